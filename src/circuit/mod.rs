@@ -1,0 +1,189 @@
+//! Boolean circuits, and the front ends that make them from Garble and Bristol Fashion.
+
+mod bristol;
+mod error;
+mod garble;
+mod literal;
+mod program;
+#[cfg(feature = "server")]
+pub(crate) mod sandbox;
+mod schedule;
+mod source;
+#[cfg(test)]
+mod tests;
+mod types;
+mod value;
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::ops::BitXor;
+
+use tandem::Gate;
+use zeroize::{DefaultIsZeroes, Zeroizing};
+
+pub use self::error::{CompileError, CompileErrorKind, LiteralError, OutputError};
+pub use self::program::{Compiler, Program};
+use self::schedule::Schedule;
+#[cfg(feature = "server")]
+pub(crate) use self::source::line_end_variants;
+#[cfg(feature = "client")]
+pub(crate) use self::value::Notation;
+
+/// A valid circuit, prepared for both protocols. Build it once and share it between sessions.
+pub struct Circuit {
+    gates: tandem::Circuit,
+    hash: [u8; 32],
+    schedule: Schedule,
+}
+
+impl Circuit {
+    /// Checks and prepares a list of gates.
+    pub fn new(gates: tandem::Circuit) -> Result<Self, CompileError> {
+        let hash = hash(&gates);
+        Self::with_hash(gates, hash)
+    }
+
+    pub(crate) fn with_hash(gates: tandem::Circuit, hash: [u8; 32]) -> Result<Self, CompileError> {
+        if gates.contrib_inputs() + gates.eval_inputs() == 0 {
+            return Err(CompileError::invalid(
+                "neither party has an input; give one of them at least one bit",
+            ));
+        }
+        gates.validate().map_err(|error| match error {
+            tandem::Error::MaxCircuitSizeExceeded => CompileError::too_large(
+                "the circuit has over 2^24 AND gates or 2^28 gates; split the computation",
+            ),
+            _ => CompileError::invalid(
+                "the circuit has no output, or reads a wire before it is written",
+            ),
+        })?;
+        Ok(Self { schedule: Schedule::of(&gates), gates, hash })
+    }
+
+    /// The hash by which client and server tell that they have the same circuit.
+    pub fn hash(&self) -> &[u8; 32] {
+        &self.hash
+    }
+
+    /// The number of AND gates, which is what a session's cost grows with.
+    pub fn and_gates(&self) -> usize {
+        self.gates.and_gates()
+    }
+
+    /// The number of gates of every kind, inputs included.
+    pub fn gates(&self) -> usize {
+        self.gates.gates().len()
+    }
+
+    /// The number of bits in the contributor's input.
+    pub fn contributor_inputs(&self) -> usize {
+        self.gates.contrib_inputs()
+    }
+
+    /// The number of bits in the evaluator's input.
+    pub fn evaluator_inputs(&self) -> usize {
+        self.gates.eval_inputs()
+    }
+
+    /// The number of output bits.
+    pub fn outputs(&self) -> usize {
+        self.gates.output_gates().len()
+    }
+
+    /// The gates, in the form that [`MpcSession`](crate::MpcSession) takes.
+    pub fn as_tandem(&self) -> &tandem::Circuit {
+        &self.gates
+    }
+
+    /// The bytes that this circuit holds.
+    #[cfg(feature = "server")]
+    pub(crate) fn memory(&self) -> usize {
+        self.gates() * 2 * size_of::<Gate>() + self.outputs() * 2 * size_of::<u32>()
+    }
+
+    /// The most wires that [`Circuit::walk`] holds at once.
+    pub(crate) fn live_wires(&self) -> usize {
+        self.schedule.slots()
+    }
+
+    /// Carries a value along every wire, and gives those of the outputs.
+    ///
+    /// A XOR gate adds its inputs, and a NOT gate adds `flip`. `input` counts the contributor's
+    /// wires first, and `and` gets each gate's ordinal among the AND gates.
+    #[inline(always)]
+    pub(crate) fn walk<T: DefaultIsZeroes + BitXor<Output = T>>(
+        &self,
+        flip: T,
+        input: impl Fn(usize) -> T,
+        and: impl FnMut(usize, T, T) -> T,
+    ) -> Zeroizing<Vec<T>> {
+        self.schedule.run(flip, input, and)
+    }
+}
+
+impl fmt::Debug for Circuit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Circuit({} gates, {} of them AND)", self.gates(), self.and_gates())
+    }
+}
+
+/// The value of `tandem::Circuit::blake3_hash`, many times faster: that one hashes four bytes a call.
+pub(crate) fn hash(circuit: &tandem::Circuit) -> [u8; 32] {
+    const BATCH: usize = 1 << 16;
+    let (mut hasher, mut batch) = (blake3::Hasher::new(), Vec::with_capacity(BATCH + 16));
+    for gate in circuit.gates() {
+        let (wires, kind): (&[&u32], u8) = match gate {
+            Gate::InContrib => (&[], 0),
+            Gate::InEval => (&[], 1),
+            Gate::Xor(a, b) => (&[a, b], 2),
+            Gate::And(a, b) => (&[a, b], 3),
+            Gate::Not(a) => (&[a], 4),
+        };
+        wires.iter().for_each(|wire| batch.extend(wire.to_be_bytes()));
+        batch.push(kind);
+        if batch.len() >= BATCH {
+            hasher.update(&batch[..BATCH]);
+            batch.drain(..BATCH);
+        }
+    }
+    batch.extend(circuit.output_gates().iter().flat_map(|wire| wire.to_be_bytes()));
+    hasher.update(&batch).finalize().into()
+}
+
+/// One party's input bits. They are wiped when dropped, and never printed.
+pub struct Input(Zeroizing<Vec<bool>>);
+
+impl Input {
+    /// The bits, in the order of the circuit's input wires.
+    pub fn bits(&self) -> &[bool] {
+        &self.0
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+}
+
+impl From<Vec<bool>> for Input {
+    fn from(bits: Vec<bool>) -> Self {
+        Self(Zeroizing::new(bits))
+    }
+}
+
+impl From<&Input> for Input {
+    fn from(input: &Input) -> Self {
+        input.0.to_vec().into()
+    }
+}
+
+impl Borrow<[bool]> for Input {
+    fn borrow(&self) -> &[bool] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Input {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Input(secret)")
+    }
+}

@@ -1,0 +1,82 @@
+//! The most recently used results of compiling, failures included.
+
+use std::collections::VecDeque;
+
+use super::CompileLimits;
+use crate::circuit::{CompileError, Compiler, Program};
+
+const MAX_ENTRIES: usize = 256;
+
+pub(super) type Key = blake3::Hash;
+type Outcome = Result<Program, CompileError>;
+
+pub(super) fn key(
+    source: &str,
+    function: &str,
+    compiler: Option<Compiler>,
+    limits: &CompileLimits,
+) -> Key {
+    let prefix = format!("{compiler:?} {limits:?} {} ", function.len());
+    blake3::Hasher::new()
+        .update(prefix.as_bytes())
+        .update(function.as_bytes())
+        .update(source.as_bytes())
+        .finalize()
+}
+
+pub(super) struct Cache {
+    /// The least recently used comes first.
+    entries: VecDeque<(Key, Outcome)>,
+    max_bytes: usize,
+}
+
+fn size(outcome: &Outcome) -> usize {
+    outcome.as_ref().map_or(0, |program| {
+        program.circuit().memory() + program.source().len() + program.function().len()
+    })
+}
+
+impl Cache {
+    pub(super) fn new(max_bytes: usize) -> Self {
+        Self { entries: VecDeque::new(), max_bytes }
+    }
+
+    pub(super) fn get(&mut self, wanted: &Key) -> Option<Outcome> {
+        let entry = self.entries.remove(self.entries.iter().position(|(key, _)| key == wanted)?)?;
+        self.entries.push_back(entry.clone());
+        Some(entry.1)
+    }
+
+    pub(super) fn insert(&mut self, key: Key, outcome: Outcome) {
+        if size(&outcome) > self.max_bytes {
+            return;
+        }
+        self.entries.push_back((key, outcome));
+        let bytes = |entries: &VecDeque<(Key, Outcome)>| {
+            entries.iter().map(|(_, outcome)| size(outcome)).sum::<usize>()
+        };
+        while self.entries.len() > MAX_ENTRIES || bytes(&self.entries) > self.max_bytes {
+            self.entries.pop_front();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_recently_used_goes_when_it_is_full() {
+        let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f");
+        let mut cache = Cache::new(2 * size(&program));
+        let [first, second, third] = [b"1", b"2", b"3"].map(|name| blake3::hash(name));
+        cache.insert(first, program.clone());
+        cache.insert(second, program.clone());
+        cache.get(&first);
+        cache.insert(third, program);
+        assert_eq!(
+            [first, second, third].map(|key| cache.get(&key).is_some()),
+            [true, false, true]
+        );
+    }
+}

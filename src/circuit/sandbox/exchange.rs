@@ -1,0 +1,120 @@
+//! What goes to the compiler process and comes back, and that process's own work.
+
+use std::borrow::Cow;
+use std::io::{self, BufRead, BufWriter, Write};
+
+use serde::{Deserialize, Serialize};
+use tandem::Gate;
+
+use crate::circuit::program::{Compiled, GateLimit};
+use crate::circuit::types::Signature;
+use crate::circuit::{CompileError, Compiler};
+
+/// Starts the answer, so that whatever the host program printed before it can be skipped.
+const MARK: &[u8] =
+    concat!("tandem_http_server ", env!("CARGO_PKG_VERSION"), " compiled\n").as_bytes();
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Job<'a> {
+    pub(super) source: Cow<'a, str>,
+    pub(super) function: Cow<'a, str>,
+    pub(super) compiler: Option<Compiler>,
+    pub(super) gates: GateLimit,
+    pub(super) seconds: u64,
+    pub(super) memory: u64,
+}
+
+/// One line of JSON. Three words for each gate and one for each output follow it.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    compiler: Compiler,
+    signature: Signature,
+    gates: usize,
+    outputs: usize,
+}
+
+/// The child's whole life.
+pub(super) fn serve() -> io::Result<()> {
+    let job: Job<'_> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
+    #[cfg(unix)]
+    {
+        use rlimit::Resource;
+        // The parent's clock comes first. The CPU limit ends a child whose parent is gone.
+        for (resource, wanted) in [
+            (Resource::CORE, 0),
+            (Resource::CPU, job.seconds.saturating_add(2)),
+            (Resource::AS, job.memory),
+        ] {
+            let limit = wanted.min(resource.get_hard()?);
+            let applied = resource.set(limit, limit);
+            if cfg!(target_os = "linux") {
+                applied?;
+            }
+        }
+    }
+    crate::silence_contained_panics();
+    let compiled = Compiled::new(&job.source, &job.function, job.compiler, job.gates);
+
+    let mut output = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    output.write_all(MARK)?;
+    let header = compiled.as_ref().map(|Compiled { compiler, signature, gates }| Header {
+        compiler: *compiler,
+        signature: signature.clone(),
+        gates: gates.gates().len(),
+        outputs: gates.output_gates().len(),
+    });
+    serde_json::to_writer(&mut output, &header)?;
+    output.write_all(b"\n")?;
+    if let Ok(Compiled { gates, .. }) = &compiled {
+        for gate in gates.gates() {
+            let words: [u32; 3] = match *gate {
+                Gate::InContrib => [0, 0, 0],
+                Gate::InEval => [1, 0, 0],
+                Gate::Xor(a, b) => [2, a, b],
+                Gate::And(a, b) => [3, a, b],
+                Gate::Not(a) => [4, a, 0],
+            };
+            output.write_all(bytemuck::bytes_of(&words))?;
+        }
+        output.write_all(bytemuck::cast_slice(gates.output_gates()))?;
+    }
+    output.flush()
+}
+
+/// Reads the child's answer. The outer error means that there was none.
+pub(super) fn receive(mut answer: impl BufRead) -> io::Result<Result<Compiled, CompileError>> {
+    let mut line = Vec::new();
+    while !line.ends_with(MARK) {
+        line.clear();
+        if answer.read_until(b'\n', &mut line)? == 0 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+    }
+    line.clear();
+    answer.read_until(b'\n', &mut line)?;
+    let mut json = serde_json::Deserializer::from_slice(&line);
+    // The front ends bound how deep a type is, at more levels than JSON's default allows.
+    json.disable_recursion_limit();
+    let Header { compiler, signature, gates: count, outputs } =
+        match Result::deserialize(&mut json)? {
+            Ok(header) => header,
+            Err(error) => return Ok(Err(error)),
+        };
+
+    let mut gates = Vec::with_capacity(count);
+    for _ in 0..count {
+        let mut words = [0u32; 3];
+        answer.read_exact(bytemuck::bytes_of_mut(&mut words))?;
+        gates.push(match words {
+            [0, ..] => Gate::InContrib,
+            [1, ..] => Gate::InEval,
+            [2, a, b] => Gate::Xor(a, b),
+            [3, a, b] => Gate::And(a, b),
+            [4, a, _] => Gate::Not(a),
+            _ => return Err(io::ErrorKind::InvalidData.into()),
+        });
+    }
+    let mut outputs = vec![0u32; outputs];
+    answer.read_exact(bytemuck::cast_slice_mut(&mut outputs))?;
+    Ok(Ok(Compiled { compiler, signature, gates: tandem::Circuit::new(gates, outputs) }))
+}

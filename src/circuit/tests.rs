@@ -1,0 +1,241 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::protocol::pair::Case;
+
+fn run(program: &Program, first: &str, second: &str) -> Result<String, OutputError> {
+    let inputs = [program.contributor_input(first), program.evaluator_input(second)];
+    let case = Case {
+        circuit: program.circuit().clone(),
+        inputs: inputs.map(|input| input.unwrap().bits().to_vec()),
+    };
+    program.format_output(&case.expected())
+}
+
+const TYPES: &str =
+    "struct Pet { name: [u8; 2], age: i16, kind: Kind }\nenum Kind { Cat, Dog(u8, bool), Fish }\n";
+
+fn identity(ty: &str) -> Program {
+    let types = if ty.contains(char::is_uppercase) { TYPES } else { "" };
+    Program::compile(&format!("{types}pub fn id(a: bool, b: {ty}) -> {ty} {{ b }}"), "id").unwrap()
+}
+
+#[test]
+fn the_hash_is_that_of_the_tandem_crate() {
+    for ands in [0, 10, 20_000] {
+        let circuit = Case::random(1, [3, 4], ands).circuit;
+        assert_eq!(*circuit.hash(), circuit.as_tandem().blake3_hash());
+    }
+}
+
+#[test]
+fn literals_are_read_as_their_parameter_and_encoded_as_garble_does() {
+    for (ty, typed, canonical) in [
+        ("i32", "50", "50i32"),
+        ("i32", " -5i32\r\n", "-5i32"),
+        ("i8", "-128", "-128i8"),
+        ("i64", "-9223372036854775808", "-9223372036854775808i64"),
+        ("u64", "\u{feff}18446744073709551615", "18446744073709551615u64"),
+        ("usize", "(7) // größe", "7usize"),
+        ("bool", "/* on */ true", "true"),
+        ("()", "()", "()"),
+        ("(u8, (bool, i8))", "(1, (false, -1),)", "(1u8, (false, -1i8))"),
+        ("[u8; 3]", "[1, 2u8, 3,]", "[1u8, 2u8, 3u8]"),
+        ("[u8; 3]", "[9; 3]", "[9u8, 9u8, 9u8]"),
+        ("[u16; 3]", "4u16..7u16", "[4u16, 5u16, 6u16]"),
+        ("Kind", "Kind::Fish", "Kind::Fish"),
+        (
+            "Pet",
+            "Pet { name: [1, 2], kind: Kind::Dog(3, true), age: -4 }",
+            "Pet {age: -4i16, kind: Kind::Dog(3u8, true), name: [1u8, 2u8]}",
+        ),
+    ] {
+        let program = identity(ty);
+        assert_eq!(run(&program, "true", typed).unwrap(), canonical);
+
+        let checked = garble_lang_0_1::check(program.source()).unwrap();
+        let reference = garble_lang_0_1::literal::Literal::parse(
+            &checked,
+            &checked.fn_defs["id"].ty,
+            canonical,
+        )
+        .unwrap();
+        assert_eq!(
+            program.evaluator_input(typed).unwrap().bits(),
+            reference.as_bits(&checked),
+            "{typed}"
+        );
+    }
+}
+
+#[test]
+fn a_bad_literal_is_refused_without_being_quoted() {
+    let deep = "(".repeat(50_000);
+    for (ty, typed) in [
+        ("u8", "57u8 7u8"),
+        ("u32", "57,000"),
+        ("u32", "57 000"),
+        ("u32", "57.5"),
+        ("u32", "57_000"),
+        ("u8", "5757"),
+        ("u8", "-57"),
+        ("u8", "57u16"),
+        ("u64", "5757575757575757575757575757575757575757575757"),
+        ("u8", ""),
+        ("u8", &deep),
+        ("((u8, u8), u8)", &deep),
+        ("bool", "57"),
+        ("[u8; 2]", "[57]"),
+        ("[u8; 2]", "[57, 57, 57]"),
+        ("[u8; 2]", "[57; 4000000000]"),
+        ("[u8; 2]", "57..5"),
+        ("Kind", "Kind::Horse57"),
+        ("Pet", "Pet { age: 57 }"),
+        ("Pet", "Pet { age: 57, age: 57, kind: Kind::Cat, name: [1, 2] }"),
+    ] {
+        let message = identity(ty).evaluator_input(typed).unwrap_err().to_string();
+        assert!(message.contains("expected") && !message.contains("57"), "{message}");
+    }
+}
+
+#[test]
+fn a_panic_names_its_reason_and_its_line_in_the_untrimmed_file() {
+    let source = "\n\npub fn f(a: u8, b: u8) -> u8 {\n    let c = [1u8, 2u8][a as usize];\n    let d = 9u8 / b;\nb + 200u8\n}";
+    for compiler in [Compiler::Garble01, Compiler::Garble06] {
+        let program = Program::compile_with(source, "f", Some(compiler)).unwrap();
+        for (first, second, expected) in [
+            ("2", "1", "index out of range on line 4"),
+            ("0", "0", "division by zero on line 5"),
+            ("0", "99", "overflow on line 6\n    6 | b + 200u8"),
+        ] {
+            let message = run(&program, first, second).unwrap_err().to_string();
+            assert!(message.contains(expected), "{message}");
+        }
+    }
+}
+
+#[test]
+fn garble_0_1_is_preferred_and_0_6_takes_the_rest() {
+    let old = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b + 1u8 }", "f").unwrap();
+    assert_eq!((old.compiler(), run(&old, "1", "2").unwrap()), (Compiler::Garble01, "4u8".into()));
+
+    let source = "const N: usize = 2usize;\npub fn f(a: [u8; N], b: u8) -> (u8, bool) { let mut s = b; for x in a { s += x; } (s + 1, true) }";
+    let current = Program::compile(source, "f").unwrap();
+    assert_eq!(
+        (current.compiler(), run(&current, "[1, 2]", "3").unwrap()),
+        (Compiler::Garble06, "(7, true)".into())
+    );
+    assert!(Program::compile_with(source, "f", Some(Compiler::Garble01)).is_err());
+}
+
+#[test]
+fn a_bad_program_gets_an_error_that_names_the_cause() {
+    let nested =
+        format!("pub fn f(a: u8, b: u8) -> u8 {{ {}a{} }}", "(".repeat(50_000), ")".repeat(50_000));
+    for (source, expected, line) in [
+        ("\npub fn f(a: u8, b: u8) -> u8 {\n    a + c\n}", "3 |     a + c", Some(3)),
+        // Garble 0.1 would only complain of `+=`.
+        (
+            "pub fn f(a: u8, b: u8) -> u8 {\n  let mut s = a;\n  s += 1;\n  s + oops\n}",
+            "oops",
+            Some(4),
+        ),
+        ("pub fn f(a: u8, b: u8) -> u8 { a } /* open", "never closed", Some(1)),
+        ("pub fn f(a: u8) -> u8 { a }", "exactly two parameters", None),
+        ("pub fn ff(a: u8, b: u8) -> u8 { a }", "nearest name is `ff`", None),
+        ("pub fn f(a: (), b: ()) -> u8 { 1u8 }", "neither party has an input", None),
+        ("struct S { s: S }\npub fn f(a: S, b: u8) -> u8 { b }", "contains itself", None),
+        ("pub fn f(a: [u64; 4000000000], b: u8) -> u8 { b }", "input and output bits", None),
+        ("pub fn f(a: [(); 4000000000], b: u8) -> u8 { b }", "input and output bits", None),
+        (&nested, "nested over 256 deep", Some(1)),
+    ] {
+        let error = Program::compile(source, "f").unwrap_err();
+        assert!(error.to_string().contains(expected), "{error}");
+        assert_eq!(error.line(), line, "{error}");
+    }
+}
+
+#[test]
+fn an_enum_tag_without_a_variant_is_no_result() {
+    let program = identity("Kind");
+    let case = Case { circuit: program.circuit().clone(), inputs: [vec![true], vec![true; 11]] };
+    assert_eq!(program.format_output(&case.expected()), Err(OutputError::Malformed));
+}
+
+const EVERY_OPERATION: &str = "8 13\n2 2 2\n2 4 5\n\n2 1 0 2 4 XOR\n2 1 0 2 5 AND\n1 1 0 6 INV\n1 1 2 7 NOT\n\
+                               1 1 0 8 EQ\n1 1 1 9 EQ\n1 1 3 10 EQW\n4 2 0 1 2 3 11 12 MAND\n";
+
+fn bristol(text: &str) -> Result<Program, CompileError> {
+    Program::compile_with(text, "f", Some(Compiler::Bristol))
+}
+
+#[test]
+fn every_bristol_operation_works_however_the_file_is_spaced() {
+    let untidy = format!("\u{feff}\n{}", EVERY_OPERATION.replace('\n', " \t\r\n\r\n"));
+    for text in [EVERY_OPERATION, &untidy] {
+        let program = bristol(text).unwrap();
+        assert_eq!(run(&program, "3", "0x2").unwrap(), "(0x9, 0x16)");
+        assert_eq!(run(&program, "1", "1").unwrap(), "(0x2, 0x0a)");
+        assert!(
+            program.evaluator_input("4").unwrap_err().to_string().contains("no wider than 2 bits")
+        );
+    }
+}
+
+#[test]
+fn a_wide_number_is_the_same_in_decimal_and_hex() {
+    let copy = bristol("0 130\n1 130\n1 130").unwrap();
+    assert_eq!(
+        run(&copy, "()", "680564733841876926926749214863536422913").unwrap(),
+        "0x200000000000000000000000000000001"
+    );
+    for wrong in ["0x400000000000000000000000000000000", "0x", "-1", "1e3", "1 2"] {
+        assert!(copy.evaluator_input(wrong).is_err(), "{wrong}");
+    }
+}
+
+#[test]
+fn a_bad_bristol_file_gets_an_error_that_names_the_line() {
+    for (from, to, expected) in [
+        ("8 13", "9 13", "line 1: the header counts 9 gates, but the file has 8"),
+        ("8 13", "4000000000 4000000004", "line 1: the header counts 4000000000 gates"),
+        ("8 13", "8 4000000000", "line 1: 4000000000 wires"),
+        ("8 13", "8 14", "output wire 13 is never written"),
+        ("2 2 2\n", "3 2 1 1\n", "line 2: there are 3 input values"),
+        ("2 2 2\n", "2 2 4000000000\n", "line 2: an input value is wider"),
+        ("2 2 2\n2 4 5", "2 2 9", "older Bristol format"),
+        ("0 2 4 XOR", "0 9 4 XOR", "line 5: wire 9 is read before it is written"),
+        ("0 2 4 XOR", "0 13 4 XOR", "line 5: wire 13 is out of range"),
+        ("0 2 4 XOR", "0 2 13 XOR", "line 5: wire 13 is out of range"),
+        ("0 2 4 XOR", "0 2 4 NAND", "line 5: unknown operation `NAND`"),
+        ("0 2 4 XOR", "0 4 XOR", "line 5: expected two counts"),
+        ("0 2 4 XOR", "0 2 4 INV", "line 5: INV cannot have 2 inputs"),
+        ("1 1 1 9 EQ", "1 1 2 9 EQ", "line 10: the input of EQ"),
+    ] {
+        let error = bristol(&EVERY_OPERATION.replace(from, to)).unwrap_err().to_string();
+        assert!(error.contains(expected), "{error}");
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::seeded_cases(1000))]
+
+    #[test]
+    fn an_edited_literal_is_refused_or_fills_its_wires(at in 0..56usize, edit in r"[-0-9a-z(){}\[\],;:. /*é]{0,6}") {
+        static PROGRAM: std::sync::LazyLock<Program> = std::sync::LazyLock::new(|| identity("Pet"));
+        let mut text = "Pet { name: [1; 2], kind: Kind::Dog(3, true), age: -4i16 }".to_owned();
+        text.replace_range(at..at + 1, &edit);
+        if let Ok(input) = PROGRAM.evaluator_input(&text) {
+            prop_assert_eq!(input.len(), PROGRAM.circuit().evaluator_inputs());
+        }
+    }
+
+    #[test]
+    fn an_edited_bristol_file_is_refused_or_valid(at in 0..EVERY_OPERATION.len(), edit in "[0-9 \nA-Z]{0,12}") {
+        let mut text = EVERY_OPERATION.to_owned();
+        text.replace_range(at..at + 1, &edit);
+        if let Ok(program) = bristol(&text) {
+            prop_assert!(program.circuit().as_tandem().validate().is_ok());
+        }
+    }
+}

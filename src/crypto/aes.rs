@@ -1,0 +1,104 @@
+//! AES-128 as a generator and as a hash. The `aes` crate picks VAES, AES-NI, ARMv8 or bitsliced
+//! code at run time, and is fastest on batches of 64 blocks.
+
+use aes::Aes128Enc;
+use aes::cipher::{BlockCipherEncrypt, KeyInit};
+
+use super::Block;
+
+fn as_cipher_blocks(blocks: &[Block]) -> &[aes::Block] {
+    aes::Block::cast_slice_from_core(bytemuck::cast_slice(blocks))
+}
+
+fn as_cipher_blocks_mut(blocks: &mut [Block]) -> &mut [aes::Block] {
+    aes::Block::cast_slice_from_core_mut(bytemuck::cast_slice_mut(blocks))
+}
+
+#[inline(always)]
+fn encrypt(cipher: &Aes128Enc, input: &[Block], output: &mut [Block]) {
+    cipher
+        .encrypt_blocks_b2b(as_cipher_blocks(input), as_cipher_blocks_mut(output))
+        .expect("callers pass slices of one length");
+}
+
+/// Counter mode, with a little-endian counter that starts at zero.
+pub(crate) struct Prg(Aes128Enc);
+
+impl Prg {
+    pub(crate) fn new(seed: Block) -> Self {
+        Self(Aes128Enc::new(seed.bytes().into()))
+    }
+
+    /// The counters of `N` blocks of a stream. Many generators can share one such array.
+    pub(crate) fn counters<const N: usize>(first: usize) -> [Block; N] {
+        std::array::from_fn(|offset| Block([(first + offset) as u64, 0]))
+    }
+
+    #[inline(always)]
+    pub(crate) fn fill<const N: usize>(&self, counters: &[Block; N], stream: &mut [Block; N]) {
+        encrypt(&self.0, counters, stream);
+    }
+}
+
+/// The tweakable correlation-robust hash `H(x, t) = π(π(x) + t) + π(x)` of ePrint 2019/074.
+pub(crate) struct GateHash(Aes128Enc);
+
+impl GateHash {
+    pub(crate) fn new(key: Block) -> Self {
+        Self(Aes128Enc::new(key.bytes().into()))
+    }
+
+    /// Replaces each block by its hash under `tweak(position)`.
+    #[inline(always)]
+    pub(crate) fn hash<const N: usize>(
+        &self,
+        blocks: &mut [Block; N],
+        tweak: impl Fn(usize) -> Block,
+    ) {
+        let mut permuted = [Block::ZERO; N];
+        encrypt(&self.0, blocks, &mut permuted);
+        for (position, block) in blocks.iter_mut().enumerate() {
+            *block = permuted[position] ^ tweak(position);
+        }
+        self.0.encrypt_blocks(as_cipher_blocks_mut(blocks));
+        for (block, permuted) in blocks.iter_mut().zip(&permuted) {
+            *block ^= *permuted;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn block(digits: &str) -> Block {
+        Block::read(&hex::decode(digits).unwrap(), 0)
+    }
+
+    #[test]
+    fn the_generator_is_aes_of_a_counter() {
+        // FIPS 197, appendix C.1.
+        let mut stream = [Block::ZERO];
+        Prg::new(block("000102030405060708090a0b0c0d0e0f"))
+            .fill(&[block("00112233445566778899aabbccddeeff")], &mut stream);
+        assert_eq!(stream, [block("69c4e0d86a7b0430d8cdb78070b4c55a")]);
+
+        // From `openssl enc -aes-128-ecb`, through the 64-block path.
+        let mut stream = [Block::ZERO; 64];
+        Prg::new(Block::ZERO).fill(&Prg::counters(0), &mut stream);
+        assert_eq!(stream[0], block("66e94bd4ef8a2c3b884cfa59ca342b2e"));
+        assert_eq!(stream[1], block("47711816e91d6ff059bbbf2bf58e0fd3"));
+    }
+
+    #[test]
+    fn the_gate_hash_has_its_known_answer_in_every_batch_size() {
+        // The two permutations were computed with `openssl enc -aes-128-ecb`.
+        let hash = GateHash::new(block("000102030405060708090a0b0c0d0e0f"));
+        let input = block("00112233445566778899aabbccddeeff");
+        let expected = block("b6d2add8f3506e1bba5ca0d118a9b884");
+        let (mut few, mut many) = ([input; 2], [input; 192]);
+        hash.hash(&mut few, |_| Block([7, 2]));
+        hash.hash(&mut many, |_| Block([7, 2]));
+        assert_eq!((few, many), ([expected; 2], [expected; 192]));
+    }
+}

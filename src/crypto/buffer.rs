@@ -1,0 +1,96 @@
+//! Zero-filled arrays that wipe themselves, on huge pages where they are large.
+
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::Pod;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// From here up, clearing a whole huge page is cheaper than faulting small pages in one by one.
+const MAPPED_FROM: usize = HUGE_PAGE / 4;
+
+/// The memory that a [`Buffer`] of `bytes` bytes really takes.
+pub(crate) fn footprint(bytes: usize) -> usize {
+    if bytes < MAPPED_FROM { bytes } else { bytes.next_multiple_of(HUGE_PAGE) }
+}
+
+/// A fixed-length array. It never reallocates, so it leaves no copies behind.
+pub(crate) struct Buffer<T: Pod> {
+    storage: Storage<T>,
+    secret: bool,
+}
+
+enum Storage<T> {
+    Heap(Vec<T>),
+    #[cfg(target_os = "linux")]
+    Mapped {
+        pages: memmap2::MmapMut,
+        bytes: usize,
+    },
+}
+
+impl<T: Pod> Buffer<T> {
+    /// An array that is overwritten with zeros when it is dropped.
+    pub(crate) fn secret(len: usize) -> Self {
+        Self { storage: Storage::zeroed(len), secret: true }
+    }
+
+    /// An array for what crosses the network anyway.
+    pub(crate) fn public(len: usize) -> Self {
+        Self { storage: Storage::zeroed(len), secret: false }
+    }
+}
+
+impl<T: Pod> Storage<T> {
+    fn zeroed(len: usize) -> Self {
+        #[cfg(target_os = "linux")]
+        if let bytes @ MAPPED_FROM.. = len * size_of::<T>()
+            && let Ok(pages) = memmap2::MmapMut::map_anon(footprint(bytes))
+        {
+            // Only a hint: small pages work too.
+            let _ = pages.advise(memmap2::Advice::HugePage);
+            return Self::Mapped { pages, bytes };
+        }
+        Self::Heap(bytemuck::zeroed_vec(len))
+    }
+}
+
+impl<T: Pod> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        match &self.storage {
+            Storage::Heap(items) => items,
+            #[cfg(target_os = "linux")]
+            Storage::Mapped { pages, bytes } => bytemuck::cast_slice(&pages[..*bytes]),
+        }
+    }
+}
+
+impl<T: Pod> DerefMut for Buffer<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        match &mut self.storage {
+            Storage::Heap(items) => items,
+            #[cfg(target_os = "linux")]
+            Storage::Mapped { pages, bytes } => bytemuck::cast_slice_mut(&mut pages[..*bytes]),
+        }
+    }
+}
+
+impl AsRef<[u8]> for Buffer<u8> {
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl<T: Pod> Drop for Buffer<T> {
+    fn drop(&mut self) {
+        if self.secret {
+            let bytes: &mut [u8] = bytemuck::cast_slice_mut(self);
+            bytes.fill(0);
+            zeroize::optimization_barrier(bytes);
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Symmetric building blocks. Each has a portable form; `vector` holds faster twins.
+
+mod aes;
+mod block;
+mod buffer;
+mod column_hash;
+mod digest;
+mod random;
+mod transpose;
+pub(crate) mod vector;
+
+pub(crate) use self::aes::{GateHash, Prg};
+pub(crate) use block::{Bit, Block, Delta, pack_bits};
+pub(crate) use buffer::{Buffer, footprint};
+pub(crate) use column_hash::ColumnHash;
+pub(crate) use digest::{BlockHasher, Digest, Domain};
+pub(crate) use random::Randomness;
+pub(crate) use transpose::{COLUMNS, Column, TILE_BLOCKS, TILE_ROWS, transpose};

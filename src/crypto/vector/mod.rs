@@ -1,0 +1,14 @@
+//! Vector back ends, chosen at run time. This is the only module that may use `unsafe`.
+//!
+//! Each routine reports whether it ran, and its caller falls back on a portable twin.
+
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod x86;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use x86::{polyval, prefetch, transpose, widest};
+
+#[cfg(not(target_arch = "x86_64"))]
+mod none;
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) use none::{polyval, prefetch, transpose, widest};

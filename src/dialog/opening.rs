@@ -1,0 +1,35 @@
+//! The JSON that opens a session.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+/// The version of the wire interface that this package speaks.
+pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The body of `POST /`.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct OpenRequest {
+    pub(crate) plaintext_metadata: String,
+    pub(crate) program: String,
+    pub(crate) function: String,
+    pub(crate) circuit_hash: [u8; 32],
+    pub(crate) client_version: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) protocol: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) compiler: Option<String>,
+}
+
+/// The reply to it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct OpenReply {
+    pub(crate) engine_id: String,
+    pub(crate) request_headers: HashMap<String, String>,
+    pub(crate) server_version: String,
+    #[serde(default)]
+    pub(crate) protocol: Option<String>,
+    /// The server's message 0, in base64.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) first_message: Option<String>,
+}

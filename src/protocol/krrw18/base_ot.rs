@@ -1,0 +1,203 @@
+//! 128 base OTs after Canetti, Sarkar and Wang (PKC 2020), on Ristretto255.
+//!
+//! Encoding points is cheapest in a batch that doubles them, so each secret scalar is drawn as
+//! half of itself. Twice a uniform scalar is uniform, and the wire shows no difference.
+
+use std::sync::LazyLock;
+
+use curve25519_dalek::ristretto::{CompressedRistretto, RistrettoBasepointTable};
+use curve25519_dalek::traits::Identity;
+use curve25519_dalek::{RistrettoPoint, Scalar};
+use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
+use zeroize::Zeroizing;
+
+use super::check::Check;
+use super::context::{Context, Role};
+use super::flight::Field::*;
+use super::flight::{Incoming, Outgoing};
+use crate::crypto::{Bit, Block, Buffer, COLUMNS, Digest, Domain};
+use crate::protocol::Abort;
+
+static HALF: LazyLock<Scalar> = LazyLock::new(|| Scalar::from(2u8).invert());
+
+/// The hashes of the direction in which `sender` is the OT sender.
+struct Hashes {
+    group: Domain,
+    key: Domain,
+    challenge: Domain,
+    answer: Domain,
+    answer_hash: Domain,
+    transcript: Domain,
+}
+
+impl Hashes {
+    fn new(context: &Context, sender: Role) -> Self {
+        Self {
+            group: context.domain("ot point", sender),
+            key: context.domain("ot key", sender),
+            challenge: context.domain("ot challenge", sender),
+            answer: context.domain("ot answer", sender),
+            answer_hash: context.domain("ot answer hash", sender),
+            transcript: context.domain("ot transcript", sender),
+        }
+    }
+
+    /// `T`, whose discrete logarithm nobody knows.
+    fn offset(&self, seed: &[u8]) -> RistrettoPoint {
+        RistrettoPoint::from_uniform_bytes(&self.group.expand(&[seed]))
+    }
+
+    fn key(
+        &self,
+        index: usize,
+        sender: &[u8],
+        receiver: &[u8],
+        shared: &CompressedRistretto,
+    ) -> Block {
+        let receiver = &receiver[32 * index..][..32];
+        self.key.block(&[&[index as u8], sender, receiver, shared.as_bytes()])
+    }
+
+    fn challenge(&self, key: Block) -> Block {
+        self.challenge.block(&[key.bytes()])
+    }
+}
+
+fn random_scalar(context: &mut Context) -> Scalar {
+    Scalar::from_bytes_mod_order_wide(&Zeroizing::new(context.random.bytes()))
+}
+
+fn decode(bytes: &[u8]) -> Result<RistrettoPoint, Abort> {
+    let point = CompressedRistretto::from_slice(bytes).ok().and_then(|point| point.decompress());
+    Check::PointEncoding.require(Choice::from(u8::from(point.is_some())))?;
+    Ok(point.unwrap_or_default())
+}
+
+fn double_and_encode(halves: Vec<RistrettoPoint>) -> Zeroizing<Vec<CompressedRistretto>> {
+    Zeroizing::new(RistrettoPoint::double_and_compress_batch(Zeroizing::new(halves).iter()))
+}
+
+/// The party that holds Δ, after step 1.
+pub(super) struct Receiver {
+    half_scalars: Zeroizing<Vec<Scalar>>,
+    seed: Digest,
+    points: Vec<u8>,
+}
+
+/// One key of each OT: the one chosen by the complement of that bit of Δ.
+pub(super) struct ChosenKeys {
+    pub(super) keys: Buffer<Block>,
+    pub(super) transcript: Digest,
+    /// Whether the sender's challenges held. It depends on Δ, so it is acted on with the rest.
+    pub(super) challenges_pass: Choice,
+    /// To be sent only once every check of the flight has passed.
+    pub(super) answer: Digest,
+}
+
+impl Receiver {
+    pub(super) fn start(context: &mut Context, flight: &mut Outgoing) -> Self {
+        let seed: Digest = context.random.bytes();
+        let half_offset = Hashes::new(context, context.peer()).offset(&seed) * *HALF;
+        let half_scalars: Zeroizing<Vec<_>> =
+            Zeroizing::new((0..COLUMNS).map(|_| random_scalar(context)).collect());
+        let halves = half_scalars.iter().enumerate().map(|(index, half_scalar)| {
+            let (identity, choice) = (RistrettoPoint::identity(), !context.delta.bit(index));
+            RistrettoPoint::mul_base(half_scalar)
+                + RistrettoPoint::conditional_select(&identity, &half_offset, choice)
+        });
+        let points: Vec<u8> =
+            double_and_encode(halves.collect()).iter().flat_map(|point| point.0).collect();
+        flight.set(OtSeed, &seed);
+        flight.set(OtReceiverPoints, &points);
+        Self { half_scalars, seed, points }
+    }
+
+    /// Step 3.
+    pub(super) fn finish(
+        self,
+        context: &Context,
+        flight: &Incoming<'_>,
+    ) -> Result<ChosenKeys, Abort> {
+        let hashes = Hashes::new(context, context.peer());
+        let (encoded, challenges) = (&flight[OtSenderPoint], &flight[OtChallenges]);
+        let sender_point = decode(encoded)?;
+        Check::SenderPoint.require(!sender_point.ct_eq(&RistrettoPoint::identity()))?;
+
+        let table = RistrettoBasepointTable::create(&sender_point);
+        let shared =
+            double_and_encode(self.half_scalars.iter().map(|half| half * &table).collect());
+        let (mut keys, mut hashed) = (Buffer::secret(COLUMNS), Buffer::secret(COLUMNS));
+        for index in 0..COLUMNS {
+            keys[index] = hashes.key(index, encoded, &self.points, &shared[index]);
+            let choice = Bit::from(!context.delta.bit(index));
+            hashed[index] =
+                hashes.challenge(keys[index]) ^ (Block::read(challenges, index) & choice);
+        }
+        let answer = hashes.answer.hash(&[bytemuck::cast_slice(&hashed)]);
+        let answer_hash = &flight[OtAnswerHash];
+        let challenges_pass = hashes.answer_hash.hash(&[&answer]).ct_eq(answer_hash);
+        let transcript =
+            hashes.transcript.hash(&[&self.seed, &self.points, encoded, challenges, answer_hash]);
+        Ok(ChosenKeys { keys, transcript, challenges_pass, answer })
+    }
+}
+
+/// Both keys of each OT.
+pub(super) struct KeyPairs {
+    pub(super) keys: Buffer<[Block; 2]>,
+    pub(super) transcript: Digest,
+}
+
+/// What the receiver has to send back.
+pub(super) struct ExpectedAnswer(Zeroizing<Digest>);
+
+impl ExpectedAnswer {
+    pub(super) fn check(self, flight: &Incoming<'_>) -> Result<(), Abort> {
+        Check::OtAnswer.require_equal(&*self.0, &flight[OtAnswer])
+    }
+}
+
+/// Step 2, by the sender.
+pub(super) fn send(
+    context: &mut Context,
+    request: &Incoming<'_>,
+    flight: &mut Outgoing,
+) -> Result<(KeyPairs, ExpectedAnswer), Abort> {
+    let hashes = Hashes::new(context, context.role);
+    let (seed, points) = (&request[OtSeed], &request[OtReceiverPoints]);
+    let receiver_points = points.chunks_exact(32).map(decode).collect::<Result<Vec<_>, _>>()?;
+
+    let half_scalar = Zeroizing::new(random_scalar(context));
+    let half_point = RistrettoPoint::mul_base(&half_scalar);
+    let encoded = (half_point + half_point).compress().0;
+    let half_offset = Zeroizing::new(hashes.offset(seed) * *half_scalar);
+    let mut halves = Vec::with_capacity(2 * COLUMNS);
+    for point in receiver_points {
+        let half = point * *half_scalar;
+        halves.extend([half, half - *half_offset]);
+    }
+    let shared = double_and_encode(halves);
+
+    let (mut keys, mut hashed) = (Buffer::<[Block; 2]>::secret(COLUMNS), Buffer::secret(COLUMNS));
+    let challenges = &mut flight[OtChallenges];
+    for index in 0..COLUMNS {
+        keys[index] =
+            [0, 1].map(|choice| hashes.key(index, &encoded, points, &shared[2 * index + choice]));
+        hashed[index] = hashes.challenge(keys[index][0]);
+        (hashed[index] ^ hashes.challenge(keys[index][1])).write(challenges, index);
+    }
+    let answer = Zeroizing::new(hashes.answer.hash(&[bytemuck::cast_slice(&hashed)]));
+    let answer_hash = hashes.answer_hash.hash(&[&*answer]);
+    flight.set(OtSenderPoint, &encoded);
+    flight.set(OtAnswerHash, &answer_hash);
+    #[cfg(test)]
+    super::tests::deviate(context.role, flight, &[OtAnswerHash]);
+    let transcript = hashes.transcript.hash(&[
+        seed,
+        points,
+        &encoded,
+        &flight[OtChallenges],
+        &flight[OtAnswerHash],
+    ]);
+    Ok((KeyPairs { keys, transcript }, ExpectedAnswer(answer)))
+}

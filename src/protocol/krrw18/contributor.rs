@@ -1,0 +1,155 @@
+//! The contributor, A, who garbles. Each state is named for the flight that it waits for.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use zeroize::Zeroizing;
+
+use super::base_ot::{self, ExpectedAnswer};
+use super::bits::{self, OwnBits};
+use super::buckets::{self, Differences, Products};
+use super::check::Check;
+use super::context::{Context, Opening, Role, Sizes};
+use super::flight::Field::*;
+use super::flight::{Incoming, Layout};
+use super::garbling::{self, MaskedInputs, input_masks};
+use super::share::{Reveal, Rows};
+use super::triples::{self, CheckValues};
+use crate::circuit::{Circuit, Input};
+use crate::crypto::{Digest, Randomness};
+use crate::protocol::{Abort, Party, Step};
+
+pub(in crate::protocol) fn start(
+    circuit: Arc<Circuit>,
+    input: Input,
+    random: Randomness,
+) -> (Box<dyn Party>, Bytes) {
+    let opening = Opening::new(Role::Contributor, circuit, input, random);
+    let a0 = Bytes::copy_from_slice(&opening.nonce);
+    (Box::new(ExpectOtRequest(opening)), a0)
+}
+
+struct ExpectOtRequest(Opening);
+
+impl Party for ExpectOtRequest {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let b1 =
+            Incoming::parse(Layout::new(&Sizes::of(&self.0.circuit), Role::Evaluator, 1), message)?;
+        let mut context = self.0.meet(&b1[Nonce]);
+
+        let mut a1 = context.outgoing(1);
+        let (keys, answer) = base_ot::send(&mut context, &b1, &mut a1)?;
+        let receiver = base_ot::Receiver::start(&mut context, &mut a1);
+        let own_bits = bits::commit(&mut context, keys, &mut a1);
+        Ok(Step::Continue(
+            Box::new(ExpectBits { context, answer, receiver, own_bits }),
+            a1.finish(),
+        ))
+    }
+}
+
+struct ExpectBits {
+    context: Context,
+    answer: ExpectedAnswer,
+    receiver: base_ot::Receiver,
+    own_bits: OwnBits,
+}
+
+impl Party for ExpectBits {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, answer, receiver, own_bits } = *self;
+        let b2 = context.incoming(2, message)?;
+        let chosen = receiver.finish(&context, &b2)?;
+        // Every check of this flight runs before any of them aborts.
+        let (answered, verified) =
+            (answer.check(&b2), bits::verify(&context, own_bits, &chosen, &b2));
+        let rows = answered.and(verified)?;
+
+        let mut a2 = context.outgoing(2);
+        a2.set(OtAnswer, &chosen.answer);
+        let values = triples::garble(&context, &rows, &mut a2).complete(&rows, &b2, &mut a2);
+        let coin = Zeroizing::new([context.random.bytes(), context.random.bytes()]);
+        a2.set(CoinCommitment, &buckets::coin_commitment(&context, &coin[0], &coin[1]));
+        Ok(Step::Continue(Box::new(ExpectCommitment { context, rows, values, coin }), a2.finish()))
+    }
+}
+
+struct ExpectCommitment {
+    context: Context,
+    rows: Rows,
+    values: CheckValues,
+    /// The coin share and the nonce of its commitment.
+    coin: Zeroizing<[Digest; 2]>,
+}
+
+impl Party for ExpectCommitment {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, mut rows, values, coin } = *self;
+        let b3 = context.incoming(3, message)?;
+        let digest = values.digest(&context, &mut rows, &b3);
+        buckets::shuffle(&context, &mut rows, &coin[0], &b3[Coin]);
+
+        // The evaluator is bound to its digest now. Nothing here depends on the input.
+        let mut a3 = context.outgoing(3);
+        a3.set(TripleDigest, &digest);
+        a3.set(Coin, &coin[0]);
+        a3.set(CoinNonce, &coin[1]);
+        Reveal::BUCKETS.send(&context, &Differences(&context, &rows), &mut a3);
+        Reveal::INPUT_MASKS.send(
+            &context,
+            &input_masks(&context, rows.view(), Role::Evaluator)[..],
+            &mut a3,
+        );
+        let commitment = b3[DigestCommitment].to_vec();
+        Ok(Step::Continue(
+            Box::new(ExpectOpenings { context, rows, digest, commitment }),
+            a3.finish(),
+        ))
+    }
+}
+
+struct ExpectOpenings {
+    context: Context,
+    rows: Rows,
+    digest: Digest,
+    commitment: Vec<u8>,
+}
+
+impl Party for ExpectOpenings {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, rows, digest, commitment } = *self;
+        let b4 = context.incoming(4, message)?;
+        let expected = triples::digest_commitment(&context, &digest, &b4[DigestNonce]);
+        Check::TripleCommitment.require_equal(&expected, &commitment)?;
+        let opened = Reveal::BUCKETS.receive(&context, &Differences(&context, &rows), &b4)?;
+        let own_masks = input_masks(&context, rows.view(), Role::Contributor);
+        let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks[..], &b4)?;
+
+        let products = buckets::combine(&context, rows, &opened);
+        let mut a4 = context.outgoing(4);
+        let mut inputs = MaskedInputs::send(&context, &masks, &mut a4);
+        inputs.receive(&context, &b4);
+        garbling::garble(&mut context, &products, &inputs, &mut a4);
+        Ok(Step::Continue(Box::new(ExpectGateCheck { context, products, inputs }), a4.finish()))
+    }
+}
+
+struct ExpectGateCheck {
+    context: Context,
+    products: Products,
+    inputs: MaskedInputs,
+}
+
+impl Party for ExpectGateCheck {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, products, inputs } = *self;
+        let b5 = context.incoming(5, message)?;
+        let checked = garbling::follow(&context, &products, &inputs, &b5);
+        Check::Gates.require_equal(&*checked.expected_macs, &b5[GateMacs])?;
+
+        let mut a5 = context.outgoing(5);
+        a5.set(GateMacs, &checked.own_macs);
+        Reveal::OUTPUT_MASKS.send(&context, &checked.output_masks()[..], &mut a5);
+        Ok(Step::Last(a5.finish()))
+    }
+}

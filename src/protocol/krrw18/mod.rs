@@ -1,0 +1,51 @@
+//! Authenticated garbling (Katz, Ranellucci, Rosulek and Wang, ePrint 2018/578) on SoftSpoken
+//! correlated OT (Roy, ePrint 2022/192). `docs/protocol.md` gives the algebra and the bytes.
+//!
+//! `contributor` and `evaluator` fix the order of the flights and checks. The other files each
+//! hold one phase, for both parties.
+
+mod base_ot;
+mod bits;
+mod buckets;
+mod check;
+mod context;
+mod contributor;
+mod evaluator;
+mod flight;
+mod garbling;
+mod share;
+#[cfg(test)]
+mod tests;
+mod trees;
+mod triples;
+
+pub(crate) use check::Check;
+pub(super) use contributor::start as contributor;
+pub(super) use evaluator::start as evaluator;
+
+use self::context::{Role, Sizes};
+use super::Cost;
+use crate::circuit::Circuit;
+use crate::crypto::{Block, footprint};
+
+pub(super) fn cost(circuit: &Circuit) -> Cost {
+    let sizes = Sizes::of(circuit);
+    let rows = sizes.allocated_rows();
+    let inputs = sizes.contributor_inputs + sizes.evaluator_inputs;
+    // The parts of the state, each at its largest. The check values of the triples are gone
+    // before anything is opened, so they stand for the opened bits too.
+    let buffers = [
+        rows * size_of::<share::Share>(),
+        rows,
+        sizes.triples * (Block::BYTES + 1),
+        circuit.live_wires() * size_of::<garbling::Wire>(),
+        (inputs + sizes.outputs) * size_of::<garbling::Wire>(),
+    ];
+    const CIPHERS_AND_TILES: usize = 1 << 20;
+    Cost {
+        contributor_messages: flight::lengths(&sizes, Role::Contributor),
+        evaluator_messages: flight::lengths(&sizes, Role::Evaluator),
+        contributor_state: CIPHERS_AND_TILES + buffers.map(footprint).iter().sum::<usize>(),
+        opening_state: 512,
+    }
+}

@@ -1,0 +1,125 @@
+//! GGM trees that give one party 16 seeds for each 4 bits of Δ, and the holder of Δ all but one.
+
+use subtle::{Choice, ConstantTimeEq};
+use zeroize::Zeroizing;
+
+use super::context::{Context, Role};
+use super::flight::Field::{TagHash, TagSums, TreeSums};
+use super::flight::{Incoming, Outgoing};
+use crate::crypto::{Bit, Block, Buffer, COLUMNS, Digest, Domain, Prg};
+
+pub(super) const DEPTH: usize = 4;
+pub(super) const LEAVES: usize = 1 << DEPTH;
+pub(super) const GROUPS: usize = COLUMNS / DEPTH;
+
+pub(super) type Seeds = Buffer<[Block; LEAVES]>;
+type Tag = [Block; 2];
+
+/// The OT for a level, which is also the bit of Δ that picks the path there.
+fn ot_index(group: usize, level: usize) -> usize {
+    DEPTH * group + DEPTH - 1 - level
+}
+
+/// Replaces the nodes above `level` by their children.
+fn descend(nodes: &mut [Block; LEAVES], level: usize) {
+    for parent in (0..1 << level).rev() {
+        let generator = Prg::new(nodes[parent]);
+        generator.fill(&Prg::counters(0), &mut nodes.as_chunks_mut::<2>().0[parent]);
+    }
+}
+
+/// The sum of the left (0) or right (1) nodes at `level`.
+fn side_sum(nodes: &[Block; LEAVES], level: usize, side: usize) -> Block {
+    nodes[side..2 << level].iter().step_by(2).fold(Block::ZERO, |sum, node| sum ^ *node)
+}
+
+/// Replaces each leaf by its seed, and writes its tag.
+fn expand_leaves(
+    domain: &Domain,
+    group: usize,
+    leaves: &mut [Block; LEAVES],
+    tags: &mut [Tag; LEAVES],
+) {
+    for (index, (leaf, tag)) in leaves.iter_mut().zip(tags).enumerate() {
+        let output =
+            Zeroizing::new(domain.expand::<48>(&[&[group as u8, index as u8], leaf.bytes()]));
+        *leaf = Block::read(&*output, 0);
+        *tag = [Block::read(&*output, 1), Block::read(&*output, 2)];
+    }
+}
+
+fn tag_sum(tags: &[Tag; LEAVES], half: usize) -> Block {
+    tags.iter().fold(Block::ZERO, |sum, tag| sum ^ tag[half])
+}
+
+fn hash_tags(context: &Context, grower: Role, tags: &[[Tag; LEAVES]]) -> Digest {
+    context.domain("tree tags", grower).hash(&[bytemuck::cast_slice(tags)])
+}
+
+pub(super) fn grow(context: &mut Context, keys: &[[Block; 2]], flight: &mut Outgoing) -> Seeds {
+    let domain = context.domain("tree leaf", context.role);
+    let (mut seeds, mut tags) = (Seeds::secret(GROUPS), Buffer::secret(GROUPS));
+    for (group, nodes) in seeds.iter_mut().enumerate() {
+        nodes[0] = context.random.block();
+        let sums = &mut flight[TreeSums];
+        for level in 0..DEPTH {
+            descend(nodes, level);
+            for (side, key) in keys[ot_index(group, level)].iter().enumerate() {
+                (side_sum(nodes, level, side) ^ *key)
+                    .write(sums, 2 * (DEPTH * group + level) + side);
+            }
+        }
+        expand_leaves(&domain, group, nodes, &mut tags[group]);
+        for half in 0..2 {
+            tag_sum(&tags[group], half).write(&mut flight[TagSums], 2 * group + half);
+        }
+    }
+    flight.set(TagHash, &hash_tags(context, context.role, &tags));
+    seeds
+}
+
+/// Rebuilds the peer's seeds, and tells whether the tree check passed.
+///
+/// Seed `x` of a group lands at position `x + Δ_g`, so the missing one is always at 0, where it
+/// is never read. Which one that is shows in no branch and no address.
+pub(super) fn rebuild(context: &Context, keys: &[Block], flight: &Incoming<'_>) -> (Seeds, Choice) {
+    let domain = context.domain("tree leaf", context.peer());
+    let (sums, tag_sums) = (&flight[TreeSums], &flight[TagSums]);
+    let (mut seeds, mut tags) = (Seeds::secret(GROUPS), Buffer::<[Tag; LEAVES]>::secret(GROUPS));
+    for (group, (nodes, tags)) in seeds.iter_mut().zip(tags.iter_mut()).enumerate() {
+        let mut path = Zeroizing::new(0u8);
+        let is_at = |position: usize, wanted: u8| Bit::from((position as u8).ct_eq(&wanted));
+        for level in 0..DEPTH {
+            // The unknown node has children too. They are wrong, and one is mended here.
+            descend(nodes, level);
+            let ot = ot_index(group, level);
+            let turn = context.delta.bit(ot);
+            *path = *path << 1 | turn.unwrap_u8();
+            let error_on = |side| {
+                Block::read(sums, 2 * (DEPTH * group + level) + side) ^ side_sum(nodes, level, side)
+            };
+            let goes_right = Bit::from(turn);
+            let error = keys[ot] ^ (error_on(0) & goes_right) ^ (error_on(1) & !goes_right);
+            for (position, node) in nodes[..2 << level].iter_mut().enumerate() {
+                *node ^= error & is_at(position, *path ^ 1);
+            }
+        }
+        expand_leaves(&domain, group, nodes, tags);
+        for half in 0..2 {
+            let error = Block::read(tag_sums, 2 * group + half) ^ tag_sum(tags, half);
+            for (position, tag) in tags.iter_mut().enumerate() {
+                tag[half] ^= error & is_at(position, *path);
+            }
+        }
+        for bit in 0..DEPTH {
+            let swap = Bit::from(context.delta.bit(DEPTH * group + bit));
+            for position in (0..LEAVES).filter(|position| position >> bit & 1 == 0) {
+                let difference = (nodes[position] ^ nodes[position | 1 << bit]) & swap;
+                nodes[position] ^= difference;
+                nodes[position | 1 << bit] ^= difference;
+            }
+        }
+    }
+    let passed = hash_tags(context, context.peer(), &tags).ct_eq(&flight[TagHash]);
+    (seeds, passed)
+}

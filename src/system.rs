@@ -1,0 +1,28 @@
+//! Small things that the server needs from its host.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use sysinfo::{MemoryRefreshKind, ProcessRefreshKind, ProcessesToUpdate, System};
+
+/// Locks `mutex` even after a panic elsewhere: one session's bug must not stop the others.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The memory of the machine, or of the container or service if that has less.
+pub(crate) fn machine_memory() -> u64 {
+    let measure = || {
+        let (mut system, own) = (System::new().ok()?, sysinfo::get_current_pid().ok()?);
+        system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
+        system.refresh_processes_specifics(
+            ProcessesToUpdate::Some(&[own]),
+            false,
+            ProcessRefreshKind::nothing(),
+        );
+        let groups =
+            [system.cgroup_limits(), system.process(own).and_then(|own| own.cgroup_limits())];
+        let limits = groups.into_iter().flatten().map(|limits| limits.total_memory);
+        limits.chain([system.total_memory()]).filter(|bytes| *bytes > 0).min()
+    };
+    measure().unwrap_or(4 << 30)
+}

@@ -1,0 +1,140 @@
+//! Text as people save it, and text made safe to show.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+/// The largest file that is read, in bytes.
+const MAX_FILE: u64 = 1 << 30;
+
+/// Reads a file as [`decode`] describes. Errors do not name the path.
+pub fn read(path: impl AsRef<Path>) -> io::Result<String> {
+    let file = std::fs::File::open(path)?;
+    let size = file.metadata()?.len();
+    let too_large = || io::Error::new(io::ErrorKind::FileTooLarge, "the file is over 1 GiB");
+    if size > MAX_FILE {
+        return Err(too_large());
+    }
+    let mut bytes = Zeroizing::new(Vec::with_capacity(size as usize + 1));
+    if file.take(MAX_FILE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE {
+        return Err(too_large());
+    }
+    decode(&bytes)
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
+///
+/// A legacy code page cannot be told from another, so it is an error that names the line.
+pub fn decode(bytes: &[u8]) -> io::Result<String> {
+    let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err("it is UTF-32".to_owned()),
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
+            let line = line_of(bytes, error.valid_up_to());
+            format!("line {line} is not UTF-8, probably because of a legacy code page such as Windows-1252")
+        }),
+    };
+    let invalid = |cause| {
+        io::Error::new(io::ErrorKind::InvalidData, format!("{cause}; save the file as UTF-8"))
+    };
+    let mut text = text.map_err(invalid)?;
+    text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    // Classic Mac OS line ends. CRLF stays, because it can change a Garble circuit's hash.
+    Ok(if !text.contains('\n') && text.contains('\r') { text.replace('\r', "\n") } else { text })
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
+    let (units, odd_byte) = bytes.as_chunks();
+    let text: Result<String, _> = char::decode_utf16(units.iter().copied().map(unit)).collect();
+    text.ok().filter(|_| odd_byte.is_empty()).ok_or_else(|| "it is damaged UTF-16".to_owned())
+}
+
+/// The line, counted from 1, that holds the byte at `offset`.
+pub(crate) fn line_of(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|byte| **byte == b'\n').count()
+}
+
+/// At most `limit` characters of `text`, with nothing that could steer a terminal or split a line.
+pub(crate) fn printable(text: &str, limit: usize) -> String {
+    let mut shown = String::new();
+    for character in text.chars().take(limit) {
+        match character {
+            '\t' => shown.push(' '),
+            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                shown.extend(character.escape_unicode())
+            }
+            _ if character.is_control() => shown.extend(character.escape_default()),
+            _ => shown.push(character),
+        }
+    }
+    if text.chars().nth(limit).is_some() {
+        shown.push('…');
+    }
+    shown
+}
+
+/// A name from a user, in backticks, for a message.
+pub(crate) fn quoted(name: &str) -> String {
+    format!("`{}`", printable(name, 80))
+}
+
+/// A hint that names the closest of `known`, or nothing if there are none.
+pub(crate) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let wrong: String = wrong.chars().take(80).flat_map(char::to_lowercase).collect();
+    let distance = |name: &&'a str| {
+        (strsim::damerau_levenshtein(&wrong, &printable(name, 80).to_lowercase()), *name)
+    };
+    let nearest = known.into_iter().min_by_key(distance);
+    nearest.map(|name| format!("; the nearest name is {}", quoted(name))).unwrap_or_default()
+}
+
+/// A size such as `1.5 MiB`.
+pub fn byte_size(bytes: u64) -> String {
+    match bytes.max(1).ilog2() / 10 {
+        0 => format!("{bytes} B"),
+        1 => format!("{:.1} KiB", bytes as f64 / f64::from(1 << 10)),
+        2 => format!("{:.1} MiB", bytes as f64 / f64::from(1 << 20)),
+        _ => format!("{:.1} GiB", bytes as f64 / f64::from(1 << 30)),
+    }
+}
+
+/// A wait in words, rounded up, such as `3 minutes`.
+pub(crate) fn wait_in_words(seconds: u64) -> String {
+    let (count, unit) = match seconds {
+        0..120 => (seconds, "second"),
+        120..7_200 => (seconds.div_ceil(60), "minute"),
+        7_200..172_800 => (seconds.div_ceil(3_600), "hour"),
+        _ => (seconds.div_ceil(86_400), "day"),
+    };
+    format!("{count} {unit}{}", if count == 1 { "" } else { "s" })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_unicode_form_gives_the_same_text() {
+        let text = "a = 1 # größe 🔑\n";
+        for form in [text.to_owned(), format!("\u{feff}{text}")] {
+            let little: Vec<u8> = form.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big: Vec<u8> = form.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [form.as_bytes(), &little, &big] {
+                assert_eq!(decode(bytes).unwrap(), text);
+            }
+        }
+    }
+
+    #[test]
+    fn a_code_page_is_named_with_its_line() {
+        let error = decode(b"a\n# gr\xf6\xdfe").unwrap_err().to_string();
+        assert!(error.contains("line 2") && error.contains("code page"), "{error}");
+    }
+
+    #[test]
+    fn control_characters_and_long_text_are_tamed() {
+        assert_eq!(printable("a\n\u{1b}[2J\u{202e}bcdef", 9), "a\\n\\u{1b}[2J\\u{202e}bc…");
+    }
+}
