@@ -1,16 +1,80 @@
-//! Secure two-party computation.
+//! Secure two-party computation over HTTP.
+//!
+//! The server, or *contributor*, supplies a function's first argument. An HTTP client, the
+//! *evaluator*, supplies the second and alone learns the result. Neither sees the other's input.
+//!
+//! ```no_run
+//! use tandem_http_server::{Builder, Offer, Program, rocket};
+//!
+//! #[rocket::main]
+//! async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//!     let source = "pub fn affordable(price: u32, bid: u32) -> bool { bid >= price }";
+//!     let program = Program::compile(source, "affordable")?;
+//!     let server = Builder::new(move |_request| {
+//!         let offer = Offer::from_literal(&program, "1200");
+//!         async move { Ok(offer?) }
+//!     });
+//!     server.build().launch().await?;
+//!     Ok(())
+//! }
+//! ```
+//!
+//! - [`build`] is the interface of 0.3, and [`Builder`] the fuller one.
+//! - [`Program`] compiles Garble and Bristol Fashion. [`Sandbox`] does so for clients' programs.
+//! - [`access`] has identities, quotas and their stores.
+//! - `client`, with the feature of that name, is the evaluator.
+//!
+//! The features `sqlite`, `redis` and `postgres` add those stores, and `bin` adds both commands.
+//! Read `SECURITY.md` before you trust the server with a secret.
 
+// A build with one side only leaves the other side's half of the shared layers unused.
+#![cfg_attr(not(all(feature = "server", feature = "client")), allow(dead_code))]
+
+#[cfg(feature = "server")]
+pub mod access;
 mod circuit;
+#[cfg(feature = "client")]
+pub mod client;
 mod contain;
 mod crypto;
 mod dialog;
+#[cfg(feature = "server")]
+mod document;
+#[cfg(feature = "server")]
+mod policy;
 mod protocol;
 mod reader;
+#[cfg(feature = "server")]
+mod server;
+#[cfg(feature = "server")]
+mod session;
+#[cfg(feature = "server")]
 mod system;
 pub mod text;
+#[cfg(all(any(feature = "client", feature = "redis"), not(target_arch = "wasm32")))]
+mod tls;
 
-pub use circuit::*;
-pub use contain::silence_contained_panics;
+pub use tandem;
+#[cfg(feature = "server")]
+pub use {rocket, rocket::async_trait};
+
+pub use self::circuit::{
+    Circuit, CompileError, CompileErrorKind, Compiler, Input, LiteralError, OutputError, Program,
+};
+#[cfg(feature = "client")]
+pub use self::client::{MpcData, MpcProgram, compute};
+pub use self::contain::silence_contained_panics;
+pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
+#[cfg(feature = "server")]
+pub use self::{
+    circuit::sandbox::{CompileLimits, Sandbox},
+    document::ConfigError,
+    policy::Policy,
+    server::{
+        Builder, Control, HandleMpcRequestFn, MpcRequest, MpcSession, Offer, Rejection,
+        SessionRequest, build, read_settings,
+    },
+};
 
 /// Property tests are seeded, so that a failure shows on every run.
 #[cfg(test)]

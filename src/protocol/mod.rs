@@ -3,6 +3,7 @@
 pub(crate) mod krrw18;
 #[cfg(test)]
 pub(crate) mod pair;
+mod simulation;
 mod tandem;
 
 use std::fmt;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
 

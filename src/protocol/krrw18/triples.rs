@@ -39,7 +39,7 @@ pub(super) fn garble(context: &Context, rows: &Rows, flight: &mut Outgoing) -> P
                     hashed[BATCH + index] = x.key ^ delta;
                     hashed[2 * BATCH + index] = x.mac;
                 }
-                hash.hash(&mut *hashed, |at| {
+                hash.hash(&mut hashed, |at| {
                     Block([(batch * BATCH + at % BATCH) as u64, tweak_kinds[at / BATCH]])
                 });
                 for (index, (shares, bits)) in shares.iter().zip(bits).enumerate() {

@@ -1,0 +1,51 @@
+//! Every measured figure in the docs: `cargo bench -- [protocols] [load] [stores] [overload] [soak]`.
+//!
+//! It needs Linux. Each comparison is a ratio within one run, and each table is Markdown.
+
+mod load;
+mod overload;
+mod protocols;
+mod stores;
+#[allow(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../../tests/system/support/mod.rs"]
+mod support;
+
+/// Prints a ratio beside its target.
+fn verdict(what: &str, measured: f64, unit: &str, target: std::ops::RangeInclusive<f64>) {
+    let (relation, bound) = if target.end().is_finite() {
+        ("at most", target.end())
+    } else {
+        ("at least", target.start())
+    };
+    let outcome = if target.contains(&measured) { "met" } else { "MISSED" };
+    println!("- {what}: {measured:.2} {unit} (target: {relation} {bound}, {outcome})");
+}
+
+fn mebibytes(bytes: u64) -> f64 {
+    bytes as f64 / f64::from(1 << 20)
+}
+
+#[tokio::main]
+async fn main() {
+    let named: Vec<_> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with("--")).collect();
+    if named == [load::PUBLISHED_SERVER] {
+        return load::serve_published().await;
+    }
+    let wanted = |name: &str| named.is_empty() || named.iter().any(|named| named == name);
+    if wanted("protocols") {
+        protocols::run().await;
+    }
+    if wanted("load") {
+        load::run().await;
+    }
+    if wanted("stores") {
+        stores::run().await;
+    }
+    if wanted("overload") {
+        overload::run().await;
+    }
+    if wanted("soak") {
+        overload::soak().await;
+    }
+}

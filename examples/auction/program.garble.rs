@@ -1,0 +1,3 @@
+pub fn meets_reserve(reserve: u32, bid: u32) -> bool {
+    bid >= reserve
+}

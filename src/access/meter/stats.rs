@@ -1,0 +1,106 @@
+//! Counts of decisions and store calls, for the metrics and the admin API.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Registry, Unit};
+use serde_json::{Value, json};
+
+use super::{Due, Meter};
+use crate::access::quota::Key;
+use crate::system::lock;
+
+const MAX_REFUSED_KEYS: usize = 256;
+
+struct Refused {
+    quota: String,
+    key: Value,
+    count: u64,
+    /// The count plus that of the entry it displaced, so that a newcomer is not the next to go.
+    rank: u64,
+}
+
+pub(in crate::access) struct Stats {
+    decisions: Family<[(&'static str, String); 2], Counter>,
+    store_errors: Counter,
+    store_latency: Histogram,
+    refused: Mutex<HashMap<Key, Refused>>,
+}
+
+impl Default for Stats {
+    fn default() -> Self {
+        Self {
+            decisions: Family::default(),
+            store_errors: Counter::default(),
+            store_latency: Histogram::new(exponential_buckets(0.000_25, 2.0, 13)),
+            refused: Mutex::default(),
+        }
+    }
+}
+
+impl Meter {
+    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
+        let Stats { decisions, store_errors, store_latency, .. } = &self.stats;
+        registry.register(
+            "quota_decisions",
+            "Sessions that each quota allowed and refused",
+            decisions.clone(),
+        );
+        registry.register(
+            "store_errors",
+            "Calls of the quota store that failed",
+            store_errors.clone(),
+        );
+        registry.register_with_unit(
+            "store_call",
+            "Time taken by calls of the quota store",
+            Unit::Seconds,
+            store_latency.clone(),
+        );
+    }
+}
+
+impl Stats {
+    fn count_decision(&self, due: &Due, decision: &str) {
+        self.decisions
+            .get_or_create(&[("quota", due.rule.name.clone()), ("decision", decision.to_owned())])
+            .inc();
+    }
+
+    pub(super) fn count_admission(&self, due: &Due) {
+        self.count_decision(due, "allowed");
+    }
+
+    pub(super) fn count_refusal(&self, due: &Due, describe_key: impl FnOnce() -> Value) {
+        self.count_decision(due, "refused");
+        let mut refused = lock(&self.refused);
+        let mut rank = 0;
+        if refused.len() >= MAX_REFUSED_KEYS && !refused.contains_key(&due.charge.key) {
+            let lowest = refused.iter().min_by_key(|(_, entry)| entry.rank).map(|(key, _)| *key);
+            rank = lowest.and_then(|key| refused.remove(&key)).map_or(0, |entry| entry.rank);
+        }
+        let new = || Refused { quota: due.rule.name.clone(), key: describe_key(), count: 0, rank };
+        let entry = refused.entry(due.charge.key).or_insert_with(new);
+        (entry.count, entry.rank) = (entry.count + 1, entry.rank + 1);
+    }
+
+    pub(super) fn count_store_call(&self, time: Duration, failed: bool) {
+        self.store_latency.observe(time.as_secs_f64());
+        self.store_errors.inc_by(failed.into());
+    }
+
+    pub(in crate::access) fn most_refused(&self) -> Vec<Value> {
+        let refused = lock(&self.refused);
+        let mut entries: Vec<_> = refused.values().collect();
+        entries.sort_by_key(|entry| std::cmp::Reverse(entry.count));
+        entries
+            .iter()
+            .take(20)
+            .map(|entry| json!({"quota": entry.quota, "key": entry.key, "refusals": entry.count}))
+            .collect()
+    }
+}

@@ -1,0 +1,23 @@
+//! Who may compute, and how much.
+//!
+//! A policy's `[[client]]`, `[jwt]` and `[[quota]]` tables need no code. This module is for a
+//! library caller who brings an [`Identity`], a [`Store`] or a [`Refusal`] reply of their own,
+//! through the [`Builder`](crate::Builder).
+
+mod admin;
+mod identity;
+mod meter;
+mod policy;
+mod quota;
+mod store;
+
+pub(crate) use self::admin::AdminError;
+pub use self::identity::{ApiKey, Caller, Identity};
+pub(crate) use self::identity::{Credentials, TrustedProxies};
+pub use self::meter::Attempt;
+pub(crate) use self::meter::{Denial, Failures, Hooks, Meter, MeterSettings};
+pub(crate) use self::policy::{AccessPolicy, Audience};
+pub use self::quota::{
+    Algorithm, Charge, Decision, Key, Limit, Record, Refusal, State, Verdict, decide,
+};
+pub use self::store::{MemoryStore, Mode, Store, StoreError, open_store};

@@ -1,0 +1,15 @@
+//! Quotas: their rules, their arithmetic and what a client is told of them.
+
+mod algorithm;
+#[cfg(test)]
+mod model_tests;
+mod rule;
+mod standing;
+
+pub use self::algorithm::{
+    Algorithm, Charge, Decision, Key, Limit, Record, State, Verdict, decide,
+};
+pub(super) use self::rule::{Part, PartValue, Rule};
+pub use self::standing::Refusal;
+pub(crate) use self::standing::Standing;
+pub(super) use self::standing::whole_seconds;

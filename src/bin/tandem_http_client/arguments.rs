@@ -1,0 +1,159 @@
+//! The command line, and the files that it names.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Parser;
+use tandem_http_server::client::load::Plan;
+use tandem_http_server::client::{Client, MpcData, MpcProgram};
+use tandem_http_server::{CompileLimits, Compiler, Protocol, Sandbox, text};
+use zeroize::Zeroizing;
+
+use crate::Failure;
+
+const LOAD: &str = "Load mode";
+
+/// Computes a function with a Tandem server. The server never sees your input or the result.
+///
+/// The result goes to standard output. The exit status is 0 for a result, 2 for a mistake in the
+/// arguments, the program or the input, and 1 for anything else.
+#[derive(Parser)]
+#[command(name = "tandem_http_client", version)]
+pub(crate) struct Arguments {
+    /// The Garble program or Bristol Fashion circuit, the same file as the server's
+    program: PathBuf,
+    /// The function to compute
+    #[arg(long)]
+    function: String,
+    /// Your input: a literal, @FILE, or - for standard input
+    #[arg(long, value_name = "LITERAL", allow_hyphen_values = true)]
+    input: String,
+    /// Plaintext that tells the server which of its inputs to use
+    #[arg(long, default_value = "_", allow_hyphen_values = true)]
+    pub(crate) metadata: String,
+    /// The server
+    #[arg(long, default_value = "http://localhost:8000")]
+    url: String,
+    /// krrw18, or tandem for a 0.3 server that you trust not to cheat
+    #[arg(long, default_value = "krrw18")]
+    pub(crate) protocol: Protocol,
+    /// garble-0.1, garble-0.6 or bristol [default: Garble 0.1 if it accepts the program, else 0.6]
+    #[arg(long)]
+    compiler: Option<Compiler>,
+    /// An API key or a JWT
+    #[arg(long, env = "TANDEM_KEY", hide_env_values = true, allow_hyphen_values = true)]
+    key: Option<String>,
+    /// Trust the certificates in this file, and not the system's
+    #[arg(long, value_name = "PEM")]
+    ca_file: Option<PathBuf>,
+    /// The longest that one session may take, such as 30s
+    #[arg(long, value_name = "D", value_parser = duration)]
+    timeout: Option<Duration>,
+    /// Print one JSON object
+    #[arg(long)]
+    pub(crate) json: bool,
+    /// Print gates, time, traffic and requests on standard error
+    #[arg(long)]
+    pub(crate) stats: bool,
+    /// Run this many sessions [default: 100, or no limit with --duration]
+    #[arg(long, value_name = "N", help_heading = LOAD, value_parser = clap::value_parser!(u64).range(1..))]
+    sessions: Option<u64>,
+    /// Keep at most this many under way [default: 1, or 256 with --rate]
+    #[arg(long, value_name = "C", help_heading = LOAD, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    concurrency: Option<u16>,
+    /// Start this many each second; latency counts from when each was due
+    #[arg(long, value_name = "PER_SECOND", help_heading = LOAD, value_parser = rate)]
+    rate: Option<f64>,
+    /// Start none after this long, such as 1m
+    #[arg(long, value_name = "D", help_heading = LOAD, value_parser = duration)]
+    duration: Option<Duration>,
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let duration = seconds.or_else(|| humantime::parse_duration(text).ok());
+    duration
+        .filter(|duration| (1..=366 * 86_400_000).contains(&duration.as_millis()))
+        .ok_or("expected a time from 1ms to a year, such as 30s")
+}
+
+fn rate(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|rate: &f64| rate.is_finite() && *rate > 0.0)
+        .ok_or("expected a number above 0")
+}
+
+fn read(path: &Path) -> Result<String, Failure> {
+    text::read(path).map_err(|error| {
+        Failure::mistake("InvalidFile", format!("cannot read {}: {error}", path.display()))
+    })
+}
+
+impl Arguments {
+    pub(crate) fn client(&self) -> Result<Client, Failure> {
+        let mut builder = Client::builder(&self.url).protocol(self.protocol);
+        if let Some(key) = self.key.as_ref().filter(|key| !key.is_empty()) {
+            builder = builder.key(key);
+        }
+        if let Some(path) = &self.ca_file {
+            builder = builder.ca_certificates(read(path)?);
+        }
+        if let Some(timeout) = self.timeout {
+            builder = builder.timeout(timeout);
+        }
+        builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))
+    }
+
+    pub(crate) fn program(&self, sandbox: Sandbox) -> Result<MpcProgram, Failure> {
+        let source = read(&self.program)?;
+        let compiled = sandbox.with_limits(CompileLimits::generous()).compile(
+            &source,
+            &self.function,
+            self.compiler,
+        );
+        let looks_like_bristol = self.compiler.is_none()
+            && source.trim_start().starts_with(|first: char| first.is_ascii_digit());
+        compiled.map(MpcProgram::from).map_err(|error| {
+            let cause = if looks_like_bristol {
+                "not Garble; for a Bristol Fashion circuit add `--compiler bristol`".into()
+            } else {
+                error.to_string()
+            };
+            Failure::mistake("CompileError", format!("{}: {cause}", self.program.display()))
+        })
+    }
+
+    pub(crate) fn input(&self, program: &MpcProgram) -> Result<MpcData, Failure> {
+        let literal = match self.input.strip_prefix('@') {
+            Some(path) => read(path.as_ref())?,
+            None if self.input == "-" => {
+                let mut bytes = Zeroizing::new(Vec::new());
+                let literal = std::io::stdin()
+                    .take(1 << 30)
+                    .read_to_end(&mut bytes)
+                    .and_then(|_| text::decode(&bytes));
+                literal.map_err(|error| {
+                    Failure::mistake("InvalidFile", format!("cannot read standard input: {error}"))
+                })?
+            }
+            None => self.input.clone(),
+        };
+        MpcData::from_string(program, literal)
+            .map_err(|error| Failure::mistake(error.name(), error.to_string()))
+    }
+
+    /// The load to make, if any flag asks for load mode.
+    pub(crate) fn plan(&self) -> Option<Plan> {
+        let Self { sessions, concurrency, rate, duration, .. } = *self;
+        (sessions.is_some() || concurrency.is_some() || rate.is_some() || duration.is_some()).then(
+            || Plan {
+                sessions: sessions.or(duration.is_none().then_some(100)),
+                duration,
+                concurrency: concurrency.map_or(if rate.is_some() { 256 } else { 1 }, usize::from),
+                rate,
+            },
+        )
+    }
+}

@@ -1,0 +1,181 @@
+//! The client command.
+
+mod arguments;
+mod load;
+
+use std::io::{Write, stderr, stdout};
+use std::process::ExitCode;
+use std::time::Instant;
+
+use clap::Parser;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+use tandem_http_server::Sandbox;
+use tandem_http_server::client::{Client, Error, Event, MpcData, MpcProgram};
+use tandem_http_server::text::byte_size;
+
+use crate::arguments::Arguments;
+
+struct Failure {
+    status: u8,
+    name: String,
+    message: String,
+    retry_after: Option<u64>,
+}
+
+impl Failure {
+    /// A mistake in the arguments, the program or the input.
+    fn mistake(name: &str, message: String) -> Self {
+        Self { status: 2, name: name.to_owned(), message, retry_after: None }
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let retry_after =
+            if let Error::ServerError(error) = &error { error.retry_after } else { None };
+        Self {
+            status: 1,
+            name: error.name().to_owned(),
+            message: error.to_string(),
+            retry_after: retry_after.map(|wait| wait.as_secs()),
+        }
+    }
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        Self { status: 1, name: "Io".into(), message: error.to_string(), retry_after: None }
+    }
+}
+
+/// Completes on Ctrl-C or SIGTERM.
+async fn interrupted() {
+    #[cfg(unix)]
+    if let Ok(mut terminate) =
+        tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())
+    {
+        return tokio::select! {
+            _ = terminate.recv() => {}
+            Ok(()) = tokio::signal::ctrl_c() => {}
+        };
+    }
+    if tokio::signal::ctrl_c().await.is_err() {
+        std::future::pending().await
+    }
+}
+
+/// It is drawn on standard error, and only if that is a terminal.
+fn progress_bar(length: Option<u64>) -> ProgressBar {
+    let template = if length.is_some() {
+        "{bar:30} {pos}/{len} {elapsed} {msg}"
+    } else {
+        "{spinner} {elapsed} {msg}"
+    };
+    let style = ProgressStyle::with_template(template).expect("both templates are valid");
+    length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style)
+}
+
+async fn compute_once(
+    arguments: &Arguments,
+    client: &Client,
+    program: &MpcProgram,
+    input: &MpcData,
+) -> Result<(), Failure> {
+    let (bar, started) = (progress_bar(Some(1)), Instant::now());
+    let (mut total_sent, mut total_received, mut total_requests) = (0, 0, 0);
+    let on_event = |event| {
+        total_requests += 1;
+        if let Event::Exchanged { request, requests, sent, received } = event {
+            (total_sent, total_received) =
+                (total_sent + sent as u64, total_received + received as u64);
+            bar.set_length(requests as u64);
+            bar.set_position(request as u64);
+            bar.set_message(byte_size(total_sent + total_received));
+        } else {
+            bar.set_message("retrying");
+        }
+    };
+    let result =
+        client.compute_with(&arguments.metadata, program, input, on_event, interrupted()).await;
+    bar.finish_and_clear();
+    let (result, seconds) = (result?.to_literal_string(), started.elapsed().as_secs_f64());
+
+    let (protocol, and_gates) = (arguments.protocol, program.program().circuit().and_gates());
+    if arguments.stats {
+        let (sent, received) = (byte_size(total_sent), byte_size(total_received));
+        writeln!(
+            stderr(),
+            "{protocol}: {and_gates} AND gates, {seconds:.3} s, {sent} sent, {received} received, {total_requests} requests"
+        )?;
+    }
+    let object = json!({
+        "result": result, "protocol": protocol, "and_gates": and_gates, "seconds": seconds,
+        "bytes_sent": total_sent, "bytes_received": total_received, "requests": total_requests,
+    });
+    Ok(writeln!(stdout(), "{}", if arguments.json { object.to_string() } else { result })?)
+}
+
+fn run(arguments: &Arguments, sandbox: Sandbox) -> Result<ExitCode, Failure> {
+    let (client, program) = (arguments.client()?, arguments.program(sandbox)?);
+    let input = arguments.input(&program)?;
+    if client.is_exposed() {
+        writeln!(
+            stderr(),
+            "warning: this is plain HTTP to another machine, so anyone on the way can read your key and stand in for the server; use https://"
+        )?;
+    }
+    // More computing threads than cores would only take turns and evict each other's cache.
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .max_blocking_threads(cores + 1)
+        .enable_all()
+        .build()?;
+    let result = runtime.block_on(async {
+        match arguments.plan() {
+            Some(plan) => {
+                load::run(plan, &client, (&arguments.metadata, &program, &input), arguments.json)
+                    .await
+            }
+            None => {
+                compute_once(arguments, &client, &program, &input).await.map(|()| ExitCode::SUCCESS)
+            }
+        }
+    });
+    runtime.shutdown_background();
+    result
+}
+
+/// A stray word is most likely the rest of an unquoted input, so it is not repeated.
+fn parse_arguments() -> Arguments {
+    Arguments::try_parse().unwrap_or_else(|mut error| {
+        let is_flag = |word: &ContextValue| word.to_string().starts_with("--");
+        if error.kind() == ErrorKind::UnknownArgument
+            && !error.get(ContextKind::InvalidArg).is_some_and(is_flag)
+        {
+            error = clap::Error::raw(
+                error.kind(),
+                "there is an argument too many; put an input with spaces in quotes\n",
+            );
+        }
+        error.exit()
+    })
+}
+
+fn main() -> ExitCode {
+    let sandbox = Sandbox::init();
+    tandem_http_server::silence_contained_panics();
+    let arguments = parse_arguments();
+    run(&arguments, sandbox).unwrap_or_else(|Failure { status, name, message, retry_after }| {
+        if arguments.json {
+            let _ = writeln!(
+                stdout(),
+                "{}",
+                json!({"error": name, "message": message, "retry_after": retry_after})
+            );
+        }
+        let _ = writeln!(stderr(), "error: {message}");
+        status.into()
+    })
+}

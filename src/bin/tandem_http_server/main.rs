@@ -1,0 +1,80 @@
+//! The server command.
+
+mod check;
+mod logging;
+mod serve;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tandem_http_server::access::ApiKey;
+use tandem_http_server::{ConfigError, Sandbox};
+
+/// Contributes a secret to two-party computations over HTTP.
+///
+/// It serves the handlers in Tandem.toml or Tandem.json, with the functions in program.garble.rs.
+/// Without handlers it is an echo server, in which nothing is private. The port, TLS and limits
+/// come from Rocket.toml and ROCKET_* variables.
+///
+/// SIGHUP reloads the policy. SIGTERM lets open sessions finish, and then exits.
+#[derive(Parser)]
+#[command(name = "tandem_http_server", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Validate the files, and print each function's gates, traffic and memory
+    Check,
+    /// Make an API key, and print the policy entry for it
+    Key {
+        /// The client's name
+        name: String,
+    },
+}
+
+struct Failure {
+    status: u8,
+    message: String,
+}
+
+impl From<ConfigError> for Failure {
+    fn from(error: ConfigError) -> Self {
+        Self { status: 2, message: error.to_string() }
+    }
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        Self { status: 1, message: error.to_string() }
+    }
+}
+
+fn print_key(name: &str) -> Result<(), Failure> {
+    let key = ApiKey::generate(name)?;
+    let (secret, entry) = (key.secret(), key.policy_entry());
+    Ok(write!(
+        std::io::stdout(),
+        "Give this key to the client. It is stored nowhere:\n\n{secret}\n\nAdd this to Tandem.toml:\n\n{entry}"
+    )?)
+}
+
+fn main() -> ExitCode {
+    let sandbox = Sandbox::init();
+    tandem_http_server::silence_contained_panics();
+    let result = match Arguments::parse().command {
+        None => serve::run(sandbox),
+        Some(Command::Check) => check::run(sandbox),
+        Some(Command::Key { name }) => print_key(&name),
+    };
+    result.map_or_else(
+        |Failure { status, message }| {
+            let _ = writeln!(std::io::stderr(), "error: {message}");
+            status.into()
+        },
+        |()| ExitCode::SUCCESS,
+    )
+}

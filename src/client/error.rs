@@ -1,0 +1,195 @@
+//! What can go wrong for the evaluator. The first variants are those of the 0.3 client.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use crate::circuit::{CompileError, CompileErrorKind, LiteralError, OutputError};
+use crate::protocol::{Abort, Aborted};
+use crate::text::{printable, wait_in_words};
+
+/// A computation gave no result. No message holds the input, the key or the session's id.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The server refused a request.
+    #[error("{0}")]
+    ServerError(ServerError),
+    /// The server could not be reached, even after retries.
+    #[error("cannot reach the server: {}", causes(.0))]
+    ReqwestError(reqwest::Error),
+    /// Something that should be JSON of a certain shape is not.
+    #[error("{0}")]
+    JsonError(String),
+    /// The URL is not valid.
+    #[error("the URL is not valid: {0}")]
+    ParseError(#[from] url::ParseError),
+    /// The program or the input is not valid.
+    #[error(transparent)]
+    ValidationError(#[from] ValidationError),
+    /// The server failed a check of the `tandem` protocol.
+    #[error("the session was aborted: {0}")]
+    TandemError(tandem::Error),
+    /// A reply is not a turn of the dialog, or is longer than the protocol's message.
+    #[error("the server's reply is not the next turn of the dialog; check the URL")]
+    BincodeError,
+    /// The server numbers the messages differently.
+    #[error("the server's message numbers do not match the client's")]
+    MessageOffsetMismatch,
+    /// The server failed a check. Trying again takes a new session.
+    #[error(transparent)]
+    Aborted(#[from] Aborted),
+    /// The session finished, but the program panicked or its result is no valid value.
+    #[error(transparent)]
+    Output(#[from] OutputError),
+    /// The server is of version 0.3, and the client never falls back by itself.
+    #[error(
+        "the server does not speak krrw18. If you trust it to follow the older protocol, which does not protect your input from a server that cheats, use `--protocol tandem`"
+    )]
+    ProtocolUnsupported,
+    /// The URL, the key or the certificates cannot be used.
+    #[error("{0}")]
+    Setting(String),
+    /// The computation took longer than its time limit.
+    #[error("there was no result within the time limit (`--timeout`)")]
+    TimedOut,
+    /// The computation was cancelled.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+/// The outermost message only says that a request failed.
+fn causes(error: &reqwest::Error) -> String {
+    let chain =
+        std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
+    let innermost = chain.last().map(ToString::to_string).unwrap_or_default();
+    let cure = if error.is_connect() { "; check the URL, and that the server runs" } else { "" };
+    format!("{}{cure}", printable(innermost.lines().next().unwrap_or_default(), 300))
+}
+
+impl Error {
+    /// A short, stable name. For a refusal it is the server's own, such as `QuotaExceeded`.
+    pub fn name(&self) -> &str {
+        match self {
+            Self::ServerError(error) => &error.name,
+            Self::ReqwestError(error) if error.is_timeout() => "Timeout",
+            Self::ReqwestError(_) => "Connection",
+            Self::JsonError(_) | Self::BincodeError | Self::MessageOffsetMismatch => {
+                "UnexpectedReply"
+            }
+            Self::ParseError(_) | Self::Setting(_) => "InvalidSetting",
+            Self::ValidationError(_) => "InvalidInput",
+            Self::TandemError(_) | Self::Aborted(_) | Self::Output(OutputError::Malformed) => {
+                "Aborted"
+            }
+            Self::Output(_) => "Panic",
+            Self::ProtocolUnsupported => "ProtocolUnsupported",
+            Self::TimedOut => "Timeout",
+            Self::Interrupted => "Interrupted",
+        }
+    }
+}
+
+impl From<reqwest::Error> for Error {
+    fn from(error: reqwest::Error) -> Self {
+        // The URL holds the session's id.
+        Self::ReqwestError(error.without_url())
+    }
+}
+
+impl From<Abort> for Error {
+    fn from(abort: Abort) -> Self {
+        if let Abort::Tandem(error) = abort {
+            Self::TandemError(error)
+        } else {
+            Self::Aborted(abort.into())
+        }
+    }
+}
+
+impl From<CompileError> for Error {
+    fn from(error: CompileError) -> Self {
+        Self::ValidationError(match error.kind() {
+            CompileErrorKind::NotTwoParty => ValidationError::GarbleProgramIsNoTwoPartyFunction,
+            _ => ValidationError::GarbleCompileTimeError(error.into()),
+        })
+    }
+}
+
+impl From<LiteralError> for Error {
+    fn from(error: LiteralError) -> Self {
+        Self::ValidationError(ValidationError::GarbleCompileTimeError(format!(
+            "the input is not valid: {error}"
+        )))
+    }
+}
+
+/// A mistake that was found before anything was sent.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum ValidationError {
+    /// The input was made for another program.
+    #[error("the input does not have the type of the function's second parameter")]
+    InvalidInput,
+    /// The program or the literal has a mistake, which the text describes.
+    #[error("{0}")]
+    GarbleCompileTimeError(String),
+    /// The function does not have exactly two parameters.
+    #[error("the function must have exactly two parameters, the server's and then the client's")]
+    GarbleProgramIsNoTwoPartyFunction,
+}
+
+/// A refusal by the server, or by a proxy before it. It dereferences to its message.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ServerError {
+    /// The HTTP status.
+    pub status: u16,
+    /// The server's name for the error, or `Http502` and the like if it gave none.
+    pub name: String,
+    /// How long the server asks the client to wait.
+    pub retry_after: Option<Duration>,
+    message: String,
+}
+
+impl ServerError {
+    /// The server's text is made safe to print.
+    pub(super) fn new(status: u16, retry_after: Option<Duration>, body: &[u8]) -> Self {
+        let json: Value = serde_json::from_slice(body).unwrap_or_default();
+        let is_name = |name: &&str| {
+            (1..=64).contains(&name.len())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        };
+        let name = json["error"]
+            .as_str()
+            .filter(is_name)
+            .map_or_else(|| format!("Http{status}"), str::to_owned);
+        let cause = match (name.as_str(), &json["args"]) {
+            ("NoSuchEngineId", _) => "the server no longer has this session: it expired, or the request reached another replica".into(),
+            ("IncompatibleVersions", args) => format!("the server has version {}, and refuses {}", args["server_version"], args["client_version"]),
+            (_, Value::String(sentence)) => sentence.clone(),
+            _ if json.is_null() => "the reply is not a Tandem server's; check the URL and any proxy".into(),
+            _ => json.to_string(),
+        };
+        let mut cause =
+            cause.lines().take(40).map(|line| printable(line, 500)).collect::<Vec<_>>().join("\n");
+        if let Some(wait) = retry_after.filter(|_| !cause.contains("try again")) {
+            cause += &format!("; try again in {}", wait_in_words(wait.as_secs()));
+        }
+        Self { status, message: format!("{name}: {cause}"), name, retry_after }
+    }
+}
+
+impl std::ops::Deref for ServerError {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.message
+    }
+}
+
+impl fmt::Display for ServerError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}

@@ -1,0 +1,210 @@
+//! The evaluator: it brings the second argument, and alone learns the result.
+//!
+//! ```no_run
+//! use tandem_http_server::client::{MpcData, MpcProgram, compute};
+//!
+//! # async fn run() -> Result<(), tandem_http_server::client::Error> {
+//! let source = "pub fn affordable(price: u32, bid: u32) -> bool { bid >= price }";
+//! let program = MpcProgram::new(source.into(), "affordable".into())?;
+//! let bid = MpcData::from_string(&program, "1500".into())?;
+//! let result = compute("http://localhost:8000".into(), "_".into(), program, bid).await?;
+//! println!("{}", result.to_literal_string());
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`Client`] adds a key, a choice of protocol, a time limit, progress and cancellation.
+
+mod error;
+mod http;
+#[cfg(not(target_arch = "wasm32"))]
+pub mod load;
+mod platform;
+mod program;
+mod session;
+
+use std::pin::pin;
+use std::time::Duration;
+
+use futures_util::future::{Either, select};
+pub use garble_lang_0_1::literal::{Literal, VariantLiteral};
+use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
+use url::{Host, Url};
+use zeroize::Zeroizing;
+
+pub use self::error::{Error, ServerError, ValidationError};
+pub use self::program::{MpcData, MpcProgram};
+pub use self::session::Event;
+use self::session::Session;
+use crate::protocol::Protocol;
+
+/// Computes `program` with the server at `url`, on `krrw18`.
+///
+/// `plaintext_metadata` tells the server which of its inputs to use. It never falls back on the
+/// `tandem` protocol: ask for that with [`ClientBuilder::protocol`].
+pub async fn compute(
+    url: String,
+    plaintext_metadata: String,
+    program: MpcProgram,
+    input: MpcData,
+) -> Result<MpcData, Error> {
+    Client::builder(&url).build()?.compute(&plaintext_metadata, &program, &input).await
+}
+
+/// The settings of a [`Client`].
+#[must_use]
+pub struct ClientBuilder {
+    url: String,
+    protocol: Protocol,
+    key: Option<Zeroizing<String>>,
+    certificates: Option<Vec<u8>>,
+    timeout: Option<Duration>,
+}
+
+impl ClientBuilder {
+    /// The default is `krrw18`. A 0.3 server needs `tandem`.
+    pub fn protocol(self, protocol: Protocol) -> Self {
+        Self { protocol, ..self }
+    }
+
+    /// An API key or a JWT.
+    pub fn key(self, key: impl Into<String>) -> Self {
+        Self { key: Some(key.into().into()), ..self }
+    }
+
+    /// Trusts these PEM certificates, and not the system's.
+    #[cfg(not(target_arch = "wasm32"))]
+    pub fn ca_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
+        Self { certificates: Some(pem.into()), ..self }
+    }
+
+    /// The longest that one computation may take, retries included.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Checks the settings. Nothing is sent yet.
+    pub fn build(self) -> Result<Client, Error> {
+        let url = self.url.trim();
+        let mut base = if url.contains("://") {
+            Url::parse(url)?
+        } else {
+            Url::parse(&format!("http://{url}"))?
+        };
+        if !["http", "https"].contains(&base.scheme()) {
+            return Err(Error::Setting("the URL must start with http:// or https://".into()));
+        }
+        if !base.path().ends_with('/') {
+            base.set_path(&format!("{}/", base.path()));
+        }
+        let mut headers = HeaderMap::new();
+        if let Some(key) = self.key {
+            let invalid =
+                |_| Error::Setting("the key has a character that cannot go into a header".into());
+            let mut value =
+                HeaderValue::from_str(&Zeroizing::new(format!("Bearer {}", key.trim())))
+                    .map_err(invalid)?;
+            value.set_sensitive(true);
+            headers.insert(AUTHORIZATION, value);
+        }
+        let http = platform::http_client(&base, self.certificates.as_deref())?;
+        Ok(Client { http, base, headers, protocol: self.protocol, timeout: self.timeout })
+    }
+}
+
+/// A connection to one server, kept alive between requests. Clones share it.
+#[derive(Clone)]
+pub struct Client {
+    http: reqwest::Client,
+    base: Url,
+    headers: HeaderMap,
+    protocol: Protocol,
+    timeout: Option<Duration>,
+}
+
+fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(Host::Ipv4(address)) => address.is_loopback(),
+        Some(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
+        host => host == Some(Host::Domain("localhost")),
+    }
+}
+
+impl Client {
+    /// Starts on a client for the server at `url`. Without a scheme, it is `http://`.
+    pub fn builder(url: &str) -> ClientBuilder {
+        ClientBuilder {
+            url: url.to_owned(),
+            protocol: Protocol::Krrw18,
+            key: None,
+            certificates: None,
+            timeout: None,
+        }
+    }
+
+    /// Whether requests leave this machine without TLS. Anyone on the way could then read the
+    /// key and the metadata, and stand in for the server.
+    pub fn is_exposed(&self) -> bool {
+        self.base.scheme() == "http" && !is_loopback(&self.base)
+    }
+
+    /// Computes `program` on `input` and on the server's input for `metadata`.
+    pub async fn compute(
+        &self,
+        metadata: &str,
+        program: &MpcProgram,
+        input: &MpcData,
+    ) -> Result<MpcData, Error> {
+        self.compute_with(metadata, program, input, |_| {}, std::future::pending()).await
+    }
+
+    /// Like [`Client::compute`], with progress. When `cancel` completes, the session is dropped
+    /// on the server and the result is [`Error::Interrupted`].
+    pub async fn compute_with(
+        &self,
+        metadata: &str,
+        program: &MpcProgram,
+        input: &MpcData,
+        on_event: impl FnMut(Event),
+        cancel: impl Future<Output = ()>,
+    ) -> Result<MpcData, Error> {
+        let input = program.encode(input)?;
+        let deadline = async {
+            match self.timeout {
+                Some(timeout) => platform::sleep(timeout).await,
+                None => std::future::pending().await,
+            }
+        };
+        let mut session = Session::new(self, program.program(), on_event);
+        let result =
+            match select(select(pin!(cancel), pin!(deadline)), pin!(session.run(metadata, input)))
+                .await
+            {
+                Either::Left((Either::Left(_), _)) => Err(Error::Interrupted),
+                Either::Left((Either::Right(_), _)) => Err(Error::TimedOut),
+                Either::Right((result, _)) => result,
+            };
+        session.abandon().await;
+        // Only now is the result looked at, so that nothing on the wire can depend on it.
+        program.decode(&Zeroizing::new(result?))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_plain_http_beyond_loopback_is_exposed() {
+        for (url, is_exposed) in [
+            ("localhost:8000", false),
+            ("http://127.9.9.9/", false),
+            ("http://[::1]:1/", false),
+            ("https://example.com", false),
+            ("example.com:8000/base", true),
+            ("http://localhost.example.org", true),
+        ] {
+            assert_eq!(Client::builder(url).build().unwrap().is_exposed(), is_exposed, "{url}");
+        }
+    }
+}

@@ -1,0 +1,334 @@
+//! TOML and JSON as one tree that remembers where each value was written.
+//!
+//! Errors name the file, the line and the key. They never show a value, since values are secrets.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use serde_json::value::RawValue;
+use toml::de::{DeTable, DeValue};
+use zeroize::Zeroizing;
+
+use crate::text::{line_of, printable, quoted, suggest};
+
+const MAX_DEPTH: usize = 64;
+
+/// A policy or a setting is wrong. The message names the place, the cause and the cure.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(pub(crate) String);
+
+pub(crate) type Checked<T> = Result<T, ConfigError>;
+
+pub(crate) enum Value {
+    Text(Zeroizing<String>),
+    Integer(i128),
+    Bool(bool),
+    List(Vec<Node>),
+    Table(BTreeMap<String, Node>),
+    /// A fraction, a date or `null`, which nothing here has a use for.
+    Other,
+}
+
+pub(crate) struct Node {
+    pub(crate) value: Value,
+    place: Place,
+}
+
+#[derive(Clone)]
+struct Place {
+    origin: Arc<str>,
+    line: Option<usize>,
+    key: String,
+}
+
+impl Place {
+    fn root(origin: &str) -> Self {
+        Self { origin: origin.into(), line: None, key: String::new() }
+    }
+
+    fn child(&self, key: &str, line: Option<usize>) -> Self {
+        let dot = if self.key.is_empty() || key.is_empty() { "" } else { "." };
+        Self {
+            origin: self.origin.clone(),
+            line,
+            key: format!("{}{dot}{}", self.key, printable(key, 80)),
+        }
+    }
+
+    fn error(&self, message: impl Display) -> ConfigError {
+        let line = self.line.map(|line| format!(", line {line}")).unwrap_or_default();
+        let key = if self.key.is_empty() { String::new() } else { format!(", `{}`", self.key) };
+        ConfigError(format!("{}{line}{key}: {message}", self.origin))
+    }
+}
+
+/// Finds line numbers without counting from the top each time.
+struct Lines(Vec<usize>);
+
+impl Lines {
+    fn of(text: &str) -> Self {
+        Self(text.match_indices('\n').map(|(offset, _)| offset).collect())
+    }
+
+    fn at(&self, offset: usize) -> Option<usize> {
+        Some(1 + self.0.partition_point(|line_end| *line_end < offset))
+    }
+}
+
+impl Node {
+    pub(crate) fn empty(origin: &str) -> Self {
+        Self { value: Value::Table(BTreeMap::new()), place: Place::root(origin) }
+    }
+
+    pub(crate) fn parse_toml(origin: &str, text: &str) -> Checked<Self> {
+        let table = DeTable::parse(text).map_err(|error| {
+            let line = line_of(text.as_bytes(), error.span().map_or(0, |span| span.start));
+            let assigned = text
+                .lines()
+                .nth(line - 1)
+                .and_then(|line| line.split_once('='))
+                .map(|(key, _)| key.trim());
+            let key =
+                assigned.filter(|key| !key.contains(['{', '(', '[', ':', '#'])).unwrap_or_default();
+            let cure = "text, and a Garble literal such as \"42u64\", goes in quotes";
+            Place::root(origin)
+                .child(key, Some(line))
+                .error(format_args!("not valid TOML: {} ({cure})", error.message()))
+        })?;
+        Ok(Self::from_toml(
+            &DeValue::Table(table.into_inner()),
+            Place::root(origin),
+            &Lines::of(text),
+        ))
+    }
+
+    fn from_toml(value: &DeValue<'_>, place: Place, lines: &Lines) -> Self {
+        let child = |key: &str, start, value| {
+            Self::from_toml(value, place.child(key, lines.at(start)), lines)
+        };
+        let value = match value {
+            DeValue::String(text) => Value::Text(text.to_string().into()),
+            DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
+                .map_or(Value::Other, Value::Integer),
+            DeValue::Boolean(flag) => Value::Bool(*flag),
+            DeValue::Array(items) => Value::List(
+                items.iter().map(|item| child("", item.span().start, item.get_ref())).collect(),
+            ),
+            DeValue::Table(table) => {
+                let entries = table
+                    .iter()
+                    .map(|(key, value)| (key.get_ref(), key.span().start, value.get_ref()));
+                Value::Table(
+                    entries
+                        .map(|(key, start, value)| (key.to_string(), child(key, start, value)))
+                        .collect(),
+                )
+            }
+            DeValue::Float(_) | DeValue::Datetime(_) => Value::Other,
+        };
+        Self { value, place }
+    }
+
+    pub(crate) fn parse_json(origin: &str, text: &str) -> Checked<Self> {
+        let raw: &RawValue = serde_json::from_str(text).map_err(|error| {
+            let line = text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
+            let before = &line[..line.floor_char_boundary(error.column())];
+            let key = before
+                .rsplit_once("\":")
+                .and_then(|(head, _)| head.rsplit_once('"'))
+                .map_or("", |(_, key)| key);
+            Place::root(origin)
+                .child(key, Some(error.line()))
+                .error(format_args!("not valid JSON: {error}"))
+        })?;
+        // A text of one line, such as a variable's, has no use for line numbers.
+        let lines = text.trim().contains('\n').then(|| Lines::of(text));
+        let line_of =
+            |raw: &RawValue| lines.as_ref()?.at(raw.get().as_ptr().addr() - text.as_ptr().addr());
+        Self::from_json(raw, Place::root(origin), &line_of, 0)
+    }
+
+    fn from_json(
+        raw: &RawValue,
+        place: Place,
+        line_of: &dyn Fn(&RawValue) -> Option<usize>,
+        depth: usize,
+    ) -> Checked<Self> {
+        if depth > MAX_DEPTH {
+            return Err(place.error(format_args!("nested over {MAX_DEPTH} deep")));
+        }
+        let child = |key: &str, raw| {
+            Self::from_json(raw, place.child(key, line_of(raw)), line_of, depth + 1)
+        };
+        let (text, invalid) =
+            (raw.get(), |_| place.error("not valid JSON: a string has a broken escape"));
+        let value = match text.as_bytes().first() {
+            Some(b'"') => {
+                Value::Text(serde_json::from_str::<String>(text).map_err(invalid)?.into())
+            }
+            Some(b'[') => {
+                let items: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
+                Value::List(items.into_iter().map(|item| child("", item)).collect::<Checked<_>>()?)
+            }
+            Some(b'{') => {
+                let entries: BTreeMap<String, &RawValue> =
+                    serde_json::from_str(text).map_err(invalid)?;
+                let entries =
+                    entries.into_iter().map(|(key, raw)| child(&key, raw).map(|node| (key, node)));
+                Value::Table(entries.collect::<Checked<_>>()?)
+            }
+            _ => text
+                .parse()
+                .map(Value::Bool)
+                .or_else(|_| text.parse().map(Value::Integer))
+                .unwrap_or(Value::Other),
+        };
+        Ok(Self { value, place })
+    }
+
+    /// Lays `over` on top. Tables merge, unless `is_leaf` says that one is a single value.
+    pub(crate) fn merge(
+        &mut self,
+        over: Self,
+        is_leaf: &impl Fn(&[String]) -> bool,
+        path: &mut Vec<String>,
+    ) {
+        match (&mut self.value, over.value) {
+            (Value::Table(entries), Value::Table(others)) if !is_leaf(path) => {
+                for (key, other) in others {
+                    path.push(key.clone());
+                    match entries.get_mut(&key) {
+                        Some(entry) => entry.merge(other, is_leaf, path),
+                        None => drop(entries.insert(key, other)),
+                    }
+                    path.pop();
+                }
+            }
+            (_, value) => *self = Self { value, place: over.place },
+        }
+    }
+
+    pub(crate) fn error(&self, message: impl Display) -> ConfigError {
+        self.place.error(message)
+    }
+
+    pub(crate) fn entries(&self) -> Checked<&BTreeMap<String, Node>> {
+        if let Value::Table(entries) = &self.value {
+            Ok(entries)
+        } else {
+            Err(self.error("expected a table of keys and values"))
+        }
+    }
+
+    /// A table that may have only the `known` keys: a typo must not switch a protection off.
+    pub(crate) fn table(&self, known: &[&str]) -> Checked<Table<'_>> {
+        let entries = self.entries()?;
+        match entries.iter().find(|(key, _)| !known.contains(&key.as_str())) {
+            Some((key, node)) => {
+                Err(node.error(format_args!("unknown key{}", suggest(key, known.iter().copied()))))
+            }
+            None => Ok(Table { node: self, entries }),
+        }
+    }
+
+    pub(crate) fn text(&self) -> Checked<&str> {
+        if let Value::Text(text) = &self.value {
+            Ok(text)
+        } else {
+            Err(self.error("expected text in quotes"))
+        }
+    }
+
+    pub(crate) fn string(&self) -> Checked<String> {
+        self.text().map(str::to_owned)
+    }
+
+    pub(crate) fn parsed<T: FromStr<Err: Display>>(&self) -> Checked<T> {
+        self.text()?.parse().map_err(|error| self.error(error))
+    }
+
+    /// One of the named `options`.
+    pub(crate) fn choice<T: Clone>(&self, options: &[(&str, T)]) -> Checked<T> {
+        let text = self.text()?;
+        let chosen =
+            options.iter().find(|(name, _)| *name == text).map(|(_, option)| option.clone());
+        let names =
+            || options.iter().map(|(name, _)| format!("\"{name}\"")).collect::<Vec<_>>().join(", ");
+        chosen.ok_or_else(|| self.error(format_args!("expected one of {}", names())))
+    }
+
+    pub(crate) fn flag(&self) -> Checked<bool> {
+        if let Value::Bool(flag) = self.value {
+            Ok(flag)
+        } else {
+            Err(self.error("expected true or false"))
+        }
+    }
+
+    pub(crate) fn integer(&self, range: std::ops::RangeInclusive<u64>) -> Checked<u64> {
+        let number =
+            if let Value::Integer(number) = self.value { u64::try_from(number).ok() } else { None };
+        let expected = || {
+            self.error(format_args!(
+                "expected a whole number from {} to {}",
+                range.start(),
+                range.end()
+            ))
+        };
+        number.filter(|number| range.contains(number)).ok_or_else(expected)
+    }
+
+    pub(crate) fn list<'a, T>(
+        &'a self,
+        read: impl FnMut(&'a Node) -> Checked<T>,
+    ) -> Checked<Vec<T>> {
+        match &self.value {
+            Value::List(items) => items.iter().map(read).collect(),
+            _ => {
+                Err(self
+                    .error("expected a list: [\"a\", \"b\"] for values, or [[name]] for tables"))
+            }
+        }
+    }
+
+    /// The text of the file that this value names.
+    pub(crate) fn file(&self, directory: &std::path::Path) -> Checked<Zeroizing<String>> {
+        let name = self.text()?;
+        let cannot_read = |error| self.error(format_args!("cannot read {}: {error}", quoted(name)));
+        crate::text::read(directory.join(name)).map(Zeroizing::new).map_err(cannot_read)
+    }
+}
+
+pub(crate) struct Table<'a> {
+    node: &'a Node,
+    entries: &'a BTreeMap<String, Node>,
+}
+
+impl<'a> Table<'a> {
+    pub(crate) fn get(&self, key: &str) -> Option<&'a Node> {
+        self.entries.get(key)
+    }
+
+    pub(crate) fn required(&self, key: &str) -> Checked<&'a Node> {
+        self.get(key).ok_or_else(|| self.node.error(format_args!("the key `{key}` is missing")))
+    }
+
+    pub(crate) fn optional<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&'a Node) -> Checked<T>,
+    ) -> Checked<Option<T>> {
+        self.get(key).map(read).transpose()
+    }
+
+    pub(crate) fn optional_list<T>(
+        &self,
+        key: &str,
+        read: impl FnMut(&'a Node) -> Checked<T>,
+    ) -> Checked<Option<Vec<T>>> {
+        self.optional(key, |node| node.list(read))
+    }
+}

@@ -1,0 +1,102 @@
+//! Finding the policy's files and variables, and merging them.
+
+use std::path::{Path, PathBuf};
+
+use rocket::figment::Figment;
+use rocket::figment::providers::Env;
+use zeroize::Zeroizing;
+
+use crate::document::{Checked, ConfigError, Node};
+
+type Parse = fn(&str, &str) -> Checked<Node>;
+
+/// In rising order of precedence.
+const FILES: [(&str, Parse); 2] =
+    [("Tandem.json", Node::parse_json), ("Tandem.toml", Node::parse_toml)];
+
+/// The merged policy, and the files that held any of it.
+pub(super) fn read(directory: &Path) -> Checked<(Node, Vec<PathBuf>)> {
+    let unreadable =
+        |path: &Path, error| ConfigError(format!("cannot read {}: {error}", path.display()));
+    let directory =
+        std::path::absolute(directory.join(".")).map_err(|error| unreadable(directory, error))?;
+    refuse_misnamed(&directory)?;
+
+    let (mut root, mut files) = (Node::empty("the policy"), Vec::new());
+    // One handler's value replaces another whole, even where both are tables.
+    let is_input = |path: &[String]| path.len() == 3 && path[0] == "handlers";
+    for (name, parse) in FILES {
+        // 0.3 looks in the parent directories too. A broken link counts as a file, and fails.
+        let Some(path) = directory
+            .ancestors()
+            .map(|parent| parent.join(name))
+            .find(|path| path.symlink_metadata().is_ok())
+        else {
+            continue;
+        };
+        let text =
+            Zeroizing::new(crate::text::read(&path).map_err(|error| unreadable(&path, error))?);
+        let layer =
+            parse(&path.strip_prefix(&directory).unwrap_or(&path).display().to_string(), &text)?;
+        if !layer.entries()?.is_empty() {
+            files.push(path);
+        }
+        root.merge(layer, &is_input, &mut Vec::new());
+    }
+    for key in super::root_keys() {
+        if let Some(layer) = from_environment(key)? {
+            root.merge(layer, &is_input, &mut Vec::new());
+        }
+    }
+    Ok((root, files))
+}
+
+/// A policy under the wrong name would otherwise give an echo server.
+fn refuse_misnamed(directory: &Path) -> Checked<()> {
+    let entries = std::fs::read_dir(directory).into_iter().flatten().flatten();
+    for found in entries.map(|entry| entry.file_name().to_string_lossy().into_owned()) {
+        let lowercase = found.trim().to_lowercase();
+        for (name, _) in FILES {
+            let is_meant = ["", ".txt", ".toml", ".json"]
+                .iter()
+                .any(|extra| lowercase == name.to_lowercase() + extra);
+            if is_meant
+                && [name, "Tandem.toml"]
+                    .iter()
+                    .all(|name| directory.join(name).symlink_metadata().is_err())
+            {
+                return Err(ConfigError(format!(
+                    "found `{found}` but no `{name}`; rename it, since only that exact name is read"
+                )));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `TANDEM_<KEY>`, in the syntax of 0.3 (`{f={_="1u8"}}`) or as JSON.
+fn from_environment(key: &'static str) -> Checked<Option<Node>> {
+    let origin = format!("TANDEM_{}", key.to_uppercase());
+    let variables = Env::prefixed("TANDEM_").filter(move |name| {
+        name.as_str().split('.').next().is_some_and(|head| head.eq_ignore_ascii_case(key))
+    });
+    let Ok(value) = Figment::from(variables).find_value(key) else { return Ok(None) };
+    let json = match value.as_str().map(str::trim) {
+        // Compose files and the like often set a variable to nothing.
+        Some("") if key != "handlers" => return Ok(None),
+        Some(unparsed)
+            if unparsed.starts_with(['{', '['])
+                && serde_json::from_str::<serde::de::IgnoredAny>(unparsed).is_ok() =>
+        {
+            unparsed.to_owned()
+        }
+        Some(_) if key == "handlers" => {
+            return Err(ConfigError(format!(
+                "{origin}: expected a table such as {{mul={{_=\"42u64\"}}}}"
+            )));
+        }
+        _ => serde_json::to_string(&value)
+            .map_err(|_| ConfigError(format!("{origin}: the value cannot be read")))?,
+    };
+    Node::parse_json(&origin, &Zeroizing::new(format!("{{\"{key}\": {json}}}"))).map(Some)
+}

@@ -1,0 +1,254 @@
+//! The policy: which functions are served, with which inputs, to whom.
+
+mod files;
+mod functions;
+mod inputs;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+pub(crate) use self::functions::{Function, Mismatch};
+use crate::access::{AccessPolicy, Audience, Identity};
+use crate::circuit::sandbox::{CompileLimits, Sandbox};
+use crate::circuit::{CompileError, Compiler, Program};
+use crate::document::{Checked, ConfigError, Node, Table};
+use crate::protocol::Protocol;
+
+const OWN_KEYS: [&str; 4] = ["protocols", "publish", "handlers", "functions"];
+
+fn root_keys() -> Vec<&'static str> {
+    [OWN_KEYS, AccessPolicy::KEYS].concat()
+}
+
+/// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
+pub struct Policy {
+    protocols: Vec<Protocol>,
+    pub(crate) publish: bool,
+    /// The functions that have handlers. With none, the server echoes.
+    pub(crate) functions: BTreeMap<String, Function>,
+    terms: BTreeMap<String, Terms>,
+    pub(crate) access: AccessPolicy,
+    pub(crate) files: Vec<PathBuf>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// Who may run one function, and how.
+struct Terms {
+    protocols: Option<Vec<Protocol>>,
+    audience: Audience,
+}
+
+fn read_protocols(table: &Table<'_>) -> Checked<Option<Vec<Protocol>>> {
+    table.optional("protocols", |node| match node.list(Node::parsed)? {
+        none if none.is_empty() => Err(node.error("allow at least one protocol")),
+        named => {
+            Ok(Protocol::ALL.into_iter().filter(|protocol| named.contains(protocol)).collect())
+        }
+    })
+}
+
+type Compile<'a> = &'a dyn Fn(&str, &str, Option<Compiler>) -> Result<Program, CompileError>;
+
+impl Default for Policy {
+    /// Both protocols, for everyone, without quotas.
+    fn default() -> Self {
+        Self {
+            protocols: Protocol::ALL.into(),
+            publish: false,
+            functions: BTreeMap::new(),
+            terms: BTreeMap::new(),
+            access: AccessPolicy::default(),
+            files: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+impl Policy {
+    /// Reads the policy as the server command does: `Tandem.json`, `Tandem.toml` over it, and
+    /// `TANDEM_` variables over both.
+    ///
+    /// With a `sandbox`, a program that would crash the compiler is an error like any other.
+    pub fn load(
+        directory: impl AsRef<Path>,
+        sandbox: Option<&Sandbox>,
+    ) -> Result<Self, ConfigError> {
+        let (root, files) = files::read(directory.as_ref())?;
+        let sandbox = sandbox.map(|sandbox| sandbox.separate(CompileLimits::generous(), 0));
+        let compile = |source: &str, function: &str, compiler| match &sandbox {
+            Some(sandbox) => sandbox.compile(source, function, compiler),
+            None => Program::compile_with(source, function, compiler),
+        };
+        Ok(Self { files, ..Self::read(&root, directory.as_ref(), &compile)? })
+    }
+
+    /// Reads a policy from text. Files that it names are relative to the current directory.
+    pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
+        Self::read(&Node::parse_toml("the policy", text)?, Path::new(""), &Program::compile_with)
+    }
+
+    fn read(root: &Node, directory: &Path, compile: Compile<'_>) -> Checked<Self> {
+        let (root, none) = (root.table(&root_keys())?, BTreeMap::new());
+        let handlers = root.optional("handlers", Node::entries)?.unwrap_or(&none);
+        let options = root.optional("functions", Node::entries)?.unwrap_or(&none);
+        let mut terms = BTreeMap::new();
+        for (name, node) in options {
+            let table = node.table(&functions::KEYS)?;
+            terms.insert(
+                name.clone(),
+                Terms { protocols: read_protocols(&table)?, audience: Audience::read(&table)? },
+            );
+        }
+        let mut policy = Self {
+            protocols: read_protocols(&root)?.unwrap_or_else(|| Protocol::ALL.into()),
+            publish: root.optional("publish", Node::flag)?.unwrap_or(false),
+            functions: functions::read(handlers, options, directory, compile)?,
+            terms,
+            ..Self::default()
+        };
+        let names: Vec<_> = policy.functions.keys().map(String::as_str).collect();
+        policy.access = AccessPolicy::read(&root, directory, &names, &mut policy.warnings)?;
+        Ok(policy)
+    }
+
+    /// The functions that have handlers.
+    pub fn programs(&self) -> impl Iterator<Item = &Program> {
+        self.functions.values().map(|function| &function.program)
+    }
+
+    /// The protocols that `function` may run on.
+    pub fn protocols_for(&self, function: &str) -> &[Protocol] {
+        self.terms
+            .get(function)
+            .and_then(|terms| terms.protocols.as_deref())
+            .unwrap_or(&self.protocols)
+    }
+
+    /// Whether any function may run on `protocol`. An echo server and a library caller's handler
+    /// have `unnamed` ones too.
+    pub(crate) fn allows_anywhere(&self, protocol: Protocol, unnamed: bool) -> bool {
+        let by_default = unnamed && self.protocols.contains(&protocol);
+        by_default
+            || self.named_functions().any(|name| self.protocols_for(name).contains(&protocol))
+    }
+
+    /// The names that come from the configuration, some of them twice.
+    pub(crate) fn named_functions(&self) -> impl Iterator<Item = &str> {
+        self.functions.keys().chain(self.terms.keys()).map(String::as_str)
+    }
+
+    /// A function that does not exist is forbidden to anyone who is barred from one that does, so
+    /// that they cannot tell the two apart.
+    pub(crate) fn permits(&self, identity: &Identity, function: &str) -> bool {
+        match self.terms.get(function) {
+            Some(terms) => terms.audience.includes(identity),
+            None if self.functions.is_empty() || self.functions.contains_key(function) => true,
+            None => self.terms.values().all(|terms| terms.audience.includes(identity)),
+        }
+    }
+
+    /// Why this policy must not replace `current` in a running server, if it must not.
+    pub(crate) fn objection_to_replacing(&self, current: &Self) -> Option<ConfigError> {
+        if let Some(lost) = current.files.iter().find(|file| !self.files.contains(file)) {
+            return Some(ConfigError(format!(
+                "{} is missing or empty; restart to run without it",
+                lost.display()
+            )));
+        }
+        let would_echo = self.functions.is_empty() && !current.functions.is_empty();
+        would_echo.then(|| {
+            ConfigError(
+                "the policy has no handlers, and a reload never switches to echo mode".into(),
+            )
+        })
+    }
+
+    /// In echo mode a client picks the names, so terms for one mean a forgotten handler.
+    pub(crate) fn check_for_echo(&self) -> Checked<()> {
+        match self.terms.keys().next() {
+            Some(name) => {
+                let name = crate::text::printable(name, 80);
+                Err(ConfigError(format!(
+                    "the policy has [functions.{name}] but no handlers; add [handlers.{name}], or remove it to run an echo server"
+                )))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Inputs are secret, so only the functions' names are shown.
+impl fmt::Debug for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Policy").field("functions", &self.functions.keys()).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    const ACCESS: &str = r#"
+        protocols = ["krrw18"]
+        [[client]]
+        name = "acme"
+        key_sha256 = "9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08"
+        tier = "partner"
+        [[quota]]
+        name = "hourly"
+        per = ["client", "header:x-team"]
+        limit = 100
+        window = "1h"
+        tiers = ["partner"]
+        exempt = ["127.0.0.0/8"]
+    "#;
+
+    #[test]
+    fn a_mistake_that_would_weaken_a_quota_is_refused() {
+        Policy::from_toml(ACCESS).unwrap();
+        for (from, to, expected) in [
+            (
+                "protocols",
+                "protocol",
+                "line 2, `protocol`: unknown key; the nearest name is `protocols`",
+            ),
+            ("\"krrw18\"", "\"krrw\"", "the protocols are"),
+            ("\"krrw18\"", "", "at least one"),
+            ("9f86", "", "64 hex digits"),
+            ("limit = 100", "limt = 100", "nearest name is `limit`"),
+            ("limit = 100", "limit = 0", "line 10, `quota.limit`: expected a whole number"),
+            ("\"1h\"", "\"soon\"", "such as \"1h\""),
+            ("\"client\",", "\"user\",", "header:NAME"),
+            ("[\"partner\"]", "[\"partners\"]", "no tier `partners`"),
+            ("/8", "/99", "CIDR"),
+            ("\"1h\"", "\"lifetime\"\nstore = \"memory\"", "survive a restart"),
+            ("\"1h\"", "\"1h\"\nburst = 5\nalgorithm = \"fixed_window\"", "`burst`"),
+            ("name = \"acme\"", "name = \"jwt:acme\"", "start with `jwt:`"),
+        ] {
+            let error = Policy::from_toml(&ACCESS.replace(from, to)).unwrap_err().to_string();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded_cases(2000))]
+
+        #[test]
+        fn an_edited_policy_is_read_or_refused_by_place(at in 0..ACCESS.len(), edit in any::<Vec<u8>>()) {
+            let bytes = [&ACCESS.as_bytes()[..at], &edit[..edit.len() % 5], &ACCESS.as_bytes()[at + 1..]].concat();
+            let text = crate::text::decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into());
+            if let Err(error) = Policy::from_toml(&text) {
+                prop_assert!(error.to_string().starts_with("the policy, line "), "{error}");
+            }
+        }
+
+        #[test]
+        fn arbitrary_json_is_read_or_refused(text in r#"[\[\]{}":,a1é\\ \n]{0,30}"#) {
+            let is_json = serde_json::from_str::<serde_json::Value>(&text).is_ok();
+            prop_assert_eq!(Node::parse_json("test", &text).is_ok(), is_json);
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Both parties in one process.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Abort, Party, Protocol, Step};
+use crate::circuit::{Circuit, Input};
+use crate::crypto::Randomness;
+
+/// A session ended without a result.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("the session was aborted: {0}")]
+pub struct Aborted(pub(crate) String);
+
+impl From<Abort> for Aborted {
+    fn from(abort: Abort) -> Self {
+        Self(abort.to_string())
+    }
+}
+
+impl From<getrandom::Error> for Aborted {
+    fn from(error: getrandom::Error) -> Self {
+        Self(format!("the system has no randomness: {error}"))
+    }
+}
+
+/// A session between two parties in memory, for trying out a function and for benchmarks.
+///
+/// ```
+/// use tandem_http_server::{Program, Protocol, Simulation};
+///
+/// let program = Program::compile("pub fn sub(a: u8, b: u8) -> u8 { a - b }", "sub")?;
+/// let inputs = (program.contributor_input("50")?, program.evaluator_input("8")?);
+/// let bits = Simulation::new(Protocol::Krrw18, program.circuit(), inputs.0, inputs.1)?.run()?;
+/// assert_eq!(program.format_output(&bits)?, "42u8");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Simulation {
+    /// The party whose turn it is comes first.
+    parties: [Option<Box<dyn Party>>; 2],
+    message: Bytes,
+}
+
+impl Simulation {
+    /// Starts a session. The contributor has made its first message.
+    pub fn new(
+        protocol: Protocol,
+        circuit: &Arc<Circuit>,
+        contributor: Input,
+        evaluator: Input,
+    ) -> Result<Self, Aborted> {
+        if (contributor.len(), evaluator.len())
+            != (circuit.contributor_inputs(), circuit.evaluator_inputs())
+        {
+            return Err(Aborted("the inputs do not fit the circuit".into()));
+        }
+        let (contributor, message) =
+            protocol.contributor(circuit.clone(), contributor, Randomness::from_os()?)?;
+        let evaluator = protocol.evaluator(circuit.clone(), evaluator, Randomness::from_os()?)?;
+        Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
+    }
+
+    /// Delivers one message, to the evaluator and the contributor by turns. The last gives the
+    /// output bits.
+    pub fn step(&mut self) -> Result<Option<Vec<bool>>, Aborted> {
+        let party = self.parties[0].take().ok_or_else(|| Aborted("it had already ended".into()))?;
+        (self.parties[0], self.message) = match party.receive(&self.message)? {
+            Step::Continue(next, message) => (Some(next), message),
+            Step::Last(message) => (None, message),
+            Step::Output(bits) => return Ok(Some(bits)),
+        };
+        self.parties.reverse();
+        Ok(None)
+    }
+
+    /// Runs the session to its end, and gives the output bits.
+    pub fn run(mut self) -> Result<Vec<bool>, Aborted> {
+        loop {
+            if let Some(bits) = self.step()? {
+                return Ok(bits);
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The admin API's routes.
+
+use std::sync::Arc;
+
+use rocket::{Data, Route, delete, get, post, put};
+
+use super::error::{Error, Json, Name};
+use super::guards::{Head, unlimited};
+use crate::policy::Policy;
+
+type Answer = Result<Json, Error>;
+
+pub(super) fn routes() -> Vec<Route> {
+    rocket::routes![list_quotas, put_quota, delete_quota, read_usage, reset_usage, check, stats]
+}
+
+/// Without a token the API does not exist.
+fn authorize(head: &Head<'_>) -> Result<Arc<Policy>, Error> {
+    head.server.settings.admin_token.as_ref().ok_or_else(Error::not_found)?;
+    head.check_admin_token()?;
+    Ok(head.server.policy.load_full())
+}
+
+async fn read_text(head: &Head<'_>, body: Data<'_>) -> Result<String, Error> {
+    let (bytes, _) = head
+        .server
+        .sessions
+        .read_opening(head.content_length(), head.server.settings.json_limit, unlimited(body))
+        .await?;
+    crate::text::decode(&bytes).map_err(|error| {
+        Error::new(Name::UnexpectedWireFormat, format!("the body is not text: {error}"))
+    })
+}
+
+#[get("/admin/quotas")]
+async fn list_quotas(head: Head<'_>) -> Answer {
+    Ok(head.server.meter.list_rules(&authorize(&head)?.access).await?.into())
+}
+
+#[put("/admin/quotas/<name>", data = "<body>")]
+async fn put_quota(head: Head<'_>, name: &str, body: Data<'_>) -> Answer {
+    let (policy, body) = (authorize(&head)?, read_text(&head, body).await?);
+    let functions: Vec<_> = policy.functions.keys().map(String::as_str).collect();
+    Ok(head.server.meter.put_rule(&policy.access, &functions, name, &body).await?.into())
+}
+
+#[delete("/admin/quotas/<name>")]
+async fn delete_quota(head: Head<'_>, name: &str) -> Answer {
+    Ok(head.server.meter.delete_rule(&authorize(&head)?.access, name).await?.into())
+}
+
+async fn usage(head: Head<'_>, name: &str, reset: bool) -> Answer {
+    let policy = authorize(&head)?;
+    let key: Vec<_> = head.uri.query().iter().flat_map(|query| query.segments()).collect();
+    Ok(head.server.meter.usage(&policy.access, name, &key, reset).await?.into())
+}
+
+#[get("/admin/quotas/<name>/usage")]
+async fn read_usage(head: Head<'_>, name: &str) -> Answer {
+    usage(head, name, false).await
+}
+
+#[delete("/admin/quotas/<name>/usage")]
+async fn reset_usage(head: Head<'_>, name: &str) -> Answer {
+    usage(head, name, true).await
+}
+
+#[post("/admin/check", data = "<body>")]
+async fn check(head: Head<'_>, body: Data<'_>) -> Answer {
+    let (policy, body) = (authorize(&head)?, read_text(&head, body).await?);
+    Ok(head.server.meter.check_for_service(&policy.access, &body).await?.into())
+}
+
+#[get("/admin/stats")]
+async fn stats(head: Head<'_>) -> Answer {
+    authorize(&head)?;
+    let mut stats = head.server.meter.statistics().await?;
+    stats["open_sessions"] = head.server.sessions.open_count().into();
+    Ok(stats.into())
+}

@@ -1,0 +1,76 @@
+//! What the server says about itself at start-up and after a reload.
+
+use rocket::{Orbit, Rocket};
+
+use super::{Control, Server};
+use crate::protocol::Protocol;
+use crate::session::Shares;
+use crate::text::{byte_size, quoted};
+
+const TARGET: &str = "tandem_http_server::launch";
+
+pub(super) fn announce(rocket: &Rocket<Orbit>) {
+    let Some(Control(server)) = rocket.state() else { return };
+    let (config, settings) = (rocket.config(), &server.settings);
+    announce_policy(server);
+    tracing::info!(target: TARGET, "allowed origins: {}", settings.origins);
+    tracing::info!(target: TARGET, "memory budget: {}", byte_size(settings.sessions.memory));
+    let scheme = if config.tls_enabled() { "https" } else { "http" };
+    tracing::info!(target: TARGET, "listening on {scheme}://{}", std::net::SocketAddr::new(config.address, config.port));
+}
+
+pub(super) fn announce_policy(server: &Server) {
+    let policy = server.policy.load();
+    let mode = match (server.handler.is_custom(), policy.functions.is_empty()) {
+        (true, _) => "library handler",
+        (false, true) => "echo",
+        (false, false) => "configured handlers",
+    };
+    tracing::info!(target: TARGET, "mode: {mode}");
+    for file in &policy.files {
+        tracing::info!(target: TARGET, "policy: {}", file.display());
+    }
+    for program in policy.programs() {
+        let protocols: Vec<_> = policy
+            .protocols_for(program.function())
+            .iter()
+            .map(|protocol| protocol.name())
+            .collect();
+        let (name, ands) = (quoted(program.function()), program.circuit().and_gates());
+        tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", program.compiler(), protocols.join(" and "));
+    }
+    for name in policy.access.quota_names() {
+        tracing::info!(target: TARGET, "quota {}", quoted(name));
+    }
+    for warning in warnings(server) {
+        tracing::warn!(target: TARGET, "{warning}");
+    }
+}
+
+pub(super) fn warnings(server: &Server) -> Vec<String> {
+    let policy = server.policy.load();
+    let mut warnings = [&server.settings.warnings[..], &policy.warnings].concat();
+    let echoes = !server.handler.is_custom() && policy.functions.is_empty();
+    if echoes {
+        warnings.push(
+            "ECHO MODE: NOTHING IS PRIVATE. There are no handlers, so the server runs any client's program and takes its own input from the client's plaintext metadata. Add [handlers] to Tandem.toml to contribute a secret".into(),
+        );
+    }
+    if policy.allows_anywhere(Protocol::Tandem, echoes || server.handler.is_custom()) {
+        warnings.push(
+            "the tandem protocol is allowed, and it protects an input only from a peer that follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy".into(),
+        );
+    }
+    let shares = Shares::of(server.settings.sessions.memory);
+    for program in policy.programs() {
+        for protocol in policy.protocols_for(program.function()) {
+            if let Err(cause) = shares.check(*protocol, &protocol.cost(program.circuit()), 0) {
+                warnings.push(format!(
+                    "function {} can never run on {protocol}: {cause}",
+                    quoted(program.function())
+                ));
+            }
+        }
+    }
+    warnings
+}

@@ -1,0 +1,224 @@
+//! Putting a server together.
+
+use std::sync::Arc;
+
+use prometheus_client::registry::Registry;
+use rocket::config::LogLevel;
+use rocket::fairing::AdHoc;
+use rocket::figment::Figment;
+use rocket::futures::FutureExt;
+use rocket::{Build, Rocket};
+
+use super::cors::CorsHeaders;
+use super::handler::{HandleMpcRequestFn, Handler, Offer, Rejection, SessionRequest};
+use super::redaction::Redaction;
+use super::report::Reporter;
+use super::settings::Settings;
+use super::{Control, RefusalFn, Server, admin, banner, routes, status};
+use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
+use crate::circuit::sandbox::Sandbox;
+use crate::document::ConfigError;
+use crate::policy::Policy;
+use crate::session::Sessions;
+
+/// A server that asks `handler` for each session's circuit and input, as in 0.3.
+///
+/// It speaks both protocols and takes its limits from Rocket's settings. Routes of your own can be
+/// mounted on it. To switch the `tandem` protocol off, use [`Builder::blocking`] with a policy.
+pub fn build(handler: HandleMpcRequestFn) -> Rocket<Build> {
+    Builder::blocking(handler).build()
+}
+
+/// A server with a handler, a policy or both.
+#[must_use]
+pub struct Builder {
+    handler: Handler,
+    policy: Policy,
+    hooks: Hooks,
+    on_refusal: Option<RefusalFn>,
+}
+
+impl Builder {
+    /// A server that asks an async `handler` for each session's circuit and input.
+    ///
+    /// The handler runs once the caller is known, and before quotas are charged.
+    pub fn new<F>(handler: impl Fn(SessionRequest) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<Offer, Rejection>> + Send + 'static,
+    {
+        Self::with_handler(Handler::Async(Box::new(move |request| handler(request).boxed())))
+    }
+
+    /// A server with the handler of 0.3.
+    pub fn blocking(handler: HandleMpcRequestFn) -> Self {
+        Self::with_handler(Handler::Blocking(Arc::new(handler)))
+    }
+
+    /// A server for the `[handlers]` of a policy.
+    pub fn from_policy(policy: Policy) -> Self {
+        Self::with_handler(Handler::Nothing).policy(policy)
+    }
+
+    fn with_handler(handler: Handler) -> Self {
+        Self { handler, policy: Policy::default(), hooks: Hooks::default(), on_refusal: None }
+    }
+
+    /// Sets the protocols, clients and quotas. Functions with `[handlers]` bypass the handler.
+    pub fn policy(self, policy: Policy) -> Self {
+        Self { policy, ..self }
+    }
+
+    /// Makes a server without any handler an echo server, in which nothing is private.
+    pub fn or_echo(self, sandbox: Sandbox) -> Self {
+        if matches!(self.handler, Handler::Nothing) {
+            Self { handler: Handler::Echo(sandbox), ..self }
+        } else {
+            self
+        }
+    }
+
+    /// Identifies callers in your own way, ahead of the policy's keys and tokens.
+    ///
+    /// `Ok(None)` leaves the caller to the policy, which now admits nobody anonymously unless it
+    /// says so. An error is sent as a 401.
+    pub fn identify<F>(mut self, identify: impl Fn(Caller) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<Option<Identity>, String>> + Send + 'static,
+    {
+        self.hooks.identify = Some(Box::new(move |caller| identify(caller).boxed()));
+        self
+    }
+
+    /// Supplies the value of `"custom:NAME"` in a quota's `per`.
+    pub fn quota_key(
+        mut self,
+        name: impl Into<String>,
+        key: impl Fn(Attempt<'_>) -> String + Send + Sync + 'static,
+    ) -> Self {
+        self.hooks.quota_keys.insert(name.into(), Box::new(key));
+        self
+    }
+
+    /// Exempts an attempt from the quota with the given name whenever `exempt` is true.
+    pub fn exempt(
+        mut self,
+        exempt: impl Fn(Attempt<'_>, &str) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.hooks.exempt = Some(Box::new(exempt));
+        self
+    }
+
+    /// Replaces the status and the JSON body of a quota's refusal. The quota headers stay.
+    pub fn on_refusal<B: serde::Serialize>(
+        self,
+        reply: impl Fn(&Refusal) -> (u16, B) + Send + Sync + 'static,
+    ) -> Self {
+        let to_json = move |refusal: &Refusal| {
+            let (status, body) = reply(refusal);
+            (status, serde_json::to_value(body).unwrap_or_default())
+        };
+        Self { on_refusal: Some(Box::new(to_json)), ..self }
+    }
+
+    /// Keeps quotas in `store`, whatever the setting `store` says.
+    pub fn store(mut self, store: Arc<dyn Store>) -> Self {
+        self.hooks.store = Some(store);
+        self
+    }
+
+    /// The server. Its settings are read when it ignites, and a bad one is logged and stops it.
+    pub fn build(self) -> Rocket<Build> {
+        rocket::build().attach(AdHoc::try_on_ignite("Tandem", |rocket| async {
+            match self.prepare(rocket.figment()).await {
+                Ok(server) => Ok(mount(server, rocket)),
+                Err(error) => {
+                    tracing::error!("{error}");
+                    Err(rocket)
+                }
+            }
+        }))
+    }
+
+    /// Adds the server to `rocket` now, and gives a bad setting as an error.
+    pub async fn mount_on(self, rocket: Rocket<Build>) -> Result<Rocket<Build>, ConfigError> {
+        Ok(mount(self.prepare(rocket.figment()).await?, rocket))
+    }
+
+    /// Checks the settings and the policy without touching the store, and gives the warnings that
+    /// start-up would log. Call it within a Tokio runtime.
+    pub fn check(self, settings: &Figment) -> Result<Vec<String>, ConfigError> {
+        Ok(banner::warnings(&self.assemble(settings)?))
+    }
+
+    async fn prepare(self, settings: &Figment) -> Result<Server, ConfigError> {
+        let server = self.assemble(settings)?;
+        server.meter.start(&server.policy.load_full().access).await?;
+        Ok(server)
+    }
+
+    fn assemble(self, settings: &Figment) -> Result<Server, ConfigError> {
+        let settings = Settings::read(settings)?;
+        let handler = match self.handler {
+            Handler::Echo(sandbox) => {
+                let cache_bytes = (settings.sessions.memory / 10).min(512 << 20) as usize;
+                Handler::Echo(sandbox.separate(settings.compile, cache_bytes))
+            }
+            other => other,
+        };
+        handler.check(&self.policy)?;
+        let meter = Arc::new(Meter::new(&settings.meter, self.hooks)?);
+        meter.check(&self.policy.access)?;
+        let sessions = Sessions::start(settings.sessions)
+            .map_err(|error| ConfigError(format!("cannot start threads: {error}")))?;
+
+        let mut metrics = Registry::with_prefix("tandem");
+        let reporter = Reporter::register(&mut metrics);
+        sessions.register_metrics(&mut metrics);
+        meter.register_metrics(&mut metrics);
+        let policy = Arc::new(self.policy).into();
+        Ok(Server {
+            settings,
+            policy,
+            handler,
+            on_refusal: self.on_refusal,
+            sessions,
+            meter,
+            reporter,
+            metrics,
+        })
+    }
+}
+
+fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
+    if rocket
+        .figment()
+        .extract_inner::<LogLevel>("log_level")
+        .is_ok_and(|level| level == LogLevel::Debug)
+    {
+        // At this level Rocket prints every header, keys and session ids among them.
+        let quieter = rocket.figment().clone().merge(("log_level", LogLevel::Normal));
+        rocket = rocket.configure(quieter);
+    }
+    if !rocket.catchers().any(|catcher| catcher.code.is_none() && catcher.base.path() == "/") {
+        rocket = rocket.register("/", routes::catchers());
+    }
+    // A 0.3 caller may have a `/health` or the like already. Theirs comes first.
+    let yielding = |mut route: rocket::Route| {
+        route.rank += 1000;
+        route
+    };
+    let additions: Vec<_> = [status::routes(&server.settings), admin::routes()]
+        .into_iter()
+        .flatten()
+        .map(yielding)
+        .collect();
+    rocket
+        .manage(Control(Arc::new(server)))
+        .mount("/", routes::routes())
+        .mount("/", additions)
+        .attach(Redaction)
+        .attach(CorsHeaders)
+        .attach(AdHoc::on_liftoff("Tandem banner", |rocket| {
+            async { banner::announce(rocket) }.boxed()
+        }))
+}

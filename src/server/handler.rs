@@ -1,0 +1,276 @@
+//! How a session's circuit and the server's input are chosen.
+
+use std::collections::HashMap;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+
+use rocket::futures::FutureExt;
+use rocket::futures::future::BoxFuture;
+use tokio::task::spawn_blocking;
+
+use super::error::{Error, Name};
+use crate::access::Caller;
+use crate::circuit::sandbox::Sandbox;
+use crate::circuit::{
+    self, Circuit, CompileError, CompileErrorKind, Compiler, Input, LiteralError, Program,
+};
+use crate::document::{Checked, ConfigError};
+use crate::policy::{Mismatch, Policy};
+use crate::protocol::Protocol;
+use crate::session::Sessions;
+use crate::text::{quoted, suggest};
+
+/// The handler that [`build`](super::build) takes. It may block, be slow or panic.
+///
+/// Its error is sent to the client, so it must hold no secret.
+pub type HandleMpcRequestFn = Box<dyn Fn(MpcRequest) -> Result<MpcSession, String> + Send + Sync>;
+
+/// What a client asks of a [`HandleMpcRequestFn`]. All of it is the client's own text.
+pub struct MpcRequest {
+    /// A hint, sent in the clear, at which input the server should use.
+    pub plaintext_metadata: String,
+    /// The source that the client compiled.
+    pub program: String,
+    /// The function that it wants to compute.
+    pub function: String,
+}
+
+/// What a [`HandleMpcRequestFn`] answers.
+#[derive(Clone)]
+pub struct MpcSession {
+    /// The circuit. The session opens only if the client's has the same hash.
+    pub circuit: tandem::Circuit,
+    /// One bit for each of the circuit's contributor inputs.
+    pub input_from_server: Vec<bool>,
+    /// Headers that the client will send with each later request, such as for routing.
+    pub request_headers: HashMap<String, String>,
+}
+
+impl MpcSession {
+    /// A session on `program`, with `literal` as the server's input.
+    pub fn new(program: &Program, literal: &str) -> Result<Self, LiteralError> {
+        Ok(Self {
+            circuit: program.circuit().as_tandem().clone(),
+            input_from_server: program.contributor_input(literal)?.bits().to_vec(),
+            request_headers: HashMap::new(),
+        })
+    }
+}
+
+/// Leaves out the input, and the headers, which may hold a token.
+impl std::fmt::Debug for MpcSession {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("MpcSession")
+            .field("and_gates", &self.circuit.and_gates())
+            .finish_non_exhaustive()
+    }
+}
+
+/// What a client asks of a [`Builder`](super::Builder)'s handler.
+#[non_exhaustive]
+pub struct SessionRequest {
+    /// Who asks, from where, and with which headers.
+    pub caller: Caller,
+    /// The function that the client wants to compute.
+    pub function: String,
+    /// A hint, sent in the clear, at which input the server should use.
+    pub metadata: String,
+    /// The source that the client compiled. It is empty for a Bristol circuit.
+    pub program: String,
+    /// The language that the client compiled it as.
+    pub compiler: Compiler,
+    /// The protocol that the session would run on.
+    pub protocol: Protocol,
+    /// The hash of the client's circuit. The session opens only if the offer's is the same.
+    pub circuit_hash: [u8; 32],
+}
+
+/// The server's side of a session.
+pub struct Offer {
+    pub(super) circuit: Arc<Circuit>,
+    pub(super) input: Input,
+    pub(super) request_headers: HashMap<String, String>,
+}
+
+impl Offer {
+    /// An offer to compute `circuit` on `input`.
+    pub fn new(circuit: Arc<Circuit>, input: Input) -> Self {
+        Self { circuit, input, request_headers: HashMap::new() }
+    }
+
+    /// An offer to compute `program` with `literal` as its first argument.
+    pub fn from_literal(program: &Program, literal: &str) -> Result<Self, LiteralError> {
+        Ok(Self::new(program.circuit().clone(), program.contributor_input(literal)?))
+    }
+
+    /// Adds a header that the client will send with each later request.
+    #[must_use]
+    pub fn with_request_header(
+        mut self,
+        name: impl Into<String>,
+        value: impl Into<String>,
+    ) -> Self {
+        self.request_headers.insert(name.into(), value.into());
+        self
+    }
+}
+
+/// Why a handler makes no offer. The client is shown the message, so it must hold no secret.
+#[derive(Debug)]
+pub struct Rejection(Error);
+
+impl Rejection {
+    /// A 400 `MpcRequestRejected`, which is also what a string converts to.
+    pub fn invalid(message: impl Into<String>) -> Self {
+        Self(Error::new(Name::MpcRequestRejected, message))
+    }
+
+    /// A 403 `Forbidden`.
+    pub fn forbidden(message: impl Into<String>) -> Self {
+        Self(Error::new(Name::Forbidden, message))
+    }
+
+    /// A 503 `Unavailable`, after which a client tries again.
+    pub fn unavailable(message: impl Into<String>) -> Self {
+        Self(Error::new(Name::Unavailable, message))
+    }
+}
+
+impl From<String> for Rejection {
+    fn from(message: String) -> Self {
+        Self::invalid(message)
+    }
+}
+
+impl From<&str> for Rejection {
+    fn from(message: &str) -> Self {
+        Self::invalid(message)
+    }
+}
+
+impl From<LiteralError> for Rejection {
+    fn from(error: LiteralError) -> Self {
+        Self::invalid(format!("the server's input is not valid: {error}"))
+    }
+}
+
+impl From<CompileError> for Rejection {
+    fn from(error: CompileError) -> Self {
+        match error.kind() {
+            CompileErrorKind::TooLarge => Self(Error::new(Name::TooLarge, error)),
+            CompileErrorKind::Unavailable => Self::unavailable(error),
+            CompileErrorKind::Invalid | CompileErrorKind::NotTwoParty => Self::invalid(error),
+        }
+    }
+}
+
+pub(super) type AsyncHandler =
+    Box<dyn Fn(SessionRequest) -> BoxFuture<'static, Result<Offer, Rejection>> + Send + Sync>;
+
+/// What serves the functions that the policy has no handlers for.
+pub(super) enum Handler {
+    Nothing,
+    /// Only while the policy has no handlers at all.
+    Echo(Sandbox),
+    Async(AsyncHandler),
+    Blocking(Arc<HandleMpcRequestFn>),
+}
+
+impl Handler {
+    pub(super) fn is_custom(&self) -> bool {
+        matches!(self, Self::Async(_) | Self::Blocking(_))
+    }
+
+    pub(super) fn check(&self, policy: &Policy) -> Checked<()> {
+        match self {
+            Self::Nothing if policy.functions.is_empty() => Err(ConfigError(
+                "the policy has no handlers; add some, or call `Builder::or_echo`".into(),
+            )),
+            Self::Echo(_) if policy.functions.is_empty() => policy.check_for_echo(),
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives an offer whose circuit is the client's, and whose input fits it.
+    pub(super) async fn offer(
+        &self,
+        request: SessionRequest,
+        policy: &Policy,
+        sessions: &Arc<Sessions>,
+    ) -> Result<Offer, Error> {
+        let hash = request.circuit_hash;
+        let answer = match (policy.functions.get(&request.function), self) {
+            (Some(function), _) => Some(
+                match function.select(&hash, &request.program, request.compiler, &request.metadata)
+                {
+                    Ok((circuit, input)) => Ok(Offer::new(circuit, input)),
+                    Err(Mismatch::Circuit(message)) => {
+                        Err(Rejection(Error::new(Name::CircuitHashMismatch, message)))
+                    }
+                    Err(Mismatch::Metadata(message)) => Err(message.into()),
+                },
+            ),
+            (None, Self::Async(handler)) => {
+                AssertUnwindSafe(async { handler(request).await }).catch_unwind().await.ok()
+            }
+            (None, Self::Blocking(handler)) => {
+                let (handler, sessions) = (handler.clone(), sessions.clone());
+                spawn_blocking(move || ask_blocking(&handler, request, &sessions)).await.ok()
+            }
+            (None, Self::Echo(sandbox)) if policy.functions.is_empty() => {
+                let sandbox = sandbox.clone();
+                spawn_blocking(move || echo(&sandbox, &request)).await.ok()
+            }
+            (None, _) => {
+                let hint = suggest(&request.function, policy.functions.keys().map(String::as_str));
+                Some(Err(format!("the server has no function {}{hint}", quoted(&request.function))
+                    .into()))
+            }
+        };
+
+        let offer = answer
+            .ok_or_else(|| Error::internal("the server's handler panicked"))?
+            .map_err(|rejection| rejection.0)?;
+        if *offer.circuit.hash() != hash {
+            let message = "the server's circuit has another hash than yours. A Garble circuit embeds line and column numbers, so even a changed comment changes it; use the same file and compiler as the server";
+            return Err(Error::new(Name::CircuitHashMismatch, message));
+        }
+        if offer.input.len() != offer.circuit.contributor_inputs() {
+            return Err(Error::internal(
+                "the handler's input has the wrong number of bits for its circuit",
+            ));
+        }
+        Ok(offer)
+    }
+}
+
+fn ask_blocking(
+    handler: &HandleMpcRequestFn,
+    request: SessionRequest,
+    sessions: &Sessions,
+) -> Result<Offer, Rejection> {
+    let SessionRequest { metadata, program, function, .. } = request;
+    let session = handler(MpcRequest { plaintext_metadata: metadata, program, function })?;
+    let (input, hash) = (session.input_from_server.into(), circuit::hash(&session.circuit));
+    let circuit = match sessions.shared_circuit(&hash, session.circuit.output_gates().len()) {
+        Some(shared) => shared,
+        None => Arc::new(Circuit::with_hash(session.circuit, hash)?),
+    };
+    Ok(Offer { circuit, input, request_headers: session.request_headers })
+}
+
+fn echo(sandbox: &Sandbox, request: &SessionRequest) -> Result<Offer, Rejection> {
+    if request.compiler == Compiler::Bristol && request.program.is_empty() {
+        return Err("this echo server has no Bristol circuits; its operator can add one with [functions.NAME] bristol = \"FILE\"".into());
+    }
+    let program = sandbox.compile(&request.program, &request.function, Some(request.compiler))?;
+    // `_` is what a client sends when it is given no metadata.
+    let metadata = match request.metadata.trim() {
+        "" | "_" if program.signature()[0] == "()" => "()",
+        metadata => metadata,
+    };
+    Offer::from_literal(&program, metadata).map_err(|error| {
+        let ty = &program.signature()[0];
+        format!("this echo server takes the metadata as its own input, and it is not a valid {ty}: {error}").into()
+    })
+}

@@ -1,0 +1,74 @@
+//! The HTTP server, on Rocket.
+
+mod admin;
+mod banner;
+mod builder;
+mod cors;
+mod error;
+mod guards;
+mod handler;
+mod opening;
+mod redaction;
+mod report;
+mod routes;
+mod settings;
+mod status;
+
+use std::sync::Arc;
+
+use arc_swap::ArcSwap;
+use prometheus_client::registry::Registry;
+
+pub use self::builder::{Builder, build};
+use self::handler::Handler;
+pub use self::handler::{
+    HandleMpcRequestFn, MpcRequest, MpcSession, Offer, Rejection, SessionRequest,
+};
+use self::report::Reporter;
+use self::settings::Settings;
+pub use self::settings::read_settings;
+use crate::access::{Meter, Refusal};
+use crate::document::ConfigError;
+use crate::policy::Policy;
+use crate::session::Sessions;
+
+type RefusalFn = Box<dyn Fn(&Refusal) -> (u16, serde_json::Value) + Send + Sync>;
+
+/// What every route shares.
+struct Server {
+    settings: Settings,
+    /// A request keeps the policy that it began with.
+    policy: ArcSwap<Policy>,
+    handler: Handler,
+    on_refusal: Option<RefusalFn>,
+    sessions: Arc<Sessions>,
+    meter: Arc<Meter>,
+    reporter: Reporter,
+    metrics: Registry,
+}
+
+/// Reloads and drains a running server. Get it from `rocket.state::<Control>()` after ignition.
+#[derive(Clone)]
+pub struct Control(Arc<Server>);
+
+impl Control {
+    /// Swaps in a new policy at once. Open sessions finish on what they began with.
+    ///
+    /// The old policy stays if the new one has lost a file, would turn the server into an echo
+    /// server, or has a quota that the store cannot enforce.
+    pub fn reload(&self, policy: Policy) -> Result<(), ConfigError> {
+        let server = &self.0;
+        policy.objection_to_replacing(&server.policy.load()).map_or(Ok(()), Err)?;
+        server.handler.check(&policy)?;
+        server.meter.check(&policy.access)?;
+        server.policy.store(Arc::new(policy));
+        banner::announce_policy(server);
+        Ok(())
+    }
+
+    /// Answers `/ready` and new sessions with 503, and waits until the open dialogs have finished
+    /// or `session_ttl` has passed. The server goes on listening until Rocket is shut down.
+    pub async fn drain(&self) {
+        self.0.sessions.drain().await;
+    }
+}

@@ -1,0 +1,74 @@
+//! The routes of 0.3: opening a session, its dialog, and dropping it.
+
+use rocket::http::{ContentType, Status};
+use rocket::response::{self, Responder};
+use rocket::{Catcher, Data, Request, Response, Route, catch, delete, options, post};
+
+use super::error::{Error, Json, Name};
+use super::guards::{Head, unlimited};
+use super::opening;
+use crate::session::{Reply, SessionError};
+
+/// Rocket's default of 4 KiB would cost a task switch for every page of a reply.
+const REPLY_CHUNK: usize = 256 << 10;
+
+pub(super) fn routes() -> Vec<Route> {
+    rocket::routes![open, turn, drop_session, preflight]
+}
+
+pub(super) fn catchers() -> Vec<Catcher> {
+    rocket::catchers![as_json]
+}
+
+#[post("/", data = "<body>")]
+async fn open(head: Head<'_>, body: Data<'_>) -> Result<Json, Error> {
+    head.check_origin()?;
+    opening::open(&head, body).await
+}
+
+#[post("/<segment>", data = "<body>")]
+async fn turn(head: Head<'_>, segment: &str, body: Data<'_>) -> Result<Reply, Error> {
+    head.check_origin()?;
+    let mut offset = None;
+    for (name, value) in head.uri.query().iter().flat_map(|query| query.segments()) {
+        if name == "last_durably_received_offset" {
+            let invalid = |_| {
+                Error::new(
+                    Name::UnexpectedWireFormat,
+                    "last_durably_received_offset must be a message's number",
+                )
+            };
+            offset = offset.max(Some(value.parse::<u32>().map_err(invalid)?));
+        }
+    }
+    let id =
+        head.engine_id.ok_or_else(|| Error::of_session(SessionError::NoSuchSession, segment))?;
+    let reply = head.server.sessions.turn(id, offset, head.content_length(), unlimited(body)).await;
+    reply.map_err(|error| Error::of_session(error, &id.to_string()))
+}
+
+#[delete("/<segment>")]
+fn drop_session(head: Head<'_>, segment: &str) -> Result<(), Error> {
+    head.check_origin()?;
+    let id =
+        head.engine_id.ok_or_else(|| Error::of_session(SessionError::NoSuchSession, segment))?;
+    head.server.sessions.delete(id).map_err(|error| Error::of_session(error, &id.to_string()))
+}
+
+/// The CORS fairing adds the headers, or leaves them out for an origin that is not allowed.
+#[options("/<_..>", rank = 1000)]
+fn preflight() {}
+
+#[catch(default)]
+fn as_json(status: Status, _: &Request<'_>) -> Error {
+    Error::of_status(status)
+}
+
+impl<'r> Responder<'r, 'static> for Reply {
+    fn respond_to(self, _: &'r Request<'_>) -> response::Result<'static> {
+        let len = self.len();
+        let mut response = Response::build();
+        response.header(ContentType::Binary).raw_header("Content-Length", len.to_string());
+        response.streamed_body(self).max_chunk_size(len.min(REPLY_CHUNK)).ok()
+    }
+}

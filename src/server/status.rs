@@ -1,0 +1,107 @@
+//! Routes that describe the server: its page, health, metrics and functions.
+
+use rocket::fs::{FileServer, Options};
+use rocket::http::ContentType;
+use rocket::response::content::RawHtml;
+use rocket::{Route, get};
+use serde_json::{Map, Value, json};
+
+use super::error::{Error, Json, Name};
+use super::guards::Head;
+use super::settings::Settings;
+use crate::access::Attempt;
+use crate::circuit::Program;
+use crate::policy::Policy;
+
+pub(super) fn routes(settings: &Settings) -> Vec<Route> {
+    let front = match &settings.playground {
+        Some(folder) => FileServer::new(folder, Options::Index | Options::Missing).into(),
+        None => rocket::routes![front_page],
+    };
+    [rocket::routes![health, ready, metrics, functions], front].concat()
+}
+
+#[get("/")]
+fn front_page() -> RawHtml<&'static str> {
+    RawHtml(include_str!("front_page.html"))
+}
+
+#[get("/health")]
+fn health() -> Json {
+    json!({"status": "ok"}).into()
+}
+
+#[get("/ready")]
+fn ready(head: Head<'_>) -> Result<Json, Error> {
+    let server = head.server;
+    if server.sessions.is_draining() {
+        Err(Error::new(Name::Unavailable, "the server is shutting down; use another replica"))
+    } else if !server.meter.is_ready(&server.policy.load().access) {
+        Err(Error::new(Name::Unavailable, "the server's quota store is down; try again shortly"))
+    } else {
+        Ok(json!({"status": "ready"}).into())
+    }
+}
+
+#[get("/metrics")]
+fn metrics(head: Head<'_>) -> Result<(ContentType, String), Error> {
+    head.check_admin_token()?;
+    head.server.sessions.update_gauges();
+    let mut text = String::new();
+    prometheus_client::encoding::text::encode(&mut text, &head.server.metrics)
+        .map_err(|_| Error::internal("the metrics could not be written"))?;
+    let format = ContentType::new("application", "openmetrics-text")
+        .with_params([("version", "1.0.0"), ("charset", "utf-8")]);
+    Ok((format, text))
+}
+
+/// Lists only what this caller may run.
+#[get("/functions")]
+async fn functions(head: Head<'_>) -> Result<Json, Error> {
+    let (server, policy) = (head.server, head.server.policy.load_full());
+    if !policy.publish {
+        return Err(Error::new(
+            Name::NotFound,
+            "this server does not publish its functions; its policy would need `publish = true`",
+        ));
+    }
+    head.check_origin()?;
+    let mut caller = head.caller();
+    let identified = server.meter.identify(&policy.access, &mut caller).await;
+    // This route tells a right key from a wrong one, so a lock-out has to cover it too.
+    if caller.header("authorization").is_some() {
+        let attempt = Attempt { caller: &caller, function: "", metadata: "" };
+        let failures = server
+            .meter
+            .screen(&policy.access, attempt)
+            .await
+            .map_err(|denial| server.deny(denial))?;
+        if identified.is_err() {
+            server.meter.record(&failures).await;
+        }
+    }
+    identified?;
+    let permitted =
+        policy.programs().filter(|program| policy.permits(caller.identity(), program.function()));
+    Ok(json!({"functions": permitted.map(|program| describe(&policy, program)).collect::<Vec<_>>()}).into())
+}
+
+fn describe(policy: &Policy, program: &Program) -> Value {
+    let (circuit, [contributor, evaluator, result]) = (program.circuit(), program.signature());
+    let protocols = policy.protocols_for(program.function());
+    let traffic: Map<_, _> = protocols
+        .iter()
+        .map(|protocol| (protocol.to_string(), protocol.cost(circuit).traffic().into()))
+        .collect();
+    json!({
+        "name": program.function(),
+        "compiler": program.compiler(),
+        "program": program.source(),
+        "signature": {"contributor": contributor, "evaluator": evaluator, "result": result},
+        "circuit_hash": hex::encode(circuit.hash()),
+        "gates": circuit.gates(),
+        "and_gates": circuit.and_gates(),
+        "protocols": protocols,
+        "traffic": traffic,
+    })
+}

@@ -1,0 +1,103 @@
+//! What the sessions contribute to `/metrics`.
+
+use std::time::Duration;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Registry, Unit};
+
+use super::Sessions;
+use crate::protocol::Protocol;
+
+type Label = [(&'static str, &'static str); 1];
+
+pub(super) struct Metrics {
+    steps: Family<Label, Histogram>,
+    waits: Family<Label, Histogram>,
+    bytes: Family<Label, Counter>,
+    open: Gauge,
+    reserved: Gauge,
+}
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let times = || {
+            Family::<_, _>::new_with_constructor(|| {
+                Histogram::new(exponential_buckets(0.000_25, 2.0, 18))
+            })
+        };
+        Self {
+            steps: times(),
+            waits: times(),
+            bytes: Family::default(),
+            open: Gauge::default(),
+            reserved: Gauge::default(),
+        }
+    }
+}
+
+impl Metrics {
+    pub(super) fn count_step(&self, protocol: Protocol, waited: Duration, took: Duration) {
+        self.waits.get_or_create(&[("queue", "compute")]).observe(waited.as_secs_f64());
+        self.steps.get_or_create(&[("protocol", protocol.name())]).observe(took.as_secs_f64());
+    }
+
+    pub(super) fn count_wait_for_memory(&self, waited: Duration) {
+        self.waits.get_or_create(&[("queue", "memory")]).observe(waited.as_secs_f64());
+    }
+
+    pub(super) fn count_bytes(&self, received: usize, sent: usize) {
+        self.bytes.get_or_create(&[("direction", "received")]).inc_by(received as u64);
+        self.bytes.get_or_create(&[("direction", "sent")]).inc_by(sent as u64);
+    }
+}
+
+impl Sessions {
+    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
+        let Metrics { steps, waits, bytes, open, reserved } = &self.metrics;
+        let budget: Gauge = Gauge::default();
+        budget.set((self.budget.shares.lobby + self.budget.shares.work) as i64);
+        registry.register(
+            "open_sessions",
+            "Sessions that have not had their last step",
+            open.clone(),
+        );
+        registry.register_with_unit(
+            "step",
+            "Time spent computing one step",
+            Unit::Seconds,
+            steps.clone(),
+        );
+        registry.register_with_unit(
+            "queue",
+            "Time spent waiting for a core or for memory",
+            Unit::Seconds,
+            waits.clone(),
+        );
+        registry.register_with_unit(
+            "dialog",
+            "Bodies of the dialog's requests and replies",
+            Unit::Bytes,
+            bytes.clone(),
+        );
+        registry.register_with_unit(
+            "memory_reserved",
+            "The part of the budget that is taken",
+            Unit::Bytes,
+            reserved.clone(),
+        );
+        registry.register_with_unit(
+            "memory_budget",
+            "The memory that sessions may take together",
+            Unit::Bytes,
+            budget,
+        );
+    }
+
+    pub(crate) fn update_gauges(&self) {
+        self.metrics.open.set(self.open_count() as i64);
+        self.metrics.reserved.set(self.budget.reserved() as i64);
+    }
+}

@@ -1,0 +1,142 @@
+//! A folder to serve from, and the commands that run in it.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+
+use tandem_http_server::{Program, Protocol};
+use tempfile::TempDir;
+
+use super::{ADD, CLIENT, Http, Output, Process, SERVER, repository, run};
+
+/// Clones share the folder, and have variables of their own.
+#[derive(Clone)]
+pub struct Site {
+    directory: Arc<TempDir>,
+    variables: BTreeMap<String, String>,
+}
+
+impl Site {
+    pub fn empty() -> Self {
+        Self { directory: Arc::new(TempDir::new().unwrap()), variables: BTreeMap::new() }
+            .env("ROCKET_PORT", "0")
+    }
+
+    /// A copy of a folder in `examples`.
+    pub fn example(name: &str) -> Self {
+        let files = std::fs::read_dir(repository().join("examples").join(name))
+            .unwrap()
+            .map(Result::unwrap);
+        let sources =
+            files.filter(|file| !file.file_name().to_string_lossy().starts_with("tandem.db"));
+        sources.fold(Self::empty(), |site, file| {
+            site.file(file.file_name(), std::fs::read(file.path()).unwrap())
+        })
+    }
+
+    /// Adds 40 to a byte, under `policy`.
+    pub fn adder(policy: &str) -> Self {
+        Self::empty()
+            .file("program.garble.rs", ADD)
+            .file("Tandem.toml", format!("{policy}\n[handlers.add]\n_ = 40\n"))
+    }
+
+    pub fn path(&self) -> &Path {
+        self.directory.path()
+    }
+
+    pub fn file(self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> Self {
+        self.write(name, contents);
+        self
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
+        std::fs::write(self.path().join(name), contents).unwrap();
+    }
+
+    pub fn env(mut self, name: &str, value: &str) -> Self {
+        self.variables.insert(name.into(), value.into());
+        self
+    }
+
+    /// A command in this folder, with none of the caller's own settings.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.path()).env_clear().envs(&self.variables);
+        command
+    }
+
+    pub async fn start(&self) -> Server {
+        self.start_command(self.command(SERVER)).await
+    }
+
+    pub async fn start_command(&self, mut command: Command) -> Server {
+        let mut process = Process::spawn(&mut command);
+        let url = process.logged("listening on ").await;
+        let url = url.split('"').next().unwrap().to_owned();
+        Server { http: Http::new(&url), url, process, site: self.clone() }
+    }
+
+    pub async fn run(&self, program: &str, arguments: &[&str]) -> Output {
+        let mut command = self.command(program);
+        command.args(arguments);
+        run(command).await
+    }
+
+    /// Runs the client command on `program.garble.rs`.
+    pub async fn compute(&self, url: &str, function: &str, input: &str, flags: &[&str]) -> Output {
+        let arguments =
+            ["program.garble.rs", "--function", function, "--input", input, "--url", url];
+        self.run(CLIENT, &[&arguments, flags].concat()).await
+    }
+}
+
+pub struct Server {
+    pub url: String,
+    pub http: Http,
+    pub process: Process,
+    pub site: Site,
+}
+
+impl Server {
+    pub async fn compute(&self, function: &str, input: &str, flags: &[&str]) -> Output {
+        self.site.compute(&self.url, function, input, flags).await
+    }
+
+    pub fn client(&self, protocol: Protocol) -> tandem_http_server::client::Client {
+        tandem_http_server::client::Client::builder(&self.url).protocol(protocol).build().unwrap()
+    }
+
+    /// The value of one series in `/metrics`, or 0 if it has none yet.
+    pub async fn metric(&self, series: &str) -> f64 {
+        let text = self.http.get("/metrics").await.text();
+        text.lines()
+            .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+            .unwrap_or(0.0)
+    }
+}
+
+/// The published 0.3.0 server library, answering as its command does for these handlers.
+pub fn published_server(
+    source: &str,
+    handlers: &[(&str, &str, &str)],
+) -> rocket::Rocket<rocket::Build> {
+    let prepare = |(function, metadata, literal): &(&str, &str, &str)| {
+        let program = Program::compile(source, function).unwrap();
+        let session = published_server::MpcSession {
+            circuit: program.circuit().as_tandem().clone(),
+            input_from_server: program.contributor_input(literal).unwrap().bits().to_vec(),
+            request_headers: Default::default(),
+        };
+        ((function.to_string(), metadata.to_string()), session)
+    };
+    let sessions: BTreeMap<_, _> = handlers.iter().map(prepare).collect();
+    published_server::build(Box::new(move |request| {
+        sessions
+            .get(&(request.function, request.plaintext_metadata))
+            .cloned()
+            .ok_or_else(|| "no handler".to_owned())
+    }))
+}
