@@ -7,25 +7,14 @@ use serde_json::json;
 use tandem_http_server::client::{MpcData, MpcProgram};
 use tandem_http_server::{Program, Protocol};
 
-use crate::support::{ADD, Dialog, MULTIPLY, Site, envelope, opening};
+use crate::support::{ADD, Dialog, MULTIPLY, Site, envelope, opening, spawn_published_mul_1};
 use crate::{mebibytes, verdict};
 
 pub async fn run() {
     println!();
     let server = Site::example("multiply").env("ROCKET_MEMORY_BUDGET", "200MiB").start().await;
     let idle = server.process.reset_peak_memory();
-    let published_client = |_| {
-        let url = server.url.clone();
-        // It computes on whichever thread polls it, so each gets its own.
-        tokio::task::spawn_blocking(move || {
-            let program =
-                published_client::MpcProgram::new(MULTIPLY.into(), "mul_1".into()).unwrap();
-            let input = published_client::MpcData::from_string(&program, "3u64".into()).unwrap();
-            let computation = published_client::compute(url, "_".into(), program, input);
-            tokio::runtime::Handle::current().block_on(computation).unwrap().to_literal_string()
-        })
-    };
-    let clients: Vec<_> = (0..12).map(published_client).collect();
+    let clients: Vec<_> = (0..12).map(|_| spawn_published_mul_1(&server.url)).collect();
     let mut slowest = Duration::ZERO;
     while clients.iter().any(|client| !client.is_finished()) {
         let asked = Instant::now();
@@ -33,7 +22,7 @@ pub async fn run() {
         slowest = slowest.max(asked.elapsed());
         tokio::time::sleep(Duration::from_millis(10)).await;
     }
-    assert!(join_all(clients).await.into_iter().all(|result| result.unwrap() == "126u64"));
+    assert!(join_all(clients).await.into_iter().all(|result| result.unwrap().unwrap() == "126u64"));
     let growth = mebibytes(server.process.memory("VmHWM") - idle);
     verdict(
         "Growth under twelve published clients and a budget of 200 MiB",

@@ -1,3 +1,21 @@
-//! x
-#[allow(dead_code, unused_imports)]
+//! Tests of the whole product, over real sockets. They share one binary to keep builds quick.
+
+mod admin;
+mod circuits;
+mod commands;
+mod compatibility;
+mod cors;
+mod dialog;
+mod echo;
+mod examples;
+mod files;
+mod identity;
+mod library;
+mod memory;
+mod operations;
+mod quotas;
+mod replicas;
+mod retries;
+mod stores;
+#[allow(dead_code, reason = "the benchmarks use the rest")]
 mod support;

@@ -1,6 +1,7 @@
 //! Real processes, stores and sockets, for the tests and the benchmarks.
 
 mod process;
+pub mod proxy;
 mod services;
 mod site;
 mod wire;
@@ -11,7 +12,7 @@ use std::time::{Duration, Instant};
 
 pub use self::process::{Output, Process, free_port, run};
 pub use self::services::{Service, StoreKind, find_program};
-pub use self::site::{Server, Site, published_server};
+pub use self::site::{Server, Site, launch, published_server};
 pub use self::wire::{Dialog, Http, Response, envelope, opening};
 
 pub const SERVER: &str = env!("CARGO_BIN_EXE_tandem_http_server");
@@ -21,6 +22,30 @@ pub const MULTIPLY: &str = include_str!("../../../examples/multiply/program.garb
 
 /// 22 AND gates.
 pub const ADD: &str = "pub fn add(a: u8, b: u8) -> u8 {\n    a + b\n}\n";
+
+pub fn adder() -> tandem_http_server::Program {
+    tandem_http_server::Program::compile(ADD, "add").unwrap()
+}
+
+/// A `[[client]]` table whose key is the name followed by `-key`.
+pub fn client_entry(name: &str, tier: &str) -> String {
+    let hash = hex::encode(<sha2::Sha256 as sha2::Digest>::digest(format!("{name}-key")));
+    format!("[[client]]\nname = '{name}'\nkey_sha256 = '{hash}'\ntier = '{tier}'\n")
+}
+
+/// Computes with the published 0.3.0 client.
+pub async fn published_compute(url: &str, source: &str, function: &str, metadata: &str, input: &str) -> Result<String, String> {
+    let program = published_client::MpcProgram::new(source.into(), function.into()).unwrap();
+    let input = published_client::MpcData::from_string(&program, input.into()).unwrap();
+    let result = published_client::compute(url.into(), metadata.into(), program, input).await;
+    result.map(|result| result.to_literal_string()).map_err(|error| error.to_string())
+}
+
+/// Runs the published client on a thread of its own, since it computes on the one that polls it.
+pub fn spawn_published_mul_1(url: &str) -> tokio::task::JoinHandle<Result<String, String>> {
+    let (url, runtime) = (url.to_owned(), tokio::runtime::Handle::current());
+    tokio::task::spawn_blocking(move || runtime.block_on(published_compute(&url, MULTIPLY, "mul_1", "_", "3u64")))
+}
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use nix::sys::signal::{Signal, kill};
-use nix::unistd::{Pid, Uid, User};
+use nix::unistd::{Pid, Uid};
 use tempfile::TempDir;
 
 use super::{Process, eventually, free_port, run, skip};
@@ -115,14 +115,14 @@ impl Service {
 
     async fn start_postgres(&mut self) -> Option<()> {
         // PostgreSQL refuses to run as root.
-        let user = Uid::effective().is_root().then(|| User::from_name("nobody").unwrap().unwrap());
+        let user = Uid::effective().is_root().then_some(65_534);
         let (directory, port) = (self.directory.path().to_owned(), free_port());
-        std::os::unix::fs::chown(&directory, user.as_ref().map(|user| user.uid.as_raw()), None)
+        std::os::unix::fs::chown(&directory, user, None)
             .unwrap();
         let command = |name| {
             let mut command = Command::new(find_program(name)?);
             command.current_dir(&directory).env("LC_ALL", "C").args(["-D", "data"]);
-            user.iter().for_each(|user| _ = command.uid(user.uid.as_raw()).gid(user.gid.as_raw()));
+            user.iter().for_each(|user| _ = command.uid(*user).gid(*user));
             Some(command)
         };
         let (mut initdb, mut postgres) = (command("initdb")?, command("postgres")?);

@@ -118,6 +118,16 @@ impl Server {
     }
 }
 
+/// Runs a server within this process, until the test's runtime ends. Gives its URL.
+pub async fn launch(rocket: rocket::Rocket<rocket::Build>) -> String {
+    let (sender, receiver) = tokio::sync::oneshot::channel();
+    let tell_port = rocket::fairing::AdHoc::on_liftoff("Port", |rocket| Box::pin(async { sender.send(rocket.config().port).unwrap() }));
+    let settings = rocket.figment().clone().merge(("port", 0)).merge(("log_level", "off"));
+    let settings = settings.merge(("shutdown.ctrlc", false)).merge(("shutdown.signals", [""; 0]));
+    tokio::spawn(rocket.configure(settings).attach(tell_port).launch());
+    format!("http://127.0.0.1:{}", receiver.await.unwrap())
+}
+
 /// The published 0.3.0 server library, answering as its command does for these handlers.
 pub fn published_server(
     source: &str,

@@ -53,6 +53,13 @@ impl Http {
         self.send("GET", path, "").await
     }
 
+    /// Opens a `krrw18` session of [`ADD`](super::ADD), with `changes` to the request.
+    pub async fn open_add(&self, mut changes: Value) -> Response {
+        static PROGRAM: std::sync::LazyLock<Program> = std::sync::LazyLock::new(super::adder);
+        changes["protocol"] = "krrw18".into();
+        self.open(&opening(&PROGRAM, changes)).await
+    }
+
     pub async fn open(&self, opening: &Value) -> Response {
         self.send("POST", "/", opening.to_string()).await
     }
