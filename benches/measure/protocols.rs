@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
-use tandem_http_server::client::{Event, MpcData, MpcProgram};
+use tandem_http_server::client::{Client, Event, MpcData, MpcProgram};
 use tandem_http_server::{Compiler, Program, Protocol, Simulation};
 
-use crate::support::{ADD, MULTIPLY, Site, bristol_directory};
+use crate::support::{ADD, MULTIPLY, Server, Site, bristol_directory};
 use crate::{mebibytes, verdict};
 
 const MUL_100: &str = "pub fn mul_100(a: u64, b: u64) -> u64 {
@@ -20,18 +20,6 @@ const MUL_100: &str = "pub fn mul_100(a: u64, b: u64) -> u64 {
 
 fn cpu_time(clock: ClockId) -> Duration {
     clock_gettime(clock).unwrap().into()
-}
-
-/// The median of each of the times that `measure` gives, in milliseconds, over about two seconds.
-async fn medians<const N: usize>(mut measure: impl AsyncFnMut() -> [Duration; N]) -> [f64; N] {
-    let (started, mut runs) = (Instant::now(), Vec::new());
-    while runs.len() < 3 || started.elapsed() < Duration::from_secs(2) {
-        runs.push(measure().await);
-    }
-    std::array::from_fn(|column| {
-        runs.sort_by_key(|run| run[column]);
-        runs[runs.len() / 2][column].as_secs_f64() * 1000.0
-    })
 }
 
 /// The contributor's CPU time and the evaluator's.
@@ -54,41 +42,89 @@ fn in_memory(program: &Program, protocol: Protocol) -> [Duration; 2] {
     times
 }
 
-struct OverHttp {
-    and_gates: f64,
-    /// The server's CPU, the client's, and the wall time.
-    times: [f64; 3],
+/// One circuit on one protocol, with a server of its own.
+struct Subject {
+    protocol: Protocol,
+    program: MpcProgram,
+    server: Server,
+    client: Client,
+    /// Each round's CPU of server and client in memory, the same over HTTP, and the wall time.
+    rounds: Vec<[Duration; 5]>,
     bytes: usize,
     requests: usize,
+    /// The server's growth during its first session.
     peak_memory: u64,
 }
 
-async fn over_http(site: &Site, program: &Program, protocol: Protocol) -> OverHttp {
-    let server = site.start().await;
-    let (client, and_gates, program) = (
-        server.client(protocol),
-        program.circuit().and_gates() as f64,
-        MpcProgram::from(program.clone()),
-    );
-    let input = MpcData::from_string(&program, "1".into()).unwrap();
-    let (idle, mut peak_memory, mut bytes, mut requests) =
-        (server.process.reset_peak_memory(), None, 0, 0);
-    let times = medians(async || {
-        let clocks = || [server.process.cpu_time(), cpu_time(ClockId::CLOCK_PROCESS_CPUTIME_ID)];
-        let (before, started) = (clocks(), Instant::now());
-        (bytes, requests) = (0, 0);
+impl Subject {
+    async fn new(site: &Site, program: &Program, protocol: Protocol) -> Self {
+        let (server, program) = (site.start().await, program.clone().into());
+        let client = server.client(protocol);
+        Self {
+            protocol,
+            program,
+            server,
+            client,
+            rounds: Vec::new(),
+            bytes: 0,
+            requests: 0,
+            peak_memory: 0,
+        }
+    }
+
+    async fn measure_round(&mut self) {
+        let [contributor, evaluator] = in_memory(self.program.program(), self.protocol);
+        let (input, process) =
+            (MpcData::from_string(&self.program, "1".into()).unwrap(), &self.server.process);
+        (self.bytes, self.requests) = (0, 0);
         let count = |event| {
             if let Event::Exchanged { sent, received, .. } = event {
-                (bytes, requests) = (bytes + sent + received, requests + 1);
+                (self.bytes, self.requests) = (self.bytes + sent + received, self.requests + 1);
             }
         };
-        client.compute_with("_", &program, &input, count, std::future::pending()).await.unwrap();
+        let clocks = || [process.cpu_time(), cpu_time(ClockId::CLOCK_PROCESS_CPUTIME_ID)];
+        let (idle, before, started) = (process.reset_peak_memory(), clocks(), Instant::now());
+        self.client
+            .compute_with("_", &self.program, &input, count, std::future::pending())
+            .await
+            .unwrap();
         let (wall, after) = (started.elapsed(), clocks());
-        peak_memory.get_or_insert_with(|| server.process.memory("VmHWM") - idle);
-        [after[0] - before[0], after[1] - before[1], wall]
-    })
-    .await;
-    OverHttp { and_gates, times, bytes, requests, peak_memory: peak_memory.unwrap() }
+        if self.rounds.is_empty() {
+            self.peak_memory = process.memory("VmHWM") - idle;
+        }
+        self.rounds.push([
+            contributor,
+            evaluator,
+            after[0] - before[0],
+            after[1] - before[1],
+            wall,
+        ]);
+    }
+
+    fn median_milliseconds(&self) -> [f64; 5] {
+        std::array::from_fn(|column| {
+            let mut times: Vec<_> = self.rounds.iter().map(|round| round[column]).collect();
+            times.sort_unstable();
+            times[times.len() / 2].as_secs_f64() * 1000.0
+        })
+    }
+
+    fn server_cpu(&self) -> f64 {
+        self.median_milliseconds()[2]
+    }
+
+    fn and_gates(&self) -> f64 {
+        self.program.program().circuit().and_gates() as f64
+    }
+
+    fn print_row(&self, name: &str) {
+        let [contributor, evaluator, server, client, wall] = self.median_milliseconds();
+        let (Self { protocol, requests, .. }, and_gates) = (self, self.and_gates());
+        let (traffic, memory) = (self.bytes as f64 / 1e6, mebibytes(self.peak_memory));
+        println!(
+            "| `{name}` | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | {server:.1}, {client:.1} ms | {wall:.1} ms | {traffic:.2} MB | {requests} | {memory:.1} MiB |"
+        );
+    }
 }
 
 pub async fn run() {
@@ -119,27 +155,28 @@ pub async fn run() {
         );
         let site = Site::empty().file("source", &source).file("Tandem.toml", policy);
         let program = Program::compile_with(&source, name, Some(compiler)).unwrap();
+        let mut subjects = vec![Subject::new(&site, &program, Protocol::Krrw18).await];
         // `mul_100` would move 3 GB on `tandem`. It is there to show how `krrw18` scales.
-        for protocol in Protocol::ALL
-            .into_iter()
-            .filter(|protocol| name != "mul_100" || *protocol == Protocol::Krrw18)
-        {
-            let [contributor, evaluator] = medians(async || in_memory(&program, protocol)).await;
-            let result = over_http(&site, &program, protocol).await;
-            let OverHttp { and_gates, times: [server, client, wall], bytes, requests, peak_memory } =
-                result;
-            let (traffic, memory) = (bytes as f64 / 1e6, mebibytes(peak_memory));
-            println!(
-                "| `{name}` | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | {server:.1}, {client:.1} ms | {wall:.1} ms | {traffic:.2} MB | {requests} | {memory:.1} MiB |"
-            );
-            results.insert((name, protocol), result);
+        if name != "mul_100" {
+            subjects.push(Subject::new(&site, &program, Protocol::Tandem).await);
+        }
+        // The protocols take turns, so that a machine whose speed drifts is fair to both.
+        let started = Instant::now();
+        while subjects[0].rounds.len() < 3 || started.elapsed() < Duration::from_secs(6) {
+            for subject in &mut subjects {
+                subject.measure_round().await;
+            }
+        }
+        for subject in subjects {
+            subject.print_row(name);
+            results.insert((name, subject.protocol), subject);
         }
     }
 
     println!();
     let fast = |name| &results[&(name, Protocol::Krrw18)];
     for (name, target) in [("mul_10", 20.0), ("mul_1", 12.0), ("add", 3.0)] {
-        let ratio = results[&(name, Protocol::Tandem)].times[0] / fast(name).times[0];
+        let ratio = results[&(name, Protocol::Tandem)].server_cpu() / fast(name).server_cpu();
         verdict(
             &format!("Server CPU over HTTP, `{name}`"),
             ratio,
@@ -148,12 +185,12 @@ pub async fn run() {
         );
     }
     let per_and = |name| {
-        [fast(name).times[0], fast(name).peak_memory as f64]
-            .map(|total| total / fast(name).and_gates)
+        [fast(name).server_cpu(), fast(name).peak_memory as f64]
+            .map(|total| total / fast(name).and_gates())
     };
     verdict(
         "Traffic, `mul_10`",
-        fast("mul_10").bytes as f64 / fast("mul_10").and_gates,
+        fast("mul_10").bytes as f64 / fast("mul_10").and_gates(),
         "bytes an AND",
         0.0..=280.0,
     );

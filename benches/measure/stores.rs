@@ -64,7 +64,13 @@ pub async fn run() {
         "\n| Store | Decisions a second, one at a time | 64 at a time |\n|---|--:|--:|\n| `governor` | {reference:.0} | |"
     );
 
-    let mut in_memory = 0.0;
+    let (store, one) =
+        (MemoryStore::default(), |key: &Key| Charge { key: *key, limit: LIMIT, cost: 1 });
+    let direct = |key| {
+        assert_eq!(store.charge_now(&one(key), Mode::Commit).unwrap().verdict, Verdict::Allowed)
+    };
+    let in_memory = rate(keys.len(), async || keys.iter().for_each(direct)).await;
+    println!("| Memory, called directly as `governor` is | {in_memory:.0} | |");
     for kind in [
         StoreKind::Memory,
         StoreKind::Sqlite,
@@ -85,9 +91,6 @@ pub async fn run() {
         })
         .await;
         println!("| {kind:?} | {serial:.0} | {concurrent:.0} |");
-        if kind == StoreKind::Memory {
-            in_memory = serial;
-        }
     }
     println!();
     verdict(

@@ -117,7 +117,10 @@ impl Circuit {
         input: impl Fn(usize) -> T,
         and: impl FnMut(usize, T, T) -> T,
     ) -> Zeroizing<Vec<T>> {
-        self.schedule.run(flip, input, and)
+        crate::crypto::vector::widest(
+            #[inline(always)]
+            || self.schedule.run(flip, input, and),
+        )
     }
 }
 

@@ -141,6 +141,8 @@ fn a_bad_program_gets_an_error_that_names_the_cause() {
             Some(4),
         ),
         ("pub fn f(a: u8, b: u8) -> u8 { a } /* open", "never closed", Some(1)),
+        ("pub fn f(a: u8, b: u8) -> u8 {\n    a +\n}", "syntax error", Some(3)),
+        ("pub fn f(a: u8, b: u8) -> u8 {\n    a + b;", "is a `}` missing?", Some(2)),
         ("pub fn f(a: u8) -> u8 { a }", "exactly two parameters", None),
         ("pub fn ff(a: u8, b: u8) -> u8 { a }", "nearest name is `ff`", None),
         ("pub fn f(a: (), b: ()) -> u8 { 1u8 }", "neither party has an input", None),
@@ -227,6 +229,20 @@ proptest! {
         text.replace_range(at..at + 1, &edit);
         if let Ok(input) = PROGRAM.evaluator_input(&text) {
             prop_assert_eq!(input.len(), PROGRAM.circuit().evaluator_inputs());
+        }
+    }
+
+    #[test]
+    fn an_edited_program_is_refused_or_compiled_without_hanging(
+        edits in prop::collection::vec((any::<prop::sample::Index>(), 0..40usize, r"([(){}\[\],;+*/ ]|let |if |match |=>|/\*){0,4}"), 1..4),
+    ) {
+        let mut text = "pub fn f(a: bool, b: (u8, bool)) -> bool {\n let (c, d) = b; /* x */\n for i in [a, d] { let e = { !i }; }\n if a { d } else { match c { 0u8 => a, _ => d } }\n}".to_owned();
+        for (at, len, replacement) in edits {
+            let start = at.index(text.len());
+            text.replace_range(start..text.len().min(start + len), &replacement);
+        }
+        if let Err(error) = Program::compile(&text, "f") {
+            prop_assert!(!error.to_string().is_empty());
         }
     }
 

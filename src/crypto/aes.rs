@@ -1,32 +1,46 @@
-//! AES-128 as a generator and as a hash. The `aes` crate picks VAES, AES-NI, ARMv8 or bitsliced
-//! code at run time, and is fastest on batches of 64 blocks.
+//! AES-128 as a generator and as a hash.
 
 use aes::Aes128Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
+use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::Block;
+use super::{Block, vector};
 
-fn as_cipher_blocks(blocks: &[Block]) -> &[aes::Block] {
-    aes::Block::cast_slice_from_core(bytemuck::cast_slice(blocks))
+pub(super) enum Cipher {
+    Vector(vector::Aes),
+    /// The `aes` crate, which uses ARMv8's instructions or else constant-time bitsliced code.
+    Portable(Box<Aes128Enc>),
 }
 
-fn as_cipher_blocks_mut(blocks: &mut [Block]) -> &mut [aes::Block] {
-    aes::Block::cast_slice_from_core_mut(bytemuck::cast_slice_mut(blocks))
-}
+impl Cipher {
+    fn new(key: Block) -> Self {
+        vector::Aes::new(key).map_or_else(|| Self::portable(key), Self::Vector)
+    }
 
-#[inline(always)]
-fn encrypt(cipher: &Aes128Enc, input: &[Block], output: &mut [Block]) {
-    cipher
-        .encrypt_blocks_b2b(as_cipher_blocks(input), as_cipher_blocks_mut(output))
-        .expect("callers pass slices of one length");
+    pub(super) fn portable(key: Block) -> Self {
+        Self::Portable(Box::new(Aes128Enc::new(key.bytes().into())))
+    }
+
+    /// `N` is at most 8, or a multiple of 64.
+    #[inline(always)]
+    pub(super) fn encrypt<const N: usize>(&self, input: &[Block; N], output: &mut [Block; N]) {
+        match self {
+            Self::Vector(cipher) => cipher.encrypt(input, output),
+            Self::Portable(cipher) => {
+                let input = aes::Block::cast_slice_from_core(cast_slice(input));
+                let output = aes::Block::cast_slice_from_core_mut(cast_slice_mut(output));
+                cipher.encrypt_blocks_b2b(input, output).expect("both have `N` blocks");
+            }
+        }
+    }
 }
 
 /// Counter mode, with a little-endian counter that starts at zero.
-pub(crate) struct Prg(Aes128Enc);
+pub(crate) struct Prg(Cipher);
 
 impl Prg {
     pub(crate) fn new(seed: Block) -> Self {
-        Self(Aes128Enc::new(seed.bytes().into()))
+        Self(Cipher::new(seed))
     }
 
     /// The counters of `N` blocks of a stream. Many generators can share one such array.
@@ -36,16 +50,16 @@ impl Prg {
 
     #[inline(always)]
     pub(crate) fn fill<const N: usize>(&self, counters: &[Block; N], stream: &mut [Block; N]) {
-        encrypt(&self.0, counters, stream);
+        self.0.encrypt(counters, stream);
     }
 }
 
 /// The tweakable correlation-robust hash `H(x, t) = π(π(x) + t) + π(x)` of ePrint 2019/074.
-pub(crate) struct GateHash(Aes128Enc);
+pub(crate) struct GateHash(Cipher);
 
 impl GateHash {
     pub(crate) fn new(key: Block) -> Self {
-        Self(Aes128Enc::new(key.bytes().into()))
+        Self(Cipher::new(key))
     }
 
     /// Replaces each block by its hash under `tweak(position)`.
@@ -56,11 +70,12 @@ impl GateHash {
         tweak: impl Fn(usize) -> Block,
     ) {
         let mut permuted = [Block::ZERO; N];
-        encrypt(&self.0, blocks, &mut permuted);
-        for (position, block) in blocks.iter_mut().enumerate() {
-            *block = permuted[position] ^ tweak(position);
+        self.0.encrypt(blocks, &mut permuted);
+        let mut tweaked = permuted;
+        for (position, block) in tweaked.iter_mut().enumerate() {
+            *block ^= tweak(position);
         }
-        self.0.encrypt_blocks(as_cipher_blocks_mut(blocks));
+        self.0.encrypt(&tweaked, blocks);
         for (block, permuted) in blocks.iter_mut().zip(&permuted) {
             *block ^= *permuted;
         }

@@ -9,7 +9,7 @@ const HUGE_PAGE: usize = 2 << 20;
 /// From here up, clearing a whole huge page is cheaper than faulting small pages in one by one.
 const MAPPED_FROM: usize = HUGE_PAGE / 4;
 
-/// The memory that a [`Buffer`] of `bytes` bytes really takes.
+/// The most memory that a [`Buffer`] of `bytes` bytes takes.
 pub(crate) fn footprint(bytes: usize) -> usize {
     if bytes < MAPPED_FROM { bytes } else { bytes.next_multiple_of(HUGE_PAGE) }
 }
@@ -47,8 +47,10 @@ impl<T: Pod> Storage<T> {
         if let bytes @ MAPPED_FROM.. = len * size_of::<T>()
             && let Ok(pages) = memmap2::MmapMut::map_anon(footprint(bytes))
         {
-            // Only a hint: small pages work too.
-            let _ = pages.advise(memmap2::Advice::HugePage);
+            // The end of a large array is left to small pages, so that it takes no more than it
+            // uses. This is only a hint: small pages work throughout too.
+            let huge = if bytes < 4 * HUGE_PAGE { pages.len() } else { bytes - bytes % HUGE_PAGE };
+            let _ = pages.advise_range(memmap2::Advice::HugePage, 0, huge);
             return Self::Mapped { pages, bytes };
         }
         Self::Heap(bytemuck::zeroed_vec(len))

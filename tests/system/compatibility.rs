@@ -19,7 +19,10 @@ const CASES: [[&str; 4]; 5] = [
 async fn the_published_client_gets_every_result() {
     let server = Site::example("multiply").start().await;
     for [function, metadata, input, result] in CASES {
-        assert_eq!(published_compute(&server.url, MULTIPLY, function, metadata, input).await.unwrap(), result);
+        assert_eq!(
+            published_compute(&server.url, MULTIPLY, function, metadata, input).await.unwrap(),
+            result
+        );
     }
     let error = published_compute(&server.url, MULTIPLY, "sub", "other", "8i32").await.unwrap_err();
     assert!(error.contains("MpcRequestRejected: the function `sub` has no handler"), "{error}");
@@ -30,25 +33,47 @@ async fn this_client_gets_the_same_results_on_both_protocols() {
     let server = Site::example("multiply").start().await;
     for protocol in ["krrw18", "tandem"] {
         for [function, metadata, input, result] in CASES {
-            assert_eq!(server.compute(function, input, &["--metadata", metadata, "--protocol", protocol]).await.result(), result);
+            assert_eq!(
+                server
+                    .compute(function, input, &["--metadata", metadata, "--protocol", protocol])
+                    .await
+                    .result(),
+                result
+            );
         }
     }
 }
 
 #[tokio::test]
 async fn this_client_works_with_the_published_server_but_never_falls_back() {
-    let handlers = [("mul_1", "_", "42"), ("mul_1", "contrib2", "100"), ("sub", "_", "50"), ("is_even", "_", "42")];
-    let (url, site) = (launch(published_server(MULTIPLY, &handlers)).await, Site::example("multiply"));
+    let handlers = [
+        ("mul_1", "_", "42"),
+        ("mul_1", "contrib2", "100"),
+        ("sub", "_", "50"),
+        ("is_even", "_", "42"),
+    ];
+    let (url, site) =
+        (launch(published_server(MULTIPLY, &handlers)).await, Site::example("multiply"));
     for [function, metadata, input, result] in &CASES[..4] {
-        assert_eq!(site.compute(&url, function, input, &["--metadata", metadata, "--protocol", "tandem"]).await.result(), *result);
+        assert_eq!(
+            site.compute(&url, function, input, &["--metadata", metadata, "--protocol", "tandem"])
+                .await
+                .result(),
+            *result
+        );
     }
-    site.compute(&url, "sub", "8", &[]).await.assert_fails(1, &["does not speak krrw18", "--protocol tandem"]);
+    site.compute(&url, "sub", "8", &[])
+        .await
+        .assert_fails(1, &["does not speak krrw18", "--protocol tandem"]);
 }
 
 #[tokio::test]
 async fn the_published_client_works_with_an_echo_server() {
     let server = Site::empty().start().await;
-    assert_eq!(published_compute(&server.url, MULTIPLY, "sub", "50i32", "8i32").await.unwrap(), "42i32");
+    assert_eq!(
+        published_compute(&server.url, MULTIPLY, "sub", "50i32", "8i32").await.unwrap(),
+        "42i32"
+    );
 }
 
 #[tokio::test]
@@ -60,27 +85,42 @@ async fn line_ends_that_change_the_hash_are_served_either_way() {
     for on_server in [unix, &windows] {
         let server = Site::adder("").file("program.garble.rs", on_server).start().await;
         for on_client in [unix, &windows] {
-            assert_eq!(published_compute(&server.url, on_client, "add", "_", "2u8").await.unwrap(), "42u8");
+            assert_eq!(
+                published_compute(&server.url, on_client, "add", "_", "2u8").await.unwrap(),
+                "42u8"
+            );
         }
     }
 }
 
 #[tokio::test]
 async fn the_opening_reply_has_the_fields_and_headers_of_0_3() {
-    let fly = |site: Site| site.env("FLY_ALLOC_ID", "0f3a77c1-1111-2222").env("ROCKET_INSTANCE", "01");
+    let fly =
+        |site: Site| site.env("FLY_ALLOC_ID", "0f3a77c1-1111-2222").env("ROCKET_INSTANCE", "01");
     for (site, metadata) in [(Site::adder(""), "_"), (Site::empty(), "1")] {
-        let opened = fly(site).start().await.http.open_add(json!({"plaintext_metadata": metadata})).await;
+        let opened =
+            fly(site).start().await.http.open_add(json!({"plaintext_metadata": metadata})).await;
         let (reply, id) = (opened.json(), uuid::Uuid::parse_str(&opened.session()[1..]).unwrap());
-        assert_eq!((id.get_version_num(), opened.header("location")), (4, Some(&*opened.session())));
-        assert_eq!((&reply["server_version"], &reply["protocol"]), (&json!("0.4.0"), &json!("krrw18")));
-        assert_eq!(reply["request_headers"], json!({"fly-force-instance-id": "0f3a77c1", "x-tandem-instance": "01"}));
+        assert_eq!(
+            (id.get_version_num(), opened.header("location")),
+            (4, Some(&*opened.session()))
+        );
+        assert_eq!(
+            (&reply["server_version"], &reply["protocol"]),
+            (&json!("0.4.0"), &json!("krrw18"))
+        );
+        assert_eq!(
+            reply["request_headers"],
+            json!({"fly-force-instance-id": "0f3a77c1", "x-tandem-instance": "01"})
+        );
     }
 }
 
 #[test]
 fn programs_and_values_look_as_they_do_in_the_published_client() {
     let source = include_str!("../../examples/credit/program.garble.rs");
-    let literal = "Applicant { work: Work::Employed(6u8), missed_payments: 0u8, income_in_thousands: 62u16 }";
+    let literal =
+        "Applicant { work: Work::Employed(6u8), missed_payments: 0u8, income_in_thousands: 62u16 }";
     let old = published_client::MpcProgram::new(source.into(), "decide".into()).unwrap();
     let new = MpcProgram::new(source.into(), "decide".into()).unwrap();
     assert_eq!(new.report_gates(), old.report_gates());

@@ -27,12 +27,24 @@ async fn a_hostile_program_is_refused_while_other_sessions_go_on() {
         (function("u64", xors), "1", 413, "max_and_gates"),
         (function("u64", "a /* open"), "1", 400, "never closed"),
         ("pub fn add(a: u8) -> u8 { a }".into(), "1", 400, "exactly two parameters"),
-        ("pub fn add(a: u8, b: u8, c: u8) -> u8 { a + b + c }".into(), "1", 400, "exactly two parameters"),
+        (
+            "pub fn add(a: u8, b: u8, c: u8) -> u8 { a + b + c }".into(),
+            "1",
+            400,
+            "exactly two parameters",
+        ),
     ];
     for (program, metadata, status, cause) in cases {
         let body = opening(&adder(), json!({"program": program, "plaintext_metadata": metadata}));
-        let (refusal, honest) = tokio::join!(server.http.open(&body), server.compute("add", "2", &["--metadata", "40"]));
-        refusal.assert_error(status, if status == 413 { "TooLarge" } else { "MpcRequestRejected" }, cause);
+        let (refusal, honest) = tokio::join!(
+            server.http.open(&body),
+            server.compute("add", "2", &["--metadata", "40"])
+        );
+        refusal.assert_error(
+            status,
+            if status == 413 { "TooLarge" } else { "MpcRequestRejected" },
+            cause,
+        );
         assert_eq!(honest.result(), "42u8");
     }
     assert!(!server.process.log().contains("panicked"));
@@ -41,16 +53,38 @@ async fn a_hostile_program_is_refused_while_other_sessions_go_on() {
 #[tokio::test]
 async fn a_slow_compilation_is_stopped() {
     let server = Site::empty().env("ROCKET_COMPILE_TIMEOUT", "300ms").start().await;
-    let endless = function("u64", "for i in 0u32..60000u32 { for j in 0u32..60000u32 { let c = a; } } b");
-    server.http.open_add(json!({"program": endless})).await.assert_error(413, "TooLarge", "`compile_timeout` (300ms)");
+    let endless =
+        function("u64", "for i in 0u32..60000u32 { for j in 0u32..60000u32 { let c = a; } } b");
+    server.http.open_add(json!({"program": endless})).await.assert_error(
+        413,
+        "TooLarge",
+        "`compile_timeout` (300ms)",
+    );
 }
 
 #[tokio::test]
 async fn an_echo_server_runs_both_garbles_on_both_protocols() {
     let server = Site::empty().file("program.garble.rs", MULTIPLY).start().await;
-    for (flags, result) in [(["--protocol", "tandem"], "126u64"), (["--protocol", "krrw18"], "126u64"), (["--compiler", "garble-0.6"], "126")] {
-        assert_eq!(server.compute("mul_1", "3", &[&flags[..], &["--metadata", "42"]].concat()).await.result(), result);
+    for (flags, result) in [
+        (["--protocol", "tandem"], "126u64"),
+        (["--protocol", "krrw18"], "126u64"),
+        (["--compiler", "garble-0.6"], "126"),
+    ] {
+        assert_eq!(
+            server
+                .compute("mul_1", "3", &[&flags[..], &["--metadata", "42"]].concat())
+                .await
+                .result(),
+            result
+        );
     }
-    server.compute("mul_1", "3", &[]).await.assert_fails(1, &["takes the metadata as its own input"]);
-    server.http.open_add(json!({"plaintext_metadata": "1", "circuit_hash": vec![0; 32]})).await.assert_error(400, "CircuitHashMismatch", "comment");
+    server
+        .compute("mul_1", "3", &[])
+        .await
+        .assert_fails(1, &["takes the metadata as its own input"]);
+    server
+        .http
+        .open_add(json!({"plaintext_metadata": "1", "circuit_hash": vec![0; 32]}))
+        .await
+        .assert_error(400, "CircuitHashMismatch", "comment");
 }

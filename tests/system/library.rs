@@ -31,12 +31,18 @@ async fn a_handler_that_blocks_or_panics_harms_no_other_session() {
             "short" => input_from_server.truncate(3),
             _ => {}
         }
-        Ok(MpcSession { circuit: adder().circuit().as_tandem().clone(), input_from_server, request_headers: HashMap::new() })
+        Ok(MpcSession {
+            circuit: adder().circuit().as_tandem().clone(),
+            input_from_server,
+            request_headers: HashMap::new(),
+        })
     })))
     .await;
 
     let meanwhile = async {
-        assert!(add_two(&url, "panic").await.starts_with("Internal: the server's handler panicked"));
+        assert!(
+            add_two(&url, "panic").await.starts_with("Internal: the server's handler panicked")
+        );
         assert!(add_two(&url, "short").await.contains("wrong number of bits"));
         assert_eq!(add_two(&url, "refuse").await, "MpcRequestRejected: not today");
         assert_eq!(add_two(&url, "").await, "42u8");
@@ -64,7 +70,12 @@ fn own_catcher() -> &'static str {
 #[tokio::test]
 async fn a_callers_own_routes_and_catcher_come_first() {
     let server = build(Box::new(|_| Ok(MpcSession::new(&adder(), "40")?)));
-    let url = launch(server.mount("/", rocket::routes![own_health, own_lookup]).register("/", rocket::catchers![own_catcher])).await;
+    let url = launch(
+        server
+            .mount("/", rocket::routes![own_health, own_lookup])
+            .register("/", rocket::catchers![own_catcher]),
+    )
+    .await;
     let uuid = "0a0a0a0a-0a0a-4a0a-8a0a-0a0a0a0a0a0a";
     for (path, text) in [("/health", "mine"), (&format!("/{uuid}"), uuid), ("/a/b", "caught")] {
         assert_eq!(Http::new(&url).get(path).await.text(), text);
@@ -80,7 +91,11 @@ async fn a_caller_can_compile_clients_programs_in_the_sandbox() {
     })))
     .await;
     let huge = ADD.replace("a + b", "[a; 4000000000][0]");
-    Http::new(&url).open_add(json!({"program": huge})).await.assert_error(400, "MpcRequestRejected", "compile_memory");
+    Http::new(&url).open_add(json!({"program": huge})).await.assert_error(
+        400,
+        "MpcRequestRejected",
+        "compile_memory",
+    );
     assert_eq!(add_two(&url, "_").await, "42u8");
 }
 
@@ -88,15 +103,20 @@ async fn a_caller_can_compile_clients_programs_in_the_sandbox() {
 async fn a_caller_can_supply_identity_key_exemption_reply_and_store() {
     let policy = "protocols = ['krrw18']\n[[quota]]\nname = 'team'\nper = ['custom:team']\nlimit = 1\nwindow = '1h'";
     let store = Arc::new(MemoryStore::default());
-    let builder = Builder::new(async |request| match (request.caller.identity().tier(), request.caller.header("x-mood")) {
-        (_, Some("panic")) => panic!("on purpose"),
-        (Some("staff"), _) => Ok(Offer::from_literal(&adder(), "40")?.with_request_header("x-who", request.caller.identity().to_string())),
-        _ => Err(Rejection::forbidden("staff only")),
+    let builder = Builder::new(async |request| {
+        match (request.caller.identity().tier(), request.caller.header("x-mood")) {
+            (_, Some("panic")) => panic!("on purpose"),
+            (Some("staff"), _) => Ok(Offer::from_literal(&adder(), "40")?
+                .with_request_header("x-who", request.caller.identity().to_string())),
+            _ => Err(Rejection::forbidden("staff only")),
+        }
     })
     .policy(Policy::from_toml(policy).unwrap())
     .identify(async |caller| match caller.header("x-user") {
         Some("mallory") => Err("revoked".into()),
-        user => Ok(user.map(|user| Identity::named(user).with_tier(if user == "guest" { "guest" } else { "staff" }))),
+        user => Ok(user.map(|user| {
+            Identity::named(user).with_tier(if user == "guest" { "guest" } else { "staff" })
+        })),
     })
     .quota_key("team", |attempt| attempt.caller.identity().to_string()[..1].to_owned())
     .exempt(|attempt, quota| quota == "team" && attempt.metadata == "urgent")
@@ -104,27 +124,45 @@ async fn a_caller_can_supply_identity_key_exemption_reply_and_store() {
     .store(store.clone());
     let url = launch(builder.build()).await;
 
-    let open = async |user: &str, metadata: &str| Http::new(&url).with("x-user", user).open_add(json!({"plaintext_metadata": metadata})).await;
+    let open = async |user: &str, metadata: &str| {
+        Http::new(&url).with("x-user", user).open_add(json!({"plaintext_metadata": metadata})).await
+    };
     assert_eq!(open("ann", "_").await.json()["request_headers"], json!({"x-who": "ann"}));
-    assert_eq!(open("al", "_").await.assert_error(402, "PayUp", "team").header("retry-after"), Some("3600"));
+    assert_eq!(
+        open("al", "_").await.assert_error(402, "PayUp", "team").header("retry-after"),
+        Some("3600")
+    );
     open("al", "urgent").await.session();
     open("bo", "_").await.session();
     open("guest", "_").await.assert_error(403, "Forbidden", "staff only");
     open("mallory", "_").await.assert_error(401, "Unauthorized", "revoked");
     Http::new(&url).open_add(json!({})).await.assert_error(401, "Unauthorized", "needs a key");
-    Http::new(&url).with("x-user", "cy").with("x-mood", "panic").open_add(json!({})).await.assert_error(500, "Internal", "panicked");
+    Http::new(&url)
+        .with("x-user", "cy")
+        .with("x-mood", "panic")
+        .open_add(json!({}))
+        .await
+        .assert_error(500, "Internal", "panicked");
     assert_eq!(store.tracked_keys().await, Ok(2));
 
     let program = MpcProgram::from(adder());
     let input = MpcData::from_string(&program, "2".into()).unwrap();
-    let error = Client::builder(&url).protocol(Protocol::Tandem).build().unwrap().compute("_", &program, &input).await;
+    let error = Client::builder(&url)
+        .protocol(Protocol::Tandem)
+        .build()
+        .unwrap()
+        .compute("_", &program, &input)
+        .await;
     assert_eq!(error.unwrap_err().name(), "Unauthorized");
 }
 
 #[test]
 fn no_debug_output_shows_an_input() {
     let program = MpcProgram::from(adder());
-    let (data, session) = (MpcData::from_string(&program, "57".into()).unwrap(), MpcSession::new(&adder(), "57").unwrap());
+    let (data, session) = (
+        MpcData::from_string(&program, "57".into()).unwrap(),
+        MpcSession::new(&adder(), "57").unwrap(),
+    );
     let shown = format!("{data:?} {session:?} {:?}", adder().contributor_input("57"));
     assert!(!shown.contains("57") && !shown.contains("true"), "{shown}");
 }

@@ -16,7 +16,10 @@ use crate::support::{CLIENT, Process, Site, adder, eventually};
 async fn add(client: &Client, input: u8, on_event: impl FnMut(Event)) -> Result<String, Error> {
     let program = MpcProgram::from(adder());
     let input = MpcData::from_literal(&program, input.into())?;
-    Ok(client.compute_with("_", &program, &input, on_event, std::future::pending()).await?.to_literal_string())
+    Ok(client
+        .compute_with("_", &program, &input, on_event, std::future::pending())
+        .await?
+        .to_literal_string())
 }
 
 fn client(url: &str) -> Client {
@@ -33,12 +36,22 @@ async fn misdeliver(fault: usize, at: usize, upstream: String, request: Vec<u8>)
             drop(begin(&upstream, &request[..at % request.len()]).await);
             return Answer::Cut(Vec::new());
         }
-        2 => return Answer::Send(response(["502 Bad Gateway", "503 Busy", "504 Timeout"][at % 3], b"<html>")),
+        2 => {
+            return Answer::Send(response(
+                ["502 Bad Gateway", "503 Busy", "504 Timeout"][at % 3],
+                b"<html>",
+            ));
+        }
         3 => tokio::time::sleep(Duration::from_millis(at as u64 % 60)).await,
         4 => {
-            let (first, second) = tokio::join!(forward(&upstream, &request), forward(&upstream, &request));
+            let (first, second) =
+                tokio::join!(forward(&upstream, &request), forward(&upstream, &request));
             // An answer that the client cannot use makes the run fail.
-            return Answer::Send(if body_of(&first) == body_of(&second) { second } else { response("400 Differs", b"") });
+            return Answer::Send(if body_of(&first) == body_of(&second) {
+                second
+            } else {
+                response("400 Differs", b"")
+            });
         }
         _ => {}
     }
@@ -61,18 +74,35 @@ async fn misdeliver(fault: usize, at: usize, upstream: String, request: Vec<u8>)
 
 #[tokio::test]
 async fn two_hundred_runs_through_a_faulty_proxy_all_give_the_result() {
-    let (server, faults) = (Site::adder("").start().await, Arc::new([const { AtomicUsize::new(0) }; FAULTS]));
+    let (server, faults) =
+        (Site::adder("").start().await, Arc::new([const { AtomicUsize::new(0) }; FAULTS]));
     let run = async |seed: u8| {
         let (upstream, faults) = (server.url.clone(), faults.clone());
         let proxy = Scripted::start(move |number, request| {
             let dice = *blake3::hash(&[seed, number as u8]).as_bytes();
             // An opening is never repeated blindly, so it is only delayed.
-            let fault = if request.starts_with(b"POST / ") { 3 } else { usize::from(dice[0]) % (2 * FAULTS) };
+            let fault = if request.starts_with(b"POST / ") {
+                3
+            } else {
+                usize::from(dice[0]) % (2 * FAULTS)
+            };
             faults.get(fault).map(|count| count.fetch_add(1, Relaxed));
-            misdeliver(fault, usize::from(u16::from_le_bytes([dice[1], dice[2]])), upstream.clone(), request)
+            misdeliver(
+                fault,
+                usize::from(u16::from_le_bytes([dice[1], dice[2]])),
+                upstream.clone(),
+                request,
+            )
         });
-        let client = Client::builder(&proxy.await.url).protocol(Protocol::ALL[usize::from(seed % 2)]).build().unwrap();
-        assert_eq!(add(&client, seed, |_| {}).await.unwrap(), format!("{}u8", 40 + seed), "seed {seed}");
+        let client = Client::builder(&proxy.await.url)
+            .protocol(Protocol::ALL[usize::from(seed % 2)])
+            .build()
+            .unwrap();
+        assert_eq!(
+            add(&client, seed, |_| {}).await.unwrap(),
+            format!("{}u8", 40 + seed),
+            "seed {seed}"
+        );
     };
     for first in (0..200).step_by(25) {
         join_all((first..first + 25).map(&run)).await;
@@ -91,7 +121,10 @@ async fn a_request_that_is_never_answered_is_sent_again() {
             if number == 2 { std::future::pending().await } else { Answer::Send(reply) }
         }
     });
-    assert_eq!(server.site.compute(&proxy.await.url, "add", "2", &["--timeout", "12s"]).await.result(), "42u8");
+    assert_eq!(
+        server.site.compute(&proxy.await.url, "add", "2", &["--timeout", "12s"]).await.result(),
+        "42u8"
+    );
 }
 
 #[tokio::test]
@@ -112,7 +145,10 @@ async fn an_opening_is_repeated_only_if_no_session_can_have_opened() {
         });
         let mut events = Vec::new();
         assert!(add(&client(&server.await.url), 2, |event| events.push(event)).await.is_err());
-        assert_eq!((seen.load(Relaxed), events), (requests, vec![Event::Retrying { wait: Duration::from_secs(1) }; waits]));
+        assert_eq!(
+            (seen.load(Relaxed), events),
+            (requests, vec![Event::Retrying { wait: Duration::from_secs(1) }; waits])
+        );
     }
 }
 
@@ -125,13 +161,23 @@ async fn an_interrupted_client_deletes_its_session() {
         let proxy = Scripted::start(move |number, request| {
             *flag.lock().unwrap() |= number == 2;
             let upstream = upstream.clone();
-            async move { if number == 2 { std::future::pending().await } else { Answer::Send(forward(&upstream, &request).await) } }
+            async move {
+                if number == 2 {
+                    std::future::pending().await
+                } else {
+                    Answer::Send(forward(&upstream, &request).await)
+                }
+            }
         });
-        let arguments = ["program.garble.rs", "--function", "add", "--input", "2", "--url", &proxy.await.url];
+        let arguments =
+            ["program.garble.rs", "--function", "add", "--input", "2", "--url", &proxy.await.url];
         let mut client = Process::spawn(server.site.command(CLIENT).args(arguments));
         eventually("the client is in its dialog", async || *is_stuck.lock().unwrap()).await;
         client.signal(signal);
-        assert_eq!((client.exit_status().await, client.log().trim()), (Some(1), "error: interrupted"));
+        assert_eq!(
+            (client.exit_status().await, client.log().trim()),
+            (Some(1), "error: interrupted")
+        );
         assert!(server.process.log().contains("outcome=\"deleted\""));
     }
 }
@@ -139,7 +185,8 @@ async fn an_interrupted_client_deletes_its_session() {
 #[tokio::test]
 async fn a_hostile_server_gets_an_error_and_no_panic() {
     let server = Site::adder("").start().await;
-    let damages: [fn(&[u8]) -> Vec<u8>; 5] = [
+    type Damage = fn(&[u8]) -> Vec<u8>;
+    let damages: [Damage; 5] = [
         |body| body[..body.len() - 1].to_vec(),
         |body| [body, &vec![0; 1 << 20]].concat(),
         |body| [&body[..8], &[0xff; 8], &body[16..]].concat(),
@@ -149,8 +196,17 @@ async fn a_hostile_server_gets_an_error_and_no_panic() {
     ];
     for (protocol, turns) in [(Protocol::Krrw18, 1..6), (Protocol::Tandem, 2..9)] {
         for (target, damage) in turns.flat_map(|turn| damages.map(|damage| (turn, damage))) {
-            let alter = move |number, reply: Vec<u8>| Answer::Send(if number == target { response("200 OK", &damage(body_of(&reply))) } else { reply });
-            let client = Client::builder(&Scripted::relay(&server.url, alter).await.url).protocol(protocol).build().unwrap();
+            let alter = move |number, reply: Vec<u8>| {
+                Answer::Send(if number == target {
+                    response("200 OK", &damage(body_of(&reply)))
+                } else {
+                    reply
+                })
+            };
+            let client = Client::builder(&Scripted::relay(&server.url, alter).await.url)
+                .protocol(protocol)
+                .build()
+                .unwrap();
             let error = add(&client, 2, |_| {}).await.unwrap_err();
             assert!(["Aborted", "UnexpectedReply"].contains(&error.name()), "{error}");
         }
@@ -162,7 +218,11 @@ async fn a_hostile_server_gets_an_error_and_no_panic() {
         reply[in_last_mac] ^= u8::from(number == 7);
         Answer::Send(reply)
     });
-    server.site.compute(&proxy.await.url, "add", "2", &["--protocol", "tandem"]).await.assert_fails(1, &["aborted"]);
+    server
+        .site
+        .compute(&proxy.await.url, "add", "2", &["--protocol", "tandem"])
+        .await
+        .assert_fails(1, &["aborted"]);
 }
 
 #[tokio::test]
@@ -175,15 +235,27 @@ async fn a_hostile_opening_reply_leads_nowhere() {
         ("protocol", json!("tandem"), "--protocol tandem"),
     ] {
         let proxy = Scripted::relay(&server.url, move |number, reply| {
-            let Ok(mut json) = serde_json::from_slice::<Value>(body_of(&reply)) else { return Answer::Send(reply) };
+            let Ok(mut json) = serde_json::from_slice::<Value>(body_of(&reply)) else {
+                return Answer::Send(reply);
+            };
             json[field] = value.clone();
-            Answer::Send(if number == 0 { response("201 Created", json.to_string().as_bytes()) } else { reply })
+            Answer::Send(if number == 0 {
+                response("201 Created", json.to_string().as_bytes())
+            } else {
+                reply
+            })
         });
         let error = add(&client(&proxy.await.url), 2, |_| {}).await.unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
 
     let escape = json!({"error": "X", "args": "\u{1b}[2Jgone"}).to_string();
-    let server = Scripted::start(move |_, _| std::future::ready(Answer::Send(response("400 Bad", escape.as_bytes())))).await;
-    assert_eq!(add(&client(&server.url), 2, |_| {}).await.unwrap_err().to_string(), "X: \\u{1b}[2Jgone");
+    let server = Scripted::start(move |_, _| {
+        std::future::ready(Answer::Send(response("400 Bad", escape.as_bytes())))
+    })
+    .await;
+    assert_eq!(
+        add(&client(&server.url), 2, |_| {}).await.unwrap_err().to_string(),
+        "X: \\u{1b}[2Jgone"
+    );
 }

@@ -161,10 +161,14 @@ impl Charge {
                 let (drained, fraction) =
                     scale(state.at.saturating_sub(taken_at), limit, 0, window);
                 if drained < self.cost {
-                    let borrow = u64::from(state.carry < fraction);
+                    // Short of a whole unit, all that drained on this charge's account is in `carry`.
+                    let borrow = u64::from(drained > 0 && state.carry < fraction);
                     state.spent = (state.spent + borrow).saturating_sub(self.cost - drained);
-                    state.carry =
-                        if state.spent == 0 { 0 } else { state.carry + borrow * window - fraction };
+                    state.carry = if state.spent == 0 {
+                        0
+                    } else {
+                        (state.carry + borrow * window).saturating_sub(fraction)
+                    };
                 }
             }
             Algorithm::FixedWindow | Algorithm::SlidingWindow

@@ -74,9 +74,9 @@ local function give_back(key, taken_at)
   if key.algorithm == BUCKET then
     local drained, fraction = scale(math.max(key.at - taken_at, 0), key.limit, 0, key.window)
     if drained < key.cost then
-      local borrow = key.carry < fraction and 1 or 0
+      local borrow = drained > 0 and key.carry < fraction and 1 or 0
       key.spent = math.max(key.spent + borrow - (key.cost - drained), 0)
-      key.carry = key.spent > 0 and key.carry + borrow * key.window - fraction or 0
+      key.carry = key.spent > 0 and math.max(key.carry + borrow * key.window - fraction, 0) or 0
     end
   elseif key.algorithm == LIFETIME or windows_between(key, taken_at, key.at) == 0 then
     key.spent = math.max(key.spent - key.cost, 0)

@@ -11,16 +11,25 @@ use super::{Mode, Store, StoreError, system_time};
 use crate::access::quota::{Charge, Decision, Key, Record, State, decide};
 use crate::system::lock;
 
-const SHARDS: usize = 64;
+/// With this many, a million keys fill the tables to three quarters.
+const SHARDS: usize = 80;
 const SECOND: u64 = 1_000_000;
 
-/// 44 bytes, which keeps a key under 100 even when the tables have just doubled.
+/// 44 bytes, so a key takes from 52 to 103 as the tables fill and double.
 #[repr(C, packed(4))]
 struct Entry {
     key: Key,
     state: State,
     /// Seconds since 1970.
     expires: u32,
+}
+
+impl Entry {
+    #[inline]
+    fn new(key: Key, record: Record) -> Self {
+        let expires = record.expires.and_then(|time| u32::try_from(time.div_ceil(SECOND)).ok());
+        Self { key, state: record.state, expires: expires.unwrap_or(u32::MAX) }
+    }
 }
 
 type Shard = HashTable<Entry>;
@@ -81,17 +90,19 @@ impl MemoryStore {
 
     #[inline]
     fn save(&self, shard: &mut Shard, key: Key, record: Record) {
-        let expires = record
-            .expires
-            .and_then(|time| u32::try_from(time.div_ceil(SECOND)).ok())
-            .unwrap_or(u32::MAX);
-        let entry = Entry { key, state: record.state, expires };
+        let entry = Entry::new(key, record);
         match self.find(shard, &key) {
             Some(stored) => *stored = entry,
-            None => {
-                drop(shard.insert_unique(self.hash(&key), entry, |entry| self.hash(&entry.key)))
-            }
+            None => _ = shard.insert_unique(self.hash(&key), entry, |entry| self.hash(&entry.key)),
         }
+    }
+
+    /// Decides one charge. It is [`Store::charge`] without the boxed future and the vector.
+    #[inline]
+    pub fn charge_now(&self, charge: &Charge, mode: Mode) -> Result<Decision, StoreError> {
+        let now = system_time();
+        self.charge_one(charge, mode, now)
+            .or_else(|_| self.charge_at(&[*charge], mode, now).map(|decisions| decisions[0]))
     }
 
     fn charge_at(
@@ -100,31 +111,29 @@ impl MemoryStore {
         mode: Mode,
         now: u64,
     ) -> Result<Vec<Decision>, StoreError> {
-        let attempt = || match charges {
-            [charge] => self.charge_one(charge, mode, now).map(|decision| vec![decision]),
-            _ => self.charge_many(charges, mode, now),
-        };
-        attempt().or_else(|full| {
+        self.charge_many(charges, mode, now).or_else(|full| {
             // A flood of new keys must not turn into a flood of sweeps.
             if self.last_sweep.swap(now / SECOND, Relaxed) == now / SECOND {
                 return Err(full);
             }
             self.sweep_at(now);
-            attempt()
+            self.charge_many(charges, mode, now)
         })
     }
 
     #[inline]
     fn charge_one(&self, charge: &Charge, mode: Mode, now: u64) -> Result<Decision, StoreError> {
         let mut shard = lock(&self.shards[self.shard_of(&charge.key)]);
-        let stored = self.find(&mut shard, &charge.key).map(|entry| entry.state);
-        let (decision, record) =
-            charge.decide(stored.unwrap_or_default(), now, mode == Mode::Commit);
-        if let Some(record) = record {
-            if stored.is_none() {
+        let stored = self.find(&mut shard, &charge.key);
+        let state = stored.as_ref().map_or_else(State::default, |entry| entry.state);
+        let (decision, record) = charge.decide(state, now, mode == Mode::Commit);
+        match (record, stored) {
+            (None, _) => {}
+            (Some(record), Some(entry)) => *entry = Entry::new(charge.key, record),
+            (Some(record), None) => {
                 self.make_room(1)?;
+                self.save(&mut shard, charge.key, record);
             }
-            self.save(&mut shard, charge.key, record);
         }
         Ok(decision)
     }
@@ -180,7 +189,10 @@ impl MemoryStore {
 #[rocket::async_trait]
 impl Store for MemoryStore {
     async fn charge(&self, charges: &[Charge], mode: Mode) -> Result<Vec<Decision>, StoreError> {
-        self.charge_at(charges, mode, system_time())
+        match charges {
+            [charge] => self.charge_now(charge, mode).map(|decision| vec![decision]),
+            _ => self.charge_at(charges, mode, system_time()),
+        }
     }
 
     async fn reset(&self, key: Key) -> Result<(), StoreError> {

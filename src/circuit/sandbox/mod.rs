@@ -42,7 +42,7 @@ impl CompileLimits {
         Self {
             max_and_gates: None,
             timeout: Duration::from_secs(600),
-            memory: crate::system::machine_memory(),
+            memory: crate::system::machine_memory() / 2,
         }
     }
 }
@@ -227,10 +227,14 @@ impl Sandbox {
         let last_words = std::io::read_to_string(errors).unwrap_or_default();
         let _ = child.wait();
 
+        // No setting applies to a party's own programs.
+        let limit =
+            |setting| if self.limits.max_and_gates.is_some() { setting } else { "the limit" };
         match answer {
             Ok(Ok(compiled)) => Program::assemble(compiled?, &job.source, &job.function),
             Err(_) => Err(CompileError::too_large(format!(
-                "compiling took longer than `compile_timeout` ({}); simplify the program",
+                "compiling took longer than {} ({}); simplify the program",
+                limit("`compile_timeout`"),
                 humantime::format_duration(self.limits.timeout)
             ))),
             Ok(Err(_)) if last_words.contains("overflowed its stack") => {
@@ -240,7 +244,8 @@ impl Sandbox {
             }
             Ok(Err(_)) if last_words.contains("memory allocation") => {
                 Err(CompileError::too_large(format!(
-                    "compiling needs more than `compile_memory` ({}); shrink the program's arrays and loops",
+                    "compiling needs more memory than {} ({}); shrink the program's arrays and loops",
+                    limit("`compile_memory`"),
                     byte_size(self.limits.memory)
                 )))
             }

@@ -6,9 +6,15 @@
 #[allow(unsafe_code)]
 mod x86;
 #[cfg(target_arch = "x86_64")]
-pub(crate) use x86::{polyval, prefetch, transpose, widest};
+#[allow(unsafe_code)]
+mod x86_aes;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use {
+    x86::{polyval, prefetch, transpose, widest},
+    x86_aes::Aes,
+};
 
 #[cfg(not(target_arch = "x86_64"))]
 mod none;
 #[cfg(not(target_arch = "x86_64"))]
-pub(crate) use none::{polyval, prefetch, transpose, widest};
+pub(crate) use none::{Aes, polyval, prefetch, transpose, widest};

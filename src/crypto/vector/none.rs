@@ -2,6 +2,18 @@
 
 use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
+pub(crate) enum Aes {}
+
+impl Aes {
+    pub(crate) fn new(_: Block) -> Option<Self> {
+        None
+    }
+
+    pub(crate) fn encrypt<const N: usize>(&self, _: &[Block; N], _: &mut [Block; N]) {
+        match *self {}
+    }
+}
+
 #[inline(always)]
 pub(crate) fn widest<T>(work: impl FnOnce() -> T) -> T {
     work()

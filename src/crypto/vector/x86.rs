@@ -11,21 +11,22 @@ use crate::crypto::{Block, COLUMNS, Column, TILE_BLOCKS, TILE_ROWS};
 /// Runs portable code compiled for the widest vectors at hand. `work` must be `#[inline(always)]`.
 #[inline(always)]
 pub(crate) fn widest<T>(work: impl FnOnce() -> T) -> T {
-    #[target_feature(enable = "avx512f,avx512vl")]
+    #[target_feature(enable = "aes,avx512f,avx512vl")]
     fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
         work()
     }
 
-    #[target_feature(enable = "avx2")]
+    #[target_feature(enable = "aes,avx2")]
     fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
         work()
     }
 
-    if is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl") {
-        // SAFETY: both features were just detected.
+    let has_aes = is_x86_feature_detected!("aes");
+    if has_aes && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512vl") {
+        // SAFETY: all three features were just detected.
         unsafe { with_avx512(work) }
-    } else if is_x86_feature_detected!("avx2") {
-        // SAFETY: AVX2 was just detected.
+    } else if has_aes && is_x86_feature_detected!("avx2") {
+        // SAFETY: both features were just detected.
         unsafe { with_avx2(work) }
     } else {
         work()
@@ -60,10 +61,11 @@ fn polyval_vpclmul(so_far: Block, column: &Column, powers: &Column) -> Block {
         middle = _mm256_xor_si256(middle, _mm256_clmulepi64_epi128::<0x10>(blocks, powers));
         high = _mm256_xor_si256(high, _mm256_clmulepi64_epi128::<0x11>(blocks, powers));
     }
-    let [low, middle, high] = [low, middle, high].map(|lanes| {
+    let sum = |lanes: __m256i| {
         let [first, second]: [Block; 2] = cast(lanes);
         first ^ second
-    });
+    };
+    let (low, middle, high) = (sum(low), sum(middle), sum(high));
     let mut low = low ^ Block([0, middle.0[0]]);
     let high = high ^ Block([middle.0[1], 0]);
 

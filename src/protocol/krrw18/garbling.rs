@@ -209,6 +209,7 @@ pub(super) fn follow(
         context,
         rows,
         |wire| inputs.wire(context, rows, wire, Block::ZERO),
+        #[inline(always)]
         |gate, _, _| (Block::ZERO, Bit::read(claimed, gate)),
     )
 }

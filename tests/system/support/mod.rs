@@ -34,7 +34,13 @@ pub fn client_entry(name: &str, tier: &str) -> String {
 }
 
 /// Computes with the published 0.3.0 client.
-pub async fn published_compute(url: &str, source: &str, function: &str, metadata: &str, input: &str) -> Result<String, String> {
+pub async fn published_compute(
+    url: &str,
+    source: &str,
+    function: &str,
+    metadata: &str,
+    input: &str,
+) -> Result<String, String> {
     let program = published_client::MpcProgram::new(source.into(), function.into()).unwrap();
     let input = published_client::MpcData::from_string(&program, input.into()).unwrap();
     let result = published_client::compute(url.into(), metadata.into(), program, input).await;
@@ -44,7 +50,9 @@ pub async fn published_compute(url: &str, source: &str, function: &str, metadata
 /// Runs the published client on a thread of its own, since it computes on the one that polls it.
 pub fn spawn_published_mul_1(url: &str) -> tokio::task::JoinHandle<Result<String, String>> {
     let (url, runtime) = (url.to_owned(), tokio::runtime::Handle::current());
-    tokio::task::spawn_blocking(move || runtime.block_on(published_compute(&url, MULTIPLY, "mul_1", "_", "3u64")))
+    tokio::task::spawn_blocking(move || {
+        runtime.block_on(published_compute(&url, MULTIPLY, "mul_1", "_", "3u64"))
+    })
 }
 
 pub fn repository() -> &'static Path {

@@ -14,7 +14,10 @@ pub async fn read_message(connection: &mut Connection) -> Option<Vec<u8>> {
     while !head.ends_with("\r\n\r\n") {
         connection.read_line(&mut head).await.ok().filter(|read| *read > 0)?;
     }
-    let length = head.to_lowercase().lines().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
+    let length = head
+        .to_lowercase()
+        .lines()
+        .find_map(|line| line.strip_prefix("content-length: ")?.parse().ok());
     let mut body = vec![0; length.unwrap_or(0)];
     connection.read_exact(&mut body).await.ok()?;
     Some([head.into_bytes(), body].concat())
@@ -29,17 +32,24 @@ pub fn status_of(response: &[u8]) -> u16 {
 }
 
 pub fn request(path: &str, declared: usize, body: &[u8]) -> Vec<u8> {
-    [format!("POST {path} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {declared}\r\n\r\n").as_bytes(), body].concat()
+    [
+        format!("POST {path} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {declared}\r\n\r\n")
+            .as_bytes(),
+        body,
+    ]
+    .concat()
 }
 
 /// `status` may be followed by header lines.
 pub fn response(status: &str, body: &[u8]) -> Vec<u8> {
-    [format!("HTTP/1.1 {status}\r\ncontent-length: {}\r\n\r\n", body.len()).as_bytes(), body].concat()
+    [format!("HTTP/1.1 {status}\r\ncontent-length: {}\r\n\r\n", body.len()).as_bytes(), body]
+        .concat()
 }
 
 /// Connects to `url` and writes `bytes`.
 pub async fn begin(url: &str, bytes: &[u8]) -> Connection {
-    let mut connection = BufReader::new(TcpStream::connect(url.trim_start_matches("http://")).await.unwrap());
+    let mut connection =
+        BufReader::new(TcpStream::connect(url.trim_start_matches("http://")).await.unwrap());
     connection.write_all(bytes).await.unwrap();
     connection
 }
@@ -61,10 +71,16 @@ pub struct Scripted {
 
 impl Scripted {
     /// `answer` gets each request, and its number among all requests from 0.
-    pub async fn start<F: Future<Output = Answer> + Send>(answer: impl Fn(usize, Vec<u8>) -> F + Send + Sync + 'static) -> Self {
+    pub async fn start<F: Future<Output = Answer> + Send>(
+        answer: impl Fn(usize, Vec<u8>) -> F + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let scripted = Self { url: format!("http://{}", listener.local_addr().unwrap()), connections: Arc::default() };
-        let (shared, connections) = (Arc::new((answer, AtomicUsize::new(0))), scripted.connections.clone());
+        let scripted = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            connections: Arc::default(),
+        };
+        let (shared, connections) =
+            (Arc::new((answer, AtomicUsize::new(0))), scripted.connections.clone());
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
                 connections.fetch_add(1, Ordering::Relaxed);
@@ -84,7 +100,10 @@ impl Scripted {
     }
 
     /// A proxy for `upstream` that lets `alter` see and replace each response.
-    pub async fn relay(upstream: &str, alter: impl Fn(usize, Vec<u8>) -> Answer + Clone + Send + Sync + 'static) -> Self {
+    pub async fn relay(
+        upstream: &str,
+        alter: impl Fn(usize, Vec<u8>) -> Answer + Clone + Send + Sync + 'static,
+    ) -> Self {
         let upstream = upstream.to_owned();
         Self::start(move |number, request| {
             let (upstream, alter) = (upstream.clone(), alter.clone());

@@ -101,7 +101,7 @@ impl Service {
             [self.add_redis(true).await?, self.add_redis(true).await?, self.add_redis(true).await?];
         let mut create = Command::new(find_program("redis-cli")?);
         create.args(["--cluster", "create"]).args(&nodes).arg("--cluster-yes");
-        run(create).await.result();
+        assert_eq!(run(create).await.status, Some(0));
         let is_up = async || {
             self.redis(&["cluster", "info"])
                 .await
@@ -117,8 +117,7 @@ impl Service {
         // PostgreSQL refuses to run as root.
         let user = Uid::effective().is_root().then_some(65_534);
         let (directory, port) = (self.directory.path().to_owned(), free_port());
-        std::os::unix::fs::chown(&directory, user, None)
-            .unwrap();
+        std::os::unix::fs::chown(&directory, user, None).unwrap();
         let command = |name| {
             let mut command = Command::new(find_program(name)?);
             command.current_dir(&directory).env("LC_ALL", "C").args(["-D", "data"]);

@@ -63,7 +63,13 @@ impl Site {
 
     /// A command in this folder, with none of the caller's own settings.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
-        let mut command = Command::new(program);
+        // `scripts/test-install` runs these tests on the commands that it has installed.
+        let is_ours = [SERVER, CLIENT].iter().any(|ours| program.as_ref() == *ours);
+        let installed = std::env::var_os("TANDEM_TEST_INSTALLED").filter(|_| is_ours);
+        let program = Path::new(&program);
+        let mut command = Command::new(installed.map_or(program.into(), |folder| {
+            Path::new(&folder).join(program.file_name().unwrap())
+        }));
         command.current_dir(self.path()).env_clear().envs(&self.variables);
         command
     }
@@ -121,7 +127,9 @@ impl Server {
 /// Runs a server within this process, until the test's runtime ends. Gives its URL.
 pub async fn launch(rocket: rocket::Rocket<rocket::Build>) -> String {
     let (sender, receiver) = tokio::sync::oneshot::channel();
-    let tell_port = rocket::fairing::AdHoc::on_liftoff("Port", |rocket| Box::pin(async { sender.send(rocket.config().port).unwrap() }));
+    let tell_port = rocket::fairing::AdHoc::on_liftoff("Port", |rocket| {
+        Box::pin(async { sender.send(rocket.config().port).unwrap() })
+    });
     let settings = rocket.figment().clone().merge(("port", 0)).merge(("log_level", "off"));
     let settings = settings.merge(("shutdown.ctrlc", false)).merge(("shutdown.signals", [""; 0]));
     tokio::spawn(rocket.configure(settings).attach(tell_port).launch());
