@@ -33,7 +33,10 @@ pub fn decode(bytes: &[u8]) -> io::Result<String> {
         [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes),
         _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
             let line = line_of(bytes, error.valid_up_to());
-            format!("line {line} is not UTF-8, probably because of a legacy code page such as Windows-1252")
+            format!(
+                "line {line} is not UTF-8, probably because of a legacy code page such as \
+                 Windows-1252"
+            )
         }),
     };
     let invalid = |cause| {

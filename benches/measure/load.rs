@@ -23,7 +23,8 @@ pub async fn run() {
     let (old, new) = (site.start_command(published).await, site.start().await);
 
     println!(
-        "\n| Server | Protocol | Sessions a second | Median | 99th percentile | Server CPU a session |\n|---|---|--:|--:|--:|--:|"
+        "\n| Server | Protocol | Sessions a second | Median | 99th percentile | Server CPU a \
+         session |\n|---|---|--:|--:|--:|--:|"
     );
     let mut rates = Vec::new();
     for (name, server, protocol) in

@@ -122,7 +122,9 @@ impl Subject {
         let (Self { protocol, requests, .. }, and_gates) = (self, self.and_gates());
         let (traffic, memory) = (self.bytes as f64 / 1e6, mebibytes(self.peak_memory));
         println!(
-            "| `{name}` | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | {server:.1}, {client:.1} ms | {wall:.1} ms | {traffic:.2} MB | {requests} | {memory:.1} MiB |"
+            "| `{name}` | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | \
+             {server:.1}, {client:.1} ms | {wall:.1} ms | {traffic:.2} MB | {requests} | \
+             {memory:.1} MiB |"
         );
     }
 }
@@ -145,13 +147,15 @@ pub async fn run() {
     }
 
     println!(
-        "\n| Circuit | ANDs | Protocol | In memory: server, client | HTTP: server, client | Wall | Traffic | Requests | Server memory |"
+        "\n| Circuit | ANDs | Protocol | In memory: server, client | HTTP: server, client | Wall \
+         | Traffic | Requests | Server memory |"
     );
     println!("|---|--:|---|--:|--:|--:|--:|--:|--:|");
     let mut results = HashMap::new();
     for (name, source, compiler) in cases {
         let policy = format!(
-            "[handlers.{name}]\n_ = 1\n[functions.{name}]\nprogram = 'source'\ncompiler = '{compiler}'"
+            "[handlers.{name}]\n_ = 1\n[functions.{name}]\nprogram = 'source'\ncompiler = \
+             '{compiler}'"
         );
         let site = Site::empty().file("source", &source).file("Tandem.toml", policy);
         let program = Program::compile_with(&source, name, Some(compiler)).unwrap();

@@ -61,7 +61,8 @@ pub async fn run() {
     })
     .await;
     println!(
-        "\n| Store | Decisions a second, one at a time | 64 at a time |\n|---|--:|--:|\n| `governor` | {reference:.0} | |"
+        "\n| Store | Decisions a second, one at a time | 64 at a time |\n|---|--:|--:|\n| \
+         `governor` | {reference:.0} | |"
     );
 
     let (store, one) =

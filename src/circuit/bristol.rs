@@ -65,7 +65,8 @@ pub(super) fn parse(text: &str) -> Result<Compiled, CompileError> {
     };
     if outputs.text.ends_with(|last: char| last.is_ascii_alphabetic()) {
         return Err(outputs.error(
-            "expected the output widths but found a gate: this is the older Bristol format, and only Bristol Fashion is read",
+            "expected the output widths but found a gate: this is the older Bristol format, and \
+             only Bristol Fashion is read",
         ));
     }
     let (contributor, evaluator) = match inputs.widths("input")?[..] {

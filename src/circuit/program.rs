@@ -85,6 +85,17 @@ impl GateLimit {
         self.check(count, "input and output bits", |ands| ands.saturating_add(1_000))
     }
 
+    /// Refuses at once what is sure to be far too large, with a wide margin for shared results.
+    pub(super) fn check_products(self, least_and_gates: usize) -> Result<(), CompileError> {
+        match self.0.filter(|ands| least_and_gates / 16 > *ands) {
+            Some(ands) => Err(CompileError::too_large(format!(
+                "the function's multiplications and divisions alone need far more than \
+                 `max_and_gates` = {ands}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     fn check_circuit(self, gates: &tandem::Circuit) -> Result<(), CompileError> {
         self.check(gates.and_gates(), "AND gates", |ands| ands)?;
         self.check(gates.gates().len(), "gates", |ands| {

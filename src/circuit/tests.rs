@@ -100,7 +100,8 @@ fn a_bad_literal_is_refused_without_being_quoted() {
 
 #[test]
 fn a_panic_names_its_reason_and_its_line_in_the_untrimmed_file() {
-    let source = "\n\npub fn f(a: u8, b: u8) -> u8 {\n    let c = [1u8, 2u8][a as usize];\n    let d = 9u8 / b;\nb + 200u8\n}";
+    let source = "\n\npub fn f(a: u8, b: u8) -> u8 {\n    let c = [1u8, 2u8][a as usize];\n    \
+                  let d = 9u8 / b;\nb + 200u8\n}";
     for compiler in [Compiler::Garble01, Compiler::Garble06] {
         let program = Program::compile_with(source, "f", Some(compiler)).unwrap();
         for (first, second, expected) in [
@@ -119,7 +120,8 @@ fn garble_0_1_is_preferred_and_0_6_takes_the_rest() {
     let old = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b + 1u8 }", "f").unwrap();
     assert_eq!((old.compiler(), run(&old, "1", "2").unwrap()), (Compiler::Garble01, "4u8".into()));
 
-    let source = "const N: usize = 2usize;\npub fn f(a: [u8; N], b: u8) -> (u8, bool) { let mut s = b; for x in a { s += x; } (s + 1, true) }";
+    let source = "const N: usize = 2usize;\npub fn f(a: [u8; N], b: u8) -> (u8, bool) { let mut s \
+                  = b; for x in a { s += x; } (s + 1, true) }";
     let current = Program::compile(source, "f").unwrap();
     assert_eq!(
         (current.compiler(), run(&current, "[1, 2]", "3").unwrap()),
@@ -164,8 +166,9 @@ fn an_enum_tag_without_a_variant_is_no_result() {
     assert_eq!(program.format_output(&case.expected()), Err(OutputError::Malformed));
 }
 
-const EVERY_OPERATION: &str = "8 13\n2 2 2\n2 4 5\n\n2 1 0 2 4 XOR\n2 1 0 2 5 AND\n1 1 0 6 INV\n1 1 2 7 NOT\n\
-                               1 1 0 8 EQ\n1 1 1 9 EQ\n1 1 3 10 EQW\n4 2 0 1 2 3 11 12 MAND\n";
+const EVERY_OPERATION: &str = "8 13\n2 2 2\n2 4 5\n\n2 1 0 2 4 XOR\n2 1 0 2 5 AND\n1 1 0 6 INV\n1 \
+                               1 2 7 NOT\n1 1 0 8 EQ\n1 1 1 9 EQ\n1 1 3 10 EQW\n4 2 0 1 2 3 11 12 \
+                               MAND\n";
 
 fn bristol(text: &str) -> Result<Program, CompileError> {
     Program::compile_with(text, "f", Some(Compiler::Bristol))

@@ -45,7 +45,8 @@ pub enum Error {
     Output(#[from] OutputError),
     /// The server is of version 0.3, and the client never falls back by itself.
     #[error(
-        "the server does not speak krrw18. If you trust it to follow the older protocol, which does not protect your input from a server that cheats, use `--protocol tandem`"
+        "the server does not speak krrw18. If you trust it to follow the older protocol, which \
+         does not protect your input from a server that cheats, use `--protocol tandem`"
     )]
     ProtocolUnsupported,
     /// The URL, the key or the certificates cannot be used.
@@ -64,7 +65,11 @@ fn causes(error: &reqwest::Error) -> String {
     let chain =
         std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
     let innermost = chain.last().map(ToString::to_string).unwrap_or_default();
-    let cure = if error.is_connect() { "; check the URL, and that the server runs" } else { "" };
+    let cure = if super::platform::was_never_sent(error) {
+        "; check the URL, and that the server runs"
+    } else {
+        ""
+    };
     format!("{}{cure}", printable(innermost.lines().next().unwrap_or_default(), 300))
 }
 
@@ -165,10 +170,17 @@ impl ServerError {
             .filter(is_name)
             .map_or_else(|| format!("Http{status}"), str::to_owned);
         let cause = match (name.as_str(), &json["args"]) {
-            ("NoSuchEngineId", _) => "the server no longer has this session: it expired, or the request reached another replica".into(),
-            ("IncompatibleVersions", args) => format!("the server has version {}, and refuses {}", args["server_version"], args["client_version"]),
+            ("NoSuchEngineId", _) => "the server no longer has this session: it expired, or the \
+                                      request reached another replica"
+                .into(),
+            ("IncompatibleVersions", args) => format!(
+                "the server has version {}, and refuses {}",
+                args["server_version"], args["client_version"]
+            ),
             (_, Value::String(sentence)) => sentence.clone(),
-            _ if json.is_null() => "the reply is not a Tandem server's; check the URL and any proxy".into(),
+            _ if json.is_null() => {
+                "the reply is not a Tandem server's; check the URL and any proxy".into()
+            }
             _ => json.to_string(),
         };
         let mut cause =

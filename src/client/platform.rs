@@ -39,7 +39,13 @@ mod native {
         if is_loopback(base) {
             builder = builder.no_proxy();
         }
-        builder.build().map_err(|_| Error::Setting("TLS could not be set up; install the system's CA certificates, or give a valid CA file".into()))
+        builder.build().map_err(|_| {
+            Error::Setting(
+                "TLS could not be set up; install the system's CA certificates, or give a valid \
+                 CA file"
+                    .into(),
+            )
+        })
     }
 
     /// Runs protocol work off the async workers.

@@ -66,7 +66,8 @@ fn refuse_misnamed(directory: &Path) -> Checked<()> {
                     .all(|name| directory.join(name).symlink_metadata().is_err())
             {
                 return Err(ConfigError(format!(
-                    "found `{found}` but no `{name}`; rename it, since only that exact name is read"
+                    "found `{found}` but no `{name}`; rename it, since only that exact name is \
+                     read"
                 )));
             }
         }

@@ -135,7 +135,10 @@ impl Function {
         let input = self.inputs.get(metadata).ok_or_else(|| {
             // The metadata is not repeated: a client that expects an echo server puts an input there.
             let function = quoted(self.program.function());
-            Mismatch::Metadata(format!("the function {function} has no handler for this metadata; ask the operator which to send"))
+            Mismatch::Metadata(format!(
+                "the function {function} has no handler for this metadata; ask the operator which \
+                 to send"
+            ))
         })?;
         Ok((circuit.clone(), input.into()))
     }
@@ -145,7 +148,8 @@ impl Function {
         let own = self.program.compiler();
         if own == Compiler::Bristol || compiler == Compiler::Bristol {
             return format!(
-                "the circuits differ: the server's is {own} and yours is {compiler}; use the same file as the server"
+                "the circuits differ: the server's is {own} and yours is {compiler}; use the same \
+                 file as the server"
             );
         }
         let text = text.trim_start_matches('\u{feff}');
@@ -157,10 +161,17 @@ impl Function {
         });
         match (first_line..).zip(pairs).find(|(_, (theirs, ours))| theirs != ours) {
             Some((line, _)) => format!(
-                "your program first differs from the server's on line {line}. A Garble circuit embeds line and column numbers, so even a changed comment changes its hash; use the same file as the server"
+                "your program first differs from the server's on line {line}. A Garble circuit \
+                 embeds line and column numbers, so even a changed comment changes its hash; use \
+                 the same file as the server"
             ),
-            None if own != compiler => format!("the server compiles this program with {own} and you with {compiler}; use `--compiler {own}`"),
-            None => "the programs are the same but the circuit hashes are not; compile with the same Garble release as the server".into(),
+            None if own != compiler => format!(
+                "the server compiles this program with {own} and you with {compiler}; use \
+                 `--compiler {own}`"
+            ),
+            None => "the programs are the same but the circuit hashes are not; compile with the \
+                     same Garble release as the server"
+                .into(),
         }
     }
 }

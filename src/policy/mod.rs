@@ -170,7 +170,8 @@ impl Policy {
             Some(name) => {
                 let name = crate::text::printable(name, 80);
                 Err(ConfigError(format!(
-                    "the policy has [functions.{name}] but no handlers; add [handlers.{name}], or remove it to run an echo server"
+                    "the policy has [functions.{name}] but no handlers; add [handlers.{name}], or \
+                     remove it to run an echo server"
                 )))
             }
             None => Ok(()),

@@ -53,12 +53,17 @@ pub(super) fn warnings(server: &Server) -> Vec<String> {
     let echoes = !server.handler.is_custom() && policy.functions.is_empty();
     if echoes {
         warnings.push(
-            "ECHO MODE: NOTHING IS PRIVATE. There are no handlers, so the server runs any client's program and takes its own input from the client's plaintext metadata. Add [handlers] to Tandem.toml to contribute a secret".into(),
+            "ECHO MODE: NOTHING IS PRIVATE. There are no handlers, so the server runs any \
+             client's program and takes its own input from the client's plaintext metadata. Add \
+             [handlers] to Tandem.toml to contribute a secret"
+                .into(),
         );
     }
     if policy.allows_anywhere(Protocol::Tandem, echoes || server.handler.is_custom()) {
         warnings.push(
-            "the tandem protocol is allowed, and it protects an input only from a peer that follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy".into(),
+            "the tandem protocol is allowed, and it protects an input only from a peer that \
+             follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy"
+                .into(),
         );
     }
     let shares = Shares::of(server.settings.sessions.memory);

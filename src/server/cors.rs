@@ -47,7 +47,8 @@ fn expand(entry: &str) -> Result<Vec<String>, String> {
     };
     let invalid = || {
         format!(
-            "{} is not a host, an origin such as https://example.com, or \"*\"; paths and wildcards are not allowed",
+            "{} is not a host, an origin such as https://example.com, or \"*\"; paths and \
+             wildcards are not allowed",
             quoted(entry)
         )
     };

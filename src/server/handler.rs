@@ -232,7 +232,9 @@ impl Handler {
             .ok_or_else(|| Error::internal("the server's handler panicked"))?
             .map_err(|rejection| rejection.0)?;
         if *offer.circuit.hash() != hash {
-            let message = "the server's circuit has another hash than yours. A Garble circuit embeds line and column numbers, so even a changed comment changes it; use the same file and compiler as the server";
+            let message = "the server's circuit has another hash than yours. A Garble circuit \
+                           embeds line and column numbers, so even a changed comment changes it; \
+                           use the same file and compiler as the server";
             return Err(Error::new(Name::CircuitHashMismatch, message));
         }
         if offer.input.len() != offer.circuit.contributor_inputs() {
@@ -261,7 +263,9 @@ fn ask_blocking(
 
 fn echo(sandbox: &Sandbox, request: &SessionRequest) -> Result<Offer, Rejection> {
     if request.compiler == Compiler::Bristol && request.program.is_empty() {
-        return Err("this echo server has no Bristol circuits; its operator can add one with [functions.NAME] bristol = \"FILE\"".into());
+        return Err("this echo server has no Bristol circuits; its operator can add one with \
+                    [functions.NAME] bristol = \"FILE\""
+            .into());
     }
     let program = sandbox.compile(&request.program, &request.function, Some(request.compiler))?;
     // `_` is what a client sends when it is given no metadata.
@@ -271,6 +275,10 @@ fn echo(sandbox: &Sandbox, request: &SessionRequest) -> Result<Offer, Rejection>
     };
     Offer::from_literal(&program, metadata).map_err(|error| {
         let ty = &program.signature()[0];
-        format!("this echo server takes the metadata as its own input, and it is not a valid {ty}: {error}").into()
+        format!(
+            "this echo server takes the metadata as its own input, and it is not a valid {ty}: \
+             {error}"
+        )
+        .into()
     })
 }

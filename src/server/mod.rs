@@ -68,7 +68,9 @@ impl Control {
 
     /// Answers `/ready` and new sessions with 503, and waits until the open dialogs have finished
     /// or `session_ttl` has passed. The server goes on listening until Rocket is shut down.
-    pub async fn drain(&self) {
-        self.0.sessions.drain().await;
+    ///
+    /// It gives what is left of `session_ttl`, in which last replies may still be on their way.
+    pub async fn drain(&self) -> std::time::Duration {
+        self.0.sessions.drain().await
     }
 }

@@ -72,9 +72,13 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
 fn parse(body: &[u8]) -> Result<OpenRequest, Error> {
     serde_json::from_slice(body).map_err(|error| {
         // Serde's other messages quote the value.
-        let cause = Some(error.to_string()).filter(|cause| !error.is_data() || cause.starts_with("missing field"));
-        let cause = cause.unwrap_or_else(|| format!("a wrong value at line {} column {}", error.line(), error.column()));
-        let expected = "JSON with the texts plaintext_metadata, program, function and client_version, and circuit_hash as 32 numbers";
+        let cause = Some(error.to_string())
+            .filter(|cause| !error.is_data() || cause.starts_with("missing field"));
+        let cause = cause.unwrap_or_else(|| {
+            format!("a wrong value at line {} column {}", error.line(), error.column())
+        });
+        let expected = "JSON with the texts plaintext_metadata, program, function and \
+                        client_version, and circuit_hash as 32 numbers";
         Error::new(Name::UnexpectedWireFormat, format!("{cause}; expected {expected}"))
     })
 }
@@ -125,14 +129,16 @@ impl Server {
         if !policy.permits(caller.identity(), &function) {
             return Err(Error::new(
                 Name::Forbidden,
-                "this client may not use a function of that name; check the name, or ask the operator",
+                "this client may not use a function of that name; check the name, or ask the \
+                 operator",
             ));
         }
         if let allowed @ [other, ..] = policy.protocols_for(&function)
             && !allowed.contains(&protocol)
         {
             let message = format!(
-                "the server does not run {} on {protocol}; use a 0.4 client with `--protocol {other}`",
+                "the server does not run {} on {protocol}; use a 0.4 client with `--protocol \
+                 {other}`",
                 quoted(&function)
             );
             return Err(Error::new(Name::ProtocolNotAllowed, message));

@@ -76,7 +76,8 @@ impl Shares {
         }
         let needed = (cost.server_memory() as u64 / 4).max(in_lobby as u64) * 5 + (1 << 20);
         Err(format!(
-            "a {protocol} session of this circuit needs a `memory_budget` of {}, and the server's is {}",
+            "a {protocol} session of this circuit needs a `memory_budget` of {}, and the server's \
+             is {}",
             byte_size(needed),
             byte_size(self.total)
         ))

@@ -160,13 +160,15 @@ impl Sessions {
     }
 
     /// Refuses new sessions, and waits for the open ones for at most `session_ttl`.
-    pub(crate) async fn drain(&self) {
+    /// Gives what is left of that time.
+    pub(crate) async fn drain(&self) -> Duration {
         lock(&self.table).is_draining = true;
         let started = Instant::now();
         while self.open_count() > 0 && started.elapsed() < self.limits.ttl {
             tokio::time::sleep(Duration::from_millis(20)).await;
         }
         self.end_where(|session| !session.is_finished());
+        self.limits.ttl.saturating_sub(started.elapsed())
     }
 
     fn reserve_in_lobby(&self, bytes: usize) -> Result<Reservation, SessionError> {

@@ -85,7 +85,8 @@ impl Sessions {
         let limit = body_limit(&session.cost, session.next_message());
         let too_large = || {
             SessionError::TooLarge(format!(
-                "the body is over {limit} bytes, which is all that this session's messages need so far"
+                "the body is over {limit} bytes, which is all that this session's messages need \
+                 so far"
             ))
         };
         let capacity = declared

@@ -4,8 +4,10 @@ use crate::support::{CLIENT, SERVER, Site, bristol_directory};
 
 #[tokio::test]
 async fn each_function_has_its_own_program_and_compiler() {
-    let current = "pub fn total(a: [u8; 3], b: u8) -> u8 {\n    let mut sum = b;\n    for x in a { sum += x * 2; }\n    sum\n}";
-    let policy = "[handlers]\ntotal._ = [1, 2, 3]\n[functions]\ntotal.program = 'current.garble.rs'\nadd.compiler = 'garble-0.6'";
+    let current = "pub fn total(a: [u8; 3], b: u8) -> u8 {\n    let mut sum = b;\n    for x in a \
+                   { sum += x * 2; }\n    sum\n}";
+    let policy = "[handlers]\ntotal._ = [1, 2, 3]\n[functions]\ntotal.program = \
+                  'current.garble.rs'\nadd.compiler = 'garble-0.6'";
     let server = Site::adder(policy).file("current.garble.rs", current).start().await;
     let total = ["current.garble.rs", "--function", "total", "--input", "30", "--url", &server.url];
     assert_eq!(server.site.run(CLIENT, &total).await.result(), "42");

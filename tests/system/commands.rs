@@ -110,7 +110,8 @@ async fn a_wrong_request_gets_its_cause() {
 
 #[tokio::test]
 async fn a_policy_chooses_the_protocols_globally_and_for_each_function() {
-    let policy = "protocols = ['krrw18']\n[handlers]\nsub._ = 50\nis_even._ = 1\n[functions.sub]\nprotocols = ['tandem']";
+    let policy = "protocols = ['krrw18']\n[handlers]\nsub._ = 50\nis_even._ = \
+                  1\n[functions.sub]\nprotocols = ['tandem']";
     let server = Site::example("multiply").file("Tandem.toml", policy).start().await;
     server
         .compute("is_even", "()", &["--protocol", "tandem"])

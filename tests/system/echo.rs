@@ -14,14 +14,15 @@ async fn a_hostile_program_is_refused_while_other_sessions_go_on() {
     let server = site.env("ROCKET_COMPILE_MEMORY", "512MiB").start().await;
     let nested = |inner: &str| format!("{}{inner}{}", "(".repeat(50_000), ")".repeat(50_000));
     let million = "let mut c = a; for i in 0u32..1000000u32 { c = c * b; } c";
-    let xors = "let mut c = a; for i in 0u32..3000u32 { c = (c ^ b) ^ ((c as u32) as u64); c = !c ^ a; } c";
+    let xors = "let mut c = a; for i in 0u32..3000u32 { c = (c ^ b) ^ ((c as u32) as u64); c = !c \
+                ^ a; } c";
     let cases = [
         (format!("struct S {{ s: S }}\n{}", function("S", "b")), "1", 400, "contains itself"),
         (function("u64", &nested("a")), "1", 400, "nested"),
         (function("u64", &format!("{}a", "!".repeat(3_000_000))), "1", 400, "nested too deeply"),
         (ADD.to_owned(), &nested("1u8"), 400, "not a valid u8"),
         (function("u64", "let c = [a; 4000000000]; b"), "1", 413, "compile_memory"),
-        (function("u64", million), "1", 413, "`compile_"),
+        (function("u64", million), "1", 413, "multiplications and divisions alone"),
         (function("u64", "a * b"), "1", 413, "16127 AND gates, and the limit is 10000"),
         (function("[u64; 1000000]", "b"), "[0; 1000000]", 413, "max_and_gates"),
         (function("u64", xors), "1", 413, "max_and_gates"),

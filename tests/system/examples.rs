@@ -18,7 +18,8 @@ async fn credit() {
     let server = Site::example("credit").start().await;
     let applicant = |missed, work| {
         format!(
-            "Applicant {{ income_in_thousands: 62, missed_payments: {missed}, work: Work::{work} }}"
+            "Applicant {{ income_in_thousands: 62, missed_payments: {missed}, work: Work::{work} \
+             }}"
         )
     };
     for (input, decision) in [

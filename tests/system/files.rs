@@ -76,7 +76,8 @@ async fn every_way_of_saving_gives_the_same_result() {
 
 #[tokio::test]
 async fn toml_values_are_read_as_the_parameters_type() {
-    let program = "struct S { on: bool, by: [i8; 2] }\npub fn f(a: S, b: i8) -> i8 { if a.on { a.by[1] + b } else { b } }";
+    let program = "struct S { on: bool, by: [i8; 2] }\npub fn f(a: S, b: i8) -> i8 { if a.on { \
+                   a.by[1] + b } else { b } }";
     let policy =
         "[handlers.f]\ntable = { on = true, by = [1, -2] }\ntext = 'S { on: true, by: [1, -2] }'";
     let server =

@@ -101,7 +101,8 @@ async fn a_caller_can_compile_clients_programs_in_the_sandbox() {
 
 #[tokio::test]
 async fn a_caller_can_supply_identity_key_exemption_reply_and_store() {
-    let policy = "protocols = ['krrw18']\n[[quota]]\nname = 'team'\nper = ['custom:team']\nlimit = 1\nwindow = '1h'";
+    let policy = "protocols = ['krrw18']\n[[quota]]\nname = 'team'\nper = ['custom:team']\nlimit \
+                  = 1\nwindow = '1h'";
     let store = Arc::new(MemoryStore::default());
     let builder = Builder::new(async |request| {
         match (request.caller.identity().tier(), request.caller.header("x-mood")) {

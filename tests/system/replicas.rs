@@ -25,7 +25,13 @@ fn start_nginx(site: &Site, [plain, tls, first, second]: [u16; 4]) -> Option<Pro
     let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
         .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
         .concat();
-    site.write("nginx.conf", format!("daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log off; {temporary}\n{shipped} }}"));
+    site.write(
+        "nginx.conf",
+        format!(
+            "daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log \
+             off; {temporary}\n{shipped} }}"
+        ),
+    );
     Some(Process::spawn(site.command(find_program("nginx")?).args([
         "-e",
         "stderr",

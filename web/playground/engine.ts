@@ -15,7 +15,9 @@ export class Engine {
   /** Starts a job in place of any that is under way. */
   start(program: Source, computation?: Computation): void {
     if (this.isBusy) this.discard();
-    const worker = (this.worker ??= new Worker(new URL("worker.js", import.meta.url), { type: "module" }));
+    const worker = (this.worker ??= new Worker(new URL("worker.js", import.meta.url), {
+      type: "module",
+    }));
     worker.onerror = () => this.fail("WorkerError", "the WebAssembly client could not be loaded");
     worker.onmessage = ({ data: report }: MessageEvent<Report>) => {
       const goesOn = computation && (report.kind === "compiled" || report.kind === "progress");

@@ -17,7 +17,8 @@ export interface Computation {
 }
 
 /** A job without a computation only compiles. */
-export type Job = { kind: "start"; program: Source; computation?: Computation } | { kind: "cancel" };
+export type Job =
+  { kind: "start"; program: Source; computation?: Computation } | { kind: "cancel" };
 
 export type Report =
   | { kind: "compiled"; gates: number; andGates: number; compiler: Compiler; inputType: string }

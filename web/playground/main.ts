@@ -26,7 +26,9 @@ function showCheck(report: Report): void {
     page.compiled.textContent = report.message;
     drawGutter(report.line);
   } else if (report.kind === "compiled") {
-    const [gates, ands] = [report.gates, report.andGates].map((count) => count.toLocaleString("en"));
+    const [gates, ands] = [report.gates, report.andGates].map((count) =>
+      count.toLocaleString("en"),
+    );
     page.compiled.textContent = `${gates} gates, ${ands} of them AND (${report.compiler})`;
     page.inputType.textContent = report.inputType;
   }
@@ -106,7 +108,10 @@ function offer(published: Example[]): void {
     return examples.length > 0 ? [element] : [];
   };
   choices = [...published, ...EXAMPLES];
-  page.choice.replaceChildren(...group("On this server", published), ...group("Examples for an echo server", EXAMPLES));
+  page.choice.replaceChildren(
+    ...group("On this server", published),
+    ...group("Examples for an echo server", EXAMPLES),
+  );
 }
 
 async function loadFunctions(): Promise<void> {
@@ -124,8 +129,10 @@ page.form.addEventListener("submit", run);
 page.cancel.addEventListener("click", () => runner.cancel());
 page.choice.addEventListener("change", choose);
 page.source.addEventListener("scroll", () => (page.gutter.scrollTop = page.source.scrollTop));
-for (const field of [page.source, page.name, page.compiler]) field.addEventListener("input", checkSoon);
-for (const field of [page.server, page.key]) field.addEventListener("change", () => void loadFunctions());
+for (const field of [page.source, page.name, page.compiler])
+  field.addEventListener("input", checkSoon);
+for (const field of [page.server, page.key])
+  field.addEventListener("change", () => void loadFunctions());
 
 page.server.value = new URL(".", location.href).href;
 offer([]);

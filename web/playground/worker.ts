@@ -36,7 +36,13 @@ async function start({ source, name, compiler }: Source, computation?: Computati
     await ready;
     program = new MpcProgram(source, name, compiler);
     const { gates, and_gates: andGates, signature } = program;
-    report({ kind: "compiled", gates, andGates, compiler: program.compiler, inputType: signature[1] });
+    report({
+      kind: "compiled",
+      gates,
+      andGates,
+      compiler: program.compiler,
+      inputType: signature[1],
+    });
     if (computation) await evaluate(program, computation);
   } catch (thrown) {
     const { name, message, line } = thrown as TandemError;

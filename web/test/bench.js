@@ -21,7 +21,9 @@ try {
     medians[protocol] = times.sort((a, b) => a - b)[3];
     console.log(`${protocol}: ${medians[protocol]} ms`);
   }
-  console.log(`krrw18 is ${(medians.tandem / medians.krrw18).toFixed(1)} times faster (target: at least 5), in Chromium ${browser.version()}`);
+  console.log(
+    `krrw18 is ${(medians.tandem / medians.krrw18).toFixed(1)} times faster (target: at least 5), in Chromium ${browser.version()}`,
+  );
 } finally {
   await browser.close();
   cleanups.forEach((cleanup) => cleanup());

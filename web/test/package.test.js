@@ -19,8 +19,17 @@ const project = folder({
     // @ts-expect-error There is no such protocol.
     void compute("", "_", program, MpcData.from_string(program, "1"), { protocol: "yao" });`,
 });
-execFileSync("npm", ["install", "--offline", "--no-audit", join(WEB, "build/tandem_http_client-0.4.0.tgz")], { cwd: project });
-const { compute, MpcData, MpcProgram, default: init } = await import(pathToFileURL(join(project, "index.js")));
+execFileSync(
+  "npm",
+  ["install", "--offline", "--no-audit", join(WEB, "build/tandem_http_client-0.4.0.tgz")],
+  { cwd: project },
+);
+const {
+  compute,
+  MpcData,
+  MpcProgram,
+  default: init,
+} = await import(pathToFileURL(join(project, "index.js")));
 
 const program = new MpcProgram(MUL_1, "mul_1");
 const three = MpcData.from_string(program, "3u64");
@@ -31,12 +40,21 @@ test("the published interface computes, on krrw18 unless told otherwise", async 
   assert.match(program.report_gates(), /^\d+k gates \(XOR: \d+k, NOT: \d+k, AND: 16k\)$/);
   assert.equal((await compute(url, "42u64", program, three)).to_literal_string(), "126u64");
 
-  for (const [protocol, requests] of [[undefined, 6], ["tandem", 9]]) {
+  for (const [protocol, requests] of [
+    [undefined, 6],
+    ["tandem", 9],
+  ]) {
     const seen = [];
     const input = MpcData.from_object(program, { NumUnsigned: [3, "U64"] });
-    const result = await compute(url, "42", program, input, { protocol, onProgress: (progress) => seen.push(progress) });
+    const result = await compute(url, "42", program, input, {
+      protocol,
+      onProgress: (progress) => seen.push(progress),
+    });
     assert.deepEqual(result.to_literal(), { NumUnsigned: [126, "U64"] });
-    assert.deepEqual([seen.length, seen.at(-1).request, seen[0].requests], [requests, requests, requests]);
+    assert.deepEqual(
+      [seen.length, seen.at(-1).request, seen[0].requests],
+      [requests, requests, requests],
+    );
   }
 });
 
@@ -49,11 +67,24 @@ test("large numbers, Garble 0.6 and Bristol circuits work", async (context) => {
   const large = { NumUnsigned: [2n ** 63n, "U64"] };
   assert.deepEqual(MpcData.from_object(program, large).to_literal(), large);
 
-  const [circuit, current] = ["1 3\n2 1 1\n1 1\n2 1 0 1 2 AND", "pub fn f(a: u8, b: u8) -> u8 { a + b + 1 }"];
+  const [circuit, current] = [
+    "1 3\n2 1 1\n1 1\n2 1 0 1 2 AND",
+    "pub fn f(a: u8, b: u8) -> u8 { a + b + 1 }",
+  ];
   const policy = "handlers = { and._ = 1, f._ = 40 }\nfunctions.and.bristol = 'and.txt'";
-  const { url } = await serve(context, { "Tandem.toml": policy, "and.txt": circuit, "program.garble.rs": current });
-  for (const [compiled, result] of [[new MpcProgram(circuit, "and", "bristol"), "0x1"], [new MpcProgram(current, "f"), "42"]]) {
-    assert.equal((await compute(url, "_", compiled, MpcData.from_string(compiled, "1"))).to_literal_string(), result);
+  const { url } = await serve(context, {
+    "Tandem.toml": policy,
+    "and.txt": circuit,
+    "program.garble.rs": current,
+  });
+  for (const [compiled, result] of [
+    [new MpcProgram(circuit, "and", "bristol"), "0x1"],
+    [new MpcProgram(current, "f"), "42"],
+  ]) {
+    assert.equal(
+      (await compute(url, "_", compiled, MpcData.from_string(compiled, "1"))).to_literal_string(),
+      result,
+    );
   }
 });
 
@@ -63,14 +94,32 @@ test("errors are Error objects with a name", async (context) => {
   const { url } = await serve(context, { "Tandem.toml": policy });
   const huge = MpcData.from_string(program, "18446744073709551615");
 
-  assert.throws(() => new MpcProgram(MUL_1.replace("* b", "*"), "mul_1"), { name: "CompileError", line: 3 });
-  assert.throws(() => new MpcProgram(MUL_1.replace("* b", `* ${"!".repeat(200_000)}b`), "mul_1"), { name: "CompileError" });
-  assert.throws(() => MpcData.from_string(program, "3.5"), (error) => error instanceof Error && error.name === "InvalidInput");
-  assert.throws(() => MpcData.from_object(program, { NumUnsigned: [3, "U8"] }), { name: "InvalidInput" });
-  await assert.rejects(compute(url, "42", program, three, { protocol: "yao" }), { name: "InvalidSetting" });
+  assert.throws(() => new MpcProgram(MUL_1.replace("* b", "*"), "mul_1"), {
+    name: "CompileError",
+    line: 3,
+  });
+  assert.throws(() => new MpcProgram(MUL_1.replace("* b", `* ${"!".repeat(200_000)}b`), "mul_1"), {
+    name: "CompileError",
+  });
+  assert.throws(
+    () => MpcData.from_string(program, "3.5"),
+    (error) => error instanceof Error && error.name === "InvalidInput",
+  );
+  assert.throws(() => MpcData.from_object(program, { NumUnsigned: [3, "U8"] }), {
+    name: "InvalidInput",
+  });
+  await assert.rejects(compute(url, "42", program, three, { protocol: "yao" }), {
+    name: "InvalidSetting",
+  });
   await assert.rejects(compute(url, "42", program, three), { name: "Unauthorized", status: 401 });
-  await assert.rejects(compute(url, "42", program, huge, { key: "secret" }), { name: "Panic", line: 2 });
-  await assert.rejects(compute(url, "42", program, three, { key: "secret" }), (error) => error.name === "QuotaExceeded" && error.retryAfter > 1e7);
+  await assert.rejects(compute(url, "42", program, huge, { key: "secret" }), {
+    name: "Panic",
+    line: 2,
+  });
+  await assert.rejects(
+    compute(url, "42", program, three, { key: "secret" }),
+    (error) => error.name === "QuotaExceeded" && error.retryAfter > 1e7,
+  );
 });
 
 test("cancelling drops the session", async (context) => {
@@ -95,7 +144,10 @@ test("a server that trips an assertion in the tandem crate causes an error, not 
   context.after(() => proxy.close().closeAllConnections());
 
   const small = new MpcProgram("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f");
-  const run = () => compute(`127.0.0.1:${proxy.address().port}`, "1", small, MpcData.from_string(small, "2"), { protocol: "tandem" });
+  const run = () =>
+    compute(`127.0.0.1:${proxy.address().port}`, "1", small, MpcData.from_string(small, "2"), {
+      protocol: "tandem",
+    });
   await assert.rejects(run(), { name: "Aborted" });
   assert.equal((await run()).to_literal_string(), "3u8");
 });

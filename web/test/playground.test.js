@@ -7,7 +7,10 @@ import { launchBrowser, MUL_1, runInPage, serve } from "./support.js";
 const browser = await launchBrowser();
 after(() => browser.close());
 
-const CONFIGURED = { "program.garble.rs": MUL_1, "Tandem.toml": "publish = true\nhandlers.mul_1._ = 42\n" };
+const CONFIGURED = {
+  "program.garble.rs": MUL_1,
+  "Tandem.toml": "publish = true\nhandlers.mul_1._ = 42\n",
+};
 
 async function open(context, url, viewport) {
   const page = await browser.newPage({ viewport });
@@ -35,12 +38,18 @@ test("every example runs, and nothing but the server is contacted", async (conte
 
   const bodies = requests.map((request) => request.postData() ?? "");
   assert.ok(requests.every((request) => request.url().startsWith(url)));
-  assert.ok(bodies.some((body) => body.includes("950000")), "the metadata is sent");
+  assert.ok(
+    bodies.some((body) => body.includes("950000")),
+    "the metadata is sent",
+  );
   assert.ok(!bodies.some((body) => body.includes("1200000")), "the input is not");
 });
 
 test("a published function runs by keyboard alone, at phone width", async (context) => {
-  const page = await open(context, (await serve(context, CONFIGURED)).url, { width: 360, height: 700 });
+  const page = await open(context, (await serve(context, CONFIGURED)).url, {
+    width: 360,
+    height: 700,
+  });
   await compiled(page, "16,127 of them AND");
   for (const id of ["choice", "function", "source", "input"]) {
     await page.keyboard.press("Tab");
@@ -54,8 +63,14 @@ test("a published function runs by keyboard alone, at phone width", async (conte
 test("a compile error shows at its line, as text, and an endless compilation blocks nothing", async (context) => {
   const page = await open(context, (await serve(context)).url);
   await page.fill("#function", "mul_1");
-  await page.fill("#source", MUL_1.replace("a * b", "for i in 0u32..60000u32 { for j in 0u32..60000u32 { let c = a; } } b"));
-  assert.match(await runInPage(page, () => page.click("#run").then(() => page.click("#cancel"))), /^AbortError/);
+  await page.fill(
+    "#source",
+    MUL_1.replace("a * b", "for i in 0u32..60000u32 { for j in 0u32..60000u32 { let c = a; } } b"),
+  );
+  assert.match(
+    await runInPage(page, () => page.click("#run").then(() => page.click("#cancel"))),
+    /^AbortError/,
+  );
 
   await page.fill("#source", MUL_1.replace("* b", "* c // <img src=x><b>"));
   await compiled(page, "<img src=x><b>");
@@ -65,8 +80,14 @@ test("a compile error shows at its line, as text, and an endless compilation blo
 
 test("an allowed second origin computes, and a refused one is told why", async (context) => {
   const { port } = new URL((await serve(context)).url);
-  const other = await serve(context, CONFIGURED, { ROCKET_ORIGINS: `http://allowed.test:${port}`, ROCKET_INSTANCE: "a" });
-  for (const [host, outcome] of [["allowed.test", /^126u64$/], ["refused.test", /^Connection: .*`origins`/]]) {
+  const other = await serve(context, CONFIGURED, {
+    ROCKET_ORIGINS: `http://allowed.test:${port}`,
+    ROCKET_INSTANCE: "a",
+  });
+  for (const [host, outcome] of [
+    ["allowed.test", /^126u64$/],
+    ["refused.test", /^Connection: .*`origins`/],
+  ]) {
     const page = await open(context, `http://${host}:${port}`);
     await page.selectOption("#choice", { label: "Multiply two numbers" });
     await page.click("summary");
@@ -82,5 +103,8 @@ test("a quota's refusal says how long to wait, as text", async (context) => {
   const quota = 'quota = [{ name = "<b>daily", per = ["ip"], limit = 1, window = "1day" }]';
   const page = await open(context, (await serve(context, { "Tandem.toml": quota })).url);
   assert.equal(await runInPage(page), "Richer::You");
-  assert.equal(await runInPage(page), "QuotaExceeded: the quota `<b>daily` is used up; try again in 24 hours");
+  assert.equal(
+    await runInPage(page),
+    "QuotaExceeded: the quota `<b>daily` is used up; try again in 24 hours",
+  );
 });

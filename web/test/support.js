@@ -29,7 +29,8 @@ export async function serve(context, files = {}, variables = {}) {
   const server = { log: "" };
   child.stdout.on("data", (text) => (server.log += text));
   server.logged = async (pattern) => {
-    while (!pattern.test(server.log)) await once(child.stdout, "data", { signal: AbortSignal.timeout(60_000) });
+    while (!pattern.test(server.log))
+      await once(child.stdout, "data", { signal: AbortSignal.timeout(60_000) });
     return server.log.match(pattern);
   };
   server.url = (await server.logged(/listening on (\S+)\n/))[1];
@@ -38,8 +39,12 @@ export async function serve(context, files = {}, variables = {}) {
 
 /** Names under `.test` lead to loopback, and no other name leads anywhere. */
 export function launchBrowser() {
-  const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
-  const args = ["--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"];
+  const executablePath =
+    process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
+  const args = [
+    "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+  ];
   return chromium.launch({ executablePath, args });
 }
 

@@ -60,7 +60,8 @@ impl Meter {
         let name = quoted(&rule.name);
         if rule.is_lifetime() && !self.store.is_durable() {
             return Err(format!(
-                "the quota {name} is a lifetime budget, which a restart would refill in the memory store; set `store` to SQLite, Redis or PostgreSQL"
+                "the quota {name} is a lifetime budget, which a restart would refill in the \
+                 memory store; set `store` to SQLite, Redis or PostgreSQL"
             ));
         }
         match rule.per.iter().find(

@@ -55,11 +55,23 @@ pub(in crate::access) enum PartValue<'a> {
 impl Part {
     fn read(node: &Node) -> Checked<Self> {
         match node.text()?.split_once(':') {
-            Some(("header", name)) if !name.trim().is_empty() => Ok(Self::Header(name.trim().to_ascii_lowercase())),
+            Some(("header", name)) if !name.trim().is_empty() => {
+                Ok(Self::Header(name.trim().to_ascii_lowercase()))
+            }
             Some(("custom", name)) => Ok(Self::Custom(name.to_owned())),
             _ => node
-                .choice(&[("client", Self::Client), ("ip", Self::Ip), ("function", Self::Function), ("metadata", Self::Metadata)])
-                .map_err(|_| node.error("expected \"client\", \"ip\", \"function\", \"metadata\" or \"header:NAME\"")),
+                .choice(&[
+                    ("client", Self::Client),
+                    ("ip", Self::Ip),
+                    ("function", Self::Function),
+                    ("metadata", Self::Metadata),
+                ])
+                .map_err(|_| {
+                    node.error(
+                        "expected \"client\", \"ip\", \"function\", \"metadata\" or \
+                         \"header:NAME\"",
+                    )
+                }),
         }
     }
 
@@ -135,9 +147,17 @@ impl Rule {
         let window = table.required("window")?;
         let duration = match window.text()? {
             "lifetime" => None,
-            text => Some(humantime::parse_duration(text).ok().filter(|window| WINDOWS.contains(window)).ok_or_else(|| {
-                window.error("expected \"lifetime\", or a time from \"1ms\" to \"100years\", such as \"1h\"")
-            })?),
+            text => Some(
+                humantime::parse_duration(text)
+                    .ok()
+                    .filter(|window| WINDOWS.contains(window))
+                    .ok_or_else(|| {
+                        window.error(
+                            "expected \"lifetime\", or a time from \"1ms\" to \"100years\", such \
+                             as \"1h\"",
+                        )
+                    })?,
+            ),
         };
         let algorithm = match (duration, algorithm_name) {
             (None, _) => Algorithm::Lifetime,

@@ -37,11 +37,13 @@ impl fmt::Display for Refusal {
             ),
             None if cost > limit => write!(
                 f,
-                "this session costs {cost}, and can never fit the quota {quota}, which allows {limit}; ask the operator to raise it"
+                "this session costs {cost}, and can never fit the quota {quota}, which allows \
+                 {limit}; ask the operator to raise it"
             ),
             None => write!(
                 f,
-                "the budget {quota} of {limit} is spent and does not refill; only the operator can reset it"
+                "the budget {quota} of {limit} is spent and does not refill; only the operator \
+                 can reset it"
             ),
         }
     }

@@ -80,16 +80,24 @@ pub fn open_store(url: &str) -> Result<Arc<dyn Store>, StoreError> {
     match url.split_once("://").map_or(url, |(scheme, _)| scheme) {
         "memory" => Ok(Arc::new(MemoryStore::default())),
         #[cfg(feature = "sqlite")]
-        "sqlite" if url.len() > "sqlite://".len() => Ok(Arc::new(sql::SqlStore::sqlite(url["sqlite://".len()..].as_ref()))),
+        "sqlite" if url.len() > "sqlite://".len() => {
+            Ok(Arc::new(sql::SqlStore::sqlite(url["sqlite://".len()..].as_ref())))
+        }
         #[cfg(feature = "postgres")]
         "postgres" | "postgresql" => Ok(Arc::new(sql::SqlStore::postgres(url)?)),
         #[cfg(feature = "redis")]
-        "redis" | "rediss" | "redis+cluster" | "rediss+cluster" => Ok(Arc::new(redis::RedisStore::new(url)?)),
+        "redis" | "rediss" | "redis+cluster" | "rediss+cluster" => {
+            Ok(Arc::new(redis::RedisStore::new(url)?))
+        }
         "sqlite" if !cfg!(feature = "sqlite") => missing("sqlite"),
-        scheme if scheme.starts_with("postgres") && !cfg!(feature = "postgres") => missing("postgres"),
+        scheme if scheme.starts_with("postgres") && !cfg!(feature = "postgres") => {
+            missing("postgres")
+        }
         scheme if scheme.starts_with("redis") && !cfg!(feature = "redis") => missing("redis"),
         _ => Err(StoreError::Unusable(
-            "expected \"memory\", or a sqlite://, redis://, rediss://, redis+cluster:// or postgres:// URL".into(),
+            "expected \"memory\", or a sqlite://, redis://, rediss://, redis+cluster:// or \
+             postgres:// URL"
+                .into(),
         )),
     }
 }
@@ -112,7 +120,8 @@ mod remote {
         match found {
             FORMAT => Ok(()),
             _ => Err(StoreError::Unusable(format!(
-                "the stored data has format version {found}, and this server reads only version {FORMAT}; upgrade the server"
+                "the stored data has format version {found}, and this server reads only version \
+                 {FORMAT}; upgrade the server"
             ))),
         }
     }

@@ -59,7 +59,8 @@ pub(crate) async fn run(
     } else {
         writeln!(
             output,
-            "{completed} completed and {failed} failed in {seconds:.2} s: {rate:.1} sessions a second"
+            "{completed} completed and {failed} failed in {seconds:.2} s: {rate:.1} sessions a \
+             second"
         )?;
         for (name, time) in latencies {
             writeln!(output, "latency {name}: {time:.1} ms")?;

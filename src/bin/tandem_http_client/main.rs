@@ -107,7 +107,8 @@ async fn compute_once(
         let (sent, received) = (byte_size(total_sent), byte_size(total_received));
         writeln!(
             stderr(),
-            "{protocol}: {and_gates} AND gates, {seconds:.3} s, {sent} sent, {received} received, {total_requests} requests"
+            "{protocol}: {and_gates} AND gates, {seconds:.3} s, {sent} sent, {received} received, \
+             {total_requests} requests"
         )?;
     }
     let object = json!({

@@ -58,7 +58,8 @@ fn print_key(name: &str) -> Result<(), Failure> {
     let (secret, entry) = (key.secret(), key.policy_entry());
     Ok(write!(
         std::io::stdout(),
-        "Give this key to the client. It is stored nowhere:\n\n{secret}\n\nAdd this to Tandem.toml:\n\n{entry}"
+        "Give this key to the client. It is stored nowhere:\n\n{secret}\n\nAdd this to \
+         Tandem.toml:\n\n{entry}"
     )?)
 }
 

@@ -29,12 +29,15 @@ pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
             .await?;
         let launch = async {
             let rocket = rocket.ignite().await?;
-            if let Some(control) = rocket.state::<Control>() {
-                signals::listen(control, &sandbox, rocket.shutdown()).map_err(ErrorKind::Io)?;
+            let control = rocket.state::<Control>().expect("`mount_on` adds it").clone();
+            let out_of_time =
+                signals::listen(control, sandbox, rocket.shutdown()).map_err(ErrorKind::Io)?;
+            tokio::select! {
+                result = rocket.launch() => result.map(drop),
+                () = out_of_time => Ok(()),
             }
-            rocket.launch().await
         };
-        launch.await.map(drop).or_else(|error| explain(&error, &config))
+        launch.await.or_else(|error| explain(&error, &config))
     });
     runtime.shutdown_timeout(Duration::from_millis(500));
     result
@@ -48,12 +51,14 @@ fn explain(error: &rocket::Error, config: &Config) -> Result<(), Failure> {
         ErrorKind::Shutdown(..) => return Ok(()),
         ErrorKind::Bind(error) if is_of_socket(error) => {
             format!(
-                "cannot listen on {address}: {error}; set another `port` or `address` in Rocket.toml, or ROCKET_PORT"
+                "cannot listen on {address}: {error}; set another `port` or `address` in \
+                 Rocket.toml, or ROCKET_PORT"
             )
         }
         ErrorKind::Bind(error) | ErrorKind::Io(error) if config.tls_enabled() => {
             format!(
-                "the settings `tls.certs` and `tls.key` must name a PEM certificate chain and its key: {error}"
+                "the settings `tls.certs` and `tls.key` must name a PEM certificate chain and its \
+                 key: {error}"
             )
         }
         other => other.to_string(),
@@ -67,14 +72,15 @@ mod signals {
 
     use super::{Control, Policy, Sandbox};
 
+    /// The future completes when a drain has used up its time.
     pub(super) fn listen(
-        control: &Control,
-        sandbox: &Sandbox,
+        control: Control,
+        sandbox: Sandbox,
         shutdown: rocket::Shutdown,
-    ) -> std::io::Result<()> {
+    ) -> std::io::Result<impl Future<Output = ()>> {
         let (mut hangup, mut terminate) =
             (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?);
-        let for_reload = (control.clone(), sandbox.clone());
+        let for_reload = (control.clone(), sandbox);
         tokio::spawn(async move {
             while hangup.recv().await.is_some() {
                 let (control, sandbox) = for_reload.clone();
@@ -90,26 +96,27 @@ mod signals {
                 let _ = tokio::task::spawn_blocking(reload).await;
             }
         });
-        let control = control.clone();
-        tokio::spawn(async move {
+        Ok(async move {
             terminate.recv().await;
             tracing::info!("draining: new sessions are refused, and open ones may finish");
-            control.drain().await;
+            let time_left = control.drain().await;
             tracing::info!("drained");
             shutdown.notify();
-        });
-        Ok(())
+            tokio::time::sleep(time_left).await;
+        })
     }
 }
 
 #[cfg(not(unix))]
 mod signals {
+    use super::{Control, Sandbox};
+
     /// There is no SIGHUP or SIGTERM here. Rocket handles Ctrl-C.
     pub(super) fn listen(
-        _: &super::Control,
-        _: &super::Sandbox,
+        _: Control,
+        _: Sandbox,
         _: rocket::Shutdown,
-    ) -> std::io::Result<()> {
-        Ok(())
+    ) -> std::io::Result<impl Future<Output = ()>> {
+        Ok(std::future::pending())
     }
 }

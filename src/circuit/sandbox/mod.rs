@@ -244,7 +244,8 @@ impl Sandbox {
             }
             Ok(Err(_)) if last_words.contains("memory allocation") => {
                 Err(CompileError::too_large(format!(
-                    "compiling needs more memory than {} ({}); shrink the program's arrays and loops",
+                    "compiling needs more memory than {} ({}); shrink the program's arrays and \
+                     loops",
                     limit("`compile_memory`"),
                     byte_size(self.limits.memory)
                 )))

@@ -39,7 +39,8 @@ fn client_error(error: Error) -> JsValue {
         // A browser does not tell a page which of these it was.
         Error::ReqwestError(_) if name == "Connection" => js_error(
             name,
-            "cannot reach the server; check the URL, that the server runs, and that its `origins` allow this page",
+            "cannot reach the server; check the URL, that the server runs, and that its `origins` \
+             allow this page",
             &[],
         ),
         Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),

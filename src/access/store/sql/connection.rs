@@ -104,7 +104,8 @@ impl Target {
             None => {
                 let tables = format!(
                     "CREATE TABLE tandem_usage (
-                         id {key_type} PRIMARY KEY, at BIGINT NOT NULL, spent BIGINT NOT NULL, carry BIGINT NOT NULL, expires BIGINT);
+                         id {key_type} PRIMARY KEY, at BIGINT NOT NULL, spent BIGINT NOT NULL, \
+                     carry BIGINT NOT NULL, expires BIGINT);
                      CREATE INDEX tandem_usage_expires ON tandem_usage (expires);
                      CREATE TABLE tandem_rules (name TEXT PRIMARY KEY, rule TEXT NOT NULL);
                      INSERT INTO tandem_format VALUES ({FORMAT})"
@@ -151,13 +152,15 @@ impl Connection {
             Self::Postgres(db) => {
                 // A replica that freezes must not keep its locks.
                 let begin = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '2s';
-                             SET LOCAL idle_in_transaction_session_timeout = '2s'; SET LOCAL client_min_messages = warning";
+                             SET LOCAL idle_in_transaction_session_timeout = '2s'; SET LOCAL \
+                             client_min_messages = warning";
                 db.execute(begin).await?;
                 // Advisory locks, because a new key has no row to lock.
                 let locks: Vec<i64> =
                     keys.iter().map(|key| (u128::from_be_bytes(*key) >> 64) as i64).collect();
                 let lock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::BIGINT
-                            FROM (SELECT count(pg_advisory_xact_lock(id)) AS held FROM unnest($1::BIGINT[]) AS id) AS locks WHERE held >= 0";
+                            FROM (SELECT count(pg_advisory_xact_lock(id)) AS held FROM \
+                            unnest($1::BIGINT[]) AS id) AS locks WHERE held >= 0";
                 query_scalar::<_, i64>(lock).bind(locks).fetch_one(db).await.map(i64::unsigned_abs)
             }
         }
@@ -186,8 +189,10 @@ impl Connection {
     pub(super) async fn commit(&mut self, records: &BTreeMap<Key, Record>) -> Sql<()> {
         for rows in records.iter().collect::<Vec<_>>().chunks(ROWS_PER_STATEMENT) {
             let upsert = AssertSqlSafe(format!(
-                "INSERT INTO tandem_usage (id, at, spent, carry, expires) VALUES {} ON CONFLICT (id) DO UPDATE
-                 SET at = excluded.at, spent = excluded.spent, carry = excluded.carry, expires = excluded.expires",
+                "INSERT INTO tandem_usage (id, at, spent, carry, expires) VALUES {} ON CONFLICT \
+                 (id) DO UPDATE
+                 SET at = excluded.at, spent = excluded.spent, carry = excluded.carry, expires = \
+                 excluded.expires",
                 placeholders(rows.len(), 5)
             ));
             on_either!(&mut *self, |db| {
@@ -231,7 +236,8 @@ impl Connection {
     }
 
     pub(super) async fn set_rule(&mut self, name: &str, text: Option<&str>) -> Sql<()> {
-        let upsert = "INSERT INTO tandem_rules (name, rule) VALUES ($1, $2) ON CONFLICT (name) DO UPDATE SET rule = excluded.rule";
+        let upsert = "INSERT INTO tandem_rules (name, rule) VALUES ($1, $2) ON CONFLICT (name) DO \
+                      UPDATE SET rule = excluded.rule";
         on_either!(self, |db| match text {
             Some(text) => query(upsert).bind(name).bind(text).execute(db).await.map(drop),
             None => query("DELETE FROM tandem_rules WHERE name = $1")
@@ -252,7 +258,8 @@ impl Connection {
             Self::Postgres(_) => "FOR UPDATE SKIP LOCKED",
         };
         let delete = AssertSqlSafe(format!(
-            "DELETE FROM tandem_usage WHERE id IN (SELECT id FROM tandem_usage WHERE expires <= $1 LIMIT 10000 {unless_busy})"
+            "DELETE FROM tandem_usage WHERE id IN (SELECT id FROM tandem_usage WHERE expires <= \
+             $1 LIMIT 10000 {unless_busy})"
         ));
         on_either!(&mut *self, |db| query(delete).bind(signed(now)).execute(db).await.map(drop))?;
         self.run("COMMIT".into()).await
