@@ -21,7 +21,7 @@ impl Cipher {
         Self::Portable(Box::new(Aes128Enc::new(key.bytes().into())))
     }
 
-    /// `N` is at most 8, or a multiple of 64.
+    /// `N` is 2, 4 or a multiple of 64.
     #[inline(always)]
     pub(super) fn encrypt<const N: usize>(&self, input: &[Block; N], output: &mut [Block; N]) {
         match self {
@@ -93,10 +93,10 @@ mod tests {
     #[test]
     fn the_generator_is_aes_of_a_counter() {
         // FIPS 197, appendix C.1.
-        let mut stream = [Block::ZERO];
+        let mut stream = [Block::ZERO; 2];
         Prg::new(block("000102030405060708090a0b0c0d0e0f"))
-            .fill(&[block("00112233445566778899aabbccddeeff")], &mut stream);
-        assert_eq!(stream, [block("69c4e0d86a7b0430d8cdb78070b4c55a")]);
+            .fill(&[block("00112233445566778899aabbccddeeff"); 2], &mut stream);
+        assert_eq!(stream, [block("69c4e0d86a7b0430d8cdb78070b4c55a"); 2]);
 
         // From `openssl enc -aes-128-ecb`, through the 64-block path.
         let mut stream = [Block::ZERO; 64];

@@ -14,7 +14,10 @@ pub(crate) use {
     x86_aes::Aes,
 };
 
+#[cfg(any(test, all(target_arch = "wasm32", target_feature = "simd128")))]
+mod wasm_aes;
+
 #[cfg(not(target_arch = "x86_64"))]
-mod none;
+mod other;
 #[cfg(not(target_arch = "x86_64"))]
-pub(crate) use none::{Aes, polyval, prefetch, transpose, widest};
+pub(crate) use other::{Aes, polyval, prefetch, transpose, widest};

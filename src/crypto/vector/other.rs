@@ -1,9 +1,14 @@
-//! For processors without a back end of their own.
+//! Processors other than x86-64 use the portable routines, but for AES in WebAssembly.
 
 use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
+#[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
+pub(crate) use super::wasm_aes::Aes;
+
+#[cfg(not(all(target_arch = "wasm32", target_feature = "simd128")))]
 pub(crate) enum Aes {}
 
+#[cfg(not(all(target_arch = "wasm32", target_feature = "simd128")))]
 impl Aes {
     pub(crate) fn new(_: Block) -> Option<Self> {
         None
