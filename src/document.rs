@@ -93,7 +93,11 @@ impl Node {
                 .map(|(key, _)| key.trim());
             let key =
                 assigned.filter(|key| !key.contains(['{', '(', '[', ':', '#'])).unwrap_or_default();
-            let cure = "text, and a Garble literal such as \"42u64\", goes in quotes";
+            let is_typeset = |line: &str| line.contains(['\u{a0}', '“', '”', '‘', '’']);
+            let cure = match text.lines().nth(line - 1).is_some_and(is_typeset) {
+                true => "this line has a no-break space or a curly quote; retype it",
+                false => "text, and a Garble literal such as \"42u64\", goes in quotes",
+            };
             Place::root(origin)
                 .child(key, Some(line))
                 .error(format_args!("not valid TOML: {} ({cure})", error.message()))

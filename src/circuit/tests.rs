@@ -131,6 +131,24 @@ fn garble_0_1_is_preferred_and_0_6_takes_the_rest() {
 }
 
 #[test]
+fn the_manual_is_right_about_both_versions() {
+    let manual = include_str!("../../docs/circuits.md");
+    let tour = manual.split("```").nth(1).unwrap().trim_start_matches("rust");
+    for (compiler, result) in
+        [(Compiler::Garble01, "Outcome::Won(9u32)"), (Compiler::Garble06, "Outcome::Won(9)")]
+    {
+        let program = Program::compile_with(tour, "settle", Some(compiler)).unwrap();
+        let bid = "Bid { lots: [true, false, true], amount: 9 }";
+        assert_eq!(run(&program, "[4, 100, 5]", bid).unwrap(), result);
+    }
+    for only_in_0_6 in ["c.0 + 1", "c.0 += b; c.0", "let d: u8 = b; d", "c.1[0usize] = b; b"] {
+        let source =
+            format!("pub fn f(a: u8, b: u8) -> u8 {{ let mut c = (a, [a]); {only_in_0_6} }}");
+        assert_eq!(Program::compile(&source, "f").unwrap().compiler(), Compiler::Garble06);
+    }
+}
+
+#[test]
 fn a_bad_program_gets_an_error_that_names_the_cause() {
     let nested =
         format!("pub fn f(a: u8, b: u8) -> u8 {{ {}a{} }}", "(".repeat(50_000), ")".repeat(50_000));

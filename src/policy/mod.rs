@@ -219,6 +219,7 @@ mod tests {
             ("\"krrw18\"", "\"krrw\"", "the protocols are"),
             ("\"krrw18\"", "", "at least one"),
             ("9f86", "", "64 hex digits"),
+            ("limit = 100", "limit =\u{a0}100", "no-break space"),
             ("limit = 100", "limt = 100", "nearest name is `limit`"),
             ("limit = 100", "limit = 0", "line 10, `quota.limit`: expected a whole number"),
             ("\"1h\"", "\"soon\"", "such as \"1h\""),

@@ -10,7 +10,7 @@ use std::io::{BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Condvar, Mutex, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use self::cache::Cache;
 use self::exchange::Job;
@@ -163,8 +163,13 @@ impl Sandbox {
             seconds: self.limits.timeout.as_secs(),
             memory: self.limits.memory,
         };
-        let result = self.run(&job);
-        if !matches!(&result, Err(error) if error.kind() == CompileErrorKind::Unavailable) {
+        let (started, result) = (Instant::now(), self.run(&job));
+        // A timeout may be the fault of a busy machine, and is not held against the program.
+        let may_pass = |error: &CompileError| {
+            error.kind() == CompileErrorKind::Unavailable
+                || started.elapsed() >= self.limits.timeout
+        };
+        if !result.as_ref().is_err_and(may_pass) {
             lock(&self.shared.cache).insert(key, result.clone());
         }
         result
