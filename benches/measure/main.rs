@@ -33,14 +33,15 @@ async fn main() {
         return load::serve_published().await;
     }
     let wanted = |name: &str| named.is_empty() || named.iter().any(|named| named == name);
+    // First, while the allocator has no freed memory in which a store could hide.
+    if wanted("stores") {
+        stores::run().await;
+    }
     if wanted("protocols") {
         protocols::run().await;
     }
     if wanted("load") {
         load::run().await;
-    }
-    if wanted("stores") {
-        stores::run().await;
     }
     if wanted("overload") {
         overload::run().await;

@@ -16,7 +16,7 @@ const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tand
 /** A folder outside the checkout that goes when the process ends. */
 export function folder(files) {
   const path = mkdtempSync(join(tmpdir(), "tandem-"));
-  process.on("exit", () => rmSync(path, { recursive: true, force: true }));
+  process.on("exit", () => rmSync(path, { recursive: true, force: true, maxRetries: 5 }));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(path, name), text);
   return path;
 }
@@ -38,14 +38,17 @@ export async function serve(context, files = {}, variables = {}) {
 }
 
 /** Names under `.test` lead to loopback, and no other name leads anywhere. */
+export const OFFLINE = [
+  "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+  "--no-proxy-server",
+];
+
+export function chromiumPath() {
+  return process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
+}
+
 export function launchBrowser() {
-  const executablePath =
-    process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
-  const args = [
-    "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--no-proxy-server",
-  ];
-  return chromium.launch({ executablePath, args });
+  return chromium.launch({ executablePath: chromiumPath(), args: OFFLINE });
 }
 
 /** Runs what the page's form holds, and gives the result or the error. */
