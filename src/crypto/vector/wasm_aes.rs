@@ -66,7 +66,7 @@ macro_rules! find {
 
 /// Multiplication in AES's field.
 const fn times(a: u8, b: u8) -> u8 {
-    if b == 0 { 0 } else { times(a << 1 ^ (a >> 7) * 0x1b, b >> 1) ^ (a * (b & 1)) }
+    if b == 0 { 0 } else { times((a << 1) ^ ((a >> 7) * 0x1b), b >> 1) ^ (a * (b & 1)) }
 }
 
 const fn power(base: u8, exponent: u8) -> u8 {
