@@ -32,13 +32,9 @@ impl From<StoreError> for AdminError {
 
 type Answer = Result<Value, AdminError>;
 
-fn is_from_file(policy: &AccessPolicy, name: &str) -> bool {
-    policy.quota_names().any(|known| known == name)
-}
-
 fn describe(policy: &AccessPolicy, rule: &Rule) -> Value {
     let mut description = rule.description.clone();
-    description["source"] = if is_from_file(policy, &rule.name) { "file" } else { "store" }.into();
+    description["source"] = if policy.has_quota(&rule.name) { "file" } else { "store" }.into();
     description
 }
 
@@ -100,7 +96,7 @@ impl Meter {
         name: &str,
         text: Option<&str>,
     ) -> Result<(), AdminError> {
-        if is_from_file(policy, name) {
+        if policy.has_quota(name) {
             return Err(AdminError::ReadOnly(format!(
                 "the quota {} comes from the policy file; edit it there and reload",
                 quoted(name)

@@ -34,7 +34,7 @@ impl AccessPolicy {
         };
         for node in root.optional_list("quota", Ok)?.unwrap_or_default() {
             let rule = Rule::read(node, None)?;
-            if policy.quotas.iter().any(|earlier| earlier.name == rule.name) {
+            if policy.has_quota(&rule.name) {
                 return Err(node
                     .error(format_args!("an earlier quota is named {} too", quoted(&rule.name))));
             }
@@ -77,6 +77,10 @@ impl AccessPolicy {
 
     pub(super) fn identify(&self, credentials: &Credentials) -> Option<Identity> {
         self.keys.identify(credentials).or_else(|| self.jwt.as_ref()?.identify(credentials))
+    }
+
+    pub(super) fn has_quota(&self, name: &str) -> bool {
+        self.quota_names().any(|known| known == name)
     }
 
     pub(crate) fn quota_names(&self) -> impl Iterator<Item = &str> {

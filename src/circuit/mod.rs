@@ -25,7 +25,7 @@ pub use self::error::{CompileError, CompileErrorKind, LiteralError, OutputError}
 pub use self::program::{Compiler, Program};
 use self::schedule::Schedule;
 #[cfg(feature = "server")]
-pub(crate) use self::source::line_end_variants;
+pub(crate) use self::source::{line_end_variants, trim_source};
 #[cfg(feature = "client")]
 pub(crate) use self::value::Notation;
 

@@ -15,12 +15,16 @@ pub(super) struct Source {
 /// A line and a column, both from 0, as Garble gives them.
 pub(super) type Position = (usize, usize);
 
+/// The text that is compiled, and the number of its first line in the file.
+pub(crate) fn trim_source(text: &str) -> (&str, usize) {
+    let text = text.trim_start_matches('\u{feff}');
+    (text.trim(), crate::text::line_of(text.as_bytes(), text.len() - text.trim_start().len()))
+}
+
 impl Source {
     pub(super) fn new(text: &str) -> Self {
-        let text = text.trim_start_matches('\u{feff}');
-        let first_line =
-            crate::text::line_of(text.as_bytes(), text.len() - text.trim_start().len());
-        Self { text: text.trim().to_owned(), first_line }
+        let (text, first_line) = trim_source(text);
+        Self { text: text.to_owned(), first_line }
     }
 
     /// The number of the line on which a span starts, and that line with its number.

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Compile, inputs};
-use crate::circuit::{Circuit, Compiler, Input, Program, line_end_variants};
+use crate::circuit::{Circuit, Compiler, Input, Program, line_end_variants, trim_source};
 use crate::document::{Checked, Node};
 use crate::text::{quoted, suggest};
 
@@ -152,10 +152,8 @@ impl Function {
                  file as the server"
             );
         }
-        let text = text.trim_start_matches('\u{feff}');
-        let first_line =
-            crate::text::line_of(text.as_bytes(), text.len() - text.trim_start().len());
-        let (mut theirs, mut ours) = (text.trim().lines(), self.program.source().lines());
+        let (text, first_line) = trim_source(text);
+        let (mut theirs, mut ours) = (text.lines(), self.program.source().lines());
         let pairs = std::iter::from_fn(|| {
             Some((theirs.next(), ours.next())).filter(|pair| *pair != (None, None))
         });

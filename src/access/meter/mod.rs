@@ -13,7 +13,9 @@ use arc_swap::ArcSwapOption;
 use self::stats::Stats;
 use super::identity::{Caller, Client, Credentials, Identity, network_of};
 use super::policy::AccessPolicy;
-use super::quota::{Charge, Decision, Part, PartValue, Refusal, Rule, Standing, Verdict};
+use super::quota::{
+    Charge, Decision, Part, PartValue, Refusal, Rule, Standing, Verdict, all_allowed,
+};
 use super::store::{MemoryStore, Mode, Store, StoreError};
 
 /// A request to open a session, as quotas see it.
@@ -117,7 +119,7 @@ impl Meter {
     pub(super) fn rules(&self, policy: &AccessPolicy) -> Vec<Arc<Rule>> {
         let stored = self.stored_rules.load();
         let stored = stored.iter().flat_map(|rules| rules.iter());
-        let unshadowed = stored.filter(|rule| policy.quota_names().all(|name| name != rule.name));
+        let unshadowed = stored.filter(|rule| !policy.has_quota(&rule.name));
         policy.quotas.iter().chain(unshadowed).cloned().collect()
     }
 
@@ -169,14 +171,14 @@ impl Meter {
     ) -> Result<Failures, Denial> {
         let (identity, stranger) =
             (attempt.caller.identity(), Identity::anonymous(attempt.caller.address()));
-        let rules = self.rules(policy);
-        let rules = rules.iter().filter(|rule| rule.counts_failures && self.applies(rule, attempt));
-        let due: Vec<_> = rules.clone().map(|rule| self.due(rule, identity, attempt, 1)).collect();
+        let mut rules = self.rules(policy);
+        rules.retain(|rule| rule.counts_failures && self.applies(rule, attempt));
+        let due: Vec<_> = rules.iter().map(|rule| self.due(rule, identity, attempt, 1)).collect();
 
         // Wrong keys are charged to the address. If the right key got through from there, a
         // guesser would still learn which one it is.
         let guessing =
-            rules.filter(|rule| *identity != stranger && rule.per.contains(&Part::Client));
+            rules.iter().filter(|rule| *identity != stranger && rule.per.contains(&Part::Client));
         let watched: Vec<_> = due
             .iter()
             .cloned()
@@ -243,13 +245,10 @@ impl Meter {
         attempt: Attempt<'_>,
         store_failed: &mut bool,
     ) -> Result<Standing, Denial> {
-        let all_allow = |decisions: &[Decision]| {
-            decisions.iter().all(|decision| decision.verdict == Verdict::Allowed)
-        };
         let (local, shared): (Vec<_>, Vec<_>) = due.iter().partition(|due| due.rule.is_local);
         let mut of_local =
             self.charge_in(true, &local, mode).await.map_err(|_| Denial::StoreDown)?;
-        let mode = if all_allow(&of_local) { mode } else { Mode::Peek };
+        let mode = if all_allowed(&of_local) { mode } else { Mode::Peek };
 
         let of_shared = match *store_failed && !shared.is_empty() {
             true => Err(StoreError::Unavailable(String::new())),
@@ -258,12 +257,12 @@ impl Meter {
         *store_failed |= of_shared.is_err();
         let may_pass = self.fails_open && !shared.iter().any(|due| due.rule.is_lifetime());
         let of_shared = match of_shared {
-            Err(error) if !all_allow(&of_local) || (may_pass && error != StoreError::Full) => {
+            Err(error) if !all_allowed(&of_local) || (may_pass && error != StoreError::Full) => {
                 Ok(Vec::new())
             }
             other => other,
         };
-        if mode == Mode::Commit && !of_shared.as_deref().is_ok_and(all_allow) {
+        if mode == Mode::Commit && !of_shared.as_deref().is_ok_and(all_allowed) {
             for (due, decision) in local.iter().zip(&mut of_local) {
                 self.local.give_back(&due.charge, decision.at);
                 decision.used -= due.charge.cost;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::{Hooks, Meter, MeterSettings};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, Charge, Limit, Part, Rule};
-use crate::access::store::{MemoryStore, Mode, Store, StoreError, TIMEOUT, open_store};
+use crate::access::store::{MemoryStore, Mode, Store, StoreError, TIMEOUT, open_store, within};
 use crate::document::{Checked, ConfigError, Node};
 use crate::text::quoted;
 
@@ -89,8 +89,7 @@ impl Meter {
         call: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
         let started = Instant::now();
-        let timed_out = |_| Err(StoreError::Unavailable("no answer within a second".into()));
-        let result = tokio::time::timeout(TIMEOUT, call).await.unwrap_or_else(timed_out);
+        let result = within(TIMEOUT, call).await;
         self.stats.count_store_call(started.elapsed(), result.is_err());
         match (&result, self.store_is_up.swap(result.is_ok(), Relaxed)) {
             (Ok(_), false) => tracing::info!("the quota store is back"),

@@ -82,6 +82,10 @@ pub struct Decision {
     pub at: u64,
 }
 
+pub(in crate::access) fn all_allowed(decisions: &[Decision]) -> bool {
+    decisions.iter().all(|decision| decision.verdict == Verdict::Allowed)
+}
+
 /// What to store after a charge.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Record {

@@ -6,6 +6,7 @@ mod model_tests;
 mod rule;
 mod standing;
 
+pub(super) use self::algorithm::all_allowed;
 pub use self::algorithm::{
     Algorithm, Charge, Decision, Key, Limit, Record, State, Verdict, decide,
 };

@@ -15,6 +15,15 @@ use super::quota::{Charge, Decision, Key};
 /// The longest that any call of a store may take.
 pub(super) const TIMEOUT: Duration = Duration::from_secs(1);
 
+/// Drops `call` after `limit`, which is [`TIMEOUT`] or a little less.
+pub(super) async fn within<T>(
+    limit: Duration,
+    call: impl Future<Output = Result<T, StoreError>>,
+) -> Result<T, StoreError> {
+    let timed_out = |_| Err(StoreError::Unavailable("no answer within a second".into()));
+    tokio::time::timeout(limit, call).await.unwrap_or_else(timed_out)
+}
+
 /// Whether a charge is made or only tried.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -130,7 +139,6 @@ mod remote {
     pub(super) async fn in_time<T>(
         call: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        let timed_out = |_| Err(StoreError::Unavailable("no answer within a second".into()));
-        tokio::time::timeout(TIMEOUT.mul_f32(0.98), call).await.unwrap_or_else(timed_out)
+        super::within(TIMEOUT.mul_f32(0.98), call).await
     }
 }

@@ -14,7 +14,7 @@ use tokio::sync::Mutex;
 
 use super::remote::{FORMAT, check_format, in_time};
 use super::{Mode, Store, StoreError, TIMEOUT};
-use crate::access::quota::{Charge, Decision, Key, State, Verdict, decide};
+use crate::access::quota::{Charge, Decision, Key, State, all_allowed, decide};
 
 const SCRIPT: &str = include_str!("charge.lua");
 const FORMAT_KEY: &str = "tandem:format";
@@ -207,10 +207,6 @@ impl RedisStore {
         }
         Ok(taken)
     }
-}
-
-fn all_allowed(decisions: &[Decision]) -> bool {
-    decisions.iter().all(|decision| decision.verdict == Verdict::Allowed)
 }
 
 #[rocket::async_trait]
