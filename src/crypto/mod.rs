@@ -6,6 +6,7 @@ mod buffer;
 mod column_hash;
 mod digest;
 mod random;
+mod tile;
 mod transpose;
 pub(crate) mod vector;
 
@@ -15,4 +16,5 @@ pub(crate) use buffer::{Buffer, footprint};
 pub(crate) use column_hash::ColumnHash;
 pub(crate) use digest::{BlockHasher, Digest, Domain};
 pub(crate) use random::Randomness;
-pub(crate) use transpose::{COLUMNS, Column, TILE_BLOCKS, TILE_ROWS, transpose};
+pub(crate) use tile::{COLUMNS, Column, TILE_BLOCKS, TILE_ROWS};
+pub(crate) use transpose::transpose;

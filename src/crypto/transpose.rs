@@ -1,14 +1,7 @@
 //! Turns a tile of 128 bit columns into 128-bit rows.
 
+use super::tile::{COLUMNS, Column, TILE_ROWS};
 use super::{Block, vector};
-
-pub(crate) const COLUMNS: usize = 128;
-
-/// The height of a tile: one full batch of AES, and small enough to stay in the L2 cache.
-pub(crate) const TILE_BLOCKS: usize = 64;
-pub(crate) const TILE_ROWS: usize = TILE_BLOCKS * 128;
-
-pub(crate) type Column = [Block; TILE_BLOCKS];
 
 /// Sets bit `c` of `rows[r][half]` to bit `r` of `columns[c]`.
 pub(crate) fn transpose(

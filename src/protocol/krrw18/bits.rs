@@ -9,11 +9,11 @@ use subtle::ConstantTimeEq;
 
 use super::base_ot::{ChosenKeys, KeyPairs};
 use super::check::Check;
-use super::context::{Context, Role};
+use super::context::{Context, DEPTH, GROUPS, LEAVES, Role};
 use super::flight::Field::{self, *};
 use super::flight::{Incoming, Outgoing};
 use super::share::{Rows, Share};
-use super::trees::{self, DEPTH, GROUPS, LEAVES, Seeds};
+use super::trees::{self, Seeds};
 use crate::crypto::{
     Bit, Block, Buffer, COLUMNS, Column, ColumnHash, Digest, Prg, TILE_BLOCKS, TILE_ROWS,
     transpose, vector,

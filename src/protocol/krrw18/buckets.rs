@@ -118,7 +118,7 @@ impl Products {
 
 /// Spends the triples. `opened` holds the values of the [`Differences`].
 pub(super) fn combine(context: &Context, mut rows: Rows, opened: &[Bit]) -> Products {
-    let (sizes, one) = (context.sizes, context.one());
+    let (sizes, one) = (context.sizes, Shared::one(context));
     let (shares, bits) = (&mut *rows.shares, &mut *rows.bits);
     vector::widest(
         #[inline(always)]

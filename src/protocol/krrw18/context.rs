@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
-use super::share::Shared;
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{
-    Bit, Block, BlockHasher, Delta, Digest, Domain, GateHash, Randomness, TILE_BLOCKS, TILE_ROWS,
+    BlockHasher, COLUMNS, Delta, Digest, Domain, GateHash, Randomness, TILE_BLOCKS, TILE_ROWS,
 };
+
+/// The bits of Δ that share one tree of seeds.
+pub(super) const DEPTH: usize = 4;
+pub(super) const LEAVES: usize = 1 << DEPTH;
+pub(super) const GROUPS: usize = COLUMNS / DEPTH;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
@@ -170,13 +174,5 @@ impl Context {
 
     pub(super) fn gate_hash(&self) -> GateHash {
         GateHash::new(self.joint_domain("gate hash key").block(&[]))
-    }
-
-    /// This party's share of the public bit 1.
-    pub(super) fn one(&self) -> Shared {
-        match self.role {
-            Role::Contributor => Shared { mac: Block::ZERO, key: Block::ZERO, bit: Bit::ONE },
-            Role::Evaluator => Shared { mac: Block::ZERO, key: self.delta.block(), bit: Bit::ZERO },
-        }
     }
 }

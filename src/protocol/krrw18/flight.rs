@@ -4,8 +4,7 @@ use std::ops::{Index, IndexMut, Range};
 
 use bytes::Bytes;
 
-use super::context::{Context, Role, Sizes};
-use super::trees::{DEPTH, GROUPS};
+use super::context::{Context, DEPTH, GROUPS, Role, Sizes};
 use crate::crypto::{Buffer, COLUMNS};
 use crate::protocol::Abort;
 

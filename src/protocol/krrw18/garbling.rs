@@ -144,7 +144,7 @@ fn check_gates(
     input: impl Fn(usize) -> Wire,
     mut output: impl FnMut(usize, &Wire, &Wire) -> (Block, Bit),
 ) -> Checked {
-    let (sizes, one, delta) = (context.sizes, context.one(), context.delta.block());
+    let (sizes, one, delta) = (context.sizes, Shared::one(context), context.delta.block());
     let mut own = context.hasher("gate check", context.role);
     let mut expected: BlockHasher = context.hasher("gate check", context.peer());
     let outputs = context.circuit.walk(

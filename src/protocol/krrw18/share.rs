@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use zeroize::DefaultIsZeroes;
 
 use super::check::Check;
-use super::context::Context;
+use super::context::{Context, Role};
 use super::flight::{Field, Incoming, Outgoing};
 use crate::crypto::{Bit, Block, Buffer, pack_bits};
 use crate::protocol::Abort;
@@ -33,6 +33,16 @@ impl Shared {
     #[inline(always)]
     pub(super) fn new(share: Share, bit: Bit) -> Self {
         Self { mac: share.mac, key: share.key, bit }
+    }
+
+    /// This party's share of the public bit 1.
+    pub(super) fn one(context: &Context) -> Self {
+        match context.role {
+            Role::Contributor => Self { mac: Block::ZERO, key: Block::ZERO, bit: Bit::ONE },
+            Role::Evaluator => {
+                Self { mac: Block::ZERO, key: context.delta.block(), bit: Bit::ZERO }
+            }
+        }
     }
 
     /// This party's XOR share of the bit times its own Δ. The peer's share is the peer's MAC.

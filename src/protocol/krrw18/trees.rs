@@ -3,14 +3,10 @@
 use subtle::{Choice, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use super::context::{Context, Role};
+use super::context::{Context, DEPTH, GROUPS, LEAVES, Role};
 use super::flight::Field::{TagHash, TagSums, TreeSums};
 use super::flight::{Incoming, Outgoing};
-use crate::crypto::{Bit, Block, Buffer, COLUMNS, Digest, Domain, Prg};
-
-pub(super) const DEPTH: usize = 4;
-pub(super) const LEAVES: usize = 1 << DEPTH;
-pub(super) const GROUPS: usize = COLUMNS / DEPTH;
+use crate::crypto::{Bit, Block, Buffer, Digest, Domain, Prg};
 
 pub(super) type Seeds = Buffer<[Block; LEAVES]>;
 type Tag = [Block; 2];
