@@ -35,45 +35,43 @@ pub mod access;
 mod circuit;
 #[cfg(feature = "client")]
 pub mod client;
-mod contain;
+mod compiler;
 mod crypto;
 mod dialog;
 #[cfg(feature = "server")]
-mod document;
-#[cfg(feature = "server")]
 mod policy;
+mod program;
 mod protocol;
-mod reader;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]
 mod session;
-#[cfg(feature = "server")]
-mod system;
-pub mod text;
-#[cfg(all(any(feature = "client", feature = "redis"), not(target_arch = "wasm32")))]
-mod tls;
+mod support;
+mod value;
 
 pub use tandem;
 #[cfg(feature = "server")]
 pub use {rocket, rocket::async_trait};
 
-pub use self::circuit::{
-    Circuit, CompileError, CompileErrorKind, Compiler, Input, LiteralError, OutputError, Program,
-};
+pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
-pub use self::contain::silence_contained_panics;
+pub use self::compiler::Compiler;
+pub use self::program::Program;
 pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
+pub use self::support::contain::silence_contained_panics;
+pub use self::support::text;
+pub use self::value::{LiteralError, OutputError};
 #[cfg(feature = "server")]
 pub use self::{
-    circuit::sandbox::{CompileLimits, Sandbox},
-    document::ConfigError,
+    compiler::CompileLimits,
     policy::Policy,
+    program::Sandbox,
     server::{
         Builder, Control, HandleMpcRequestFn, MpcRequest, MpcSession, Offer, Rejection,
         SessionRequest, build, read_settings,
     },
+    support::document::ConfigError,
 };
 
 /// Property tests are seeded, so that a failure shows on every run.

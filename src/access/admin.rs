@@ -8,8 +8,8 @@ use super::meter::{Due, Meter};
 use super::policy::AccessPolicy;
 use super::quota::{Decision, Part, Rule, Verdict, whole_seconds};
 use super::store::{Mode, Store, StoreError};
-use crate::document::{self, ConfigError, Node};
-use crate::text::{quoted, suggest};
+use crate::support::document::{self, ConfigError, Node};
+use crate::support::text::{quoted, suggest};
 
 pub(crate) enum AdminError {
     NotFound(String),

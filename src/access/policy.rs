@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::identity::{Client, Credentials, Identity, Jwt, Keys};
 use super::quota::Rule;
-use crate::document::{Checked, Node, Table};
-use crate::text::{quoted, suggest};
+use crate::support::document::{Checked, Node, Table};
+use crate::support::text::{quoted, suggest};
 
 #[derive(Default)]
 pub(crate) struct AccessPolicy {

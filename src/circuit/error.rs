@@ -1,4 +1,6 @@
-//! What can be wrong with a program, an input or a result.
+//! What can be wrong with a program.
+
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +11,27 @@ pub struct CompileError {
     kind: CompileErrorKind,
     line: Option<usize>,
     message: String,
+    remarks: Vec<Remark>,
+}
+
+/// An error or a warning about one place in a program. It displays as rustc would print it.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Remark {
+    /// The line and the column of the place's first character, both counted from 1.
+    pub start: (usize, usize),
+    /// The line and the column just past its last character.
+    pub end: (usize, usize),
+    /// The cause, in one line.
+    pub message: String,
+    /// The cause, the source with the place underlined, and any advice.
+    pub text: String,
+}
+
+impl fmt::Display for Remark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
 }
 
 /// Whose fault a [`CompileError`] is.
@@ -27,7 +50,7 @@ pub enum CompileErrorKind {
 
 impl CompileError {
     pub(crate) fn new(kind: CompileErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, line: None, message: message.into() }
+        Self { kind, line: None, message: message.into(), remarks: Vec::new() }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -36,6 +59,14 @@ impl CompileError {
 
     pub(crate) fn too_large(message: impl Into<String>) -> Self {
         Self::new(CompileErrorKind::TooLarge, message)
+    }
+
+    pub(crate) fn unavailable(message: impl Into<String>) -> Self {
+        Self::new(CompileErrorKind::Unavailable, message)
+    }
+
+    pub(crate) fn with_remarks(self, remarks: Vec<Remark>) -> Self {
+        Self { remarks, ..self }
     }
 
     pub(crate) fn on_line(self, line: usize) -> Self {
@@ -51,43 +82,16 @@ impl CompileError {
     pub fn line(&self) -> Option<usize> {
         self.line
     }
-}
 
-/// A value does not fit its parameter. The message never holds any part of the value.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct LiteralError(pub(super) String);
-
-/// A computation finished without a result.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum OutputError {
-    /// The Garble program panicked on these inputs.
-    #[error("the program panicked: {reason} on line {line}\n{excerpt}")]
-    Panic {
-        /// An overflow, a division by zero or an index out of range.
-        reason: &'static str,
-        /// The line, counted from 1.
-        line: usize,
-        /// That line of the source, numbered.
-        excerpt: String,
-    },
-    /// The output bits are no value of the function's type.
-    #[error(
-        "the result is no value of the function's type: the server's input was not a valid one"
-    )]
-    Malformed,
-}
-
-// A 0.3 handler returns `Result<_, String>`, and these let it use `?`.
-impl From<CompileError> for String {
-    fn from(error: CompileError) -> Self {
-        error.message
+    /// Each mistake with its place. Only the `native` compiler gives these.
+    pub fn remarks(&self) -> &[Remark] {
+        &self.remarks
     }
 }
 
-impl From<LiteralError> for String {
-    fn from(error: LiteralError) -> Self {
-        error.0
+// A 0.3 handler returns `Result<_, String>`, and this lets it use `?`.
+impl From<CompileError> for String {
+    fn from(error: CompileError) -> Self {
+        error.message
     }
 }

@@ -1,18 +1,7 @@
-//! Boolean circuits, and the front ends that make them from Garble and Bristol Fashion.
+//! Boolean circuits: their gates, hash and schedule, and evaluation in the clear.
 
-mod bristol;
 mod error;
-mod garble;
-mod literal;
-mod program;
-#[cfg(feature = "server")]
-pub(crate) mod sandbox;
 mod schedule;
-mod source;
-#[cfg(test)]
-mod tests;
-mod types;
-mod value;
 
 use std::borrow::Borrow;
 use std::fmt;
@@ -21,13 +10,8 @@ use std::ops::BitXor;
 use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-pub use self::error::{CompileError, CompileErrorKind, LiteralError, OutputError};
-pub use self::program::{Compiler, Program};
+pub use self::error::{CompileError, CompileErrorKind, Remark};
 use self::schedule::Schedule;
-#[cfg(feature = "server")]
-pub(crate) use self::source::{line_end_variants, trim_source};
-#[cfg(feature = "client")]
-pub(crate) use self::value::Notation;
 
 /// A valid circuit, prepared for both protocols. Build it once and share it between sessions.
 pub struct Circuit {
@@ -101,6 +85,23 @@ impl Circuit {
         self.gates() * 2 * size_of::<Gate>() + self.outputs() * 2 * size_of::<u32>()
     }
 
+    /// The output bits, computed in the clear. The inputs must fit the circuit.
+    pub(crate) fn evaluate(
+        &self,
+        contributor: &[bool],
+        evaluator: &[bool],
+    ) -> Zeroizing<Vec<bool>> {
+        assert_eq!(
+            (contributor.len(), evaluator.len()),
+            (self.contributor_inputs(), self.evaluator_inputs())
+        );
+        let input = |wire: usize| match wire.checked_sub(contributor.len()) {
+            None => contributor[wire],
+            Some(wire) => evaluator[wire],
+        };
+        self.schedule.run(true, input, |_, a, b| a & b)
+    }
+
     /// The most wires that [`Circuit::walk`] holds at once.
     pub(crate) fn live_wires(&self) -> usize {
         self.schedule.slots()
@@ -160,6 +161,11 @@ impl Input {
     /// The bits, in the order of the circuit's input wires.
     pub fn bits(&self) -> &[bool] {
         &self.0
+    }
+
+    /// The caller must not outgrow the capacity, since a move would leave a copy behind.
+    pub(crate) fn bits_mut(&mut self) -> &mut Vec<bool> {
+        &mut self.0
     }
 
     pub(crate) fn len(&self) -> usize {

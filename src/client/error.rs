@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::circuit::{CompileError, CompileErrorKind, LiteralError, OutputError};
+use crate::circuit::{CompileError, CompileErrorKind};
 use crate::protocol::{Abort, Aborted};
-use crate::text::{printable, wait_in_words};
+use crate::support::text::{printable, wait_in_words};
+use crate::value::{LiteralError, OutputError};
 
 /// A computation gave no result. No message holds the input, the key or the session's id.
 #[derive(Debug, thiserror::Error)]
@@ -60,16 +61,23 @@ pub enum Error {
     Interrupted,
 }
 
+#[cfg(not(target_arch = "wasm32"))]
+pub(super) fn was_never_sent(error: &reqwest::Error) -> bool {
+    error.is_connect()
+}
+
+/// `fetch` does not say how far a request got.
+#[cfg(target_arch = "wasm32")]
+pub(super) fn was_never_sent(_: &reqwest::Error) -> bool {
+    false
+}
+
 /// The outermost message only says that a request failed.
 fn causes(error: &reqwest::Error) -> String {
     let chain =
         std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
     let innermost = chain.last().map(ToString::to_string).unwrap_or_default();
-    let cure = if super::platform::was_never_sent(error) {
-        "; check the URL, and that the server runs"
-    } else {
-        ""
-    };
+    let cure = if was_never_sent(error) { "; check the URL, and that the server runs" } else { "" };
     format!("{}{cure}", printable(innermost.lines().next().unwrap_or_default(), 300))
 }
 

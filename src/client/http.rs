@@ -6,6 +6,7 @@ use bytes::Bytes;
 use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
 use url::Url;
 
+use super::error::was_never_sent;
 use super::{Client, Error, Event, ServerError, platform};
 use crate::crypto::Buffer;
 
@@ -40,7 +41,7 @@ impl Kind {
 
     fn may_repeat_after(self, error: &Error) -> bool {
         match (self, error) {
-            (Self::Opening, Error::ReqwestError(error)) => platform::was_never_sent(error),
+            (Self::Opening, Error::ReqwestError(error)) => was_never_sent(error),
             (Self::Opening, Error::ServerError(error)) => {
                 error.status == 503 && error.name == "Unavailable"
             }

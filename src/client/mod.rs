@@ -16,7 +16,9 @@
 //! [`Client`] adds a key, a choice of protocol, a time limit, progress and cancellation.
 
 mod error;
+mod event;
 mod http;
+mod literal;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod load;
 mod platform;
@@ -27,14 +29,14 @@ use std::pin::pin;
 use std::time::Duration;
 
 use futures_util::future::{Either, select};
-pub use garble_lang_0_1::literal::{Literal, VariantLiteral};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use url::{Host, Url};
 use zeroize::Zeroizing;
 
 pub use self::error::{Error, ServerError, ValidationError};
+pub use self::event::Event;
+pub use self::literal::{Literal, VariantLiteral};
 pub use self::program::{MpcData, MpcProgram};
-pub use self::session::Event;
 use self::session::Session;
 use crate::protocol::Protocol;
 

@@ -19,7 +19,7 @@ mod native {
         base: &url::Url,
         pem: Option<&[u8]>,
     ) -> Result<reqwest::Client, Error> {
-        crate::tls::ensure_provider();
+        crate::support::tls::ensure_provider();
         // A redirect could take the key or the session's id elsewhere.
         let mut builder = reqwest::Client::builder()
             .redirect(redirect::Policy::none())
@@ -69,10 +69,6 @@ mod native {
     ) -> reqwest::Result<()> {
         while response.chunk().await?.is_some_and(&mut take) {}
         Ok(())
-    }
-
-    pub(in crate::client) fn was_never_sent(error: &reqwest::Error) -> bool {
-        error.is_connect()
     }
 }
 
@@ -132,10 +128,5 @@ mod web {
         let mut pieces = std::pin::pin!(response.bytes_stream());
         while pieces.try_next().await?.is_some_and(&mut take) {}
         Ok(())
-    }
-
-    /// `fetch` does not say how far a request got.
-    pub(in crate::client) fn was_never_sent(_: &reqwest::Error) -> bool {
-        false
     }
 }

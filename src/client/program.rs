@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Error, Literal, ValidationError};
-use crate::circuit::{Input, Notation, Program};
+use super::error::{Error, ValidationError};
+use super::literal::{Literal, to_literal, to_value};
+use crate::circuit::Input;
+use crate::program::Program;
+use crate::value::Notation;
 
 /// A compiled two-party function. It is cheap to clone.
 #[derive(Debug, Clone)]
@@ -28,12 +31,15 @@ impl MpcProgram {
     pub(super) fn encode(&self, input: &MpcData) -> Result<Input, Error> {
         Ok(self
             .0
-            .encode_evaluator_input(&input.literal)
+            .encode_evaluator_input(&to_value(&input.literal))
             .map_err(|_| ValidationError::InvalidInput)?)
     }
 
     pub(super) fn decode(&self, bits: &[bool]) -> Result<MpcData, Error> {
-        Ok(MpcData { literal: self.0.decode_output(bits)?, notation: self.0.notation() })
+        Ok(MpcData {
+            literal: to_literal(&self.0.decode_output(bits)?),
+            notation: self.0.notation(),
+        })
     }
 }
 
@@ -60,14 +66,14 @@ impl MpcData {
     pub fn from_string(program: &MpcProgram, input: String) -> Result<Self, Error> {
         let input = zeroize::Zeroizing::new(input);
         Ok(Self {
-            literal: program.0.parse_evaluator_input(&input)?,
+            literal: to_literal(&program.0.parse_evaluator_input(&input)?),
             notation: program.0.notation(),
         })
     }
 
     /// Checks a value against the function's second parameter.
     pub fn from_literal(program: &MpcProgram, literal: Literal) -> Result<Self, Error> {
-        program.0.encode_evaluator_input(&literal)?;
+        program.0.encode_evaluator_input(&to_value(&literal))?;
         Ok(Self { literal, notation: program.0.notation() })
     }
 
@@ -78,7 +84,7 @@ impl MpcData {
 
     /// The value as its language writes it: `42u8` in Garble 0.1, `42` in 0.6, `0x2a` in Bristol.
     pub fn to_literal_string(&self) -> String {
-        self.notation.write(&self.literal)
+        self.notation.write(&to_value(&self.literal))
     }
 }
 

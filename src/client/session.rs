@@ -9,37 +9,17 @@ use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
 use super::http::{Kind, Request};
-use super::{Client, Error, platform};
-use crate::circuit::{Compiler, Input, Program};
+use super::{Client, Error, Event, platform};
+use crate::circuit::Input;
+use crate::compiler::Compiler;
 use crate::crypto::{Buffer, Randomness};
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
 use crate::dialog::{Arrival, MessageLog};
+use crate::program::Program;
 use crate::protocol::{Aborted, Party, Protocol, Step};
 
 const MAX_OPENING_REPLY: usize = 64 << 10;
-
-/// Something that happened during a computation.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A request was answered.
-    Exchanged {
-        /// Its number. The first opens the session.
-        request: usize,
-        /// The number of requests in the session.
-        requests: usize,
-        /// The bytes of its body.
-        sent: usize,
-        /// The bytes of the reply's body.
-        received: usize,
-    },
-    /// A request failed, and will be sent again.
-    Retrying {
-        /// How long from now.
-        wait: Duration,
-    },
-}
 
 pub(super) struct Session<'a, F> {
     client: &'a Client,

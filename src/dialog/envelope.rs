@@ -5,7 +5,7 @@
 //! reply:   (Vec<(Vec<u8> message, u32 id)>, Option<u32> acknowledged)
 //! ```
 
-use crate::reader::{Malformed, Reader};
+use crate::support::reader::{Malformed, Reader};
 
 /// More than either protocol has.
 const MAX_MESSAGES: usize = 16;

@@ -6,7 +6,7 @@ use rocket::figment::Figment;
 use rocket::figment::providers::Env;
 use zeroize::Zeroizing;
 
-use crate::document::{Checked, ConfigError, Node};
+use crate::support::document::{Checked, ConfigError, Node};
 
 type Parse = fn(&str, &str) -> Checked<Node>;
 
@@ -34,8 +34,9 @@ pub(super) fn read(directory: &Path) -> Checked<(Node, Vec<PathBuf>)> {
         else {
             continue;
         };
-        let text =
-            Zeroizing::new(crate::text::read(&path).map_err(|error| unreadable(&path, error))?);
+        let text = Zeroizing::new(
+            crate::support::text::read(&path).map_err(|error| unreadable(&path, error))?,
+        );
         let layer =
             parse(&path.strip_prefix(&directory).unwrap_or(&path).display().to_string(), &text)?;
         if !layer.entries()?.is_empty() {

@@ -5,9 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Compile, inputs};
-use crate::circuit::{Circuit, Compiler, Input, Program, line_end_variants, trim_source};
-use crate::document::{Checked, Node};
-use crate::text::{quoted, suggest};
+use crate::circuit::{Circuit, Input};
+use crate::compiler::Compiler;
+use crate::compiler::legacy::{line_end_variants, trim_source};
+use crate::program::Program;
+use crate::support::document::{Checked, Node};
+use crate::support::text::{quoted, suggest};
 
 pub(super) const KEYS: [&str; 6] =
     ["protocols", "program", "compiler", "bristol", "clients", "tiers"];
@@ -99,7 +102,9 @@ impl Function {
                     ))
                 };
                 (
-                    crate::text::read(directory.join(DEFAULT_PROGRAM)).map_err(missing)?.into(),
+                    crate::support::text::read(directory.join(DEFAULT_PROGRAM))
+                        .map_err(missing)?
+                        .into(),
                     DEFAULT_PROGRAM,
                 )
             }

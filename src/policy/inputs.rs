@@ -4,9 +4,10 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
-use crate::circuit::{Input, Program};
-use crate::document::{Checked, Node, Value};
-use crate::text::quoted;
+use crate::circuit::Input;
+use crate::program::Program;
+use crate::support::document::{Checked, Node, Value};
+use crate::support::text::quoted;
 
 pub(super) fn read(node: &Node, program: &Program, directory: &Path) -> Checked<Input> {
     let indirection = node

@@ -10,10 +10,11 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use self::functions::{Function, Mismatch};
 use crate::access::{AccessPolicy, Audience, Identity};
-use crate::circuit::sandbox::{CompileLimits, Sandbox};
-use crate::circuit::{CompileError, Compiler, Program};
-use crate::document::{Checked, ConfigError, Node, Table};
+use crate::circuit::CompileError;
+use crate::compiler::{CompileLimits, Compiler};
+use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
+use crate::support::document::{Checked, ConfigError, Node, Table};
 
 const OWN_KEYS: [&str; 4] = ["protocols", "publish", "handlers", "functions"];
 
@@ -168,7 +169,7 @@ impl Policy {
     pub(crate) fn check_for_echo(&self) -> Checked<()> {
         match self.terms.keys().next() {
             Some(name) => {
-                let name = crate::text::printable(name, 80);
+                let name = crate::support::text::printable(name, 80);
                 Err(ConfigError(format!(
                     "the policy has [functions.{name}] but no handlers; add [handlers.{name}], or \
                      remove it to run an echo server"
@@ -241,7 +242,7 @@ mod tests {
         #[test]
         fn an_edited_policy_is_read_or_refused_by_place(at in 0..ACCESS.len(), edit in any::<Vec<u8>>()) {
             let bytes = [&ACCESS.as_bytes()[..at], &edit[..edit.len() % 5], &ACCESS.as_bytes()[at + 1..]].concat();
-            let text = crate::text::decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into());
+            let text = crate::support::text::decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into());
             if let Err(error) = Policy::from_toml(&text) {
                 prop_assert!(error.to_string().starts_with("the policy, line "), "{error}");
             }

@@ -27,7 +27,7 @@ async fn read_text(head: &Head<'_>, body: Data<'_>) -> Result<String, Error> {
         .sessions
         .read_opening(head.content_length(), head.server.settings.json_limit, unlimited(body))
         .await?;
-    crate::text::decode(&bytes).map_err(|error| {
+    crate::support::text::decode(&bytes).map_err(|error| {
         Error::new(Name::UnexpectedWireFormat, format!("the body is not text: {error}"))
     })
 }

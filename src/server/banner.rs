@@ -5,7 +5,7 @@ use rocket::{Orbit, Rocket};
 use super::{Control, Server};
 use crate::protocol::Protocol;
 use crate::session::Shares;
-use crate::text::{byte_size, quoted};
+use crate::support::text::{byte_size, quoted};
 
 const TARGET: &str = "tandem_http_server::launch";
 

@@ -16,10 +16,10 @@ use super::report::Reporter;
 use super::settings::Settings;
 use super::{Control, RefusalFn, Server, admin, banner, routes, status};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
-use crate::circuit::sandbox::Sandbox;
-use crate::document::ConfigError;
 use crate::policy::Policy;
+use crate::program::Sandbox;
 use crate::session::Sessions;
+use crate::support::document::ConfigError;
 
 /// A server that asks `handler` for each session's circuit and input, as in 0.3.
 ///

@@ -10,7 +10,7 @@ use rocket_cors::{AllowedOrigins, Cors, CorsOptions};
 use url::Url;
 
 use super::Control;
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 const LOOPBACK: &str = r"^https?://(localhost|127\.0\.0\.1|\[::1\])(:[0-9]+)?$";
 

@@ -9,7 +9,7 @@ use crate::access::{AdminError, Denial};
 use crate::dialog::DialogError;
 use crate::dialog::opening::VERSION;
 use crate::session::SessionError;
-use crate::text::printable;
+use crate::support::text::printable;
 
 /// These names are part of the interface, and are sent as they are written here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

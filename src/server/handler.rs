@@ -10,15 +10,15 @@ use tokio::task::spawn_blocking;
 
 use super::error::{Error, Name};
 use crate::access::Caller;
-use crate::circuit::sandbox::Sandbox;
-use crate::circuit::{
-    self, Circuit, CompileError, CompileErrorKind, Compiler, Input, LiteralError, Program,
-};
-use crate::document::{Checked, ConfigError};
+use crate::circuit::{self, Circuit, CompileError, CompileErrorKind, Input};
+use crate::compiler::Compiler;
 use crate::policy::{Mismatch, Policy};
+use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
 use crate::session::Sessions;
-use crate::text::{quoted, suggest};
+use crate::support::document::{Checked, ConfigError};
+use crate::support::text::{quoted, suggest};
+use crate::value::LiteralError;
 
 /// The handler that [`build`](super::build) takes. It may block, be slow or panic.
 ///

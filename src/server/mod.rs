@@ -28,9 +28,9 @@ use self::report::Reporter;
 use self::settings::Settings;
 pub use self::settings::read_settings;
 use crate::access::{Meter, Refusal};
-use crate::document::ConfigError;
 use crate::policy::Policy;
 use crate::session::Sessions;
+use crate::support::document::ConfigError;
 
 type RefusalFn = Box<dyn Fn(&Refusal) -> (u16, serde_json::Value) + Send + Sync>;
 

@@ -14,12 +14,12 @@ use super::guards::{Head, unlimited};
 use super::handler::SessionRequest;
 use super::report::Report;
 use crate::access::{Attempt, Caller, Denial, Failures};
-use crate::circuit::Compiler;
+use crate::compiler::Compiler;
 use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
 use crate::policy::Policy;
 use crate::protocol::Protocol;
 use crate::session::{Outcome, SessionError, Summary};
-use crate::text::quoted;
+use crate::support::text::quoted;
 
 pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
     let (server, policy) = (head.server, head.server.policy.load_full());

@@ -9,7 +9,7 @@ use crate::access::Identity;
 use crate::policy::Policy;
 use crate::protocol::Protocol;
 use crate::session::{Outcome, Summary};
-use crate::text::printable;
+use crate::support::text::printable;
 
 /// The label for whatever the configuration does not name.
 const OTHER: &str = "other";

@@ -14,11 +14,11 @@ use zeroize::Zeroizing;
 
 use super::cors::Origins;
 use crate::access::{MeterSettings, TrustedProxies};
-use crate::circuit::sandbox::CompileLimits;
-use crate::document::{Checked, ConfigError, Node};
+use crate::compiler::CompileLimits;
 use crate::session::Limits;
-use crate::system::machine_memory;
-use crate::text::suggest;
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::system::machine_memory;
+use crate::support::text::suggest;
 
 const KEYS: [&str; 14] = [
     "origins",
@@ -47,7 +47,7 @@ pub fn read_settings() -> Result<Figment, ConfigError> {
     let mut figment = Figment::from(Config::default());
     match directory.ancestors().map(|parent| parent.join(name)).find(|path| path.is_file()) {
         Some(path) => {
-            let text = crate::text::read(&path)
+            let text = crate::support::text::read(&path)
                 .map_err(|error| ConfigError(format!("cannot read {}: {error}", path.display())))?;
             for profile in Node::parse_toml(name, &text)?.entries()?.values() {
                 profile.entries().map_err(|_| {

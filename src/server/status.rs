@@ -10,8 +10,8 @@ use super::error::{Error, Json, Name};
 use super::guards::Head;
 use super::settings::Settings;
 use crate::access::Attempt;
-use crate::circuit::Program;
 use crate::policy::Policy;
+use crate::program::Program;
 
 pub(super) fn routes(settings: &Settings) -> Vec<Route> {
     let front = match &settings.playground {

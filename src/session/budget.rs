@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use crate::crypto::footprint;
 use crate::dialog::envelope::MAX_OVERHEAD;
 use crate::protocol::{Cost, Protocol};
-use crate::text::byte_size;
+use crate::support::text::byte_size;
 
 /// Semaphores count in `u32`, so memory is counted in units of this many bytes.
 const UNIT: usize = 1024;
@@ -29,6 +29,11 @@ pub(super) fn body_limit(cost: &Cost, next: usize) -> usize {
     so_far.windows(2).map(|pair| pair[0] + pair[1]).fold(so_far[0], usize::max)
         + MAX_OVERHEAD
         + SLACK
+}
+
+/// The longest body that holds the client's last message alone.
+pub(super) fn last_body(cost: &Cost) -> usize {
+    cost.evaluator_messages.last().unwrap_or(&0) + MAX_OVERHEAD
 }
 
 /// What a session holds until its first message, its input aside.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::budget::Reservation;
 use crate::circuit::Circuit;
-use crate::system::lock;
+use crate::support::system::lock;
 
 pub(super) struct HeldCircuit {
     pub(super) circuit: Arc<Circuit>,

@@ -3,6 +3,7 @@
 mod budget;
 mod circuits;
 mod metrics;
+mod places;
 mod pool;
 mod reply;
 mod state;
@@ -20,16 +21,17 @@ pub(crate) use self::budget::Shares;
 use self::budget::{Budget, Reservation};
 use self::circuits::{Circuits, HeldCircuit};
 use self::metrics::Metrics;
+use self::places::Place;
 use self::pool::Pool;
 pub(crate) use self::reply::Reply;
 pub(crate) use self::state::{Outcome, Summary};
 use self::state::{Progress, Session};
-use self::table::{Place, Table};
+use self::table::Table;
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
 use crate::dialog::DialogError;
 use crate::protocol::{Cost, Protocol};
-use crate::system::lock;
+use crate::support::system::lock;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {

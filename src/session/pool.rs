@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, mpsc};
 
 use tokio::sync::oneshot;
 
-use crate::system::lock;
+use crate::support::system::lock;
 
 type Job = Box<dyn FnOnce() + Send>;
 

@@ -9,11 +9,10 @@ use tokio::sync::watch;
 use super::Seat;
 use super::budget::Reservation;
 use super::circuits::HeldCircuit;
-use super::table::Place;
-use super::upload::UploadSlot;
+use super::places::{Place, UploadSlot};
 use crate::dialog::MessageLog;
 use crate::protocol::{Cost, Party, Protocol};
-use crate::system::lock;
+use crate::support::system::lock;
 
 /// A step may take this many times `session_ttl`, plus its bytes at `SLOWEST_RATE` a second. That
 /// ends a session which is kept from idling by repeats or a trickle.

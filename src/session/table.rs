@@ -5,10 +5,8 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
+use super::places::Place;
 use super::state::Session;
-
-/// One of the `max_sessions` places. It is free again when dropped.
-pub(super) struct Place(#[expect(dead_code, reason = "only its count matters")] Arc<()>);
 
 pub(super) struct Table {
     /// Each session, and its number in the order of opening.

@@ -6,19 +6,14 @@ use std::time::Instant;
 use tokio::io::AsyncRead;
 use uuid::Uuid;
 
-use super::budget::BOOKKEEPING;
+use super::budget::{BOOKKEEPING, last_body};
 use super::state::{Outcome, Progress, Session};
 use super::{Reply, SessionError, Sessions};
 use crate::crypto::footprint;
-use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Turn};
+use crate::dialog::envelope::{Direction, Turn};
 use crate::dialog::{Arrival, DialogError};
-use crate::protocol::{Abort, Cost, Step};
-use crate::system::lock;
-
-/// The longest body that holds the client's last message alone.
-pub(super) fn last_body(cost: &Cost) -> usize {
-    cost.evaluator_messages.last().unwrap_or(&0) + MAX_OVERHEAD
-}
+use crate::protocol::{Abort, Step};
+use crate::support::system::lock;
 
 enum Failure {
     /// The session goes on as if the request had never come.

@@ -1,33 +1,20 @@
 //! Reading request bodies, within the budget.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use tokio::io::{AsyncRead, AsyncReadExt};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::timeout;
 
-use super::budget::{Reservation, body_limit};
+use super::budget::{Reservation, body_limit, last_body};
 use super::state::{Session, TTLS_PER_STEP};
 use super::{SessionError, Sessions};
 use crate::crypto::{Buffer, footprint};
-use crate::text::byte_size;
+use crate::support::text::byte_size;
 
 /// An upload that has been silent this long gives way to a retry that has no other room.
 const PATIENCE: Duration = Duration::from_secs(1);
-
-/// The room for one body that is part of a session's own reservation.
-pub(super) struct UploadSlot {
-    free: Arc<Semaphore>,
-    waiting: AtomicUsize,
-}
-
-impl Default for UploadSlot {
-    fn default() -> Self {
-        Self { free: Arc::new(Semaphore::new(1)), waiting: AtomicUsize::new(0) }
-    }
-}
 
 #[expect(dead_code, reason = "each is held for what dropping it releases")]
 enum Room {
@@ -54,7 +41,7 @@ impl Sessions {
     async fn room_for(&self, session: &Session, bytes: usize) -> Result<Room, SessionError> {
         let slot = &session.upload;
         // A finished session keeps room for a repeat of its last message only.
-        let fits_slot = !session.is_finished() || bytes <= super::turn::last_body(&session.cost);
+        let fits_slot = !session.is_finished() || bytes <= last_body(&session.cost);
         if fits_slot && let Ok(permit) = slot.free.clone().try_acquire_owned() {
             return Ok(Room::Own(permit));
         }

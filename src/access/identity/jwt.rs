@@ -7,7 +7,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use serde_json::{Map, Value};
 
 use super::{Client, Credentials, Identity};
-use crate::document::{Checked, Node};
+use crate::support::document::{Checked, Node};
 
 struct Key {
     id: Option<String>,

@@ -5,7 +5,7 @@ use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
 
 use super::{Client, Credentials, Identity};
-use crate::document::{Checked, ConfigError, Node};
+use crate::support::document::{Checked, ConfigError, Node};
 
 /// A new API key and the policy entry that admits it.
 pub struct ApiKey {

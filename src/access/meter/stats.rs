@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 
 use super::{Due, Meter};
 use crate::access::quota::Key;
-use crate::system::lock;
+use crate::support::system::lock;
 
 const MAX_REFUSED_KEYS: usize = 256;
 

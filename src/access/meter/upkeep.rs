@@ -8,8 +8,8 @@ use super::{Hooks, Meter, MeterSettings};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, Charge, Limit, Part, Rule};
 use crate::access::store::{MemoryStore, Mode, Store, StoreError, TIMEOUT, open_store, within};
-use crate::document::{Checked, ConfigError, Node};
-use crate::text::quoted;
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::quoted;
 
 const DEFAULT_STORE: &str = if cfg!(feature = "sqlite") { "sqlite://tandem.db" } else { "memory" };
 

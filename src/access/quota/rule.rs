@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use super::{Algorithm, Charge, Limit};
 use crate::access::identity::{Client, Identity, network_of, parse_address, parse_range};
-use crate::document::{Checked, Node};
-use crate::text::printable;
+use crate::support::document::{Checked, Node};
+use crate::support::text::printable;
 
 /// Redis's scripts count in doubles, and these bounds keep every sum exact there.
 const MAX_UNITS: u64 = 1_000_000_000_000_000;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Decision, Rule, Verdict};
-use crate::text::{quoted, wait_in_words};
+use crate::support::text::{quoted, wait_in_words};
 
 /// Rounds up, so that a client who waits this long has waited long enough.
 pub(in crate::access) fn whole_seconds(microseconds: u64) -> u64 {

@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 
 use super::{Mode, Store, StoreError, system_time};
 use crate::access::quota::{Charge, Decision, Key, Record, State, decide};
-use crate::system::lock;
+use crate::support::system::lock;
 
 /// With this many, a million keys fill the tables to three quarters.
 const SHARDS: usize = 80;

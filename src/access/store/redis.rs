@@ -59,7 +59,7 @@ pub(super) struct RedisStore {
 impl RedisStore {
     /// A Cluster's URL lists some of its nodes: `redis+cluster://:password@a:7000,b:7000`.
     pub(super) fn new(url: &str) -> Result<Self, StoreError> {
-        crate::tls::ensure_provider();
+        crate::support::tls::ensure_provider();
         let target = match url.split_once("+cluster://") {
             Some((scheme, rest)) => {
                 let (login, nodes) = rest.split_at(rest.rfind('@').map_or(0, |at| at + 1));

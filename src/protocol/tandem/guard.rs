@@ -6,7 +6,7 @@
 use tandem::Gate;
 
 use crate::circuit::Circuit;
-use crate::reader::{Malformed, Reader};
+use crate::support::reader::{Malformed, Reader};
 
 const MAC: usize = 16;
 const LENGTH: usize = 8;

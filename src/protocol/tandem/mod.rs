@@ -15,8 +15,8 @@ use tandem::states;
 use self::guard::{Shape, Shapes};
 use super::{Abort, Cost, Party, Step};
 use crate::circuit::{Circuit, Input};
-use crate::contain::contain;
 use crate::crypto::Randomness;
+use crate::support::contain::contain;
 
 pub(super) fn cost(circuit: &Circuit) -> Cost {
     let shapes = Shapes::of(circuit);

@@ -13,12 +13,12 @@ use std::collections::HashMap;
 use tandem::Gate;
 
 use self::types::{MAX_TYPE_DEPTH, MAX_TYPE_PARTS};
-use super::program::{Compiled, GateLimit};
 use super::source::{Position, Source};
-use super::types::{Signature, SignedNumType, Type, UnsignedNumType, Variant};
-use super::{CompileError, CompileErrorKind, Compiler};
-use crate::contain::contain;
-use crate::text::{printable, quoted, suggest};
+use crate::circuit::{CompileError, CompileErrorKind};
+use crate::compiler::{Compiled, Compiler, GateLimit};
+use crate::support::contain::contain;
+use crate::support::text::{printable, quoted, suggest};
+use crate::value::{IntType, Signature, Type, Variant};
 
 /// Compiles with `compiler`, or else with Garble 0.1 if that accepts the program and 0.6 if not.
 pub(super) fn compile(

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::CompileLimits;
-use crate::circuit::{CompileError, Compiler, Program};
+use crate::circuit::CompileError;
+use crate::compiler::{CompileLimits, Compiler};
+use crate::program::Program;
 
 const MAX_ENTRIES: usize = 256;
 

@@ -36,31 +36,15 @@ macro_rules! types {
                 let program = self.program;
                 Ok(match ty {
                     ast::Type::Bool => Type::Bool,
-                    ast::Type::Unsigned(token::UnsignedNumType::Usize) => {
-                        Type::Unsigned(UnsignedNumType::Usize)
-                    }
-                    ast::Type::Unsigned(token::UnsignedNumType::U8) => {
-                        Type::Unsigned(UnsignedNumType::U8)
-                    }
-                    ast::Type::Unsigned(token::UnsignedNumType::U16) => {
-                        Type::Unsigned(UnsignedNumType::U16)
-                    }
-                    ast::Type::Unsigned(token::UnsignedNumType::U32) => {
-                        Type::Unsigned(UnsignedNumType::U32)
-                    }
-                    ast::Type::Unsigned(token::UnsignedNumType::U64) => {
-                        Type::Unsigned(UnsignedNumType::U64)
-                    }
-                    ast::Type::Signed(token::SignedNumType::I8) => Type::Signed(SignedNumType::I8),
-                    ast::Type::Signed(token::SignedNumType::I16) => {
-                        Type::Signed(SignedNumType::I16)
-                    }
-                    ast::Type::Signed(token::SignedNumType::I32) => {
-                        Type::Signed(SignedNumType::I32)
-                    }
-                    ast::Type::Signed(token::SignedNumType::I64) => {
-                        Type::Signed(SignedNumType::I64)
-                    }
+                    ast::Type::Unsigned(token::UnsignedNumType::Usize) => Type::Int(IntType::Usize),
+                    ast::Type::Unsigned(token::UnsignedNumType::U8) => Type::Int(IntType::U8),
+                    ast::Type::Unsigned(token::UnsignedNumType::U16) => Type::Int(IntType::U16),
+                    ast::Type::Unsigned(token::UnsignedNumType::U32) => Type::Int(IntType::U32),
+                    ast::Type::Unsigned(token::UnsignedNumType::U64) => Type::Int(IntType::U64),
+                    ast::Type::Signed(token::SignedNumType::I8) => Type::Int(IntType::I8),
+                    ast::Type::Signed(token::SignedNumType::I16) => Type::Int(IntType::I16),
+                    ast::Type::Signed(token::SignedNumType::I32) => Type::Int(IntType::I32),
+                    ast::Type::Signed(token::SignedNumType::I64) => Type::Int(IntType::I64),
                     ast::Type::Tuple(fields) => Type::Tuple(self.convert_all(fields, depth)?),
                     ast::Type::Struct(name) => {
                         let fields = program.struct_defs[name].fields.iter();

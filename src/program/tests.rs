@@ -5,11 +5,8 @@ use crate::protocol::pair::Case;
 
 fn run(program: &Program, first: &str, second: &str) -> Result<String, OutputError> {
     let inputs = [program.contributor_input(first), program.evaluator_input(second)];
-    let case = Case {
-        circuit: program.circuit().clone(),
-        inputs: inputs.map(|input| input.unwrap().bits().to_vec()),
-    };
-    program.format_output(&case.expected())
+    let [first, second] = inputs.map(Result::unwrap);
+    program.format_output(&program.circuit().evaluate(first.bits(), second.bits()))
 }
 
 const TYPES: &str =

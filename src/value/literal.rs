@@ -4,15 +4,14 @@
 //! errors and recurse as deep as it is nested. This one follows the type, which bounds its depth
 //! and its memory. It refuses leftovers, and its errors give a position but never the text.
 
-use garble_lang_0_1::literal::{Literal, VariantLiteral};
-
-use super::LiteralError;
+use super::error::LiteralError;
+use super::integer::IntType;
+use super::tree::Value;
 use super::types::Type;
-use super::value::{integer, wide_literal};
 
-type Parsed<T = Literal> = Result<T, LiteralError>;
+type Parsed<T = Value> = Result<T, LiteralError>;
 
-pub(super) fn parse(text: &str, ty: &Type) -> Parsed {
+pub(crate) fn parse(text: &str, ty: &Type) -> Parsed {
     let mut parser = Parser { text, rest: text.trim_start_matches('\u{feff}') };
     let literal = parser.value(ty)?;
     parser.skip_blanks();
@@ -82,18 +81,19 @@ impl<'a> Parser<'a> {
         let start = *self;
         let literal = match ty {
             Type::Bool => match self.word() {
-                "true" => Literal::True,
-                "false" => Literal::False,
+                "true" => Value::Bool(true),
+                "false" => Value::Bool(false),
                 _ => return Err(start.expected("`true` or `false`")),
             },
-            Type::Unsigned(_) | Type::Signed(_) => integer(self.number(ty, false)?, ty),
+            Type::Int(kind) => Value::Int(*kind, self.number(*kind, false)?),
+            Type::Option(payload) => self.option(ty, payload)?,
             Type::Wide(width) => wide_literal(self.word(), *width).ok_or_else(|| {
                 start.expected(format_args!("a decimal or 0x number no wider than {width} bits"))
             })?,
             Type::Array(element, len) => self.array(ty, element, *len)?,
-            Type::Tuple(fields) => Literal::Tuple(self.tuple(ty, fields)?),
+            Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields)?),
             Type::Struct(name, fields) => {
-                Literal::Struct(name.clone(), self.fields(ty, name, fields)?)
+                Value::Struct(name.clone(), self.fields(ty, name, fields)?)
             }
             Type::Enum(name, variants) => {
                 let named = self.word() == name && self.eat("::");
@@ -105,29 +105,42 @@ impl<'a> Parser<'a> {
                     );
                 };
                 let payload = match &variant.fields {
-                    None => VariantLiteral::Unit,
-                    Some(fields) => VariantLiteral::Tuple(self.tuple(ty, fields)?),
+                    None => None,
+                    Some(fields) => Some(self.tuple(ty, fields)?),
                 };
-                Literal::Enum(name.clone(), variant.name.clone(), payload)
+                Value::Enum(name.clone(), variant.name.clone(), payload)
             }
         };
         (0..parentheses).try_for_each(|_| self.require(")", ty))?;
         Ok(literal)
     }
 
+    fn option(&mut self, ty: &Type, payload: &Type) -> Parsed {
+        let (start, mut word) = (*self, self.word());
+        if word == "Option" && self.eat("::") {
+            word = self.word();
+        }
+        Ok(Value::Option(match word {
+            "None" => None,
+            "Some" => self.tuple(ty, std::slice::from_ref(payload))?.pop().map(Box::new),
+            _ => return Err(start.expected("`Some(…)` or `None`")),
+        }))
+    }
+
     /// The end of a range may lie one past the type's largest value.
-    fn number(&mut self, ty: &Type, ends_range: bool) -> Parsed<i128> {
+    fn number(&mut self, ty: IntType, ends_range: bool) -> Parsed<u128> {
         let start = *self;
-        let sign = if self.eat("-") { -1 } else { 1 };
+        let is_negative = self.eat("-");
         let word = self.word();
         let (digits, suffix) =
             word.split_at(word.find(|c: char| !c.is_ascii_digit()).unwrap_or(word.len()));
-        if digits.is_empty() || !(suffix.is_empty() || suffix == ty.to_string()) {
+        if digits.is_empty() || !(suffix.is_empty() || IntType::from_name(suffix) == Some(ty)) {
             return Err(start.expected(format_args!("a whole number of type {ty}")));
         }
-        let (least, most) = ty.range().into_inner();
-        match digits.parse::<i128>().map(|magnitude| sign * magnitude) {
-            Ok(number) if (least..=most + i128::from(ends_range)).contains(&number) => Ok(number),
+        let (least, most) = (ty.least(), ty.most());
+        match digits.parse::<u128>() {
+            Ok(size) if is_negative && size <= least.unsigned_abs() => Ok(size.wrapping_neg()),
+            Ok(size) if !is_negative && size <= most.saturating_add(ends_range.into()) => Ok(size),
             _ => {
                 Err(start
                     .expected(format_args!("a number in the range of {ty}, {least} to {most}")))
@@ -139,16 +152,18 @@ impl<'a> Parser<'a> {
         let start = *self;
         let wrong_length = || start.expected(format_args!("a {ty}, which has {len} elements"));
         if !self.eat("[") {
-            let Type::Unsigned(kind) = element else { return Err(wrong_length()) };
+            let kind = match element {
+                Type::Int(kind) if !kind.is_signed() => *kind,
+                _ => return Err(wrong_length()),
+            };
             let from = self
-                .number(element, false)
+                .number(kind, false)
                 .ok()
                 .filter(|_| self.eat(".."))
                 .ok_or_else(wrong_length)?;
-            let to = u64::try_from(self.number(element, true)?)
-                .ok()
-                .filter(|to| i128::from(*to) - from == len as i128);
-            return Ok(Literal::Range((from as u64, *kind), (to.ok_or_else(wrong_length)?, *kind)));
+            let to = self.number(kind, true)?;
+            let fits = to.checked_sub(from) == Some(len as u128);
+            return fits.then_some(Value::Range(kind, from, to)).ok_or_else(wrong_length);
         }
         let mut elements = Vec::new();
         while !self.eat("]") {
@@ -157,11 +172,10 @@ impl<'a> Parser<'a> {
             }
             let value = self.value(element)?;
             if elements.is_empty() && self.eat(";") {
-                let count =
-                    self.number(&Type::Unsigned(super::types::UnsignedNumType::Usize), false)?;
+                let count = self.number(IntType::Usize, false)?;
                 self.require("]", ty)?;
-                let repeated = Literal::ArrayRepeat(Box::new(value), len);
-                return if count == len as i128 { Ok(repeated) } else { Err(wrong_length()) };
+                let repeated = Value::Repeat(Box::new(value), len);
+                return if count == len as u128 { Ok(repeated) } else { Err(wrong_length()) };
             }
             elements.push(value);
             if !self.eat(",") {
@@ -169,10 +183,10 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        if elements.len() == len { Ok(Literal::Array(elements)) } else { Err(wrong_length()) }
+        if elements.len() == len { Ok(Value::Array(elements)) } else { Err(wrong_length()) }
     }
 
-    fn tuple(&mut self, ty: &Type, fields: &[Type]) -> Parsed<Vec<Literal>> {
+    fn tuple(&mut self, ty: &Type, fields: &[Type]) -> Parsed<Vec<Value>> {
         self.require("(", ty)?;
         let mut values = Vec::with_capacity(fields.len());
         for field in fields {
@@ -192,7 +206,7 @@ impl<'a> Parser<'a> {
         ty: &Type,
         name: &str,
         fields: &[(String, Type)],
-    ) -> Parsed<Vec<(String, Literal)>> {
+    ) -> Parsed<Vec<(String, Value)>> {
         let start = *self;
         if !(["", name].contains(&self.word()) && self.eat("{")) {
             return Err(start.expected(format_args!("`{name} {{ … }}`")));
@@ -214,10 +228,32 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        let complete = |((field, _), value): (&(String, Type), Option<Literal>)| match value {
+        let complete = |((field, _), value): (&(String, Type), Option<Value>)| match value {
             Some(value) => Ok((field.clone(), value)),
             None => Err(start.expected(format_args!("a {name} with the field `{field}`"))),
         };
         fields.iter().zip(values).map(complete).collect()
     }
+}
+
+/// A decimal or `0x` number as `width` booleans, lowest first.
+fn wide_literal(word: &str, width: usize) -> Option<Value> {
+    let hex = word.strip_prefix("0x").or_else(|| word.strip_prefix("0X"));
+    let (digits, radix) = hex.map_or((word, 10), |digits| (digits, 16));
+    let mut limbs: Vec<u32> = Vec::new();
+    for digit in digits.chars() {
+        let mut carry = u64::from(digit.to_digit(radix)?);
+        for limb in &mut limbs {
+            carry += u64::from(*limb) * u64::from(radix);
+            (*limb, carry) = (carry as u32, carry >> 32);
+        }
+        limbs.extend((carry > 0).then_some(carry as u32));
+        if limbs.last().is_some_and(|top| 32 * limbs.len() - top.leading_zeros() as usize > width) {
+            return None;
+        }
+    }
+    let bit =
+        |index: usize| limbs.get(index / 32).is_some_and(|limb| limb >> (index % 32) & 1 == 1);
+    (!digits.is_empty())
+        .then(|| Value::Array((0..width).map(|index| Value::Bool(bit(index))).collect()))
 }

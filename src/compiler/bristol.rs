@@ -4,10 +4,10 @@
 
 use tandem::Gate;
 
-use super::program::Compiled;
-use super::types::{Signature, Type};
-use super::{CompileError, Compiler};
-use crate::text::quoted;
+use super::{Compiled, Compiler};
+use crate::circuit::CompileError;
+use crate::support::text::quoted;
+use crate::value::{Signature, Type};
 
 /// The most bits in one input or output value.
 const MAX_WIDTH: usize = 1 << 20;

@@ -1,14 +1,14 @@
 //! Garble source text: what is compiled, and how places in it are shown.
 
-use super::CompileError;
-use crate::text::printable;
+use crate::circuit::CompileError;
+use crate::support::text::printable;
 
 const MAX_NESTING: usize = 256;
 
 /// Source text as 0.3 compiles it: trimmed. Line numbers still count the lines cut from its start.
 #[derive(Debug, Clone)]
-pub(super) struct Source {
-    pub(super) text: String,
+pub(crate) struct Source {
+    pub(crate) text: String,
     first_line: usize,
 }
 
@@ -18,11 +18,14 @@ pub(super) type Position = (usize, usize);
 /// The text that is compiled, and the number of its first line in the file.
 pub(crate) fn trim_source(text: &str) -> (&str, usize) {
     let text = text.trim_start_matches('\u{feff}');
-    (text.trim(), crate::text::line_of(text.as_bytes(), text.len() - text.trim_start().len()))
+    (
+        text.trim(),
+        crate::support::text::line_of(text.as_bytes(), text.len() - text.trim_start().len()),
+    )
 }
 
 impl Source {
-    pub(super) fn new(text: &str) -> Self {
+    pub(crate) fn new(text: &str) -> Self {
         let (text, first_line) = trim_source(text);
         Self { text: text.to_owned(), first_line }
     }
@@ -43,7 +46,7 @@ impl Source {
     }
 
     fn mistake_at(&self, offset: usize, message: &str) -> CompileError {
-        let position = (crate::text::line_of(self.text.as_bytes(), offset) - 1, 0);
+        let position = (crate::support::text::line_of(self.text.as_bytes(), offset) - 1, 0);
         let (line, excerpt) = self.locate(position, position);
         CompileError::invalid(format!("line {line}: {message}\n{excerpt}")).on_line(line)
     }

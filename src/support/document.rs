@@ -11,7 +11,7 @@ use serde_json::value::RawValue;
 use toml::de::{DeTable, DeValue};
 use zeroize::Zeroizing;
 
-use crate::text::{line_of, printable, quoted, suggest};
+use crate::support::text::{line_of, printable, quoted, suggest};
 
 const MAX_DEPTH: usize = 64;
 
@@ -302,7 +302,7 @@ impl Node {
     pub(crate) fn file(&self, directory: &std::path::Path) -> Checked<Zeroizing<String>> {
         let name = self.text()?;
         let cannot_read = |error| self.error(format_args!("cannot read {}: {error}", quoted(name)));
-        crate::text::read(directory.join(name)).map(Zeroizing::new).map_err(cannot_read)
+        crate::support::text::read(directory.join(name)).map(Zeroizing::new).map_err(cannot_read)
     }
 }
 

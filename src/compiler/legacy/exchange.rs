@@ -1,25 +1,22 @@
 //! What goes to the compiler process and comes back, and that process's own work.
 
-use std::borrow::Cow;
 use std::io::{self, BufRead, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 use tandem::Gate;
 
-use crate::circuit::program::{Compiled, GateLimit};
-use crate::circuit::types::Signature;
-use crate::circuit::{CompileError, Compiler};
+use super::job::Job;
+use crate::circuit::CompileError;
+use crate::compiler::{Compiled, Compiler};
+use crate::value::Signature;
 
 /// Starts the answer, so that whatever the host program printed before it can be skipped.
 const MARK: &[u8] =
     concat!("tandem_http_server ", env!("CARGO_PKG_VERSION"), " compiled\n").as_bytes();
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Job<'a> {
-    pub(super) source: Cow<'a, str>,
-    pub(super) function: Cow<'a, str>,
-    pub(super) compiler: Option<Compiler>,
-    pub(super) gates: GateLimit,
+pub(super) struct Order<J> {
+    pub(super) job: J,
     pub(super) seconds: u64,
     pub(super) memory: u64,
 }
@@ -35,15 +32,15 @@ struct Header {
 
 /// The child's whole life.
 pub(super) fn serve() -> io::Result<()> {
-    let job: Job<'_> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
+    let order: Order<Job<'_>> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
     #[cfg(unix)]
     {
         use rlimit::Resource;
         // The parent's clock comes first. The CPU limit ends a child whose parent is gone.
         for (resource, wanted) in [
             (Resource::CORE, 0),
-            (Resource::CPU, job.seconds.saturating_add(2)),
-            (Resource::AS, job.memory),
+            (Resource::CPU, order.seconds.saturating_add(2)),
+            (Resource::AS, order.memory),
         ] {
             let limit = wanted.min(resource.get_hard()?);
             let applied = resource.set(limit, limit);
@@ -52,8 +49,8 @@ pub(super) fn serve() -> io::Result<()> {
             }
         }
     }
-    crate::silence_contained_panics();
-    let compiled = Compiled::new(&job.source, &job.function, job.compiler, job.gates);
+    crate::support::contain::silence_contained_panics();
+    let compiled = order.job.run();
 
     let mut output = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     output.write_all(MARK)?;

@@ -1,0 +1,128 @@
+//! Values in the form that the 0.3 client gave them.
+//!
+//! That form has no 128-bit number and no `Option`. They go as a struct and an enum whose names no
+//! program can define.
+
+pub use garble_lang_0_1::literal::{Literal, VariantLiteral};
+use garble_lang_0_1::token::{SignedNumType, UnsignedNumType};
+
+use crate::value::{IntType, Value};
+
+const OPTION: &str = "core::Option";
+const U128: &str = "core::u128";
+const I128: &str = "core::i128";
+
+fn unsigned_type(kind: UnsignedNumType) -> IntType {
+    match kind {
+        UnsignedNumType::U8 => IntType::U8,
+        UnsignedNumType::U16 => IntType::U16,
+        UnsignedNumType::U32 => IntType::U32,
+        UnsignedNumType::U64 => IntType::U64,
+        UnsignedNumType::Usize => IntType::Usize,
+    }
+}
+
+fn signed_type(kind: SignedNumType) -> IntType {
+    match kind {
+        SignedNumType::I8 => IntType::I8,
+        SignedNumType::I16 => IntType::I16,
+        SignedNumType::I32 => IntType::I32,
+        SignedNumType::I64 => IntType::I64,
+    }
+}
+
+fn integer(ty: IntType, number: u128) -> Literal {
+    let unsigned = |kind| Literal::NumUnsigned(number as u64, kind);
+    let signed = |kind| Literal::NumSigned(number as i64, kind);
+    let halves = |name: &str, high_type| {
+        let (high, low) = (integer(high_type, number >> 64), unsigned(UnsignedNumType::U64));
+        Literal::Struct(name.into(), vec![("high".into(), high), ("low".into(), low)])
+    };
+    match ty {
+        IntType::U8 => unsigned(UnsignedNumType::U8),
+        IntType::U16 => unsigned(UnsignedNumType::U16),
+        IntType::U32 => unsigned(UnsignedNumType::U32),
+        IntType::U64 => unsigned(UnsignedNumType::U64),
+        IntType::Usize => unsigned(UnsignedNumType::Usize),
+        IntType::I8 => signed(SignedNumType::I8),
+        IntType::I16 => signed(SignedNumType::I16),
+        IntType::I32 => signed(SignedNumType::I32),
+        IntType::I64 => signed(SignedNumType::I64),
+        IntType::U128 => halves(U128, IntType::U64),
+        IntType::I128 => halves(I128, IntType::I64),
+    }
+}
+
+pub(super) fn to_literal(value: &Value) -> Literal {
+    let all = |values: &[Value]| values.iter().map(to_literal).collect();
+    let variant = |name: &str, variant: &str, fields: Option<&[Value]>| {
+        let fields =
+            fields.map_or(VariantLiteral::Unit, |fields| VariantLiteral::Tuple(all(fields)));
+        Literal::Enum(name.into(), variant.into(), fields)
+    };
+    match value {
+        Value::Bool(flag) => (*flag).into(),
+        Value::Int(ty, number) => integer(*ty, *number),
+        Value::Array(values) => Literal::Array(all(values)),
+        Value::Repeat(value, count) => Literal::ArrayRepeat(Box::new(to_literal(value)), *count),
+        Value::Range(ty, from, to) => match (integer(*ty, *from), u64::try_from(*to)) {
+            (Literal::NumUnsigned(from, kind), Ok(to)) => Literal::Range((from, kind), (to, kind)),
+            _ => Literal::Array((*from..*to).map(|number| integer(*ty, number)).collect()),
+        },
+        Value::Tuple(values) => Literal::Tuple(all(values)),
+        Value::Struct(name, fields) => {
+            let fields = fields.iter().map(|(field, value)| (field.clone(), to_literal(value)));
+            Literal::Struct(name.clone(), fields.collect())
+        }
+        Value::Enum(name, chosen, fields) => variant(name, chosen, fields.as_deref()),
+        Value::Option(None) => variant(OPTION, "None", None),
+        Value::Option(Some(value)) => variant(OPTION, "Some", Some(std::slice::from_ref(value))),
+    }
+}
+
+/// The result is not yet checked against any type.
+pub(super) fn to_value(literal: &Literal) -> Value {
+    let all = |literals: &[Literal]| literals.iter().map(to_value).collect();
+    match literal {
+        Literal::True => Value::Bool(true),
+        Literal::False => Value::Bool(false),
+        Literal::NumUnsigned(number, kind) => Value::Int(unsigned_type(*kind), (*number).into()),
+        Literal::NumSigned(number, kind) => {
+            Value::Int(signed_type(*kind), i128::from(*number).cast_unsigned())
+        }
+        Literal::Array(literals) => Value::Array(all(literals)),
+        Literal::ArrayRepeat(literal, count) => Value::Repeat(Box::new(to_value(literal)), *count),
+        Literal::Range((from, kind), (to, _)) => {
+            Value::Range(unsigned_type(*kind), (*from).into(), (*to).into())
+        }
+        Literal::Tuple(literals) => Value::Tuple(all(literals)),
+        Literal::Struct(name, fields) => {
+            let fields: Vec<_> =
+                fields.iter().map(|(field, literal)| (field.clone(), to_value(literal))).collect();
+            join_halves(name, &fields).unwrap_or_else(|| Value::Struct(name.clone(), fields))
+        }
+        Literal::Enum(name, variant, VariantLiteral::Unit) => match (&name[..], &variant[..]) {
+            (OPTION, "None") => Value::Option(None),
+            _ => Value::Enum(name.clone(), variant.clone(), None),
+        },
+        Literal::Enum(name, variant, VariantLiteral::Tuple(fields)) => {
+            match (&name[..], &variant[..], &fields[..]) {
+                (OPTION, "Some", [only]) => Value::Option(Some(Box::new(to_value(only)))),
+                _ => Value::Enum(name.clone(), variant.clone(), Some(all(fields))),
+            }
+        }
+    }
+}
+
+fn join_halves(name: &str, fields: &[(String, Value)]) -> Option<Value> {
+    let (ty, high_type) = match name {
+        U128 => (IntType::U128, IntType::U64),
+        I128 => (IntType::I128, IntType::I64),
+        _ => return None,
+    };
+    let half = |name: &str, wanted| match fields.iter().find(|(field, _)| field == name)? {
+        (_, Value::Int(ty, number)) if *ty == wanted && fields.len() == 2 => Some(*number),
+        _ => None,
+    };
+    Some(Value::Int(ty, half("high", high_type)? << 64 | half("low", IntType::U64)?))
+}

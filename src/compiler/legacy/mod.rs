@@ -1,0 +1,16 @@
+//! The two `garble_lang` compilers, which published clients use, and the process that holds them.
+
+#[cfg(feature = "server")]
+mod exchange;
+mod garble;
+mod job;
+mod panics;
+#[cfg(feature = "server")]
+pub(crate) mod process;
+mod source;
+
+pub(crate) use self::job::Job;
+pub(crate) use self::panics::check_panic;
+pub(crate) use self::source::Source;
+#[cfg(feature = "server")]
+pub(crate) use self::source::{line_end_variants, trim_source};

@@ -1,0 +1,53 @@
+//! The bound on a circuit's size.
+
+use serde::{Deserialize, Serialize};
+
+use crate::circuit::CompileError;
+
+/// The setting `max_and_gates`, or `None` for no more than the protocols' own limits.
+///
+/// It bounds the other wires too, since a circuit without AND gates can still be huge.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct GateLimit(pub(crate) Option<usize>);
+
+impl GateLimit {
+    fn check(
+        self,
+        count: usize,
+        what: &str,
+        limit: impl Fn(usize) -> usize,
+    ) -> Result<(), CompileError> {
+        let (most, setting) = match self.0 {
+            Some(ands) => (limit(ands), format!(" with `max_and_gates` = {ands}")),
+            None => ((1 << 28) - 1, String::new()),
+        };
+        match count > most {
+            true => Err(CompileError::too_large(format!(
+                "the function has {count} {what}, and the limit is {most}{setting}"
+            ))),
+            false => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_wires(self, count: usize) -> Result<(), CompileError> {
+        self.check(count, "input and output bits", |ands| ands.saturating_add(1_000))
+    }
+
+    /// Refuses at once what is sure to be far too large, with a wide margin for shared results.
+    pub(crate) fn check_products(self, least_and_gates: usize) -> Result<(), CompileError> {
+        match self.0.filter(|ands| least_and_gates / 16 > *ands) {
+            Some(ands) => Err(CompileError::too_large(format!(
+                "the function's multiplications and divisions alone need far more than \
+                 `max_and_gates` = {ands}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    pub(crate) fn check_circuit(self, gates: &tandem::Circuit) -> Result<(), CompileError> {
+        self.check(gates.and_gates(), "AND gates", |ands| ands)?;
+        self.check(gates.gates().len(), "gates", |ands| {
+            ands.saturating_mul(8).saturating_add(10_000)
+        })
+    }
+}

@@ -1,0 +1,15 @@
+//! From text to gates.
+
+mod bristol;
+mod compiled;
+pub(crate) mod legacy;
+mod limit;
+mod name;
+#[cfg(feature = "server")]
+mod resources;
+
+pub(crate) use self::compiled::Compiled;
+pub(crate) use self::limit::GateLimit;
+pub use self::name::Compiler;
+#[cfg(feature = "server")]
+pub use self::resources::CompileLimits;

@@ -1,0 +1,157 @@
+//! Compiles programs that nobody vouches for: within limits, a few at a time, and once.
+
+mod cache;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Condvar, Mutex};
+use std::time::Instant;
+
+use self::cache::Cache;
+use super::Program;
+use crate::circuit::{CompileError, CompileErrorKind};
+use crate::compiler::legacy::{Job, process};
+use crate::compiler::{CompileLimits, Compiler, GateLimit};
+use crate::support::system::lock;
+
+const MAX_RUNNING: usize = 2;
+const MAX_WAITING: usize = 32;
+
+/// A compiler for clients' programs, with limits and a cache. Clones share both.
+///
+/// ```no_run
+/// use tandem_http_server::{MpcSession, Sandbox, build};
+///
+/// let sandbox = Sandbox::init(); // The first line of `main`.
+/// let server = build(Box::new(move |request| {
+///     let program = sandbox.compile(&request.program, &request.function, None)?;
+///     Ok(MpcSession::new(&program, &request.plaintext_metadata)?)
+/// }));
+/// ```
+#[derive(Clone)]
+pub struct Sandbox {
+    limits: CompileLimits,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    executable: PathBuf,
+    cache: Mutex<Cache>,
+    queue: Mutex<Queue>,
+    queue_moved: Condvar,
+}
+
+#[derive(Default)]
+struct Queue {
+    running: Vec<cache::Key>,
+    waiting: usize,
+}
+
+/// A place among the running compilers.
+struct Turn<'a>(&'a Shared, cache::Key);
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        lock(&self.0.queue).running.retain(|key| *key != self.1);
+        self.0.queue_moved.notify_all();
+    }
+}
+
+impl Sandbox {
+    /// Makes a sandbox whose child is the current executable. **Call it first in `main`.**
+    ///
+    /// In the child, this call compiles one program and exits, so whatever comes before it runs
+    /// there too.
+    pub fn init() -> Self {
+        process::serve_if_child();
+        // This link still leads to the running code after an upgrade has replaced the file.
+        let own = PathBuf::from("/proc/self/exe");
+        Self::with_executable(if own.exists() {
+            own
+        } else {
+            std::env::current_exe().unwrap_or(own)
+        })
+    }
+
+    /// Makes a sandbox whose child is another program that calls [`Sandbox::init`], such as the
+    /// `tandem_http_server` command of the same version.
+    pub fn with_executable(executable: impl Into<PathBuf>) -> Self {
+        let shared = Shared {
+            executable: executable.into(),
+            cache: Mutex::new(Cache::new(256 << 20)),
+            queue: Mutex::default(),
+            queue_moved: Condvar::new(),
+        };
+        Self { limits: CompileLimits::default(), shared: Arc::new(shared) }
+    }
+
+    /// The same sandbox with other limits.
+    #[must_use]
+    pub fn with_limits(self, limits: CompileLimits) -> Self {
+        Self { limits, ..self }
+    }
+
+    /// A sandbox with a queue and a cache of its own.
+    pub(crate) fn separate(&self, limits: CompileLimits, cache_bytes: usize) -> Self {
+        let sandbox = Self::with_executable(&self.shared.executable).with_limits(limits);
+        *lock(&sandbox.shared.cache) = Cache::new(cache_bytes);
+        sandbox
+    }
+
+    /// Like [`Program::compile_with`], within the limits. It blocks until the child is done.
+    pub fn compile(
+        &self,
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+    ) -> Result<Program, CompileError> {
+        let key = cache::key(source, function, compiler, &self.limits);
+        if let Some(known) = lock(&self.shared.cache).get(&key) {
+            return known;
+        }
+        let _turn = self.wait_for_turn(key)?;
+        if let Some(compiled_meanwhile) = lock(&self.shared.cache).get(&key) {
+            return compiled_meanwhile;
+        }
+        let job = Job {
+            source: source.into(),
+            function: function.into(),
+            compiler,
+            gates: GateLimit(self.limits.max_and_gates),
+        };
+        let started = Instant::now();
+        let result = process::run(&self.shared.executable, &job, &self.limits)
+            .and_then(|compiled| Program::assemble(compiled, source, function));
+        // A timeout may be the fault of a busy machine, and is not held against the program.
+        let may_pass = |error: &CompileError| {
+            error.kind() == CompileErrorKind::Unavailable
+                || started.elapsed() >= self.limits.timeout
+        };
+        if !result.as_ref().is_err_and(may_pass) {
+            lock(&self.shared.cache).insert(key, result.clone());
+        }
+        result
+    }
+
+    /// Waits for a free place, and for any compilation of the same program to end.
+    fn wait_for_turn(&self, key: cache::Key) -> Result<Turn<'_>, CompileError> {
+        let busy = || {
+            CompileError::unavailable("the compiler is busy with other programs; try again shortly")
+        };
+        let is_blocked =
+            |queue: &mut Queue| queue.running.len() >= MAX_RUNNING || queue.running.contains(&key);
+        let mut queue = lock(&self.shared.queue);
+        if queue.waiting >= MAX_WAITING {
+            return Err(busy());
+        }
+        queue.waiting += 1;
+        let patience = self.limits.timeout.saturating_mul(2);
+        let waited = self.shared.queue_moved.wait_timeout_while(queue, patience, is_blocked);
+        let (mut queue, waited) = waited.unwrap_or_else(std::sync::PoisonError::into_inner);
+        queue.waiting -= 1;
+        if waited.timed_out() {
+            return Err(busy());
+        }
+        queue.running.push(key);
+        Ok(Turn(&self.shared, key))
+    }
+}

@@ -1,0 +1,12 @@
+//! Small helpers that every layer uses.
+
+pub(crate) mod contain;
+#[cfg(feature = "server")]
+pub(crate) mod document;
+pub(crate) mod reader;
+pub(crate) mod stack;
+#[cfg(feature = "server")]
+pub(crate) mod system;
+pub mod text;
+#[cfg(all(any(feature = "client", feature = "redis"), not(target_arch = "wasm32")))]
+pub(crate) mod tls;

@@ -1,0 +1,34 @@
+//! What can be wrong with an input or a result.
+
+/// A value does not fit its parameter. The message never holds any part of the value.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct LiteralError(pub(crate) String);
+
+/// A computation finished without a result.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum OutputError {
+    /// The Garble program panicked on these inputs.
+    #[error("the program panicked: {reason} on line {line}\n{excerpt}")]
+    Panic {
+        /// An overflow, a division by zero or an index out of range.
+        reason: &'static str,
+        /// The line, counted from 1.
+        line: usize,
+        /// That line of the source, numbered.
+        excerpt: String,
+    },
+    /// The output bits are no value of the function's type.
+    #[error(
+        "the result is no value of the function's type: the server's input was not a valid one"
+    )]
+    Malformed,
+}
+
+// A 0.3 handler returns `Result<_, String>`, and this lets it use `?`.
+impl From<LiteralError> for String {
+    fn from(error: LiteralError) -> Self {
+        error.0
+    }
+}
