@@ -1,0 +1,315 @@
+//! What the checker knows of the program, and of the function at hand.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::types::{Clue, Form, Ty, Types};
+use crate::compiler::native::budget::{Budget, MAX_DEPTH, too_deep};
+use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::number::Number;
+use crate::compiler::native::syntax::tree::{self, Name};
+use crate::compiler::native::typed::{Expr, Inferred, Pattern, Slot};
+use crate::compiler::native::unroll::Machine;
+use crate::support::text::{printable, quoted};
+
+/// Something that is worked out when it is first needed.
+#[derive(Clone, Default)]
+pub(super) enum Lazy<T> {
+    #[default]
+    Waiting,
+    UnderWay,
+    Done(T),
+}
+
+/// The fields of a struct, or the variants of an enum.
+pub(super) struct Members<'t> {
+    pub(super) is_enum: bool,
+    pub(super) names: Vec<&'t str>,
+    pub(super) positions: HashMap<&'t str, u32>,
+    /// For a field its type, and for a variant those of its fields, if it has brackets.
+    pub(super) types: Vec<Option<Rc<[Ty]>>>,
+}
+
+pub(super) struct Header {
+    pub(super) parameters: Vec<Ty>,
+    pub(super) result: Ty,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Item {
+    Function(usize),
+    Constant(usize),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Variable {
+    pub(super) slot: Slot,
+    pub(super) ty: Ty,
+    pub(super) is_mutable: bool,
+}
+
+/// A check that has to wait until every type in the function is known.
+pub(super) enum Duty {
+    Fits(Number),
+    HasSign,
+    /// To an integer, or else to `bool`.
+    Castable {
+        to_integer: bool,
+    },
+    /// It gives the help for a type that stays unknown.
+    Known(&'static str),
+    Shallow,
+    /// It gives the help for a value that no pattern matches.
+    Covered(Vec<Pattern>, &'static str),
+}
+
+pub(super) struct EnclosingLoop<'t> {
+    pub(super) label: Option<&'t str>,
+    pub(super) may_end_early: bool,
+}
+
+/// A function or a constant that is being checked.
+#[derive(Default)]
+pub(super) struct Body<'t> {
+    pub(super) generics: Vec<&'t str>,
+    /// `None` in a constant, which has no `return`.
+    pub(super) result: Option<Ty>,
+    pub(super) is_const: bool,
+    /// For each name, the variables that it has stood for, the innermost last.
+    pub(super) variables: HashMap<&'t str, Vec<Variable>>,
+    pub(super) declared: Vec<&'t str>,
+    pub(super) slots: Slot,
+    pub(super) loops: Vec<EnclosingLoop<'t>>,
+    /// Whether every run has left before the point that is being checked.
+    pub(super) diverges: bool,
+    pub(super) assignments: usize,
+    pub(super) callees: Vec<(usize, Span)>,
+    pub(super) integers: Vec<Ty>,
+    pub(super) inferred: Vec<Ty>,
+    pub(super) duties: Vec<(Duty, Ty, Span)>,
+}
+
+pub(super) struct Checker<'t, 'b> {
+    pub(super) program: &'t tree::Program<'t>,
+    pub(super) items: HashMap<&'t str, Item>,
+    pub(super) type_names: HashMap<&'t str, usize>,
+    pub(super) definitions: Vec<Lazy<Ty>>,
+    pub(super) members: Vec<Option<Rc<Members<'t>>>>,
+    /// Each one's type, and its index among the machine's constants if it has a value.
+    pub(super) constants: Vec<Lazy<(Ty, Option<usize>)>>,
+    pub(super) headers: Vec<Lazy<Rc<Header>>>,
+    /// For each function, those that it calls.
+    pub(super) callees: Vec<Lazy<Rc<[(usize, Span)]>>>,
+    pub(super) body: Body<'t>,
+    /// The bodies that wait for a constant or a type.
+    pub(super) outer: Vec<Body<'t>>,
+    pub(super) types: Types<'b>,
+    pub(super) machine: Machine<'b>,
+    pub(super) budget: &'b Budget<'b>,
+    pub(super) mistakes: Mistakes,
+    pub(super) warnings: Mistakes,
+    /// It uses types or built-in names in a way that Garble 0.1 does not have.
+    pub(super) is_beyond_0_1: bool,
+    pub(super) depth: usize,
+    pub(super) has_given_up: bool,
+}
+
+/// A hint at the name that was probably meant.
+pub(super) fn nearest<'n>(wrong: &str, known: impl IntoIterator<Item = &'n str>) -> Option<String> {
+    let wrong = printable(wrong, 40).to_lowercase();
+    let distance = |name: &str| strsim::osa_distance(&wrong, &printable(name, 40).to_lowercase());
+    let (distance, name) = known.into_iter().take(2000).map(|name| (distance(name), name)).min()?;
+    (distance <= wrong.len().div_ceil(3)).then(|| format!("did you mean {}?", quoted(name)))
+}
+
+/// The first few names, in backticks.
+pub(super) fn listed<'n>(names: impl IntoIterator<Item = &'n str>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(8).map(quoted).collect();
+    shown.extend(names.next().map(|_| "…".to_owned()));
+    shown.join(", ")
+}
+
+impl<'t> Checker<'t, '_> {
+    pub(super) fn error(&mut self, mistake: Mistake) -> Ty {
+        if !self.has_given_up {
+            self.mistakes.add(mistake);
+        }
+        self.has_given_up |= self.mistakes.is_full();
+        Ty::ERROR
+    }
+
+    /// Reports a mistake, and gives something to stand where the expression was.
+    pub(super) fn wrong(&mut self, mistake: Mistake) -> (Expr, Ty) {
+        (Expr::unit(mistake.0.span.unwrap_or_default()), self.error(mistake))
+    }
+
+    pub(super) fn give_up(&mut self, limit: Mistake) {
+        self.error(limit);
+        self.has_given_up = true;
+    }
+
+    /// Goes one level down, or gives `None` once there is no point in going on.
+    pub(super) fn descend<T>(&mut self, at: Span, check: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        match self.budget.spend(1) {
+            Err(limit) => self.give_up(limit.at(at)),
+            Ok(()) if self.depth >= MAX_DEPTH => self.give_up(too_deep().at(at)),
+            Ok(()) => {}
+        }
+        (!self.has_given_up).then(|| {
+            self.depth += 1;
+            let result = check(self);
+            self.depth -= 1;
+            result
+        })
+    }
+
+    /// Checks an item that the one at hand needs.
+    pub(super) fn within<T>(&mut self, body: Body<'t>, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.outer.push(std::mem::replace(&mut self.body, body));
+        let result = check(self);
+        self.body = self.outer.pop().unwrap_or_default();
+        result
+    }
+
+    pub(super) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        let mark = self.body.declared.len();
+        let result = check(self);
+        let Body { declared, variables, .. } = &mut self.body;
+        for name in declared.drain(mark..) {
+            variables.get_mut(name).and_then(Vec::pop);
+        }
+        result
+    }
+
+    pub(super) fn new_slot(&mut self) -> Slot {
+        self.body.slots += 1;
+        self.body.slots - 1
+    }
+
+    pub(super) fn declare(&mut self, name: &'t str, variable: Variable) {
+        self.body.variables.entry(name).or_default().push(variable);
+        self.body.declared.push(name);
+    }
+
+    pub(super) fn variable(&self, name: &str) -> Option<Variable> {
+        self.body.variables.get(name)?.last().copied()
+    }
+
+    pub(super) fn unknown_integer(&mut self) -> Ty {
+        let ty = self.types.unknown(Clue::Integer);
+        self.body.integers.push(ty);
+        ty
+    }
+
+    /// A type that the rest of the function has to settle.
+    pub(super) fn unknown(&mut self, at: Span, help: &'static str) -> Ty {
+        let ty = self.types.unknown(Clue::None);
+        self.later(Duty::Known(help), ty, at);
+        ty
+    }
+
+    pub(super) fn compose(&mut self, form: Form, at: Span) -> Ty {
+        let ty = self.types.add(form);
+        self.later(Duty::Shallow, ty, at);
+        ty
+    }
+
+    pub(super) fn later(&mut self, duty: Duty, ty: Ty, at: Span) {
+        self.body.duties.push((duty, ty, at));
+    }
+
+    /// Lets the typed tree ask what `ty` turned out to be.
+    pub(super) fn record(&mut self, ty: Ty) -> Inferred {
+        self.body.inferred.push(ty);
+        Inferred(self.body.inferred.len() as u32 - 1)
+    }
+
+    pub(super) fn members_of(&mut self, ty: Ty) -> Option<Rc<Members<'t>>> {
+        let Form::Defined(index) = self.types.form(ty) else { return None };
+        self.members[index].clone()
+    }
+
+    pub(super) fn is_error(&mut self, ty: Ty) -> bool {
+        matches!(self.types.form(ty), Form::Error)
+    }
+
+    /// Reports it unless `found` can be `expected`.
+    pub(super) fn demand(&mut self, expected: Ty, found: Ty, at: Span) {
+        if self.types.unify(expected, found) {
+            return;
+        }
+        let (wanted, actual) = (self.describe(expected), self.describe(found));
+        let mistake = Mistake::new(at, format!("expected {wanted}, found {actual}"));
+        let help = match (self.types.form(expected), self.types.form(found)) {
+            (Form::Int(ty), Form::Int(_) | Form::Bool) => {
+                Some(format!("convert it with `as {ty}`"))
+            }
+            (Form::Bool, Form::Int(_) | Form::Unknown(_)) => {
+                Some("compare it, as in `n != 0`".into())
+            }
+            (Form::Option(_), Form::Option(_)) => None,
+            (Form::Option(_), _) => Some("wrap it in `Some(…)`".into()),
+            (_, Form::Option(_)) => {
+                Some("take the value out with `match` or `.unwrap_or(…)`".into())
+            }
+            (Form::Tuple(none), _) if none.is_empty() => Some(
+                "nothing takes this value; end it with `;`, or declare a result with `->`".into(),
+            ),
+            _ => None,
+        };
+        self.error(help.into_iter().fold(mistake, Mistake::help));
+    }
+
+    /// A type in backticks, or in words if it is not known yet.
+    pub(super) fn describe(&mut self, ty: Ty) -> String {
+        if let Form::Unknown(Clue::Integer) = self.types.form(ty) {
+            return "an integer".into();
+        }
+        let mut text = String::new();
+        self.spell(ty, &mut text);
+        quoted(&text)
+    }
+
+    fn spell(&mut self, ty: Ty, text: &mut String) {
+        if text.len() > 80 {
+            return;
+        }
+        let form = self.types.form(ty);
+        let (open, separator, close) = match &form {
+            Form::Tuple(fields) => ("(", ", ", if fields.len() == 1 { ",)" } else { ")" }),
+            Form::Array(..) => ("[", "; ", "]"),
+            Form::Option(_) => ("Option<", "", ">"),
+            Form::Length(len) => return text.push_str(&len.to_string()),
+            Form::Bool => ("bool", "", ""),
+            Form::Int(ty) => (ty.name(), "", ""),
+            Form::Defined(index) => (self.program.types[*index].name.text, "", ""),
+            Form::Generic(index) => {
+                (*self.body.generics.get(*index as usize).unwrap_or(&"N"), "", "")
+            }
+            Form::Unknown(Clue::Integer) => ("{integer}", "", ""),
+            Form::Unknown(_) | Form::Error | Form::Same(_) => ("_", "", ""),
+        };
+        text.push_str(open);
+        for (index, part) in form.parts().take(40).enumerate() {
+            text.push_str(if index > 0 { separator } else { "" });
+            self.spell(part, text);
+        }
+        text.push_str(close);
+    }
+
+    /// The position of a field or a variant.
+    pub(super) fn member(&mut self, ty: Ty, members: &Members<'_>, name: Name<'_>) -> Option<u32> {
+        let found = members.positions.get(name.text).copied();
+        if found.is_none() && !self.has_given_up {
+            let (owner, kind) =
+                (self.describe(ty), if members.is_enum { "variant" } else { "field" });
+            let names = || members.names.iter().copied();
+            let help = nearest(name.text, names()).unwrap_or(format!("it has {}", listed(names())));
+            let message = format!("{owner} has no {kind} {}", quoted(name.text));
+            self.error(Mistake::new(name.span, message).help(help));
+        }
+        found
+    }
+}

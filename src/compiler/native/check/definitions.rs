@@ -1,0 +1,223 @@
+//! Types as they are written, and the definitions that they name.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::checker::{Body, Checker, Lazy, Members, nearest};
+use super::types::{Form, Ty};
+use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::Number;
+use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, Shape, TypeKind};
+use crate::support::text::quoted;
+use crate::value::IntType;
+
+pub(super) fn too_deep_a_type(at: Span) -> Mistake {
+    let message = format!("this type is nested deeper than the limit of {MAX_TYPE_DEPTH} levels");
+    Mistake::limit(message, "flatten it").at(at)
+}
+
+pub(super) fn defined_twice(name: Name<'_>) -> Mistake {
+    Mistake::new(name.span, format!("{} is defined twice", quoted(name.text))).help("rename one")
+}
+
+/// What to write for one of Rust's types that the language lacks.
+fn substitute(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "Vec" | "VecDeque" | "HashMap" | "HashSet" | "BTreeMap" | "BTreeSet" => {
+            "a circuit has a fixed size; use an array such as `[u32; 16]`, with a count beside it"
+        }
+        "String" | "str" => "use an array of bytes such as `[u8; 32]`, and `b\"text\"` for one",
+        "char" => "use `u8`, and `b'a'` for one",
+        "f32" | "f64" => "scale to whole numbers, such as cents",
+        "isize" => "use `i32`",
+        "Box" | "Rc" | "Arc" => "hold the value itself",
+        "Result" => "use `Option`, or an enum of your own",
+        _ => return None,
+    })
+}
+
+impl<'t> Checker<'t, '_> {
+    pub(super) fn resolve(&mut self, ty: &'t tree::Type<'t>) -> Ty {
+        let resolve = |this: &mut Self| match &ty.kind {
+            TypeKind::Named(name, arguments) => this.named_type(*name, arguments, false),
+            TypeKind::Tuple(fields) => {
+                let fields = fields.iter().map(|field| this.resolve(field)).collect();
+                this.compose(Form::Tuple(fields), ty.span)
+            }
+            TypeKind::Array(element, len) => {
+                let form = Form::Array(this.resolve(element), this.length(len));
+                this.compose(form, ty.span)
+            }
+            TypeKind::Inferred => this.placeholder(ty.span),
+            TypeKind::Value(_) => {
+                this.error(Mistake::new(ty.span, "expected a type, found a value"))
+            }
+        };
+        self.descend(ty.span, resolve).unwrap_or(Ty::ERROR)
+    }
+
+    fn placeholder(&mut self, at: Span) -> Ty {
+        match self.body.result {
+            Some(_) => self.unknown(at, "write it out"),
+            None => self
+                .error(Mistake::new(at, "only a function's body can use `_`").help("write it out")),
+        }
+    }
+
+    /// In a path such as `Option::None`, the arguments `may_be_left_out`.
+    pub(super) fn named_type(
+        &mut self,
+        name: Name<'t>,
+        arguments: &'t [tree::Type<'t>],
+        may_be_left_out: bool,
+    ) -> Ty {
+        let ty = match (self.type_names.get(name.text), IntType::from_name(name.text)) {
+            (Some(&index), _) => self.definition(index, name.span),
+            (None, Some(ty)) => {
+                self.is_beyond_0_1 |= ty.bits() > 64;
+                Ty::int(ty)
+            }
+            _ if name.text == "bool" => Ty::BOOL,
+            _ if name.text == "Option" => {
+                return self.option(name.span, arguments, may_be_left_out);
+            }
+            _ => return self.unknown_type(name),
+        };
+        match arguments.first() {
+            Some(first) => self
+                .error(Mistake::new(first.span, format!("{} is not generic", quoted(name.text)))),
+            None => ty,
+        }
+    }
+
+    pub(super) fn option(
+        &mut self,
+        at: Span,
+        arguments: &'t [tree::Type<'t>],
+        may_be_left_out: bool,
+    ) -> Ty {
+        self.is_beyond_0_1 = true;
+        let inner = match arguments {
+            [inner] => self.resolve(inner),
+            [] if may_be_left_out => self.unknown(at, "say what it may hold, as in `None::<u32>`"),
+            _ => {
+                self.error(Mistake::new(at, "`Option` takes one type").help("write `Option<u32>`"))
+            }
+        };
+        self.compose(Form::Option(inner), at)
+    }
+
+    fn unknown_type(&mut self, name: Name<'t>) -> Ty {
+        let shown = quoted(name.text);
+        if let Some(instead) = substitute(name.text) {
+            let message = format!("{shown} is not part of this language");
+            return self.error(Mistake::new(name.span, message).help(instead));
+        }
+        let own = self.program.types.iter().map(|definition| definition.name.text);
+        let known = own.chain(IntType::ALL.map(IntType::name)).chain(["bool", "Option"]);
+        let help = match name.text.starts_with("PARTY_") {
+            true => "constants that a party supplies are not supported; write the number".into(),
+            false => nearest(name.text, known).unwrap_or(
+                "use `bool`, an integer such as `u32`, or a struct or enum of your own".into(),
+            ),
+        };
+        self.error(Mistake::new(name.span, format!("there is no type {shown}")).help(help))
+    }
+
+    pub(super) fn definition(&mut self, index: usize, used_at: Span) -> Ty {
+        let definition = &self.program.types[index];
+        match self.definitions[index] {
+            Lazy::Done(ty) => return ty,
+            Lazy::Waiting => self.definitions[index] = Lazy::UnderWay,
+            Lazy::UnderWay => {
+                let message = format!("the type {} contains itself", quoted(definition.name.text));
+                let help = "a value has a fixed size; keep the items in an array, and refer to them by index";
+                return self.error(Mistake::new(used_at, message).help(help));
+            }
+        }
+        let ty = self.within(Body::default(), |this| match &definition.shape {
+            Shape::Alias(ty) => this.resolve_finished(ty),
+            Shape::Struct(fields) => {
+                let fields =
+                    fields.iter().map(|(name, ty)| (*name, Some(std::slice::from_ref(ty))));
+                this.define(index, false, fields)
+            }
+            Shape::Enum(variants) => this.define(
+                index,
+                true,
+                variants.iter().map(|(name, types)| (*name, types.as_deref())),
+            ),
+        });
+        self.definitions[index] = Lazy::Done(ty);
+        ty
+    }
+
+    /// A type outside any body, where nothing is left to infer.
+    pub(super) fn resolve_finished(&mut self, written: &'t tree::Type<'t>) -> Ty {
+        let ty = self.resolve(written);
+        self.types.depth(ty).map_or_else(|| self.error(too_deep_a_type(written.span)), |_| ty)
+    }
+
+    fn define(
+        &mut self,
+        index: usize,
+        is_enum: bool,
+        all: impl Iterator<Item = (Name<'t>, Option<&'t [tree::Type<'t>]>)>,
+    ) -> Ty {
+        let (names, positions, types) = (Vec::new(), HashMap::default(), Vec::new());
+        let (mut members, mut deepest) = (Members { is_enum, names, positions, types }, 0);
+        for (position, (name, written)) in (0..).zip(all) {
+            if members.positions.insert(name.text, position).is_some() {
+                self.error(defined_twice(name));
+            }
+            let types: Option<Rc<[Ty]>> =
+                written.map(|all| all.iter().map(|ty| self.resolve_finished(ty)).collect());
+            for ty in types.as_deref().unwrap_or_default() {
+                deepest = deepest.max(self.types.depth(*ty).unwrap_or(0));
+            }
+            members.names.push(name.text);
+            members.types.push(types);
+        }
+        if deepest >= MAX_TYPE_DEPTH {
+            return self.error(too_deep_a_type(self.program.types[index].name.span));
+        }
+        self.members[index] = Some(Rc::new(members));
+        self.types.add_defined(index, deepest + 1)
+    }
+
+    pub(super) fn generic(&mut self, name: &str) -> Option<Ty> {
+        let index = self.body.generics.iter().position(|generic| *generic == name)?;
+        Some(self.types.add(Form::Generic(index as u32)))
+    }
+
+    /// An array's length.
+    pub(super) fn length(&mut self, len: &'t tree::Expr<'t>) -> Ty {
+        match &len.kind {
+            ExprKind::Blank => return self.placeholder(len.span),
+            ExprKind::Block(none, Some(inner)) if none.is_empty() => return self.length(inner),
+            ExprKind::Path(path) if let Path { owner: None, name, .. } = &**path => {
+                return self.named_length(*name);
+            }
+            _ => {}
+        }
+        let number = self.constant_number(len, Some(IntType::Usize));
+        self.known_length(number, len.span)
+    }
+
+    pub(super) fn named_length(&mut self, name: Name<'t>) -> Ty {
+        self.generic(name.text).unwrap_or_else(|| {
+            let number = self.named_number(name, Ty::int(IntType::Usize));
+            self.known_length(number, name.span)
+        })
+    }
+
+    pub(super) fn known_length(&mut self, number: Option<Number>, at: Span) -> Ty {
+        match number {
+            Some(len) if len > MAX_ITEMS as i128 => self.error(too_many_items().at(at)),
+            Some(len) => self.types.add(Form::Length(len.as_u32())),
+            None => Ty::ERROR,
+        }
+    }
+}

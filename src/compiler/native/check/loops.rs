@@ -1,0 +1,148 @@
+//! `for`, what it loops over, and `break` and `continue`.
+
+use super::checker::{Checker, EnclosingLoop};
+use super::expressions::Typed;
+use super::types::{Form, Ty};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
+use crate::compiler::native::typed::{Expr, Items, Kind, Loop};
+use crate::support::text::quoted;
+use crate::value::IntType;
+
+impl<'t> Checker<'t, '_> {
+    pub(super) fn for_loop(&mut self, each: &'t tree::Loop<'t>, span: Span) -> Expr {
+        let (items, ty) = self.join(&each.items).unwrap_or_else(|| self.items(&each.items));
+        let (first_slot, diverges) = (self.body.slots, self.body.diverges);
+        let label = each.label.map(|label| label.text);
+        self.body.loops.push(EnclosingLoop { label, may_end_early: false });
+        let (pattern, (body, value)) = self.scoped(|this| {
+            (
+                this.certain_pattern(&each.pattern, ty, "match it within the loop"),
+                this.infer(&each.body),
+            )
+        });
+        if !self.types.unify(value, Ty::UNIT) {
+            let at =
+                if let ExprKind::Block(_, Some(tail)) = &each.body.kind { tail.span } else { span };
+            let warning = Mistake::new(at, "a loop drops this value, and Rust would refuse it");
+            self.warnings.add(warning.help("assign it to something, or end it with `;`"));
+        }
+        self.body.diverges = diverges;
+        let may_end_early = self.body.loops.pop().is_some_and(|own| own.may_end_early);
+        let each_loop = Loop { pattern, items, body, first_slot, may_end_early };
+        Expr { kind: Kind::For(Box::new(each_loop)), span: each.items.span }
+    }
+
+    /// What a loop goes over, and the type of one item.
+    fn items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {
+        let missing = || (Items::Array(Expr::unit(items.span)), Ty::ERROR);
+        self.descend(items.span, |this| this.items_here(items)).unwrap_or_else(missing)
+    }
+
+    fn items_here(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {
+        let (receiver, name, arguments) = match &items.kind {
+            ExprKind::Group(inner) | ExprKind::Borrow(inner) => return self.items(inner),
+            ExprKind::Range { start, end, is_inclusive } => {
+                let (start, ty) = self.infer(start);
+                let (end, ty) = (self.expect(end, ty), self.demand_integer(ty, false, items.span));
+                return (Items::Range { start, end, is_inclusive: *is_inclusive }, ty);
+            }
+            ExprKind::Method(receiver, name, arguments) => (receiver, name.text, &arguments[..]),
+            _ => return self.array_items(items),
+        };
+        let pair = |this: &mut Self, a, b| this.compose(Form::Tuple([a, b].into()), items.span);
+        let count = Ty::int(IntType::Usize);
+        match (name, arguments) {
+            ("iter" | "into_iter" | "copied" | "cloned", []) => self.items(receiver),
+            ("rev", []) => {
+                let (inner, ty) = self.items(receiver);
+                (Items::Reverse(Box::new(inner)), ty)
+            }
+            ("enumerate", []) => {
+                let (inner, ty) = self.items(receiver);
+                (Items::Enumerate(Box::new(inner)), pair(self, count, ty))
+            }
+            ("step_by", [step]) => {
+                let (inner, ty) = self.items(receiver);
+                (Items::StepBy(Box::new(inner), self.expect(step, count)), ty)
+            }
+            ("zip", [other]) => {
+                let ((first, a), (second, b)) = (self.items(receiver), self.items(other));
+                (Items::Zip(Box::new(first), Box::new(second)), pair(self, a, b))
+            }
+            _ => self.array_items(items),
+        }
+    }
+
+    fn array_items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {
+        let (array, element) = self.array_of(items);
+        (Items::Array(array), element)
+    }
+
+    fn array_of(&mut self, items: &'t tree::Expr<'t>) -> (Expr, Ty) {
+        let (array, ty) = self.infer(items);
+        let help = "loop over an array, or a range such as `0..10`";
+        match self.types.form(ty) {
+            Form::Array(element, _) => (array, element),
+            _ => (
+                array,
+                self.lacking(ty, items.span, "has no items to loop over", Some(help.into())),
+            ),
+        }
+    }
+
+    /// Garble's `join(a, b)`, unless that is not what this is.
+    fn join(&mut self, items: &'t tree::Expr<'t>) -> Option<(Items, Ty)> {
+        let ExprKind::Call(path, tables) = &items.kind else { return None };
+        if path.owner.is_some() || path.name.text != "join" || self.items.contains_key("join") {
+            return None;
+        }
+        self.is_beyond_0_1 = true;
+        let [first, second] = &tables[..] else {
+            let mistake = Mistake::new(items.span, "`join` takes two arrays of tuples");
+            let (nothing, ty) = self.wrong(mistake.help("write `join(a, b)`"));
+            return Some((Items::Array(nothing), ty));
+        };
+        let [(first, left, key), (second, right, other_key)] = [first, second].map(|table| {
+            let (array, row) = self.array_of(table);
+            let key = match self.types.form(row) {
+                Form::Tuple(fields) if !fields.is_empty() => fields[0],
+                _ => {
+                    let help = "a row is a tuple whose first field is its key".into();
+                    self.lacking(row, table.span, "is no row for `join`", Some(help))
+                }
+            };
+            (array, row, key)
+        });
+        self.demand(key, other_key, second.span);
+        Some((
+            Items::Join(first, second),
+            self.compose(Form::Tuple([left, right].into()), items.span),
+        ))
+    }
+
+    pub(super) fn leave_round(
+        &mut self,
+        label: Option<Name<'t>>,
+        ends_loop: bool,
+        span: Span,
+    ) -> Typed {
+        let is_meant =
+            |each: &EnclosingLoop<'_>| label.is_none_or(|label| each.label == Some(label.text));
+        let Some(target) = self.body.loops.iter().rposition(is_meant) else {
+            let mistake = match label {
+                Some(label) => Mistake::new(
+                    label.span,
+                    format!("no loop here is labelled {}", quoted(label.text)),
+                )
+                .help("put the label before its loop, as in `'rows: for …`"),
+                None => Mistake::new(span, "this is outside any loop")
+                    .help("`return` leaves a function"),
+            };
+            return self.wrong(mistake);
+        };
+        let ended = &mut self.body.loops[target + usize::from(!ends_loop)..];
+        ended.iter_mut().for_each(|each| each.may_end_early = true);
+        self.diverge(if ends_loop { Kind::Break(target) } else { Kind::Continue(target) }, span)
+    }
+}

@@ -1,0 +1,176 @@
+//! The types of the built-in methods.
+
+use super::checker::{Checker, nearest};
+use super::expressions::Typed;
+use super::operators::ungrouped;
+use super::types::{Clue, Form, Ty};
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
+use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
+use crate::support::text::quoted;
+use crate::value::IntType;
+
+type Table = &'static [(&'static str, Method)];
+
+const OF_EVERY_TYPE: Table =
+    &[("min", Method::Min), ("max", Method::Max), ("clamp", Method::Clamp)];
+
+const OF_INTEGERS: Table = &[
+    ("abs", Method::Abs),
+    ("abs_diff", Method::AbsDiff),
+    ("pow", Method::Pow),
+    ("count_ones", Method::CountOnes),
+    ("leading_zeros", Method::LeadingZeros),
+    ("trailing_zeros", Method::TrailingZeros),
+    ("rotate_left", Method::Rotate { is_left: true }),
+    ("rotate_right", Method::Rotate { is_left: false }),
+    ("to_be_bytes", Method::ToBytes { is_big_endian: true }),
+    ("to_le_bytes", Method::ToBytes { is_big_endian: false }),
+    ("wrapping_add", Method::Arithmetic(Operator::Add, OnOverflow::Wrap)),
+    ("wrapping_sub", Method::Arithmetic(Operator::Subtract, OnOverflow::Wrap)),
+    ("wrapping_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::Wrap)),
+    ("saturating_add", Method::Arithmetic(Operator::Add, OnOverflow::Saturate)),
+    ("saturating_sub", Method::Arithmetic(Operator::Subtract, OnOverflow::Saturate)),
+    ("saturating_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::Saturate)),
+    ("checked_add", Method::Arithmetic(Operator::Add, OnOverflow::GiveNone)),
+    ("checked_sub", Method::Arithmetic(Operator::Subtract, OnOverflow::GiveNone)),
+    ("checked_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::GiveNone)),
+];
+
+const OF_ARRAYS: Table =
+    &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
+
+const OF_OPTIONS: Table = &[
+    ("is_some", Method::IsSome),
+    ("is_none", Method::IsNone),
+    ("unwrap", Method::Unwrap),
+    ("unwrap_or", Method::UnwrapOr),
+];
+
+/// What to write for one of Rust's methods that the language lacks.
+fn substitute(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "iter" | "into_iter" | "rev" | "enumerate" | "zip" | "step_by" => {
+            "this works only after `for … in`; write a loop for what comes of it"
+        }
+        "map" | "filter" | "fold" | "sum" | "product" | "count" | "any" | "all" | "find"
+        | "position" | "collect" | "for_each" | "iter_mut" | "take" | "skip" | "windows"
+        | "chunks" => "write a `for` loop, with a `let mut` for its result",
+        "push" | "pop" | "insert" | "remove" => {
+            "an array has a fixed length; keep a count beside it"
+        }
+        "clone" | "copied" | "cloned" | "to_owned" => "leave it out: every value is copied",
+        "into" | "try_into" => "convert with `as`",
+        "swap" => "write `(a[i], a[j]) = (a[j], a[i]);`",
+        "get" => "write `if i < a.len() { Some(a[i]) } else { None }`",
+        "expect" => "write `.unwrap()`",
+        "sort_unstable" => "write `.sort()`",
+        _ => return None,
+    })
+}
+
+impl<'t> Checker<'t, '_> {
+    pub(super) fn method(
+        &mut self,
+        receiver: &'t tree::Expr<'t>,
+        name: Name<'t>,
+        arguments: &'t [tree::Expr<'t>],
+    ) -> Typed {
+        let span = name.span;
+        if let (ExprKind::Range { start, end, is_inclusive }, "contains") =
+            (&ungrouped(receiver).kind, name.text)
+        {
+            let (start, ty) = self.infer(start);
+            let mut all = vec![start, self.expect(end, ty)];
+            all.extend(self.arguments(name, arguments, &[ty]));
+            let method = Method::InRange { is_inclusive: *is_inclusive };
+            return (Expr { kind: Kind::Method(method, self.record(ty), all), span }, Ty::BOOL);
+        }
+
+        let (place, own) = self.place(receiver);
+        let form = self.types.form(own);
+        if let (Form::Array(..), "sort") = (&form, name.text) {
+            self.demand_mutable(receiver);
+            self.arguments(name, arguments, &[]);
+            return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
+        }
+        let Some(method) = self.find_method(own, &form, name) else {
+            arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
+            return (Expr::unit(span), Ty::ERROR);
+        };
+        let (parameters, result) = self.method_types(method, own, &form, name);
+        let mut all = vec![Expr { kind: Kind::Read(place), span: receiver.span }];
+        all.extend(self.arguments(name, arguments, &parameters));
+        (Expr { kind: Kind::Method(method, self.record(own), all), span }, result)
+    }
+
+    fn find_method(&mut self, own: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
+        let table = match form {
+            Form::Int(_) | Form::Unknown(Clue::Integer) => OF_INTEGERS,
+            Form::Array(..) => OF_ARRAYS,
+            Form::Option(_) => OF_OPTIONS,
+            _ => &[],
+        };
+        let known = || table.iter().chain(OF_EVERY_TYPE);
+        let found = known().find(|(known, _)| *known == name.text).map(|(_, method)| *method);
+        let help = match (found, form) {
+            (_, Form::Error | Form::Unknown(Clue::None | Clue::Never)) => None,
+            (Some(Method::Min | Method::Max | Method::Clamp), _) => return found,
+            (Some(_), Form::Unknown(_)) => {
+                let message =
+                    format!("{} has to know which integer type this is", quoted(name.text));
+                let help = "give the number a suffix, as in `2u32`, or its variable a type";
+                self.error(Mistake::new(name.span, message).help(help));
+                return None;
+            }
+            (Some(Method::Abs), Form::Int(ty)) if !ty.is_signed() => {
+                Some("it is never negative; for a distance, write `a.abs_diff(b)`".into())
+            }
+            (Some(_), _) => return found,
+            (None, _) if self.items.contains_key(name.text) => {
+                Some(format!("call the function as {}", quoted(&format!("{}(…)", name.text))))
+            }
+            (None, _) => substitute(name.text).map(String::from).or_else(|| {
+                let names = || known().map(|(known, _)| *known);
+                let all = || format!("it has {}", names().collect::<Vec<_>>().join(", "));
+                Some(nearest(name.text, names()).unwrap_or_else(all))
+            }),
+        };
+        self.lacking(own, name.span, &format!("has no method {}", quoted(name.text)), help);
+        None
+    }
+
+    /// The types of the arguments and of the result.
+    fn method_types(
+        &mut self,
+        method: Method,
+        own: Ty,
+        form: &Form,
+        name: Name<'_>,
+    ) -> (Vec<Ty>, Ty) {
+        let (count, inner) = (Ty::int(IntType::U32), form.parts().next().unwrap_or(own));
+        let integer = if let Form::Int(ty) = form { *ty } else { IntType::I32 };
+        match method {
+            Method::Arithmetic(_, OnOverflow::GiveNone) => {
+                (vec![own], self.compose(Form::Option(own), name.span))
+            }
+            Method::Arithmetic(..) | Method::Min | Method::Max => (vec![own], own),
+            Method::Clamp => (vec![own, own], own),
+            Method::Abs => (Vec::new(), own),
+            Method::AbsDiff => {
+                let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
+                (vec![own], unsigned.map_or(own, Ty::int))
+            }
+            Method::Pow | Method::Rotate { .. } => (vec![count], own),
+            Method::CountOnes | Method::LeadingZeros | Method::TrailingZeros => (Vec::new(), count),
+            Method::ToBytes { .. } | Method::FromBytes { .. } => {
+                (Vec::new(), self.types.array(Ty::int(IntType::U8), integer.bits() as usize / 8))
+            }
+            Method::Len => (Vec::new(), Ty::int(IntType::Usize)),
+            Method::IsEmpty | Method::IsSome | Method::IsNone => (Vec::new(), Ty::BOOL),
+            Method::Contains | Method::InRange { .. } => (vec![inner], Ty::BOOL),
+            Method::Unwrap => (Vec::new(), inner),
+            Method::UnwrapOr => (vec![inner], inner),
+        }
+    }
+}

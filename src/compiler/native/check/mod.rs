@@ -1,0 +1,22 @@
+//! Resolves names and infers types, by Rust's rules.
+//!
+//! A mistake gives the type [`Ty::ERROR`](types::Ty::ERROR), which agrees with every other, so the
+//! check goes on without echoes. Items are checked when first needed, since a length in a type may
+//! be a constant that calls a function.
+
+mod assignments;
+mod calls;
+mod checker;
+mod control;
+mod coverage;
+mod definitions;
+mod entry;
+mod expressions;
+mod functions;
+mod loops;
+mod methods;
+mod operators;
+mod patterns;
+mod types;
+
+pub(super) use self::entry::{Checked, check};

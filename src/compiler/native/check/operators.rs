@@ -1,0 +1,166 @@
+//! Unary and binary operators, and casts.
+
+use super::checker::{Checker, Duty};
+use super::expressions::Typed;
+use super::types::{Clue, Form, Ty};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::Number;
+use crate::compiler::native::syntax::tree::{self, ExprKind, Operator};
+use crate::compiler::native::typed::{Expr, Kind, Link};
+use crate::value::IntType;
+
+pub(super) fn ungrouped<'t>(mut expr: &'t tree::Expr<'t>) -> &'t tree::Expr<'t> {
+    while let ExprKind::Group(inner) = &expr.kind {
+        expr = inner;
+    }
+    expr
+}
+
+/// In `5_000_000_000 as u64` the literal takes the cast's type. In `(1 << 40) as u64` none does.
+fn is_bare_number(expr: &tree::Expr<'_>) -> bool {
+    match &expr.kind {
+        ExprKind::Number(_, suffix) => suffix.is_none(),
+        ExprKind::Group(inner)
+        | ExprKind::Negate(inner)
+        | ExprKind::Not(inner)
+        | ExprKind::Block(_, Some(inner)) => is_bare_number(inner),
+        _ => false,
+    }
+}
+
+impl<'t> Checker<'t, '_> {
+    /// Reports it unless `ty` is an integer, or a `bool` where that will do.
+    pub(super) fn demand_integer(&mut self, ty: Ty, takes_bool: bool, at: Span) -> Ty {
+        let help = match self.types.form(ty) {
+            Form::Int(_) | Form::Error | Form::Unknown(Clue::Integer) => return ty,
+            Form::Bool if takes_bool => return ty,
+            Form::Unknown(_) => {
+                let integer = self.unknown_integer();
+                self.types.unify(ty, integer);
+                return ty;
+            }
+            Form::Bool => "convert it first, as in `flag as u32`",
+            Form::Option(_) => "take the value out with `match` or `.unwrap_or(…)`",
+            _ => "apply it to each part on its own",
+        };
+        let message = format!("this takes integers, but is given {}", self.describe(ty));
+        self.error(Mistake::new(at, message).help(help))
+    }
+
+    pub(super) fn negation(&mut self, operand: &'t tree::Expr<'t>, span: Span) -> Typed {
+        let (expr, ty) = match ungrouped(operand).kind {
+            ExprKind::Number(number, suffix) => self.literal(-Number::from(number), suffix, span),
+            _ => {
+                let sign = Span { end: span.start + 1, ..span };
+                let (operand, ty) = self.infer(operand);
+                let ty = self.demand_integer(ty, false, sign);
+                (Expr { kind: Kind::Negate(Box::new(operand), self.record(ty)), span: sign }, ty)
+            }
+        };
+        self.later(Duty::HasSign, ty, span);
+        (expr, ty)
+    }
+
+    pub(super) fn inversion(&mut self, operand: &'t tree::Expr<'t>, span: Span) -> Typed {
+        let (operand, mut ty) = self.infer(operand);
+        // `!return` may be a `bool` as well as a number.
+        if !matches!(self.types.form(ty), Form::Unknown(Clue::Never)) {
+            ty = self.demand_integer(ty, true, span);
+        }
+        (Expr { kind: Kind::Not(Box::new(operand), self.record(ty)), span }, ty)
+    }
+
+    pub(super) fn chain(
+        &mut self,
+        first: &'t tree::Expr<'t>,
+        links: &'t [tree::Link<'t>],
+        span: Span,
+    ) -> Typed {
+        let (first, mut ty) = self.infer(first);
+        let link = |link: &'t tree::Link<'t>| {
+            let checked;
+            (checked, ty) = self.link(ty, link.operator, link.at, &link.operand);
+            checked
+        };
+        let links = links.iter().map(link).collect();
+        (Expr { kind: Kind::Chain(Box::new(first), links), span }, ty)
+    }
+
+    /// Gives the type of the result too.
+    pub(super) fn link(
+        &mut self,
+        mut left: Ty,
+        operator: Operator,
+        at: Span,
+        right: &'t tree::Expr<'t>,
+    ) -> (Link, Ty) {
+        let takes_bool = matches!(operator, Operator::And | Operator::Or | Operator::Xor);
+        let operand = if matches!(operator, Operator::ShiftLeft | Operator::ShiftRight) {
+            let (operand, ty) = self.infer(right);
+            self.demand_integer(ty, false, right.span);
+            self.is_beyond_0_1 |= !matches!(self.types.form(ty), Form::Int(IntType::U8));
+            operand
+        } else {
+            if !operator.is_comparison() && !matches!(self.types.form(left), Form::Unknown(_)) {
+                left = self.demand_integer(left, takes_bool, at);
+            }
+            self.expect(right, left)
+        };
+        self.is_beyond_0_1 |=
+            operator.is_ordering() && !matches!(self.types.form(left), Form::Int(_));
+        let result = match operator.is_comparison() {
+            true => Ty::BOOL,
+            false => self.demand_integer(left, takes_bool, at),
+        };
+        (Link { operator, ty: self.record(left), at, operand }, result)
+    }
+
+    /// Only the first operand is sure to run.
+    pub(super) fn logic(
+        &mut self,
+        is_and: bool,
+        operands: &'t [tree::Expr<'t>],
+        span: Span,
+        check: impl Fn(&mut Self, &'t tree::Expr<'t>) -> Expr,
+    ) -> Expr {
+        let mut diverges = None;
+        let operand = |operand| {
+            let operand = check(self, operand);
+            self.body.diverges = *diverges.get_or_insert(self.body.diverges);
+            operand
+        };
+        Expr {
+            kind: Kind::Logic { is_and, operands: operands.iter().map(operand).collect() },
+            span,
+        }
+    }
+
+    pub(super) fn cast(
+        &mut self,
+        operand: &'t tree::Expr<'t>,
+        to: &'t tree::Type<'t>,
+        span: Span,
+    ) -> Typed {
+        let target = self.resolve(to);
+        let integer = match self.types.form(target) {
+            Form::Int(ty) => Some(ty),
+            Form::Bool => None,
+            form => {
+                let (operand, ty) = self.infer(operand);
+                if matches!(form, Form::Unknown(_)) || !self.types.unify(ty, target) {
+                    let message = format!("nothing can be cast to {}", self.describe(target));
+                    let help = "`as` gives an integer type or `bool`; for an enum, write a `match`";
+                    return self.wrong(Mistake::new(to.span, message).help(help));
+                }
+                self.is_beyond_0_1 = true;
+                return (operand, target);
+            }
+        };
+        let (checked, ty) = self.infer(operand);
+        if integer.is_some() && is_bare_number(operand) {
+            self.types.unify(ty, target);
+        }
+        self.later(Duty::Castable { to_integer: integer.is_some() }, ty, operand.span);
+        (Expr { kind: Kind::Cast(Box::new(checked), integer), span }, target)
+    }
+}

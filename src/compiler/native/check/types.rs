@@ -1,0 +1,208 @@
+//! Types, some of them still unknown, and their unification.
+
+use std::rc::Rc;
+
+use crate::compiler::native::budget::{Budget, MAX_TYPE_DEPTH};
+use crate::value::IntType;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Ty(u32);
+
+impl Ty {
+    pub(super) const ERROR: Self = Self(0);
+    pub(super) const BOOL: Self = Self(1);
+    pub(super) const UNIT: Self = Self(2);
+
+    pub(super) fn int(ty: IntType) -> Self {
+        Self(3 + IntType::ALL.iter().take_while(|other| **other != ty).count() as u32)
+    }
+}
+
+/// An array's length is inferred like a type, and so is one here.
+#[derive(Debug, Clone)]
+pub(super) enum Form {
+    Error,
+    Bool,
+    Int(IntType),
+    Tuple(Rc<[Ty]>),
+    /// The element and the length.
+    Array(Ty, Ty),
+    Option(Ty),
+    /// A struct or an enum, by its index among the definitions.
+    Defined(usize),
+    Length(u32),
+    /// A generic constant of the function at hand.
+    Generic(u32),
+    Unknown(Clue),
+    Same(Ty),
+}
+
+/// What is known of an unknown type. When two meet, the greater clue stays.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Clue {
+    None,
+    /// That of `return` or the like, which may stay unknown.
+    Never,
+    /// It is `i32` if nothing says more.
+    Integer,
+}
+
+impl Form {
+    pub(super) fn parts(&self) -> impl Iterator<Item = Ty> {
+        let (many, few): (&[Ty], _) = match self {
+            Self::Tuple(fields) => (fields, [None, None]),
+            Self::Array(element, len) => (&[], [Some(*element), Some(*len)]),
+            Self::Option(inner) => (&[], [Some(*inner), None]),
+            _ => (&[], [None, None]),
+        };
+        many.iter().copied().chain(few.into_iter().flatten())
+    }
+}
+
+struct Entry {
+    form: Form,
+    /// Nothing in it was unknown or generic when it was made.
+    is_fixed: bool,
+    /// 0 until it has been measured.
+    depth: u8,
+}
+
+pub(super) struct Types<'b> {
+    entries: Vec<Entry>,
+    budget: &'b Budget<'b>,
+}
+
+impl<'b> Types<'b> {
+    pub(super) fn new(budget: &'b Budget<'b>) -> Self {
+        let mut types = Self { entries: Vec::new(), budget };
+        let basics = [Form::Error, Form::Bool, Form::Tuple(Rc::new([]))];
+        for form in basics.into_iter().chain(IntType::ALL.map(Form::Int)) {
+            types.add(form);
+        }
+        types
+    }
+
+    pub(super) fn add(&mut self, form: Form) -> Ty {
+        let is_fixed = !matches!(form, Form::Unknown(_) | Form::Generic(_))
+            && form.parts().all(|part| self.is_fixed(part));
+        self.budget.hold(size_of::<Entry>() + form.parts().count() * size_of::<Ty>());
+        self.entries.push(Entry { form, is_fixed, depth: 0 });
+        Ty(self.entries.len() as u32 - 1)
+    }
+
+    /// A definition's depth is that of its deepest field, plus one.
+    pub(super) fn add_defined(&mut self, index: usize, depth: usize) -> Ty {
+        let ty = self.add(Form::Defined(index));
+        self.entries[ty.0 as usize].depth = depth as u8;
+        ty
+    }
+
+    pub(super) fn unknown(&mut self, clue: Clue) -> Ty {
+        self.add(Form::Unknown(clue))
+    }
+
+    pub(super) fn array(&mut self, element: Ty, len: usize) -> Ty {
+        let len = self.add(Form::Length(len as u32));
+        self.add(Form::Array(element, len))
+    }
+
+    fn is_fixed(&mut self, ty: Ty) -> bool {
+        let ty = self.find(ty);
+        self.entries[ty.0 as usize].is_fixed
+    }
+
+    fn find(&mut self, mut ty: Ty) -> Ty {
+        while let Form::Same(next) = self.entries[ty.0 as usize].form {
+            if let Form::Same(after) = self.entries[next.0 as usize].form {
+                self.entries[ty.0 as usize].form = Form::Same(after);
+            }
+            ty = next;
+        }
+        ty
+    }
+
+    /// What the type is so far. This is never [`Form::Same`].
+    pub(super) fn form(&mut self, ty: Ty) -> Form {
+        let ty = self.find(ty);
+        self.entries[ty.0 as usize].form.clone()
+    }
+
+    /// A walk over a type stops at a limit, which is reported when the function ends.
+    fn must_stop(&self, depth: usize) -> bool {
+        depth > 2 * MAX_TYPE_DEPTH || self.budget.spend(2).is_err()
+    }
+
+    /// Makes two types the same, if they can be.
+    pub(super) fn unify(&mut self, a: Ty, b: Ty) -> bool {
+        self.unify_at(a, b, 0)
+    }
+
+    fn unify_at(&mut self, a: Ty, b: Ty, depth: usize) -> bool {
+        let (a, b) = (self.find(a), self.find(b));
+        if a == b || self.must_stop(depth) {
+            return true;
+        }
+        match (self.form(a), self.form(b)) {
+            (Form::Unknown(first), Form::Unknown(second)) if first > second => self.link(b, a),
+            (Form::Unknown(_), Form::Unknown(_) | Form::Error | Form::Int(_)) => self.link(a, b),
+            (Form::Unknown(clue), _) => {
+                clue != Clue::Integer && !self.holds(b, a, depth) && self.link(a, b)
+            }
+            (_, Form::Unknown(_)) => self.unify_at(b, a, depth),
+            (Form::Error, _) | (_, Form::Error) => true,
+            (Form::Length(a), Form::Length(b)) | (Form::Generic(a), Form::Generic(b)) => a == b,
+            (Form::Tuple(a), Form::Tuple(b)) if a.len() != b.len() => false,
+            (a @ Form::Tuple(_), b @ Form::Tuple(_))
+            | (a @ Form::Array(..), b @ Form::Array(..))
+            | (a @ Form::Option(_), b @ Form::Option(_)) => {
+                a.parts().zip(b.parts()).all(|(a, b)| self.unify_at(a, b, depth + 1))
+            }
+            _ => false,
+        }
+    }
+
+    fn link(&mut self, unknown: Ty, to: Ty) -> bool {
+        self.entries[unknown.0 as usize].form = Form::Same(to);
+        true
+    }
+
+    fn holds(&mut self, outer: Ty, unknown: Ty, depth: usize) -> bool {
+        !self.is_fixed(outer)
+            && !self.must_stop(depth)
+            && (self.find(outer) == unknown
+                || self.form(outer).parts().any(|part| self.holds(part, unknown, depth + 1)))
+    }
+
+    /// The type of a callee's parameter or result, with its generic constants filled in.
+    pub(super) fn substitute(&mut self, ty: Ty, generics: &[Ty]) -> Ty {
+        if generics.is_empty() || self.is_fixed(ty) || self.must_stop(0) {
+            return ty;
+        }
+        let (form, mut inner) = (self.form(ty), |part| self.substitute(part, generics));
+        let form = match form {
+            Form::Generic(index) => return generics[index as usize],
+            Form::Tuple(fields) => Form::Tuple(fields.iter().copied().map(inner).collect()),
+            Form::Array(element, len) => Form::Array(inner(element), inner(len)),
+            Form::Option(payload) => Form::Option(inner(payload)),
+            _ => return ty,
+        };
+        self.add(form)
+    }
+
+    /// How deeply a finished type nests, or `None` past the limit.
+    pub(super) fn depth(&mut self, ty: Ty) -> Option<usize> {
+        self.depth_within(ty, MAX_TYPE_DEPTH)
+    }
+
+    fn depth_within(&mut self, ty: Ty, room: usize) -> Option<usize> {
+        let (ty, inner_room) = (self.find(ty), room.checked_sub(1)?);
+        if self.entries[ty.0 as usize].depth == 0 {
+            let mut deepest = 0;
+            for part in self.form(ty).parts() {
+                deepest = deepest.max(self.depth_within(part, inner_room)?);
+            }
+            self.entries[ty.0 as usize].depth = deepest as u8 + 1;
+        }
+        Some(self.entries[ty.0 as usize].depth.into()).filter(|depth| *depth <= room)
+    }
+}

@@ -1,0 +1,109 @@
+//! The finished circuit: only the gates that an output needs, with NOT gates spelt out.
+
+use std::collections::BTreeMap;
+
+use super::builder::{Bit, Gate};
+
+/// Where in the text each gate came from, as runs: a first wire and an offset.
+#[derive(Default)]
+pub(super) struct Origins(Vec<(u32, u32)>);
+
+impl Origins {
+    pub(super) fn begin(&mut self, wire: usize, origin: u32) {
+        self.0.pop_if(|(first, _)| *first == wire as u32);
+        if self.0.last().is_none_or(|(_, last)| *last != origin) {
+            self.0.push((wire as u32, origin));
+        }
+    }
+
+    /// The adders of a sum belong to no one term, so each origin gets its share of them.
+    pub(super) fn apportion(
+        &mut self,
+        wires: std::ops::Range<usize>,
+        mut shares: Vec<(u32, usize)>,
+    ) {
+        shares.sort_unstable();
+        let total = shares.iter().map(|(_, share)| *share as u64).sum::<u64>().max(1);
+        let mut before = 0;
+        for (origin, share) in shares {
+            self.begin(wires.start + (wires.len() as u64 * before / total) as usize, origin);
+            before += share as u64;
+        }
+    }
+}
+
+pub(crate) struct Gates {
+    pub(crate) circuit: tandem::Circuit,
+    /// The AND gates that came from each offset in the text.
+    pub(crate) costs: BTreeMap<u32, usize>,
+}
+
+const MISSING: u32 = u32::MAX;
+
+struct Writer {
+    gates: Vec<tandem::Gate>,
+    /// For each of the builder's wires, the circuit's wires for it and for its opposite.
+    wires: Vec<[u32; 2]>,
+}
+
+impl Writer {
+    fn push(&mut self, gate: tandem::Gate) -> u32 {
+        self.gates.push(gate);
+        self.gates.len() as u32 - 1
+    }
+
+    fn wire(&mut self, bit: Bit) -> u32 {
+        let side = usize::from(bit.is_flipped());
+        if self.wires[bit.wire()][side] == MISSING {
+            let gate = match bit.is_flipped() {
+                true => tandem::Gate::Not(self.wire(!bit)),
+                // Any other wire was written before its readers, so this one is the constant.
+                false => tandem::Gate::Xor(0, 0),
+            };
+            self.wires[bit.wire()][side] = self.push(gate);
+        }
+        self.wires[bit.wire()][side]
+    }
+}
+
+/// There is at least one input.
+pub(super) fn emit(
+    gates: &[Gate],
+    inputs: [usize; 2],
+    outputs: &[Bit],
+    origins: &Origins,
+) -> Gates {
+    let mut is_needed = vec![false; gates.len()];
+    outputs.iter().for_each(|output| is_needed[output.wire()] = true);
+    for (wire, Gate(a, b)) in gates.iter().enumerate().rev() {
+        if is_needed[wire] {
+            (is_needed[a.wire()], is_needed[b.wire()]) = (true, true);
+        }
+    }
+
+    let mut writer = Writer { gates: Vec::new(), wires: vec![[MISSING; 2]; gates.len()] };
+    let first_gate = 1 + inputs[0] + inputs[1];
+    for wire in 1..first_gate {
+        let input = if wire <= inputs[0] { tandem::Gate::InContrib } else { tandem::Gate::InEval };
+        writer.wires[wire][0] = writer.push(input);
+    }
+    let mut costs = BTreeMap::new();
+    let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
+    for (&(first, origin), end) in origins.0.iter().zip(ends) {
+        let mut and_gates = 0;
+        for wire in (first as usize..end).filter(|wire| is_needed[*wire]) {
+            let gate = gates[wire];
+            let (a, b) = (writer.wire(gate.0), writer.wire(gate.1));
+            and_gates += usize::from(gate.is_and());
+            let gate =
+                if gate.is_and() { tandem::Gate::And(a, b) } else { tandem::Gate::Xor(a, b) };
+            writer.wires[wire][0] = writer.push(gate);
+        }
+        if and_gates > 0 {
+            *costs.entry(origin).or_default() += and_gates;
+        }
+    }
+    let outputs = outputs.iter().map(|output| writer.wire(*output)).collect();
+    writer.gates.shrink_to_fit();
+    Gates { circuit: tandem::Circuit::new(writer.gates, outputs), costs }
+}

@@ -1,0 +1,13 @@
+//! From words to gates. Only AND gates cost, so every circuit here spends XOR gates to save them.
+
+mod bits;
+mod builder;
+mod choice;
+mod demand;
+mod division;
+mod emit;
+mod heap;
+mod lower;
+mod products;
+
+pub(super) use self::lower::lower;

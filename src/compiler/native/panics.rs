@@ -1,0 +1,70 @@
+//! How a circuit says that its program panicked.
+//!
+//! Its first output bits are a number: 0 for no panic, or else that of the place where the first
+//! one happened. Places are numbered in the order in which the program first reaches them, so the
+//! circuit knows nothing of lines, and each party looks the number up in its own text.
+
+use super::mistake::Span;
+use super::report::Excerpt;
+use crate::value::OutputError;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Reason {
+    Overflow,
+    DivisionByZero,
+    Index,
+    Assertion,
+    Explicit,
+    Unwrap,
+    Unsorted,
+}
+
+impl Reason {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Overflow => "overflow",
+            Self::DivisionByZero => "division by zero",
+            Self::Index => "index out of range",
+            Self::Assertion => "failed assertion",
+            Self::Explicit => "explicit panic",
+            Self::Unwrap => "unwrap of None",
+            Self::Unsorted => "unsorted keys",
+        }
+    }
+}
+
+/// No two places that start at one offset have one reason, so no two print the same.
+pub(super) type Place = (Reason, Span);
+
+/// The places where a circuit can panic.
+#[derive(Debug, Clone)]
+pub(crate) struct Panics(pub(super) Vec<Place>);
+
+impl Panics {
+    /// The bits of the number. There is always one, since a circuit must have an output.
+    pub(super) fn bits(&self) -> usize {
+        self.0.len().max(1).ilog2() as usize + 1
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
+    /// Gives the bits of the value, if the program that was compiled from `text` did not panic.
+    pub(crate) fn check<'a>(
+        &self,
+        text: &str,
+        output: &'a [bool],
+    ) -> Result<&'a [bool], OutputError> {
+        let (code, value) = output.split_at_checked(self.bits()).ok_or(OutputError::Malformed)?;
+        let code = code.iter().fold(0, |code, bit| code << 1 | usize::from(*bit));
+        let Some(index) = code.checked_sub(1) else { return Ok(value) };
+        let &(reason, span) = self.0.get(index).ok_or(OutputError::Malformed)?;
+        let Excerpt { line, column, shown, marked } =
+            Excerpt::new(text.trim_start_matches('\u{feff}'), span);
+        let indent = " ".repeat(shown[..marked.start].chars().count());
+        let underline = "^".repeat(shown[marked].chars().count());
+        let excerpt = format!("{line:>5} | {shown}\n      | {indent}{underline} column {column}");
+        Err(OutputError::Panic { reason: reason.name(), line, excerpt })
+    }
+}

@@ -1,0 +1,94 @@
+//! Mistakes as people read them, with their place underlined.
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+
+use super::mistake::{Details, Mistake, Mistakes, Span};
+use crate::circuit::{CompileError, CompileErrorKind, Remark};
+use crate::support::text::{line_of, printable};
+
+/// How much of a long line is shown, in characters before the place and in all.
+const SHOWN_BEFORE: usize = 80;
+const SHOWN: usize = 160;
+
+/// The line and the column of an offset, both from 1.
+fn position(text: &str, offset: usize) -> (usize, usize) {
+    (line_of(text.as_bytes(), offset), 1 + text[line_start(text, offset)..offset].chars().count())
+}
+
+fn line_start(text: &str, offset: usize) -> usize {
+    text[..offset].rfind('\n').map_or(0, |end| end + 1)
+}
+
+/// The part of a line around a place, made safe to print.
+pub(super) struct Excerpt {
+    pub(super) line: usize,
+    pub(super) column: usize,
+    pub(super) shown: String,
+    /// The place, in bytes of `shown`.
+    pub(super) marked: std::ops::Range<usize>,
+}
+
+impl Excerpt {
+    pub(super) fn new(text: &str, span: Span) -> Self {
+        let (start, (line, column)) = (span.start as usize, position(text, span.start as usize));
+        let before = &text[line_start(text, start)..start];
+        let mut shown = match before.char_indices().nth_back(SHOWN_BEFORE) {
+            Some((cut, _)) => format!("…{}", printable(&before[cut..], SHOWN)),
+            None => printable(before, SHOWN),
+        };
+        let rest = text[start..].split(['\r', '\n']).next().unwrap_or_default();
+        let (place, after) = rest.split_at(span.range().len().min(rest.len()));
+        let room = SHOWN - SHOWN_BEFORE;
+        let first = shown.len();
+        shown += &printable(place, room);
+        let marked = first..shown.len();
+        if let Some(left) = room.checked_sub(place.chars().take(SHOWN).count()) {
+            shown += &printable(after, left);
+        }
+        Self { line, column, shown, marked }
+    }
+}
+
+fn remark(text: &str, level: Level<'_>, mistake: &Mistake) -> Remark {
+    let Details { span, message, help, .. } = &*mistake.0;
+    let mut group = Group::with_title(level.primary_title(message));
+    if let Some(Excerpt { line, column, shown, marked }) = span.map(|at| Excerpt::new(text, at)) {
+        let underline = AnnotationKind::Primary.span(marked);
+        group = group
+            .element(Origin::path(format!("line {line}, column {column}")))
+            .element(Snippet::source(shown).line_start(line).annotation(underline));
+    }
+    let group = group.elements(help.iter().map(|help| Level::HELP.message(help)));
+    let Span { start, end } = span.unwrap_or_default();
+    Remark {
+        start: position(text, start as usize),
+        end: position(text, end as usize),
+        message: message.clone(),
+        text: Renderer::plain().term_width(16 * SHOWN).render(&[group]),
+    }
+}
+
+fn in_order(mut mistakes: Mistakes) -> Vec<Mistake> {
+    mistakes.0.sort_by_key(|mistake| mistake.0.span.map_or(u32::MAX, |span| span.start));
+    mistakes.0
+}
+
+pub(super) fn warnings(text: &str, warnings: Mistakes) -> Vec<Remark> {
+    in_order(warnings).iter().map(|warning| remark(text, Level::WARNING, warning)).collect()
+}
+
+pub(super) fn error(text: &str, mistakes: Mistakes) -> CompileError {
+    let mistakes = in_order(mistakes);
+    let kinds = || mistakes.iter().map(|mistake| mistake.0.kind);
+    let kind = kinds().find(|kind| *kind == CompileErrorKind::TooLarge).or(kinds().next());
+    let (mut paragraphs, mut placed) = (Vec::new(), Vec::new());
+    for mistake in &mistakes {
+        let remark = remark(text, Level::ERROR, mistake);
+        paragraphs.push(remark.text.clone());
+        placed.extend(mistake.0.span.map(|_| remark));
+    }
+    let error =
+        CompileError::new(kind.unwrap_or(CompileErrorKind::Invalid), paragraphs.join("\n\n"));
+    let line = placed.first().map(|remark| remark.start.0);
+    line.into_iter().fold(error, CompileError::on_line).with_remarks(placed)
+}

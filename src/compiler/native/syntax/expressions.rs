@@ -1,0 +1,187 @@
+//! Operators, by Rust's precedence.
+
+use super::parser::{Parsed, Parser, lacks};
+use super::tokens::Kind;
+use super::tree::{Expr, ExprKind, Link, Operator, Type, TypeKind};
+use crate::compiler::native::mistake::{Mistake, Span};
+
+const OR: u8 = 1;
+const AND: u8 = 2;
+const COMPARISON: u8 = 3;
+
+/// An operator and how tightly it binds.
+fn operator(symbol: &str) -> Option<(Operator, u8)> {
+    Some(match symbol {
+        "==" => (Operator::Equal, COMPARISON),
+        "!=" => (Operator::NotEqual, COMPARISON),
+        "<" => (Operator::Less, COMPARISON),
+        "<=" => (Operator::LessOrEqual, COMPARISON),
+        ">" => (Operator::Greater, COMPARISON),
+        ">=" => (Operator::GreaterOrEqual, COMPARISON),
+        "|" => (Operator::Or, 4),
+        "^" => (Operator::Xor, 5),
+        "&" => (Operator::And, 6),
+        "<<" => (Operator::ShiftLeft, 7),
+        ">>" => (Operator::ShiftRight, 7),
+        "+" => (Operator::Add, 8),
+        "-" => (Operator::Subtract, 8),
+        "*" => (Operator::Multiply, 9),
+        "/" => (Operator::Divide, 9),
+        "%" => (Operator::Remainder, 9),
+        _ => return None,
+    })
+}
+
+pub(super) fn open_range(at: Span) -> Mistake {
+    let instead = "give both ends, as in `0..4`; to take part of an array, copy it in a loop";
+    lacks(at, "open ranges and slices are", instead)
+}
+
+impl<'t> Parser<'t> {
+    pub(super) fn expression(&mut self) -> Parsed<Expr<'t>> {
+        self.nested(|parser| {
+            let first = parser.unary()?;
+            parser.expression_from(first)
+        })
+    }
+
+    pub(super) fn node(&self, start: Span, kind: ExprKind<'t>) -> Expr<'t> {
+        Expr { kind, span: self.since(start) }
+    }
+
+    /// The rest of an expression whose first operand has been read.
+    pub(super) fn expression_from(&mut self, first: Expr<'t>) -> Parsed<Expr<'t>> {
+        let left = self.binary_from(first, OR)?;
+        let (start, symbol, at) = (left.span, self.peek().text, self.peek().span());
+        let compound = symbol.strip_suffix('=').and_then(operator);
+        if !["..", "..=", "="].contains(&symbol) && compound.is_none() {
+            return Ok(left);
+        }
+        self.wrap()?;
+        self.advance();
+        let kind = if symbol.starts_with("..") {
+            if [")", "]", ";", ",", "{"].contains(&self.peek().text) {
+                return Err(open_range(at));
+            }
+            let (end, is_inclusive) = (Box::new(self.binary(OR)?), symbol == "..=");
+            ExprKind::Range { start: Box::new(left), end, is_inclusive }
+        } else {
+            let (operator, value) = (compound.map(|(operator, _)| operator), self.expression()?);
+            ExprKind::Assign { target: Box::new(left), operator, at, value: Box::new(value) }
+        };
+        Ok(self.node(start, kind))
+    }
+
+    /// An expression whose operators bind at least as tightly as `level`.
+    fn binary(&mut self, level: u8) -> Parsed<Expr<'t>> {
+        self.nested(|parser| {
+            let first = parser.unary()?;
+            parser.binary_from(first, level)
+        })
+    }
+
+    /// What a `let` in a condition matches, which stops at `&&`.
+    pub(super) fn scrutinee(&mut self) -> Parsed<Expr<'t>> {
+        self.binary(COMPARISON)
+    }
+
+    fn binary_from(&mut self, mut left: Expr<'t>, level: u8) -> Parsed<Expr<'t>> {
+        let start = left.span;
+        while self.eat("as") {
+            self.wrap()?;
+            let ty = self.cast_type()?;
+            left = self.node(start, ExprKind::Cast(Box::new(left), Box::new(ty)));
+        }
+
+        let mut links: Vec<Link<'t>> = Vec::new();
+        while let Some((operator, own)) =
+            operator(self.peek().text).filter(|(_, own)| *own >= level)
+        {
+            let at = self.advance().span();
+            if links.last().is_some_and(|last| last.operator.is_comparison()) {
+                let help = "write `a < b && b < c`, or put one comparison in brackets";
+                return Err(Mistake::new(at, "comparisons cannot be chained").help(help));
+            }
+            links.push(Link { operator, at, operand: self.binary(own + 1)? });
+        }
+        if !links.is_empty() {
+            links.shrink_to_fit();
+            left = self.node(start, ExprKind::Chain(Box::new(left), links));
+        }
+
+        for (symbol, own) in [("&&", AND), ("||", OR)] {
+            if own >= level && self.is_at(symbol) {
+                self.wrap()?;
+                let mut operands = vec![left];
+                while self.eat(symbol) {
+                    operands.push(self.binary(own + 1)?);
+                }
+                left = self.node(start, ExprKind::Logic { is_and: own == AND, operands });
+            }
+        }
+        Ok(left)
+    }
+
+    /// In `a as u8 < b`, the `<` compares.
+    fn cast_type(&mut self) -> Parsed<Type<'t>> {
+        if !self.is_at_name() {
+            return self.ty();
+        }
+        let name = self.take_name();
+        Ok(Type { kind: TypeKind::Named(name, Vec::new()), span: name.span })
+    }
+
+    fn unary(&mut self) -> Parsed<Expr<'t>> {
+        let start = self.peek().span();
+        let wrap = match self.peek().text {
+            "-" => ExprKind::Negate,
+            "!" => ExprKind::Not,
+            "&" | "&&" => ExprKind::Borrow,
+            "*" => {
+                let instead = "leave the `*` out: `&` and `.iter()` give plain values";
+                return Err(lacks(start, "dereferencing is", instead));
+            }
+            _ => {
+                let primary = self.primary()?;
+                return self.postfix(primary);
+            }
+        };
+        if self.peek().text.starts_with('&') {
+            self.borrow()?;
+        } else {
+            self.advance();
+        }
+        let operand = self.nested(Self::unary)?;
+        Ok(self.node(start, wrap(Box::new(operand))))
+    }
+
+    pub(super) fn postfix(&mut self, mut operand: Expr<'t>) -> Parsed<Expr<'t>> {
+        let start = operand.span;
+        while [".", "[", "?"].contains(&self.peek().text) {
+            self.wrap()?;
+            let (token, inner) = (self.advance(), Box::new(operand));
+            let kind = match token.text {
+                "?" => ExprKind::Try(inner, token.span()),
+                "[" => {
+                    let index = self.with_structs(true, Self::expression)?;
+                    let end = self.expect("]")?;
+                    ExprKind::Index(inner, Box::new(index), token.span().to(end))
+                }
+                _ if self.peek().kind == Kind::Integer => ExprKind::Field(inner, self.take_name()),
+                _ => {
+                    let name = self.name("a field or a method")?;
+                    if self.eat("::") {
+                        // No method takes any, but the checker has better advice for `sum::<u32>`.
+                        self.generic_arguments()?;
+                    }
+                    match self.eat("(") {
+                        true => ExprKind::Method(inner, name, self.list(")", Self::expression)?),
+                        false => ExprKind::Field(inner, name),
+                    }
+                }
+            };
+            operand = self.node(start, kind);
+        }
+        Ok(operand)
+    }
+}

@@ -1,0 +1,267 @@
+//! Functions, constants, definitions and the types in them.
+
+use super::parser::{Parsed, Parser, lacks};
+use super::tokens::{Kind, scan};
+use super::tree::{Constant, Definition, Function, Name, Program, Shape, Type, TypeKind};
+use crate::compiler::native::budget::Budget;
+use crate::compiler::native::mistake::{Mistake, Mistakes};
+
+const STARTS_OF_ITEMS: [&str; 12] =
+    ["pub", "fn", "struct", "enum", "const", "type", "impl", "trait", "use", "mod", "static", "#"];
+
+/// If all the mistakes are within the bodies of functions, the rest of the program comes with them.
+pub(crate) fn parse<'t>(
+    text: &'t str,
+    budget: &Budget<'_>,
+) -> Result<(Program<'t>, Mistakes), Mistakes> {
+    let mut parser = Parser::new(scan(text, budget)?);
+    let (mut program, mut is_whole) = (Program::default(), true);
+    while parser.peek().kind != Kind::End && !parser.mistakes.is_full() {
+        let start = parser.position;
+        if let Err(mistake) = parser.item(&mut program) {
+            is_whole = false;
+            parser.note(mistake);
+            parser.skip_item(start);
+        }
+    }
+    program.has_hidden_syntax = parser.has_hidden_syntax;
+    match is_whole && !parser.mistakes.is_full() {
+        true => Ok((program, parser.mistakes)),
+        false => Err(parser.mistakes),
+    }
+}
+
+impl<'t> Parser<'t> {
+    fn skip_item(&mut self, start: usize) {
+        let failed_at = std::mem::replace(&mut self.position, start);
+        let follows_end = |parser: &Self| {
+            ["}", ";", "]"].contains(&parser.tokens[parser.position - 1].text)
+                || parser.is_at("pub")
+        };
+        self.skip();
+        while self.peek().kind != Kind::End
+            && !(self.position >= failed_at
+                && STARTS_OF_ITEMS.contains(&self.peek().text)
+                && follows_end(self))
+        {
+            self.skip();
+        }
+    }
+
+    fn visibility(&mut self) -> bool {
+        let is_public = self.eat("pub");
+        if is_public && self.is_at("(") {
+            self.has_hidden_syntax = true;
+            self.skip();
+        }
+        is_public
+    }
+
+    fn item(&mut self, program: &mut Program<'t>) -> Parsed<()> {
+        self.skip_attributes()?;
+        let is_public = self.visibility();
+        let is_const = self.ahead(1).text == "fn" && self.eat("const");
+        let (keyword, at) = (self.peek().text, self.peek().span());
+        match keyword {
+            "fn" => program.functions.push(self.function(is_public, is_const)?),
+            "const" => program.constants.push(self.constant()?),
+            "struct" | "enum" | "type" => program.types.push(self.definition()?),
+            "impl" | "trait" => {
+                let instead = "write plain functions, such as `fn area(shape: Shape) -> u32`; \
+                               every type can be copied and compared already";
+                return Err(lacks(at, "traits and `impl` blocks are", instead));
+            }
+            "use" | "mod" | "extern" => {
+                let instead = "put the whole program in one file, and write variants in full, as \
+                               `Color::Red`";
+                return Err(lacks(at, "modules and `use` are", instead));
+            }
+            "static" => return Err(lacks(at, "`static` is", "write `const`")),
+            "macro_rules" => return Err(lacks(at, "new macros are", "write a function")),
+            "let" => {
+                let help = "outside a function, write `const NAME: TYPE = VALUE;`";
+                return Err(self.expected("an item").help(help));
+            }
+            _ => return Err(self.expected("`fn`, `struct`, `enum`, `const` or `type`")),
+        }
+        Ok(())
+    }
+
+    fn function(&mut self, is_public: bool, is_const: bool) -> Parsed<Function<'t>> {
+        self.advance();
+        let name = self.name("the function's name")?;
+        let generics = if self.eat("<") { self.list(">", Self::generic)? } else { Vec::new() };
+        self.expect("(")?;
+        let parameters = self.list(")", |parser| {
+            let pattern = parser.single_pattern()?;
+            let help = "a parameter needs its type, as in `price: u32`";
+            parser.expect(":").map_err(|mistake| mistake.help(help))?;
+            Ok((pattern, parser.ty()?))
+        })?;
+        let result = self.eat("->").then(|| self.ty()).transpose()?;
+        let failures = self.failures;
+        let body = Some(self.block()?).filter(|_| self.failures == failures);
+        Ok(Function { name, is_public, is_const, generics, parameters, result, body })
+    }
+
+    fn generic(&mut self) -> Parsed<Name<'t>> {
+        if !self.eat("const") {
+            let instead = "write a function for each type; only lengths can be generic, as in \
+                           `fn sum<const N: usize>(items: [u32; N])`";
+            return Err(lacks(self.peek().span(), "type and lifetime parameters are", instead));
+        }
+        let name = self.name("a name")?;
+        self.expect(":")?;
+        self.expect("usize").map_err(|mistake| mistake.help("a generic constant is a length"))?;
+        Ok(name)
+    }
+
+    fn constant(&mut self) -> Parsed<Constant<'t>> {
+        self.advance();
+        let name = self.name("the constant's name")?;
+        let help = "a constant needs its type, as in `const LIMIT: u32 = 10;`";
+        self.expect(":").map_err(|mistake| mistake.help(help))?;
+        let ty = self.ty()?;
+        self.expect("=")?;
+        let value = self.expression()?;
+        self.expect(";")?;
+        Ok(Constant { name, ty, value })
+    }
+
+    fn definition(&mut self) -> Parsed<Definition<'t>> {
+        let keyword = self.advance().text;
+        let name = self.name("the type's name")?;
+        let at = self.peek().span();
+        let shape = match (keyword, self.peek().text) {
+            (_, "<") => {
+                let instead = "write a type for each use, and size its arrays with a `const`";
+                return Err(lacks(at, "generic types are", instead));
+            }
+            ("struct", "(" | ";") => {
+                let instead = "name the fields, as in `struct Point { x: u32, y: u32 }`";
+                return Err(lacks(at, "structs without named fields are", instead));
+            }
+            ("struct", _) => {
+                self.expect("{")?;
+                Shape::Struct(self.list("}", Self::field)?)
+            }
+            ("enum", _) => {
+                self.expect("{")?;
+                let variants = self.list("}", Self::variant)?;
+                if variants.is_empty() {
+                    return Err(
+                        Mistake::new(name.span, "this enum has no values").help("add a variant")
+                    );
+                }
+                Shape::Enum(variants)
+            }
+            _ => {
+                self.expect("=")?;
+                let ty = self.ty()?;
+                self.expect(";")?;
+                Shape::Alias(ty)
+            }
+        };
+        Ok(Definition { name, shape })
+    }
+
+    fn field(&mut self) -> Parsed<(Name<'t>, Type<'t>)> {
+        self.skip_attributes()?;
+        self.has_hidden_syntax |= self.visibility();
+        let name = self.name("a field's name")?;
+        self.expect(":")?;
+        Ok((name, self.ty()?))
+    }
+
+    fn variant(&mut self) -> Parsed<(Name<'t>, Option<Vec<Type<'t>>>)> {
+        self.skip_attributes()?;
+        let name = self.name("a variant's name")?;
+        let fields = self.eat("(").then(|| self.list(")", Self::ty)).transpose()?;
+        let at = self.peek().span();
+        match self.peek().text {
+            "{" => {
+                let instead = "let the variant hold a struct, as in `Circle(Circle)`";
+                Err(lacks(at, "variants with named fields are", instead))
+            }
+            "=" => {
+                let instead = "variants count from 0; for other numbers, write a `match`";
+                Err(lacks(at, "numbered variants are", instead))
+            }
+            _ => Ok((name, fields)),
+        }
+    }
+
+    pub(super) fn ty(&mut self) -> Parsed<Type<'t>> {
+        self.nested(Self::type_here)
+    }
+
+    fn type_here(&mut self) -> Parsed<Type<'t>> {
+        let start = self.peek().span();
+        let kind = match self.peek().text {
+            "&" | "&&" => {
+                self.borrow()?;
+                return self.ty();
+            }
+            "(" => {
+                self.advance();
+                let mut fields = self.list(")", Self::ty)?;
+                self.has_hidden_syntax |= self.had_trailing_comma();
+                match fields.len() == 1 && !self.had_trailing_comma() {
+                    true => return Ok(fields.remove(0)),
+                    false => TypeKind::Tuple(fields),
+                }
+            }
+            "[" => {
+                self.advance();
+                let element = Box::new(self.ty()?);
+                if self.is_at("]") {
+                    let instead = "give the length, as in `[u8; 16]`; a function takes any length \
+                                   with `fn f<const N: usize>(items: [u8; N])`";
+                    return Err(lacks(start.to(self.peek().span()), "slices are", instead));
+                }
+                self.expect(";")?;
+                let len = Box::new(self.with_structs(true, Self::expression)?);
+                self.expect("]")?;
+                TypeKind::Array(element, len)
+            }
+            "_" => {
+                self.advance();
+                TypeKind::Inferred
+            }
+            "impl" | "dyn" | "fn" => {
+                let what = "traits, closures and functions as values are";
+                return Err(lacks(start, what, "name a plain type, and call functions directly"));
+            }
+            _ => {
+                let name = self.name("a type")?;
+                TypeKind::Named(name, self.generic_arguments()?)
+            }
+        };
+        Ok(Type { kind, span: self.since(start) })
+    }
+
+    /// What stands between `<` and `>`, if those come next.
+    pub(super) fn generic_arguments(&mut self) -> Parsed<Vec<Type<'t>>> {
+        if !self.eat("<") {
+            return Ok(Vec::new());
+        }
+        self.list(">", |parser| {
+            if parser.peek().kind != Kind::Integer && !parser.is_at("{") {
+                return parser.ty();
+            }
+            let value = parser.nested(Self::primary)?;
+            Ok(Type { span: value.span, kind: TypeKind::Value(Box::new(value)) })
+        })
+    }
+
+    /// Passes a `&`. Every value is a copy, so it means nothing, whereas `&mut` would.
+    pub(super) fn borrow(&mut self) -> Parsed<()> {
+        let start = self.advance().span();
+        self.has_hidden_syntax = true;
+        if self.eat("mut") {
+            let instead = "pass the value, and return the changed one";
+            return Err(lacks(self.since(start), "`&mut` is", instead));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,89 @@
+//! The values of number and byte literals.
+
+use super::parser::{Parsed, lacks};
+use super::tokens::{Kind, Token};
+use super::tree::ExprKind;
+use crate::compiler::native::mistake::Mistake;
+use crate::support::text::quoted;
+use crate::value::IntType;
+
+pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
+    let at = token.span();
+    match (token.kind, token.text.as_bytes()) {
+        (Kind::Integer, _) => integer(token),
+        (Kind::Quoted, [b'b', quote, body @ .., _]) => {
+            let invalid = || {
+                let help = r"write ASCII, or an escape such as \n, \\ or \xff";
+                Mistake::new(at, "this is not a valid byte literal").help(help)
+            };
+            match (quote, unescape(body).ok_or_else(invalid)?) {
+                (b'"', bytes) => Ok(ExprKind::Bytes(bytes)),
+                (_, bytes) if bytes.len() == 1 => {
+                    Ok(ExprKind::Number(bytes[0].into(), Some(IntType::U8)))
+                }
+                _ => Err(invalid().help("`b'a'` is one byte, and `b\"ab\"` an array of them")),
+            }
+        }
+        (Kind::Quoted, [b'\'', ..]) => Err(lacks(at, "`char` is", "write a byte, as in `b'a'`")),
+        (Kind::Quoted, _) => {
+            Err(lacks(at, "strings are", "write an array of bytes, as in `b\"text\"`"))
+        }
+        _ => Err(no_floats(token)),
+    }
+}
+
+fn no_floats(token: Token<'_>) -> Mistake {
+    lacks(token.span(), "decimals are", "scale to whole numbers, such as cents")
+}
+
+fn integer<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
+    let (radix, rest) = match token.text.split_at_checked(2) {
+        Some(("0x", rest)) => (16, rest),
+        Some(("0o", rest)) => (8, rest),
+        Some(("0b", rest)) => (2, rest),
+        _ => (10, token.text),
+    };
+    let end = rest.find(|c: char| !c.is_digit(radix) && c != '_').unwrap_or(rest.len());
+    let (digits, suffix) = (rest[..end].replace('_', ""), &rest[end..]);
+    let ty = IntType::from_name(suffix);
+    if radix == 10 && suffix.starts_with(['e', 'E', 'f']) {
+        return Err(no_floats(token));
+    }
+    if digits.is_empty() || (ty.is_none() && !suffix.is_empty()) {
+        let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));
+        return Err(mistake.help("write digits, and then a type such as `u8` or nothing"));
+    }
+    match u128::from_str_radix(&digits, radix) {
+        Ok(number) => Ok(ExprKind::Number(number, ty)),
+        Err(_) => Err(Mistake::new(token.span(), "this number is too large for any type")
+            .help("the widest is `u128`")),
+    }
+}
+
+fn unescape(mut body: &[u8]) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, rest) = match body {
+            [] => return Some(bytes),
+            // The circuit does not depend on line ends.
+            [b'\r', b'\n', rest @ ..] => (b'\n', rest),
+            [b'\\', b'\n', rest @ ..] | [b'\\', b'\r', b'\n', rest @ ..] => {
+                body = rest.trim_ascii_start();
+                continue;
+            }
+            [b'\\', b'x', high, low, rest @ ..] => {
+                let digit = |byte: &u8| char::from(*byte).to_digit(16);
+                ((digit(high)? * 16 + digit(low)?) as u8, rest)
+            }
+            [b'\\', b'n', rest @ ..] => (b'\n', rest),
+            [b'\\', b'r', rest @ ..] => (b'\r', rest),
+            [b'\\', b't', rest @ ..] => (b'\t', rest),
+            [b'\\', b'0', rest @ ..] => (0, rest),
+            [b'\\', byte @ (b'\\' | b'\'' | b'"'), rest @ ..] => (*byte, rest),
+            [b'\\' | b'\r' | 0x80.., ..] => return None,
+            [byte, rest @ ..] => (*byte, rest),
+        };
+        bytes.push(byte);
+        body = rest;
+    }
+}

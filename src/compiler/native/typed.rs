@@ -1,0 +1,224 @@
+//! A function with its names resolved and its types checked.
+//!
+//! It keeps only the types that change what an operation does. A struct is the list of its fields
+//! in the order of its definition, and a `bool` is the number 0 or 1.
+
+use super::mistake::Span;
+use super::number::{Bounds, Number};
+use super::panics::Reason;
+pub(super) use super::syntax::tree::Operator;
+use crate::value::IntType;
+
+/// A variable's place among those of its function. They count up in the order of the text.
+pub(super) type Slot = u32;
+
+/// An index into [`Function::inferred`].
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Inferred(pub(super) u32);
+
+/// What a type or a length turned out to be, once the whole function was checked.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Known {
+    Int(IntType),
+    Length(u32),
+    /// The function's own generic constant with this index.
+    Generic(u32),
+    Other,
+}
+
+pub(super) struct Function {
+    pub(super) parameters: Vec<Pattern>,
+    pub(super) body: Expr,
+    pub(super) slots: u32,
+    pub(super) inferred: Vec<Known>,
+}
+
+pub(super) struct Expr {
+    pub(super) kind: Kind,
+    /// For an operation that can panic, the place that is reported.
+    pub(super) span: Span,
+}
+
+type Inner = Box<Expr>;
+
+pub(super) enum Kind {
+    Number(Box<Number>),
+    Constant(usize),
+    Length(Inferred),
+    Read(Place),
+    /// A tuple or an array.
+    List(Vec<Expr>),
+    /// Each field with its position, in the order of evaluation, and a value for the others.
+    Struct {
+        len: u32,
+        fields: Vec<(u32, Expr)>,
+        base: Option<Inner>,
+    },
+    Repeat(Inner, Inferred),
+    /// A range as an array: its first number, and how many there are.
+    Sequence(Box<Number>, u32),
+    Variant(u32, Vec<Expr>),
+    Negate(Inner, Inferred),
+    Not(Inner, Inferred),
+    Chain(Inner, Vec<Link>),
+    Logic {
+        is_and: bool,
+        operands: Vec<Expr>,
+    },
+    /// To an integer type, or to `bool`.
+    Cast(Inner, Option<IntType>),
+    Assign(Place, Inner),
+    /// `+=` and the like.
+    Update(Place, Box<Link>),
+    Sort(Place),
+    Call {
+        function: usize,
+        generics: Vec<Inferred>,
+        arguments: Vec<Expr>,
+    },
+    /// The receiver is the first argument, and the type is its own.
+    Method(Method, Inferred, Vec<Expr>),
+    /// Its value is that of its last expression.
+    Block(Vec<Expr>),
+    /// Binds the pattern's variables, and is true if it matches.
+    Let(Box<Pattern>, Inner),
+    /// The last arm's condition is `true`. No slot from `first_slot` on outlives it.
+    If {
+        arms: Vec<(Expr, Expr)>,
+        first_slot: Slot,
+    },
+    Match {
+        value: Inner,
+        arms: Vec<Arm>,
+        first_slot: Slot,
+    },
+    For(Box<Loop>),
+    /// Loops count from the function's outermost.
+    Break(usize),
+    Continue(usize),
+    Return(Inner),
+    /// Panics unless the condition holds.
+    Require(Inner, Reason),
+}
+
+pub(super) struct Link {
+    pub(super) operator: Operator,
+    /// That of the left operand.
+    pub(super) ty: Inferred,
+    pub(super) at: Span,
+    pub(super) operand: Expr,
+}
+
+/// A variable or a value, or a part of one.
+pub(super) struct Place {
+    pub(super) base: Base,
+    pub(super) steps: Vec<Step>,
+}
+
+pub(super) enum Base {
+    Variable(Slot),
+    Value(Inner),
+}
+
+pub(super) enum Step {
+    Field(u32),
+    /// With the array's length, and the place of the brackets.
+    Index(Expr, Inferred, Span),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum OnOverflow {
+    Panic,
+    Wrap,
+    Saturate,
+    GiveNone,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Method {
+    Arithmetic(Operator, OnOverflow),
+    Min,
+    Max,
+    Clamp,
+    Abs,
+    AbsDiff,
+    Pow,
+    CountOnes,
+    LeadingZeros,
+    TrailingZeros,
+    Rotate {
+        is_left: bool,
+    },
+    ToBytes {
+        is_big_endian: bool,
+    },
+    /// The type is the result's.
+    FromBytes {
+        is_big_endian: bool,
+    },
+    Len,
+    IsEmpty,
+    Contains,
+    /// The arguments are the two ends and the number.
+    InRange {
+        is_inclusive: bool,
+    },
+    IsSome,
+    IsNone,
+    Unwrap,
+    UnwrapOr,
+}
+
+pub(super) struct Arm {
+    pub(super) pattern: Pattern,
+    pub(super) guard: Option<Expr>,
+    /// Rust tries a guard for each alternative of a pattern. This says whether that can show.
+    pub(super) repeats_guard: bool,
+    pub(super) body: Expr,
+}
+
+pub(super) struct Loop {
+    pub(super) pattern: Pattern,
+    pub(super) items: Items,
+    pub(super) body: Expr,
+    pub(super) first_slot: Slot,
+    /// Whether a `break` or the like could end it before its last round.
+    pub(super) may_end_early: bool,
+}
+
+pub(super) enum Items {
+    Range { start: Expr, end: Expr, is_inclusive: bool },
+    Array(Expr),
+    Reverse(Box<Items>),
+    Enumerate(Box<Items>),
+    StepBy(Box<Items>, Expr),
+    Zip(Box<Items>, Box<Items>),
+    Join(Expr, Expr),
+}
+
+/// Parts that are left out match anything. The others are sorted by position.
+pub(super) type Parts = Vec<(u32, Pattern)>;
+
+#[derive(Debug, Clone)]
+pub(super) enum Pattern {
+    Any,
+    Bind(Slot, Box<Pattern>),
+    Range(Box<Bounds>),
+    List(Parts),
+    Variant(u32, Parts),
+    Either(Vec<Pattern>),
+}
+
+impl Expr {
+    pub(super) fn number(number: impl Into<Number>, span: Span) -> Self {
+        Self { kind: Kind::Number(Box::new(number.into())), span }
+    }
+
+    pub(super) fn unit(span: Span) -> Self {
+        Self { kind: Kind::List(Vec::new()), span }
+    }
+
+    pub(super) fn variable(slot: Slot, steps: Vec<Step>, span: Span) -> Self {
+        Self { kind: Kind::Read(Place { base: Base::Variable(slot), steps }), span }
+    }
+}

@@ -1,0 +1,210 @@
+//! `if`, `match`, `&&` and `||`: arms that are tried in turn, and the merge of what each did.
+
+use super::machine::{Flow, Machine, Stop, unless_left};
+use super::patterns::{Taken, ways};
+use super::value::Value;
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::typed::{Arm, Expr, Slot};
+use crate::compiler::native::words::Word;
+
+/// An arm that runs can come out of.
+struct End {
+    /// Whether no earlier arm was taken.
+    reached: Word,
+    condition: Word,
+    path: Word,
+    variables: Value,
+    value: Value,
+}
+
+pub(super) struct Fork {
+    ends: Vec<End>,
+    /// Whether no arm so far was taken.
+    rest: Word,
+    path_before: Word,
+    exits_before: usize,
+    facts_before: usize,
+    /// The slots that end with the arms.
+    first_slot: Option<Slot>,
+    span: Span,
+}
+
+impl Machine<'_> {
+    pub(super) fn fork(&self, first_slot: Option<Slot>, span: Span) -> Fork {
+        Fork {
+            ends: Vec::new(),
+            rest: Word::TRUE,
+            path_before: self.frame.path,
+            exits_before: self.frame.open_exits,
+            facts_before: self.facts.mark(),
+            first_slot,
+            span,
+        }
+    }
+
+    /// Runs `body` where `condition` holds, and then goes on where it does not. It gives false if
+    /// no run is left for that.
+    ///
+    /// A condition that `is_exclusive` is valid on all runs, and false if an earlier arm is taken.
+    pub(super) fn arm(
+        &mut self,
+        fork: &mut Fork,
+        (condition, is_exclusive): (Word, bool),
+        body: impl FnOnce(&mut Self) -> Flow,
+    ) -> Result<bool, Mistake> {
+        if condition == Word::FALSE {
+            return Ok(true);
+        }
+        let is_last = condition == Word::TRUE;
+        let (path, mark) = (self.frame.path, self.facts.mark());
+        let variables = (!is_last).then(|| self.frame.variables.clone());
+        self.work_at(fork.span);
+        let taken =
+            if is_exclusive && !is_last { condition } else { self.graph.and(fork.rest, condition) };
+        let own_path = match fork.path_before == Word::TRUE && path == fork.rest {
+            true => taken,
+            false => self.graph.and(path, condition),
+        };
+        self.frame.path = own_path;
+        self.facts.assume(&self.graph, condition, true);
+
+        if let Some(value) = unless_left(body(self))? {
+            fork.first_slot.into_iter().for_each(|first| self.frame.clear_from(first));
+            let (path, variables) = (self.frame.path, std::mem::take(&mut self.frame.variables));
+            fork.ends.push(End { reached: fork.rest, condition, path, variables, value });
+        } else if is_last {
+            self.facts.forget_since(mark);
+        }
+        let Some(variables) = variables else { return Ok(false) };
+        self.frame.variables = variables;
+        self.frame.path = self.graph.xor(path, own_path);
+        fork.rest = self.graph.xor(fork.rest, taken);
+        self.facts.forget_since(mark);
+        self.facts.assume(&self.graph, condition, false);
+        Ok(true)
+    }
+
+    pub(super) fn join(&mut self, fork: Fork) -> Flow {
+        let Fork { mut ends, .. } = fork;
+        self.frame.path = match self.frame.open_exits == fork.exits_before {
+            true => fork.path_before,
+            false => ends.iter().fold(Word::FALSE, |path, end| self.graph.xor(path, end.path)),
+        };
+        if ends.len() > 1 {
+            self.facts.forget_since(fork.facts_before);
+            self.work_at(fork.span);
+            let variables = ends.iter().map(|end| (end.reached, &end.variables));
+            self.frame.variables = self.graph.merge_values(variables)?;
+            return Ok(self
+                .graph
+                .merge_values(ends.iter().map(|end| (end.reached, &end.value)))?);
+        }
+        // What led to the only way out still holds. That of a last arm was never forgotten.
+        let only = ends.pop().ok_or(Stop::Left)?;
+        if only.condition != Word::TRUE {
+            self.facts.forget_since(fork.facts_before);
+            self.facts.assume(&self.graph, only.condition, true);
+        }
+        self.frame.variables = only.variables;
+        Ok(only.value)
+    }
+
+    pub(super) fn conditional(
+        &mut self,
+        arms: &[(Expr, Expr)],
+        first_slot: Slot,
+        at: Span,
+    ) -> Flow {
+        let mut fork = self.fork(Some(first_slot), at);
+        for (index, (condition, body)) in arms.iter().enumerate() {
+            let Some(condition) = unless_left(self.word(condition))? else { break };
+            if index == 0 {
+                // Every run has passed the checks in the first condition.
+                fork.facts_before = self.facts.mark();
+            }
+            if !self.arm(&mut fork, (condition, false), |machine| machine.evaluate(body))? {
+                break;
+            }
+        }
+        self.join(fork)
+    }
+
+    pub(super) fn choose(
+        &mut self,
+        value: &Expr,
+        arms: &[Arm],
+        first_slot: Slot,
+        at: Span,
+    ) -> Flow {
+        let value = self.evaluate(value)?;
+        let (mut fork, mut taken) = (self.fork(Some(first_slot), at), Taken::default());
+        // The patterns without guards cover every value, so the last of them needs no test.
+        let last = arms.iter().rposition(|arm| arm.guard.is_none());
+        for (index, arm) in arms.iter().enumerate() {
+            self.work_at(at);
+            let Some(mut condition) = unless_left(self.test(arm, &value, at))? else { break };
+            if Some(index) == last && condition != Word::FALSE {
+                condition = Word::TRUE;
+            }
+            let condition = (condition, taken.add(&arm.pattern) && arm.guard.is_none());
+            if !self.arm(&mut fork, condition, |machine| machine.evaluate(&arm.body))? {
+                break;
+            }
+        }
+        self.join(fork)
+    }
+
+    /// Binds an arm's variables, and tells whether it is taken.
+    fn test(&mut self, arm: &Arm, value: &Value, at: Span) -> Flow<Word> {
+        let Some(guard) = &arm.guard else { return self.bind(&arm.pattern, value) };
+        let mut ways = ways(&mut self.graph, &arm.pattern, value, arm.repeats_guard)?.into_iter();
+        self.logic(false, ways.len(), at, |machine, _| {
+            let matches = ways.next().map_or(Word::FALSE, |way| machine.take_way(way));
+            machine.logic(true, 2, at, |machine, index| match index {
+                0 => Ok(matches),
+                _ => machine.word(guard),
+            })
+        })
+    }
+
+    pub(super) fn short_circuit(
+        &mut self,
+        is_and: bool,
+        operands: &[Expr],
+        at: Span,
+    ) -> Flow<Word> {
+        self.logic(is_and, operands.len(), at, |machine, index| machine.word(&operands[index]))
+    }
+
+    /// Each operand that settles the answer is an arm that does nothing.
+    fn logic(
+        &mut self,
+        is_and: bool,
+        count: usize,
+        at: Span,
+        mut operand: impl FnMut(&mut Self, usize) -> Flow<Word>,
+    ) -> Flow<Word> {
+        let (mut fork, mut goes_on) = (self.fork(None, at), Word::TRUE);
+        for index in 0..count {
+            let Some(word) = unless_left(operand(self, index))? else {
+                // The runs that are still here settled it earlier.
+                goes_on = Word::FALSE;
+                break;
+            };
+            self.work_at(at);
+            let passes = if is_and { word } else { self.graph.not(word) };
+            goes_on = self.graph.and(goes_on, passes);
+            if index == 0 {
+                fork.facts_before = self.facts.mark();
+            }
+            let ends = if index + 1 == count { Word::TRUE } else { self.graph.not(passes) };
+            if !self.arm(&mut fork, (ends, false), |_| Ok(Value::Absent))? {
+                break;
+            }
+        }
+        if count > 0 {
+            self.join(fork)?;
+        }
+        Ok(if is_and { goes_on } else { self.graph.not(goes_on) })
+    }
+}

@@ -1,0 +1,167 @@
+//! `for`, with `break` and `continue`.
+
+use super::machine::{Exit, Flow, Machine, OpenLoop, Stop, unless_left};
+use super::value::Value;
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::Number;
+use crate::compiler::native::panics::Reason;
+use crate::compiler::native::typed::{Expr, Items, Loop};
+use crate::compiler::native::words::Word;
+
+/// The rounds of a loop, any of which can be made on its own.
+struct Rounds {
+    count: Number,
+    source: Source,
+}
+
+enum Source {
+    Numbers(Number),
+    Array(Value),
+    Reverse(Box<Rounds>),
+    Enumerate(Box<Rounds>),
+    StepBy(Box<Rounds>, Number),
+    Zip(Box<Rounds>, Box<Rounds>),
+    /// Each item with whether its round happens.
+    Join(Vec<(Word, Value)>),
+}
+
+impl Machine<'_> {
+    fn known_number(&mut self, expr: &Expr, help: &str) -> Flow<Number> {
+        let word = self.word(expr)?;
+        let message =
+            "the number of rounds must be known when compiling, but this depends on an input";
+        Ok(self.graph.known(word).ok_or_else(|| Mistake::new(expr.span, message).help(help))?)
+    }
+
+    fn rounds(&mut self, items: &Items, at: Span) -> Flow<Rounds> {
+        let mut inner = |items| self.rounds(items, at).map(Box::new);
+        let (count, source) = match items {
+            Items::Range { start, end, is_inclusive } => {
+                let help =
+                    "loop over all that it can be: `for i in 0..100 { if i >= n { break; } … }`";
+                let (start, end) = (self.known_number(start, help)?, self.known_number(end, help)?);
+                (
+                    (end + Number::from(*is_inclusive) - start).max(Number::ZERO),
+                    Source::Numbers(start),
+                )
+            }
+            Items::Array(array) => {
+                let array = self.evaluate(array)?;
+                (array.len().into(), Source::Array(array))
+            }
+            Items::Reverse(items) => inner(items).map(|all| (all.count, Source::Reverse(all)))?,
+            Items::Enumerate(items) => {
+                inner(items).map(|all| (all.count, Source::Enumerate(all)))?
+            }
+            Items::Zip(first, second) => {
+                let (first, second) = (inner(first)?, inner(second)?);
+                (first.count.min(second.count), Source::Zip(first, second))
+            }
+            Items::StepBy(items, by) => {
+                let all = inner(items)?;
+                let step =
+                    self.known_number(by, "loop over every item, and skip some with `continue`")?;
+                if step == 0 {
+                    return Err(Mistake::new(by.span, "a step of 0 never ends")
+                        .help("use 1 or more")
+                        .into());
+                }
+                ((all.count + step - 1) / step, Source::StepBy(all, step))
+            }
+            Items::Join(first, second) => {
+                let tables = [self.evaluate(first)?, self.evaluate(second)?];
+                self.work_at(at);
+                for table in &tables {
+                    let ascends = self.graph.has_ascending_keys(table)?;
+                    self.panic_unless(ascends, Reason::Unsorted, at)?;
+                }
+                let pairs = self.graph.join(tables.each_ref())?;
+                (Number::from(pairs.len() as u64), Source::Join(pairs))
+            }
+        };
+        Ok(Rounds { count, source })
+    }
+
+    fn item(&mut self, rounds: &Rounds, index: Number) -> Result<Value, Mistake> {
+        let budget = self.graph.budget;
+        budget.spend(1)?;
+        Ok(match &rounds.source {
+            Source::Numbers(start) => self.graph.constant(start + index).into(),
+            Source::Array(array) => array.item(index.as_u32()).clone(),
+            Source::Join(pairs) => pairs[index.as_usize()].1.clone(),
+            Source::Reverse(all) => self.item(all, all.count - 1 - index)?,
+            Source::StepBy(all, step) => self.item(all, index * step)?,
+            Source::Enumerate(all) => {
+                // Only a reversed range of wide numbers can count past a `usize`.
+                let position = self.graph.constant(index.as_u32().into());
+                Value::list(vec![position.into(), self.item(all, index)?], budget)?
+            }
+            Source::Zip(a, b) => {
+                Value::list(vec![self.item(a, index)?, self.item(b, index)?], budget)?
+            }
+        })
+    }
+
+    pub(super) fn repeat(&mut self, each: &Loop, at: Span) -> Flow {
+        let rounds = self.rounds(&each.items, at)?;
+        let count = u64::try_from(rounds.count).unwrap_or(u64::MAX);
+        if !each.may_end_early {
+            self.graph.budget.expect(count.saturating_mul(3))?;
+        }
+        let before = (self.frame.path, self.frame.open_exits, self.facts.mark());
+        self.frame.loops.push(OpenLoop { first_slot: each.first_slot, ..OpenLoop::default() });
+        let flow = (0..count).try_for_each(|index| {
+            let item = self.item(&rounds, index.into())?;
+            let Source::Join(pairs) = &rounds.source else { return self.round(each, &item, at) };
+            let mut fork = self.fork(None, at);
+            let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
+            if self.arm(&mut fork, (pairs[index as usize].0, false), round)? {
+                self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
+            }
+            self.join(fork).map(drop)
+        });
+        let breaks = self.frame.loops.pop().map(|open| open.breaks).unwrap_or_default();
+        self.rejoin(breaks, flow, before, at)?;
+        Ok(self.unit.clone())
+    }
+
+    fn round(&mut self, each: &Loop, item: &Value, at: Span) -> Flow<()> {
+        let before = (self.frame.path, self.frame.open_exits, self.facts.mark());
+        self.bind(&each.pattern, item)?;
+        let flow = self.evaluate(&each.body).map(|_| self.frame.clear_from(each.first_slot));
+        let continues = self.frame.loops.last_mut().map(|open| std::mem::take(&mut open.continues));
+        self.rejoin(continues.unwrap_or_default(), flow, before, at)
+    }
+
+    /// Brings the runs that took `exits` together with those that came to the end by themselves.
+    fn rejoin(
+        &mut self,
+        mut exits: Vec<Exit>,
+        flow: Flow<()>,
+        (path_before, exits_before, facts_before): (Word, usize, usize),
+        at: Span,
+    ) -> Flow<()> {
+        if exits.is_empty() {
+            return flow;
+        }
+        self.frame.open_exits -= exits.len();
+        if unless_left(flow)?.is_some() {
+            exits.push(Exit { path: self.frame.path, value: self.frame.variables.clone() });
+        }
+        self.facts.forget_since(facts_before);
+        self.work_at(at);
+        let Exit { path, value } = self.merge_exits(&exits)?;
+        self.frame.variables = value;
+        self.frame.path = if self.frame.open_exits == exits_before { path_before } else { path };
+        Ok(())
+    }
+
+    pub(super) fn leave_round(&mut self, target: usize, ends_loop: bool) -> Flow {
+        self.frame.clear_from(self.frame.loops[target].first_slot);
+        let exit = Exit { path: self.frame.path, value: self.frame.variables.clone() };
+        let OpenLoop { breaks, continues, .. } = &mut self.frame.loops[target];
+        if ends_loop { breaks } else { continues }.push(exit);
+        self.frame.open_exits += 1;
+        Err(Stop::Left)
+    }
+}

@@ -1,0 +1,126 @@
+//! One value out of several, by secret conditions or by a secret index.
+
+use std::collections::BTreeMap;
+
+use super::value::Value;
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::words::{Graph, Word};
+
+/// Something that a run may end up with, and whether it got that far: see [`Graph::merge`].
+type End<'v> = (Word, &'v Value);
+
+/// Adds an end, unless it is absent or changes nothing.
+fn push<'v>(ends: &mut Vec<End<'v>>, end: End<'v>) {
+    if !matches!(end.1, Value::Absent) && ends.last().is_none_or(|last| !last.1.is_same(end.1)) {
+        ends.push(end);
+    }
+}
+
+impl Graph<'_> {
+    /// The value of the last end that was reached. It takes time only where the ends differ.
+    pub(super) fn merge_values<'v>(
+        &mut self,
+        all: impl IntoIterator<Item = End<'v>>,
+    ) -> Result<Value, Mistake> {
+        let mut ends = Vec::new();
+        all.into_iter().for_each(|end| push(&mut ends, end));
+        self.merge_distinct(&ends)
+    }
+
+    pub(super) fn select_value(
+        &mut self,
+        condition: Word,
+        yes: &Value,
+        no: &Value,
+    ) -> Result<Value, Mistake> {
+        match self.known(condition) {
+            Some(known) => Ok(if known == 0 { no } else { yes }.clone()),
+            None => self.merge_values([(Word::TRUE, no), (condition, yes)]),
+        }
+    }
+
+    fn merge_distinct(&mut self, ends: &[End<'_>]) -> Result<Value, Mistake> {
+        let [(_, first), _, ..] = ends else {
+            return Ok(ends.first().map(|(_, only)| (*only).clone()).unwrap_or_default());
+        };
+        self.budget.spend(2 * ends.len())?;
+        if let Value::List(list) = first {
+            let (mut parts, mut column) = (Vec::with_capacity(list.parts.len()), Vec::new());
+            for index in 0..list.parts.len() {
+                column.clear();
+                for (reached, value) in ends {
+                    if let Value::List(list) = value {
+                        push(&mut column, (*reached, &list.parts[index]));
+                    }
+                }
+                parts.push(self.merge_distinct(&column)?);
+            }
+            return Ok(Value::of_parts(list.len, parts, self.budget));
+        }
+
+        let mut words: Vec<_> =
+            ends.iter().map(|(reached, value)| (*reached, value.word())).collect();
+        words.dedup_by_key(|(_, word)| *word);
+        let word = self.merge(&words);
+        if let Value::Word(_) = first {
+            return Ok(word.into());
+        }
+        let mut columns = BTreeMap::<u32, Vec<End<'_>>>::new();
+        for (reached, value) in ends {
+            let Value::Variant(variant) = value else { continue };
+            self.budget.spend(variant.payloads.len())?;
+            for (tag, payload) in &variant.payloads {
+                push(columns.entry(*tag).or_default(), (*reached, payload));
+            }
+        }
+        let payloads =
+            columns.into_iter().map(|(tag, ends)| Ok((tag, self.merge_distinct(&ends)?)));
+        Ok(Value::variant(word, payloads.collect::<Result<_, Mistake>>()?, self.budget))
+    }
+
+    /// The item at `index`. There is one for each number within its bounds.
+    pub(super) fn lookup_value(&mut self, index: Word, items: &[&Value]) -> Result<Value, Mistake> {
+        self.budget.spend(items.len())?;
+        let Some(first) = items.iter().find(|item| !matches!(item, Value::Absent)) else {
+            return Ok(Value::Absent);
+        };
+        // An absent item is never the one that is read, so its neighbour may stand in for free.
+        let mut neighbour = *first;
+        let stand_in = |item: &&'_ Value| !matches!(item, Value::Absent);
+        let items: Vec<&Value> = (items.iter())
+            .map(|item| {
+                neighbour = if stand_in(item) { item } else { neighbour };
+                neighbour
+            })
+            .collect();
+        if items.iter().all(|item| item.is_same(first)) {
+            return Ok((*first).clone());
+        }
+        if let Value::List(list) = first {
+            let parts = (0..list.parts.len()).map(|position| {
+                let column = items.iter().map(|item| match item {
+                    Value::List(list) => &list.parts[position],
+                    _ => &Value::Absent,
+                });
+                self.lookup_value(index, &column.collect::<Vec<_>>())
+            });
+            return Ok(Value::of_parts(list.len, parts.collect::<Result<_, _>>()?, self.budget));
+        }
+
+        let word = self.lookup(index, items.iter().map(|item| item.word()).collect());
+        if let Value::Word(_) = first {
+            return Ok(word.into());
+        }
+        let mut payloads = BTreeMap::new();
+        for item in &items {
+            let Value::Variant(variant) = item else { continue };
+            self.budget.spend(variant.payloads.len())?;
+            payloads.extend(variant.payloads.iter().map(|(tag, _)| (*tag, Value::Absent)));
+        }
+        for (tag, payload) in &mut payloads {
+            let column = items.iter().map(|item| item.payload(*tag).unwrap_or(&Value::Absent));
+            *payload = self.lookup_value(index, &column.collect::<Vec<_>>())?;
+        }
+        Ok(Value::variant(word, payloads.into_iter().collect(), self.budget))
+    }
+}

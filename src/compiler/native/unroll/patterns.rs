@@ -1,0 +1,155 @@
+//! Matching a value against a pattern.
+
+use std::collections::BTreeMap;
+
+use super::machine::{Flow, Machine};
+use super::value::Value;
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::typed::{Parts, Pattern, Slot};
+use crate::compiler::native::words::{Graph, Word};
+
+/// One way for a pattern to match. The variables are valid if it does.
+#[derive(Clone)]
+pub(super) struct Way {
+    pub(super) matches: Word,
+    pub(super) variables: Vec<(Slot, Value)>,
+}
+
+impl Way {
+    fn when(matches: Word) -> Self {
+        Self { matches, variables: Vec::new() }
+    }
+}
+
+impl Machine<'_> {
+    /// Sets the pattern's variables, and tells whether it matches.
+    pub(super) fn bind(&mut self, pattern: &Pattern, value: &Value) -> Flow<Word> {
+        if let Pattern::Bind(slot, inner) = pattern
+            && let Pattern::Any = **inner
+        {
+            self.frame.variables.set(*slot, value.clone());
+            return Ok(Word::TRUE);
+        }
+        let way = ways(&mut self.graph, pattern, value, false)?.pop();
+        Ok(way.map_or(Word::FALSE, |way| self.take_way(way)))
+    }
+
+    pub(super) fn take_way(&mut self, way: Way) -> Word {
+        way.variables.into_iter().for_each(|(slot, value)| self.frame.variables.set(slot, value));
+        self.facts.refine(&mut self.graph, way.matches)
+    }
+}
+
+/// The ways in Rust's order, or, unless they are wanted `apart`, one for the first that matches.
+pub(super) fn ways(
+    graph: &mut Graph<'_>,
+    pattern: &Pattern,
+    value: &Value,
+    apart: bool,
+) -> Result<Vec<Way>, Mistake> {
+    graph.budget.spend(2)?;
+    let mut found = match pattern {
+        Pattern::Any => vec![Way::when(Word::TRUE)],
+        Pattern::Range(range) => vec![Way::when(graph.within(value.word(), **range))],
+        Pattern::Bind(slot, inner) => {
+            let value = match (&**inner, value) {
+                (Pattern::Range(range), Value::Word(word)) => {
+                    (value, graph.narrow(*word, **range).into())
+                }
+                _ => (value, value.clone()),
+            };
+            let mut found = ways(graph, inner, value.0, apart)?;
+            found.iter_mut().for_each(|way| way.variables.push((*slot, value.1.clone())));
+            found
+        }
+        Pattern::List(parts) => ways_of_parts(graph, Word::TRUE, parts, value, apart)?,
+        Pattern::Variant(tag, parts) => {
+            let is_this = graph.equal(value.word(), Word::small(*tag));
+            match value.payload(*tag) {
+                Some(payload) => ways_of_parts(graph, is_this, parts, payload, apart)?,
+                None if parts.is_empty() => vec![Way::when(is_this)],
+                None => Vec::new(),
+            }
+        }
+        Pattern::Either(choices) => {
+            let mut found = Vec::new();
+            for choice in choices {
+                found.extend(ways(graph, choice, value, apart)?);
+            }
+            if apart || found.is_empty() { found } else { vec![first_of(graph, &found)?] }
+        }
+    };
+    found.retain(|way| way.matches != Word::FALSE);
+    Ok(found)
+}
+
+fn ways_of_parts(
+    graph: &mut Graph<'_>,
+    start: Word,
+    parts: &Parts,
+    value: &Value,
+    apart: bool,
+) -> Result<Vec<Way>, Mistake> {
+    let mut found = vec![Way::when(start)];
+    for (position, pattern) in parts {
+        let own = ways(graph, pattern, value.item(*position), apart)?;
+        let mut longer = Vec::new();
+        for mut before in found {
+            for (index, way) in own.iter().enumerate() {
+                let mut variables = match index + 1 == own.len() {
+                    true => std::mem::take(&mut before.variables),
+                    false => before.variables.clone(),
+                };
+                if own.len() > 1 {
+                    graph.budget.spend(16 + 2 * variables.len())?;
+                }
+                variables.extend(way.variables.iter().cloned());
+                longer.push(Way { matches: graph.and(before.matches, way.matches), variables });
+            }
+        }
+        found = longer;
+    }
+    Ok(found)
+}
+
+fn first_of(graph: &mut Graph<'_>, ways: &[Way]) -> Result<Way, Mistake> {
+    let (mut matches, mut ends) = (Word::FALSE, BTreeMap::<Slot, Vec<_>>::new());
+    for way in ways {
+        let reached = graph.not(matches);
+        way.variables
+            .iter()
+            .for_each(|(slot, value)| ends.entry(*slot).or_default().push((reached, value)));
+        matches = graph.or(matches, way.matches);
+    }
+    let variables = ends.into_iter().map(|(slot, ends)| Ok((slot, graph.merge_values(ends)?)));
+    Ok(Way { matches, variables: variables.collect::<Result<_, Mistake>>()? })
+}
+
+/// The numbers or tags that the arms of a `match` so far could match.
+#[derive(Default)]
+pub(super) struct Taken {
+    /// The first number of each range, and its last.
+    ranges: BTreeMap<Number, Number>,
+    is_unknown: bool,
+}
+
+impl Taken {
+    /// Adds an arm's pattern, and tells whether no value matches both it and an earlier one.
+    pub(super) fn add(&mut self, pattern: &Pattern) -> bool {
+        let range = match pattern {
+            Pattern::Range(range) => **range,
+            Pattern::Variant(tag, _) => Bounds::exactly((*tag).into()),
+            Pattern::Bind(_, inner) => return self.add(inner),
+            Pattern::Either(choices) => return choices.iter().all(|choice| self.add(choice)),
+            Pattern::Any | Pattern::List(_) => {
+                self.is_unknown = true;
+                return false;
+            }
+        };
+        let before = self.ranges.range(..=range.most).next_back();
+        self.is_unknown |= before.is_some_and(|(_, last)| *last >= range.least);
+        self.ranges.insert(range.least, range.most);
+        !self.is_unknown
+    }
+}

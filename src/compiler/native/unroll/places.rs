@@ -1,0 +1,153 @@
+//! Reading and changing variables and their parts, at known or secret indices.
+
+use super::machine::{Flow, Machine};
+use super::value::Value;
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::panics::Reason;
+use crate::compiler::native::typed::{Base, Expr, Link, Place, Step};
+use crate::compiler::native::words::{Graph, Word};
+
+/// What a write does to the item that its indices select.
+enum Change<'v> {
+    Replace(&'v Value),
+    /// Adds a number, with these bounds on the sum. Nothing has to be read for that.
+    Add(Word, Bounds),
+}
+
+impl Machine<'_> {
+    /// Evaluates and checks the indices, from left to right. A field is an index too.
+    fn route(&mut self, steps: &[Step]) -> Flow<Vec<Word>> {
+        let index = |step: &Step| match step {
+            Step::Field(position) => Ok(Word::small(*position)),
+            Step::Index(index, len, at) => {
+                let (index, len) = (self.word(index)?, Number::from(self.frame.length(*len)));
+                self.work_at(*at);
+                let end = self.graph.constant(len);
+                let is_within = self.graph.less(index, end);
+                self.panic_unless(is_within, Reason::Index, *at)?;
+                Ok(self.graph.narrow(index, Bounds::at_most(len - 1)))
+            }
+        };
+        steps.iter().map(index).collect()
+    }
+
+    pub(super) fn read(&mut self, place: &Place) -> Flow {
+        match &place.base {
+            // As in Rust, a variable is read only after its indices, which may change it.
+            Base::Variable(_) => {
+                let route = self.route(&place.steps)?;
+                self.read_at(place, &route)
+            }
+            Base::Value(value) => {
+                let (value, route) = (self.evaluate(value)?, self.route(&place.steps)?);
+                let part = read(&mut self.graph, &value, &route)?;
+                Ok(self.refined(part))
+            }
+        }
+    }
+
+    fn read_at(&mut self, place: &Place, route: &[Word]) -> Flow {
+        let Base::Variable(slot) = place.base else { return Ok(Value::Absent) };
+        let part = read(&mut self.graph, self.frame.variables.item(slot), route)?;
+        Ok(self.refined(part))
+    }
+
+    fn refined(&mut self, value: Value) -> Value {
+        match value {
+            Value::Word(word) => self.facts.refine(&mut self.graph, word).into(),
+            other => other,
+        }
+    }
+
+    pub(super) fn assign(&mut self, place: &Place, value: &Expr, at: Span) -> Flow {
+        let (value, route) = (self.evaluate(value)?, self.route(&place.steps)?);
+        self.work_at(at);
+        self.write_at(place, &route, value)
+    }
+
+    /// As in Rust, the right side comes first.
+    pub(super) fn update(&mut self, place: &Place, link: &Link) -> Flow {
+        let (right, route) = (self.evaluate(&link.operand)?, self.route(&place.steps)?);
+        let left = self.read_at(place, &route)?;
+        let value = self.operate(link, &left, &right)?;
+        self.write_at(place, &route, value)
+    }
+
+    pub(super) fn sort(&mut self, place: &Place, at: Span) -> Flow {
+        let route = self.route(&place.steps)?;
+        let array = self.read_at(place, &route)?;
+        self.work_at(at);
+        self.graph.budget.spend(array.len() as usize)?;
+        let sorted = self.graph.sort(array.items().cloned().collect())?;
+        self.write_at(place, &route, Value::list(sorted, self.graph.budget)?)
+    }
+
+    fn write_at(&mut self, place: &Place, route: &[Word], value: Value) -> Flow {
+        let mut change = Change::Replace(&value);
+        if let Value::Word(new) = value
+            && route.iter().any(|index| index.node().is_some())
+        {
+            let old = self.read_at(place, route)?.word();
+            if let Some(increment) = self.graph.increment(new, old)
+                && 2 * self.graph.bounds(increment).width() <= self.graph.bounds(new).width() + 1
+            {
+                change = Change::Add(increment, self.graph.bounds(new));
+            }
+        }
+        if let Base::Variable(slot) = place.base
+            && let Some(variable) = self.frame.variables.item_mut(slot)
+        {
+            write(&mut self.graph, variable, route, Word::TRUE, &change)?;
+        }
+        Ok(self.unit.clone())
+    }
+}
+
+/// The positions that a checked index can stand for.
+fn positions(graph: &Graph<'_>, index: Word) -> std::ops::RangeInclusive<u32> {
+    let Bounds { least, most } = graph.bounds(index);
+    least.as_u32()..=most.as_u32()
+}
+
+fn read(graph: &mut Graph<'_>, value: &Value, route: &[Word]) -> Result<Value, Mistake> {
+    let Some((&index, rest)) = route.split_first() else { return Ok(value.clone()) };
+    let positions = positions(graph, index);
+    if index.node().is_none() {
+        return read(graph, value.item(*positions.start()), rest);
+    }
+    graph.budget.spend(4 * positions.size_hint().0)?;
+    let items = positions.map(|position| read(graph, value.item(position), rest));
+    let items = items.collect::<Result<Vec<_>, _>>()?;
+    graph.lookup_value(index, &items.iter().collect::<Vec<_>>())
+}
+
+/// Makes the change on the runs on which `applies` is true.
+fn write(
+    graph: &mut Graph<'_>,
+    value: &mut Value,
+    route: &[Word],
+    applies: Word,
+    change: &Change<'_>,
+) -> Result<(), Mistake> {
+    let Some((&index, rest)) = route.split_first() else {
+        *value = match *change {
+            Change::Replace(new) => graph.select_value(applies, new, value)?,
+            Change::Add(increment, bounds) => {
+                let (old, term) = (value.word(), graph.select(applies, increment, Word::ZERO));
+                let sum = graph.add(old, term);
+                graph.narrow(sum, bounds.union(graph.bounds(old))).into()
+            }
+        };
+        return Ok(());
+    };
+    for position in positions(graph, index) {
+        graph.budget.spend(1)?;
+        let is_this = graph.equal(index, Word::small(position));
+        let applies = graph.and(applies, is_this);
+        if let Some(item) = value.item_mut(position) {
+            write(graph, item, rest, applies, change)?;
+        }
+    }
+    Ok(())
+}

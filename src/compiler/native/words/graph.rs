@@ -1,0 +1,242 @@
+//! The words, each stored once.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use crate::compiler::native::budget::Budget;
+use crate::compiler::native::number::{Bounds, Format, Number};
+use crate::compiler::native::sharing::Sharing;
+
+/// A node of a [`Graph`], or a constant. Nodes sort by age, and before all constants.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Word(u32);
+
+const CONSTANT: u32 = 1 << 31;
+/// A constant from 0 to below this is held in the word itself. Any other is in a table.
+const LARGE: u32 = 1 << 30;
+
+impl Word {
+    pub(crate) const ZERO: Self = Self::small(0);
+    pub(crate) const ONE: Self = Self::small(1);
+    pub(crate) const FALSE: Self = Self::ZERO;
+    pub(crate) const TRUE: Self = Self::ONE;
+
+    /// For tags, counts and indices, all of which are far below 2^30.
+    pub(crate) const fn small(number: u32) -> Self {
+        assert!(number < LARGE);
+        Self(CONSTANT | number)
+    }
+
+    /// The index of its node, or `None` for a constant.
+    pub(crate) fn node(self) -> Option<usize> {
+        (self.0 & CONSTANT == 0).then_some(self.0 as usize)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct ListId(u32);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Op {
+    /// Input wires from this one on, highest bit first.
+    Input(u32),
+    Add(Word, Word),
+    Subtract(Word, Word),
+    Multiply(Word, Word),
+    /// Negates the second if the first is true.
+    NegateIf(Word, Word),
+    /// Neither operand is negative.
+    Quotient(Word, Word),
+    Remainder(Word, Word),
+    /// Divides by a power of two, rounding down.
+    ShiftRight(Word, u32),
+    /// Keeps the low bits.
+    Wrap(Word, Format),
+    /// The same number with tighter bounds. The second field only tells those apart.
+    Narrow(Word, u32),
+    And(Word, Word),
+    Or(Word, Word),
+    Xor(Word, Word),
+    Less(Word, Word),
+    Equal(Word, Word),
+    /// Whether the number does not fit the format.
+    Outside(Word, Format),
+    /// A condition, the word for true and the word for false.
+    Select(Word, Word, Word),
+    /// A default, and then pairs of a condition and a word. At most one condition is true.
+    Choose(ListId),
+    /// An index, and a word for each number within its bounds.
+    Lookup(Word, ListId),
+}
+
+impl Op {
+    /// The operands that are not in a list.
+    fn direct_operands(self) -> [Word; 3] {
+        let none = Word::ZERO;
+        match self {
+            Self::Input(_) | Self::Choose(_) => [none; 3],
+            Self::ShiftRight(a, _)
+            | Self::Wrap(a, _)
+            | Self::Narrow(a, _)
+            | Self::Outside(a, _)
+            | Self::Lookup(a, _) => [a, none, none],
+            Self::Add(a, b)
+            | Self::Subtract(a, b)
+            | Self::Multiply(a, b)
+            | Self::NegateIf(a, b)
+            | Self::Quotient(a, b)
+            | Self::Remainder(a, b)
+            | Self::And(a, b)
+            | Self::Or(a, b)
+            | Self::Xor(a, b)
+            | Self::Less(a, b)
+            | Self::Equal(a, b) => [a, b, none],
+            Self::Select(a, b, c) => [a, b, c],
+        }
+    }
+}
+
+pub(crate) struct Node {
+    pub(crate) op: Op,
+    pub(crate) bounds: Bounds,
+    /// The offset in the text that first needed it, for the profile.
+    pub(crate) origin: u32,
+    pub(super) is_read: bool,
+}
+
+pub(crate) struct Graph<'b> {
+    /// Each comes after its operands.
+    pub(crate) nodes: Vec<Node>,
+    /// The origin of the nodes that are made next.
+    pub(crate) origin: u32,
+    pub(crate) budget: &'b Budget<'b>,
+    sharing: Sharing<Op>,
+    large: Vec<Number>,
+    large_ids: HashMap<Number, u32>,
+    lists: Vec<Rc<[Word]>>,
+    list_ids: HashMap<Rc<[Word]>, u32>,
+    narrowings: HashMap<Bounds, u32>,
+}
+
+impl<'b> Graph<'b> {
+    pub(crate) fn new(budget: &'b Budget<'b>) -> Self {
+        Self {
+            nodes: Vec::new(),
+            origin: 0,
+            budget,
+            sharing: Sharing::new(),
+            large: Vec::new(),
+            large_ids: HashMap::default(),
+            lists: Vec::new(),
+            list_ids: HashMap::default(),
+            narrowings: HashMap::default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn constant(&mut self, number: Number) -> Word {
+        if number >= 0 && number < i128::from(LARGE) {
+            return Word::small(number.as_u32());
+        }
+        let id = *self.large_ids.entry(number).or_insert_with(|| {
+            self.budget.hold(4 * size_of::<Number>());
+            self.large.push(number);
+            self.large.len() as u32 - 1
+        });
+        Word(CONSTANT | LARGE | id)
+    }
+
+    /// The number, if the word is a constant.
+    #[inline]
+    pub(crate) fn known(&self, word: Word) -> Option<Number> {
+        let id = word.0.checked_sub(CONSTANT)?;
+        Some(id.checked_sub(LARGE).map_or(id.into(), |index| self.large[index as usize]))
+    }
+
+    #[inline]
+    pub(crate) fn bounds(&self, word: Word) -> Bounds {
+        self.known(word).map_or_else(|| self.nodes[word.0 as usize].bounds, Bounds::exactly)
+    }
+
+    pub(crate) fn is_bit(&self, word: Word) -> bool {
+        self.bounds(word).lies_in(Bounds::BIT)
+    }
+
+    pub(crate) fn op(&self, word: Word) -> Option<Op> {
+        word.node().map(|node| self.nodes[node].op)
+    }
+
+    pub(crate) fn list(&self, id: ListId) -> &[Word] {
+        &self.lists[id.0 as usize]
+    }
+
+    fn listed_operands(lists: &[Rc<[Word]>], op: Op) -> &[Word] {
+        match op {
+            Op::Choose(id) | Op::Lookup(_, id) => &lists[id.0 as usize],
+            _ => &[],
+        }
+    }
+
+    pub(super) fn intern_list(&mut self, words: Vec<Word>) -> ListId {
+        ListId(*self.list_ids.entry(words.into()).or_insert_with_key(|words| {
+            self.budget.hold(size_of_val(&**words) + 96);
+            self.lists.push(words.clone());
+            self.lists.len() as u32 - 1
+        }))
+    }
+
+    pub(crate) fn input(&mut self, first_wire: usize, format: Format) -> Word {
+        if format.bits == 0 {
+            return Word::ZERO;
+        }
+        self.sharing.add_leaf();
+        self.push(Op::Input(first_wire as u32), format.bounds())
+    }
+
+    /// The word for `op`, which is a constant if the bounds leave no choice.
+    pub(super) fn make(&mut self, op: Op, bounds: Bounds) -> Word {
+        if bounds.least == bounds.most {
+            return self.constant(bounds.least);
+        }
+        let (direct, listed) = (op.direct_operands(), Self::listed_operands(&self.lists, op));
+        let mut newest = 0;
+        for operand in direct.iter().chain(listed).filter_map(|operand| operand.node()) {
+            self.nodes[operand].is_read = true;
+            newest = newest.max(operand);
+        }
+        let nodes = &self.nodes;
+        match self.sharing.find_or_add(newest as u32, op, |node| nodes[node as usize].op) {
+            Some(found) => Word(found),
+            None => self.push(op, bounds),
+        }
+    }
+
+    fn push(&mut self, op: Op, bounds: Bounds) -> Word {
+        self.budget.hold(size_of::<Node>() + Sharing::<Op>::BYTES);
+        self.nodes.push(Node { op, bounds, origin: self.origin, is_read: false });
+        Word(self.nodes.len() as u32 - 1)
+    }
+
+    /// The word that this one narrows, or else itself. It is valid whenever this one is.
+    pub(crate) fn root(&self, word: Word) -> Word {
+        if let Some(Op::Narrow(root, _)) = self.op(word) { root } else { word }
+    }
+
+    /// The same number, valid only on runs on which it lies within `assumed`.
+    pub(crate) fn narrow(&mut self, word: Word, assumed: Bounds) -> Word {
+        let own = self.bounds(word);
+        match own.intersection(assumed) {
+            Some(bounds) if bounds == own => word,
+            Some(bounds) => {
+                let next = self.narrowings.len() as u32;
+                let id = *self.narrowings.entry(bounds).or_insert_with(|| {
+                    self.budget.hold(3 * size_of::<Bounds>());
+                    next
+                });
+                self.make(Op::Narrow(self.root(word), id), bounds)
+            }
+            None => self.constant(own.least.clamp(assumed.least, assumed.most)),
+        }
+    }
+}

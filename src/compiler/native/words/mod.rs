@@ -1,0 +1,35 @@
+//! A function as operations on whole numbers, without loops, branches or types.
+//!
+//! A word is an integer of mathematics: a sum never wraps unless it is told to. It has bounds, and
+//! takes only the bits that those need. A `bool` is a word from 0 to 1.
+//!
+//! **Validity.** Bounds follow from the types of the inputs, and so hold for any input bits, with
+//! one exception: [`Op::Narrow`] assumes what a check or a branch has established. On a run that
+//! fails that check or takes another branch, the word and all that is computed from it are
+//! *invalid*: they have some bits, which mean nothing. Whoever builds a graph sees to it that an
+//! invalid word is always masked by a valid condition, in an `And`, `Or`, `Select` or `Choose`.
+
+mod arithmetic;
+mod choice;
+mod graph;
+mod logic;
+
+pub(super) use self::graph::{Graph, Op, Word};
+
+/// A number among the output bits, highest bit first. Unless `shown` is true, it adds nothing.
+///
+/// Of the fields that overlap, at most one is shown. Bits without a shown field are zero.
+pub(super) struct Field {
+    pub(super) offset: usize,
+    pub(super) width: u32,
+    pub(super) word: Word,
+    pub(super) shown: Word,
+}
+
+/// A graph's inputs and outputs.
+pub(super) struct Interface {
+    /// The contributor's bits and the evaluator's.
+    pub(super) inputs: [usize; 2],
+    pub(super) outputs: usize,
+    pub(super) fields: Vec<Field>,
+}
