@@ -20,7 +20,8 @@
 //! ```
 //!
 //! - [`build`] is the interface of 0.3, and [`Builder`] the fuller one.
-//! - [`Program`] compiles Garble and Bristol Fashion. [`Sandbox`] does so for clients' programs.
+//! - [`Program`] compiles Garble and Bristol Fashion, and runs them in the clear. [`Sandbox`]
+//!   compiles clients' programs.
 //! - [`access`] has identities, quotas and their stores.
 //! - `client`, with the feature of that name, is the evaluator.
 //!
@@ -57,7 +58,7 @@ pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
 pub use self::compiler::Compiler;
-pub use self::program::Program;
+pub use self::program::{Difference, Program, RunError};
 pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
 pub use self::support::contain::silence_contained_panics;
 pub use self::support::text;

@@ -69,6 +69,10 @@ impl CompileError {
         Self { remarks, ..self }
     }
 
+    pub(crate) fn with_note(self, note: &str) -> Self {
+        Self { message: format!("{}\nnote: {note}", self.message.trim_end()), ..self }
+    }
+
     pub(crate) fn on_line(self, line: usize) -> Self {
         Self { line: Some(line), ..self }
     }
@@ -81,6 +85,11 @@ impl CompileError {
     /// The line of the first mistake, counted from 1, if it has one.
     pub fn line(&self) -> Option<usize> {
         self.line
+    }
+
+    /// The message without the `error: ` that `native` begins with, to follow a label of your own.
+    pub fn cause(&self) -> &str {
+        self.message.strip_prefix("error: ").unwrap_or(&self.message)
     }
 
     /// Each mistake with its place. Only the `native` compiler gives these.

@@ -18,6 +18,15 @@ pub struct Circuit {
     gates: tandem::Circuit,
     hash: [u8; 32],
     schedule: Schedule,
+    pub(crate) origin: Origin,
+}
+
+/// Which compiler made a circuit, so that a policy holds for one that is handed over bare.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Native,
+    Legacy,
+    Other,
 }
 
 impl Circuit {
@@ -41,7 +50,7 @@ impl Circuit {
                 "the circuit has no output, or reads a wire before it is written",
             ),
         })?;
-        Ok(Self { schedule: Schedule::of(&gates), gates, hash })
+        Ok(Self { schedule: Schedule::of(&gates), gates, hash, origin: Origin::Other })
     }
 
     /// The hash by which client and server tell that they have the same circuit.
@@ -100,6 +109,23 @@ impl Circuit {
             Some(wire) => evaluator[wire],
         };
         self.schedule.run(true, input, |_, a, b| a & b)
+    }
+
+    /// Whether the first `count` outputs are sure to be the same for all inputs.
+    pub(crate) fn starts_with_constants(&self, count: usize) -> bool {
+        let mut known: Vec<Option<bool>> = Vec::with_capacity(self.gates());
+        for gate in self.gates.gates() {
+            let at = |wire: u32| known[wire as usize];
+            known.push(match *gate {
+                Gate::InContrib | Gate::InEval => None,
+                Gate::Xor(a, b) if a == b => Some(false),
+                Gate::Xor(a, b) => at(a).zip(at(b)).map(|(a, b)| a ^ b),
+                Gate::And(a, b) if [at(a), at(b)].contains(&Some(false)) => Some(false),
+                Gate::And(a, b) => at(a).and(at(b)),
+                Gate::Not(a) => at(a).map(|a| !a),
+            });
+        }
+        self.gates.output_gates().iter().take(count).all(|wire| known[*wire as usize].is_some())
     }
 
     /// The most wires that [`Circuit::walk`] holds at once.

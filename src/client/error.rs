@@ -50,6 +50,12 @@ pub enum Error {
          does not protect your input from a server that cheats, use `--protocol tandem`"
     )]
     ProtocolUnsupported,
+    /// The server does not offer `native`, and the program has no other circuit to fall back on.
+    #[error(
+        "the server does not offer this function as `native`, and no other compiler was allowed or \
+         accepts the program. Check the URL, or ask the operator for release 0.5 or later"
+    )]
+    NativeNotOffered,
     /// The URL, the key or the certificates cannot be used.
     #[error("{0}")]
     Setting(String),
@@ -98,6 +104,7 @@ impl Error {
             }
             Self::Output(_) => "Panic",
             Self::ProtocolUnsupported => "ProtocolUnsupported",
+            Self::NativeNotOffered => "NativeNotOffered",
             Self::TimedOut => "Timeout",
             Self::Interrupted => "Interrupted",
         }
@@ -125,7 +132,7 @@ impl From<CompileError> for Error {
     fn from(error: CompileError) -> Self {
         Self::ValidationError(match error.kind() {
             CompileErrorKind::NotTwoParty => ValidationError::GarbleProgramIsNoTwoPartyFunction,
-            _ => ValidationError::GarbleCompileTimeError(error.into()),
+            _ => ValidationError::GarbleCompileTimeError(error.cause().into()),
         })
     }
 }
@@ -197,6 +204,11 @@ impl ServerError {
             cause += &format!("; try again in {}", wait_in_words(wait.as_secs()));
         }
         Self { status, message: format!("{name}: {cause}"), name, retry_after }
+    }
+
+    /// Whether a server whose version starts with `prefix` has refused the client's version.
+    pub(super) fn is_from_release(&self, prefix: &str) -> bool {
+        self.name == "IncompatibleVersions" && self.contains(&format!("version \"{prefix}"))
     }
 }
 

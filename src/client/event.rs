@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::compiler::Compiler;
+
 /// Something that happened during a computation.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -21,5 +23,11 @@ pub enum Event {
     Retrying {
         /// How long from now.
         wait: Duration,
+    },
+    /// The server does not offer `native`, and the session has opened on an old compiler's circuit,
+    /// whose result can be wrong. Nothing that depends on the input has been sent yet.
+    FellBack {
+        /// That compiler.
+        compiler: Compiler,
     },
 }

@@ -15,8 +15,14 @@ const MAX_ERROR_BODY: usize = 16 << 10;
 /// A server that asks for a longer wait than this is not waited for.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
+const QUESTION_PATIENCE: Duration = Duration::from_secs(10);
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
+    /// A `GET`, which changes nothing.
+    Question,
+    /// A question that is asked ahead of need, and so only once.
+    EarlyQuestion,
     /// `POST /`. Sent twice, it would open two sessions and be charged for both.
     Opening,
     /// A turn. The server answers the same bytes with the same reply.
@@ -34,7 +40,8 @@ pub(super) struct Request<'a> {
 impl Kind {
     fn attempts(self) -> u32 {
         match self {
-            Self::Opening => 5,
+            Self::EarlyQuestion => 1,
+            Self::Question | Self::Opening => 5,
             Self::Turn => 12,
         }
     }
@@ -45,8 +52,11 @@ impl Kind {
             (Self::Opening, Error::ServerError(error)) => {
                 error.status == 503 && error.name == "Unavailable"
             }
+            (Self::Question, Error::ReqwestError(error)) => !error.is_timeout(),
             (Self::Turn, Error::ReqwestError(_)) => true,
-            (Self::Turn, Error::ServerError(error)) => matches!(error.status, 408 | 502..=504),
+            (Self::Question | Self::Turn, Error::ServerError(error)) => {
+                matches!(error.status, 408 | 502..=504)
+            }
             _ => false,
         }
     }
@@ -59,14 +69,14 @@ fn backoff(failures: u32) -> Duration {
 }
 
 impl Client {
-    pub(super) async fn post(
+    pub(super) async fn send(
         &self,
         request: Request<'_>,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Bytes, Error> {
         let mut failures = 0;
         loop {
-            let error = match self.post_once(&request).await {
+            let error = match self.send_once(&request).await {
                 Ok(reply) => return Ok(reply),
                 Err(error) => error,
             };
@@ -92,25 +102,27 @@ impl Client {
             Duration::from_secs(((request.body.len() + request.reply_limit) / SLOWEST_RATE) as u64);
         let usual = transfer + Duration::from_secs(45);
         match (request.kind, self.timeout) {
+            (Kind::Question | Kind::EarlyQuestion, limit) => {
+                limit.map_or(QUESTION_PATIENCE, |limit| QUESTION_PATIENCE.min(limit / 3))
+            }
             (Kind::Turn, Some(limit)) => usual.min(limit / 3),
             (Kind::Turn, None) => usual,
             (Kind::Opening, limit) => limit.unwrap_or(3 * usual),
         }
     }
 
-    async fn post_once(&self, request: &Request<'_>) -> Result<Bytes, Error> {
-        let content_type = if request.kind == Kind::Opening {
-            "application/json"
-        } else {
-            "application/octet-stream"
+    async fn send_once(&self, request: &Request<'_>) -> Result<Bytes, Error> {
+        let post = |content_type| {
+            let post = self.http.post(request.url.clone()).header(CONTENT_TYPE, content_type);
+            post.body(request.body.clone())
         };
-        let post = self
-            .http
-            .post(request.url.clone())
-            .header(CONTENT_TYPE, content_type)
-            .headers(request.headers.clone());
-        let response =
-            post.timeout(self.patience(request)).body(request.body.clone()).send().await?;
+        let builder = match request.kind {
+            Kind::Question | Kind::EarlyQuestion => self.http.get(request.url.clone()),
+            Kind::Opening => post("application/json"),
+            Kind::Turn => post("application/octet-stream"),
+        };
+        let builder = builder.headers(request.headers.clone()).timeout(self.patience(request));
+        let response = builder.send().await?;
 
         let status = response.status();
         let retry_after = response

@@ -8,7 +8,7 @@ use futures_util::future::join_all;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Client, Error, MpcData, MpcProgram};
+use super::{Client, Error, Event, MpcData, MpcProgram};
 
 /// How much load to make. It ends at whichever of `sessions` and `duration` comes first.
 #[derive(Debug, Clone, Copy)]
@@ -32,6 +32,8 @@ pub struct Tally {
     pub latencies: Vec<Duration>,
     /// For each error's name, its count and one of its messages.
     pub errors: BTreeMap<String, (u64, String)>,
+    /// The sessions that fell back on an old compiler.
+    pub fallbacks: u64,
     /// The time from the start to the end of the last session.
     pub elapsed: Duration,
 }
@@ -95,7 +97,12 @@ impl Plan {
                         () = stopped() => return,
                     }
                 }
-                let result = client.compute_with(metadata, program, input, |_| {}, stopped()).await;
+                let on_event = |event| {
+                    tally.borrow_mut().fallbacks +=
+                        u64::from(matches!(event, Event::FellBack { .. }))
+                };
+                let result =
+                    client.compute_with(metadata, program, input, on_event, stopped()).await;
                 let mut tally = tally.borrow_mut();
                 match result {
                     Ok(_) => tally.latencies.push(due.elapsed()),

@@ -21,11 +21,14 @@ mod http;
 mod literal;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod load;
+mod opening;
 mod platform;
 mod program;
 mod session;
+mod support;
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{Either, select};
@@ -38,6 +41,7 @@ pub use self::event::Event;
 pub use self::literal::{Literal, VariantLiteral};
 pub use self::program::{MpcData, MpcProgram};
 use self::session::Session;
+use self::support::Answers;
 use crate::protocol::Protocol;
 
 /// Computes `program` with the server at `url`, on `krrw18`.
@@ -110,7 +114,14 @@ impl ClientBuilder {
             headers.insert(AUTHORIZATION, value);
         }
         let http = platform::http_client(&base, self.certificates.as_deref())?;
-        Ok(Client { http, base, headers, protocol: self.protocol, timeout: self.timeout })
+        Ok(Client {
+            http,
+            base,
+            headers,
+            protocol: self.protocol,
+            timeout: self.timeout,
+            answers: Arc::default(),
+        })
     }
 }
 
@@ -122,6 +133,7 @@ pub struct Client {
     headers: HeaderMap,
     protocol: Protocol,
     timeout: Option<Duration>,
+    answers: Arc<Answers>,
 }
 
 fn is_loopback(url: &Url) -> bool {
@@ -151,6 +163,9 @@ impl Client {
     }
 
     /// Computes `program` on `input` and on the server's input for `metadata`.
+    ///
+    /// It asks for `native`. If the server does not offer that, a program that names no compiler
+    /// falls back on its old circuit, which [`Event::FellBack`] and [`MpcData::compiler`] tell.
     pub async fn compute(
         &self,
         metadata: &str,
@@ -188,7 +203,8 @@ impl Client {
             };
         session.abandon().await;
         // Only now is the result looked at, so that nothing on the wire can depend on it.
-        program.decode(&Zeroizing::new(result?))
+        let (build, bits) = result?;
+        MpcData::from_output(&build, &Zeroizing::new(bits))
     }
 }
 

@@ -7,7 +7,8 @@ pub(super) use web::*;
 
 #[cfg(not(target_arch = "wasm32"))]
 mod native {
-    use std::time::Duration;
+    use std::sync::LazyLock;
+    use std::time::{Duration, Instant};
 
     use bytes::Bytes;
     use reqwest::{Certificate, Response, redirect};
@@ -46,6 +47,12 @@ mod native {
                     .into(),
             )
         })
+    }
+
+    /// The time since some fixed moment.
+    pub(in crate::client) fn now() -> Duration {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        START.elapsed()
     }
 
     /// Runs protocol work off the async workers.
@@ -106,6 +113,11 @@ mod web {
         let milliseconds = (duration.as_secs_f64() * 1000.0).min(i32::MAX.into());
         let elapsed = Promise::new(&mut |resolve, _| timer.0 = set_timeout(&resolve, milliseconds));
         let _ = wasm_bindgen_futures::JsFuture::from(elapsed).await;
+    }
+
+    /// The time since some fixed moment. This clock can be set back.
+    pub(in crate::client) fn now() -> Duration {
+        Duration::from_millis(js_sys::Date::now() as u64)
     }
 
     /// The browser decides whom to trust.

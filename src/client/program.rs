@@ -5,20 +5,21 @@ use serde::{Deserialize, Serialize};
 use super::error::{Error, ValidationError};
 use super::literal::{Literal, to_literal, to_value};
 use crate::circuit::Input;
-use crate::program::Program;
-use crate::value::Notation;
+use crate::compiler::Compiler;
+use crate::program::{Build, Program};
+use crate::value::{self, LiteralError, Notation};
 
 /// A compiled two-party function. It is cheap to clone.
 #[derive(Debug, Clone)]
 pub struct MpcProgram(Program);
 
 impl MpcProgram {
-    /// Compiles a Garble function. For another language, convert a [`Program`].
+    /// Compiles a Garble function. To name a compiler, convert a [`Program`].
     pub fn new(source_code: String, function_name: String) -> Result<Self, Error> {
         Ok(Self(Program::compile(&source_code, &function_name)?))
     }
 
-    /// The size, such as `79k gates (XOR: 44k, NOT: 13k, AND: 21k)`.
+    /// The size of [`Program::circuit`], such as `79k gates (XOR: 44k, NOT: 13k, AND: 21k)`.
     pub fn report_gates(&self) -> String {
         self.0.report_gates()
     }
@@ -29,17 +30,11 @@ impl MpcProgram {
     }
 
     pub(super) fn encode(&self, input: &MpcData) -> Result<Input, Error> {
-        Ok(self
-            .0
-            .encode_evaluator_input(&to_value(&input.literal))
-            .map_err(|_| ValidationError::InvalidInput)?)
+        Ok(self.encode_literal(&input.literal).map_err(|_| ValidationError::InvalidInput)?)
     }
 
-    pub(super) fn decode(&self, bits: &[bool]) -> Result<MpcData, Error> {
-        Ok(MpcData {
-            literal: to_literal(&self.0.decode_output(bits)?),
-            notation: self.0.notation(),
-        })
+    fn encode_literal(&self, literal: &Literal) -> Result<Input, LiteralError> {
+        value::encode(&to_value(literal), &self.0.first_build().signature.evaluator)
     }
 }
 
@@ -55,6 +50,8 @@ pub struct MpcData {
     literal: Literal,
     #[serde(default, skip_serializing_if = "is_as_in_0_3")]
     notation: Notation,
+    #[serde(skip)]
+    compiler: Option<Compiler>,
 }
 
 fn is_as_in_0_3(notation: &Notation) -> bool {
@@ -65,24 +62,37 @@ impl MpcData {
     /// Reads a literal as the function's second argument. Type suffixes may be left out.
     pub fn from_string(program: &MpcProgram, input: String) -> Result<Self, Error> {
         let input = zeroize::Zeroizing::new(input);
-        Ok(Self {
-            literal: to_literal(&program.0.parse_evaluator_input(&input)?),
-            notation: program.0.notation(),
-        })
+        let build = program.0.first_build();
+        let literal = to_literal(&value::parse(&input, &build.signature.evaluator)?);
+        Ok(Self { literal, notation: build.notation, compiler: None })
     }
 
     /// Checks a value against the function's second parameter.
     pub fn from_literal(program: &MpcProgram, literal: Literal) -> Result<Self, Error> {
-        program.0.encode_evaluator_input(&to_value(&literal))?;
-        Ok(Self { literal, notation: program.0.notation() })
+        program.encode_literal(&literal)?;
+        Ok(Self { literal, notation: program.0.first_build().notation, compiler: None })
+    }
+
+    pub(super) fn from_output(build: &Build, bits: &[bool]) -> Result<Self, Error> {
+        let literal = to_literal(&build.decode(bits)?);
+        Ok(Self { literal, notation: build.notation, compiler: Some(build.compiler) })
+    }
+
+    /// The compiler whose circuit gave this result. An input has none, and it is not serialised.
+    pub fn compiler(&self) -> Option<Compiler> {
+        self.compiler
     }
 
     /// The value. A Bristol number is an array of booleans, lowest bit first.
+    ///
+    /// A 128-bit number is a struct named `core::u128` or `core::i128`, with the 64-bit fields
+    /// `high` and `low`. An `Option` is an enum named `core::Option`.
     pub fn literal(&self) -> &Literal {
         &self.literal
     }
 
-    /// The value as its language writes it: `42u8` in Garble 0.1, `42` in 0.6, `0x2a` in Bristol.
+    /// The value as text: `42u8` for a program that Garble 0.1 accepts, `42` for any other, and
+    /// `0x2a` for a Bristol circuit.
     pub fn to_literal_string(&self) -> String {
         self.notation.write(&to_value(&self.literal))
     }

@@ -1,5 +1,6 @@
 //! The evaluator's side of one session.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use base64::Engine;
@@ -9,17 +10,15 @@ use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
 use super::http::{Kind, Request};
+use super::opening::Opened;
 use super::{Client, Error, Event, platform};
 use crate::circuit::Input;
-use crate::compiler::Compiler;
 use crate::crypto::{Buffer, Randomness};
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
-use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
+use crate::dialog::opening::OpenReply;
 use crate::dialog::{Arrival, MessageLog};
-use crate::program::Program;
-use crate::protocol::{Aborted, Party, Protocol, Step};
-
-const MAX_OPENING_REPLY: usize = 64 << 10;
+use crate::program::{Build, Program};
+use crate::protocol::{Aborted, Party, Step};
 
 pub(super) struct Session<'a, F> {
     client: &'a Client,
@@ -34,21 +33,25 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         Self { client, program, on_event, open: None }
     }
 
-    /// Gives the circuit's output bits.
-    pub(super) async fn run(&mut self, metadata: &str, input: Input) -> Result<Vec<bool>, Error> {
-        let (protocol, circuit) = (self.client.protocol, self.program.circuit());
-        let expected = protocol.cost(circuit).contributor_messages;
-        let mut party = protocol.evaluator(
-            circuit.clone(),
-            input,
-            Randomness::from_os().map_err(Aborted::from)?,
-        )?;
-
-        let (reply, sent, received) = self.request_session(metadata).await?;
+    /// Gives the circuit that ran, and its output bits.
+    pub(super) async fn run(
+        &mut self,
+        metadata: &str,
+        input: Input,
+    ) -> Result<(Arc<Build>, Vec<bool>), Error> {
+        let (protocol, random) =
+            (self.client.protocol, Randomness::from_os().map_err(Aborted::from)?);
+        let Opened { build, is_fallback, reply, sent, received } =
+            self.client.open(self.program, metadata, &mut self.on_event).await?;
         let (url, headers) = self.open.insert(self.locate(&reply)?).clone();
         if reply.protocol.as_deref().unwrap_or("tandem") != protocol.name() {
             return Err(Error::ProtocolUnsupported);
         }
+        if is_fallback {
+            (self.on_event)(Event::FellBack { compiler: build.compiler });
+        }
+        let expected = protocol.cost(&build.circuit).contributor_messages;
+        let mut party = protocol.evaluator(build.circuit.clone(), input, random)?;
         let invalid = |_| Error::JsonError("the server's first_message is not base64".into());
         let mut given = reply
             .first_message
@@ -75,7 +78,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                             reply_limit,
                         },
                     );
-                    let reply = self.client.post(request, &mut self.on_event).await?;
+                    let reply = self.client.send(request, &mut self.on_event).await?;
                     let request = requests + id + 1 - expected.len();
                     (self.on_event)(Event::Exchanged {
                         request,
@@ -100,57 +103,11 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                     party = next;
                     log.send(answer);
                 }
-                Step::Output(bits) => return Ok(bits),
+                Step::Output(bits) => return Ok((build, bits)),
                 Step::Last(_) => break,
             }
         }
         unreachable!("an evaluator has its output after the contributor's last message")
-    }
-
-    /// Gives the reply, and the bytes sent and received.
-    async fn request_session(
-        &mut self,
-        metadata: &str,
-    ) -> Result<(OpenReply, usize, usize), Error> {
-        let (client, program) = (self.client, self.program);
-        let is_tandem = client.protocol == Protocol::Tandem;
-        let request = OpenRequest {
-            plaintext_metadata: metadata.into(),
-            program: program.source().into(),
-            function: program.function().into(),
-            circuit_hash: *program.circuit().hash(),
-            // A 0.3 server accepts no version but its own.
-            client_version: if is_tandem { "0.3.0" } else { VERSION }.into(),
-            protocol: (!is_tandem).then(|| client.protocol.to_string()),
-            compiler: (program.compiler() != Compiler::Garble01)
-                .then(|| program.compiler().to_string()),
-        };
-        let body = Bytes::from(serde_json::json!(request).to_string());
-        let sent = body.len();
-        let request = Request {
-            kind: Kind::Opening,
-            url: &client.base,
-            headers: &client.headers,
-            body,
-            reply_limit: MAX_OPENING_REPLY,
-        };
-        let reply =
-            client.post(request, &mut self.on_event).await.map_err(|error| match error {
-                Error::ServerError(error)
-                    if !is_tandem
-                        && error.name == "IncompatibleVersions"
-                        && error.contains("version \"0.3.") =>
-                {
-                    Error::ProtocolUnsupported
-                }
-                error => error,
-            })?;
-        let invalid = |_| {
-            Error::JsonError(
-                "the reply to opening a session is not a Tandem server's; check the URL".into(),
-            )
-        };
-        Ok((serde_json::from_slice(&reply).map_err(invalid)?, sent, reply.len()))
     }
 
     /// The server chooses both, so neither may lead the key anywhere else.

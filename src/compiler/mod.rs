@@ -5,6 +5,7 @@ mod compiled;
 pub(crate) mod legacy;
 mod limit;
 mod name;
+pub(crate) mod native;
 #[cfg(feature = "server")]
 mod resources;
 

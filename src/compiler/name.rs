@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// A language that circuits are written in.
+/// A way from text to a circuit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Compiler {
@@ -18,15 +18,26 @@ pub enum Compiler {
     /// Bristol Fashion.
     #[serde(rename = "bristol")]
     Bristol,
+    /// This package's own compiler for Garble. It gives Rust's answers, and nothing but the result.
+    #[serde(rename = "native")]
+    Native,
 }
 
 impl Compiler {
+    pub(crate) const ALL: [Self; 4] = [Self::Native, Self::Garble01, Self::Garble06, Self::Bristol];
+
+    /// Whether it is one of the two old Garble compilers, which `legacy = false` switches off.
+    pub fn is_legacy(self) -> bool {
+        matches!(self, Self::Garble01 | Self::Garble06)
+    }
+
     /// The name used in requests, settings and flags.
     pub fn name(self) -> &'static str {
         match self {
             Self::Garble01 => "garble-0.1",
             Self::Garble06 => "garble-0.6",
             Self::Bristol => "bristol",
+            Self::Native => "native",
         }
     }
 }
@@ -41,9 +52,7 @@ impl FromStr for Compiler {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let known = [Self::Garble01, Self::Garble06, Self::Bristol]
-            .into_iter()
-            .find(|compiler| compiler.name() == name);
-        known.ok_or("the compilers are \"garble-0.1\", \"garble-0.6\" and \"bristol\"")
+        let known = Self::ALL.into_iter().find(|compiler| compiler.name() == name);
+        known.ok_or("the compilers are \"native\", \"garble-0.1\", \"garble-0.6\" and \"bristol\"")
     }
 }

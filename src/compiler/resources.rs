@@ -10,9 +10,9 @@ use crate::support::text::byte_size;
 pub struct CompileLimits {
     /// The most AND gates. It also bounds the input and output bits, and the other gates.
     pub max_and_gates: Option<usize>,
-    /// The longest that the child may run.
+    /// The longest that a compiler may run.
     pub timeout: Duration,
-    /// The child's address space, in bytes. Linux enforces it; other systems may not.
+    /// The bytes that a compiler may hold. For a child process, only Linux is sure to enforce it.
     pub memory: u64,
 }
 

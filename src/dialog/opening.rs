@@ -7,6 +7,16 @@ use serde::{Deserialize, Serialize};
 /// The version of the wire interface that this package speaks.
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
+/// The reply to `GET /capabilities`. Releases before 0.5 answer with a 404, and do not count it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Capabilities {
+    pub(crate) server_version: String,
+    pub(crate) compilers: Vec<String>,
+    /// The handler gives one circuit without knowing the client's compiler. An opening with both
+    /// hashes spares it a second call.
+    pub(crate) wants_both_hashes: bool,
+}
+
 /// The body of `POST /`.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct OpenRequest {
@@ -19,6 +29,9 @@ pub(crate) struct OpenRequest {
     pub(crate) protocol: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) compiler: Option<String>,
+    /// The hash of the client's `native` circuit, where `circuit_hash` is that of its fallback.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) native_hash: Option<[u8; 32]>,
 }
 
 /// The reply to it.
@@ -29,6 +42,8 @@ pub(crate) struct OpenReply {
     pub(crate) server_version: String,
     #[serde(default)]
     pub(crate) protocol: Option<String>,
+    #[serde(default)]
+    pub(crate) compiler: Option<String>,
     /// The server's message 0, in base64.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) first_message: Option<String>,

@@ -4,41 +4,53 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Compile, inputs};
-use crate::circuit::{Circuit, Input};
+use super::inputs;
+use super::terms::Allowed;
+use super::wanted::{Mismatch, Wanted};
+use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input};
 use crate::compiler::Compiler;
 use crate::compiler::legacy::{line_end_variants, trim_source};
-use crate::program::Program;
+use crate::program::{Build, Program};
+use crate::protocol::Protocol;
 use crate::support::document::{Checked, Node};
 use crate::support::text::{quoted, suggest};
 
-pub(super) const KEYS: [&str; 6] =
-    ["protocols", "program", "compiler", "bristol", "clients", "tiers"];
+pub(super) const KEYS: [&str; 7] =
+    ["legacy", "protocols", "program", "compiler", "bristol", "clients", "tiers"];
 
 const DEFAULT_PROGRAM: &str = "program.garble.rs";
 
+pub(super) type Compile<'a> =
+    &'a dyn Fn(&str, &str, Option<Compiler>) -> Result<Program, CompileError>;
+
 pub(crate) struct Function {
     pub(crate) program: Program,
-    /// The circuits of clients who saved the program with other line ends.
+    /// The allowed protocols that run one of its circuits.
+    pub(super) protocols: Vec<Protocol>,
+    /// An old compiler's circuit, or a Bristol one.
+    other: Option<Arc<Build>>,
+    /// The old circuits of clients who saved the program with other line ends.
     line_end_variants: Vec<Arc<Circuit>>,
     inputs: HashMap<String, Input>,
 }
 
-/// Why a request does not match a function.
-pub(crate) enum Mismatch {
-    Circuit(String),
-    Metadata(String),
-}
-
-pub(super) fn read(
+pub(super) fn read<'a>(
     handlers: &BTreeMap<String, Node>,
     options: &BTreeMap<String, Node>,
     directory: &Path,
     compile: Compile<'_>,
+    allowed_for: &dyn Fn(&str) -> &'a Allowed,
 ) -> Checked<BTreeMap<String, Function>> {
     let mut functions = BTreeMap::new();
     for (name, node) in handlers {
-        let mut function = Function::compile(name, node, options.get(name), directory, compile)?;
+        let mut function = Function::compile(
+            name,
+            node,
+            options.get(name),
+            directory,
+            compile,
+            allowed_for(name),
+        )?;
         for (metadata, value) in node.entries()? {
             function
                 .inputs
@@ -58,8 +70,9 @@ pub(super) fn read(
             .any(|key| node.entries().is_ok_and(|entries| entries.contains_key(*key)))
         {
             // A function that takes nothing from the server needs no handler.
-            let mut function = Function::compile(name, node, Some(node), directory, compile)?;
-            if function.program.circuit().contributor_inputs() > 0 {
+            let mut function =
+                Function::compile(name, node, Some(node), directory, compile, allowed_for(name))?;
+            if function.program.first_build().circuit.contributor_inputs() > 0 {
                 return Err(no_handler());
             }
             function.inputs.insert("_".into(), Vec::new().into());
@@ -78,6 +91,7 @@ impl Function {
         options: Option<&Node>,
         directory: &Path,
         compile: Compile<'_>,
+        allowed: &Allowed,
     ) -> Checked<Self> {
         let defaults = Node::empty("");
         let options = options.unwrap_or(&defaults).table(&KEYS)?;
@@ -92,6 +106,16 @@ impl Function {
                 return Err(bristol
                     .error("a Bristol function has neither `program` nor a Garble `compiler`"));
             }
+        };
+        let compiler = match (compiler, options.get("compiler")) {
+            (Some(old), Some(key)) if old.is_legacy() && !allowed.legacy => {
+                return Err(key.error(format_args!(
+                    "`legacy = false` switches {old} off; remove this key, or give this function \
+                     `legacy = true`"
+                )));
+            }
+            (None, _) if !allowed.legacy => Some(Compiler::Native),
+            _ => compiler,
         };
         let (source, file_name) = match file {
             Some(file) => (file.file(directory)?, file.text()?),
@@ -109,34 +133,90 @@ impl Function {
                 )
             }
         };
-        let compile = |source: &str, compiler| {
-            compile(source, name, compiler)
-                .map_err(|error| named_at.error(format_args!("in {}: {error}", quoted(file_name))))
+        let in_file = |error: CompileError| {
+            named_at.error(format_args!("in {}: {}", quoted(file_name), error.cause()))
         };
 
-        let program = compile(&source, compiler)?;
+        let program = compile(&source, name, compiler).map_err(in_file)?;
+        let other = match program.other_build() {
+            Some(Ok(build)) => Some(build.clone()),
+            // Starting without the old circuit would turn its clients away by chance.
+            Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => {
+                return Err(in_file(error));
+            }
+            _ => None,
+        };
         let mut variants = Vec::new();
-        for variant in line_end_variants(program.source()) {
-            let circuit = compile(&variant, Some(program.compiler()))?.circuit().clone();
-            variants.extend((circuit.hash() != program.circuit().hash()).then_some(circuit));
+        if let Some(build) = &other {
+            for text in line_end_variants(build.source()) {
+                let variant = compile(&text, name, Some(build.compiler)).map_err(in_file)?;
+                let circuit = variant.circuit();
+                variants.extend((circuit.hash() != build.circuit.hash()).then(|| circuit.clone()));
+            }
         }
-        Ok(Self { program, line_end_variants: variants, inputs: HashMap::new() })
+        let runs = |protocol: &Protocol| other.is_some() || protocol.runs(Compiler::Native);
+        let protocols: Vec<_> = allowed.protocols.iter().copied().filter(runs).collect();
+        if protocols.is_empty() {
+            return Err(named_at.error(
+                "this function has only a `native` circuit, which never runs on tandem; allow \
+                 \"krrw18\" in `protocols`",
+            ));
+        }
+        Ok(Self { program, protocols, other, line_end_variants: variants, inputs: HashMap::new() })
     }
 
-    /// The circuit with the client's hash, and the input for its metadata.
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let name = quoted(self.program.function());
+        let remarks = self.program.warnings().iter().map(|remark| {
+            format!(
+                "function {name}: {}",
+                remark.text.strip_prefix("warning: ").unwrap_or(&remark.text)
+            )
+        });
+        let leak = self.other.as_ref().filter(|build| build.may_leak()).map(|build| {
+            format!(
+                "function {name}: its {} circuit can show a client more than the result. Once all \
+                 its clients use `native`, set legacy = false in the policy",
+                build.compiler
+            )
+        });
+        let too_large = self
+            .program
+            .other_build()
+            .and_then(Result::err)
+            .filter(|error| error.kind() == CompileErrorKind::TooLarge);
+        let too_large = too_large.map(|error| {
+            format!(
+                "function {name} is served as `native` alone, since the old compilers fail: {error}"
+            )
+        });
+        remarks.chain(leak).chain(too_large).collect()
+    }
+
+    /// The circuit with one of the client's hashes. Two `native` circuits that differ are a
+    /// mismatch, and never a reason to take the old one.
+    fn circuit_for(&self, wanted: Wanted, text: &str) -> Result<&Arc<Circuit>, Mismatch> {
+        let mismatch = |own, theirs| Mismatch::Circuit(self.explain_mismatch(text, own, theirs));
+        if let Some((build, hash)) = self.program.native_build().zip(wanted.native()) {
+            let same = Some(&build.circuit).filter(|circuit| *circuit.hash() == hash);
+            return same.ok_or_else(|| mismatch(Compiler::Native, Compiler::Native));
+        }
+        let (compiler, hash) = wanted.other().ok_or(Mismatch::NoNative)?;
+        let build = self.other.as_ref().ok_or(Mismatch::OnlyNative)?;
+        let mut circuits = [&build.circuit].into_iter().chain(&self.line_end_variants);
+        circuits
+            .find(|circuit| *circuit.hash() == hash)
+            .ok_or_else(|| mismatch(build.compiler, compiler))
+    }
+
+    /// The client's circuit, and the input for its metadata.
     pub(crate) fn select(
         &self,
-        hash: &[u8; 32],
+        wanted: Wanted,
         text: &str,
-        compiler: Compiler,
         metadata: &str,
     ) -> Result<(Arc<Circuit>, Input), Mismatch> {
-        let circuit = [self.program.circuit()]
-            .into_iter()
-            .chain(&self.line_end_variants)
-            .find(|circuit| circuit.hash() == hash);
-        let circuit =
-            circuit.ok_or_else(|| Mismatch::Circuit(self.explain_mismatch(text, compiler)))?;
+        let circuit = self.circuit_for(wanted, text)?;
         let input = self.inputs.get(metadata).ok_or_else(|| {
             // The metadata is not repeated: a client that expects an echo server puts an input there.
             let function = quoted(self.program.function());
@@ -149,8 +229,7 @@ impl Function {
     }
 
     /// Never quotes the server's text, which need not be public.
-    fn explain_mismatch(&self, text: &str, compiler: Compiler) -> String {
-        let own = self.program.compiler();
+    fn explain_mismatch(&self, text: &str, own: Compiler, compiler: Compiler) -> String {
         if own == Compiler::Bristol || compiler == Compiler::Bristol {
             return format!(
                 "the circuits differ: the server's is {own} and yours is {compiler}; use the same \
@@ -163,6 +242,10 @@ impl Function {
             Some((theirs.next(), ours.next())).filter(|pair| *pair != (None, None))
         });
         match (first_line..).zip(pairs).find(|(_, (theirs, ours))| theirs != ours) {
+            Some((line, _)) if own == Compiler::Native => format!(
+                "your program is not the server's: its text first differs on line {line}; use the \
+                 same file as the server"
+            ),
             Some((line, _)) => format!(
                 "your program first differs from the server's on line {line}. A Garble circuit \
                  embeds line and column numbers, so even a changed comment changes its hash; use \
@@ -173,7 +256,7 @@ impl Function {
                  `--compiler {own}`"
             ),
             None => "the programs are the same but the circuit hashes are not; compile with the \
-                     same Garble release as the server"
+                     same release as the server"
                 .into(),
         }
     }

@@ -3,28 +3,31 @@
 mod files;
 mod functions;
 mod inputs;
+mod terms;
+mod wanted;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-pub(crate) use self::functions::{Function, Mismatch};
-use crate::access::{AccessPolicy, Audience, Identity};
-use crate::circuit::CompileError;
-use crate::compiler::{CompileLimits, Compiler};
+use self::functions::{Compile, Function};
+use self::terms::{Allowed, Terms};
+pub(crate) use self::wanted::{Mismatch, Wanted};
+use crate::access::{AccessPolicy, Identity};
+use crate::compiler::CompileLimits;
 use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
-use crate::support::document::{Checked, ConfigError, Node, Table};
+use crate::support::document::{Checked, ConfigError, Node};
 
-const OWN_KEYS: [&str; 4] = ["protocols", "publish", "handlers", "functions"];
+const OWN_KEYS: [&str; 5] = ["legacy", "protocols", "publish", "handlers", "functions"];
 
 fn root_keys() -> Vec<&'static str> {
-    [OWN_KEYS, AccessPolicy::KEYS].concat()
+    [&OWN_KEYS[..], &AccessPolicy::KEYS].concat()
 }
 
 /// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
 pub struct Policy {
-    protocols: Vec<Protocol>,
+    allowed: Allowed,
     pub(crate) publish: bool,
     /// The functions that have handlers. With none, the server echoes.
     pub(crate) functions: BTreeMap<String, Function>,
@@ -34,28 +37,11 @@ pub struct Policy {
     pub(crate) warnings: Vec<String>,
 }
 
-/// Who may run one function, and how.
-struct Terms {
-    protocols: Option<Vec<Protocol>>,
-    audience: Audience,
-}
-
-fn read_protocols(table: &Table<'_>) -> Checked<Option<Vec<Protocol>>> {
-    table.optional("protocols", |node| match node.list(Node::parsed)? {
-        none if none.is_empty() => Err(node.error("allow at least one protocol")),
-        named => {
-            Ok(Protocol::ALL.into_iter().filter(|protocol| named.contains(protocol)).collect())
-        }
-    })
-}
-
-type Compile<'a> = &'a dyn Fn(&str, &str, Option<Compiler>) -> Result<Program, CompileError>;
-
 impl Default for Policy {
-    /// Both protocols, for everyone, without quotas.
+    /// Every protocol and compiler, for everyone, without quotas.
     fn default() -> Self {
         Self {
-            protocols: Protocol::ALL.into(),
+            allowed: Allowed::default(),
             publish: false,
             functions: BTreeMap::new(),
             terms: BTreeMap::new(),
@@ -93,21 +79,20 @@ impl Policy {
         let (root, none) = (root.table(&root_keys())?, BTreeMap::new());
         let handlers = root.optional("handlers", Node::entries)?.unwrap_or(&none);
         let options = root.optional("functions", Node::entries)?.unwrap_or(&none);
+        let allowed = Allowed::default().overridden_by(&root)?;
         let mut terms = BTreeMap::new();
         for (name, node) in options {
-            let table = node.table(&functions::KEYS)?;
-            terms.insert(
-                name.clone(),
-                Terms { protocols: read_protocols(&table)?, audience: Audience::read(&table)? },
-            );
+            terms.insert(name.clone(), Terms::read(&node.table(&functions::KEYS)?, &allowed)?);
         }
         let mut policy = Self {
-            protocols: read_protocols(&root)?.unwrap_or_else(|| Protocol::ALL.into()),
+            allowed,
             publish: root.optional("publish", Node::flag)?.unwrap_or(false),
-            functions: functions::read(handlers, options, directory, compile)?,
             terms,
             ..Self::default()
         };
+        let allowed_for = |name: &str| policy.allowed_for(name);
+        policy.functions = functions::read(handlers, options, directory, compile, &allowed_for)?;
+        policy.warnings = policy.functions.values().flat_map(Function::warnings).collect();
         let names: Vec<_> = policy.functions.keys().map(String::as_str).collect();
         policy.access = AccessPolicy::read(&root, directory, &names, &mut policy.warnings)?;
         Ok(policy)
@@ -118,18 +103,38 @@ impl Policy {
         self.functions.values().map(|function| &function.program)
     }
 
-    /// The protocols that `function` may run on.
-    pub fn protocols_for(&self, function: &str) -> &[Protocol] {
-        self.terms
-            .get(function)
-            .and_then(|terms| terms.protocols.as_deref())
-            .unwrap_or(&self.protocols)
+    fn allowed_for(&self, function: &str) -> &Allowed {
+        self.terms.get(function).map_or(&self.allowed, |terms| &terms.allowed)
     }
 
-    /// Whether any function may run on `protocol`. An echo server and a library caller's handler
-    /// have `unnamed` ones too.
+    /// The protocols that `function` may run on.
+    pub fn protocols_for(&self, function: &str) -> &[Protocol] {
+        match self.functions.get(function) {
+            Some(function) => &function.protocols,
+            None => &self.allowed_for(function).protocols,
+        }
+    }
+
+    /// The protocols that `program`'s [circuit](Program::circuit) may run on.
+    pub fn protocols_running(&self, program: &Program) -> Vec<Protocol> {
+        let allowed = self.protocols_for(program.function()).iter().copied();
+        allowed.filter(|protocol| protocol.runs(program.compiler())).collect()
+    }
+
+    /// Whether `function` may run as a circuit of the old Garble compilers.
+    pub fn allows_legacy(&self, function: &str) -> bool {
+        self.allowed_for(function).legacy
+    }
+
+    /// Whether a function that the policy does not name may. An echo server and a library caller's
+    /// handler have such functions.
+    pub(crate) fn allows_legacy_by_default(&self) -> bool {
+        self.allowed.legacy
+    }
+
+    /// Whether any function may run on `protocol`, `unnamed` ones included or not.
     pub(crate) fn allows_anywhere(&self, protocol: Protocol, unnamed: bool) -> bool {
-        let by_default = unnamed && self.protocols.contains(&protocol);
+        let by_default = unnamed && self.allowed.protocols.contains(&protocol);
         by_default
             || self.named_functions().any(|name| self.protocols_for(name).contains(&protocol))
     }

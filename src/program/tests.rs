@@ -1,12 +1,26 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use proptest::prelude::*;
 
-use super::*;
+use super::Program;
+use crate::circuit::CompileError;
+use crate::compiler::legacy::Job;
+use crate::compiler::{Compiler, GateLimit};
 use crate::protocol::pair::Case;
+use crate::value::OutputError;
 
 fn run(program: &Program, first: &str, second: &str) -> Result<String, OutputError> {
     let inputs = [program.contributor_input(first), program.evaluator_input(second)];
     let [first, second] = inputs.map(Result::unwrap);
     program.format_output(&program.circuit().evaluate(first.bits(), second.bits()))
+}
+
+/// What the old compilers say of a function `f`.
+fn legacy_error(source: &str) -> Option<CompileError> {
+    let job =
+        Job { source: source.into(), function: "f".into(), compiler: None, gates: GateLimit(None) };
+    job.run().and_then(|compiled| super::Build::of_job(&job, compiled)).err()
 }
 
 const TYPES: &str =
@@ -15,6 +29,39 @@ const TYPES: &str =
 fn identity(ty: &str) -> Program {
     let types = if ty.contains(char::is_uppercase) { TYPES } else { "" };
     Program::compile(&format!("{types}pub fn id(a: bool, b: {ty}) -> {ty} {{ b }}"), "id").unwrap()
+}
+
+#[test]
+fn the_old_circuit_is_compiled_when_needed_and_again_only_if_its_compiler_was_busy() {
+    let calls = Arc::new(AtomicUsize::new(0));
+    let count = calls.clone();
+    let source = "pub fn f(a: u8, b: u8) -> u8 { a + b }";
+    let program = Program::choose(source, "f", None, move |source, function, compiler| {
+        if compiler.is_none() && count.fetch_add(1, Relaxed) == 0 {
+            return Err(CompileError::unavailable("busy"));
+        }
+        let program =
+            Program::compile_with(source, function, compiler.or(Some(Compiler::Garble01)))?;
+        Ok(program.first_build().clone())
+    });
+    let program = program.unwrap();
+    assert_eq!(program.run("40", "2").unwrap(), "42u8");
+    assert_eq!(program.native().unwrap().compiler(), Compiler::Native);
+    assert_eq!((program.source(), &program.signature()[2][..]), (source, "u8"));
+    assert!(format!("{program:?}").contains("native"));
+    assert_eq!(calls.load(Relaxed), 0);
+
+    assert!(program.other_build().unwrap().is_err());
+    assert_eq!((program.compiler(), program.circuit().and_gates()), (Compiler::Garble01, 22));
+    assert_eq!(calls.load(Relaxed), 2);
+}
+
+#[test]
+fn evaluation_in_the_clear_agrees_with_a_walk_over_the_gates() {
+    for seed in 0..20 {
+        let case = Case::random(seed, [5, 7], 40);
+        assert_eq!(*case.circuit.evaluate(&case.inputs[0], &case.inputs[1]), case.expected());
+    }
 }
 
 #[test]
@@ -146,7 +193,7 @@ fn the_manual_is_right_about_both_versions() {
 }
 
 #[test]
-fn a_bad_program_gets_an_error_that_names_the_cause() {
+fn the_old_compilers_name_the_cause_of_an_error() {
     let nested =
         format!("pub fn f(a: u8, b: u8) -> u8 {{ {}a{} }}", "(".repeat(50_000), ")".repeat(50_000));
     for (source, expected, line) in [
@@ -168,7 +215,7 @@ fn a_bad_program_gets_an_error_that_names_the_cause() {
         ("pub fn f(a: [(); 4000000000], b: u8) -> u8 { b }", "input and output bits", None),
         (&nested, "nested over 256 deep", Some(1)),
     ] {
-        let error = Program::compile(source, "f").unwrap_err();
+        let error = legacy_error(source).unwrap();
         assert!(error.to_string().contains(expected), "{error}");
         assert_eq!(error.line(), line, "{error}");
     }
@@ -259,7 +306,7 @@ proptest! {
             let start = at.index(text.len());
             text.replace_range(start..text.len().min(start + len), &replacement);
         }
-        if let Err(error) = Program::compile(&text, "f") {
+        if let Some(error) = legacy_error(&text) {
             prop_assert!(!error.to_string().is_empty());
         }
     }

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
+use crate::compiler::Compiler;
 use crate::crypto::Randomness;
 
 /// A protocol for computing a circuit between two parties.
@@ -79,6 +80,11 @@ pub(crate) enum Abort {
 impl Protocol {
     /// Every protocol, the safest first.
     pub const ALL: [Self; 2] = [Self::Krrw18, Self::Tandem];
+
+    /// Whether client and server run `compiler`'s circuits on it. `native` never runs on `tandem`.
+    pub fn runs(self, compiler: Compiler) -> bool {
+        (self, compiler) != (Self::Tandem, Compiler::Native)
+    }
 
     /// The name used in requests, settings and flags.
     pub fn name(self) -> &'static str {

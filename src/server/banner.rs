@@ -3,6 +3,7 @@
 use rocket::{Orbit, Rocket};
 
 use super::{Control, Server};
+use crate::program::Program;
 use crate::protocol::Protocol;
 use crate::session::Shares;
 use crate::support::text::{byte_size, quoted};
@@ -30,12 +31,12 @@ pub(super) fn announce_policy(server: &Server) {
     for file in &policy.files {
         tracing::info!(target: TARGET, "policy: {}", file.display());
     }
-    for program in policy.programs() {
-        let protocols: Vec<_> = policy
-            .protocols_for(program.function())
-            .iter()
-            .map(|protocol| protocol.name())
-            .collect();
+    for program in policy.programs().flat_map(Program::each_compiler) {
+        let protocols: Vec<_> =
+            policy.protocols_running(&program).into_iter().map(Protocol::name).collect();
+        if protocols.is_empty() {
+            continue;
+        }
         let (name, ands) = (quoted(program.function()), program.circuit().and_gates());
         tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", program.compiler(), protocols.join(" and "));
     }
@@ -62,17 +63,27 @@ pub(super) fn warnings(server: &Server) -> Vec<String> {
     if policy.allows_anywhere(Protocol::Tandem, echoes || server.handler.is_custom()) {
         warnings.push(
             "the tandem protocol is allowed, and it protects an input only from a peer that \
-             follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy"
+             follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy, or \
+             legacy = false to switch the old compilers off as well"
+                .into(),
+        );
+    }
+    if server.handler.is_custom() && policy.allows_legacy_by_default() {
+        warnings.push(
+            "the handler may offer circuits of the old Garble compilers, which can give wrong \
+             results and show a client more than the result. Once all clients use `native`, set \
+             legacy = false in the policy"
                 .into(),
         );
     }
     let shares = Shares::of(server.settings.sessions.memory);
-    for program in policy.programs() {
-        for protocol in policy.protocols_for(program.function()) {
-            if let Err(cause) = shares.check(*protocol, &protocol.cost(program.circuit()), 0) {
+    for program in policy.programs().flat_map(Program::each_compiler) {
+        for protocol in policy.protocols_running(&program) {
+            if let Err(cause) = shares.check(protocol, &protocol.cost(program.circuit()), 0) {
                 warnings.push(format!(
-                    "function {} can never run on {protocol}: {cause}",
-                    quoted(program.function())
+                    "function {} can never run on {protocol} as {}: {cause}",
+                    quoted(program.function()),
+                    program.compiler()
                 ));
             }
         }

@@ -10,8 +10,10 @@ use rocket::futures::FutureExt;
 use rocket::{Build, Rocket};
 
 use super::cors::CorsHeaders;
-use super::handler::{HandleMpcRequestFn, Handler, Offer, Rejection, SessionRequest};
+use super::handler::{HandleMpcRequestFn, Handler, SessionRequest};
+use super::offer::Offer;
 use super::redaction::Redaction;
+use super::rejection::Rejection;
 use super::report::Reporter;
 use super::settings::Settings;
 use super::{Control, RefusalFn, Server, admin, banner, routes, status};
@@ -41,7 +43,8 @@ pub struct Builder {
 impl Builder {
     /// A server that asks an async `handler` for each session's circuit and input.
     ///
-    /// The handler runs once the caller is known, and before quotas are charged.
+    /// The handler runs once the caller is known, and before quotas are charged. If it has no
+    /// `native` circuit to offer, a client that falls back makes it run a second time.
     pub fn new<F>(handler: impl Fn(SessionRequest) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<Offer, Rejection>> + Send + 'static,
@@ -63,7 +66,7 @@ impl Builder {
         Self { handler, policy: Policy::default(), hooks: Hooks::default(), on_refusal: None }
     }
 
-    /// Sets the protocols, clients and quotas. Functions with `[handlers]` bypass the handler.
+    /// Sets the protocols, compilers, clients and quotas. Functions with `[handlers]` bypass the handler.
     pub fn policy(self, policy: Policy) -> Self {
         Self { policy, ..self }
     }

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use crate::access::{AdminError, Denial};
 use crate::dialog::DialogError;
 use crate::dialog::opening::VERSION;
+use crate::policy::Mismatch;
 use crate::session::SessionError;
 use crate::support::text::printable;
 
@@ -22,6 +23,8 @@ pub(super) enum Name {
     Engine,
     IncompatibleVersions,
     ProtocolNotAllowed,
+    CompilerNotAllowed,
+    NativeNotOffered,
     Unauthorized,
     Forbidden,
     NoSuchEngineId,
@@ -45,7 +48,9 @@ impl Name {
             | Self::UnexpectedMessageId
             | Self::Engine
             | Self::IncompatibleVersions
-            | Self::ProtocolNotAllowed => Status::BadRequest,
+            | Self::ProtocolNotAllowed
+            | Self::CompilerNotAllowed
+            | Self::NativeNotOffered => Status::BadRequest,
             Self::Unauthorized => Status::Unauthorized,
             Self::Forbidden => Status::Forbidden,
             Self::NoSuchEngineId | Self::NotFound => Status::NotFound,
@@ -60,7 +65,9 @@ impl Name {
 
     /// Whether the client is at fault, which is what a quota with `counts = "failures"` counts.
     pub(super) fn is_failure(self) -> bool {
-        self.status().class().is_client_error() && self.status() != Status::TooManyRequests
+        self.status().class().is_client_error()
+            && self.status() != Status::TooManyRequests
+            && self != Self::NativeNotOffered
     }
 }
 
@@ -216,6 +223,24 @@ impl From<Denial> for Error {
                 );
                 error
             }
+        }
+    }
+}
+
+impl From<Mismatch> for Error {
+    fn from(mismatch: Mismatch) -> Self {
+        match mismatch {
+            Mismatch::Circuit(message) => Self::new(Name::CircuitHashMismatch, message),
+            Mismatch::Metadata(message) => Self::new(Name::MpcRequestRejected, message),
+            Mismatch::NoNative => Self::new(
+                Name::NativeNotOffered,
+                "the server has no `native` circuit for this function, or not for your program",
+            ),
+            Mismatch::OnlyNative => Self::new(
+                Name::CompilerNotAllowed,
+                "the server runs this function only as `native`, on krrw18; use a client of 0.5 or \
+                 later with `--compiler native`",
+            ),
         }
     }
 }

@@ -8,11 +8,13 @@ use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
 use tokio::task::spawn_blocking;
 
-use super::error::{Error, Name};
+use super::error::Error;
+use super::offer::{Agreed, Offer};
+use super::rejection::Rejection;
 use crate::access::Caller;
-use crate::circuit::{self, Circuit, CompileError, CompileErrorKind, Input};
+use crate::circuit::{self, Circuit};
 use crate::compiler::Compiler;
-use crate::policy::{Mismatch, Policy};
+use crate::policy::{Policy, Wanted};
 use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
 use crate::session::Sessions;
@@ -47,7 +49,10 @@ pub struct MpcSession {
 }
 
 impl MpcSession {
-    /// A session on `program`, with `literal` as the server's input.
+    /// A session on [`Program::circuit`], with `literal` as the server's input.
+    ///
+    /// That is the old compiler's circuit if the program has one. To serve `native`, pass
+    /// [`Program::native`], or use an [`Offer`], which serves both.
     pub fn new(program: &Program, literal: &str) -> Result<Self, LiteralError> {
         Ok(Self {
             circuit: program.circuit().as_tandem().clone(),
@@ -77,91 +82,12 @@ pub struct SessionRequest {
     pub metadata: String,
     /// The source that the client compiled. It is empty for a Bristol circuit.
     pub program: String,
-    /// The language that the client compiled it as.
+    /// The compiler that the client used. If it falls back on an old one, this is that one.
     pub compiler: Compiler,
     /// The protocol that the session would run on.
     pub protocol: Protocol,
-    /// The hash of the client's circuit. The session opens only if the offer's is the same.
+    /// The hash of that compiler's circuit. The session opens only on a circuit that the client has.
     pub circuit_hash: [u8; 32],
-}
-
-/// The server's side of a session.
-pub struct Offer {
-    pub(super) circuit: Arc<Circuit>,
-    pub(super) input: Input,
-    pub(super) request_headers: HashMap<String, String>,
-}
-
-impl Offer {
-    /// An offer to compute `circuit` on `input`.
-    pub fn new(circuit: Arc<Circuit>, input: Input) -> Self {
-        Self { circuit, input, request_headers: HashMap::new() }
-    }
-
-    /// An offer to compute `program` with `literal` as its first argument.
-    pub fn from_literal(program: &Program, literal: &str) -> Result<Self, LiteralError> {
-        Ok(Self::new(program.circuit().clone(), program.contributor_input(literal)?))
-    }
-
-    /// Adds a header that the client will send with each later request.
-    #[must_use]
-    pub fn with_request_header(
-        mut self,
-        name: impl Into<String>,
-        value: impl Into<String>,
-    ) -> Self {
-        self.request_headers.insert(name.into(), value.into());
-        self
-    }
-}
-
-/// Why a handler makes no offer. The client is shown the message, so it must hold no secret.
-#[derive(Debug)]
-pub struct Rejection(Error);
-
-impl Rejection {
-    /// A 400 `MpcRequestRejected`, which is also what a string converts to.
-    pub fn invalid(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::MpcRequestRejected, message))
-    }
-
-    /// A 403 `Forbidden`.
-    pub fn forbidden(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::Forbidden, message))
-    }
-
-    /// A 503 `Unavailable`, after which a client tries again.
-    pub fn unavailable(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::Unavailable, message))
-    }
-}
-
-impl From<String> for Rejection {
-    fn from(message: String) -> Self {
-        Self::invalid(message)
-    }
-}
-
-impl From<&str> for Rejection {
-    fn from(message: &str) -> Self {
-        Self::invalid(message)
-    }
-}
-
-impl From<LiteralError> for Rejection {
-    fn from(error: LiteralError) -> Self {
-        Self::invalid(format!("the server's input is not valid: {error}"))
-    }
-}
-
-impl From<CompileError> for Rejection {
-    fn from(error: CompileError) -> Self {
-        match error.kind() {
-            CompileErrorKind::TooLarge => Self(Error::new(Name::TooLarge, error)),
-            CompileErrorKind::Unavailable => Self::unavailable(error),
-            CompileErrorKind::Invalid | CompileErrorKind::NotTwoParty => Self::invalid(error),
-        }
-    }
 }
 
 pub(super) type AsyncHandler =
@@ -191,25 +117,20 @@ impl Handler {
         }
     }
 
-    /// Gives an offer whose circuit is the client's, and whose input fits it.
     pub(super) async fn offer(
         &self,
         request: SessionRequest,
+        wanted: Wanted,
         policy: &Policy,
         sessions: &Arc<Sessions>,
-    ) -> Result<Offer, Error> {
-        let hash = request.circuit_hash;
+    ) -> Result<Agreed, Error> {
+        let allows_legacy = policy.allows_legacy(&request.function);
         let answer = match (policy.functions.get(&request.function), self) {
-            (Some(function), _) => Some(
-                match function.select(&hash, &request.program, request.compiler, &request.metadata)
-                {
-                    Ok((circuit, input)) => Ok(Offer::new(circuit, input)),
-                    Err(Mismatch::Circuit(message)) => {
-                        Err(Rejection(Error::new(Name::CircuitHashMismatch, message)))
-                    }
-                    Err(Mismatch::Metadata(message)) => Err(message.into()),
-                },
-            ),
+            (Some(function), _) => {
+                let (circuit, input) =
+                    function.select(wanted, &request.program, &request.metadata)?;
+                Some(Ok(Offer::new(circuit, input)))
+            }
             (None, Self::Async(handler)) => {
                 AssertUnwindSafe(async { handler(request).await }).catch_unwind().await.ok()
             }
@@ -219,7 +140,7 @@ impl Handler {
             }
             (None, Self::Echo(sandbox)) if policy.functions.is_empty() => {
                 let sandbox = sandbox.clone();
-                spawn_blocking(move || echo(&sandbox, &request)).await.ok()
+                spawn_blocking(move || echo(&sandbox, &request, wanted)).await.ok()
             }
             (None, _) => {
                 let hint = suggest(&request.function, policy.functions.keys().map(String::as_str));
@@ -231,18 +152,7 @@ impl Handler {
         let offer = answer
             .ok_or_else(|| Error::internal("the server's handler panicked"))?
             .map_err(|rejection| rejection.0)?;
-        if *offer.circuit.hash() != hash {
-            let message = "the server's circuit has another hash than yours. A Garble circuit \
-                           embeds line and column numbers, so even a changed comment changes it; \
-                           use the same file and compiler as the server";
-            return Err(Error::new(Name::CircuitHashMismatch, message));
-        }
-        if offer.input.len() != offer.circuit.contributor_inputs() {
-            return Err(Error::internal(
-                "the handler's input has the wrong number of bits for its circuit",
-            ));
-        }
-        Ok(offer)
+        offer.agree(wanted, allows_legacy).await
     }
 }
 
@@ -258,16 +168,19 @@ fn ask_blocking(
         Some(shared) => shared,
         None => Arc::new(Circuit::with_hash(session.circuit, hash)?),
     };
-    Ok(Offer { circuit, input, request_headers: session.request_headers })
+    let mut offer = Offer::new(circuit, input);
+    offer.request_headers = session.request_headers;
+    Ok(offer)
 }
 
-fn echo(sandbox: &Sandbox, request: &SessionRequest) -> Result<Offer, Rejection> {
+fn echo(sandbox: &Sandbox, request: &SessionRequest, wanted: Wanted) -> Result<Offer, Rejection> {
     if request.compiler == Compiler::Bristol && request.program.is_empty() {
         return Err("this echo server has no Bristol circuits; its operator can add one with \
                     [functions.NAME] bristol = \"FILE\""
             .into());
     }
-    let program = sandbox.compile(&request.program, &request.function, Some(request.compiler))?;
+    let compiler = wanted.native().map_or(request.compiler, |_| Compiler::Native);
+    let program = sandbox.compile(&request.program, &request.function, Some(compiler))?;
     // `_` is what a client sends when it is given no metadata.
     let metadata = match request.metadata.trim() {
         "" | "_" if program.signature()[0] == "()" => "()",

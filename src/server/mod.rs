@@ -7,8 +7,10 @@ mod cors;
 mod error;
 mod guards;
 mod handler;
+mod offer;
 mod opening;
 mod redaction;
+mod rejection;
 mod report;
 mod routes;
 mod settings;
@@ -21,9 +23,9 @@ use prometheus_client::registry::Registry;
 
 pub use self::builder::{Builder, build};
 use self::handler::Handler;
-pub use self::handler::{
-    HandleMpcRequestFn, MpcRequest, MpcSession, Offer, Rejection, SessionRequest,
-};
+pub use self::handler::{HandleMpcRequestFn, MpcRequest, MpcSession, SessionRequest};
+pub use self::offer::Offer;
+pub use self::rejection::Rejection;
 use self::report::Reporter;
 use self::settings::Settings;
 pub use self::settings::read_settings;

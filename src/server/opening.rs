@@ -16,7 +16,7 @@ use super::report::Report;
 use crate::access::{Attempt, Caller, Denial, Failures};
 use crate::compiler::Compiler;
 use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
-use crate::policy::Policy;
+use crate::policy::{Mismatch, Policy, Wanted};
 use crate::protocol::Protocol;
 use crate::session::{Outcome, SessionError, Summary};
 use crate::support::text::quoted;
@@ -89,8 +89,31 @@ fn protocol_of(request: &OpenRequest) -> Result<Protocol, Error> {
         .map_err(|known| Error::new(Name::ProtocolNotAllowed, format!("unknown protocol; {known}")))
 }
 
+/// The client's circuits that may run, by the protocol and the policy.
+fn wanted(
+    request: &OpenRequest,
+    protocol: Protocol,
+    compiler: Compiler,
+    policy: &Policy,
+) -> Result<Wanted, Error> {
+    if !protocol.runs(compiler) {
+        let message = format!("{compiler} never runs on {protocol}; use `--protocol krrw18`");
+        return Err(Error::new(Name::ProtocolNotAllowed, message));
+    }
+    let hash = request.circuit_hash;
+    let native = request.native_hash.filter(|_| protocol.runs(Compiler::Native));
+    let is_off = compiler.is_legacy() && !policy.allows_legacy(&request.function);
+    Ok(match (compiler, native) {
+        (Compiler::Native, _) => Wanted::Native(hash),
+        (_, Some(native)) if is_off => Wanted::Native(native),
+        (_, Some(native)) => Wanted::Either { native, other: (compiler, hash) },
+        (_, None) if is_off => return Err(Mismatch::OnlyNative.into()),
+        (_, None) => Wanted::Other(compiler, hash),
+    })
+}
+
 fn is_compatible(version: &str) -> bool {
-    let patch = version.strip_prefix("0.3.").or_else(|| version.strip_prefix("0.4."));
+    let patch = ["0.3.", "0.4.", "0.5."].into_iter().find_map(|minor| version.strip_prefix(minor));
     patch.is_some_and(|patch| patch.starts_with(|first: char| first.is_ascii_digit()))
 }
 
@@ -124,8 +147,7 @@ impl Server {
         let compiler = compiler.map_err(|known| {
             Error::new(Name::MpcRequestRejected, format!("unknown compiler; {known}"))
         })?;
-        let OpenRequest { function, plaintext_metadata: metadata, program, circuit_hash, .. } =
-            request;
+        let function = request.function.clone();
         if !policy.permits(caller.identity(), &function) {
             return Err(Error::new(
                 Name::Forbidden,
@@ -137,13 +159,19 @@ impl Server {
             && !allowed.contains(&protocol)
         {
             let message = format!(
-                "the server does not run {} on {protocol}; use a 0.4 client with `--protocol \
+                "the server does not run {} on {protocol}; use a current client with `--protocol \
                  {other}`",
                 quoted(&function)
             );
             return Err(Error::new(Name::ProtocolNotAllowed, message));
         }
+        let wanted = wanted(&request, protocol, compiler, policy)?;
+        let (compiler, circuit_hash) = match wanted {
+            Wanted::Native(hash) => (Compiler::Native, hash),
+            _ => (compiler, request.circuit_hash),
+        };
 
+        let OpenRequest { plaintext_metadata: metadata, program, .. } = request;
         let request = SessionRequest {
             caller: caller.clone(),
             function: function.clone(),
@@ -153,7 +181,9 @@ impl Server {
             protocol,
             circuit_hash,
         };
-        let offer = self.handler.offer(request, policy, &self.sessions).await?;
+        let offer = self.handler.offer(request, wanted, policy, &self.sessions).await?;
+        let is_native = wanted.native() == Some(*offer.circuit.hash());
+        let compiler = if is_native { Compiler::Native } else { compiler };
         let and_gates = offer.circuit.and_gates();
         let seat = self.sessions.seat(
             protocol,
@@ -187,6 +217,7 @@ impl Server {
                 .collect(),
             server_version: VERSION.into(),
             protocol: Some(protocol.name().into()),
+            compiler: Some(compiler.name().into()),
             first_message: (protocol == Protocol::Krrw18)
                 .then(|| BASE64_STANDARD.encode(first_message)),
         };

@@ -1,4 +1,4 @@
-//! Routes that describe the server: its page, health, metrics and functions.
+//! Routes that describe the server: its page, health, metrics, capabilities and functions.
 
 use rocket::fs::{FileServer, Options};
 use rocket::http::ContentType;
@@ -8,8 +8,11 @@ use serde_json::{Map, Value, json};
 
 use super::error::{Error, Json, Name};
 use super::guards::Head;
+use super::handler::Handler;
 use super::settings::Settings;
 use crate::access::Attempt;
+use crate::compiler::Compiler;
+use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
 use crate::program::Program;
 
@@ -18,7 +21,7 @@ pub(super) fn routes(settings: &Settings) -> Vec<Route> {
         Some(folder) => FileServer::new(folder, Options::Index | Options::Missing).into(),
         None => rocket::routes![front_page],
     };
-    [rocket::routes![health, ready, metrics, functions], front].concat()
+    [rocket::routes![health, ready, metrics, capabilities, functions], front].concat()
 }
 
 #[get("/")]
@@ -55,6 +58,18 @@ fn metrics(head: Head<'_>) -> Result<(ContentType, String), Error> {
     Ok((format, text))
 }
 
+/// It says nothing of any one function, so it needs no key and no quota counts it.
+#[get("/capabilities")]
+fn capabilities(head: Head<'_>) -> Json {
+    let is_blocking = matches!(head.server.handler, Handler::Blocking(_));
+    json!(Capabilities {
+        server_version: VERSION.into(),
+        compilers: Compiler::ALL.map(|compiler| compiler.name().into()).into(),
+        wants_both_hashes: is_blocking && head.server.policy.load().allows_legacy_by_default(),
+    })
+    .into()
+}
+
 /// Lists only what this caller may run.
 #[get("/functions")]
 async fn functions(head: Head<'_>) -> Result<Json, Error> {
@@ -86,18 +101,28 @@ async fn functions(head: Head<'_>) -> Result<Json, Error> {
     Ok(json!({"functions": permitted.map(|program| describe(&policy, program)).collect::<Vec<_>>()}).into())
 }
 
+/// The fields about a circuit are those of [`Program::circuit`], and `native` has that one's.
 fn describe(policy: &Policy, program: &Program) -> Value {
-    let (circuit, [contributor, evaluator, result]) = (program.circuit(), program.signature());
-    let protocols = policy.protocols_for(program.function());
+    let [contributor, evaluator, result] = program.signature();
+    let mut function = describe_circuit(policy, program);
+    function["name"] = program.function().into();
+    function["compiler"] = json!(program.compiler());
+    function["program"] = program.source().into();
+    function["signature"] =
+        json!({"contributor": contributor, "evaluator": evaluator, "result": result});
+    if let Some(native) = program.native() {
+        function["native"] = describe_circuit(policy, &native);
+    }
+    function
+}
+
+fn describe_circuit(policy: &Policy, program: &Program) -> Value {
+    let (circuit, protocols) = (program.circuit(), policy.protocols_running(program));
     let traffic: Map<_, _> = protocols
         .iter()
         .map(|protocol| (protocol.to_string(), protocol.cost(circuit).traffic().into()))
         .collect();
     json!({
-        "name": program.function(),
-        "compiler": program.compiler(),
-        "program": program.source(),
-        "signature": {"contributor": contributor, "evaluator": evaluator, "result": result},
         "circuit_hash": hex::encode(circuit.hash()),
         "gates": circuit.gates(),
         "and_gates": circuit.and_gates(),

@@ -60,7 +60,7 @@ pub(crate) fn line_of(text: &[u8], offset: usize) -> usize {
 }
 
 /// At most `limit` characters of `text`, with nothing that could steer a terminal or split a line.
-pub(crate) fn printable(text: &str, limit: usize) -> String {
+pub fn printable(text: &str, limit: usize) -> String {
     let mut shown = String::new();
     for character in text.chars().take(limit) {
         match character {

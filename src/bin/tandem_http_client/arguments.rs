@@ -38,9 +38,10 @@ pub(crate) struct Arguments {
     /// krrw18, or tandem for a 0.3 server that you trust not to cheat
     #[arg(long, default_value = "krrw18")]
     pub(crate) protocol: Protocol,
-    /// garble-0.1, garble-0.6 or bristol [default: Garble 0.1 if it accepts the program, else 0.6]
+    /// native, garble-0.1, garble-0.6 or bristol [default: native, and an old Garble compiler with
+    /// a warning if the server has no other]
     #[arg(long)]
-    compiler: Option<Compiler>,
+    pub(crate) compiler: Option<Compiler>,
     /// An API key or a JWT
     #[arg(long, env = "TANDEM_KEY", hide_env_values = true, allow_hyphen_values = true)]
     key: Option<String>,
@@ -113,13 +114,17 @@ impl Arguments {
             &self.function,
             self.compiler,
         );
+        let compiled = compiled.and_then(|program| match self.protocol {
+            Protocol::Tandem => Ok(program),
+            _ => program.preferred().and(Ok(program)),
+        });
         let looks_like_bristol = self.compiler.is_none()
             && source.trim_start().starts_with(|first: char| first.is_ascii_digit());
         compiled.map(MpcProgram::from).map_err(|error| {
             let cause = if looks_like_bristol {
                 "not Garble; for a Bristol Fashion circuit add `--compiler bristol`".into()
             } else {
-                error.to_string()
+                error.cause().to_owned()
             };
             Failure::mistake("CompileError", format!("{}: {cause}", self.program.display()))
         })

@@ -1,13 +1,13 @@
 //! Load mode's progress and report.
 
-use std::io::{Write, stdout};
+use std::io::{Write, stderr, stdout};
 use std::process::ExitCode;
 
 use serde_json::{Map, Value, json};
 use tandem_http_server::client::load::{Plan, Tally};
 use tandem_http_server::client::{Client, MpcData, MpcProgram};
 
-use crate::{Failure, interrupted, progress_bar};
+use crate::{FALLBACK_RISK, Failure, interrupted, progress_bar};
 
 const PERCENTILES: [(&str, usize); 4] = [("p50", 50), ("p90", 90), ("p99", 99), ("max", 100)];
 
@@ -28,6 +28,14 @@ pub(crate) async fn run(
     };
     let tally = plan.run(client, work, on_progress, interrupted()).await;
     bar.finish_and_clear();
+    if tally.fallbacks > 0 {
+        writeln!(
+            stderr(),
+            "warning: the server does not offer `native`, so {} sessions fell back on an old \
+             compiler. {FALLBACK_RISK}",
+            tally.fallbacks
+        )?;
+    }
 
     let (completed, failed, seconds, rate) = (
         tally.completed(),
@@ -53,7 +61,7 @@ pub(crate) async fn run(
             latencies.iter().map(|(name, time)| ((*name).to_owned(), Value::from(*time))).collect();
         let report = json!({
             "completed": completed, "failed": failed, "seconds": seconds, "sessions_per_second": rate,
-            "latency_ms": latencies, "errors": errors,
+            "latency_ms": latencies, "errors": errors, "fallbacks": tally.fallbacks,
         });
         writeln!(output, "{report}")?;
     } else {

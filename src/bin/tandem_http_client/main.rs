@@ -5,17 +5,21 @@ mod load;
 
 use std::io::{Write, stderr, stdout};
 use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Instant;
 
 use clap::Parser;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
-use tandem_http_server::Sandbox;
 use tandem_http_server::client::{Client, Error, Event, MpcData, MpcProgram};
 use tandem_http_server::text::byte_size;
+use tandem_http_server::{Compiler, Sandbox};
 
 use crate::arguments::Arguments;
+
+const FALLBACK_RISK: &str =
+    "Its results can be wrong. Ask the operator to upgrade, or refuse with `--compiler native`";
 
 struct Failure {
     status: u8,
@@ -36,7 +40,7 @@ impl From<Error> for Failure {
         let retry_after =
             if let Error::ServerError(error) = &error { error.retry_after } else { None };
         Self {
-            status: 1,
+            status: if matches!(error, Error::ValidationError(_)) { 2 } else { 1 },
             name: error.name().to_owned(),
             message: error.to_string(),
             retry_after: retry_after.map(|wait| wait.as_secs()),
@@ -85,42 +89,78 @@ async fn compute_once(
 ) -> Result<(), Failure> {
     let (bar, started) = (progress_bar(Some(1)), Instant::now());
     let (mut total_sent, mut total_received, mut total_requests) = (0, 0, 0);
-    let on_event = |event| {
-        total_requests += 1;
-        if let Event::Exchanged { request, requests, sent, received } = event {
+    let on_event = |event| match event {
+        Event::Exchanged { request, requests, sent, received } => {
+            total_requests += 1;
             (total_sent, total_received) =
                 (total_sent + sent as u64, total_received + received as u64);
             bar.set_length(requests as u64);
             bar.set_position(request as u64);
             bar.set_message(byte_size(total_sent + total_received));
-        } else {
+        }
+        Event::FellBack { compiler } => bar.suspend(|| {
+            let _ = writeln!(
+                stderr(),
+                "warning: the server does not offer `native`, so this falls back on {compiler}. \
+                 {FALLBACK_RISK}"
+            );
+        }),
+        _ => {
+            total_requests += 1;
             bar.set_message("retrying");
         }
     };
     let result =
         client.compute_with(&arguments.metadata, program, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (result, seconds) = (result?.to_literal_string(), started.elapsed().as_secs_f64());
+    let (result, seconds) = (result?, started.elapsed().as_secs_f64());
 
-    let (protocol, and_gates) = (arguments.protocol, program.program().circuit().and_gates());
+    let native = program.program().native().filter(|_| result.compiler() == Some(Compiler::Native));
+    let used = native.as_ref().unwrap_or(program.program());
+    let (compiler, and_gates) = (used.compiler(), used.circuit().and_gates());
+    let (protocol, result) = (arguments.protocol, result.to_literal_string());
     if arguments.stats {
         let (sent, received) = (byte_size(total_sent), byte_size(total_received));
         writeln!(
             stderr(),
             "{protocol}: {and_gates} AND gates, {seconds:.3} s, {sent} sent, {received} received, \
-             {total_requests} requests"
+             {total_requests} requests, compiled by {compiler}"
         )?;
     }
     let object = json!({
-        "result": result, "protocol": protocol, "and_gates": and_gates, "seconds": seconds,
-        "bytes_sent": total_sent, "bytes_received": total_received, "requests": total_requests,
+        "result": result, "protocol": protocol, "compiler": compiler, "and_gates": and_gates,
+        "seconds": seconds, "bytes_sent": total_sent, "bytes_received": total_received,
+        "requests": total_requests,
     });
     Ok(writeln!(stdout(), "{}", if arguments.json { object.to_string() } else { result })?)
 }
 
-fn run(arguments: &Arguments, sandbox: Sandbox) -> Result<ExitCode, Failure> {
-    let (client, program) = (arguments.client()?, arguments.program(sandbox)?);
-    let input = arguments.input(&program)?;
+/// Compiles the program and reads the input, while the server is asked about `native`.
+async fn prepare(
+    arguments: &Arc<Arguments>,
+    client: &Client,
+    sandbox: Sandbox,
+) -> Result<(MpcProgram, MpcData), Failure> {
+    let own = arguments.clone();
+    let compiling = tokio::task::spawn_blocking(move || {
+        let program = own.program(sandbox)?;
+        for warning in program.program().warnings() {
+            writeln!(stderr(), "{warning}")?;
+        }
+        own.input(&program).map(|input| (program, input))
+    });
+    let compiled = async { compiling.await.map_err(std::io::Error::other)? };
+    let asked = async {
+        if matches!(arguments.compiler, None | Some(Compiler::Native)) {
+            client.prepare().await;
+        }
+        Ok(())
+    };
+    Ok(tokio::try_join!(compiled, asked)?.0)
+}
+
+fn run(arguments: &Arc<Arguments>, sandbox: Sandbox) -> Result<ExitCode, Failure> {
+    let client = arguments.client()?;
     if client.is_exposed() {
         writeln!(
             stderr(),
@@ -134,6 +174,7 @@ fn run(arguments: &Arguments, sandbox: Sandbox) -> Result<ExitCode, Failure> {
         .enable_all()
         .build()?;
     let result = runtime.block_on(async {
+        let (program, input) = prepare(arguments, &client, sandbox).await?;
         match arguments.plan() {
             Some(plan) => {
                 load::run(plan, &client, (&arguments.metadata, &program, &input), arguments.json)
@@ -167,7 +208,7 @@ fn parse_arguments() -> Arguments {
 fn main() -> ExitCode {
     let sandbox = Sandbox::init();
     tandem_http_server::silence_contained_panics();
-    let arguments = parse_arguments();
+    let arguments = Arc::new(parse_arguments());
     run(&arguments, sandbox).unwrap_or_else(|Failure { status, name, message, retry_after }| {
         if arguments.json {
             let _ = writeln!(

@@ -2,6 +2,7 @@
 
 mod check;
 mod logging;
+mod run;
 mod serve;
 
 use std::io::Write;
@@ -29,6 +30,8 @@ struct Arguments {
 enum Command {
     /// Validate the files, and print each function's gates, traffic and memory
     Check,
+    /// Compute a function in the clear, with no server, and print the result as the client would
+    Run(run::Run),
     /// Make an API key, and print the policy entry for it
     Key {
         /// The client's name
@@ -69,6 +72,7 @@ fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         None => serve::run(sandbox),
         Some(Command::Check) => check::run(sandbox),
+        Some(Command::Run(run)) => run.run(sandbox),
         Some(Command::Key { name }) => print_key(&name),
     };
     result.map_or_else(

@@ -10,7 +10,7 @@ pub(crate) mod process;
 mod source;
 
 pub(crate) use self::job::Job;
-pub(crate) use self::panics::check_panic;
-pub(crate) use self::source::Source;
+pub(crate) use self::panics::{PANIC_WIRES, check_panic};
 #[cfg(feature = "server")]
-pub(crate) use self::source::{line_end_variants, trim_source};
+pub(crate) use self::source::line_end_variants;
+pub(crate) use self::source::{Source, trim_source};

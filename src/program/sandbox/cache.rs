@@ -2,14 +2,12 @@
 
 use std::collections::VecDeque;
 
-use crate::circuit::CompileError;
 use crate::compiler::{CompileLimits, Compiler};
-use crate::program::Program;
+use crate::program::build::Built;
 
 const MAX_ENTRIES: usize = 256;
 
 pub(super) type Key = blake3::Hash;
-type Outcome = Result<Program, CompileError>;
 
 pub(super) fn key(
     source: &str,
@@ -27,14 +25,12 @@ pub(super) fn key(
 
 pub(super) struct Cache {
     /// The least recently used comes first.
-    entries: VecDeque<(Key, Outcome)>,
+    entries: VecDeque<(Key, Built)>,
     max_bytes: usize,
 }
 
-fn size(outcome: &Outcome) -> usize {
-    outcome.as_ref().map_or(0, |program| {
-        program.circuit().memory() + program.source().len() + program.function().len()
-    })
+fn size(outcome: &Built) -> usize {
+    outcome.as_ref().map_or_else(|error| error.cause().len(), |build| build.memory())
 }
 
 impl Cache {
@@ -42,18 +38,18 @@ impl Cache {
         Self { entries: VecDeque::new(), max_bytes }
     }
 
-    pub(super) fn get(&mut self, wanted: &Key) -> Option<Outcome> {
+    pub(super) fn get(&mut self, wanted: &Key) -> Option<Built> {
         let entry = self.entries.remove(self.entries.iter().position(|(key, _)| key == wanted)?)?;
         self.entries.push_back(entry.clone());
         Some(entry.1)
     }
 
-    pub(super) fn insert(&mut self, key: Key, outcome: Outcome) {
+    pub(super) fn insert(&mut self, key: Key, outcome: Built) {
         if size(&outcome) > self.max_bytes {
             return;
         }
         self.entries.push_back((key, outcome));
-        let bytes = |entries: &VecDeque<(Key, Outcome)>| {
+        let bytes = |entries: &VecDeque<(Key, Built)>| {
             entries.iter().map(|(_, outcome)| size(outcome)).sum::<usize>()
         };
         while self.entries.len() > MAX_ENTRIES || bytes(&self.entries) > self.max_bytes {
@@ -65,10 +61,12 @@ impl Cache {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::program::Program;
 
     #[test]
     fn the_least_recently_used_goes_when_it_is_full() {
-        let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f");
+        let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f")
+            .map(|program| program.first_build().clone());
         let mut cache = Cache::new(2 * size(&program));
         let [first, second, third] = [b"1", b"2", b"3"].map(|name| blake3::hash(name));
         cache.insert(first, program.clone());

@@ -7,10 +7,11 @@ use std::sync::{Arc, Condvar, Mutex};
 use std::time::Instant;
 
 use self::cache::Cache;
-use super::Program;
+use super::build::{Build, Built};
+use super::function::Program;
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::legacy::{Job, process};
-use crate::compiler::{CompileLimits, Compiler, GateLimit};
+use crate::compiler::{CompileLimits, Compiler, GateLimit, native};
 use crate::support::system::lock;
 
 const MAX_RUNNING: usize = 2;
@@ -97,13 +98,23 @@ impl Sandbox {
         sandbox
     }
 
-    /// Like [`Program::compile_with`], within the limits. It blocks until the child is done.
+    /// Like [`Program::compile_with`], within the limits. It blocks until the compiler is done.
+    ///
+    /// `native` keeps to the limits by itself and runs in this process. The other compilers run in
+    /// a child, also when a program needs its old circuit only later.
     pub fn compile(
         &self,
         source: &str,
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Program, CompileError> {
+        let sandbox = self.clone();
+        Program::choose(source, function, compiler, move |source, function, compiler| {
+            sandbox.build_once(source, function, compiler)
+        })
+    }
+
+    fn build_once(&self, source: &str, function: &str, compiler: Option<Compiler>) -> Built {
         let key = cache::key(source, function, compiler, &self.limits);
         if let Some(known) = lock(&self.shared.cache).get(&key) {
             return known;
@@ -112,15 +123,8 @@ impl Sandbox {
         if let Some(compiled_meanwhile) = lock(&self.shared.cache).get(&key) {
             return compiled_meanwhile;
         }
-        let job = Job {
-            source: source.into(),
-            function: function.into(),
-            compiler,
-            gates: GateLimit(self.limits.max_and_gates),
-        };
         let started = Instant::now();
-        let result = process::run(&self.shared.executable, &job, &self.limits)
-            .and_then(|compiled| Program::assemble(compiled, source, function));
+        let result = self.build(source, function, compiler, started).map(Arc::new);
         // A timeout may be the fault of a busy machine, and is not held against the program.
         let may_pass = |error: &CompileError| {
             error.kind() == CompileErrorKind::Unavailable
@@ -130,6 +134,26 @@ impl Sandbox {
             lock(&self.shared.cache).insert(key, result.clone());
         }
         result
+    }
+
+    fn build(
+        &self,
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+        started: Instant,
+    ) -> Result<Build, CompileError> {
+        let gates = GateLimit(self.limits.max_and_gates);
+        if compiler != Some(Compiler::Native) {
+            let job = Job { source: source.into(), function: function.into(), compiler, gates };
+            return Build::of_job(&job, process::run(&self.shared.executable, &job, &self.limits)?);
+        }
+        let is_overdue = || started.elapsed() >= self.limits.timeout;
+        let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
+        Build::native(source, function, &limits).map_err(|error| match error.kind() {
+            CompileErrorKind::TooLarge if is_overdue() => self.limits.out_of_time(),
+            _ => error,
+        })
     }
 
     /// Waits for a free place, and for any compilation of the same program to end.

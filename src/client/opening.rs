@@ -1,0 +1,138 @@
+//! Opening a session, on `native` if the server can and on an old circuit if it must.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::http::{Kind, Request};
+use super::support::Support;
+use super::{Client, Error, Event, ValidationError, platform};
+use crate::circuit::CompileErrorKind;
+use crate::compiler::Compiler;
+use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
+use crate::program::{Build, Program};
+use crate::protocol::Protocol;
+
+const MAX_REPLY: usize = 64 << 10;
+
+pub(super) struct Opened {
+    pub(super) build: Arc<Build>,
+    pub(super) is_fallback: bool,
+    pub(super) reply: OpenReply,
+    pub(super) sent: usize,
+    pub(super) received: usize,
+}
+
+/// The circuit that is not `native`'s, if the program has one. This is where it gets compiled.
+async fn other_build(program: &Program) -> Result<Option<Arc<Build>>, Error> {
+    let own = program.clone();
+    match platform::compute(move || Some(own.other_build()?.cloned())).await? {
+        Some(Ok(build)) => {
+            Ok(Some(build).filter(|build| build.takes_inputs_of(program.first_build())))
+        }
+        Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => Err(error.into()),
+        _ => Ok(None),
+    }
+}
+
+impl Client {
+    pub(super) async fn open(
+        &self,
+        program: &Program,
+        metadata: &str,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<Opened, Error> {
+        if !self.protocol.runs(Compiler::Native) {
+            let build = other_build(program).await?.ok_or_else(|| {
+                ValidationError::GarbleCompileTimeError(format!(
+                    "this program has only a `native` circuit, which never runs on {}; use \
+                     `--protocol krrw18`",
+                    self.protocol
+                ))
+            })?;
+            return self.open_as(&build, None, metadata, on_event).await;
+        }
+        let native = program.preferred_build()?;
+        if native.compiler != Compiler::Native {
+            return self.open_as(native, None, metadata, on_event).await;
+        }
+
+        let hash = native.circuit.hash();
+        let support = self.support_for(hash, on_event).await?;
+        if support != Support::Expected {
+            match other_build(program).await? {
+                Some(other) => return self.open_as(&other, Some(native), metadata, on_event).await,
+                None if support == Support::Missing => return Err(Error::NativeNotOffered),
+                None => {}
+            }
+        }
+        // Only these two refusals say that the server cannot. A mismatch is final.
+        match self.open_as(native, None, metadata, on_event).await {
+            Err(Error::ServerError(error)) if error.name == "NativeNotOffered" => {
+                self.remember(Some(*hash), Support::Doubtful)
+            }
+            Err(Error::ServerError(error)) if error.is_from_release("0.4.") => {
+                self.remember(None, Support::Missing)
+            }
+            result => return result,
+        }
+        let other = other_build(program).await?.ok_or(Error::NativeNotOffered)?;
+        self.open_as(&other, Some(native), metadata, on_event).await
+    }
+
+    /// Asks for `build`, or for `preferred` if there is one and the server has it.
+    async fn open_as(
+        &self,
+        build: &Arc<Build>,
+        preferred: Option<&Arc<Build>>,
+        metadata: &str,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<Opened, Error> {
+        let is_tandem = self.protocol == Protocol::Tandem;
+        // A server refuses a version that is newer than its own, so this is the oldest that will do.
+        let version = match build.compiler {
+            _ if is_tandem => "0.3.0",
+            Compiler::Native => VERSION,
+            _ => "0.4.0",
+        };
+        let request = OpenRequest {
+            plaintext_metadata: metadata.into(),
+            program: build.source().into(),
+            function: build.function.clone(),
+            circuit_hash: *build.circuit.hash(),
+            client_version: version.into(),
+            protocol: (!is_tandem).then(|| self.protocol.to_string()),
+            compiler: (build.compiler != Compiler::Garble01).then(|| build.compiler.to_string()),
+            native_hash: preferred.map(|native| *native.circuit.hash()),
+        };
+        let body = Bytes::from(serde_json::json!(request).to_string());
+        let sent = body.len();
+        let request = Request {
+            kind: Kind::Opening,
+            url: &self.base,
+            headers: &self.headers,
+            body,
+            reply_limit: MAX_REPLY,
+        };
+        let bytes = self.send(request, on_event).await.map_err(|error| match error {
+            Error::ServerError(error) if !is_tandem && error.is_from_release("0.3.") => {
+                Error::ProtocolUnsupported
+            }
+            error => error,
+        })?;
+        let reply: OpenReply = serde_json::from_slice(&bytes).map_err(|_| {
+            Error::JsonError(
+                "the reply to opening a session is not a Tandem server's; check the URL".into(),
+            )
+        })?;
+        let taken =
+            preferred.filter(|native| reply.compiler.as_deref() == Some(native.compiler.name()));
+        Ok(Opened {
+            build: taken.unwrap_or(build).clone(),
+            is_fallback: preferred.is_some() && taken.is_none(),
+            reply,
+            sent,
+            received: bytes.len(),
+        })
+    }
+}

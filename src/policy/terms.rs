@@ -1,0 +1,53 @@
+//! Who may run a function, and how.
+
+use crate::access::Audience;
+use crate::protocol::Protocol;
+use crate::support::document::{Checked, Node, Table};
+
+pub(super) struct Terms {
+    pub(super) allowed: Allowed,
+    pub(super) audience: Audience,
+}
+
+impl Terms {
+    pub(super) fn read(table: &Table<'_>, by_default: &Allowed) -> Checked<Self> {
+        Ok(Self { allowed: by_default.overridden_by(table)?, audience: Audience::read(table)? })
+    }
+}
+
+/// The keys `legacy` and `protocols`, of the whole policy or of one function.
+pub(super) struct Allowed {
+    pub(super) legacy: bool,
+    /// What `protocols` lists.
+    listed: Vec<Protocol>,
+    /// Those of them that `legacy` leaves on.
+    pub(super) protocols: Vec<Protocol>,
+}
+
+impl Default for Allowed {
+    fn default() -> Self {
+        Self { legacy: true, listed: Protocol::ALL.into(), protocols: Protocol::ALL.into() }
+    }
+}
+
+impl Allowed {
+    pub(super) fn overridden_by(&self, table: &Table<'_>) -> Checked<Self> {
+        let legacy = table.optional("legacy", Node::flag)?.unwrap_or(self.legacy);
+        let listed = table.optional("protocols", |node| match node.list(Node::parsed)? {
+            none if none.is_empty() => Err(node.error("allow at least one protocol")),
+            named => Ok(named),
+        })?;
+        let listed = listed.unwrap_or_else(|| self.listed.clone());
+        let is_on = |protocol: &Protocol| {
+            listed.contains(protocol) && (legacy || *protocol != Protocol::Tandem)
+        };
+        let protocols: Vec<_> = Protocol::ALL.into_iter().filter(is_on).collect();
+        match table.get("protocols").or(table.get("legacy")) {
+            Some(key) if protocols.is_empty() => Err(key.error(
+                "`legacy = false` switches tandem off, which leaves no protocol; allow \"krrw18\", \
+                 or set `legacy = true`",
+            )),
+            _ => Ok(Self { legacy, listed, protocols }),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The two circuits of a program that names no compiler.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::build::{Build, Built};
+use crate::circuit::{CompileError, CompileErrorKind, Remark};
+
+type CompileLegacy = dyn Fn() -> Built + Send + Sync + UnwindSafe + RefUnwindSafe;
+
+/// A `native` circuit, and an old compiler's once something needs it.
+pub(super) struct Both {
+    pub(super) native: Arc<Build>,
+    legacy: OnceLock<Built>,
+    /// The lock makes those who ask at the same time share one compilation.
+    compile_legacy: Mutex<Box<CompileLegacy>>,
+}
+
+impl Both {
+    pub(super) fn new(native: Arc<Build>, compile_legacy: Box<CompileLegacy>) -> Self {
+        Self { native, legacy: OnceLock::new(), compile_legacy: Mutex::new(compile_legacy) }
+    }
+
+    /// A compiler that was busy is asked again by the next call.
+    pub(super) fn legacy(&self) -> Result<&Arc<Build>, CompileError> {
+        let compile = self.compile_legacy.lock().unwrap_or_else(PoisonError::into_inner);
+        let built = match self.legacy.get() {
+            Some(known) => known,
+            None => match compile() {
+                Err(error) if error.kind() == CompileErrorKind::Unavailable => return Err(error),
+                built => self.legacy.get_or_init(|| built),
+            },
+        };
+        built.as_ref().map_err(CompileError::clone)
+    }
+
+    /// The old circuit if there is one, and else `native`'s. Every call gives the same.
+    pub(super) fn legacy_or_native(&self) -> &Arc<Build> {
+        self.legacy()
+            .or_else(|error| self.legacy.get_or_init(|| Err(error)).as_ref())
+            .unwrap_or(&self.native)
+    }
+}
+
+/// A program that `native` refuses and an old compiler accepts.
+pub(super) struct LegacyOnly {
+    pub(super) legacy: Arc<Build>,
+    pub(super) warning: Remark,
+    /// Why it runs only for those who ask for the old circuit, if that is so.
+    pub(super) objection: Option<CompileError>,
+}
+
+impl LegacyOnly {
+    pub(super) fn new(legacy: Arc<Build>, refusal: &CompileError) -> Self {
+        let compiler = legacy.compiler;
+        let message = format!(
+            "only {compiler} accepts this program, and its circuits can give wrong results and \
+             show more than the result"
+        );
+        let text = format!("warning: {message}. Mend what `native` finds: {}", refusal.cause());
+        let (start, end) =
+            refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));
+        // The old compilers cut such a number down, so their circuit is sure to be another program's.
+        let is_misread =
+            refusal.remarks().iter().any(|remark| remark.message.contains(" does not fit `"));
+        let objection = is_misread.then(|| {
+            refusal.clone().with_note(&format!(
+                "{compiler} accepts this program, but changes the number. To run it so, use \
+                 `--compiler {compiler}`"
+            ))
+        });
+        Self { legacy, warning: Remark { start, end, message, text }, objection }
+    }
+}

@@ -1,0 +1,105 @@
+//! Running a program in the clear.
+
+use super::build::Build;
+use super::function::Program;
+use crate::circuit::{CompileError, Input};
+use crate::compiler::Compiler;
+use crate::value::{self, LiteralError, Notation, OutputError, Sampler, Value};
+
+/// A search for a difference does about this much work, counted in gates.
+const SEARCH_EFFORT: usize = 200_000_000;
+
+/// The work of drawing, encoding and decoding one bit of a value, counted in gates.
+const EFFORT_PER_BIT: usize = 40;
+
+/// [`Program::run`] gave no result. No message holds an input.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// The program has no [preferred](Program::preferred) circuit.
+    #[error(transparent)]
+    Program(#[from] CompileError),
+    /// The first argument is no value of its type.
+    #[error("the server's input is not valid: {0}")]
+    ContributorInput(LiteralError),
+    /// The second argument is no value of its type.
+    #[error("the client's input is not valid: {0}")]
+    EvaluatorInput(LiteralError),
+    /// The program panicked.
+    #[error(transparent)]
+    Output(#[from] OutputError),
+}
+
+/// Inputs on which a program's two circuits disagree. They are made up, and no party's own.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The first argument, as a literal.
+    pub contributor: String,
+    /// The second argument.
+    pub evaluator: String,
+    /// What `native`'s circuit gives.
+    pub native: Result<String, OutputError>,
+    /// The old compiler.
+    pub compiler: Compiler,
+    /// What its circuit gives.
+    pub legacy: Result<String, OutputError>,
+}
+
+impl Build {
+    fn evaluate(&self, contributor: &Input, evaluator: &Input) -> Result<Value, OutputError> {
+        self.decode(&self.circuit.evaluate(contributor.bits(), evaluator.bits()))
+    }
+
+    /// Whether the same bits are inputs to both circuits.
+    pub(crate) fn takes_inputs_of(&self, other: &Self) -> bool {
+        let inputs =
+            |build: &Self| (build.circuit.contributor_inputs(), build.circuit.evaluator_inputs());
+        inputs(self) == inputs(other)
+    }
+}
+
+impl Program {
+    /// Computes the function on two literals in this process, with no privacy, and gives the result
+    /// as the client prints it.
+    pub fn run(&self, contributor: &str, evaluator: &str) -> Result<String, RunError> {
+        let build = self.preferred_build()?;
+        let contributor =
+            self.contributor_input(contributor).map_err(RunError::ContributorInput)?;
+        let evaluator = self.evaluator_input(evaluator).map_err(RunError::EvaluatorInput)?;
+        Ok(build.notation.write(&build.evaluate(&contributor, &evaluator)?))
+    }
+
+    /// Tries both circuits on edge values and seeded random ones, and gives the first inputs on
+    /// which their results differ, or only one of them panics. Finding none proves nothing.
+    pub fn find_difference(&self) -> Option<Difference> {
+        let native = self.native_build()?;
+        let legacy = self.other_build()?.ok().filter(|legacy| legacy.takes_inputs_of(native))?;
+        let signature = &native.signature;
+        let effort = (native.circuit.gates() + legacy.circuit.gates())
+            .saturating_add(signature.weight().saturating_mul(EFFORT_PER_BIT));
+        let write = |value: &Value| Notation::Plain.write(value);
+        let mut sampler = Sampler::new();
+        (0..(SEARCH_EFFORT / effort).clamp(16, 20_000)).find_map(|_| {
+            let (first, second) =
+                (sampler.value(&signature.contributor), sampler.value(&signature.evaluator));
+            let contributor = value::encode(&first, &signature.contributor).ok()?;
+            let evaluator = value::encode(&second, &signature.evaluator).ok()?;
+            let results = [native, legacy].map(|build| build.evaluate(&contributor, &evaluator));
+            let agree = match &results {
+                [Err(OutputError::Panic { .. }), Err(OutputError::Panic { .. })] => true,
+                [ours, theirs] => ours == theirs,
+            };
+            (!agree).then(|| {
+                let [ours, theirs] = results.map(|result| result.map(|value| write(&value)));
+                Difference {
+                    contributor: write(&first),
+                    evaluator: write(&second),
+                    native: ours,
+                    compiler: legacy.compiler,
+                    legacy: theirs,
+                }
+            })
+        })
+    }
+}

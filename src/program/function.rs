@@ -1,0 +1,248 @@
+//! A two-party function, compiled.
+
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+
+use tandem::Gate;
+
+use super::both::{Both, LegacyOnly};
+use super::build::{Build, Built};
+use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
+use crate::compiler::legacy::Job;
+use crate::compiler::{Compiler, GateLimit, native};
+use crate::value::{self, LiteralError, Notation, OutputError, Signature, Type};
+
+/// A two-party function, compiled. It is cheap to clone, and clones share their circuits.
+///
+/// ```
+/// use tandem_http_server::Program;
+///
+/// let program = Program::compile("pub fn older(a: u8, b: u8) -> bool { a > b }", "older")?;
+/// assert_eq!(program.run("41", "29")?, "true");
+/// assert!(program.contributor_input("300").is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// One that is made without naming a compiler has two circuits. [`Program::run`], the client and
+/// the server use `native`'s, which [`Program::native`] gives. [`Program::circuit`],
+/// [`Program::compiler`], [`Program::report_gates`] and [`Program::format_output`] are about the
+/// old Garble compilers' circuit if there is one, and the first call of any of them compiles it.
+#[derive(Clone)]
+pub struct Program(Builds);
+
+#[derive(Clone)]
+enum Builds {
+    One(Arc<Build>),
+    Both(Arc<Both>),
+    LegacyOnly(Arc<LegacyOnly>),
+}
+
+fn build_here(source: &str, function: &str, compiler: Option<Compiler>) -> Built {
+    if compiler == Some(Compiler::Native) {
+        return Build::native(source, function, &native::Limits::default()).map(Arc::new);
+    }
+    let job =
+        Job { source: source.into(), function: function.into(), compiler, gates: GateLimit(None) };
+    Build::of_job(&job, job.run()?).map(Arc::new)
+}
+
+impl Program {
+    /// Compiles a Garble function with `native`, and with an old compiler when that is needed.
+    ///
+    /// The old compiler is Garble 0.1 if that accepts the program, and 0.6 if not. It runs in the
+    /// calling process, without limits. Give programs that you do not trust to a
+    /// [`Sandbox`](crate::Sandbox) instead, or name [`Compiler::Native`].
+    pub fn compile(source: &str, function: &str) -> Result<Self, CompileError> {
+        Self::compile_with(source, function, None)
+    }
+
+    /// Like [`Program::compile`], with the given compiler alone if there is one.
+    ///
+    /// A Bristol file is one circuit, and `function` is only the name that the server knows it by.
+    pub fn compile_with(
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+    ) -> Result<Self, CompileError> {
+        Self::choose(source, function, compiler, build_here)
+    }
+
+    /// Compiles a program that a server supplied. It never reaches an old compiler, and its
+    /// results are printed without suffixes.
+    pub fn compile_fetched(source: &str, function: &str) -> Result<Self, CompileError> {
+        let mut build = Build::native(source, function, &native::Limits::default())?;
+        build.notation = Notation::Plain;
+        Ok(Self::of(&Arc::new(build)))
+    }
+
+    /// `build` takes `None` for the first old compiler that accepts the program.
+    pub(super) fn choose(
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+        build: impl Fn(&str, &str, Option<Compiler>) -> Built
+        + Send
+        + Sync
+        + UnwindSafe
+        + RefUnwindSafe
+        + 'static,
+    ) -> Result<Self, CompileError> {
+        if compiler.is_some() {
+            return Ok(Self::of(&build(source, function, compiler)?));
+        }
+        Ok(Self(match build(source, function, Some(Compiler::Native)) {
+            Ok(native) => {
+                let (source, function) = (source.to_owned(), function.to_owned());
+                let compile_legacy = Box::new(move || build(&source, &function, None));
+                Builds::Both(Arc::new(Both::new(native, compile_legacy)))
+            }
+            Err(refusal) if refusal.kind() == CompileErrorKind::Invalid => {
+                match build(source, function, None) {
+                    Ok(legacy) => Builds::LegacyOnly(Arc::new(LegacyOnly::new(legacy, &refusal))),
+                    Err(error) if error.kind() == CompileErrorKind::Unavailable => {
+                        return Err(error);
+                    }
+                    Err(_) => return Err(refusal),
+                }
+            }
+            // What is too much for `native` could keep an old compiler busy for ever.
+            Err(error) => return Err(error),
+        }))
+    }
+
+    fn of(build: &Arc<Build>) -> Self {
+        Self(Builds::One(build.clone()))
+    }
+
+    /// The build that was made at once.
+    pub(crate) fn first_build(&self) -> &Arc<Build> {
+        match &self.0 {
+            Builds::One(build) => build,
+            Builds::Both(both) => &both.native,
+            Builds::LegacyOnly(only) => &only.legacy,
+        }
+    }
+
+    pub(crate) fn native_build(&self) -> Option<&Arc<Build>> {
+        Some(self.first_build()).filter(|build| build.compiler == Compiler::Native)
+    }
+
+    /// The build for a peer without `native`, or why the old compilers made none. It may compile.
+    pub(crate) fn other_build(&self) -> Option<Result<&Arc<Build>, CompileError>> {
+        match &self.0 {
+            Builds::Both(both) => Some(both.legacy()),
+            _ => self.native_build().is_none().then(|| Ok(self.first_build())),
+        }
+    }
+
+    pub(crate) fn preferred_build(&self) -> Result<&Arc<Build>, CompileError> {
+        match &self.0 {
+            Builds::LegacyOnly(only) => only.objection.clone().map_or(Ok(&only.legacy), Err),
+            _ => Ok(self.first_build()),
+        }
+    }
+
+    /// The build that the methods of 0.4 are about. It may compile.
+    fn released_build(&self) -> &Build {
+        match &self.0 {
+            Builds::Both(both) => both.legacy_or_native(),
+            _ => self.first_build(),
+        }
+    }
+
+    /// This program with `native`'s circuit alone, if it has one.
+    pub fn native(&self) -> Option<Self> {
+        self.native_build().map(Self::of)
+    }
+
+    /// This program with the circuit that [`Program::run`] and the client prefer, alone.
+    ///
+    /// It is an error if only an old compiler accepts the program, and does so by changing a number
+    /// that is out of range. Such a program runs only where that compiler or `tandem` is named.
+    pub fn preferred(&self) -> Result<Self, CompileError> {
+        self.preferred_build().map(Self::of)
+    }
+
+    /// This program with each of its circuits alone, `native`'s first. It compiles the old one.
+    pub fn each_compiler(&self) -> Vec<Self> {
+        let other = self.other_build().and_then(Result::ok);
+        self.native_build().into_iter().chain(other).map(Self::of).collect()
+    }
+
+    /// The circuit. Of two, it is the old compiler's.
+    pub fn circuit(&self) -> &Arc<Circuit> {
+        &self.released_build().circuit
+    }
+
+    /// The compiler that made [`Program::circuit`].
+    pub fn compiler(&self) -> Compiler {
+        self.released_build().compiler
+    }
+
+    /// The trimmed Garble source. It is empty for a Bristol circuit, whose text is not kept.
+    pub fn source(&self) -> &str {
+        self.first_build().source()
+    }
+
+    /// The function's name.
+    pub fn function(&self) -> &str {
+        &self.first_build().function
+    }
+
+    /// The types of the contributor's input, the evaluator's input and the result.
+    pub fn signature(&self) -> [String; 3] {
+        let Signature { contributor, evaluator, output } = &self.first_build().signature;
+        [contributor, evaluator, output].map(Type::to_string)
+    }
+
+    /// `native`'s warnings. If only an old compiler accepts the program, one gives `native`'s error.
+    pub fn warnings(&self) -> &[Remark] {
+        match &self.0 {
+            Builds::LegacyOnly(only) => std::slice::from_ref(&only.warning),
+            _ => &self.first_build().warnings,
+        }
+    }
+
+    /// The lines that cost AND gates in `native`'s circuit, counted from 1, each with its gates.
+    pub fn profile(&self) -> Option<&[(usize, usize)]> {
+        self.native_build().map(|build| &build.profile[..])
+    }
+
+    /// The size in the words of 0.3, such as `79k gates (XOR: 44k, NOT: 13k, AND: 21k)`.
+    pub fn report_gates(&self) -> String {
+        let gates = self.circuit().as_tandem().gates();
+        let xor = gates.iter().filter(|gate| matches!(gate, Gate::Xor(..))).count();
+        let not = gates.iter().filter(|gate| matches!(gate, Gate::Not(_))).count();
+        let and = self.circuit().and_gates();
+        let [all, xor, not, and] = [xor + not + and, xor, not, and].map(|count| count / 1000);
+        format!("{all}k gates (XOR: {xor}k, NOT: {not}k, AND: {and}k)")
+    }
+
+    /// Encodes a literal as the function's first parameter. The bits fit either circuit.
+    pub fn contributor_input(&self, literal: &str) -> Result<Input, LiteralError> {
+        encode_literal(literal, &self.first_build().signature.contributor)
+    }
+
+    /// Encodes a literal as the function's second parameter. The bits fit either circuit.
+    pub fn evaluator_input(&self, literal: &str) -> Result<Input, LiteralError> {
+        encode_literal(literal, &self.first_build().signature.evaluator)
+    }
+
+    /// Turns the output bits of [`Program::circuit`] into a literal, as the client prints it.
+    pub fn format_output(&self, bits: &[bool]) -> Result<String, OutputError> {
+        let build = self.released_build();
+        Ok(build.notation.write(&build.decode(bits)?))
+    }
+}
+
+fn encode_literal(literal: &str, ty: &Type) -> Result<Input, LiteralError> {
+    value::encode(&value::parse(literal, ty)?, ty)
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Build { function, compiler, circuit, .. } = &**self.first_build();
+        write!(f, "Program({function:?}, {compiler}, {circuit:?})")
+    }
+}
