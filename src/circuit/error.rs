@@ -12,6 +12,8 @@ pub struct CompileError {
     line: Option<usize>,
     message: String,
     remarks: Vec<Remark>,
+    /// One of the mistakes is a number that does not fit its type.
+    pub(crate) is_out_of_range: bool,
 }
 
 /// An error or a warning about one place in a program. It displays as rustc would print it.
@@ -50,7 +52,8 @@ pub enum CompileErrorKind {
 
 impl CompileError {
     pub(crate) fn new(kind: CompileErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, line: None, message: message.into(), remarks: Vec::new() }
+        let message = message.into();
+        Self { kind, line: None, message, remarks: Vec::new(), is_out_of_range: false }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -65,8 +68,8 @@ impl CompileError {
         Self::new(CompileErrorKind::Unavailable, message)
     }
 
-    pub(crate) fn with_remarks(self, remarks: Vec<Remark>) -> Self {
-        Self { remarks, ..self }
+    pub(crate) fn with_remarks(self, remarks: Vec<Remark>, is_out_of_range: bool) -> Self {
+        Self { remarks, is_out_of_range, ..self }
     }
 
     pub(crate) fn with_note(self, note: &str) -> Self {

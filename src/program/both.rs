@@ -61,9 +61,7 @@ impl LegacyOnly {
         let (start, end) =
             refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));
         // The old compilers cut such a number down, so their circuit is sure to be another program's.
-        let is_misread =
-            refusal.remarks().iter().any(|remark| remark.message.contains(" does not fit `"));
-        let objection = is_misread.then(|| {
+        let objection = refusal.is_out_of_range.then(|| {
             refusal.clone().with_note(&format!(
                 "{compiler} accepts this program, but changes the number. To run it so, use \
                  `--compiler {compiler}`"

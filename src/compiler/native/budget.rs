@@ -12,14 +12,24 @@ use crate::support::text::byte_size;
 
 pub(super) const MAX_TEXT: usize = 16 << 20;
 /// Of brackets, blocks, and operators that apply to one operand.
-pub(super) const MAX_NESTING: usize = 512;
-/// The same, with calls and constants followed.
-pub(super) const MAX_DEPTH: usize = 1024;
+pub(super) const MAX_NESTING: usize = 256;
+/// Of binary operators in a row, as in `a + b - c`.
+pub(super) const MAX_CHAIN: usize = 10_000;
+/// Of the tree, with constants followed, and then with calls followed. A worker in Chromium has
+/// about 500 kB of stack, and these fit it.
+pub(super) const MAX_CHECKING_DEPTH: usize = 512;
+pub(super) const MAX_RUNNING_DEPTH: usize = 1024;
 pub(super) const MAX_TYPE_DEPTH: usize = 64;
 /// The numbers in one value.
 pub(super) const MAX_ITEMS: usize = 1 << 24;
 /// A step is about one operator, variable or item, with loops unrolled.
 pub(super) const MAX_STEPS: u64 = 1 << 26;
+
+/// What both protocols can run.
+const MAX_AND_GATES: usize = (1 << 24) - 1;
+
+/// No setting allows more, so that 30 bits can number all the nodes.
+const MAX_MEMORY: u64 = 16 << 30;
 
 const STEPS_BETWEEN_POLLS: u64 = 1 << 14;
 
@@ -40,25 +50,29 @@ impl Default for Limits<'_> {
 
 pub(super) struct Budget<'a> {
     pub(super) limits: &'a Limits<'a>,
+    memory: u64,
     steps: Cell<u64>,
     next_poll: Cell<u64>,
     bytes: Rc<Cell<u64>>,
+    /// Well under the AND gates that the products so far would take.
+    foreseen: Cell<usize>,
 }
 
 impl<'a> Budget<'a> {
     pub(super) fn new(limits: &'a Limits<'a>) -> Self {
-        Self { limits, steps: Cell::new(0), next_poll: Cell::new(0), bytes: Rc::default() }
+        let (steps, next_poll, bytes, foreseen) = Default::default();
+        Self { limits, memory: limits.memory.min(MAX_MEMORY), steps, next_poll, bytes, foreseen }
     }
 
     /// Takes `steps`, and fails from the moment that any limit is passed.
     #[inline]
     pub(super) fn spend(&self, steps: usize) -> Result<(), Mistake> {
         self.steps.set(self.steps.get().saturating_add(steps as u64));
-        if self.steps.get() < self.next_poll.get() && self.bytes.get() <= self.limits.memory {
+        if self.steps.get() < self.next_poll.get() && self.bytes.get() <= self.memory {
             return Ok(());
         }
         self.expect(0)?;
-        self.poll()?;
+        self.poll(self.foreseen.get())?;
         self.next_poll.set((self.steps.get() + STEPS_BETWEEN_POLLS).min(MAX_STEPS));
         Ok(())
     }
@@ -74,11 +88,29 @@ impl<'a> Budget<'a> {
         ))
     }
 
-    /// Checks memory and time alone.
-    pub(super) fn poll(&self) -> Result<(), Mistake> {
+    /// Notes a product or a quotient, so that a huge circuit is refused before it is built.
+    pub(super) fn foresee(&self, pairs_of_bits: u32) {
+        self.foreseen.set(self.foreseen.get().saturating_add(pairs_of_bits as usize / 8));
+    }
+
+    /// Checks gates, memory and time. Some gates will turn out not to be needed, so they have a
+    /// margin here, and the exact count is checked at the end.
+    pub(super) fn poll(&self, and_gates: usize) -> Result<(), Mistake> {
+        let setting = self.limits.gates.0.filter(|most| *most <= MAX_AND_GATES);
+        if and_gates / 2 > setting.unwrap_or(MAX_AND_GATES).max(1 << 16) {
+            let limit = match setting {
+                Some(most) => format!("`max_and_gates` = {most}"),
+                None => format!("the limit of {MAX_AND_GATES}"),
+            };
+            let message = format!("the function needs far more AND gates than {limit}");
+            return Err(Mistake::limit(
+                message,
+                "use narrower types and fewer rounds, or split it up",
+            ));
+        }
         let help = "shrink the program's arrays and loops";
-        if self.bytes.get() > self.limits.memory {
-            let limit = byte_size(self.limits.memory);
+        if self.bytes.get() > self.memory {
+            let limit = byte_size(self.memory);
             let name = if self.limits.gates.0.is_some() { "`compile_memory`" } else { "the limit" };
             let message = format!("compiling needs more memory than {name} ({limit})");
             return Err(Mistake::limit(message, help));
@@ -120,10 +152,10 @@ impl Drop for Lease {
     }
 }
 
-pub(super) fn too_deep() -> Mistake {
+pub(super) fn too_deep(limit: usize) -> Mistake {
     Mistake::limit(
-        format!("expressions, calls and constants nest deeper than the limit of {MAX_DEPTH}"),
-        "compute the inner parts first, and name them with `let`",
+        format!("expressions, calls and constants nest deeper than the limit of {limit} levels"),
+        "name the inner parts with `let`, and define a constant before those that use it",
     )
 }
 

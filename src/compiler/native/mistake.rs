@@ -36,6 +36,8 @@ pub(super) struct Details {
     pub(super) span: Option<Span>,
     pub(super) message: String,
     pub(super) help: Option<String>,
+    /// A number in the text does not fit its type.
+    pub(super) is_out_of_range: bool,
 }
 
 impl Mistake {
@@ -44,7 +46,8 @@ impl Mistake {
     }
 
     pub(super) fn placeless(kind: CompileErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, span: None, message: message.into(), help: None }))
+        let message = message.into();
+        Self(Box::new(Details { kind, span: None, message, help: None, is_out_of_range: false }))
     }
 
     /// The program is past a limit, which `message` names.

@@ -15,7 +15,7 @@ pub(super) fn length(number: Number) -> u32 {
 }
 
 /// A way to write numbers in bits: two's complement if it has a sign.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Format {
     pub(super) bits: u16,
     pub(super) is_signed: bool,

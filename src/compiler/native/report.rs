@@ -1,6 +1,6 @@
 //! Mistakes as people read them, with their place underlined.
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 use super::mistake::{Details, Mistake, Mistakes, Span};
 use crate::circuit::{CompileError, CompileErrorKind, Remark};
@@ -51,20 +51,26 @@ impl Excerpt {
 
 fn remark(text: &str, level: Level<'_>, mistake: &Mistake) -> Remark {
     let Details { span, message, help, .. } = &*mistake.0;
-    let mut group = Group::with_title(level.primary_title(message));
-    if let Some(Excerpt { line, column, shown, marked }) = span.map(|at| Excerpt::new(text, at)) {
-        let underline = AnnotationKind::Primary.span(marked);
-        group = group
-            .element(Origin::path(format!("line {line}, column {column}")))
-            .element(Snippet::source(shown).line_start(line).annotation(underline));
+    let excerpt = span.map(|span| Excerpt::new(text, span));
+    let snippet = excerpt.iter().map(|Excerpt { line, shown, marked, .. }| {
+        let underline = AnnotationKind::Primary.span(marked.clone());
+        Snippet::source(shown).line_start(*line).annotation(underline)
+    });
+    let help = help.iter().map(|help| Level::HELP.message(help));
+    let group = level.primary_title(message).elements(snippet).elements(help);
+    let mut rendered = Renderer::plain().term_width(16 * SHOWN).render(&[group]);
+    // The renderer names a place only within a file, and the text has no name.
+    if let Some(Excerpt { line, column, .. }) = excerpt {
+        let gutter = " ".repeat(line.to_string().len());
+        rendered =
+            rendered.replacen('\n', &format!("\n{gutter}--> line {line}, column {column}\n"), 1);
     }
-    let group = group.elements(help.iter().map(|help| Level::HELP.message(help)));
     let Span { start, end } = span.unwrap_or_default();
     Remark {
         start: position(text, start as usize),
         end: position(text, end as usize),
         message: message.clone(),
-        text: Renderer::plain().term_width(16 * SHOWN).render(&[group]),
+        text: rendered,
     }
 }
 
@@ -89,6 +95,7 @@ pub(super) fn error(text: &str, mistakes: Mistakes) -> CompileError {
     }
     let error =
         CompileError::new(kind.unwrap_or(CompileErrorKind::Invalid), paragraphs.join("\n\n"));
+    let is_out_of_range = mistakes.iter().any(|mistake| mistake.0.is_out_of_range);
     let line = placed.first().map(|remark| remark.start.0);
-    line.into_iter().fold(error, CompileError::on_line).with_remarks(placed)
+    line.into_iter().fold(error, CompileError::on_line).with_remarks(placed, is_out_of_range)
 }

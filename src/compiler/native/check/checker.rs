@@ -5,7 +5,8 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::types::{Clue, Form, Ty, Types};
-use crate::compiler::native::budget::{Budget, MAX_DEPTH, too_deep};
+use crate::circuit::CompileErrorKind;
+use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, Name};
@@ -30,6 +31,9 @@ pub(super) struct Members<'t> {
     /// For a field its type, and for a variant those of its fields, if it has brackets.
     pub(super) types: Vec<Option<Rc<[Ty]>>>,
 }
+
+/// Each function that is called, and where.
+pub(super) type Calls = Rc<[(usize, Span)]>;
 
 pub(super) struct Header {
     pub(super) parameters: Vec<Ty>,
@@ -99,8 +103,7 @@ pub(super) struct Checker<'t, 'b> {
     /// Each one's type, and its index among the machine's constants if it has a value.
     pub(super) constants: Vec<Lazy<(Ty, Option<usize>)>>,
     pub(super) headers: Vec<Lazy<Rc<Header>>>,
-    /// For each function, those that it calls.
-    pub(super) callees: Vec<Lazy<Rc<[(usize, Span)]>>>,
+    pub(super) callees: Vec<Lazy<Calls>>,
     pub(super) body: Body<'t>,
     /// The bodies that wait for a constant or a type.
     pub(super) outer: Vec<Body<'t>>,
@@ -134,9 +137,10 @@ pub(super) fn listed<'n>(names: impl IntoIterator<Item = &'n str>) -> String {
 impl<'t> Checker<'t, '_> {
     pub(super) fn error(&mut self, mistake: Mistake) -> Ty {
         if !self.has_given_up {
+            let is_limit = mistake.0.kind == CompileErrorKind::TooLarge;
             self.mistakes.add(mistake);
+            self.has_given_up = is_limit || self.mistakes.is_full();
         }
-        self.has_given_up |= self.mistakes.is_full();
         Ty::ERROR
     }
 
@@ -145,30 +149,27 @@ impl<'t> Checker<'t, '_> {
         (Expr::unit(mistake.0.span.unwrap_or_default()), self.error(mistake))
     }
 
-    pub(super) fn give_up(&mut self, limit: Mistake) {
-        self.error(limit);
-        self.has_given_up = true;
-    }
-
     /// Goes one level down, or gives `None` once there is no point in going on.
     pub(super) fn descend<T>(&mut self, at: Span, check: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        match self.budget.spend(1) {
-            Err(limit) => self.give_up(limit.at(at)),
-            Ok(()) if self.depth >= MAX_DEPTH => self.give_up(too_deep().at(at)),
-            Ok(()) => {}
+        let too_deep = (self.depth >= MAX_CHECKING_DEPTH).then(|| too_deep(MAX_CHECKING_DEPTH));
+        if let Some(limit) = self.budget.spend(1).err().or(too_deep) {
+            self.error(limit.at(at));
         }
-        (!self.has_given_up).then(|| {
-            self.depth += 1;
-            let result = check(self);
-            self.depth -= 1;
-            result
-        })
+        (!self.has_given_up).then(|| self.deeper(1, check))
+    }
+
+    /// What takes more of the stack counts as more levels.
+    pub(super) fn deeper<T>(&mut self, levels: usize, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.depth += levels;
+        let result = check(self);
+        self.depth -= levels;
+        result
     }
 
     /// Checks an item that the one at hand needs.
     pub(super) fn within<T>(&mut self, body: Body<'t>, check: impl FnOnce(&mut Self) -> T) -> T {
         self.outer.push(std::mem::replace(&mut self.body, body));
-        let result = check(self);
+        let result = self.deeper(3, check);
         self.body = self.outer.pop().unwrap_or_default();
         result
     }

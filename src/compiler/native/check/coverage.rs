@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::checker::Checker;
 use super::types::{Form, Ty};
-use crate::compiler::native::budget::{MAX_DEPTH, too_deep};
+use crate::compiler::native::budget::{MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::Pattern;
@@ -16,8 +16,8 @@ type Row<'p> = Vec<&'p Pattern>;
 /// A value for each column that no row matches, the next one last.
 type Example = Option<Vec<String>>;
 
-/// The rows, each with its next pattern taken off.
-type Heads<'p> = Vec<(&'p Pattern, Row<'p>)>;
+/// A row with its next pattern taken off.
+type Head<'p> = (&'p Pattern, Row<'p>);
 
 fn takes_anything(pattern: &Pattern) -> bool {
     match pattern {
@@ -98,8 +98,10 @@ impl<'t> Checker<'t, '_> {
         let Some((&ty, rest)) = types.split_last().filter(|_| !rows.iter().any(is_open)) else {
             return Ok(None);
         };
-        if depth > MAX_DEPTH / 2 {
-            return Err(too_deep().help("match fewer parts at once, or add `_ => …`"));
+        if self.depth + depth > MAX_CHECKING_DEPTH {
+            return Err(
+                too_deep(MAX_CHECKING_DEPTH).help("match fewer parts at once, or add `_ => …`")
+            );
         }
         let heads = self.heads(rows)?;
         let _rows = self.budget.lease(heads.len() * (8 + types.len()) * size_of::<&Pattern>());
@@ -137,7 +139,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// A row with alternatives becomes several.
-    fn heads<'p>(&self, rows: Vec<Row<'p>>) -> Result<Heads<'p>, Mistake> {
+    fn heads<'p>(&self, rows: Vec<Row<'p>>) -> Result<Vec<Head<'p>>, Mistake> {
         let mut heads = Vec::new();
         for mut row in rows {
             let mut open = Vec::from_iter(row.pop());
@@ -158,9 +160,9 @@ impl<'t> Checker<'t, '_> {
     /// If some run is matched by wildcards alone, it is the only one that needs a look.
     fn classes<'h, 'p>(
         &self,
-        heads: &'h Heads<'p>,
+        heads: &'h [Head<'p>],
         range: Bounds,
-    ) -> Result<Vec<(Number, Vec<&'h (&'p Pattern, Row<'p>)>)>, Mistake> {
+    ) -> Result<Vec<(Number, Vec<&'h Head<'p>>)>, Mistake> {
         let own = |head: &Pattern| keys(head).unwrap_or(range).intersection(range);
         let mut named: Vec<_> =
             heads.iter().filter_map(|(head, _)| keys(head).and(own(head))).collect();
@@ -189,7 +191,7 @@ impl<'t> Checker<'t, '_> {
     /// Replaces the next column by those of its parts that any row looks at.
     fn descend_into<'p>(
         &mut self,
-        heads: &[&(&'p Pattern, Row<'p>)],
+        heads: &[&Head<'p>],
         constructor: &Constructor<'_>,
         rest: &[Ty],
         depth: usize,
@@ -201,7 +203,7 @@ impl<'t> Checker<'t, '_> {
             .filter(|(_, part)| !takes_anything(part));
         let positions: BTreeSet<u32> = looked_at.map(|(position, _)| *position).collect();
         self.budget.spend(2 * heads.len() * (positions.len() + rest.len()))?;
-        let widen = |(head, row): &&(&'p Pattern, Row<'p>)| {
+        let widen = |(head, row): &&Head<'p>| {
             let part = |position: &u32| {
                 let found = parts(head).binary_search_by_key(position, |(position, _)| *position);
                 found.map_or(&Pattern::Any, |index| &parts(head)[index].1)

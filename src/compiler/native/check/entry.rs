@@ -2,12 +2,12 @@
 
 use foldhash::HashMap;
 
-use super::checker::{Body, Checker, Item, Lazy, listed, nearest};
+use super::checker::{Body, Calls, Checker, Item, Lazy, listed, nearest};
 use super::definitions::defined_twice;
 use super::types::{Form, Ty, Types};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::mistake::{Mistake, Mistakes};
 use crate::compiler::native::syntax::tree::Program;
 use crate::compiler::native::unroll::{Entry, Machine};
 use crate::support::text::quoted;
@@ -100,7 +100,7 @@ impl Checker<'_, '_> {
     }
 
     /// Reports recursion, and tells whether some function is reached from no public one.
-    fn follow_calls(&mut self, callees: &[std::rc::Rc<[(usize, Span)]>]) -> bool {
+    fn follow_calls(&mut self, callees: &[Calls]) -> bool {
         let functions = &self.program.functions;
         let (public, private): (Vec<_>, Vec<_>) =
             (0..functions.len()).partition(|index| functions[*index].is_public);

@@ -72,8 +72,12 @@ impl<'t> Checker<'t, '_> {
                 let (place, ty) = self.place(expr);
                 (Expr { kind: Kind::Read(place), span }, ty)
             }
-            ExprKind::Call(path, arguments) => self.call(path, arguments, span, expect.ty),
-            ExprKind::Method(receiver, name, arguments) => self.method(receiver, *name, arguments),
+            ExprKind::Call(path, arguments) => {
+                self.deeper(1, |this| this.call(path, arguments, span, expect.ty))
+            }
+            ExprKind::Method(receiver, name, arguments) => {
+                self.deeper(1, |this| this.method(receiver, *name, arguments))
+            }
             ExprKind::Try(operand, at) => self.question_mark(operand, *at),
             ExprKind::Block(statements, tail) => {
                 self.block(statements, tail.as_deref(), expect, span)

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::checker::{Body, Checker, Duty, Header, Item, Lazy};
+use super::checker::{Body, Calls, Checker, Duty, Header, Item, Lazy};
 use super::definitions::{defined_twice, too_deep_a_type};
 use super::expressions::Expect;
 use super::types::{Clue, Form, Ty};
@@ -41,7 +41,7 @@ impl<'t> Checker<'t, '_> {
         }
         if let Some(extra) = function.generics.get(MAX_GENERICS) {
             let message = format!("a function has at most {MAX_GENERICS} generic constants");
-            self.give_up(Mistake::limit(message, "use fewer").at(extra.span));
+            self.error(Mistake::limit(message, "use fewer").at(extra.span));
         }
         let mut seen = HashSet::default();
         if let Some(twin) = function.generics.iter().find(|name| !seen.insert(name.text)) {
@@ -57,7 +57,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// Checks a function, and gives those that it calls.
-    pub(super) fn function(&mut self, index: usize, used_at: Span) -> Rc<[(usize, Span)]> {
+    pub(super) fn function(&mut self, index: usize, used_at: Span) -> Calls {
         let function = &self.program.functions[index];
         match self.callees[index].clone() {
             Lazy::Done(callees) => return callees,
@@ -114,7 +114,10 @@ impl<'t> Checker<'t, '_> {
         }
         // Only a program whose types are right can be run.
         let function = function.filter(|_| self.mistakes.is_empty())?;
-        self.machine.add_constant(function).map_err(|mistake| self.error(mistake)).ok()
+        self.machine
+            .add_constant(function, 2 * self.depth)
+            .map_err(|mistake| self.error(mistake))
+            .ok()
     }
 
     /// An integer that is needed while checking, such as a length.
@@ -184,7 +187,9 @@ impl<'t> Checker<'t, '_> {
             (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 let Bounds { least, most } = Bounds::of(ty);
                 let help = format!("`{ty}` goes from {least} to {most}; use a wider type");
-                (format!("{number} does not fit `{ty}`"), help)
+                let mut mistake = Mistake::new(at, format!("{number} does not fit `{ty}`"));
+                mistake.0.is_out_of_range = true;
+                return Err(mistake.help(help));
             }
             (Duty::HasSign, Form::Int(ty)) if !ty.is_signed() => {
                 let help = format!("use a type with a sign, or `{ty}::MAX` for all ones");

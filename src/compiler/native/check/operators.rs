@@ -48,16 +48,29 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn negation(&mut self, operand: &'t tree::Expr<'t>, span: Span) -> Typed {
-        let (expr, ty) = match ungrouped(operand).kind {
-            ExprKind::Number(number, suffix) => self.literal(-Number::from(number), suffix, span),
-            _ => {
-                let sign = Span { end: span.start + 1, ..span };
-                let (operand, ty) = self.infer(operand);
-                let ty = self.demand_integer(ty, false, sign);
-                (Expr { kind: Kind::Negate(Box::new(operand), self.record(ty)), span: sign }, ty)
+        let (mut signs, mut inner) = (vec![span], ungrouped(operand));
+        while let ExprKind::Negate(next) = &inner.kind {
+            signs.push(inner.span);
+            inner = ungrouped(next);
+        }
+        let (mut expr, ty) = match inner.kind {
+            // `-128i8` is one number, but as in Rust, `--128i8` is out of range.
+            ExprKind::Number(number, suffix) => {
+                let (is_even, own) = (signs.len().is_multiple_of(2), signs.pop().unwrap_or(span));
+                let (expr, ty) = self.literal(-Number::from(number), suffix, own);
+                if is_even {
+                    self.later(Duty::Fits(number.into()), ty, inner.span);
+                }
+                (expr, ty)
             }
+            _ => self.infer(inner),
         };
+        let ty = self.demand_integer(ty, false, span);
         self.later(Duty::HasSign, ty, span);
+        for sign in signs.into_iter().rev() {
+            let kind = Kind::Negate(Box::new(expr), self.record(ty));
+            expr = Expr { kind, span: Span { end: sign.start + 1, ..sign } };
+        }
         (expr, ty)
     }
 

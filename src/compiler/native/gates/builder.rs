@@ -58,7 +58,7 @@ impl Not for Bit {
 
 /// Two operands on different wires. An AND has the newer first, and a XOR the older, unflipped.
 /// An input has two constants.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Gate(pub(super) Bit, pub(super) Bit);
 
 impl Gate {
@@ -86,7 +86,8 @@ pub(super) struct Builder<'b> {
 
 impl<'b> Builder<'b> {
     /// What one wire takes here, and again in the finished circuit.
-    pub(super) const BYTES: usize = size_of::<Gate>() + 8 + size_of::<tandem::Gate>();
+    pub(super) const BYTES: usize =
+        size_of::<Gate>() + Sharing::<Gate>::BYTES + size_of::<tandem::Gate>();
 
     pub(super) fn new(inputs: usize, budget: &'b Budget<'b>) -> Self {
         let mut sharing = Sharing::new();

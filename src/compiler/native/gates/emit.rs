@@ -52,17 +52,23 @@ impl Writer {
         self.gates.len() as u32 - 1
     }
 
+    #[inline]
     fn wire(&mut self, bit: Bit) -> u32 {
-        let side = usize::from(bit.is_flipped());
-        if self.wires[bit.wire()][side] == MISSING {
-            let gate = match bit.is_flipped() {
-                true => tandem::Gate::Not(self.wire(!bit)),
-                // Any other wire was written before its readers, so this one is the constant.
-                false => tandem::Gate::Xor(0, 0),
-            };
-            self.wires[bit.wire()][side] = self.push(gate);
+        match self.wires[bit.wire()][usize::from(bit.is_flipped())] {
+            MISSING => self.make(bit),
+            wire => wire,
         }
-        self.wires[bit.wire()][side]
+    }
+
+    fn make(&mut self, bit: Bit) -> u32 {
+        let gate = match bit.is_flipped() {
+            true => tandem::Gate::Not(self.wire(!bit)),
+            // Any other wire was written before its readers, so this one is the constant.
+            false => tandem::Gate::Xor(0, 0),
+        };
+        let wire = self.push(gate);
+        self.wires[bit.wire()][usize::from(bit.is_flipped())] = wire;
+        wire
     }
 }
 

@@ -12,9 +12,6 @@ use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Format, Number, length};
 use crate::compiler::native::words::{Graph, Interface, Op, Word};
 
-/// What both protocols can run.
-const MAX_AND_GATES: usize = (1 << 24) - 1;
-
 struct Lowering<'a, 'b> {
     graph: &'a Graph<'b>,
     builder: Builder<'b>,
@@ -39,7 +36,7 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
     let (budget, inputs) = (graph.budget, interface.inputs[0] + interface.inputs[1]);
     budget.hold((inputs + interface.outputs).saturating_mul(Builder::BYTES));
     budget.hold(graph.nodes.len() * (size_of::<Demand>() + size_of::<u32>()));
-    budget.poll()?;
+    budget.poll(0)?;
     let mut lowering = Lowering {
         graph,
         builder: Builder::new(inputs, budget),
@@ -49,7 +46,6 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
         origins: Origins::default(),
         origin: 0,
     };
-    lowering.check_size(lowering.estimate())?;
     for (index, node) in graph.nodes.iter().enumerate() {
         lowering.starts.push(lowering.pool.len() as u32);
         let Demand { bits: width, is_absorbed, .. } = lowering.demands[index];
@@ -63,7 +59,7 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
     }
     lowering.begin(graph.origin);
     let outputs = lowering.outputs(interface)?;
-    budget.poll()?;
+    budget.poll(0)?;
     let Lowering { builder: Builder { gates, .. }, origins, .. } = lowering;
     Ok(emit(&gates, interface.inputs, &outputs, &origins))
 }
@@ -74,42 +70,15 @@ impl<'b> Lowering<'_, 'b> {
         self.origins.begin(self.builder.gates.len(), origin);
     }
 
-    /// Well under what the products and quotients will take, to refuse a huge circuit unbuilt.
-    fn estimate(&self) -> usize {
-        let needed = self.graph.nodes.iter().zip(&self.demands);
-        let cost = |op, bits: u16| match op {
-            Op::Multiply(a, b) | Op::Quotient(a, b) if a.node().and(b.node()).is_some() => {
-                let width = |word| self.graph.bounds(word).width().min(bits.into()) as usize;
-                width(a) * width(b) / 4
-            }
-            _ => 0,
-        };
-        needed.map(|(node, demand)| cost(node.op, demand.bits)).fold(0, usize::saturating_add)
-    }
-
-    /// Some gates turn out to be unneeded, so this leaves a margin. The exact count is checked last.
-    fn check_size(&self, and_gates: usize) -> Result<(), Mistake> {
-        let setting = self.graph.budget.limits.gates.0.filter(|most| *most <= MAX_AND_GATES);
-        if and_gates / 2 <= setting.unwrap_or(MAX_AND_GATES).max(1 << 16) {
-            return Ok(());
-        }
-        let limit = match setting {
-            Some(most) => format!("`max_and_gates` = {most}"),
-            None => format!("the limit of {MAX_AND_GATES}"),
-        };
-        let message = format!("the function needs far more AND gates than {limit}");
-        Err(Mistake::limit(message, "use narrower types and fewer rounds, or split it up"))
-    }
-
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self, adders_to_come: usize) -> Result<(), Mistake> {
         let place = Span::new(self.origin as usize, self.origin as usize);
-        let checked = self.graph.budget.poll().and(self.check_size(self.builder.and_gates));
+        let checked = self.graph.budget.poll(self.builder.and_gates + adders_to_come);
         checked.map_err(|mistake| mistake.at(place))
     }
 
     /// Reading a clock costs more than a small word does.
     fn check_now_and_then(&self, count: usize) -> Result<(), Mistake> {
-        if count.is_multiple_of(16) { self.check() } else { Ok(()) }
+        if count.is_multiple_of(16) { self.check(0) } else { Ok(()) }
     }
 
     /// As many bits of a word as any reader needs.
@@ -223,7 +192,7 @@ impl<'b> Lowering<'_, 'b> {
         let read = |at| {
             let column: Vec<_> = items.iter().map(|item| self.bit(*item, at)).collect();
             let bit = selector.read(&mut self.builder, &column);
-            self.check().map(|()| bit)
+            self.check(0).map(|()| bit)
         };
         (0..width).map(read).collect()
     }
@@ -283,7 +252,7 @@ impl<'b> Lowering<'_, 'b> {
             if count % 16 == 0 || sum.size() - size > 1 << 10 {
                 let _adders =
                     self.graph.budget.lease(sum.size().saturating_mul(5 * Builder::BYTES));
-                self.check().and(self.check_size(self.builder.and_gates + sum.size()))?;
+                self.check(sum.size())?;
             }
         }
         let first = self.builder.gates.len();

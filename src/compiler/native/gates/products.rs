@@ -19,7 +19,7 @@ use super::heap::{Heap, signed_digits, total};
 use crate::compiler::native::number::{Number, power_of_two};
 
 /// From this many bits in each operand, three products of halves are cheaper than four.
-const KARATSUBA_FROM: u32 = 40;
+const KARATSUBA_FROM: u32 = 28;
 
 pub(super) struct Sum {
     heap: Heap,

@@ -3,6 +3,7 @@
 use super::parser::{Parsed, Parser, lacks};
 use super::tokens::Kind;
 use super::tree::{Expr, ExprKind, Link, Operator, Type, TypeKind};
+use crate::compiler::native::budget::MAX_CHAIN;
 use crate::compiler::native::mistake::{Mistake, Span};
 
 const OR: u8 = 1;
@@ -101,6 +102,15 @@ impl<'t> Parser<'t> {
             if links.last().is_some_and(|last| last.operator.is_comparison()) {
                 let help = "write `a < b && b < c`, or put one comparison in brackets";
                 return Err(Mistake::new(at, "comparisons cannot be chained").help(help));
+            }
+            if links.len() == MAX_CHAIN {
+                let message =
+                    format!("this has more than the limit of {MAX_CHAIN} operators in a row");
+                return Err(Mistake::limit(
+                    message,
+                    "put the operands in an array, and loop over it",
+                )
+                .at(at));
             }
             links.push(Link { operator, at, operand: self.binary(own + 1)? });
         }

@@ -150,7 +150,9 @@ fn next(rest: &str, follows_dot: bool) -> (usize, Result<Option<Kind>, Complaint
             if first.is_whitespace() {
                 return (rest.len() - rest.trim_start().len(), Ok(None));
             }
-            match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
+            let mut likely =
+                SYMBOLS.iter().filter(|symbol| symbol.as_bytes()[0] == rest.as_bytes()[0]);
+            match likely.find(|symbol| rest.starts_with(**symbol)) {
                 Some(symbol) => (symbol.len(), Ok(Some(Kind::Symbol))),
                 None => (first.len_utf8(), Err(Complaint::Character)),
             }

@@ -11,7 +11,7 @@ pub(super) struct Checked {
 }
 
 /// A product that is at most this many bits too wide is cheapest to compute in full.
-const CHEAP_EXCESS: u32 = 4;
+const CHEAP_EXCESS: u32 = 2;
 /// The same where the other way has to take the signs off first.
 const CHEAP_SIGNED_EXCESS: u32 = 12;
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::machine::{Exit, Flow, Frame, Machine, Stop, unless_left};
 use super::value::Value;
-use crate::compiler::native::budget::{MAX_DEPTH, too_deep};
+use crate::compiler::native::budget::{MAX_RUNNING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Format, Number};
 use crate::compiler::native::panics::Reason;
@@ -15,8 +15,8 @@ impl Machine<'_> {
     pub(super) fn evaluate(&mut self, expr: &Expr) -> Flow {
         self.depth += 1;
         let result = match self.graph.budget.spend(1) {
-            Ok(()) if self.depth <= MAX_DEPTH => self.evaluate_kind(expr),
-            Ok(()) => Err(too_deep().into()),
+            Ok(()) if self.depth <= MAX_RUNNING_DEPTH => self.evaluate_kind(expr),
+            Ok(()) => Err(too_deep(MAX_RUNNING_DEPTH).into()),
             Err(mistake) => Err(mistake.into()),
         };
         self.depth -= 1;

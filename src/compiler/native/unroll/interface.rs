@@ -25,6 +25,7 @@ pub(crate) struct Entry {
 impl Machine<'_> {
     pub(crate) fn run(&mut self, entry: &Entry) -> Result<(Interface, Panics), Mistake> {
         let Signature { contributor, evaluator, output } = &entry.signature;
+        self.depth = 0;
         self.work_at(entry.name);
         let mut wires = Wires { graph: &mut self.graph, entry, offset: 0, fields: Vec::new() };
         let arguments = vec![wires.read(contributor)?, wires.read(evaluator)?];

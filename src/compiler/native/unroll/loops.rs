@@ -8,6 +8,10 @@ use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Expr, Items, Loop};
 use crate::compiler::native::words::Word;
 
+const LEAST_STEPS_OF_ROUND: u64 = 3;
+/// A loop that is far too long gets this many rounds in which to end by a known `break`.
+const ROUNDS_ON_TRUST: u64 = 1 << 16;
+
 /// The rounds of a loop, any of which can be made on its own.
 struct Rounds {
     count: Number,
@@ -105,12 +109,12 @@ impl Machine<'_> {
     pub(super) fn repeat(&mut self, each: &Loop, at: Span) -> Flow {
         let rounds = self.rounds(&each.items, at)?;
         let count = u64::try_from(rounds.count).unwrap_or(u64::MAX);
-        if !each.may_end_early {
-            self.graph.budget.expect(count.saturating_mul(3))?;
-        }
         let before = (self.frame.path, self.frame.open_exits, self.facts.mark());
         self.frame.loops.push(OpenLoop { first_slot: each.first_slot, ..OpenLoop::default() });
         let flow = (0..count).try_for_each(|index| {
+            if index == if each.may_end_early { ROUNDS_ON_TRUST } else { 0 } {
+                self.graph.budget.expect((count - index).saturating_mul(LEAST_STEPS_OF_ROUND))?;
+            }
             let item = self.item(&rounds, index.into())?;
             let Source::Join(pairs) = &rounds.source else { return self.round(each, &item, at) };
             let mut fork = self.fork(None, at);

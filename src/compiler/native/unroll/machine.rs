@@ -149,8 +149,14 @@ impl<'b> Machine<'b> {
         }
     }
 
-    /// Computes a function without parameters, and gives its index among the constants.
-    pub(crate) fn add_constant(&mut self, function: Function) -> Result<usize, Mistake> {
+    /// Computes a function without parameters, and gives its index among the constants. The caller
+    /// has used `depth` levels of the stack.
+    pub(crate) fn add_constant(
+        &mut self,
+        function: Function,
+        depth: usize,
+    ) -> Result<usize, Mistake> {
+        self.depth = depth;
         let span = function.body.span;
         let value = unless_left(self.call(Rc::new(function), Vec::new(), Vec::new()));
         let panic = std::mem::take(&mut self.panic).places.first().map(|(place, _)| *place);

@@ -34,10 +34,10 @@ impl Word {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct ListId(u32);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Op {
     /// Input wires from this one on, highest bit first.
     Input(u32),
@@ -214,6 +214,11 @@ impl<'b> Graph<'b> {
 
     fn push(&mut self, op: Op, bounds: Bounds) -> Word {
         self.budget.hold(size_of::<Node>() + Sharing::<Op>::BYTES);
+        if let Op::Multiply(a, b) | Op::Quotient(a, b) | Op::Remainder(a, b) = op
+            && a.node().and(b.node()).is_some()
+        {
+            self.budget.foresee(self.bounds(a).width() * self.bounds(b).width());
+        }
         self.nodes.push(Node { op, bounds, origin: self.origin, is_read: false });
         Word(self.nodes.len() as u32 - 1)
     }
