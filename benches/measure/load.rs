@@ -28,9 +28,19 @@ pub async fn run() {
     );
     let mut rates = Vec::new();
     for (name, server, protocol) in
-        [("0.3.0", &old, "tandem"), ("0.4.0", &new, "tandem"), ("0.4.0", &new, "krrw18")]
+        [("0.3.0", &old, "tandem"), ("This one", &new, "tandem"), ("This one", &new, "krrw18")]
     {
-        let flags = ["--protocol", protocol, "--duration", "8s", "--concurrency", "4", "--json"];
+        // The published server has no other circuit, and this compares servers.
+        let flags = [
+            "--compiler=garble-0.1",
+            "--protocol",
+            protocol,
+            "--duration",
+            "8s",
+            "--concurrency",
+            "4",
+            "--json",
+        ];
         let before = server.process.cpu_time();
         let report: Value =
             serde_json::from_str(server.compute("mul_1", "3", &flags).await.result()).unwrap();

@@ -36,7 +36,7 @@ fn lots(auction: &State<Arc<Auction>>) -> String {
 
 /// The member's key is `test`. Make a real one with `tandem_http_server key NAME`.
 const POLICY: &str = r#"
-    protocols = ["krrw18"]
+    legacy = false
     anonymous = true
 
     [[client]]
