@@ -97,7 +97,8 @@ impl Graph<'_> {
             let (is_negative, bias) = (self.less(a, Word::ZERO), self.subtract(b, Word::ONE));
             let bias = self.select(is_negative, bias, Word::ZERO);
             let biased = self.add(a, bias);
-            let biased = self.narrow(biased, self.bounds(a).union(Bounds::exactly(Number::ZERO)));
+            // Only a negative number gets the bias, and so stays below the divisor.
+            let biased = self.narrow(biased, self.bounds(a).union(self.bounds(bias)));
             return self.shift_right(biased, exponent);
         }
         let ((a, a_is_negative), (b, b_is_negative)) = (self.magnitude(a), self.magnitude(b));
