@@ -13,6 +13,7 @@ mod identity;
 mod library;
 mod memory;
 mod operations;
+mod oracle;
 mod quotas;
 mod replicas;
 mod retries;
