@@ -104,6 +104,6 @@ impl CompileError {
 // A 0.3 handler returns `Result<_, String>`, and this lets it use `?`.
 impl From<CompileError> for String {
     fn from(error: CompileError) -> Self {
-        error.message
+        error.cause().to_owned()
     }
 }
