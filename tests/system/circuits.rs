@@ -1,6 +1,6 @@
 //! Garble 0.6 and Bristol Fashion, through both commands.
 
-use crate::support::{CLIENT, SERVER, Site, bristol_directory};
+use crate::support::{CLIENT, SERVER, Site, bristol_directory, free_port};
 
 #[tokio::test]
 async fn each_function_has_its_own_program_and_compiler() {
@@ -34,7 +34,8 @@ async fn a_bad_bristol_file_or_value_is_named() {
     ] {
         site.clone().file("Tandem.toml", policy).run(SERVER, &[]).await.assert_fails(2, &[cause]);
     }
-    site.run(CLIENT, &["and.txt", "--function", "f", "--input", "1"])
+    let nobody = format!("127.0.0.1:{}", free_port());
+    site.run(CLIENT, &["and.txt", "--function", "f", "--input", "1", "--url", &nobody])
         .await
         .assert_fails(2, &["--compiler bristol"]);
 }

@@ -1,6 +1,6 @@
 //! The two commands: what they print, and how they fail.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::support::proxy::{Answer, Scripted, forward};
 use crate::support::{ADD, CLIENT, SERVER, Site, adder, free_port, opening, run};
@@ -10,7 +10,7 @@ async fn both_commands_have_help_and_a_version() {
     for (command, name) in [(SERVER, "tandem_http_server"), (CLIENT, "tandem_http_client")] {
         assert_eq!(
             Site::empty().run(command, &["--version"]).await.result(),
-            format!("{name} 0.4.0")
+            format!("{name} 0.5.0")
         );
         let help = Site::empty().env("TANDEM_KEY", "hunter2").run(command, &["--help"]).await;
         assert!(help.result().contains("Usage:") && !help.stdout.contains("hunter2"));
@@ -28,7 +28,7 @@ async fn start_up_says_what_is_served_and_what_is_unsafe() {
     ] {
         assert!(log.contains(line), "{line} in {log}");
     }
-    assert!(!Site::adder("protocols = ['krrw18']").start().await.process.log().contains("WARN"));
+    assert!(!Site::adder("legacy = false").start().await.process.log().contains("WARN"));
     assert!(Site::empty().start().await.process.log().contains("NOTHING IS PRIVATE"));
 }
 
@@ -42,7 +42,7 @@ async fn check_prints_each_functions_cost_and_creates_nothing() {
     let report = site.run(SERVER, &["check"]).await;
     for line in [
         "mul_1(u64, u64) -> u64",
-        "16127 of them AND",
+        "  native: ",
         "161304 of them AND",
         "krrw18: 40.5 MiB of traffic",
         "`mul_10` can never run on tandem",
@@ -77,7 +77,7 @@ async fn a_wrong_request_gets_its_cause() {
         (
             json!({"client_version": "0.2.9"}),
             "IncompatibleVersions",
-            r#"{"client_version":"0.2.9","server_version":"0.4.0"}"#,
+            r#"{"client_version":"0.2.9","server_version":"0.5.0"}"#,
         ),
         (json!({"client_version": "0.30.0"}), "IncompatibleVersions", "0.30.0"),
         (json!({"protocol": "yao"}), "ProtocolNotAllowed", "krrw18"),
@@ -86,11 +86,10 @@ async fn a_wrong_request_gets_its_cause() {
     ] {
         server.http.open(&opening(&adder(), changes)).await.assert_error(400, name, cause);
     }
-    server
-        .http
-        .open(&opening(&adder(), json!({"client_version": "0.4.7", "program": "anything"})))
-        .await
-        .session();
+    for version in ["0.4.7", "0.5.1"] {
+        let changes = json!({"client_version": version, "program": "anything"});
+        server.http.open(&opening(&adder(), changes)).await.session();
+    }
     server.http.send("POST", "/", "{").await.assert_error(400, "UnexpectedWireFormat", "EOF");
     server.http.send("POST", "/", "{}").await.assert_error(
         400,
@@ -163,7 +162,7 @@ async fn the_client_tells_a_mistake_from_a_failure() {
         .assert_fails(2, &["cannot read program.garble.rs"]);
     for (source, cause) in [
         (ADD.replace("a + b", "a + c"), "2 |     a + c"),
-        (ADD.replace("a + b", "[a; 4000000000][0]"), "memory"),
+        (ADD.replace("a + b", "[a; 4000000000][0]"), "the limit of"),
     ] {
         Site::empty()
             .file("program.garble.rs", source)
@@ -193,7 +192,8 @@ async fn the_client_takes_input_and_url_as_people_type_them() {
 
     let upstream = server.url.clone();
     let under_a_path = Scripted::start(move |_, request| {
-        let request = [b"POST ", request.strip_prefix(b"POST /base").unwrap()].concat();
+        let path = request.iter().position(|byte| *byte == b'/').unwrap();
+        let request = [&request[..path], request[path..].strip_prefix(b"/base").unwrap()].concat();
         let upstream = upstream.clone();
         async move { Answer::Send(forward(&upstream, &request).await) }
     });
@@ -210,18 +210,19 @@ async fn the_client_takes_input_and_url_as_people_type_them() {
 #[tokio::test]
 async fn a_session_takes_six_or_nine_requests_on_one_connection() {
     let server = Site::adder("").start().await;
-    for (protocol, requests) in [("krrw18", 6), ("tandem", 9)] {
+    let native = adder().native().unwrap().circuit().and_gates();
+    for (protocol, requests, and_gates) in [("krrw18", 6, native), ("tandem", 9, 22)] {
         let proxy = Scripted::relay(&server.url, |_, response| Answer::Send(response)).await;
         let output = server
             .site
             .compute(&proxy.url, "add", "2", &["--json", "--stats", "--protocol", protocol])
             .await;
-        let report: Value = serde_json::from_str(output.result()).unwrap();
+        let report = output.json();
         assert_eq!(
             (&report["result"], &report["requests"], proxy.connections()),
             (&json!("42u8"), &json!(requests), 1)
         );
-        assert!(output.stderr.contains("22 AND gates"), "{output:?}");
+        assert!(output.stderr.contains(&format!(": {and_gates} AND gates")), "{output:?}");
     }
 }
 

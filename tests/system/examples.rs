@@ -82,7 +82,10 @@ async fn auction() {
             .unwrap();
     let path = server
         .http
-        .open(&opening(&program, json!({"plaintext_metadata": "clock", "protocol": "krrw18"})))
+        .open(&opening(
+            &program.native().unwrap(),
+            json!({"plaintext_metadata": "clock", "protocol": "krrw18", "compiler": "native"}),
+        ))
         .await
         .session();
     let preflight = server

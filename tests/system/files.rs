@@ -98,7 +98,7 @@ async fn a_bad_policy_stops_start_up_and_never_shows_a_value() {
         (
             "Tandem.toml",
             b"[handlers.subb]\n_ = 57",
-            &["Tandem.toml, line 1", "nearest name is `sub`"],
+            &["Tandem.toml, line 1", "no function `subb`", "`sub`"],
         ),
         (
             "Tandem.toml",
@@ -150,5 +150,5 @@ async fn a_bad_policy_stops_start_up_and_never_shows_a_value() {
     broken
         .run(SERVER, &[])
         .await
-        .assert_fails(2, &["in `program.garble.rs`: syntax error on line"]);
+        .assert_fails(2, &["in `program.garble.rs`: expected an expression", "line 3"]);
 }

@@ -94,7 +94,7 @@ async fn a_caller_can_compile_clients_programs_in_the_sandbox() {
     Http::new(&url).open_add(json!({"program": huge})).await.assert_error(
         400,
         "MpcRequestRejected",
-        "compile_memory",
+        "the limit of",
     );
     assert_eq!(add_two(&url, "_").await, "42u8");
 }

@@ -118,7 +118,7 @@ async fn a_request_that_is_never_answered_is_sent_again() {
         let upstream = upstream.clone();
         async move {
             let reply = forward(&upstream, &request).await;
-            if number == 2 { std::future::pending().await } else { Answer::Send(reply) }
+            if number == 3 { std::future::pending().await } else { Answer::Send(reply) }
         }
     });
     assert_eq!(
@@ -139,7 +139,10 @@ async fn an_opening_is_repeated_only_if_no_session_can_have_opened() {
     ] {
         let seen = Arc::new(AtomicUsize::new(0));
         let count = seen.clone();
-        let server = Scripted::start(move |_, _| {
+        let server = Scripted::start(move |_, request| {
+            if request.starts_with(b"GET") {
+                return std::future::ready(Answer::Send(response("200 OK", b"")));
+            }
             count.fetch_add(1, Relaxed);
             std::future::ready(answer.clone().map_or(Answer::Cut(Vec::new()), Answer::Send))
         });
@@ -159,10 +162,10 @@ async fn an_interrupted_client_deletes_its_session() {
         let (upstream, is_stuck) = (server.url.clone(), Arc::new(Mutex::new(false)));
         let flag = is_stuck.clone();
         let proxy = Scripted::start(move |number, request| {
-            *flag.lock().unwrap() |= number == 2;
+            *flag.lock().unwrap() |= number == 3;
             let upstream = upstream.clone();
             async move {
-                if number == 2 {
+                if number == 3 {
                     std::future::pending().await
                 } else {
                     Answer::Send(forward(&upstream, &request).await)
@@ -194,7 +197,8 @@ async fn a_hostile_server_gets_an_error_and_no_panic() {
         |body| [&[0; 8], &body[body.len() - 5..]].concat(),
         |body| [&body[..16], &vec![0x55; body.len() - 25], &body[body.len() - 9..]].concat(),
     ];
-    for (protocol, turns) in [(Protocol::Krrw18, 1..6), (Protocol::Tandem, 2..9)] {
+    // On `krrw18`, request 0 asks about `native`.
+    for (protocol, turns) in [(Protocol::Krrw18, 2..7), (Protocol::Tandem, 2..9)] {
         for (target, damage) in turns.flat_map(|turn| damages.map(|damage| (turn, damage))) {
             let alter = move |number, reply: Vec<u8>| {
                 Answer::Send(if number == target {
@@ -208,7 +212,8 @@ async fn a_hostile_server_gets_an_error_and_no_panic() {
                 .build()
                 .unwrap();
             let error = add(&client, 2, |_| {}).await.unwrap_err();
-            assert!(["Aborted", "UnexpectedReply"].contains(&error.name()), "{error}");
+            // Damaged gates show only in the client's answer, which the real server then refuses.
+            assert!(["Aborted", "UnexpectedReply", "Engine"].contains(&error.name()), "{error}");
         }
     }
 
@@ -239,7 +244,7 @@ async fn a_hostile_opening_reply_leads_nowhere() {
                 return Answer::Send(reply);
             };
             json[field] = value.clone();
-            Answer::Send(if number == 0 {
+            Answer::Send(if number == 1 {
                 response("201 Created", json.to_string().as_bytes())
             } else {
                 reply

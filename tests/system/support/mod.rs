@@ -20,8 +20,21 @@ pub const CLIENT: &str = env!("CARGO_BIN_EXE_tandem_http_client");
 
 pub const MULTIPLY: &str = include_str!("../../../examples/multiply/program.garble.rs");
 
-/// 22 AND gates.
+/// 22 AND gates with Garble 0.1.
 pub const ADD: &str = "pub fn add(a: u8, b: u8) -> u8 {\n    a + b\n}\n";
+
+/// [`ADD`] in words that only `native` knows.
+pub const NATIVE_ADD: &str = "pub fn add(a: u8, b: u8) -> u8 {\n    a.saturating_add(b)\n}\n";
+
+/// For -1 and 0, Garble 0.1 gives -16776961.
+pub const WIDEN: &str = "pub fn widen(a: i8, b: i32) -> i32 {\n    (a as i32) + b\n}\n";
+
+/// Quotas that admit one session, and none after a failure.
+pub const ONE_CHANCE: &str = "quota = [
+    { name = 'sessions', per = [], limit = 1, window = '1h' },
+    { name = 'failures', per = ['ip'], limit = 1, window = '1h', counts = 'failures' },
+]
+";
 
 pub fn adder() -> tandem_http_server::Program {
     tandem_http_server::Program::compile(ADD, "add").unwrap()

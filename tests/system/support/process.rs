@@ -130,6 +130,24 @@ impl Output {
         self.stdout.strip_suffix('\n').unwrap()
     }
 
+    /// What a successful command printed with `--json`.
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(self.result()).unwrap()
+    }
+
+    /// Asserts the result of a client with `--json`, its compiler, and whether it fell back.
+    #[track_caller]
+    pub fn assert_computed(&self, result: &str, compiler: &str, fell_back: bool) {
+        let report = self.json();
+        let has_warned = self.stderr.contains(&format!("falls back on {compiler}"));
+        assert_eq!(
+            (report["result"].as_str(), report["compiler"].as_str(), has_warned),
+            (Some(result), Some(compiler), fell_back),
+            "{self:?}"
+        );
+    }
+
     #[track_caller]
     pub fn assert_fails(&self, status: i32, causes: &[&str]) -> &Self {
         assert_eq!((self.status, self.stdout.as_str()), (Some(status), ""), "{self:?}");
