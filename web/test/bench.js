@@ -14,7 +14,8 @@ const ROUNDS = 15;
 async function measure(url, source, rounds) {
   const { default: init, compute, MpcData, MpcProgram } = await import("/tandem_http_client.js");
   await init();
-  const program = new MpcProgram(source, "mul_1");
+  // `native` never runs on `tandem`, and the protocols are compared on one circuit.
+  const program = new MpcProgram(source, "mul_1", "garble-0.1");
   const times = { krrw18: [], tandem: [] };
   while (times.tandem.length < rounds) {
     for (const protocol of ["krrw18", "tandem"]) {

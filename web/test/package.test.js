@@ -2,34 +2,36 @@
 
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
+import { writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { test } from "node:test";
-import { pathToFileURL } from "node:url";
-import { folder, MUL_1, serve, WEB } from "./support.js";
+import { compute, init, MpcData, MpcProgram, project } from "./installed.js";
+import { MUL_1, serve, WEB } from "./support.js";
 
-const project = folder({
-  "package.json": '{"type": "module"}',
-  "index.js": 'export * from "tandem_http_client"; export { default } from "tandem_http_client";',
-  "typed.ts": `
-    import { compute, MpcData, MpcProgram, type Literal } from "tandem_http_client";
-    const program = new MpcProgram("", "f");
-    const result: Promise<MpcData> = compute("", "_", program, MpcData.from_object(program, "True"));
-    export const literal: Promise<Literal> = result.then((data) => data.to_literal());
-    // @ts-expect-error There is no such protocol.
-    void compute("", "_", program, MpcData.from_string(program, "1"), { protocol: "yao" });`,
-});
-execFileSync(
-  "npm",
-  ["install", "--offline", "--no-audit", join(WEB, "build/tandem_http_client-0.4.0.tgz")],
-  { cwd: project },
-);
-const {
-  compute,
-  MpcData,
-  MpcProgram,
-  default: init,
-} = await import(pathToFileURL(join(project, "index.js")));
+const TYPED = `
+  import { compute, MpcData, MpcProgram } from "tandem_http_client";
+  import type { Compiler, Literal, OptionLiteral, TandemError, WideLiteral } from "tandem_http_client";
+  const program = new MpcProgram("", "f");
+  const result: Promise<MpcData> = compute("", "_", program, MpcData.from_object(program, "True"));
+  export const literal: Promise<Literal> = result.then((data) => data.to_literal());
+  // @ts-expect-error There is no such protocol.
+  void compute("", "_", program, MpcData.from_string(program, "1"), { protocol: "yao" });
+
+  const half = { NumUnsigned: [1n, "U64"] } satisfies Literal;
+  const wide: WideLiteral = { Struct: ["core::u128", [["high", half], ["low", half]]] };
+  const some: OptionLiteral = { Enum: ["core::Option", "Some", { Tuple: [wide] }] };
+  export const used: Promise<Compiler | undefined> = compute(
+    "", "_", new MpcProgram("", "f", "native"), MpcData.from_object(program, some),
+    { onWarning: ({ name }) => name === "FellBack" },
+  ).then((data) => data.compiler);
+  export const numbers = (error: TandemError): (number | undefined)[] => [
+    error.remarks?.[0].start.column,
+    program.warnings[0].end.line,
+    program.profile?.[0].and_gates,
+    program.native()?.and_gates,
+    MpcProgram.from_fetched("", "f").run("1", "2").length,
+  ];`;
 
 const program = new MpcProgram(MUL_1, "mul_1");
 const three = MpcData.from_string(program, "3u64");
@@ -59,6 +61,7 @@ test("the published interface computes, on krrw18 unless told otherwise", async 
 });
 
 test("the types are usable from TypeScript", () => {
+  writeFileSync(join(project, "typed.ts"), TYPED);
   const flags = ["--noEmit", "--strict", "--module", "nodenext", "--lib", "esnext,dom", "typed.ts"];
   assert.equal(execFileSync(join(WEB, "node_modules/.bin/tsc"), flags, { cwd: project }).length, 0);
 });

@@ -2,7 +2,8 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -10,21 +11,32 @@ import { chromium } from "playwright-core";
 
 export const WEB = fileURLToPath(new URL("..", import.meta.url));
 export const MUL_1 = "pub fn mul_1(a: u64, b: u64) -> u64 {\n    a * b\n}";
+/** Rust refuses a pattern that binds one name twice. */
+export const LEGACY_ONLY = "pub fn f(a: u8, b: u8) -> u8 { let (c, c) = (a, b); c }";
+
+/** The files of a server that has `mul_1`, but not as `native`. */
+export const OLD_CIRCUIT_ONLY = {
+  "program.garble.rs": MUL_1,
+  "Tandem.toml": 'publish = true\nhandlers.mul_1._ = 42\nfunctions.mul_1.compiler = "garble-0.1"',
+};
 
 const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
+const PREVIOUS_SERVER = join(WEB, "../target/debug/examples/server_0_4_0");
+
+const SCRATCH = mkdtempSync(join(tmpdir(), "tandem-"));
+process.on("exit", () => rmSync(SCRATCH, { recursive: true, force: true, maxRetries: 5 }));
 
 /** A folder outside the checkout that goes when the process ends. */
 export function folder(files) {
-  const path = mkdtempSync(join(tmpdir(), "tandem-"));
-  process.on("exit", () => rmSync(path, { recursive: true, force: true, maxRetries: 5 }));
+  const path = mkdtempSync(join(SCRATCH, "folder-"));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(path, name), text);
   return path;
 }
 
 /** Starts a server, with the playground, that stops when the test `context` ends. */
-export async function serve(context, files = {}, variables = {}) {
+export async function serve(context, files = {}, variables = {}, command = SERVER) {
   const env = { ROCKET_PORT: "0", ROCKET_PLAYGROUND: join(WEB, "dist"), ...variables };
-  const child = spawn(SERVER, { cwd: folder(files), env, stdio: ["ignore", "pipe", "inherit"] });
+  const child = spawn(command, { cwd: folder(files), env, stdio: ["ignore", "pipe", "inherit"] });
   context.after(() => child.kill("SIGKILL"));
   const server = { log: "" };
   child.stdout.on("data", (text) => (server.log += text));
@@ -35,6 +47,29 @@ export async function serve(context, files = {}, variables = {}) {
   };
   server.url = (await server.logged(/listening on (\S+)\n/))[1];
   return server;
+}
+
+/** Starts the server of release 0.4.0, which `scripts/build-previous` makes. */
+export function servePrevious(context, files, variables) {
+  return serve(context, files, variables, PREVIOUS_SERVER);
+}
+
+/** Serves an empty page, the built module and the given scripts, and gives their URL. */
+export async function host(context, scripts) {
+  const built = (name) => readFileSync(join(WEB, "dist/pkg", name));
+  const files = {
+    "/tandem_http_client.js": built("tandem_http_client.js"),
+    "/tandem_http_client_bg.wasm": built("tandem_http_client_bg.wasm"),
+    ...scripts,
+  };
+  const types = { js: "text/javascript", wasm: "application/wasm" };
+  const server = createServer(({ url }, response) => {
+    response.writeHead(200, { "Content-Type": types[url.split(".").at(-1)] ?? "text/html" });
+    response.end(files[url]);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  context.after(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
 }
 
 /** Names under `.test` lead to loopback, and no other name leads anywhere. */

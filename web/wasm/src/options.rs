@@ -3,9 +3,12 @@
 use std::time::Duration;
 
 use js_sys::{Function, Promise};
-use serde::Serialize;
+use serde_json::{Value, json};
 use tandem_http_server::client::{Client, Error, Event};
+use tandem_http_server::{Compiler, Program};
 use wasm_bindgen::prelude::*;
+
+use crate::plain;
 
 #[wasm_bindgen]
 extern "C" {
@@ -19,6 +22,8 @@ extern "C" {
     fn timeout(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter, js_name = onProgress)]
     fn on_progress(this: &Options) -> Option<Function>;
+    #[wasm_bindgen(method, getter, js_name = onWarning)]
+    fn on_warning(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
     fn signal(this: &Options) -> Option<AbortSignal>;
 
@@ -29,6 +34,9 @@ extern "C" {
     fn add_listener(this: &AbortSignal, event: &str, listener: &Function);
     #[wasm_bindgen(method, js_name = removeEventListener)]
     fn remove_listener(this: &AbortSignal, event: &str, listener: &Function);
+
+    #[wasm_bindgen(js_namespace = console, js_name = warn)]
+    fn console_warn(message: &str);
 }
 
 /// Takes the listener off again, since one signal may outlive many computations.
@@ -49,6 +57,11 @@ fn given<T>(
     (!value.is_null_or_undefined())
         .then(|| read(value).ok_or_else(|| Error::Setting(expected.into())))
         .transpose()
+}
+
+/// A callback that throws does not spoil the computation.
+fn notify(callback: &Function, argument: &Value) {
+    let _ = callback.call1(&JsValue::UNDEFINED, &plain::object(argument));
 }
 
 impl Options {
@@ -81,20 +94,45 @@ impl Options {
             |signal| signal.unchecked_into::<AbortSignal>().aborted().as_bool(),
             "`signal` is an AbortSignal",
         )?;
+        given(
+            self.on_warning(),
+            |callback| callback.is_function().then_some(()),
+            "`onWarning` is a function",
+        )?;
         builder.build()
     }
 
-    pub(crate) fn report(&self, event: Event) {
-        if let (Some(callback), Event::Exchanged { request, requests, sent, received }) =
-            (self.on_progress(), event)
-        {
-            let progress = serde_json::json!({"request": request, "requests": requests, "sent": sent, "received": received});
-            // A callback that throws does not spoil the computation.
-            if let Ok(progress) =
-                progress.serialize(&serde_wasm_bindgen::Serializer::json_compatible())
-            {
-                let _ = callback.call1(&JsValue::UNDEFINED, &progress);
+    pub(crate) fn report(&self, program: &Program, event: Event) {
+        match event {
+            Event::Exchanged { request, requests, sent, received } => {
+                // Without `native`, a program's one warning is that `native` refuses it.
+                if let (1, None, [refused]) = (request, program.native(), program.warnings()) {
+                    self.warn("LegacyOnly", program.compiler(), &refused.message);
+                }
+                if let Some(callback) = self.on_progress() {
+                    let progress = json!({"request": request, "requests": requests, "sent": sent, "received": received});
+                    notify(&callback, &progress);
+                }
             }
+            Event::FellBack { compiler } => {
+                let message = format!(
+                    "the server does not offer `native`, so this falls back on {compiler}, whose \
+                     results can be wrong. Ask the operator to upgrade, or refuse by naming the \
+                     compiler \"native\""
+                );
+                self.warn("FellBack", compiler, &message);
+            }
+            _ => {}
+        }
+    }
+
+    /// A downgrade is never silent, so without a callback it goes to the console.
+    fn warn(&self, name: &str, compiler: Compiler, message: &str) {
+        match self.on_warning().dyn_ref() {
+            Some(callback) => {
+                notify(callback, &json!({"name": name, "compiler": compiler, "message": message}));
+            }
+            None => console_warn(&format!("tandem_http_client: {message}")),
         }
     }
 

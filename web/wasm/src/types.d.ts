@@ -1,8 +1,18 @@
 export type Protocol = "krrw18" | "tandem";
-export type Compiler = "garble-0.1" | "garble-0.6" | "bristol";
+export type Compiler = "native" | "garble-0.1" | "garble-0.6" | "bristol";
 
 type Integer = number | bigint;
 type Unsigned = "U8" | "U16" | "U32" | "U64" | "Usize";
+type Half = { NumUnsigned: [Integer, "U64"] };
+
+/** A 128-bit number, as its upper and lower 64 bits. */
+export type WideLiteral =
+  | { Struct: ["core::u128", [["high", Half], ["low", Half]]] }
+  | { Struct: ["core::i128", [["high", { NumSigned: [Integer, "I64"] }], ["low", Half]]] };
+
+export type OptionLiteral =
+  | { Enum: ["core::Option", "None", "Unit"] }
+  | { Enum: ["core::Option", "Some", { Tuple: [Literal] }] };
 
 /** A value as plain data. A Bristol number is an array of booleans, lowest bit first. */
 export type Literal =
@@ -15,7 +25,39 @@ export type Literal =
   | { Range: [[Integer, Unsigned], [Integer, Unsigned]] }
   | { Tuple: Literal[] }
   | { Struct: [string, [string, Literal][]] }
-  | { Enum: [string, string, "Unit" | { Tuple: Literal[] }] };
+  | { Enum: [string, string, "Unit" | { Tuple: Literal[] }] }
+  | WideLiteral
+  | OptionLiteral;
+
+/** Both count from 1. A column counts code points, not UTF-16 units. */
+export interface Position {
+  line: number;
+  column: number;
+}
+
+/** An error or a warning about one place in a program. */
+export interface Remark {
+  start: Position;
+  /** Just past the place's last character. */
+  end: Position;
+  /** The cause, in one line. */
+  message: string;
+  /** The cause, the source with the place underlined, and any advice. */
+  text: string;
+}
+
+export interface LineCost {
+  line: number;
+  and_gates: number;
+}
+
+/** The session has opened on an old compiler's circuit, although none was named. */
+export interface Warning {
+  /** `FellBack` if the server lacks `native`, and `LegacyOnly` if `native` refuses the program. */
+  name: "FellBack" | "LegacyOnly";
+  compiler: Compiler;
+  message: string;
+}
 
 /** One answered request. */
 export interface Progress {
@@ -30,13 +72,15 @@ export interface Progress {
 }
 
 export interface ComputeOptions {
-  /** The default is `krrw18`, and there is no fallback. A 0.3 server needs `tandem`. */
+  /** The default is `krrw18`, and it never falls back. A 0.3 server needs `tandem`. */
   protocol?: Protocol;
   /** An API key or a JWT. */
   key?: string;
   /** The longest that the computation may take, in milliseconds. */
   timeout?: number;
   onProgress?: (progress: Progress) => void;
+  /** Called before anything that depends on the input is sent. The default is `console.warn`. */
+  onWarning?: (warning: Warning) => void;
   /** Aborting drops the session on the server, and rejects with an `AbortError`. */
   signal?: AbortSignal;
 }
@@ -49,4 +93,6 @@ export interface TandemError extends Error {
   retryAfter?: number;
   /** The line of a `CompileError` or a `Panic`. */
   line?: number;
+  /** Each place of a `CompileError`. Only `native` gives these. */
+  remarks?: Remark[];
 }

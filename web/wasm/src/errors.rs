@@ -1,0 +1,71 @@
+//! Errors as JavaScript has them.
+
+use js_sys::Reflect;
+use tandem_http_server::client::{Error, ValidationError};
+use tandem_http_server::{CompileError, OutputError, Remark, RunError};
+use wasm_bindgen::prelude::*;
+
+use crate::plain;
+
+/// An `Error` object with a name, and those of `numbers` that are known.
+pub(crate) fn js_error(name: &str, message: &str, numbers: &[(&str, Option<f64>)]) -> JsValue {
+    let error = js_sys::Error::new(message);
+    error.set_name(name);
+    for (key, number) in numbers.iter().filter(|(_, number)| number.is_some()) {
+        let _ = Reflect::set(&error, &(*key).into(), &(*number).into());
+    }
+    error.into()
+}
+
+pub(crate) fn client_error(error: Error) -> JsValue {
+    let (name, message) = (error.name(), error.to_string());
+    match &error {
+        Error::ServerError(refusal) => {
+            let numbers = [
+                ("status", Some(refusal.status.into())),
+                ("retryAfter", refusal.retry_after.map(|wait| wait.as_secs_f64())),
+            ];
+            js_error(name, message.strip_prefix(&format!("{name}: ")).unwrap_or(&message), &numbers)
+        }
+        Error::Output(OutputError::Panic { line, .. }) => {
+            js_error(name, &message, &[("line", Some(*line as f64))])
+        }
+        // A browser does not tell a page which of these it was.
+        Error::ReqwestError(_) if name == "Connection" => js_error(
+            name,
+            "cannot reach the server; check the URL, that the server runs, and that its `origins` \
+             allow this page",
+            &[],
+        ),
+        Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),
+        _ => js_error(name, &message, &[]),
+    }
+}
+
+/// The input was read earlier, so what `compute` finds wrong in a text is about the program.
+pub(crate) fn compute_error(error: Error) -> JsValue {
+    match error {
+        Error::ValidationError(ValidationError::GarbleCompileTimeError(message)) => {
+            with_remarks(js_error("CompileError", &message, &[]), &[])
+        }
+        error => client_error(error),
+    }
+}
+
+pub(crate) fn compile_error(error: CompileError) -> JsValue {
+    let line = error.line().map(|line| line as f64);
+    with_remarks(js_error("CompileError", error.cause(), &[("line", line)]), error.remarks())
+}
+
+pub(crate) fn run_error(error: RunError) -> JsValue {
+    match error {
+        RunError::Program(error) => compile_error(error),
+        RunError::Output(error) => client_error(error.into()),
+        error => js_error("InvalidInput", &error.to_string(), &[]),
+    }
+}
+
+fn with_remarks(error: JsValue, remarks: &[Remark]) -> JsValue {
+    let _ = Reflect::set(&error, &"remarks".into(), &plain::remarks(remarks));
+    error
+}
