@@ -2,6 +2,9 @@
 
 import type { Computation, Job, Report, Source } from "./jobs.js";
 
+/** An old compiler can trap, which leaves the module's memory in no known state. */
+const TRAPS = ["RuntimeError", "RangeError", "InternalError"];
+
 export class Engine {
   private worker: Worker | undefined;
   private phase: "idle" | "compiling" | "computing" = "idle";
@@ -20,15 +23,20 @@ export class Engine {
     }));
     worker.onerror = () => this.fail("WorkerError", "the WebAssembly client could not be loaded");
     worker.onmessage = ({ data: report }: MessageEvent<Report>) => {
-      const goesOn = computation && (report.kind === "compiled" || report.kind === "progress");
-      this.phase = goesOn ? "computing" : "idle";
+      const goesOn = computation && report.kind !== "result" && report.kind !== "error";
+      if (!goesOn) this.phase = "idle";
+      else if (report.kind !== "compiled") this.phase = "computing";
+      if (report.kind === "error" && TRAPS.includes(report.name)) this.discard();
       this.onReport(report);
     };
     this.phase = "compiling";
     worker.postMessage({ kind: "start", program, computation } satisfies Job);
   }
 
-  /** A computation drops its session first. A compiler may be in an endless loop, and is killed. */
+  /**
+   * A session is dropped on the server first. Until one is open, the worker may be in an old
+   * compiler's endless loop, and is killed.
+   */
   cancel(): void {
     if (this.phase === "computing") this.worker?.postMessage({ kind: "cancel" } satisfies Job);
     if (this.phase === "compiling") this.fail("AbortError", "the computation was cancelled");
@@ -36,7 +44,7 @@ export class Engine {
 
   private fail(name: string, message: string): void {
     this.discard();
-    this.onReport({ kind: "error", name, message, line: undefined });
+    this.onReport({ kind: "error", name, message });
   }
 
   private discard(): void {

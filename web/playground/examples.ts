@@ -9,6 +9,10 @@ export interface Example {
   input: string;
   metadata: string;
   compiler?: Compiler;
+  /** A server supplied the text. */
+  isFetched?: boolean;
+  /** What the person should know before running it. */
+  notice?: string;
 }
 
 /** These run on an echo server, which takes the metadata as its own input. */
@@ -25,10 +29,12 @@ export const EXAMPLES: Example[] = [
 }
 
 pub fn richer(server: u64, you: u64) -> Richer {
-    if server == you {
-        Richer::Neither
+    if server > you {
+        Richer::Server
+    } else if server < you {
+        Richer::You
     } else {
-        if server > you { Richer::Server } else { Richer::You }
+        Richer::Neither
     }
 }`,
   },
@@ -42,40 +48,37 @@ pub fn richer(server: u64, you: u64) -> Richer {
 }`,
   },
   {
-    title: "Count shared contacts (Garble 0.6)",
+    title: "Count shared contacts",
     name: "shared",
     input: "[5550101, 5550142, 5550177, 5550199]",
     metadata: "[5550142, 5550150, 5550199, 5550123]",
     source: `pub fn shared(theirs: [u32; 4], yours: [u32; 4]) -> u8 {
-    let mut count: u8 = 0;
-    for a in theirs {
-        for b in yours {
-            count += (a == b) as u8;
+    let mut count = 0;
+    for contact in yours {
+        if theirs.contains(&contact) {
+            count += 1;
         }
     }
     count
 }`,
   },
+  {
+    title: "Find a time to meet",
+    name: "first_free_hour",
+    input: "[false, true, false, true, true, false, true, true]",
+    metadata: "[true, false, false, false, true, true, true, false]",
+    source: `const HOURS: usize = 8;
+const OPENING: u8 = 9;
+
+type Free = [bool; HOURS];
+
+pub fn first_free_hour(theirs: Free, yours: Free) -> Option<u8> {
+    for hour in 0..HOURS {
+        if theirs[hour] && yours[hour] {
+            return Some(OPENING + hour as u8);
+        }
+    }
+    None
+}`,
+  },
 ];
-
-interface Published {
-  name: string;
-  program: string;
-  compiler: Compiler;
-}
-
-/** The functions that a server publishes to this caller, or none. */
-export async function fetchFunctions(server: string, key: string): Promise<Example[]> {
-  try {
-    const base = server.includes("://") ? server : `http://${server}`;
-    const headers: Record<string, string> = key ? { Authorization: `Bearer ${key}` } : {};
-    const response = await fetch(`${base.replace(/\/$/, "")}/functions`, { headers });
-    const { functions } = (await response.json()) as { functions: Published[] };
-    return functions.map(({ name, program, compiler }) => {
-      return { title: name, name, source: program, compiler, input: "", metadata: "_" };
-    });
-  } catch {
-    // Most servers publish nothing. One that cannot be reached shows as an error on the first run.
-    return [];
-  }
-}

@@ -1,11 +1,14 @@
 // What the page and its workers say to each other.
 
-import type { Compiler, Progress, Protocol } from "../pkg/tandem_http_client.js";
+import type { Compiler, Progress, Protocol, Remark } from "../pkg/tandem_http_client.js";
 
 export interface Source {
   source: string;
   name: string;
   compiler: Compiler | undefined;
+  isFetched: boolean;
+  /** It decides which circuit runs. */
+  protocol: Protocol;
 }
 
 export interface Computation {
@@ -13,15 +16,30 @@ export interface Computation {
   metadata: string;
   input: string;
   key: string;
-  protocol: Protocol;
 }
 
 /** A job without a computation only compiles. */
 export type Job =
   { kind: "start"; program: Source; computation?: Computation } | { kind: "cancel" };
 
+export interface Compiled {
+  gates: number;
+  andGates: number;
+  compiler: Compiler;
+  inputType: string;
+  warnings: Remark[];
+}
+
+export interface Failure {
+  name: string;
+  message: string;
+  line?: number;
+  remarks?: Remark[];
+}
+
 export type Report =
-  | { kind: "compiled"; gates: number; andGates: number; compiler: Compiler; inputType: string }
+  | ({ kind: "compiled" } & Compiled)
   | { kind: "progress"; progress: Progress }
-  | { kind: "result"; literal: string; milliseconds: number }
-  | { kind: "error"; name: string; message: string; line: number | undefined };
+  | { kind: "warning"; message: string }
+  | { kind: "result"; literal: string; compiler: Compiler | undefined; milliseconds: number }
+  | ({ kind: "error" } & Failure);

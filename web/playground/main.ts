@@ -1,45 +1,26 @@
 // Wires the page to its two workers: one checks the program as it is typed, and one computes.
 
 import type { Compiler, Progress, Protocol } from "../pkg/tandem_http_client.js";
+import { checkSoon } from "./check.js";
+import { drawGutter, followScrolling } from "./editor.js";
 import { Engine } from "./engine.js";
-import { type Example, EXAMPLES, fetchFunctions } from "./examples.js";
+import { type Example, EXAMPLES } from "./examples.js";
 import type { Report, Source } from "./jobs.js";
 import { byteSize, drawMessages } from "./messages.js";
-import { drawGutter, page } from "./page.js";
+import { page } from "./page.js";
+import { fetchFunctions } from "./published.js";
 
 let choices: Example[] = [];
 let session = { protocol: "krrw18" as Protocol, exchanges: [] as Progress[] };
-let checkTimer: number | undefined;
+/** Editing a server's text does not make it the person's own. Only choosing an example does. */
+let isFetched = false;
 
-const checker = new Engine(showCheck);
 const runner = new Engine(showRun);
 
 function program(): Source {
   const compiler = (page.compiler.value || undefined) as Compiler | undefined;
-  return { source: page.source.value, name: page.name.value.trim(), compiler };
-}
-
-function showCheck(report: Report): void {
-  page.compiled.classList.toggle("wrong", report.kind === "error");
-  page.source.ariaInvalid = String(report.kind === "error");
-  if (report.kind === "error") {
-    page.compiled.textContent = report.message;
-    drawGutter(report.line);
-  } else if (report.kind === "compiled") {
-    const [gates, ands] = [report.gates, report.andGates].map((count) =>
-      count.toLocaleString("en"),
-    );
-    page.compiled.textContent = `${gates} gates, ${ands} of them AND (${report.compiler})`;
-    page.inputType.textContent = report.inputType;
-  }
-}
-
-function checkSoon(): void {
-  drawGutter();
-  clearTimeout(checkTimer);
-  page.compiled.textContent = "Compiling…";
-  page.compiled.classList.remove("wrong");
-  checkTimer = window.setTimeout(() => checker.start(program()), 200);
+  const protocol = page.protocol.value as Protocol;
+  return { source: page.source.value, name: page.name.value.trim(), compiler, isFetched, protocol };
 }
 
 function showBusy(): void {
@@ -55,16 +36,18 @@ function showRun(report: Report): void {
     session.exchanges.push(report.progress);
     page.progress.value = report.progress.request / report.progress.requests;
     drawMessages(page.messages, session.exchanges, session.protocol);
+  } else if (report.kind === "warning") {
+    page.warning.textContent = `Warning: ${report.message}.`;
   } else if (report.kind === "result") {
     const bytes = session.exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
     const time = `${Math.round(report.milliseconds)} ms`;
     page.result.value = report.literal;
-    page.summary.textContent = `${time}, ${byteSize(bytes)} in ${session.exchanges.length} requests on ${session.protocol}`;
+    page.summary.textContent = `${time}, ${byteSize(bytes)} in ${session.exchanges.length} requests on ${session.protocol}, compiled by ${report.compiler}`;
   } else if (report.kind === "error") {
     page.progress.value = 0;
     page.summary.textContent = "There is no result.";
     page.error.textContent = `${report.name}: ${report.message}`;
-    drawGutter(report.line);
+    if (report.name === "Panic") drawGutter([report.line]);
   }
 }
 
@@ -72,7 +55,7 @@ function run(event: SubmitEvent): void {
   event.preventDefault();
   if (runner.isBusy) return;
   session = { protocol: page.protocol.value as Protocol, exchanges: [] };
-  page.result.value = page.error.textContent = "";
+  page.result.value = page.warning.textContent = page.error.textContent = "";
   page.summary.textContent = "Computing…";
   page.progress.value = 0;
   page.messages.replaceChildren();
@@ -81,9 +64,13 @@ function run(event: SubmitEvent): void {
     metadata: page.metadata.value,
     input: page.input.value,
     key: page.key.value.trim(),
-    protocol: session.protocol,
   });
   showBusy();
+}
+
+function showNotice(): void {
+  page.notice.textContent = (isFetched && choices[page.choice.selectedIndex]?.notice) || "";
+  if (page.notice.textContent) page.settings.open = true;
 }
 
 function choose(): void {
@@ -95,10 +82,12 @@ function choose(): void {
   page.input.value = example.input;
   page.metadata.value = example.metadata;
   page.compiler.value = example.compiler ?? "";
-  page.metadataHint.textContent = EXAMPLES.includes(example)
-    ? "Sent as it is. An echo server uses it as its own input."
-    : "Sent as it is. It chooses among the server's inputs.";
-  checkSoon();
+  page.anyCompiler.disabled = isFetched = example.isFetched ?? false;
+  page.metadataHint.textContent = isFetched
+    ? "Sent as it is. It chooses among the server's inputs."
+    : "Sent as it is. An echo server uses it as its own input.";
+  showNotice();
+  checkSoon(program());
 }
 
 function offer(published: Example[]): void {
@@ -123,14 +112,15 @@ async function loadFunctions(): Promise<void> {
   const kept = choices.findIndex(({ title }) => title === before?.title);
   if (isUntouched && before === EXAMPLES[0] && published.length > 0) choose();
   else page.choice.selectedIndex = kept;
+  showNotice();
 }
 
 page.form.addEventListener("submit", run);
 page.cancel.addEventListener("click", () => runner.cancel());
 page.choice.addEventListener("change", choose);
-page.source.addEventListener("scroll", () => (page.gutter.scrollTop = page.source.scrollTop));
-for (const field of [page.source, page.name, page.compiler])
-  field.addEventListener("input", checkSoon);
+page.source.addEventListener("scroll", followScrolling);
+for (const field of [page.source, page.name, page.compiler, page.protocol])
+  field.addEventListener("input", () => checkSoon(program()));
 for (const field of [page.server, page.key])
   field.addEventListener("change", () => void loadFunctions());
 

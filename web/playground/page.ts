@@ -12,6 +12,9 @@ export const page = {
   name: find("function", HTMLInputElement),
   source: find("source", HTMLTextAreaElement),
   gutter: find("gutter", HTMLElement),
+  underlines: find("underlines", HTMLElement),
+  remarks: find("remarks", HTMLElement),
+  notice: find("notice", HTMLElement),
   compiled: find("compiled", HTMLElement),
   input: find("input", HTMLInputElement),
   inputType: find("input-type", HTMLElement),
@@ -21,25 +24,22 @@ export const page = {
   key: find("key", HTMLInputElement),
   protocol: find("protocol", HTMLSelectElement),
   compiler: find("compiler", HTMLSelectElement),
+  anyCompiler: find("any-compiler", HTMLOptionElement),
+  settings: find("settings", HTMLDetailsElement),
   run: find("run", HTMLButtonElement),
   cancel: find("cancel", HTMLButtonElement),
   progress: find("progress", HTMLProgressElement),
   result: find("result", HTMLOutputElement),
   summary: find("summary", HTMLElement),
+  warning: find("warning", HTMLElement),
   error: find("error", HTMLElement),
   messages: find("messages", HTMLElement),
 };
 
-/** A pasted Bristol circuit can have more lines than are worth numbering. */
-const MAX_NUMBERED_LINES = 5000;
-
-/** Numbers the program's lines, and marks the one with a mistake. */
-export function drawGutter(wrongLine?: number): void {
-  const length = page.source.value.split("\n", MAX_NUMBERED_LINES).length;
-  const numbers = Array.from({ length }, (_, index) => {
-    const className = index + 1 === wrongLine ? "wrong" : "";
-    return Object.assign(document.createElement("div"), { textContent: `${index + 1}`, className });
-  });
-  page.gutter.replaceChildren(...numbers);
-  page.gutter.scrollTop = page.source.scrollTop;
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  textContent: string,
+  className = "",
+): HTMLElementTagNameMap[Tag] {
+  return Object.assign(document.createElement(tag), { textContent, className });
 }

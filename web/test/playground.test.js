@@ -2,7 +2,14 @@
 
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
-import { launchBrowser, MUL_1, runInPage, serve } from "./support.js";
+import {
+  launchBrowser,
+  MUL_1,
+  OLD_CIRCUIT_ONLY,
+  runInPage,
+  serve,
+  servePrevious,
+} from "./support.js";
 
 const browser = await launchBrowser();
 after(() => browser.close());
@@ -27,12 +34,15 @@ test("every example runs, and nothing but the server is contacted", async (conte
   const requests = [];
   page.on("request", (request) => requests.push(request));
   await page.goto(url);
-  for (const [index, result] of ["Richer::You", "126u64", "2"].entries()) {
+  for (const [index, result] of ["Richer::You", "126u64", "2", "Some(13)"].entries()) {
     await page.selectOption("#choice", { index });
-    await compiled(page, "of them AND");
+    await compiled(page, "in all (native)");
     assert.equal(await runInPage(page), result);
   }
-  assert.match(await page.textContent("#summary"), /^\d+ ms, .+ in 6 requests on krrw18$/);
+  assert.match(
+    await page.textContent("#summary"),
+    /^\d+ ms, .+ in 6 requests on krrw18, compiled by native$/,
+  );
   assert.equal(await page.locator("#messages li").count(), 12);
   assert.equal(await page.locator("#progress").evaluate((bar) => bar.value), 1);
 
@@ -50,19 +60,22 @@ test("a published function runs by keyboard alone, at phone width", async (conte
     width: 360,
     height: 700,
   });
-  await compiled(page, "16,127 of them AND");
+  await page.locator("#metadata-hint", { hasText: "chooses among" }).waitFor();
+  await compiled(page, "(native)");
   for (const id of ["choice", "function", "source", "input"]) {
     await page.keyboard.press("Tab");
     assert.equal(await page.evaluate(() => document.activeElement.id), id);
   }
   await page.keyboard.type("3");
-  assert.equal(await runInPage(page, () => page.keyboard.press("Enter")), "126u64");
+  assert.equal(await runInPage(page, () => page.keyboard.press("Enter")), "126");
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
 });
 
-test("a compile error shows at its line, as text, and an endless compilation blocks nothing", async (context) => {
+test("an old compiler's endless compilation blocks nothing", async (context) => {
   const page = await open(context, (await serve(context)).url);
   await page.fill("#function", "mul_1");
+  await page.click("summary");
+  await page.selectOption("#compiler", "garble-0.1");
   await page.fill(
     "#source",
     MUL_1.replace("a * b", "for i in 0u32..60000u32 { for j in 0u32..60000u32 { let c = a; } } b"),
@@ -74,8 +87,71 @@ test("a compile error shows at its line, as text, and an endless compilation blo
 
   await page.fill("#source", MUL_1.replace("* b", "* c // <img src=x><b>"));
   await compiled(page, "<img src=x><b>");
-  assert.equal(await page.textContent("#gutter .wrong"), "2");
+  assert.equal(await page.textContent("#gutter .error"), "2");
   assert.equal(await page.locator("img, b").count(), 0);
+});
+
+test("errors and warnings are underlined in place, as text, at phone width", async (context) => {
+  const page = await open(context, (await serve(context)).url, { width: 360, height: 700 });
+  const texts = (selector) => page.locator(selector).allTextContents();
+  const type = (body) => page.fill("#source", `pub fn f(a: u8, b: u8) -> u8 {\n${body}\n}`);
+  await page.fill("#function", "f");
+
+  await type(`\t/* 🔑 <img src=x><b> ${"wide ".repeat(8)}*/ let c = one;\n    a + other`);
+  await compiled(page, /^2 errors$/);
+  assert.deepEqual(await texts("mark.error"), ["one", "other"]);
+  assert.deepEqual(await texts("#gutter .error"), ["2", "3"]);
+  assert.match((await texts("#remarks pre"))[0], /^error: .*`one`\nhelp: .*$/);
+  assert.equal(await page.locator("img, b").count(), 0);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
+
+  for (const key of ["Tab", "Tab", "Enter"]) await page.keyboard.press(key);
+  const selected = await page.evaluate(() => {
+    const { value, selectionStart, selectionEnd } = document.activeElement;
+    return value.slice(selectionStart, selectionEnd);
+  });
+  assert.equal(selected, "other");
+
+  await type("    a & b;");
+  await compiled(page, /^8 AND gates, .*, 1 warning$/);
+  assert.deepEqual([(await texts("mark.warning")).length, await texts("mark.error")], [1, []]);
+
+  await type("    a ^ b");
+  await compiled(page, /^0 AND gates, .*\(native\)$/);
+  assert.deepEqual(await texts("mark, #remarks li"), []);
+});
+
+test("a fallback shows as a warning, and the result names its compiler", async (context) => {
+  const { url } = await serve(context);
+  for (const start of [serve, servePrevious]) {
+    const other = await start(context, OLD_CIRCUIT_ONLY, { ROCKET_ORIGINS: url });
+    const page = await open(context, url);
+    await page.selectOption("#choice", { label: "Multiply two numbers" });
+    await page.click("summary");
+    await page.fill("#server", other.url);
+    await page.fill("#metadata", "_");
+    assert.equal(await runInPage(page), "126u64");
+    assert.match(await page.textContent("#warning"), /falls back on garble-0\.1/);
+    assert.match(await page.textContent("#summary"), /compiled by garble-0\.1$/);
+
+    await page.selectOption("#compiler", "native");
+    assert.match(await runInPage(page), /^NativeNotOffered/);
+    assert.equal(await page.textContent("#warning"), "");
+  }
+});
+
+test("a published function reaches an old compiler only if the person picks it", async (context) => {
+  const page = await open(context, (await serve(context, OLD_CIRCUIT_ONLY)).url);
+  await page.locator("#notice", { hasText: "only as a circuit of Garble 0.1" }).waitFor();
+  await compiled(page, "(native)");
+  await page.fill("#input", "3");
+  assert.match(await runInPage(page), /^NativeNotOffered/);
+  await page.selectOption("#protocol", "tandem");
+  assert.match(await runInPage(page), /^CompileError: .* never runs on tandem/);
+
+  await page.selectOption("#compiler", "garble-0.1");
+  await compiled(page, "16,127 AND gates");
+  assert.equal(await runInPage(page), "126u64");
 });
 
 test("an allowed second origin computes, and a refused one is told why", async (context) => {

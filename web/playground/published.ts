@@ -1,0 +1,38 @@
+// The functions that a server publishes.
+
+import type { Example } from "./examples.js";
+
+interface Published {
+  name: string;
+  program: string;
+  compiler: string;
+  native?: object;
+}
+
+/** A server can never choose an old compiler for its own text. Only the person can. */
+function toExample({ name, program, compiler, native }: Published): Example {
+  const common = { title: name, name, input: "", metadata: "_", isFetched: true };
+  if (compiler === "bristol") return { ...common, source: "", compiler };
+  const example: Example = { ...common, source: program, compiler: "native" };
+  if (native) return example;
+  const language = compiler === "garble-0.6" ? "Garble 0.6" : "Garble 0.1";
+  const notice =
+    `This server offers this function only as a circuit of ${language}, an old compiler whose ` +
+    `results can be wrong. To run it all the same, read the program and choose ${language} ` +
+    `under Language.`;
+  return { ...example, notice };
+}
+
+/** The functions that a server publishes to this caller, or none. */
+export async function fetchFunctions(server: string, key: string): Promise<Example[]> {
+  try {
+    const base = server.includes("://") ? server : `http://${server}`;
+    const headers: Record<string, string> = key ? { Authorization: `Bearer ${key}` } : {};
+    const response = await fetch(`${base.replace(/\/$/, "")}/functions`, { headers });
+    const { functions } = (await response.json()) as { functions: Published[] };
+    return functions.map(toExample);
+  } catch {
+    // Most servers publish nothing. One that cannot be reached shows as an error on the first run.
+    return [];
+  }
+}
