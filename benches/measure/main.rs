@@ -1,7 +1,8 @@
-//! Every measured figure in the docs: `cargo bench -- [protocols] [load] [stores] [overload] [soak]`.
+//! Every measured figure in the docs: `cargo bench -- [NAME]…`, with the names in `main`.
 //!
 //! It needs Linux. Each comparison is a ratio within one run, and each table is Markdown.
 
+mod compiler;
 mod load;
 mod overload;
 mod protocols;
@@ -32,6 +33,11 @@ async fn main() {
     if named == [load::PUBLISHED_SERVER] {
         return load::serve_published().await;
     }
+    if let [first, compiler, function, file] = &named[..]
+        && first == compiler::COMPILE_ONCE
+    {
+        return compiler::compile_once(compiler, function, file);
+    }
     let wanted = |name: &str| named.is_empty() || named.iter().any(|named| named == name);
     // First, while the allocator has no freed memory in which a store could hide.
     if wanted("stores") {
@@ -39,6 +45,9 @@ async fn main() {
     }
     if wanted("protocols") {
         protocols::run().await;
+    }
+    if wanted("compiler") {
+        compiler::run();
     }
     if wanted("load") {
         load::run().await;

@@ -12,6 +12,7 @@ mod examples;
 mod fallback;
 mod files;
 mod identity;
+mod language;
 mod legacy;
 mod library;
 mod memory;

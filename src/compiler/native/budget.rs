@@ -23,13 +23,14 @@ pub(super) const MAX_TYPE_DEPTH: usize = 64;
 /// The numbers in one value.
 pub(super) const MAX_ITEMS: usize = 1 << 24;
 /// A step is about one operator, variable or item, with loops unrolled.
-pub(super) const MAX_STEPS: u64 = 1 << 26;
+pub(super) const MAX_STEPS: u64 = if cfg!(fuzzing) { 1 << 16 } else { 1 << 26 };
 
 /// What both protocols can run.
 const MAX_AND_GATES: usize = (1 << 24) - 1;
 
-/// No setting allows more, so that 30 bits can number all the nodes.
-const MAX_MEMORY: u64 = 16 << 30;
+/// No setting allows more, so that 30 bits can number all the nodes. A fuzzer has lower
+/// limits, at which it spends less time.
+const MAX_MEMORY: u64 = if cfg!(fuzzing) { 8 << 20 } else { 16 << 30 };
 
 const STEPS_BETWEEN_POLLS: u64 = 1 << 14;
 

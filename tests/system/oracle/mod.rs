@@ -8,11 +8,11 @@
 
 mod case;
 mod disguise;
-mod evaluate;
+pub mod evaluate;
 mod generate;
 mod judge;
 mod mutate;
-mod random;
+pub mod random;
 mod ruling;
 mod rustc;
 mod seeds;

@@ -10,6 +10,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+#[allow(unused_imports, reason = "the benchmarks use it")]
+pub use self::process::memory_of;
 pub use self::process::{Output, Process, free_port, run};
 pub use self::services::{Service, StoreKind, find_program};
 pub use self::site::{Server, Site, launch, published_server};

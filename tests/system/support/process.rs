@@ -20,6 +20,13 @@ pub fn free_port() -> u16 {
     candidates.find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
 
+/// A size from the kernel's status of a process, such as `VmRSS`, in bytes.
+pub fn memory_of(pid: impl std::fmt::Display, field: &str) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+    line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() * 1024
+}
+
 pub struct Process {
     child: Child,
     log: NamedTempFile,
@@ -81,11 +88,8 @@ impl Process {
             .into()
     }
 
-    /// A size from the kernel's status of the process, such as `VmRSS`, in bytes.
     pub fn memory(&self, field: &str) -> u64 {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.pid())).unwrap();
-        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
-        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() * 1024
+        memory_of(self.pid(), field)
     }
 
     /// Makes the present size the peak, and gives it.

@@ -123,7 +123,8 @@ pub(super) fn nearest<'n>(wrong: &str, known: impl IntoIterator<Item = &'n str>)
     let wrong = printable(wrong, 40).to_lowercase();
     let distance = |name: &str| strsim::osa_distance(&wrong, &printable(name, 40).to_lowercase());
     let (distance, name) = known.into_iter().take(2000).map(|name| (distance(name), name)).min()?;
-    (distance <= wrong.len().div_ceil(3)).then(|| format!("did you mean {}?", quoted(name)))
+    (distance < wrong.len() && distance <= wrong.len().div_ceil(3))
+        .then(|| format!("did you mean {}?", quoted(name)))
 }
 
 /// The first few names, in backticks.

@@ -186,7 +186,7 @@ impl<'t> Checker<'t, '_> {
             (_, Form::Error) => return Ok(()),
             (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 let Bounds { least, most } = Bounds::of(ty);
-                let help = format!("`{ty}` goes from {least} to {most}; use a wider type");
+                let help = format!("`{ty}` goes from {least} to {most}; give it a wider type");
                 let mut mistake = Mistake::new(at, format!("{number} does not fit `{ty}`"));
                 mistake.0.is_out_of_range = true;
                 return Err(mistake.help(help));

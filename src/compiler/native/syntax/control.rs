@@ -124,7 +124,7 @@ impl<'t> Parser<'t> {
         while self.position < close {
             let passed = self.peek().text;
             self.skip();
-            let is_at_start = self.is_at("let") || self.is_at("for") || self.is_at("while");
+            let is_at_start = ["let", "for", "while", "loop"].contains(&self.peek().text);
             let has_ended = passed == ";" || (passed == "{" && self.is_at_name()) || is_at_start;
             if self.position >= failed_at && has_ended && passed != "if" && passed != "while" {
                 return;

@@ -6,8 +6,10 @@ use super::tree::{Constant, Definition, Function, Name, Program, Shape, Type, Ty
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::{Mistake, Mistakes};
 
-const STARTS_OF_ITEMS: [&str; 12] =
-    ["pub", "fn", "struct", "enum", "const", "type", "impl", "trait", "use", "mod", "static", "#"];
+const STARTS_OF_ITEMS: [&str; 13] = [
+    "let", "pub", "fn", "struct", "enum", "const", "type", "impl", "trait", "use", "mod", "static",
+    "#",
+];
 
 /// If all the mistakes are within the bodies of functions, the rest of the program comes with them.
 pub(crate) fn parse<'t>(

@@ -1,0 +1,82 @@
+//! Programs far beyond what people write get a result, or a refusal that names the limit.
+
+use tandem_http_server::CompileErrorKind;
+
+use super::{compile, outcome};
+
+fn function(items: &str, body: &str) -> String {
+    format!("{items}\npub fn main(a: u32, b: u32) -> u32 {{ {body} }}")
+}
+
+fn each(count: usize, text: impl Fn(usize) -> String) -> String {
+    (0..count).map(text).collect()
+}
+
+fn nested(open: &str, close: &str, depth: usize) -> String {
+    format!("{}a{}", open.repeat(depth), close.repeat(depth))
+}
+
+#[test]
+fn what_is_past_a_limit_is_refused_by_its_name() {
+    const MANY: usize = 100_000;
+    let calls = each(2000, |n| format!("fn f{n}(a: u32) -> u32 {{ f{}(a) }}\n", n + 1));
+    let constants = each(2000, |n| format!("const C{n}: u32 = C{};\n", n + 1));
+    let doubling = each(40, |n| format!("fn f{n}(a: u32) -> u32 {{ f{0}(f{0}(a)) }}\n", n + 1));
+    let alternatives = each(40, |n| format!("x{n} @ 1 | x{n} @ 2, "));
+    let tuple = "a, ".repeat(40);
+    for (items, body, limit) in [
+        ("", nested("(", ")", MANY), "256 levels"),
+        ("", nested("{", "}", MANY), "256 levels"),
+        ("", nested("!", "", MANY), "256 levels"),
+        ("", nested("", ".min(b)", MANY), "256 levels"),
+        ("", nested("", " as u32", MANY), "256 levels"),
+        ("", nested("(", &format!("){}", ".0".repeat(200)), 200), "256 levels"),
+        ("", format!("let {} = a; b", nested("(", ",)", MANY)), "256 levels"),
+        ("", format!("let c: {} = a; b", nested("[", "; 1]", MANY)), "256 levels"),
+        ("", nested("", " + b", MANY), "10000 operators"),
+        ("", "for _ in 0..1_000_000_000 {} a".into(), "67108864 steps"),
+        ("", "for i in 0..u128::MAX { if i == a as u128 { break; } } a".into(), "67108864 steps"),
+        ("", "[a; 1_000_000_000][5]".into(), "16777216 items"),
+        ("", "[[a; 100_000]; 10_000][5][5]".into(), "16777216 items"),
+        ("", "(0..1_000_000_000)[5]".into(), "16777216 items"),
+        ("", format!("let t = a; {} b", "let t = (t, t);".repeat(60)), "16777216 items"),
+        ("", format!("let t = a; {} b", "let t = Some(t);".repeat(MANY)), "64 levels"),
+        (
+            "",
+            "let mut c = a; for _ in 0..1_000_000 { c = c.wrapping_mul(b); } c".into(),
+            "16777215",
+        ),
+        ("", format!("match ({tuple}) {{ ({alternatives}) if b > 1 => 1, _ => 2 }}"), "steps"),
+        (&(calls + "fn f2000(a: u32) -> u32 { a }"), "f0(a)".into(), "1024 levels"),
+        (&(constants + "const C2000: u32 = 1;"), "C0".into(), "512 levels"),
+        (&(doubling + "fn f40(a: u32) -> u32 { a }"), "f0(a)".into(), "67108864 steps"),
+        (&" ".repeat(17 << 20), "a".into(), "16.0 MiB"),
+    ] {
+        let error = compile(&function(items, &body)).expect_err(limit);
+        assert_eq!(error.kind(), CompileErrorKind::TooLarge, "{error}");
+        assert!(error.to_string().contains(limit) && error.to_string().len() < 1000, "{error}");
+    }
+}
+
+#[test]
+fn long_programs_within_the_limits_give_their_results() {
+    const MANY: usize = 5000;
+    let branches = each(MANY, |n| format!("if a == {n} {{ {} }} else ", 7 * n));
+    let arms = each(MANY, |n| format!("{n} => {},", 7 * n));
+    let steps =
+        each(MANY, |n| format!("let x{} = if b > {n} {{ x{n} ^ {n} }} else {{ x{n} }};", n + 1));
+    for (body, expected) in [
+        (nested("(", ")", 250), "4000"),
+        (nested("if a < b { b } else { ", "}", 250), "4000"),
+        (nested("", " + b", MANY), "19000"),
+        (format!("(a > 1 {}) as u32", "&& a > b ".repeat(MANY)), "1"),
+        (format!("{branches} {{ b }}"), "28000"),
+        (format!("match a {{ {arms} _ => b }}"), "28000"),
+        (format!("let x0 = a; {steps} x{MANY}"), "4003"),
+        ("let mut c = [a; 16_000_000]; c[9_999_999] = b; c[9_999_999] + c[7]".into(), "4003"),
+        ("let mut c = a; for i in 0..u64::MAX { if i == 9 { break; } c += b; } c".into(), "4027"),
+    ] {
+        let result = outcome(&compile(&function("", &body)).unwrap(), "4000", "3");
+        assert_eq!(result.trim_end_matches("u32"), expected);
+    }
+}
