@@ -2,7 +2,7 @@
 
 use super::checker::Checker;
 use super::operators::ungrouped;
-use super::types::{Clue, Form, Ty};
+use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span, counted};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Base, Expr, Kind, Pattern, Place, Slot, Step};
@@ -32,22 +32,6 @@ impl<'t> Checker<'t, '_> {
         };
         place.steps.push(step);
         (place, ty)
-    }
-
-    /// Reports that `ty` lacks something, or that it is too early to tell.
-    pub(super) fn lacking(&mut self, ty: Ty, at: Span, what: &str, help: Option<String>) -> Ty {
-        let mistake = match self.types.form(ty) {
-            Form::Error => return Ty::ERROR,
-            Form::Unknown(Clue::None | Clue::Never) => {
-                Mistake::new(at, "the type has to be known by now")
-                    .help("give it, as in `let x: u32 = …;`")
-            }
-            _ => {
-                let mistake = Mistake::new(at, format!("{} {what}", self.describe(ty)));
-                help.into_iter().fold(mistake, Mistake::help)
-            }
-        };
-        self.error(mistake)
     }
 
     fn index(&mut self, owner: Ty, index: &'t tree::Expr<'t>, at: Span) -> (Step, Ty) {

@@ -9,10 +9,9 @@ use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
 use crate::compiler::native::number::Number;
-use crate::compiler::native::syntax::tree::{self, Name};
+use crate::compiler::native::syntax::tree::{self};
 use crate::compiler::native::typed::{Expr, Inferred, Pattern, Slot};
 use crate::compiler::native::unroll::Machine;
-use crate::support::text::{printable, quoted};
 
 /// Something that is worked out when it is first needed.
 #[derive(Clone, Default)]
@@ -118,23 +117,6 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) has_given_up: bool,
 }
 
-/// A hint at the name that was probably meant.
-pub(super) fn nearest<'n>(wrong: &str, known: impl IntoIterator<Item = &'n str>) -> Option<String> {
-    let wrong = printable(wrong, 40).to_lowercase();
-    let distance = |name: &str| strsim::osa_distance(&wrong, &printable(name, 40).to_lowercase());
-    let (distance, name) = known.into_iter().take(2000).map(|name| (distance(name), name)).min()?;
-    (distance < wrong.len() && distance <= wrong.len().div_ceil(3))
-        .then(|| format!("did you mean {}?", quoted(name)))
-}
-
-/// The first few names, in backticks.
-pub(super) fn listed<'n>(names: impl IntoIterator<Item = &'n str>) -> String {
-    let mut names = names.into_iter();
-    let mut shown: Vec<_> = names.by_ref().take(8).map(quoted).collect();
-    shown.extend(names.next().map(|_| "…".to_owned()));
-    shown.join(", ")
-}
-
 impl<'t> Checker<'t, '_> {
     pub(super) fn error(&mut self, mistake: Mistake) -> Ty {
         if !self.has_given_up {
@@ -235,83 +217,5 @@ impl<'t> Checker<'t, '_> {
 
     pub(super) fn is_error(&mut self, ty: Ty) -> bool {
         matches!(self.types.form(ty), Form::Error)
-    }
-
-    /// Reports it unless `found` can be `expected`.
-    pub(super) fn demand(&mut self, expected: Ty, found: Ty, at: Span) {
-        if self.types.unify(expected, found) {
-            return;
-        }
-        let (wanted, actual) = (self.describe(expected), self.describe(found));
-        let mistake = Mistake::new(at, format!("expected {wanted}, found {actual}"));
-        let help = match (self.types.form(expected), self.types.form(found)) {
-            (Form::Int(ty), Form::Int(_) | Form::Bool) => {
-                Some(format!("convert it with `as {ty}`"))
-            }
-            (Form::Bool, Form::Int(_) | Form::Unknown(_)) => {
-                Some("compare it, as in `n != 0`".into())
-            }
-            (Form::Option(_), Form::Option(_)) => None,
-            (Form::Option(_), _) => Some("wrap it in `Some(…)`".into()),
-            (_, Form::Option(_)) => {
-                Some("take the value out with `match` or `.unwrap_or(…)`".into())
-            }
-            (Form::Tuple(none), _) if none.is_empty() => Some(
-                "nothing takes this value; end it with `;`, or declare a result with `->`".into(),
-            ),
-            _ => None,
-        };
-        self.error(help.into_iter().fold(mistake, Mistake::help));
-    }
-
-    /// A type in backticks, or in words if it is not known yet.
-    pub(super) fn describe(&mut self, ty: Ty) -> String {
-        if let Form::Unknown(Clue::Integer) = self.types.form(ty) {
-            return "an integer".into();
-        }
-        let mut text = String::new();
-        self.spell(ty, &mut text);
-        quoted(&text)
-    }
-
-    fn spell(&mut self, ty: Ty, text: &mut String) {
-        if text.len() > 80 {
-            return;
-        }
-        let form = self.types.form(ty);
-        let (open, separator, close) = match &form {
-            Form::Tuple(fields) => ("(", ", ", if fields.len() == 1 { ",)" } else { ")" }),
-            Form::Array(..) => ("[", "; ", "]"),
-            Form::Option(_) => ("Option<", "", ">"),
-            Form::Length(len) => return text.push_str(&len.to_string()),
-            Form::Bool => ("bool", "", ""),
-            Form::Int(ty) => (ty.name(), "", ""),
-            Form::Defined(index) => (self.program.types[*index].name.text, "", ""),
-            Form::Generic(index) => {
-                (*self.body.generics.get(*index as usize).unwrap_or(&"N"), "", "")
-            }
-            Form::Unknown(Clue::Integer) => ("{integer}", "", ""),
-            Form::Unknown(_) | Form::Error | Form::Same(_) => ("_", "", ""),
-        };
-        text.push_str(open);
-        for (index, part) in form.parts().take(40).enumerate() {
-            text.push_str(if index > 0 { separator } else { "" });
-            self.spell(part, text);
-        }
-        text.push_str(close);
-    }
-
-    /// The position of a field or a variant.
-    pub(super) fn member(&mut self, ty: Ty, members: &Members<'_>, name: Name<'_>) -> Option<u32> {
-        let found = members.positions.get(name.text).copied();
-        if found.is_none() && !self.has_given_up {
-            let (owner, kind) =
-                (self.describe(ty), if members.is_enum { "variant" } else { "field" });
-            let names = || members.names.iter().copied();
-            let help = nearest(name.text, names()).unwrap_or(format!("it has {}", listed(names())));
-            let message = format!("{owner} has no {kind} {}", quoted(name.text));
-            self.error(Mistake::new(name.span, message).help(help));
-        }
-        found
     }
 }

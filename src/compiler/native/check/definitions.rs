@@ -4,8 +4,9 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::checker::{Body, Checker, Lazy, Members, nearest};
+use super::checker::{Body, Checker, Lazy, Members};
 use super::types::{Form, Ty};
+use super::wording::nearest;
 use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::Number;

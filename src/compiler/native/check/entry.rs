@@ -2,9 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::checker::{Body, Calls, Checker, Item, Lazy, listed, nearest};
+use super::checker::{Body, Calls, Checker, Item, Lazy};
 use super::definitions::defined_twice;
 use super::types::{Form, Ty, Types};
+use super::wording::{listed, nearest};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::{Mistake, Mistakes};

@@ -1,9 +1,10 @@
 //! The types of the built-in methods.
 
-use super::checker::{Checker, nearest};
+use super::checker::Checker;
 use super::expressions::Typed;
 use super::operators::ungrouped;
 use super::types::{Clue, Form, Ty};
+use super::wording::nearest;
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};

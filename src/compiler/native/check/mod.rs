@@ -7,6 +7,7 @@
 mod assignments;
 mod calls;
 mod checker;
+mod composites;
 mod control;
 mod coverage;
 mod definitions;
@@ -15,8 +16,10 @@ mod expressions;
 mod functions;
 mod loops;
 mod methods;
+mod number_patterns;
 mod operators;
 mod patterns;
 mod types;
+mod wording;
 
 pub(super) use self::entry::{Checked, check};

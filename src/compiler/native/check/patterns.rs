@@ -141,7 +141,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// Reports a pattern that is for another type than the value's.
-    fn agrees(&mut self, of_value: Ty, of_pattern: Ty, at: Span) -> bool {
+    pub(super) fn agrees(&mut self, of_value: Ty, of_pattern: Ty, at: Span) -> bool {
         let agrees = self.types.unify(of_value, of_pattern);
         if !agrees {
             let (value, pattern) = (self.describe(of_value), self.describe(of_pattern));
@@ -238,79 +238,6 @@ impl<'t> Checker<'t, '_> {
             }
             _ => self.pattern_number(value, ty).map(exactly),
         }
-    }
-
-    fn named_pattern_number(&mut self, name: Name<'t>, ty: Ty) -> Option<Number> {
-        if !matches!(
-            self.types.form(ty),
-            Form::Int(_) | Form::Bool | Form::Unknown(_) | Form::Error
-        ) {
-            let message = "only a constant that is an integer or a `bool` can be a pattern";
-            self.error(
-                Mistake::new(name.span, message).help("write a guard, as in `x if x == LIMIT`"),
-            );
-            return None;
-        }
-        self.named_number(name, ty)
-    }
-
-    fn pattern_number(&mut self, value: &'t tree::Expr<'t>, ty: Ty) -> Option<Number> {
-        let at = value.span;
-        let (literal, is_negative) = match &value.kind {
-            ExprKind::Negate(inner) => (&inner.kind, true),
-            kind => (kind, false),
-        };
-        let (number, own) = match literal {
-            ExprKind::Number(number, suffix) => {
-                let number =
-                    if is_negative { -Number::from(*number) } else { Number::from(*number) };
-                let mut own = suffix.map_or_else(|| self.unknown_integer(), Ty::int);
-                self.later(Duty::Fits(number), own, at);
-                if let (Some(suffix), Form::Int(actual)) = (suffix, self.types.form(ty))
-                    && *suffix != actual
-                {
-                    let message = format!(
-                        "this is a `{suffix}` where the value is `{actual}`, and Rust would refuse it"
-                    );
-                    self.warnings.add(Mistake::new(at, message).help("leave the suffix out"));
-                    self.is_beyond_0_1 |= suffix.is_signed() && !actual.is_signed();
-                    own = ty;
-                    self.later(Duty::Fits(number), own, at);
-                }
-                if is_negative {
-                    self.later(Duty::HasSign, own, at);
-                }
-                (number, own)
-            }
-            ExprKind::Bool(value) => (Number::from(*value), Ty::BOOL),
-            ExprKind::Path(path) if path.owner.is_none() => {
-                return self.named_pattern_number(path.name, ty);
-            }
-            ExprKind::Path(path) if let Some(constant) = self.integer_constant(path) => constant,
-            _ => (Number::ZERO, self.error(Mistake::new(at, "a range's end has to be an integer"))),
-        };
-        self.agrees(ty, own, at).then_some(number)
-    }
-
-    fn range_pattern(
-        &mut self,
-        ends: [Option<&'t tree::Expr<'t>>; 2],
-        is_inclusive: bool,
-        ty: Ty,
-        at: Span,
-    ) -> Option<Pattern> {
-        let [start, end] = ends.map(|end| end.map(|end| self.pattern_number(end, ty)));
-        let least = start.unwrap_or(Some(Number::MIN))?;
-        let most = end.map_or(Some(Number::MAX), |end| Some(end? - Number::from(!is_inclusive)))?;
-        self.demand_integer(ty, false, at);
-        let lowest =
-            if let Form::Int(ty) = self.types.form(ty) { Bounds::of(ty).least } else { least };
-        if most < least || (start.is_none() && most < lowest) {
-            let help = "the lower end comes first, and `..` leaves the upper one out";
-            self.error(Mistake::new(at, "this range is empty").help(help));
-            return None;
-        }
-        Some(Pattern::Range(Box::new(Bounds { least, most })))
     }
 
     /// Patterns for `count` parts, where one `..` stands for all those between.

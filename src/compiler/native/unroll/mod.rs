@@ -11,6 +11,7 @@ mod loops;
 mod machine;
 mod merge;
 mod methods;
+mod operators;
 mod patterns;
 mod places;
 mod sorting;

@@ -1,0 +1,157 @@
+//! Types and names in messages, and the mistakes that many checks report.
+
+use super::checker::{Checker, Item, Members};
+use super::types::{Clue, Form, Ty};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::syntax::tree::Name;
+use crate::support::text::{printable, quoted};
+
+/// A hint at the name that was probably meant.
+pub(super) fn nearest<'n>(wrong: &str, known: impl IntoIterator<Item = &'n str>) -> Option<String> {
+    let wrong = printable(wrong, 40).to_lowercase();
+    // People seldom get the first letter wrong.
+    let rank = |name: &str| {
+        let name = printable(name, 40).to_lowercase();
+        (strsim::osa_distance(&wrong, &name), name.chars().next() != wrong.chars().next())
+    };
+    let ((distance, _), name) =
+        known.into_iter().take(2000).map(|name| (rank(name), name)).min()?;
+    let is_near = distance < wrong.len() && distance <= wrong.len().div_ceil(3);
+    is_near.then(|| format!("did you mean {}?", quoted(name)))
+}
+
+/// The first few names, in backticks.
+pub(super) fn listed<'n>(names: impl IntoIterator<Item = &'n str>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(8).map(quoted).collect();
+    shown.extend(names.next().map(|_| "…".to_owned()));
+    shown.join(", ")
+}
+
+impl<'t> Checker<'t, '_> {
+    /// Reports it unless `found` can be `expected`.
+    pub(super) fn demand(&mut self, expected: Ty, found: Ty, at: Span) {
+        if self.types.unify(expected, found) {
+            return;
+        }
+        let (wanted, actual) = (self.describe(expected), self.describe(found));
+        let mistake = Mistake::new(at, format!("expected {wanted}, found {actual}"));
+        let help = match (self.types.form(expected), self.types.form(found)) {
+            (Form::Int(ty), Form::Int(_) | Form::Bool) => {
+                Some(format!("convert it with `as {ty}`"))
+            }
+            (Form::Bool, Form::Int(_) | Form::Unknown(_)) => {
+                Some("compare it, as in `n != 0`".into())
+            }
+            (Form::Option(_), Form::Option(_)) => None,
+            (Form::Option(_), _) => Some("wrap it in `Some(…)`".into()),
+            (_, Form::Option(_)) => {
+                Some("take the value out with `match` or `.unwrap_or(…)`".into())
+            }
+            (Form::Tuple(none), _) if none.is_empty() => Some(
+                "nothing takes this value; end it with `;`, or declare a result with `->`".into(),
+            ),
+            _ => None,
+        };
+        self.error(help.into_iter().fold(mistake, Mistake::help));
+    }
+
+    /// A type in backticks, or in words if it is not known yet.
+    pub(super) fn describe(&mut self, ty: Ty) -> String {
+        if let Form::Unknown(Clue::Integer) = self.types.form(ty) {
+            return "an integer".into();
+        }
+        let mut text = String::new();
+        self.spell(ty, &mut text);
+        quoted(&text)
+    }
+
+    fn spell(&mut self, ty: Ty, text: &mut String) {
+        if text.len() > 80 {
+            return;
+        }
+        let form = self.types.form(ty);
+        let (open, separator, close) = match &form {
+            Form::Tuple(fields) => ("(", ", ", if fields.len() == 1 { ",)" } else { ")" }),
+            Form::Array(..) => ("[", "; ", "]"),
+            Form::Option(_) => ("Option<", "", ">"),
+            Form::Length(len) => return text.push_str(&len.to_string()),
+            Form::Bool => ("bool", "", ""),
+            Form::Int(ty) => (ty.name(), "", ""),
+            Form::Defined(index) => (self.program.types[*index].name.text, "", ""),
+            Form::Generic(index) => {
+                (*self.body.generics.get(*index as usize).unwrap_or(&"N"), "", "")
+            }
+            Form::Unknown(Clue::Integer) => ("{integer}", "", ""),
+            Form::Unknown(_) | Form::Error | Form::Same(_) => ("_", "", ""),
+        };
+        text.push_str(open);
+        for (index, part) in form.parts().take(40).enumerate() {
+            text.push_str(if index > 0 { separator } else { "" });
+            self.spell(part, text);
+        }
+        text.push_str(close);
+    }
+
+    /// The position of a field or a variant.
+    pub(super) fn member(&mut self, ty: Ty, members: &Members<'_>, name: Name<'_>) -> Option<u32> {
+        let found = members.positions.get(name.text).copied();
+        if found.is_none() && !self.has_given_up {
+            let (owner, kind) =
+                (self.describe(ty), if members.is_enum { "variant" } else { "field" });
+            let names = || members.names.iter().copied();
+            let help = nearest(name.text, names()).unwrap_or(format!("it has {}", listed(names())));
+            let message = format!("{owner} has no {kind} {}", quoted(name.text));
+            self.error(Mistake::new(name.span, message).help(help));
+        }
+        found
+    }
+
+    /// Reports that `ty` lacks something, or that it is too early to tell.
+    pub(super) fn lacking(&mut self, ty: Ty, at: Span, what: &str, help: Option<String>) -> Ty {
+        let mistake = match self.types.form(ty) {
+            Form::Error => return Ty::ERROR,
+            Form::Unknown(Clue::None | Clue::Never) => {
+                Mistake::new(at, "the type has to be known by now")
+                    .help("give it, as in `let x: u32 = …;`")
+            }
+            _ => {
+                let mistake = Mistake::new(at, format!("{} {what}", self.describe(ty)));
+                help.into_iter().fold(mistake, Mistake::help)
+            }
+        };
+        self.error(mistake)
+    }
+
+    pub(super) fn unknown_name(&self, name: Name<'t>) -> Mistake {
+        let (shown, program) = (quoted(name.text), self.program);
+        // In a constant, this is the body that waits for it.
+        let waiting = self.outer.last().filter(|_| self.body.result.is_none());
+        let variables = waiting.and_then(|body| body.variables.get(name.text));
+        let has_variant =
+            |members: &Members<'_>| members.is_enum && members.positions.contains_key(name.text);
+        let owner =
+            self.members.iter().position(|members| members.as_deref().is_some_and(has_variant));
+        let (message, help) = if variables.is_some_and(|all| !all.is_empty()) {
+            let help =
+                "a length, or an end of a range that is used as an array, has to be a constant";
+            (format!("{shown} is a variable, and this must be known when compiling"), help.into())
+        } else if waiting.is_some_and(|body| body.generics.contains(&name.text)) {
+            let help = "as in Rust, a generic length stands alone; add another generic constant";
+            (format!("a constant cannot be computed from {shown}"), help.into())
+        } else if let Some(Item::Function(_)) = self.items.get(name.text) {
+            ("functions as values are not part of this language".into(), "call it".into())
+        } else if let Some(owner) = owner {
+            let full = quoted(&format!("{}::{}", program.types[owner].name.text, name.text));
+            (format!("nothing here is named {shown}"), format!("write the variant in full: {full}"))
+        } else {
+            let functions = program.functions.iter().map(|own| own.name.text);
+            let constants = program.constants.iter().map(|own| own.name.text);
+            let known = self.body.declared.iter().rev().copied().chain(constants).chain(functions);
+            let help = nearest(name.text, known)
+                .unwrap_or("define it first, with `let`, `const` or `fn`".into());
+            (format!("nothing here is named {shown}"), help)
+        };
+        Mistake::new(name.span, message).help(help)
+    }
+}
