@@ -117,12 +117,12 @@ impl Subject {
         self.program.program().circuit().and_gates() as f64
     }
 
-    fn print_row(&self, name: &str) {
+    fn print_row(&self, name: &str, compiler: Compiler) {
         let [contributor, evaluator, server, client, wall] = self.median_milliseconds();
         let (Self { protocol, requests, .. }, and_gates) = (self, self.and_gates());
         let (traffic, memory) = (self.bytes as f64 / 1e6, mebibytes(self.peak_memory));
         println!(
-            "| `{name}` | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | \
+            "| `{name}`, {compiler} | {and_gates} | {protocol} | {contributor:.1}, {evaluator:.1} ms | \
              {server:.1}, {client:.1} ms | {wall:.1} ms | {traffic:.2} MB | {requests} | \
              {memory:.1} MiB |"
         );
@@ -135,6 +135,7 @@ pub async fn run() {
         .iter()
         .map(|(name, source)| (*name, (*source).to_owned(), Compiler::Garble01))
         .collect();
+    cases.push(("mul_10", MULTIPLY.to_owned(), Compiler::Native));
     for (directory, name) in bristol_directory()
         .iter()
         .flat_map(|directory| [(directory, "aes_128"), (directory, "sha256")])
@@ -161,7 +162,7 @@ pub async fn run() {
         let program = Program::compile_with(&source, name, Some(compiler)).unwrap();
         let mut subjects = vec![Subject::new(&site, &program, Protocol::Krrw18).await];
         // `mul_100` would move 3 GB on `tandem`. It is there to show how `krrw18` scales.
-        if name != "mul_100" {
+        if name != "mul_100" && Protocol::Tandem.runs(compiler) {
             subjects.push(Subject::new(&site, &program, Protocol::Tandem).await);
         }
         // The protocols take turns, so that a machine whose speed drifts is fair to both.
@@ -172,8 +173,8 @@ pub async fn run() {
             }
         }
         for subject in subjects {
-            subject.print_row(name);
-            results.insert((name, subject.protocol), subject);
+            subject.print_row(name, compiler);
+            results.entry((name, subject.protocol)).or_insert(subject);
         }
     }
 

@@ -9,6 +9,7 @@ mod sandbox;
 #[cfg(test)]
 mod tests;
 
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::build::Build;
 pub use self::clear::{Difference, RunError};
 pub use self::function::Program;
