@@ -1,7 +1,7 @@
 # From the repository's root:
 #
 #   docker build -f deploy/Dockerfile -t tandem .
-#   docker run -p 8000:8000 --stop-timeout 75 -v "$PWD/examples/multiply:/etc/tandem:ro" \
+#   docker run -p 8000:8000 --stop-timeout 600 -v "$PWD/examples/multiply:/etc/tandem:ro" \
 #       -v tandem:/var/lib/tandem tandem
 
 FROM rust:1.95-bookworm AS build
@@ -20,6 +20,6 @@ COPY --from=build /usr/local/bin/tandem_http_server /usr/local/bin/tandem_http_c
 USER tandem
 WORKDIR /etc/tandem
 VOLUME /var/lib/tandem
-ENV ROCKET_ADDRESS=0.0.0.0 ROCKET_STORE=sqlite:///var/lib/tandem/tandem.db
+ENV ROCKET_ADDRESS=0.0.0.0 ROCKET_DATA_DIRECTORY=/var/lib/tandem
 EXPOSE 8000
 ENTRYPOINT ["tandem_http_server"]

@@ -69,7 +69,7 @@ pub use self::{
     policy::Policy,
     program::Sandbox,
     server::{
-        Builder, Control, HandleMpcRequestFn, MpcRequest, MpcSession, Offer, Rejection,
+        Builder, Control, HandleMpcRequestFn, Inspection, MpcRequest, MpcSession, Offer, Rejection,
         SessionRequest, build, read_settings,
     },
     support::document::ConfigError,

@@ -6,6 +6,8 @@ mod compiler;
 mod load;
 mod overload;
 mod protocols;
+mod scale;
+mod stalls;
 mod stores;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/system/support/mod.rs"]
@@ -20,6 +22,11 @@ fn verdict(what: &str, measured: f64, unit: &str, target: std::ops::RangeInclusi
     };
     let outcome = if target.contains(&measured) { "met" } else { "MISSED" };
     println!("- {what}: {measured:.2} {unit} (target: {relation} {bound}, {outcome})");
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
 }
 
 fn mebibytes(bytes: u64) -> f64 {
@@ -54,6 +61,10 @@ async fn main() {
     }
     if wanted("overload") {
         overload::run().await;
+        stalls::run().await;
+    }
+    if wanted("scale") {
+        scale::run().await;
     }
     if wanted("soak") {
         overload::soak().await;

@@ -106,24 +106,21 @@ impl Meter {
         Ok(self.refresh_rules().await?)
     }
 
-    pub(crate) async fn put_rule(
-        &self,
-        policy: &AccessPolicy,
-        functions: &[&str],
-        name: &str,
-        body: &str,
-    ) -> Answer {
+    pub(crate) async fn put_rule(&self, policy: &AccessPolicy, name: &str, body: &str) -> Answer {
         let mut node = Node::parse_json("the request", body)?;
         if let document::Value::Table(fields) = &mut node.value {
             // A rule may be sent back as it was listed.
             fields.remove("source");
+            fields.remove("warning");
         }
         let rule = Rule::read(&node, Some(name))?;
-        self.check_rule(&rule)
-            .and(policy.check_filters(&rule, functions))
-            .map_err(AdminError::Invalid)?;
+        self.check_rule(&rule).and(policy.check_filters(&rule)).map_err(AdminError::Invalid)?;
         self.set_rule(policy, name, Some(&rule.description.to_string())).await?;
-        Ok(describe(policy, &rule))
+        let mut description = describe(policy, &rule);
+        if let Some(doubt) = self.doubt_about(policy, &rule) {
+            description["warning"] = doubt.into();
+        }
+        Ok(description)
     }
 
     pub(crate) async fn delete_rule(&self, policy: &AccessPolicy, name: &str) -> Answer {

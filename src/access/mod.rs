@@ -15,9 +15,13 @@ pub(crate) use self::admin::AdminError;
 pub use self::identity::{ApiKey, Caller, Identity};
 pub(crate) use self::identity::{Credentials, TrustedProxies};
 pub use self::meter::Attempt;
-pub(crate) use self::meter::{Denial, Failures, Hooks, Meter, MeterSettings};
+pub(crate) use self::meter::{
+    Admission, Claim, Denial, Failures, Hooks, Meter, MeterSettings, OpeningId,
+};
 pub(crate) use self::policy::{AccessPolicy, Audience};
 pub use self::quota::{
-    Algorithm, Charge, Decision, Key, Limit, Record, Refusal, State, Verdict, decide,
+    Algorithm, Charge, Decision, Key, Limit, Payment, Receipt, Record, Refusal, Settlement, State,
+    Ticket, Verdict, decide,
 };
-pub use self::store::{MemoryStore, Mode, Store, StoreError, open_store};
+pub(crate) use self::store::Home;
+pub use self::store::{MemoryStore, Mode, Store, StoreError, Tickets, open_store};

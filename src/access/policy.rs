@@ -1,5 +1,6 @@
 //! The part of a policy that says who is admitted, and under which quotas.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -14,57 +15,74 @@ pub(crate) struct AccessPolicy {
     keys: Keys,
     jwt: Option<Jwt>,
     pub(super) quotas: Vec<Arc<Rule>>,
+    quota_names: BTreeSet<String>,
+    /// The functions that a quota may name. With none, it may name any.
+    functions: BTreeSet<String>,
+    /// The tiers that `[[client]]` tables have.
+    tiers: BTreeSet<String>,
 }
 
 impl AccessPolicy {
     pub(crate) const KEYS: [&str; 4] = ["anonymous", "client", "jwt", "quota"];
 
-    /// `functions` are those that a quota may name. With none, it may name any.
     pub(crate) fn read(
         root: &Table<'_>,
         directory: &Path,
-        functions: &[&str],
+        functions: BTreeSet<String>,
         warnings: &mut Vec<String>,
     ) -> Checked<Self> {
+        let keys = root.optional("client", Keys::read)?.unwrap_or_default();
         let mut policy = Self {
             anonymous: root.optional("anonymous", Node::flag)?,
-            keys: root.optional("client", Keys::read)?.unwrap_or_default(),
+            tiers: keys.identities().flat_map(Identity::tiers).cloned().collect(),
+            keys,
             jwt: root.optional("jwt", |node| Jwt::read(node, directory, warnings))?,
-            quotas: Vec::new(),
+            functions,
+            ..Self::default()
         };
         for node in root.optional_list("quota", Ok)?.unwrap_or_default() {
             let rule = Rule::read(node, None)?;
-            if policy.has_quota(&rule.name) {
+            if !policy.quota_names.insert(rule.name.clone()) {
                 return Err(node
                     .error(format_args!("an earlier quota is named {} too", quoted(&rule.name))));
             }
-            policy.check_filters(&rule, functions).map_err(|message| node.error(message))?;
+            policy.check_filters(&rule).map_err(|message| node.error(message))?;
             policy.quotas.push(Arc::new(rule));
         }
         Ok(policy)
     }
 
     /// A filter with a typo would match nothing, and so switch its quota off.
-    pub(super) fn check_filters(&self, rule: &Rule, functions: &[&str]) -> Result<(), String> {
-        let known_tiers =
-            self.keys.identities().filter_map(Identity::tier).filter(|_| self.jwt.is_none());
-        for (kind, named, known) in [
-            ("function", &rule.functions, functions),
-            ("tier", &rule.tiers, &known_tiers.collect::<Vec<_>>()),
-        ] {
-            if let Some(unknown) = named
-                .iter()
-                .flatten()
-                .find(|name| !known.is_empty() && !known.contains(&name.as_str()))
-            {
-                return Err(format!(
-                    "there is no {kind} {}{}",
-                    quoted(unknown),
-                    suggest(unknown, known.iter().copied())
-                ));
-            }
+    pub(super) fn check_filters(&self, rule: &Rule) -> Result<(), String> {
+        if !self.functions.is_empty() {
+            check_known("function", rule.functions.iter().flatten(), &self.functions)?;
+        }
+        if !self.tiers.is_empty() && self.jwt.is_none() {
+            check_known("tier", rule.tiers.iter().flatten(), &self.tiers)?;
         }
         Ok(())
+    }
+
+    /// Why a rule that is in force may match fewer callers than it is meant to.
+    pub(super) fn doubt_about(&self, rule: &Rule, has_own_identities: bool) -> Option<String> {
+        for (key, names) in [("functions", &rule.functions), ("tiers", &rule.tiers)] {
+            if names.as_ref().is_some_and(Vec::is_empty) {
+                return Some(format!("its `{key}` is empty; remove that key to mean all"));
+            }
+        }
+        // A token or a library caller can bring any tier, so then only a near miss is suspect.
+        let is_near = |tier: &String| {
+            self.tiers.iter().any(|known| strsim::damerau_levenshtein(tier, known) == 1)
+        };
+        let knows_all = self.jwt.is_none() && !has_own_identities;
+        let unknown = rule.tiers.iter().flatten().filter(|tier| !self.tiers.contains(*tier));
+        let suspect = unknown.filter(|tier| knows_all || is_near(tier));
+        self.check_filters(rule).and_then(|()| check_known("tier", suspect, &self.tiers)).err()
+    }
+
+    /// The old and the new name of each key whose client has another.
+    pub(super) fn clients_renamed_since(&self, before: &Self) -> Vec<(String, String)> {
+        self.keys.renamed_since(&before.keys)
     }
 
     pub(super) fn checks_credentials(&self) -> bool {
@@ -75,17 +93,33 @@ impl AccessPolicy {
         self.anonymous.unwrap_or(!(has_own_identities || self.checks_credentials()))
     }
 
-    pub(super) fn identify(&self, credentials: &Credentials) -> Option<Identity> {
-        self.keys.identify(credentials).or_else(|| self.jwt.as_ref()?.identify(credentials))
+    /// The error is a reason for the log.
+    pub(super) fn identify(&self, credentials: &Credentials) -> Result<Identity, &'static str> {
+        match (self.keys.identify(credentials), &self.jwt) {
+            (Some(identity), _) => Ok(identity),
+            (None, Some(jwt)) => jwt.identify(credentials),
+            (None, None) => Err("the key is no [[client]]'s"),
+        }
     }
 
     pub(super) fn has_quota(&self, name: &str) -> bool {
-        self.quota_names().any(|known| known == name)
+        self.quota_names.contains(name)
     }
 
     pub(crate) fn quota_names(&self) -> impl Iterator<Item = &str> {
         self.quotas.iter().map(|rule| rule.name.as_str())
     }
+}
+
+fn check_known<'a>(
+    kind: &str,
+    mut named: impl Iterator<Item = &'a String>,
+    known: &BTreeSet<String>,
+) -> Result<(), String> {
+    named.find(|name| !known.contains(*name)).map_or(Ok(()), |unknown| {
+        let hint = suggest(unknown, known.iter().map(String::as_str));
+        Err(format!("there is no {kind} {}{hint}", quoted(unknown)))
+    })
 }
 
 /// The `clients` and `tiers` of one function. Without either, every admitted caller may use it.
@@ -106,6 +140,6 @@ impl Audience {
     pub(crate) fn includes(&self, identity: &Identity) -> bool {
         (self.clients.is_none() && self.tiers.is_none())
             || self.clients.iter().flatten().any(|client| *client == identity.client)
-            || self.tiers.iter().flatten().any(|tier| Some(tier) == identity.tier.as_ref())
+            || self.tiers.as_ref().is_some_and(|tiers| identity.is_in_any(tiers))
     }
 }

@@ -53,7 +53,8 @@ pub enum Error {
     /// The server does not offer `native`, and the program has no other circuit to fall back on.
     #[error(
         "the server does not offer this function as `native`, and no other compiler was allowed or \
-         accepts the program. Check the URL, or ask the operator for release 0.5 or later"
+         accepts the program. Check the URL and its path. Or ask the operator, whose server is older \
+         than 0.5 or is set to use an old compiler"
     )]
     NativeNotOffered,
     /// The URL, the key or the certificates cannot be used.
@@ -83,7 +84,15 @@ fn causes(error: &reqwest::Error) -> String {
     let chain =
         std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
     let innermost = chain.last().map(ToString::to_string).unwrap_or_default();
-    let cure = if was_never_sent(error) { "; check the URL, and that the server runs" } else { "" };
+    let cure = if innermost.contains("InvalidContentType") {
+        return "it does not speak TLS on this port; use http://, or the port for https".into();
+    } else if innermost.contains("invalid HTTP version") {
+        "; if it speaks TLS on this port, use https://"
+    } else if was_never_sent(error) {
+        "; check the URL, and that the server runs"
+    } else {
+        ""
+    };
     format!("{}{cure}", printable(innermost.lines().next().unwrap_or_default(), 300))
 }
 
@@ -169,6 +178,8 @@ pub struct ServerError {
     pub name: String,
     /// How long the server asks the client to wait.
     pub retry_after: Option<Duration>,
+    /// The server's version, if it has refused the client's.
+    pub server_version: Option<String>,
     message: String,
 }
 
@@ -203,12 +214,27 @@ impl ServerError {
         if let Some(wait) = retry_after.filter(|_| !cause.contains("try again")) {
             cause += &format!("; try again in {}", wait_in_words(wait.as_secs()));
         }
-        Self { status, message: format!("{name}: {cause}"), name, retry_after }
+        let server_version =
+            json["args"]["server_version"].as_str().map(|text| printable(text, 80));
+        Self { status, message: format!("{name}: {cause}"), name, retry_after, server_version }
+    }
+
+    /// A server takes the last part of a wrong path for a session's id.
+    pub(super) fn of_opening(mut self) -> Self {
+        if self.status == 404 {
+            self.name = self.name.replace("NoSuchEngineId", "NotFound");
+            self.message = format!(
+                "{}: no Tandem server answers at the URL's path; check it, or leave the path out",
+                self.name
+            );
+        }
+        self
     }
 
     /// Whether a server whose version starts with `prefix` has refused the client's version.
     pub(super) fn is_from_release(&self, prefix: &str) -> bool {
-        self.name == "IncompatibleVersions" && self.contains(&format!("version \"{prefix}"))
+        self.name == "IncompatibleVersions"
+            && self.server_version.as_ref().is_some_and(|version| version.starts_with(prefix))
     }
 }
 

@@ -1,8 +1,12 @@
 //! One request, with its retries and a bound on its reply.
 
+use std::pin::pin;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::{Either, select};
+use reqwest::Response;
 use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
 use url::Url;
 
@@ -23,8 +27,10 @@ pub(super) enum Kind {
     Question,
     /// A question that is asked ahead of need, and so only once.
     EarlyQuestion,
-    /// `POST /`. Sent twice, it would open two sessions and be charged for both.
+    /// `POST /`. Sent twice, it might open two sessions and be charged for both.
     Opening,
+    /// The same, to a server that charges an opening's id once.
+    RepeatableOpening,
     /// A turn. The server answers the same bytes with the same reply.
     Turn,
 }
@@ -41,25 +47,36 @@ impl Kind {
     fn attempts(self) -> u32 {
         match self {
             Self::EarlyQuestion => 1,
-            Self::Question | Self::Opening => 5,
+            Self::Question | Self::Opening | Self::RepeatableOpening => 5,
             Self::Turn => 12,
         }
     }
 
-    fn may_repeat_after(self, error: &Error) -> bool {
+    pub(super) fn may_repeat_after(self, error: &Error) -> bool {
         match (self, error) {
             (Self::Opening, Error::ReqwestError(error)) => was_never_sent(error),
             (Self::Opening, Error::ServerError(error)) => {
                 error.status == 503 && error.name == "Unavailable"
             }
             (Self::Question, Error::ReqwestError(error)) => !error.is_timeout(),
-            (Self::Turn, Error::ReqwestError(_)) => true,
-            (Self::Question | Self::Turn, Error::ServerError(error)) => {
-                matches!(error.status, 408 | 502..=504)
+            (Self::RepeatableOpening | Self::Turn, Error::ReqwestError(_) | Error::TimedOut) => {
+                true
+            }
+            (Self::Question | Self::RepeatableOpening | Self::Turn, Error::ServerError(error)) => {
+                is_passing(error.status)
             }
             _ => false,
         }
     }
+}
+
+fn is_passing(status: u16) -> bool {
+    matches!(status, 408 | 502..=504)
+}
+
+/// The time that `bytes` take on the slowest link that is allowed for.
+fn transfer(bytes: usize) -> Duration {
+    Duration::from_secs((bytes / (32 << 10)) as u64)
 }
 
 /// Doubles from 50 ms to 4 s. Up to half is taken off at random, so that clients spread out.
@@ -95,49 +112,91 @@ impl Client {
         }
     }
 
-    /// How long one attempt may take. Within a time limit, a turn leaves room to be sent again.
+    /// How long one attempt may take.
     fn patience(&self, request: &Request<'_>) -> Duration {
-        const SLOWEST_RATE: usize = 32 << 10;
-        let transfer =
-            Duration::from_secs(((request.body.len() + request.reply_limit) / SLOWEST_RATE) as u64);
-        let usual = transfer + Duration::from_secs(45);
+        let usual = transfer(request.body.len() + request.reply_limit) + Duration::from_secs(45);
         match (request.kind, self.timeout) {
             (Kind::Question | Kind::EarlyQuestion, limit) => {
                 limit.map_or(QUESTION_PATIENCE, |limit| QUESTION_PATIENCE.min(limit / 3))
             }
-            (Kind::Turn, Some(limit)) => usual.min(limit / 3),
-            (Kind::Turn, None) => usual,
-            (Kind::Opening, limit) => limit.unwrap_or(3 * usual),
+            (Kind::Turn, _) => usual,
+            (Kind::Opening | Kind::RepeatableOpening, limit) => limit.unwrap_or(3 * usual),
         }
     }
 
-    async fn send_once(&self, request: &Request<'_>) -> Result<Bytes, Error> {
+    /// Within a time limit, a request that has met this much silence is sent again while there is
+    /// still time.
+    fn longest_silence(&self, kind: Kind) -> Option<Duration> {
+        let may_repeat = matches!(kind, Kind::Turn | Kind::RepeatableOpening);
+        self.timeout.filter(|_| may_repeat).map(|limit| limit / 3)
+    }
+
+    /// A slow upload is as silent as a lost one, so a repeat runs beside the first attempt, and
+    /// whichever is answered first counts.
+    async fn respond(&self, request: &Request<'_>) -> Result<Response, Error> {
+        let Some(silence) = self.longest_silence(request.kind) else {
+            return Ok(self.begin(request).await?);
+        };
+        let repeats = async {
+            let wait = silence + transfer(request.body.len()).min(silence);
+            let repeat = async |number: u32| {
+                platform::sleep(wait * number).await;
+                match self.begin(request).await {
+                    Ok(response) if !is_passing(response.status().as_u16()) => Ok(response),
+                    _ => std::future::pending().await,
+                }
+            };
+            select(pin!(repeat(1)), pin!(repeat(2))).await.factor_first().0
+        };
+        match select(pin!(self.begin(request)), pin!(repeats)).await {
+            Either::Left((response, _)) => Ok(response?),
+            Either::Right((response, _)) => response,
+        }
+    }
+
+    async fn begin(&self, request: &Request<'_>) -> reqwest::Result<Response> {
         let post = |content_type| {
             let post = self.http.post(request.url.clone()).header(CONTENT_TYPE, content_type);
             post.body(request.body.clone())
         };
         let builder = match request.kind {
             Kind::Question | Kind::EarlyQuestion => self.http.get(request.url.clone()),
-            Kind::Opening => post("application/json"),
+            Kind::Opening | Kind::RepeatableOpening => post("application/json"),
             Kind::Turn => post("application/octet-stream"),
         };
-        let builder = builder.headers(request.headers.clone()).timeout(self.patience(request));
-        let response = builder.send().await?;
+        builder.headers(request.headers.clone()).timeout(self.patience(request)).send().await
+    }
 
+    /// Completes once `received` has stopped growing.
+    async fn stall(&self, kind: Kind, received: &AtomicUsize) {
+        let Some(silence) = self.longest_silence(kind) else { return std::future::pending().await };
+        let mut before = None;
+        while before.replace(received.load(Relaxed)) != Some(received.load(Relaxed)) {
+            platform::sleep(silence).await;
+        }
+    }
+
+    async fn send_once(&self, request: &Request<'_>) -> Result<Bytes, Error> {
+        let response = self.respond(request).await?;
         let status = response.status();
         let retry_after = response
             .headers()
             .get(RETRY_AFTER)
             .and_then(|value| value.to_str().ok()?.trim().parse().ok());
         let limit = if status.is_success() { request.reply_limit } else { MAX_ERROR_BODY };
-        let (mut buffer, mut len) = (Buffer::public(limit), 0);
+        let (mut buffer, received) = (Buffer::public(limit), AtomicUsize::new(0));
         let fits = |piece: Bytes| {
-            let room = buffer.get_mut(len..len + piece.len());
-            len += piece.len();
+            let start = received.fetch_add(piece.len(), Relaxed);
+            let room = buffer.get_mut(start..start + piece.len());
             room.map(|room| room.copy_from_slice(&piece)).is_some()
         };
-        platform::read_body(response, fits).await?;
+        let stall = self.stall(request.kind, &received);
+        match select(pin!(platform::read_body(response, fits)), pin!(stall)).await {
+            Either::Left((read, _)) => read?,
+            Either::Right(_) => return Err(Error::TimedOut),
+        }
 
+        let len = received.into_inner();
         if !status.is_success() {
             let body = buffer.get(..len).unwrap_or_default();
             return Err(Error::ServerError(ServerError::new(

@@ -42,6 +42,7 @@ pub use self::literal::{Literal, VariantLiteral};
 pub use self::program::{MpcData, MpcProgram};
 use self::session::Session;
 use self::support::Answers;
+use crate::compiler::Compiler;
 use crate::protocol::Protocol;
 
 /// Computes `program` with the server at `url`, on `krrw18`.
@@ -165,14 +166,27 @@ impl Client {
     /// Computes `program` on `input` and on the server's input for `metadata`.
     ///
     /// It asks for `native`. If the server does not offer that, a program that names no compiler
-    /// falls back on its old circuit, which [`Event::FellBack`] and [`MpcData::compiler`] tell.
+    /// falls back on its old circuit, with a warning through the `log` crate. [`MpcData::compiler`]
+    /// tells which one ran.
     pub async fn compute(
         &self,
         metadata: &str,
         program: &MpcProgram,
         input: &MpcData,
     ) -> Result<MpcData, Error> {
-        self.compute_with(metadata, program, input, |_| {}, std::future::pending()).await
+        let result =
+            self.compute_with(metadata, program, input, |_| {}, std::future::pending()).await;
+        if let Some(compiler) = result.as_ref().ok().and_then(MpcData::compiler)
+            && compiler.is_legacy()
+            && self.protocol.runs(Compiler::Native)
+            && !program.program().names_its_compiler()
+        {
+            log::warn!(
+                "the result is from {compiler}, whose circuits can give wrong results, since the \
+                 server does not offer `native` or that refuses the program"
+            );
+        }
+        result
     }
 
     /// Like [`Client::compute`], with progress. When `cancel` completes, the session is dropped

@@ -9,9 +9,10 @@ use super::support::Support;
 use super::{Client, Error, Event, ValidationError, platform};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Compiler;
+use crate::crypto::Randomness;
 use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
 use crate::program::{Build, Program};
-use crate::protocol::Protocol;
+use crate::protocol::{Aborted, Protocol};
 
 const MAX_REPLY: usize = 64 << 10;
 
@@ -19,8 +20,16 @@ pub(super) struct Opened {
     pub(super) build: Arc<Build>,
     pub(super) is_fallback: bool,
     pub(super) reply: OpenReply,
-    pub(super) sent: usize,
     pub(super) received: usize,
+    pub(super) opening: Opening,
+}
+
+/// An opening with its id, to be sent as often as it takes.
+#[derive(Clone)]
+pub(super) struct Opening {
+    pub(super) body: Bytes,
+    build: Arc<Build>,
+    preferred: Option<Arc<Build>>,
 }
 
 /// The circuit that is not `native`'s, if the program has one. This is where it gets compiled.
@@ -104,20 +113,53 @@ impl Client {
             protocol: (!is_tandem).then(|| self.protocol.to_string()),
             compiler: (build.compiler != Compiler::Garble01).then(|| build.compiler.to_string()),
             native_hash: preferred.map(|native| *native.circuit.hash()),
+            opening_id: Some(hex::encode(
+                Randomness::from_os().map_err(Aborted::from)?.bytes::<16>(),
+            )),
         };
         let body = Bytes::from(serde_json::json!(request).to_string());
-        let sent = body.len();
-        let request = Request {
-            kind: Kind::Opening,
+        let opening = Opening { body, build: build.clone(), preferred: preferred.cloned() };
+        self.send_opening(opening, on_event).await
+    }
+
+    /// After a lost reply it is sent again only to a server that will not charge it again.
+    async fn exchange_opening(
+        &self,
+        body: Bytes,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<Bytes, Error> {
+        let request = |kind| Request {
+            kind,
             url: &self.base,
             headers: &self.headers,
-            body,
+            body: body.clone(),
             reply_limit: MAX_REPLY,
         };
-        let bytes = self.send(request, on_event).await.map_err(|error| match error {
-            Error::ServerError(error) if !is_tandem && error.is_from_release("0.3.") => {
+        if !self.has_promised_one_charge() {
+            match self.send(request(Kind::Opening), on_event).await {
+                Err(error)
+                    if Kind::RepeatableOpening.may_repeat_after(&error)
+                        && !Kind::Opening.may_repeat_after(&error)
+                        && self.promises_one_charge(on_event).await => {}
+                result => return result,
+            }
+        }
+        self.send(request(Kind::RepeatableOpening), on_event).await
+    }
+
+    pub(super) async fn send_opening(
+        &self,
+        opening: Opening,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<Opened, Error> {
+        let exchanged = self.exchange_opening(opening.body.clone(), on_event).await;
+        let bytes = exchanged.map_err(|error| match error {
+            Error::ServerError(error)
+                if self.protocol != Protocol::Tandem && error.is_from_release("0.3.") =>
+            {
                 Error::ProtocolUnsupported
             }
+            Error::ServerError(error) => Error::ServerError(error.of_opening()),
             error => error,
         })?;
         let reply: OpenReply = serde_json::from_slice(&bytes).map_err(|_| {
@@ -125,14 +167,15 @@ impl Client {
                 "the reply to opening a session is not a Tandem server's; check the URL".into(),
             )
         })?;
-        let taken =
-            preferred.filter(|native| reply.compiler.as_deref() == Some(native.compiler.name()));
+        let is_taken =
+            |native: &&Arc<Build>| reply.compiler.as_deref() == Some(native.compiler.name());
+        let taken = opening.preferred.as_ref().filter(is_taken);
         Ok(Opened {
-            build: taken.unwrap_or(build).clone(),
-            is_fallback: preferred.is_some() && taken.is_none(),
+            build: taken.unwrap_or(&opening.build).clone(),
+            is_fallback: opening.preferred.is_some() && taken.is_none(),
             reply,
-            sent,
             received: bytes.len(),
+            opening,
         })
     }
 }

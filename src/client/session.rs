@@ -20,17 +20,21 @@ use crate::dialog::{Arrival, MessageLog};
 use crate::program::{Build, Program};
 use crate::protocol::{Aborted, Party, Step};
 
+const MAX_REOPENINGS: u32 = 2;
+
 pub(super) struct Session<'a, F> {
     client: &'a Client,
     program: &'a Program,
     on_event: F,
     /// Where the session is, for as long as the server is waiting for more of it.
     open: Option<(Url, HeaderMap)>,
+    /// The server has answered a message, so the opening's id is used up.
+    has_begun: bool,
 }
 
 impl<'a, F: FnMut(Event)> Session<'a, F> {
     pub(super) fn new(client: &'a Client, program: &'a Program, on_event: F) -> Self {
-        Self { client, program, on_event, open: None }
+        Self { client, program, on_event, open: None, has_begun: false }
     }
 
     /// Gives the circuit that ran, and its output bits.
@@ -39,10 +43,37 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         metadata: &str,
         input: Input,
     ) -> Result<(Arc<Build>, Vec<bool>), Error> {
+        let mut opened = self.client.open(self.program, metadata, &mut self.on_event).await?;
+        let mut reopenings = 0..MAX_REOPENINGS;
+        loop {
+            let opening = opened.opening.clone();
+            let lost = match self.converse(opened, Input::from(&input)).await {
+                Err(error) if !self.has_begun && is_lost(&error) => error,
+                result => return result,
+            };
+            // A session that was lost before it began has been paid for, and opens again for free.
+            if reopenings.next().is_none()
+                || !self.client.promises_one_charge(&mut self.on_event).await
+            {
+                return Err(lost);
+            }
+            self.open = None;
+            opened = match self.client.send_opening(opening, &mut self.on_event).await {
+                Err(error) if error.name() == "OpeningUsed" => return Err(lost),
+                opened => opened?,
+            };
+        }
+    }
+
+    async fn converse(
+        &mut self,
+        opened: Opened,
+        input: Input,
+    ) -> Result<(Arc<Build>, Vec<bool>), Error> {
         let (protocol, random) =
             (self.client.protocol, Randomness::from_os().map_err(Aborted::from)?);
-        let Opened { build, is_fallback, reply, sent, received } =
-            self.client.open(self.program, metadata, &mut self.on_event).await?;
+        let Opened { build, is_fallback, reply, received, opening } = opened;
+        let sent = opening.body.len();
         let (url, headers) = self.open.insert(self.locate(&reply)?).clone();
         if reply.protocol.as_deref().unwrap_or("tandem") != protocol.name() {
             return Err(Error::ProtocolUnsupported);
@@ -79,6 +110,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                         },
                     );
                     let reply = self.client.send(request, &mut self.on_event).await?;
+                    self.has_begun = id > 0;
                     let request = requests + id + 1 - expected.len();
                     (self.on_event)(Event::Exchanged {
                         request,
@@ -120,10 +152,8 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let mut headers = self.client.headers.clone();
         for (name, value) in &reply.request_headers {
             let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
-            let header = header.filter(|(name, _)| {
-                !["content-length", "transfer-encoding"].contains(&name.as_str())
-            });
             header
+                .filter(|(name, _)| !steers_the_request(name.as_str()))
                 .and_then(|(name, value)| headers.try_insert(name, value).ok())
                 .ok_or_else(|| invalid("request_headers"))?;
         }
@@ -143,6 +173,33 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 .await;
         }
     }
+}
+
+/// The server has dropped the session or restarted, or a proxy finds its replica gone.
+fn is_lost(error: &Error) -> bool {
+    matches!(error, Error::ServerError(error) if error.name == "NoSuchEngineId" || error.status == 502)
+}
+
+/// Headers that frame a request, or that make a shared proxy deliver it, key and all, elsewhere.
+fn steers_the_request(name: &str) -> bool {
+    const NAMES: [&str; 13] = [
+        "host",
+        "content-length",
+        "transfer-encoding",
+        "connection",
+        "upgrade",
+        "expect",
+        "te",
+        "trailer",
+        "forwarded",
+        "x-host",
+        "x-rewrite-url",
+        "x-http-host-override",
+        "x-http-method-override",
+    ];
+    let name = name.replace('_', "-");
+    NAMES.contains(&&*name)
+        || ["proxy-", "x-forwarded-", "x-original-"].iter().any(|start| name.starts_with(start))
 }
 
 fn request_body(log: &MessageLog) -> Bytes {

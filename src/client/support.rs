@@ -1,5 +1,6 @@
-//! Whether the server can do `native`, found out in a way that no release counts against a quota.
+//! What the server can do, found out in a way that no release counts against a quota.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -31,11 +32,15 @@ type Subject = Option<[u8; 32]>;
 
 /// Recent answers, each with the time at which it came.
 #[derive(Default)]
-pub(super) struct Answers(Mutex<Vec<(Subject, Support, Duration)>>);
+pub(super) struct Answers {
+    support: Mutex<Vec<(Subject, Support, Duration)>>,
+    /// What the latest answer for the server as a whole said.
+    knows_opening_ids: AtomicBool,
+}
 
 impl Answers {
     fn recent(&self, now: Duration) -> MutexGuard<'_, Vec<(Subject, Support, Duration)>> {
-        let mut answers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = self.support.lock().unwrap_or_else(PoisonError::into_inner);
         answers.retain(|(.., at)| now.checked_sub(*at).is_some_and(|age| age < REMEMBERED_FOR));
         answers
     }
@@ -76,7 +81,24 @@ impl Client {
         }
     }
 
+    /// Whether the server has lately said that it charges an opening's id only once.
+    pub(super) fn has_promised_one_charge(&self) -> bool {
+        self.answers.get(None, platform::now()).is_some()
+            && self.answers.knows_opening_ids.load(Relaxed)
+    }
+
+    /// The same, after asking if the server has said nothing lately.
+    pub(super) async fn promises_one_charge(&self, on_event: &mut impl FnMut(Event)) -> bool {
+        if self.answers.get(None, platform::now()).is_none() {
+            let _ = self.ask(Kind::Question, on_event).await;
+        }
+        self.has_promised_one_charge()
+    }
+
     pub(super) fn remember(&self, subject: Subject, support: Support) {
+        if subject.is_none() {
+            self.answers.knows_opening_ids.store(false, Relaxed);
+        }
         self.answers.set(subject, support, platform::now());
     }
 
@@ -90,11 +112,12 @@ impl Client {
             body: Bytes::new(),
             reply_limit: MAX_REPLY,
         };
-        let support = match self.send(request, on_event).await {
-            Ok(reply) => match serde_json::from_slice(&reply) {
-                Ok(Capabilities { wants_both_hashes: true, .. }) => Support::Doubtful,
-                _ => Support::Expected,
-            },
+        let answer = self.send(request, on_event).await;
+        let answer = answer.map(|reply| serde_json::from_slice::<Capabilities>(&reply).ok());
+        let knows_ids = matches!(answer, Ok(Some(Capabilities { knows_opening_ids: true, .. })));
+        let support = match answer {
+            Ok(Some(Capabilities { wants_both_hashes: true, .. })) => Support::Doubtful,
+            Ok(_) => Support::Expected,
             Err(Error::ServerError(error)) if error.status == 404 => match &error.name[..] {
                 "NotFound" => Support::Missing,
                 // A library caller's own catcher, or a proxy before any release.
@@ -103,7 +126,8 @@ impl Client {
             Err(Error::ReqwestError(error)) if was_never_sent(&error) => return Err(error.into()),
             Err(_) => return Ok(Support::Expected),
         };
-        self.remember(None, support);
+        self.answers.knows_opening_ids.store(knows_ids, Relaxed);
+        self.answers.set(None, support, platform::now());
         Ok(support)
     }
 }

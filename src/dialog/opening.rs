@@ -15,6 +15,9 @@ pub(crate) struct Capabilities {
     /// The handler gives one circuit without knowing the client's compiler. An opening with both
     /// hashes spares it a second call.
     pub(crate) wants_both_hashes: bool,
+    /// An opening that is sent again with its `opening_id` is charged once.
+    #[serde(default)]
+    pub(crate) knows_opening_ids: bool,
 }
 
 /// The body of `POST /`.
@@ -32,6 +35,9 @@ pub(crate) struct OpenRequest {
     /// The hash of the client's `native` circuit, where `circuit_hash` is that of its fallback.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) native_hash: Option<[u8; 32]>,
+    /// 128 random bits in hex, the same each time that this opening is sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) opening_id: Option<String>,
 }
 
 /// The reply to it.

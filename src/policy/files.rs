@@ -7,6 +7,8 @@ use rocket::figment::providers::Env;
 use zeroize::Zeroizing;
 
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::quoted;
+use crate::support::variables::check_nesting;
 
 type Parse = fn(&str, &str) -> Checked<Node>;
 
@@ -14,15 +16,23 @@ type Parse = fn(&str, &str) -> Checked<Node>;
 const FILES: [(&str, Parse); 2] =
     [("Tandem.json", Node::parse_json), ("Tandem.toml", Node::parse_toml)];
 
-/// The merged policy, and the files that held any of it.
-pub(super) fn read(directory: &Path) -> Checked<(Node, Vec<PathBuf>)> {
+pub(super) struct Found {
+    pub(super) root: Node,
+    /// The files that held any of it, and those that held nothing.
+    pub(super) files: Vec<PathBuf>,
+    pub(super) empty: Vec<PathBuf>,
+    pub(super) warnings: Vec<String>,
+}
+
+pub(super) fn read(directory: &Path) -> Checked<Found> {
+    check_nesting("TANDEM_")?;
     let unreadable =
         |path: &Path, error| ConfigError(format!("cannot read {}: {error}", path.display()));
     let directory =
         std::path::absolute(directory.join(".")).map_err(|error| unreadable(directory, error))?;
     refuse_misnamed(&directory)?;
 
-    let (mut root, mut files) = (Node::empty("the policy"), Vec::new());
+    let (mut root, mut files, mut empty) = (Node::empty("the policy"), Vec::new(), Vec::new());
     // One handler's value replaces another whole, even where both are tables.
     let is_input = |path: &[String]| path.len() == 3 && path[0] == "handlers";
     for (name, parse) in FILES {
@@ -39,9 +49,7 @@ pub(super) fn read(directory: &Path) -> Checked<(Node, Vec<PathBuf>)> {
         );
         let layer =
             parse(&path.strip_prefix(&directory).unwrap_or(&path).display().to_string(), &text)?;
-        if !layer.entries()?.is_empty() {
-            files.push(path);
-        }
+        if layer.entries()?.is_empty() { &mut empty } else { &mut files }.push(path);
         root.merge(layer, &is_input, &mut Vec::new());
     }
     for key in super::root_keys() {
@@ -49,7 +57,45 @@ pub(super) fn read(directory: &Path) -> Checked<(Node, Vec<PathBuf>)> {
             root.merge(layer, &is_input, &mut Vec::new());
         }
     }
-    Ok((root, files))
+    let mut warnings = Vec::new();
+    if let [under, over] = &files[..]
+        && under.parent() != over.parent()
+    {
+        warnings.push(format!(
+            "the policy is merged from two folders: {} overrides {}; remove one if it is a stray",
+            over.display(),
+            under.display()
+        ));
+    }
+    Ok(Found { root, files, empty, warnings })
+}
+
+/// The files that were probably meant to hold the handlers that a policy lacks.
+pub(super) fn oversights(directory: &Path, empty: &[PathBuf]) -> Vec<String> {
+    let looks_like_a_policy = |path: &Path| {
+        let name = path.file_name()?.to_string_lossy();
+        let is_small = path.metadata().is_ok_and(|file| file.is_file() && file.len() < 16 << 20);
+        let is_document = [".toml", ".json", ".yaml", ".yml"]
+            .iter()
+            .any(|end| name.to_lowercase().trim_end_matches(".txt").ends_with(end));
+        let is_read = FILES.iter().any(|(known, _)| name == *known);
+        let text =
+            (is_small && is_document && !is_read).then(|| crate::support::text::read(path))?;
+        let text = Zeroizing::new(text.ok()?);
+        let marks = ["[handlers", "\"handlers\"", "[[quota]]", "\nhandlers"];
+        (text.starts_with("handlers") || marks.iter().any(|mark| text.contains(mark))).then(|| {
+            format!(
+                "{} looks like a policy, but only Tandem.toml and Tandem.json are read",
+                quoted(&name)
+            )
+        })
+    };
+    let entries = std::fs::read_dir(directory).into_iter().flatten().flatten();
+    let mut found: Vec<_> =
+        entries.filter_map(|entry| looks_like_a_policy(&entry.path())).collect();
+    found.sort();
+    found.extend(empty.iter().map(|path| format!("{} is empty", path.display())));
+    found
 }
 
 /// A policy under the wrong name would otherwise give an echo server.

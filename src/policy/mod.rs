@@ -9,11 +9,12 @@ mod wanted;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use self::functions::{Compile, Function};
 use self::terms::{Allowed, Terms};
 pub(crate) use self::wanted::{Mismatch, Wanted};
-use crate::access::{AccessPolicy, Identity};
+use crate::access::{AccessPolicy, Home, Identity};
 use crate::compiler::CompileLimits;
 use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
@@ -32,9 +33,11 @@ pub struct Policy {
     /// The functions that have handlers. With none, the server echoes.
     pub(crate) functions: BTreeMap<String, Function>,
     terms: BTreeMap<String, Terms>,
-    pub(crate) access: AccessPolicy,
+    pub(crate) access: Arc<AccessPolicy>,
     pub(crate) files: Vec<PathBuf>,
     pub(crate) warnings: Vec<String>,
+    /// Why an echo server is probably not what was meant.
+    pub(crate) oversights: Vec<String>,
 }
 
 impl Default for Policy {
@@ -45,9 +48,10 @@ impl Default for Policy {
             publish: false,
             functions: BTreeMap::new(),
             terms: BTreeMap::new(),
-            access: AccessPolicy::default(),
+            access: Arc::default(),
             files: Vec::new(),
             warnings: Vec::new(),
+            oversights: Vec::new(),
         }
     }
 }
@@ -61,13 +65,18 @@ impl Policy {
         directory: impl AsRef<Path>,
         sandbox: Option<&Sandbox>,
     ) -> Result<Self, ConfigError> {
-        let (root, files) = files::read(directory.as_ref())?;
+        let files::Found { root, files, empty, warnings } = files::read(directory.as_ref())?;
         let sandbox = sandbox.map(|sandbox| sandbox.separate(CompileLimits::generous(), 0));
         let compile = |source: &str, function: &str, compiler| match &sandbox {
             Some(sandbox) => sandbox.compile(source, function, compiler),
             None => Program::compile_with(source, function, compiler),
         };
-        Ok(Self { files, ..Self::read(&root, directory.as_ref(), &compile)? })
+        let mut policy = Self { files, ..Self::read(&root, directory.as_ref(), &compile)? };
+        policy.warnings.extend(warnings);
+        if policy.functions.is_empty() {
+            policy.oversights = files::oversights(directory.as_ref(), &empty);
+        }
+        Ok(policy)
     }
 
     /// Reads a policy from text. Files that it names are relative to the current directory.
@@ -93,9 +102,21 @@ impl Policy {
         let allowed_for = |name: &str| policy.allowed_for(name);
         policy.functions = functions::read(handlers, options, directory, compile, &allowed_for)?;
         policy.warnings = policy.functions.values().flat_map(Function::warnings).collect();
-        let names: Vec<_> = policy.functions.keys().map(String::as_str).collect();
-        policy.access = AccessPolicy::read(&root, directory, &names, &mut policy.warnings)?;
+        let names = policy.functions.keys().cloned().collect();
+        policy.access = AccessPolicy::read(&root, directory, names, &mut policy.warnings)?.into();
         Ok(policy)
+    }
+
+    /// Where a SQLite file belongs. Started from a folder below the policy's, a server must find
+    /// the same budgets.
+    pub(crate) fn home(&self) -> Home {
+        let nearest = self.files.iter().filter_map(|file| file.parent()).max();
+        match nearest.zip(std::env::current_dir().ok()) {
+            Some((folder, current)) if current != folder && current.starts_with(folder) => {
+                Home::BesidePolicy(folder.into())
+            }
+            _ => Home::Current,
+        }
     }
 
     /// The functions that have handlers.
@@ -140,8 +161,12 @@ impl Policy {
     }
 
     /// The names that come from the configuration, some of them twice.
-    pub(crate) fn named_functions(&self) -> impl Iterator<Item = &str> {
+    fn named_functions(&self) -> impl Iterator<Item = &str> {
         self.functions.keys().chain(self.terms.keys()).map(String::as_str)
+    }
+
+    pub(crate) fn names_function(&self, name: &str) -> bool {
+        self.functions.contains_key(name) || self.terms.contains_key(name)
     }
 
     /// A function that does not exist is forbidden to anyone who is barred from one that does, so

@@ -76,6 +76,11 @@ impl Program {
         Ok(Self::of(&Arc::new(build)))
     }
 
+    #[cfg(feature = "client")]
+    pub(crate) fn names_its_compiler(&self) -> bool {
+        matches!(self.0, Builds::One(_))
+    }
+
     /// `build` takes `None` for the first old compiler that accepts the program.
     pub(super) fn choose(
         source: &str,

@@ -14,4 +14,6 @@ pub(crate) use self::build::Build;
 pub use self::clear::{Difference, RunError};
 pub use self::function::Program;
 #[cfg(feature = "server")]
+pub(crate) use self::sandbox::Asker;
+#[cfg(feature = "server")]
 pub use self::sandbox::Sandbox;

@@ -86,6 +86,12 @@ impl Protocol {
         (self, compiler) != (Self::Tandem, Compiler::Native)
     }
 
+    /// Whether the contributor's flight of this number tells an evaluator that its cheat has
+    /// failed, before the contributor can know of it. An honest one has no reason to stop there.
+    pub(crate) fn shows_a_failed_cheat(self, flight: usize) -> bool {
+        (self, flight) == (Self::Krrw18, 3)
+    }
+
     /// The name used in requests, settings and flags.
     pub fn name(self) -> &'static str {
         match self {

@@ -7,6 +7,7 @@ use rocket::{Data, Route, delete, get, post, put};
 use super::error::{Error, Json, Name};
 use super::guards::{Head, unlimited};
 use crate::policy::Policy;
+use crate::support::owner::Owner;
 
 type Answer = Result<Json, Error>;
 
@@ -22,12 +23,11 @@ fn authorize(head: &Head<'_>) -> Result<Arc<Policy>, Error> {
 }
 
 async fn read_text(head: &Head<'_>, body: Data<'_>) -> Result<String, Error> {
-    let (bytes, _) = head
-        .server
-        .sessions
-        .read_opening(head.content_length(), head.server.settings.json_limit, unlimited(body))
-        .await?;
-    crate::support::text::decode(&bytes).map_err(|error| {
+    let (sender, limit) = ((Owner::default(), true), head.server.settings.json_limit);
+    let sessions = &head.server.sessions;
+    let upload =
+        sessions.read_opening(sender, head.content_length(), limit, unlimited(body)).await?;
+    crate::support::text::decode(upload.bytes()).map_err(|error| {
         Error::new(Name::UnexpectedWireFormat, format!("the body is not text: {error}"))
     })
 }
@@ -40,8 +40,7 @@ async fn list_quotas(head: Head<'_>) -> Answer {
 #[put("/admin/quotas/<name>", data = "<body>")]
 async fn put_quota(head: Head<'_>, name: &str, body: Data<'_>) -> Answer {
     let (policy, body) = (authorize(&head)?, read_text(&head, body).await?);
-    let functions: Vec<_> = policy.functions.keys().map(String::as_str).collect();
-    Ok(head.server.meter.put_rule(&policy.access, &functions, name, &body).await?.into())
+    Ok(head.server.meter.put_rule(&policy.access, name, &body).await?.into())
 }
 
 #[delete("/admin/quotas/<name>")]

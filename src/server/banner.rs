@@ -1,19 +1,40 @@
 //! What the server says about itself at start-up and after a reload.
 
+use std::path::PathBuf;
+
 use rocket::{Orbit, Rocket};
 
+use super::handler::Handler;
 use super::{Control, Server};
 use crate::program::Program;
 use crate::protocol::Protocol;
 use crate::session::Shares;
 use crate::support::text::{byte_size, quoted};
 
+/// What a server would start with.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The files of the settings and of the policy.
+    pub files: Vec<PathBuf>,
+    /// Where quotas are kept, without any password.
+    pub store: String,
+    /// What start-up would warn of.
+    pub warnings: Vec<String>,
+    /// Those of the warnings which say that an echo server is probably a mistake.
+    pub oversights: Vec<String>,
+}
+
 const TARGET: &str = "tandem_http_server::launch";
 
 pub(super) fn announce(rocket: &Rocket<Orbit>) {
     let Some(Control(server)) = rocket.state() else { return };
     let (config, settings) = (rocket.config(), &server.settings);
+    for file in &settings.files {
+        tracing::info!(target: TARGET, "settings: {}", file.display());
+    }
     announce_policy(server);
+    tracing::info!(target: TARGET, "store: {}", server.meter.store_name());
     tracing::info!(target: TARGET, "allowed origins: {}", settings.origins);
     tracing::info!(target: TARGET, "memory budget: {}", byte_size(settings.sessions.memory));
     let scheme = if config.tls_enabled() { "https" } else { "http" };
@@ -48,11 +69,28 @@ pub(super) fn announce_policy(server: &Server) {
     }
 }
 
-pub(super) fn warnings(server: &Server) -> Vec<String> {
+pub(super) fn inspect(server: &Server) -> Inspection {
+    let policy = server.policy.load();
+    Inspection {
+        files: [&server.settings.files[..], &policy.files].concat(),
+        store: server.meter.store_name().into(),
+        warnings: warnings(server),
+        oversights: policy
+            .oversights
+            .iter()
+            .filter(|_| !server.handler.is_custom())
+            .cloned()
+            .collect(),
+    }
+}
+
+fn warnings(server: &Server) -> Vec<String> {
     let policy = server.policy.load();
     let mut warnings = [&server.settings.warnings[..], &policy.warnings].concat();
+    warnings.extend(server.meter.warnings(&policy.access));
     let echoes = !server.handler.is_custom() && policy.functions.is_empty();
     if echoes {
+        warnings.extend_from_slice(&policy.oversights);
         warnings.push(
             "ECHO MODE: NOTHING IS PRIVATE. There are no handlers, so the server runs any \
              client's program and takes its own input from the client's plaintext metadata. Add \
@@ -73,6 +111,13 @@ pub(super) fn warnings(server: &Server) -> Vec<String> {
             "the handler may offer circuits of the old Garble compilers, which can give wrong \
              results and show a client more than the result. Once all clients use `native`, set \
              legacy = false in the policy"
+                .into(),
+        );
+    }
+    if matches!(server.handler, Handler::Blocking(_)) && !policy.allows_legacy_by_default() {
+        warnings.push(
+            "legacy = false cannot tell which compiler made the bare circuit of an `MpcSession`. \
+             Make sure that the handler passes `Program::native`"
                 .into(),
         );
     }

@@ -9,6 +9,7 @@ use rocket::figment::Figment;
 use rocket::futures::FutureExt;
 use rocket::{Build, Rocket};
 
+use super::banner::Inspection;
 use super::cors::CorsHeaders;
 use super::handler::{HandleMpcRequestFn, Handler, SessionRequest};
 use super::offer::Offer;
@@ -43,8 +44,9 @@ pub struct Builder {
 impl Builder {
     /// A server that asks an async `handler` for each session's circuit and input.
     ///
-    /// The handler runs once the caller is known, and before quotas are charged. If it has no
-    /// `native` circuit to offer, a client that falls back makes it run a second time.
+    /// The handler runs once the caller is known and has some quota left, and before that is
+    /// charged. It can run again for one computation: when an opening is sent again, or when it has
+    /// no `native` circuit to offer and the client falls back.
     pub fn new<F>(handler: impl Fn(SessionRequest) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<Offer, Rejection>> + Send + 'static,
@@ -150,7 +152,12 @@ impl Builder {
     /// Checks the settings and the policy without touching the store, and gives the warnings that
     /// start-up would log. Call it within a Tokio runtime.
     pub fn check(self, settings: &Figment) -> Result<Vec<String>, ConfigError> {
-        Ok(banner::warnings(&self.assemble(settings)?))
+        Ok(self.inspect(settings)?.warnings)
+    }
+
+    /// Like [`Builder::check`], and also tells which files were read and which store is used.
+    pub fn inspect(self, settings: &Figment) -> Result<Inspection, ConfigError> {
+        Ok(banner::inspect(&self.assemble(settings)?))
     }
 
     async fn prepare(self, settings: &Figment) -> Result<Server, ConfigError> {
@@ -169,7 +176,7 @@ impl Builder {
             other => other,
         };
         handler.check(&self.policy)?;
-        let meter = Arc::new(Meter::new(&settings.meter, self.hooks)?);
+        let meter = Arc::new(Meter::new(&settings.meter, self.policy.home(), self.hooks)?);
         meter.check(&self.policy.access)?;
         let sessions = Sessions::start(settings.sessions)
             .map_err(|error| ConfigError(format!("cannot start threads: {error}")))?;

@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 use crate::access::{AdminError, Denial};
 use crate::dialog::DialogError;
 use crate::dialog::opening::VERSION;
-use crate::policy::Mismatch;
+use crate::policy::{Mismatch, Policy};
+use crate::protocol::Protocol;
 use crate::session::SessionError;
-use crate::support::text::printable;
+use crate::support::text::{printable, quoted};
 
 /// These names are part of the interface, and are sent as they are written here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,6 +32,7 @@ pub(super) enum Name {
     NotFound,
     Timeout,
     MessageConflict,
+    OpeningUsed,
     TooLarge,
     QuotaExceeded,
     BudgetSpent,
@@ -55,7 +57,7 @@ impl Name {
             Self::Forbidden => Status::Forbidden,
             Self::NoSuchEngineId | Self::NotFound => Status::NotFound,
             Self::Timeout => Status::RequestTimeout,
-            Self::MessageConflict => Status::Conflict,
+            Self::MessageConflict | Self::OpeningUsed => Status::Conflict,
             Self::TooLarge => Status::PayloadTooLarge,
             Self::QuotaExceeded | Self::BudgetSpent => Status::TooManyRequests,
             Self::Internal => Status::InternalServerError,
@@ -67,7 +69,7 @@ impl Name {
     pub(super) fn is_failure(self) -> bool {
         self.status().class().is_client_error()
             && self.status() != Status::TooManyRequests
-            && self != Self::NativeNotOffered
+            && ![Self::NativeNotOffered, Self::OpeningUsed].contains(&self)
     }
 }
 
@@ -102,6 +104,8 @@ impl<'r> Responder<'r, 'static> for Json {
 #[derive(Debug)]
 pub(super) struct Error {
     pub(super) name: Name,
+    /// What only the log is told.
+    pub(super) reason: Option<&'static str>,
     pub(super) reply: Box<Json>,
 }
 
@@ -117,7 +121,7 @@ impl Error {
             _ => Vec::new(),
         };
         let body = json!({"error": format!("{name:?}"), "args": args});
-        Self { name, reply: Box::new(Json { status: name.status(), headers, body }) }
+        Self { name, reason: None, reply: Box::new(Json { status: name.status(), headers, body }) }
     }
 
     pub(super) fn internal(cause: &'static str) -> Self {
@@ -130,6 +134,19 @@ impl Error {
             Name::IncompatibleVersions,
             json!({"client_version": printable(client_version, 80), "server_version": VERSION}),
         )
+    }
+
+    pub(super) fn protocol_not_allowed(
+        policy: &Policy,
+        function: &str,
+        protocol: Protocol,
+    ) -> Self {
+        let other = policy.protocols_for(function).first().unwrap_or(&Protocol::Krrw18);
+        let message = format!(
+            "the server does not run {} on {protocol}; use a current client with `--protocol {other}`",
+            quoted(function)
+        );
+        Self::new(Name::ProtocolNotAllowed, message)
     }
 
     pub(super) fn not_found() -> Self {
@@ -169,6 +186,11 @@ impl Error {
             SessionError::PastTheEnd => {
                 (Name::UnexpectedMessageId, "the protocol has no message with this id".into())
             }
+            SessionError::Duplicate => (
+                Name::OpeningUsed,
+                "this opening's id has been used, or has expired; open a session with a new one"
+                    .into(),
+            ),
             SessionError::Aborted => (
                 Name::Engine,
                 "a message failed a check, so the session was aborted; open a new one".into(),
@@ -205,7 +227,10 @@ impl From<SessionError> for Error {
 impl From<Denial> for Error {
     fn from(denial: Denial) -> Self {
         match denial {
-            Denial::Unauthorized(message) => Self::new(Name::Unauthorized, message),
+            Denial::Unauthorized { message, reason } => {
+                Self { reason: Some(reason), ..Self::new(Name::Unauthorized, message) }
+            }
+            Denial::OpeningUsed => SessionError::Duplicate.into(),
             Denial::StoreDown => Self::new(
                 Name::Unavailable,
                 "the server's quota store is down or full; try again shortly",

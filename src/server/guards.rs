@@ -11,12 +11,13 @@ use rocket::{Data, Request};
 use super::error::{Error, Name};
 use super::{Control, Server};
 use crate::access::{Caller, Credentials};
+use crate::support::peer::Peer;
 
 /// The head of a request. It never fails as a guard, so that every error is ours to word.
 pub(super) struct Head<'r> {
     pub(super) server: &'r Arc<Server>,
     origin_is_allowed: bool,
-    peer: std::net::IpAddr,
+    pub(super) peer: Peer,
     headers: &'r rocket::http::HeaderMap<'r>,
     pub(super) uri: &'r rocket::http::uri::Origin<'r>,
     /// The path segment that [`Redaction`](super::redaction::Redaction) took out.
@@ -34,7 +35,7 @@ impl<'r> FromRequest<'r> for Head<'r> {
             server,
             origin_is_allowed: server.settings.origins.permits(request),
             // Not `client_ip`, which believes `X-Real-IP` from anyone.
-            peer: request.remote().map_or(Ipv4Addr::UNSPECIFIED.into(), |remote| remote.ip()),
+            peer: Peer { address: request.remote(), local_port: request.rocket().config().port },
             headers: request.headers(),
             uri: request.uri(),
             engine_id: super::redaction::engine_id(request),
@@ -56,7 +57,8 @@ impl Head<'_> {
             .headers
             .iter()
             .map(|header| (header.name().to_string(), header.value().to_owned()));
-        Caller::new(self.peer, headers.collect(), &self.server.settings.trusted_proxies)
+        let address = self.peer.address.map_or(Ipv4Addr::UNSPECIFIED.into(), |remote| remote.ip());
+        Caller::new(address, headers.collect(), &self.server.settings.trusted_proxies)
     }
 
     pub(super) fn content_length(&self) -> Option<u64> {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
@@ -15,10 +16,11 @@ use crate::access::Caller;
 use crate::circuit::{self, Circuit};
 use crate::compiler::Compiler;
 use crate::policy::{Policy, Wanted};
-use crate::program::{Program, Sandbox};
+use crate::program::{Asker, Program, Sandbox};
 use crate::protocol::Protocol;
 use crate::session::Sessions;
 use crate::support::document::{Checked, ConfigError};
+use crate::support::peer::Peer;
 use crate::support::text::{quoted, suggest};
 use crate::value::LiteralError;
 
@@ -107,6 +109,11 @@ impl Handler {
         matches!(self, Self::Async(_) | Self::Blocking(_))
     }
 
+    /// Whether a function without handlers can cost real work before its quotas are charged.
+    pub(super) fn may_compile(&self, policy: &Policy) -> bool {
+        self.is_custom() || policy.functions.is_empty()
+    }
+
     pub(super) fn check(&self, policy: &Policy) -> Checked<()> {
         match self {
             Self::Nothing if policy.functions.is_empty() => Err(ConfigError(
@@ -123,6 +130,7 @@ impl Handler {
         wanted: Wanted,
         policy: &Policy,
         sessions: &Arc<Sessions>,
+        peer: Peer,
     ) -> Result<Agreed, Error> {
         let allows_legacy = policy.allows_legacy(&request.function);
         let answer = match (policy.functions.get(&request.function), self) {
@@ -139,8 +147,16 @@ impl Handler {
                 spawn_blocking(move || ask_blocking(&handler, request, &sessions)).await.ok()
             }
             (None, Self::Echo(sandbox)) if policy.functions.is_empty() => {
-                let sandbox = sandbox.clone();
-                spawn_blocking(move || echo(&sandbox, &request, wanted)).await.ok()
+                let asker = Asker { owner: request.caller.identity().owner(), ..Asker::default() };
+                let (sandbox, is_gone) = (sandbox.for_asker(asker.clone()), asker.is_gone);
+                tokio::select! {
+                    biased;
+                    answer = spawn_blocking(move || echo(&sandbox, &request, wanted)) => answer.ok(),
+                    () = peer.gone() => {
+                        is_gone.store(true, Relaxed);
+                        Some(Err(Rejection::unavailable("the client hung up")))
+                    }
+                }
             }
             (None, _) => {
                 let hint = suggest(&request.function, policy.functions.keys().map(String::as_str));
@@ -152,6 +168,9 @@ impl Handler {
         let offer = answer
             .ok_or_else(|| Error::internal("the server's handler panicked"))?
             .map_err(|rejection| rejection.0)?;
+        // A handler need not mind the name that the client gives, so the program's own counts too.
+        let allows_legacy =
+            allows_legacy && offer.function().is_none_or(|name| policy.allows_legacy(name));
         offer.agree(wanted, allows_legacy).await
     }
 }

@@ -1,6 +1,7 @@
 //! The HTTP server, on Rocket.
 
 mod admin;
+mod admission;
 mod banner;
 mod builder;
 mod cors;
@@ -14,6 +15,7 @@ mod rejection;
 mod report;
 mod routes;
 mod settings;
+mod settings_file;
 mod status;
 
 use std::sync::Arc;
@@ -21,15 +23,17 @@ use std::sync::Arc;
 use arc_swap::ArcSwap;
 use prometheus_client::registry::Registry;
 
+pub use self::banner::Inspection;
 pub use self::builder::{Builder, build};
+use self::error::Error;
 use self::handler::Handler;
 pub use self::handler::{HandleMpcRequestFn, MpcRequest, MpcSession, SessionRequest};
 pub use self::offer::Offer;
 pub use self::rejection::Rejection;
 use self::report::Reporter;
 use self::settings::Settings;
-pub use self::settings::read_settings;
-use crate::access::{Meter, Refusal};
+pub use self::settings_file::read_settings;
+use crate::access::{Denial, Meter, Refusal};
 use crate::policy::Policy;
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
@@ -49,6 +53,21 @@ struct Server {
     metrics: Registry,
 }
 
+impl Server {
+    fn deny(&self, denial: Denial) -> Error {
+        let custom = match (&denial, &self.on_refusal) {
+            (Denial::Quota(refusal, _), Some(reply)) => Some(reply(refusal)),
+            _ => None,
+        };
+        let mut error = Error::from(denial);
+        if let Some((status, body)) = custom {
+            let status = rocket::http::Status::from_code(status).unwrap_or(error.reply.status);
+            (error.reply.status, error.reply.body) = (status, body);
+        }
+        error
+    }
+}
+
 /// Reloads and drains a running server. Get it from `rocket.state::<Control>()` after ignition.
 #[derive(Clone)]
 pub struct Control(Arc<Server>);
@@ -63,15 +82,17 @@ impl Control {
         policy.objection_to_replacing(&server.policy.load()).map_or(Ok(()), Err)?;
         server.handler.check(&policy)?;
         server.meter.check(&policy.access)?;
+        server.meter.adopt(&policy.access);
         server.policy.store(Arc::new(policy));
         banner::announce_policy(server);
         Ok(())
     }
 
-    /// Answers `/ready` and new sessions with 503, and waits until the open dialogs have finished
-    /// or `session_ttl` has passed. The server goes on listening until Rocket is shut down.
+    /// Answers `/ready` and new sessions with 503, and waits while open dialogs get on, and then
+    /// for a few seconds in which a lost last reply can be asked for again. The server goes on
+    /// listening until Rocket is shut down.
     ///
-    /// It gives what is left of `session_ttl`, in which last replies may still be on their way.
+    /// It gives what is left of `session_ttl`, in which connections may still be closing.
     pub async fn drain(&self) -> std::time::Duration {
         self.0.sessions.drain().await
     }

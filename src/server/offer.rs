@@ -26,6 +26,8 @@ enum Circuits {
 
 /// An offer whose circuit is the client's, and whose input fits it.
 pub(super) struct Agreed {
+    /// The name of the offered program, if it was one.
+    pub(super) function: Option<String>,
     pub(super) circuit: Arc<Circuit>,
     pub(super) input: Input,
     pub(super) request_headers: HashMap<String, String>,
@@ -58,7 +60,15 @@ impl Offer {
         self
     }
 
+    pub(super) fn function(&self) -> Option<&str> {
+        match &self.circuits {
+            Circuits::Bare(_) => None,
+            Circuits::Of(program) => Some(program.function()),
+        }
+    }
+
     pub(super) async fn agree(self, wanted: Wanted, allows_legacy: bool) -> Result<Agreed, Error> {
+        let function = self.function().map(str::to_owned);
         let circuit = match self.circuits {
             Circuits::Bare(circuit) => circuit,
             Circuits::Of(program) => match program.native_build() {
@@ -72,7 +82,7 @@ impl Offer {
                 "the handler's input has the wrong number of bits for its circuit",
             ));
         }
-        Ok(Agreed { circuit, input: self.input, request_headers: self.request_headers })
+        Ok(Agreed { function, circuit, input: self.input, request_headers: self.request_headers })
     }
 }
 
@@ -111,7 +121,8 @@ fn check_circuit(circuit: &Circuit, wanted: Wanted, allows_legacy: bool) -> Resu
         (_, Wanted::Native(_)) if allows_legacy => return Err(Mismatch::NoNative),
         (_, Wanted::Native(_)) => {
             "the server's circuit has another hash than yours; use the same file and compiler as \
-             the server"
+             the server. If you do, its handler gives an old compiler's circuit although its policy \
+             switches those off; tell the operator"
         }
         _ => {
             "the server's circuit has another hash than yours. A Garble circuit embeds line and \

@@ -1,25 +1,22 @@
-//! `POST /`: from a request to an admitted session.
+//! `POST /`: who asks, for what, and whether the policy allows it.
 //!
-//! The order matters. A caller is identified before anything is looked up or compiled for them,
-//! and charged only once nothing else can refuse the session.
+//! The order matters. A caller is identified before anything is looked up or compiled for them.
 
-use base64::Engine;
-use base64::prelude::BASE64_STANDARD;
 use rocket::Data;
-use rocket::http::Status;
 
-use super::Server;
+use super::admission::Allowed;
 use super::error::{Error, Json, Name};
 use super::guards::{Head, unlimited};
 use super::handler::SessionRequest;
-use super::report::Report;
-use crate::access::{Attempt, Caller, Denial, Failures};
+use crate::access::{Attempt, Caller, OpeningId};
 use crate::compiler::Compiler;
-use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
+use crate::dialog::opening::OpenRequest;
 use crate::policy::{Mismatch, Policy, Wanted};
 use crate::protocol::Protocol;
-use crate::session::{Outcome, SessionError, Summary};
-use crate::support::text::quoted;
+use crate::session::SessionError;
+
+/// By this a proxy gives an id to an opening that has none, so that it can safely send it again.
+const ID_HEADER: &str = "x-tandem-opening-id";
 
 pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
     let (server, policy) = (head.server, head.server.policy.load_full());
@@ -30,43 +27,63 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
     let identified = server.meter.identify(&policy.access, &mut caller).await;
 
     // A stranger's body is read only if a lock-out has to know the function or metadata.
-    let (mut request, mut _room) = (Err(Error::new(Name::Unauthorized, "")), None);
+    let (mut request, mut _upload) = (Err(Error::new(Name::Unauthorized, "")), None);
     if identified.is_ok() || server.meter.counts_failures(&policy.access) {
-        let read = server
-            .sessions
-            .read_opening(head.content_length(), server.settings.json_limit, unlimited(body))
-            .await;
-        request = read.map_err(Error::from).and_then(|(bytes, room)| {
-            _room = Some(room);
-            parse(&bytes)
+        let sender = (caller.identity().owner(), identified.is_ok());
+        let (declared, limit) = (head.content_length(), server.settings.json_limit);
+        let read = server.sessions.read_opening(sender, declared, limit, unlimited(body)).await;
+        request = read.map_err(Error::from).and_then(|upload| {
+            let bytes = _upload.insert(upload).bytes();
+            let request = parse(bytes)?;
+            Ok((digest(&request, bytes, &caller)?, request))
         });
     }
-    let known = request.as_ref().ok();
+    let known = request.as_ref().ok().map(|(_, request)| request);
     let (function, metadata) =
         known.map_or(("", ""), |request| (&request.function, &request.plaintext_metadata));
-    let report = server.reporter.begin(
-        &policy,
-        caller.identity(),
-        function,
-        known.and_then(|request| protocol_of(request).ok()),
-    );
+    let protocol = known.and_then(|request| protocol_of(request).ok());
+    let mut report = server.reporter.begin(&policy, caller.identity(), function, protocol);
 
     let failures =
         server.meter.screen(&policy.access, Attempt { caller: &caller, function, metadata }).await;
-    let failures = failures
+    let mut failures = failures
         .map_err(|denial| server.deny(denial))
-        .inspect_err(|error| report.refused(error.name))?;
-    let result = match identified.map_err(Error::from).and(request) {
-        Ok(request) => server.admit(&policy, &caller, request, &failures, &report).await,
-        Err(error) => Err(error),
+        .inspect_err(|error| report.refused(error))?;
+    let admit = async {
+        let (digest, request) = identified.map_err(Error::from).and(request)?;
+        let (request, wanted) = check(&policy, caller, request)?;
+        let lifetime = server.settings.sessions.opening_lifetime();
+        let id = digest.map(|digest| OpeningId { digest, lifetime });
+        let allowed = Allowed { request, wanted, id, peer: head.peer };
+        server.admit(&policy, allowed, &mut failures, &mut report).await
     };
+    let result = admit.await;
     if let Err(error) = &result {
-        report.refused(error.name);
+        report.refused(error);
         if error.name.is_failure() {
             server.meter.record(&failures).await;
         }
     }
     result
+}
+
+/// A hash of the opening's id and of its whole body, if it has an id.
+fn digest(
+    request: &OpenRequest,
+    body: &[u8],
+    caller: &Caller,
+) -> Result<Option<blake3::Hash>, Error> {
+    let Some(text) = request.opening_id.as_deref().or_else(|| caller.header(ID_HEADER)) else {
+        return Ok(None);
+    };
+    let mut id = [0; 16];
+    hex::decode_to_slice(text, &mut id).map_err(|_| {
+        Error::new(
+            Name::UnexpectedWireFormat,
+            "an opening's id is 128 random bits, as 32 hex digits",
+        )
+    })?;
+    Ok(Some(blake3::Hasher::new().update(&id).update(body).finalize()))
 }
 
 fn parse(body: &[u8]) -> Result<OpenRequest, Error> {
@@ -117,112 +134,35 @@ fn is_compatible(version: &str) -> bool {
     patch.is_some_and(|patch| patch.starts_with(|first: char| first.is_ascii_digit()))
 }
 
-impl Server {
-    pub(super) fn deny(&self, denial: Denial) -> Error {
-        let custom = match (&denial, &self.on_refusal) {
-            (Denial::Quota(refusal, _), Some(reply)) => Some(reply(refusal)),
-            _ => None,
-        };
-        let mut error = Error::from(denial);
-        if let Some((status, body)) = custom {
-            (error.reply.status, error.reply.body) =
-                (Status::from_code(status).unwrap_or(error.reply.status), body);
-        }
-        error
+fn check(
+    policy: &Policy,
+    caller: Caller,
+    request: OpenRequest,
+) -> Result<(SessionRequest, Wanted), Error> {
+    if !is_compatible(&request.client_version) {
+        return Err(Error::incompatible(&request.client_version));
     }
-
-    async fn admit(
-        &self,
-        policy: &Policy,
-        caller: &Caller,
-        request: OpenRequest,
-        failures: &Failures,
-        report: &Report,
-    ) -> Result<Json, Error> {
-        if !is_compatible(&request.client_version) {
-            return Err(Error::incompatible(&request.client_version));
-        }
-        let protocol = protocol_of(&request)?;
-        let compiler = request.compiler.as_deref().map_or(Ok(Compiler::Garble01), str::parse);
-        let compiler = compiler.map_err(|known| {
-            Error::new(Name::MpcRequestRejected, format!("unknown compiler; {known}"))
-        })?;
-        let function = request.function.clone();
-        if !policy.permits(caller.identity(), &function) {
-            return Err(Error::new(
-                Name::Forbidden,
-                "this client may not use a function of that name; check the name, or ask the \
-                 operator",
-            ));
-        }
-        if let allowed @ [other, ..] = policy.protocols_for(&function)
-            && !allowed.contains(&protocol)
-        {
-            let message = format!(
-                "the server does not run {} on {protocol}; use a current client with `--protocol \
-                 {other}`",
-                quoted(&function)
-            );
-            return Err(Error::new(Name::ProtocolNotAllowed, message));
-        }
-        let wanted = wanted(&request, protocol, compiler, policy)?;
-        let (compiler, circuit_hash) = match wanted {
-            Wanted::Native(hash) => (Compiler::Native, hash),
-            _ => (compiler, request.circuit_hash),
-        };
-
-        let OpenRequest { plaintext_metadata: metadata, program, .. } = request;
-        let request = SessionRequest {
-            caller: caller.clone(),
-            function: function.clone(),
-            metadata: metadata.clone(),
-            program,
-            compiler,
-            protocol,
-            circuit_hash,
-        };
-        let offer = self.handler.offer(request, wanted, policy, &self.sessions).await?;
-        let is_native = wanted.native() == Some(*offer.circuit.hash());
-        let compiler = if is_native { Compiler::Native } else { compiler };
-        let and_gates = offer.circuit.and_gates();
-        let seat = self.sessions.seat(
-            protocol,
-            offer.circuit,
-            policy.functions.contains_key(&function),
-        )?;
-        let attempt = Attempt { caller, function: &function, metadata: &metadata };
-        let standing = self
-            .meter
-            .admit(&policy.access, attempt, and_gates, failures)
-            .await
-            .map_err(|denial| self.deny(denial))?;
-
-        let (meter, failures, report) = (self.meter.clone(), failures.clone(), report.clone());
-        let on_end = move |summary: Summary| {
-            report.ended(&summary);
-            if summary.outcome == Outcome::Aborted {
-                tokio::spawn(async move { meter.record(&failures).await });
-            }
-        };
-        let (id, first_message) = self.sessions.open(seat, offer.input, Box::new(on_end)).await?;
-
-        let reply = OpenReply {
-            engine_id: id.to_string(),
-            request_headers: self
-                .settings
-                .request_headers
-                .clone()
-                .into_iter()
-                .chain(offer.request_headers)
-                .collect(),
-            server_version: VERSION.into(),
-            protocol: Some(protocol.name().into()),
-            compiler: Some(compiler.name().into()),
-            first_message: (protocol == Protocol::Krrw18)
-                .then(|| BASE64_STANDARD.encode(first_message)),
-        };
-        let headers =
-            standing.headers().into_iter().chain([("Location", format!("/{id}"))]).collect();
-        Ok(Json { status: Status::Created, headers, body: serde_json::json!(reply) })
+    let protocol = protocol_of(&request)?;
+    let compiler = request.compiler.as_deref().map_or(Ok(Compiler::Garble01), str::parse);
+    let compiler = compiler.map_err(|known| {
+        Error::new(Name::MpcRequestRejected, format!("unknown compiler; {known}"))
+    })?;
+    if !policy.permits(caller.identity(), &request.function) {
+        return Err(Error::new(
+            Name::Forbidden,
+            "this client may not use a function of that name; check the name, or ask the operator",
+        ));
     }
+    if !policy.protocols_for(&request.function).contains(&protocol) {
+        return Err(Error::protocol_not_allowed(policy, &request.function, protocol));
+    }
+    let wanted = wanted(&request, protocol, compiler, policy)?;
+    let (compiler, circuit_hash) = match wanted {
+        Wanted::Native(hash) => (Compiler::Native, hash),
+        _ => (compiler, request.circuit_hash),
+    };
+    let OpenRequest { plaintext_metadata: metadata, program, function, .. } = request;
+    let request =
+        SessionRequest { caller, function, metadata, program, compiler, protocol, circuit_hash };
+    Ok((request, wanted))
 }

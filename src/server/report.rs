@@ -4,8 +4,9 @@ use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::registry::Registry;
 
-use super::error::Name;
+use super::error::Error;
 use crate::access::Identity;
+use crate::compiler::Compiler;
 use crate::policy::Policy;
 use crate::protocol::Protocol;
 use crate::session::{Outcome, Summary};
@@ -15,7 +16,10 @@ use crate::support::text::printable;
 const OTHER: &str = "other";
 
 #[derive(Clone)]
-pub(super) struct Reporter(Family<[(&'static str, String); 3], Counter>);
+pub(super) struct Reporter {
+    sessions: Family<[(&'static str, String); 3], Counter>,
+    compilers: Family<[(&'static str, String); 2], Counter>,
+}
 
 /// Who asked for what. It holds neither the metadata, which can be an input, nor the session's id.
 #[derive(Clone)]
@@ -25,13 +29,19 @@ pub(super) struct Report {
     function: String,
     is_configured: bool,
     protocol: &'static str,
+    compiler: &'static str,
 }
 
 impl Reporter {
     pub(super) fn register(registry: &mut Registry) -> Self {
-        let sessions = Family::default();
+        let (sessions, compilers) = (Family::default(), Family::default());
         registry.register("sessions", "Sessions that have ended or were refused", sessions.clone());
-        Self(sessions)
+        registry.register(
+            "compiler_sessions",
+            "Sessions that opened and have ended, by compiler",
+            compilers.clone(),
+        );
+        Self { sessions, compilers }
     }
 
     pub(super) fn begin(
@@ -45,30 +55,39 @@ impl Reporter {
             reporter: self.clone(),
             client: printable(&client.to_string(), 128),
             function: printable(function, 128),
-            is_configured: policy.named_functions().any(|name| name == function),
+            is_configured: policy.names_function(function),
             protocol: protocol.map_or(OTHER, Protocol::name),
+            compiler: OTHER,
         }
     }
 }
 
 impl Report {
-    fn count(&self, outcome: &str) {
-        let function = if self.is_configured { &self.function } else { OTHER };
-        let labels = [("function", function), ("protocol", self.protocol), ("outcome", outcome)];
-        self.reporter.0.get_or_create(&labels.map(|(name, value)| (name, value.to_owned()))).inc();
+    pub(super) fn set_compiler(&mut self, compiler: Compiler) {
+        self.compiler = compiler.name();
     }
 
-    pub(super) fn refused(&self, error: Name) {
+    fn labels<const N: usize>(
+        &self,
+        labels: [(&'static str, &str); N],
+    ) -> [(&'static str, String); N] {
+        let is_chosen_by_client = |name| name == "function" && !self.is_configured;
+        labels.map(|(name, value)| {
+            (name, if is_chosen_by_client(name) { OTHER } else { value }.into())
+        })
+    }
+
+    fn count(&self, outcome: &str) {
+        let labels =
+            [("function", &*self.function), ("protocol", self.protocol), ("outcome", outcome)];
+        self.reporter.sessions.get_or_create(&self.labels(labels)).inc();
+    }
+
+    pub(super) fn refused(&self, error: &Error) {
         self.count("refused");
-        let Self { client, function, protocol, .. } = self;
-        tracing::info!(
-            client,
-            function,
-            protocol,
-            outcome = "refused",
-            cause = format!("{error:?}"),
-            "session"
-        );
+        let (Self { client, function, protocol, .. }, Error { name, reason, .. }) = (self, error);
+        let (outcome, cause) = ("refused", format!("{name:?}"));
+        tracing::info!(client, function, protocol, outcome, cause, reason, "session");
     }
 
     pub(super) fn ended(&self, summary: &Summary) {
@@ -78,34 +97,34 @@ impl Report {
             Outcome::Deleted => "deleted",
             Outcome::Expired => "expired",
             Outcome::Evicted => "evicted",
+            Outcome::Duplicate => "duplicate",
             Outcome::Failed => "failed",
         };
+        let Self { client, function, protocol, compiler, .. } = self;
         self.count(outcome);
-        let (Self { client, function, protocol, .. }, Summary { bytes_received, bytes_sent, .. }) =
-            (self, summary);
-        let milliseconds = summary.time.as_millis() as u64;
-        match &summary.detail {
-            Some(cause) => tracing::warn!(
-                client,
-                function,
-                protocol,
-                outcome,
-                milliseconds,
-                bytes_received,
-                bytes_sent,
-                cause,
-                "session"
-            ),
-            None => tracing::info!(
-                client,
-                function,
-                protocol,
-                outcome,
-                milliseconds,
-                bytes_received,
-                bytes_sent,
-                "session"
-            ),
+        let labels = self.labels([("function", function), ("compiler", compiler)]);
+        self.reporter.compilers.get_or_create(&labels).inc();
+
+        let Summary { detail: cause, bytes_received, bytes_sent, .. } = summary;
+        let (milliseconds, last_flight) =
+            (summary.time.as_millis() as u64, format!("A{}", summary.steps));
+        macro_rules! log {
+            ($level:ident) => {
+                tracing::$level!(
+                    client,
+                    function,
+                    protocol,
+                    outcome,
+                    milliseconds,
+                    bytes_received,
+                    bytes_sent,
+                    compiler,
+                    last_flight,
+                    cause,
+                    "session"
+                )
+            };
         }
+        if cause.is_some() { log!(warn) } else { log!(info) }
     }
 }

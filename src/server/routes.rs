@@ -7,10 +7,7 @@ use rocket::{Catcher, Data, Request, Response, Route, catch, delete, options, po
 use super::error::{Error, Json, Name};
 use super::guards::{Head, unlimited};
 use super::opening;
-use crate::session::{Reply, SessionError};
-
-/// Rocket's default of 4 KiB would cost a task switch for every page of a reply.
-const REPLY_CHUNK: usize = 256 << 10;
+use crate::session::{self, Reply, SessionError};
 
 pub(super) fn routes() -> Vec<Route> {
     rocket::routes![open, turn, drop_session, preflight]
@@ -43,7 +40,9 @@ async fn turn(head: Head<'_>, segment: &str, body: Data<'_>) -> Result<Reply, Er
     }
     let id =
         head.engine_id.ok_or_else(|| Error::of_session(SessionError::NoSuchSession, segment))?;
-    let reply = head.server.sessions.turn(id, offset, head.content_length(), unlimited(body)).await;
+    let (declared, body) = (head.content_length(), unlimited(body));
+    let request = session::Request { offset, declared, body, peer: head.peer };
+    let reply = head.server.sessions.turn(id, request).await;
     reply.map_err(|error| Error::of_session(error, &id.to_string()))
 }
 
@@ -66,9 +65,9 @@ fn as_json(status: Status, _: &Request<'_>) -> Error {
 
 impl<'r> Responder<'r, 'static> for Reply {
     fn respond_to(self, _: &'r Request<'_>) -> response::Result<'static> {
-        let len = self.len();
+        let (len, chunk_size) = (self.len(), self.chunk_size());
         let mut response = Response::build();
         response.header(ContentType::Binary).raw_header("Content-Length", len.to_string());
-        response.streamed_body(self).max_chunk_size(len.min(REPLY_CHUNK)).ok()
+        response.streamed_body(self).max_chunk_size(chunk_size).ok()
     }
 }

@@ -5,22 +5,22 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rocket::Config;
 use rocket::data::ByteUnit;
-use rocket::figment::providers::{Env, Format, Toml};
-use rocket::figment::value::{Dict, Map, Value};
-use rocket::figment::{self, Figment, Metadata, Profile, Provider};
+use rocket::figment::providers::Env;
+use rocket::figment::value::{Dict, Value};
+use rocket::figment::{Figment, Metadata};
 use zeroize::Zeroizing;
 
 use super::cors::Origins;
+use super::settings_file::{error_at, file_of, files_of, is_from_variable, overridden_file};
 use crate::access::{MeterSettings, TrustedProxies};
 use crate::compiler::CompileLimits;
 use crate::session::Limits;
-use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::document::{Checked, ConfigError};
 use crate::support::system::machine_memory;
 use crate::support::text::suggest;
 
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 16] = [
     "origins",
     "session_ttl",
     "max_sessions",
@@ -29,71 +29,15 @@ const KEYS: [&str; 14] = [
     "compile_timeout",
     "compile_memory",
     "trusted_proxies",
+    "forwarded_header",
     "store",
+    "data_directory",
     "on_store_error",
     "admin_token",
     "instance",
     "playground",
     "log_format",
 ];
-
-/// Rocket's own sources of settings, with `Rocket.toml` read in any Unicode encoding.
-///
-/// Unlike Rocket's, its errors never quote the file, which may hold a token or a password.
-pub fn read_settings() -> Result<Figment, ConfigError> {
-    let named = Env::var("ROCKET_CONFIG");
-    let (name, directory) =
-        (named.as_deref().unwrap_or("Rocket.toml"), std::env::current_dir().unwrap_or_default());
-    let mut figment = Figment::from(Config::default());
-    match directory.ancestors().map(|parent| parent.join(name)).find(|path| path.is_file()) {
-        Some(path) => {
-            let text = crate::support::text::read(&path)
-                .map_err(|error| ConfigError(format!("cannot read {}: {error}", path.display())))?;
-            for profile in Node::parse_toml(name, &text)?.entries()?.values() {
-                profile.entries().map_err(|_| {
-                    profile
-                        .error("a setting goes under a profile; put `[default]` on the line above")
-                })?;
-            }
-            figment = figment.merge(SettingsFile { path, text: text.into() });
-        }
-        None if named.is_some() => {
-            return Err(ConfigError(format!("ROCKET_CONFIG: there is no file `{name}`")));
-        }
-        None => {}
-    }
-    let variables = Env::prefixed("ROCKET_").ignore(&["PROFILE"]).global();
-    let figment = figment
-        .merge(variables)
-        .select(Profile::from_env_or("ROCKET_PROFILE", Config::DEFAULT_PROFILE));
-    Config::try_from(&figment).map_err(|error| {
-        let cause = match &error.kind {
-            figment::error::Kind::InvalidType(_, expected)
-            | figment::error::Kind::InvalidValue(_, expected) => format!("expected {expected}"),
-            other => other.to_string(),
-        };
-        Source(&figment).error(&error.path.join("."), cause)
-    })?;
-    Ok(figment)
-}
-
-struct SettingsFile {
-    path: PathBuf,
-    text: Zeroizing<String>,
-}
-
-impl Provider for SettingsFile {
-    fn metadata(&self) -> Metadata {
-        Metadata::from("TOML file", self.path.as_path())
-    }
-
-    fn data(&self) -> Result<Map<Profile, Dict>, figment::Error> {
-        Toml::string(&self.text)
-            .nested()
-            .data()
-            .map_err(|_| "Rocket reads only TOML 1.0; keep inline tables on one line".into())
-    }
-}
 
 pub(super) struct Settings {
     pub(super) origins: Origins,
@@ -106,6 +50,7 @@ pub(super) struct Settings {
     /// What every session's client is told to send back.
     pub(super) request_headers: HashMap<String, String>,
     pub(super) playground: Option<PathBuf>,
+    pub(super) files: Vec<PathBuf>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -113,21 +58,8 @@ pub(super) struct Settings {
 struct Source<'a>(&'a Figment);
 
 impl Source<'_> {
-    fn is_from_variable(self, key: &str) -> bool {
-        self.0.find_metadata(key).is_some_and(|metadata| metadata.name.contains("environment"))
-    }
-
     fn error(self, key: &str, message: impl Display) -> ConfigError {
-        let file =
-            self.0.find_metadata(key).and_then(|metadata| metadata.source.as_ref()?.file_path());
-        let origin = match file {
-            Some(file) => file.display().to_string(),
-            None if self.is_from_variable(key) => {
-                format!("ROCKET_{}", key.split('.').next().unwrap_or(key).to_uppercase())
-            }
-            None => "Rocket's settings".into(),
-        };
-        ConfigError(format!("{origin}, `{key}`: {message}"))
+        error_at(self.0, key, message)
     }
 
     fn read<T>(
@@ -144,7 +76,7 @@ impl Source<'_> {
     fn text(self, key: &str) -> Checked<Option<String>> {
         let variable = || {
             Env::var(&format!("ROCKET_{}", key.to_uppercase()))
-                .filter(|_| self.is_from_variable(key))
+                .filter(|_| is_from_variable(self.0, key))
         };
         self.read(key, "text that is not empty", |value| {
             value.into_string().or_else(variable).filter(|text| !text.trim().is_empty())
@@ -184,6 +116,44 @@ impl Source<'_> {
                 .map(|item| item.trim().trim_matches(['"', '\'']).to_owned());
             Some(items.filter(|item| !item.is_empty()).collect())
                 .filter(|items: &Vec<_>| !items.is_empty() || bracketed.is_some())
+        })
+    }
+
+    /// A relative path in a file is relative to that file.
+    fn folder(self, key: &str) -> Checked<Option<PathBuf>> {
+        let base = file_of(self.0, key).and_then(Path::parent).unwrap_or(Path::new(""));
+        match self.text(key)?.map(|name| base.join(name)) {
+            Some(folder) if !folder.is_dir() => {
+                Err(self.error(key, format_args!("{} is not a folder", folder.display())))
+            }
+            folder => Ok(folder),
+        }
+    }
+
+    fn trusted_proxies(self, warnings: &mut Vec<String>) -> Checked<TrustedProxies> {
+        let ranges = self.list("trusted_proxies")?.unwrap_or_default();
+        let header = self.text("forwarded_header")?;
+        if header.as_ref().is_some_and(|name| !rocket::http::Header::is_valid_name(name.trim())) {
+            let expected = "expected one header's name, such as \"X-Forwarded-For\"";
+            return Err(self.error("forwarded_header", expected));
+        }
+        let doubt = match (ranges.is_empty(), &header) {
+            (false, None) => Some((
+                "trusted_proxies",
+                "a client can choose its own address through a header that the proxy leaves alone; \
+                 set `forwarded_header` to the one that the proxy sets",
+            )),
+            (true, Some(_)) => {
+                Some(("forwarded_header", "it has no effect without `trusted_proxies`"))
+            }
+            _ => None,
+        };
+        warnings.extend(doubt.map(|(key, message)| self.error(key, message).0));
+        TrustedProxies::parse(&ranges, header.as_deref()).ok_or_else(|| {
+            self.error(
+                "trusted_proxies",
+                "expected addresses or CIDR ranges such as \"127.0.0.0/8\"",
+            )
         })
     }
 
@@ -231,7 +201,12 @@ impl Settings {
                 "this folder has no index.html; run `scripts/build-web` and name `web/dist`",
             ));
         }
-        let proxies = TrustedProxies::parse(&source.list("trusted_proxies")?.unwrap_or_default());
+        let mut warnings = source.likely_typos();
+        let trusted_proxies = source.trusted_proxies(&mut warnings)?;
+        if let Some(file) = overridden_file(figment, "store") {
+            let overrides = format_args!("this overrides the other `store` in {}", file.display());
+            warnings.push(source.error("store", overrides).0);
+        }
         let fails_open = |value: Value| {
             ["closed", "open"]
                 .iter()
@@ -260,14 +235,10 @@ impl Settings {
                     .size("compile_memory", ByteUnit::Mebibyte(64))?
                     .unwrap_or(compile.memory),
             },
-            trusted_proxies: proxies.ok_or_else(|| {
-                source.error(
-                    "trusted_proxies",
-                    "expected addresses or CIDR ranges such as \"127.0.0.0/8\"",
-                )
-            })?,
+            trusted_proxies,
             meter: MeterSettings {
                 store: source.text("store")?.map(Zeroizing::new),
+                data_directory: source.folder("data_directory")?,
                 fails_open: source
                     .read("on_store_error", "\"closed\" or \"open\"", fails_open)?
                     .unwrap_or(false),
@@ -275,7 +246,8 @@ impl Settings {
             admin_token: source.text("admin_token")?.map(Zeroizing::new),
             request_headers,
             playground,
-            warnings: source.likely_typos(),
+            files: files_of(figment).map(Path::to_owned).collect(),
+            warnings,
         })
     }
 }

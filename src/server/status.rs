@@ -10,7 +10,7 @@ use super::error::{Error, Json, Name};
 use super::guards::Head;
 use super::handler::Handler;
 use super::settings::Settings;
-use crate::access::Attempt;
+use crate::access::{Attempt, Denial};
 use crate::compiler::Compiler;
 use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
@@ -66,6 +66,7 @@ fn capabilities(head: Head<'_>) -> Json {
         server_version: VERSION.into(),
         compilers: Compiler::ALL.map(|compiler| compiler.name().into()).into(),
         wants_both_hashes: is_blocking && head.server.policy.load().allows_legacy_by_default(),
+        knows_opening_ids: head.server.meter.knows_opening_ids(),
     })
     .into()
 }
@@ -91,7 +92,9 @@ async fn functions(head: Head<'_>) -> Result<Json, Error> {
             .screen(&policy.access, attempt)
             .await
             .map_err(|denial| server.deny(denial))?;
-        if identified.is_err() {
+        if let Err(Denial::Unauthorized { reason, .. }) = &identified {
+            let client = caller.identity().to_string();
+            tracing::info!(client, reason, "refused to list the functions");
             server.meter.record(&failures).await;
         }
     }
@@ -110,7 +113,7 @@ fn describe(policy: &Policy, program: &Program) -> Value {
     function["program"] = program.source().into();
     function["signature"] =
         json!({"contributor": contributor, "evaluator": evaluator, "result": result});
-    if let Some(native) = program.native() {
+    if let Some(native) = program.native().filter(|own| !policy.protocols_running(own).is_empty()) {
         function["native"] = describe_circuit(policy, &native);
     }
     function

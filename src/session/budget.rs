@@ -1,19 +1,17 @@
-//! The memory budget.
+//! The memory budget: what a session takes, and how the whole is divided.
 //!
-//! A dialog reserves all that it will ever need when its first message arrives, and waits its turn
-//! if that is not free. It never asks for more, so dialogs cannot deadlock. What waits must not use
-//! up what it waits for, so openings and waiting sessions live in a share of their own, the lobby.
+//! What waits must not use up what it waits for. So dialogs have the share `work`, and openings and
+//! waiting sessions live in one of their own, the lobby.
 
 use std::sync::Arc;
-
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use crate::crypto::footprint;
 use crate::dialog::envelope::MAX_OVERHEAD;
 use crate::protocol::{Cost, Protocol};
 use crate::support::text::byte_size;
 
-/// Semaphores count in `u32`, so memory is counted in units of this many bytes.
+/// Shares are rounded down to this many bytes.
 const UNIT: usize = 1024;
 
 /// A session's entry in the table, its log and its report.
@@ -29,11 +27,6 @@ pub(super) fn body_limit(cost: &Cost, next: usize) -> usize {
     so_far.windows(2).map(|pair| pair[0] + pair[1]).fold(so_far[0], usize::max)
         + MAX_OVERHEAD
         + SLACK
-}
-
-/// The longest body that holds the client's last message alone.
-pub(super) fn last_body(cost: &Cost) -> usize {
-    cost.evaluator_messages.last().unwrap_or(&0) + MAX_OVERHEAD
 }
 
 /// What a session holds until its first message, its input aside.
@@ -69,6 +62,20 @@ impl Shares {
         Self { total, lobby: bytes(units / 5), work: bytes(units - units / 5) }
     }
 
+    /// Two things may each take this much beyond the budget, a twentieth of it: bodies that arrive
+    /// while sessions fill the lobby, and the spare memory for replies.
+    pub(super) fn margin(&self) -> usize {
+        self.lobby / 4
+    }
+
+    pub(super) fn for_arrivals(&self, seated: usize) -> usize {
+        self.lobby.saturating_sub(seated).max(self.margin())
+    }
+
+    pub(super) fn for_seats(&self, arriving: usize) -> usize {
+        self.lobby.saturating_sub(arriving.saturating_sub(self.margin()))
+    }
+
     /// Says so if a session could not fit even with the server to itself.
     pub(crate) fn check(
         &self,
@@ -89,53 +96,39 @@ impl Shares {
     }
 }
 
-pub(super) struct Budget {
-    pub(super) shares: Shares,
-    pub(super) lobby: Share,
-    pub(super) work: Share,
-}
+/// A count of bytes in use.
+#[derive(Default)]
+pub(super) struct Account(Arc<AtomicUsize>);
 
-impl Budget {
-    pub(super) fn new(shares: Shares) -> Self {
-        let share = |bytes: usize| Share(Arc::new(Semaphore::new(bytes / UNIT)));
-        Self { shares, lobby: share(shares.lobby), work: share(shares.work) }
+impl Account {
+    pub(super) fn used(&self) -> usize {
+        self.0.load(Relaxed)
     }
 
-    pub(super) fn reserved(&self) -> usize {
-        self.shares.lobby + self.shares.work
-            - UNIT * (self.lobby.0.available_permits() + self.work.0.available_permits())
-    }
-}
-
-pub(super) struct Share(Arc<Semaphore>);
-
-fn units(bytes: usize) -> u32 {
-    u32::try_from(bytes.div_ceil(UNIT)).unwrap_or(u32::MAX)
-}
-
-impl Share {
-    pub(super) fn try_reserve(&self, bytes: usize) -> Option<Reservation> {
-        self.0.clone().try_acquire_many_owned(units(bytes)).ok().map(Reservation)
+    pub(super) fn reserve(&self, bytes: usize) -> Reservation {
+        self.0.fetch_add(bytes, Relaxed);
+        Reservation { account: self.0.clone(), bytes }
     }
 
-    /// First come, first served, so that small sessions cannot starve a large one.
-    pub(super) async fn reserve(&self, bytes: usize) -> Reservation {
-        Reservation(
-            self.0.clone().acquire_many_owned(units(bytes)).await.expect("it is never closed"),
-        )
+    pub(super) fn reserve_within(&self, bytes: usize, limit: usize) -> Option<Reservation> {
+        Some(self.reserve(bytes)).filter(|_| self.used() <= limit)
     }
 }
 
-/// Memory that returns to the budget when this is dropped.
-pub(super) struct Reservation(OwnedSemaphorePermit);
+/// Memory that returns to its account when this is dropped.
+pub(super) struct Reservation {
+    account: Arc<AtomicUsize>,
+    bytes: usize,
+}
 
 impl Reservation {
-    pub(super) fn shrink_to(&mut self, bytes: usize) {
-        drop(self.0.split(self.0.num_permits().saturating_sub(units(bytes) as usize)));
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
     }
+}
 
-    /// `more` must come from the same share.
-    pub(super) fn grow(&mut self, more: Self) {
-        self.0.merge(more.0);
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.account.fetch_sub(self.bytes, Relaxed);
     }
 }

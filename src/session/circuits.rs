@@ -9,7 +9,13 @@ use crate::support::system::lock;
 
 pub(super) struct HeldCircuit {
     pub(super) circuit: Arc<Circuit>,
-    _memory: Reservation,
+    memory: Reservation,
+}
+
+impl HeldCircuit {
+    pub(super) fn memory(&self) -> usize {
+        self.memory.bytes()
+    }
 }
 
 /// Two circuits can be made to share a hash, but not a hash and a number of outputs.
@@ -25,7 +31,7 @@ impl Circuits {
 
     pub(super) fn hold(&self, circuit: Arc<Circuit>, memory: Reservation) -> Arc<HeldCircuit> {
         let identity = (*circuit.hash(), circuit.outputs());
-        let held = Arc::new(HeldCircuit { circuit, _memory: memory });
+        let held = Arc::new(HeldCircuit { circuit, memory });
         let mut circuits = lock(&self.0);
         circuits.retain(|_, held| held.strong_count() > 0);
         circuits.insert(identity, Arc::downgrade(&held));

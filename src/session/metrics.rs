@@ -8,7 +8,6 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 
-use super::Sessions;
 use crate::protocol::Protocol;
 
 type Label = [(&'static str, &'static str); 1];
@@ -18,6 +17,7 @@ pub(super) struct Metrics {
     waits: Family<Label, Histogram>,
     bytes: Family<Label, Counter>,
     open: Gauge,
+    waiting: Gauge,
     reserved: Gauge,
 }
 
@@ -33,6 +33,7 @@ impl Default for Metrics {
             waits: times(),
             bytes: Family::default(),
             open: Gauge::default(),
+            waiting: Gauge::default(),
             reserved: Gauge::default(),
         }
     }
@@ -52,18 +53,17 @@ impl Metrics {
         self.bytes.get_or_create(&[("direction", "received")]).inc_by(received as u64);
         self.bytes.get_or_create(&[("direction", "sent")]).inc_by(sent as u64);
     }
-}
 
-impl Sessions {
-    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
-        let Metrics { steps, waits, bytes, open, reserved } = &self.metrics;
+    pub(super) fn register(&self, registry: &mut Registry, budget_bytes: usize) {
+        let Self { steps, waits, bytes, open, waiting, reserved } = self;
         let budget: Gauge = Gauge::default();
-        budget.set((self.budget.shares.lobby + self.budget.shares.work) as i64);
+        budget.set(budget_bytes as i64);
         registry.register(
             "open_sessions",
             "Sessions that have not had their last step",
             open.clone(),
         );
+        registry.register("waiting_sessions", "Sessions in the queue for memory", waiting.clone());
         registry.register_with_unit(
             "step",
             "Time spent computing one step",
@@ -96,8 +96,9 @@ impl Sessions {
         );
     }
 
-    pub(crate) fn update_gauges(&self) {
-        self.metrics.open.set(self.open_count() as i64);
-        self.metrics.reserved.set(self.budget.reserved() as i64);
+    pub(super) fn set_gauges(&self, open: usize, waiting: usize, reserved: usize) {
+        self.waiting.set(waiting as i64);
+        self.open.set(open as i64);
+        self.reserved.set(reserved as i64);
     }
 }

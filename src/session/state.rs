@@ -1,23 +1,23 @@
 //! One session.
 
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use tokio::sync::watch;
+use rocket::futures::future::BoxFuture;
+use tokio::sync::{OnceCell, Semaphore, watch};
+use uuid::Uuid;
 
-use super::Seat;
 use super::budget::Reservation;
 use super::circuits::HeldCircuit;
-use super::places::{Place, UploadSlot};
+use super::error::SessionError;
+use super::pace::Pace;
+use super::work::DialogMemory;
 use crate::dialog::MessageLog;
 use crate::protocol::{Cost, Party, Protocol};
+use crate::support::owner::Owner;
 use crate::support::system::lock;
-
-/// A step may take this many times `session_ttl`, plus its bytes at `SLOWEST_RATE` a second. That
-/// ends a session which is kept from idling by repeats or a trickle.
-pub(super) const TTLS_PER_STEP: u32 = 10;
-const SLOWEST_RATE: usize = 16 << 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Outcome {
@@ -26,8 +26,10 @@ pub(crate) enum Outcome {
     Aborted,
     Deleted,
     Expired,
-    /// It was opened and left, and a newer session needed its room.
+    /// It did not get on, and another session needed its room.
     Evicted,
+    /// Another session of the same opening began first.
+    Duplicate,
     /// The server's fault.
     Failed,
 }
@@ -35,9 +37,40 @@ pub(crate) enum Outcome {
 pub(crate) struct Summary {
     pub(crate) outcome: Outcome,
     pub(crate) detail: Option<String>,
+    /// The client's messages that were answered, which is the number of the server's last flight.
+    pub(crate) steps: usize,
     pub(crate) time: Duration,
     pub(crate) bytes_received: usize,
     pub(crate) bytes_sent: usize,
+}
+
+type BeforeFirstStep = Box<dyn Fn() -> BoxFuture<'static, Result<(), SessionError>> + Send + Sync>;
+
+pub(crate) struct Hooks {
+    /// Has to succeed before the first message is looked at. It may be called again after an error.
+    pub(crate) before_first_step: Option<BeforeFirstStep>,
+    /// Called once, however the session ends.
+    pub(crate) on_end: Box<dyn FnOnce(Summary) + Send>,
+}
+
+/// One of the `max_sessions` places. It is free again when dropped.
+pub(super) struct Place(#[expect(dead_code, reason = "only its count matters")] pub(super) Arc<()>);
+
+/// What is set aside for a session before it opens.
+pub(super) struct Room {
+    pub(super) owner: Owner,
+    pub(super) number: u64,
+    pub(super) protocol: Protocol,
+    pub(super) cost: Cost,
+    pub(super) circuit: Arc<HeldCircuit>,
+    pub(super) memory: Reservation,
+    pub(super) place: Place,
+}
+
+/// The room for one body that is part of a session's own reservation.
+pub(super) struct UploadSlot {
+    pub(super) free: Arc<Semaphore>,
+    pub(super) waiting: AtomicUsize,
 }
 
 /// The protocol's state. Whoever holds its lock has the turn.
@@ -45,41 +78,44 @@ pub(crate) struct Summary {
 pub(super) struct Progress {
     pub(super) party: Option<Box<dyn Party>>,
     pub(super) log: MessageLog,
-    /// Declared last, so that it is released only after what it stands for.
-    pub(super) memory: Option<Reservation>,
+    /// These two are declared last, so that they are released only after what they stand for.
+    pub(super) memory: Option<DialogMemory>,
+    pub(super) memory_when_finished: Option<Reservation>,
 }
 
 impl Progress {
     pub(super) fn new(party: Box<dyn Party>, first_message: Bytes) -> Self {
         let mut log = MessageLog::default();
         log.send(first_message);
-        Self { party: Some(party), log, memory: None }
+        Self { party: Some(party), log, memory: None, memory_when_finished: None }
     }
 }
 
 /// What a session holds until its last step or its end.
 struct Open {
     _place: Place,
-    _circuit: Arc<HeldCircuit>,
+    circuit: Arc<HeldCircuit>,
     lobby_memory: Option<Reservation>,
     on_end: Box<dyn FnOnce(Summary) + Send>,
 }
 
 struct Status {
     open: Option<Open>,
-    /// The id of the client's message that is due.
-    next_message: usize,
-    last_active: Instant,
-    last_step: Instant,
-    /// Requests that are computing or waiting for room.
-    busy: usize,
+    pace: Pace,
     bytes_received: usize,
     bytes_sent: usize,
 }
 
 pub(super) struct Session {
+    pub(super) id: Uuid,
+    pub(super) owner: Owner,
+    /// Its place in the order of opening.
+    pub(super) number: u64,
     pub(super) protocol: Protocol,
     pub(super) cost: Cost,
+    pub(super) before_first_step: Option<BeforeFirstStep>,
+    /// Set once it may compute, and has the memory to.
+    pub(super) admitted: OnceCell<()>,
     pub(super) progress: Arc<tokio::sync::Mutex<Progress>>,
     pub(super) upload: UploadSlot,
     opened: Instant,
@@ -87,60 +123,76 @@ pub(super) struct Session {
     ended: watch::Sender<Option<Outcome>>,
 }
 
-/// While this lives, the session is not idle.
+/// While this lives, the client is waiting for the server, and no time counts against it.
 pub(super) struct Busy<'a>(&'a Session);
 
 impl Drop for Busy<'_> {
     fn drop(&mut self) {
-        let mut status = lock(&self.0.status);
-        (status.busy, status.last_active) = (status.busy - 1, Instant::now());
+        self.0.pace(|pace| pace.end_work(Instant::now()));
     }
 }
 
+/// The reply to step `steps`, and the message after it.
+fn bytes_between_steps(cost: &Cost, steps: usize) -> usize {
+    let length = |messages: &[usize]| messages.get(steps).copied().unwrap_or(0);
+    length(&cost.contributor_messages) + length(&cost.evaluator_messages)
+}
+
 impl Session {
-    pub(super) fn new(
-        seat: Seat,
-        progress: Progress,
-        on_end: Box<dyn FnOnce(Summary) + Send>,
-    ) -> Arc<Self> {
-        let (Seat { protocol, cost, circuit, memory, place }, now) = (seat, Instant::now());
-        let open =
-            Some(Open { _place: place, _circuit: circuit, lobby_memory: Some(memory), on_end });
+    pub(super) fn new(room: Room, progress: Progress, hooks: Hooks) -> Arc<Self> {
+        let Room { owner, number, protocol, cost, circuit, memory, place } = room;
+        let (Hooks { before_first_step, on_end }, now) = (hooks, Instant::now());
         let status = Status {
-            open,
-            next_message: 0,
-            last_active: now,
-            last_step: now,
-            busy: 0,
+            open: Some(Open { _place: place, circuit, lobby_memory: Some(memory), on_end }),
+            pace: Pace::new(0, bytes_between_steps(&cost, 0), now),
             bytes_received: 0,
             bytes_sent: 0,
         };
         Arc::new(Self {
+            id: Uuid::new_v4(),
+            owner,
+            number,
             protocol,
             cost,
+            before_first_step,
+            admitted: OnceCell::new(),
             progress: Arc::new(progress.into()),
-            upload: UploadSlot::default(),
+            upload: UploadSlot { free: Arc::new(Semaphore::new(1)), waiting: AtomicUsize::new(0) },
             opened: now,
             status: status.into(),
             ended: watch::Sender::new(None),
         })
     }
 
-    pub(super) fn next_message(&self) -> usize {
-        lock(&self.status).next_message
+    pub(super) fn pace<T>(&self, look: impl FnOnce(&mut Pace) -> T) -> T {
+        look(&mut lock(&self.status).pace)
+    }
+
+    pub(super) fn steps(&self) -> usize {
+        self.pace(|pace| pace.steps)
     }
 
     pub(super) fn is_finished(&self) -> bool {
-        self.next_message() == self.cost.evaluator_messages.len()
+        self.steps() == self.cost.evaluator_messages.len()
     }
 
     pub(super) fn touch(&self) {
-        lock(&self.status).last_active = Instant::now();
+        self.pace(|pace| pace.hear(Instant::now()));
     }
 
     pub(super) fn busy(&self) -> Busy<'_> {
-        lock(&self.status).busy += 1;
+        self.pace(Pace::begin_work);
         Busy(self)
+    }
+
+    /// Shows its own bytes in the lobby and its circuit, unless it has had its last step.
+    pub(super) fn in_lobby<T>(
+        &self,
+        look: impl FnOnce(usize, &Arc<HeldCircuit>) -> T,
+    ) -> Option<T> {
+        let status = lock(&self.status);
+        let open = status.open.as_ref()?;
+        Some(look(open.lobby_memory.as_ref().map_or(0, Reservation::bytes), &open.circuit))
     }
 
     /// Notes a request that made `steps` steps.
@@ -149,29 +201,23 @@ impl Session {
         status.bytes_received += bytes_received;
         status.bytes_sent += bytes_sent;
         if steps > 0 {
-            (status.next_message, status.last_step) = (status.next_message + steps, Instant::now());
+            let steps = status.pace.steps + steps;
+            status.pace.step(steps, bytes_between_steps(&self.cost, steps), Instant::now());
             status.open.iter_mut().for_each(|open| open.lobby_memory = None);
         }
-    }
-
-    pub(super) fn has_expired(&self, now: Instant, ttl: Duration) -> bool {
-        let status = lock(&self.status);
-        let length = |messages: &[usize]| messages.get(status.next_message).copied().unwrap_or(0);
-        let bytes = length(&self.cost.contributor_messages) + length(&self.cost.evaluator_messages);
-        let step_limit = ttl * TTLS_PER_STEP + Duration::from_secs((bytes / SLOWEST_RATE) as u64);
-        status.busy == 0 && (now - status.last_active > ttl || now - status.last_step > step_limit)
     }
 
     /// Reports the outcome, unless one was reported before, and frees the session's place.
     pub(super) fn report(&self, outcome: Outcome, detail: Option<String>) {
         let mut status = lock(&self.status);
-        let (open, Status { bytes_received, bytes_sent, .. }) = (status.open.take(), &*status);
+        let open = status.open.take();
         let summary = Summary {
             outcome,
             detail,
+            steps: status.pace.steps,
             time: self.opened.elapsed(),
-            bytes_received: *bytes_received,
-            bytes_sent: *bytes_sent,
+            bytes_received: status.bytes_received,
+            bytes_sent: status.bytes_sent,
         };
         drop(status);
         if let Some(open) = open {

@@ -6,14 +6,28 @@ use std::time::Instant;
 use tokio::io::AsyncRead;
 use uuid::Uuid;
 
-use super::budget::{BOOKKEEPING, last_body};
+use super::budget::BOOKKEEPING;
+use super::error::SessionError;
+use super::reply::Reply;
+use super::sessions::Sessions;
 use super::state::{Outcome, Progress, Session};
-use super::{Reply, SessionError, Sessions};
+use super::work::Want;
 use crate::crypto::footprint;
 use crate::dialog::envelope::{Direction, Turn};
 use crate::dialog::{Arrival, DialogError};
 use crate::protocol::{Abort, Step};
+use crate::support::peer::Peer;
 use crate::support::system::lock;
+
+/// One request of a dialog.
+pub(crate) struct Request<B> {
+    /// The offset in the query.
+    pub(crate) offset: Option<u32>,
+    /// The body's `Content-Length`.
+    pub(crate) declared: Option<u64>,
+    pub(crate) body: B,
+    pub(crate) peer: Peer,
+}
 
 enum Failure {
     /// The session goes on as if the request had never come.
@@ -55,74 +69,93 @@ impl Progress {
     }
 }
 
+/// How many of a turn's messages are new.
+fn count_steps(
+    session: &Session,
+    progress: &Progress,
+    turn: &Turn<'_>,
+) -> Result<usize, SessionError> {
+    if progress.party.is_none() && !session.is_finished() {
+        // The request before this one is ending the session.
+        return Err(SessionError::NoSuchSession);
+    }
+    let steps = progress.log.check(turn).map_err(SessionError::Dialog)?;
+    let fits = session.steps() + steps <= session.cost.evaluator_messages.len();
+    fits.then_some(steps).ok_or(SessionError::PastTheEnd)
+}
+
 impl Sessions {
-    /// `offset` is the one in the query, and `declared` the body's `Content-Length`.
     pub(crate) async fn turn(
         &self,
         id: Uuid,
-        offset: Option<u32>,
-        declared: Option<u64>,
-        body: impl AsyncRead + Unpin,
+        request: Request<impl AsyncRead + Unpin>,
     ) -> Result<Reply, SessionError> {
         let session = lock(&self.table).get(id).ok_or(SessionError::NoSuchSession)?;
+        let steps_before = session.steps();
         let result = tokio::select! {
             biased;
             outcome = session.ended() => Err(Failure::Refused(match outcome {
                 Some(Outcome::Expired) => SessionError::Stalled,
                 _ => SessionError::NoSuchSession,
             })),
-            result = self.take_turn(id, &session, offset, declared, body) => result,
+            result = self.take_turn(&session, request) => result,
         };
         let (outcome, detail, error) = match result {
             Ok(reply) => return Ok(reply),
-            Err(Failure::Refused(error)) => return Err(error),
+            Err(Failure::Refused(error @ SessionError::Duplicate)) => {
+                (Outcome::Duplicate, None, error)
+            }
+            Err(Failure::Refused(error)) => {
+                if let SessionError::BrokenOff = error {
+                    session.pace(|pace| pace.note_break(steps_before));
+                }
+                self.note_repeat(&session, 0);
+                return Err(error);
+            }
             Err(Failure::Conflict(error)) => {
-                (Outcome::Aborted, error.to_string(), SessionError::Dialog(error))
+                (Outcome::Aborted, Some(error.to_string()), SessionError::Dialog(error))
             }
             Err(Failure::Abort(abort)) => {
-                (Outcome::Aborted, abort.to_string(), SessionError::Aborted)
+                (Outcome::Aborted, Some(abort.to_string()), SessionError::Aborted)
             }
             Err(Failure::Panic) => (
                 Outcome::Failed,
-                "a step panicked".into(),
+                Some("a step panicked".into()),
                 SessionError::Internal("a step of the protocol failed"),
             ),
         };
-        self.end(id, outcome, Some(detail));
+        self.end(id, outcome, detail);
         Err(error)
+    }
+
+    fn note_repeat(&self, session: &Session, bytes: usize) {
+        session.pace(|pace| pace.note_repeat(bytes, self.limits.ttl, Instant::now()));
     }
 
     async fn take_turn(
         &self,
-        id: Uuid,
         session: &Arc<Session>,
-        offset: Option<u32>,
-        declared: Option<u64>,
-        body: impl AsyncRead + Unpin,
+        Request { offset, declared, body, peer }: Request<impl AsyncRead + Unpin>,
     ) -> Result<Reply, Failure> {
+        let pause = session.pace(|pace| pace.begin_request(Instant::now()));
+        if !pause.is_zero() {
+            tokio::time::sleep(pause).await;
+        }
         let upload = self.read_turn(session, declared, body).await?;
-        let received = upload.bytes().len();
-        let _busy = session.busy();
-        let mut progress = session.progress.clone().lock_owned().await;
-        if progress.party.is_none() && !session.is_finished() {
-            // The request before this one is ending the session.
-            return Err(SessionError::NoSuchSession.into());
-        }
-
-        let turn = parse(upload.bytes(), offset)?;
-        let steps = progress.log.check(&turn).map_err(SessionError::Dialog)?;
-        if session.next_message() + steps > session.cost.evaluator_messages.len() {
-            return Err(SessionError::PastTheEnd.into());
-        }
-        if steps > 0 && progress.memory.is_none() {
-            if !lock(&self.table).mark_started(id) {
-                return Err(SessionError::NoSuchSession.into());
+        let (received, turn) = (upload.bytes().len(), parse(upload.bytes(), offset)?);
+        if !session.admitted.initialized()
+            && count_steps(session, &*session.progress.lock().await, &turn)? > 0
+        {
+            tokio::select! {
+                biased;
+                admitted = session.admitted.get_or_try_init(|| self.admit(session)) => *admitted?,
+                () = peer.gone() => return Err(SessionError::BrokenOff.into()),
             }
-            let queued = Instant::now();
-            progress.memory = Some(self.budget.work.reserve(session.cost.server_memory()).await);
-            self.metrics.count_wait_for_memory(queued.elapsed());
         }
 
+        let mut progress = session.progress.clone().lock_owned().await;
+        let steps = count_steps(session, &progress, &turn)?;
+        let _busy = (steps > 0).then(|| session.busy());
         if turn.messages.is_empty() {
             progress.advance(&turn)?;
         } else {
@@ -139,17 +172,48 @@ impl Sessions {
             progress = self.compute(session.protocol, step).await.ok_or(Failure::Panic)??;
         }
 
-        let reply = Reply::new(&progress.log, Arc::downgrade(session));
+        let reply =
+            Reply::new(&progress.log, Arc::downgrade(session), &self.spare, self.shares.margin());
         self.metrics.count_bytes(received, reply.len());
         session.note_turn(steps, received, reply.len());
-        if steps > 0 && session.is_finished() {
-            let replies: usize =
-                progress.log.pending().map(|(_, message)| footprint(message.len())).sum();
-            progress.memory.iter_mut().for_each(|memory| {
-                memory.shrink_to(BOOKKEEPING + replies + footprint(last_body(&session.cost)))
-            });
-            session.report(Outcome::Completed, None);
+        match steps {
+            0 => self.note_repeat(session, received + reply.len()),
+            _ if session.is_finished() => self.finish(session, &mut progress),
+            _ => {}
         }
         Ok(reply)
+    }
+
+    /// Gets a session ready for its first step. It may be dropped half-way, and begun again.
+    async fn admit(&self, session: &Session) -> Result<(), SessionError> {
+        if !lock(&self.table).mark_started(session) {
+            return Err(SessionError::NoSuchSession);
+        }
+        if let Some(before_first_step) = &session.before_first_step {
+            before_first_step().await?;
+        }
+        let (Session { id, owner, number, .. }, _busy) = (session, session.busy());
+        let want =
+            Want { id: *id, owner: *owner, number: *number, bytes: session.cost.server_memory() };
+        let ((memory, grant), queued) = (self.work.join_queue(want), Instant::now());
+        self.make_way();
+        grant.await.map_err(|_| SessionError::Internal("the queue for memory lost a session"))?;
+        self.metrics.count_wait_for_memory(queued.elapsed());
+        session.progress.lock().await.memory = Some(memory);
+        Ok(())
+    }
+
+    /// Only the replies that may be asked for again stay, and if possible not among the dialogs.
+    fn finish(&self, session: &Session, progress: &mut Progress) {
+        let replies = progress.log.pending().map(|(_, message)| footprint(message.len()));
+        let bytes = BOOKKEEPING + replies.sum::<usize>();
+        // The other half is left for large replies.
+        progress.memory_when_finished = self.spare.reserve_within(bytes, self.shares.margin() / 2);
+        match progress.memory_when_finished {
+            Some(_) => progress.memory = None,
+            None => progress.memory.iter().for_each(|memory| memory.shrink_to(bytes)),
+        }
+        lock(&self.table).mark_finished(session);
+        session.report(Outcome::Completed, None);
     }
 }

@@ -65,6 +65,14 @@ impl Place {
     }
 }
 
+/// The key that a broken line of TOML sets. What stands before an `=` can also be a token that has
+/// lost its key, as base64 ends in that sign, so only `key = value` as it is usually spaced counts.
+fn key_of(line: &str) -> Option<&str> {
+    let (key, _) = line.split_once(" = ").or_else(|| line.split_once(" =\u{a0}"))?;
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-.".contains(c);
+    Some(key.trim()).filter(|key| key.chars().all(is_plain))
+}
+
 /// Finds line numbers without counting from the top each time.
 struct Lines(Vec<usize>);
 
@@ -86,13 +94,7 @@ impl Node {
     pub(crate) fn parse_toml(origin: &str, text: &str) -> Checked<Self> {
         let table = DeTable::parse(text).map_err(|error| {
             let line = line_of(text.as_bytes(), error.span().map_or(0, |span| span.start));
-            let assigned = text
-                .lines()
-                .nth(line - 1)
-                .and_then(|line| line.split_once('='))
-                .map(|(key, _)| key.trim());
-            let key =
-                assigned.filter(|key| !key.contains(['{', '(', '[', ':', '#'])).unwrap_or_default();
+            let key = text.lines().nth(line - 1).and_then(key_of).unwrap_or_default();
             let is_typeset = |line: &str| line.contains(['\u{a0}', '“', '”', '‘', '’']);
             let cure = match text.lines().nth(line - 1).is_some_and(is_typeset) {
                 true => "this line has a no-break space or a curly quote; retype it",

@@ -3,6 +3,10 @@
 pub(crate) mod contain;
 #[cfg(feature = "server")]
 pub(crate) mod document;
+#[cfg(feature = "server")]
+pub(crate) mod owner;
+#[cfg(feature = "server")]
+pub(crate) mod peer;
 pub(crate) mod reader;
 pub(crate) mod stack;
 #[cfg(feature = "server")]
@@ -10,3 +14,5 @@ pub(crate) mod system;
 pub mod text;
 #[cfg(all(any(feature = "client", feature = "redis"), not(target_arch = "wasm32")))]
 pub(crate) mod tls;
+#[cfg(feature = "server")]
+pub(crate) mod variables;

@@ -93,6 +93,18 @@ pub(crate) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>)
     nearest.map(|name| format!("; the nearest name is {}", quoted(name))).unwrap_or_default()
 }
 
+/// The message for a command's `argument` that gave no valid input, which is a literal or `@FILE`.
+pub fn about_argument(argument: &str, error: &impl std::fmt::Display) -> String {
+    let is_extension = |end: &str| !end.is_empty() && end.chars().all(|c| c.is_ascii_alphabetic());
+    let looks_like_a_file = Path::new(argument).is_file()
+        || argument.rsplit_once('.').is_some_and(|(_, end)| is_extension(end));
+    match argument.strip_prefix('@') {
+        Some(file) => format!("{}: {error}", printable(file, 200)),
+        None if looks_like_a_file => format!("{error}; to read a file, put `@` before its name"),
+        None => error.to_string(),
+    }
+}
+
 /// A size such as `1.5 MiB`.
 pub fn byte_size(bytes: u64) -> String {
     match bytes.max(1).ilog2() / 10 {

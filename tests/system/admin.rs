@@ -2,8 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::quotas::quota;
-use crate::support::{Site, client_entry, eventually};
+use crate::support::{Site, client_entry, eventually, quota};
 
 #[tokio::test]
 async fn it_is_absent_without_a_token_and_closed_without_the_right_one() {

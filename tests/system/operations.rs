@@ -3,21 +3,15 @@
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-use crate::quotas::quota;
 use crate::support::proxy::{Answer, Scripted, forward};
 use crate::support::{
-    ADD, Dialog, Server, Site, adder, client_entry, eventually, find_program, run,
+    ADD, Dialog, Site, adder, client_entry, eventually, find_program, quota, run,
 };
-
-/// Writes `certificate.pem` and `key.pem` for 127.0.0.1.
-pub fn with_certificate(site: Site) -> Site {
-    let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
-    site.file("certificate.pem", made.cert.pem()).file("key.pem", made.signing_key.serialize_pem())
-}
 
 #[tokio::test]
 async fn tls_works_with_the_right_certificate_only() {
-    let site = with_certificate(Site::adder(""))
+    let site = Site::adder("")
+        .with_certificate()
         .file("Rocket.toml", "[default.tls]\ncerts = 'certificate.pem'\nkey = 'key.pem'");
     let server = site.start().await;
     assert!(server.url.starts_with("https://"));
@@ -29,7 +23,7 @@ async fn tls_works_with_the_right_certificate_only() {
         .compute("add", "2", &["--ca-file", "Tandem.toml"])
         .await
         .assert_fails(2, &["no PEM certificate"]);
-    let other = with_certificate(Site::adder(""));
+    let other = Site::adder("").with_certificate();
     other
         .compute(&server.url, "add", "2", &["--ca-file", "certificate.pem"])
         .await
@@ -132,23 +126,6 @@ async fn each_session_is_one_log_line_without_a_secret() {
     );
 }
 
-/// Sends SIGHUP, and gives the line that says how it went.
-async fn reload(server: &Server) -> String {
-    let outcomes = || {
-        server
-            .process
-            .log()
-            .lines()
-            .filter(|line| line.contains(" reload"))
-            .map(str::to_owned)
-            .collect::<Vec<_>>()
-    };
-    let before = outcomes().len();
-    server.process.signal(Signal::SIGHUP);
-    eventually("the reload is logged", async || outcomes().len() > before).await;
-    outcomes().remove(before)
-}
-
 #[tokio::test]
 async fn a_reload_swaps_everything_and_open_sessions_finish_as_they_began() {
     let policy =
@@ -160,7 +137,7 @@ async fn a_reload_swaps_everything_and_open_sessions_finish_as_they_began() {
     server.site.write("Tandem.toml", policy("new"));
     server.site.write("secret", "100");
     server.site.write("program.garble.rs", ADD.replace('+', "-"));
-    assert!(reload(&server).await.contains("reloaded"));
+    assert!(server.reload().await.contains("reloaded"));
     assert_eq!(server.compute("add", "2", &["--key", "new-key"]).await.result(), "98u8");
     server.compute("add", "2", &["--key", "old-key"]).await.assert_fails(1, &["Unauthorized"]);
     assert_eq!(dialog.finish(&adder()).await, "42u8");
@@ -181,7 +158,7 @@ async fn a_bad_reload_keeps_the_last_good_policy() {
         std::fs::remove_file(server.site.path().join("Tandem.toml")).ok();
         policy.inspect(|policy| server.site.write("Tandem.toml", policy));
         server.site.write("program.garble.rs", program);
-        let outcome = reload(&server).await;
+        let outcome = server.reload().await;
         assert!(
             outcome.contains("last good policy stays")
                 && outcome.contains(cause)

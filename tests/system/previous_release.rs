@@ -5,7 +5,10 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::support::proxy::{Answer, Scripted, forward, response};
-use crate::support::{NATIVE_ADD, ONE_CHANCE, Output, SERVER, Server, Site, skip};
+use crate::support::{
+    NATIVE_ADD, ONE_CHANCE, Output, SERVER, Server, Service, Site, StoreKind, client_entry,
+    eventually, for_stores, quota, skip,
+};
 
 const SUM_IN_0_6: &str = "pub fn add(a: u8, b: u8) -> u8 { let mut sum = a; sum += b; sum }";
 const AND_GATE: &str = "1 3\n2 1 1\n1 1\n2 1 0 1 2 AND\n";
@@ -114,4 +117,51 @@ async fn the_list_of_functions_keeps_its_fields_and_values() {
     assert_eq!(new, old);
     assert_eq!(native["protocols"], json!(["krrw18"]));
     assert_ne!(native["circuit_hash"], old["functions"][0]["circuit_hash"]);
+}
+
+for_stores!(a_store_is_shared_with_the_previous_release: sqlite = Sqlite, redis = Redis, cluster = Cluster, postgres = Postgres);
+
+async fn a_store_is_shared_with_the_previous_release(kind: StoreKind) {
+    let (Some(release), Some(service)) = (Release::find(), Service::start(kind).await) else {
+        return;
+    };
+    let policy = client_entry("acme", "a")
+        + &quota("privacy", 5, "lifetime", "per = ['client', 'function', 'metadata']")
+        + &quota("yearly", 50, "90years", "algorithm = 'sliding_window'");
+    let site = Site::adder(&policy)
+        .with_admin()
+        .env("ROCKET_STORE", &service.url)
+        .env("TANDEM_KEY", "acme-key");
+    let add_rule = async |server: &Server, name: &str| {
+        let rule = json!({"per": ["ip"], "limit": 9, "window": "lifetime"}).to_string();
+        assert_eq!(
+            server.admin().send("PUT", &format!("/admin/quotas/{name}"), rule).await.status,
+            200
+        );
+    };
+    let spent = async |server: &Server| {
+        [
+            server.used("privacy", "client=acme&function=add&metadata=_").await,
+            server.used("yearly", "").await,
+            server.used("added", "ip=127.0.0.1").await,
+        ]
+    };
+    let old = release.serve(&site).await;
+    add_rule(&old, "added").await;
+    assert_eq!(release.add(&old, "2", &[]).await.result(), "42u8");
+
+    let new = site.start().await;
+    assert_eq!(spent(&new).await, [1; 3]);
+    add_rule(&new, "later").await;
+    let has_both = async || old.admin().get("/admin/quotas").await.text().contains("later");
+    eventually("the old replica has the new rule", has_both).await;
+    for server in [&new, &old] {
+        assert_eq!(server.compute("add", "2", &[]).await.result(), "42u8");
+        assert_eq!(release.add(server, "2", &[]).await.result(), "42u8");
+    }
+    for server in [&new, &old, &release.serve(&site).await] {
+        assert_eq!(spent(server).await, [5; 3]);
+        server.compute("add", "2", &[]).await.assert_fails(1, &["BudgetSpent"]);
+        assert!(!server.process.log().contains("ERROR"), "{}", server.process.log());
+    }
 }

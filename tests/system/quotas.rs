@@ -4,12 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::support::{SERVER, Site, client_entry, envelope, eventually};
-
-pub fn quota(name: &str, limit: u64, window: &str, more: &str) -> String {
-    let per = if more.contains("per =") { "" } else { "per = []" };
-    format!("[[quota]]\nname = '{name}'\nlimit = {limit}\nwindow = '{window}'\n{per}\n{more}\n")
-}
+use crate::support::{SERVER, Site, client_entry, envelope, eventually, quota};
 
 #[tokio::test]
 async fn replies_carry_the_standard_headers() {
@@ -37,6 +32,8 @@ async fn replies_carry_the_standard_headers() {
     assert!(
         (43_100..=43_200).contains(&wait) && refusal.header("x-ratelimit-remaining") == Some("0")
     );
+    assert!(refusal.header("ratelimit").unwrap().ends_with(&format!("\"daily\";r=0;t={wait}")));
+    assert_eq!(refusal.header("x-ratelimit-reset"), refusal.header("retry-after"));
     server.compute("add", "2", &[]).await.assert_fails(1, &["try again in 12 hours"]);
 }
 

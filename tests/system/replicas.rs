@@ -1,53 +1,25 @@
 //! The files in `deploy`, with the real nginx, Redis and systemd.
 
+use std::time::Duration;
+
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::time::timeout;
 
-use crate::operations::with_certificate;
-use crate::quotas::quota;
+use crate::support::relay::{Fate, relay};
 use crate::support::{
-    CLIENT, Http, MULTIPLY, Process, SERVER, Service, Site, StoreKind, eventually, find_program,
-    free_port, published_compute, run,
+    ADD, CLIENT, Http, MULTIPLY, Process, SERVER, Service, Site, StoreKind, find_program,
+    free_port, published_compute, quota, run, start_nginx,
 };
-
-/// Runs the shipped configuration, with only its ports and paths changed, and plain HTTP added.
-fn start_nginx(site: &Site, [plain, tls, first, second]: [u16; 4]) -> Option<Process> {
-    let folder = site.path().to_str().unwrap();
-    let shipped = include_str!("../../deploy/nginx.conf")
-        .replace(
-            "listen 443 ssl;",
-            &format!("listen 127.0.0.1:{plain}; listen 127.0.0.1:{tls} ssl;"),
-        )
-        .replace(":8001", &format!(":{first}"))
-        .replace(":8002", &format!(":{second}"))
-        .replace("/etc/tandem/tls", folder)
-        .replace("/var/log/nginx", folder);
-    let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-        .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
-        .concat();
-    site.write(
-        "nginx.conf",
-        format!(
-            "daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log \
-             off; {temporary}\n{shipped} }}"
-        ),
-    );
-    Some(Process::spawn(site.command(find_program("nginx")?).args([
-        "-e",
-        "stderr",
-        "-p",
-        folder,
-        "-c",
-        "nginx.conf",
-    ])))
-}
 
 #[tokio::test]
 async fn two_replicas_share_a_quota_and_restart_under_load() {
     let Some(redis) = Service::start(StoreKind::Redis).await else { return };
     let policy = include_str!("../../examples/multiply/Tandem.toml").to_owned()
         + &quota("privacy", 3, "lifetime", "functions = ['is_even']");
-    let site = with_certificate(Site::example("multiply"))
+    let site = Site::example("multiply")
+        .with_certificate()
         .file("Tandem.toml", policy)
         .env("ROCKET_STORE", &redis.url);
     let ports = [(); 4].map(|()| free_port());
@@ -55,14 +27,8 @@ async fn two_replicas_share_a_quota_and_restart_under_load() {
         site.clone().env("ROCKET_INSTANCE", name).env("ROCKET_PORT", &port.to_string())
     };
     let mut replicas = [replica("a", ports[2]).start().await, replica("b", ports[3]).start().await];
-    let Some(nginx) = start_nginx(&site, ports) else { return };
+    let Some(_nginx) = start_nginx(&site, ports).await else { return };
     let url = format!("http://127.0.0.1:{}", ports[0]);
-    eventually("nginx listens", async || {
-        tokio::net::TcpStream::connect(("127.0.0.1", ports[0])).await.is_ok()
-            || !nginx.log().is_empty()
-    })
-    .await;
-    assert_eq!(nginx.log(), "");
 
     assert_eq!(published_compute(&url, MULTIPLY, "mul_1", "_", "3u64").await.unwrap(), "126u64");
     let over_tls = site
@@ -112,6 +78,49 @@ async fn two_replicas_share_a_quota_and_restart_under_load() {
         logs.contains("POST 201") && !logs.contains("POST /"),
         "no path, and so no session id, is logged"
     );
+}
+
+/// A listener whose queue is full, so that connecting to it neither works nor fails.
+async fn black_hole(port: u16) -> (TcpListener, Vec<TcpStream>) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], port).into()).unwrap();
+    let (listener, mut queued) = (socket.listen(0).unwrap(), Vec::new());
+    let connect = || timeout(Duration::from_millis(300), TcpStream::connect(("127.0.0.1", port)));
+    while let Ok(stream) = connect().await {
+        queued.push(stream.unwrap());
+    }
+    (listener, queued)
+}
+
+#[tokio::test]
+async fn nginx_goes_on_to_the_other_replica_after_a_connect_timeout() {
+    let (site, ports) = (Site::adder("").with_certificate(), [(); 4].map(|()| free_port()));
+    let _first = black_hole(ports[2]).await;
+    let _second = site.clone().env("ROCKET_PORT", &ports[3].to_string()).start().await;
+    let Some(_nginx) = start_nginx(&site, ports).await else { return };
+    let http = Http::new(&format!("http://127.0.0.1:{}", ports[0]));
+    for _ in 0..2 {
+        http.open_add(json!({})).await.session();
+    }
+}
+
+#[tokio::test]
+async fn an_opening_that_nginx_sends_again_is_charged_once_even_for_an_old_client() {
+    let Some(redis) = Service::start(StoreKind::Redis).await else { return };
+    let site = Site::adder(&quota("privacy", 9, "lifetime", ""))
+        .with_certificate()
+        .with_admin()
+        .env("ROCKET_STORE", &redis.url);
+    let ports = [(); 4].map(|()| free_port());
+    let first = site.clone().env("ROCKET_INSTANCE", "a").start().await;
+    relay(ports[2], first.port(), |_| [Fate::Pass, Fate::Cut]).await;
+    let second = site.clone().env("ROCKET_INSTANCE", "b").env("ROCKET_PORT", &ports[3].to_string());
+    let second = second.start().await;
+    let Some(_nginx) = start_nginx(&site, ports).await else { return };
+    let url = format!("http://127.0.0.1:{}", ports[0]);
+    assert_eq!(published_compute(&url, ADD, "add", "_", "2u8").await.unwrap(), "42u8");
+    assert_eq!(first.metric("tandem_open_sessions").await, 1.0, "its reply was lost");
+    assert_eq!(second.used("privacy", "").await, 1);
 }
 
 #[tokio::test]

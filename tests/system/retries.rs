@@ -80,7 +80,7 @@ async fn two_hundred_runs_through_a_faulty_proxy_all_give_the_result() {
         let (upstream, faults) = (server.url.clone(), faults.clone());
         let proxy = Scripted::start(move |number, request| {
             let dice = *blake3::hash(&[seed, number as u8]).as_bytes();
-            // An opening is never repeated blindly, so it is only delayed.
+            // `charges` has the faults of an opening.
             let fault = if request.starts_with(b"POST / ") {
                 3
             } else {
@@ -236,6 +236,8 @@ async fn a_hostile_opening_reply_leads_nowhere() {
     for (field, value, cause) in [
         ("engine_id", json!("//127.0.0.1:1/x"), "engine_id"),
         ("request_headers", json!({"a\r\nb": "c"}), "request_headers"),
+        ("request_headers", json!({"Host": "other.example.com"}), "request_headers"),
+        ("request_headers", json!({"X-Forwarded-Host": "other.example.com"}), "request_headers"),
         ("first_message", json!("!"), "base64"),
         ("protocol", json!("tandem"), "--protocol tandem"),
     ] {

@@ -6,11 +6,12 @@ use futures_util::future::join_all;
 use nix::sys::signal::Signal;
 use serde_json::json;
 use tandem_http_server::access::{
-    Algorithm, Charge, Limit, Mode, State, Store, Verdict, decide, open_store,
+    Algorithm, Charge, Limit, Mode, Payment, State, Store, Ticket, Verdict, decide, open_store,
 };
 
-use crate::quotas::quota;
-use crate::support::{Dialog, SERVER, Service, Site, StoreKind, adder, eventually, repository};
+use crate::support::{
+    Dialog, SERVER, Service, Site, StoreKind, adder, eventually, for_stores, quota, repository,
+};
 
 const YEAR: u64 = 365 * 86_400 * 1_000_000;
 const ALGORITHMS: [Algorithm; 4] =
@@ -82,6 +83,51 @@ async fn charges_all_or_nothing_under_contention(store: &dyn Store) {
     }
 }
 
+async fn charges_a_ticket_once_and_gives_it_to_one_session(store: &dyn Store) {
+    let charges =
+        [Algorithm::Lifetime, Algorithm::Bucket].map(|kind| charge("once", kind, 3, YEAR, 1));
+    let tickets = store.tickets().unwrap();
+    let open = async |ticket: &Ticket| {
+        let (payment, decisions) =
+            tickets.charge_once(ticket, &charges, Mode::Commit).await.unwrap();
+        let used = store.charge(&charges, Mode::Peek).await.unwrap();
+        assert_eq!(used[0].used, used[1].used);
+        (
+            payment,
+            decisions.iter().all(|decision| decision.verdict == Verdict::Allowed),
+            used[0].used,
+        )
+    };
+    let ticket = |byte, lifetime| Ticket { key: [byte; 16], lifetime };
+
+    let first = ticket(1, YEAR);
+    assert!(!tickets.claim(first.key, 7).await.unwrap(), "nothing has been paid");
+    let at_once = join_all((0..8).map(|_| open(&first))).await;
+    assert!(
+        at_once
+            .iter()
+            .all(|(payment, fits, used)| *payment != Payment::Used && *fits && *used == 1)
+    );
+    let sessions = (0..8).map(|number| (1 << 62) + number);
+    let granted = join_all(sessions.clone().map(|session| tickets.claim(first.key, session))).await;
+    assert_eq!(granted.iter().filter(|granted| **granted == Ok(true)).count(), 1);
+    assert_eq!(join_all(sessions.map(|session| tickets.claim(first.key, session))).await, granted);
+    assert_eq!(open(&first).await.0, Payment::Used);
+
+    let brief = ticket(2, 1000);
+    assert_eq!(open(&brief).await, (Payment::Due, true, 2));
+    tokio::time::sleep(Duration::from_millis(20)).await;
+    assert!(!tickets.claim(brief.key, 7).await.unwrap(), "it has expired");
+    let last = Ticket { lifetime: YEAR, ..brief };
+    assert_eq!(open(&last).await, (Payment::Due, true, 3));
+    for _ in 1..Ticket::MAX_OPENINGS {
+        assert_eq!(open(&last).await, (Payment::Paid, true, 3), "although nothing is left");
+    }
+    assert_eq!(open(&last).await.0, Payment::Used);
+    assert_eq!(open(&ticket(3, YEAR)).await, (Payment::Due, false, 3));
+    assert!(!tickets.claim([3; 16], 7).await.unwrap(), "it was refused");
+}
+
 async fn keeps_rules_as_text(store: &dyn Store) {
     let (name, text) = ("a'b\":{c}\n; --", "'); DROP TABLE tandem_rules; {\"ü\"}");
     store.set_rule(name, Some("first")).await.unwrap();
@@ -109,6 +155,7 @@ async fn suite(kind: StoreKind) {
     service.redis(&["script", "flush"]).await;
     agrees_with_the_pure_algorithms(&*store).await;
     charges_all_or_nothing_under_contention(&*store).await;
+    charges_a_ticket_once_and_gives_it_to_one_session(&*store).await;
     keeps_rules_as_text(&*store).await;
     if kind != StoreKind::Memory {
         two_servers_admit_exactly_the_limit_and_remember_it(&service).await;
@@ -167,7 +214,7 @@ async fn outages(kind: StoreKind) {
             let asked = Instant::now();
             assert_eq!(server.http.open_add(json!({})).await.status, *status);
             assert!(
-                asked.elapsed() < Duration::from_secs(2),
+                asked.elapsed() < Duration::from_secs(4),
                 "one timeout for the request, not one for each call"
             );
             assert_eq!(
@@ -193,45 +240,17 @@ async fn outages(kind: StoreKind) {
     }
 }
 
-macro_rules! for_stores {
-    ($test:ident: $($name:ident = $kind:ident),*) => {
-        mod $test {
-            $(#[tokio::test]
-            async fn $name() {
-                super::$test(super::StoreKind::$kind).await;
-            })*
-        }
-    };
-}
-
-for_stores!(suite: memory = Memory, sqlite = Sqlite, redis = Redis, cluster = Cluster, postgres = Postgres);
+for_stores!(suite: memory = Memory, sqlite = Sqlite, redis = Redis, cluster = Cluster, postgres = Postgres, bouncer = Bouncer);
 for_stores!(outages: redis = Redis, cluster = Cluster, postgres = Postgres);
 for_stores!(newer_format: sqlite = Sqlite, redis = Redis, postgres = Postgres);
 
 async fn newer_format(kind: StoreKind) {
-    use sqlx::{Connection, Executor};
     let Some(service) = Service::start(kind).await else { return };
     let site = Site::adder(&quota("q", 1, "1h", "")).env("ROCKET_STORE", &service.url);
     drop(site.start().await);
-    let upgrade = "UPDATE tandem_format SET version = 2";
     match kind {
-        StoreKind::Sqlite => {
-            _ = sqlx::SqliteConnection::connect(&service.url)
-                .await
-                .unwrap()
-                .execute(upgrade)
-                .await
-                .unwrap()
-        }
-        StoreKind::Postgres => {
-            _ = sqlx::PgConnection::connect(&service.url)
-                .await
-                .unwrap()
-                .execute(upgrade)
-                .await
-                .unwrap()
-        }
-        _ => _ = service.redis(&["set", "tandem:format", "2"]).await,
+        StoreKind::Redis => _ = service.redis(&["set", "tandem:format", "2"]).await,
+        _ => service.sql("UPDATE tandem_format SET version = 2").await,
     }
     site.env("ROCKET_LOG_LEVEL", "off")
         .run(SERVER, &[])

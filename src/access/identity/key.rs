@@ -1,5 +1,7 @@
 //! API keys. The policy holds only their hashes.
 
+use std::collections::{HashMap, HashSet};
+
 use sha2::{Digest, Sha256};
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
@@ -51,7 +53,7 @@ pub(in crate::access) struct Keys(Vec<([u8; 32], Identity)>);
 
 impl Keys {
     pub(in crate::access) fn read(list: &Node) -> Checked<Self> {
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = HashSet::new();
         let client = |node: &Node| {
             let table = node.table(&["name", "key_sha256", "tier"])?;
             let (name, digits) = (table.required("name")?, table.required("key_sha256")?);
@@ -70,7 +72,7 @@ impl Keys {
                 hash,
                 Identity {
                     client: Client::Named(name.string()?),
-                    tier: table.optional("tier", Node::string)?,
+                    tiers: table.optional("tier", Node::string)?.into_iter().collect(),
                 },
             ))
         };
@@ -79,6 +81,16 @@ impl Keys {
 
     pub(in crate::access) fn identities(&self) -> impl Iterator<Item = &Identity> {
         self.0.iter().map(|(_, identity)| identity)
+    }
+
+    pub(in crate::access) fn renamed_since(&self, before: &Self) -> Vec<(String, String)> {
+        let before: HashMap<_, _> =
+            before.0.iter().map(|(hash, old)| (hash, &old.client)).collect();
+        let renamed = |(hash, new): &(_, Identity)| {
+            let old = before.get(hash).filter(|old| ***old != new.client)?;
+            Some((old.to_string(), new.to_string()))
+        };
+        self.0.iter().filter_map(renamed).collect()
     }
 
     /// Looks at every entry, so that the time taken says nothing of the key.

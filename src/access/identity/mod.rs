@@ -2,6 +2,7 @@
 
 mod address;
 mod jwt;
+mod jwt_keys;
 mod key;
 
 use std::fmt;
@@ -16,6 +17,7 @@ pub(super) use self::address::{network_of, parse_address, parse_range};
 pub(super) use self::jwt::Jwt;
 pub use self::key::ApiKey;
 pub(super) use self::key::Keys;
+use crate::support::owner::Owner;
 
 /// A client. The three kinds never equal each other, whatever their names.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -52,23 +54,29 @@ impl fmt::Display for Client {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Identity {
     pub(super) client: Client,
-    pub(super) tier: Option<String>,
+    pub(super) tiers: Vec<String>,
 }
 
 impl Identity {
     /// A client that the caller has authenticated. Policies name it like a `[[client]]`.
     pub fn named(name: impl Into<String>) -> Self {
-        Self { client: Client::Named(name.into()), tier: None }
+        Self { client: Client::Named(name.into()), tiers: Vec::new() }
     }
 
     /// Puts the client in a tier.
     #[must_use]
     pub fn with_tier(self, tier: impl Into<String>) -> Self {
-        Self { tier: Some(tier.into()), ..self }
+        Self { tiers: vec![tier.into()], ..self }
+    }
+
+    /// Puts the client in several tiers. The quotas of them all apply.
+    #[must_use]
+    pub fn with_tiers(self, tiers: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { tiers: tiers.into_iter().map(Into::into).collect(), ..self }
     }
 
     pub(super) fn anonymous(address: IpAddr) -> Self {
-        Self { client: Client::Address(network_of(address)), tier: None }
+        Self { client: Client::Address(network_of(address)), tiers: Vec::new() }
     }
 
     /// Whether the client is known only by its address.
@@ -76,9 +84,23 @@ impl Identity {
         matches!(self.client, Client::Address(_))
     }
 
-    /// The client's tier, if it has one.
+    /// The client's tier, or the first of several.
     pub fn tier(&self) -> Option<&str> {
-        self.tier.as_deref()
+        self.tiers.first().map(String::as_str)
+    }
+
+    /// All of the client's tiers. A token may list several.
+    pub fn tiers(&self) -> &[String] {
+        &self.tiers
+    }
+
+    pub(super) fn is_in_any(&self, tiers: &[String]) -> bool {
+        self.tiers.iter().any(|tier| tiers.contains(tier))
+    }
+
+    /// The client alone, for sharing the server fairly.
+    pub(crate) fn owner(&self) -> Owner {
+        Owner::of(&self.client)
     }
 }
 
@@ -93,6 +115,8 @@ impl fmt::Display for Identity {
 pub struct Caller {
     pub(super) identity: Identity,
     address: IpAddr,
+    /// A proxy should have named the client and did not, so `address` is only the proxy's own.
+    is_unnamed: bool,
     headers: Vec<(String, String)>,
 }
 
@@ -103,8 +127,13 @@ impl Caller {
         headers: Vec<(String, String)>,
         proxies: &TrustedProxies,
     ) -> Self {
-        let address = proxies.client_address(peer, |name| header_values(&headers, name).collect());
-        Self { identity: Identity::anonymous(address), address, headers }
+        let (address, is_unnamed) =
+            proxies.client_address(peer, |name| header_values(&headers, name).collect());
+        Self { identity: Identity::anonymous(address), address, is_unnamed, headers }
+    }
+
+    pub(super) fn is_known_to_be_in(&self, range: &ipnet::IpNet) -> bool {
+        !self.is_unnamed && range.contains(&self.address)
     }
 
     /// Who the caller is.

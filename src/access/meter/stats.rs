@@ -10,8 +10,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 use serde_json::{Value, json};
 
-use super::{Due, Meter};
-use crate::access::quota::Key;
+use crate::access::quota::{Key, Rule};
 use crate::support::system::lock;
 
 const MAX_REFUSED_KEYS: usize = 256;
@@ -42,9 +41,9 @@ impl Default for Stats {
     }
 }
 
-impl Meter {
-    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
-        let Stats { decisions, store_errors, store_latency, .. } = &self.stats;
+impl Stats {
+    pub(super) fn register(&self, registry: &mut Registry) {
+        let Self { decisions, store_errors, store_latency, .. } = self;
         registry.register(
             "quota_decisions",
             "Sessions that each quota allowed and refused",
@@ -62,29 +61,32 @@ impl Meter {
             store_latency.clone(),
         );
     }
-}
 
-impl Stats {
-    fn count_decision(&self, due: &Due, decision: &str) {
+    fn count_decision(&self, rule: &Rule, decision: &str) {
         self.decisions
-            .get_or_create(&[("quota", due.rule.name.clone()), ("decision", decision.to_owned())])
+            .get_or_create(&[("quota", rule.name.clone()), ("decision", decision.to_owned())])
             .inc();
     }
 
-    pub(super) fn count_admission(&self, due: &Due) {
-        self.count_decision(due, "allowed");
+    pub(super) fn count_admission(&self, rule: &Rule) {
+        self.count_decision(rule, "allowed");
     }
 
-    pub(super) fn count_refusal(&self, due: &Due, describe_key: impl FnOnce() -> Value) {
-        self.count_decision(due, "refused");
+    pub(super) fn count_refusal(
+        &self,
+        rule: &Rule,
+        key: Key,
+        describe_key: impl FnOnce() -> Value,
+    ) {
+        self.count_decision(rule, "refused");
         let mut refused = lock(&self.refused);
         let mut rank = 0;
-        if refused.len() >= MAX_REFUSED_KEYS && !refused.contains_key(&due.charge.key) {
+        if refused.len() >= MAX_REFUSED_KEYS && !refused.contains_key(&key) {
             let lowest = refused.iter().min_by_key(|(_, entry)| entry.rank).map(|(key, _)| *key);
             rank = lowest.and_then(|key| refused.remove(&key)).map_or(0, |entry| entry.rank);
         }
-        let new = || Refused { quota: due.rule.name.clone(), key: describe_key(), count: 0, rank };
-        let entry = refused.entry(due.charge.key).or_insert_with(new);
+        let new = || Refused { quota: rule.name.clone(), key: describe_key(), count: 0, rank };
+        let entry = refused.entry(key).or_insert_with(new);
         (entry.count, entry.rank) = (entry.count + 1, entry.rank + 1);
     }
 

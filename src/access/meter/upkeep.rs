@@ -1,132 +1,213 @@
-//! The meter's dealings with its store: opening it, watching it, and reading its rules.
+//! What the meter does between requests: watching its store, reading its rules and following edits.
 
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use super::{Hooks, Meter, MeterSettings};
+use tokio::sync::Notify;
+use tokio::time::{sleep, timeout};
+
+use super::edits::{Consequences, Summary};
+use super::state::{Meter, store_error};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, Charge, Limit, Part, Rule};
-use crate::access::store::{MemoryStore, Mode, Store, StoreError, TIMEOUT, open_store, within};
-use crate::support::document::{Checked, ConfigError, Node};
+use crate::access::store::{Mode, Store, StoreError, within};
+use crate::support::document::{Checked, Node};
+use crate::support::system::lock;
 use crate::support::text::quoted;
 
-const DEFAULT_STORE: &str = if cfg!(feature = "sqlite") { "sqlite://tandem.db" } else { "memory" };
-
-fn store_error(error: StoreError) -> ConfigError {
-    ConfigError(format!("the setting `store`: {error}"))
-}
+const PROBE_EVERY: Duration = Duration::from_secs(1);
+const SWEEP_EVERY: Duration = Duration::from_secs(10);
+const LONGEST_POSTPONING: Duration = Duration::from_secs(3600);
 
 impl Meter {
-    /// Checks the settings without touching the store.
-    pub(crate) fn new(settings: &MeterSettings, mut hooks: Hooks) -> Checked<Self> {
-        let url = settings.store.as_deref().map_or(DEFAULT_STORE, String::as_str);
-        Ok(Self {
-            store: hooks.store.take().map_or_else(|| open_store(url), Ok).map_err(store_error)?,
-            hooks,
-            local: MemoryStore::default(),
-            fails_open: settings.fails_open,
-            stored_rules: None.into(),
-            refreshing: tokio::sync::Mutex::default(),
-            store_is_up: true.into(),
-            stats: Default::default(),
-        })
-    }
-
     /// Reads the store, and keeps doing so each second. A store that is only down is no error.
-    pub(crate) async fn start(self: &Arc<Self>, policy: &AccessPolicy) -> Checked<()> {
-        let mut result = self.refresh_rules().await;
-        if result.is_ok() && policy.quotas.iter().any(|rule| !rule.is_local) {
-            // Finds out now whether a file can be made, and not when the first client comes.
-            let limit = Limit { algorithm: Algorithm::Lifetime, limit: 1, burst: 1, window: 1 };
-            result = self
-                .call(self.store.charge(&[Charge { key: [0; 16], limit, cost: 0 }], Mode::Peek))
-                .await
-                .map(drop);
+    pub(crate) async fn start(self: &Arc<Self>, policy: &Arc<AccessPolicy>) -> Checked<()> {
+        lock(&self.edits).policy = policy.clone();
+        match self.probe(true).await {
+            Err(error @ StoreError::Unusable(_)) => return Err(store_error(error)),
+            Err(_) => {}
+            Ok(()) => _ = self.read_note().await,
         }
-        if let Err(error @ StoreError::Unusable(_)) = result {
-            return Err(store_error(error));
-        }
+        self.was_edited.notify_one();
         tokio::spawn(watch(Arc::downgrade(self)));
+        tokio::spawn(tidy(Arc::downgrade(self), self.was_edited.clone()));
         Ok(())
     }
 
-    /// Whether this server can enforce every quota of `policy`.
-    pub(crate) fn check(&self, policy: &AccessPolicy) -> Checked<()> {
-        policy.quotas.iter().try_for_each(|rule| self.check_rule(rule)).map_err(ConfigError)
-    }
-
-    pub(in crate::access) fn check_rule(&self, rule: &Rule) -> Result<(), String> {
-        let name = quoted(&rule.name);
-        if rule.is_lifetime() && !self.store.is_durable() {
-            return Err(format!(
-                "the quota {name} is a lifetime budget, which a restart would refill in the \
-                 memory store; set `store` to SQLite, Redis or PostgreSQL"
-            ));
-        }
-        match rule.per.iter().find(
-            |part| matches!(part, Part::Custom(key) if !self.hooks.quota_keys.contains_key(key)),
-        ) {
-            Some(part) => Err(format!(
-                "the quota {name} is per {}, which only `Builder::quota_key` can supply",
-                quoted(&part.to_string())
-            )),
-            None => Ok(()),
-        }
-    }
-
-    /// False while sessions are being refused for want of the store.
-    pub(crate) fn is_ready(&self, policy: &AccessPolicy) -> bool {
-        let needs_store =
-            |rule: &Arc<Rule>| !rule.is_local && (!self.fails_open || rule.is_lifetime());
-        (self.fails_open || self.stored_rules.load().is_some())
-            && (self.store_is_up.load(Relaxed) || !self.rules(policy).iter().any(needs_store))
-    }
-
-    /// Times and bounds one call of the store, and logs when it goes down or comes back.
-    pub(in crate::access) async fn call<T>(
-        &self,
-        call: impl Future<Output = Result<T, StoreError>>,
-    ) -> Result<T, StoreError> {
-        let started = Instant::now();
-        let result = within(TIMEOUT, call).await;
-        self.stats.count_store_call(started.elapsed(), result.is_err());
-        match (&result, self.store_is_up.swap(result.is_ok(), Relaxed)) {
-            (Ok(_), false) => tracing::info!("the quota store is back"),
-            (Err(error), true) => {
-                tracing::error!(cause = error.to_string(), "the quota store failed")
+    /// Takes note of a reloaded policy, and warns of each count that it lets go.
+    pub(crate) fn adopt(&self, policy: &Arc<AccessPolicy>) {
+        let before = std::mem::replace(&mut lock(&self.edits).policy, policy.clone());
+        let rules = self.rules(policy);
+        let per_client =
+            rules.iter().find(|rule| rule.is_lifetime() && rule.per.contains(&Part::Client));
+        if let Some(rule) = per_client {
+            for (old, new) in policy.clients_renamed_since(&before) {
+                tracing::warn!(
+                    "the key of {} now belongs to {}, so what it spent of the lifetime budget {} \
+                     no longer counts",
+                    quoted(&old),
+                    quoted(&new),
+                    quoted(&rule.name)
+                );
             }
-            _ => {}
         }
-        result
+        self.review();
+    }
+
+    /// What is doubtful about the store, and about each rule that is known.
+    pub(crate) fn warnings(&self, policy: &AccessPolicy) -> Vec<String> {
+        let of_store =
+            self.store_warnings.iter().map(|text| format!("the setting `store`: {text}"));
+        let of_file = policy.quotas.iter().filter_map(|rule| self.doubt_about(policy, rule));
+        of_store.chain(of_file).chain(self.doubts_about_stored_rules(policy)).collect()
+    }
+
+    pub(in crate::access) fn doubt_about(
+        &self,
+        policy: &AccessPolicy,
+        rule: &Rule,
+    ) -> Option<String> {
+        let cause = policy.doubt_about(rule, self.hooks.identify.is_some())?;
+        Some(format!("the quota {} misses callers that it names: {cause}", quoted(&rule.name)))
+    }
+
+    fn doubts_about_stored_rules(&self, policy: &AccessPolicy) -> Vec<String> {
+        let doubt = |rule: &Arc<Rule>| match policy.has_quota(&rule.name) {
+            true => Some(format!(
+                "the quota {} from the admin API is switched off by the policy's of that name",
+                quoted(&rule.name)
+            )),
+            false => self.check_rule(rule).err().or_else(|| self.doubt_about(policy, rule)),
+        };
+        self.stored_rules.load().iter().flat_map(|rules| rules.iter()).filter_map(doubt).collect()
+    }
+
+    fn policy(&self) -> Arc<AccessPolicy> {
+        lock(&self.edits).policy.clone()
+    }
+
+    /// Compares the rules with what they were.
+    fn review(&self) {
+        let mut edits = lock(&self.edits);
+        if self.stored_rules.load().is_none() {
+            return;
+        }
+        let summary = Summary::of(&self.rules(&edits.policy));
+        let consequences = edits.summary.as_ref().map(|before| summary.replacing(before));
+        edits.summary = Some(summary);
+        drop(edits);
+        self.act_on(consequences.unwrap_or_default());
+    }
+
+    fn act_on(&self, Consequences { warnings, keep_local, keep_shared }: Consequences) {
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        keep_local.into_iter().for_each(|time| self.local.postpone_expiry(time));
+        let mut edits = lock(&self.edits);
+        edits.keep_shared = edits.keep_shared.max(keep_shared);
+        self.was_edited.notify_one();
     }
 
     pub(in crate::access) async fn refresh_rules(&self) -> Result<(), StoreError> {
+        let parse = |(name, text): &(String, String)| {
+            let rule = Node::parse_json("a stored quota", text)
+                .and_then(|node| Rule::read(&node, Some(name)));
+            rule.map(Arc::new).map_err(|error| StoreError::Unusable(error.0))
+        };
         let read = async {
-            let _turn = self.refreshing.lock().await;
-            let parse = |(name, text): &(String, String)| {
-                let rule = Node::parse_json("a stored quota", text)
-                    .and_then(|node| Rule::read(&node, Some(name)));
-                rule.map(Arc::new).map_err(|error| StoreError::Unusable(error.0))
-            };
-            let rules = self.store.rules().await?.iter().map(parse).collect::<Result<_, _>>()?;
-            self.stored_rules.store(Some(Arc::new(rules)));
+            let mut known = self.stored_texts.lock().await;
+            let texts = self.store.rules().await?;
+            if known.as_ref() != Some(&texts) {
+                let rules = texts.iter().map(parse).collect::<Result<_, _>>()?;
+                self.stored_rules.store(Some(Arc::new(rules)));
+                // Start-up gives its own warnings, unless the store was down then.
+                if known.replace(texts).is_some() || self.is_in_trouble() {
+                    let doubts = self.doubts_about_stored_rules(&self.policy());
+                    doubts.iter().for_each(|doubt| tracing::warn!("{doubt}"));
+                }
+                self.review();
+            }
             Ok(())
         };
         self.call(read).await
     }
+
+    /// Tries all that a session would need of the store.
+    async fn probe(&self, is_first: bool) -> Result<(), StoreError> {
+        self.refresh_rules().await?;
+        if self.rules(&self.policy()).iter().any(|rule| !rule.is_local) {
+            if is_first || self.is_in_trouble() {
+                // Makes the file or the connection now, and not when a client comes.
+                let limit = Limit { algorithm: Algorithm::Lifetime, limit: 1, burst: 1, window: 1 };
+                let nothing = [Charge { key: [0; 16], limit, cost: 0 }];
+                self.call(self.store.charge(&nothing, Mode::Peek)).await?;
+            }
+            self.call(self.store.check_writable()).await?;
+        }
+        self.note_recovery();
+        Ok(())
+    }
+
+    /// Finds out, once, what was edited while no server ran.
+    async fn read_note(&self) -> Result<(), StoreError> {
+        if lock(&self.edits).noted.is_some() {
+            return Ok(());
+        }
+        let text = self.call(self.store.note()).await?;
+        let noted: Summary =
+            text.and_then(|text| serde_json::from_str(&text).ok()).unwrap_or_default();
+        let mut edits = lock(&self.edits);
+        let Some(summary) = &edits.summary else {
+            return Err(StoreError::Unavailable("the stored rules are not known yet".into()));
+        };
+        let consequences = summary.replacing(&noted);
+        edits.noted = Some(noted);
+        drop(edits);
+        self.act_on(consequences);
+        Ok(())
+    }
+
+    /// Tells the store of edits. The note comes last, so that a crash leaves the work to be redone.
+    async fn follow_edits(&self) -> Result<(), StoreError> {
+        self.read_note().await?;
+        let (keep, shared) = {
+            let edits = lock(&self.edits);
+            let shared = edits.summary.as_ref().map(Summary::shared);
+            (edits.keep_shared, shared.filter(|shared| edits.noted.as_ref() != Some(shared)))
+        };
+        if let Some(time) = keep {
+            within(LONGEST_POSTPONING, self.store.keep_for(time)).await?;
+            lock(&self.edits).keep_shared.take_if(|latest| *latest == time);
+        }
+        if let Some(shared) = shared {
+            self.call(self.store.set_note(&serde_json::json!(shared).to_string())).await?;
+            lock(&self.edits).noted = Some(shared);
+        }
+        Ok(())
+    }
 }
 
 async fn watch(meter: Weak<Meter>) {
-    for second in 1u64.. {
-        tokio::time::sleep(Duration::from_secs(1)).await;
+    loop {
+        sleep(PROBE_EVERY).await;
         let Some(meter) = meter.upgrade() else { return };
         // `call` has logged and counted any failure.
-        if meter.refresh_rules().await.is_ok() && second.is_multiple_of(10) {
-            let _ = meter.call(meter.store.sweep()).await;
-        }
-        if second.is_multiple_of(10) {
+        let _ = meter.probe(false).await;
+    }
+}
+
+/// Nothing is swept until the store has heard of every edit.
+async fn tidy(meter: Weak<Meter>, was_edited: Arc<Notify>) {
+    let mut wait = SWEEP_EVERY;
+    loop {
+        let is_time_to_sweep = timeout(wait, was_edited.notified()).await.is_err();
+        let Some(meter) = meter.upgrade() else { return };
+        let is_told = !meter.is_in_trouble() && meter.follow_edits().await.is_ok();
+        if is_time_to_sweep {
             let _ = meter.local.sweep().await;
         }
+        if is_time_to_sweep && is_told {
+            let _ = meter.call(meter.store.sweep()).await;
+        }
+        wait = if is_told { SWEEP_EVERY } else { PROBE_EVERY };
     }
 }

@@ -1,6 +1,6 @@
 //! The arithmetic of quotas: pure functions of state, time and cost, in integers.
 //!
-//! Times are microseconds since 1970. `store/charge.lua` repeats `advance`, `in_use` and
+//! Times are microseconds since 1970. `store/redis/charge.lua` repeats `advance`, `in_use` and
 //! `give_back` for Redis, and the tests hold the two together.
 
 /// How spending is forgotten.
@@ -80,6 +80,12 @@ pub struct Decision {
     pub reset_after: Option<u64>,
     /// The store's time.
     pub at: u64,
+}
+
+impl Decision {
+    pub(in crate::access) fn allow(&mut self) {
+        self.verdict = Verdict::Allowed;
+    }
 }
 
 pub(in crate::access) fn all_allowed(decisions: &[Decision]) -> bool {

@@ -1,22 +1,21 @@
 //! One `[[quota]]`: to whom it applies, and under which key.
 
-use std::borrow::Cow;
 use std::fmt;
-use std::net::IpAddr;
 use std::time::Duration;
 
 use ipnet::IpNet;
 use serde_json::{Value, json};
 
-use super::{Algorithm, Charge, Limit};
-use crate::access::identity::{Client, Identity, network_of, parse_address, parse_range};
+use super::algorithm::{Algorithm, Charge, Limit};
+use super::key::{KeyHasher, PartValue};
+use crate::access::identity::{Caller, Client, network_of, parse_address, parse_range};
 use crate::support::document::{Checked, Node};
 use crate::support::text::printable;
 
 /// Redis's scripts count in doubles, and these bounds keep every sum exact there.
 const MAX_UNITS: u64 = 1_000_000_000_000_000;
-const WINDOWS: std::ops::RangeInclusive<Duration> =
-    Duration::from_millis(1)..=Duration::from_secs(100 * 366 * 86_400);
+pub(in crate::access) const MAX_WINDOW: Duration = Duration::from_secs(100 * 366 * 86_400);
+const WINDOWS: std::ops::RangeInclusive<Duration> = Duration::from_millis(1)..=MAX_WINDOW;
 
 const KEYS: [&str; 12] = [
     "name",
@@ -43,13 +42,6 @@ pub(in crate::access) enum Part {
     Header(String),
     /// Supplied by a library caller.
     Custom(String),
-}
-
-#[derive(Debug)]
-pub(in crate::access) enum PartValue<'a> {
-    Client(Client),
-    Text(Cow<'a, str>),
-    Absent,
 }
 
 impl Part {
@@ -238,38 +230,22 @@ impl Rule {
         self.limit.algorithm == Algorithm::Lifetime
     }
 
-    pub(in crate::access) fn applies_to(
-        &self,
-        identity: &Identity,
-        address: IpAddr,
-        function: &str,
-    ) -> bool {
-        let passes = |filter: &Option<Vec<String>>, value: Option<&str>| {
-            filter
-                .as_ref()
-                .is_none_or(|names| names.iter().any(|name| Some(name.as_str()) == value))
+    /// A caller in several tiers falls under the quotas of them all.
+    pub(in crate::access) fn applies_to(&self, caller: &Caller, function: &str) -> bool {
+        let identity = caller.identity();
+        let is_exempt = |(client, range): &(Client, Option<IpNet>)| match range {
+            Some(range) => caller.is_known_to_be_in(range),
+            None => *client == identity.client,
         };
-        let is_exempt = |(client, range): &(Client, Option<IpNet>)| {
-            range.map_or(*client == identity.client, |range| range.contains(&address))
-        };
-        passes(&self.functions, Some(function))
-            && passes(&self.tiers, identity.tier())
+        self.functions.as_ref().is_none_or(|names| names.iter().any(|name| name == function))
+            && self.tiers.as_ref().is_none_or(|tiers| identity.is_in_any(tiers))
             && !self.exempt.iter().any(is_exempt)
     }
 
-    /// A charge under the key for `values`, one for each part of `per`.
-    ///
-    /// The key is a stored format. Every field has a tag and a length, so that different values
-    /// never run together, and the order of `per` does not matter.
+    /// A charge under the key for `values`, one for each part of `per`, whose order does not matter.
     pub(in crate::access) fn charge(&self, values: &[PartValue<'_>], cost: u64) -> Charge {
-        let mut hasher = blake3::Hasher::new_derive_key("tandem_http_server quota key version 1");
-        let mut field = |tag: u8, text: &str| {
-            hasher
-                .update(&[tag])
-                .update(&(text.len() as u64).to_le_bytes())
-                .update(text.as_bytes());
-        };
-        field(
+        let mut key = KeyHasher::new("tandem_http_server quota key version 1");
+        key.field(
             self.limit.algorithm as u8
                 | u8::from(self.costs_and_gates) << 4
                 | u8::from(self.counts_failures) << 5,
@@ -277,19 +253,8 @@ impl Rule {
         );
         let mut parts: Vec<_> = self.per.iter().map(Part::to_string).zip(values).collect();
         parts.sort_by(|(first, _), (second, _)| first.cmp(second));
-        for (part, value) in parts {
-            field(0, &part);
-            match value {
-                PartValue::Absent => field(1, ""),
-                PartValue::Text(text) => field(2, text),
-                PartValue::Client(Client::Address(address)) => field(3, &address.to_string()),
-                PartValue::Client(Client::Named(name)) => field(4, name),
-                PartValue::Client(Client::JwtSubject(subject)) => field(5, subject),
-            }
-        }
-        let mut key = [0; 16];
-        hasher.finalize_xof().fill(&mut key);
-        Charge { key, limit: self.limit, cost }
+        parts.iter().for_each(|(part, value)| key.part(part, value));
+        Charge { key: key.finish(), limit: self.limit, cost }
     }
 
     /// The key in words. Metadata can be an input and a header a token, so those are left out.

@@ -57,6 +57,14 @@ fn remaining(rule: &Rule, decision: &Decision) -> u64 {
     rule.limit.burst.saturating_sub(decision.used)
 }
 
+/// For a quota that refuses, this is the wait that `Retry-After` gives too.
+fn reset_after(decision: &Decision) -> Option<u64> {
+    match decision.verdict {
+        Verdict::Later(wait) => Some(wait),
+        Verdict::Allowed | Verdict::Never => decision.reset_after,
+    }
+}
+
 /// A name as a string of RFC 9651, which holds only printable ASCII.
 fn header_string(name: &str) -> String {
     let mut text = String::from('"');
@@ -119,7 +127,7 @@ impl Standing {
                     format!(
                         ";r={}{}",
                         remaining(rule, decision),
-                        seconds("t", decision.reset_after)
+                        seconds("t", reset_after(decision))
                     )
                 }),
             ),
@@ -127,7 +135,8 @@ impl Standing {
             ("X-RateLimit-Remaining", remaining(tightest, decision).to_string()),
         ];
         headers.extend(
-            decision.reset_after.map(|wait| ("X-RateLimit-Reset", whole_seconds(wait).to_string())),
+            reset_after(decision)
+                .map(|wait| ("X-RateLimit-Reset", whole_seconds(wait).to_string())),
         );
         headers
     }

@@ -1,14 +1,16 @@
 //! A store for rates that may reset with the process.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use hashbrown::HashTable;
 
-use super::{Mode, Store, StoreError, system_time};
-use crate::access::quota::{Charge, Decision, Key, Record, State, decide};
+use super::contract::{Mode, Store, StoreError, Tickets, system_time};
+use crate::access::quota::{
+    Charge, Decision, Key, Payment, Receipt, Record, Settlement, State, Ticket, all_allowed, decide,
+};
 use crate::support::system::lock;
 
 /// With this many, a million keys fill the tables to three quarters.
@@ -44,6 +46,8 @@ pub struct MemoryStore {
     capacity: usize,
     last_sweep: AtomicU64,
     rules: Mutex<BTreeMap<String, String>>,
+    /// It is locked before any shard.
+    receipts: Mutex<HashMap<Key, Receipt>>,
 }
 
 impl Default for MemoryStore {
@@ -62,6 +66,7 @@ impl MemoryStore {
             capacity: keys,
             last_sweep: AtomicU64::new(0),
             rules: Mutex::default(),
+            receipts: Mutex::default(),
         }
     }
 
@@ -164,11 +169,35 @@ impl MemoryStore {
         Ok(decisions)
     }
 
-    /// Undoes a charge after a quota in another store has refused the session.
-    pub(in crate::access) fn give_back(&self, charge: &Charge, taken_at: u64) {
-        let mut shard = lock(&self.shards[self.shard_of(&charge.key)]);
-        if let Some(entry) = self.find(&mut shard, &charge.key) {
-            entry.state = charge.give_back(entry.state, taken_at, system_time());
+    /// Undoes an opening after a quota in another store has refused it. Charges that another
+    /// opening of the same ticket relies on stay.
+    pub(in crate::access) fn give_back(
+        &self,
+        ticket: Option<&Ticket>,
+        charges: &[Charge],
+        taken_at: u64,
+    ) {
+        let mut receipts = lock(&self.receipts);
+        if let Some(Ticket { key, .. }) = ticket {
+            match receipts.get_mut(key) {
+                Some(Receipt { openings: 1, session: 0, .. }) => _ = receipts.remove(key),
+                Some(receipt) => return receipt.openings = receipt.openings.saturating_sub(1),
+                None => return,
+            }
+        }
+        for charge in charges {
+            let mut shard = lock(&self.shards[self.shard_of(&charge.key)]);
+            if let Some(entry) = self.find(&mut shard, &charge.key) {
+                entry.state = charge.give_back(entry.state, taken_at, system_time());
+            }
+        }
+    }
+
+    pub(in crate::access) fn postpone_expiry(&self, microseconds: u64) {
+        let until = system_time().saturating_add(microseconds).div_ceil(SECOND);
+        let until = u32::try_from(until).unwrap_or(u32::MAX);
+        for shard in &self.shards {
+            lock(shard).iter_mut().for_each(|entry| entry.expires = until.max(entry.expires));
         }
     }
 
@@ -222,12 +251,59 @@ impl Store for MemoryStore {
     }
 
     async fn sweep(&self) -> Result<(), StoreError> {
-        self.sweep_at(system_time());
+        let now = system_time();
+        self.sweep_at(now);
+        let mut receipts = lock(&self.receipts);
+        receipts.retain(|_, receipt| receipt.expires > now);
+        let room = 2 * receipts.len();
+        receipts.shrink_to(room);
         Ok(())
     }
 
     fn is_durable(&self) -> bool {
         false
+    }
+
+    fn tickets(&self) -> Option<&dyn Tickets> {
+        Some(self)
+    }
+
+    async fn keep_for(&self, microseconds: u64) -> Result<(), StoreError> {
+        self.postpone_expiry(microseconds);
+        Ok(())
+    }
+}
+
+#[rocket::async_trait]
+impl Tickets for MemoryStore {
+    async fn charge_once(
+        &self,
+        ticket: &Ticket,
+        charges: &[Charge],
+        mode: Mode,
+    ) -> Result<(Payment, Vec<Decision>), StoreError> {
+        let (mut receipts, now) = (lock(&self.receipts), system_time());
+        let stored = receipts.get(&ticket.key).copied();
+        if stored.is_none() && mode == Mode::Commit && receipts.len() >= self.capacity {
+            return Err(StoreError::Full);
+        }
+        let Settlement { payment, receipt, .. } =
+            ticket.decide(stored, &[], &[], now, mode == Mode::Commit);
+        let mode = if payment == Payment::Due { mode } else { Mode::Peek };
+        let mut decisions = self.charge_at(charges, mode, now)?;
+        if payment != Payment::Due {
+            decisions.iter_mut().for_each(Decision::allow);
+        }
+        receipts.extend(receipt.filter(|_| all_allowed(&decisions)).map(|new| (ticket.key, new)));
+        Ok((payment, decisions))
+    }
+
+    async fn claim(&self, key: Key, session: u64) -> Result<bool, StoreError> {
+        let mut receipts = lock(&self.receipts);
+        let claimed =
+            receipts.get(&key).and_then(|stored| stored.claimed_by(session, system_time()));
+        receipts.extend(claimed.map(|receipt| (key, receipt)));
+        Ok(claimed.is_some())
     }
 }
 

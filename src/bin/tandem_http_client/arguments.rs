@@ -119,7 +119,11 @@ impl Arguments {
             _ => program.preferred().and(Ok(program)),
         });
         let looks_like_bristol = self.compiler.is_none()
-            && source.trim_start().starts_with(|first: char| first.is_ascii_digit());
+            && source
+                .lines()
+                .map(str::trim)
+                .find(|line| !line.is_empty() && !line.starts_with("//") && !line.starts_with('#'))
+                .is_some_and(|line| line.starts_with(|first: char| first.is_ascii_digit()));
         compiled.map(MpcProgram::from).map_err(|error| {
             let cause = if looks_like_bristol {
                 "not Garble; for a Bristol Fashion circuit add `--compiler bristol`".into()
@@ -145,8 +149,9 @@ impl Arguments {
             }
             None => self.input.clone(),
         };
-        MpcData::from_string(program, literal)
-            .map_err(|error| Failure::mistake(error.name(), error.to_string()))
+        MpcData::from_string(program, literal).map_err(|error| {
+            Failure::mistake(error.name(), text::about_argument(&self.input, &error))
+        })
     }
 
     /// The load to make, if any flag asks for load mode.

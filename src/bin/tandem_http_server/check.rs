@@ -2,6 +2,7 @@
 
 use std::fmt::Write as _;
 use std::io::Write as _;
+use std::path::Path;
 
 use tandem_http_server::text::byte_size;
 use tandem_http_server::{
@@ -10,8 +11,34 @@ use tandem_http_server::{
 
 use crate::Failure;
 
-pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
+fn mistake(message: String) -> Failure {
+    Failure { status: 2, message }
+}
+
+/// The server reads its files from the current folder, so that is where they are checked.
+fn enter(path: &Path) -> Result<(), Failure> {
+    let is_read =
+        ["Tandem.toml", "Tandem.json", "Rocket.toml"].iter().any(|name| path.ends_with(name));
+    let folder = match path.metadata() {
+        Ok(file) if file.is_dir() => path,
+        Ok(_) if is_read => path.parent().unwrap_or(path),
+        Ok(_) => {
+            return Err(mistake(format!(
+                "the server would not read {}: a policy is named Tandem.toml or Tandem.json. To try \
+                 a program by itself, use `run`",
+                path.display()
+            )));
+        }
+        Err(error) => return Err(mistake(format!("cannot read {}: {error}", path.display()))),
+    };
+    std::env::set_current_dir(Path::new(".").join(folder))
+        .map_err(|error| mistake(format!("cannot enter {}: {error}", folder.display())))
+}
+
+pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> {
+    path.map_or(Ok(()), enter)?;
     let (settings, policy) = (read_settings()?, Policy::load(".", Some(&sandbox))?);
+    let has_functions = policy.programs().next().is_some();
     let mut report = String::new();
     for program in policy.programs() {
         describe(&mut report, program, &policy);
@@ -23,18 +50,33 @@ pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
     }
 
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    for warning in runtime
-        .block_on(async { Builder::from_policy(policy).or_echo(sandbox).check(&settings) })?
-    {
+    let inspection = runtime
+        .block_on(async { Builder::from_policy(policy).or_echo(sandbox).inspect(&settings) })?;
+    if !inspection.oversights.is_empty() {
+        return Err(mistake(format!(
+            "there are no handlers, so this would be an echo server, in which nothing is private: {}",
+            inspection.oversights.join("; ")
+        )));
+    }
+    for file in &inspection.files {
+        let _ = writeln!(report, "read: {}", file.display());
+    }
+    let _ = writeln!(report, "store: {}", inspection.store);
+    for warning in &inspection.warnings {
         let _ = writeln!(report, "warning: {warning}");
     }
-    Ok(writeln!(std::io::stdout(), "{report}The policy and the settings are valid.")?)
+    let verdict = match has_functions {
+        true => "The policy and the settings are valid.",
+        false => "The settings are valid. There are no handlers, so no program was checked.",
+    };
+    Ok(writeln!(std::io::stdout(), "{report}{verdict}")?)
 }
 
 fn describe(report: &mut String, program: &Program, policy: &Policy) {
     let (name, [contributor, evaluator, result]) = (program.function(), program.signature());
     let _ = writeln!(report, "{}({contributor}, {evaluator}) -> {result}", name.escape_debug());
-    for program in program.each_compiler() {
+    let offered = program.each_compiler().into_iter();
+    for program in offered.filter(|own| !policy.protocols_running(own).is_empty()) {
         let (compiler, circuit) = (program.compiler(), program.circuit());
         let (gates, ands) = (circuit.gates(), circuit.and_gates());
         let _ = writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND");

@@ -7,9 +7,11 @@ use rocket::figment::Figment;
 use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::prelude::*;
 
+use crate::output::{self, Output};
+
 /// Only this package's own lines are let through, at any level. Those of Rocket and of the
 /// libraries under it can hold paths, headers and queries.
-pub(crate) fn start(settings: &Figment) {
+pub(crate) fn start(settings: &Figment) -> std::io::Result<()> {
     // Rocket's default for a release build would hide the sessions.
     let is_chosen =
         settings.find_metadata("log_level").is_some_and(|source| !source.name.contains("default"));
@@ -22,7 +24,10 @@ pub(crate) fn start(settings: &Figment) {
         .with_target("tandem_http_server", level)
         .with_target("tandem_http_server::launch", at_launch);
 
-    let lines = tracing_subscriber::fmt::layer().with_target(false).log_internal_errors(false);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_target(false)
+        .log_internal_errors(false)
+        .with_writer(|| Output);
     let lines = match settings.extract_inner::<String>("log_format").as_deref() {
         Ok("json") => lines.json().flatten_event(true).boxed(),
         _ => lines
@@ -35,4 +40,5 @@ pub(crate) fn start(settings: &Figment) {
     // This also takes the `log` crate's place, so Rocket cannot install its own logger.
     tracing_subscriber::registry().with(lines).with(own).init();
     log::set_max_level(log::LevelFilter::Off);
+    output::start()
 }

@@ -2,12 +2,15 @@
 
 mod check;
 mod logging;
+mod output;
 mod run;
 mod serve;
 
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
 use tandem_http_server::access::ApiKey;
 use tandem_http_server::{ConfigError, Sandbox};
@@ -29,7 +32,10 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Validate the files, and print each function's gates, traffic and memory
-    Check,
+    Check {
+        /// The folder to serve from, or the policy in it [default: the current folder]
+        path: Option<PathBuf>,
+    },
     /// Compute a function in the clear, with no server, and print the result as the client would
     Run(run::Run),
     /// Make an API key, and print the policy entry for it
@@ -66,15 +72,44 @@ fn print_key(name: &str) -> Result<(), Failure> {
     )?)
 }
 
+/// Leads from a flag such as `--port` to the setting that it stands for.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    let is_for_server =
+        std::env::args_os().nth(1).is_some_and(|first| first.as_encoded_bytes().starts_with(b"-"));
+    if let Some(ContextValue::String(flag)) = error.get(ContextKind::InvalidArg)
+        && error.kind() == ErrorKind::UnknownArgument
+        && is_for_server
+    {
+        let key = match flag.trim_start_matches('-') {
+            "p" => "port".into(),
+            "host" | "bind" | "listen" => "address".into(),
+            name => name.replace('-', "_"),
+        };
+        let tip = match key.as_str() {
+            "config" | "policy" => "the server reads Tandem.toml and Rocket.toml in the folder \
+                                    that it is started in; ROCKET_CONFIG names another Rocket.toml"
+                .into(),
+            _ => format!(
+                "settings are not flags; if `{key}` is one, set ROCKET_{} or put it in Rocket.toml",
+                key.to_uppercase()
+            ),
+        };
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
+}
+
 fn main() -> ExitCode {
     let sandbox = Sandbox::init();
     tandem_http_server::silence_contained_panics();
-    let result = match Arguments::parse().command {
+    let result = match Arguments::try_parse().unwrap_or_else(|error| with_tip(error).exit()).command
+    {
         None => serve::run(sandbox),
-        Some(Command::Check) => check::run(sandbox),
+        Some(Command::Check { path }) => check::run(sandbox, path.as_deref()),
         Some(Command::Run(run)) => run.run(sandbox),
         Some(Command::Key { name }) => print_key(&name),
     };
+    output::finish();
     result.map_or_else(
         |Failure { status, message }| {
             let _ = writeln!(std::io::stderr(), "error: {message}");

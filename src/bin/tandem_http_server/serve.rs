@@ -10,7 +10,7 @@ use crate::Failure;
 
 pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
     let settings = read_settings()?;
-    crate::logging::start(&settings);
+    crate::logging::start(&settings)?;
     let policy = Policy::load(".", Some(&sandbox))?;
     // Each connection is a file, and the usual limit of 1,024 is far below `max_sessions`.
     let _ = rlimit::increase_nofile_limit(65_536);
@@ -99,7 +99,7 @@ mod signals {
         Ok(async move {
             terminate.recv().await;
             tracing::info!("draining: new sessions are refused, and open ones may finish");
-            let time_left = control.drain().await;
+            let time_left = control.drain().await.max(std::time::Duration::from_secs(1));
             tracing::info!("drained");
             shutdown.notify();
             tokio::time::sleep(time_left).await;

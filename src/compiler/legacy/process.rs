@@ -7,6 +7,7 @@ use std::io::{BufReader, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::mpsc;
+use std::time::{Duration, Instant};
 
 use super::exchange::{self, Order};
 use super::job::Job;
@@ -23,11 +24,12 @@ pub(crate) fn serve_if_child() {
     }
 }
 
-/// Blocks until the child has answered, died or run out of time.
+/// Blocks until the child has answered, died or run out of time, or its answer `is_unwanted`.
 pub(crate) fn run(
     executable: &Path,
     job: &Job<'_>,
     limits: &CompileLimits,
+    is_unwanted: &dyn Fn() -> bool,
 ) -> Result<Compiled, CompileError> {
     // The child gets no variable that could hold a secret, only the way to its libraries.
     let inherited =
@@ -58,7 +60,14 @@ pub(crate) fn run(
             drop(input);
             let _ = sender.send(exchange::receive(BufReader::new(output)));
         });
-        let answer = receiver.recv_timeout(limits.timeout);
+        let started = Instant::now();
+        let answer = loop {
+            let left = limits.timeout.saturating_sub(started.elapsed());
+            match receiver.recv_timeout(left.min(Duration::from_millis(50))) {
+                Err(mpsc::RecvTimeoutError::Timeout) if !left.is_zero() && !is_unwanted() => {}
+                answer => break answer,
+            }
+        };
         let _ = child.kill();
         answer
     });

@@ -1,21 +1,21 @@
 //! Compiles programs that nobody vouches for: within limits, a few at a time, and once.
 
 mod cache;
+mod queue;
 
 use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use self::cache::Cache;
+pub(crate) use self::queue::Asker;
+use self::queue::Queue;
 use super::build::{Build, Built};
 use super::function::Program;
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::legacy::{Job, process};
 use crate::compiler::{CompileLimits, Compiler, GateLimit, native};
 use crate::support::system::lock;
-
-const MAX_RUNNING: usize = 2;
-const MAX_WAITING: usize = 32;
 
 /// A compiler for clients' programs, with limits and a cache. Clones share both.
 ///
@@ -31,30 +31,14 @@ const MAX_WAITING: usize = 32;
 #[derive(Clone)]
 pub struct Sandbox {
     limits: CompileLimits,
+    asker: Asker,
     shared: Arc<Shared>,
 }
 
 struct Shared {
     executable: PathBuf,
     cache: Mutex<Cache>,
-    queue: Mutex<Queue>,
-    queue_moved: Condvar,
-}
-
-#[derive(Default)]
-struct Queue {
-    running: Vec<cache::Key>,
-    waiting: usize,
-}
-
-/// A place among the running compilers.
-struct Turn<'a>(&'a Shared, cache::Key);
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        lock(&self.0.queue).running.retain(|key| *key != self.1);
-        self.0.queue_moved.notify_all();
-    }
+    queue: Queue,
 }
 
 impl Sandbox {
@@ -79,16 +63,20 @@ impl Sandbox {
         let shared = Shared {
             executable: executable.into(),
             cache: Mutex::new(Cache::new(256 << 20)),
-            queue: Mutex::default(),
-            queue_moved: Condvar::new(),
+            queue: Queue::default(),
         };
-        Self { limits: CompileLimits::default(), shared: Arc::new(shared) }
+        Self { limits: CompileLimits::default(), asker: Asker::default(), shared: Arc::new(shared) }
     }
 
     /// The same sandbox with other limits.
     #[must_use]
     pub fn with_limits(self, limits: CompileLimits) -> Self {
         Self { limits, ..self }
+    }
+
+    /// The same sandbox, for one request.
+    pub(crate) fn for_asker(&self, asker: Asker) -> Self {
+        Self { asker, ..self.clone() }
     }
 
     /// A sandbox with a queue and a cache of its own.
@@ -119,7 +107,10 @@ impl Sandbox {
         if let Some(known) = lock(&self.shared.cache).get(&key) {
             return known;
         }
-        let _turn = self.wait_for_turn(key)?;
+        let turn = self.shared.queue.wait(&self.asker, key, self.limits.timeout.saturating_mul(2));
+        let _turn = turn.ok_or_else(|| {
+            CompileError::unavailable("the compiler is busy with other programs; try again shortly")
+        })?;
         if let Some(compiled_meanwhile) = lock(&self.shared.cache).get(&key) {
             return compiled_meanwhile;
         }
@@ -129,6 +120,7 @@ impl Sandbox {
         let may_pass = |error: &CompileError| {
             error.kind() == CompileErrorKind::Unavailable
                 || started.elapsed() >= self.limits.timeout
+                || self.asker.is_gone()
         };
         if !result.as_ref().is_err_and(may_pass) {
             lock(&self.shared.cache).insert(key, result.clone());
@@ -146,36 +138,15 @@ impl Sandbox {
         let gates = GateLimit(self.limits.max_and_gates);
         if compiler != Some(Compiler::Native) {
             let job = Job { source: source.into(), function: function.into(), compiler, gates };
-            return Build::of_job(&job, process::run(&self.shared.executable, &job, &self.limits)?);
+            let is_unwanted = || self.asker.is_gone();
+            let compiled = process::run(&self.shared.executable, &job, &self.limits, &is_unwanted)?;
+            return Build::of_job(&job, compiled);
         }
-        let is_overdue = || started.elapsed() >= self.limits.timeout;
+        let is_overdue = || started.elapsed() >= self.limits.timeout || self.asker.is_gone();
         let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
         Build::native(source, function, &limits).map_err(|error| match error.kind() {
             CompileErrorKind::TooLarge if is_overdue() => self.limits.out_of_time(),
             _ => error,
         })
-    }
-
-    /// Waits for a free place, and for any compilation of the same program to end.
-    fn wait_for_turn(&self, key: cache::Key) -> Result<Turn<'_>, CompileError> {
-        let busy = || {
-            CompileError::unavailable("the compiler is busy with other programs; try again shortly")
-        };
-        let is_blocked =
-            |queue: &mut Queue| queue.running.len() >= MAX_RUNNING || queue.running.contains(&key);
-        let mut queue = lock(&self.shared.queue);
-        if queue.waiting >= MAX_WAITING {
-            return Err(busy());
-        }
-        queue.waiting += 1;
-        let patience = self.limits.timeout.saturating_mul(2);
-        let waited = self.shared.queue_moved.wait_timeout_while(queue, patience, is_blocked);
-        let (mut queue, waited) = waited.unwrap_or_else(std::sync::PoisonError::into_inner);
-        queue.waiting -= 1;
-        if waited.timed_out() {
-            return Err(busy());
-        }
-        queue.running.push(key);
-        Ok(Turn(&self.shared, key))
     }
 }

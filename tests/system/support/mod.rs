@@ -1,7 +1,9 @@
 //! Real processes, stores and sockets, for the tests and the benchmarks.
 
+mod nginx;
 mod process;
 pub mod proxy;
+pub mod relay;
 mod services;
 mod site;
 mod wire;
@@ -10,6 +12,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use self::nginx::start_nginx;
 #[allow(unused_imports, reason = "the benchmarks use it")]
 pub use self::process::memory_of;
 pub use self::process::{Output, Process, free_port, run};
@@ -37,6 +40,26 @@ pub const ONE_CHANCE: &str = "quota = [
     { name = 'failures', per = ['ip'], limit = 1, window = '1h', counts = 'failures' },
 ]
 ";
+
+/// `[[quota]]`, with `per = []` unless `more` says otherwise.
+pub fn quota(name: &str, limit: u64, window: &str, more: &str) -> String {
+    let per = if more.contains("per =") { "" } else { "per = []" };
+    format!("[[quota]]\nname = '{name}'\nlimit = {limit}\nwindow = '{window}'\n{per}\n{more}\n")
+}
+
+/// Makes a module with one test for each named store.
+#[allow(unused_macros, reason = "the benchmarks have no tests")]
+macro_rules! for_stores {
+    ($test:ident: $($name:ident = $kind:ident),*) => {
+        mod $test {
+            $(#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+            async fn $name() {
+                super::$test($crate::support::StoreKind::$kind).await;
+            })*
+        }
+    };
+}
+pub(crate) use for_stores;
 
 pub fn adder() -> tandem_http_server::Program {
     tandem_http_server::Program::compile(ADD, "add").unwrap()

@@ -42,6 +42,12 @@ impl Process {
         Self { child, log, stop_signal: Signal::SIGKILL }
     }
 
+    /// Its standard output is a pipe that nobody reads.
+    pub fn spawn_unread(command: &mut Command) -> Self {
+        let child = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().unwrap();
+        Self { child, log: NamedTempFile::new().unwrap(), stop_signal: Signal::SIGKILL }
+    }
+
     pub fn pid(&self) -> Pid {
         Pid::from_raw(self.child.id() as i32)
     }
@@ -54,8 +60,20 @@ impl Process {
         kill(self.pid(), signal).unwrap();
     }
 
+    /// The server writes on a thread of its own, which sleeps once it has caught up.
+    fn is_writing_its_log(&self) -> bool {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.pid())).into_iter().flatten();
+        let mut states = threads
+            .flatten()
+            .flat_map(|thread| std::fs::read_to_string(thread.path().join("stat")));
+        states.any(|state| state.contains("(tandem-log) R") || state.contains("(tandem-log) D"))
+    }
+
     /// Standard output and standard error so far.
     pub fn log(&self) -> String {
+        while self.is_writing_its_log() {
+            std::thread::sleep(Duration::from_millis(1));
+        }
         String::from_utf8_lossy(&std::fs::read(self.log.path()).unwrap()).into_owned()
     }
 

@@ -54,6 +54,13 @@ pub async fn begin(url: &str, bytes: &[u8]) -> Connection {
     connection
 }
 
+/// Like [`begin`], for a request that the server may refuse and cut off while it is being written.
+pub async fn try_begin(url: &str, bytes: &[u8]) -> Connection {
+    let mut connection = begin(url, b"").await;
+    let _ = connection.write_all(bytes).await;
+    connection
+}
+
 pub async fn forward(url: &str, request: &[u8]) -> Vec<u8> {
     read_message(&mut begin(url, request).await).await.unwrap()
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use tandem_http_server::{Program, Protocol};
 use tempfile::TempDir;
 
-use super::{ADD, CLIENT, Http, Output, Process, SERVER, repository, run};
+use super::{ADD, CLIENT, Http, Output, Process, SERVER, eventually, repository, run};
 
 /// Clones share the folder, and have variables of their own.
 #[derive(Clone)]
@@ -41,6 +41,18 @@ impl Site {
         Self::empty()
             .file("program.garble.rs", ADD)
             .file("Tandem.toml", format!("{policy}\n[handlers.add]\n_ = 40\n"))
+    }
+
+    /// Writes `certificate.pem` and `key.pem` for 127.0.0.1.
+    pub fn with_certificate(self) -> Self {
+        let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
+        self.file("certificate.pem", made.cert.pem())
+            .file("key.pem", made.signing_key.serialize_pem())
+    }
+
+    /// Turns the admin API on, for [`Server::admin`].
+    pub fn with_admin(self) -> Self {
+        self.env("ROCKET_ADMIN_TOKEN", "admin")
     }
 
     pub fn path(&self) -> &Path {
@@ -115,9 +127,50 @@ impl Server {
         tandem_http_server::client::Client::builder(&self.url).protocol(protocol).build().unwrap()
     }
 
+    pub fn port(&self) -> u16 {
+        self.url.rsplit(':').next().unwrap().parse().unwrap()
+    }
+
+    pub fn admin(&self) -> Http {
+        self.http.bearer("admin")
+    }
+
+    /// What has been spent under a quota. `key` is the query of the admin API.
+    pub async fn used(&self, quota: &str, key: &str) -> u64 {
+        let mut used = None;
+        eventually("the store answers", async || {
+            used = self.admin().get(&format!("/admin/quotas/{quota}/usage?{key}")).await.json()["used"].as_u64();
+            used.is_some()
+        })
+        .await;
+        used.unwrap()
+    }
+
+    pub async fn until_ready(&self, status: u16) {
+        eventually(&format!("/ready is {status}"), async || {
+            self.http.get("/ready").await.status == status
+        })
+        .await;
+    }
+
+    /// Sends SIGHUP, and gives the line that says how it went.
+    pub async fn reload(&self) -> String {
+        let outcomes = || {
+            let log = self.process.log();
+            log.lines()
+                .filter(|line| line.contains(" reload"))
+                .map(str::to_owned)
+                .collect::<Vec<_>>()
+        };
+        let before = outcomes().len();
+        self.process.signal(nix::sys::signal::Signal::SIGHUP);
+        eventually("the reload is logged", async || outcomes().len() > before).await;
+        outcomes().remove(before)
+    }
+
     /// The value of one series in `/metrics`, or 0 if it has none yet.
     pub async fn metric(&self, series: &str) -> f64 {
-        let text = self.http.get("/metrics").await.text();
+        let text = self.admin().get("/metrics").await.text();
         text.lines()
             .find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
             .unwrap_or(0.0)

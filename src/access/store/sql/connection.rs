@@ -1,40 +1,31 @@
-//! The SQL. The two databases differ only in how they connect, lock and tell the time.
+//! A connection to either database. They differ in how they lock, tell the time and write bytes.
 //!
-//! Statements are built from constants and placeholders. Every value is bound.
+//! No statement is prepared, and no state outlasts a transaction, so a pooler such as PgBouncer may
+//! stand in between. Values are therefore part of the text, but only ever as decimal or hex digits.
 
-use std::collections::{BTreeMap, HashMap};
+use sqlx::{AssertSqlSafe, Executor, FromRow, raw_sql};
 
-use sqlx::{AssertSqlSafe, ConnectOptions, Executor, query, query_as, query_scalar};
+use crate::access::quota::Key;
+use crate::access::store::contract::StoreError;
 
-use crate::access::quota::{Key, Record, State};
-use crate::access::store::StoreError;
-use crate::access::store::remote::{FORMAT, check_format};
+pub(super) type Sql<T> = Result<T, sqlx::Error>;
 
-type Sql<T> = Result<T, sqlx::Error>;
-
-/// Keeps a statement well under both databases' limits on placeholders.
-const ROWS_PER_STATEMENT: usize = 512;
+/// A kind of row, a key and three numbers, so that one round trip can read several tables.
+pub(super) type Row = (i64, Vec<u8>, i64, i64, i64);
 
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
-        // SQLite's codes for a file that cannot be opened, is damaged or is no database.
-        let is_lasting = error
-            .as_database_error()
-            .and_then(|error| error.code())
-            .is_some_and(|code| ["14", "11", "26"].contains(&&*code));
-        if is_lasting {
-            Self::Unusable(error.to_string())
-        } else {
-            Self::Unavailable(error.to_string())
+        match error.as_database_error().and_then(|error| error.code()).as_deref() {
+            // SQLite cannot open the file, or it is damaged or no database. PostgreSQL refuses the
+            // role, its password or its privileges.
+            Some("14" | "11" | "26" | "28000" | "28P01" | "42501") => {
+                Self::Unusable(error.to_string())
+            }
+            // The disk is full.
+            Some("13" | "53100") => Self::Full,
+            _ => Self::Unavailable(error.to_string()),
         }
     }
-}
-
-pub(super) enum Target {
-    #[cfg(feature = "sqlite")]
-    Sqlite(std::path::PathBuf),
-    #[cfg(feature = "postgres")]
-    Postgres(Box<sqlx::postgres::PgConnectOptions>),
 }
 
 pub(super) enum Connection {
@@ -56,212 +47,75 @@ macro_rules! on_either {
     };
 }
 
-impl Target {
-    /// Whether this is a SQLite file that nothing has needed yet. Only a write creates it.
-    pub(super) fn is_unborn(&self) -> bool {
-        match self {
-            #[cfg(feature = "sqlite")]
-            Self::Sqlite(path) => !path.exists(),
-            #[cfg(feature = "postgres")]
-            Self::Postgres(_) => false,
+/// Defines a method that runs statements in one round trip, and gives the rows of them all.
+macro_rules! fetcher {
+    ($name:ident -> $row:ty) => {
+        pub(super) async fn $name(&mut self, statements: String) -> Sql<Vec<$row>> {
+            on_either!(self, |db| {
+                let rows = db.fetch_all(raw_sql(AssertSqlSafe(statements))).await?;
+                rows.iter().map(<$row>::from_row).collect()
+            })
         }
-    }
-
-    pub(super) async fn connect(&self) -> Result<Connection, StoreError> {
-        let (mut connection, key_type) = match self {
-            #[cfg(feature = "sqlite")]
-            Self::Sqlite(path) => {
-                use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
-                let options = SqliteConnectOptions::new()
-                    .filename(path)
-                    .create_if_missing(true)
-                    .journal_mode(SqliteJournalMode::Wal)
-                    .synchronous(SqliteSynchronous::Full)
-                    .busy_timeout(crate::access::store::TIMEOUT);
-                (Connection::Sqlite(options.disable_statement_logging().connect().await?), "BLOB")
-            }
-            #[cfg(feature = "postgres")]
-            Self::Postgres(options) => (
-                Connection::Postgres(
-                    (**options).clone().disable_statement_logging().connect().await?,
-                ),
-                "BYTEA",
-            ),
-        };
-
-        // The lock keeps two replicas that start together from creating the tables twice.
-        connection.begin(&[[0; 16]]).await?;
-        connection
-            .run("CREATE TABLE IF NOT EXISTS tandem_format (version BIGINT NOT NULL)".into())
-            .await?;
-        let version: Option<i64> = on_either!(&mut connection, |db| query_scalar(
-            "SELECT max(version) FROM tandem_format"
-        )
-        .fetch_one(db)
-        .await?);
-        match version {
-            Some(version) => check_format(version)?,
-            None => {
-                let tables = format!(
-                    "CREATE TABLE tandem_usage (
-                         id {key_type} PRIMARY KEY, at BIGINT NOT NULL, spent BIGINT NOT NULL, \
-                     carry BIGINT NOT NULL, expires BIGINT);
-                     CREATE INDEX tandem_usage_expires ON tandem_usage (expires);
-                     CREATE TABLE tandem_rules (name TEXT PRIMARY KEY, rule TEXT NOT NULL);
-                     INSERT INTO tandem_format VALUES ({FORMAT})"
-                );
-                connection.run(tables).await?;
-            }
-        }
-        connection.run("COMMIT".into()).await?;
-        Ok(connection)
-    }
-}
-
-/// `($1, $2), ($3, $4)` for two rows of two columns.
-fn placeholders(rows: usize, columns: usize) -> String {
-    let row = |row: usize| {
-        (1..=columns)
-            .map(|column| format!("${}", row * columns + column))
-            .collect::<Vec<_>>()
-            .join(", ")
     };
-    (0..rows).map(|index| format!("({})", row(index))).collect::<Vec<_>>().join(", ")
 }
 
-fn signed(number: u64) -> i64 {
+pub(super) fn signed(number: u64) -> i64 {
     i64::try_from(number).unwrap_or(i64::MAX)
 }
 
 impl Connection {
-    async fn run(&mut self, statements: String) -> Sql<()> {
-        on_either!(self, |db| db.execute(AssertSqlSafe(statements)).await.map(drop))
+    fetcher!(rows -> Row);
+    fetcher!(numbers -> (i64,));
+    fetcher!(texts -> (String, String));
+
+    pub(super) async fn run(&mut self, statements: String) -> Sql<()> {
+        on_either!(self, |db| db.execute(raw_sql(AssertSqlSafe(statements))).await.map(drop))
     }
 
-    /// Starts a transaction that excludes others from `keys`, and gives the time once it has them.
-    ///
-    /// `keys` must be sorted, so that two transactions cannot wait for each other.
-    #[cfg_attr(not(feature = "postgres"), expect(unused_variables))]
-    pub(super) async fn begin(&mut self, keys: &[Key]) -> Sql<u64> {
+    #[cfg_attr(not(all(feature = "sqlite", feature = "postgres")), expect(unused_variables))]
+    pub(super) fn dialect<T>(&self, sqlite: T, postgres: T) -> T {
         match self {
             #[cfg(feature = "sqlite")]
-            Self::Sqlite(db) => {
-                db.execute("BEGIN IMMEDIATE").await.map(|_| crate::access::store::system_time())
-            }
+            Self::Sqlite(_) => sqlite,
             #[cfg(feature = "postgres")]
-            Self::Postgres(db) => {
-                // A replica that freezes must not keep its locks.
-                let begin = "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '2s';
-                             SET LOCAL idle_in_transaction_session_timeout = '2s'; SET LOCAL \
-                             client_min_messages = warning";
-                db.execute(begin).await?;
-                // Advisory locks, because a new key has no row to lock.
-                let locks: Vec<i64> =
-                    keys.iter().map(|key| (u128::from_be_bytes(*key) >> 64) as i64).collect();
-                let lock = "SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::BIGINT
-                            FROM (SELECT count(pg_advisory_xact_lock(id)) AS held FROM \
-                            unnest($1::BIGINT[]) AS id) AS locks WHERE held >= 0";
-                query_scalar::<_, i64>(lock).bind(locks).fetch_one(db).await.map(i64::unsigned_abs)
-            }
+            Self::Postgres(_) => postgres,
         }
     }
 
-    pub(super) async fn load(&mut self, keys: &[Key]) -> Sql<HashMap<Key, State>> {
-        let mut states = HashMap::with_capacity(keys.len());
-        for keys in keys.chunks(ROWS_PER_STATEMENT) {
-            let select = AssertSqlSafe(format!(
-                "SELECT id, at, spent, carry FROM tandem_usage WHERE id IN {}",
-                placeholders(1, keys.len())
-            ));
-            let rows: Vec<(Vec<u8>, i64, i64, i64)> = on_either!(&mut *self, |db| keys
-                .iter()
-                .fold(query_as(select), |select, key| select.bind(&key[..]))
-                .fetch_all(db)
-                .await?);
-            for (key, at, spent, carry) in rows {
-                let [at, spent, carry] = [at, spent, carry].map(i64::unsigned_abs);
-                states.extend(Key::try_from(key).ok().map(|key| (key, State { at, spent, carry })));
-            }
-        }
-        Ok(states)
+    pub(super) fn bytes(&self, bytes: &[u8]) -> String {
+        let (before, after) = self.dialect(("x'", "'"), ("decode('", "', 'hex')"));
+        format!("{before}{}{after}", hex::encode(bytes))
     }
 
-    pub(super) async fn commit(&mut self, records: &BTreeMap<Key, Record>) -> Sql<()> {
-        for rows in records.iter().collect::<Vec<_>>().chunks(ROWS_PER_STATEMENT) {
-            let upsert = AssertSqlSafe(format!(
-                "INSERT INTO tandem_usage (id, at, spent, carry, expires) VALUES {} ON CONFLICT \
-                 (id) DO UPDATE
-                 SET at = excluded.at, spent = excluded.spent, carry = excluded.carry, expires = \
-                 excluded.expires",
-                placeholders(rows.len(), 5)
-            ));
-            on_either!(&mut *self, |db| {
-                let mut upsert = query(upsert);
-                for (key, Record { state, expires }) in rows {
-                    let [at, spent, carry] = [state.at, state.spent, state.carry].map(signed);
-                    upsert = upsert
-                        .bind(&key[..])
-                        .bind(at)
-                        .bind(spent)
-                        .bind(carry)
-                        .bind(expires.map(signed));
-                }
-                upsert.execute(db).await?;
-            });
-        }
-        self.run("COMMIT".into()).await
+    pub(super) fn text(&self, text: &str) -> String {
+        let (before, after) = self.dialect(("CAST(", " AS TEXT)"), ("convert_from(", ", 'UTF8')"));
+        format!("{before}{}{after}", self.bytes(text.as_bytes()))
     }
 
-    pub(super) async fn reset(&mut self, key: Key) -> Sql<()> {
-        self.begin(&[key]).await?;
-        on_either!(&mut *self, |db| query("DELETE FROM tandem_usage WHERE id = $1")
-            .bind(&key[..])
-            .execute(db)
-            .await
-            .map(drop))?;
-        self.run("COMMIT".into()).await
+    /// An expression for the store's time, in microseconds.
+    pub(super) fn now(&self) -> String {
+        self.dialect(
+            crate::access::store::contract::system_time().to_string(),
+            "(SELECT (extract(epoch FROM clock_timestamp()) * 1000000)::BIGINT)".into(),
+        )
     }
 
-    pub(super) async fn count(&mut self) -> Sql<u64> {
-        on_either!(self, |db| query_scalar("SELECT count(*) FROM tandem_usage")
-            .fetch_one(db)
-            .await
-            .map(i64::unsigned_abs))
-    }
-
-    pub(super) async fn rules(&mut self) -> Sql<Vec<(String, String)>> {
-        on_either!(self, |db| query_as("SELECT name, rule FROM tandem_rules ORDER BY name")
-            .fetch_all(db)
-            .await)
-    }
-
-    pub(super) async fn set_rule(&mut self, name: &str, text: Option<&str>) -> Sql<()> {
-        let upsert = "INSERT INTO tandem_rules (name, rule) VALUES ($1, $2) ON CONFLICT (name) DO \
-                      UPDATE SET rule = excluded.rule";
-        on_either!(self, |db| match text {
-            Some(text) => query(upsert).bind(name).bind(text).execute(db).await.map(drop),
-            None => query("DELETE FROM tandem_rules WHERE name = $1")
-                .bind(name)
-                .execute(db)
-                .await
-                .map(drop),
-        })
-    }
-
-    /// Deletes a bounded number of rows, so that charges never wait long for it.
-    pub(super) async fn sweep(&mut self) -> Sql<()> {
-        let now = self.begin(&[]).await?;
-        let unless_busy = match self {
-            #[cfg(feature = "sqlite")]
-            Self::Sqlite(_) => "",
-            #[cfg(feature = "postgres")]
-            Self::Postgres(_) => "FOR UPDATE SKIP LOCKED",
-        };
-        let delete = AssertSqlSafe(format!(
-            "DELETE FROM tandem_usage WHERE id IN (SELECT id FROM tandem_usage WHERE expires <= \
-             $1 LIMIT 10000 {unless_busy})"
-        ));
-        on_either!(&mut *self, |db| query(delete).bind(signed(now)).execute(db).await.map(drop))?;
-        self.run("COMMIT".into()).await
+    /// The statements that start a transaction which excludes others from `keys`. They give at
+    /// most one [`Row`], of the kind 0.
+    ///
+    /// `keys` must be sorted, so that two transactions cannot wait for each other.
+    pub(super) fn begin(&self, keys: &[Key]) -> String {
+        // Advisory locks, because a new key has no row to lock.
+        let lock = |key: &Key| ((u128::from_be_bytes(*key) >> 64) as i64).to_string();
+        let locks = keys.iter().map(lock).collect::<Vec<_>>().join(",");
+        // A replica that freezes must not keep its locks.
+        let postgres = format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '2s';
+             SET LOCAL idle_in_transaction_session_timeout = '2s';
+             SET LOCAL client_min_messages = warning;
+             SELECT 0::BIGINT, ''::BYTEA, count(pg_advisory_xact_lock(id)), 0::BIGINT, 0::BIGINT
+             FROM unnest('{{{locks}}}'::BIGINT[]) AS id;"
+        );
+        self.dialect("BEGIN IMMEDIATE;".into(), postgres)
     }
 }

@@ -1,181 +1,207 @@
 //! A store on SQLite or PostgreSQL.
-//!
-//! A commit waits for the disk, so charges that arrive meanwhile share the next transaction.
 
+mod batch;
 mod connection;
+mod link;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod schema;
+#[cfg(feature = "sqlite")]
+mod sqlite;
 
-use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use tokio::sync::{Mutex, mpsc, oneshot};
 
-use self::connection::{Connection, Target};
+use self::batch::{Answer, Job, Task};
+use self::connection::{Connection, signed};
+use self::link::{Database, Link, Target};
+#[cfg(feature = "postgres")]
+pub(super) use self::postgres::Postgres;
+#[cfg(feature = "sqlite")]
+pub(super) use self::sqlite::Sqlite;
+use super::contract::{Mode, Store, StoreError, Tickets};
 use super::remote::in_time;
-use super::{Mode, Store, StoreError};
-use crate::access::quota::{Charge, Decision, Key, decide};
+use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
-const MAX_BATCH: usize = 128;
-
-struct Job {
-    charges: Vec<Charge>,
-    mode: Mode,
-    answer: oneshot::Sender<Result<Vec<Decision>, StoreError>>,
-}
+/// Upkeep changes no more in one statement, so that charges never wait long for it.
+const ROWS_AT_ONCE: i64 = 10_000;
 
 pub(super) struct SqlStore {
-    target: Arc<Target>,
+    database: Arc<Database>,
     jobs: mpsc::Sender<Job>,
-    /// For everything but charges.
-    connection: Mutex<Option<Connection>>,
+    /// For everything but charges and claims.
+    link: Mutex<Link>,
 }
 
-/// Takes the connection out of `slot` for one call. After a failure, or if the call is dropped
-/// half-way, it is not put back, and closing it rolls its transaction back.
-async fn with_connection<T, F>(
-    target: &Target,
-    slot: &mut Option<Connection>,
-    call: impl FnOnce(Connection) -> F,
-) -> Result<T, StoreError>
-where
-    F: Future<Output = Result<(Connection, T), sqlx::Error>>,
-{
-    in_time(async {
-        let connection = match slot.take() {
-            Some(connection) => connection,
-            None => target.connect().await?,
-        };
-        let (connection, value) = call(connection).await?;
-        *slot = Some(connection);
-        Ok(value)
-    })
-    .await
-}
-
-/// Calls one method of [`Connection`] on the store's own connection.
+/// Runs the statements that `$write` gives for the connection, through its method `$method`.
 macro_rules! call {
-    ($store:ident.$method:ident($($argument:expr),*)) => {
-        with_connection(&$store.target, &mut *$store.connection.lock().await, |mut connection| async move {
-            let value = connection.$method($($argument),*).await?;
+    ($store:ident.$method:ident($write:expr)) => {{
+        let call = |mut connection: Connection| async move {
+            let statements = ($write)(&connection);
+            let value = connection.$method(statements).await?;
             Ok((connection, value))
-        })
-        .await
-    };
+        };
+        in_time(async { $store.link.lock().await.with(call).await }).await
+    }};
+}
+
+/// A condition for a bounded number of the rows of `table` that are `wanted`.
+fn some_rows(connection: &Connection, table: &str, wanted: &str) -> String {
+    let unless_busy = connection.dialect("", "FOR UPDATE SKIP LOCKED");
+    format!("id IN (SELECT id FROM {table} WHERE {wanted} LIMIT {ROWS_AT_ONCE} {unless_busy})")
 }
 
 impl SqlStore {
     #[cfg(feature = "sqlite")]
-    pub(super) fn sqlite(path: &std::path::Path) -> Self {
-        Self::new(Target::Sqlite(path.to_owned()))
+    pub(super) fn sqlite(file: Sqlite) -> Self {
+        Self::new(Target::Sqlite(file))
     }
 
     #[cfg(feature = "postgres")]
-    pub(super) fn postgres(url: &str) -> Result<Self, StoreError> {
-        // The library's own message could quote the password.
-        let options =
-            url.parse().map_err(|_| StoreError::Unusable("not a valid PostgreSQL URL".into()))?;
-        Ok(Self::new(Target::Postgres(Box::new(options))))
+    pub(super) fn postgres(server: Postgres) -> Self {
+        Self::new(Target::Postgres(server))
     }
 
     fn new(target: Target) -> Self {
-        let (target, (jobs, queue)) = (Arc::new(target), mpsc::channel(4096));
-        tokio::spawn(run_batches(target.clone(), queue));
-        Self { target, jobs, connection: Mutex::new(None) }
+        let (database, (jobs, queue)) = (Database::new(target), mpsc::channel(4096));
+        tokio::spawn(batch::run(Link::new(database.clone()), queue));
+        Self { link: Mutex::new(Link::new(database.clone())), database, jobs }
     }
-}
 
-async fn run_batches(target: Arc<Target>, mut queue: mpsc::Receiver<Job>) {
-    let (mut slot, mut batch) = (None, Vec::new());
-    while queue.recv_many(&mut batch, MAX_BATCH).await > 0 {
-        // A connection that died while idle shows here, before anything could have been charged.
-        let was_connected = slot.is_some();
-        let mut began = false;
-        let mut result = with_connection(&target, &mut slot, |connection| {
-            transact(connection, &batch, &mut began)
-        })
-        .await;
-        if was_connected && !began {
-            result = with_connection(&target, &mut slot, |connection| {
-                transact(connection, &batch, &mut began)
-            })
-            .await;
-        }
-        for (index, job) in batch.drain(..).enumerate() {
-            let _ = job.answer.send(
-                result
-                    .as_mut()
-                    .map(|all| std::mem::take(&mut all[index]))
-                    .map_err(|error| error.clone()),
-            );
+    async fn submit(&self, task: Task) -> Result<Answer, StoreError> {
+        let stopped = || StoreError::Unavailable("the server is shutting down".into());
+        let (answer, answered) = oneshot::channel();
+        self.jobs.send(Job { task, answer }).await.map_err(|_| stopped())?;
+        answered.await.map_err(|_| stopped())?
+    }
+
+    /// Gives the first column of a query, and nothing while there is no database.
+    async fn numbers(&self, query: &str) -> Result<Vec<(i64,)>, StoreError> {
+        match self.database.exists().await? {
+            true => call!(self.numbers(|_| query.to_owned())),
+            false => Ok(Vec::new()),
         }
     }
-}
 
-async fn transact(
-    mut connection: Connection,
-    batch: &[Job],
-    began: &mut bool,
-) -> Result<(Connection, Vec<Vec<Decision>>), sqlx::Error> {
-    let mut keys: Vec<Key> =
-        batch.iter().flat_map(|job| &job.charges).map(|charge| charge.key).collect();
-    keys.sort_unstable();
-    keys.dedup();
-    let now = connection.begin(&keys).await?;
-    *began = true;
-    let mut states: HashMap<_, _> = connection.load(&keys).await?;
-
-    let (mut changed, mut answers) = (BTreeMap::new(), Vec::with_capacity(batch.len()));
-    for job in batch {
-        let before: Vec<_> = job
-            .charges
-            .iter()
-            .map(|charge| states.get(&charge.key).copied().unwrap_or_default())
-            .collect();
-        // A caller that has given up admits no session, so it is not charged.
-        let commit = job.mode == Mode::Commit && !job.answer.is_closed();
-        let (decisions, records) = decide(&job.charges, &before, now, commit);
-        for (charge, record) in job.charges.iter().zip(records) {
-            states.insert(charge.key, record.state);
-            changed.insert(charge.key, record);
+    async fn texts(&self, query: &str) -> Result<Vec<(String, String)>, StoreError> {
+        match self.database.exists().await? {
+            true => call!(self.texts(|_| query.to_owned())),
+            false => Ok(Vec::new()),
         }
-        answers.push(decisions);
     }
-    connection.commit(&changed).await?;
-    Ok((connection, answers))
+
+    async fn set_text(
+        &self,
+        (table, column): (&str, &str),
+        name: &str,
+        text: Option<&str>,
+    ) -> Result<(), StoreError> {
+        call!(self.run(|db: &Connection| match text {
+            Some(text) => format!(
+                "INSERT INTO {table} (name, {column}) VALUES ({}, {})
+                 ON CONFLICT (name) DO UPDATE SET {column} = excluded.{column}",
+                db.text(name),
+                db.text(text)
+            ),
+            None => format!("DELETE FROM {table} WHERE name = {}", db.text(name)),
+        }))
+    }
 }
 
 #[rocket::async_trait]
 impl Store for SqlStore {
     async fn charge(&self, charges: &[Charge], mode: Mode) -> Result<Vec<Decision>, StoreError> {
-        let stopped = || StoreError::Unavailable("the server is shutting down".into());
-        let (answer, answered) = oneshot::channel();
-        self.jobs
-            .send(Job { charges: charges.to_vec(), mode, answer })
-            .await
-            .map_err(|_| stopped())?;
-        answered.await.map_err(|_| stopped())?
+        Ok(self.submit(Task::Charge(charges.to_vec(), None, mode)).await?.1)
     }
 
     async fn reset(&self, key: Key) -> Result<(), StoreError> {
-        call!(self.reset(key))
+        call!(self.run(|db: &Connection| format!(
+            "{} DELETE FROM tandem_usage WHERE id = {}; COMMIT",
+            db.begin(&[key]),
+            db.bytes(&key)
+        )))
     }
 
     async fn tracked_keys(&self) -> Result<u64, StoreError> {
-        if self.target.is_unborn() { Ok(0) } else { call!(self.count()) }
+        let counts = self.numbers("SELECT count(*) FROM tandem_usage").await?;
+        Ok(counts.first().map_or(0, |(count,)| count.unsigned_abs()))
     }
 
     async fn rules(&self) -> Result<Vec<(String, String)>, StoreError> {
-        if self.target.is_unborn() { Ok(Vec::new()) } else { call!(self.rules()) }
+        self.texts("SELECT name, rule FROM tandem_rules ORDER BY name").await
     }
 
     async fn set_rule(&self, name: &str, text: Option<&str>) -> Result<(), StoreError> {
-        call!(self.set_rule(name, text))
+        self.set_text(("tandem_rules", "rule"), name, text).await
     }
 
     async fn sweep(&self) -> Result<(), StoreError> {
-        if self.target.is_unborn() { Ok(()) } else { call!(self.sweep()) }
+        if !self.database.exists().await? {
+            return Ok(());
+        }
+        let delete = |db: &Connection, table: &str| {
+            let expired = some_rows(db, table, &format!("expires <= {}", db.now()));
+            format!("DELETE FROM {table} WHERE {expired};")
+        };
+        call!(self.run(|db| delete(db, "tandem_usage") + &delete(db, "tandem_openings")))
     }
 
     fn is_durable(&self) -> bool {
         true
+    }
+
+    fn tickets(&self) -> Option<&dyn Tickets> {
+        Some(self)
+    }
+
+    /// These statements need all that a charge needs, but change nothing and wait for no disk.
+    async fn check_writable(&self) -> Result<(), StoreError> {
+        let write = |table| {
+            format!(
+                "INSERT INTO {table} SELECT * FROM {table} WHERE 1 = 0;
+                 UPDATE {table} SET expires = expires WHERE 1 = 0;"
+            )
+        };
+        self.numbers(&(write("tandem_usage") + &write("tandem_openings"))).await.map(drop)
+    }
+
+    async fn keep_for(&self, microseconds: u64) -> Result<(), StoreError> {
+        if !self.database.exists().await? {
+            return Ok(());
+        }
+        let now = call!(self.numbers(|db: &Connection| format!("SELECT {}", db.now())))?;
+        let until = now.first().map_or(0, |(now,)| *now).saturating_add(signed(microseconds));
+        let postpone = |db: &Connection| {
+            let rows = some_rows(db, "tandem_usage", &format!("expires < {until}"));
+            format!("UPDATE tandem_usage SET expires = {until} WHERE {rows} RETURNING at")
+        };
+        while call!(self.numbers(postpone))?.len() as i64 == ROWS_AT_ONCE {}
+        Ok(())
+    }
+
+    async fn note(&self) -> Result<Option<String>, StoreError> {
+        let notes = self.texts("SELECT name, note FROM tandem_notes WHERE name = 'quotas'").await?;
+        Ok(notes.into_iter().next().map(|(_, text)| text))
+    }
+
+    async fn set_note(&self, text: &str) -> Result<(), StoreError> {
+        self.set_text(("tandem_notes", "note"), "quotas", Some(text)).await
+    }
+}
+
+#[rocket::async_trait]
+impl Tickets for SqlStore {
+    async fn charge_once(
+        &self,
+        ticket: &Ticket,
+        charges: &[Charge],
+        mode: Mode,
+    ) -> Result<Answer, StoreError> {
+        self.submit(Task::Charge(charges.to_vec(), Some(*ticket), mode)).await
+    }
+
+    async fn claim(&self, key: Key, session: u64) -> Result<bool, StoreError> {
+        Ok(self.submit(Task::Claim(key, session)).await?.0 == Payment::Paid)
     }
 }

@@ -1,13 +1,20 @@
--- Charges quotas in one atomic step, on Redis's clock. It mirrors quota/algorithm.rs.
+-- Charges quotas in one atomic step, on Redis's clock. It mirrors quota/algorithm.rs and ticket.rs.
 --
--- KEYS: one for each charge. A value is "at spent carry".
--- ARGV: "commit", "peek" or "give_back"; the time of the charge to give back; then algorithm,
---       limit, burst, window and cost for each key.
--- Reply: the time, 1 if every charge fits, then the three numbers that each key held before.
+-- KEYS: one for each charge, whose value is "at spent carry"; then the guard, if there is one.
+-- ARGV: "peek", "commit", "reopen" (commit only what is paid) or "give_back"; the guard's kind; its
+--       lifetime in milliseconds; its detail; then algorithm, limit, burst, window and cost for
+--       each key.
+-- Reply: the time; 0 if payment is due, 1 if paid and 2 if used; 1 if every charge fits; then the
+--        three numbers that each key held before.
+--
+-- A "receipt" is a hash of "openings" and "session", and its detail is the most openings.
+-- A "marker" is a hash of "at" and of each call that relies on the charge, and its detail is this
+-- call. The last of them to give back undoes the charge.
 --
 -- Numbers are doubles. The server keeps all of them below 2^52, so sums are exact.
 
 local BUCKET, SLIDING_WINDOW, LIFETIME = 0, 2, 3
+local DUE, PAID, USED = 0, 1, 2
 
 local function divide(a, divisor)
   local remainder = math.fmod(a, divisor)
@@ -98,32 +105,59 @@ local function save(name, key, now)
 end
 
 local clock = redis.call("TIME")
-local mode, now = ARGV[1], clock[1] * 1000000 + clock[2]
-local reply, keys = { now, 1 }, {}
-for index, name in ipairs(KEYS) do
+local now = clock[1] * 1000000 + clock[2]
+local mode, guard_kind, lifetime, detail = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
+local count = (#ARGV - 4) / 5
+local guard = KEYS[count + 1]
+
+local payment = DUE
+if guard_kind == "receipt" then
+  local openings, session = unpack(redis.call("HMGET", guard, "openings", "session"))
+  if openings then
+    payment = (session or tonumber(openings) >= tonumber(detail)) and USED or PAID
+  end
+elseif guard_kind == "marker" and redis.call("EXISTS", guard) == 1 then
+  payment = PAID
+end
+
+local reply, keys, all_fit = { now, payment, 1 }, {}, true
+for index = 1, count do
   local key = {}
   for offset, field in ipairs({ "algorithm", "limit", "burst", "window", "cost" }) do
-    key[field] = tonumber(ARGV[2 + 5 * (index - 1) + offset])
+    key[field] = tonumber(ARGV[4 + 5 * (index - 1) + offset])
   end
-  local stored = { string.match(redis.call("GET", name) or "0 0 0", "^(%d+) (%d+) (%d+)$") }
+  local stored = { string.match(redis.call("GET", KEYS[index]) or "0 0 0", "^(%d+) (%d+) (%d+)$") }
   for offset, field in ipairs({ "at", "spent", "carry" }) do
     key[field] = assert(tonumber(stored[offset]), "a quota's value is damaged")
     table.insert(reply, key[field])
   end
   advance(key, now)
-  if in_use(key) + key.cost > key.burst then
-    reply[2] = 0
-  end
+  all_fit = all_fit and in_use(key) + key.cost <= key.burst
   keys[index] = key
 end
+reply[3] = all_fit and 1 or 0
 
-for index, key in ipairs(keys) do
-  if mode == "give_back" then
-    give_back(key, tonumber(ARGV[2]))
-    save(KEYS[index], key, now)
-  elseif mode == "commit" and reply[2] == 1 then
+local pays = mode == "commit" and payment == DUE and all_fit
+if pays then
+  for index, key in ipairs(keys) do
     key.spent = key.spent + key.cost
     save(KEYS[index], key, now)
   end
+end
+
+local opens = pays or (payment == PAID and (mode == "commit" or mode == "reopen"))
+if opens and guard_kind == "receipt" then
+  redis.call("HINCRBY", guard, "openings", 1)
+  redis.call("PEXPIRE", guard, lifetime)
+elseif opens and guard_kind == "marker" then
+  redis.call("HSET", guard, detail, 1)
+  if pays then
+    redis.call("HSET", guard, "at", string.format("%.0f", now))
+    redis.call("PEXPIRE", guard, lifetime)
+  end
+elseif mode == "give_back" and redis.call("HDEL", guard, detail) == 1 and redis.call("HLEN", guard) == 1 then
+  give_back(keys[1], tonumber(redis.call("HGET", guard, "at")))
+  save(KEYS[1], keys[1], now)
+  redis.call("DEL", guard)
 end
 return reply

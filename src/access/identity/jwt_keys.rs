@@ -1,0 +1,124 @@
+//! The keys that tokens are checked with. Each kind of file has a setting of its own, so that a
+//! public key can never be taken for a shared secret.
+
+use std::path::Path;
+
+use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, JwkSet, PublicKeyUse};
+use jsonwebtoken::{Algorithm, DecodingKey};
+
+use crate::support::document::{Checked, Node};
+
+pub(super) struct Key {
+    pub(super) id: Option<String>,
+    pub(super) key: DecodingKey,
+    pub(super) algorithm: Algorithm,
+}
+
+/// A signing key's own `alg`, or the usual one for its type.
+fn algorithm_of(jwk: &Jwk) -> Option<Algorithm> {
+    if jwk.common.public_key_use.as_ref().is_some_and(|purpose| *purpose != PublicKeyUse::Signature)
+    {
+        return None;
+    }
+    match (jwk.common.key_algorithm, &jwk.algorithm) {
+        (Some(stated), _) => stated.try_into().ok(),
+        (_, AlgorithmParameters::RSA(_)) => Some(Algorithm::RS256),
+        (_, AlgorithmParameters::OctetKey(_)) => Some(Algorithm::HS256),
+        (_, AlgorithmParameters::OctetKeyPair(_)) => Some(Algorithm::EdDSA),
+        (_, AlgorithmParameters::EllipticCurve(key)) if key.curve == EllipticCurve::P256 => {
+            Some(Algorithm::ES256)
+        }
+        (_, AlgorithmParameters::EllipticCurve(key)) if key.curve == EllipticCurve::P384 => {
+            Some(Algorithm::ES384)
+        }
+        _ => None,
+    }
+}
+
+pub(super) fn read_set(file: &Node, directory: &Path) -> Checked<Vec<Key>> {
+    let text = file.file(directory)?;
+    let invalid = |error: serde_json::Error| {
+        let cure = if text.contains(BEGIN) { "; a PEM key goes in `public_key_file`" } else { "" };
+        file.error(format_args!("not a JSON Web Key Set (line {}){cure}", error.line()))
+    };
+    let set: JwkSet = serde_json::from_str(&text).map_err(invalid)?;
+    let usable = |jwk: &Jwk| {
+        let (key, algorithm) = (DecodingKey::from_jwk(jwk).ok()?, algorithm_of(jwk)?);
+        Some(Key { id: jwk.common.key_id.clone(), key, algorithm })
+    };
+    let keys: Vec<_> = set.keys.iter().filter_map(usable).collect();
+    if keys.is_empty() {
+        return Err(file.error("the set has no RSA, P-256, P-384, Ed25519 or HMAC signing key"));
+    }
+    Ok(keys)
+}
+
+const BEGIN: &str = "-----BEGIN";
+
+fn public_key(pem: &str) -> Option<Key> {
+    let pem = pem.as_bytes();
+    let on_curve = |key: DecodingKey| match key.try_get_as_bytes().ok()?.len() {
+        65 => Some((key, Algorithm::ES256)),
+        97 => Some((key, Algorithm::ES384)),
+        _ => None,
+    };
+    let (key, algorithm) = (DecodingKey::from_rsa_pem(pem).ok().map(|key| (key, Algorithm::RS256)))
+        .or_else(|| on_curve(DecodingKey::from_ec_pem(pem).ok()?))
+        .or_else(|| Some((DecodingKey::from_ed_pem(pem).ok()?, Algorithm::EdDSA)))?;
+    Some(Key { id: None, key, algorithm })
+}
+
+/// Some providers show a public key as PEM without its first and last lines.
+fn bare_public_key(text: &str) -> Option<Key> {
+    public_key(&format!("{BEGIN} PUBLIC KEY-----\n{}\n-----END PUBLIC KEY-----\n", text.trim()))
+}
+
+pub(super) fn read_public(file: &Node, directory: &Path) -> Checked<Vec<Key>> {
+    let text = file.file(directory)?;
+    if text.contains("PRIVATE KEY") {
+        return Err(file.error(
+            "this is a private key, which the server must not have; `openssl pkey -pubout` gives \
+             its public one",
+        ));
+    }
+    let keys = match text.contains(BEGIN) {
+        true => {
+            text.split(BEGIN).skip(1).map(|rest| public_key(&format!("{BEGIN}{rest}"))).collect()
+        }
+        false => bare_public_key(&text).map(|key| vec![key]),
+    };
+    keys.ok_or_else(|| {
+        file.error("expected RSA, P-256, P-384 or Ed25519 public keys or certificates, in PEM")
+    })
+}
+
+pub(super) fn read_secret(
+    file: &Node,
+    directory: &Path,
+    warnings: &mut Vec<String>,
+) -> Checked<Vec<Key>> {
+    let text = file.file(directory)?;
+    let secret = text.trim();
+    let is_jwk = secret.starts_with('{') && secret.contains("\"kty\"");
+    let is_pem = secret.contains(BEGIN) && !secret.contains("PRIVATE KEY");
+    let is_ssh =
+        ["ssh-rsa ", "ssh-ed25519 ", "ecdsa-sha2-"].iter().any(|kind| secret.starts_with(kind));
+    if is_jwk || is_pem || is_ssh || bare_public_key(secret).is_some() {
+        let setting = if is_jwk { "jwks_file" } else { "public_key_file" };
+        return Err(file.error(format_args!(
+            "this is a public key, with which anyone could sign tokens if it were the shared \
+             secret; name it in `{setting}` instead"
+        )));
+    }
+    if secret.contains("PRIVATE KEY") {
+        let cure = "this is a private key, but is used as an HS256 secret; for tokens that are \
+                    signed with it, name its public key in `public_key_file`";
+        warnings.push(file.error(cure).0);
+    }
+    if secret.len() < 32 {
+        warnings.push(file.error("a secret of under 32 bytes can be guessed from one token").0);
+    }
+    let key = DecodingKey::from_secret(secret.as_bytes()).ok().filter(|_| !secret.is_empty());
+    let key = key.ok_or_else(|| file.error("the secret is empty or too short"))?;
+    Ok(vec![Key { id: None, key, algorithm: Algorithm::HS256 }])
+}

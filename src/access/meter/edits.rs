@@ -1,0 +1,112 @@
+//! What an edit of the quotas does to what has been spent.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::access::policy::AccessPolicy;
+use crate::access::quota::{Algorithm, MAX_WINDOW, PartValue, Rule};
+use crate::support::text::quoted;
+
+/// As much of a quota as says how it counts. A store's note holds these as JSON.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Shape {
+    /// Two quotas with the same `keys` go on with each other's counts.
+    keys: String,
+    algorithm: u8,
+    limit: u64,
+    burst: u64,
+    window: u64,
+    is_local: bool,
+}
+
+impl Shape {
+    fn of(rule: &Rule) -> Self {
+        let no_values: Vec<_> = rule.per.iter().map(|_| PartValue::Absent).collect();
+        Self {
+            keys: hex::encode(rule.charge(&no_values, 0).key),
+            algorithm: rule.limit.algorithm as u8,
+            limit: rule.limit.limit,
+            burst: rule.limit.burst,
+            window: rule.limit.window,
+            is_local: rule.is_local,
+        }
+    }
+
+    /// For how long counts made under `before` matter now, if a store might drop them sooner.
+    fn longer_memory_than(&self, before: &Self) -> Option<u64> {
+        let longest = 2 * MAX_WINDOW.as_micros();
+        let product = |a: u64, b: u64| u128::from(a) * u128::from(b);
+        let time = if self.algorithm == Algorithm::Bucket as u8 {
+            let is_slower = product(self.window, before.limit) > product(before.window, self.limit);
+            is_slower.then(|| product(before.burst, self.window) / u128::from(self.limit) + 1)
+        } else {
+            (self.window != before.window).then(|| product(2, self.window))
+        };
+        time.map(|time| time.min(longest) as u64)
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Summary(BTreeMap<String, Shape>);
+
+#[derive(Default)]
+pub(super) struct Consequences {
+    pub(super) warnings: Vec<String>,
+    /// The microseconds for which this replica's keys, and the store's, have to be kept.
+    pub(super) keep_local: Option<u64>,
+    pub(super) keep_shared: Option<u64>,
+}
+
+impl Summary {
+    pub(super) fn of(rules: &[Arc<Rule>]) -> Self {
+        Self(rules.iter().map(|rule| (rule.name.clone(), Shape::of(rule))).collect())
+    }
+
+    pub(super) fn shared(&self) -> Self {
+        Self(self.0.clone().into_iter().filter(|(_, shape)| !shape.is_local).collect())
+    }
+
+    pub(super) fn replacing(&self, before: &Self) -> Consequences {
+        let mut consequences = Consequences::default();
+        for (name, old) in &before.0 {
+            let kind = match old.algorithm == Algorithm::Lifetime as u8 {
+                true => "lifetime budget",
+                false => "quota",
+            };
+            let change = match self.0.get(name) {
+                Some(new) if (&new.keys, new.is_local) == (&old.keys, old.is_local) => {
+                    let keep = match new.is_local {
+                        true => &mut consequences.keep_local,
+                        false => &mut consequences.keep_shared,
+                    };
+                    *keep = new.longer_memory_than(old).max(*keep);
+                    continue;
+                }
+                Some(new) if new.algorithm != old.algorithm => {
+                    "has another kind of window or algorithm now"
+                }
+                Some(_) => "has another `per`, `cost`, `counts` or `store` now",
+                None => "has been removed or renamed",
+            };
+            consequences.warnings.push(format!(
+                "the {kind} {} {change}, so what callers spent under it no longer counts. Undo the \
+                 edit to have it count again",
+                quoted(name)
+            ));
+        }
+        consequences
+    }
+}
+
+/// The quotas as they were last seen, and what the store still has to be told.
+#[derive(Default)]
+pub(super) struct Edits {
+    pub(super) policy: Arc<AccessPolicy>,
+    /// `None` until the stored rules are known.
+    pub(super) summary: Option<Summary>,
+    /// What the store's note says. `None` until it has been read.
+    pub(super) noted: Option<Summary>,
+    pub(super) keep_shared: Option<u64>,
+}

@@ -1,0 +1,42 @@
+//! From a request's credentials to who is calling.
+
+use super::state::{Denial, Meter};
+use crate::access::identity::{Caller, Credentials};
+use crate::access::policy::AccessPolicy;
+
+impl Meter {
+    /// Finds out who the caller is. If that fails, the caller stays anonymous.
+    pub(crate) async fn identify(
+        &self,
+        policy: &AccessPolicy,
+        caller: &mut Caller,
+    ) -> Result<(), Denial> {
+        let by_hook = |message| Denial::Unauthorized { message, reason: "`identify` refused it" };
+        if let Some(identify) = &self.hooks.identify
+            && let Some(identity) = identify(caller.clone()).await.map_err(by_hook)?
+        {
+            caller.identity = identity;
+            return Ok(());
+        }
+        match caller.header("authorization").filter(|_| policy.checks_credentials()) {
+            Some(header) => {
+                let invalid = |reason| Denial::Unauthorized {
+                    message: "the key or token is not valid; check it, or ask the operator for one"
+                        .into(),
+                    reason,
+                };
+                caller.identity = Credentials::parse(header)
+                    .ok_or("the Authorization header is neither Bearer nor Basic")
+                    .and_then(|credentials| policy.identify(&credentials))
+                    .map_err(invalid)?;
+                Ok(())
+            }
+            None if policy.admits_anonymous(self.hooks.identify.is_some()) => Ok(()),
+            None => Err(Denial::Unauthorized {
+                message: "this server needs a key or token; send it as `Authorization: Bearer KEY`"
+                    .into(),
+                reason: "it sent no key or token",
+            }),
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! The meter's parts, and which quotas an attempt falls under.
+
+use std::collections::HashMap;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+
+use arc_swap::ArcSwapOption;
+use tokio::sync::Notify;
+
+use super::edits::Edits;
+use super::stats::Stats;
+use crate::access::identity::{Caller, Client, Identity, network_of};
+use crate::access::policy::AccessPolicy;
+use crate::access::quota::{Charge, Part, PartValue, Refusal, Rule, Standing};
+use crate::access::store::{Home, MemoryStore, Opened, Store, StoreError, open};
+use crate::support::document::{Checked, ConfigError};
+use crate::support::text::quoted;
+
+const DEFAULT_STORE: &str = if cfg!(feature = "sqlite") { "sqlite://tandem.db" } else { "memory" };
+
+/// A request to open a session, as quotas see it.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct Attempt<'a> {
+    /// Who asks.
+    pub caller: &'a Caller,
+    /// The function's name.
+    pub function: &'a str,
+    /// The plaintext metadata.
+    pub metadata: &'a str,
+}
+
+type Identified = Pin<Box<dyn Future<Output = Result<Option<Identity>, String>> + Send>>;
+type KeyFn = Box<dyn Fn(Attempt<'_>) -> String + Send + Sync>;
+type ExemptFn = Box<dyn Fn(Attempt<'_>, &str) -> bool + Send + Sync>;
+
+/// What a library caller supplies.
+#[derive(Default)]
+pub(crate) struct Hooks {
+    pub(crate) identify: Option<Box<dyn Fn(Caller) -> Identified + Send + Sync>>,
+    pub(crate) quota_keys: HashMap<String, KeyFn>,
+    pub(crate) exempt: Option<ExemptFn>,
+    pub(crate) store: Option<Arc<dyn Store>>,
+}
+
+pub(crate) struct MeterSettings {
+    pub(crate) store: Option<zeroize::Zeroizing<String>>,
+    pub(crate) data_directory: Option<std::path::PathBuf>,
+    pub(crate) fails_open: bool,
+}
+
+pub(crate) enum Denial {
+    /// The message is for the caller, and the reason for the log.
+    Unauthorized {
+        message: String,
+        reason: &'static str,
+    },
+    Quota(Refusal, Standing),
+    /// Another session has had what this opening's id paid for.
+    OpeningUsed,
+    StoreDown,
+}
+
+/// A rule, and what it would charge.
+#[derive(Clone)]
+pub(in crate::access) struct Due {
+    pub(in crate::access) rule: Arc<Rule>,
+    pub(in crate::access) charge: Charge,
+}
+
+pub(crate) struct Meter {
+    pub(super) hooks: Hooks,
+    pub(in crate::access) store: Arc<dyn Store>,
+    pub(super) store_name: String,
+    pub(super) store_warnings: Vec<String>,
+    pub(in crate::access) local: MemoryStore,
+    pub(super) fails_open: bool,
+    /// The rules that the admin API added. `None` while they are unknown, which is not the same as
+    /// having none: a lifetime budget may be among them.
+    pub(super) stored_rules: ArcSwapOption<Vec<Arc<Rule>>>,
+    /// Their texts. The lock keeps a slow read from overwriting a later one.
+    pub(super) stored_texts: tokio::sync::Mutex<Option<Vec<(String, String)>>>,
+    /// The store's last failure, until it has proved itself again.
+    pub(super) trouble: Mutex<Option<StoreError>>,
+    pub(super) edits: Mutex<Edits>,
+    pub(super) was_edited: Arc<Notify>,
+    pub(in crate::access) stats: Stats,
+}
+
+pub(super) fn store_error(error: StoreError) -> ConfigError {
+    ConfigError(format!("the setting `store`: {error}"))
+}
+
+impl Meter {
+    /// Checks the settings without touching the store.
+    pub(crate) fn new(settings: &MeterSettings, home: Home, mut hooks: Hooks) -> Checked<Self> {
+        let url = settings.store.as_deref().map_or(DEFAULT_STORE, String::as_str);
+        let home = settings.data_directory.clone().map_or(home, Home::Chosen);
+        let opened = match hooks.store.take() {
+            Some(store) => Opened::new(store, "the library caller's own"),
+            None => open(url, &home).map_err(store_error)?,
+        };
+        Ok(Self {
+            hooks,
+            store: opened.store,
+            store_name: opened.name,
+            store_warnings: opened.warnings,
+            local: MemoryStore::default(),
+            fails_open: settings.fails_open,
+            stored_rules: None.into(),
+            stored_texts: tokio::sync::Mutex::default(),
+            trouble: Mutex::default(),
+            edits: Mutex::default(),
+            was_edited: Arc::default(),
+            stats: Stats::default(),
+        })
+    }
+
+    pub(crate) fn register_metrics(&self, registry: &mut prometheus_client::registry::Registry) {
+        self.stats.register(registry);
+    }
+
+    /// Which store it uses, without any password.
+    pub(crate) fn store_name(&self) -> &str {
+        &self.store_name
+    }
+
+    /// Whether an opening that is sent again with its id is charged only once.
+    pub(crate) fn knows_opening_ids(&self) -> bool {
+        self.store.tickets().is_some()
+    }
+
+    /// Whether this server can enforce every quota of `policy`.
+    pub(crate) fn check(&self, policy: &AccessPolicy) -> Checked<()> {
+        policy.quotas.iter().try_for_each(|rule| self.check_rule(rule)).map_err(ConfigError)
+    }
+
+    pub(in crate::access) fn check_rule(&self, rule: &Rule) -> Result<(), String> {
+        let name = quoted(&rule.name);
+        if rule.is_lifetime() && !self.store.is_durable() {
+            return Err(format!(
+                "the quota {name} is a lifetime budget, which a restart would refill in the \
+                 memory store; set `store` to a SQLite file, Redis or PostgreSQL"
+            ));
+        }
+        match rule.per.iter().find(
+            |part| matches!(part, Part::Custom(key) if !self.hooks.quota_keys.contains_key(key)),
+        ) {
+            Some(part) => Err(format!(
+                "the quota {name} is per {}, which only `Builder::quota_key` can supply",
+                quoted(&part.to_string())
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// The policy's rules, then the stored ones that it does not shadow.
+    pub(in crate::access) fn rules(&self, policy: &AccessPolicy) -> Vec<Arc<Rule>> {
+        let stored = self.stored_rules.load();
+        let stored = stored.iter().flat_map(|rules| rules.iter());
+        let unshadowed = stored.filter(|rule| !policy.has_quota(&rule.name));
+        policy.quotas.iter().chain(unshadowed).cloned().collect()
+    }
+
+    /// The rules that count either failures or admitted sessions, and apply to `attempt`.
+    pub(super) fn rules_for(
+        &self,
+        policy: &AccessPolicy,
+        attempt: Attempt<'_>,
+        count_failures: bool,
+    ) -> Vec<Arc<Rule>> {
+        let mut rules = self.rules(policy);
+        rules.retain(|rule| {
+            rule.counts_failures == count_failures
+                && rule.applies_to(attempt.caller, attempt.function)
+                && !self.hooks.exempt.as_ref().is_some_and(|exempt| exempt(attempt, &rule.name))
+        });
+        rules
+    }
+
+    pub(super) fn key_value<'a>(
+        &self,
+        part: &Part,
+        identity: &Identity,
+        attempt: Attempt<'a>,
+    ) -> PartValue<'a> {
+        match part {
+            Part::Client => PartValue::Client(identity.client.clone()),
+            Part::Ip => PartValue::Client(Client::Address(network_of(attempt.caller.address()))),
+            Part::Function => PartValue::Text(attempt.function.into()),
+            Part::Metadata => PartValue::Text(attempt.metadata.into()),
+            Part::Header(name) => attempt
+                .caller
+                .header(name)
+                .map_or(PartValue::Absent, |value| PartValue::Text(value.into())),
+            Part::Custom(name) => self
+                .hooks
+                .quota_keys
+                .get(name)
+                .map_or(PartValue::Absent, |key| PartValue::Text(key(attempt).into())),
+        }
+    }
+
+    pub(super) fn key_values<'a>(
+        &self,
+        rule: &Rule,
+        identity: &Identity,
+        attempt: Attempt<'a>,
+    ) -> Vec<PartValue<'a>> {
+        rule.per.iter().map(|part| self.key_value(part, identity, attempt)).collect()
+    }
+
+    pub(super) fn due(
+        &self,
+        rule: &Arc<Rule>,
+        identity: &Identity,
+        attempt: Attempt<'_>,
+        cost: u64,
+    ) -> Due {
+        Due {
+            rule: rule.clone(),
+            charge: rule.charge(&self.key_values(rule, identity, attempt), cost),
+        }
+    }
+}

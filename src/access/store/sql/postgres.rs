@@ -1,0 +1,54 @@
+//! A PostgreSQL URL, read as libpq reads it.
+
+use std::fmt;
+
+use sqlx::postgres::{PgConnectOptions, PgSslMode};
+use sqlx::{ConnectOptions, PgConnection};
+use url::Url;
+
+use crate::access::store::contract::StoreError;
+
+pub(in crate::access::store) struct Postgres(Box<PgConnectOptions>);
+
+fn names_a_root_certificate(url: &Url) -> bool {
+    let is_root = |key: &str| ["sslrootcert", "ssl-root-cert", "ssl-ca"].contains(&key);
+    url.query_pairs().any(|(key, _)| is_root(&key)) || std::env::var_os("PGSSLROOTCERT").is_some()
+}
+
+impl Postgres {
+    pub(in crate::access::store) fn parse(url: &str) -> Result<(Self, Vec<String>), StoreError> {
+        // The library's own message could quote the password.
+        let invalid = || StoreError::Unusable("not a valid PostgreSQL URL".into());
+        let url = Url::parse(url).map_err(|_| invalid())?;
+        let mut options = PgConnectOptions::from_url(&url).map_err(|_| invalid())?;
+
+        let has_root = names_a_root_certificate(&url);
+        if has_root && matches!(options.get_ssl_mode(), PgSslMode::Require) {
+            options = options.ssl_mode(PgSslMode::VerifyCa);
+        }
+        let warning = match options.get_ssl_mode() {
+            PgSslMode::VerifyCa => Some(
+                "PostgreSQL's host name is not checked, and the system's certificate authorities \
+                 are trusted beside `sslrootcert`; set sslmode=verify-full",
+            ),
+            PgSslMode::Disable | PgSslMode::Allow | PgSslMode::Prefer if has_root => {
+                Some("`sslrootcert` has no effect under this `sslmode`; set sslmode=verify-full")
+            }
+            _ => None,
+        };
+        // PgBouncer refuses this start-up parameter, and nothing here is a float.
+        let options = options.extra_float_digits(None).disable_statement_logging();
+        Ok((Self(Box::new(options)), warning.into_iter().map(str::to_owned).collect()))
+    }
+
+    pub(super) async fn connect(&self) -> Result<PgConnection, StoreError> {
+        Ok(self.0.connect().await?)
+    }
+}
+
+impl fmt::Display for Postgres {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (host, port) = (self.0.get_host(), self.0.get_port());
+        write!(f, "postgres://{host}:{port}/{}", self.0.get_database().unwrap_or_default())
+    }
+}

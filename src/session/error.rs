@@ -1,0 +1,20 @@
+//! Why a session's request gets no reply.
+
+use crate::dialog::DialogError;
+
+#[derive(Debug)]
+pub(crate) enum SessionError {
+    NoSuchSession,
+    /// Names the limit and its setting.
+    TooLarge(String),
+    Unavailable(&'static str),
+    Stalled,
+    BrokenOff,
+    Envelope,
+    Dialog(DialogError),
+    PastTheEnd,
+    /// Another session of the same opening has begun.
+    Duplicate,
+    Aborted,
+    Internal(&'static str),
+}
