@@ -6,7 +6,7 @@
 pub use garble_lang_0_1::literal::{Literal, VariantLiteral};
 use garble_lang_0_1::token::{SignedNumType, UnsignedNumType};
 
-use crate::value::{IntType, Value};
+use crate::value::{IntType, Name, Value};
 
 const OPTION: &str = "core::Option";
 const U128: &str = "core::u128";
@@ -71,8 +71,8 @@ pub(super) fn to_literal(value: &Value) -> Literal {
         },
         Value::Tuple(values) => Literal::Tuple(all(values)),
         Value::Struct(name, fields) => {
-            let fields = fields.iter().map(|(field, value)| (field.clone(), to_literal(value)));
-            Literal::Struct(name.clone(), fields.collect())
+            let fields = fields.iter().map(|(field, value)| (field.to_string(), to_literal(value)));
+            Literal::Struct(name.to_string(), fields.collect())
         }
         Value::Enum(name, chosen, fields) => variant(name, chosen, fields.as_deref()),
         Value::Option(None) => variant(OPTION, "None", None),
@@ -97,30 +97,32 @@ pub(super) fn to_value(literal: &Literal) -> Value {
         }
         Literal::Tuple(literals) => Value::Tuple(all(literals)),
         Literal::Struct(name, fields) => {
-            let fields: Vec<_> =
-                fields.iter().map(|(field, literal)| (field.clone(), to_value(literal))).collect();
-            join_halves(name, &fields).unwrap_or_else(|| Value::Struct(name.clone(), fields))
+            let fields: Vec<_> = fields
+                .iter()
+                .map(|(field, literal)| (field[..].into(), to_value(literal)))
+                .collect();
+            join_halves(name, &fields).unwrap_or_else(|| Value::Struct(name[..].into(), fields))
         }
         Literal::Enum(name, variant, VariantLiteral::Unit) => match (&name[..], &variant[..]) {
             (OPTION, "None") => Value::Option(None),
-            _ => Value::Enum(name.clone(), variant.clone(), None),
+            _ => Value::Enum(name[..].into(), variant[..].into(), None),
         },
         Literal::Enum(name, variant, VariantLiteral::Tuple(fields)) => {
             match (&name[..], &variant[..], &fields[..]) {
                 (OPTION, "Some", [only]) => Value::Option(Some(Box::new(to_value(only)))),
-                _ => Value::Enum(name.clone(), variant.clone(), Some(all(fields))),
+                _ => Value::Enum(name[..].into(), variant[..].into(), Some(all(fields))),
             }
         }
     }
 }
 
-fn join_halves(name: &str, fields: &[(String, Value)]) -> Option<Value> {
+fn join_halves(name: &str, fields: &[(Name, Value)]) -> Option<Value> {
     let (ty, high_type) = match name {
         U128 => (IntType::U128, IntType::U64),
         I128 => (IntType::I128, IntType::I64),
         _ => return None,
     };
-    let half = |name: &str, wanted| match fields.iter().find(|(field, _)| field == name)? {
+    let half = |name: &str, wanted| match fields.iter().find(|(field, _)| **field == *name)? {
         (_, Value::Int(ty, number)) if *ty == wanted && fields.len() == 2 => Some(*number),
         _ => None,
     };

@@ -9,8 +9,8 @@ use crate::circuit::CompileError;
 use crate::support::text::quoted;
 use crate::value::{Signature, Type};
 
-/// The most bits in one input or output value.
-const MAX_WIDTH: usize = 1 << 20;
+/// The most bits in one input or output value. A fuzzer would spend all its time on wide ones.
+const MAX_WIDTH: usize = if cfg!(fuzzing) { 1 << 8 } else { 1 << 20 };
 
 struct Line<'a> {
     number: usize,
@@ -49,10 +49,19 @@ impl Line<'_> {
     }
 }
 
+/// The format has no comments, but tools write them after `#` or `//`.
+fn without_comment(line: &str) -> &str {
+    let start = line.bytes().position(|byte| matches!(byte, b'#' | b'/'));
+    match start.map(|start| line.split_at(start)) {
+        Some((before, rest)) if rest.starts_with('#') || rest.starts_with("//") => before,
+        _ => line,
+    }
+}
+
 pub(super) fn parse(text: &str) -> Result<Compiled, CompileError> {
     let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
     let mut lines = lines
-        .map(|(number, text)| Line { number, text: text.trim() })
+        .map(|(number, text)| Line { number, text: without_comment(text).trim() })
         .filter(|line| !line.text.is_empty());
     let (Some(counts), Some(inputs), Some(outputs)) = (lines.next(), lines.next(), lines.next())
     else {

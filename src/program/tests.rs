@@ -120,7 +120,7 @@ fn a_bad_literal_is_refused_without_being_quoted() {
         ("u32", "57,000"),
         ("u32", "57 000"),
         ("u32", "57.5"),
-        ("u32", "57_000"),
+        ("u32", "_57"),
         ("u8", "5757"),
         ("u8", "-57"),
         ("u8", "57u16"),
@@ -247,6 +247,17 @@ fn every_bristol_operation_works_however_the_file_is_spaced() {
             program.evaluator_input("4").unwrap_err().to_string().contains("no wider than 2 bits")
         );
     }
+}
+
+#[test]
+fn comments_leave_a_bristol_circuit_and_its_line_numbers_alone() {
+    let plain = bristol(EVERY_OPERATION).unwrap();
+    for comment in ["// größe # 1", "# 2 1 0 2 4 XOR // 2", " \t//", "#"] {
+        let text = format!("{comment}\n{EVERY_OPERATION}").replace('\n', &format!("{comment}\r\n"));
+        assert_eq!(bristol(&text).unwrap().circuit().hash(), plain.circuit().hash(), "{comment}");
+        assert_eq!(bristol(&text.replace("INV", "NOR")).unwrap_err().line(), Some(8));
+    }
+    assert!(bristol(&EVERY_OPERATION.replace("XOR", "XOR / half a comment")).is_err());
 }
 
 #[test]

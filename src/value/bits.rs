@@ -1,8 +1,12 @@
 //! Values to and from the bits on a circuit's wires.
 
+use std::cell::LazyCell;
+use std::collections::HashMap;
+
 use super::error::{LiteralError, OutputError};
 use super::tree::Value;
-use super::types::{Type, tag_bits};
+use super::types::Type;
+use super::variants::tag_bits;
 use crate::circuit::Input;
 
 pub(crate) fn encode(value: &Value, ty: &Type) -> Result<Input, LiteralError> {
@@ -40,7 +44,12 @@ fn push(value: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
             (*from..*to).try_for_each(|number| push(&Value::Int(*kind, number), element, bits))?
         }
         (Value::Repeat(value, count), Type::Array(element, len)) if count == len => {
-            (0..*len).try_for_each(|_| push(value, element, bits))?
+            if *len > 0 {
+                let start = bits.len();
+                push(value, element, bits)?;
+                let first = start..bits.len();
+                (1..*len).for_each(|_| bits.extend_from_within(first.clone()));
+            }
         }
         (Value::Array(values), Type::Array(element, len)) if values.len() == *len => {
             values.iter().try_for_each(|value| push(value, element, bits))?
@@ -52,14 +61,17 @@ fn push(value: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
         (Value::Struct(name, values), Type::Struct(wanted, fields))
             if name == wanted && values.len() == fields.len() =>
         {
-            for (index, (field, ty)) in fields.iter().enumerate() {
-                let mut in_place_first = values[index..].iter().chain(&values[..index]);
-                let (_, value) = in_place_first.find(|(name, _)| name == field)?;
+            // Only a value that a caller built has its fields in another order.
+            let by_name = LazyCell::new(|| {
+                values.iter().map(|(name, value)| (name.digest(), value)).collect::<HashMap<_, _>>()
+            });
+            for ((field, ty), (name, in_place)) in fields.iter().zip(values) {
+                let value = if name == field { in_place } else { *by_name.get(field.digest())? };
                 push(value, ty, bits)?;
             }
         }
         (Value::Enum(name, chosen, payload), Type::Enum(wanted, variants)) if name == wanted => {
-            let tag = variants.iter().position(|variant| variant.name == *chosen)?;
+            let tag = variants.tag_of(chosen)?;
             let end = bits.len() + ty.bits();
             push_number(tag as u128, tag_bits(variants), bits);
             match (payload, &variants[tag].fields) {

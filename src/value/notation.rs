@@ -1,5 +1,7 @@
 //! Values as text.
 
+use std::fmt;
+
 use super::tree::Value;
 
 /// How a front end writes its values.
@@ -16,44 +18,63 @@ pub(crate) enum Notation {
 
 impl Notation {
     pub(crate) fn write(self, value: &Value) -> String {
-        let list = |values: &[Value]| {
-            values.iter().map(|value| self.write(value)).collect::<Vec<_>>().join(", ")
-        };
+        Written(self, value).to_string()
+    }
+
+    fn list(self, values: &[Value]) -> impl fmt::Display {
+        separated(values.iter().map(move |value| Written(self, value)))
+    }
+}
+
+/// `Value` has no `Display` of its own, since it may be a secret.
+struct Written<'a>(Notation, &'a Value);
+
+impl fmt::Display for Written<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(notation, value) = *self;
         match value {
-            Value::Bool(flag) => flag.to_string(),
+            Value::Bool(flag) => write!(f, "{flag}"),
             Value::Int(ty, number) => {
-                let suffix = if self == Self::Plain { "" } else { ty.name() };
+                let suffix = if notation == Notation::Plain { "" } else { ty.name() };
                 match ty.is_signed() {
-                    true => format!("{}{suffix}", number.cast_signed()),
-                    false => format!("{number}{suffix}"),
+                    true => write!(f, "{}{suffix}", number.cast_signed()),
+                    false => write!(f, "{number}{suffix}"),
                 }
             }
-            Value::Array(bits) if self == Self::Hex => {
+            Value::Array(bits) if notation == Notation::Hex => {
                 let digit = |bits: &[Value]| {
                     bits.iter()
                         .rfold(0, |digit, bit| digit << 1 | u8::from(*bit == Value::Bool(true)))
                 };
-                bits.chunks(4)
-                    .rev()
-                    .fold("0x".to_owned(), |text, bits| text + &format!("{:x}", digit(bits)))
+                f.write_str("0x")?;
+                bits.chunks(4).rev().try_for_each(|bits| write!(f, "{:x}", digit(bits)))
             }
-            Value::Array(values) => format!("[{}]", list(values)),
-            Value::Repeat(value, count) => format!("[{}; {count}]", self.write(value)),
-            Value::Range(ty, from, to) => format!("{from}{ty}..{to}{ty}"),
-            Value::Tuple(values) => format!("({})", list(values)),
+            Value::Array(values) => write!(f, "[{}]", notation.list(values)),
+            Value::Repeat(value, count) => write!(f, "[{}; {count}]", Self(notation, value)),
+            Value::Range(ty, from, to) => write!(f, "{from}{ty}..{to}{ty}"),
+            Value::Tuple(values) => write!(f, "({})", notation.list(values)),
             Value::Struct(name, fields) => {
-                let fields: Vec<_> = fields
-                    .iter()
-                    .map(|(field, value)| format!("{field}: {}", self.write(value)))
-                    .collect();
-                format!("{name} {{{}}}", fields.join(", "))
+                let fields = fields.iter().map(|(field, value)| {
+                    fmt::from_fn(move |f| write!(f, "{field}: {}", Self(notation, value)))
+                });
+                write!(f, "{name} {{{}}}", separated(fields))
             }
-            Value::Enum(name, variant, None) => format!("{name}::{variant}"),
+            Value::Enum(name, variant, None) => write!(f, "{name}::{variant}"),
             Value::Enum(name, variant, Some(values)) => {
-                format!("{name}::{variant}({})", list(values))
+                write!(f, "{name}::{variant}({})", notation.list(values))
             }
-            Value::Option(None) => "None".to_owned(),
-            Value::Option(Some(value)) => format!("Some({})", self.write(value)),
+            Value::Option(None) => f.write_str("None"),
+            Value::Option(Some(value)) => write!(f, "Some({})", Self(notation, value)),
         }
     }
+}
+
+/// `items`, with commas between them.
+pub(super) fn separated(
+    items: impl Iterator<Item = impl fmt::Display> + Clone,
+) -> impl fmt::Display {
+    fmt::from_fn(move |f| {
+        let separators = std::iter::once("").chain(std::iter::repeat(", "));
+        separators.zip(items.clone()).try_for_each(|(before, item)| write!(f, "{before}{item}"))
+    })
 }

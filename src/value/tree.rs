@@ -1,6 +1,7 @@
 //! A value of any type.
 
 use super::integer::IntType;
+use super::name::Name;
 
 /// It may be a secret, so it has no `Debug`.
 #[derive(Clone, PartialEq, Eq)]
@@ -15,8 +16,8 @@ pub(crate) enum Value {
     /// An array of unsigned numbers written `from..to`.
     Range(IntType, u128, u128),
     Tuple(Vec<Value>),
-    Struct(String, Vec<(String, Value)>),
+    Struct(Name, Vec<(Name, Value)>),
     /// The enum's name, the variant's, and its fields if it has brackets.
-    Enum(String, String, Option<Vec<Value>>),
+    Enum(Name, Name, Option<Vec<Value>>),
     Option(Option<Box<Value>>),
 }

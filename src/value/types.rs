@@ -5,6 +5,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::integer::IntType;
+use super::name::Name;
+use super::notation::separated;
+use super::size::Size;
+use super::variants::{Payload, Variants};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Type {
@@ -13,18 +17,12 @@ pub(crate) enum Type {
     Array(Box<Type>, usize),
     Tuple(Vec<Type>),
     /// Fields are in wire order, which is alphabetical.
-    Struct(String, Vec<(String, Type)>),
-    Enum(String, Vec<Variant>),
+    Struct(Name, Vec<(Name, Type)>),
+    Enum(Name, Variants),
     /// One bit, which is 1 for `Some`, and then the payload.
-    Option(Box<Type>),
+    Option(Payload),
     /// A Bristol value: an unsigned number of any width, lowest bit first.
     Wide(usize),
-}
-
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Variant {
-    pub(crate) name: String,
-    pub(crate) fields: Option<Vec<Type>>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -37,44 +35,30 @@ pub(crate) struct Signature {
 impl Signature {
     /// A bound on the wires and on the values that inputs and result take together.
     pub(crate) fn weight(&self) -> usize {
-        sum([&self.contributor, &self.evaluator, &self.output].map(|ty| ty.measure(1)))
+        let types = [&self.contributor, &self.evaluator, &self.output];
+        types.into_iter().map(Type::size).sum::<Size>().weight
     }
-}
-
-fn sum(sizes: impl IntoIterator<Item = usize>) -> usize {
-    sizes.into_iter().fold(0, usize::saturating_add)
-}
-
-/// The bits that tell an enum's variants apart.
-pub(crate) fn tag_bits(variants: &[Variant]) -> usize {
-    variants.len().next_power_of_two().ilog2() as usize
 }
 
 impl Type {
     pub(crate) const UNIT: Self = Self::Tuple(Vec::new());
 
     pub(crate) fn bits(&self) -> usize {
-        self.measure(0)
+        self.size().bits
     }
 
-    /// The size in bits, with every part counted as at least `least`.
-    fn measure(&self, least: usize) -> usize {
+    pub(super) fn size(&self) -> Size {
         let size = match self {
-            Self::Bool => 1,
-            Self::Int(kind) => kind.bits() as usize,
-            Self::Option(payload) => payload.measure(least).saturating_add(1),
-            Self::Wide(width) => *width,
-            Self::Array(element, len) => element.measure(least).saturating_mul(*len),
-            Self::Tuple(fields) => sum(fields.iter().map(|field| field.measure(least))),
-            Self::Struct(_, fields) => sum(fields.iter().map(|(_, field)| field.measure(least))),
-            Self::Enum(_, variants) => {
-                let payload = |variant: &Variant| {
-                    sum(variant.fields.iter().flatten().map(|field| field.measure(least)))
-                };
-                variants.iter().map(payload).max().unwrap_or(0).saturating_add(tag_bits(variants))
-            }
+            Self::Bool => Size::of_bits(1),
+            Self::Int(kind) => Size::of_bits(kind.bits() as usize),
+            Self::Option(payload) => payload.size().plus(Size::of_bits(1)),
+            Self::Wide(width) => Size::of_bits(*width),
+            Self::Array(element, len) => element.size().times(*len),
+            Self::Tuple(fields) => fields.iter().map(Self::size).sum(),
+            Self::Struct(_, fields) => fields.iter().map(|(_, field)| field.size()).sum(),
+            Self::Enum(_, variants) => variants.size(),
         };
-        size.max(least)
+        size.max(Size { bits: 0, weight: 1 })
     }
 }
 
@@ -83,12 +67,10 @@ impl fmt::Display for Type {
         match self {
             Self::Bool => f.write_str("bool"),
             Self::Int(kind) => kind.fmt(f),
-            Self::Option(payload) => write!(f, "Option<{payload}>"),
+            Self::Option(payload) => write!(f, "Option<{}>", **payload),
             Self::Wide(width) => write!(f, "u{width}"),
             Self::Array(element, len) => write!(f, "[{element}; {len}]"),
-            Self::Tuple(fields) => {
-                write!(f, "({})", fields.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
-            }
+            Self::Tuple(fields) => write!(f, "({})", separated(fields.iter())),
             Self::Struct(name, _) | Self::Enum(name, _) => f.write_str(name),
         }
     }

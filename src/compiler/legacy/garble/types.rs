@@ -48,9 +48,9 @@ macro_rules! types {
                     ast::Type::Tuple(fields) => Type::Tuple(self.convert_all(fields, depth)?),
                     ast::Type::Struct(name) => {
                         let fields = program.struct_defs[name].fields.iter();
-                        let fields =
-                            fields.map(|(field, ty)| Ok((field.clone(), self.convert(ty, depth)?)));
-                        Type::Struct(name.clone(), fields.collect::<Result<_, _>>()?)
+                        let fields = fields
+                            .map(|(field, ty)| Ok((field[..].into(), self.convert(ty, depth)?)));
+                        Type::Struct(name[..].into(), fields.collect::<Result<_, _>>()?)
                     }
                     ast::Type::Enum(name) => {
                         let variants = program.enum_defs[name].variants.iter().map(|variant| {
@@ -61,9 +61,9 @@ macro_rules! types {
                                 }
                             };
                             self.parts += 1;
-                            Ok(Variant { name: name.clone(), fields })
+                            Ok(Variant { name: name[..].into(), fields })
                         });
-                        Type::Enum(name.clone(), variants.collect::<Result<_, _>>()?)
+                        Type::Enum(name[..].into(), variants.collect::<Result<_, _>>()?)
                     }
                     other => {
                         return Err(unusable(format!(

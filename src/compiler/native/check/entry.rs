@@ -207,7 +207,7 @@ impl Checker<'_, '_> {
         Ok(match (form, members) {
             (Form::Int(ty), _) => Type::Int(ty),
             (Form::Tuple(fields), _) => Type::Tuple(all(self, &fields)?),
-            (Form::Option(inner), _) => Type::Option(Box::new(all(self, &[inner])?.remove(0))),
+            (Form::Option(inner), _) => Type::Option(all(self, &[inner])?.remove(0).into()),
             (Form::Array(element, len), _) => {
                 let len = if let Form::Length(len) = self.types.form(len) { len } else { 0 };
                 Type::Array(Box::new(all(self, &[element])?.remove(0)), len as usize)
@@ -217,17 +217,17 @@ impl Checker<'_, '_> {
                 let mut exported = Vec::new();
                 for (name, types) in members.names.iter().zip(&members.types) {
                     let fields = types.as_ref().map(|types| all(self, types)).transpose()?;
-                    exported.push(Variant { name: (*name).to_owned(), fields });
+                    exported.push(Variant { name: (*name).into(), fields });
                 }
                 *parts += name.len() / 64;
                 if members.is_enum {
-                    return Ok(Type::Enum(name.to_owned(), exported));
+                    return Ok(Type::Enum(name.into(), exported.into()));
                 }
                 exported.sort_by(|a, b| a.name.cmp(&b.name));
-                let positions = exported.iter().map(|field| members.positions[field.name.as_str()]);
+                let positions = exported.iter().map(|field| members.positions[&*field.name]);
                 field_positions.insert(name.to_owned(), positions.collect());
                 let field = |field: Variant| Some((field.name, field.fields?.pop()?));
-                Type::Struct(name.to_owned(), exported.into_iter().filter_map(field).collect())
+                Type::Struct(name.into(), exported.into_iter().filter_map(field).collect())
             }
             _ => Type::Bool,
         })

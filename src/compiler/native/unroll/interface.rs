@@ -83,7 +83,7 @@ impl Wires<'_, '_> {
             Type::Struct(name, fields) => {
                 let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
                 let mut items = vec![Value::Absent; fields.len()];
-                for (position, value) in self.entry.field_positions[name].iter().zip(on_wires) {
+                for (position, value) in self.entry.field_positions[&**name].iter().zip(on_wires) {
                     items[*position as usize] = value;
                 }
                 items
@@ -97,7 +97,7 @@ impl Wires<'_, '_> {
                 let tag = self.graph.minimum(tag, Word::small(variants.len() as u32 - 1));
                 let (start, mut end, mut payloads) = (self.offset, self.offset, Vec::new());
                 budget.spend(variants.len())?;
-                for (tag, variant) in (0..).zip(variants) {
+                for (tag, variant) in (0..).zip(variants.iter()) {
                     if let Some(fields) =
                         variant.fields.as_ref().filter(|fields| !fields.is_empty())
                     {
@@ -139,7 +139,7 @@ impl Wires<'_, '_> {
             }
             Type::Tuple(fields) => self.write_all(fields.iter(), value, shown)?,
             Type::Struct(name, fields) => {
-                for ((_, ty), position) in fields.iter().zip(&self.entry.field_positions[name]) {
+                for ((_, ty), position) in fields.iter().zip(&self.entry.field_positions[&**name]) {
                     self.write(ty, value.item(*position), shown)?;
                 }
             }
@@ -182,7 +182,8 @@ impl Wires<'_, '_> {
 fn parts(ty: &Type) -> usize {
     1 + match ty {
         Type::Bool | Type::Int(_) | Type::Wide(_) => 0,
-        Type::Array(inner, _) | Type::Option(inner) => parts(inner),
+        Type::Array(inner, _) => parts(inner),
+        Type::Option(inner) => parts(inner),
         Type::Tuple(fields) => fields.iter().map(parts).sum(),
         Type::Struct(_, fields) => fields.iter().map(|(_, field)| parts(field)).sum(),
         Type::Enum(_, variants) => {

@@ -4,74 +4,35 @@
 //! errors and recurse as deep as it is nested. This one follows the type, which bounds its depth
 //! and its memory. It refuses leftovers, and its errors give a position but never the text.
 
+mod bytes;
+mod cursor;
+mod numbers;
+
+use self::cursor::Cursor;
 use super::error::LiteralError;
 use super::integer::IntType;
+use super::name::Name;
+use super::notation::separated;
 use super::tree::Value;
 use super::types::Type;
 
 type Parsed<T = Value> = Result<T, LiteralError>;
 
 pub(crate) fn parse(text: &str, ty: &Type) -> Parsed {
-    let mut parser = Parser { text, rest: text.trim_start_matches('\u{feff}') };
-    let literal = parser.value(ty)?;
-    parser.skip_blanks();
-    match parser.rest.is_empty() {
+    let mut cursor = Cursor::new(text);
+    if cursor.is_at_end() {
+        return Err(LiteralError(format!("it is empty; expected a value of type {ty}")));
+    }
+    let literal = cursor.value(ty)?;
+    match cursor.is_at_end() {
         true => Ok(literal),
-        false => Err(parser.expected(format_args!(
-            "nothing more after one {ty} (numbers are whole, and have no separators)"
+        false => Err(cursor.expected(format_args!(
+            "nothing more after one {ty} (numbers are whole, and their only separator is `_`)"
         ))),
     }
 }
 
-#[derive(Clone, Copy)]
-struct Parser<'a> {
-    text: &'a str,
-    rest: &'a str,
-}
-
-impl<'a> Parser<'a> {
-    fn expected(mut self, what: impl std::fmt::Display) -> LiteralError {
-        self.skip_blanks();
-        let position = self.text[..self.text.len() - self.rest.len()].chars().count() + 1;
-        LiteralError(format!("at character {position}, expected {what}"))
-    }
-
-    fn skip_blanks(&mut self) {
-        loop {
-            self.rest = self.rest.trim_start();
-            self.rest = if self.rest.starts_with("//") {
-                self.rest.split_once('\n').map_or("", |(_, after)| after)
-            } else if let Some((_, after)) =
-                self.rest.strip_prefix("/*").and_then(|body| body.split_once("*/"))
-            {
-                after
-            } else {
-                return;
-            };
-        }
-    }
-
-    fn eat(&mut self, token: &str) -> bool {
-        self.skip_blanks();
-        self.rest.strip_prefix(token).map(|after| self.rest = after).is_some()
-    }
-
-    fn require(&mut self, token: &str, within: &Type) -> Parsed<()> {
-        if self.eat(token) {
-            Ok(())
-        } else {
-            Err(self.expected(format_args!("`{token}` in a {within}")))
-        }
-    }
-
-    fn word(&mut self) -> &'a str {
-        self.skip_blanks();
-        let after = self.rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
-        let word = &self.rest[..self.rest.len() - after.len()];
-        self.rest = after;
-        word
-    }
-
+impl Cursor<'_> {
     fn value(&mut self, ty: &Type) -> Parsed {
         // Redundant parentheses are counted, not recursed into.
         let mut parentheses = 0;
@@ -87,19 +48,16 @@ impl<'a> Parser<'a> {
             },
             Type::Int(kind) => Value::Int(*kind, self.number(*kind, false)?),
             Type::Option(payload) => self.option(ty, payload)?,
-            Type::Wide(width) => wide_literal(self.word(), *width).ok_or_else(|| {
-                start.expected(format_args!("a decimal or 0x number no wider than {width} bits"))
-            })?,
+            Type::Wide(width) => self.wide_number(*width)?,
             Type::Array(element, len) => self.array(ty, element, *len)?,
             Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields)?),
             Type::Struct(name, fields) => {
                 Value::Struct(name.clone(), self.fields(ty, name, fields)?)
             }
             Type::Enum(name, variants) => {
-                let named = self.word() == name && self.eat("::");
-                let word = self.word();
-                let Some(variant) = variants.iter().find(|variant| named && variant.name == word)
-                else {
+                let named = *self.word() == **name && self.eat("::");
+                let tag = variants.tag_of(&self.word().into()).filter(|_| named);
+                let Some(variant) = tag.map(|tag| &variants[tag]) else {
                     return Err(
                         start.expected(format_args!("a variant of {name}, written `{name}::…`"))
                     );
@@ -127,30 +85,18 @@ impl<'a> Parser<'a> {
         }))
     }
 
-    /// The end of a range may lie one past the type's largest value.
-    fn number(&mut self, ty: IntType, ends_range: bool) -> Parsed<u128> {
-        let start = *self;
-        let is_negative = self.eat("-");
-        let word = self.word();
-        let (digits, suffix) =
-            word.split_at(word.find(|c: char| !c.is_ascii_digit()).unwrap_or(word.len()));
-        if digits.is_empty() || !(suffix.is_empty() || IntType::from_name(suffix) == Some(ty)) {
-            return Err(start.expected(format_args!("a whole number of type {ty}")));
-        }
-        let (least, most) = (ty.least(), ty.most());
-        match digits.parse::<u128>() {
-            Ok(size) if is_negative && size <= least.unsigned_abs() => Ok(size.wrapping_neg()),
-            Ok(size) if !is_negative && size <= most.saturating_add(ends_range.into()) => Ok(size),
-            _ => {
-                Err(start
-                    .expected(format_args!("a number in the range of {ty}, {least} to {most}")))
-            }
-        }
-    }
-
     fn array(&mut self, ty: &Type, element: &Type, len: usize) -> Parsed {
         let start = *self;
         let wrong_length = || start.expected(format_args!("a {ty}, which has {len} elements"));
+        if *element == Type::Int(IntType::U8) && self.eat("b\"") {
+            let bytes = self.quoted_bytes(b'"')?;
+            let values = bytes.iter().map(|byte| Value::Int(IntType::U8, (*byte).into()));
+            let fits = bytes.len() == len;
+            return fits.then(|| Value::Array(values.collect())).ok_or_else(wrong_length);
+        }
+        if *element == Type::Int(IntType::U8) && self.eat("\"") {
+            return Err(start.expected(format_args!("a {ty}; write text as `b\"…\"`")));
+        }
         if !self.eat("[") {
             let kind = match element {
                 Type::Int(kind) if !kind.is_signed() => *kind,
@@ -167,7 +113,8 @@ impl<'a> Parser<'a> {
         }
         let mut elements = Vec::new();
         while !self.eat("]") {
-            if elements.len() == len {
+            // `[item; 0]` has an item too.
+            if elements.len() == len.max(1) {
                 return Err(wrong_length());
             }
             let value = self.value(element)?;
@@ -205,8 +152,8 @@ impl<'a> Parser<'a> {
         &mut self,
         ty: &Type,
         name: &str,
-        fields: &[(String, Type)],
-    ) -> Parsed<Vec<(String, Value)>> {
+        fields: &[(Name, Type)],
+    ) -> Parsed<Vec<(Name, Value)>> {
         let start = *self;
         if !(["", name].contains(&self.word()) && self.eat("{")) {
             return Err(start.expected(format_args!("`{name} {{ … }}`")));
@@ -214,12 +161,12 @@ impl<'a> Parser<'a> {
         let mut values = vec![None; fields.len()];
         while !self.eat("}") {
             let (at_field, word) = (*self, self.word());
-            let index = fields.binary_search_by(|(field, _)| field.as_str().cmp(word)).ok();
+            let index = fields.binary_search_by(|(field, _)| (**field).cmp(word)).ok();
             let Some(index) = index.filter(|index| values[*index].is_none()) else {
-                let names: Vec<_> =
-                    fields.iter().take(20).map(|(field, _)| field.as_str()).collect();
-                return Err(at_field
-                    .expected(format_args!("a field of {name}, each once: {}", names.join(", "))));
+                let names = separated(fields.iter().take(20).map(|(field, _)| field));
+                return Err(
+                    at_field.expected(format_args!("a field of {name}, each once: {names}"))
+                );
             };
             self.require(":", ty)?;
             values[index] = Some(self.value(&fields[index].1)?);
@@ -228,32 +175,10 @@ impl<'a> Parser<'a> {
                 break;
             }
         }
-        let complete = |((field, _), value): (&(String, Type), Option<Value>)| match value {
+        let complete = |((field, _), value): (&(Name, Type), Option<Value>)| match value {
             Some(value) => Ok((field.clone(), value)),
             None => Err(start.expected(format_args!("a {name} with the field `{field}`"))),
         };
         fields.iter().zip(values).map(complete).collect()
     }
-}
-
-/// A decimal or `0x` number as `width` booleans, lowest first.
-fn wide_literal(word: &str, width: usize) -> Option<Value> {
-    let hex = word.strip_prefix("0x").or_else(|| word.strip_prefix("0X"));
-    let (digits, radix) = hex.map_or((word, 10), |digits| (digits, 16));
-    let mut limbs: Vec<u32> = Vec::new();
-    for digit in digits.chars() {
-        let mut carry = u64::from(digit.to_digit(radix)?);
-        for limb in &mut limbs {
-            carry += u64::from(*limb) * u64::from(radix);
-            (*limb, carry) = (carry as u32, carry >> 32);
-        }
-        limbs.extend((carry > 0).then_some(carry as u32));
-        if limbs.last().is_some_and(|top| 32 * limbs.len() - top.leading_zeros() as usize > width) {
-            return None;
-        }
-    }
-    let bit =
-        |index: usize| limbs.get(index / 32).is_some_and(|limb| limb >> (index % 32) & 1 == 1);
-    (!digits.is_empty())
-        .then(|| Value::Array((0..width).map(|index| Value::Bool(bit(index))).collect()))
 }

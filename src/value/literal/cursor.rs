@@ -1,0 +1,78 @@
+//! A place in a literal's text.
+
+use std::fmt;
+
+use super::Parsed;
+use crate::support::text::line_of;
+use crate::value::error::LiteralError;
+use crate::value::types::Type;
+
+#[derive(Clone, Copy)]
+pub(super) struct Cursor<'a> {
+    text: &'a str,
+    pub(super) rest: &'a str,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        let text = text.trim_start_matches('\u{feff}');
+        Self { text, rest: text }
+    }
+
+    /// An error at the next token. `what` must come from the type, never from the text.
+    pub(super) fn expected(mut self, what: impl fmt::Display) -> LiteralError {
+        self.skip_blanks();
+        // The end of the text is where its last line ends, whatever blanks follow.
+        let text = self.text.trim_end();
+        let before = &text[..text.len().min(self.text.len() - self.rest.len())];
+        let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
+        LiteralError(match text.contains('\n') {
+            true => {
+                let line = line_of(text.as_bytes(), before.len());
+                format!("at line {line}, column {column}, expected {what}")
+            }
+            false => format!("at character {column}, expected {what}"),
+        })
+    }
+
+    fn skip_blanks(&mut self) {
+        loop {
+            self.rest = self.rest.trim_start();
+            self.rest = if self.rest.starts_with("//") {
+                self.rest.split_once('\n').map_or("", |(_, after)| after)
+            } else if let Some((_, after)) =
+                self.rest.strip_prefix("/*").and_then(|body| body.split_once("*/"))
+            {
+                after
+            } else {
+                return;
+            };
+        }
+    }
+
+    pub(super) fn is_at_end(&mut self) -> bool {
+        self.skip_blanks();
+        self.rest.is_empty()
+    }
+
+    pub(super) fn eat(&mut self, token: &str) -> bool {
+        self.skip_blanks();
+        self.rest.strip_prefix(token).map(|after| self.rest = after).is_some()
+    }
+
+    pub(super) fn require(&mut self, token: &str, within: &Type) -> Parsed<()> {
+        if self.eat(token) {
+            Ok(())
+        } else {
+            Err(self.expected(format_args!("`{token}` in a {within}")))
+        }
+    }
+
+    pub(super) fn word(&mut self) -> &'a str {
+        self.skip_blanks();
+        let after = self.rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
+        let word = &self.rest[..self.rest.len() - after.len()];
+        self.rest = after;
+        word
+    }
+}
