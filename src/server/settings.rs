@@ -231,7 +231,8 @@ impl Settings {
                 "this folder has no index.html; run `scripts/build-web` and name `web/dist`",
             ));
         }
-        let proxies = TrustedProxies::parse(&source.list("trusted_proxies")?.unwrap_or_default());
+        let proxies =
+            TrustedProxies::parse(&source.list("trusted_proxies")?.unwrap_or_default(), None);
         let fails_open = |value: Value| {
             ["closed", "open"]
                 .iter()

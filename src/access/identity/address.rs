@@ -36,49 +36,61 @@ pub(in crate::access) fn network_of(address: IpAddr) -> IpAddr {
 
 /// The peers whose forwarding headers are believed.
 #[derive(Default)]
-pub(crate) struct TrustedProxies(Vec<IpNet>);
+pub(crate) struct TrustedProxies {
+    ranges: Vec<IpNet>,
+    /// The one header to believe, in lower case.
+    header: Option<String>,
+}
+
+/// Without a chosen header, the first of these that is present counts.
+const USUAL_HEADERS: [&str; 3] = ["x-forwarded-for", "forwarded", "x-real-ip"];
+
+fn hops<'a>(header: &str, lines: Vec<&'a str>) -> Vec<&'a str> {
+    let address = |element: &'a str| {
+        let mut pairs = element.split(';').filter_map(|pair| pair.split_once('='));
+        match header {
+            "forwarded" => pairs
+                .find(|(name, _)| name.trim().eq_ignore_ascii_case("for"))
+                .map_or("", |(_, value)| value),
+            _ => element,
+        }
+    };
+    lines.into_iter().flat_map(|line| line.split(',')).map(address).collect()
+}
 
 impl TrustedProxies {
-    pub(crate) fn parse(ranges: &[String]) -> Option<Self> {
-        ranges.iter().map(|range| parse_range(range)).collect::<Option<_>>().map(Self)
+    pub(crate) fn parse(ranges: &[String], header: Option<&str>) -> Option<Self> {
+        let ranges = ranges.iter().map(|range| parse_range(range)).collect::<Option<_>>()?;
+        Some(Self { ranges, header: header.map(|name| name.trim().to_ascii_lowercase()) })
     }
 
     fn trusts(&self, address: IpAddr) -> bool {
-        self.0.iter().any(|range| range.contains(&address))
+        self.ranges.iter().any(|range| range.contains(&address))
     }
 
+    /// Also tells whether the chosen header was due, and missing or unreadable. Rocket drops a line
+    /// that is not UTF-8, so a client can bring that about behind a proxy that appends.
     pub(super) fn client_address<'a>(
         &self,
         peer: IpAddr,
-        header: impl Fn(&str) -> Vec<&'a str>,
-    ) -> IpAddr {
+        lines_of: impl Fn(&str) -> Vec<&'a str>,
+    ) -> (IpAddr, bool) {
         let mut address = peer.to_canonical();
         if !self.trusts(address) {
-            return address;
+            return (address, false);
         }
-        let list =
-            |name| header(name).into_iter().flat_map(|line| line.split(',')).collect::<Vec<_>>();
-        let forwarded_for = |element: &'a str| {
-            let mut pairs = element.split(';').filter_map(|pair| pair.split_once('='));
-            pairs
-                .find(|(name, _)| name.trim().eq_ignore_ascii_case("for"))
-                .map_or("", |(_, value)| value)
-        };
-        let chains = [
-            list("x-forwarded-for"),
-            list("forwarded").into_iter().map(forwarded_for).collect(),
-            list("x-real-ip"),
-        ];
+        let chosen = self.header.as_deref();
+        let names = if chosen.is_some() { chosen.as_slice() } else { &USUAL_HEADERS };
+        let mut chains = names.iter().map(|name| hops(name, lines_of(name)));
+        let mut is_unnamed = chosen.is_some();
         // Each hop is vouched for by the one on its right. The client wrote whatever is left.
-        for hop in
-            chains.into_iter().find(|chain| !chain.is_empty()).unwrap_or_default().into_iter().rev()
-        {
+        for hop in chains.find(|chain| !chain.is_empty()).unwrap_or_default().into_iter().rev() {
             match parse_address(hop) {
-                Some(hop) if self.trusts(address) => address = hop,
+                Some(hop) if self.trusts(address) => (address, is_unnamed) = (hop, false),
                 _ => break,
             }
         }
-        address
+        (address, is_unnamed)
     }
 }
 
@@ -89,7 +101,7 @@ mod tests {
 
     fn client(peer: &str, header: &str, value: &str) -> String {
         let proxies =
-            TrustedProxies::parse(&["127.0.0.0/8".into(), "::ffff:203.0.113.0/120".into()])
+            TrustedProxies::parse(&["127.0.0.0/8".into(), "::ffff:203.0.113.0/120".into()], None)
                 .unwrap();
         Caller::new(peer.parse().unwrap(), vec![(header.into(), value.into())], &proxies)
             .identity()

@@ -103,7 +103,8 @@ impl Caller {
         headers: Vec<(String, String)>,
         proxies: &TrustedProxies,
     ) -> Self {
-        let address = proxies.client_address(peer, |name| header_values(&headers, name).collect());
+        let (address, _) =
+            proxies.client_address(peer, |name| header_values(&headers, name).collect());
         Self { identity: Identity::anonymous(address), address, headers }
     }
 
