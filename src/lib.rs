@@ -39,6 +39,9 @@ pub mod client;
 mod compiler;
 mod crypto;
 mod dialog;
+#[cfg(any(fuzzing, test))]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(feature = "server")]
 mod policy;
 mod program;

@@ -49,6 +49,14 @@ impl<'a> Turn<'a> {
             })
         })
     }
+
+    #[cfg(any(fuzzing, test))]
+    pub(crate) fn to_bytes(&self, direction: Direction) -> Vec<u8> {
+        let messages =
+            self.messages.iter().map(|(id, message)| (*id, message.len(), message.to_vec()));
+        let pieces = frame(direction, self.acknowledged, messages.collect()).into_iter();
+        pieces.flat_map(|(Piece::Framing(bytes) | Piece::Message(bytes))| bytes).collect()
+    }
 }
 
 /// A stretch of an encoded turn.
@@ -86,19 +94,12 @@ mod tests {
 
     use super::*;
 
-    fn encode(direction: Direction, turn: &Turn<'_>) -> Vec<u8> {
-        let messages =
-            turn.messages.iter().map(|(id, message)| (*id, message.len(), message.to_vec()));
-        let pieces = frame(direction, turn.acknowledged, messages.collect()).into_iter();
-        pieces.flat_map(|(Piece::Framing(bytes) | Piece::Message(bytes))| bytes).collect()
-    }
-
     #[test]
     fn the_bytes_are_those_of_bincode() {
         let turn = Turn { acknowledged: Some(2), messages: vec![(3, b"hi")] };
         let list = "0100000000000000 0200000000000000 6869 03000000".replace(' ', "");
-        assert_eq!(hex::encode(encode(Direction::Request, &turn)), format!("0102000000{list}"));
-        assert_eq!(hex::encode(encode(Direction::Reply, &turn)), format!("{list}0102000000"));
+        assert_eq!(hex::encode(turn.to_bytes(Direction::Request)), format!("0102000000{list}"));
+        assert_eq!(hex::encode(turn.to_bytes(Direction::Reply)), format!("{list}0102000000"));
     }
 
     proptest! {
@@ -112,7 +113,7 @@ mod tests {
         ) {
             let turn = Turn { acknowledged, messages: messages.iter().map(|(id, bytes)| (*id, &bytes[..])).collect() };
             for direction in [Direction::Request, Direction::Reply] {
-                let mut bytes = encode(direction, &turn);
+                let mut bytes = turn.to_bytes(direction);
                 prop_assert_eq!(&Turn::parse(direction, &bytes).unwrap(), &turn);
                 prop_assert!(Turn::parse(direction, &bytes[..bytes.len() - 1]).is_err());
                 prop_assert!(Turn::parse(direction, &[&bytes[..], &[0]].concat()).is_err());
@@ -121,7 +122,7 @@ mod tests {
                 }
                 if let Ok(parsed) = Turn::parse(direction, &bytes) {
                     prop_assert!(parsed.messages.len() <= MAX_MESSAGES);
-                    prop_assert_eq!(&encode(direction, &parsed), &bytes);
+                    prop_assert_eq!(&parsed.to_bytes(direction), &bytes);
                 }
             }
         }

@@ -4,7 +4,7 @@ pub(crate) mod krrw18;
 #[cfg(test)]
 pub(crate) mod pair;
 mod simulation;
-mod tandem;
+pub(crate) mod tandem;
 
 use std::fmt;
 use std::str::FromStr;

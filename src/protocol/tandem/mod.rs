@@ -56,6 +56,15 @@ impl Expected {
     }
 }
 
+/// Whether the guard lets a message through. They are numbered across both parties.
+#[cfg(any(fuzzing, test))]
+pub(crate) fn admits(circuit: &Circuit, number: usize, message: &[u8]) -> bool {
+    let shapes = Shapes::of(circuit);
+    let of_sender =
+        if number.is_multiple_of(2) { shapes.contributor() } else { shapes.evaluator() };
+    of_sender[number / 2].check(message, circuit).is_ok()
+}
+
 fn call<T>(step: impl FnOnce() -> Result<T, tandem::Error>) -> Result<T, Abort> {
     contain(step).ok_or(Abort::TandemAssertion)?.map_err(Abort::Tandem)
 }

@@ -1,0 +1,5 @@
+//! Bristol Fashion files.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &str| tandem_http_server::fuzzing::bristol(input));

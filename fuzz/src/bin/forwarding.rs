@@ -1,0 +1,5 @@
+//! Trusted proxies and their headers.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &str| tandem_http_server::fuzzing::forwarding(input));

@@ -1,0 +1,5 @@
+//! Input literals.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &str| tandem_http_server::fuzzing::literal(input));

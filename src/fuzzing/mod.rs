@@ -1,0 +1,52 @@
+//! What must hold of each parser, for any input. The targets in `fuzz` call these.
+
+mod bristol;
+mod envelope;
+#[cfg(feature = "server")]
+mod forwarding;
+mod guard;
+mod literal;
+
+pub use self::bristol::bristol;
+pub use self::envelope::envelope;
+#[cfg(feature = "server")]
+pub use self::forwarding::forwarding;
+pub use self::guard::guard;
+pub use self::literal::literal;
+
+/// Bits that follow from `text`, so that a failing input fails again.
+fn bits_from(text: &str, count: usize) -> Vec<bool> {
+    let mut bytes = vec![0; count];
+    blake3::Hasher::new().update(text.as_bytes()).finalize_xof().fill(&mut bytes);
+    bytes.into_iter().map(|byte| byte & 1 == 1).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::{self, IntType, Type};
+
+    /// Each line is one seed, with the escapes that `printf %b` and a byte string share.
+    fn seeds(target: &str) -> Vec<Vec<u8>> {
+        let path = format!("{}/fuzz/seeds/{target}.txt", env!("CARGO_MANIFEST_DIR"));
+        let unescape = |line: &str| {
+            let literal = format!("b\"{}\"", line.replace('"', "\\\""));
+            let bytes = |len| Type::Array(Box::new(Type::Int(IntType::U8)), len);
+            let read = |ty: Type| value::encode(&value::parse(&literal, &ty).ok()?, &ty).ok();
+            let input = (0..=line.len()).map(bytes).find_map(read).expect(line);
+            input.bits().chunks(8).map(|bits| value::read_number(bits) as u8).collect()
+        };
+        std::fs::read_to_string(path).unwrap().lines().map(unescape).collect()
+    }
+
+    #[test]
+    fn every_property_holds_of_its_seeds() {
+        seeds("envelope").iter().for_each(|seed| envelope(seed));
+        seeds("guard").iter().for_each(|seed| guard(seed));
+        for (name, target) in
+            [("bristol", bristol as fn(&str)), ("forwarding", forwarding), ("literal", literal)]
+        {
+            seeds(name).iter().for_each(|seed| target(str::from_utf8(seed).unwrap()));
+        }
+    }
+}
