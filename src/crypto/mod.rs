@@ -9,6 +9,7 @@ mod random;
 mod tile;
 mod transpose;
 pub(crate) mod vector;
+mod wiped_box;
 
 pub(crate) use self::aes::{GateHash, Prg};
 pub(crate) use block::{Bit, Block, Delta, pack_bits};
@@ -18,3 +19,4 @@ pub(crate) use digest::{BlockHasher, Digest, Domain};
 pub(crate) use random::Randomness;
 pub(crate) use tile::{COLUMNS, Column, TILE_BLOCKS, TILE_ROWS};
 pub(crate) use transpose::transpose;
+pub(crate) use wiped_box::WipedBox;

@@ -201,3 +201,45 @@ pub(super) fn send(
     ]);
     Ok((KeyPairs { keys, transcript }, ExpectedAnswer(answer)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::Randomness;
+    use crate::protocol::krrw18::context::Opening;
+    use crate::protocol::pair::Case;
+
+    /// Either makes one shared point the identity. A batch shares one inversion, and a zero in it
+    /// must not spoil the other points, or the receiver would know every key.
+    #[test]
+    fn the_identity_and_the_offset_among_honest_points_spoil_no_key() {
+        let circuit = Case::random(1, [0, 1], 0).circuit;
+        let party = |role: Role| {
+            let random = Randomness::seeded(role as u64);
+            Opening::new(role, circuit.clone(), vec![false; role as usize].into(), random)
+                .meet(&[0; 32])
+        };
+        let (mut sender, mut receiver) = (party(Role::Contributor), party(Role::Evaluator));
+        let hashes = Hashes::new(&sender, sender.role);
+        let scalar = random_scalar(&mut party(Role::Contributor)) * Scalar::from(2u8);
+
+        let mut request = receiver.outgoing(1);
+        Receiver::start(&mut receiver, &mut request);
+        let (identity, offset) = (RistrettoPoint::identity(), hashes.offset(&request[OtSeed]));
+        for (index, point) in [(0, identity), (9, offset), (70, identity), (127, offset)] {
+            request[OtReceiverPoints].as_chunks_mut().0[index] = point.compress().0;
+        }
+        let request = request.finish();
+        let (request, mut reply) = (sender.incoming(1, &request).unwrap(), sender.outgoing(1));
+        let (pairs, _) = send(&mut sender, &request, &mut reply).unwrap();
+
+        let (own, points) = (&reply[OtSenderPoint], &request[OtReceiverPoints]);
+        assert_eq!(own, RistrettoPoint::mul_base(&scalar).compress().0);
+        for (index, point) in points.chunks(32).map(|bytes| decode(bytes).unwrap()).enumerate() {
+            let key =
+                |base: RistrettoPoint| hashes.key(index, own, points, &(base * scalar).compress());
+            assert_eq!(pairs.keys[index], [point, point - offset].map(key), "OT {index}");
+            assert_ne!(pairs.keys[index][0], pairs.keys[index][1]);
+        }
+    }
+}

@@ -104,6 +104,8 @@ fn challenge(
     loop {
         let key =
             domain.block(&[base_ot, sums, tag_sums, tags, &corrections, &attempt.to_le_bytes()]);
+        #[cfg(test)]
+        let key = super::tests::zero_if_asked(key, attempt);
         if key.0 != [0; 2] {
             return ColumnHash::new(key);
         }

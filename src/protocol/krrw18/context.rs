@@ -160,6 +160,8 @@ impl Context {
 
     /// A use of the hash that belongs to one party's side of a phase.
     pub(super) fn domain(&self, label: &str, owner: Role) -> Domain {
+        #[cfg(test)]
+        super::tests::note_hash(self.role, label, owner);
         Domain::new(&self.sid, label, owner as u8)
     }
 

@@ -14,6 +14,7 @@ use super::flight::Field::*;
 use super::flight::{Incoming, Layout};
 use super::garbling::{self, MaskedInputs, input_masks};
 use super::share::{Reveal, Rows};
+use super::state::State;
 use super::triples::{self, CheckValues};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{Digest, Randomness};
@@ -26,13 +27,13 @@ pub(in crate::protocol) fn start(
 ) -> (Box<dyn Party>, Bytes) {
     let opening = Opening::new(Role::Contributor, circuit, input, random);
     let a0 = Bytes::copy_from_slice(&opening.nonce);
-    (Box::new(ExpectOtRequest(opening)), a0)
+    (ExpectOtRequest(opening).boxed(), a0)
 }
 
 struct ExpectOtRequest(Opening);
 
-impl Party for ExpectOtRequest {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+impl State for ExpectOtRequest {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let b1 =
             Incoming::parse(Layout::new(&Sizes::of(&self.0.circuit), Role::Evaluator, 1), message)?;
         let mut context = self.0.meet(&b1[Nonce]);
@@ -41,10 +42,7 @@ impl Party for ExpectOtRequest {
         let (keys, answer) = base_ot::send(&mut context, &b1, &mut a1)?;
         let receiver = base_ot::Receiver::start(&mut context, &mut a1);
         let own_bits = bits::commit(&mut context, keys, &mut a1);
-        Ok(Step::Continue(
-            Box::new(ExpectBits { context, answer, receiver, own_bits }),
-            a1.finish(),
-        ))
+        Ok(Step::Continue(ExpectBits { context, answer, receiver, own_bits }.boxed(), a1.finish()))
     }
 }
 
@@ -55,9 +53,9 @@ struct ExpectBits {
     own_bits: OwnBits,
 }
 
-impl Party for ExpectBits {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, answer, receiver, own_bits } = *self;
+impl State for ExpectBits {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, answer, receiver, own_bits } = self;
         let b2 = context.incoming(2, message)?;
         let chosen = receiver.finish(&context, &b2)?;
         // Every check of this flight runs before any of them aborts.
@@ -70,7 +68,7 @@ impl Party for ExpectBits {
         let values = triples::garble(&context, &rows, &mut a2).complete(&rows, &b2, &mut a2);
         let coin = Zeroizing::new([context.random.bytes(), context.random.bytes()]);
         a2.set(CoinCommitment, &buckets::coin_commitment(&context, &coin[0], &coin[1]));
-        Ok(Step::Continue(Box::new(ExpectCommitment { context, rows, values, coin }), a2.finish()))
+        Ok(Step::Continue(ExpectCommitment { context, rows, values, coin }.boxed(), a2.finish()))
     }
 }
 
@@ -82,9 +80,9 @@ struct ExpectCommitment {
     coin: Zeroizing<[Digest; 2]>,
 }
 
-impl Party for ExpectCommitment {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, mut rows, values, coin } = *self;
+impl State for ExpectCommitment {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, mut rows, values, coin } = self;
         let b3 = context.incoming(3, message)?;
         let digest = values.digest(&context, &mut rows, &b3);
         buckets::shuffle(&context, &mut rows, &coin[0], &b3[Coin]);
@@ -102,7 +100,7 @@ impl Party for ExpectCommitment {
         );
         let commitment = b3[DigestCommitment].to_vec();
         Ok(Step::Continue(
-            Box::new(ExpectOpenings { context, rows, digest, commitment }),
+            ExpectOpenings { context, rows, digest, commitment }.boxed(),
             a3.finish(),
         ))
     }
@@ -115,9 +113,9 @@ struct ExpectOpenings {
     commitment: Vec<u8>,
 }
 
-impl Party for ExpectOpenings {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, rows, digest, commitment } = *self;
+impl State for ExpectOpenings {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, rows, digest, commitment } = self;
         let b4 = context.incoming(4, message)?;
         let expected = triples::digest_commitment(&context, &digest, &b4[DigestNonce]);
         Check::TripleCommitment.require_equal(&expected, &commitment)?;
@@ -130,7 +128,7 @@ impl Party for ExpectOpenings {
         let mut inputs = MaskedInputs::send(&context, &masks, &mut a4);
         inputs.receive(&context, &b4);
         garbling::garble(&mut context, &products, &inputs, &mut a4);
-        Ok(Step::Continue(Box::new(ExpectGateCheck { context, products, inputs }), a4.finish()))
+        Ok(Step::Continue(ExpectGateCheck { context, products, inputs }.boxed(), a4.finish()))
     }
 }
 
@@ -140,9 +138,9 @@ struct ExpectGateCheck {
     inputs: MaskedInputs,
 }
 
-impl Party for ExpectGateCheck {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, products, inputs } = *self;
+impl State for ExpectGateCheck {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, products, inputs } = self;
         let b5 = context.incoming(5, message)?;
         let checked = garbling::follow(&context, &products, &inputs, &b5);
         Check::Gates.require_equal(&*checked.expected_macs, &b5[GateMacs])?;

@@ -13,6 +13,7 @@ use super::flight::Field::*;
 use super::flight::{Incoming, Layout};
 use super::garbling::{self, Checked, MaskedInputs, input_masks};
 use super::share::{Reveal, Rows};
+use super::state::State;
 use super::triples::{self, PartialCheckValues};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{Digest, Randomness};
@@ -23,13 +24,13 @@ pub(in crate::protocol) fn start(
     input: Input,
     random: Randomness,
 ) -> Box<dyn Party> {
-    Box::new(ExpectNonce(Opening::new(Role::Evaluator, circuit, input, random)))
+    ExpectNonce(Opening::new(Role::Evaluator, circuit, input, random)).boxed()
 }
 
 struct ExpectNonce(Opening);
 
-impl Party for ExpectNonce {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+impl State for ExpectNonce {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let a0 = Incoming::parse(
             Layout::new(&Sizes::of(&self.0.circuit), Role::Contributor, 0),
             message,
@@ -40,7 +41,7 @@ impl Party for ExpectNonce {
         let mut b1 = context.outgoing(1);
         b1.set(Nonce, &nonce);
         let receiver = base_ot::Receiver::start(&mut context, &mut b1);
-        Ok(Step::Continue(Box::new(ExpectBits { context, receiver }), b1.finish()))
+        Ok(Step::Continue(ExpectBits { context, receiver }.boxed(), b1.finish()))
     }
 }
 
@@ -49,9 +50,9 @@ struct ExpectBits {
     receiver: base_ot::Receiver,
 }
 
-impl Party for ExpectBits {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, receiver } = *self;
+impl State for ExpectBits {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, receiver } = self;
         let a1 = context.incoming(1, message)?;
         let chosen = receiver.finish(&context, &a1)?;
 
@@ -64,7 +65,7 @@ impl Party for ExpectBits {
 
         b2.set(OtAnswer, &chosen.answer);
         let values = triples::garble(&context, &rows, &mut b2);
-        Ok(Step::Continue(Box::new(ExpectTriples { context, answer, rows, values }), b2.finish()))
+        Ok(Step::Continue(ExpectTriples { context, answer, rows, values }.boxed(), b2.finish()))
     }
 }
 
@@ -75,9 +76,9 @@ struct ExpectTriples {
     values: PartialCheckValues,
 }
 
-impl Party for ExpectTriples {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, answer, mut rows, values } = *self;
+impl State for ExpectTriples {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { mut context, answer, mut rows, values } = self;
         let a2 = context.incoming(2, message)?;
         answer.check(&a2)?;
 
@@ -89,7 +90,7 @@ impl Party for ExpectTriples {
         b3.set(Coin, &coin);
         let coin_commitment = a2[CoinCommitment].to_vec();
         let next = ExpectOpenings { context, rows, digest, nonce, coin, coin_commitment };
-        Ok(Step::Continue(Box::new(next), b3.finish()))
+        Ok(Step::Continue(next.boxed(), b3.finish()))
     }
 }
 
@@ -102,9 +103,9 @@ struct ExpectOpenings {
     coin_commitment: Vec<u8>,
 }
 
-impl Party for ExpectOpenings {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, mut rows, digest, nonce, coin, coin_commitment } = *self;
+impl State for ExpectOpenings {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, mut rows, digest, nonce, coin, coin_commitment } = self;
         let a3 = context.incoming(3, message)?;
         Check::TripleDigest.require_equal(&*digest, &a3[TripleDigest])?;
         let expected = buckets::coin_commitment(&context, &a3[Coin], &a3[CoinNonce]);
@@ -124,7 +125,7 @@ impl Party for ExpectOpenings {
         );
         let inputs = MaskedInputs::send(&context, &masks, &mut b4);
         let products = buckets::combine(&context, rows, &opened);
-        Ok(Step::Continue(Box::new(ExpectGarbling { context, products, inputs }), b4.finish()))
+        Ok(Step::Continue(ExpectGarbling { context, products, inputs }.boxed(), b4.finish()))
     }
 }
 
@@ -134,16 +135,16 @@ struct ExpectGarbling {
     inputs: MaskedInputs,
 }
 
-impl Party for ExpectGarbling {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, products, mut inputs } = *self;
+impl State for ExpectGarbling {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, products, mut inputs } = self;
         let a4 = context.incoming(4, message)?;
         inputs.receive(&context, &a4);
 
         let mut b5 = context.outgoing(5);
         let checked = garbling::evaluate(&context, &products, &inputs, &a4, &mut b5);
         b5.set(GateMacs, &checked.own_macs);
-        Ok(Step::Continue(Box::new(ExpectOutputMasks { context, checked }), b5.finish()))
+        Ok(Step::Continue(ExpectOutputMasks { context, checked }.boxed(), b5.finish()))
     }
 }
 
@@ -152,9 +153,9 @@ struct ExpectOutputMasks {
     checked: Checked,
 }
 
-impl Party for ExpectOutputMasks {
-    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, checked } = *self;
+impl State for ExpectOutputMasks {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, checked } = self;
         let a5 = context.incoming(5, message)?;
         Check::Gates.require_equal(&*checked.expected_macs, &a5[GateMacs])?;
         let masks = Reveal::OUTPUT_MASKS.receive(&context, &checked.output_masks()[..], &a5)?;

@@ -14,6 +14,7 @@ mod evaluator;
 mod flight;
 mod garbling;
 mod share;
+mod state;
 #[cfg(test)]
 mod tests;
 mod trees;

@@ -1,13 +1,17 @@
-use std::cell::Cell;
+mod tiles;
+#[cfg(target_os = "linux")]
+mod wiping;
+
+use std::cell::{Cell, RefCell};
 
 use proptest::prelude::*;
 use subtle::Choice;
 
-use super::context::{Opening, Role, Sizes};
+use super::Check;
+use super::context::{GROUPS, Role, Sizes};
 use super::flight::Field::{self, *};
 use super::flight::{Layout, Outgoing};
-use super::{Check, base_ot, bits};
-use crate::crypto::{Block, Randomness};
+use crate::crypto::{Block, Randomness, TILE_BLOCKS};
 use crate::protocol::pair::{Case, Refused, edge_cases};
 use crate::protocol::{Abort, Protocol::Krrw18};
 
@@ -20,14 +24,26 @@ enum Cheat {
     Fill(Field, u8),
     /// Corrupts a field before hashing it, so that the rest of the flight agrees with it.
     Commit(Field),
-    /// Corrupts and commits to the last block of the corrections, which is the masking block.
-    CommitLastCorrection,
+    /// Corrupts and commits to this block of every group's correction.
+    CommitCorrection(usize),
     WrongLowBit,
 }
 
 thread_local! {
     static CHEAT: Cell<Option<(Role, Cheat)>> = const { Cell::new(None) };
     static TAKEN_OUT: Cell<&'static [Check]> = const { Cell::new(&[]) };
+    static ZERO_CHALLENGES: Cell<u64> = const { Cell::new(0) };
+    /// Who hashed under which label, and for whose side.
+    static HASHED: RefCell<Vec<(Role, String, Role)>> = const { RefCell::new(Vec::new()) };
+}
+
+pub(super) fn note_hash(role: Role, label: &str, owner: Role) {
+    HASHED.with_borrow_mut(|hashed| hashed.push((role, label.to_owned(), owner)));
+}
+
+/// No transcript is known whose challenge is zero.
+pub(super) fn zero_if_asked(challenge: Block, attempt: u64) -> Block {
+    if attempt < ZERO_CHALLENGES.get() { Block::ZERO } else { challenge }
 }
 
 pub(super) fn is_taken_out(check: Check) -> Choice {
@@ -44,10 +60,13 @@ pub(super) fn deviate(role: Role, flight: &mut Outgoing, written: &[Field]) {
         Some((_, Cheat::Commit(field))) if written.contains(&field) => {
             flight[field].iter_mut().step_by(16).for_each(|byte| *byte ^= 1);
         }
-        Some((_, Cheat::CommitLastCorrection)) if written.contains(&Corrections) => {
-            let corrections = &mut flight[Corrections];
-            let per_group = corrections.len() / 31;
-            corrections.chunks_mut(per_group).for_each(|column| column[per_group - 1] ^= 0x80);
+        Some((_, Cheat::CommitCorrection(block))) if written.contains(&Corrections) => {
+            let mut tiles =
+                flight[Corrections].chunks_mut((GROUPS - 1) * TILE_BLOCKS * Block::BYTES);
+            let tile = tiles.nth(block / TILE_BLOCKS).unwrap();
+            for column in tile.chunks_mut(tile.len() / (GROUPS - 1)) {
+                column[block % TILE_BLOCKS * Block::BYTES + 15] ^= 0x80;
+            }
         }
         _ => {}
     }
@@ -102,54 +121,26 @@ fn both_sides_of_each_bucket_threshold_work() {
     }
 }
 
-#[test]
-fn every_row_is_a_correlated_ot() {
-    let case = Case::random(1, [3, 3], 1_200);
-    let [a, b] = [Role::Contributor, Role::Evaluator].map(|role| {
-        let input = case.inputs[role as usize].clone().into();
-        Opening::new(role, case.circuit.clone(), input, Randomness::seeded(role as u64))
-    });
-    let (a_nonce, b_nonce) = (a.nonce, b.nonce);
-    let (mut a, mut b) = (a.meet(&b_nonce), b.meet(&a_nonce));
-
-    let (mut b1, mut a1, mut b2) = (b.outgoing(1), a.outgoing(1), b.outgoing(2));
-    let b_receiver = base_ot::Receiver::start(&mut b, &mut b1);
-    let a_receiver = base_ot::Receiver::start(&mut a, &mut a1);
-    let b1 = b1.finish();
-    let b1 = a.incoming(1, &b1).unwrap();
-    let (keys, _) = base_ot::send(&mut a, &b1, &mut a1).unwrap();
-    let (a_bits, a1) = (bits::commit(&mut a, keys, &mut a1), a1.finish());
-    let a1 = b.incoming(1, &a1).unwrap();
-    let (keys, _) = base_ot::send(&mut b, &a1, &mut b2).unwrap();
-    let (b_bits, b2) = (bits::commit(&mut b, keys, &mut b2), b2.finish());
-    let b2 = a.incoming(2, &b2).unwrap();
-    let a_rows = bits::verify(&a, a_bits, &a_receiver.finish(&a, &b2).unwrap(), &b2).unwrap();
-    let b_rows = bits::verify(&b, b_bits, &b_receiver.finish(&b, &a1).unwrap(), &a1).unwrap();
-
-    let (rows, mut ones) = (a.sizes.blocks() * 128, 0);
-    assert!(rows >= a.sizes.and_row(a.sizes.ands) + 128, "a whole block is left to mask the check");
-    for row in 0..rows {
-        let (of_a, of_b) = (a_rows.view().get(row), b_rows.view().get(row));
-        assert_eq!(of_a.mac, of_b.key ^ (b.delta.block() & of_a.bit), "row {row}");
-        assert_eq!(of_b.mac, of_a.key ^ (a.delta.block() & of_b.bit), "row {row}");
-        assert_ne!(of_a.mac, Block::ZERO);
-        ones += usize::from(of_a.bit.to_u8() + of_b.bit.to_u8());
-    }
-    assert!(ones.abs_diff(rows) < rows / 20, "{ones} of {} bits are set", 2 * rows);
-    assert_eq!([a.delta.block().0[0] & 1, b.delta.block().0[0] & 1], [1, 0]);
+fn cheat(flight: &str, cheat: Cheat, taken_out: &'static [Check]) -> Result<Vec<bool>, Refused> {
+    cheat_in(&case(), flight, cheat, taken_out)
 }
 
 /// Runs a session in which the sender of `flight` cheats, without the checks `taken_out`.
-fn cheat(flight: &str, cheat: Cheat, taken_out: &'static [Check]) -> Result<Vec<bool>, Refused> {
-    let (case, target) = (case(), number(flight));
+fn cheat_in(
+    case: &Case,
+    flight: &str,
+    cheat: Cheat,
+    taken_out: &'static [Check],
+) -> Result<Vec<bool>, Refused> {
+    let target = number(flight);
     CHEAT.set(Some(([Role::Contributor, Role::Evaluator][target % 2], cheat)));
     TAKEN_OUT.set(taken_out);
     let result = case.run(Krrw18, 1, |number, message| match cheat {
         Cheat::Flip(field) if number == target => {
-            message[layout(&case, number).range(field).start] ^= 1
+            message[layout(case, number).range(field).start] ^= 1
         }
         Cheat::Fill(field, byte) if number == target => {
-            message[layout(&case, number).range(field)].fill(byte)
+            message[layout(case, number).range(field)].fill(byte)
         }
         _ => {}
     });
@@ -169,7 +160,6 @@ const CHEATS: &[(&str, Cheat, &str, &[Check; 1])] = &[
     ("B2", Cheat::Commit(TagHash), "B2", &[Check::Trees]),
     ("A1", Cheat::Commit(Corrections), "A1", &[Check::Columns]),
     ("B2", Cheat::Commit(Corrections), "B2", &[Check::Columns]),
-    ("A1", Cheat::CommitLastCorrection, "A1", &[Check::Columns]),
     ("B2", Cheat::Flip(BitsHash), "B2", &[Check::Columns]),
     ("A1", Cheat::Flip(ColumnsHash), "A1", &[Check::Columns]),
     ("A3", Cheat::Flip(TripleDigest), "A3", &[Check::TripleDigest]),
@@ -228,6 +218,41 @@ fn an_evaluator_that_skips_its_half_of_the_equality_check_is_caught_by_the_other
     ] {
         let result = cheat(flight, how, &[Check::TripleDigest]);
         assert_eq!(result, caught("B4", Check::TripleCommitment), "{how:?}");
+    }
+}
+
+#[test]
+fn a_challenge_of_zero_is_drawn_again() {
+    // Under a key of zero every column hashes to zero, and any corrections would pass.
+    ZERO_CHALLENGES.set(2);
+    case().transcript(Krrw18, 1);
+    let results = ["A1", "B2"].map(|flight| cheat(flight, Cheat::Commit(Corrections), &[]));
+    ZERO_CHALLENGES.set(0);
+    assert_eq!(results, [caught("A1", Check::Columns), caught("B2", Check::Columns)]);
+}
+
+#[test]
+fn a_flight_of_bits_gets_all_its_checks_whichever_fails() {
+    let cheats = [
+        (Cheat::Commit(Corrections), Check::Columns),
+        (Cheat::Commit(TagSums), Check::Trees),
+        (Cheat::Commit(OtAnswerHash), Check::OtChallenge),
+        (Cheat::Flip(OtAnswer), Check::OtAnswer),
+    ];
+    // A1 has no answer.
+    for (flight, cheater, cheats) in
+        [("A1", Role::Contributor, &cheats[..3]), ("B2", Role::Evaluator, &cheats)]
+    {
+        let work = |&(how, check): &(Cheat, Check)| {
+            HASHED.take();
+            assert_eq!(cheat(flight, how, &[]), caught(flight, check));
+            HASHED.take()
+        };
+        let all = work(&cheats[0]);
+        assert_eq!(all.last(), Some(&(cheater.peer(), "column check".to_owned(), cheater)));
+        for earlier in &cheats[1..] {
+            assert_eq!(work(earlier), all, "{flight} {earlier:?}");
+        }
     }
 }
 

@@ -1,0 +1,19 @@
+//! A party between two flights.
+
+use crate::crypto::WipedBox;
+use crate::protocol::{Abort, Party, Step};
+
+/// A state is no [`Party`] itself, so that it can wait only in memory that will be wiped.
+pub(super) trait State: Send + Sized + 'static {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort>;
+
+    fn boxed(self) -> Box<dyn Party> {
+        Box::new(WipedBox::new(self))
+    }
+}
+
+impl<S: State> Party for WipedBox<S> {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        self.into_inner().receive(message)
+    }
+}
