@@ -15,6 +15,7 @@ mod examples;
 mod fairness;
 mod fallback;
 mod files;
+mod flights;
 mod identity;
 mod language;
 mod legacy;
