@@ -1,7 +1,8 @@
 //! The limits that keep any text from hanging the compiler or exhausting its process.
 //!
 //! Work is recorded where it is done, which cannot fail. Every loop whose length the program
-//! chooses calls [`Budget::spend`], which can.
+//! chooses calls [`Budget::spend`], which can. A product of two such lengths has to saturate, since
+//! `usize` has 32 bits in WebAssembly.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -65,10 +66,16 @@ impl<'a> Budget<'a> {
         Self { limits, memory: limits.memory.min(MAX_MEMORY), steps, next_poll, bytes, foreseen }
     }
 
+    /// Takes the steps of work whose length is bounded. The next [`Budget::spend`] answers for them.
+    #[inline]
+    pub(super) fn record(&self, steps: usize) {
+        self.steps.set(self.steps.get().saturating_add(steps as u64));
+    }
+
     /// Takes `steps`, and fails from the moment that any limit is passed.
     #[inline]
     pub(super) fn spend(&self, steps: usize) -> Result<(), Mistake> {
-        self.steps.set(self.steps.get().saturating_add(steps as u64));
+        self.record(steps);
         if self.steps.get() < self.next_poll.get() && self.bytes.get() <= self.memory {
             return Ok(());
         }
@@ -140,6 +147,13 @@ pub(super) struct Lease {
     total: Rc<Cell<u64>>,
 }
 
+impl Lease {
+    pub(super) fn resize(&mut self, bytes: usize) {
+        self.total.set(self.total.get().saturating_sub(self.bytes).saturating_add(bytes as u64));
+        self.bytes = bytes as u64;
+    }
+}
+
 impl Clone for Lease {
     fn clone(&self) -> Self {
         self.total.set(self.total.get().saturating_add(self.bytes));
@@ -149,7 +163,7 @@ impl Clone for Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.total.set(self.total.get() - self.bytes);
+        self.resize(0);
     }
 }
 

@@ -90,6 +90,7 @@ pub(super) enum Kind {
     Match {
         value: Inner,
         arms: Vec<Arm>,
+        last_unguarded: u32,
         first_slot: Slot,
     },
     For(Box<Loop>),
@@ -216,6 +217,14 @@ impl Expr {
 
     pub(super) fn unit(span: Span) -> Self {
         Self { kind: Kind::List(Vec::new()), span }
+    }
+
+    pub(super) fn choice(value: Self, arms: Vec<Arm>, first_slot: Slot, span: Span) -> Self {
+        let last_unguarded = arms.iter().rposition(|arm| arm.guard.is_none()).unwrap_or(0) as u32;
+        Self {
+            kind: Kind::Match { value: Box::new(value), arms, last_unguarded, first_slot },
+            span,
+        }
     }
 
     pub(super) fn variable(slot: Slot, steps: Vec<Step>, span: Span) -> Self {

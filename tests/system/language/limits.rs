@@ -1,8 +1,9 @@
 //! Programs far beyond what people write get a result, or a refusal that names the limit.
 
-use tandem_http_server::CompileErrorKind;
+use tandem_http_server::{CompileErrorKind, CompileLimits, Compiler, Sandbox};
 
 use super::{compile, outcome};
+use crate::support::SERVER;
 
 fn function(items: &str, body: &str) -> String {
     format!("{items}\npub fn main(a: u32, b: u32) -> u32 {{ {body} }}")
@@ -24,6 +25,10 @@ fn what_is_past_a_limit_is_refused_by_its_name() {
     let doubling = each(40, |n| format!("fn f{n}(a: u32) -> u32 {{ f{0}(f{0}(a)) }}\n", n + 1));
     let alternatives = each(40, |n| format!("x{n} @ 1 | x{n} @ 2, "));
     let tuple = "a, ".repeat(40);
+    let reversed = ".rev()".repeat(240);
+    let loops = each(5, |n| {
+        format!("fn f{n}(a: u32) -> [u32; 1] {{ for _ in f{}(a){reversed} {{}} [a] }}\n", n + 1)
+    });
     for (items, body, limit) in [
         ("", nested("(", ")", MANY), "256 levels"),
         ("", nested("{", "}", MANY), "256 levels"),
@@ -48,6 +53,7 @@ fn what_is_past_a_limit_is_refused_by_its_name() {
         ),
         ("", format!("match ({tuple}) {{ ({alternatives}) if b > 1 => 1, _ => 2 }}"), "steps"),
         (&(calls + "fn f2000(a: u32) -> u32 { a }"), "f0(a)".into(), "1024 levels"),
+        (&(loops + "fn f5(a: u32) -> [u32; 1] { [a] }"), "f0(a)[0]".into(), "1024 levels"),
         (&(constants + "const C2000: u32 = 1;"), "C0".into(), "512 levels"),
         (&(doubling + "fn f40(a: u32) -> u32 { a }"), "f0(a)".into(), "67108864 steps"),
         (&" ".repeat(17 << 20), "a".into(), "16.0 MiB"),
@@ -59,10 +65,40 @@ fn what_is_past_a_limit_is_refused_by_its_name() {
 }
 
 #[test]
+fn work_that_makes_no_gates_costs_steps() {
+    const MANY: usize = 10_000;
+    let (fields, variants) = ("u8, ".repeat(MANY), each(MANY, |n| format!("V{n}, ")));
+    let constants = each(MANY, |n| format!("const C{n}: () = if false {{ g() }};"));
+    let many = |statement: &str| statement.repeat(MANY);
+    for (items, body) in [
+        (format!("fn f(t: ({fields})) {{}} fn g(t: ({fields})) {{ {} }}", many("f(t);")), "a"),
+        (format!("enum E {{ {variants} }} fn g(e: E) {{ {} }}", many("let _ = e as u32;")), "a"),
+        (format!("const fn f() {{}} const fn g() {{ {} }} {constants}", many("f();")), "a"),
+        (String::new(), "for _ in 0..100_000 { let _ = (a as u128).leading_zeros(); } a"),
+    ] {
+        let error = compile(&function(&items, body)).expect_err(&items[..items.len().min(40)]);
+        assert!(error.to_string().contains("67108864 steps"), "{error}");
+    }
+}
+
+#[test]
+fn the_variables_of_alternatives_count_as_memory() {
+    let pattern = "_ | _, ".repeat(12) + &each(2000, |n| format!("v{n}, "));
+    let body = format!(
+        "let mut c = b; match [a; 2012] {{ [{pattern}] if {{ c = 1; true }} => c, _ => 0 }}"
+    );
+    let limits = CompileLimits { memory: 32 << 20, ..CompileLimits::generous() };
+    let sandbox = Sandbox::with_executable(SERVER).with_limits(limits);
+    let error = sandbox.compile(&function("", &body), "main", Some(Compiler::Native)).unwrap_err();
+    assert!(error.to_string().contains("more memory"), "{error}");
+}
+
+#[test]
 fn long_programs_within_the_limits_give_their_results() {
     const MANY: usize = 5000;
     let branches = each(MANY, |n| format!("if a == {n} {{ {} }} else ", 7 * n));
     let arms = each(MANY, |n| format!("{n} => {},", 7 * n));
+    let (blanks, pairs) = ("_, ".repeat(MANY), each(MANY, |n| format!("({n}, _) => 7,")));
     let steps =
         each(MANY, |n| format!("let x{} = if b > {n} {{ x{n} ^ {n} }} else {{ x{n} }};", n + 1));
     for (body, expected) in [
@@ -72,6 +108,10 @@ fn long_programs_within_the_limits_give_their_results() {
         (format!("(a > 1 {}) as u32", "&& a > b ".repeat(MANY)), "1"),
         (format!("{branches} {{ b }}"), "28000"),
         (format!("match a {{ {arms} _ => b }}"), "28000"),
+        (
+            format!("match (a, [b; 5001]) {{ (_, [{blanks} 1]) => 1, {pairs} (5000.., _) => b }}"),
+            "7",
+        ),
         (format!("let x0 = a; {steps} x{MANY}"), "4003"),
         ("let mut c = [a; 16_000_000]; c[9_999_999] = b; c[9_999_999] + c[7]".into(), "4003"),
         ("let mut c = a; for i in 0..u64::MAX { if i == 9 { break; } c += b; } c".into(), "4027"),

@@ -84,6 +84,11 @@ impl<'t> Checker<'t, '_> {
             _ => None,
         };
         let (message, help) = match name.map(|name| (name, self.variable(name))) {
+            // In Rust the later arms would see the change, and here they match a copy.
+            Some((name, Some(variable))) if self.body.matched.contains(&variable.slot) => (
+                format!("a guard cannot change {}, which is being matched", quoted(name)),
+                "change it in the arm's body, or match a copy of it".into(),
+            ),
             Some((_, Some(variable))) if variable.is_mutable => return,
             Some((name, Some(_))) => (
                 format!("{} cannot be changed, since it is not `mut`", quoted(name)),

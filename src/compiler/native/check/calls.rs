@@ -45,7 +45,8 @@ impl<'t> Checker<'t, '_> {
                 );
             }
             (None, item, _)
-                if self.variable(name.text).is_some()
+                if self.is_variable(name.text)
+                    || self.is_generic(name.text)
                     || matches!(item, Some(Item::Constant(_))) =>
             {
                 (
@@ -108,7 +109,9 @@ impl<'t> Checker<'t, '_> {
         span: Span,
     ) -> Typed {
         let (function, name) = (&self.program.functions[index], path.name);
-        let Some(header) = self.header(index, span) else { return (Expr::unit(span), Ty::ERROR) };
+        let Some(header) = self.header(index, span) else {
+            return (Expr::unit(span), self.left_out(span));
+        };
         if self.body.is_const && !function.is_const {
             let message = format!("a constant cannot call {}", quoted(name.text));
             return self.wrong(Mistake::new(name.span, message).help("make it a `const fn`"));
@@ -219,7 +222,7 @@ impl<'t> Checker<'t, '_> {
                 .into_iter()
                 .flatten()
                 .for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
-            return (Expr::unit(span), Ty::ERROR);
+            return (Expr::unit(span), self.left_out(span));
         };
         // The fields of `Some(…)` learn their type from it. A mismatch is the caller's to report.
         expected.map(|expected| self.types.unify(expected, owner));

@@ -53,9 +53,12 @@ pub(super) struct Variable {
 }
 
 /// A check that has to wait until every type in the function is known.
-pub(super) enum Duty {
+pub(super) enum Duty<'t> {
     Fits(Number),
+    /// An end of a range, which gave this number before its type was known.
+    Gives(&'t tree::Expr<'t>, Number),
     HasSign,
+    Invertible,
     /// To an integer, or else to `bool`.
     Castable {
         to_integer: bool,
@@ -79,6 +82,8 @@ pub(super) struct Body<'t> {
     /// `None` in a constant, which has no `return`.
     pub(super) result: Option<Ty>,
     pub(super) is_const: bool,
+    /// It is a length or the like, written within the body that waits for it.
+    pub(super) is_inline: bool,
     /// For each name, the variables that it has stood for, the innermost last.
     pub(super) variables: HashMap<&'t str, Vec<Variable>>,
     pub(super) declared: Vec<&'t str>,
@@ -87,10 +92,12 @@ pub(super) struct Body<'t> {
     /// Whether every run has left before the point that is being checked.
     pub(super) diverges: bool,
     pub(super) assignments: usize,
+    /// The variables that are being matched, within the guards of those matches.
+    pub(super) matched: Vec<Slot>,
     pub(super) callees: Vec<(usize, Span)>,
     pub(super) integers: Vec<Ty>,
     pub(super) inferred: Vec<Ty>,
-    pub(super) duties: Vec<(Duty, Ty, Span)>,
+    pub(super) duties: Vec<(Duty<'t>, Ty, Span)>,
 }
 
 pub(super) struct Checker<'t, 'b> {
@@ -123,6 +130,15 @@ impl<'t> Checker<'t, '_> {
             let is_limit = mistake.0.kind == CompileErrorKind::TooLarge;
             self.mistakes.add(mistake);
             self.has_given_up = is_limit || self.mistakes.is_full();
+        }
+        Ty::ERROR
+    }
+
+    /// For a part that is left out because of an earlier mistake. If there was none, this is one,
+    /// so that no program is ever compiled without a part of it.
+    pub(super) fn left_out(&mut self, at: Span) -> Ty {
+        if self.mistakes.is_empty() {
+            self.error(Mistake::new(at, "this cannot be compiled").help("write it another way"));
         }
         Ty::ERROR
     }
@@ -181,6 +197,27 @@ impl<'t> Checker<'t, '_> {
         self.body.variables.get(name)?.last().copied()
     }
 
+    /// The body at hand, and then those that it is written within.
+    fn bodies(&self) -> impl Iterator<Item = &Body<'t>> {
+        let mut is_within = true;
+        let all = std::iter::once(&self.body).chain(self.outer.iter().rev());
+        all.take_while(move |body| std::mem::replace(&mut is_within, body.is_inline))
+    }
+
+    /// Whether a variable has this name here, even one that a constant cannot use.
+    pub(super) fn is_variable(&self, name: &str) -> bool {
+        self.bodies().any(|body| body.variables.get(name).is_some_and(|all| !all.is_empty()))
+    }
+
+    pub(super) fn is_generic(&self, name: &str) -> bool {
+        self.bodies().any(|body| body.generics.contains(&name))
+    }
+
+    /// The function or constant of this name, unless a variable or a generic constant hides it.
+    pub(super) fn item(&self, name: &str) -> Option<Item> {
+        self.items.get(name).copied().filter(|_| !self.is_variable(name) && !self.is_generic(name))
+    }
+
     pub(super) fn unknown_integer(&mut self) -> Ty {
         let ty = self.types.unknown(Clue::Integer);
         self.body.integers.push(ty);
@@ -200,7 +237,7 @@ impl<'t> Checker<'t, '_> {
         ty
     }
 
-    pub(super) fn later(&mut self, duty: Duty, ty: Ty, at: Span) {
+    pub(super) fn later(&mut self, duty: Duty<'t>, ty: Ty, at: Span) {
         self.body.duties.push((duty, ty, at));
     }
 

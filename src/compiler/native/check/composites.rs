@@ -15,7 +15,7 @@ use crate::value::IntType;
 
 impl<'t> Checker<'t, '_> {
     pub(super) fn bytes(&mut self, bytes: &[u8], span: Span) -> Typed {
-        self.budget.hold(bytes.len() * 2 * size_of::<Expr>());
+        self.budget.hold(bytes.len().saturating_mul(2 * size_of::<Expr>()));
         if let Err(limit) = self.budget.spend(bytes.len()) {
             return self.wrong(limit.at(span));
         }
@@ -78,13 +78,15 @@ impl<'t> Checker<'t, '_> {
         is_inclusive: bool,
         span: Span,
     ) -> Typed {
+        // The ends are read several times, and so are any ranges within them.
+        self.budget.record(span.range().len());
         let [Some(start), Some(end)] = ends.map(|end| self.constant_number(end, None)) else {
-            return (Expr::unit(span), Ty::ERROR);
+            return (Expr::unit(span), self.left_out(span));
         };
         let element = self.unknown_integer();
         for (written, number) in ends.into_iter().zip([start, end]) {
             self.expect(written, element);
-            self.later(Duty::Fits(number), element, written.span);
+            self.later(Duty::Gives(written, number), element, written.span);
         }
         let count = (end + Number::from(is_inclusive) - start).max(Number::ZERO);
         let len = self.known_length(Some(count), span);

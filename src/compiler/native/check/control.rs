@@ -1,11 +1,12 @@
 //! Blocks, `let`, `if`, `match` and leaving a function.
 
 use super::checker::{Checker, Duty};
+use super::coverage::outline;
 use super::expressions::{Expect, Typed};
 use super::types::{Clue, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Statement};
-use crate::compiler::native::typed::{Arm, Expr, Kind, Pattern};
+use crate::compiler::native::typed::{Arm, Base, Expr, Kind, Pattern, Place};
 
 impl<'t> Checker<'t, '_> {
     pub(super) fn block(
@@ -172,11 +173,17 @@ impl<'t> Checker<'t, '_> {
         self.is_beyond_0_1 |= matches!(self.types.form(of), Form::Array(..));
         let (first_slot, diverges) = (self.body.slots, std::mem::take(&mut self.body.diverges));
         let ((expect, ty), mut all_diverge) = (self.of_arms(expect), true);
+        let matched = match checked.kind {
+            Kind::Read(Place { base: Base::Variable(slot), .. }) => Some(slot),
+            _ => None,
+        };
         let arm = |arm: &'t tree::Arm<'t>| {
             self.scoped(|this| {
                 let (pattern, binds_in_alternatives) = this.pattern(&arm.pattern, of);
-                let assignments = this.body.assignments;
+                let (assignments, outer) = (this.body.assignments, this.body.matched.len());
+                this.body.matched.extend(matched);
                 let guard = arm.guard.as_ref().map(|guard| this.condition(guard));
+                this.body.matched.truncate(outer);
                 let repeats_guard = binds_in_alternatives || this.body.assignments > assignments;
                 this.body.diverges = false;
                 let (body, _) = this.check(&arm.body, expect);
@@ -186,11 +193,12 @@ impl<'t> Checker<'t, '_> {
         };
         let arms: Vec<_> = arms.iter().map(arm).collect();
         self.body.diverges = diverges || all_diverge;
-        let certain = arms.iter().filter(|arm| arm.guard.is_none()).map(|arm| arm.pattern.clone());
+        let certain =
+            arms.iter().filter(|arm| arm.guard.is_none()).map(|arm| outline(&arm.pattern));
         let help =
             "add an arm for it, or `_ => …` for all the rest; arms with an `if` do not count";
         self.later(Duty::Covered(certain.collect(), help), of, value.span);
-        (Expr { kind: Kind::Match { value: Box::new(checked), arms, first_slot }, span }, ty)
+        (Expr::choice(checked, arms, first_slot, span), ty)
     }
 
     /// The function's result type, now that any loop around here may end early.
@@ -226,6 +234,6 @@ impl<'t> Checker<'t, '_> {
             arm(some, Expr::variable(slot, Vec::new(), span)),
             arm(Pattern::Any, Expr { kind: Kind::Return(none), span }),
         ];
-        (Expr { kind: Kind::Match { value: Box::new(value), arms, first_slot: slot }, span }, inner)
+        (Expr::choice(value, arms, slot, span), inner)
     }
 }

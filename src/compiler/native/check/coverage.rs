@@ -8,7 +8,7 @@ use super::types::{Form, Ty};
 use crate::compiler::native::budget::{MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::number::{Bounds, Number};
-use crate::compiler::native::typed::Pattern;
+use crate::compiler::native::typed::{Parts, Pattern};
 
 /// A pattern for each column that is left, the next one last.
 type Row<'p> = Vec<&'p Pattern>;
@@ -19,14 +19,30 @@ type Example = Option<Vec<String>>;
 /// A row with its next pattern taken off.
 type Head<'p> = (&'p Pattern, Row<'p>);
 
-fn takes_anything(pattern: &Pattern) -> bool {
+/// What the search needs of a pattern: no names, and no parts that match anything.
+pub(super) fn outline(pattern: &Pattern) -> Pattern {
+    let tested = |parts: &Parts| -> Parts {
+        let parts = parts.iter().map(|(position, part)| (*position, outline(part)));
+        parts.filter(|(_, part)| !takes_anything(part)).collect()
+    };
     match pattern {
-        Pattern::Any => true,
-        Pattern::Bind(_, inner) => takes_anything(inner),
-        Pattern::List(parts) => parts.iter().all(|(_, part)| takes_anything(part)),
-        Pattern::Either(choices) => choices.iter().any(takes_anything),
-        Pattern::Range(_) | Pattern::Variant(..) => false,
+        Pattern::Any | Pattern::Range(_) => pattern.clone(),
+        Pattern::Bind(_, inner) => outline(inner),
+        Pattern::Variant(tag, parts) => Pattern::Variant(*tag, tested(parts)),
+        Pattern::List(parts) => match tested(parts) {
+            parts if parts.is_empty() => Pattern::Any,
+            parts => Pattern::List(parts),
+        },
+        Pattern::Either(choices) => match choices.iter().map(outline).collect::<Vec<_>>() {
+            choices if choices.iter().any(takes_anything) => Pattern::Any,
+            choices => Pattern::Either(choices),
+        },
     }
+}
+
+/// Of an [`outline`].
+fn takes_anything(pattern: &Pattern) -> bool {
+    matches!(pattern, Pattern::Any)
 }
 
 /// The numbers or tags that a pattern matches, or `None` for all.
@@ -74,7 +90,7 @@ impl Constructor<'_> {
 }
 
 impl<'t> Checker<'t, '_> {
-    /// A value that none of the patterns matches.
+    /// A value that none of the [`outline`]s matches.
     pub(super) fn uncovered(
         &mut self,
         patterns: &[Pattern],
@@ -90,7 +106,7 @@ impl<'t> Checker<'t, '_> {
         types: &[Ty],
         depth: usize,
     ) -> Result<Example, Mistake> {
-        self.budget.spend((1 + rows.len()) * (1 + types.len()))?;
+        self.budget.spend((1 + rows.len()).saturating_mul(1 + types.len()))?;
         if rows.is_empty() {
             return Ok(Some(vec!["_".into(); types.len()]));
         }
@@ -104,7 +120,8 @@ impl<'t> Checker<'t, '_> {
             );
         }
         let heads = self.heads(rows)?;
-        let _rows = self.budget.lease(heads.len() * (8 + types.len()) * size_of::<&Pattern>());
+        let row = (8 + types.len()) * size_of::<&Pattern>();
+        let _rows = self.budget.lease(heads.len().saturating_mul(row));
         let range = match (self.types.form(ty), self.members_of(ty)) {
             _ if heads.iter().all(|(head, _)| takes_anything(head)) => {
                 return self.descend_into(
@@ -146,7 +163,6 @@ impl<'t> Checker<'t, '_> {
             while let Some(pattern) = open.pop() {
                 self.budget.spend(2 + 2 * row.len())?;
                 match pattern {
-                    Pattern::Bind(_, inner) => open.push(inner),
                     Pattern::Either(choices) => open.extend(choices),
                     head => heads.push((head, row.clone())),
                 }
@@ -196,13 +212,10 @@ impl<'t> Checker<'t, '_> {
         rest: &[Ty],
         depth: usize,
     ) -> Result<Example, Mistake> {
-        self.budget.spend(heads.iter().map(|(head, _)| parts(head).len()).sum())?;
-        let looked_at = heads
-            .iter()
-            .flat_map(|(head, _)| parts(head))
-            .filter(|(_, part)| !takes_anything(part));
+        heads.iter().try_for_each(|(head, _)| self.budget.spend(parts(head).len()))?;
+        let looked_at = heads.iter().flat_map(|(head, _)| parts(head));
         let positions: BTreeSet<u32> = looked_at.map(|(position, _)| *position).collect();
-        self.budget.spend(2 * heads.len() * (positions.len() + rest.len()))?;
+        self.budget.spend(heads.len().saturating_mul(2 * (positions.len() + rest.len())))?;
         let widen = |(head, row): &&Head<'p>| {
             let part = |position: &u32| {
                 let found = parts(head).binary_search_by_key(position, |(position, _)| *position);
@@ -245,7 +258,7 @@ impl<'t> Checker<'t, '_> {
                 let (members, name) = (self.members_of(ty)?, self.program.types[index].name.text);
                 let name = &name[..name.len().min(80)];
                 if !members.is_enum {
-                    self.budget.spend(members.names.len()).ok()?;
+                    self.budget.record(members.names.len());
                     let types = members.types.iter().flatten().map(|types| types[0]).collect();
                     let names =
                         members.names.iter().map(|name| &name[..name.len().min(80)]).collect();

@@ -194,10 +194,14 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// An array's length.
-    pub(super) fn length(&mut self, len: &'t tree::Expr<'t>) -> Ty {
+    pub(super) fn length(&mut self, mut len: &'t tree::Expr<'t>) -> Ty {
+        while let ExprKind::Block(none, Some(inner)) = &len.kind
+            && none.is_empty()
+        {
+            len = inner;
+        }
         match &len.kind {
             ExprKind::Blank => return self.placeholder(len.span),
-            ExprKind::Block(none, Some(inner)) if none.is_empty() => return self.length(inner),
             ExprKind::Path(path) if let Path { owner: None, name, .. } = &**path => {
                 return self.named_length(*name);
             }
@@ -218,7 +222,7 @@ impl<'t> Checker<'t, '_> {
         match number {
             Some(len) if len > MAX_ITEMS as i128 => self.error(too_many_items().at(at)),
             Some(len) => self.types.add(Form::Length(len.as_u32())),
-            None => Ty::ERROR,
+            None => self.left_out(at),
         }
     }
 }

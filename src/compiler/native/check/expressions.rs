@@ -134,7 +134,7 @@ impl<'t> Checker<'t, '_> {
                     Ty::int(IntType::Usize),
                 );
             }
-            if let Some(&Item::Constant(index)) = self.items.get(name.text) {
+            if let Some(Item::Constant(index)) = self.item(name.text) {
                 let (ty, constant) = self.constant(index, span);
                 return (
                     Expr { kind: constant.map_or(Kind::List(Vec::new()), Kind::Constant), span },

@@ -93,15 +93,23 @@ impl<'t> Checker<'t, '_> {
             Lazy::UnderWay => return (self.error(depends_on_itself(constant.name, used_at)), None),
         }
         let ty = self.within(Body::default(), |this| this.resolve_finished(&constant.ty));
-        let known = (ty, self.evaluate(&constant.value, Some(ty)));
+        let known = (ty, self.evaluate(&constant.value, Some(ty), false));
+        if known.1.is_none() {
+            self.left_out(constant.name.span);
+        }
         self.constants[index] = Lazy::Done(known);
         known
     }
 
     /// Without a type it is any integer.
-    fn evaluate(&mut self, value: &'t tree::Expr<'t>, ty: Option<Ty>) -> Option<usize> {
+    fn evaluate(
+        &mut self,
+        value: &'t tree::Expr<'t>,
+        ty: Option<Ty>,
+        is_inline: bool,
+    ) -> Option<usize> {
         let (function, mut needed) =
-            self.within(Body { is_const: true, ..Body::default() }, |this| {
+            self.within(Body { is_const: true, is_inline, ..Body::default() }, |this| {
                 let ty = ty.unwrap_or_else(|| this.unknown_integer());
                 let body = this.expect(value, ty);
                 (this.finish(Vec::new(), body), std::mem::take(&mut this.body.callees))
@@ -109,7 +117,9 @@ impl<'t> Checker<'t, '_> {
         let mut seen = HashSet::default();
         while let Some((callee, at)) = needed.pop() {
             if seen.insert(callee) {
-                needed.extend(self.descend(at, |this| this.function(callee, at))?.iter());
+                let calls = self.descend(at, |this| this.function(callee, at))?;
+                self.budget.record(calls.len());
+                needed.extend(calls.iter());
             }
         }
         // Only a program whose types are right can be run.
@@ -131,17 +141,14 @@ impl<'t> Checker<'t, '_> {
         {
             return Some(number.into());
         }
-        let constant = self.evaluate(value, ty.map(Ty::int))?;
+        let constant = self.evaluate(value, ty.map(Ty::int), true)?;
         self.machine.number(constant)
     }
 
     /// The same for a name.
     pub(super) fn named_number(&mut self, name: Name<'t>, expected: Ty) -> Option<Number> {
-        let (Some(&Item::Constant(index)), None) =
-            (self.items.get(name.text), self.variable(name.text))
-        else {
-            let mistake = self.within(Body::default(), |this| this.unknown_name(name));
-            self.error(mistake);
+        let Some(Item::Constant(index)) = self.item(name.text) else {
+            self.error(self.unknown_name(name));
             return None;
         };
         let (ty, constant) = self.constant(index, name.span);
@@ -181,7 +188,7 @@ impl<'t> Checker<'t, '_> {
         })
     }
 
-    fn fulfil(&mut self, duty: Duty, ty: Ty, at: Span) -> Result<(), Mistake> {
+    fn fulfil(&mut self, duty: Duty<'t>, ty: Ty, at: Span) -> Result<(), Mistake> {
         let (message, help) = match (duty, self.types.form(ty)) {
             (_, Form::Error) => return Ok(()),
             (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
@@ -190,6 +197,17 @@ impl<'t> Checker<'t, '_> {
                 let mut mistake = Mistake::new(at, format!("{number} does not fit `{ty}`"));
                 mistake.0.is_out_of_range = true;
                 return Err(mistake.help(help));
+            }
+            (Duty::Gives(end, number), Form::Int(ty)) => {
+                if self.constant_number(end, Some(ty)).is_none_or(|now| now == number) {
+                    return Ok(());
+                }
+                let help = format!("give its first number a suffix, as in `1{ty}`");
+                ("this end of a range depends on a type that is known only later".into(), help)
+            }
+            (Duty::Invertible, form) if !matches!(form, Form::Unknown(_)) => {
+                self.demand_integer(ty, true, at);
+                return Ok(());
             }
             (Duty::HasSign, Form::Int(ty)) if !ty.is_signed() => {
                 let help = format!("use a type with a sign, or `{ty}::MAX` for all ones");
@@ -200,6 +218,7 @@ impl<'t> Checker<'t, '_> {
             }
             (Duty::Castable { to_integer }, _) => {
                 let is_numbered = self.members_of(ty).is_some_and(|members| {
+                    self.budget.record(members.types.len());
                     let mut fields = members.types.iter().flatten();
                     members.is_enum && fields.all(|types| types.is_empty())
                 });

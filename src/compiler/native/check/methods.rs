@@ -97,7 +97,7 @@ impl<'t> Checker<'t, '_> {
         }
         let Some(method) = self.find_method(own, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
-            return (Expr::unit(span), Ty::ERROR);
+            return (Expr::unit(span), self.left_out(span));
         };
         let (parameters, result) = self.method_types(method, own, &form, name);
         let mut all = vec![Expr { kind: Kind::Read(place), span: receiver.span }];

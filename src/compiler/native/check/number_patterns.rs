@@ -1,6 +1,6 @@
 //! Patterns that are numbers, constants or ranges.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Duty, Item};
 use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
@@ -9,17 +9,17 @@ use crate::compiler::native::typed::Pattern;
 
 impl<'t> Checker<'t, '_> {
     pub(super) fn named_pattern_number(&mut self, name: Name<'t>, ty: Ty) -> Option<Number> {
-        if !matches!(
-            self.types.form(ty),
-            Form::Int(_) | Form::Bool | Form::Unknown(_) | Form::Error
-        ) {
-            let message = "only a constant that is an integer or a `bool` can be a pattern";
-            self.error(
-                Mistake::new(name.span, message).help("write a guard, as in `x if x == LIMIT`"),
-            );
-            return None;
-        }
-        self.named_number(name, ty)
+        let own = match self.item(name.text) {
+            Some(Item::Constant(index)) => self.constant(index, name.span).0,
+            _ => Ty::ERROR,
+        };
+        let message = match self.types.form(own) {
+            _ if self.is_generic(name.text) => "a generic constant cannot be a pattern",
+            Form::Int(_) | Form::Bool | Form::Error => return self.named_number(name, ty),
+            _ => "only a constant that is an integer or a `bool` can be a pattern",
+        };
+        self.error(Mistake::new(name.span, message).help("write a guard, as in `x if x == LIMIT`"));
+        None
     }
 
     pub(super) fn pattern_number(&mut self, value: &'t tree::Expr<'t>, ty: Ty) -> Option<Number> {

@@ -77,8 +77,9 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn inversion(&mut self, operand: &'t tree::Expr<'t>, span: Span) -> Typed {
         let (operand, mut ty) = self.infer(operand);
         // `!return` may be a `bool` as well as a number.
-        if !matches!(self.types.form(ty), Form::Unknown(Clue::Never)) {
-            ty = self.demand_integer(ty, true, span);
+        match self.types.form(ty) {
+            Form::Unknown(Clue::Never) => self.later(Duty::Invertible, ty, span),
+            _ => ty = self.demand_integer(ty, true, span),
         }
         (Expr { kind: Kind::Not(Box::new(operand), self.record(ty)), span }, ty)
     }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 
 use super::checker::{Checker, Duty, Item, Variable};
+use super::coverage::outline;
 use super::types::{Clue, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span, counted};
 use crate::compiler::native::number::{Bounds, Number};
@@ -71,7 +72,7 @@ impl<'t> Checker<'t, '_> {
 
     fn demand_certain(&mut self, pattern: &Pattern, ty: Ty, at: Span, help: &'static str) {
         if !matches!(pattern, Pattern::Bind(_, inner) if matches!(**inner, Pattern::Any)) {
-            self.later(Duty::Covered(vec![pattern.clone()], help), ty, at);
+            self.later(Duty::Covered(vec![outline(pattern)], help), ty, at);
         }
     }
 
@@ -81,7 +82,10 @@ impl<'t> Checker<'t, '_> {
 
     fn part(&mut self, pattern: Written<'t>, ty: Ty, bindings: &mut Bindings<'t>) -> Pattern {
         let checked = self.descend(pattern.span, |this| this.part_here(pattern, ty, bindings));
-        checked.flatten().unwrap_or(Pattern::Any)
+        checked.flatten().unwrap_or_else(|| {
+            self.left_out(pattern.span);
+            Pattern::Any
+        })
     }
 
     /// `None` after a mistake.
@@ -173,7 +177,7 @@ impl<'t> Checker<'t, '_> {
     ) -> Option<Pattern> {
         let (item, shown) = (self.items.get(name.text).copied(), || quoted(name.text));
         let is_none = name.text == "None" && item.is_none();
-        let is_constant = matches!(item, Some(Item::Constant(_)));
+        let is_constant = matches!(item, Some(Item::Constant(_))) || self.is_generic(name.text);
         if (is_none || is_constant) && !is_mutable && inner.is_none() {
             if is_constant {
                 return self
@@ -184,7 +188,7 @@ impl<'t> Checker<'t, '_> {
             return self.agrees(ty, option, name.span).then(|| Pattern::Variant(0, Vec::new()));
         }
         let members = self.members_of(ty).filter(|members| members.is_enum);
-        if is_none || is_constant || self.body.generics.contains(&name.text) {
+        if is_none || is_constant {
             let message = format!("a variable cannot take the name of the constant {}", shown());
             self.error(
                 Mistake::new(name.span, message).help("rename it; to compare, write a guard"),

@@ -139,7 +139,7 @@ impl<'b> Types<'b> {
 
     fn unify_at(&mut self, a: Ty, b: Ty, depth: usize) -> bool {
         let (a, b) = (self.find(a), self.find(b));
-        if a == b || self.must_stop(depth) {
+        if self.must_stop(depth) || a == b {
             return true;
         }
         match (self.form(a), self.form(b)) {
@@ -167,15 +167,15 @@ impl<'b> Types<'b> {
     }
 
     fn holds(&mut self, outer: Ty, unknown: Ty, depth: usize) -> bool {
-        !self.is_fixed(outer)
-            && !self.must_stop(depth)
+        !self.must_stop(depth)
+            && !self.is_fixed(outer)
             && (self.find(outer) == unknown
                 || self.form(outer).parts().any(|part| self.holds(part, unknown, depth + 1)))
     }
 
     /// The type of a callee's parameter or result, with its generic constants filled in.
     pub(super) fn substitute(&mut self, ty: Ty, generics: &[Ty]) -> Ty {
-        if generics.is_empty() || self.is_fixed(ty) || self.must_stop(0) {
+        if generics.is_empty() || self.must_stop(0) || self.is_fixed(ty) {
             return ty;
         }
         let (form, mut inner) = (self.form(ty), |part| self.substitute(part, generics));

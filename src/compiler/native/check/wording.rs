@@ -125,18 +125,15 @@ impl<'t> Checker<'t, '_> {
 
     pub(super) fn unknown_name(&self, name: Name<'t>) -> Mistake {
         let (shown, program) = (quoted(name.text), self.program);
-        // In a constant, this is the body that waits for it.
-        let waiting = self.outer.last().filter(|_| self.body.result.is_none());
-        let variables = waiting.and_then(|body| body.variables.get(name.text));
         let has_variant =
             |members: &Members<'_>| members.is_enum && members.positions.contains_key(name.text);
         let owner =
             self.members.iter().position(|members| members.as_deref().is_some_and(has_variant));
-        let (message, help) = if variables.is_some_and(|all| !all.is_empty()) {
+        let (message, help) = if self.is_variable(name.text) {
             let help =
                 "a length, or an end of a range that is used as an array, has to be a constant";
             (format!("{shown} is a variable, and this must be known when compiling"), help.into())
-        } else if waiting.is_some_and(|body| body.generics.contains(&name.text)) {
+        } else if self.is_generic(name.text) {
             let help = "as in Rust, a generic length stands alone; add another generic constant";
             (format!("a constant cannot be computed from {shown}"), help.into())
         } else if let Some(Item::Function(_)) = self.items.get(name.text) {

@@ -75,6 +75,7 @@ impl Graph<'_> {
     /// If both operands have a high half, the product overflows. So only one of the two cross
     /// terms has to be computed, and that is a checked product of half the width.
     fn product_by_halves(&mut self, a: Word, b: Word, bits: u32) -> Checked {
+        self.budget.record(64);
         let (a, b) = if self.bounds(a).most < self.bounds(b).most { (b, a) } else { (a, b) };
         let half = bits.div_ceil(2).max(bits.saturating_sub(self.bounds(b).width()));
         let [(a_low, a_high), (b_low, b_high)] =
@@ -101,6 +102,7 @@ impl Graph<'_> {
             let biased = self.narrow(biased, self.bounds(a).union(self.bounds(bias)));
             return self.shift_right(biased, exponent);
         }
+        self.budget.record(8);
         let ((a, a_is_negative), (b, b_is_negative)) = (self.magnitude(a), self.magnitude(b));
         let b = self.narrow(b, Bounds::at_least(Number::ONE));
         let (magnitude, is_negative) = match wants_remainder {
@@ -121,6 +123,7 @@ impl Graph<'_> {
             return shift(self, word, known.as_u32());
         }
         for index in 0..self.bounds(amount).width() {
+            self.budget.record(8);
             let (is_set, shifted) = (self.bits(amount, index, 1), shift(self, word, 1 << index));
             word = self.select(is_set, shifted, word);
         }
@@ -139,6 +142,7 @@ impl Graph<'_> {
         let mut square = Checked { value: base, overflows: Word::FALSE };
         let mut result = Checked { value: Word::ONE, overflows: Word::FALSE };
         for (index, is_set) in factors.into_iter().enumerate() {
+            self.budget.record(32);
             if index > 0 {
                 let next = self.checked_product(square.value, square.value, format);
                 let value = self.narrow(next.value, Bounds::at_least(Number::ZERO));
@@ -157,6 +161,7 @@ impl Graph<'_> {
     pub(super) fn count_zeros(&mut self, word: Word, positions: Vec<u32>) -> Word {
         let (mut ends, mut reached) = (vec![(Word::TRUE, Word::ZERO)], Word::TRUE);
         for (count, position) in (1..).zip(positions) {
+            self.budget.record(8);
             let bit = self.bits(word, position, 1);
             let is_clear = self.not(bit);
             reached = self.and(reached, is_clear);

@@ -133,17 +133,17 @@ impl Machine<'_> {
         &mut self,
         value: &Expr,
         arms: &[Arm],
+        last_unguarded: usize,
         first_slot: Slot,
         at: Span,
     ) -> Flow {
         let value = self.evaluate(value)?;
         let (mut fork, mut taken) = (self.fork(Some(first_slot), at), Taken::default());
-        // The patterns without guards cover every value, so the last of them needs no test.
-        let last = arms.iter().rposition(|arm| arm.guard.is_none());
         for (index, arm) in arms.iter().enumerate() {
             self.work_at(at);
             let Some(mut condition) = unless_left(self.test(arm, &value, at))? else { break };
-            if Some(index) == last && condition != Word::FALSE {
+            // The patterns without guards cover every value, so the last of them needs no test.
+            if index == last_unguarded && condition != Word::FALSE {
                 condition = Word::TRUE;
             }
             let condition = (condition, taken.add(&arm.pattern) && arm.guard.is_none());

@@ -12,15 +12,25 @@ use crate::compiler::native::words::Word;
 
 impl Machine<'_> {
     pub(super) fn evaluate(&mut self, expr: &Expr) -> Flow {
+        self.deeper(expr.span, |machine| machine.evaluate_kind(expr))
+    }
+
+    /// Every way from one expression to another leads through here, so that the stack is bounded.
+    #[inline]
+    pub(super) fn deeper<T>(
+        &mut self,
+        at: Span,
+        run: impl FnOnce(&mut Self) -> Flow<T>,
+    ) -> Flow<T> {
         self.depth += 1;
         let result = match self.graph.budget.spend(1) {
-            Ok(()) if self.depth <= MAX_RUNNING_DEPTH => self.evaluate_kind(expr),
+            Ok(()) if self.depth <= MAX_RUNNING_DEPTH => run(self),
             Ok(()) => Err(too_deep(MAX_RUNNING_DEPTH).into()),
             Err(mistake) => Err(mistake.into()),
         };
         self.depth -= 1;
         result.map_err(|stop| match stop {
-            Stop::Failed(mistake) => mistake.at(expr.span).into(),
+            Stop::Failed(mistake) => mistake.at(at).into(),
             Stop::Left => Stop::Left,
         })
     }
@@ -110,8 +120,8 @@ impl Machine<'_> {
                 self.bind(pattern, &value)?.into()
             }
             Kind::If { arms, first_slot } => self.conditional(arms, *first_slot, span)?,
-            Kind::Match { value, arms, first_slot } => {
-                self.choose(value, arms, *first_slot, span)?
+            Kind::Match { value, arms, last_unguarded, first_slot } => {
+                self.choose(value, arms, *last_unguarded as usize, *first_slot, span)?
             }
             Kind::For(rounds) => self.repeat(rounds, span)?,
             Kind::Break(target) => return self.leave_round(*target, true),

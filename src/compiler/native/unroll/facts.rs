@@ -65,6 +65,7 @@ impl Facts {
                 (Some(Op::And(a, b)), true) | (Some(Op::Or(a, b)), false)
                     if graph.is_bit(a) && graph.is_bit(b) =>
                 {
+                    graph.budget.record(4);
                     open.extend([(a, holds), (b, holds)]);
                 }
                 (Some(Op::Less(a, b)), true) => self.assume_order(graph, a, b, true),

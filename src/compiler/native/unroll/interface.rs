@@ -13,6 +13,9 @@ use crate::compiler::native::panics::Panics;
 use crate::compiler::native::words::{Field, Graph, Interface, Word};
 use crate::value::{Signature, Type, tag_bits};
 
+/// Each struct on the wires is looked up by its name.
+const NAME_BYTES_PER_STEP: usize = 64;
+
 /// The function that the parties compute.
 pub(crate) struct Entry {
     pub(crate) function: usize,
@@ -81,6 +84,7 @@ impl Wires<'_, '_> {
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
             Type::Tuple(fields) => self.read_all(fields.iter())?,
             Type::Struct(name, fields) => {
+                budget.record(name.len() / NAME_BYTES_PER_STEP);
                 let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
                 let mut items = vec![Value::Absent; fields.len()];
                 for (position, value) in self.entry.field_positions[name].iter().zip(on_wires) {
@@ -139,6 +143,7 @@ impl Wires<'_, '_> {
             }
             Type::Tuple(fields) => self.write_all(fields.iter(), value, shown)?,
             Type::Struct(name, fields) => {
+                self.graph.budget.record(name.len() / NAME_BYTES_PER_STEP);
                 for ((_, ty), position) in fields.iter().zip(&self.entry.field_positions[name]) {
                     self.write(ty, value.item(*position), shown)?;
                 }

@@ -38,7 +38,7 @@ impl Machine<'_> {
     }
 
     fn rounds(&mut self, items: &Items, at: Span) -> Flow<Rounds> {
-        let mut inner = |items| self.rounds(items, at).map(Box::new);
+        let mut inner = |items| self.deeper(at, |machine| machine.rounds(items, at).map(Box::new));
         let (count, source) = match items {
             Items::Range { start, end, is_inclusive } => {
                 let help =

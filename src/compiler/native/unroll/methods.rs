@@ -55,6 +55,7 @@ impl Machine<'_> {
                 graph.magnitude(difference).0
             }
             Method::CountOnes => (0..width).fold(Word::ZERO, |count, position| {
+                budget.record(3);
                 let bit = graph.bits(own.word(), position, 1);
                 graph.add(count, bit)
             }),
@@ -64,6 +65,7 @@ impl Machine<'_> {
                 rotate(graph, [own.word(), other.word()], format, is_left)
             }
             Method::ToBytes { is_big_endian } => {
+                budget.record(width as usize / 4);
                 let offsets = byte_offsets(width, is_big_endian);
                 let bytes = offsets.map(|offset| graph.bits(own.word(), offset, 8).into());
                 return Ok(Value::list(bytes.collect(), budget)?);
@@ -71,6 +73,7 @@ impl Machine<'_> {
             Method::FromBytes { is_big_endian } => {
                 let bytes = own.items().zip(byte_offsets(width, is_big_endian));
                 let whole = bytes.fold(Word::ZERO, |whole, (byte, offset)| {
+                    budget.record(4);
                     let shifted = graph.shift_left(byte.word(), offset);
                     graph.xor(whole, shifted)
                 });

@@ -4,21 +4,38 @@ use std::collections::BTreeMap;
 
 use super::machine::{Flow, Machine};
 use super::value::Value;
+use crate::compiler::native::budget::{Budget, Lease};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Parts, Pattern, Slot};
 use crate::compiler::native::words::{Graph, Word};
 
+type Variable = (Slot, Value);
+
 /// One way for a pattern to match. The variables are valid if it does.
 #[derive(Clone)]
 pub(super) struct Way {
-    pub(super) matches: Word,
-    pub(super) variables: Vec<(Slot, Value)>,
+    matches: Word,
+    variables: Vec<Variable>,
+    /// Each `|` can double the ways, and each way has all the variables.
+    lease: Lease,
 }
 
 impl Way {
-    fn when(matches: Word) -> Self {
-        Self { matches, variables: Vec::new() }
+    fn when(matches: Word, budget: &Budget<'_>) -> Self {
+        Self { matches, variables: Vec::new(), lease: budget.lease(size_of::<Self>()) }
+    }
+
+    fn bind(&mut self, variables: &[Variable], budget: &Budget<'_>) -> Result<(), Mistake> {
+        self.variables.extend_from_slice(variables);
+        self.lease.resize(size_of::<Self>() + self.variables.capacity() * size_of::<Variable>());
+        budget.spend(1 + variables.len())
+    }
+
+    /// Narrows it to the runs on which `next` matches too.
+    fn and(mut self, next: &Self, graph: &mut Graph<'_>) -> Result<Self, Mistake> {
+        self.matches = graph.and(self.matches, next.matches);
+        self.bind(&next.variables, graph.budget).map(|()| self)
     }
 }
 
@@ -48,10 +65,10 @@ pub(super) fn ways(
     value: &Value,
     apart: bool,
 ) -> Result<Vec<Way>, Mistake> {
-    graph.budget.spend(2)?;
+    let budget = graph.budget;
     let mut found = match pattern {
-        Pattern::Any => vec![Way::when(Word::TRUE)],
-        Pattern::Range(range) => vec![Way::when(graph.within(value.word(), **range))],
+        Pattern::Any => vec![Way::when(Word::TRUE, budget)],
+        Pattern::Range(range) => vec![Way::when(graph.within(value.word(), **range), budget)],
         Pattern::Bind(slot, inner) => {
             let value = match (&**inner, value) {
                 (Pattern::Range(range), Value::Word(word)) => {
@@ -60,7 +77,8 @@ pub(super) fn ways(
                 _ => (value, value.clone()),
             };
             let mut found = ways(graph, inner, value.0, apart)?;
-            found.iter_mut().for_each(|way| way.variables.push((*slot, value.1.clone())));
+            let variable = [(*slot, value.1)];
+            found.iter_mut().try_for_each(|way| way.bind(&variable, budget))?;
             found
         }
         Pattern::List(parts) => ways_of_parts(graph, Word::TRUE, parts, value, apart)?,
@@ -68,7 +86,7 @@ pub(super) fn ways(
             let is_this = graph.equal(value.word(), Word::small(*tag));
             match value.payload(*tag) {
                 Some(payload) => ways_of_parts(graph, is_this, parts, payload, apart)?,
-                None if parts.is_empty() => vec![Way::when(is_this)],
+                None if parts.is_empty() => vec![Way::when(is_this, budget)],
                 None => Vec::new(),
             }
         }
@@ -80,6 +98,7 @@ pub(super) fn ways(
             if apart || found.is_empty() { found } else { vec![first_of(graph, &found)?] }
         }
     };
+    budget.spend(1 + found.len())?;
     found.retain(|way| way.matches != Word::FALSE);
     Ok(found)
 }
@@ -91,21 +110,16 @@ fn ways_of_parts(
     value: &Value,
     apart: bool,
 ) -> Result<Vec<Way>, Mistake> {
-    let mut found = vec![Way::when(start)];
+    let mut found = vec![Way::when(start, graph.budget)];
     for (position, pattern) in parts {
-        let own = ways(graph, pattern, value.item(*position), apart)?;
-        let mut longer = Vec::new();
-        for mut before in found {
-            for (index, way) in own.iter().enumerate() {
-                let mut variables = match index + 1 == own.len() {
-                    true => std::mem::take(&mut before.variables),
-                    false => before.variables.clone(),
-                };
-                if own.len() > 1 {
-                    graph.budget.spend(16 + 2 * variables.len())?;
+        let (own, mut longer) = (ways(graph, pattern, value.item(*position), apart)?, Vec::new());
+        if let Some((last, others)) = own.split_last() {
+            for before in found {
+                for way in others {
+                    graph.budget.spend(32 + 4 * before.variables.len())?;
+                    longer.push(before.clone().and(way, graph)?);
                 }
-                variables.extend(way.variables.iter().cloned());
-                longer.push(Way { matches: graph.and(before.matches, way.matches), variables });
+                longer.push(before.and(last, graph)?);
             }
         }
         found = longer;
@@ -116,14 +130,18 @@ fn ways_of_parts(
 fn first_of(graph: &mut Graph<'_>, ways: &[Way]) -> Result<Way, Mistake> {
     let (mut matches, mut ends) = (Word::FALSE, BTreeMap::<Slot, Vec<_>>::new());
     for way in ways {
+        graph.budget.spend(way.variables.len())?;
         let reached = graph.not(matches);
         way.variables
             .iter()
             .for_each(|(slot, value)| ends.entry(*slot).or_default().push((reached, value)));
         matches = graph.or(matches, way.matches);
     }
-    let variables = ends.into_iter().map(|(slot, ends)| Ok((slot, graph.merge_values(ends)?)));
-    Ok(Way { matches, variables: variables.collect::<Result<_, Mistake>>()? })
+    let mut first = Way::when(matches, graph.budget);
+    for (slot, ends) in ends {
+        first.bind(&[(slot, graph.merge_values(ends)?)], graph.budget)?;
+    }
+    Ok(first)
 }
 
 /// The numbers or tags that the arms of a `match` so far could match.

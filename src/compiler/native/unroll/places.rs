@@ -18,6 +18,7 @@ enum Change<'v> {
 impl Machine<'_> {
     /// Evaluates and checks the indices, from left to right. A field is an index too.
     fn route(&mut self, steps: &[Step]) -> Flow<Vec<Word>> {
+        self.graph.budget.record(steps.len() / 2);
         let index = |step: &Step| match step {
             Step::Field(position) => Ok(Word::small(*position)),
             Step::Index(index, len, at) => {
