@@ -1,8 +1,20 @@
-//! The bound on a circuit's size.
+//! The bound on a circuit's size, and which refusals may not last.
 
 use serde::{Deserialize, Serialize};
 
-use crate::circuit::CompileError;
+use crate::circuit::{CompileError, CompileErrorKind};
+
+/// What both protocols can run.
+pub(super) const MAX_AND_GATES: usize = (1 << 24) - 1;
+const MAX_GATES: usize = (1 << 28) - 1;
+
+/// How the message of every timeout starts.
+pub(super) const OUT_OF_TIME: &str = "compiling took longer than";
+
+/// Whether a later try may work. A timeout may be the fault of a busy machine.
+pub(crate) fn may_pass(error: &CompileError) -> bool {
+    error.kind() == CompileErrorKind::Unavailable || error.cause().starts_with(OUT_OF_TIME)
+}
 
 /// The setting `max_and_gates`, or `None` for no more than the protocols' own limits.
 ///
@@ -15,11 +27,12 @@ impl GateLimit {
         self,
         count: usize,
         what: &str,
+        fixed: usize,
         limit: impl Fn(usize) -> usize,
     ) -> Result<(), CompileError> {
-        let (most, setting) = match self.0 {
+        let (most, setting) = match self.0.filter(|ands| limit(*ands) <= fixed) {
             Some(ands) => (limit(ands), format!(" with `max_and_gates` = {ands}")),
-            None => ((1 << 28) - 1, String::new()),
+            None => (fixed, String::new()),
         };
         match count > most {
             true => Err(CompileError::too_large(format!(
@@ -30,7 +43,7 @@ impl GateLimit {
     }
 
     pub(crate) fn check_wires(self, count: usize) -> Result<(), CompileError> {
-        self.check(count, "input and output bits", |ands| ands.saturating_add(1_000))
+        self.check(count, "input and output bits", MAX_GATES, |ands| ands.saturating_add(1_000))
     }
 
     /// Refuses at once what is sure to be far too large, with a wide margin for shared results.
@@ -44,9 +57,13 @@ impl GateLimit {
         }
     }
 
+    pub(crate) fn check_and_gates(self, count: usize) -> Result<(), CompileError> {
+        self.check(count, "AND gates", MAX_AND_GATES, |ands| ands)
+    }
+
     pub(crate) fn check_circuit(self, gates: &tandem::Circuit) -> Result<(), CompileError> {
-        self.check(gates.and_gates(), "AND gates", |ands| ands)?;
-        self.check(gates.gates().len(), "gates", |ands| {
+        self.check_and_gates(gates.and_gates())?;
+        self.check(gates.gates().len(), "gates", MAX_GATES, |ands| {
             ands.saturating_mul(8).saturating_add(10_000)
         })
     }

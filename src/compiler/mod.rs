@@ -10,7 +10,7 @@ pub(crate) mod native;
 mod resources;
 
 pub(crate) use self::compiled::Compiled;
-pub(crate) use self::limit::GateLimit;
+pub(crate) use self::limit::{GateLimit, may_pass};
 pub use self::name::Compiler;
 #[cfg(feature = "server")]
 pub use self::resources::CompileLimits;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::limit::OUT_OF_TIME;
 use crate::circuit::CompileError;
 use crate::support::text::byte_size;
 
@@ -33,7 +34,7 @@ impl CompileLimits {
 
     pub(crate) fn out_of_time(&self) -> CompileError {
         CompileError::too_large(format!(
-            "compiling took longer than {} ({}); simplify the program",
+            "{OUT_OF_TIME} {} ({}); simplify the program",
             self.name_of("`compile_timeout`"),
             humantime::format_duration(self.timeout)
         ))

@@ -63,16 +63,16 @@ impl Policy {
     ) -> Result<Self, ConfigError> {
         let (root, files) = files::read(directory.as_ref())?;
         let sandbox = sandbox.map(|sandbox| sandbox.separate(CompileLimits::generous(), 0));
-        let compile = |source: &str, function: &str, compiler| match &sandbox {
-            Some(sandbox) => sandbox.compile(source, function, compiler),
-            None => Program::compile_with(source, function, compiler),
+        let compile = |source: &str, functions: &[&str], compiler| match &sandbox {
+            Some(sandbox) => sandbox.compile_all(source, functions, compiler),
+            None => Program::compile_all(source, functions, compiler),
         };
         Ok(Self { files, ..Self::read(&root, directory.as_ref(), &compile)? })
     }
 
     /// Reads a policy from text. Files that it names are relative to the current directory.
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
-        Self::read(&Node::parse_toml("the policy", text)?, Path::new(""), &Program::compile_with)
+        Self::read(&Node::parse_toml("the policy", text)?, Path::new(""), &Program::compile_all)
     }
 
     fn read(root: &Node, directory: &Path, compile: Compile<'_>) -> Checked<Self> {

@@ -5,8 +5,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::build::{Build, Built};
 use crate::circuit::{CompileError, CompileErrorKind, Remark};
+use crate::compiler::{legacy, may_pass, native};
 
-type CompileLegacy = dyn Fn() -> Built + Send + Sync + UnwindSafe + RefUnwindSafe;
+pub(super) type CompileLegacy = dyn Fn() -> Built + Send + Sync + UnwindSafe + RefUnwindSafe;
 
 /// A `native` circuit, and an old compiler's once something needs it.
 pub(super) struct Both {
@@ -21,24 +22,54 @@ impl Both {
         Self { native, legacy: OnceLock::new(), compile_legacy: Mutex::new(compile_legacy) }
     }
 
-    /// A compiler that was busy is asked again by the next call.
+    /// A compiler that was busy or out of time is asked again by the next call.
     pub(super) fn legacy(&self) -> Result<&Arc<Build>, CompileError> {
         let compile = self.compile_legacy.lock().unwrap_or_else(PoisonError::into_inner);
         let built = match self.legacy.get() {
             Some(known) => known,
             None => match compile() {
-                Err(error) if error.kind() == CompileErrorKind::Unavailable => return Err(error),
+                Err(error) if may_pass(&error) => return Err(error),
                 built => self.legacy.get_or_init(|| built),
             },
         };
         built.as_ref().map_err(CompileError::clone)
     }
 
-    /// The old circuit if there is one, and else `native`'s. Every call gives the same.
-    pub(super) fn legacy_or_native(&self) -> &Arc<Build> {
-        self.legacy()
-            .or_else(|error| self.legacy.get_or_init(|| Err(error)).as_ref())
-            .unwrap_or(&self.native)
+    /// The old circuit if there is one, and else `native`'s. An error means that it is not known yet.
+    pub(super) fn legacy_or_native(&self) -> Result<&Arc<Build>, CompileError> {
+        self.legacy().or_else(|error| if may_pass(&error) { Err(error) } else { Ok(&self.native) })
+    }
+}
+
+/// Whether the old compilers can be given a deeply nested program.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum OldCompilers {
+    /// They run in a child, or the text is too short to overflow their stack.
+    Safe,
+    MayOverflow,
+}
+
+impl OldCompilers {
+    pub(super) fn here(source: &str) -> Self {
+        if legacy::fits_the_stack(source) { Self::Safe } else { Self::MayOverflow }
+    }
+
+    /// Passes `native`'s outcome on if they get their turn after it, and is the final error if not.
+    pub(super) fn follow(self, native: Built) -> Result<Built, CompileError> {
+        let Err(refusal) = native else { return Ok(native) };
+        let risk = match refusal.kind() {
+            CompileErrorKind::Invalid => return Ok(Err(refusal)),
+            CompileErrorKind::TooLarge if native::is_too_deep(&refusal) => match self {
+                Self::Safe => return Ok(Err(refusal)),
+                Self::MayOverflow => "overflow their stack",
+            },
+            CompileErrorKind::TooLarge => "never finish",
+            _ => return Err(refusal),
+        };
+        Err(refusal.with_note(&format!(
+            "the old compilers were not tried, since they may {risk}. To try one, name \
+             `garble-0.1` or `garble-0.6` as the compiler"
+        )))
     }
 }
 
@@ -57,7 +88,10 @@ impl LegacyOnly {
             "only {compiler} accepts this program, and its circuits can give wrong results and \
              show more than the result"
         );
-        let text = format!("warning: {message}. Mend what `native` finds: {}", refusal.cause());
+        let findings = format!("\n{refusal}").replace("\nerror: ", "\nnote: ");
+        let text = format!(
+            "warning: {message}. It runs on {compiler} until you mend what `native` refuses:{findings}"
+        );
         let (start, end) =
             refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));
         // The old compilers cut such a number down, so their circuit is sure to be another program's.

@@ -1,6 +1,6 @@
 //! One compiler's circuit for a function, and how values get on and off its wires.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use crate::circuit::{Circuit, CompileError, Origin, Remark};
 use crate::compiler::legacy::{self, Job, Source};
@@ -16,13 +16,13 @@ pub(crate) struct Build {
     pub(crate) notation: Notation,
     pub(crate) function: String,
     pub(super) profile: Vec<(usize, usize)>,
-    pub(super) warnings: Vec<Remark>,
+    pub(super) warnings: Arc<[Remark]>,
     text: Text,
 }
 
 /// The source, in the form that tells where a panic happened.
 enum Text {
-    Native(String, native::Panics),
+    Native(Arc<str>, native::Panics),
     Legacy(Source),
     Bristol,
 }
@@ -39,23 +39,59 @@ impl Build {
         function: &str,
         limits: &native::Limits<'_>,
     ) -> Result<Self, CompileError> {
-        let native = native::compile(source, function, limits)?;
-        Ok(Self {
-            circuit: circuit(native.gates, Origin::Native)?,
-            compiler: Compiler::Native,
-            signature: native.signature,
-            notation: if native.is_garble_0_1 { Notation::Suffixed } else { Notation::Plain },
-            function: function.to_owned(),
-            profile: native.profile,
-            warnings: native.warnings,
-            text: Text::Native(source.to_owned(), native.panics),
+        Self::each_native(source, &[function], limits, |build| build).remove(0)
+    }
+
+    /// Hands each function's outcome to `finish` as soon as it is known. They share the text.
+    pub(super) fn each_native<T: Send>(
+        source: &str,
+        functions: &[&str],
+        limits: &native::Limits<'_>,
+        finish: impl Fn(Result<Self, CompileError>) -> T + Sync,
+    ) -> Vec<T> {
+        let text = LazyLock::new(|| Arc::<str>::from(source));
+        let build = |function: &str, native: native::Native| {
+            Ok(Self {
+                circuit: circuit(native.gates, Origin::Native)?,
+                compiler: Compiler::Native,
+                signature: native.signature,
+                notation: if native.is_garble_0_1 { Notation::Suffixed } else { Notation::Plain },
+                function: function.to_owned(),
+                profile: native.profile,
+                warnings: native.warnings,
+                text: Text::Native(Arc::clone(&text), native.panics),
+            })
+        };
+        native::compile(source, functions, limits, |function, native| {
+            finish(native.and_then(|native| build(function, native)))
         })
     }
 
     /// Completes what an old compiler or the Bristol reader made of `job`.
     pub(super) fn of_job(job: &Job<'_>, compiled: Compiled) -> Result<Self, CompileError> {
-        let Compiled { compiler, signature, gates } = compiled;
-        let garble = |notation| (Origin::Legacy, notation, Text::Legacy(Source::new(&job.source)));
+        Self::complete(&job.function, compiled, || Source::new(&job.source))
+    }
+
+    /// The same for each function of a batch. They share the text.
+    #[cfg(feature = "server")]
+    pub(super) fn of_batch(
+        source: &str,
+        functions: &[&str],
+        outcomes: Vec<Result<Compiled, CompileError>>,
+    ) -> Vec<Built> {
+        let source = LazyLock::new(|| Source::new(source));
+        let complete = |(function, compiled): (&&str, Result<_, _>)| {
+            Self::complete(function, compiled?, || Source::clone(&source)).map(Arc::new)
+        };
+        functions.iter().zip(outcomes).map(complete).collect()
+    }
+
+    fn complete(
+        function: &str,
+        Compiled { compiler, signature, gates }: Compiled,
+        source: impl FnOnce() -> Source,
+    ) -> Result<Self, CompileError> {
+        let garble = |notation| (Origin::Legacy, notation, Text::Legacy(source()));
         let (origin, notation, text) = match compiler {
             Compiler::Bristol => (Origin::Other, Notation::Hex, Text::Bristol),
             Compiler::Garble01 => garble(Notation::Suffixed),
@@ -66,11 +102,17 @@ impl Build {
             compiler,
             signature,
             notation,
-            function: job.function.to_string(),
+            function: function.to_owned(),
             profile: Vec::new(),
-            warnings: Vec::new(),
+            warnings: Arc::new([]),
             text,
         })
+    }
+
+    /// What `native` makes of the program that an old compiler made this of.
+    pub(super) fn native_twin(&self) -> Option<Self> {
+        let Text::Legacy(source) = &self.text else { return None };
+        Self::native(&source.on_its_lines(), &self.function, &native::Limits::default()).ok()
     }
 
     /// The trimmed source, or nothing for a Bristol circuit.
@@ -96,18 +138,12 @@ impl Build {
         self.compiler.is_legacy() && !self.circuit.starts_with_constants(legacy::PANIC_WIRES)
     }
 
-    /// The bytes that it holds.
+    /// The bytes of its text, and of the places in it.
     #[cfg(feature = "server")]
-    pub(super) fn memory(&self) -> usize {
-        let text = match &self.text {
+    pub(super) fn text_memory(&self) -> usize {
+        match &self.text {
             Text::Native(text, panics) => text.len() + panics.memory(),
             _ => self.source().len(),
-        };
-        let warnings: usize = self.warnings.iter().map(|warning| warning.text.len()).sum();
-        self.circuit.memory()
-            + text
-            + self.function.len()
-            + warnings
-            + size_of_val(&self.profile[..])
+        }
     }
 }

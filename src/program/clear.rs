@@ -1,5 +1,7 @@
 //! Running a program in the clear.
 
+use std::sync::Arc;
+
 use super::build::Build;
 use super::function::Program;
 use crate::circuit::{CompileError, Input};
@@ -72,9 +74,12 @@ impl Program {
 
     /// Tries both circuits on edge values and seeded random ones, and gives the first inputs on
     /// which their results differ, or only one of them panics. Finding none proves nothing.
+    ///
+    /// A program that names an old compiler is compared with what `native` makes of it.
     pub fn find_difference(&self) -> Option<Difference> {
-        let native = self.native_build()?;
-        let legacy = self.other_build()?.ok().filter(|legacy| legacy.takes_inputs_of(native))?;
+        let legacy = self.other_build()?.ok()?;
+        let native = self.native_build().cloned().or_else(|| legacy.native_twin().map(Arc::new));
+        let native = &native.filter(|native| legacy.takes_inputs_of(native))?;
         let signature = &native.signature;
         let effort = (native.circuit.gates() + legacy.circuit.gates())
             .saturating_add(signature.weight().saturating_mul(EFFORT_PER_BIT));

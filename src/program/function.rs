@@ -1,12 +1,11 @@
 //! A two-party function, compiled.
 
 use std::fmt;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use tandem::Gate;
 
-use super::both::{Both, LegacyOnly};
+use super::both::{Both, CompileLegacy, LegacyOnly, OldCompilers};
 use super::build::{Build, Built};
 use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 use crate::compiler::legacy::Job;
@@ -65,7 +64,13 @@ impl Program {
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Self, CompileError> {
-        Self::choose(source, function, compiler, build_here)
+        if compiler.is_some() {
+            return Ok(Self::of(&build_here(source, function, compiler)?));
+        }
+        let native = build_here(source, function, Some(Compiler::Native));
+        let native = OldCompilers::here(source).follow(native)?;
+        let (source, function) = (source.to_owned(), function.to_owned());
+        Self::of_both(native, Box::new(move || build_here(&source, &function, None)))
     }
 
     /// Compiles a program that a server supplied. It never reaches an old compiler, and its
@@ -76,7 +81,9 @@ impl Program {
         Ok(Self::of(&Arc::new(build)))
     }
 
-    /// `build` takes `None` for the first old compiler that accepts the program.
+    /// `build` takes `None` for the first old compiler that accepts the program, and runs it in a
+    /// child.
+    #[cfg(any(feature = "server", test))]
     pub(super) fn choose(
         source: &str,
         function: &str,
@@ -84,34 +91,34 @@ impl Program {
         build: impl Fn(&str, &str, Option<Compiler>) -> Built
         + Send
         + Sync
-        + UnwindSafe
-        + RefUnwindSafe
+        + std::panic::UnwindSafe
+        + std::panic::RefUnwindSafe
         + 'static,
     ) -> Result<Self, CompileError> {
         if compiler.is_some() {
             return Ok(Self::of(&build(source, function, compiler)?));
         }
-        Ok(Self(match build(source, function, Some(Compiler::Native)) {
-            Ok(native) => {
-                let (source, function) = (source.to_owned(), function.to_owned());
-                let compile_legacy = Box::new(move || build(&source, &function, None));
-                Builds::Both(Arc::new(Both::new(native, compile_legacy)))
-            }
-            Err(refusal) if refusal.kind() == CompileErrorKind::Invalid => {
-                match build(source, function, None) {
-                    Ok(legacy) => Builds::LegacyOnly(Arc::new(LegacyOnly::new(legacy, &refusal))),
-                    Err(error) if error.kind() == CompileErrorKind::Unavailable => {
-                        return Err(error);
-                    }
-                    Err(_) => return Err(refusal),
-                }
-            }
-            // What is too much for `native` could keep an old compiler busy for ever.
-            Err(error) => return Err(error),
+        let native = OldCompilers::Safe.follow(build(source, function, Some(Compiler::Native)))?;
+        let (source, function) = (source.to_owned(), function.to_owned());
+        Self::of_both(native, Box::new(move || build(&source, &function, None)))
+    }
+
+    /// The old compiler runs at once only if `native` has refused.
+    pub(super) fn of_both(
+        native: Built,
+        compile_legacy: Box<CompileLegacy>,
+    ) -> Result<Self, CompileError> {
+        Ok(Self(match native {
+            Ok(native) => Builds::Both(Arc::new(Both::new(native, compile_legacy))),
+            Err(refusal) => match compile_legacy() {
+                Ok(legacy) => Builds::LegacyOnly(Arc::new(LegacyOnly::new(legacy, &refusal))),
+                Err(error) if error.kind() == CompileErrorKind::Unavailable => return Err(error),
+                Err(_) => return Err(refusal),
+            },
         }))
     }
 
-    fn of(build: &Arc<Build>) -> Self {
+    pub(super) fn of(build: &Arc<Build>) -> Self {
         Self(Builds::One(build.clone()))
     }
 
@@ -144,11 +151,15 @@ impl Program {
     }
 
     /// The build that the methods of 0.4 are about. It may compile.
-    fn released_build(&self) -> &Build {
+    fn try_released_build(&self) -> Result<&Arc<Build>, CompileError> {
         match &self.0 {
             Builds::Both(both) => both.legacy_or_native(),
-            _ => self.first_build(),
+            _ => Ok(self.first_build()),
         }
+    }
+
+    fn released_build(&self) -> &Build {
+        self.try_released_build().unwrap_or(self.first_build())
     }
 
     /// This program with `native`'s circuit alone, if it has one.
@@ -171,8 +182,17 @@ impl Program {
     }
 
     /// The circuit. Of two, it is the old compiler's.
+    ///
+    /// While a [`Sandbox`](crate::Sandbox) is too busy to make that one, or runs out of time, this is
+    /// `native`'s. [`Program::try_circuit`] gives the error instead.
     pub fn circuit(&self) -> &Arc<Circuit> {
         &self.released_build().circuit
+    }
+
+    /// Like [`Program::circuit`], but an error while the old compiler is busy or out of time. The
+    /// next call asks it again.
+    pub fn try_circuit(&self) -> Result<&Arc<Circuit>, CompileError> {
+        Ok(&self.try_released_build()?.circuit)
     }
 
     /// The compiler that made [`Program::circuit`].
@@ -231,7 +251,9 @@ impl Program {
 
     /// Turns the output bits of [`Program::circuit`] into a literal, as the client prints it.
     pub fn format_output(&self, bits: &[bool]) -> Result<String, OutputError> {
-        let build = self.released_build();
+        // An old circuit has more outputs, so the bits tell which of the two was handed out.
+        let native = self.native_build().filter(|native| native.circuit.outputs() == bits.len());
+        let build = native.map_or_else(|| self.released_build(), |native| native);
         Ok(build.notation.write(&build.decode(bits)?))
     }
 }

@@ -1,5 +1,7 @@
 //! A compiled function, and the choice of its compiler.
 
+#[cfg(feature = "server")]
+mod batch;
 mod both;
 mod build;
 mod clear;

@@ -56,6 +56,32 @@ fn the_old_circuit_is_compiled_when_needed_and_again_only_if_its_compiler_was_bu
     assert_eq!(calls.load(Relaxed), 2);
 }
 
+#[cfg(feature = "server")]
+#[test]
+fn an_old_compiler_that_was_busy_or_out_of_time_is_asked_again() {
+    let source = "pub fn f(a: u8, b: u8) -> u8 { a + b }";
+    for passing in
+        [CompileError::unavailable("busy"), crate::CompileLimits::default().out_of_time()]
+    {
+        let (calls, error) = (AtomicUsize::new(0), passing.clone());
+        let program = Program::choose(source, "f", None, move |source, function, compiler| {
+            if compiler.is_none() && calls.fetch_add(1, Relaxed) < 2 {
+                return Err(error.clone());
+            }
+            let compiler = compiler.or(Some(Compiler::Garble01));
+            Ok(Program::compile_with(source, function, compiler)?.first_build().clone())
+        });
+        let program = program.unwrap();
+        assert_eq!(program.try_circuit().unwrap_err(), passing);
+        let meanwhile = program.circuit();
+        assert_eq!(meanwhile.hash(), program.native().unwrap().circuit().hash());
+
+        assert_ne!(program.try_circuit().unwrap().hash(), meanwhile.hash());
+        assert_eq!(run(&program, "40", "2").unwrap(), "42u8");
+        assert_eq!(program.format_output(&vec![false; meanwhile.outputs()]).unwrap(), "0u8");
+    }
+}
+
 #[test]
 fn evaluation_in_the_clear_agrees_with_a_walk_over_the_gates() {
     for seed in 0..20 {

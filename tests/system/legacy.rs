@@ -1,7 +1,7 @@
 //! What a server offers beside `native`, and how it is switched off.
 
 use serde_json::json;
-use tandem_http_server::{Compiler, Program};
+use tandem_http_server::{Compiler, Program, Sandbox};
 
 use crate::support::{ADD, NATIVE_ADD, SERVER, Site, WIDEN, adder, opening, published_compute};
 
@@ -115,7 +115,8 @@ async fn a_program_in_the_new_language_is_served_as_native_alone() {
 
 #[tokio::test]
 async fn a_program_that_only_an_old_compiler_accepts_runs_with_a_warning() {
-    let source = "pub fn add(a: u8, b: u8) -> u8 {\n    let (c, c) = (a, a);\n    c + b\n}";
+    let source =
+        "pub fn add(a: u8, b: u8) -> u8 {\n    let (c, c, d, d) = (a, a, b, b);\n    c + d\n}";
     let site = Site::adder("").file("program.garble.rs", source);
     let server = site.start().await;
     let output = server.compute("add", "2", &["--json"]).await;
@@ -123,6 +124,7 @@ async fn a_program_that_only_an_old_compiler_accepts_runs_with_a_warning() {
     for text in [&output.stderr, &server.process.log()] {
         assert!(text.contains("only garble-0.1 accepts") && text.contains("line 2"), "{text}");
     }
+    assert!(!output.stderr.contains("error:"), "{}", output.stderr);
     let strict = Site::adder("legacy = false").file("program.garble.rs", source);
     strict.run(SERVER, &["check"]).await.assert_fails(2, &["line 2"]);
 }
@@ -134,6 +136,42 @@ async fn a_number_that_an_old_compiler_would_change_runs_only_when_it_is_named()
     let refused = server.compute("add", "0", &[]).await;
     refused.assert_fails(2, &["does not fit", "--compiler garble-0.6"]);
     assert_eq!(server.compute("add", "0", &["--compiler", "garble-0.6"]).await.result(), "40");
+}
+
+#[test]
+fn a_number_that_the_old_compilers_keep_runs_on_them_with_a_warning() {
+    for (body, expected) in [
+        ("match a { 0..128 => b, 128..256 => 1u8 }", "1"),
+        ("let cap = 4000000000; if cap > 5 { b } else { a }", "7"),
+    ] {
+        let source = format!("pub fn f(a: u8, b: u8) -> u8 {{ {body} }}");
+        let program = Program::compile(&source, "f").unwrap();
+        assert_eq!(program.run("255", "7").unwrap(), expected);
+        assert!(program.warnings()[0].text.contains("does not fit"));
+    }
+    for pattern in ["128..=256", "128..257"] {
+        let source =
+            format!("pub fn f(a: u8, b: u8) -> u8 {{ match a {{ {pattern} => b, _ => a }} }}");
+        assert!(Program::compile(&source, "f").and_then(|program| program.preferred()).is_err());
+    }
+}
+
+#[tokio::test]
+async fn a_program_too_deep_for_native_runs_on_an_old_compiler_where_that_is_safe() {
+    let add = |body| format!("pub fn add(a: u8, b: u8) -> u8 {{ {body} + b }}");
+    let deep = add(format!("{}a{}", "(!".repeat(130), ")".repeat(130)));
+    assert_eq!(Program::compile(&deep, "add").unwrap().run("40", "2").unwrap(), "42u8");
+    let server = Site::adder("").file("program.garble.rs", &deep).start().await;
+    for flag in ["--protocol=krrw18", "--protocol=tandem"] {
+        let output = server.compute("add", "2", &[flag, "--json"]).await;
+        output.assert_computed("42u8", "garble-0.1", false);
+    }
+
+    let deeper = add("!".repeat(4200) + "a");
+    let error = Program::compile(&deeper, "add").unwrap_err().to_string();
+    assert!(error.contains("256 levels") && error.contains("name `garble-0.1`"), "{error}");
+    let program = Sandbox::with_executable(SERVER).compile(&deeper, "add", None).unwrap();
+    assert_eq!(program.run("40", "2").unwrap(), "42u8");
 }
 
 #[tokio::test]
@@ -158,6 +196,9 @@ async fn check_finds_inputs_on_which_the_circuits_differ_without_the_secret() {
         program.run(after("  server: "), after("  client: ")).ok()
     };
     assert_ne!(run(Compiler::Native), run(Compiler::Garble01));
+
+    let named = widener("functions.widen.compiler = 'garble-0.1'").run(SERVER, &["check"]).await;
+    assert!(named.result().contains("its garble-0.1 circuit differs from `native`'s"));
 
     let other_secret = widener("").file("Tandem.toml", "handlers.widen._ = 99");
     assert_eq!(other_secret.run(SERVER, &["check"]).await.result(), report.result());

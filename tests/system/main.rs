@@ -11,6 +11,7 @@ mod echo;
 mod examples;
 mod fallback;
 mod files;
+mod functions;
 mod identity;
 mod language;
 mod legacy;

@@ -46,20 +46,20 @@ async fn the_profile_gives_each_line_its_gates() {
 
 /// Each of these would take an old compiler hours, or abort it.
 #[tokio::test]
-async fn a_program_at_natives_limits_never_reaches_an_old_compiler() {
+async fn a_program_at_natives_limits_never_hangs_or_aborts_in_an_old_compiler() {
     let nobody = format!("127.0.0.1:{}", free_port());
-    for body in [
-        format!("{}a{}", "(".repeat(100_000), ")".repeat(100_000)),
-        format!("a{}", " + b".repeat(100_000)),
-        "for i in 0u32..1000000000u32 { } a".to_owned(),
-        "let c = [a; 1000000000]; c[b as usize]".to_owned(),
+    for (body, is_given_to_a_child) in [
+        (format!("{}a{}", "(".repeat(100_000), ")".repeat(100_000)), true),
+        (format!("a{}", " + b".repeat(100_000)), true),
+        ("for i in 0u32..1000000000u32 { } a".to_owned(), false),
+        ("let c = [a; 1000000000]; c[b as usize]".to_owned(), false),
     ] {
         let source = format!("pub fn f(a: u32, b: u32) -> u32 {{ {body} }}");
-        // Its child cannot start, so asking an old compiler would give `Unavailable`.
+        // Its child cannot start, so asking an old compiler gives `Unavailable`.
         let limits = tandem_http_server::CompileLimits::generous();
         let sandbox = Sandbox::with_executable("/nonexistent").with_limits(limits);
         let kind = sandbox.compile(&source, "f", None).err().map(|error| error.kind());
-        assert!(matches!(kind, None | Some(CompileErrorKind::TooLarge)), "{kind:?}");
+        assert_eq!(kind == Some(CompileErrorKind::Unavailable), is_given_to_a_child, "{kind:?}");
 
         let result = Program::compile(&source, "f").map(|program| program.run("1", "0").unwrap());
         let output = run(&source, "f", ["1", "0"], &[]).await;

@@ -5,18 +5,19 @@ use std::io::{self, BufRead, BufWriter, Write};
 use serde::{Deserialize, Serialize};
 use tandem::Gate;
 
-use super::job::Job;
+use super::job::Batch;
 use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler};
 use crate::value::Signature;
 
-/// Starts the answer, so that whatever the host program printed before it can be skipped.
+/// Starts each answer, so that whatever the host program printed before it can be skipped.
 const MARK: &[u8] =
     concat!("tandem_http_server ", env!("CARGO_PKG_VERSION"), " compiled\n").as_bytes();
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Order<J> {
-    pub(super) job: J,
+pub(super) struct Order<'a> {
+    pub(super) batch: Batch<'a>,
+    /// For each function.
     pub(super) seconds: u64,
     pub(super) memory: u64,
 }
@@ -30,28 +31,47 @@ struct Header {
     outputs: usize,
 }
 
-/// The child's whole life.
-pub(super) fn serve() -> io::Result<()> {
-    let order: Order<Job<'_>> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
-    #[cfg(unix)]
-    {
-        use rlimit::Resource;
-        // The parent's clock comes first. The CPU limit ends a child whose parent is gone.
-        for (resource, wanted) in [
-            (Resource::CORE, 0),
-            (Resource::CPU, order.seconds.saturating_add(2)),
-            (Resource::AS, order.memory),
-        ] {
-            let limit = wanted.min(resource.get_hard()?);
-            let applied = resource.set(limit, limit);
-            if cfg!(target_os = "linux") {
-                applied?;
+impl Order<'_> {
+    /// Limits this process to the time for its first `functions`, and to the memory.
+    fn limit(&self, functions: usize) -> io::Result<()> {
+        #[cfg(unix)]
+        {
+            use rlimit::Resource;
+            let seconds =
+                |count: usize| self.seconds.saturating_add(2).saturating_mul(count as u64);
+            // The parent's clock comes first. The CPU limit ends a child whose parent is gone.
+            for (resource, soft, hard) in [
+                (Resource::CORE, 0, 0),
+                (Resource::CPU, seconds(functions), seconds(self.batch.functions.len())),
+                (Resource::AS, self.memory, self.memory),
+            ] {
+                let hard = hard.min(resource.get_hard()?);
+                let applied = resource.set(soft.min(hard), hard);
+                if cfg!(target_os = "linux") {
+                    applied?;
+                }
             }
         }
+        #[cfg(not(unix))]
+        let _ = functions;
+        Ok(())
     }
-    crate::support::contain::silence_contained_panics();
-    let compiled = order.job.run();
+}
 
+/// The child's whole life. It answers for each function in turn.
+pub(super) fn serve() -> io::Result<()> {
+    let order: Order<'_> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
+    order.limit(1)?;
+    crate::support::contain::silence_contained_panics();
+    order.batch.run(|index, compiled| {
+        if send(compiled).and_then(|()| order.limit(index + 2)).is_err() {
+            std::process::exit(1);
+        }
+    });
+    Ok(())
+}
+
+fn send(compiled: Result<Compiled, CompileError>) -> io::Result<()> {
     let mut output = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     output.write_all(MARK)?;
     let header = compiled.as_ref().map(|Compiled { compiler, signature, gates }| Header {
@@ -78,7 +98,7 @@ pub(super) fn serve() -> io::Result<()> {
     output.flush()
 }
 
-/// Reads the child's answer. The outer error means that there was none.
+/// Reads the child's next answer. The outer error means that there was none.
 pub(super) fn receive(mut answer: impl BufRead) -> io::Result<Result<Compiled, CompileError>> {
     let mut line = Vec::new();
     while !line.ends_with(MARK) {

@@ -1,16 +1,15 @@
-//! One compilation, for this process or for a child.
+//! What to compile, for this process or for a child.
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::garble;
+use super::garble::FrontEnd;
 use super::source::Source;
 use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler, GateLimit, bristol};
 use crate::support::stack::on_deep_stack;
 
-#[derive(Serialize, Deserialize)]
 pub(crate) struct Job<'a> {
     pub(crate) source: Cow<'a, str>,
     pub(crate) function: Cow<'a, str>,
@@ -22,16 +21,55 @@ pub(crate) struct Job<'a> {
 impl Job<'_> {
     /// Compiles in this process, with no limit on time or memory.
     pub(crate) fn run(&self) -> Result<Compiled, CompileError> {
-        let Self { source, function, compiler, gates } = self;
-        let compiled = match compiler {
-            Some(Compiler::Bristol) => bristol::parse(source)?,
+        self.as_batch().run(|_, compiled| compiled).remove(0)
+    }
+
+    pub(super) fn as_batch(&self) -> Batch<'_> {
+        Batch::new(&self.source, &[&self.function], self.compiler, self.gates)
+    }
+}
+
+/// The jobs for several functions of one program, which is checked only once.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Batch<'a> {
+    pub(super) source: Cow<'a, str>,
+    pub(super) functions: Vec<String>,
+    pub(super) compiler: Option<Compiler>,
+    pub(super) gates: GateLimit,
+}
+
+impl<'a> Batch<'a> {
+    pub(crate) fn new(
+        source: &'a str,
+        functions: &[&str],
+        compiler: Option<Compiler>,
+        gates: GateLimit,
+    ) -> Self {
+        let functions = functions.iter().map(|function| (*function).to_owned()).collect();
+        Self { source: source.into(), functions, compiler, gates }
+    }
+
+    /// Like [`Job::run`]. It hands each function's index and outcome to `finish` as soon as it can.
+    pub(crate) fn run<T: Send>(
+        &self,
+        finish: impl Fn(usize, Result<Compiled, CompileError>) -> T + Sync,
+    ) -> Vec<T> {
+        let each = |compile: &mut dyn FnMut(&str) -> Result<Compiled, CompileError>| {
+            let outcomes = self.functions.iter().map(|function| {
+                let compiled = compile(function)?;
+                self.gates.check_wires(compiled.signature.weight())?;
+                self.gates.check_circuit(&compiled.gates)?;
+                Ok(compiled)
+            });
+            outcomes.enumerate().map(|(index, outcome)| finish(index, outcome)).collect()
+        };
+        match self.compiler {
+            Some(Compiler::Bristol) => each(&mut |_| bristol::parse(&self.source)),
             // Garble recurses once for each operator in an expression.
             _ => on_deep_stack(|| {
-                garble::compile(&Source::new(source), function, *compiler, *gates)
-            })?,
-        };
-        gates.check_wires(compiled.signature.weight())?;
-        gates.check_circuit(&compiled.gates)?;
-        Ok(compiled)
+                let mut front = FrontEnd::new(Source::new(&self.source), self.compiler, self.gates);
+                each(&mut |function| front.compile(function))
+            }),
+        }
     }
 }

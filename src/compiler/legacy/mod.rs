@@ -9,8 +9,10 @@ mod panics;
 pub(crate) mod process;
 mod source;
 
+#[cfg(feature = "server")]
+pub(crate) use self::job::Batch;
 pub(crate) use self::job::Job;
 pub(crate) use self::panics::{PANIC_WIRES, check_panic};
 #[cfg(feature = "server")]
 pub(crate) use self::source::line_end_variants;
-pub(crate) use self::source::{Source, trim_source};
+pub(crate) use self::source::{Source, fits_the_stack, trim_source};

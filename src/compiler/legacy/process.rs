@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 
 use super::exchange::{self, Order};
-use super::job::Job;
+use super::job::{Batch, Job};
 use crate::circuit::CompileError;
 use crate::compiler::{CompileLimits, Compiled};
 
@@ -29,6 +29,32 @@ pub(crate) fn run(
     job: &Job<'_>,
     limits: &CompileLimits,
 ) -> Result<Compiled, CompileError> {
+    run_batch(executable, &job.as_batch(), limits).remove(0)
+}
+
+/// Each function has the whole time limit. After one that ends a child, a new child goes on.
+pub(crate) fn run_batch(
+    executable: &Path,
+    batch: &Batch<'_>,
+    limits: &CompileLimits,
+) -> Vec<Result<Compiled, CompileError>> {
+    let mut answers = Vec::new();
+    while answers.len() < batch.functions.len() {
+        let functions = batch.functions[answers.len()..].to_vec();
+        let rest = Batch { source: (&*batch.source).into(), functions, ..*batch };
+        let failure = ask(executable, rest, limits, &mut answers).err();
+        answers.extend(failure.map(Err));
+    }
+    answers
+}
+
+/// Adds one child's answers. The error is that of the first function without one.
+fn ask(
+    executable: &Path,
+    batch: Batch<'_>,
+    limits: &CompileLimits,
+    answers: &mut Vec<Result<Compiled, CompileError>>,
+) -> Result<(), CompileError> {
     // The child gets no variable that could hold a secret, only the way to its libraries.
     let inherited =
         ["LD_LIBRARY_PATH", "SystemRoot"].map(|name| Some((name, std::env::var_os(name)?)));
@@ -49,31 +75,39 @@ pub(crate) fn run(
         unreachable!("all three are piped")
     };
 
-    let order = Order { job, seconds: limits.timeout.as_secs(), memory: limits.memory };
+    let count = batch.functions.len();
+    let order = Order { batch, seconds: limits.timeout.as_secs(), memory: limits.memory };
     let (sender, receiver) = mpsc::channel();
-    let answer = std::thread::scope(|scope| {
+    let failure = std::thread::scope(|scope| {
         scope.spawn(move || {
             // A child that died early shows below, as a missing answer.
             let _ = input.write_all(&serde_json::to_vec(&order).unwrap_or_default());
             drop(input);
-            let _ = sender.send(exchange::receive(BufReader::new(output)));
+            let mut output = BufReader::new(output);
+            for _ in 0..count {
+                let _ = sender.send(exchange::receive(&mut output));
+            }
         });
-        let answer = receiver.recv_timeout(limits.timeout);
+        let failure = (0..count).find_map(|_| match receiver.recv_timeout(limits.timeout) {
+            Ok(Ok(answer)) => {
+                answers.push(answer);
+                None
+            }
+            failure => Some(failure),
+        });
         let _ = child.kill();
-        answer
+        failure
     });
     let last_words = std::io::read_to_string(errors).unwrap_or_default();
     let _ = child.wait();
 
-    match answer {
-        Ok(Ok(compiled)) => compiled,
-        Err(_) => Err(limits.out_of_time()),
-        Ok(Err(_)) if last_words.contains("overflowed its stack") => Err(CompileError::invalid(
+    match failure {
+        None => Ok(()),
+        Some(Err(_)) => Err(limits.out_of_time()),
+        _ if last_words.contains("overflowed its stack") => Err(CompileError::invalid(
             "the program is nested too deeply for the compiler; split up its expressions",
         )),
-        Ok(Err(_)) if last_words.contains("memory allocation") => Err(limits.out_of_memory()),
-        Ok(Err(_)) => {
-            Err(CompileError::unavailable("the compiler process ended without an answer"))
-        }
+        _ if last_words.contains("memory allocation") => Err(limits.out_of_memory()),
+        _ => Err(CompileError::unavailable("the compiler process ended without an answer")),
     }
 }

@@ -1,14 +1,19 @@
 //! Garble source text: what is compiled, and how places in it are shown.
 
+use std::sync::Arc;
+
 use crate::circuit::CompileError;
 use crate::support::text::printable;
 
 const MAX_NESTING: usize = 256;
 
+/// Both compilers survive a chain of 5,000 operators on their stack, and neither one of 20,000.
+const HARMLESS_OPERATORS: usize = 4_000;
+
 /// Source text as 0.3 compiles it: trimmed. Line numbers still count the lines cut from its start.
 #[derive(Debug, Clone)]
 pub(crate) struct Source {
-    pub(crate) text: String,
+    pub(crate) text: Arc<str>,
     first_line: usize,
 }
 
@@ -24,10 +29,21 @@ pub(crate) fn trim_source(text: &str) -> (&str, usize) {
     )
 }
 
+/// Whether the text has so few operators and brackets that no order of them overflows the stack.
+pub(crate) fn fits_the_stack(text: &str) -> bool {
+    let nests = |byte: &u8| b"!%&*+-./<=>^|([{".contains(byte);
+    text.bytes().filter(nests).count() + text.matches("as").count() <= HARMLESS_OPERATORS
+}
+
 impl Source {
     pub(crate) fn new(text: &str) -> Self {
         let (text, first_line) = trim_source(text);
-        Self { text: text.to_owned(), first_line }
+        Self { text: text.into(), first_line }
+    }
+
+    /// The text, with each line where it was before the trimming.
+    pub(crate) fn on_its_lines(&self) -> String {
+        "\n".repeat(self.first_line - 1) + &self.text
     }
 
     /// The number of the line on which a span starts, and that line with its number.

@@ -8,7 +8,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::mistake::Mistake;
+use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::GateLimit;
+use crate::compiler::limit::{MAX_AND_GATES, OUT_OF_TIME};
 use crate::support::text::byte_size;
 
 pub(super) const MAX_TEXT: usize = 16 << 20;
@@ -26,8 +28,11 @@ pub(super) const MAX_ITEMS: usize = 1 << 24;
 /// A step is about one operator, variable or item, with loops unrolled.
 pub(super) const MAX_STEPS: u64 = if cfg!(fuzzing) { 1 << 16 } else { 1 << 26 };
 
-/// What both protocols can run.
-const MAX_AND_GATES: usize = (1 << 24) - 1;
+/// For the searches that only lead to warnings. They come on top of [`MAX_STEPS`].
+const SPARE_STEPS: u64 = MAX_STEPS / 16;
+
+/// The words in the message of every limit on depth, and of that on chains.
+const TOO_DEEP: [&str; 2] = ["deeper than the limit", "operators in a row"];
 
 /// No setting allows more, so that 30 bits can number all the nodes. A fuzzer has lower
 /// limits, at which it spends less time.
@@ -54,6 +59,7 @@ pub(super) struct Budget<'a> {
     pub(super) limits: &'a Limits<'a>,
     memory: u64,
     steps: Cell<u64>,
+    spare_steps: Cell<u64>,
     next_poll: Cell<u64>,
     bytes: Rc<Cell<u64>>,
     /// Well under the AND gates that the products so far would take.
@@ -63,7 +69,30 @@ pub(super) struct Budget<'a> {
 impl<'a> Budget<'a> {
     pub(super) fn new(limits: &'a Limits<'a>) -> Self {
         let (steps, next_poll, bytes, foreseen) = Default::default();
-        Self { limits, memory: limits.memory.min(MAX_MEMORY), steps, next_poll, bytes, foreseen }
+        let (memory, spare_steps) = (limits.memory.min(MAX_MEMORY), Cell::new(SPARE_STEPS));
+        Self { limits, memory, steps, spare_steps, next_poll, bytes, foreseen }
+    }
+
+    /// Gives back all that `work` takes. Nothing that it leases may outlive it.
+    pub(super) fn lend<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (steps, bytes, foreseen) = (self.steps.get(), self.bytes.get(), self.foreseen.get());
+        let result = work();
+        self.steps.set(steps);
+        self.next_poll.set(0);
+        self.bytes.set(bytes);
+        self.foreseen.set(foreseen);
+        result
+    }
+
+    /// Runs `work` on the spare steps, so that looking for a warning never refuses a program.
+    pub(super) fn if_spare<T>(&self, work: impl FnOnce() -> Result<T, Mistake>) -> Option<T> {
+        let spare = Some(self.spare_steps.get()).filter(|spare| *spare > 0)?;
+        self.lend(|| {
+            self.steps.set(MAX_STEPS - spare);
+            let result = work();
+            self.spare_steps.set(MAX_STEPS.saturating_sub(self.steps.get()));
+            result.ok()
+        })
     }
 
     /// Takes the steps of work whose length is bounded. The next [`Budget::spend`] answers for them.
@@ -124,7 +153,7 @@ impl<'a> Budget<'a> {
             return Err(Mistake::limit(message, help));
         }
         match (self.limits.is_overdue)() {
-            true => Err(Mistake::limit("compiling took longer than its time limit", help)),
+            true => Err(Mistake::limit(format!("{OUT_OF_TIME} its time limit"), help)),
             false => Ok(()),
         }
     }
@@ -165,6 +194,13 @@ impl Drop for Lease {
     fn drop(&mut self) {
         self.resize(0);
     }
+}
+
+/// Whether the program is past a limit on its shape, which says nothing of its size.
+pub(crate) fn is_too_deep(error: &CompileError) -> bool {
+    let mut messages = error.remarks().iter().map(|remark| &remark.message);
+    error.kind() == CompileErrorKind::TooLarge
+        && messages.any(|message| TOO_DEEP.iter().any(|words| message.contains(words)))
 }
 
 pub(super) fn too_deep(limit: usize) -> Mistake {

@@ -36,7 +36,7 @@ pub(super) struct Details {
     pub(super) span: Option<Span>,
     pub(super) message: String,
     pub(super) help: Option<String>,
-    /// A number in the text does not fit its type.
+    /// A number in the text does not fit its type, and an old compiler would change it.
     pub(super) is_out_of_range: bool,
 }
 

@@ -27,12 +27,16 @@ mod unroll;
 mod words;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-pub(crate) use self::budget::Limits;
 use self::budget::{Budget, MAX_TEXT};
+pub(crate) use self::budget::{Limits, is_too_deep};
 use self::check::Checked;
 use self::mistake::{Mistake, Mistakes};
 pub(crate) use self::panics::Panics;
+#[cfg(feature = "server")]
+pub(crate) use self::syntax::lines_of_code;
+use self::unroll::{Entry, Machine};
 use crate::circuit::{CompileError, Remark};
 use crate::support::stack::on_deep_stack;
 use crate::support::text::byte_size;
@@ -44,56 +48,96 @@ pub(crate) struct Native {
     pub(crate) panics: Panics,
     /// Each line that costs AND gates, and how many.
     pub(crate) profile: Vec<(usize, usize)>,
-    pub(crate) warnings: Vec<Remark>,
+    pub(crate) warnings: Arc<[Remark]>,
     /// Garble 0.1 would accept the text, so its results are printed with suffixes.
     pub(crate) is_garble_0_1: bool,
 }
 
-pub(crate) fn compile(
+/// Checks the text once, and hands each function's outcome to `finish` as soon as it is known.
+///
+/// A function gets the circuit and the limits that it would get on its own.
+pub(crate) fn compile<T: Send>(
     text: &str,
-    function: &str,
+    functions: &[&str],
     limits: &Limits<'_>,
-) -> Result<Native, CompileError> {
+    finish: impl Fn(&str, Result<Native, CompileError>) -> T + Sync,
+) -> Vec<T> {
     let text = text.trim_start_matches('\u{feff}');
-    let native =
-        on_deep_stack(|| passes(text, function, limits).map_err(|all| report::error(text, all)))?;
-    limits.gates.check_circuit(&native.gates)?;
-    Ok(native)
-}
-
-fn passes(text: &str, function: &str, limits: &Limits<'_>) -> Result<Native, Mistakes> {
-    if text.len() > MAX_TEXT {
-        let message =
-            format!("the program is longer than the limit of {}", byte_size(MAX_TEXT as u64));
-        return Err(Mistake::limit(message, "pass large tables as the server's input").into());
-    }
-    let budget = Budget::new(limits);
-    let (program, mistakes) = syntax::parse(text, &budget)?;
-    let Checked { mut machine, entry, warnings, has_types_of_0_1 } =
-        check::check(&program, function, mistakes, &budget)?;
-    let is_garble_0_1 = has_types_of_0_1 && dialect::is_garble_0_1(text, &program);
-    drop(program);
-
-    let too_wide = |error: CompileError| Mistake::limit(error, "use smaller arrays").at(entry.name);
-    limits.gates.check_wires(entry.signature.weight()).map_err(too_wide)?;
-    let (interface, panics) = machine.run(&entry).map_err(|mistake| mistake.at(entry.name))?;
-    let gates = gates::lower(&machine.graph, &interface).map_err(|limit| limit.at(entry.name))?;
-    Ok(Native {
-        signature: entry.signature,
-        gates: gates.circuit,
-        panics,
-        profile: by_line(text, gates.costs),
-        warnings: report::warnings(text, warnings),
-        is_garble_0_1,
+    on_deep_stack(|| match Unit::check(text, functions, &Budget::new(limits)) {
+        Ok((mut unit, entries)) => (functions.iter().zip(entries))
+            .map(|(function, entry)| finish(function, unit.compile(entry)))
+            .collect(),
+        Err(mistakes) => {
+            let error = report::error(text, mistakes);
+            functions.iter().map(|function| finish(function, Err(error.clone()))).collect()
+        }
     })
 }
 
-fn by_line(text: &str, by_offset: BTreeMap<u32, usize>) -> Vec<(usize, usize)> {
-    let (mut lines, mut line, mut counted) = (BTreeMap::new(), 1, 0);
-    for (offset, and_gates) in by_offset {
-        line += text[counted..offset as usize].matches('\n').count();
-        counted = offset as usize;
-        *lines.entry(line).or_default() += and_gates;
+/// What the functions of one text share.
+struct Unit<'t, 'b> {
+    text: &'t str,
+    /// The offset of each line feed.
+    line_ends: Vec<u32>,
+    machine: Machine<'b>,
+    warnings: Arc<[Remark]>,
+    is_garble_0_1: bool,
+}
+
+impl<'t, 'b> Unit<'t, 'b> {
+    fn check(
+        text: &'t str,
+        functions: &[&str],
+        budget: &'b Budget<'b>,
+    ) -> Result<(Self, Vec<Result<Entry, Mistake>>), Mistakes> {
+        if text.len() > MAX_TEXT {
+            let message =
+                format!("the program is longer than the limit of {}", byte_size(MAX_TEXT as u64));
+            return Err(Mistake::limit(message, "pass large tables as the server's input").into());
+        }
+        let (program, mistakes) = syntax::parse(text, budget)?;
+        let Checked { machine, entries, warnings, has_types_of_0_1 } =
+            check::check(&program, functions, mistakes, budget)?;
+        let is_garble_0_1 = has_types_of_0_1 && dialect::is_garble_0_1(text, &program);
+        let line_ends = text.match_indices('\n').map(|(offset, _)| offset as u32).collect();
+        let warnings = report::warnings(text, warnings).into();
+        Ok((Self { text, line_ends, machine, warnings, is_garble_0_1 }, entries))
     }
-    lines.into_iter().collect()
+
+    fn compile(&mut self, entry: Result<Entry, Mistake>) -> Result<Native, CompileError> {
+        let native = entry.and_then(|entry| self.lower(entry));
+        native.map_err(|mistake| report::error(self.text, mistake.into()))
+    }
+
+    fn lower(&mut self, entry: Entry) -> Result<Native, Mistake> {
+        let limit = self.machine.graph.budget.limits.gates;
+        let past = |help| move |error: CompileError| Mistake::limit(error, help);
+        let lowered = self.machine.apart(|machine| {
+            limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;
+            let (interface, panics) = machine.run(&entry)?;
+            let gates = gates::lower(&machine.graph, &interface)?;
+            limit
+                .check_circuit(&gates.circuit)
+                .map_err(past("use fewer rounds, or split it up"))?;
+            Ok((gates, panics))
+        });
+        let (gates, panics) = lowered.map_err(|mistake: Mistake| mistake.at(entry.name))?;
+        Ok(Native {
+            signature: entry.signature,
+            gates: gates.circuit,
+            panics,
+            profile: self.by_line(gates.costs),
+            warnings: self.warnings.clone(),
+            is_garble_0_1: self.is_garble_0_1,
+        })
+    }
+
+    fn by_line(&self, by_offset: BTreeMap<u32, usize>) -> Vec<(usize, usize)> {
+        let mut lines = BTreeMap::new();
+        for (offset, and_gates) in by_offset {
+            let line = 1 + self.line_ends.partition_point(|end| *end < offset);
+            *lines.entry(line).or_default() += and_gates;
+        }
+        lines.into_iter().collect()
+    }
 }

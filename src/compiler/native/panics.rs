@@ -47,7 +47,7 @@ impl Panics {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        size_of_val(&self.0[..])
+        self.0.capacity() * size_of::<Place>()
     }
 
     /// Gives the bits of the value, if the program that was compiled from `text` did not panic.

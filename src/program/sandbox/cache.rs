@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::footprint;
 use crate::compiler::{CompileLimits, Compiler};
 use crate::program::build::Built;
 
@@ -23,14 +24,16 @@ pub(super) fn key(
         .finalize()
 }
 
-pub(super) struct Cache {
-    /// The least recently used comes first.
-    entries: VecDeque<(Key, Built)>,
-    max_bytes: usize,
+struct Entry {
+    key: Key,
+    outcome: Built,
+    bytes: usize,
 }
 
-fn size(outcome: &Built) -> usize {
-    outcome.as_ref().map_or_else(|error| error.cause().len(), |build| build.memory())
+pub(super) struct Cache {
+    /// The least recently used comes first.
+    entries: VecDeque<Entry>,
+    max_bytes: usize,
 }
 
 impl Cache {
@@ -39,20 +42,22 @@ impl Cache {
     }
 
     pub(super) fn get(&mut self, wanted: &Key) -> Option<Built> {
-        let entry = self.entries.remove(self.entries.iter().position(|(key, _)| key == wanted)?)?;
-        self.entries.push_back(entry.clone());
-        Some(entry.1)
+        let position = self.entries.iter().position(|entry| entry.key == *wanted)?;
+        let entry = self.entries.remove(position)?;
+        let outcome = entry.outcome.clone();
+        self.entries.push_back(entry);
+        Some(outcome)
     }
 
     pub(super) fn insert(&mut self, key: Key, outcome: Built) {
-        if size(&outcome) > self.max_bytes {
+        let bytes = footprint::of(&outcome);
+        if bytes > self.max_bytes {
             return;
         }
-        self.entries.push_back((key, outcome));
-        let bytes = |entries: &VecDeque<(Key, Built)>| {
-            entries.iter().map(|(_, outcome)| size(outcome)).sum::<usize>()
-        };
-        while self.entries.len() > MAX_ENTRIES || bytes(&self.entries) > self.max_bytes {
+        self.entries.push_back(Entry { key, outcome, bytes });
+        let total =
+            |entries: &VecDeque<Entry>| entries.iter().map(|entry| entry.bytes).sum::<usize>();
+        while self.entries.len() > MAX_ENTRIES || total(&self.entries) > self.max_bytes {
             self.entries.pop_front();
         }
     }
@@ -67,7 +72,7 @@ mod tests {
     fn the_least_recently_used_goes_when_it_is_full() {
         let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f")
             .map(|program| program.first_build().clone());
-        let mut cache = Cache::new(2 * size(&program));
+        let mut cache = Cache::new(2 * footprint::of(&program));
         let [first, second, third] = [b"1", b"2", b"3"].map(|name| blake3::hash(name));
         cache.insert(first, program.clone());
         cache.insert(second, program.clone());

@@ -1,6 +1,8 @@
 //! Compiles programs that nobody vouches for: within limits, a few at a time, and once.
 
+mod batch;
 mod cache;
+mod footprint;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex};

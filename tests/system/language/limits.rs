@@ -94,6 +94,16 @@ fn the_variables_of_alternatives_count_as_memory() {
 }
 
 #[test]
+fn too_many_gates_are_blamed_on_the_line_that_costs_the_most() {
+    let limits = CompileLimits { max_and_gates: Some(900), ..CompileLimits::generous() };
+    let sandbox = Sandbox::with_executable(SERVER).with_limits(limits);
+    let source = function("", "let c = a & b;\nlet d = c / b;\nd * 3 + a.min(b) + a.max(c)");
+    let error = sandbox.compile(&source, "main", Some(Compiler::Native)).unwrap_err();
+    assert!(error.to_string().contains("AND gates, and the limit is 900"), "{error}");
+    assert_eq!(error.line(), Some(3));
+}
+
+#[test]
 fn long_programs_within_the_limits_give_their_results() {
     const MANY: usize = 5000;
     let branches = each(MANY, |n| format!("if a == {n} {{ {} }} else ", 7 * n));

@@ -9,6 +9,7 @@ mod types;
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use tandem::Gate;
 
@@ -20,37 +21,73 @@ use crate::support::contain::contain;
 use crate::support::text::{printable, quoted, suggest};
 use crate::value::{IntType, Signature, Type, Variant};
 
-/// Compiles with `compiler`, or else with Garble 0.1 if that accepts the program and 0.6 if not.
-pub(super) fn compile(
-    source: &Source,
-    function: &str,
+/// One program, which each version checks when it is first needed.
+pub(super) struct FrontEnd {
+    source: Source,
+    /// `None` is Garble 0.1 if that accepts the program, and 0.6 if not.
     compiler: Option<Compiler>,
     limit: GateLimit,
-) -> Result<Compiled, CompileError> {
-    source.screen()?;
-    let run = |version: fn(&str, &str, GateLimit) -> Result<Compiled, Failure>| {
-        contain(|| version(&source.text, function, limit))
-            .unwrap_or(Err(Failure::Rejected(Rejection::crash())))
-    };
-    let result = match compiler {
-        Some(Compiler::Garble01) => run(old::compile),
-        Some(_) => run(current::compile),
-        None => match run(old::compile) {
-            Err(Failure::Rejected(old)) => run(current::compile).map_err(|failure| match failure {
-                Failure::Rejected(current) if current.progress() <= old.progress() => {
-                    Failure::Rejected(old)
-                }
-                failure => failure,
-            }),
-            accepted => accepted,
-        },
-    };
-    result.map_err(|failure| match failure {
-        Failure::Rejected(rejection) => rejection.explain(source),
-        Failure::Unusable(error) => error,
-    })
+    old: Option<Result<old::Checked, Failure>>,
+    current: Option<Result<current::Checked, Failure>>,
+    /// The answer for every function, if no version accepts the program.
+    refusal: Option<CompileError>,
 }
 
+impl FrontEnd {
+    pub(super) fn new(source: Source, compiler: Option<Compiler>, limit: GateLimit) -> Self {
+        let refusal = source.screen().err();
+        Self { source, compiler, limit, old: None, current: None, refusal }
+    }
+
+    pub(super) fn compile(&mut self, function: &str) -> Result<Compiled, CompileError> {
+        if let Some(refusal) = &self.refusal {
+            return Err(refusal.clone());
+        }
+        let error = match self.choose(function) {
+            Ok(compiled) => return Ok(compiled),
+            Err(Failure::Rejected(rejection)) => rejection.explain(&self.source),
+            Err(Failure::Unusable(error)) => error,
+        };
+        if !matches!((&self.old, &self.current), (Some(Ok(_)), _) | (_, Some(Ok(_)))) {
+            self.refusal = Some(error.clone());
+        }
+        Err(error)
+    }
+
+    fn choose(&mut self, function: &str) -> Result<Compiled, Failure> {
+        let (text, limit) = (&*self.source.text, self.limit);
+        let mut old = || {
+            let checked = self.old.get_or_insert_with(|| unless_crashed(|| old::check(text)));
+            let checked = checked.as_ref().map_err(Failure::clone)?;
+            unless_crashed(|| old::compile(checked, function, limit))
+        };
+        let mut current = || {
+            let checked =
+                self.current.get_or_insert_with(|| unless_crashed(|| current::check(text)));
+            let checked = checked.as_ref().map_err(Failure::clone)?;
+            unless_crashed(|| current::compile(checked, function, limit))
+        };
+        match self.compiler {
+            Some(Compiler::Garble01) => old(),
+            Some(_) => current(),
+            None => match old() {
+                Err(Failure::Rejected(old)) => current().map_err(|failure| match failure {
+                    Failure::Rejected(current) if current.progress() <= old.progress() => {
+                        Failure::Rejected(old)
+                    }
+                    failure => failure,
+                }),
+                accepted => accepted,
+            },
+        }
+    }
+}
+
+fn unless_crashed<T>(work: impl FnOnce() -> Result<T, Failure>) -> Result<T, Failure> {
+    contain(work).unwrap_or_else(|| Err(Failure::Rejected(Rejection::crash())))
+}
+
+#[derive(Clone)]
 enum Failure {
     /// This version does not accept the program. The other may.
     Rejected(Rejection),
@@ -67,15 +104,18 @@ enum Stage {
     Compile,
 }
 
+type Mistake = (String, Option<(Position, Position)>);
+
+#[derive(Clone)]
 struct Rejection {
     stage: Stage,
-    mistakes: Vec<(String, Option<(Position, Position)>)>,
+    mistakes: Rc<Vec<Mistake>>,
 }
 
 impl Rejection {
     fn crash() -> Self {
         let message = "the Garble compiler crashed on this program; simplify it to find the cause";
-        Self { stage: Stage::Crash, mistakes: vec![(message.to_owned(), None)] }
+        Self { stage: Stage::Crash, mistakes: vec![(message.to_owned(), None)].into() }
     }
 
     /// The version that understood more of the program has the more helpful errors.
@@ -127,13 +167,28 @@ macro_rules! front_end {
         syntax!($garble);
         types!();
 
+        pub(super) struct Checked {
+            program: TypedProgram,
+            /// Whether every struct and enum has a size that can be compiled.
+            definitions: Result<(), Failure>,
+        }
+
+        pub(super) fn check(text: &str) -> Result<Checked, Failure> {
+            probe_syntax(text)?;
+            let program = $garble::check(text).map_err(rejection)?;
+            let mut converter = Converter { program: &program, sizes: &HashMap::new(), parts: 0 };
+            let structs = program.struct_defs.keys().cloned().map(ast::Type::Struct);
+            let mut types = structs.chain(program.enum_defs.keys().cloned().map(ast::Type::Enum));
+            let definitions =
+                unless_crashed(|| types.try_for_each(|ty| converter.convert(&ty, 0).map(drop)));
+            Ok(Checked { program, definitions })
+        }
+
         pub(super) fn compile(
-            text: &str,
+            Checked { program, definitions }: &Checked,
             function: &str,
             limit: GateLimit,
         ) -> Result<Compiled, Failure> {
-            probe_syntax(text)?;
-            let program = $garble::check(text).map_err(rejection)?;
             let Some(definition) = program.fn_defs.get(function) else {
                 let public = program.fn_defs.iter().filter(|(_, definition)| definition.is_pub);
                 let hint = suggest(function, public.map(|(name, _)| name.as_str()));
@@ -155,7 +210,7 @@ macro_rules! front_end {
                 )));
             };
             let signature = |sizes: &HashMap<String, usize>| {
-                let convert = |ty| Converter { program: &program, sizes, parts: 0 }.convert(ty, 0);
+                let convert = |ty| Converter { program, sizes, parts: 0 }.convert(ty, 0);
                 let signature = Signature {
                     contributor: convert(parameter_type(contributor))?,
                     evaluator: convert(parameter_type(evaluator))?,
@@ -166,17 +221,12 @@ macro_rules! front_end {
 
             // Compiling a huge or endless type would abort the process, so look at them first.
             signature(&HashMap::new())?;
-            let mut converter = Converter { program: &program, sizes: &HashMap::new(), parts: 0 };
-            let structs = program.struct_defs.keys().cloned().map(ast::Type::Struct);
-            for ty in structs.chain(program.enum_defs.keys().cloned().map(ast::Type::Enum)) {
-                converter.convert(&ty, 0)?;
-            }
+            definitions.clone()?;
 
-            let products =
-                Products { program: &program, of_functions: HashMap::new() }.of_function(function);
+            let products = Products { program, of_functions: HashMap::new() }.of_function(function);
             limit.check_products(products).map_err(Failure::Unusable)?;
 
-            let (circuit, sizes) = build(&program, function)?;
+            let (circuit, sizes) = build(program, function)?;
             let wire = |index: usize| u32::try_from(index).unwrap_or(u32::MAX);
             let signature = signature(&sizes)?;
             let mut gates = vec![Gate::InContrib; signature.contributor.bits()];

@@ -38,6 +38,7 @@ macro_rules! syntax {
                 (true, _) => {
                     let mistakes =
                         vec![("the program ends too early; is a `}` missing?".to_owned(), last)];
+                    let mistakes = Rc::new(mistakes);
                     Err(Failure::Rejected(Rejection { stage: Stage::Parse, mistakes }))
                 }
             }
@@ -60,7 +61,7 @@ macro_rules! syntax {
                 }
                 other => (Stage::Compile, vec![(other.prettify("").trim().to_owned(), None)]),
             };
-            Failure::Rejected(Rejection { stage, mistakes })
+            Failure::Rejected(Rejection { stage, mistakes: Rc::new(mistakes) })
         }
     };
 }

@@ -1,5 +1,6 @@
 //! Variables and their parts, as things to read and to change.
 
+use super::advice::CHANGE_BY_INDEX;
 use super::checker::Checker;
 use super::operators::ungrouped;
 use super::types::{Form, Ty};
@@ -89,7 +90,17 @@ impl<'t> Checker<'t, '_> {
                 format!("a guard cannot change {}, which is being matched", quoted(name)),
                 "change it in the arm's body, or match a copy of it".into(),
             ),
-            Some((_, Some(variable))) if variable.is_mutable => return,
+            Some((_, Some(variable))) if variable.is_mutable => {
+                if self.loop_of(variable.slot).is_some_and(|each| each.is_borrowed) {
+                    let warning = Mistake::new(target.span, "this changes a copy of the item");
+                    self.warnings.add(warning.help(CHANGE_BY_INDEX));
+                }
+                return;
+            }
+            Some((name, Some(variable))) if self.loop_of(variable.slot).is_some() => (
+                format!("{} cannot be changed, and is only a copy of the item", quoted(name)),
+                CHANGE_BY_INDEX.into(),
+            ),
             Some((name, Some(_))) => (
                 format!("{} cannot be changed, since it is not `mut`", quoted(name)),
                 format!("declare it as {}", quoted(&format!("mut {name}"))),

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::advice;
 use super::checker::{Checker, Item};
 use super::expressions::Typed;
 use super::types::{Form, Ty};
@@ -182,7 +183,7 @@ impl<'t> Checker<'t, '_> {
                 return Some(Variant { owner, tag: 1, fields: Some(Rc::new([inner])) });
             }
             (Form::Option(_), _) => "it has `Some` and `None`",
-            (Form::Int(_), "from" | "try_from") => "convert with `as`",
+            (Form::Int(_), "from" | "try_from") => advice::CONVERT,
             (Form::Int(_), _) => "it has `MIN`, `MAX`, `BITS`, `from_be_bytes` and `from_le_bytes`",
             _ => "there are no `impl` blocks; write a plain function",
         };

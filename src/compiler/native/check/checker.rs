@@ -1,9 +1,11 @@
 //! What the checker knows of the program, and of the function at hand.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::lints::Case;
 use super::types::{Clue, Form, Ty, Types};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
@@ -55,6 +57,8 @@ pub(super) struct Variable {
 /// A check that has to wait until every type in the function is known.
 pub(super) enum Duty<'t> {
     Fits(Number),
+    /// The same for a number that nothing gave a type.
+    FitsDefault(Number),
     /// An end of a range, which gave this number before its type was known.
     Gives(&'t tree::Expr<'t>, Number),
     HasSign,
@@ -68,11 +72,16 @@ pub(super) enum Duty<'t> {
     Shallow,
     /// It gives the help for a value that no pattern matches.
     Covered(Vec<Pattern>, &'static str),
+    Reached(Vec<Case<'t>>),
 }
 
 pub(super) struct EnclosingLoop<'t> {
     pub(super) label: Option<&'t str>,
     pub(super) may_end_early: bool,
+    /// Those of its pattern.
+    pub(super) variables: Range<Slot>,
+    /// In Rust its items would be references.
+    pub(super) is_borrowed: bool,
 }
 
 /// A function or a constant that is being checked.
@@ -96,6 +105,8 @@ pub(super) struct Body<'t> {
     pub(super) matched: Vec<Slot>,
     pub(super) callees: Vec<(usize, Span)>,
     pub(super) integers: Vec<Ty>,
+    /// The upper ends of `a..b`, which may be one past their type in the old compilers.
+    pub(super) excluded_ends: Vec<Span>,
     pub(super) inferred: Vec<Ty>,
     pub(super) duties: Vec<(Duty<'t>, Ty, Span)>,
 }

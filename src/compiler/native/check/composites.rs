@@ -84,6 +84,7 @@ impl<'t> Checker<'t, '_> {
             return (Expr::unit(span), self.left_out(span));
         };
         let element = self.unknown_integer();
+        self.body.excluded_ends.extend((!is_inclusive).then_some(ends[1].span));
         for (written, number) in ends.into_iter().zip([start, end]) {
             self.expect(written, element);
             self.later(Duty::Gives(written, number), element, written.span);

@@ -3,6 +3,7 @@
 use super::checker::{Checker, Duty};
 use super::coverage::outline;
 use super::expressions::{Expect, Typed};
+use super::lints::Case;
 use super::types::{Clue, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Statement};
@@ -28,7 +29,10 @@ impl<'t> Checker<'t, '_> {
                     {
                         value = Some(this.result_before_semicolon(expr, *end, expect));
                     }
-                    Statement::Expr(expr, Some(_)) => checked.push(this.infer(expr).0),
+                    Statement::Expr(expr, Some(_)) => {
+                        this.warn_if_unused(expr);
+                        checked.push(this.infer(expr).0);
+                    }
                     Statement::Expr(expr, None) => checked.push(this.expect(expr, Ty::UNIT)),
                 }
             }
@@ -96,7 +100,9 @@ impl<'t> Checker<'t, '_> {
             let help = "end it with `return`, `break`, `continue` or `panic!()`";
             self.error(Mistake::new(block.span, "the `else` of a `let` has to leave").help(help));
         }
-        let operands = vec![bind(self.pattern(&binding.pattern, ty).0), otherwise];
+        let (pattern, _) = self.pattern(&binding.pattern, ty);
+        self.warn_unless_tested(&binding.pattern, &pattern);
+        let operands = vec![bind(pattern), otherwise];
         Expr { kind: Kind::Logic { is_and: false, operands }, span }
     }
 
@@ -141,9 +147,14 @@ impl<'t> Checker<'t, '_> {
         let (mut expect, mut ty) = self.of_arms(expect);
         expect.is_result &= otherwise.is_some();
         let (mut checked, mut diverges, mut all_before_diverge) = (Vec::new(), false, true);
-        for (condition, body) in arms {
+        for (written, body) in arms {
             self.scoped(|this| {
-                let condition = this.condition(condition);
+                let condition = this.condition(written);
+                if let (ExprKind::Let(written, _), Kind::Let(pattern, _)) =
+                    (&written.kind, &condition.kind)
+                {
+                    this.warn_unless_tested(written, pattern);
+                }
                 diverges |= std::mem::take(&mut this.body.diverges) && all_before_diverge;
                 checked.push((condition, this.check(body, expect).0));
                 all_before_diverge &= std::mem::take(&mut this.body.diverges);
@@ -153,9 +164,8 @@ impl<'t> Checker<'t, '_> {
         if otherwise.is_none() && !self.types.unify(ty, Ty::UNIT) {
             let message = format!("this `if` has to give {}, but has no `else`", self.describe(ty));
             let keyword = Span { end: span.start + 2, ..span };
-            ty = self.error(
-                Mistake::new(keyword, message).help("add an `else`, or a `;` after the value"),
-            );
+            ty =
+                self.error(Mistake::new(keyword, message).help("add an `else` that gives one too"));
         }
         self.body.diverges = diverges || (self.body.diverges && all_before_diverge);
         checked.push((Expr::number(true, span), last));
@@ -165,7 +175,7 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn choice(
         &mut self,
         value: &'t tree::Expr<'t>,
-        arms: &'t [tree::Arm<'t>],
+        written: &'t [tree::Arm<'t>],
         expect: Expect,
         span: Span,
     ) -> Typed {
@@ -191,13 +201,15 @@ impl<'t> Checker<'t, '_> {
                 Arm { pattern, guard, repeats_guard, body }
             })
         };
-        let arms: Vec<_> = arms.iter().map(arm).collect();
+        let arms: Vec<_> = written.iter().map(arm).collect();
         self.body.diverges = diverges || all_diverge;
         let certain =
             arms.iter().filter(|arm| arm.guard.is_none()).map(|arm| outline(&arm.pattern));
         let help =
             "add an arm for it, or `_ => …` for all the rest; arms with an `if` do not count";
         self.later(Duty::Covered(certain.collect(), help), of, value.span);
+        let case = |(written, arm): (_, &Arm)| Case { written, outline: outline(&arm.pattern) };
+        self.later(Duty::Reached(written.iter().zip(&arms).map(case).collect()), of, span);
         (Expr::choice(checked, arms, first_slot, span), ty)
     }
 

@@ -20,7 +20,8 @@ const MAX_TYPE_PARTS: usize = 100_000;
 pub(crate) struct Checked<'b> {
     /// It holds the typed functions, and the values of the constants.
     pub(crate) machine: Machine<'b>,
-    pub(crate) entry: Entry,
+    /// One for each function that was asked for.
+    pub(crate) entries: Vec<Result<Entry, Mistake>>,
     pub(crate) warnings: Mistakes,
     /// Garble 0.1's rules on types and unused functions would accept it.
     pub(crate) has_types_of_0_1: bool,
@@ -29,7 +30,7 @@ pub(crate) struct Checked<'b> {
 /// `mistakes` are the parser's, in the functions that have no body.
 pub(crate) fn check<'t, 'b>(
     program: &'t Program<'t>,
-    function: &str,
+    wanted: &[&str],
     mistakes: Mistakes,
     budget: &'b Budget<'b>,
 ) -> Result<Checked<'b>, Mistakes> {
@@ -69,9 +70,9 @@ pub(crate) fn check<'t, 'b>(
     if !checker.mistakes.is_empty() {
         return Err(checker.mistakes);
     }
-    let entry = checker.entry(function)?;
+    let entries = wanted.iter().map(|name| checker.entry(name)).collect();
     let Checker { machine, warnings, is_beyond_0_1, .. } = checker;
-    Ok(Checked { machine, entry, warnings, has_types_of_0_1: !is_beyond_0_1 && !has_unused })
+    Ok(Checked { machine, entries, warnings, has_types_of_0_1: !is_beyond_0_1 && !has_unused })
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -22,6 +22,12 @@ fn depends_on_itself(name: Name<'_>, used_at: Span) -> Mistake {
         .help("a constant cannot be computed from its own value")
 }
 
+fn out_of_range(number: Number, ty: IntType, at: Span) -> Mistake {
+    let Bounds { least, most } = Bounds::of(ty);
+    Mistake::new(at, format!("{number} does not fit `{ty}`"))
+        .help(format!("`{ty}` goes from {least} to {most}; give it a wider type"))
+}
+
 impl<'t> Checker<'t, '_> {
     fn body_of(&self, index: usize) -> Body<'t> {
         let tree::Function { generics, is_const, .. } = &self.program.functions[index];
@@ -158,6 +164,11 @@ impl<'t> Checker<'t, '_> {
 
     /// Settles the types that are still open, and makes the checks that waited for that.
     fn finish(&mut self, parameters: Vec<Pattern>, body: Expr) -> Option<Function> {
+        for (duty, ty, _) in &mut self.body.duties {
+            if let (&Duty::Fits(number), Form::Unknown(_)) = (&*duty, self.types.form(*ty)) {
+                *duty = Duty::FitsDefault(number);
+            }
+        }
         for integer in std::mem::take(&mut self.body.integers) {
             if let Form::Unknown(_) = self.types.form(integer) {
                 self.types.unify(integer, Ty::int(IntType::I32));
@@ -192,11 +203,17 @@ impl<'t> Checker<'t, '_> {
         let (message, help) = match (duty, self.types.form(ty)) {
             (_, Form::Error) => return Ok(()),
             (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
-                let Bounds { least, most } = Bounds::of(ty);
-                let help = format!("`{ty}` goes from {least} to {most}; give it a wider type");
-                let mut mistake = Mistake::new(at, format!("{number} does not fit `{ty}`"));
+                let is_end =
+                    number == Bounds::of(ty).most + 1 && self.body.excluded_ends.contains(&at);
+                let mut mistake = out_of_range(number, ty, at);
+                if is_end {
+                    return Err(mistake.help(format!("end the range with `..={}`", number - 1)));
+                }
                 mistake.0.is_out_of_range = true;
-                return Err(mistake.help(help));
+                return Err(mistake);
+            }
+            (Duty::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
+                return Err(out_of_range(number, ty, at));
             }
             (Duty::Gives(end, number), Form::Int(ty)) => {
                 if self.constant_number(end, Some(ty)).is_none_or(|now| now == number) {
@@ -235,6 +252,10 @@ impl<'t> Checker<'t, '_> {
             }
             (Duty::Shallow, _) => {
                 return self.types.depth(ty).map(drop).ok_or_else(|| too_deep_a_type(at));
+            }
+            (Duty::Reached(cases), _) if self.mistakes.is_empty() => {
+                self.warn_of_unreachable(&cases, ty);
+                return Ok(());
             }
             (Duty::Covered(patterns, help), _) => {
                 match self.uncovered(&patterns, ty).map_err(|limit| limit.at(at))? {

@@ -2,24 +2,57 @@
 
 use super::checker::{Checker, EnclosingLoop};
 use super::expressions::Typed;
+use super::operators::ungrouped;
 use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
-use crate::compiler::native::typed::{Expr, Items, Kind, Loop};
+use crate::compiler::native::typed::{Expr, Items, Kind, Loop, Slot};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
+const ADAPTERS: [&str; 8] =
+    ["iter", "into_iter", "copied", "cloned", "rev", "enumerate", "zip", "step_by"];
+
+/// Whether it is a range or an adapter, or a method of one.
+fn is_iterator(items: &tree::Expr<'_>) -> bool {
+    match &ungrouped(items).kind {
+        ExprKind::Method(receiver, name, _) => {
+            ADAPTERS.contains(&name.text) || is_iterator(receiver)
+        }
+        kind => matches!(kind, ExprKind::Range { .. }),
+    }
+}
+
+fn is_borrowed(items: &tree::Expr<'_>) -> bool {
+    match &ungrouped(items).kind {
+        ExprKind::Method(receiver, name, _) => match name.text {
+            "copied" | "cloned" => false,
+            name => name == "iter" || is_borrowed(receiver),
+        },
+        kind => matches!(kind, ExprKind::Borrow(_)),
+    }
+}
+
 impl<'t> Checker<'t, '_> {
+    /// The loop whose pattern declares this variable.
+    pub(super) fn loop_of(&self, slot: Slot) -> Option<&EnclosingLoop<'t>> {
+        self.body.loops.iter().find(|each| each.variables.contains(&slot))
+    }
+
     pub(super) fn for_loop(&mut self, each: &'t tree::Loop<'t>, span: Span) -> Expr {
         let (items, ty) = self.join(&each.items).unwrap_or_else(|| self.items(&each.items));
         let (first_slot, diverges) = (self.body.slots, self.body.diverges);
         let label = each.label.map(|label| label.text);
-        self.body.loops.push(EnclosingLoop { label, may_end_early: false });
         let (pattern, (body, value)) = self.scoped(|this| {
-            (
-                this.certain_pattern(&each.pattern, ty, "match it within the loop"),
-                this.infer(&each.body),
-            )
+            let pattern = this.certain_pattern(&each.pattern, ty, "match it within the loop");
+            let (variables, is_borrowed) = (first_slot..this.body.slots, is_borrowed(&each.items));
+            this.body.loops.push(EnclosingLoop {
+                label,
+                may_end_early: false,
+                variables,
+                is_borrowed,
+            });
+            (pattern, this.infer(&each.body))
         });
         if !self.types.unify(value, Ty::UNIT) {
             let at =
@@ -43,16 +76,17 @@ impl<'t> Checker<'t, '_> {
         let (receiver, name, arguments) = match &items.kind {
             ExprKind::Group(inner) | ExprKind::Borrow(inner) => return self.items(inner),
             ExprKind::Range { start, end, is_inclusive } => {
+                self.body.excluded_ends.extend((!is_inclusive).then_some(end.span));
                 let (start, ty) = self.infer(start);
                 let (end, ty) = (self.expect(end, ty), self.demand_integer(ty, false, items.span));
                 return (Items::Range { start, end, is_inclusive: *is_inclusive }, ty);
             }
-            ExprKind::Method(receiver, name, arguments) => (receiver, name.text, &arguments[..]),
+            ExprKind::Method(receiver, name, arguments) => (receiver, *name, &arguments[..]),
             _ => return self.array_items(items),
         };
         let pair = |this: &mut Self, a, b| this.compose(Form::Tuple([a, b].into()), items.span);
         let count = Ty::int(IntType::Usize);
-        match (name, arguments) {
+        match (name.text, arguments) {
             ("iter" | "into_iter" | "copied" | "cloned", []) => self.items(receiver),
             ("rev", []) => {
                 let (inner, ty) = self.items(receiver);
@@ -70,8 +104,23 @@ impl<'t> Checker<'t, '_> {
                 let ((first, a), (second, b)) = (self.items(receiver), self.items(other));
                 (Items::Zip(Box::new(first), Box::new(second)), pair(self, a, b))
             }
+            // These compare whole arrays, and a range is one.
+            ("min" | "max" | "clamp", [_, ..]) => self.array_items(items),
+            _ if is_iterator(items) => self.unknown_adapter(receiver, name),
             _ => self.array_items(items),
         }
+    }
+
+    fn unknown_adapter(&mut self, receiver: &'t tree::Expr<'t>, name: Name<'t>) -> (Items, Ty) {
+        let (items, _) = self.items(receiver);
+        let message = match ADAPTERS.contains(&name.text) {
+            true => format!("{} has the wrong number of arguments", quoted(name.text)),
+            false => format!("a `for` loop cannot use {}", quoted(name.text)),
+        };
+        let help = "it takes `.iter()`, `.into_iter()`, `.copied()`, `.cloned()`, `.rev()`, \
+                    `.enumerate()`, `.zip(b)` and `.step_by(n)`; for the rest, loop over indices, \
+                    as in `for i in 1..a.len()`";
+        (items, self.error(Mistake::new(name.span, message).help(help)))
     }
 
     fn array_items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {

@@ -1,10 +1,10 @@
 //! The types of the built-in methods.
 
+use super::advice;
 use super::checker::Checker;
 use super::expressions::Typed;
 use super::operators::ungrouped;
 use super::types::{Clue, Form, Ty};
-use super::wording::nearest;
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
@@ -48,28 +48,6 @@ const OF_OPTIONS: Table = &[
     ("unwrap_or", Method::UnwrapOr),
 ];
 
-/// What to write for one of Rust's methods that the language lacks.
-fn substitute(name: &str) -> Option<&'static str> {
-    Some(match name {
-        "iter" | "into_iter" | "rev" | "enumerate" | "zip" | "step_by" => {
-            "this works only after `for … in`; write a loop for what comes of it"
-        }
-        "map" | "filter" | "fold" | "sum" | "product" | "count" | "any" | "all" | "find"
-        | "position" | "collect" | "for_each" | "iter_mut" | "take" | "skip" | "windows"
-        | "chunks" => "write a `for` loop, with a `let mut` for its result",
-        "push" | "pop" | "insert" | "remove" => {
-            "an array has a fixed length; keep a count beside it"
-        }
-        "clone" | "copied" | "cloned" | "to_owned" => "leave it out: every value is copied",
-        "into" | "try_into" => "convert with `as`",
-        "swap" => "write `(a[i], a[j]) = (a[j], a[i]);`",
-        "get" => "write `if i < a.len() { Some(a[i]) } else { None }`",
-        "expect" => "write `.unwrap()`",
-        "sort_unstable" => "write `.sort()`",
-        _ => return None,
-    })
-}
-
 impl<'t> Checker<'t, '_> {
     pub(super) fn method(
         &mut self,
@@ -94,6 +72,13 @@ impl<'t> Checker<'t, '_> {
             self.demand_mutable(receiver);
             self.arguments(name, arguments, &[]);
             return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
+        }
+        if let (Form::Array(..), "min" | "max", []) = (&form, name.text, arguments) {
+            let message =
+                format!("`{}` compares two values, and does not search an array", name.text);
+            let help =
+                format!("write `let mut m = a[0]; for x in a {{ m = m.{}(x); }}`", name.text);
+            return self.wrong(Mistake::new(span, message).help(help));
         }
         let Some(method) = self.find_method(own, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
@@ -131,10 +116,15 @@ impl<'t> Checker<'t, '_> {
             (None, _) if self.items.contains_key(name.text) => {
                 Some(format!("call the function as {}", quoted(&format!("{}(…)", name.text))))
             }
-            (None, _) => substitute(name.text).map(String::from).or_else(|| {
-                let names = || known().map(|(known, _)| *known);
-                let all = || format!("it has {}", names().collect::<Vec<_>>().join(", "));
-                Some(nearest(name.text, names()).unwrap_or_else(all))
+            (None, _) => advice::for_method(name.text).map(String::from).or_else(|| {
+                let sort = matches!(form, Form::Array(..)).then_some("sort");
+                let names: Vec<_> = known().map(|(known, _)| *known).chain(sort).collect();
+                // A name that is further off is most likely a method that does something else.
+                let is_typo = |known: &&&str| strsim::osa_distance(known, name.text) == 1;
+                Some(match names.iter().find(is_typo) {
+                    Some(known) => format!("did you mean `{known}`?"),
+                    None => format!("it has {}", names.join(", ")),
+                })
             }),
         };
         self.lacking(own, name.span, &format!("has no method {}", quoted(name.text)), help);

@@ -4,6 +4,7 @@
 //! check goes on without echoes. Items are checked when first needed, since a length in a type may
 //! be a constant that calls a function.
 
+mod advice;
 mod assignments;
 mod calls;
 mod checker;
@@ -14,6 +15,7 @@ mod definitions;
 mod entry;
 mod expressions;
 mod functions;
+mod lints;
 mod loops;
 mod methods;
 mod number_patterns;

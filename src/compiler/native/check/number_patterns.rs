@@ -67,6 +67,7 @@ impl<'t> Checker<'t, '_> {
         ty: Ty,
         at: Span,
     ) -> Option<Pattern> {
+        self.body.excluded_ends.extend(ends[1].filter(|_| !is_inclusive).map(|end| end.span));
         let [start, end] = ends.map(|end| end.map(|end| self.pattern_number(end, ty)));
         let least = start.unwrap_or(Some(Number::MIN))?;
         let most = end.map_or(Some(Number::MAX), |end| Some(end? - Number::from(!is_inclusive)))?;

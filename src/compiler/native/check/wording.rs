@@ -1,5 +1,6 @@
 //! Types and names in messages, and the mistakes that many checks report.
 
+use super::advice;
 use super::checker::{Checker, Item, Members};
 use super::types::{Clue, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
@@ -37,9 +38,12 @@ impl<'t> Checker<'t, '_> {
         let (wanted, actual) = (self.describe(expected), self.describe(found));
         let mistake = Mistake::new(at, format!("expected {wanted}, found {actual}"));
         let help = match (self.types.form(expected), self.types.form(found)) {
-            (Form::Int(ty), Form::Int(_) | Form::Bool) => {
-                Some(format!("convert it with `as {ty}`"))
-            }
+            (Form::Int(expected), Form::Int(found)) => Some(advice::for_integers(expected, found)),
+            (Form::Int(ty), Form::Bool) => Some(format!("convert it with `as {ty}`")),
+            (Form::Array(_, a), Form::Array(_, b)) if !self.types.unify(a, b) => Some(
+                "an array's length is part of its type; pad the shorter one, as in `b\"abc\\0\"`"
+                    .into(),
+            ),
             (Form::Bool, Form::Int(_) | Form::Unknown(_)) => {
                 Some("compare it, as in `n != 0`".into())
             }

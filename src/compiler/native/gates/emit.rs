@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::builder::{Bit, Gate};
+use crate::compiler::GateLimit;
+use crate::compiler::native::mistake::{Mistake, Span};
 
 /// Where in the text each gate came from, as runs: a first wire and an offset.
 #[derive(Default)]
@@ -72,13 +74,7 @@ impl Writer {
     }
 }
 
-/// There is at least one input.
-pub(super) fn emit(
-    gates: &[Gate],
-    inputs: [usize; 2],
-    outputs: &[Bit],
-    origins: &Origins,
-) -> Gates {
+fn needed(gates: &[Gate], outputs: &[Bit]) -> Vec<bool> {
     let mut is_needed = vec![false; gates.len()];
     outputs.iter().for_each(|output| is_needed[output.wire()] = true);
     for (wire, Gate(a, b)) in gates.iter().enumerate().rev() {
@@ -86,6 +82,37 @@ pub(super) fn emit(
             (is_needed[a.wire()], is_needed[b.wire()]) = (true, true);
         }
     }
+    is_needed
+}
+
+fn costs(gates: &[Gate], is_needed: &[bool], origins: &Origins) -> BTreeMap<u32, usize> {
+    let mut costs = BTreeMap::new();
+    let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
+    for (&(first, origin), end) in origins.0.iter().zip(ends) {
+        let wires = first as usize..end;
+        let and_gates = wires.filter(|wire| is_needed[*wire] && gates[*wire].is_and()).count();
+        if and_gates > 0 {
+            *costs.entry(origin).or_default() += and_gates;
+        }
+    }
+    costs
+}
+
+/// There is at least one input. A circuit past the limit is refused before it is written out.
+pub(super) fn emit(
+    gates: &[Gate],
+    inputs: [usize; 2],
+    outputs: &[Bit],
+    origins: &Origins,
+    limit: GateLimit,
+) -> Result<Gates, Mistake> {
+    let is_needed = needed(gates, outputs);
+    let costs = costs(gates, &is_needed, origins);
+    limit.check_and_gates(costs.values().sum()).map_err(|error| {
+        let start = costs.iter().max_by_key(|(_, cost)| **cost).map_or(0, |(start, _)| *start);
+        let help = "this place costs the most; use narrower types and fewer rounds, or split it up";
+        Mistake::limit(error, help).at(Span { start, end: start })
+    })?;
 
     let mut writer = Writer { gates: Vec::new(), wires: vec![[MISSING; 2]; gates.len()] };
     let first_gate = 1 + inputs[0] + inputs[1];
@@ -93,23 +120,13 @@ pub(super) fn emit(
         let input = if wire <= inputs[0] { tandem::Gate::InContrib } else { tandem::Gate::InEval };
         writer.wires[wire][0] = writer.push(input);
     }
-    let mut costs = BTreeMap::new();
-    let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
-    for (&(first, origin), end) in origins.0.iter().zip(ends) {
-        let mut and_gates = 0;
-        for wire in (first as usize..end).filter(|wire| is_needed[*wire]) {
-            let gate = gates[wire];
-            let (a, b) = (writer.wire(gate.0), writer.wire(gate.1));
-            and_gates += usize::from(gate.is_and());
-            let gate =
-                if gate.is_and() { tandem::Gate::And(a, b) } else { tandem::Gate::Xor(a, b) };
-            writer.wires[wire][0] = writer.push(gate);
-        }
-        if and_gates > 0 {
-            *costs.entry(origin).or_default() += and_gates;
-        }
+    for wire in (first_gate..gates.len()).filter(|wire| is_needed[*wire]) {
+        let gate = gates[wire];
+        let (a, b) = (writer.wire(gate.0), writer.wire(gate.1));
+        let gate = if gate.is_and() { tandem::Gate::And(a, b) } else { tandem::Gate::Xor(a, b) };
+        writer.wires[wire][0] = writer.push(gate);
     }
     let outputs = outputs.iter().map(|output| writer.wire(*output)).collect();
     writer.gates.shrink_to_fit();
-    Gates { circuit: tandem::Circuit::new(writer.gates, outputs), costs }
+    Ok(Gates { circuit: tandem::Circuit::new(writer.gates, outputs), costs })
 }

@@ -32,6 +32,10 @@ impl<'t> Parser<'t> {
                 let (items, body) = (self.head()?, self.block()?);
                 ExprKind::For(Box::new(Loop { label, pattern, items, body }))
             }
+            ("{", Some(label)) => {
+                let instead = "move the block into a function, and leave it with `return`";
+                return Err(lacks(label.span, "labelled blocks are", instead));
+            }
             (_, Some(_)) => return Err(self.expected("`for`")),
             ("if", _) => self.branches()?,
             ("match", _) => {

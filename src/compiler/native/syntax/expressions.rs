@@ -98,6 +98,7 @@ impl<'t> Parser<'t> {
         while let Some((operator, own)) =
             operator(self.peek().text).filter(|(_, own)| *own >= level)
         {
+            self.refuse_doubled()?;
             let at = self.advance().span();
             if links.last().is_some_and(|last| last.operator.is_comparison()) {
                 let help = "write `a < b && b < c`, or put one comparison in brackets";
@@ -132,6 +133,21 @@ impl<'t> Parser<'t> {
         Ok(left)
     }
 
+    /// Other languages have `**`, `++` and `--`.
+    fn refuse_doubled(&self) -> Parsed<()> {
+        let (first, second) = (self.peek(), self.ahead(1));
+        if first.text != second.text || first.span().end != second.start {
+            return Ok(());
+        }
+        let instead = match first.text {
+            "*" => "for a power, write `a.pow(2)`",
+            "+" => "write `x += 1`",
+            "-" if [";", ",", ")", "]", "}"].contains(&self.ahead(2).text) => "write `x -= 1`",
+            _ => return Ok(()),
+        };
+        Err(lacks(first.span().to(second.span()), &format!("`{0}{0}` is", first.text), instead))
+    }
+
     /// In `a as u8 < b`, the `<` compares.
     fn cast_type(&mut self) -> Parsed<Type<'t>> {
         if !self.is_at_name() {
@@ -148,10 +164,25 @@ impl<'t> Parser<'t> {
             "!" => ExprKind::Not,
             "&" | "&&" => ExprKind::Borrow,
             "*" => {
-                let instead = "leave the `*` out: `&` and `.iter()` give plain values";
+                let next = self.ahead(2).text;
+                let is_changed = next == "="
+                    || next
+                        .strip_suffix('=')
+                        .and_then(operator)
+                        .is_some_and(|(_, level)| level > COMPARISON);
+                let instead = match is_changed {
+                    true => {
+                        "a loop's variable is a copy; to change an array's items, write \
+                             `for i in 0..a.len() { a[i] += … }`"
+                    }
+                    false => "leave the `*` out: `&` and `.iter()` give plain values",
+                };
                 return Err(lacks(start, "dereferencing is", instead));
             }
-            _ => {
+            symbol => {
+                if symbol == "+" {
+                    self.refuse_doubled()?;
+                }
                 let primary = self.primary()?;
                 return self.postfix(primary);
             }
@@ -180,6 +211,9 @@ impl<'t> Parser<'t> {
                 _ if self.peek().kind == Kind::Integer => ExprKind::Field(inner, self.take_name()),
                 _ => {
                     let name = self.name("a field or a method")?;
+                    if name.text == "expect" && self.is_at("(") {
+                        return Err(lacks(name.span, "`expect` is", "write `.unwrap()`"));
+                    }
                     if self.eat("::") {
                         // No method takes any, but the checker has better advice for `sum::<u32>`.
                         self.generic_arguments()?;

@@ -11,3 +11,5 @@ mod tokens;
 pub(super) mod tree;
 
 pub(super) use self::items::parse;
+#[cfg(feature = "server")]
+pub(crate) use self::tokens::lines_of_code;

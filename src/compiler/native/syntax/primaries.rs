@@ -155,7 +155,8 @@ impl<'t> Parser<'t> {
 
     /// A panic's message is for readers of the text, and has no part in the circuit.
     fn message(&mut self) -> Parsed<()> {
-        if self.peek().text.starts_with('"') {
+        let text = self.peek().text;
+        if text.starts_with('"') && !text.replace("{{", "").replace("\\u{", "").contains('{') {
             self.advance();
             self.eat(",");
         }

@@ -79,6 +79,26 @@ pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'
     Ok(tokens)
 }
 
+/// The lines that hold more than comments, each with its number and its tokens.
+#[cfg(feature = "server")]
+pub(crate) fn lines_of_code(mut rest: &str) -> impl Iterator<Item = (usize, String)> {
+    let mut line = 1;
+    std::iter::from_fn(move || {
+        let (mut number, mut code) = (line, String::new());
+        while !rest.is_empty() && (code.is_empty() || line == number) {
+            let (len, kind) = next(rest, code.ends_with(". "));
+            let piece;
+            (piece, rest) = rest.split_at(len);
+            if !matches!(kind, Ok(None)) {
+                number = line;
+                code.extend([piece, " "]);
+            }
+            line += piece.matches('\n').count();
+        }
+        (!code.is_empty()).then_some((number, code))
+    })
+}
+
 enum Complaint {
     OpenComment,
     OpenQuote,

@@ -170,6 +170,18 @@ impl<'b> Machine<'b> {
         Ok(self.constants.len() - 1)
     }
 
+    /// Runs `work`, and then forgets all of it, so that no circuit depends on those before it.
+    pub(crate) fn apart<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let (budget, mark) = (self.graph.budget, self.graph.mark());
+        budget.lend(|| {
+            let result = work(self);
+            self.graph.rewind(mark);
+            (self.frame, self.facts, self.panic) =
+                (Frame::outermost(), Facts::default(), FirstPanic::default());
+            result
+        })
+    }
+
     /// The value of a constant that is a number or a `bool`.
     pub(crate) fn number(&self, constant: usize) -> Option<Number> {
         let Value::Word(word) = self.constants[constant] else { return None };

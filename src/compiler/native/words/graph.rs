@@ -134,6 +134,21 @@ impl<'b> Graph<'b> {
         }
     }
 
+    /// A point to which [`Graph::rewind`] goes back, while there is nothing but constants.
+    pub(crate) fn mark(&self) -> usize {
+        debug_assert!(self.nodes.is_empty());
+        self.large.len()
+    }
+
+    /// Forgets every node, and the constants since the mark.
+    pub(crate) fn rewind(&mut self, mark: usize) {
+        let Self { mut large, mut large_ids, .. } = std::mem::replace(self, Self::new(self.budget));
+        for number in large.drain(mark..) {
+            large_ids.remove(&number);
+        }
+        (self.large, self.large_ids) = (large, large_ids);
+    }
+
     #[inline]
     pub(crate) fn constant(&mut self, number: Number) -> Word {
         if number >= 0 && number < i128::from(LARGE) {

@@ -1,0 +1,120 @@
+//! The functions that a policy serves, and how a request is matched with one.
+
+mod load;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub(super) use self::load::{Compile, KEYS, read};
+use super::wanted::{Mismatch, Wanted};
+use crate::circuit::{Circuit, Input};
+use crate::compiler::Compiler;
+use crate::compiler::legacy::trim_source;
+use crate::compiler::native::lines_of_code;
+use crate::program::{Build, Program};
+use crate::protocol::Protocol;
+use crate::support::text::quoted;
+
+pub(crate) struct Function {
+    pub(crate) program: Program,
+    /// The allowed protocols that run one of its circuits.
+    pub(super) protocols: Vec<Protocol>,
+    /// An old compiler's circuit, or a Bristol one.
+    other: Option<Arc<Build>>,
+    /// The old circuits of clients who saved the program with other line ends.
+    line_end_variants: Vec<Arc<Circuit>>,
+    inputs: HashMap<String, Input>,
+    warnings: Vec<String>,
+}
+
+/// The number of the first of `theirs` that is not the same as ours, or of the one that is missing.
+fn first_difference<T: PartialEq>(
+    theirs: impl Iterator<Item = (usize, T)>,
+    mut ours: impl Iterator<Item = T>,
+) -> Option<usize> {
+    let mut last = 0;
+    for (number, line) in theirs {
+        if ours.next() != Some(line) {
+            return Some(number);
+        }
+        last = number;
+    }
+    ours.next().map(|_| last + 1)
+}
+
+impl Function {
+    pub(super) fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
+    /// The circuit with one of the client's hashes. Two `native` circuits that differ are a
+    /// mismatch, and never a reason to take the old one.
+    fn circuit_for(&self, wanted: Wanted, text: &str) -> Result<&Arc<Circuit>, Mismatch> {
+        let mismatch = |own, theirs| Mismatch::Circuit(self.explain_mismatch(text, own, theirs));
+        if let Some((build, hash)) = self.program.native_build().zip(wanted.native()) {
+            let same = Some(&build.circuit).filter(|circuit| *circuit.hash() == hash);
+            return same.ok_or_else(|| mismatch(Compiler::Native, Compiler::Native));
+        }
+        let (compiler, hash) = wanted.other().ok_or(Mismatch::NoNative)?;
+        let build = self.other.as_ref().ok_or(Mismatch::OnlyNative)?;
+        let mut circuits = [&build.circuit].into_iter().chain(&self.line_end_variants);
+        circuits
+            .find(|circuit| *circuit.hash() == hash)
+            .ok_or_else(|| mismatch(build.compiler, compiler))
+    }
+
+    /// The client's circuit, and the input for its metadata.
+    pub(crate) fn select(
+        &self,
+        wanted: Wanted,
+        text: &str,
+        metadata: &str,
+    ) -> Result<(Arc<Circuit>, Input), Mismatch> {
+        let circuit = self.circuit_for(wanted, text)?;
+        let input = self.inputs.get(metadata).ok_or_else(|| {
+            // The metadata is not repeated: a client that expects an echo server puts an input there.
+            let function = quoted(self.program.function());
+            Mismatch::Metadata(format!(
+                "the function {function} has no handler for this metadata; ask the operator which \
+                 to send"
+            ))
+        })?;
+        Ok((circuit.clone(), input.into()))
+    }
+
+    /// Never quotes the server's text, which need not be public.
+    fn explain_mismatch(&self, text: &str, own: Compiler, compiler: Compiler) -> String {
+        if own == Compiler::Bristol || compiler == Compiler::Bristol {
+            return format!(
+                "the circuits differ: the server's is {own} and yours is {compiler}; use the same \
+                 file as the server"
+            );
+        }
+        let ((text, first_line), ours) = (trim_source(text), self.program.source());
+        // Whole lines are compared, so that a client cannot guess the text word by word.
+        let line = match own {
+            Compiler::Native => {
+                first_difference(lines_of_code(text), lines_of_code(ours).map(|(_, code)| code))
+            }
+            _ => first_difference((1..).zip(text.lines()), ours.lines()),
+        };
+        match line.map(|line| first_line - 1 + line) {
+            Some(line) if own == Compiler::Native => format!(
+                "your program is not the server's: its text first differs on line {line}; use the \
+                 same file as the server"
+            ),
+            Some(line) => format!(
+                "your program first differs from the server's on line {line}. A Garble circuit \
+                 embeds line and column numbers, so even a changed comment changes its hash; use \
+                 the same file as the server"
+            ),
+            None if own != compiler => format!(
+                "the server compiles this program with {own} and you with {compiler}; use \
+                 `--compiler {own}`"
+            ),
+            None => "the programs are the same but the circuit hashes are not; compile with the \
+                     same release as the server"
+                .into(),
+        }
+    }
+}

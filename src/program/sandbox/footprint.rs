@@ -1,0 +1,96 @@
+//! The memory that a result of compiling holds.
+
+use crate::circuit::{CompileError, Remark};
+use crate::program::build::{Build, Built};
+use crate::value::{Signature, Type, Variant};
+
+/// What an allocator adds to each block, with its rounding.
+const OVERHEAD: usize = 24;
+
+pub(super) fn of(outcome: &Built) -> usize {
+    size_of::<Built>() + outcome.as_ref().map_or_else(of_error, |build| of_build(build))
+}
+
+fn of_error(error: &CompileError) -> usize {
+    // A message is written piece by piece, so it may have as much room again.
+    2 * error.cause().len() + OVERHEAD + of_remarks(error.remarks())
+}
+
+fn of_build(build: &Build) -> usize {
+    let Signature { contributor, evaluator, output } = &build.signature;
+    size_of::<Build>()
+        + build.circuit.memory()
+        + build.text_memory()
+        + of_text(&build.function)
+        + of_list(&build.profile, |_| 0)
+        + of_remarks(&build.warnings)
+        + [contributor, evaluator, output].into_iter().map(of_type).sum::<usize>()
+}
+
+fn of_remarks(remarks: &[Remark]) -> usize {
+    let texts = remarks.iter().map(|remark| of_text(&remark.message) + of_text(&remark.text));
+    size_of_val(remarks) + texts.sum::<usize>()
+}
+
+/// A definition is spelt out wherever it is used, so this can be far more than the text.
+fn of_type(ty: &Type) -> usize {
+    match ty {
+        Type::Bool | Type::Int(_) | Type::Wide(_) => 0,
+        Type::Array(inner, _) | Type::Option(inner) => {
+            size_of::<Type>() + OVERHEAD + of_type(inner)
+        }
+        Type::Tuple(fields) => of_list(fields, of_type),
+        Type::Struct(name, fields) => {
+            of_text(name) + of_list(fields, |(name, ty)| of_text(name) + of_type(ty))
+        }
+        Type::Enum(name, variants) => of_text(name) + of_list(variants, of_variant),
+    }
+}
+
+fn of_variant(Variant { name, fields }: &Variant) -> usize {
+    of_text(name) + fields.as_ref().map_or(0, |fields| of_list(fields, of_type))
+}
+
+fn of_text(text: &String) -> usize {
+    text.capacity() + OVERHEAD
+}
+
+fn of_list<T>(items: &Vec<T>, of_item: impl Fn(&T) -> usize) -> usize {
+    items.capacity() * size_of::<T>() + OVERHEAD + items.iter().map(of_item).sum::<usize>()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compiler::Compiler;
+    use crate::program::Program;
+
+    fn compile(source: &str, compiler: Compiler) -> Built {
+        Program::compile_with(source, "f", Some(compiler)).map(|own| own.first_build().clone())
+    }
+
+    #[test]
+    fn every_copy_of_a_name_in_the_signature_counts() {
+        let name = "x".repeat(8000);
+        let pairs = (0..8).map(|n| format!("struct S{} {{ a: S{n}, b: S{n} }}\n", n + 1));
+        let pairs: String = pairs.collect();
+        for leaf in [
+            format!("struct S0 {{ {name}: bool }}"),
+            format!("enum E {{ {name}, B }} struct S0 {{ e: [E; 1] }}"),
+        ] {
+            let source = format!("{leaf}\n{pairs}pub fn f(a: S8, b: bool) -> bool {{ b }}");
+            for compiler in [Compiler::Native, Compiler::Garble01] {
+                let outcome = compile(&source, compiler);
+                assert!(outcome.is_ok() && of(&outcome) > name.len() << 8);
+            }
+        }
+    }
+
+    #[test]
+    fn an_error_counts_with_its_remarks() {
+        let outcome = compile("pub fn f(a: u8, b: u8) -> u8 { c + d + e }", Compiler::Native);
+        let Err(error) = &outcome else { panic!("the names are unknown") };
+        let remarks = error.remarks().iter().map(|remark| remark.text.len() + remark.message.len());
+        assert!(of(&outcome) > error.to_string().len() + remarks.sum::<usize>());
+    }
+}
