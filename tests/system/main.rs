@@ -16,6 +16,7 @@ mod fairness;
 mod fallback;
 mod files;
 mod flights;
+mod functions;
 mod identity;
 mod language;
 mod legacy;

@@ -58,6 +58,12 @@ impl Run {
         let outcome = match program.run(&literal(&self.server)?, &literal(&self.client)?) {
             Ok(result) => Ok(writeln!(stdout(), "{result}")?),
             Err(RunError::Output(error)) => Err(Failure { status: 1, message: error.to_string() }),
+            Err(error @ RunError::ContributorInput(_)) => {
+                return Err(mistake(text::about_argument(&self.server, &error)));
+            }
+            Err(error @ RunError::EvaluatorInput(_)) => {
+                return Err(mistake(text::about_argument(&self.client, &error)));
+            }
             Err(error) => return Err(mistake(error.to_string())),
         };
         // The gates are the same whatever the inputs, so a panic does not hold them back.
