@@ -76,7 +76,16 @@ impl Client {
             }
         }
         // Only these two refusals say that the server cannot. A mismatch is final.
-        match self.open_as(native, None, metadata, on_event).await {
+        let mut was_repeated = false;
+        let mut noting = |event| {
+            was_repeated |= matches!(event, Event::Retrying { .. });
+            on_event(event);
+        };
+        match self.open_as(native, None, metadata, &mut noting).await {
+            // Another replica may have charged an earlier attempt, and a fallback has a new id.
+            Err(Error::ServerError(error)) if was_repeated && error.is_from_release("0.4.") => {
+                return Err(Error::ServerError(error));
+            }
             Err(Error::ServerError(error)) if error.name == "NativeNotOffered" => {
                 self.remember(Some(*hash), Support::Doubtful)
             }

@@ -47,8 +47,11 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let mut reopenings = 0..MAX_REOPENINGS;
         loop {
             let opening = opened.opening.clone();
+            // Another replica than the one that promised may have answered.
+            let knew_its_id =
+                !["0.3.", "0.4."].iter().any(|old| opened.reply.server_version.starts_with(old));
             let lost = match self.converse(opened, Input::from(&input)).await {
-                Err(error) if !self.has_begun && is_lost(&error) => error,
+                Err(error) if knew_its_id && !self.has_begun && is_lost(&error) => error,
                 result => return result,
             };
             // A session that was lost before it began has been paid for, and opens again for free.

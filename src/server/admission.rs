@@ -99,7 +99,7 @@ fn hooks(
         report.ended(&summary);
         let is_failure = match summary.outcome {
             Outcome::Aborted => true,
-            Outcome::Completed | Outcome::Failed => false,
+            Outcome::Completed | Outcome::Evicted | Outcome::Failed => false,
             _ => protocol.shows_a_failed_cheat(summary.steps),
         };
         if is_failure {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
+use super::pace::Pace;
 use super::sessions::Sessions;
 use super::state::{Outcome, Session};
 use super::work::Shortage;
@@ -66,14 +67,18 @@ impl Sessions {
         for (session, want) in holders {
             let Some(held) = holdings.get_mut(&want.owner).filter(|_| missing > 0) else { return };
             let is_unfair = is_entitled && want.owner != waiter && held.bytes > fair_share;
-            let gives_way = session.is_none_or(|session| {
-                let lags = session.pace(|pace| {
-                    if held.dialogs > 1 { pace.is_slow(now) } else { pace.is_stalled(now) }
-                });
-                is_abandoned(&session) || (is_unfair && lags)
-            });
-            if gives_way {
-                self.end(want.id, Outcome::Evicted, None);
+            let lags = |pace: &mut Pace| match held.dialogs {
+                1 => pace.is_stalled(now),
+                _ => pace.is_slow(now),
+            };
+            let outcome = match session {
+                Some(session) if !is_abandoned(&session) => {
+                    (is_unfair && session.pace(lags)).then_some(Outcome::Evicted)
+                }
+                _ => Some(Outcome::Expired),
+            };
+            if let Some(outcome) = outcome {
+                self.end(want.id, outcome, None);
                 (held.bytes, held.dialogs) = (held.bytes - want.bytes, held.dialogs - 1);
                 missing = missing.saturating_sub(want.bytes);
             }

@@ -17,6 +17,9 @@ const QUICK_BYTES: usize = 64 << 10;
 /// A client that is still there repeats a broken request well within this.
 const TIME_TO_RETRY: Duration = Duration::from_secs(3);
 
+/// What a step may take beyond its bytes, while its caller keeps another waiting.
+const GRACE: Duration = Duration::from_secs(5);
+
 /// How long a drain waits in case a last reply was lost on its way.
 const LINGER: Duration = Duration::from_secs(5);
 
@@ -143,13 +146,15 @@ impl Pace {
 
     /// Whether it gives way if its caller has several dialogs and more than a fair share.
     pub(super) fn is_slow(&self, now: Instant) -> bool {
-        self.silence(now) > Duration::from_secs(2)
-            || self.without_step(now) > Duration::from_secs(1) + time_for(self.bytes, BRISK_RATE)
+        let is_late = |waited: Duration, rate| waited > GRACE + time_for(self.bytes, rate);
+        is_late(self.silence(now), BRISK_RATE)
+            || is_late(self.without_step(now), SLOWEST_RATE)
+            || (self.repeats > FREE_REPEATS && self.busy == 0)
     }
 
     /// Whether it gives way even as its caller's only dialog, if that is more than a fair share.
     pub(super) fn is_stalled(&self, now: Instant) -> bool {
-        self.without_step(now) > Duration::from_secs(10) + time_for(self.bytes, SLOWEST_RATE)
+        self.without_step(now) > 2 * GRACE + time_for(self.bytes, SLOWEST_RATE)
     }
 
     /// Whether a finished session's client may still ask for the last reply.
@@ -193,6 +198,18 @@ mod tests {
         assert_eq!(end(&pace), Some(61));
         pace.note_break(2);
         assert_eq!(end(&pace), Some(4));
+    }
+
+    #[test]
+    fn bytes_that_keep_moving_are_not_slow() {
+        let start = Instant::now();
+        let mut pace = Pace::new(1, BRISK_RATE, start);
+        assert_eq!(first_second(start, |now| pace.is_slow(now)), Some(7));
+        for (second, is_slow) in [(69, false), (70, true)] {
+            let now = start + Duration::from_secs(second);
+            pace.hear(now);
+            assert_eq!(pace.is_slow(now), is_slow);
+        }
     }
 
     #[test]

@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use bytes::Bytes;
 use uuid::Uuid;
@@ -30,13 +31,23 @@ pub(crate) struct Seat {
 struct Pledge {
     table: Arc<Mutex<Table>>,
     sessions: Vec<Arc<Session>>,
+    /// What the seat takes in the lobby, while it counts as undecided.
+    bytes: Option<usize>,
+}
+
+impl Pledge {
+    fn withdraw(&mut self, table: &mut Table) {
+        self.sessions.drain(..).for_each(|session| table.unpledge(&session));
+        if let Some(bytes) = self.bytes.take() {
+            table.undecided = (table.undecided.0 - 1, table.undecided.1 - bytes);
+        }
+    }
 }
 
 impl Drop for Pledge {
     fn drop(&mut self) {
-        if !self.sessions.is_empty() {
-            let mut table = lock(&self.table);
-            self.sessions.iter().for_each(|session| table.unpledge(session));
+        if self.bytes.is_some() {
+            self.withdraw(&mut lock(&self.table.clone()));
         }
     }
 }
@@ -58,40 +69,48 @@ impl Sessions {
         let left = self.shares.lobby.saturating_sub(self.seated.used() + in_lobby);
         self.arrivals.shed(owner, left + self.shares.margin());
 
-        let mut pledge = Pledge { table: self.table.clone(), sessions: Vec::new() };
+        let mut pledge = Pledge { table: self.table.clone(), sessions: Vec::new(), bytes: None };
         let mut table = lock(&self.table);
         // Read under the same lock as the places, so that a drain cannot miss a session.
         if table.is_draining {
             return Err(SessionError::Unavailable("the server is shutting down"));
         }
+        let before = self.seated.used();
         let circuit = match self.circuits.find(circuit.hash(), circuit.outputs()) {
             Some(held) => held,
             None => self.circuits.hold(circuit, self.seated.reserve(circuit_memory)),
         };
         let ((place, number), memory) = (table.take_place(), self.seated.reserve(opening));
         let room = Room { owner, number, protocol, cost, circuit, memory, place };
-        self.pledge_what_is_missing(&mut table, owner, &mut pledge.sessions)
+        let bytes = *pledge.bytes.insert(self.seated.used().saturating_sub(before));
+        table.undecided = (table.undecided.0 + 1, table.undecided.1 + bytes);
+        let promised = table.pledged();
+        self.pledge_what_is_missing(&mut table, owner, promised, &mut pledge.sessions)
             .map_err(SessionError::Unavailable)?;
         Ok(Seat { room, pledge })
     }
 
+    /// `places` and `bytes` are taken, but do not count.
     fn pledge_what_is_missing(
         &self,
         table: &mut Table,
         owner: Owner,
+        (mut places, mut bytes): (usize, usize),
         pledged: &mut Vec<Arc<Session>>,
     ) -> Result<(), &'static str> {
-        let ((mut places, mut bytes), mut sharers) = (table.pledged(), HashMap::new());
+        let (mut sharers, now) = (HashMap::new(), Instant::now());
         let limit = self.shares.for_seats(self.arrivals.used());
         loop {
             let lacks_place = table.open_count() > self.limits.max_sessions + places;
             if !lacks_place && self.seated.used() <= limit + bytes {
                 return Ok(());
             }
-            let useful = |session: &Session| {
-                lacks_place || session.in_lobby(|own, circuit| own + circuit.memory()) > Some(0)
+            let may_go = |session: &Session| {
+                let frees = session.in_lobby(|own, circuit| own + circuit.memory());
+                (lacks_place || frees > Some(0))
+                    && (!self.work.holds(session.id) || session.pace(|pace| pace.is_slow(now)))
             };
-            let session = table.next_to_give_way(owner, useful).ok_or(match lacks_place {
+            let session = table.next_to_give_way(owner, may_go).ok_or(match lacks_place {
                 true => "the server has `max_sessions` dialogs under way",
                 false => "the server's `memory_budget` is full",
             })?;
@@ -107,16 +126,14 @@ impl Sessions {
         }
     }
 
-    /// A pledged session that has begun meanwhile stays. If no other can take its place, the server
-    /// is one session over its limits for a while: the newcomer has been charged by now.
+    /// Decides anew who gives way, since room may have come free and those pledged may have begun.
+    /// If nobody can, the server is over its limits for a while: the newcomer has been charged.
     fn evict(&self, owner: Owner, mut pledge: Pledge) {
-        if pledge.sessions.is_empty() {
-            return;
-        }
-        let mut table = lock(&self.table);
-        let _ = self.pledge_what_is_missing(&mut table, owner, &mut pledge.sessions);
-        let mut going = std::mem::take(&mut pledge.sessions);
-        going.retain(|session| table.is_pledged(session) && table.remove(session.id).is_some());
+        let (mut table, mut going) = (lock(&self.table), Vec::new());
+        pledge.withdraw(&mut table);
+        let undecided = table.undecided;
+        let _ = self.pledge_what_is_missing(&mut table, owner, undecided, &mut going);
+        going.iter().for_each(|session| _ = table.remove(session.id));
         drop(table);
         going.iter().for_each(|session| session.end(Outcome::Evicted, None));
     }

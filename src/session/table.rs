@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::Instant;
 
 use uuid::Uuid;
 
@@ -31,6 +30,8 @@ pub(super) struct Table {
     pledged: HashMap<Uuid, Pledged>,
     opened: u64,
     places: Arc<()>,
+    /// The places and the lobby's bytes of openings whose quotas have not answered yet.
+    pub(super) undecided: (usize, usize),
     pub(super) is_draining: bool,
 }
 
@@ -84,15 +85,15 @@ impl Table {
         self.sessions.values().cloned().collect()
     }
 
-    /// The session that gives way to one more of `newcomer`'s, and is `useful` to lose.
+    /// The session that gives way to one more of `newcomer`'s.
     ///
     /// First come those that were opened and left, the oldest of the caller with the most sessions.
-    /// Then come that caller's newest ones that wait or are slow. Nobody gives way to a caller who
+    /// Then come that caller's newest ones that `may_go`. Nobody gives way to a caller who
     /// has as many.
     pub(super) fn next_to_give_way(
         &self,
         newcomer: Owner,
-        useful: impl Fn(&Session) -> bool,
+        may_go: impl Fn(&Session) -> bool,
     ) -> Option<Arc<Session>> {
         let has = self.callers.get(&newcomer).map_or(0, |own| own.unfinished.len());
         let left = self.callers.iter().filter_map(|(owner, own)| {
@@ -102,12 +103,7 @@ impl Table {
         });
         let begun = || {
             let most = self.callers.values().max_by_key(|own| own.unfinished.len())?;
-            let now = Instant::now();
-            let gives_way = |session: &&Arc<Session>| {
-                !self.pledged.contains_key(&session.id)
-                    && useful(session)
-                    && session.pace(|pace| pace.steps == 0 || pace.is_slow(now))
-            };
+            let gives_way = |session: &&Arc<Session>| !self.is_pledged(session) && may_go(session);
             (most.unfinished.len() > has + 1).then(|| most.unfinished.values().rfind(gives_way))?
         };
         left.max_by_key(|(rank, _)| *rank).map(|(_, oldest)| oldest).or_else(begun).cloned()
@@ -120,7 +116,7 @@ impl Table {
         self.pledged.insert(session.id, Pledged { bytes, is_unstarted });
     }
 
-    pub(super) fn is_pledged(&self, session: &Session) -> bool {
+    fn is_pledged(&self, session: &Session) -> bool {
         self.pledged.contains_key(&session.id)
     }
 

@@ -11,7 +11,7 @@ use super::error::SessionError;
 use super::reply::Reply;
 use super::sessions::Sessions;
 use super::state::{Outcome, Progress, Session};
-use super::work::Want;
+use super::work::{DialogMemory, Want};
 use crate::crypto::footprint;
 use crate::dialog::envelope::{Direction, Turn};
 use crate::dialog::{Arrival, DialogError};
@@ -189,18 +189,23 @@ impl Sessions {
         if !lock(&self.table).mark_started(session) {
             return Err(SessionError::NoSuchSession);
         }
+        let memory = self.wait_for_memory(session).await?;
+        // Only now, so that a session which is lost in the queue has used nothing up.
         if let Some(before_first_step) = &session.before_first_step {
             before_first_step().await?;
         }
-        let (Session { id, owner, number, .. }, _busy) = (session, session.busy());
-        let want =
-            Want { id: *id, owner: *owner, number: *number, bytes: session.cost.server_memory() };
+        session.progress.lock().await.memory = Some(memory);
+        Ok(())
+    }
+
+    async fn wait_for_memory(&self, session: &Session) -> Result<DialogMemory, SessionError> {
+        let (&Session { id, owner, number, .. }, _busy) = (session, session.busy());
+        let want = Want { id, owner, number, bytes: session.cost.server_memory() };
         let ((memory, grant), queued) = (self.work.join_queue(want), Instant::now());
         self.make_way();
         grant.await.map_err(|_| SessionError::Internal("the queue for memory lost a session"))?;
         self.metrics.count_wait_for_memory(queued.elapsed());
-        session.progress.lock().await.memory = Some(memory);
-        Ok(())
+        Ok(memory)
     }
 
     /// Only the replies that may be asked for again stay, and if possible not among the dialogs.

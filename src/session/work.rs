@@ -118,6 +118,10 @@ impl Work {
         lock(&self.0).waiting.values().map(BTreeMap::len).sum()
     }
 
+    pub(super) fn holds(&self, id: Uuid) -> bool {
+        lock(&self.0).holders.contains_key(&id)
+    }
+
     /// The memory is there once the receiver completes. A session has one request at a time.
     pub(super) fn join_queue(&self, want: Want) -> (DialogMemory, oneshot::Receiver<()>) {
         let ((granted, grant), mut ledger) = (oneshot::channel(), lock(&self.0));

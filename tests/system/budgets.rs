@@ -109,13 +109,17 @@ async fn the_shipped_files_leave_the_choice_of_store_to_the_settings() {
     assert!(check(&site).await.contains("/state/tandem.db (no file yet"));
 
     for (url, name) in [
-        ("redis://user:pass@word@127.0.0.1:1/2", "redis://127.0.0.1:1/2"),
-        ("postgres://user:password@127.0.0.1:1/db?password=password", "postgres://127.0.0.1:1/db"),
+        ("redis://user:se@secret@127.0.0.1:1/2", "redis://127.0.0.1:1/2"),
+        (
+            "postgres://user:1/secret@127.0.0.1/db",
+            "postgres:// (not shown, since its password may need escaping)",
+        ),
+        ("postgres://user:secret@127.0.0.1:1/db?password=secret", "postgres://127.0.0.1:1/db"),
     ] {
         site.write("Rocket.toml", format!("[default]\nstore = '{url}'"));
         let report = check(&site).await;
         assert!(
-            report.contains(&format!("store: {name}\n")) && !report.contains("word"),
+            report.contains(&format!("store: {name}\n")) && !report.contains("secret"),
             "{report}"
         );
         let report = check(&site.clone().env("ROCKET_STORE", "memory")).await;
@@ -276,4 +280,25 @@ async fn a_redis_that_is_full_or_emptied_or_refuses_the_password_does_not_fail_o
     let wrong = site.env("ROCKET_STORE", &redis.url.replace("://", "://:not-right@"));
     let output = wrong.env("ROCKET_LOG_LEVEL", "off").run(SERVER, &[]).await;
     assert!(!output.assert_fails(2, &["`store`", "password"]).stderr.contains("not-right"));
+}
+
+#[tokio::test]
+async fn an_emptied_redis_is_named_even_if_it_held_the_only_rule() {
+    let Some(redis) = Service::start(StoreKind::Redis).await else { return };
+    let mut server = spend_a_stored_budget(Site::adder("").env("ROCKET_STORE", &redis.url)).await;
+    redis.redis(&["flushall"]).await;
+    server.process.logged("the quota store has lost its data").await;
+}
+
+#[tokio::test]
+async fn a_sqlite_file_that_cannot_grow_stays_not_ready() {
+    let site = Site::adder(&quota("q", 1_000_000, "1year", ""));
+    let mut command = site.command("/bin/sh");
+    command.args(["-c", "trap '' XFSZ; ulimit -f 400; exec \"$0\"", SERVER]);
+    let server = site.start_command(command).await;
+    eventually("the disk is full", async || status(&server).await == 503).await;
+    for _ in 0..25 {
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        assert_eq!(server.http.get("/ready").await.status, 503);
+    }
 }

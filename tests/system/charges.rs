@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use tandem_http_server::access::{
     Charge, Decision, Key, MemoryStore, Mode, Store, StoreError, Ticket,
 };
-use tandem_http_server::{Builder, Offer, Policy, async_trait};
+use tandem_http_server::{Builder, Offer, Policy, Protocol, async_trait};
 
 use crate::support::proxy::{Answer, Scripted, body_of, forward};
 use crate::support::relay::{Fate, mentions};
@@ -236,6 +236,41 @@ async fn a_caller_who_is_refused_evicts_nobody() {
         );
     }
     first_message(&server.http, &paid).await.turn();
+}
+
+#[tokio::test]
+async fn room_that_a_refused_caller_took_for_a_moment_evicts_nobody() {
+    let slow = Fate::Late(Duration::from_millis(500));
+    let decide =
+        move |request: &[u8]| [if is_a_charge(request) { slow } else { Fate::Pass }, Fate::Pass];
+    let Some(redis) = Service::start_relayed(StoreKind::Redis, decide).await else { return };
+    let site = Site::adder(&quota("q", 1, "1year", "per = ['header:x-team']"));
+    let server = site.env("ROCKET_STORE", &redis.url).env("ROCKET_MAX_SESSIONS", "2").start().await;
+    let open = async |team| server.http.with("x-team", team).open_add(json!({})).await;
+    let paid = open("spent").await.session();
+    let later = async {
+        tokio::time::sleep(Duration::from_millis(250)).await;
+        open("new").await
+    };
+    let (refused, admitted) = tokio::join!(open("spent"), later);
+    assert_eq!((refused.status, admitted.status), (429, 201));
+    first_message(&server.http, &paid).await.turn();
+}
+
+#[tokio::test]
+async fn a_session_that_is_lost_in_the_queue_has_not_used_its_id_up() {
+    let memory = Protocol::Krrw18.cost(adder().circuit()).server_memory() * 2;
+    let site = Site::adder(&quota("privacy", 2, "lifetime", ""));
+    let server = site.env("ROCKET_MEMORY_BUDGET", &memory.to_string()).start().await;
+    first_message(&server.http, &server.http.open_add(with_id(1)).await.session()).await.turn();
+    let queued = server.http.open_add(with_id(2)).await.session();
+    let delete = async {
+        eventually("it waits", async || server.metric("tandem_waiting_sessions").await == 1.0)
+            .await;
+        server.http.send("DELETE", &queued, "").await
+    };
+    assert_eq!(tokio::join!(first_message(&server.http, &queued), delete).0.status, 404);
+    server.http.open_add(with_id(2)).await.session();
 }
 
 #[tokio::test]

@@ -108,7 +108,7 @@ async fn a_dialog_whose_connection_broke_gives_way_to_whoever_waits() {
     let (path, _) = Dialog::start_krrw18(&server.http, &adder()).await;
     drop(begin(&server.url, &request(&path, 5000, &[0; 100])).await);
     assert_eq!(server.compute("add", "2", &["--timeout", "60s"]).await.result(), "42u8");
-    assert!(server.process.log().contains("outcome=\"evicted\""));
+    assert!(server.process.log().contains("outcome=\"expired\""));
 }
 
 #[tokio::test]

@@ -135,11 +135,17 @@ impl Meter {
     async fn probe(&self, is_first: bool) -> Result<(), StoreError> {
         self.refresh_rules().await?;
         if self.rules(&self.policy()).iter().any(|rule| !rule.is_local) {
+            // These keys are nobody's, and lie all over a Cluster.
+            let limit = Limit { algorithm: Algorithm::Bucket, limit: 1, burst: 1, window: 1 };
+            let nothing: Vec<_> =
+                (0..16).map(|byte| Charge { key: [byte; 16], limit, cost: 0 }).collect();
             if is_first || self.is_in_trouble() {
                 // Makes the file or the connection now, and not when a client comes.
-                let limit = Limit { algorithm: Algorithm::Lifetime, limit: 1, burst: 1, window: 1 };
-                let nothing = [Charge { key: [0; 16], limit, cost: 0 }];
                 self.call(self.store.charge(&nothing, Mode::Peek)).await?;
+            }
+            if self.is_in_trouble() {
+                // A full disk shows only in a write that is real.
+                self.call(self.store.charge(&nothing[..1], Mode::Commit)).await?;
             }
             self.call(self.store.check_writable()).await?;
         }

@@ -15,6 +15,8 @@ use crate::support::system::lock;
 
 /// With this many, a million keys fill the tables to three quarters.
 const SHARDS: usize = 80;
+/// About 20 MiB. Then the older half goes, whose ids would be charged anew, as after their expiry.
+const MAX_RECEIPTS: usize = 200_000;
 const SECOND: u64 = 1_000_000;
 
 /// 44 bytes, so a key takes from 52 to 103 as the tables fill and double.
@@ -284,8 +286,10 @@ impl Tickets for MemoryStore {
     ) -> Result<(Payment, Vec<Decision>), StoreError> {
         let (mut receipts, now) = (lock(&self.receipts), system_time());
         let stored = receipts.get(&ticket.key).copied();
-        if stored.is_none() && mode == Mode::Commit && receipts.len() >= self.capacity {
-            return Err(StoreError::Full);
+        if stored.is_none() && receipts.len() >= MAX_RECEIPTS {
+            let mut times: Vec<_> = receipts.values().map(|receipt| receipt.expires).collect();
+            let middle = *times.select_nth_unstable(MAX_RECEIPTS / 2).1;
+            receipts.retain(|_, receipt| receipt.expires > middle);
         }
         let Settlement { payment, receipt, .. } =
             ticket.decide(stored, &[], &[], now, mode == Mode::Commit);

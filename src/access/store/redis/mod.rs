@@ -11,7 +11,7 @@ use redis::cmd;
 use rocket::futures::future::try_join_all;
 
 use self::charge::{USAGE_PREFIX, receipt_key, usage_key};
-use self::connection::{FORMAT_KEY, Link, Lua, Node};
+use self::connection::{Connection, FORMAT_KEY, Link, Lua, Node};
 use super::contract::{Mode, Store, StoreError, Tickets};
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
@@ -73,8 +73,14 @@ impl Store for RedisStore {
     }
 
     async fn rules(&self) -> Result<Vec<(String, String)>, StoreError> {
-        let rules: BTreeMap<_, _> = self.link.query(cmd("HGETALL").arg(RULES_KEY)).await?;
-        Ok(rules.into_iter().collect())
+        let read = |connection: Connection| async move {
+            let rules: BTreeMap<_, _> = connection.query(cmd("HGETALL").arg(RULES_KEY)).await?;
+            if rules.is_empty() && !connection.query::<bool>(cmd("EXISTS").arg(FORMAT_KEY)).await? {
+                connection.stamp(&self.link.history).await?;
+            }
+            Ok(rules.into_iter().collect())
+        };
+        self.link.with(read).await
     }
 
     async fn set_rule(&self, name: &str, text: Option<&str>) -> Result<(), StoreError> {

@@ -120,6 +120,12 @@ impl Ledger {
         }
     }
 
+    /// Whether an earlier job has changed a row of this task's.
+    fn has_changed(&self, task: &Task) -> bool {
+        task.usage_keys().any(|key| self.new_records.contains_key(&key))
+            || task.receipt_key().is_some_and(|key| self.new_receipts.contains_key(&key))
+    }
+
     fn apply(&mut self, job: &Job) -> Answer {
         let stored = job.task.receipt_key().and_then(|key| self.receipts.get(&key).copied());
         let (charges, ticket, mode) = match &job.task {
@@ -180,16 +186,16 @@ fn upsert(table: &str, columns: &[&str], rows: impl Iterator<Item = String>) -> 
     )
 }
 
-/// Fills `answers` before it commits.
+/// Fills `answers` before it commits, each with whether it rests on the commit.
 async fn transact(
     link: &mut Link,
     batch: &[Job],
-    answers: &mut Vec<Answer>,
+    answers: &mut Vec<(bool, Answer)>,
 ) -> Result<(), StoreError> {
     let may_write = batch.iter().any(|job| job.task.may_write());
     let call = |mut connection| async move {
         let mut ledger = Ledger::load(&mut connection, batch, may_write).await?;
-        answers.extend(batch.iter().map(|job| ledger.apply(job)));
+        answers.extend(batch.iter().map(|job| (ledger.has_changed(&job.task), ledger.apply(job))));
         if may_write {
             ledger.commit(&mut connection).await?;
         }
@@ -214,9 +220,13 @@ pub(super) async fn run(mut link: Link, mut queue: mpsc::Receiver<Job>) {
         let mut answers = answers.into_iter();
         for job in batch.drain(..) {
             let _ = job.answer.send(match (answers.next(), &result) {
-                (Some(answer), Ok(())) => Ok(answer),
+                (Some((_, answer)), Ok(())) => Ok(answer),
                 // A database that cannot save still knows who has nothing left.
-                (Some(answer), _) if !all_allowed(&answer.1) => Ok(answer),
+                (Some((false, answer)), _)
+                    if answer.0 == Payment::Used || !all_allowed(&answer.1) =>
+                {
+                    Ok(answer)
+                }
                 (_, Err(error)) => Err(error.clone()),
                 (None, Ok(())) => unreachable!("a transaction that commits answers every job"),
             });

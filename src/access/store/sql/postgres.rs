@@ -8,7 +8,11 @@ use url::Url;
 
 use crate::access::store::contract::StoreError;
 
-pub(in crate::access::store) struct Postgres(Box<PgConnectOptions>);
+pub(in crate::access::store) struct Postgres {
+    options: Box<PgConnectOptions>,
+    /// An unescaped `/`, `?` or `#` turns a password into the port and the database's name.
+    may_show_password: bool,
+}
 
 fn names_a_root_certificate(url: &Url) -> bool {
     let is_root = |key: &str| ["sslrootcert", "ssl-root-cert", "ssl-ca"].contains(&key);
@@ -38,17 +42,24 @@ impl Postgres {
         };
         // PgBouncer refuses this start-up parameter, and nothing here is a float.
         let options = options.extra_float_digits(None).disable_statement_logging();
-        Ok((Self(Box::new(options)), warning.into_iter().map(str::to_owned).collect()))
+        let may_show_password = url.username().is_empty() && url.as_str().contains('@');
+        Ok((
+            Self { options: Box::new(options), may_show_password },
+            warning.into_iter().map(str::to_owned).collect(),
+        ))
     }
 
     pub(super) async fn connect(&self) -> Result<PgConnection, StoreError> {
-        Ok(self.0.connect().await?)
+        Ok(self.options.connect().await?)
     }
 }
 
 impl fmt::Display for Postgres {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (host, port) = (self.0.get_host(), self.0.get_port());
-        write!(f, "postgres://{host}:{port}/{}", self.0.get_database().unwrap_or_default())
+        if self.may_show_password {
+            return f.write_str("postgres:// (not shown, since its password may need escaping)");
+        }
+        let (host, port) = (self.options.get_host(), self.options.get_port());
+        write!(f, "postgres://{host}:{port}/{}", self.options.get_database().unwrap_or_default())
     }
 }
