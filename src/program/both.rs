@@ -35,7 +35,8 @@ impl Both {
         built.as_ref().map_err(CompileError::clone)
     }
 
-    /// The old circuit if there is one, and else `native`'s. An error means that it is not known yet.
+    /// The old circuit if there is one, and else `native`'s. An error means that a later
+    /// call may tell.
     pub(super) fn legacy_or_native(&self) -> Result<&Arc<Build>, CompileError> {
         self.legacy().or_else(|error| if may_pass(&error) { Err(error) } else { Ok(&self.native) })
     }
@@ -90,7 +91,8 @@ impl LegacyOnly {
         );
         let findings = format!("\n{refusal}").replace("\nerror: ", "\nnote: ");
         let text = format!(
-            "warning: {message}. It runs on {compiler} until you mend what `native` refuses:{findings}"
+            "warning: {message}. It runs on {compiler} until you mend what `native` \
+             refuses:{findings}"
         );
         let (start, end) =
             refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));

@@ -158,7 +158,7 @@ impl Program {
         }
     }
 
-    fn released_build(&self) -> &Build {
+    fn released_build(&self) -> &Arc<Build> {
         self.try_released_build().unwrap_or(self.first_build())
     }
 
@@ -183,8 +183,8 @@ impl Program {
 
     /// The circuit. Of two, it is the old compiler's.
     ///
-    /// While a [`Sandbox`](crate::Sandbox) is too busy to make that one, or runs out of time, this is
-    /// `native`'s. [`Program::try_circuit`] gives the error instead.
+    /// While a [`Sandbox`](crate::Sandbox) is too busy to make that one, or runs out of time, this
+    /// is `native`'s. [`Program::try_circuit`] gives the error instead.
     pub fn circuit(&self) -> &Arc<Circuit> {
         &self.released_build().circuit
     }
@@ -253,7 +253,7 @@ impl Program {
     pub fn format_output(&self, bits: &[bool]) -> Result<String, OutputError> {
         // An old circuit has more outputs, so the bits tell which of the two was handed out.
         let native = self.native_build().filter(|native| native.circuit.outputs() == bits.len());
-        let build = native.map_or_else(|| self.released_build(), |native| native);
+        let build = native.unwrap_or_else(|| self.released_build());
         Ok(build.notation.write(&build.decode(bits)?))
     }
 }

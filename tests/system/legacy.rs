@@ -215,7 +215,9 @@ async fn an_echo_server_holds_native_to_its_limits() {
         ("ROCKET_COMPILE_TIMEOUT", "1ms", &products, "compile_timeout"),
         ("ROCKET_COMPILE_MEMORY", "64MiB", &table, "compile_memory"),
     ] {
-        let server = Site::empty().env(setting, value).start().await;
+        // A busy machine must not reach the time limit first.
+        let patient = Site::empty().env("ROCKET_COMPILE_TIMEOUT", "5m");
+        let server = patient.env(setting, value).start().await;
         let changes = json!({"program": program, "compiler": "native", "plaintext_metadata": "1"});
         server.http.open_add(changes).await.assert_error(413, "TooLarge", cause);
     }

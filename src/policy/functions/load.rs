@@ -189,7 +189,8 @@ impl<'a> Plan<'a> {
             }
             Some(Err(error)) if error.kind() == CompileErrorKind::TooLarge => {
                 warnings.push(format!(
-                    "function {name} is served as `native` alone, since the old compilers fail: {error}"
+                    "function {name} is served as `native` alone, since the old compilers fail: \
+                     {error}"
                 ));
                 None
             }

@@ -13,7 +13,7 @@ use crate::program::function::Program;
 use crate::support::system::lock;
 
 impl Sandbox {
-    /// Like [`Program::compile_all`]. It is for one's own programs, and skips the queue and the cache.
+    /// Like [`Program::compile_all`]. It is for one's own programs, so it has no queue or cache.
     pub(crate) fn compile_all(
         &self,
         source: &str,

@@ -7,7 +7,7 @@ pub(super) const CHANGE_BY_INDEX: &str =
     "to change an array's items, write `for i in 0..a.len() { a[i] += … }`";
 
 pub(super) const CONVERT: &str =
-    "convert with `as`; it drops the bits that do not fit, so check the number first if it may not";
+    "convert with `as`; it drops the bits that do not fit, so check the number first";
 
 pub(super) fn for_method(name: &str) -> Option<&'static str> {
     Some(match name {
