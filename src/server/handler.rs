@@ -56,8 +56,10 @@ impl MpcSession {
     /// That is the old compiler's circuit if the program has one. To serve `native`, pass
     /// [`Program::native`], or use an [`Offer`], which serves both.
     pub fn new(program: &Program, literal: &str) -> Result<Self, LiteralError> {
+        let circuit =
+            program.try_circuit().map_err(|error| LiteralError(error.cause().to_owned()))?;
         Ok(Self {
-            circuit: program.circuit().as_tandem().clone(),
+            circuit: circuit.as_tandem().clone(),
             input_from_server: program.contributor_input(literal)?.bits().to_vec(),
             request_headers: HashMap::new(),
         })
