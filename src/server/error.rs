@@ -167,6 +167,12 @@ impl Error {
             SessionError::Unavailable(cause) => {
                 (Name::Unavailable, format!("{cause}; try again shortly"))
             }
+            SessionError::Crowded(cause) => {
+                let mut error = Self::from(SessionError::Unavailable(cause));
+                // A client's five attempts then outlast the time that a lagging dialog is given.
+                error.reply.headers = vec![("Retry-After", "2".into())];
+                return error;
+            }
             SessionError::Stalled => (
                 Name::Timeout,
                 "the upload stalled for longer than the server waits (`session_ttl`)".into(),

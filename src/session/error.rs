@@ -8,6 +8,8 @@ pub(crate) enum SessionError {
     /// Names the limit and its setting.
     TooLarge(String),
     Unavailable(&'static str),
+    /// There is no room for another session, and nobody has to give way yet.
+    Crowded(&'static str),
     Stalled,
     BrokenOff,
     Envelope,

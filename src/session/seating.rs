@@ -86,7 +86,7 @@ impl Sessions {
         table.undecided = (table.undecided.0 + 1, table.undecided.1 + bytes);
         let promised = table.pledged();
         self.pledge_what_is_missing(&mut table, owner, promised, &mut pledge.sessions)
-            .map_err(SessionError::Unavailable)?;
+            .map_err(SessionError::Crowded)?;
         Ok(Seat { room, pledge })
     }
 

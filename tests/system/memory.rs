@@ -68,7 +68,7 @@ async fn a_dialog_under_way_is_never_evicted() {
     let refusal = server.http.open_add(json!({})).await;
     assert_eq!(
         refusal.assert_error(503, "Unavailable", "max_sessions").header("retry-after"),
-        Some("1")
+        Some("2")
     );
     assert_eq!(dialog.finish(&program).await, "42u8");
     server.http.open_add(json!({})).await.session();
