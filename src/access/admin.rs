@@ -9,7 +9,7 @@ use super::policy::AccessPolicy;
 use super::quota::{Decision, Part, Rule, Verdict, whole_seconds};
 use super::store::{Mode, Store, StoreError};
 use crate::support::document::{self, ConfigError, Node};
-use crate::support::text::{quoted, suggest};
+use crate::support::text::{printable, quoted, suggest};
 
 pub(crate) enum AdminError {
     NotFound(String),
@@ -142,6 +142,12 @@ impl Meter {
             (false, _) => {}
             (true, true) => self.local.reset(due.charge.key).await?,
             (true, false) => self.call(self.store.reset(due.charge.key)).await?,
+        }
+        if reset {
+            tracing::warn!(
+                quota = printable(name, 128),
+                "the admin API has reset what a key spent"
+            );
         }
         Ok(usage(&due.rule, &self.charge_one(&due, Mode::Peek).await?))
     }

@@ -18,7 +18,7 @@ pub use self::meter::Attempt;
 pub(crate) use self::meter::{
     Admission, Claim, Denial, Failures, Hooks, Meter, MeterSettings, OpeningId,
 };
-pub(crate) use self::policy::{AccessPolicy, Audience};
+pub(crate) use self::policy::{AccessPolicy, Audience, Served};
 pub use self::quota::{
     Algorithm, Charge, Decision, Key, Limit, Payment, Receipt, Record, Refusal, Settlement, State,
     Ticket, Verdict, decide,

@@ -9,6 +9,14 @@ use super::quota::Rule;
 use crate::support::document::{Checked, Node, Table};
 use crate::support::text::{quoted, suggest};
 
+/// The names in a policy's handlers.
+#[derive(Default)]
+pub(crate) struct Served {
+    /// Those that a quota may name. With none, it may name any.
+    pub(crate) functions: BTreeSet<String>,
+    pub(crate) metadata: BTreeSet<String>,
+}
+
 #[derive(Default)]
 pub(crate) struct AccessPolicy {
     anonymous: Option<bool>,
@@ -16,8 +24,7 @@ pub(crate) struct AccessPolicy {
     jwt: Option<Jwt>,
     pub(super) quotas: Vec<Arc<Rule>>,
     quota_names: BTreeSet<String>,
-    /// The functions that a quota may name. With none, it may name any.
-    functions: BTreeSet<String>,
+    pub(super) served: Served,
     /// The tiers that `[[client]]` tables have.
     tiers: BTreeSet<String>,
 }
@@ -28,7 +35,7 @@ impl AccessPolicy {
     pub(crate) fn read(
         root: &Table<'_>,
         directory: &Path,
-        functions: BTreeSet<String>,
+        served: Served,
         warnings: &mut Vec<String>,
     ) -> Checked<Self> {
         let keys = root.optional("client", Keys::read)?.unwrap_or_default();
@@ -37,7 +44,7 @@ impl AccessPolicy {
             tiers: keys.identities().flat_map(Identity::tiers).cloned().collect(),
             keys,
             jwt: root.optional("jwt", |node| Jwt::read(node, directory, warnings))?,
-            functions,
+            served,
             ..Self::default()
         };
         for node in root.optional_list("quota", Ok)?.unwrap_or_default() {
@@ -54,8 +61,8 @@ impl AccessPolicy {
 
     /// A filter with a typo would match nothing, and so switch its quota off.
     pub(super) fn check_filters(&self, rule: &Rule) -> Result<(), String> {
-        if !self.functions.is_empty() {
-            check_known("function", rule.functions.iter().flatten(), &self.functions)?;
+        if !self.served.functions.is_empty() {
+            check_known("function", rule.functions.iter().flatten(), &self.served.functions)?;
         }
         if !self.tiers.is_empty() && self.jwt.is_none() {
             check_known("tier", rule.tiers.iter().flatten(), &self.tiers)?;
@@ -78,6 +85,12 @@ impl AccessPolicy {
         let unknown = rule.tiers.iter().flatten().filter(|tier| !self.tiers.contains(*tier));
         let suspect = unknown.filter(|tier| knows_all || is_near(tier));
         self.check_filters(rule).and_then(|()| check_known("tier", suspect, &self.tiers)).err()
+    }
+
+    /// What clients are known by: the names of their keys, and the claim that names a token's.
+    pub(super) fn client_names(&self) -> impl Iterator<Item = String> {
+        let claim = self.jwt.iter().map(|jwt| format!("jwt:{}", jwt.client_claim));
+        self.keys.identities().map(Identity::to_string).chain(claim)
     }
 
     /// The old and the new name of each key whose client has another.

@@ -88,6 +88,8 @@ fn causes(error: &reqwest::Error) -> String {
         return "it does not speak TLS on this port; use http://, or the port for https".into();
     } else if innermost.contains("invalid HTTP version") {
         "; if it speaks TLS on this port, use https://"
+    } else if innermost.contains("UnknownIssuer") {
+        "; for a private certificate authority, give its certificate with `--ca-file`"
     } else if was_never_sent(error) {
         "; check the URL, and that the server runs"
     } else {
@@ -204,8 +206,11 @@ impl ServerError {
                 args["server_version"], args["client_version"]
             ),
             (_, Value::String(sentence)) => sentence.clone(),
+            _ if json.is_null() && (502..=504).contains(&status) => {
+                "a proxy could not reach the server; try again, or tell the operator".into()
+            }
             _ if json.is_null() => {
-                "the reply is not a Tandem server's; check the URL and any proxy".into()
+                "the reply is not a Tandem server's; check the URL, its scheme and any proxy".into()
             }
             _ => json.to_string(),
         };

@@ -75,7 +75,7 @@ pub(super) fn oversights(directory: &Path, empty: &[PathBuf]) -> Vec<String> {
     let looks_like_a_policy = |path: &Path| {
         let name = path.file_name()?.to_string_lossy();
         let is_small = path.metadata().is_ok_and(|file| file.is_file() && file.len() < 16 << 20);
-        let is_document = [".toml", ".json", ".yaml", ".yml"]
+        let is_document = [".toml", ".tml", ".json", ".yaml", ".yml"]
             .iter()
             .any(|end| name.to_lowercase().trim_end_matches(".txt").ends_with(end));
         let is_read = FILES.iter().any(|(known, _)| name == *known);

@@ -7,6 +7,7 @@ use zeroize::Zeroizing;
 use crate::circuit::Input;
 use crate::program::Program;
 use crate::support::document::{Checked, Node, Value};
+use crate::support::names::not_set;
 use crate::support::text::quoted;
 
 pub(super) fn read(node: &Node, program: &Program, directory: &Path) -> Checked<Input> {
@@ -19,9 +20,7 @@ pub(super) fn read(node: &Node, program: &Program, directory: &Path) -> Checked<
         Some(("file", name)) => (name.file(directory)?, format!(" in {}", quoted(name.text()?))),
         Some(("env", name)) => {
             let variable = quoted(name.text()?);
-            let unset = |_| {
-                name.error(format_args!("the variable {variable} is not set, or is not Unicode"))
-            };
+            let unset = |_| name.error(not_set(name.text().unwrap_or_default()));
             (Zeroizing::new(std::env::var(name.text()?).map_err(unset)?), format!(" in {variable}"))
         }
         _ => (as_literal(node)?, String::new()),

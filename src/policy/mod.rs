@@ -14,7 +14,7 @@ use std::sync::Arc;
 use self::functions::{Compile, Function};
 use self::terms::{Allowed, Terms};
 pub(crate) use self::wanted::{Mismatch, Wanted};
-use crate::access::{AccessPolicy, Home, Identity};
+use crate::access::{AccessPolicy, Home, Identity, Served};
 use crate::compiler::CompileLimits;
 use crate::program::{Program, Sandbox};
 use crate::protocol::Protocol;
@@ -102,7 +102,11 @@ impl Policy {
         let allowed_for = |name: &str| policy.allowed_for(name);
         policy.functions = functions::read(handlers, options, directory, compile, &allowed_for)?;
         policy.warnings = policy.functions.values().flat_map(Function::warnings).collect();
-        let names = policy.functions.keys().cloned().collect();
+        let metadata = handlers.values().flat_map(Node::entries).flat_map(BTreeMap::keys);
+        let names = Served {
+            functions: policy.functions.keys().cloned().collect(),
+            metadata: metadata.cloned().collect(),
+        };
         policy.access = AccessPolicy::read(&root, directory, names, &mut policy.warnings)?.into();
         Ok(policy)
     }

@@ -222,12 +222,14 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
         .flatten()
         .map(yielding)
         .collect();
+    let meter = server.meter.clone();
     rocket
         .manage(Control(Arc::new(server)))
         .mount("/", routes::routes())
         .mount("/", additions)
         .attach(Redaction)
         .attach(CorsHeaders)
+        .attach(AdHoc::on_shutdown("Tandem store", |_| async move { meter.stop().await }.boxed()))
         .attach(AdHoc::on_liftoff("Tandem banner", |rocket| {
             async { banner::announce(rocket) }.boxed()
         }))

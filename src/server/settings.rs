@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 use std::fmt::Display;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use rocket::config::TlsConfig;
 use rocket::data::ByteUnit;
 use rocket::figment::providers::Env;
 use rocket::figment::value::{Dict, Value};
@@ -12,11 +14,14 @@ use rocket::figment::{Figment, Metadata};
 use zeroize::Zeroizing;
 
 use super::cors::Origins;
-use super::settings_file::{error_at, file_of, files_of, is_from_variable, overridden_file};
+use super::settings_file::{
+    error_at, file_of, files_of, is_from_variable, overridden_file, unread,
+};
 use crate::access::{MeterSettings, TrustedProxies};
 use crate::compiler::CompileLimits;
 use crate::session::Limits;
 use crate::support::document::{Checked, ConfigError};
+use crate::support::names::cannot_read;
 use crate::support::system::machine_memory;
 use crate::support::text::suggest;
 
@@ -78,7 +83,7 @@ impl Source<'_> {
             Env::var(&format!("ROCKET_{}", key.to_uppercase()))
                 .filter(|_| is_from_variable(self.0, key))
         };
-        self.read(key, "text that is not empty", |value| {
+        self.read(key, "text that is not empty, in quotes", |value| {
             value.into_string().or_else(variable).filter(|text| !text.trim().is_empty())
         })
     }
@@ -157,6 +162,17 @@ impl Source<'_> {
         })
     }
 
+    /// Rocket finds this out only at launch, and then prints what stands there, be it the key itself.
+    fn check_tls_files(self) -> Checked<()> {
+        let Ok(tls) = self.0.extract_inner::<TlsConfig>("tls") else { return Ok(()) };
+        for (key, value) in [("tls.certs", tls.certs()), ("tls.key", tls.key())] {
+            if let Some(path) = value.left() {
+                File::open(&path).map_err(|error| self.error(key, cannot_read(&path, &error)))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Other keys may be a library caller's own, so only a near miss is worth a warning.
     fn likely_typos(self) -> Vec<String> {
         let keys = self.0.extract::<Dict>().unwrap_or_default().into_keys();
@@ -201,7 +217,8 @@ impl Settings {
                 "this folder has no index.html; run `scripts/build-web` and name `web/dist`",
             ));
         }
-        let mut warnings = source.likely_typos();
+        source.check_tls_files()?;
+        let mut warnings = [source.likely_typos(), unread(figment)].concat();
         let trusted_proxies = source.trusted_proxies(&mut warnings)?;
         if let Some(file) = overridden_file(figment, "store") {
             let overrides = format_args!("this overrides the other `store` in {}", file.display());

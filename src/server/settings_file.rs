@@ -10,6 +10,7 @@ use rocket::figment::{self, Figment, Metadata, Profile, Provider};
 use zeroize::Zeroizing;
 
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::quoted;
 use crate::support::variables::check_nesting;
 
 /// Rocket's own sources of settings, with `Rocket.toml` read in any Unicode encoding.
@@ -106,4 +107,30 @@ pub(super) fn error_at(figment: &Figment, key: &str, message: impl Display) -> C
         None => "Rocket's settings".into(),
     };
     ConfigError(format!("{origin}, `{key}`: {message}"))
+}
+
+/// Warnings of settings that were probably meant to count: in a profile or a file of another name.
+pub(super) fn unread(figment: &Figment) -> Vec<String> {
+    let is_usual = |profile: &Profile| {
+        ["default", "global", "debug", "release"].iter().any(|usual| profile == usual)
+    };
+    // Whoever has chosen a profile of their own knows that the others are not in use.
+    let profiles = figment.profiles().filter(|own| !is_usual(own) && is_usual(figment.profile()));
+    let profiles = profiles.map(|profile| {
+        format!(
+            "the settings under {} are not in use; put them under `[default]`, or set ROCKET_PROFILE",
+            quoted(&format!("[{profile}]"))
+        )
+    });
+    let is_misnamed = |name: &String| {
+        ["rocket.toml", "rocket.toml.txt", "rocket.toml.toml"].contains(&&*name.to_lowercase())
+            && !Path::new("Rocket.toml").exists()
+            && Env::var("ROCKET_CONFIG").is_none()
+    };
+    let entries = std::fs::read_dir(".").into_iter().flatten().flatten();
+    let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+    let files = names
+        .filter(is_misnamed)
+        .map(|name| format!("{} is not read; rename it to `Rocket.toml`", quoted(&name)));
+    profiles.chain(files).collect()
 }

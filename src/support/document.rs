@@ -11,7 +11,8 @@ use serde_json::value::RawValue;
 use toml::de::{DeTable, DeValue};
 use zeroize::Zeroizing;
 
-use crate::support::text::{line_of, printable, quoted, suggest};
+use crate::support::names::cannot_read;
+use crate::support::text::{line_of, printable, suggest};
 
 const MAX_DEPTH: usize = 64;
 
@@ -303,8 +304,8 @@ impl Node {
     /// The text of the file that this value names.
     pub(crate) fn file(&self, directory: &std::path::Path) -> Checked<Zeroizing<String>> {
         let name = self.text()?;
-        let cannot_read = |error| self.error(format_args!("cannot read {}: {error}", quoted(name)));
-        crate::support::text::read(directory.join(name)).map(Zeroizing::new).map_err(cannot_read)
+        let text = crate::support::text::read(directory.join(name));
+        text.map(Zeroizing::new).map_err(|error| self.error(cannot_read(name.as_ref(), &error)))
     }
 }
 

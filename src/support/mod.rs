@@ -4,6 +4,8 @@ pub(crate) mod contain;
 #[cfg(feature = "server")]
 pub(crate) mod document;
 #[cfg(feature = "server")]
+pub(crate) mod names;
+#[cfg(feature = "server")]
 pub(crate) mod owner;
 #[cfg(feature = "server")]
 pub(crate) mod peer;

@@ -87,7 +87,10 @@ pub(crate) fn quoted(name: &str) -> String {
 pub(crate) fn suggest<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let wrong: String = wrong.chars().take(80).flat_map(char::to_lowercase).collect();
     let distance = |name: &&'a str| {
-        (strsim::damerau_levenshtein(&wrong, &printable(name, 80).to_lowercase()), *name)
+        let known = printable(name, 80).to_lowercase();
+        let edits = strsim::damerau_levenshtein(&wrong, &known);
+        // `key` is nearer to `key_sha256` than to any short word.
+        (if known.split('_').any(|word| word == wrong) { edits.min(2) } else { edits }, *name)
     };
     let nearest = known.into_iter().min_by_key(distance);
     nearest.map(|name| format!("; the nearest name is {}", quoted(name))).unwrap_or_default()

@@ -302,3 +302,51 @@ async fn a_sqlite_file_that_cannot_grow_stays_not_ready() {
         assert_eq!(server.http.get("/ready").await.status, 503);
     }
 }
+
+#[tokio::test]
+async fn a_new_name_under_which_a_budget_starts_full_is_named() {
+    let budget = quota("privacy", 1, "lifetime", "per = ['client', 'function', 'metadata']");
+    let policy =
+        format!("legacy = false\n{budget}{}[handlers.add]\nold = 40", client_entry("acme", "a"));
+    let source =
+        "pub fn add(a: u8, b: u8) -> u8 { a + b } pub fn sum(a: u8, b: u8) -> u8 { a + b }";
+    for (from, to, warning) in [
+        ("handlers.add", "handlers.sum", Some("a function")),
+        ("old =", "new =", Some("a handler's metadata")),
+        ("'acme'", "'other'", Some("a client or the `client_claim`")),
+        ("old =", "new = 1\nold =", None),
+    ] {
+        let site = Site::empty().file("program.garble.rs", source).file("Tandem.toml", &policy);
+        let running = site.start().await;
+        let store = open_store(&format!("sqlite://{}/tandem.db", site.path().display())).unwrap();
+        eventually("it is noted", async || store.note().await.unwrap().is_some()).await;
+        site.write("Tandem.toml", policy.replace(from, to));
+        let restarted = site.start().await;
+        running.reload().await;
+        for log in [restarted.process.log(), running.process.log()] {
+            let line = log.lines().find(|line| line.contains("`privacy` starts full"));
+            let named = line.and_then(|line| line.split_once("WARN ")?.1.split_once(" has been"));
+            assert_eq!(named.map(|(what, _)| what), warning, "{log}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn the_file_alone_holds_what_was_spent_once_the_server_has_stopped() {
+    let site = Site::adder(&quota("privacy", 1, "lifetime", ""));
+    let mut server = site.start().await;
+    let session = server.http.open_add(json!({})).await.session();
+    server.http.send("DELETE", &session, "").await;
+    server.process.signal(nix::sys::signal::Signal::SIGTERM);
+    eventually("it has stopped", async || !server.process.is_running()).await;
+    let log = std::fs::read(site.path().join("tandem.db-wal")).unwrap_or_default();
+    assert!(log.is_empty(), "a stale log could undo later charges");
+
+    let elsewhere = Site::adder(&quota("privacy", 1, "lifetime", ""));
+    std::fs::rename(site.path().join("tandem.db"), elsewhere.path().join("tandem.db")).unwrap();
+    elsewhere.start().await.http.open_add(json!({})).await.assert_error(
+        429,
+        "BudgetSpent",
+        "privacy",
+    );
+}

@@ -114,7 +114,7 @@ async fn a_bad_policy_stops_start_up_and_never_shows_a_value() {
         ("Tandem.toml", b"[handlers.sub]\n_ = '57i32 57i32'", &["nothing more"]),
         ("Tandem.toml", b"[handlers.sub]\n_ = 5757575757", &["range of i32"]),
         ("Tandem.toml", b"[handlers.sub]\n_ = 57.57", &["whole number"]),
-        ("Tandem.toml", b"[handlers.sub]\n_ = { file = 'gone' }", &["cannot read `gone`"]),
+        ("Tandem.toml", b"[handlers.sub]\n_ = { file = 'gone.txt' }", &["cannot read `gone.txt`"]),
         ("Tandem.toml", b"[handlers.sub]\n_ = { env = 'UNSET' }", &["`UNSET` is not set"]),
         (
             "Tandem.toml",

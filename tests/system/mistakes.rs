@@ -113,3 +113,48 @@ async fn a_wrong_url_or_flag_leads_to_the_right_one() {
     site.run(SERVER, &["--port", "9000"]).await.assert_fails(2, &["ROCKET_PORT"]);
     site.run(SERVER, &["--host=::"]).await.assert_fails(2, &["ROCKET_ADDRESS"]);
 }
+
+#[tokio::test]
+async fn a_secret_in_place_of_a_name_is_not_repeated() {
+    let site = Site::adder("").with_certificate();
+    let pem = std::fs::read_to_string(site.path().join("key.pem")).unwrap();
+    let tls = format!("[default.tls]\ncerts = 'certificate.pem'\nkey = '''{pem}'''");
+    let in_pem = &pem.lines().nth(2).unwrap()[..12];
+    for (file, text, secret) in [
+        ("Rocket.toml", &tls[..], in_pem),
+        ("Tandem.toml", &format!("[jwt]\nsecret_file = 'c2Vr/cmV0=='\n{POLICY}"), "cmV0"),
+        ("Tandem.toml", "[handlers.add]\n_ = { file = '91.827' }", "827"),
+        ("Tandem.toml", "[handlers.add]\n_ = { env = '918273' }", "918273"),
+    ] {
+        let site = Site::adder("").with_certificate().file(file, text);
+        for arguments in [&["check"][..], &[]] {
+            let output = site.run(SERVER, arguments).await;
+            assert!(
+                output.status == Some(2) && output.stderr.contains("name, not its"),
+                "{output:?}"
+            );
+            assert!(!format!("{output:?}").contains(secret), "{output:?}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn settings_that_are_not_in_use_are_named() {
+    for (file, profile, warning) in [
+        ("Rocket.toml", "defualt", "`[defualt]` are not in use"),
+        ("rocket.toml", "default", "`rocket.toml` is not read"),
+        ("Rocket.toml.txt", "default", "`Rocket.toml.txt` is not read"),
+    ] {
+        let site = Site::adder("").file(file, format!("[{profile}]\nstore = 'memory'"));
+        assert!(site.run(SERVER, &["check"]).await.result().contains(warning), "{warning}");
+    }
+    let site = Site::adder("").file("Rocket.toml", "[live]\nstore = 'memory'\n[staging]\nport = 1");
+    assert!(
+        !site
+            .env("ROCKET_PROFILE", "live")
+            .run(SERVER, &["check"])
+            .await
+            .result()
+            .contains("in use")
+    );
+}

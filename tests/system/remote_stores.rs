@@ -32,6 +32,10 @@ async fn postgres_works_through_pgbouncer() {
     let server = site(&service.url).start().await;
     assert_meters(&server).await;
     assert!(!server.process.log().contains("ERROR"), "{}", server.process.log());
+    for (right, wrong) in [(":right@", ":wrong@"), ("//tandem:", "//nobody:")] {
+        let site = site(&service.url.replace(right, wrong)).env("ROCKET_LOG_LEVEL", "off");
+        site.run(crate::support::SERVER, &[]).await.assert_fails(2, &["`store`"]);
+    }
 }
 
 #[tokio::test]

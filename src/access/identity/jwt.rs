@@ -21,7 +21,7 @@ type Reason = &'static str;
 pub(in crate::access) struct Jwt {
     keys: Vec<(Key, Validation)>,
     audience: Option<String>,
-    client_claim: String,
+    pub(in crate::access) client_claim: String,
     tier_claim: String,
 }
 
@@ -45,7 +45,9 @@ fn explain(error: &ErrorKind) -> Reason {
         ErrorKind::InvalidAlgorithm => "the token's `alg` is not that of a known key",
         ErrorKind::ExpiredSignature => "the token has expired",
         ErrorKind::InvalidIssuer => "the token's `iss` is not the policy's `issuer`",
-        ErrorKind::MissingRequiredClaim(claim) if claim == "exp" => "the token has no `exp`",
+        ErrorKind::MissingRequiredClaim(claim) if claim == "exp" => {
+            "the token has no `exp` that is a number"
+        }
         ErrorKind::MissingRequiredClaim(_) => "the token has no `iss`",
         _ => "the token is malformed",
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::names::Names;
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, MAX_WINDOW, PartValue, Rule};
 use crate::support::text::quoted;
@@ -19,6 +20,7 @@ struct Shape {
     burst: u64,
     window: u64,
     is_local: bool,
+    per: Vec<String>,
 }
 
 impl Shape {
@@ -31,6 +33,7 @@ impl Shape {
             burst: rule.limit.burst,
             window: rule.limit.window,
             is_local: rule.is_local,
+            per: rule.per.iter().map(ToString::to_string).collect(),
         }
     }
 
@@ -49,7 +52,11 @@ impl Shape {
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Summary(BTreeMap<String, Shape>);
+pub(super) struct Summary {
+    quotas: BTreeMap<String, Shape>,
+    /// Empty unless there is a lifetime budget.
+    names: Names,
+}
 
 #[derive(Default)]
 pub(super) struct Consequences {
@@ -60,22 +67,43 @@ pub(super) struct Consequences {
 }
 
 impl Summary {
-    pub(super) fn of(rules: &[Arc<Rule>]) -> Self {
-        Self(rules.iter().map(|rule| (rule.name.clone(), Shape::of(rule))).collect())
+    pub(super) fn of(rules: &[Arc<Rule>], policy: &AccessPolicy) -> Self {
+        let has_budget = rules.iter().any(|rule| rule.is_lifetime());
+        Self {
+            quotas: rules.iter().map(|rule| (rule.name.clone(), Shape::of(rule))).collect(),
+            names: if has_budget { Names::of(policy) } else { Names::default() },
+        }
     }
 
     pub(super) fn shared(&self) -> Self {
-        Self(self.0.clone().into_iter().filter(|(_, shape)| !shape.is_local).collect())
+        let mut shared = self.clone();
+        shared.quotas.retain(|_, shape| !shape.is_local);
+        shared
+    }
+
+    fn renames_since(&self, before: &Self) -> impl Iterator<Item = String> {
+        self.names.replaced_since(&before.names).into_iter().filter_map(|(part, what)| {
+            let counts_by_it = |shape: &Shape| {
+                shape.algorithm == Algorithm::Lifetime as u8
+                    && shape.per.contains(&part.to_string())
+            };
+            let (name, _) = self.quotas.iter().find(|(_, shape)| counts_by_it(shape))?;
+            Some(format!(
+                "{what} has been renamed or replaced, and the lifetime budget {} starts full under \
+                 the new name. If it is the same secret or caller, undo the edit",
+                quoted(name)
+            ))
+        })
     }
 
     pub(super) fn replacing(&self, before: &Self) -> Consequences {
         let mut consequences = Consequences::default();
-        for (name, old) in &before.0 {
+        for (name, old) in &before.quotas {
             let kind = match old.algorithm == Algorithm::Lifetime as u8 {
                 true => "lifetime budget",
                 false => "quota",
             };
-            let change = match self.0.get(name) {
+            let change = match self.quotas.get(name) {
                 Some(new) if (&new.keys, new.is_local) == (&old.keys, old.is_local) => {
                     let keep = match new.is_local {
                         true => &mut consequences.keep_local,
@@ -96,6 +124,7 @@ impl Summary {
                 quoted(name)
             ));
         }
+        consequences.warnings.extend(self.renames_since(before));
         consequences
     }
 }

@@ -4,6 +4,7 @@ mod admission;
 mod edits;
 mod health;
 mod identify;
+mod names;
 mod settle;
 mod state;
 mod stats;

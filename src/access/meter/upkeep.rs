@@ -34,6 +34,11 @@ impl Meter {
         Ok(())
     }
 
+    pub(crate) async fn stop(&self) {
+        // `call` has logged any failure.
+        let _ = self.call(self.store.flush()).await;
+    }
+
     /// Takes note of a reloaded policy, and warns of each count that it lets go.
     pub(crate) fn adopt(&self, policy: &Arc<AccessPolicy>) {
         let before = std::mem::replace(&mut lock(&self.edits).policy, policy.clone());
@@ -92,7 +97,7 @@ impl Meter {
         if self.stored_rules.load().is_none() {
             return;
         }
-        let summary = Summary::of(&self.rules(&edits.policy));
+        let summary = Summary::of(&self.rules(&edits.policy), &edits.policy);
         let consequences = edits.summary.as_ref().map(|before| summary.replacing(before));
         edits.summary = Some(summary);
         drop(edits);

@@ -91,6 +91,11 @@ pub trait Store: Send + Sync {
         Ok(())
     }
 
+    /// Leaves the store fit to be moved or copied. It is called when the server shuts down.
+    async fn flush(&self) -> Result<(), StoreError> {
+        Ok(())
+    }
+
     /// Keeps each key that has an expiry for at least so many microseconds from now. It is called
     /// when an edited quota forgets more slowly than before, and may take minutes.
     async fn keep_for(&self, _microseconds: u64) -> Result<(), StoreError> {

@@ -240,16 +240,18 @@ impl Service {
     async fn start_bouncer(&mut self) -> Option<()> {
         self.start_postgres(&[]).await?;
         let (behind, port) = (self.ports[0], free_port());
+        let users = self.write_private("users.txt", "\"tandem\" \"right\"\n");
         let settings = format!(
             "[databases]\npostgres = host=127.0.0.1 port={behind} user=tandem\n[pgbouncer]\n\
-             listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n\
+             listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_file = {users}\n\
+             auth_type = scram-sha-256\n\
              pool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n\
              server_reset_query_always = 1\n"
         );
         let mut bouncer = self.as_plain_user("pgbouncer")?;
         bouncer.arg(self.write_private("pgbouncer.ini", &settings));
         self.add(bouncer, "process up", Signal::SIGKILL).await;
-        self.url = format!("postgres://tandem@127.0.0.1:{port}/postgres");
+        self.url = format!("postgres://tandem:right@127.0.0.1:{port}/postgres");
         Some(())
     }
 

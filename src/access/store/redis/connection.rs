@@ -171,7 +171,10 @@ impl Link {
             None => Client::open(url).map(|client| Target::Single(Box::new(client))),
         };
         // The library's own message could quote the password.
-        let target = target.map_err(|_| StoreError::Unusable("not a valid Redis URL".into()))?;
+        let target = target.map_err(|_| {
+            let cure = "percent-encode any `/`, `?` or `#` in its password";
+            StoreError::Unusable(format!("not a valid Redis URL; {cure}"))
+        })?;
         Ok(Self { target: Arc::new(target), history: Arc::default(), current: Mutex::default() })
     }
 

@@ -13,17 +13,26 @@ pub(super) type Sql<T> = Result<T, sqlx::Error>;
 /// A kind of row, a key and three numbers, so that one round trip can read several tables.
 pub(super) type Row = (i64, Vec<u8>, i64, i64, i64);
 
+const LOGIN_REFUSED: [&str; 3] = ["authentication failed", "no such user", "login rejected"];
+
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
-        match error.as_database_error().and_then(|error| error.code()).as_deref() {
+        let Some(refusal) = error.as_database_error() else {
+            return Self::Unavailable(error.to_string());
+        };
+        // The error's own text ends in a line of the database's source code.
+        let cause = format!("the database says: {}", refusal.message());
+        match refusal.code().as_deref() {
             // SQLite cannot open the file, or it is damaged or no database. PostgreSQL refuses the
             // role, its password or its privileges.
-            Some("14" | "11" | "26" | "28000" | "28P01" | "42501") => {
-                Self::Unusable(error.to_string())
+            Some("14" | "11" | "26" | "28000" | "28P01" | "42501") => Self::Unusable(cause),
+            // PgBouncer has this one code for all of its own errors.
+            Some("08P01") if LOGIN_REFUSED.iter().any(|words| cause.contains(words)) => {
+                Self::Unusable(cause)
             }
             // The disk is full.
             Some("13" | "53100") => Self::Full,
-            _ => Self::Unavailable(error.to_string()),
+            _ => Self::Unavailable(cause),
         }
     }
 }

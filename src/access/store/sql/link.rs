@@ -23,6 +23,15 @@ impl Database {
         Arc::new(Self { target, history: History::default() })
     }
 
+    pub(super) fn is_a_file(&self) -> bool {
+        match &self.target {
+            #[cfg(feature = "sqlite")]
+            Target::Sqlite(_) => true,
+            #[cfg(feature = "postgres")]
+            Target::Postgres(_) => false,
+        }
+    }
+
     /// False for a SQLite file that nothing has needed yet.
     pub(super) async fn exists(&self) -> Result<bool, StoreError> {
         match &self.target {

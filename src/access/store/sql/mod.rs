@@ -91,6 +91,14 @@ impl SqlStore {
         }
     }
 
+    /// Brings a SQLite file up to date with its log, which whoever moves the file tends to forget.
+    async fn checkpoint(&self, mode: &str) -> Result<(), StoreError> {
+        if self.database.is_a_file() {
+            self.numbers(&format!("PRAGMA wal_checkpoint({mode})")).await?;
+        }
+        Ok(())
+    }
+
     async fn set_text(
         &self,
         (table, column): (&str, &str),
@@ -163,7 +171,12 @@ impl Store for SqlStore {
                  UPDATE {table} SET expires = expires WHERE 1 = 0;"
             )
         };
-        self.numbers(&(write("tandem_usage") + &write("tandem_openings"))).await.map(drop)
+        self.numbers(&(write("tandem_usage") + &write("tandem_openings"))).await?;
+        self.checkpoint("PASSIVE").await
+    }
+
+    async fn flush(&self) -> Result<(), StoreError> {
+        self.checkpoint("TRUNCATE").await
     }
 
     async fn keep_for(&self, microseconds: u64) -> Result<(), StoreError> {

@@ -22,7 +22,11 @@ fn names_a_root_certificate(url: &Url) -> bool {
 impl Postgres {
     pub(in crate::access::store) fn parse(url: &str) -> Result<(Self, Vec<String>), StoreError> {
         // The library's own message could quote the password.
-        let invalid = || StoreError::Unusable("not a valid PostgreSQL URL".into());
+        let invalid = || {
+            let cure =
+                "percent-encode any `/`, `?` or `#` in its password, and check its parameters";
+            StoreError::Unusable(format!("not a valid PostgreSQL URL; {cure}"))
+        };
         let url = Url::parse(url).map_err(|_| invalid())?;
         let mut options = PgConnectOptions::from_url(&url).map_err(|_| invalid())?;
 

@@ -88,6 +88,9 @@ impl Sqlite {
                 other.display()
             ));
         }
+        if found.is_empty() && !may_create {
+            warnings.push("there is no such file, and `mode=rw` makes that stop start-up".into());
+        }
         let path = found.into_iter().next().or_else(|| paths.pop())?;
         Some((Self { path, may_create, identity: OnceLock::new() }, warnings))
     }

@@ -1,0 +1,46 @@
+//! The names that budgets are counted by, to tell when one has been replaced.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::access::policy::AccessPolicy;
+use crate::access::quota::Part;
+
+/// Past this many names of a kind, a store's note would grow too long, and renames go unnoticed.
+const MAX_NAMES: usize = 20_000;
+
+/// Each name is a short hash, since metadata belongs in no store.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Names([BTreeSet<u32>; 3]);
+
+const KINDS: [(Part, &str); 3] = [
+    (Part::Function, "a function"),
+    (Part::Metadata, "a handler's metadata"),
+    (Part::Client, "a client or the `client_claim`"),
+];
+
+fn hashes(names: impl Iterator<Item = impl AsRef<str>>) -> BTreeSet<u32> {
+    let hash = |name: &str| blake3::hash(name.as_bytes()).as_bytes().first_chunk().copied();
+    let hashes = names.filter_map(|name| hash(name.as_ref()).map(u32::from_le_bytes));
+    Some(hashes.collect()).filter(|all: &BTreeSet<_>| all.len() <= MAX_NAMES).unwrap_or_default()
+}
+
+impl Names {
+    pub(super) fn of(policy: &AccessPolicy) -> Self {
+        let served = &policy.served;
+        Self([
+            hashes(served.functions.iter()),
+            hashes(served.metadata.iter()),
+            hashes(policy.client_names()),
+        ])
+    }
+
+    /// The kinds of which one name has gone and another has come, each with its description.
+    pub(super) fn replaced_since(&self, before: &Self) -> Vec<(Part, &'static str)> {
+        let is_replaced =
+            |(new, old): (&BTreeSet<_>, _)| !new.is_subset(old) && !new.is_superset(old);
+        let replaced = self.0.iter().zip(&before.0).map(is_replaced);
+        KINDS.into_iter().zip(replaced).filter_map(|(kind, is_so)| is_so.then_some(kind)).collect()
+    }
+}
