@@ -60,12 +60,12 @@ pub use {rocket, rocket::async_trait};
 pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
-pub use self::compiler::Compiler;
-pub use self::program::{Difference, Program, RunError};
+pub use self::compiler::{Compiler, Constant, ParseConstantError, Party};
+pub use self::program::{Difference, Program, RunError, Template};
 pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
 pub use self::support::contain::silence_contained_panics;
 pub use self::support::text;
-pub use self::value::{LiteralError, OutputError};
+pub use self::value::{Data, DeserializeError, LiteralError, Output, OutputError};
 #[cfg(feature = "server")]
 pub use self::{
     compiler::CompileLimits,

@@ -3,6 +3,7 @@
 //! It needs Linux. Each comparison is a ratio within one run, and each table is Markdown.
 
 mod compiler;
+mod data;
 mod load;
 mod overload;
 mod protocols;
@@ -65,6 +66,9 @@ async fn main() {
     }
     if wanted("scale") {
         scale::run().await;
+    }
+    if wanted("data") {
+        data::run().await;
     }
     if wanted("soak") {
         overload::soak().await;

@@ -98,8 +98,16 @@ impl AccessPolicy {
         self.keys.renamed_since(&before.keys)
     }
 
+    pub(crate) fn has_keys(&self) -> bool {
+        self.keys.identities().next().is_some()
+    }
+
+    pub(crate) fn takes_tokens(&self) -> bool {
+        self.jwt.is_some()
+    }
+
     pub(super) fn checks_credentials(&self) -> bool {
-        self.jwt.is_some() || self.keys.identities().next().is_some()
+        self.takes_tokens() || self.has_keys()
     }
 
     pub(super) fn admits_anonymous(&self, has_own_identities: bool) -> bool {

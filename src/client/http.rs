@@ -25,6 +25,10 @@ const QUESTION_PATIENCE: Duration = Duration::from_secs(10);
 pub(super) enum Kind {
     /// A `GET`, which changes nothing.
     Question,
+    /// The same, with a reply that may be long.
+    Download,
+    /// A question with a body of JSON.
+    PostedQuestion,
     /// A question that is asked ahead of need, and so only once.
     EarlyQuestion,
     /// `POST /`. Sent twice, it might open two sessions and be charged for both.
@@ -47,7 +51,11 @@ impl Kind {
     fn attempts(self) -> u32 {
         match self {
             Self::EarlyQuestion => 1,
-            Self::Question | Self::Opening | Self::RepeatableOpening => 5,
+            Self::Question
+            | Self::Download
+            | Self::PostedQuestion
+            | Self::Opening
+            | Self::RepeatableOpening => 5,
             Self::Turn => 12,
         }
     }
@@ -58,13 +66,21 @@ impl Kind {
             (Self::Opening, Error::ServerError(error)) => {
                 error.status == 503 && error.name == "Unavailable"
             }
-            (Self::Question, Error::ReqwestError(error)) => !error.is_timeout(),
+            (
+                Self::Question | Self::Download | Self::PostedQuestion,
+                Error::ReqwestError(error),
+            ) => !error.is_timeout(),
             (Self::RepeatableOpening | Self::Turn, Error::ReqwestError(_) | Error::TimedOut) => {
                 true
             }
-            (Self::Question | Self::RepeatableOpening | Self::Turn, Error::ServerError(error)) => {
-                is_passing(error.status)
-            }
+            (
+                Self::Question
+                | Self::Download
+                | Self::PostedQuestion
+                | Self::RepeatableOpening
+                | Self::Turn,
+                Error::ServerError(error),
+            ) => is_passing(error.status),
             _ => false,
         }
     }
@@ -119,7 +135,7 @@ impl Client {
             (Kind::Question | Kind::EarlyQuestion, limit) => {
                 limit.map_or(QUESTION_PATIENCE, |limit| QUESTION_PATIENCE.min(limit / 3))
             }
-            (Kind::Turn, _) => usual,
+            (Kind::PostedQuestion | Kind::Download | Kind::Turn, _) => usual,
             (Kind::Opening | Kind::RepeatableOpening, limit) => limit.unwrap_or(3 * usual),
         }
     }
@@ -160,8 +176,12 @@ impl Client {
             post.body(request.body.clone())
         };
         let builder = match request.kind {
-            Kind::Question | Kind::EarlyQuestion => self.http.get(request.url.clone()),
-            Kind::Opening | Kind::RepeatableOpening => post("application/json"),
+            Kind::Question | Kind::Download | Kind::EarlyQuestion => {
+                self.http.get(request.url.clone())
+            }
+            Kind::PostedQuestion | Kind::Opening | Kind::RepeatableOpening => {
+                post("application/json")
+            }
             Kind::Turn => post("application/octet-stream"),
         };
         builder.headers(request.headers.clone()).timeout(self.patience(request)).send().await

@@ -1,16 +1,19 @@
 //! Values in the form that the 0.3 client gave them.
 //!
-//! That form has no 128-bit number and no `Option`. They go as a struct and an enum whose names no
-//! program can define.
+//! That form has no 128-bit number, float, text, id or `Option`. They go as structs and an enum
+//! whose names no program can define.
 
 pub use garble_lang_0_1::literal::{Literal, VariantLiteral};
 use garble_lang_0_1::token::{SignedNumType, UnsignedNumType};
+use zeroize::Zeroizing;
 
-use crate::value::{IntType, Name, Value};
+use crate::value::{FloatType, Id, IdKind, IntType, Name, Value};
 
+const CORE: &str = "core::";
 const OPTION: &str = "core::Option";
 const U128: &str = "core::u128";
 const I128: &str = "core::i128";
+const TEXT: &str = "str";
 
 fn unsigned_type(kind: UnsignedNumType) -> IntType {
     match kind {
@@ -53,6 +56,20 @@ fn integer(ty: IntType, number: u128) -> Literal {
     }
 }
 
+/// A struct of one field, which stands for a type of that `name`.
+fn stand_in(name: &str, field: &str, literal: Literal) -> Literal {
+    Literal::Struct(format!("{CORE}{name}"), vec![(field.into(), literal)])
+}
+
+fn with_bits(name: &str, bits: u64) -> Literal {
+    stand_in(name, "bits", Literal::NumUnsigned(bits, UnsignedNumType::U64))
+}
+
+fn with_text(name: &str, text: &str) -> Literal {
+    let bytes = text.bytes().map(|byte| integer(IntType::U8, byte.into()));
+    stand_in(name, "text", Literal::Array(bytes.collect()))
+}
+
 pub(super) fn to_literal(value: &Value) -> Literal {
     let all = |values: &[Value]| values.iter().map(to_literal).collect();
     let variant = |name: &str, variant: &str, fields: Option<&[Value]>| {
@@ -63,6 +80,12 @@ pub(super) fn to_literal(value: &Value) -> Literal {
     match value {
         Value::Bool(flag) => (*flag).into(),
         Value::Int(ty, number) => integer(*ty, *number),
+        Value::Float(ty, bits) => with_bits(ty.name(), *bits),
+        Value::Id(id) => match id.text() {
+            Some(text) => with_text(id.kind.name(), text),
+            None => with_bits(id.kind.name(), id.number),
+        },
+        Value::Text(text) => with_text(TEXT, text),
         Value::Array(values) => Literal::Array(all(values)),
         Value::Repeat(value, count) => Literal::ArrayRepeat(Box::new(to_literal(value)), *count),
         Value::Range(ty, from, to) => match (integer(*ty, *from), u64::try_from(*to)) {
@@ -101,7 +124,9 @@ pub(super) fn to_value(literal: &Literal) -> Value {
                 .iter()
                 .map(|(field, literal)| (field[..].into(), to_value(literal)))
                 .collect();
-            join_halves(name, &fields).unwrap_or_else(|| Value::Struct(name[..].into(), fields))
+            join_halves(name, &fields)
+                .or_else(|| stood_in_for(name, &fields))
+                .unwrap_or_else(|| Value::Struct(name[..].into(), fields))
         }
         Literal::Enum(name, variant, VariantLiteral::Unit) => match (&name[..], &variant[..]) {
             (OPTION, "None") => Value::Option(None),
@@ -116,6 +141,28 @@ pub(super) fn to_value(literal: &Literal) -> Value {
     }
 }
 
+fn stood_in_for(name: &str, fields: &[(Name, Value)]) -> Option<Value> {
+    let (name, [(field, value)]) = (name.strip_prefix(CORE)?, fields) else { return None };
+    match (&**field, value) {
+        ("bits", Value::Int(IntType::U64, bits)) => Some(match FloatType::from_name(name) {
+            Some(ty) => Value::Float(ty, *bits as u64),
+            None => Value::Id(Id::raw(IdKind::from_name(name)?, *bits as u64)),
+        }),
+        ("text", Value::Array(bytes)) => {
+            let bytes = bytes.iter().map(|byte| match byte {
+                Value::Int(IntType::U8, byte) => u8::try_from(*byte).ok(),
+                _ => None,
+            });
+            let text = Zeroizing::new(String::from_utf8(bytes.collect::<Option<_>>()?).ok()?);
+            Some(match name {
+                TEXT => Value::Text(text),
+                _ => Value::Id(Id::of_text(IdKind::from_name(name)?, &text)),
+            })
+        }
+        _ => None,
+    }
+}
+
 fn join_halves(name: &str, fields: &[(Name, Value)]) -> Option<Value> {
     let (ty, high_type) = match name {
         U128 => (IntType::U128, IntType::U64),
@@ -127,4 +174,22 @@ fn join_halves(name: &str, fields: &[(Name, Value)]) -> Option<Value> {
         _ => None,
     };
     Some(Value::Int(ty, half("high", high_type)? << 64 | half("low", IntType::U64)?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::{Notation, Type, parse};
+
+    #[test]
+    fn types_that_0_3_lacks_survive_its_form() {
+        let bytes = Type::Array(Box::new(Type::Int(IntType::U8)), 4);
+        let ids = Type::Set(Type::Id(IdKind::Caseless).into(), 2);
+        let ty = Type::Tuple(vec![Type::Float(FloatType::F32), bytes, ids]);
+        let text = r#"(-1.5, "é", ["Ann", 0x0123456789abcdef])"#;
+        let value = parse(text, &ty).unwrap();
+        let again = to_value(&to_literal(&value));
+        assert!(again == value);
+        assert_eq!(Notation::Plain.write(&again), text);
+    }
 }

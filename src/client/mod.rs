@@ -13,8 +13,10 @@
 //! # }
 //! ```
 //!
-//! [`Client`] adds a key, a choice of protocol, a time limit, progress and cancellation.
+//! [`Client::call`] takes and gives any types that serde knows. [`Client`] also adds a key, a choice of
+//! protocol, a time limit, progress and cancellation.
 
+mod call;
 mod error;
 mod event;
 mod http;
@@ -27,7 +29,7 @@ mod program;
 mod session;
 mod support;
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -36,6 +38,7 @@ use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use url::{Host, Url};
 use zeroize::Zeroizing;
 
+pub use self::call::Answer;
 pub use self::error::{Error, ServerError, ValidationError};
 pub use self::event::Event;
 pub use self::literal::{Literal, VariantLiteral};
@@ -43,7 +46,9 @@ pub use self::program::{MpcData, MpcProgram};
 use self::session::Session;
 use self::support::Answers;
 use crate::compiler::Compiler;
+use crate::program::{Build, Program};
 use crate::protocol::Protocol;
+use crate::value::Value;
 
 /// Computes `program` with the server at `url`, on `krrw18`.
 ///
@@ -176,17 +181,22 @@ impl Client {
     ) -> Result<MpcData, Error> {
         let result =
             self.compute_with(metadata, program, input, |_| {}, std::future::pending()).await;
-        if let Some(compiler) = result.as_ref().ok().and_then(MpcData::compiler)
-            && compiler.is_legacy()
+        if let Some(compiler) = result.as_ref().ok().and_then(MpcData::compiler) {
+            self.warn_of_fallback(program.program(), compiler);
+        }
+        result
+    }
+
+    fn warn_of_fallback(&self, program: &Program, compiler: Compiler) {
+        if compiler.is_legacy()
             && self.protocol.runs(Compiler::Native)
-            && !program.program().names_its_compiler()
+            && !program.names_its_compiler()
         {
             log::warn!(
                 "the result is from {compiler}, whose circuits can give wrong results, since the \
                  server does not offer `native` or that refuses the program"
             );
         }
-        result
     }
 
     /// Like [`Client::compute`], with progress. When `cancel` completes, the session is dropped
@@ -199,26 +209,51 @@ impl Client {
         on_event: impl FnMut(Event),
         cancel: impl Future<Output = ()>,
     ) -> Result<MpcData, Error> {
-        let input = program.encode(input)?;
+        let (build, result) =
+            self.run(metadata, program, input, on_event, pin!(self.stop(cancel))).await?;
+        Ok(MpcData::from_result(&build, result, input))
+    }
+
+    /// Completes when a computation has to end, with the reason.
+    async fn stop(&self, cancel: impl Future<Output = ()>) -> Error {
         let deadline = async {
             match self.timeout {
                 Some(timeout) => platform::sleep(timeout).await,
                 None => std::future::pending().await,
             }
         };
+        match select(pin!(cancel), pin!(deadline)).await {
+            Either::Left(_) => Error::Interrupted,
+            Either::Right(_) => Error::TimedOut,
+        }
+    }
+
+    async fn run(
+        &self,
+        metadata: &str,
+        program: &MpcProgram,
+        input: &MpcData,
+        on_event: impl FnMut(Event),
+        stop: Pin<&mut impl Future<Output = Error>>,
+    ) -> Result<(Arc<Build>, Value), Error> {
+        let bits = program.encode(input)?;
         let mut session = Session::new(self, program.program(), on_event);
-        let result =
-            match select(select(pin!(cancel), pin!(deadline)), pin!(session.run(metadata, input)))
-                .await
-            {
-                Either::Left((Either::Left(_), _)) => Err(Error::Interrupted),
-                Either::Left((Either::Right(_), _)) => Err(Error::TimedOut),
-                Either::Right((result, _)) => result,
-            };
+        let result = until(stop, session.run(metadata, bits)).await;
         session.abandon().await;
         // Only now is the result looked at, so that nothing on the wire can depend on it.
         let (build, bits) = result?;
-        MpcData::from_output(&build, &Zeroizing::new(bits))
+        let result = build.decode(&Zeroizing::new(bits))?;
+        Ok((build, result))
+    }
+}
+
+async fn until<T>(
+    stop: Pin<&mut impl Future<Output = Error>>,
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
+    match select(stop, pin!(work)).await {
+        Either::Left((reason, _)) => Err(reason),
+        Either::Right((result, _)) => result,
     }
 }
 

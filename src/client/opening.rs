@@ -125,6 +125,8 @@ impl Client {
             opening_id: Some(hex::encode(
                 Randomness::from_os().map_err(Aborted::from)?.bytes::<16>(),
             )),
+            constants: build.constants.client.clone(),
+            server_constants: build.constants.server.clone(),
         };
         let body = Bytes::from(serde_json::json!(request).to_string());
         let opening = Opening { body, build: build.clone(), preferred: preferred.cloned() };

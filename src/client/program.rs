@@ -1,13 +1,15 @@
 //! Programs and values, under the names of the 0.3 client.
 
+use std::sync::OnceLock;
+
 use serde::{Deserialize, Serialize};
 
 use super::error::{Error, ValidationError};
 use super::literal::{Literal, to_literal, to_value};
 use crate::circuit::Input;
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Party};
 use crate::program::{Build, Program};
-use crate::value::{self, LiteralError, Notation};
+use crate::value::{self, Data, LiteralError, Notation, Output, Value};
 
 /// A compiled two-party function. It is cheap to clone.
 #[derive(Debug, Clone)]
@@ -30,11 +32,11 @@ impl MpcProgram {
     }
 
     pub(super) fn encode(&self, input: &MpcData) -> Result<Input, Error> {
-        Ok(self.encode_literal(&input.literal).map_err(|_| ValidationError::InvalidInput)?)
+        Ok(self.encode_value(input.value()).map_err(|_| ValidationError::InvalidInput)?)
     }
 
-    fn encode_literal(&self, literal: &Literal) -> Result<Input, LiteralError> {
-        value::encode(&to_value(literal), &self.0.first_build().signature.evaluator)
+    fn encode_value(&self, value: &Value) -> Result<Input, LiteralError> {
+        value::encode(value, &self.0.first_build().signature.evaluator)
     }
 }
 
@@ -46,41 +48,77 @@ impl From<Program> for MpcProgram {
 
 /// The evaluator's input, or a result.
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "Stored", into = "Stored")]
 pub struct MpcData {
+    value: Value,
+    literal: OnceLock<Literal>,
+    notation: Notation,
+    answer: Option<(Output, Compiler)>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename = "MpcData")]
+struct Stored {
     literal: Literal,
     #[serde(default, skip_serializing_if = "is_as_in_0_3")]
     notation: Notation,
-    #[serde(skip)]
-    compiler: Option<Compiler>,
 }
 
 fn is_as_in_0_3(notation: &Notation) -> bool {
     *notation == Notation::Suffixed
 }
 
+impl From<Stored> for MpcData {
+    fn from(Stored { literal, notation }: Stored) -> Self {
+        Self { value: to_value(&literal), literal: literal.into(), notation, answer: None }
+    }
+}
+
+impl From<MpcData> for Stored {
+    fn from(data: MpcData) -> Self {
+        Self { literal: data.literal().clone(), notation: data.notation }
+    }
+}
+
 impl MpcData {
-    /// Reads a literal as the function's second argument. Type suffixes may be left out.
+    /// Reads a literal, or other [text](Data::text), as the function's second argument. Type
+    /// suffixes may be left out.
     pub fn from_string(program: &MpcProgram, input: String) -> Result<Self, Error> {
-        let input = zeroize::Zeroizing::new(input);
+        Self::from_data(program, &Data::text(input))
+    }
+
+    /// Reads a file, or any value that serde can write, as the function's second argument.
+    pub fn from_data(program: &MpcProgram, data: &Data) -> Result<Self, Error> {
         let build = program.0.first_build();
-        let literal = to_literal(&value::parse(&input, &build.signature.evaluator)?);
-        Ok(Self { literal, notation: build.notation, compiler: None })
+        let (value, _) = build.read(Party::Client, data)?;
+        Ok(Self { value, literal: OnceLock::new(), notation: build.notation, answer: None })
     }
 
     /// Checks a value against the function's second parameter.
     pub fn from_literal(program: &MpcProgram, literal: Literal) -> Result<Self, Error> {
-        program.encode_literal(&literal)?;
-        Ok(Self { literal, notation: program.0.first_build().notation, compiler: None })
+        let data = Self::from(Stored { literal, notation: program.0.first_build().notation });
+        program.encode_value(&data.value)?;
+        Ok(data)
     }
 
-    pub(super) fn from_output(build: &Build, bits: &[bool]) -> Result<Self, Error> {
-        let literal = to_literal(&build.decode(bits)?);
-        Ok(Self { literal, notation: build.notation, compiler: Some(build.compiler) })
+    pub(super) fn from_result(build: &Build, value: Value, input: &Self) -> Self {
+        let answer = Some((build.output(value.clone(), &input.value), build.compiler));
+        Self { value, literal: OnceLock::new(), notation: build.notation, answer }
+    }
+
+    pub(super) fn value(&self) -> &Value {
+        &self.value
+    }
+
+    /// A result, to be read as JSON or into a type of your own. An input has none, and it is not
+    /// serialised.
+    pub fn output(&self) -> Option<&Output> {
+        self.answer.as_ref().map(|(output, _)| output)
     }
 
     /// The compiler whose circuit gave this result. An input has none, and it is not serialised.
     pub fn compiler(&self) -> Option<Compiler> {
-        self.compiler
+        self.answer.as_ref().map(|(_, compiler)| *compiler)
     }
 
     /// The value. A Bristol number is an array of booleans, lowest bit first.
@@ -88,13 +126,13 @@ impl MpcData {
     /// A 128-bit number is a struct named `core::u128` or `core::i128`, with the 64-bit fields
     /// `high` and `low`. An `Option` is an enum named `core::Option`.
     pub fn literal(&self) -> &Literal {
-        &self.literal
+        self.literal.get_or_init(|| to_literal(&self.value))
     }
 
     /// The value as text: `42u8` for a program that Garble 0.1 accepts, `42` for any other, and
     /// `0x2a` for a Bristol circuit.
     pub fn to_literal_string(&self) -> String {
-        self.notation.write(&to_value(&self.literal))
+        self.output().map_or_else(|| self.notation.write(&self.value), Output::to_string)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod bristol;
 mod compiled;
+mod constants;
 pub(crate) mod legacy;
 mod limit;
 mod name;
@@ -10,6 +11,8 @@ pub(crate) mod native;
 mod resources;
 
 pub(crate) use self::compiled::Compiled;
+pub(crate) use self::constants::Constants;
+pub use self::constants::{Constant, ParseConstantError, Party};
 pub(crate) use self::limit::{GateLimit, may_pass};
 pub use self::name::Compiler;
 #[cfg(feature = "server")]

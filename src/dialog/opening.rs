@@ -1,8 +1,10 @@
 //! The JSON that opens a session.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
+
+use crate::compiler::Constant;
 
 /// The version of the wire interface that this package speaks.
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -38,6 +40,12 @@ pub(crate) struct OpenRequest {
     /// 128 random bits in hex, the same each time that this opening is sent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) opening_id: Option<String>,
+    /// The client's constants.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) constants: BTreeMap<String, Constant>,
+    /// The server's constants, as the client has compiled with them.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) server_constants: BTreeMap<String, Constant>,
 }
 
 /// The reply to it.

@@ -1,8 +1,8 @@
 use std::sync::LazyLock;
 
-use super::bits_from;
+use super::{assert_quotes_nothing, bits_from};
 use crate::program::Program;
-use crate::value::{self, IntType, Notation, Type, Value};
+use crate::value::{self, FloatType, IdKind, IntType, Notation, Type, Value};
 
 const DEFINITIONS: &str = "struct Pet { name: [u8; 2], age: i16, kind: Kind }
     enum Kind { Cat, Dog(u8, bool), Fish(), Nest(Option<(i8,)>) }";
@@ -10,16 +10,23 @@ const DEFINITIONS: &str = "struct Pet { name: [u8; 2], age: i16, kind: Kind }
 const COMPOSITES: &str = "(bool, (), (u8, (bool, i8)), [u8; 0], [u8; 3], [u128; 2], [[i8; 2]; 2],
     Option<Option<u8>>, Kind, Pet, [Kind; 3], [Option<Pet>; 2])";
 
-/// The seeds and the dictionary have these, and no type or wording does.
-const SECRETS: [&str; 4] = ["Q", "Z", "é", "5757"];
-
 static TYPES: LazyLock<Vec<Type>> = LazyLock::new(|| {
     let source = format!("{DEFINITIONS} pub fn f(a: (), b: {COMPOSITES}) -> bool {{ b.0 }}");
     let program = Program::compile_fetched(&source, "f").expect("a valid program");
     let Type::Tuple(composites) = &program.first_build().signature.evaluator else {
         unreachable!("it is written as a tuple")
     };
-    [&IntType::ALL.map(Type::Int)[..], &[1, 64, 130].map(Type::Wide), composites].concat()
+    let collections =
+        [Type::List(Type::Int(IntType::U8).into(), 3), Type::Set(Type::Int(IntType::I8).into(), 3)];
+    [
+        &IntType::ALL.map(Type::Int)[..],
+        &FloatType::ALL.map(Type::Float),
+        &IdKind::ALL.map(Type::Id),
+        &[1, 64, 130].map(Type::Wide),
+        &collections,
+        composites,
+    ]
+    .concat()
 });
 
 /// Reads `text` as each of many types. It is refused without being quoted, or means what it means
@@ -36,7 +43,7 @@ pub fn literal(text: &str) {
             decoded
         });
         if let Err(error) = &read {
-            assert!(!SECRETS.iter().any(|secret| error.0.contains(secret)), "{error}");
+            assert_quotes_nothing(error);
         }
         if ["u8", "i32", "u128", "[u8; 3]"].contains(&&*ty.to_string()) {
             compare_with_program(text, ty, read.ok());
@@ -57,7 +64,8 @@ fn assert_reads_back(value: &Value, ty: &Type) {
         _ => &[Notation::Plain, Notation::Suffixed],
     };
     for text in notations.iter().map(|notation| notation.write(value)) {
-        assert!(value::parse(&text, ty).is_ok_and(|read| read == *value), "{text} as {ty}");
+        let read = value::parse(&text, ty);
+        assert!(read.is_ok_and(|read| bits_of(&read, ty) == bits_of(value, ty)), "{text} as {ty}");
     }
 }
 

@@ -1,6 +1,7 @@
 //! What must hold of each parser, for any input. The targets in `fuzz` call these.
 
 mod bristol;
+mod data;
 mod envelope;
 #[cfg(feature = "server")]
 mod forwarding;
@@ -8,11 +9,19 @@ mod guard;
 mod literal;
 
 pub use self::bristol::bristol;
+pub use self::data::data;
 pub use self::envelope::envelope;
 #[cfg(feature = "server")]
 pub use self::forwarding::forwarding;
 pub use self::guard::guard;
 pub use self::literal::literal;
+
+/// The seeds and the dictionaries have these, and no type or wording does.
+const SECRETS: [&str; 4] = ["Q", "Z", "é", "5757"];
+
+fn assert_quotes_nothing(error: &crate::LiteralError) {
+    assert!(!SECRETS.iter().any(|secret| error.0.contains(secret)), "{error}");
+}
 
 /// Bits that follow from `text`, so that a failing input fails again.
 fn bits_from(text: &str, count: usize) -> Vec<bool> {
@@ -41,6 +50,7 @@ mod tests {
 
     #[test]
     fn every_property_holds_of_its_seeds() {
+        seeds("data").iter().for_each(|seed| data(seed));
         seeds("envelope").iter().for_each(|seed| envelope(seed));
         seeds("guard").iter().for_each(|seed| guard(seed));
         for (name, target) in

@@ -2,55 +2,68 @@
 
 use std::path::Path;
 
-use zeroize::Zeroizing;
-
-use crate::circuit::Input;
-use crate::program::Program;
-use crate::support::document::{Checked, Node, Value};
-use crate::support::names::not_set;
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::names::{cannot_read, not_set};
 use crate::support::text::quoted;
+use crate::value::{self, Data, LiteralError, Reading, Type};
 
-pub(super) fn read(node: &Node, program: &Program, directory: &Path) -> Checked<Input> {
-    let indirection = node
-        .entries()
-        .ok()
-        .filter(|entries| entries.len() == 1)
-        .and_then(|entries| entries.first_key_value());
-    let (literal, kept_in) = match indirection.map(|(key, name)| (key.as_str(), name)) {
-        Some(("file", name)) => (name.file(directory)?, format!(" in {}", quoted(name.text()?))),
-        Some(("env", name)) => {
-            let variable = quoted(name.text()?);
-            let unset = |_| name.error(not_set(name.text().unwrap_or_default()));
-            (Zeroizing::new(std::env::var(name.text()?).map_err(unset)?), format!(" in {variable}"))
-        }
-        _ => (as_literal(node)?, String::new()),
-    };
-    let ty = &program.signature()[0];
-    program.contributor_input(&literal).map_err(|error| {
-        node.error(format_args!("the value{kept_in} is not a valid {ty}: {error}"))
-    })
+pub(super) struct Source<'a> {
+    node: &'a Node,
+    /// Its text and the name of its file or variable, unless the policy itself holds it.
+    kept: Option<(Data, &'a str)>,
 }
 
-/// TOML's and JSON's own numbers, booleans, lists and tables, written as a Garble literal.
-fn as_literal(node: &Node) -> Checked<Zeroizing<String>> {
-    let join = |parts: Vec<Zeroizing<String>>| {
-        Zeroizing::new(parts.iter().map(|part| part.as_str()).collect::<Vec<_>>().join(", "))
-    };
-    Ok(Zeroizing::new(match &node.value {
-        Value::Text(text) => text.to_string(),
-        Value::Integer(number) => number.to_string(),
-        Value::Bool(flag) => flag.to_string(),
-        Value::List(_) => format!("[{}]", *join(node.list(as_literal)?)),
-        Value::Table(fields) => {
-            let fields = fields
-                .iter()
-                .map(|(name, value)| Ok(format!("{name}: {}", *as_literal(value)?).into()));
-            format!("{{{}}}", *join(fields.collect::<Checked<_>>()?))
+impl<'a> Source<'a> {
+    pub(super) fn find(node: &'a Node, ty: &Type, directory: &Path) -> Checked<Self> {
+        let keys: Vec<_> =
+            node.entries().iter().flat_map(|own| own.keys()).map(|key| &key[..]).collect();
+        let is_the_struct = matches!(ty, Type::Struct(_, fields)
+            if fields.iter().map(|(name, _)| &name[..]).eq(keys.iter().copied()));
+        let key = match keys[..] {
+            [key @ ("file" | "env")] => key,
+            ["column", key @ ("file" | "env")] if !is_the_struct => key,
+            // No other type is written as a table, so a key beside these is a slip.
+            _ if !matches!(ty, Type::Struct(..) | Type::Enum(..) | Type::Option(_))
+                && !keys.is_empty() =>
+            {
+                node.table(&["file", "env", "column"])?;
+                return Err(node.error("expected either `file` or `env`"));
+            }
+            _ => return Ok(Self { node, kept: None }),
+        };
+        let table = node.table(&["column", key])?;
+        let name = table.required(key)?;
+        let data = if key == "file" { file(name, directory)? } else { variable(name)? };
+        let data = match table.optional("column", Node::text)? {
+            Some(column) => data.column(column),
+            None => data,
+        };
+        Ok(Self { node, kept: Some((data, name.text()?)) })
+    }
+
+    pub(super) fn read(&self, ty: &Type) -> Checked<Reading> {
+        match &self.kept {
+            Some((data, _)) => value::read(data, ty).map_err(|error| self.invalid(ty, &error)),
+            None => Ok(Reading { value: value::read_node(self.node, ty)?, notes: Vec::new() }),
         }
-        Value::Other => {
-            return Err(
-                node.error("expected a whole number, a boolean or a Garble literal in quotes")
-            );
-        }
-    }))
+    }
+
+    pub(super) fn invalid(&self, ty: &Type, error: &LiteralError) -> ConfigError {
+        self.node.error(format_args!("the value{} is not a valid {ty}: {error}", self.kept_in()))
+    }
+
+    pub(super) fn kept_in(&self) -> String {
+        self.kept.as_ref().map(|(_, name)| format!(" in {}", quoted(name))).unwrap_or_default()
+    }
+}
+
+/// The file that `name` names.
+pub(super) fn file(name: &Node, directory: &Path) -> Checked<Data> {
+    let path = name.text()?;
+    Data::file(directory.join(path)).map_err(|error| name.error(cannot_read(path.as_ref(), &error)))
+}
+
+fn variable(name: &Node) -> Checked<Data> {
+    let variable = name.text()?;
+    std::env::var(variable).map(Data::text).map_err(|_| name.error(not_set(variable)))
 }

@@ -1,8 +1,10 @@
 //! The policy: which functions are served, with which inputs, to whom.
 
+mod constants;
 mod files;
 mod functions;
 mod inputs;
+mod rows;
 mod terms;
 mod wanted;
 
@@ -11,7 +13,10 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::functions::{Compile, Function};
+use self::constants::Settled;
+use self::functions::Compile;
+pub(crate) use self::functions::{Function, Instance};
+pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
 pub(crate) use self::wanted::{Mismatch, Wanted};
 use crate::access::{AccessPolicy, Home, Identity, Served};
@@ -99,8 +104,8 @@ impl Policy {
             terms,
             ..Self::default()
         };
-        let allowed_for = |name: &str| policy.allowed_for(name);
-        policy.functions = functions::read(handlers, options, directory, compile, &allowed_for)?;
+        let terms_of = |name: &str| (policy.allowed_for(name), policy.constants_of(name));
+        policy.functions = functions::read(handlers, options, directory, compile, &terms_of)?;
         policy.warnings = policy.functions.values().flat_map(Function::warnings).collect();
         let metadata = handlers.values().flat_map(Node::entries).flat_map(BTreeMap::keys);
         let names = Served {
@@ -123,13 +128,23 @@ impl Policy {
         }
     }
 
-    /// The functions that have handlers.
+    /// The functions that have handlers. One with constants is at the largest sizes that it can have.
     pub fn programs(&self) -> impl Iterator<Item = &Program> {
         self.functions.values().map(|function| &function.program)
     }
 
     fn allowed_for(&self, function: &str) -> &Allowed {
         self.terms.get(function).map_or(&self.allowed, |terms| &terms.allowed)
+    }
+
+    pub(crate) fn constants_of(&self, function: &str) -> &Settled {
+        static NONE: Settled = Settled { server: BTreeMap::new(), ceilings: BTreeMap::new() };
+        self.terms.get(function).map_or(&NONE, |terms| &terms.constants)
+    }
+
+    /// How many rows `function` has, if it has a secret for each caller.
+    pub fn rows_of(&self, function: &str) -> Option<usize> {
+        Some(self.functions.get(function)?.rows()?.0)
     }
 
     /// The protocols that `function` may run on.

@@ -1,5 +1,6 @@
 //! Who may run a function, and how.
 
+use super::constants::Settled;
 use crate::access::Audience;
 use crate::protocol::Protocol;
 use crate::support::document::{Checked, Node, Table};
@@ -7,11 +8,16 @@ use crate::support::document::{Checked, Node, Table};
 pub(super) struct Terms {
     pub(super) allowed: Allowed,
     pub(super) audience: Audience,
+    pub(super) constants: Settled,
 }
 
 impl Terms {
     pub(super) fn read(table: &Table<'_>, by_default: &Allowed) -> Checked<Self> {
-        Ok(Self { allowed: by_default.overridden_by(table)?, audience: Audience::read(table)? })
+        Ok(Self {
+            allowed: by_default.overridden_by(table)?,
+            audience: Audience::read(table)?,
+            constants: Settled::read(table)?,
+        })
     }
 }
 

@@ -39,6 +39,8 @@ impl Wanted {
 pub(crate) enum Mismatch {
     Circuit(String),
     Metadata(String),
+    /// The function has a row for each caller, and none for this one.
+    NoRow(&'static str),
     /// The server has no `native` circuit, which is no fault of the client's.
     NoNative,
     /// The server has nothing but a `native` circuit.

@@ -2,10 +2,12 @@
 
 use std::sync::{Arc, LazyLock};
 
-use crate::circuit::{Circuit, CompileError, Origin, Remark};
+use crate::circuit::{Circuit, CompileError, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Job, Source};
-use crate::compiler::{Compiled, Compiler, native};
-use crate::value::{self, Notation, OutputError, Signature, Value};
+use crate::compiler::{Compiled, Compiler, Constants, Party, native};
+use crate::value::{
+    self, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
+};
 
 pub(crate) type Built = Result<Arc<Build>, CompileError>;
 
@@ -15,6 +17,10 @@ pub(crate) struct Build {
     pub(crate) signature: Signature,
     pub(crate) notation: Notation,
     pub(crate) function: String,
+    pub(crate) constants: Constants,
+    /// The bytes that `native` took to make it.
+    #[cfg_attr(not(feature = "server"), expect(dead_code))]
+    pub(crate) compile_memory: u64,
     pub(super) profile: Vec<(usize, usize)>,
     pub(super) warnings: Arc<[Remark]>,
     text: Text,
@@ -39,13 +45,34 @@ impl Build {
         function: &str,
         limits: &native::Limits<'_>,
     ) -> Result<Self, CompileError> {
-        Self::each_native(source, &[function], limits, |build| build).remove(0)
+        Self::sized(source, function, &Constants::default(), limits)
+    }
+
+    pub(super) fn sized(
+        source: &str,
+        function: &str,
+        constants: &Constants,
+        limits: &native::Limits<'_>,
+    ) -> Result<Self, CompileError> {
+        Self::each_with(source, &[function], constants, limits, |build| build).remove(0)
     }
 
     /// Hands each function's outcome to `finish` as soon as it is known. They share the text.
+    #[cfg(feature = "server")]
     pub(super) fn each_native<T: Send>(
         source: &str,
         functions: &[&str],
+        limits: &native::Limits<'_>,
+        finish: impl Fn(Result<Self, CompileError>) -> T + Sync,
+    ) -> Vec<T> {
+        Self::each_with(source, functions, &Constants::default(), limits, finish)
+    }
+
+    /// The same with the parties' constants.
+    fn each_with<T: Send>(
+        source: &str,
+        functions: &[&str],
+        constants: &Constants,
         limits: &native::Limits<'_>,
         finish: impl Fn(Result<Self, CompileError>) -> T + Sync,
     ) -> Vec<T> {
@@ -57,12 +84,14 @@ impl Build {
                 signature: native.signature,
                 notation: if native.is_garble_0_1 { Notation::Suffixed } else { Notation::Plain },
                 function: function.to_owned(),
+                constants: constants.clone(),
+                compile_memory: native.peak_memory,
                 profile: native.profile,
                 warnings: native.warnings,
                 text: Text::Native(Arc::clone(&text), native.panics),
             })
         };
-        native::compile(source, functions, limits, |function, native| {
+        native::compile(source, functions, constants, limits, |function, native| {
             finish(native.and_then(|native| build(function, native)))
         })
     }
@@ -103,6 +132,8 @@ impl Build {
             signature,
             notation,
             function: function.to_owned(),
+            constants: Constants::default(),
+            compile_memory: 0,
             profile: Vec::new(),
             warnings: Arc::new([]),
             text,
@@ -122,6 +153,23 @@ impl Build {
             Text::Legacy(source) => &source.text,
             Text::Bristol => "",
         }
+    }
+
+    pub(crate) fn parameter(&self, party: Party) -> &Type {
+        match party {
+            Party::Server => &self.signature.contributor,
+            Party::Client => &self.signature.evaluator,
+        }
+    }
+
+    pub(crate) fn read(&self, party: Party, data: &Data) -> Result<(Value, Input), LiteralError> {
+        let value = value::read(data, self.parameter(party))?.value;
+        value::encode(&value, self.parameter(party)).map(|bits| (value, bits))
+    }
+
+    /// An id in the result is shown as the text that stood for it in `own_input`.
+    pub(crate) fn output(&self, result: Value, own_input: &Value) -> Output {
+        Output::new(result, self.signature.output.clone(), self.notation).with_texts_of(own_input)
     }
 
     pub(crate) fn decode(&self, output: &[bool]) -> Result<Value, OutputError> {

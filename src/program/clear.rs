@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::build::Build;
 use super::function::Program;
 use crate::circuit::{CompileError, Input};
-use crate::compiler::Compiler;
-use crate::value::{self, LiteralError, Notation, OutputError, Sampler, Value};
+use crate::compiler::{Compiler, Party};
+use crate::value::{self, Data, LiteralError, Notation, Output, OutputError, Sampler, Value};
 
 /// A search for a difference does about this much work, counted in gates.
 const SEARCH_EFFORT: usize = 200_000_000;
@@ -65,11 +65,15 @@ impl Program {
     /// Computes the function on two literals in this process, with no privacy, and gives the result
     /// as the client prints it.
     pub fn run(&self, contributor: &str, evaluator: &str) -> Result<String, RunError> {
+        Ok(self.evaluate(&Data::text(contributor), &Data::text(evaluator))?.to_string())
+    }
+
+    /// Like [`Program::run`], on [`Data`] in any form.
+    pub fn evaluate(&self, server: &Data, client: &Data) -> Result<Output, RunError> {
         let build = self.preferred_build()?;
-        let contributor =
-            self.contributor_input(contributor).map_err(RunError::ContributorInput)?;
-        let evaluator = self.evaluator_input(evaluator).map_err(RunError::EvaluatorInput)?;
-        Ok(build.notation.write(&build.evaluate(&contributor, &evaluator)?))
+        let (_, first) = build.read(Party::Server, server).map_err(RunError::ContributorInput)?;
+        let (own, second) = build.read(Party::Client, client).map_err(RunError::EvaluatorInput)?;
+        Ok(build.output(build.evaluate(&first, &second)?, &own))
     }
 
     /// Tries both circuits on edge values and seeded random ones, and gives the first inputs on

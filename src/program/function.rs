@@ -1,5 +1,6 @@
 //! A two-party function, compiled.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -9,8 +10,8 @@ use super::both::{Both, CompileLegacy, LegacyOnly, OldCompilers};
 use super::build::{Build, Built};
 use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 use crate::compiler::legacy::Job;
-use crate::compiler::{Compiler, GateLimit, native};
-use crate::value::{self, LiteralError, Notation, OutputError, Signature, Type};
+use crate::compiler::{Compiler, Constant, GateLimit, Party, native};
+use crate::value::{Data, LiteralError, Notation, OutputError, Signature, Type};
 
 /// A two-party function, compiled. It is cheap to clone, and clones share their circuits.
 ///
@@ -123,7 +124,7 @@ impl Program {
         }))
     }
 
-    pub(super) fn of(build: &Arc<Build>) -> Self {
+    pub(crate) fn of(build: &Arc<Build>) -> Self {
         Self(Builds::One(build.clone()))
     }
 
@@ -221,6 +222,11 @@ impl Program {
         [contributor, evaluator, output].map(Type::to_string)
     }
 
+    /// The type of the result as JSON, like [`Template::shape`](crate::Template::shape).
+    pub fn result_shape(&self) -> serde_json::Value {
+        self.first_build().signature.output.describe()
+    }
+
     /// `native`'s warnings. If only an old compiler accepts the program, one gives `native`'s error.
     pub fn warnings(&self) -> &[Remark] {
         match &self.0 {
@@ -244,14 +250,24 @@ impl Program {
         format!("{all}k gates (XOR: {xor}k, NOT: {not}k, AND: {and}k)")
     }
 
-    /// Encodes a literal as the function's first parameter. The bits fit either circuit.
-    pub fn contributor_input(&self, literal: &str) -> Result<Input, LiteralError> {
-        encode_literal(literal, &self.first_build().signature.contributor)
+    /// The values of a party's constants, if this was made from a [`Template`](crate::Template).
+    pub fn constants(&self, party: Party) -> &BTreeMap<String, Constant> {
+        self.first_build().constants.of(party)
     }
 
-    /// Encodes a literal as the function's second parameter. The bits fit either circuit.
+    /// Encodes `data` as a party's parameter. The bits fit either circuit.
+    pub fn input(&self, party: Party, data: &Data) -> Result<Input, LiteralError> {
+        Ok(self.first_build().read(party, data)?.1)
+    }
+
+    /// Encodes a literal, or other [text](Data::text), as the function's first parameter.
+    pub fn contributor_input(&self, literal: &str) -> Result<Input, LiteralError> {
+        self.input(Party::Server, &Data::text(literal))
+    }
+
+    /// The same for its second parameter.
     pub fn evaluator_input(&self, literal: &str) -> Result<Input, LiteralError> {
-        encode_literal(literal, &self.first_build().signature.evaluator)
+        self.input(Party::Client, &Data::text(literal))
     }
 
     /// Turns the output bits of [`Program::circuit`] into a literal, as the client prints it.
@@ -261,10 +277,6 @@ impl Program {
         let build = native.unwrap_or_else(|| self.released_build());
         Ok(build.notation.write(&build.decode(bits)?))
     }
-}
-
-fn encode_literal(literal: &str, ty: &Type) -> Result<Input, LiteralError> {
-    value::encode(&value::parse(literal, ty)?, ty)
 }
 
 impl fmt::Debug for Program {

@@ -8,14 +8,18 @@ mod clear;
 mod function;
 #[cfg(feature = "server")]
 mod sandbox;
+mod template;
 #[cfg(test)]
 mod tests;
 
 #[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::build::Build;
+#[cfg(feature = "server")]
+pub(crate) use self::build::Built;
 pub use self::clear::{Difference, RunError};
 pub use self::function::Program;
 #[cfg(feature = "server")]
-pub(crate) use self::sandbox::Asker;
-#[cfg(feature = "server")]
 pub use self::sandbox::Sandbox;
+#[cfg(feature = "server")]
+pub(crate) use self::sandbox::{Asker, Cache, cache_key};
+pub use self::template::Template;

@@ -14,7 +14,7 @@ use super::error::{Error, Json};
 use super::handler::SessionRequest;
 use super::report::Report;
 use crate::access::{Admission, Attempt, Claim, Denial, Failures, Meter, Mode, OpeningId};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Constants, Party};
 use crate::dialog::opening::{OpenReply, VERSION};
 use crate::policy::{Policy, Wanted};
 use crate::protocol::Protocol;
@@ -46,12 +46,21 @@ impl Server {
             let admitted = self.meter.admit(&policy.access, attempt, cost, mode, failures).await;
             admitted.map_err(|denial| self.deny(denial))
         };
-        let is_configured = policy.functions.contains_key(&function);
-        if !is_configured && self.handler.may_compile(policy) {
+        let Constants { server: believed, client } = &request.constants;
+        self.check_constants(policy, attempt, client, believed)?;
+        let served = policy.functions.get(&function);
+        if served
+            .map_or(self.handler.may_compile(policy), |own| own.has_constants_of(Party::Client))
+        {
             ask_quotas(1, Mode::Peek).await?;
         }
 
-        let offer = self.handler.offer(request, wanted, policy, &self.sessions, peer).await?;
+        let (offer, is_configured) = match served {
+            Some(function) => self.serve(function, &request, wanted, peer).await?,
+            None => {
+                (self.handler.offer(request, wanted, policy, &self.sessions, peer).await?, false)
+            }
+        };
         if let Some(offered) = &offer.function
             && !policy.protocols_for(offered).contains(&protocol)
         {

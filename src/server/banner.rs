@@ -6,6 +6,8 @@ use rocket::{Orbit, Rocket};
 
 use super::handler::Handler;
 use super::{Control, Server};
+use crate::compiler::Party;
+use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
 use crate::session::Shares;
@@ -60,6 +62,11 @@ pub(super) fn announce_policy(server: &Server) {
         }
         let (name, ands) = (quoted(program.function()), program.circuit().and_gates());
         tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", program.compiler(), protocols.join(" and "));
+    }
+    for (name, function) in &policy.functions {
+        if let Some((rows, _)) = function.rows() {
+            tracing::info!(target: TARGET, "function {}: {rows} rows", quoted(name));
+        }
     }
     for name in policy.access.quota_names() {
         tracing::info!(target: TARGET, "quota {}", quoted(name));
@@ -121,6 +128,10 @@ fn warnings(server: &Server) -> Vec<String> {
                 .into(),
         );
     }
+    for (name, function) in &policy.functions {
+        let trouble = trouble_with(function, server, &policy);
+        warnings.extend(trouble.map(|trouble| format!("function {}: {trouble}", quoted(name))));
+    }
     let shares = Shares::of(server.settings.sessions.memory);
     for program in policy.programs().flat_map(Program::each_compiler) {
         for protocol in policy.protocols_running(&program) {
@@ -134,4 +145,27 @@ fn warnings(server: &Server) -> Vec<String> {
         }
     }
     warnings
+}
+
+/// Why some who are meant to use a function cannot.
+fn trouble_with(function: &Function, server: &Server, policy: &Policy) -> Option<&'static str> {
+    let (and_gates, most) =
+        (function.program.first_build().circuit.and_gates(), server.settings.compile.max_and_gates);
+    match function.rows().map(|(_, by)| by) {
+        Some(By::Client) if !policy.access.has_keys() && !server.meter.has_own_identities() => {
+            Some(
+                "its rows are for clients with a key, and there are none; make them with \
+             `tandem_http_server key --from FILE --column NAME`",
+            )
+        }
+        Some(By::Subject) if !policy.access.takes_tokens() => {
+            Some("its rows are for the subjects of tokens, and the policy has no [jwt]")
+        }
+        _ if function.has_constants_of(Party::Client)
+            && most.is_some_and(|most| and_gates > most) =>
+        {
+            Some("near its `client_constants` it is past `max_and_gates`, and will be refused")
+        }
+        _ => None,
+    }
 }

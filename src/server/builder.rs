@@ -1,5 +1,6 @@
 //! Putting a server together.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use prometheus_client::registry::Registry;
@@ -10,6 +11,7 @@ use rocket::futures::FutureExt;
 use rocket::{Build, Rocket};
 
 use super::banner::Inspection;
+use super::constants::ConstantsFn;
 use super::cors::CorsHeaders;
 use super::handler::{HandleMpcRequestFn, Handler, SessionRequest};
 use super::offer::Offer;
@@ -17,8 +19,10 @@ use super::redaction::Redaction;
 use super::rejection::Rejection;
 use super::report::Reporter;
 use super::settings::Settings;
+use super::sizes::Sizes;
 use super::{Control, RefusalFn, Server, admin, banner, routes, status};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
+use crate::compiler::Constant;
 use crate::policy::Policy;
 use crate::program::Sandbox;
 use crate::session::Sessions;
@@ -39,6 +43,7 @@ pub struct Builder {
     policy: Policy,
     hooks: Hooks,
     on_refusal: Option<RefusalFn>,
+    constants: Option<ConstantsFn>,
 }
 
 impl Builder {
@@ -65,7 +70,13 @@ impl Builder {
     }
 
     fn with_handler(handler: Handler) -> Self {
-        Self { handler, policy: Policy::default(), hooks: Hooks::default(), on_refusal: None }
+        Self {
+            handler,
+            policy: Policy::default(),
+            hooks: Hooks::default(),
+            on_refusal: None,
+            constants: None,
+        }
     }
 
     /// Sets the protocols, compilers, clients and quotas. Functions with `[handlers]` bypass the handler.
@@ -80,6 +91,16 @@ impl Builder {
         } else {
             self
         }
+    }
+
+    /// Gives the server's constants, which are public, for a function that the handler serves.
+    ///
+    /// They come on top of the policy's `constants`. Nothing is charged for asking, so keep it cheap.
+    pub fn constants(
+        self,
+        constants: impl Fn(Attempt<'_>) -> BTreeMap<String, Constant> + Send + Sync + 'static,
+    ) -> Self {
+        Self { constants: Some(Box::new(constants)), ..self }
     }
 
     /// Identifies callers in your own way, ahead of the policy's keys and tokens.
@@ -168,9 +189,9 @@ impl Builder {
 
     fn assemble(self, settings: &Figment) -> Result<Server, ConfigError> {
         let settings = Settings::read(settings)?;
+        let cache_bytes = (settings.sessions.memory / 10).min(512 << 20) as usize;
         let handler = match self.handler {
             Handler::Echo(sandbox) => {
-                let cache_bytes = (settings.sessions.memory / 10).min(512 << 20) as usize;
                 Handler::Echo(sandbox.separate(settings.compile, cache_bytes))
             }
             other => other,
@@ -187,6 +208,8 @@ impl Builder {
         meter.register_metrics(&mut metrics);
         let policy = Arc::new(self.policy).into();
         Ok(Server {
+            sizes: Sizes::new(settings.compile, cache_bytes),
+            constants: self.constants,
             settings,
             policy,
             handler,

@@ -11,7 +11,7 @@ use crate::dialog::opening::VERSION;
 use crate::policy::{Mismatch, Policy};
 use crate::protocol::Protocol;
 use crate::session::SessionError;
-use crate::support::text::{printable, quoted};
+use crate::support::text::{printable, quoted, suggest};
 
 /// These names are part of the interface, and are sent as they are written here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,6 +26,7 @@ pub(super) enum Name {
     ProtocolNotAllowed,
     CompilerNotAllowed,
     NativeNotOffered,
+    ConstantNotAllowed,
     Unauthorized,
     Forbidden,
     NoSuchEngineId,
@@ -33,6 +34,7 @@ pub(super) enum Name {
     Timeout,
     MessageConflict,
     OpeningUsed,
+    ConstantsChanged,
     TooLarge,
     QuotaExceeded,
     BudgetSpent,
@@ -52,12 +54,13 @@ impl Name {
             | Self::IncompatibleVersions
             | Self::ProtocolNotAllowed
             | Self::CompilerNotAllowed
+            | Self::ConstantNotAllowed
             | Self::NativeNotOffered => Status::BadRequest,
             Self::Unauthorized => Status::Unauthorized,
             Self::Forbidden => Status::Forbidden,
             Self::NoSuchEngineId | Self::NotFound => Status::NotFound,
             Self::Timeout => Status::RequestTimeout,
-            Self::MessageConflict | Self::OpeningUsed => Status::Conflict,
+            Self::MessageConflict | Self::OpeningUsed | Self::ConstantsChanged => Status::Conflict,
             Self::TooLarge => Status::PayloadTooLarge,
             Self::QuotaExceeded | Self::BudgetSpent => Status::TooManyRequests,
             Self::Internal => Status::InternalServerError,
@@ -69,7 +72,7 @@ impl Name {
     pub(super) fn is_failure(self) -> bool {
         self.status().class().is_client_error()
             && self.status() != Status::TooManyRequests
-            && ![Self::NativeNotOffered, Self::OpeningUsed].contains(&self)
+            && ![Self::NativeNotOffered, Self::OpeningUsed, Self::ConstantsChanged].contains(&self)
     }
 }
 
@@ -147,6 +150,12 @@ impl Error {
             quoted(function)
         );
         Self::new(Name::ProtocolNotAllowed, message)
+    }
+
+    pub(super) fn no_function(policy: &Policy, function: &str) -> Self {
+        let hint = suggest(function, policy.functions.keys().map(String::as_str));
+        let message = format!("the server has no function {}{hint}", quoted(function));
+        Self::new(Name::MpcRequestRejected, message)
     }
 
     pub(super) fn not_found() -> Self {
@@ -263,6 +272,9 @@ impl From<Mismatch> for Error {
         match mismatch {
             Mismatch::Circuit(message) => Self::new(Name::CircuitHashMismatch, message),
             Mismatch::Metadata(message) => Self::new(Name::MpcRequestRejected, message),
+            Mismatch::NoRow(message) => {
+                Self::new(Name::Forbidden, format!("{message}; ask the operator"))
+            }
             Mismatch::NoNative => Self::new(
                 Name::NativeNotOffered,
                 "the server has no `native` circuit for this function, or not for your program",

@@ -1,6 +1,6 @@
 //! How a session's circuit and the server's input are chosen.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,15 +14,14 @@ use super::offer::{Agreed, Offer};
 use super::rejection::Rejection;
 use crate::access::Caller;
 use crate::circuit::{self, Circuit};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Constant, Constants, Party};
 use crate::policy::{Policy, Wanted};
 use crate::program::{Asker, Program, Sandbox};
 use crate::protocol::Protocol;
 use crate::session::Sessions;
 use crate::support::document::{Checked, ConfigError};
 use crate::support::peer::Peer;
-use crate::support::text::{quoted, suggest};
-use crate::value::LiteralError;
+use crate::value::{LiteralError, check_effort};
 
 /// The handler that [`build`](super::build) takes. It may block, be slow or panic.
 ///
@@ -92,6 +91,15 @@ pub struct SessionRequest {
     pub protocol: Protocol,
     /// The hash of that compiler's circuit. The session opens only on a circuit that the client has.
     pub circuit_hash: [u8; 32],
+    /// Both parties', as the client gives them.
+    pub(super) constants: Constants,
+}
+
+impl SessionRequest {
+    /// The client's constants. Each is within its ceiling in the policy's `client_constants`.
+    pub fn constants(&self) -> &BTreeMap<String, Constant> {
+        &self.constants.client
+    }
 }
 
 pub(super) type AsyncHandler =
@@ -116,6 +124,10 @@ impl Handler {
         self.is_custom() || policy.functions.is_empty()
     }
 
+    pub(super) fn echoes(&self, policy: &Policy) -> bool {
+        matches!(self, Self::Echo(_)) && policy.functions.is_empty()
+    }
+
     pub(super) fn check(&self, policy: &Policy) -> Checked<()> {
         match self {
             Self::Nothing if policy.functions.is_empty() => Err(ConfigError(
@@ -135,20 +147,15 @@ impl Handler {
         peer: Peer,
     ) -> Result<Agreed, Error> {
         let allows_legacy = policy.allows_legacy(&request.function);
-        let answer = match (policy.functions.get(&request.function), self) {
-            (Some(function), _) => {
-                let (circuit, input) =
-                    function.select(wanted, &request.program, &request.metadata)?;
-                Some(Ok(Offer::new(circuit, input)))
-            }
-            (None, Self::Async(handler)) => {
+        let answer = match self {
+            Self::Async(handler) => {
                 AssertUnwindSafe(async { handler(request).await }).catch_unwind().await.ok()
             }
-            (None, Self::Blocking(handler)) => {
+            Self::Blocking(handler) => {
                 let (handler, sessions) = (handler.clone(), sessions.clone());
                 spawn_blocking(move || ask_blocking(&handler, request, &sessions)).await.ok()
             }
-            (None, Self::Echo(sandbox)) if policy.functions.is_empty() => {
+            Self::Echo(sandbox) if policy.functions.is_empty() => {
                 let asker = Asker { owner: request.caller.identity().owner(), ..Asker::default() };
                 let (sandbox, is_gone) = (sandbox.for_asker(asker.clone()), asker.is_gone);
                 tokio::select! {
@@ -160,11 +167,7 @@ impl Handler {
                     }
                 }
             }
-            (None, _) => {
-                let hint = suggest(&request.function, policy.functions.keys().map(String::as_str));
-                Some(Err(format!("the server has no function {}{hint}", quoted(&request.function))
-                    .into()))
-            }
+            _ => return Err(Error::no_function(policy, &request.function)),
         };
 
         let offer = answer
@@ -201,13 +204,19 @@ fn echo(sandbox: &Sandbox, request: &SessionRequest, wanted: Wanted) -> Result<O
             .into());
     }
     let compiler = wanted.native().map_or(request.compiler, |_| Compiler::Native);
-    let program = sandbox.compile(&request.program, &request.function, Some(compiler))?;
+    let program = match compiler {
+        Compiler::Native => {
+            sandbox.compile_sized(&request.program, &request.function, &request.constants)?
+        }
+        _ => sandbox.compile(&request.program, &request.function, Some(compiler))?,
+    };
     // `_` is what a client sends when it is given no metadata.
     let metadata = match request.metadata.trim() {
         "" | "_" if program.signature()[0] == "()" => "()",
         metadata => metadata,
     };
-    Offer::from_literal(&program, metadata).map_err(|error| {
+    let effort = check_effort(metadata, program.first_build().parameter(Party::Server));
+    effort.and_then(|()| Offer::from_literal(&program, metadata)).map_err(|error| {
         let ty = &program.signature()[0];
         format!(
             "this echo server takes the metadata as its own input, and it is not a valid {ty}: \

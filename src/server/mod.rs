@@ -2,8 +2,10 @@
 
 mod admin;
 mod admission;
+mod arrival;
 mod banner;
 mod builder;
+mod constants;
 mod cors;
 mod error;
 mod guards;
@@ -14,8 +16,10 @@ mod redaction;
 mod rejection;
 mod report;
 mod routes;
+mod served;
 mod settings;
 mod settings_file;
+mod sizes;
 mod status;
 
 use std::sync::Arc;
@@ -25,6 +29,7 @@ use prometheus_client::registry::Registry;
 
 pub use self::banner::Inspection;
 pub use self::builder::{Builder, build};
+use self::constants::ConstantsFn;
 use self::error::Error;
 use self::handler::Handler;
 pub use self::handler::{HandleMpcRequestFn, MpcRequest, MpcSession, SessionRequest};
@@ -33,6 +38,7 @@ pub use self::rejection::Rejection;
 use self::report::Reporter;
 use self::settings::Settings;
 pub use self::settings_file::read_settings;
+use self::sizes::Sizes;
 use crate::access::{Denial, Meter, Refusal};
 use crate::policy::Policy;
 use crate::session::Sessions;
@@ -47,6 +53,8 @@ struct Server {
     policy: ArcSwap<Policy>,
     handler: Handler,
     on_refusal: Option<RefusalFn>,
+    constants: Option<ConstantsFn>,
+    sizes: Sizes,
     sessions: Arc<Sessions>,
     meter: Arc<Meter>,
     reporter: Reporter,

@@ -8,9 +8,10 @@ use tokio::task::spawn_blocking;
 use super::error::Error;
 use super::rejection::Rejection;
 use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
+use crate::compiler::Party;
 use crate::policy::{Mismatch, Wanted};
 use crate::program::Program;
-use crate::value::LiteralError;
+use crate::value::{Data, LiteralError};
 
 /// The server's side of a session.
 pub struct Offer {
@@ -47,6 +48,14 @@ impl Offer {
     /// Like [`Offer::from_program`], with `literal` as the first argument.
     pub fn from_literal(program: &Program, literal: &str) -> Result<Self, LiteralError> {
         Ok(Self::from_program(program, program.contributor_input(literal)?))
+    }
+
+    /// Like [`Offer::from_program`], with any value that serde can write as the first argument.
+    pub fn from_value(
+        program: &Program,
+        value: &(impl serde::Serialize + ?Sized),
+    ) -> Result<Self, LiteralError> {
+        Ok(Self::from_program(program, program.input(Party::Server, &Data::of(value)?)?))
     }
 
     /// Adds a header that the client will send with each later request.

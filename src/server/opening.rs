@@ -5,11 +5,12 @@
 use rocket::Data;
 
 use super::admission::Allowed;
+use super::arrival::{Arrival, check_permitted, parse};
 use super::error::{Error, Json, Name};
-use super::guards::{Head, unlimited};
+use super::guards::Head;
 use super::handler::SessionRequest;
 use crate::access::{Attempt, Caller, OpeningId};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Constants};
 use crate::dialog::opening::OpenRequest;
 use crate::policy::{Mismatch, Policy, Wanted};
 use crate::protocol::Protocol;
@@ -19,36 +20,27 @@ use crate::session::SessionError;
 const ID_HEADER: &str = "x-tandem-opening-id";
 
 pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
-    let (server, policy) = (head.server, head.server.policy.load_full());
+    let server = head.server;
     if server.sessions.is_draining() {
         return Err(SessionError::Unavailable("the server is shutting down").into());
     }
-    let mut caller = head.caller();
-    let identified = server.meter.identify(&policy.access, &mut caller).await;
-
-    // A stranger's body is read only if a lock-out has to know the function or metadata.
-    let (mut request, mut _upload) = (Err(Error::new(Name::Unauthorized, "")), None);
-    if identified.is_ok() || server.meter.counts_failures(&policy.access) {
-        let sender = (caller.identity().owner(), identified.is_ok());
-        let (declared, limit) = (head.content_length(), server.settings.json_limit);
-        let read = server.sessions.read_opening(sender, declared, limit, unlimited(body)).await;
-        request = read.map_err(Error::from).and_then(|upload| {
-            let bytes = _upload.insert(upload).bytes();
-            let request = parse(bytes)?;
-            Ok((digest(&request, bytes, &caller)?, request))
-        });
-    }
+    let Arrival { policy, caller, identified, body } = head.arrival(body).await;
+    let mut _upload = None;
+    let request = body.and_then(|upload| {
+        let bytes = _upload.insert(upload).bytes();
+        let expected = "the texts plaintext_metadata, program, function and client_version, and \
+                        circuit_hash as 32 numbers";
+        let request = parse(bytes, expected)?;
+        Ok((digest(&request, bytes, &caller)?, request))
+    });
     let known = request.as_ref().ok().map(|(_, request)| request);
     let (function, metadata) =
         known.map_or(("", ""), |request| (&request.function, &request.plaintext_metadata));
     let protocol = known.and_then(|request| protocol_of(request).ok());
     let mut report = server.reporter.begin(&policy, caller.identity(), function, protocol);
 
-    let failures =
-        server.meter.screen(&policy.access, Attempt { caller: &caller, function, metadata }).await;
-    let mut failures = failures
-        .map_err(|denial| server.deny(denial))
-        .inspect_err(|error| report.refused(error))?;
+    let failures = head.screen(&policy, Attempt { caller: &caller, function, metadata }).await;
+    let mut failures = failures.inspect_err(|error| report.refused(error))?;
     let admit = async {
         let (digest, request) = identified.map_err(Error::from).and(request)?;
         let (request, wanted) = check(&policy, caller, request)?;
@@ -84,20 +76,6 @@ fn digest(
         )
     })?;
     Ok(Some(blake3::Hasher::new().update(&id).update(body).finalize()))
-}
-
-fn parse(body: &[u8]) -> Result<OpenRequest, Error> {
-    serde_json::from_slice(body).map_err(|error| {
-        // Serde's other messages quote the value.
-        let cause = Some(error.to_string())
-            .filter(|cause| !error.is_data() || cause.starts_with("missing field"));
-        let cause = cause.unwrap_or_else(|| {
-            format!("a wrong value at line {} column {}", error.line(), error.column())
-        });
-        let expected = "JSON with the texts plaintext_metadata, program, function and \
-                        client_version, and circuit_hash as 32 numbers";
-        Error::new(Name::UnexpectedWireFormat, format!("{cause}; expected {expected}"))
-    })
 }
 
 fn protocol_of(request: &OpenRequest) -> Result<Protocol, Error> {
@@ -147,12 +125,7 @@ fn check(
     let compiler = compiler.map_err(|known| {
         Error::new(Name::MpcRequestRejected, format!("unknown compiler; {known}"))
     })?;
-    if !policy.permits(caller.identity(), &request.function) {
-        return Err(Error::new(
-            Name::Forbidden,
-            "this client may not use a function of that name; check the name, or ask the operator",
-        ));
-    }
+    check_permitted(policy, &caller, &request.function)?;
     if !policy.protocols_for(&request.function).contains(&protocol) {
         return Err(Error::protocol_not_allowed(policy, &request.function, protocol));
     }
@@ -162,7 +135,16 @@ fn check(
         _ => (compiler, request.circuit_hash),
     };
     let OpenRequest { plaintext_metadata: metadata, program, function, .. } = request;
-    let request =
-        SessionRequest { caller, function, metadata, program, compiler, protocol, circuit_hash };
+    let constants = Constants { server: request.server_constants, client: request.constants };
+    let request = SessionRequest {
+        caller,
+        function,
+        metadata,
+        program,
+        compiler,
+        protocol,
+        circuit_hash,
+        constants,
+    };
     Ok((request, wanted))
 }

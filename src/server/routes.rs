@@ -1,4 +1,4 @@
-//! The routes of 0.3: opening a session, its dialog, and dropping it.
+//! The routes of a session: its constants, opening it, its dialog, and dropping it.
 
 use rocket::http::{ContentType, Status};
 use rocket::response::{self, Responder};
@@ -6,11 +6,14 @@ use rocket::{Catcher, Data, Request, Response, Route, catch, delete, options, po
 
 use super::error::{Error, Json, Name};
 use super::guards::{Head, unlimited};
-use super::opening;
+use super::{constants, opening};
 use crate::session::{self, Reply, SessionError};
 
 pub(super) fn routes() -> Vec<Route> {
-    rocket::routes![open, turn, drop_session, preflight]
+    let mut constants = rocket::routes![give_constants];
+    // After a library caller's own route of this path, and before the one that takes any.
+    constants.iter_mut().for_each(|route| route.rank += 1);
+    [rocket::routes![open, turn, drop_session, preflight], constants].concat()
 }
 
 pub(super) fn catchers() -> Vec<Catcher> {
@@ -21,6 +24,12 @@ pub(super) fn catchers() -> Vec<Catcher> {
 async fn open(head: Head<'_>, body: Data<'_>) -> Result<Json, Error> {
     head.check_origin()?;
     opening::open(&head, body).await
+}
+
+#[post("/constants", data = "<body>")]
+async fn give_constants(head: Head<'_>, body: Data<'_>) -> Result<Json, Error> {
+    head.check_origin()?;
+    constants::answer(&head, body).await
 }
 
 #[post("/<segment>", data = "<body>")]

@@ -11,7 +11,7 @@ use super::guards::Head;
 use super::handler::Handler;
 use super::settings::Settings;
 use crate::access::{Attempt, Denial};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Party};
 use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
 use crate::program::Program;
@@ -71,9 +71,9 @@ fn capabilities(head: Head<'_>) -> Json {
     .into()
 }
 
-/// Lists only what this caller may run.
-#[get("/functions")]
-async fn functions(head: Head<'_>) -> Result<Json, Error> {
+/// Lists only what this caller may run, and of that only the function `name` if it is there.
+#[get("/functions?<name>")]
+async fn functions(head: Head<'_>, name: Option<&str>) -> Result<Json, Error> {
     let (server, policy) = (head.server, head.server.policy.load_full());
     if !policy.publish {
         return Err(Error::new(
@@ -87,11 +87,7 @@ async fn functions(head: Head<'_>) -> Result<Json, Error> {
     // This route tells a right key from a wrong one, so a lock-out has to cover it too.
     if caller.header("authorization").is_some() {
         let attempt = Attempt { caller: &caller, function: "", metadata: "" };
-        let failures = server
-            .meter
-            .screen(&policy.access, attempt)
-            .await
-            .map_err(|denial| server.deny(denial))?;
+        let failures = head.screen(&policy, attempt).await?;
         if let Err(Denial::Unauthorized { reason, .. }) = &identified {
             let client = caller.identity().to_string();
             tracing::info!(client, reason, "refused to list the functions");
@@ -99,9 +95,13 @@ async fn functions(head: Head<'_>) -> Result<Json, Error> {
         }
     }
     identified?;
-    let permitted =
-        policy.programs().filter(|program| policy.permits(caller.identity(), program.function()));
-    Ok(json!({"functions": permitted.map(|program| describe(&policy, program)).collect::<Vec<_>>()}).into())
+    let is_permitted = |program: &&Program| policy.permits(caller.identity(), program.function());
+    let named = name.and_then(|name| policy.functions.get(name)).map(|function| &function.program);
+    let listed: Vec<_> = match named.filter(is_permitted) {
+        Some(program) => vec![describe(&policy, program)],
+        None => policy.programs().filter(is_permitted).map(|own| describe(&policy, own)).collect(),
+    };
+    Ok(json!({"functions": listed}).into())
 }
 
 /// The fields about a circuit are those of [`Program::circuit`], and `native` has that one's.
@@ -113,6 +113,10 @@ fn describe(policy: &Policy, program: &Program) -> Value {
     function["program"] = program.source().into();
     function["signature"] =
         json!({"contributor": contributor, "evaluator": evaluator, "result": result});
+    let [server, client] = [Party::Server, Party::Client].map(|party| program.constants(party));
+    if !(server.is_empty() && client.is_empty()) {
+        function["constants"] = json!({"server": server, "client": client});
+    }
     if let Some(native) = program.native().filter(|own| !policy.protocols_running(own).is_empty()) {
         function["native"] = describe_circuit(policy, &native);
     }

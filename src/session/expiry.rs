@@ -58,7 +58,7 @@ impl Sessions {
             let is_finished = session.is_finished();
             session.pace(|pace| pace.is_abandoned(now, ttl, is_finished))
         };
-        // One that has left the table is being wiped, and its memory is as good as free.
+        // What has no session in the table is being wiped, or is borrowed, and is as good as free.
         holders.sort_by_cached_key(|(session, _)| {
             let rank = |own: &Arc<Session>| (is_abandoned(own), own.pace(|pace| pace.silence(now)));
             session.as_ref().map(|session| Reverse(rank(session)))

@@ -23,3 +23,4 @@ pub(crate) use self::reply::Reply;
 pub(crate) use self::sessions::{Limits, Sessions};
 pub(crate) use self::state::{Hooks, Outcome, Summary};
 pub(crate) use self::turn::Request;
+pub(crate) use self::upload::Upload;

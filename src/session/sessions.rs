@@ -14,9 +14,10 @@ use super::pace::TTLS_PER_STEP;
 use super::pool::Pool;
 use super::state::Outcome;
 use super::table::Table;
-use super::work::Work;
+use super::work::{DialogMemory, Want, Work};
 use crate::circuit::Circuit;
 use crate::protocol::Protocol;
+use crate::support::owner::Owner;
 use crate::support::system::lock;
 
 #[derive(Clone, Copy)]
@@ -73,6 +74,17 @@ impl Sessions {
     /// The copy of a circuit that open sessions already share.
     pub(crate) fn shared_circuit(&self, hash: &[u8; 32], outputs: usize) -> Option<Arc<Circuit>> {
         self.circuits.find(hash, outputs).map(|held| held.circuit.clone())
+    }
+
+    /// Waits in the dialogs' queue for memory that other work needs for a moment. It gives no more
+    /// than there is.
+    pub(crate) async fn borrow(&self, owner: Owner, bytes: u64) -> DialogMemory {
+        let (number, bytes) = (lock(&self.table).next_number(), bytes.min(self.shares.work as u64));
+        let want = Want { id: Uuid::new_v4(), owner, number, bytes: bytes as usize };
+        let (memory, granted) = self.work.join_queue(want);
+        self.make_way();
+        let _ = granted.await;
+        memory
     }
 
     pub(crate) fn contains(&self, id: Uuid) -> bool {

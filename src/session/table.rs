@@ -42,8 +42,12 @@ impl Table {
 
     /// Gives the place whether or not one is free, and the session's number.
     pub(super) fn take_place(&mut self) -> (Place, u64) {
+        (Place(self.places.clone()), self.next_number())
+    }
+
+    pub(super) fn next_number(&mut self) -> u64 {
         self.opened += 1;
-        (Place(self.places.clone()), self.opened)
+        self.opened
     }
 
     pub(super) fn insert(&mut self, session: Arc<Session>) {

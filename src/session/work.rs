@@ -148,12 +148,17 @@ impl Work {
 }
 
 /// A place in the queue, and then the memory. Dropping it gives up either.
-pub(super) struct DialogMemory {
+pub(crate) struct DialogMemory {
     ledger: Arc<Mutex<Ledger>>,
     want: Want,
 }
 
 impl DialogMemory {
+    /// What was asked for.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.want.bytes as u64
+    }
+
     pub(super) fn shrink_to(&self, bytes: usize) {
         let mut ledger = lock(&self.ledger);
         if let Some(want) = ledger.release(self.want.id) {

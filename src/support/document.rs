@@ -26,10 +26,13 @@ pub(crate) type Checked<T> = Result<T, ConfigError>;
 pub(crate) enum Value {
     Text(Zeroizing<String>),
     Integer(i128),
+    /// Any other number, as it was written, so that it is rounded once at most.
+    Decimal(Zeroizing<String>),
     Bool(bool),
+    Null,
     List(Vec<Node>),
     Table(BTreeMap<String, Node>),
-    /// A fraction, a date or `null`, which nothing here has a use for.
+    /// A date, which nothing here has a use for.
     Other,
 }
 
@@ -118,8 +121,13 @@ impl Node {
         };
         let value = match value {
             DeValue::String(text) => Value::Text(text.to_string().into()),
-            DeValue::Integer(number) => i128::from_str_radix(number.as_str(), number.radix())
-                .map_or(Value::Other, Value::Integer),
+            DeValue::Integer(number) => match i128::from_str_radix(number.as_str(), number.radix())
+            {
+                Ok(number) => Value::Integer(number),
+                Err(_) if number.radix() == 10 => Value::Decimal(number.as_str().to_owned().into()),
+                Err(_) => Value::Other,
+            },
+            DeValue::Float(number) => Value::Decimal(number.as_str().to_owned().into()),
             DeValue::Boolean(flag) => Value::Bool(*flag),
             DeValue::Array(items) => Value::List(
                 items.iter().map(|item| child("", item.span().start, item.get_ref())).collect(),
@@ -134,7 +142,7 @@ impl Node {
                         .collect(),
                 )
             }
-            DeValue::Float(_) | DeValue::Datetime(_) => Value::Other,
+            DeValue::Datetime(_) => Value::Other,
         };
         Self { value, place }
     }
@@ -187,11 +195,12 @@ impl Node {
                     entries.into_iter().map(|(key, raw)| child(&key, raw).map(|node| (key, node)));
                 Value::Table(entries.collect::<Checked<_>>()?)
             }
+            Some(b'n') => Value::Null,
             _ => text
                 .parse()
                 .map(Value::Bool)
                 .or_else(|_| text.parse().map(Value::Integer))
-                .unwrap_or(Value::Other),
+                .unwrap_or_else(|_| Value::Decimal(text.to_owned().into())),
         };
         Ok(Self { value, place })
     }
@@ -220,6 +229,10 @@ impl Node {
 
     pub(crate) fn error(&self, message: impl Display) -> ConfigError {
         self.place.error(message)
+    }
+
+    pub(crate) fn line(&self) -> Option<usize> {
+        self.place.line
     }
 
     pub(crate) fn entries(&self) -> Checked<&BTreeMap<String, Node>> {

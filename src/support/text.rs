@@ -27,6 +27,11 @@ pub fn read(path: impl AsRef<Path>) -> io::Result<String> {
 ///
 /// A legacy code page cannot be told from another, so it is an error that names the line.
 pub fn decode(bytes: &[u8]) -> io::Result<String> {
+    if [&b"PK\x03\x04"[..], b"\xd0\xcf\x11\xe0", br"{\rtf"].iter().any(|own| bytes.starts_with(own))
+    {
+        let cause = "it is a spreadsheet, a document or an archive; export it as CSV or plain text";
+        return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
+    }
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err("it is UTF-32".to_owned()),
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes),
@@ -59,16 +64,18 @@ pub(crate) fn line_of(text: &[u8], offset: usize) -> usize {
     1 + text.iter().take(offset).filter(|byte| **byte == b'\n').count()
 }
 
+/// Whether a character could steer a terminal, split a line or reorder the text around it.
+pub(crate) fn steers_display(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
 /// At most `limit` characters of `text`, with nothing that could steer a terminal or split a line.
 pub fn printable(text: &str, limit: usize) -> String {
     let mut shown = String::new();
     for character in text.chars().take(limit) {
         match character {
             '\t' => shown.push(' '),
-            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
-                shown.extend(character.escape_unicode())
-            }
-            _ if character.is_control() => shown.extend(character.escape_default()),
+            _ if steers_display(character) => shown.extend(character.escape_default()),
             _ => shown.push(character),
         }
     }
@@ -149,6 +156,7 @@ mod tests {
     fn a_code_page_is_named_with_its_line() {
         let error = decode(b"a\n# gr\xf6\xdfe").unwrap_err().to_string();
         assert!(error.contains("line 2") && error.contains("code page"), "{error}");
+        assert!(decode(b"PK\x03\x04\xff").unwrap_err().to_string().contains("export it as CSV"));
     }
 
     #[test]

@@ -4,16 +4,38 @@ use std::cell::LazyCell;
 use std::collections::HashMap;
 
 use super::error::{LiteralError, OutputError};
+use super::fields::Fields;
+use super::id::Id;
+use super::integer::IntType;
+use super::name::Name;
 use super::tree::Value;
-use super::types::Type;
+use super::types::{Collection, Type, length_bits};
 use super::variants::tag_bits;
 use crate::circuit::Input;
 
+/// The most bits of an item that is compared before any circuit has bounded its size.
+const MAX_KEY_BITS: usize = 1 << 26;
+
 pub(crate) fn encode(value: &Value, ty: &Type) -> Result<Input, LiteralError> {
-    let mut input = Input::from(Vec::with_capacity(ty.bits()));
-    push(value, ty, input.bits_mut())
-        .map(|()| input)
+    Layout::Wires
+        .bits_of(value, ty)
         .ok_or_else(|| LiteralError(format!("the value is not of the type {ty}")))
+}
+
+/// Bits that compare as the value does under Rust's derived `Ord`. With a part of open length they
+/// only tell values apart.
+pub(super) fn order_key(value: &Value, ty: &Type) -> Option<Input> {
+    (ty.bits() <= MAX_KEY_BITS).then_some(())?;
+    Layout::Order.bits_of(value, ty)
+}
+
+/// The items in ascending order, with the first of each that repeats.
+pub(super) fn as_set<'a>(items: &'a [Value], ty: &Type) -> Option<Vec<&'a Value>> {
+    let keyed = items.iter().map(|item| Some((order_key(item, ty)?, item)));
+    let mut keyed = keyed.collect::<Option<Vec<_>>>()?;
+    keyed.sort_by(|(a, _), (b, _)| a.bits().cmp(b.bits()));
+    keyed.dedup_by(|(a, _), (b, _)| a.bits() == b.bits());
+    Some(keyed.into_iter().map(|(_, item)| item).collect())
 }
 
 pub(crate) fn decode(mut bits: &[bool], ty: &Type) -> Result<Value, OutputError> {
@@ -29,71 +51,162 @@ pub(crate) fn read_number(bits: &[bool]) -> u128 {
     bits.iter().fold(0, |number, bit| number << 1 | u128::from(*bit))
 }
 
-/// Appends the bits of `value`, or gives `None` if it is no value of `ty`.
-fn push(value: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
-    match (value, ty) {
-        (Value::Bool(flag), Type::Bool) => bits.push(*flag),
-        (Value::Int(kind, number), Type::Int(wanted))
-            if kind == wanted && kind.wrap(*number) == *number =>
-        {
-            push_number(*number, ty.bits(), bits)
-        }
-        (Value::Range(kind, from, to), Type::Array(element, len))
-            if **element == Type::Int(*kind) && to.checked_sub(*from) == Some(*len as u128) =>
-        {
-            (*from..*to).try_for_each(|number| push(&Value::Int(*kind, number), element, bits))?
-        }
-        (Value::Repeat(value, count), Type::Array(element, len)) if count == len => {
-            if *len > 0 {
-                let start = bits.len();
-                push(value, element, bits)?;
-                let first = start..bits.len();
-                (1..*len).for_each(|_| bits.extend_from_within(first.clone()));
-            }
-        }
-        (Value::Array(values), Type::Array(element, len)) if values.len() == *len => {
-            values.iter().try_for_each(|value| push(value, element, bits))?
-        }
-        (Value::Array(values), Type::Wide(width)) if values.len() == *width => {
-            values.iter().try_for_each(|value| push(value, &Type::Bool, bits))?
-        }
-        (Value::Tuple(values), Type::Tuple(fields)) => push_all(values, fields, bits)?,
-        (Value::Struct(name, values), Type::Struct(wanted, fields))
-            if name == wanted && values.len() == fields.len() =>
-        {
-            // Only a value that a caller built has its fields in another order.
-            let by_name = LazyCell::new(|| {
-                values.iter().map(|(name, value)| (name.digest(), value)).collect::<HashMap<_, _>>()
-            });
-            for ((field, ty), (name, in_place)) in fields.iter().zip(values) {
-                let value = if name == field { in_place } else { *by_name.get(field.digest())? };
-                push(value, ty, bits)?;
-            }
-        }
-        (Value::Enum(name, chosen, payload), Type::Enum(wanted, variants)) if name == wanted => {
-            let tag = variants.tag_of(chosen)?;
-            let end = bits.len() + ty.bits();
-            push_number(tag as u128, tag_bits(variants), bits);
-            match (payload, &variants[tag].fields) {
-                (None, None) => {}
-                (Some(values), Some(fields)) => push_all(values, fields, bits)?,
-                _ => return None,
-            }
-            bits.resize(end, false);
-        }
-        (Value::Option(None), Type::Option(_)) => bits.resize(bits.len() + ty.bits(), false),
-        (Value::Option(Some(value)), Type::Option(payload)) => {
-            bits.push(true);
-            push(value, payload, bits)?;
-        }
-        _ => return None,
-    }
-    Some(())
+#[derive(Clone, Copy, PartialEq)]
+enum Layout {
+    Wires,
+    /// Signs are flipped, and fields follow their definition.
+    Order,
 }
 
-fn push_all(values: &[Value], types: &[Type], bits: &mut Vec<bool>) -> Option<()> {
-    (values.len() == types.len()).then_some(())?;
-    values.iter().zip(types).try_for_each(|(value, ty)| push(value, ty, bits))
+impl Layout {
+    fn bits_of(self, value: &Value, ty: &Type) -> Option<Input> {
+        let mut input = Input::from(Vec::with_capacity(ty.bits()));
+        self.push(value, ty, input.bits_mut()).map(|()| input)
+    }
+
+    /// Appends the bits of `value`, or gives `None` if it is no value of `ty`.
+    fn push(self, value: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
+        let start = bits.len();
+        let pad = |bits: &mut Vec<bool>| bits.resize(bits.len().max(start + ty.bits()), false);
+        match (value, ty) {
+            (Value::Bool(flag), Type::Bool) => bits.push(*flag),
+            (Value::Int(kind, number), Type::Int(wanted))
+                if kind == wanted && kind.wrap(*number) == *number =>
+            {
+                push_number(*number, ty.bits(), bits);
+                bits[start] ^= self == Self::Order && kind.is_signed();
+            }
+            (Value::Float(kind, float), Type::Float(wanted))
+                if kind == wanted && u128::from(*float) >> kind.bits() == 0 =>
+            {
+                push_number(kind.canonical(*float).into(), ty.bits(), bits)
+            }
+            (Value::Id(id), Type::Id(wanted)) if id.kind == *wanted => {
+                push_number(id.number.into(), Id::BITS, bits)
+            }
+            (Value::Text(text), Type::Array(item, len)) if text.len() <= *len => {
+                self.push_items(value, item, bits)?;
+                pad(bits);
+            }
+            (_, Type::Array(item, len)) if value.count() == Some(*len) => {
+                self.push_items(value, item, bits)?
+            }
+            (_, Type::List(item, capacity)) => {
+                let count = value.count().filter(|count| count <= capacity)?;
+                push_number(count as u128, length_bits(*capacity), bits);
+                self.push_items(value, item, bits)?;
+                pad(bits);
+            }
+            (_, Type::Set(item, capacity)) => {
+                self.push_set(value, item, *capacity, bits)?;
+                pad(bits);
+            }
+            (_, Type::Open(Collection::Array, item, _)) if self == Self::Order => {
+                push_open_key(value, item, bits)?
+            }
+            (Value::Array(values), Type::Wide(width)) if values.len() == *width => {
+                self.push_items(value, &Type::Bool, bits)?
+            }
+            (Value::Tuple(values), Type::Tuple(fields)) => self.push_all(values, fields, bits)?,
+            (Value::Struct(name, values), Type::Struct(wanted, fields)) if name == wanted => {
+                self.push_fields(values, fields, bits)?
+            }
+            (Value::Enum(name, chosen, payload), Type::Enum(wanted, variants))
+                if name == wanted =>
+            {
+                let tag = variants.tag_of(chosen)?;
+                push_number(tag as u128, tag_bits(variants), bits);
+                match (payload, &variants[tag].fields) {
+                    (None, None) => {}
+                    (Some(values), Some(fields)) => self.push_all(values, fields, bits)?,
+                    _ => return None,
+                }
+                pad(bits);
+            }
+            (Value::Option(None), Type::Option(_)) => pad(bits),
+            (Value::Option(Some(value)), Type::Option(payload)) => {
+                bits.push(true);
+                self.push(value, payload, bits)?;
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    fn push_all(self, values: &[Value], types: &[Type], bits: &mut Vec<bool>) -> Option<()> {
+        (values.len() == types.len()).then_some(())?;
+        values.iter().zip(types).try_for_each(|(value, ty)| self.push(value, ty, bits))
+    }
+
+    fn push_items(self, value: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
+        match value {
+            Value::Range(kind, ..) if *ty != Type::Int(*kind) => None,
+            Value::Text(_) if *ty != Type::Int(IntType::U8) => None,
+            Value::Repeat(item, count @ 1..) => {
+                let start = bits.len();
+                self.push(item, ty, bits)?;
+                let first = start..bits.len();
+                (self == Self::Wires || first.len().checked_mul(*count)? <= MAX_KEY_BITS)
+                    .then(|| (1..*count).for_each(|_| bits.extend_from_within(first.clone())))
+            }
+            _ => value.items().try_for_each(|item| self.push(&item, ty, bits)),
+        }
+    }
+
+    fn push_set(self, set: &Value, ty: &Type, capacity: usize, bits: &mut Vec<bool>) -> Option<()> {
+        let push_count = |count: usize, bits: &mut Vec<bool>| {
+            (count <= capacity).then(|| push_number(count as u128, length_bits(capacity), bits))
+        };
+        let items = match set {
+            Value::Array(items) => as_set(items, ty)?,
+            Value::Repeat(item, count) => std::iter::repeat_n(&**item, 1.min(*count)).collect(),
+            Value::Range(kind, ..) if !kind.is_signed() => {
+                push_count(set.count()?, bits)?;
+                return self.push_items(set, ty, bits);
+            }
+            _ => return None,
+        };
+        push_count(items.len(), bits)?;
+        items.into_iter().try_for_each(|item| self.push(item, ty, bits))
+    }
+
+    fn push_fields(
+        self,
+        values: &[(Name, Value)],
+        fields: &Fields,
+        bits: &mut Vec<bool>,
+    ) -> Option<()> {
+        (values.len() == fields.len()).then_some(())?;
+        // Only a value that a caller built has its fields in another order.
+        let by_name = LazyCell::new(|| {
+            values.iter().map(|(name, value)| (name.digest(), value)).collect::<HashMap<_, _>>()
+        });
+        let push_field = |index: usize| {
+            let ((field, ty), (name, in_place)) = (&fields[index], &values[index]);
+            let value = if name == field { in_place } else { *by_name.get(field.digest())? };
+            self.push(value, ty, bits)
+        };
+        match self {
+            Self::Wires => (0..fields.len()).try_for_each(push_field),
+            Self::Order => fields.wire_indices().try_for_each(push_field),
+        }
+    }
+}
+
+/// Zeros at the end are left out, since text is yet to be padded with them.
+fn push_open_key(array: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
+    array.count()?;
+    let mut items = Input::from(Vec::new());
+    for item in array.items() {
+        Layout::Order.push(&item, ty, items.bits_mut())?;
+        // With this, items of no size also reach the limit.
+        items.bits_mut().push(false);
+        (bits.len() + items.len() <= MAX_KEY_BITS).then_some(())?;
+    }
+    let len = items.bits().iter().rposition(|bit| *bit).map_or(0, |last| last + 1);
+    push_number(len as u128, length_bits(MAX_KEY_BITS), bits);
+    bits.extend(&items.bits()[..len]);
+    Some(())
 }
 
 /// Takes one value of `ty` from the front of `bits`.
@@ -104,6 +217,19 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
     Some(match ty {
         Type::Bool => Value::Bool(*bits.split_off_first()?),
         Type::Int(kind) => Value::Int(*kind, kind.wrap(read_number(bits.split_off(..ty.bits())?))),
+        Type::Float(kind) => {
+            Value::Float(*kind, kind.canonical(read_number(bits.split_off(..ty.bits())?) as u64))
+        }
+        Type::Id(kind) => {
+            Value::Id(Id::raw(*kind, read_number(bits.split_off(..Id::BITS)?) as u64))
+        }
+        Type::List(item, capacity) | Type::Set(item, capacity) => {
+            let mut own = bits.split_off(..ty.bits())?;
+            let len =
+                (read_number(own.split_off(..length_bits(*capacity))?) as usize).min(*capacity);
+            Value::Array((0..len).map(|_| take(&mut own, item)).collect::<Option<_>>()?)
+        }
+        Type::Open(..) => return None,
         Type::Wide(width) => {
             Value::Array(bits.split_off(..*width)?.iter().copied().map(Value::Bool).collect())
         }

@@ -77,6 +77,16 @@ impl IntType {
         u128::MAX >> (128 - self.bits() + u32::from(self.is_signed()))
     }
 
+    /// What an error expects in place of anything else.
+    pub(super) fn whole_number(self) -> String {
+        format!("a whole number of type {self}")
+    }
+
+    /// What an error expects in place of a number that does not fit.
+    pub(super) fn in_range(self) -> String {
+        format!("a number in the range of {self}, {} to {}", self.least(), self.most())
+    }
+
     /// The value of this type with the same low bits, sign-extended if the type is signed.
     pub(crate) fn wrap(self, number: u128) -> u128 {
         let spare = 128 - self.bits();

@@ -1,12 +1,27 @@
-//! Types and their values: literals in, bits and text out.
+//! Types and their values: literals, JSON and CSV in, bits, text and JSON out.
 
 mod bits;
+mod data;
+mod describe;
+#[cfg(feature = "server")]
+mod effort;
 mod error;
+mod fault;
+mod fields;
+mod float;
+mod id;
 mod integer;
+mod lengths;
 mod literal;
 mod name;
+#[cfg(feature = "server")]
+mod narrow;
 mod notation;
+mod output;
+mod read;
 mod sample;
+mod sequence;
+mod serialized;
 mod size;
 #[cfg(test)]
 mod tests;
@@ -15,13 +30,28 @@ mod types;
 mod variants;
 
 pub(crate) use self::bits::{decode, encode, read_number};
+pub use self::data::Data;
+#[cfg(feature = "server")]
+pub(crate) use self::effort::check_effort;
 pub use self::error::{LiteralError, OutputError};
+pub(crate) use self::fields::Fields;
+pub(crate) use self::float::FloatType;
+pub(crate) use self::id::{Id, IdKind};
 pub(crate) use self::integer::IntType;
+pub(crate) use self::lengths::{counts, lengths};
+#[cfg(any(fuzzing, test))]
 pub(crate) use self::literal::parse;
-#[cfg(feature = "client")]
 pub(crate) use self::name::Name;
+#[cfg(feature = "server")]
+pub(crate) use self::narrow::Narrowing;
 pub(crate) use self::notation::Notation;
+pub use self::output::{DeserializeError, Output};
+pub(crate) use self::read::read;
+#[cfg(feature = "server")]
+pub(crate) use self::read::read_node;
+#[cfg(any(feature = "server", fuzzing, test))]
+pub(crate) use self::read::{Reading, Row, read_rows};
 pub(crate) use self::sample::Sampler;
 pub(crate) use self::tree::Value;
-pub(crate) use self::types::{Signature, Type};
+pub(crate) use self::types::{Collection, Signature, Type, length_bits};
 pub(crate) use self::variants::{Variant, tag_bits};

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::tree::Value;
+use crate::support::text::steers_display;
 
 /// How a front end writes its values.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -41,6 +42,12 @@ impl fmt::Display for Written<'_> {
                     false => write!(f, "{number}{suffix}"),
                 }
             }
+            Value::Float(ty, bits) => ty.written(*bits).fmt(f),
+            Value::Id(id) => match id.text() {
+                Some(text) => write_quoted(text, f),
+                None => f.write_str(&id.hex()),
+            },
+            Value::Text(text) => write_quoted(text, f),
             Value::Array(bits) if notation == Notation::Hex => {
                 let digit = |bits: &[Value]| {
                     bits.iter()
@@ -67,6 +74,16 @@ impl fmt::Display for Written<'_> {
             Value::Option(Some(value)) => write!(f, "Some({})", Self(notation, value)),
         }
     }
+}
+
+fn write_quoted(text: &str, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    f.write_str("\"")?;
+    text.chars().try_for_each(|character| match character {
+        '"' | '\\' => write!(f, "\\{character}"),
+        _ if steers_display(character) => write!(f, "{}", character.escape_default()),
+        _ => write!(f, "{character}"),
+    })?;
+    f.write_str("\"")
 }
 
 /// `items`, with commas between them.

@@ -1,8 +1,14 @@
 //! Values to try a function on: the edges of each type, and seeded random ones.
 
+use super::bits::as_set;
+use super::float::FloatType;
+use super::id::Id;
 use super::integer::IntType;
 use super::tree::Value;
-use super::types::Type;
+use super::types::{Collection, Type};
+
+/// The length, or the capacity, that stands in for an open one.
+const OPEN_LENGTH: usize = 3;
 
 /// How the numbers of one value are drawn. They share a style, since a large value in which any
 /// one number may be huge nearly always overflows.
@@ -54,6 +60,32 @@ impl Sampler {
         ty.wrap(if ty.is_signed() && self.below(2) == 1 { size.wrapping_neg() } else { size })
     }
 
+    fn float(&mut self, ty: FloatType, style: Style) -> u64 {
+        let sign = (self.below(2) as u64) << (ty.bits() - 1);
+        let size = match style {
+            Style::Small => ty.nearest(self.below(32) as f64 / 4.0),
+            Style::Edges => {
+                let named = ["MAX", "MIN_POSITIVE", "EPSILON", "INFINITY", "NAN"];
+                let edge = named.get(self.below(7)).and_then(|name| ty.constant(name));
+                edge.unwrap_or_else(|| self.below(2) as u64)
+            }
+            Style::AnyWidth => (self.bits() >> (129 - ty.bits())) as u64,
+            Style::Mixed => {
+                let style = [Style::Small, Style::Edges, Style::AnyWidth][self.below(3)];
+                return self.float(ty, style);
+            }
+        };
+        ty.canonical(sign | size)
+    }
+
+    fn items(&mut self, collection: Collection, ty: &Type, most: usize, style: Style) -> Value {
+        let is_full = collection == Collection::Array || self.below(4) == 0;
+        let len = if is_full { most } else { self.below(most.saturating_add(1)) };
+        let items: Vec<_> = (0..len).map(|_| self.styled(ty, style)).collect();
+        let sorted = (collection == Collection::Set).then(|| as_set(&items, ty)).flatten();
+        Value::Array(sorted.map(|set| set.into_iter().cloned().collect()).unwrap_or(items))
+    }
+
     fn all(&mut self, types: &[Type], style: Style) -> Vec<Value> {
         types.iter().map(|ty| self.styled(ty, style)).collect()
     }
@@ -63,9 +95,12 @@ impl Sampler {
             Type::Bool => Value::Bool(self.below(2) == 1),
             Type::Int(kind) => Value::Int(*kind, self.number(*kind, style)),
             Type::Wide(width) => self.styled(&Type::Array(Box::new(Type::Bool), *width), style),
-            Type::Array(element, len) => {
-                Value::Array((0..*len).map(|_| self.styled(element, style)).collect())
-            }
+            Type::Float(kind) => Value::Float(*kind, self.float(*kind, style)),
+            Type::Id(kind) => Value::Id(Id::raw(*kind, self.number(IntType::U64, style) as u64)),
+            Type::Array(item, len) => self.items(Collection::Array, item, *len, style),
+            Type::List(item, capacity) => self.items(Collection::List, item, *capacity, style),
+            Type::Set(item, capacity) => self.items(Collection::Set, item, *capacity, style),
+            Type::Open(collection, item, _) => self.items(*collection, item, OPEN_LENGTH, style),
             Type::Tuple(fields) => Value::Tuple(self.all(fields, style)),
             Type::Struct(name, fields) => {
                 let values =

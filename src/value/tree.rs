@@ -1,5 +1,11 @@
 //! A value of any type.
 
+use std::borrow::Cow;
+
+use zeroize::Zeroizing;
+
+use super::float::FloatType;
+use super::id::Id;
 use super::integer::IntType;
 use super::name::Name;
 
@@ -9,15 +15,48 @@ pub(crate) enum Value {
     Bool(bool),
     /// A signed number is sign-extended to 128 bits.
     Int(IntType, u128),
-    /// Also a Bristol number, as booleans with the lowest first.
+    /// The IEEE 754 bits.
+    Float(FloatType, u64),
+    Id(Id),
+    /// Also a list, a set, or a Bristol number as booleans with the lowest first.
     Array(Vec<Value>),
     /// An array written `[item; count]`.
     Repeat(Box<Value>, usize),
     /// An array of unsigned numbers written `from..to`.
     Range(IntType, u128, u128),
+    /// The UTF-8 that starts an array of bytes. Zeros fill the rest.
+    Text(Zeroizing<String>),
     Tuple(Vec<Value>),
     Struct(Name, Vec<(Name, Value)>),
     /// The enum's name, the variant's, and its fields if it has brackets.
     Enum(Name, Name, Option<Vec<Value>>),
     Option(Option<Box<Value>>),
+}
+
+impl Value {
+    pub(crate) fn byte(byte: u8) -> Self {
+        Self::Int(IntType::U8, byte.into())
+    }
+
+    /// How many items this has, if it is any spelling of an array.
+    pub(super) fn count(&self) -> Option<usize> {
+        match self {
+            Self::Array(values) => Some(values.len()),
+            Self::Repeat(_, count) => Some(*count),
+            Self::Range(_, from, to) => to.checked_sub(*from)?.try_into().ok(),
+            Self::Text(text) => Some(text.len()),
+            _ => None,
+        }
+    }
+
+    /// The items of any spelling of an array. Any other value has none.
+    pub(super) fn items(&self) -> impl Iterator<Item = Cow<'_, Self>> + Clone {
+        (0..self.count().unwrap_or(0)).filter_map(move |index| match self {
+            Self::Array(values) => Some(Cow::Borrowed(&values[index])),
+            Self::Repeat(value, _) => Some(Cow::Borrowed(&**value)),
+            Self::Range(kind, from, _) => Some(Cow::Owned(Self::Int(*kind, from + index as u128))),
+            Self::Text(text) => Some(Cow::Owned(Self::byte(text.as_bytes()[index]))),
+            _ => None,
+        })
+    }
 }

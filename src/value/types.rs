@@ -4,6 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::fields::Fields;
+use super::float::FloatType;
+use super::id::{Id, IdKind};
 use super::integer::IntType;
 use super::name::Name;
 use super::notation::separated;
@@ -14,15 +17,35 @@ use super::variants::{Payload, Variants};
 pub(crate) enum Type {
     Bool,
     Int(IntType),
+    Float(FloatType),
+    Id(IdKind),
     Array(Box<Type>, usize),
+    /// The length in [`length_bits`], and then every place, with zeros in those that are unused.
+    List(Payload, usize),
+    /// A list that strictly ascends, in the order that Rust derives.
+    Set(Payload, usize),
+    /// A collection whose length is a party's constant, with the name if it follows one of this
+    /// party's. Only a program's outline has it, never a circuit.
+    Open(Collection, Box<Type>, Option<Name>),
     Tuple(Vec<Type>),
-    /// Fields are in wire order, which is alphabetical.
-    Struct(Name, Vec<(Name, Type)>),
+    Struct(Name, Fields),
     Enum(Name, Variants),
     /// One bit, which is 1 for `Some`, and then the payload.
     Option(Payload),
     /// A Bristol value: an unsigned number of any width, lowest bit first.
     Wide(usize),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Collection {
+    Array,
+    List,
+    Set,
+}
+
+/// The bits that hold the length of a list or set of this capacity.
+pub(crate) fn length_bits(capacity: usize) -> usize {
+    (usize::BITS - capacity.leading_zeros()) as usize
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -47,10 +70,30 @@ impl Type {
         self.size().bits
     }
 
+    /// The types directly within this one.
+    pub(super) fn parts(&self) -> Vec<&Self> {
+        match self {
+            Self::Bool | Self::Int(_) | Self::Float(_) | Self::Id(_) | Self::Wide(_) => Vec::new(),
+            Self::Array(item, _) | Self::Open(_, item, _) => vec![item],
+            Self::List(item, _) | Self::Set(item, _) | Self::Option(item) => vec![item],
+            Self::Tuple(fields) => fields.iter().collect(),
+            Self::Struct(_, fields) => fields.iter().map(|(_, field)| field).collect(),
+            Self::Enum(_, variants) => {
+                variants.iter().flat_map(|variant| variant.fields.iter().flatten()).collect()
+            }
+        }
+    }
+
     pub(super) fn size(&self) -> Size {
         let size = match self {
             Self::Bool => Size::of_bits(1),
             Self::Int(kind) => Size::of_bits(kind.bits() as usize),
+            Self::Float(kind) => Size::of_bits(kind.bits() as usize),
+            Self::Id(_) => Size::of_bits(Id::BITS),
+            Self::List(item, capacity) | Self::Set(item, capacity) => {
+                item.size().times(*capacity).plus(Size::of_bits(length_bits(*capacity)))
+            }
+            Self::Open(..) => Size::default(),
             Self::Option(payload) => payload.size().plus(Size::of_bits(1)),
             Self::Wide(width) => Size::of_bits(*width),
             Self::Array(element, len) => element.size().times(*len),
@@ -67,6 +110,18 @@ impl fmt::Display for Type {
         match self {
             Self::Bool => f.write_str("bool"),
             Self::Int(kind) => kind.fmt(f),
+            Self::Float(kind) => kind.fmt(f),
+            Self::Id(kind) => kind.fmt(f),
+            Self::List(item, capacity) => write!(f, "List<{}, {capacity}>", **item),
+            Self::Set(item, capacity) => write!(f, "Set<{}, {capacity}>", **item),
+            Self::Open(collection, item, name) => {
+                let length = name.as_deref().unwrap_or("_");
+                match collection {
+                    Collection::Array => write!(f, "[{item}; {length}]"),
+                    Collection::List => write!(f, "List<{item}, {length}>"),
+                    Collection::Set => write!(f, "Set<{item}, {length}>"),
+                }
+            }
             Self::Option(payload) => write!(f, "Option<{}>", **payload),
             Self::Wide(width) => write!(f, "u{width}"),
             Self::Array(element, len) => write!(f, "[{element}; {len}]"),

@@ -89,3 +89,19 @@ async fn an_echo_server_runs_both_garbles_on_both_protocols() {
         .await
         .assert_error(400, "CircuitHashMismatch", "comment");
 }
+
+#[tokio::test]
+async fn metadata_that_is_costly_to_read_is_refused() {
+    let server = Site::empty().start().await;
+    for (ty, metadata, cause) in [
+        ("Set<[u8; 20000], 1>", format!("[{}]", "\"\",".repeat(20_000)), "such large items"),
+        ("List<(u8, u8), 1>", format!("1\n{}1", ",".repeat(100_000)), "must be a literal"),
+    ] {
+        let changes = json!({
+            "program": function(ty, "b"), "plaintext_metadata": metadata, "protocol": "krrw18",
+            "compiler": "native",
+        });
+        let refusal = server.http.open(&opening(&adder(), changes)).await;
+        refusal.assert_error(400, "MpcRequestRejected", cause);
+    }
+}

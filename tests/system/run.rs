@@ -93,7 +93,7 @@ async fn wide_numbers_and_options_go_in_and_come_out() {
         let stored: MpcData = serde_json::from_value(json!(result)).unwrap();
         assert_eq!(stored.to_literal_string(), format!("({}, {literal})", u128::MAX));
     }
-    for wrong in ["Some", "Some(1, 2)", "1", "Some(170141183460469231731687303715884105728)"] {
+    for wrong in ["Some", "Some(1, 2)", "1.5", "Some(170141183460469231731687303715884105728)"] {
         assert!(MpcData::from_string(&program, wrong.into()).is_err(), "{wrong}");
     }
 }

@@ -1,18 +1,16 @@
 // What the page says of the program while it is typed.
 
+import { expectConstants, withConstants } from "./constants.js";
 import { drawGutter, showRemarks } from "./editor.js";
 import { Engine } from "./engine.js";
+import { expectInput } from "./input.js";
 import type { Failure, Report, Source } from "./jobs.js";
-import { page } from "./page.js";
+import { counted, page } from "./page.js";
 
 const PAUSE_MILLISECONDS = 200;
 
 const checker = new Engine(show);
 let timer: number | undefined;
-
-function counted(count: number, noun: string): string {
-  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
-}
 
 function showStatus(text: string, isWrong = false): void {
   page.compiled.textContent = text;
@@ -35,22 +33,27 @@ function show(report: Report): void {
   // The text has changed since, so the places would be wrong.
   if (timer !== undefined) return;
   if (report.kind === "error") showFailure(report);
+  if (report.kind === "signature") {
+    expectInput(report.shape);
+    expectConstants(report.constants);
+  }
+  if (report.kind === "unsized")
+    showStatus(`It is compiled when it runs, for ${report.constants.join(" and ")}.`);
   if (report.kind === "compiled") {
-    const { andGates, gates, compiler, warnings } = report;
-    const size = `${counted(andGates, "AND gate")}, ${counted(gates, "gate")} in all (${compiler})`;
+    const { andGates, gates, compiler, warnings, constants } = report;
+    const size = `${counted(andGates, "AND gate")}, ${counted(gates, "gate")} in all (${compiler})${withConstants(constants)}`;
     showStatus(warnings.length > 0 ? `${size}, ${counted(warnings.length, "warning")}` : size);
     showRemarks(warnings, "warning");
-    page.inputType.textContent = report.inputType;
   }
 }
 
 /** Compiles `program` once the typing pauses. */
-export function checkSoon(program: Source): void {
+export function checkSoon(program: Source, pause = PAUSE_MILLISECONDS): void {
   showStatus("Compiling…");
   showRemarks([]);
   clearTimeout(timer);
   timer = window.setTimeout(() => {
     timer = undefined;
     checker.start(program);
-  }, PAUSE_MILLISECONDS);
+  }, pause);
 }

@@ -5,6 +5,8 @@ import type { Computation, Job, Report, Source } from "./jobs.js";
 /** An old compiler can trap, which leaves the module's memory in no known state. */
 const TRAPS = ["RuntimeError", "RangeError", "InternalError"];
 
+const ENDINGS: Report["kind"][] = ["compiled", "unsized", "result", "error"];
+
 export class Engine {
   private worker: Worker | undefined;
   private phase: "idle" | "compiling" | "computing" = "idle";
@@ -23,9 +25,8 @@ export class Engine {
     }));
     worker.onerror = () => this.fail("WorkerError", "the WebAssembly client could not be loaded");
     worker.onmessage = ({ data: report }: MessageEvent<Report>) => {
-      const goesOn = computation && report.kind !== "result" && report.kind !== "error";
-      if (!goesOn) this.phase = "idle";
-      else if (report.kind !== "compiled") this.phase = "computing";
+      if (ENDINGS.includes(report.kind)) this.phase = "idle";
+      if (report.kind === "progress" || report.kind === "warning") this.phase = "computing";
       if (report.kind === "error" && TRAPS.includes(report.name)) this.discard();
       this.onReport(report);
     };

@@ -1,6 +1,15 @@
 // What the page and its workers say to each other.
 
-import type { Compiler, Progress, Protocol, Remark } from "../pkg/tandem_http_client.js";
+import type {
+  Answer,
+  Compiler,
+  Constants,
+  Progress,
+  Protocol,
+  Remark,
+  Shape,
+  Value,
+} from "../pkg/tandem_http_client.js";
 
 export interface Source {
   source: string;
@@ -9,12 +18,30 @@ export interface Source {
   isFetched: boolean;
   /** It decides which circuit runs. */
   protocol: Protocol;
+  /** The constants that a server lists, by their full names. They serve only to count gates. */
+  listed?: Constants;
 }
+
+/** Pasted text or a file, still to be read. */
+export interface Unread {
+  contents: string | File;
+  column: string | undefined;
+}
+
+/** A collection within a form. `items` is its place in the form's value, and is yet to be filled. */
+export interface Part extends Unread {
+  path: string;
+  shape: Shape;
+  items: Value[];
+}
+
+export type Entry = Unread | { value: Value; parts: Part[] };
 
 export interface Computation {
   server: string;
   metadata: string;
-  input: string;
+  input: Entry;
+  constants: Constants;
   key: string;
 }
 
@@ -22,12 +49,18 @@ export interface Computation {
 export type Job =
   { kind: "start"; program: Source; computation?: Computation } | { kind: "cancel" };
 
+/** What the person has to give. */
+export interface Signature {
+  shape: Shape;
+  constants: string[];
+}
+
 export interface Compiled {
   gates: number;
   andGates: number;
   compiler: Compiler;
-  inputType: string;
   warnings: Remark[];
+  constants: Constants;
 }
 
 export interface Failure {
@@ -35,11 +68,16 @@ export interface Failure {
   message: string;
   line?: number;
   remarks?: Remark[];
+  /** For a mistake in the input, the path of the field that has it. */
+  field?: string;
 }
 
 export type Report =
+  | ({ kind: "signature" } & Signature)
   | ({ kind: "compiled" } & Compiled)
+  | { kind: "unsized"; constants: string[] }
   | { kind: "progress"; progress: Progress }
+  | { kind: "notes"; notes: string[] }
   | { kind: "warning"; message: string }
-  | { kind: "result"; literal: string; compiler: Compiler | undefined; milliseconds: number }
+  | { kind: "result"; answer: Answer; milliseconds: number }
   | ({ kind: "error" } & Failure);

@@ -2,13 +2,16 @@
 
 import type { Compiler, Progress, Protocol } from "../pkg/tandem_http_client.js";
 import { checkSoon } from "./check.js";
+import { expectConstants, fullNames, readConstants, withConstants } from "./constants.js";
 import { drawGutter, followScrolling } from "./editor.js";
 import { Engine } from "./engine.js";
 import { type Example, EXAMPLES } from "./examples.js";
+import { isInputTouched, readInput, resetInput, showMistake } from "./input.js";
 import type { Report, Source } from "./jobs.js";
 import { byteSize, drawMessages } from "./messages.js";
-import { page } from "./page.js";
+import { element, page } from "./page.js";
 import { fetchFunctions } from "./published.js";
+import { clearResult, showResult } from "./result.js";
 
 let choices: Example[] = [];
 let session = { protocol: "krrw18" as Protocol, exchanges: [] as Progress[] };
@@ -20,7 +23,9 @@ const runner = new Engine(showRun);
 function program(): Source {
   const compiler = (page.compiler.value || undefined) as Compiler | undefined;
   const protocol = page.protocol.value as Protocol;
-  return { source: page.source.value, name: page.name.value.trim(), compiler, isFetched, protocol };
+  const [source, name] = [page.source.value, page.name.value.trim()];
+  const listed = choices[page.choice.selectedIndex]?.listed;
+  return { source, name, compiler, isFetched, protocol, listed };
 }
 
 function showBusy(): void {
@@ -36,18 +41,26 @@ function showRun(report: Report): void {
     session.exchanges.push(report.progress);
     page.progress.value = report.progress.request / report.progress.requests;
     drawMessages(page.messages, session.exchanges, session.protocol);
+  } else if (report.kind === "notes") {
+    page.notes.replaceChildren(
+      ...report.notes.map((note) => element("p", `Note: ${note}.`, "warning")),
+    );
   } else if (report.kind === "warning") {
     page.warning.textContent = `Warning: ${report.message}.`;
   } else if (report.kind === "result") {
     const bytes = session.exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
     const time = `${Math.round(report.milliseconds)} ms`;
-    page.result.value = report.literal;
-    page.summary.textContent = `${time}, ${byteSize(bytes)} in ${session.exchanges.length} requests on ${session.protocol}, compiled by ${report.compiler}`;
+    const { compiler, constants } = report.answer;
+    showResult(report.answer);
+    // A long form leaves the result out of sight.
+    page.result.scrollIntoView({ block: "nearest" });
+    page.summary.textContent = `${time}, ${byteSize(bytes)} in ${session.exchanges.length} requests on ${session.protocol}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
   } else if (report.kind === "error") {
     page.progress.value = 0;
     page.summary.textContent = "There is no result.";
     page.error.textContent = `${report.name}: ${report.message}`;
     if (report.name === "Panic") drawGutter([report.line]);
+    if (report.field !== undefined) showMistake(report.field, report.message);
   }
 }
 
@@ -55,14 +68,17 @@ function run(event: SubmitEvent): void {
   event.preventDefault();
   if (runner.isBusy) return;
   session = { protocol: page.protocol.value as Protocol, exchanges: [] };
-  page.result.value = page.warning.textContent = page.error.textContent = "";
+  clearResult();
+  page.notes.replaceChildren();
+  page.warning.textContent = page.error.textContent = "";
   page.summary.textContent = "Computing…";
   page.progress.value = 0;
   page.messages.replaceChildren();
   runner.start(program(), {
     server: page.server.value.trim(),
     metadata: page.metadata.value,
-    input: page.input.value,
+    input: readInput(),
+    constants: readConstants(),
     key: page.key.value.trim(),
   });
   showBusy();
@@ -79,7 +95,8 @@ function choose(): void {
   page.source.value = example.source;
   page.source.placeholder = example.compiler === "bristol" ? "Paste the circuit's file here." : "";
   page.name.value = example.name;
-  page.input.value = example.input;
+  resetInput(example.input);
+  expectConstants([]);
   page.metadata.value = example.metadata;
   page.compiler.value = example.compiler ?? "";
   page.anyCompiler.disabled = isFetched = example.isFetched ?? false;
@@ -87,7 +104,7 @@ function choose(): void {
     ? "Sent as it is. It chooses among the server's inputs."
     : "Sent as it is. An echo server uses it as its own input.";
   showNotice();
-  checkSoon(program());
+  checkSoon(program(), 0);
 }
 
 function offer(published: Example[]): void {
@@ -106,7 +123,7 @@ function offer(published: Example[]): void {
 async function loadFunctions(): Promise<void> {
   const published = await fetchFunctions(page.server.value.trim(), page.key.value.trim());
   const before = choices[page.choice.selectedIndex];
-  const isUntouched = page.source.value === before?.source && page.input.value === before.input;
+  const isUntouched = page.source.value === before?.source && !isInputTouched();
   offer(published);
   // What a person has typed or chosen is never replaced.
   const kept = choices.findIndex(({ title }) => title === before?.title);

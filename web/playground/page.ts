@@ -16,7 +16,12 @@ export const page = {
   remarks: find("remarks", HTMLElement),
   notice: find("notice", HTMLElement),
   compiled: find("compiled", HTMLElement),
-  input: find("input", HTMLInputElement),
+  entry: find("entry", HTMLFieldSetElement),
+  modes: find("modes", HTMLElement),
+  asForm: find("as-form", HTMLInputElement),
+  asText: find("as-text", HTMLInputElement),
+  fields: find("fields", HTMLFieldSetElement),
+  constants: find("constants", HTMLElement),
   inputType: find("input-type", HTMLElement),
   metadata: find("metadata", HTMLInputElement),
   metadataHint: find("metadata-hint", HTMLElement),
@@ -30,11 +35,19 @@ export const page = {
   cancel: find("cancel", HTMLButtonElement),
   progress: find("progress", HTMLProgressElement),
   result: find("result", HTMLOutputElement),
+  table: find("table", HTMLElement),
+  asLiteral: find("as-literal", HTMLDetailsElement),
+  literal: find("literal", HTMLElement),
+  notes: find("notes", HTMLElement),
   summary: find("summary", HTMLElement),
   warning: find("warning", HTMLElement),
   error: find("error", HTMLElement),
   messages: find("messages", HTMLElement),
 };
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
 
 export function element<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,

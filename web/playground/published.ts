@@ -1,5 +1,7 @@
 // The functions that a server publishes.
 
+import type { Constants, Parties } from "../pkg/tandem_http_client.js";
+import { fullNames } from "./constants.js";
 import type { Example } from "./examples.js";
 
 interface Published {
@@ -7,13 +9,19 @@ interface Published {
   program: string;
   compiler: string;
   native?: object;
+  constants?: Parties<Constants>;
 }
 
 /** A server can never choose an old compiler for its own text. Only the person can. */
-function toExample({ name, program, compiler, native }: Published): Example {
-  const common = { title: name, name, input: "", metadata: "_", isFetched: true };
+function toExample({ name, program, compiler, native, constants }: Published): Example {
+  const common = { title: name, name, metadata: "_", isFetched: true };
   if (compiler === "bristol") return { ...common, source: "", compiler };
-  const example: Example = { ...common, source: program, compiler: "native" };
+  // A number that JSON would round is of no use here.
+  const exact = Object.entries(constants ? fullNames(constants) : {}).filter(
+    ([, value]) => typeof value === "boolean" || Number.isSafeInteger(value),
+  );
+  const listed = Object.fromEntries(exact);
+  const example: Example = { ...common, source: program, compiler: "native", listed };
   if (native) return example;
   const language = compiler === "garble-0.6" ? "Garble 0.6" : "Garble 0.1";
   const notice =

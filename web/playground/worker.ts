@@ -1,13 +1,8 @@
 // Compiles and computes, off the page's thread.
 
-import init, {
-  compute,
-  MpcData,
-  MpcProgram,
-  type Protocol,
-  type TandemError,
-} from "../pkg/tandem_http_client.js";
-import type { Compiled, Computation, Job, Report, Source } from "./jobs.js";
+import init, { MpcFunction, type TandemError } from "../pkg/tandem_http_client.js";
+import type { Computation, Job, Report, Source } from "./jobs.js";
+import { readEntry } from "./reading.js";
 
 const ready = init();
 let running = new AbortController();
@@ -16,62 +11,66 @@ function report(message: Report): void {
   postMessage(message);
 }
 
-function compile({ source, name, compiler, isFetched }: Source): MpcProgram {
+function open({ source, name, compiler, isFetched }: Source): MpcFunction {
   return isFetched && (compiler ?? "native") === "native"
-    ? MpcProgram.from_fetched(source, name)
-    : new MpcProgram(source, name, compiler);
+    ? MpcFunction.from_fetched(source, name)
+    : new MpcFunction(source, name, compiler);
 }
 
-function describe(program: MpcProgram, protocol: Protocol): Compiled {
-  // Asking `program` itself for its size compiles the old circuit, which only `tandem` needs.
-  const used = protocol === "tandem" ? program : program.preferred();
-  const { gates, and_gates: andGates, compiler, signature } = used;
-  if (used !== program) used.free();
-  return { gates, andGates, compiler, inputType: signature[1], warnings: program.warnings };
+function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {
+  const { server, client } = fn.constants;
+  const names = [server, client].flatMap((own, party) => own.map((n) => `PARTY_${party}::${n}`));
+  const known = Object.entries(listed).filter(([name]) => names.includes(name));
+  if (known.length < names.length) return { kind: "unsized", constants: names };
+
+  const constants = Object.fromEntries(known);
+  const program = fn.program({ constants });
+  try {
+    // Asking `program` itself for its size compiles the old circuit, which only `tandem` needs.
+    const used = protocol === "tandem" ? program : program.preferred();
+    const { gates, and_gates: andGates, compiler } = used;
+    if (used !== program) used.free();
+    return { kind: "compiled", gates, andGates, compiler, warnings: program.warnings, constants };
+  } finally {
+    program.free();
+  }
 }
 
 async function evaluate(
-  program: MpcProgram,
-  protocol: Protocol,
+  fn: MpcFunction,
+  source: Source,
   computation: Computation,
-): Promise<void> {
-  const { server, metadata, key } = computation;
-  const input = MpcData.from_string(program, computation.input);
+): Promise<Report> {
+  const { server, metadata, constants, key } = computation;
+  const { input, notes } = await readEntry(fn, computation.input);
+  report({ kind: "notes", notes });
   const started = performance.now();
-  try {
-    const result = await compute(server, metadata, program, input, {
-      key,
-      protocol,
-      signal: running.signal,
-      onProgress: (progress) => report({ kind: "progress", progress }),
-      onWarning: ({ message }) => report({ kind: "warning", message }),
-    });
-    const milliseconds = performance.now() - started;
-    report({
-      kind: "result",
-      literal: result.to_literal_string(),
-      compiler: result.compiler,
-      milliseconds,
-    });
-    result.free();
-  } finally {
-    input.free();
-  }
+  const answer = await fn.call(server, input, {
+    metadata,
+    constants,
+    key,
+    protocol: source.protocol,
+    signal: running.signal,
+    onProgress: (progress) => report({ kind: "progress", progress }),
+    onWarning: ({ message }) => report({ kind: "warning", message }),
+  });
+  return { kind: "result", answer, milliseconds: performance.now() - started };
 }
 
 async function start(source: Source, computation?: Computation): Promise<void> {
   running = new AbortController();
-  let program: MpcProgram | undefined;
+  let fn: MpcFunction | undefined;
   try {
     await ready;
-    program = compile(source);
-    report({ kind: "compiled", ...describe(program, source.protocol) });
-    if (computation) await evaluate(program, source.protocol, computation);
+    fn = open(source);
+    report({ kind: "signature", shape: fn.shapes.client, constants: fn.constants.client });
+    report(computation ? await evaluate(fn, source, computation) : describe(fn, source));
   } catch (thrown) {
-    const { name, message, line, remarks } = thrown as TandemError;
-    report({ kind: "error", name, message, line, remarks });
+    const { name, message, line, remarks, path } = thrown as TandemError;
+    const field = message.startsWith("the client's input") ? (path ?? "") : undefined;
+    report({ kind: "error", name, message, line, remarks, field });
   } finally {
-    program?.free();
+    fn?.free();
   }
 }
 

@@ -17,7 +17,10 @@ execFileSync("npm", ["install", "--offline", "--no-audit", archive], { cwd: proj
 
 export const {
   compute,
+  file_input,
+  text_input,
   MpcData,
+  MpcFunction,
   MpcProgram,
   default: init,
 } = await import(pathToFileURL(join(project, "index.js")));

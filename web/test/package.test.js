@@ -10,7 +10,8 @@ import { compute, init, MpcData, MpcProgram, project } from "./installed.js";
 import { MUL_1, serve, WEB } from "./support.js";
 
 const TYPED = `
-  import { compute, MpcData, MpcProgram } from "tandem_http_client";
+  import { compute, file_input, MpcData, MpcFunction, MpcProgram, text_input } from "tandem_http_client";
+  import type { Answer, Value } from "tandem_http_client";
   import type { Compiler, Literal, OptionLiteral, TandemError, WideLiteral } from "tandem_http_client";
   const program = new MpcProgram("", "f");
   const result: Promise<MpcData> = compute("", "_", program, MpcData.from_object(program, "True"));
@@ -31,7 +32,18 @@ const TYPED = `
     program.profile?.[0].and_gates,
     program.native()?.and_gates,
     MpcProgram.from_fetched("", "f").run("1", "2").length,
-  ];`;
+  ];
+
+  interface Order { lots: number; prices: BigUint64Array; note?: string }
+  export async function plain(order: Order): Promise<(Value | undefined)[]> {
+    const fn = await MpcFunction.fetch("", "f", { key: "k" });
+    const answer: Answer = await fn.call("", order, { metadata: "_", constants: { N: 5n } });
+    const { shape, notes, constants } = fn.run(new Set([1]), file_input("a.csv", new Uint8Array(), "c"));
+    // @ts-expect-error A constant is no text.
+    fn.run(null, text_input("1"), { constants: { N: "5" } });
+    const length = shape.kind === "list" ? shape.length : fn.shapes.client.bits;
+    return [answer.value, (await result).value, notes, constants.server.N, length];
+  }`;
 
 const program = new MpcProgram(MUL_1, "mul_1");
 const three = MpcData.from_string(program, "3u64");

@@ -3,9 +3,11 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import {
+  compiled,
   launchBrowser,
   MUL_1,
   OLD_CIRCUIT_ONLY,
+  openPage,
   runInPage,
   serve,
   servePrevious,
@@ -19,14 +21,7 @@ const CONFIGURED = {
   "Tandem.toml": "publish = true\nhandlers.mul_1._ = 42\n",
 };
 
-async function open(context, url, viewport) {
-  const page = await browser.newPage({ viewport });
-  context.after(() => page.close());
-  await page.goto(url);
-  return page;
-}
-
-const compiled = (page, text) => page.locator("#compiled", { hasText: text }).waitFor();
+const open = (context, url, viewport) => openPage(browser, context, url, viewport);
 
 test("every example runs, and nothing but the server is contacted", async (context) => {
   const { url } = await serve(context);
@@ -34,7 +29,7 @@ test("every example runs, and nothing but the server is contacted", async (conte
   const requests = [];
   page.on("request", (request) => requests.push(request));
   await page.goto(url);
-  for (const [index, result] of ["Richer::You", "126u64", "2", "Some(13)"].entries()) {
+  for (const [index, result] of ["Richer::You", "126u64", "2", "Some(13)", "2 items"].entries()) {
     await page.selectOption("#choice", { index });
     await compiled(page, "in all (native)");
     assert.equal(await runInPage(page), result);
@@ -62,10 +57,11 @@ test("a published function runs by keyboard alone, at phone width", async (conte
   });
   await page.locator("#metadata-hint", { hasText: "chooses among" }).waitFor();
   await compiled(page, "(native)");
-  for (const id of ["choice", "function", "source", "input"]) {
+  for (const id of ["choice", "function", "source", "as-form"]) {
     await page.keyboard.press("Tab");
     assert.equal(await page.evaluate(() => document.activeElement.id), id);
   }
+  await page.keyboard.press("Tab");
   await page.keyboard.type("3");
   assert.equal(await runInPage(page, () => page.keyboard.press("Enter")), "126");
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 360);
@@ -74,7 +70,7 @@ test("a published function runs by keyboard alone, at phone width", async (conte
 test("an old compiler's endless compilation blocks nothing", async (context) => {
   const page = await open(context, (await serve(context)).url);
   await page.fill("#function", "mul_1");
-  await page.click("summary");
+  await page.click("#settings summary");
   await page.selectOption("#compiler", "garble-0.1");
   await page.fill(
     "#source",
@@ -127,7 +123,7 @@ test("a fallback shows as a warning, and the result names its compiler", async (
     const other = await start(context, OLD_CIRCUIT_ONLY, { ROCKET_ORIGINS: url });
     const page = await open(context, url);
     await page.selectOption("#choice", { label: "Multiply two numbers" });
-    await page.click("summary");
+    await page.click("#settings summary");
     await page.fill("#server", other.url);
     await page.fill("#metadata", "_");
     assert.equal(await runInPage(page), "126u64");
@@ -144,7 +140,7 @@ test("a published function reaches an old compiler only if the person picks it",
   const page = await open(context, (await serve(context, OLD_CIRCUIT_ONLY)).url);
   await page.locator("#notice", { hasText: "only as a circuit of Garble 0.1" }).waitFor();
   await compiled(page, "(native)");
-  await page.fill("#input", "3");
+  await page.fill("#fields input", "3");
   assert.match(await runInPage(page), /^NativeNotOffered/);
   await page.selectOption("#protocol", "tandem");
   assert.match(await runInPage(page), /^CompileError: .* never runs on tandem/);
@@ -166,7 +162,7 @@ test("an allowed second origin computes, and a refused one is told why", async (
   ]) {
     const page = await open(context, `http://${host}:${port}`);
     await page.selectOption("#choice", { label: "Multiply two numbers" });
-    await page.click("summary");
+    await page.click("#settings summary");
     await page.fill("#server", other.url);
     await page.fill("#key", "sent to make the browser preflight it");
     await page.fill("#metadata", "_");

@@ -2,7 +2,7 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -31,6 +31,13 @@ export function folder(files) {
   const path = mkdtempSync(join(SCRATCH, "folder-"));
   for (const [name, text] of Object.entries(files)) writeFileSync(join(path, name), text);
   return path;
+}
+
+/** The files of a folder in `examples`, by name. */
+export function example(name) {
+  const path = join(WEB, "../examples", name);
+  const files = readdirSync(path).filter((file) => !file.startsWith("tandem.db"));
+  return Object.fromEntries(files.map((file) => [file, readFileSync(join(path, file))]));
 }
 
 /** Starts a server, with the playground, that stops when the test `context` ends. */
@@ -84,6 +91,18 @@ export function chromiumPath() {
 
 export function launchBrowser() {
   return chromium.launch({ executablePath: chromiumPath(), args: OFFLINE });
+}
+
+/** Opens a page that closes when the test `context` ends. */
+export async function openPage(browser, context, url, viewport) {
+  const page = await browser.newPage({ viewport });
+  context.after(() => page.close());
+  await page.goto(url);
+  return page;
+}
+
+export function compiled(page, text) {
+  return page.locator("#compiled", { hasText: text }).waitFor({ timeout: 120_000 });
 }
 
 /** Runs what the page's form holds, and gives the result or the error. */

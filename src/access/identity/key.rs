@@ -1,9 +1,8 @@
 //! API keys. The policy holds only their hashes.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use sha2::{Digest, Sha256};
-use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
 
 use super::{Client, Credentials, Identity};
@@ -49,11 +48,18 @@ fn check_name(name: &str) -> Result<(), &'static str> {
 
 /// The `[[client]]` tables. Several may share a name, so that a key can be rotated.
 #[derive(Default)]
-pub(in crate::access) struct Keys(Vec<([u8; 32], Identity)>);
+pub(in crate::access) struct Keys {
+    in_order: Vec<(Fingerprint, Identity)>,
+    positions: HashMap<Fingerprint, usize>,
+}
+
+/// A key's SHA-256. This type compares in constant time, and a map hashes it under a random key,
+/// so the time of a search says nothing of the hashes that are there.
+type Fingerprint = blake3::Hash;
 
 impl Keys {
     pub(in crate::access) fn read(list: &Node) -> Checked<Self> {
-        let mut seen = HashSet::new();
+        let mut positions = HashMap::new();
         let client = |node: &Node| {
             let table = node.table(&["name", "key_sha256", "tier"])?;
             let (name, digits) = (table.required("name")?, table.required("key_sha256")?);
@@ -65,7 +71,8 @@ impl Keys {
             if hash == *Sha256::digest([]) {
                 return Err(digits.error("this is the hash of an empty key"));
             }
-            if !seen.insert(hash) {
+            let hash = Fingerprint::from_bytes(hash);
+            if positions.insert(hash, positions.len()).is_some() {
                 return Err(digits.error("an earlier client has the same key; give each its own"));
             }
             Ok((
@@ -76,32 +83,26 @@ impl Keys {
                 },
             ))
         };
-        list.list(client).map(Self)
+        Ok(Self { in_order: list.list(client)?, positions })
     }
 
     pub(in crate::access) fn identities(&self) -> impl Iterator<Item = &Identity> {
-        self.0.iter().map(|(_, identity)| identity)
+        self.in_order.iter().map(|(_, identity)| identity)
     }
 
     pub(in crate::access) fn renamed_since(&self, before: &Self) -> Vec<(String, String)> {
-        let before: HashMap<_, _> =
-            before.0.iter().map(|(hash, old)| (hash, &old.client)).collect();
         let renamed = |(hash, new): &(_, Identity)| {
-            let old = before.get(hash).filter(|old| ***old != new.client)?;
+            let old = Some(&before.find(hash)?.client).filter(|old| **old != new.client)?;
             Some((old.to_string(), new.to_string()))
         };
-        self.0.iter().filter_map(renamed).collect()
+        self.in_order.iter().filter_map(renamed).collect()
     }
 
-    /// Looks at every entry, so that the time taken says nothing of the key.
+    fn find(&self, hash: &Fingerprint) -> Option<&Identity> {
+        self.positions.get(hash).map(|position| &self.in_order[*position].1)
+    }
+
     pub(in crate::access) fn identify(&self, credentials: &Credentials) -> Option<Identity> {
-        let hash = Sha256::digest(&*credentials.0);
-        let (mut found, mut position) = (Choice::from(0), 0);
-        for (index, (known, _)) in (0u32..).zip(&self.0) {
-            let matches = known.ct_eq(&hash);
-            position.conditional_assign(&index, matches);
-            found |= matches;
-        }
-        bool::from(found).then(|| self.0[position as usize].1.clone())
+        self.find(&Fingerprint::from_bytes(Sha256::digest(&*credentials.0).into())).cloned()
     }
 }

@@ -84,6 +84,16 @@ impl Identity {
         matches!(self.client, Client::Address(_))
     }
 
+    /// The name of its API key, or the one that a library caller gave it.
+    pub fn name(&self) -> Option<&str> {
+        if let Client::Named(name) = &self.client { Some(name) } else { None }
+    }
+
+    /// The subject of its JWT.
+    pub fn subject(&self) -> Option<&str> {
+        if let Client::JwtSubject(subject) = &self.client { Some(subject) } else { None }
+    }
+
     /// The client's tier, or the first of several.
     pub fn tier(&self) -> Option<&str> {
         self.tiers.first().map(String::as_str)

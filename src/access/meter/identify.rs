@@ -5,6 +5,11 @@ use crate::access::identity::{Caller, Credentials};
 use crate::access::policy::AccessPolicy;
 
 impl Meter {
+    /// Whether a library caller identifies callers too.
+    pub(crate) fn has_own_identities(&self) -> bool {
+        self.hooks.identify.is_some()
+    }
+
     /// Finds out who the caller is. If that fails, the caller stays anonymous.
     pub(crate) async fn identify(
         &self,
@@ -31,10 +36,12 @@ impl Meter {
                     .map_err(invalid)?;
                 Ok(())
             }
-            None if policy.admits_anonymous(self.hooks.identify.is_some()) => Ok(()),
+            None if policy.admits_anonymous(self.has_own_identities()) => Ok(()),
             None => Err(Denial::Unauthorized {
-                message: "this server needs a key or token; send it as `Authorization: Bearer KEY`"
-                    .into(),
+                message:
+                    "this server needs a key or token; send it as `Authorization: Bearer KEY`, \
+                          as the client's `--key` does"
+                        .into(),
                 reason: "it sent no key or token",
             }),
         }

@@ -72,7 +72,7 @@ impl Meter {
         policy: &AccessPolicy,
         rule: &Rule,
     ) -> Option<String> {
-        let cause = policy.doubt_about(rule, self.hooks.identify.is_some())?;
+        let cause = policy.doubt_about(rule, self.has_own_identities())?;
         Some(format!("the quota {} misses callers that it names: {cause}", quoted(&rule.name)))
     }
 

@@ -1,16 +1,16 @@
 //! The command line, and the files that it names.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Parser;
+use tandem_http_server::client::Client;
 use tandem_http_server::client::load::Plan;
-use tandem_http_server::client::{Client, MpcData, MpcProgram};
-use tandem_http_server::{CompileLimits, Compiler, Protocol, Sandbox, text};
-use zeroize::Zeroizing;
+use tandem_http_server::{
+    CompileLimits, Compiler, Constant, Data, Party, Protocol, Sandbox, Template, text,
+};
 
-use crate::Failure;
+use crate::{Failure, argument};
 
 const LOAD: &str = "Load mode";
 
@@ -21,14 +21,21 @@ const LOAD: &str = "Load mode";
 #[derive(Parser)]
 #[command(name = "tandem_http_client", version)]
 pub(crate) struct Arguments {
-    /// The Garble program or Bristol Fashion circuit, the same file as the server's
-    program: PathBuf,
+    /// The Garble program or Bristol Fashion circuit, the same file as the server's [default: the
+    /// text that the server publishes, so that it chooses the function]
+    program: Option<PathBuf>,
     /// The function to compute
     #[arg(long)]
-    function: String,
-    /// Your input: a literal, @FILE, or - for standard input
-    #[arg(long, value_name = "LITERAL", allow_hyphen_values = true)]
+    pub(crate) function: String,
+    /// Your input: a literal or JSON, @FILE for those or lines or CSV, or - for standard input
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     input: String,
+    /// The column of a CSV file that holds your input
+    #[arg(long, value_name = "NAME")]
+    column: Option<String>,
+    /// A public constant of yours that your input does not give, or one that the server must have
+    #[arg(long = "const", value_name = "NAME=VALUE", value_parser = argument::constant)]
+    constants: Vec<(String, Constant)>,
     /// Plaintext that tells the server which of its inputs to use
     #[arg(long, default_value = "_", allow_hyphen_values = true)]
     pub(crate) metadata: String,
@@ -107,16 +114,34 @@ impl Arguments {
         builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))
     }
 
-    pub(crate) fn program(&self, sandbox: Sandbox) -> Result<MpcProgram, Failure> {
-        let source = read(&self.program)?;
-        let compiled = sandbox.with_limits(CompileLimits::generous()).compile(
-            &source,
-            &self.function,
-            self.compiler,
-        );
-        let compiled = compiled.and_then(|program| match self.protocol {
-            Protocol::Tandem => Ok(program),
-            _ => program.preferred().and(Ok(program)),
+    /// `None` if the text is to be fetched.
+    pub(crate) fn template(&self, sandbox: Sandbox) -> Result<Option<Template>, Failure> {
+        let Some(path) = &self.program else {
+            let is_native = matches!(self.compiler, None | Some(Compiler::Native));
+            let message = "a fetched program runs only as `native`, on krrw18; give the program's \
+                           file, or leave out `--compiler` and `--protocol`";
+            return match is_native && self.protocol != Protocol::Tandem {
+                true => Ok(None),
+                false => Err(Failure::mistake("InvalidSetting", message.into())),
+            };
+        };
+        // It may be the rest of an unquoted input, so it is not repeated.
+        if !path.exists()
+            && path.extension().is_none_or(|end| {
+                end.as_encoded_bytes().iter().any(|byte| !byte.is_ascii_alphabetic())
+            })
+        {
+            let message = "cannot read the program, since there is no such file; put an input with \
+                           spaces in quotes";
+            return Err(Failure::mistake("InvalidFile", message.into()));
+        }
+        let (source, sandbox) = (read(path)?, sandbox.with_limits(CompileLimits::generous()));
+        let compiled = sandbox.template(&source, &self.function, self.compiler);
+        let compiled = compiled.and_then(|template| match template.compiled() {
+            Some(program) if self.protocol != Protocol::Tandem => {
+                program.preferred().and(Ok(template))
+            }
+            _ => Ok(template),
         });
         let looks_like_bristol = self.compiler.is_none()
             && source
@@ -124,34 +149,34 @@ impl Arguments {
                 .map(str::trim)
                 .find(|line| !line.is_empty() && !line.starts_with("//") && !line.starts_with('#'))
                 .is_some_and(|line| line.starts_with(|first: char| first.is_ascii_digit()));
-        compiled.map(MpcProgram::from).map_err(|error| {
+        compiled.map(Some).map_err(|error| {
             let cause = if looks_like_bristol {
                 "not Garble; for a Bristol Fashion circuit add `--compiler bristol`".into()
             } else {
                 error.cause().to_owned()
             };
-            Failure::mistake("CompileError", format!("{}: {cause}", self.program.display()))
+            Failure::mistake("CompileError", format!("{}: {cause}", path.display()))
         })
     }
 
-    pub(crate) fn input(&self, program: &MpcProgram) -> Result<MpcData, Failure> {
-        let literal = match self.input.strip_prefix('@') {
-            Some(path) => read(path.as_ref())?,
-            None if self.input == "-" => {
-                let mut bytes = Zeroizing::new(Vec::new());
-                let literal = std::io::stdin()
-                    .take(1 << 30)
-                    .read_to_end(&mut bytes)
-                    .and_then(|_| text::decode(&bytes));
-                literal.map_err(|error| {
-                    Failure::mistake("InvalidFile", format!("cannot read standard input: {error}"))
-                })?
-            }
-            None => self.input.clone(),
-        };
-        MpcData::from_string(program, literal).map_err(|error| {
-            Failure::mistake(error.name(), text::about_argument(&self.input, &error))
-        })
+    pub(crate) fn with_constants(&self, template: Template) -> Result<Template, Failure> {
+        let mut constants = self.constants.iter();
+        constants
+            .try_fold(template, |template, (name, value)| template.with_constant(name, *value))
+            .map_err(|error| {
+                Failure::mistake("InvalidSetting", format!("--const: {}", error.cause()))
+            })
+    }
+
+    /// Also gives what its owner should be told of it.
+    pub(crate) fn input(&self, template: &Template) -> Result<(Data, Vec<String>), Failure> {
+        let data = argument::data(&self.input, self.column.as_deref())
+            .map_err(|error| Failure::mistake("InvalidFile", error))?;
+        let notes = template.check(Party::Client, &data).map_err(|error| {
+            let error = format!("the input is not valid: {error}");
+            Failure::mistake("InvalidInput", text::about_argument(&self.input, &error))
+        })?;
+        Ok((data, notes))
     }
 
     /// The load to make, if any flag asks for load mode.

@@ -1,8 +1,11 @@
 //! The client command.
 
+#[path = "../common/argument.rs"]
+mod argument;
 mod arguments;
 mod load;
 
+use std::collections::BTreeMap;
 use std::io::{Write, stderr, stdout};
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -12,9 +15,10 @@ use clap::Parser;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
-use tandem_http_server::client::{Client, Error, Event, MpcData, MpcProgram};
+use serde_json::value::{RawValue, to_raw_value};
+use tandem_http_server::client::{Answer, Client, Error, Event};
 use tandem_http_server::text::byte_size;
-use tandem_http_server::{Compiler, Sandbox};
+use tandem_http_server::{Compiler, Data, Party, Sandbox, Template};
 
 use crate::arguments::Arguments;
 
@@ -84,8 +88,8 @@ fn progress_bar(length: Option<u64>) -> ProgressBar {
 async fn compute_once(
     arguments: &Arguments,
     client: &Client,
-    program: &MpcProgram,
-    input: &MpcData,
+    template: &Template,
+    input: &Data,
 ) -> Result<(), Failure> {
     let (bar, started) = (progress_bar(Some(1)), Instant::now());
     let (mut total_sent, mut total_received, mut total_requests) = (0, 0, 0);
@@ -111,14 +115,12 @@ async fn compute_once(
         }
     };
     let result =
-        client.compute_with(&arguments.metadata, program, input, on_event, interrupted()).await;
+        client.call_with(template, &arguments.metadata, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (result, seconds) = (result?, started.elapsed().as_secs_f64());
+    let (Answer { output, program, .. }, seconds) = (result?, started.elapsed().as_secs_f64());
 
-    let native = program.program().native().filter(|_| result.compiler() == Some(Compiler::Native));
-    let used = native.as_ref().unwrap_or(program.program());
-    let (compiler, and_gates) = (used.compiler(), used.circuit().and_gates());
-    let (protocol, result) = (arguments.protocol, result.to_literal_string());
+    let (compiler, and_gates) = (program.compiler(), program.circuit().and_gates());
+    let (protocol, result) = (arguments.protocol, output.to_string());
     if arguments.stats {
         let (sent, received) = (byte_size(total_sent), byte_size(total_received));
         writeln!(
@@ -127,12 +129,34 @@ async fn compute_once(
              {total_requests} requests, compiled by {compiler}"
         )?;
     }
-    let object = json!({
+    if !arguments.json {
+        return Ok(writeln!(stdout(), "{result}")?);
+    }
+    let mut object = json!({
         "result": result, "protocol": protocol, "compiler": compiler, "and_gates": and_gates,
         "seconds": seconds, "bytes_sent": total_sent, "bytes_received": total_received,
         "requests": total_requests,
     });
-    Ok(writeln!(stdout(), "{}", if arguments.json { object.to_string() } else { result })?)
+    let [server, own] = [Party::Server, Party::Client].map(|party| program.constants(party));
+    if !(server.is_empty() && own.is_empty()) {
+        object["constants"] = json!({"server": server, "client": own});
+    }
+    Ok(writeln!(stdout(), "{}", with_value(&object, output.json()).map_err(std::io::Error::from)?)?)
+}
+
+/// The value stays text on its way in, since a parsed number would not keep 128 bits.
+fn with_value(object: &serde_json::Value, value: String) -> serde_json::Result<String> {
+    let mut fields = BTreeMap::from([("value", RawValue::from_string(value)?)]);
+    for (name, field) in object.as_object().into_iter().flatten() {
+        fields.insert(name, to_raw_value(field)?);
+    }
+    serde_json::to_string(&fields)
+}
+
+async fn in_background<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Failure> + Send + 'static,
+) -> Result<T, Failure> {
+    tokio::task::spawn_blocking(work).await.map_err(std::io::Error::other)?
 }
 
 /// Compiles the program and reads the input, while the server is asked about `native`.
@@ -140,16 +164,24 @@ async fn prepare(
     arguments: &Arc<Arguments>,
     client: &Client,
     sandbox: Sandbox,
-) -> Result<(MpcProgram, MpcData), Failure> {
-    let own = arguments.clone();
-    let compiling = tokio::task::spawn_blocking(move || {
-        let program = own.program(sandbox)?;
-        for warning in program.program().warnings() {
+) -> Result<(Template, Data), Failure> {
+    let compiled = async {
+        let own = arguments.clone();
+        let template = match in_background(move || own.template(sandbox)).await? {
+            Some(template) => template,
+            None => client.fetch(&arguments.function).await?,
+        };
+        for warning in template.compiled().iter().flat_map(|program| program.warnings()) {
             writeln!(stderr(), "{warning}")?;
         }
-        own.input(&program).map(|input| (program, input))
-    });
-    let compiled = async { compiling.await.map_err(std::io::Error::other)? };
+        let (own, template) = (arguments.clone(), arguments.with_constants(template)?);
+        in_background(move || {
+            let (input, notes) = own.input(&template)?;
+            notes.iter().try_for_each(|note| writeln!(stderr(), "note: {note}"))?;
+            Ok((template, input))
+        })
+        .await
+    };
     let asked = async {
         if matches!(arguments.compiler, None | Some(Compiler::Native)) {
             client.prepare().await;
@@ -174,15 +206,16 @@ fn run(arguments: &Arc<Arguments>, sandbox: Sandbox) -> Result<ExitCode, Failure
         .enable_all()
         .build()?;
     let result = runtime.block_on(async {
-        let (program, input) = prepare(arguments, &client, sandbox).await?;
+        let (template, input) = prepare(arguments, &client, sandbox).await?;
         match arguments.plan() {
             Some(plan) => {
+                let (program, input) = client.bind(&template, &arguments.metadata, &input).await?;
                 load::run(plan, &client, (&arguments.metadata, &program, &input), arguments.json)
                     .await
             }
-            None => {
-                compute_once(arguments, &client, &program, &input).await.map(|()| ExitCode::SUCCESS)
-            }
+            None => compute_once(arguments, &client, &template, &input)
+                .await
+                .map(|()| ExitCode::SUCCESS),
         }
     });
     runtime.shutdown_background();

@@ -6,14 +6,10 @@ use std::path::Path;
 
 use tandem_http_server::text::byte_size;
 use tandem_http_server::{
-    Builder, Difference, OutputError, Policy, Program, Sandbox, read_settings,
+    Builder, Difference, OutputError, Party, Policy, Program, Sandbox, read_settings,
 };
 
-use crate::Failure;
-
-fn mistake(message: String) -> Failure {
-    Failure { status: 2, message }
-}
+use crate::{Failure, mistake};
 
 /// The server reads its files from the current folder, so that is where they are checked.
 fn enter(path: &Path) -> Result<(), Failure> {
@@ -75,6 +71,16 @@ pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> 
 fn describe(report: &mut String, program: &Program, policy: &Policy) {
     let (name, [contributor, evaluator, result]) = (program.function(), program.signature());
     let _ = writeln!(report, "{}({contributor}, {evaluator}) -> {result}", name.escape_debug());
+    for (party, path, relation) in
+        [(Party::Server, "PARTY_0", "="), (Party::Client, "PARTY_1", "up to")]
+    {
+        for (name, value) in program.constants(party) {
+            let _ = writeln!(report, "  {path}::{name} {relation} {value}");
+        }
+    }
+    if let Some(rows) = policy.rows_of(name) {
+        let _ = writeln!(report, "  {rows} rows");
+    }
     let offered = program.each_compiler().into_iter();
     for program in offered.filter(|own| !policy.protocols_running(own).is_empty()) {
         let (compiler, circuit) = (program.compiler(), program.circuit());

@@ -1,6 +1,9 @@
 //! The server command.
 
+#[path = "../common/argument.rs"]
+mod argument;
 mod check;
+mod key;
 mod logging;
 mod output;
 mod run;
@@ -12,7 +15,6 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
-use tandem_http_server::access::ApiKey;
 use tandem_http_server::{ConfigError, Sandbox};
 
 /// Contributes a secret to two-party computations over HTTP.
@@ -38,16 +40,18 @@ enum Command {
     },
     /// Compute a function in the clear, with no server, and print the result as the client would
     Run(run::Run),
-    /// Make an API key, and print the policy entry for it
-    Key {
-        /// The client's name
-        name: String,
-    },
+    /// Make an API key, or one for each row of a file, and print the policy's entries
+    Key(key::Key),
 }
 
 struct Failure {
     status: u8,
     message: String,
+}
+
+/// A mistake in the arguments or in a file.
+fn mistake(message: String) -> Failure {
+    Failure { status: 2, message }
 }
 
 impl From<ConfigError> for Failure {
@@ -60,16 +64,6 @@ impl From<std::io::Error> for Failure {
     fn from(error: std::io::Error) -> Self {
         Self { status: 1, message: error.to_string() }
     }
-}
-
-fn print_key(name: &str) -> Result<(), Failure> {
-    let key = ApiKey::generate(name)?;
-    let (secret, entry) = (key.secret(), key.policy_entry());
-    Ok(write!(
-        std::io::stdout(),
-        "Give this key to the client. It is stored nowhere:\n\n{secret}\n\nAdd this to \
-         Tandem.toml:\n\n{entry}"
-    )?)
 }
 
 /// Leads from a flag such as `--port` to the setting that it stands for.
@@ -107,7 +101,7 @@ fn main() -> ExitCode {
         None => serve::run(sandbox),
         Some(Command::Check { path }) => check::run(sandbox, path.as_deref()),
         Some(Command::Run(run)) => run.run(sandbox),
-        Some(Command::Key { name }) => print_key(&name),
+        Some(Command::Key(key)) => key.run(),
     };
     output::finish();
     result.map_or_else(

@@ -1,11 +1,13 @@
 //! `tandem_http_server run`.
 
 use std::io::{Write, stderr, stdout};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use tandem_http_server::{CompileError, CompileLimits, Compiler, RunError, Sandbox, text};
+use tandem_http_server::{
+    CompileError, CompileLimits, Compiler, Constant, Data, Party, Program, RunError, Sandbox, text,
+};
 
-use crate::Failure;
+use crate::{Failure, argument, mistake};
 
 #[derive(clap::Args)]
 pub(crate) struct Run {
@@ -14,12 +16,24 @@ pub(crate) struct Run {
     /// The function to compute
     #[arg(long)]
     function: String,
-    /// The server's input: a literal, or @FILE
+    /// The server's input: a literal or JSON, or @FILE for those or lines or CSV
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     server: String,
-    /// The client's input: a literal, or @FILE
+    /// The client's input, in the same forms
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     client: String,
+    /// The column of a CSV file that holds the server's input
+    #[arg(long, value_name = "NAME")]
+    server_column: Option<String>,
+    /// The column that holds the client's
+    #[arg(long, visible_alias = "column", value_name = "NAME")]
+    client_column: Option<String>,
+    /// A constant that no input gives. If both parties have NAME, PARTY_0::NAME is the server's
+    #[arg(long = "const", value_name = "NAME=VALUE", value_parser = argument::constant)]
+    constants: Vec<(String, Constant)>,
+    /// Print the result's value as JSON
+    #[arg(long, conflicts_with = "profile")]
+    json: bool,
     /// native, garble-0.1, garble-0.6 or bristol [default: as the client chooses]
     #[arg(long)]
     compiler: Option<Compiler>,
@@ -28,26 +42,51 @@ pub(crate) struct Run {
     profile: bool,
 }
 
-fn mistake(message: String) -> Failure {
-    Failure { status: 2, message }
-}
-
-fn read(path: &Path) -> Result<String, Failure> {
-    text::read(path).map_err(|error| mistake(format!("cannot read {}: {error}", path.display())))
-}
-
-fn literal(argument: &str) -> Result<String, Failure> {
-    argument.strip_prefix('@').map_or_else(|| Ok(argument.to_owned()), |path| read(path.as_ref()))
-}
-
 impl Run {
-    pub(crate) fn run(&self, sandbox: Sandbox) -> Result<(), Failure> {
-        let source = read(&self.program)?;
+    /// The program at the inputs' sizes, and those inputs.
+    fn prepare(&self, source: &str, sandbox: Sandbox) -> Result<(Program, Vec<Data>), Failure> {
         let in_file =
             |error: CompileError| mistake(format!("{}: {}", self.program.display(), error.cause()));
         let sandbox = sandbox.with_limits(CompileLimits::generous());
-        let program = sandbox.compile(&source, &self.function, self.compiler).map_err(in_file)?;
+        let mut template =
+            sandbox.template(source, &self.function, self.compiler).map_err(in_file)?;
+        for (name, value) in &self.constants {
+            template = template.with_constant(name, *value).map_err(in_file)?;
+        }
+        let mut inputs = Vec::new();
+        for (party, argument, column) in [
+            (Party::Server, &self.server, &self.server_column),
+            (Party::Client, &self.client, &self.client_column),
+        ] {
+            let data = argument::data(argument, column.as_deref()).map_err(mistake)?;
+            let invalid = |error| match party {
+                Party::Server => self.explain(RunError::ContributorInput(error)),
+                Party::Client => self.explain(RunError::EvaluatorInput(error)),
+            };
+            for note in template.check(party, &data).map_err(invalid)? {
+                writeln!(stderr(), "note: {}", text::about_argument(argument, &note))?;
+            }
+            template = template.sized_by(party, &data).map_err(invalid)?;
+            inputs.push(data);
+        }
+        let program = template.program().map_err(in_file)?;
         program.preferred().map_err(in_file)?;
+        Ok((program, inputs))
+    }
+
+    fn explain(&self, error: RunError) -> Failure {
+        match error {
+            RunError::Output(_) => Failure { status: 1, message: error.to_string() },
+            RunError::ContributorInput(_) => mistake(text::about_argument(&self.server, &error)),
+            RunError::EvaluatorInput(_) => mistake(text::about_argument(&self.client, &error)),
+            _ => mistake(error.to_string()),
+        }
+    }
+
+    pub(crate) fn run(&self, sandbox: Sandbox) -> Result<(), Failure> {
+        let source = text::read(&self.program)
+            .map_err(|error| mistake(format!("cannot read {}: {error}", self.program.display())))?;
+        let (program, inputs) = self.prepare(&source, sandbox)?;
         for warning in program.warnings() {
             writeln!(stderr(), "{warning}")?;
         }
@@ -55,16 +94,11 @@ impl Run {
             || mistake("only a `native` circuit has a profile; leave out `--profile`".into());
         let profile = self.profile.then(|| program.profile().ok_or_else(no_profile)).transpose()?;
 
-        let outcome = match program.run(&literal(&self.server)?, &literal(&self.client)?) {
-            Ok(result) => Ok(writeln!(stdout(), "{result}")?),
-            Err(RunError::Output(error)) => Err(Failure { status: 1, message: error.to_string() }),
-            Err(error @ RunError::ContributorInput(_)) => {
-                return Err(mistake(text::about_argument(&self.server, &error)));
-            }
-            Err(error @ RunError::EvaluatorInput(_)) => {
-                return Err(mistake(text::about_argument(&self.client, &error)));
-            }
-            Err(error) => return Err(mistake(error.to_string())),
+        let outcome = match program.evaluate(&inputs[0], &inputs[1]) {
+            Ok(output) if self.json => Ok(writeln!(stdout(), "{}", output.json())?),
+            Ok(output) => Ok(writeln!(stdout(), "{output}")?),
+            Err(panic @ RunError::Output(_)) => Err(self.explain(panic)),
+            Err(error) => return Err(self.explain(error)),
         };
         // The gates are the same whatever the inputs, so a panic does not hold them back.
         if let Some(profile) = profile {

@@ -21,7 +21,7 @@ pub(super) const MAX_CHAIN: usize = 10_000;
 /// Of the tree, with constants followed, and then with calls followed. A worker in Chromium has
 /// about 500 kB of stack, and these fit it.
 pub(super) const MAX_CHECKING_DEPTH: usize = 512;
-pub(super) const MAX_RUNNING_DEPTH: usize = 1024;
+pub(super) const MAX_RUNNING_DEPTH: usize = if cfg!(target_family = "wasm") { 640 } else { 1024 };
 pub(super) const MAX_TYPE_DEPTH: usize = 64;
 /// The numbers in one value.
 pub(super) const MAX_ITEMS: usize = 1 << 24;
@@ -62,15 +62,27 @@ pub(super) struct Budget<'a> {
     spare_steps: Cell<u64>,
     next_poll: Cell<u64>,
     bytes: Rc<Cell<u64>>,
+    peak_bytes: Cell<u64>,
     /// Well under the AND gates that the products so far would take.
     foreseen: Cell<usize>,
 }
 
 impl<'a> Budget<'a> {
     pub(super) fn new(limits: &'a Limits<'a>) -> Self {
-        let (steps, next_poll, bytes, foreseen) = Default::default();
+        let (steps, next_poll, bytes, peak_bytes, foreseen) = Default::default();
         let (memory, spare_steps) = (limits.memory.min(MAX_MEMORY), Cell::new(SPARE_STEPS));
-        Self { limits, memory, steps, spare_steps, next_poll, bytes, foreseen }
+        Self { limits, memory, steps, spare_steps, next_poll, bytes, peak_bytes, foreseen }
+    }
+
+    /// The least limit on memory that the work so far would have kept to.
+    pub(super) fn peak_memory(&self) -> u64 {
+        self.peak_bytes.get()
+    }
+
+    #[inline]
+    fn fits_memory(&self) -> bool {
+        self.peak_bytes.set(self.peak_bytes.get().max(self.bytes.get()));
+        self.bytes.get() <= self.memory
     }
 
     /// Gives back all that `work` takes. Nothing that it leases may outlive it.
@@ -105,7 +117,7 @@ impl<'a> Budget<'a> {
     #[inline]
     pub(super) fn spend(&self, steps: usize) -> Result<(), Mistake> {
         self.record(steps);
-        if self.steps.get() < self.next_poll.get() && self.bytes.get() <= self.memory {
+        if self.steps.get() < self.next_poll.get() && self.fits_memory() {
             return Ok(());
         }
         self.expect(0)?;
@@ -146,7 +158,7 @@ impl<'a> Budget<'a> {
             ));
         }
         let help = "shrink the program's arrays and loops";
-        if self.bytes.get() > self.memory {
+        if !self.fits_memory() {
             let limit = byte_size(self.memory);
             let name = if self.limits.gates.0.is_some() { "`compile_memory`" } else { "the limit" };
             let message = format!("compiling needs more memory than {name} ({limit})");
@@ -162,6 +174,12 @@ impl<'a> Budget<'a> {
     #[inline]
     pub(super) fn hold(&self, bytes: usize) {
         self.bytes.set(self.bytes.get().saturating_add(bytes as u64));
+    }
+
+    /// Fails unless there is room for this much more, which is soon given back.
+    pub(super) fn afford(&self, bytes: usize) -> Result<(), Mistake> {
+        let _lease = self.lease(bytes);
+        self.spend(0)
     }
 
     /// Records memory that is held as long as the lease.

@@ -18,6 +18,7 @@ mod dialect;
 mod gates;
 mod mistake;
 mod number;
+mod outline;
 mod panics;
 mod report;
 mod sharing;
@@ -29,17 +30,18 @@ mod words;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use self::budget::{Budget, MAX_TEXT};
+use self::budget::Budget;
 pub(crate) use self::budget::{Limits, is_too_deep};
 use self::check::Checked;
 use self::mistake::{Mistake, Mistakes};
+pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 #[cfg(feature = "server")]
 pub(crate) use self::syntax::lines_of_code;
 use self::unroll::{Entry, Machine};
+use super::Constants;
 use crate::circuit::{CompileError, Remark};
 use crate::support::stack::on_deep_stack;
-use crate::support::text::byte_size;
 use crate::value::Signature;
 
 pub(crate) struct Native {
@@ -51,6 +53,8 @@ pub(crate) struct Native {
     pub(crate) warnings: Arc<[Remark]>,
     /// Garble 0.1 would accept the text, so its results are printed with suffixes.
     pub(crate) is_garble_0_1: bool,
+    /// The bytes that compiling took.
+    pub(crate) peak_memory: u64,
 }
 
 /// Checks the text once, and hands each function's outcome to `finish` as soon as it is known.
@@ -59,11 +63,12 @@ pub(crate) struct Native {
 pub(crate) fn compile<T: Send>(
     text: &str,
     functions: &[&str],
+    constants: &Constants,
     limits: &Limits<'_>,
     finish: impl Fn(&str, Result<Native, CompileError>) -> T + Sync,
 ) -> Vec<T> {
     let text = text.trim_start_matches('\u{feff}');
-    on_deep_stack(|| match Unit::check(text, functions, &Budget::new(limits)) {
+    on_deep_stack(|| match Unit::check(text, functions, constants, &Budget::new(limits)) {
         Ok((mut unit, entries)) => (functions.iter().zip(entries))
             .map(|(function, entry)| finish(function, unit.compile(entry)))
             .collect(),
@@ -88,16 +93,12 @@ impl<'t, 'b> Unit<'t, 'b> {
     fn check(
         text: &'t str,
         functions: &[&str],
+        constants: &Constants,
         budget: &'b Budget<'b>,
     ) -> Result<(Self, Vec<Result<Entry, Mistake>>), Mistakes> {
-        if text.len() > MAX_TEXT {
-            let message =
-                format!("the program is longer than the limit of {}", byte_size(MAX_TEXT as u64));
-            return Err(Mistake::limit(message, "pass large tables as the server's input").into());
-        }
         let (program, mistakes) = syntax::parse(text, budget)?;
         let Checked { machine, entries, warnings, has_types_of_0_1 } =
-            check::check(&program, functions, mistakes, budget)?;
+            check::check(&program, functions, constants, mistakes, budget)?;
         let is_garble_0_1 = has_types_of_0_1 && dialect::is_garble_0_1(text, &program);
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset as u32).collect();
         let warnings = report::warnings(text, warnings).into();
@@ -129,6 +130,7 @@ impl<'t, 'b> Unit<'t, 'b> {
             profile: self.by_line(gates.costs),
             warnings: self.warnings.clone(),
             is_garble_0_1: self.is_garble_0_1,
+            peak_memory: self.machine.graph.budget.peak_memory(),
         })
     }
 

@@ -17,6 +17,8 @@ pub(super) enum Reason {
     Explicit,
     Unwrap,
     Unsorted,
+    UnsortedSet,
+    Full,
 }
 
 impl Reason {
@@ -29,6 +31,8 @@ impl Reason {
             Self::Explicit => "explicit panic",
             Self::Unwrap => "unwrap of None",
             Self::Unsorted => "unsorted keys",
+            Self::UnsortedSet => "unsorted set",
+            Self::Full => "full list",
         }
     }
 }

@@ -6,8 +6,8 @@
 use super::mistake::Span;
 use super::number::{Bounds, Number};
 use super::panics::Reason;
-pub(super) use super::syntax::tree::Operator;
-use crate::value::IntType;
+pub(super) use super::syntax::tree::{FloatLiteral, Operator};
+use crate::value::{FloatType, IntType};
 
 /// A variable's place among those of its function. They count up in the order of the text.
 pub(super) type Slot = u32;
@@ -20,6 +20,9 @@ pub(super) struct Inferred(pub(super) u32);
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Known {
     Int(IntType),
+    Float(FloatType),
+    /// Any other type with a float in it.
+    HoldsFloats,
     Length(u32),
     /// The function's own generic constant with this index.
     Generic(u32),
@@ -31,6 +34,8 @@ pub(super) struct Function {
     pub(super) body: Expr,
     pub(super) slots: u32,
     pub(super) inferred: Vec<Known>,
+    /// For each [`Kind::Join`], the row whose bits are all zero.
+    pub(super) blank_rows: Vec<Expr>,
 }
 
 pub(super) struct Expr {
@@ -43,6 +48,7 @@ type Inner = Box<Expr>;
 
 pub(super) enum Kind {
     Number(Box<Number>),
+    Float(FloatLiteral, Inferred),
     Constant(usize),
     Length(Inferred),
     Read(Place),
@@ -58,6 +64,11 @@ pub(super) enum Kind {
     /// A range as an array: its first number, and how many there are.
     Sequence(Box<Number>, u32),
     Variant(u32, Vec<Expr>),
+    /// A list or a set without items.
+    Empty {
+        is_set: bool,
+        capacity: Inferred,
+    },
     Negate(Inner, Inferred),
     Not(Inner, Inferred),
     Chain(Inner, Vec<Link>),
@@ -67,14 +78,30 @@ pub(super) enum Kind {
     },
     /// To an integer type, or to `bool`.
     Cast(Inner, Option<IntType>),
+    CastToFloat(Inner, FloatType),
     Assign(Place, Inner),
     /// `+=` and the like.
     Update(Place, Box<Link>),
     Sort(Place),
+    Push(Place, Inner),
     Call {
         function: usize,
         generics: Vec<Inferred>,
         arguments: Vec<Expr>,
+    },
+    /// A call of a function of the library.
+    BuiltIn {
+        function: usize,
+        generics: Vec<Inferred>,
+        arguments: Vec<Expr>,
+    },
+    /// `join` as a value.
+    Join {
+        tables: Vec<Expr>,
+        /// The rows are tuples, and their first fields are compared.
+        is_keyed: bool,
+        /// An index into [`Function::blank_rows`].
+        blank_row: usize,
     },
     /// The receiver is the first argument, and the type is its own.
     Method(Method, Inferred, Vec<Expr>),
@@ -125,6 +152,8 @@ pub(super) enum Step {
     Field(u32),
     /// With the array's length, and the place of the brackets.
     Index(Expr, Inferred, Span),
+    /// The same for a list. Nothing after it in its place changes a variable.
+    Item(Expr, Span),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -157,7 +186,12 @@ pub(super) enum Method {
     FromBytes {
         is_big_endian: bool,
     },
+    Sqrt,
+    IsNan,
+    IsInfinite,
+    IsFinite,
     Len,
+    Intersection,
     IsEmpty,
     Contains,
     /// The arguments are the two ends and the number.
@@ -188,8 +222,19 @@ pub(super) struct Loop {
 }
 
 pub(super) enum Items {
-    Range { start: Expr, end: Expr, is_inclusive: bool },
+    Range {
+        start: Expr,
+        end: Expr,
+        is_inclusive: bool,
+    },
+    /// A range that ends at the length of a list or a set.
+    Indices {
+        start: Expr,
+        len: Expr,
+    },
     Array(Expr),
+    /// A list or a set.
+    Counted(Expr),
     Reverse(Box<Items>),
     Enumerate(Box<Items>),
     StepBy(Box<Items>, Expr),

@@ -1,25 +1,19 @@
 //! Compiling a policy's functions, those of one file together.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::Path;
 
-use zeroize::Zeroizing;
-
 use super::Function;
-use crate::circuit::{CompileError, CompileErrorKind};
+use super::plan::{Plan, no_handler};
+use crate::circuit::CompileError;
 use crate::compiler::Compiler;
 use crate::compiler::legacy::{line_end_variants, trim_source};
-use crate::policy::inputs;
+use crate::compiler::native::Limits;
+use crate::policy::constants::Settled;
 use crate::policy::terms::Allowed;
-use crate::program::Program;
-use crate::protocol::Protocol;
-use crate::support::document::{Checked, ConfigError, Node};
-use crate::support::text::{self, quoted, suggest};
-
-pub(crate) const KEYS: [&str; 7] =
-    ["legacy", "protocols", "program", "compiler", "bristol", "clients", "tiers"];
-
-const DEFAULT_PROGRAM: &str = "program.garble.rs";
+use crate::program::{Program, Template};
+use crate::support::document::{Checked, Node};
+use crate::support::text::quoted;
 
 /// Gives an outcome for each of these functions of a text.
 pub(crate) type Compile<'a> =
@@ -30,42 +24,46 @@ pub(in crate::policy) fn read<'a>(
     options: &BTreeMap<String, Node>,
     directory: &Path,
     compile: Compile<'_>,
-    allowed_for: &dyn Fn(&str) -> &'a Allowed,
+    terms_of: &dyn Fn(&str) -> (&'a Allowed, &'a Settled),
 ) -> Checked<BTreeMap<String, Function>> {
-    let no_handler = |name: &str, node: &Node| {
-        let hint = suggest(name, handlers.keys().map(String::as_str));
-        node.error(format_args!("this function has no [handlers] table to give its input{hint}"))
-    };
     let mut named: Vec<_> = handlers.iter().collect();
     for (name, node) in options.iter().filter(|(name, _)| !handlers.contains_key(*name)) {
         let entries = node.entries()?;
-        if entries.contains_key("program") || entries.contains_key("bristol") {
+        if ["program", "bristol", "inputs"].iter().any(|key| entries.contains_key(*key)) {
             named.push((name, node));
         } else if !handlers.is_empty() {
-            return Err(no_handler(name, node));
+            return Err(no_handler(name, node, handlers));
         }
     }
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for (name, node) in named {
-        let plan = Plan::read(name, node, options.get(name), allowed_for(name))?;
+        let plan = Plan::read(name, node, handlers, options.get(name), terms_of(name))?;
         groups.entry((plan.file_name, plan.compiler.map(Compiler::name))).or_default().push(plan);
     }
 
     let mut functions = BTreeMap::new();
     for plans in groups.values() {
-        for (plan, mut function) in plans.iter().zip(compile_group(plans, directory, compile)?) {
-            match handlers.get(plan.name) {
-                Some(node) => function.read_inputs(node, directory)?,
-                // A function that takes nothing from the server needs no handler.
-                None if function.program.first_build().circuit.contributor_inputs() == 0 => {
-                    function.inputs.insert("_".into(), Vec::new().into());
-                }
-                None => return Err(no_handler(plan.name, plan.named_at)),
-            }
-            functions.insert(plan.name.to_owned(), function);
-        }
+        let names = plans.iter().map(|plan| plan.name.to_owned());
+        functions.extend(names.zip(compile_group(plans, directory, compile)?));
     }
     Ok(functions)
+}
+
+/// Functions with constants are compiled once their inputs are known, and the others now.
+fn templates(plans: &[Plan<'_>], source: &str, compile: Compile<'_>) -> Checked<Vec<Template>> {
+    let open = |plan: &Plan<'_>| {
+        Template::open(source, plan.name, plan.compiler, false, &Limits::default())
+            .map_err(|error| plan.in_file(&error))
+    };
+    if let Some(templates) =
+        plans.iter().map(open).map(Result::transpose).collect::<Option<Vec<_>>>()
+    {
+        return templates.into_iter().collect();
+    }
+    let names: Vec<_> = plans.iter().map(|plan| plan.name).collect();
+    (plans.iter().zip(compile(source, &names, plans[0].compiler)))
+        .map(|(plan, program)| program.map(Template::from).map_err(|error| plan.in_file(&error)))
+        .collect()
 }
 
 /// The plans have one file and one compiler, and there is at least one.
@@ -75,10 +73,9 @@ fn compile_group(
     compile: Compile<'_>,
 ) -> Checked<Vec<Function>> {
     let source = plans[0].source(directory)?;
-    let names: Vec<_> = plans.iter().map(|plan| plan.name).collect();
     let (mut functions, mut has_warned) = (Vec::new(), false);
-    for (plan, program) in plans.iter().zip(compile(&source, &names, plans[0].compiler)) {
-        let mut function = plan.function(program.map_err(|error| plan.in_file(&error))?)?;
+    for (plan, template) in plans.iter().zip(templates(plans, &source, compile)?) {
+        let mut function = plan.function(&template, directory)?;
         // `native` warns about the whole file, so once is enough.
         let is_native = function.program.native_build().is_some();
         if !(is_native && has_warned) {
@@ -117,117 +114,4 @@ fn remarks(program: &Program) -> impl Iterator<Item = String> {
         let text = remark.text.strip_prefix("warning: ").unwrap_or(&remark.text);
         format!("function {}: {text}", quoted(program.function()))
     })
-}
-
-/// What the policy says of how to compile one function.
-struct Plan<'a> {
-    name: &'a str,
-    named_at: &'a Node,
-    file: Option<&'a Node>,
-    file_name: &'a str,
-    compiler: Option<Compiler>,
-    allowed: &'a Allowed,
-}
-
-impl<'a> Plan<'a> {
-    fn read(
-        name: &'a str,
-        named_at: &'a Node,
-        options: Option<&'a Node>,
-        allowed: &'a Allowed,
-    ) -> Checked<Self> {
-        let options = options.map(|options| options.table(&KEYS)).transpose()?;
-        let get = |key| options.as_ref().and_then(|options| options.get(key));
-        let named = get("compiler").map(Node::parsed).transpose()?;
-        let (file, compiler) = match (get("program"), get("bristol"), named) {
-            (file, None, compiler) => (file, compiler),
-            (None, file, None | Some(Compiler::Bristol)) => (file, Some(Compiler::Bristol)),
-            (_, Some(bristol), _) => {
-                return Err(bristol
-                    .error("a Bristol function has neither `program` nor a Garble `compiler`"));
-            }
-        };
-        let compiler = match (compiler, get("compiler")) {
-            (Some(old), Some(key)) if old.is_legacy() && !allowed.legacy => {
-                return Err(key.error(format_args!(
-                    "`legacy = false` switches {old} off; remove this key, or give this function \
-                     `legacy = true`"
-                )));
-            }
-            (None, _) if !allowed.legacy => Some(Compiler::Native),
-            _ => compiler,
-        };
-        let file_name = file.map_or(Ok(DEFAULT_PROGRAM), Node::text)?;
-        Ok(Self { name, named_at, file, file_name, compiler, allowed })
-    }
-
-    fn source(&self, directory: &Path) -> Checked<Zeroizing<String>> {
-        let missing = |error| {
-            self.named_at.error(format_args!(
-                "cannot read `{DEFAULT_PROGRAM}`, which has to hold this function: {error}"
-            ))
-        };
-        match self.file {
-            Some(file) => file.file(directory),
-            None => {
-                text::read(directory.join(DEFAULT_PROGRAM)).map(Zeroizing::new).map_err(missing)
-            }
-        }
-    }
-
-    fn in_file(&self, error: &CompileError) -> ConfigError {
-        self.named_at.error(format_args!("in {}: {}", quoted(self.file_name), error.cause()))
-    }
-
-    fn function(&self, program: Program) -> Checked<Function> {
-        let (name, mut warnings) = (quoted(self.name), Vec::new());
-        let other = match program.other_build() {
-            Some(Ok(build)) => Some(build.clone()),
-            // Starting without the old circuit would turn its clients away by chance.
-            Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => {
-                return Err(self.in_file(&error));
-            }
-            Some(Err(error)) if error.kind() == CompileErrorKind::TooLarge => {
-                warnings.push(format!(
-                    "function {name} is served as `native` alone, since the old compilers fail: \
-                     {error}"
-                ));
-                None
-            }
-            _ => None,
-        };
-        warnings.extend(other.as_ref().filter(|build| build.may_leak()).map(|build| {
-            format!(
-                "function {name}: its {} circuit can show a client more than the result. Once all \
-                 its clients use `native`, set legacy = false in the policy",
-                build.compiler
-            )
-        }));
-        let runs = |protocol: &Protocol| other.is_some() || protocol.runs(Compiler::Native);
-        let protocols: Vec<_> = self.allowed.protocols.iter().copied().filter(runs).collect();
-        if protocols.is_empty() {
-            return Err(self.named_at.error(
-                "this function has only a `native` circuit, which never runs on tandem; allow \
-                 \"krrw18\" in `protocols`",
-            ));
-        }
-        let (line_end_variants, inputs) = (Vec::new(), HashMap::new());
-        Ok(Function { program, protocols, other, line_end_variants, inputs, warnings })
-    }
-}
-
-impl Function {
-    fn read_inputs(&mut self, handlers: &Node, directory: &Path) -> Checked<()> {
-        for (metadata, value) in handlers.entries()? {
-            self.inputs.insert(metadata.clone(), inputs::read(value, &self.program, directory)?);
-        }
-        if self.inputs.is_empty() {
-            self.warnings.push(format!(
-                "function {}: its [handlers] table is empty, so every request for it is refused. \
-                 Give it an input, as in _ = \"…\"",
-                quoted(self.program.function())
-            ));
-        }
-        Ok(())
-    }
 }

@@ -1,21 +1,27 @@
 //! The functions that a policy serves, and how a request is matched with one.
 
 mod load;
+mod plan;
+mod secrets;
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
-pub(super) use self::load::{Compile, KEYS, read};
+pub(super) use self::load::{Compile, read};
+pub(super) use self::plan::KEYS;
+pub(crate) use self::secrets::Instance;
+use self::secrets::Secrets;
+use super::rows::By;
 use super::wanted::{Mismatch, Wanted};
+use crate::access::Identity;
 use crate::circuit::{Circuit, Input};
-use crate::compiler::Compiler;
 use crate::compiler::legacy::trim_source;
 use crate::compiler::native::lines_of_code;
+use crate::compiler::{Compiler, Party};
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
-use crate::support::text::quoted;
 
 pub(crate) struct Function {
+    /// If it has constants, this is at their largest.
     pub(crate) program: Program,
     /// The allowed protocols that run one of its circuits.
     pub(super) protocols: Vec<Protocol>,
@@ -23,7 +29,7 @@ pub(crate) struct Function {
     other: Option<Arc<Build>>,
     /// The old circuits of clients who saved the program with other line ends.
     line_end_variants: Vec<Arc<Circuit>>,
-    inputs: HashMap<String, Input>,
+    secrets: Secrets,
     warnings: Vec<String>,
 }
 
@@ -49,9 +55,14 @@ impl Function {
 
     /// The circuit with one of the client's hashes. Two `native` circuits that differ are a
     /// mismatch, and never a reason to take the old one.
-    fn circuit_for(&self, wanted: Wanted, text: &str) -> Result<&Arc<Circuit>, Mismatch> {
+    pub(crate) fn circuit_for<'a>(
+        &'a self,
+        native: Option<&'a Arc<Build>>,
+        wanted: Wanted,
+        text: &str,
+    ) -> Result<&'a Arc<Circuit>, Mismatch> {
         let mismatch = |own, theirs| Mismatch::Circuit(self.explain_mismatch(text, own, theirs));
-        if let Some((build, hash)) = self.program.native_build().zip(wanted.native()) {
+        if let Some((build, hash)) = native.zip(wanted.native()) {
             let same = Some(&build.circuit).filter(|circuit| *circuit.hash() == hash);
             return same.ok_or_else(|| mismatch(Compiler::Native, Compiler::Native));
         }
@@ -63,23 +74,21 @@ impl Function {
             .ok_or_else(|| mismatch(build.compiler, compiler))
     }
 
-    /// The client's circuit, and the input for its metadata.
+    /// The input for this caller and metadata, and the function at that input's sizes.
     pub(crate) fn select(
         &self,
-        wanted: Wanted,
-        text: &str,
+        identity: &Identity,
         metadata: &str,
-    ) -> Result<(Arc<Circuit>, Input), Mismatch> {
-        let circuit = self.circuit_for(wanted, text)?;
-        let input = self.inputs.get(metadata).ok_or_else(|| {
-            // The metadata is not repeated: a client that expects an echo server puts an input there.
-            let function = quoted(self.program.function());
-            Mismatch::Metadata(format!(
-                "the function {function} has no handler for this metadata; ask the operator which \
-                 to send"
-            ))
-        })?;
-        Ok((circuit.clone(), input.into()))
+    ) -> Result<(Input, &Arc<Instance>), Mismatch> {
+        self.secrets.select(self.program.function(), identity, metadata)
+    }
+
+    pub(crate) fn has_constants_of(&self, party: Party) -> bool {
+        !self.program.constants(party).is_empty()
+    }
+
+    pub(crate) fn rows(&self) -> Option<(usize, By)> {
+        self.secrets.rows()
     }
 
     /// Never quotes the server's text, which need not be public.

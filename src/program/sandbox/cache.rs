@@ -1,22 +1,19 @@
 //! The most recently used results of compiling, failures included.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
+use std::fmt::Debug;
 
 use super::footprint;
-use crate::compiler::{CompileLimits, Compiler};
 use crate::program::build::Built;
+use crate::support::owner::Owner;
 
 const MAX_ENTRIES: usize = 256;
 
 pub(super) type Key = blake3::Hash;
 
-pub(super) fn key(
-    source: &str,
-    function: &str,
-    compiler: Option<Compiler>,
-    limits: &CompileLimits,
-) -> Key {
-    let prefix = format!("{compiler:?} {limits:?} {} ", function.len());
+/// `options` are all else that the outcome depends on.
+pub(crate) fn key(source: &str, function: &str, options: &impl Debug) -> Key {
+    let prefix = format!("{options:?} {} ", function.len());
     blake3::Hasher::new()
         .update(prefix.as_bytes())
         .update(function.as_bytes())
@@ -26,22 +23,23 @@ pub(super) fn key(
 
 struct Entry {
     key: Key,
+    owner: Owner,
     outcome: Built,
     bytes: usize,
 }
 
-pub(super) struct Cache {
+pub(crate) struct Cache {
     /// The least recently used comes first.
     entries: VecDeque<Entry>,
     max_bytes: usize,
 }
 
 impl Cache {
-    pub(super) fn new(max_bytes: usize) -> Self {
+    pub(crate) fn new(max_bytes: usize) -> Self {
         Self { entries: VecDeque::new(), max_bytes }
     }
 
-    pub(super) fn get(&mut self, wanted: &Key) -> Option<Built> {
+    pub(crate) fn get(&mut self, wanted: &Key) -> Option<Built> {
         let position = self.entries.iter().position(|entry| entry.key == *wanted)?;
         let entry = self.entries.remove(position)?;
         let outcome = entry.outcome.clone();
@@ -49,16 +47,28 @@ impl Cache {
         Some(outcome)
     }
 
-    pub(super) fn insert(&mut self, key: Key, outcome: Built) {
+    pub(crate) fn insert(&mut self, key: Key, owner: Owner, outcome: Built) {
         let bytes = footprint::of(&outcome);
         if bytes > self.max_bytes {
             return;
         }
-        self.entries.push_back(Entry { key, outcome, bytes });
+        self.entries.push_back(Entry { key, owner, outcome, bytes });
         let total =
             |entries: &VecDeque<Entry>| entries.iter().map(|entry| entry.bytes).sum::<usize>();
         while self.entries.len() > MAX_ENTRIES || total(&self.entries) > self.max_bytes {
-            self.entries.pop_front();
+            self.evict();
+        }
+    }
+
+    /// Whoever has added most loses an entry, so that no caller can empty the cache for the rest.
+    fn evict(&mut self) {
+        let (mut shares, least) = (HashMap::<_, usize>::new(), self.max_bytes / MAX_ENTRIES);
+        for entry in &self.entries {
+            *shares.entry(entry.owner).or_default() += entry.bytes.max(least);
+        }
+        let oldest_last = self.entries.iter().enumerate().rev();
+        if let Some((position, _)) = oldest_last.max_by_key(|(_, entry)| shares[&entry.owner]) {
+            self.entries.remove(position);
         }
     }
 }
@@ -74,13 +84,25 @@ mod tests {
             .map(|program| program.first_build().clone());
         let mut cache = Cache::new(2 * footprint::of(&program));
         let [first, second, third] = [b"1", b"2", b"3"].map(|name| blake3::hash(name));
-        cache.insert(first, program.clone());
-        cache.insert(second, program.clone());
+        cache.insert(first, Owner::default(), program.clone());
+        cache.insert(second, Owner::default(), program.clone());
         cache.get(&first);
-        cache.insert(third, program);
+        cache.insert(third, Owner::default(), program);
         assert_eq!(
             [first, second, third].map(|key| cache.get(&key).is_some()),
             [true, false, true]
         );
+    }
+
+    #[test]
+    fn a_caller_who_cycles_through_programs_loses_only_their_own() {
+        let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", "f")
+            .map(|program| program.first_build().clone());
+        let (mut cache, kept) = (Cache::new(4 * footprint::of(&program)), blake3::hash(b"kept"));
+        cache.insert(kept, Owner::of(&"modest"), program.clone());
+        for number in 0..50 {
+            cache.insert(blake3::hash(&[number]), Owner::of(&"greedy"), program.clone());
+        }
+        assert!(cache.get(&kept).is_some() && cache.get(&blake3::hash(&[49])).is_some());
     }
 }

@@ -35,12 +35,13 @@ fn of_remarks(remarks: &[Remark]) -> usize {
 /// A definition is spelt out wherever it is used, so this can be far more than the text.
 fn of_type(ty: &Type) -> usize {
     match ty {
-        Type::Bool | Type::Int(_) | Type::Wide(_) => 0,
+        Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) | Type::Wide(_) => 0,
         Type::Array(inner, _) => of_boxed(inner),
-        Type::Option(inner) => of_boxed(inner),
+        Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => of_boxed(inner),
+        Type::Open(_, inner, name) => of_boxed(inner) + name.as_ref().map_or(0, of_name),
         Type::Tuple(fields) => of_list(fields, of_type),
         Type::Struct(name, fields) => {
-            of_name(name) + of_list(fields, |(name, ty)| of_name(name) + of_type(ty))
+            of_name(name) + 2 * OVERHEAD + fields.iter().map(of_field).sum::<usize>()
         }
         Type::Enum(name, variants) => {
             of_name(name) + 2 * OVERHEAD + variants.iter().map(of_variant).sum::<usize>()
@@ -50,6 +51,11 @@ fn of_type(ty: &Type) -> usize {
 
 fn of_boxed(ty: &Type) -> usize {
     size_of::<Type>() + OVERHEAD + of_type(ty)
+}
+
+/// With its positions on the wires and in the definition.
+fn of_field((name, ty): &(Name, Type)) -> usize {
+    size_of::<(Name, Type, [usize; 2])>() + of_name(name) + of_type(ty)
 }
 
 /// With its entry in the enum's index.

@@ -9,14 +9,15 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use self::cache::Cache;
+pub(crate) use self::cache::{Cache, key as cache_key};
 pub(crate) use self::queue::Asker;
 use self::queue::Queue;
 use super::build::{Build, Built};
 use super::function::Program;
+use super::template::Template;
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::legacy::{Job, process};
-use crate::compiler::{CompileLimits, Compiler, GateLimit, native};
+use crate::compiler::{CompileLimits, Compiler, Constants, GateLimit, native};
 use crate::support::system::lock;
 
 /// A compiler for clients' programs, with limits and a cache. Clones share both.
@@ -100,12 +101,42 @@ impl Sandbox {
     ) -> Result<Program, CompileError> {
         let sandbox = self.clone();
         Program::choose(source, function, compiler, move |source, function, compiler| {
-            sandbox.build_once(source, function, compiler)
+            sandbox.build_once(source, function, compiler, &Constants::default())
         })
     }
 
-    fn build_once(&self, source: &str, function: &str, compiler: Option<Compiler>) -> Built {
-        let key = cache::key(source, function, compiler, &self.limits);
+    /// Like [`Template::with_compiler`], within the limits. A function with constants is only read
+    /// here: [`Template::program`] compiles it later, and outside the sandbox.
+    pub fn template(
+        &self,
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+    ) -> Result<Template, CompileError> {
+        let (started, gates) = (Instant::now(), GateLimit(self.limits.max_and_gates));
+        let is_overdue = || started.elapsed() >= self.limits.timeout;
+        let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
+        Template::open(source, function, compiler, false, &limits)?
+            .map_or_else(|| self.compile(source, function, compiler).map(Template::from), Ok)
+    }
+
+    pub(crate) fn compile_sized(
+        &self,
+        source: &str,
+        function: &str,
+        constants: &Constants,
+    ) -> Result<Program, CompileError> {
+        Ok(Program::of(&self.build_once(source, function, Some(Compiler::Native), constants)?))
+    }
+
+    fn build_once(
+        &self,
+        source: &str,
+        function: &str,
+        compiler: Option<Compiler>,
+        constants: &Constants,
+    ) -> Built {
+        let key = cache_key(source, function, &(compiler, self.limits, constants));
         if let Some(known) = lock(&self.shared.cache).get(&key) {
             return known;
         }
@@ -117,7 +148,7 @@ impl Sandbox {
             return compiled_meanwhile;
         }
         let started = Instant::now();
-        let result = self.build(source, function, compiler, started).map(Arc::new);
+        let result = self.build(source, function, compiler, constants, started).map(Arc::new);
         // A timeout may be the fault of a busy machine, and is not held against the program.
         let may_pass = |error: &CompileError| {
             error.kind() == CompileErrorKind::Unavailable
@@ -125,7 +156,7 @@ impl Sandbox {
                 || self.asker.is_gone()
         };
         if !result.as_ref().is_err_and(may_pass) {
-            lock(&self.shared.cache).insert(key, result.clone());
+            lock(&self.shared.cache).insert(key, self.asker.owner, result.clone());
         }
         result
     }
@@ -135,6 +166,7 @@ impl Sandbox {
         source: &str,
         function: &str,
         compiler: Option<Compiler>,
+        constants: &Constants,
         started: Instant,
     ) -> Result<Build, CompileError> {
         let gates = GateLimit(self.limits.max_and_gates);
@@ -146,7 +178,7 @@ impl Sandbox {
         }
         let is_overdue = || started.elapsed() >= self.limits.timeout || self.asker.is_gone();
         let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
-        Build::native(source, function, &limits).map_err(|error| match error.kind() {
+        Build::sized(source, function, constants, &limits).map_err(|error| match error.kind() {
             CompileErrorKind::TooLarge if is_overdue() => self.limits.out_of_time(),
             _ => error,
         })

@@ -1,11 +1,11 @@
 //! `b'a'` and `b"text"`, with Rust's escapes.
 
-use super::Parsed;
 use super::cursor::Cursor;
+use crate::value::fault::Read;
 
 impl Cursor<'_> {
     /// Reads on from an opening quote, up to and including the closing one.
-    pub(super) fn quoted_bytes(&mut self, quote: u8) -> Parsed<Vec<u8>> {
+    pub(super) fn quoted_bytes(&mut self, quote: u8) -> Read<Vec<u8>> {
         let mut bytes = Vec::new();
         loop {
             let (byte, len) = match *self.rest.as_bytes() {
@@ -28,7 +28,7 @@ impl Cursor<'_> {
 }
 
 /// The byte that `text` starts with, and the length of its spelling.
-fn first_byte(text: &[u8]) -> Option<(u8, usize)> {
+pub(super) fn first_byte(text: &[u8]) -> Option<(u8, usize)> {
     let digit = |byte: u8| char::from(byte).to_digit(16);
     Some(match *text {
         // A value does not depend on how its file ends lines.

@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use super::Parsed;
-use crate::support::text::line_of;
-use crate::value::error::LiteralError;
+use crate::value::fault::{Fault, Place, Read};
 use crate::value::types::Type;
 
 #[derive(Clone, Copy)]
@@ -19,23 +17,22 @@ impl<'a> Cursor<'a> {
         Self { text, rest: text }
     }
 
-    /// An error at the next token. `what` must come from the type, never from the text.
-    pub(super) fn expected(mut self, what: impl fmt::Display) -> LiteralError {
+    /// Of the next token.
+    pub(super) fn place(mut self) -> Place {
         self.skip_blanks();
-        // The end of the text is where its last line ends, whatever blanks follow.
-        let text = self.text.trim_end();
-        let before = &text[..text.len().min(self.text.len() - self.rest.len())];
-        let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
-        LiteralError(match text.contains('\n') {
-            true => {
-                let line = line_of(text.as_bytes(), before.len());
-                format!("at line {line}, column {column}, expected {what}")
-            }
-            false => format!("at character {column}, expected {what}"),
-        })
+        Place::in_text(self.text, self.text.len() - self.rest.len())
     }
 
-    fn skip_blanks(&mut self) {
+    pub(super) fn locate<T>(self, outcome: Read<T>) -> Read<T> {
+        outcome.map_err(|fault| fault.at(self.place()))
+    }
+
+    /// An error at the next token. `what` must come from the type, never from the text.
+    pub(super) fn expected(self, what: impl fmt::Display) -> Fault {
+        Fault::expected(what).at(self.place())
+    }
+
+    pub(super) fn skip_blanks(&mut self) {
         loop {
             self.rest = self.rest.trim_start();
             self.rest = if self.rest.starts_with("//") {
@@ -60,11 +57,11 @@ impl<'a> Cursor<'a> {
         self.rest.strip_prefix(token).map(|after| self.rest = after).is_some()
     }
 
-    pub(super) fn require(&mut self, token: &str, within: &Type) -> Parsed<()> {
+    pub(super) fn require(&mut self, token: &str, within: &Type) -> Read<()> {
         if self.eat(token) {
             Ok(())
         } else {
-            Err(self.expected(format_args!("`{token}` in a {within}")))
+            Err(self.expected(format_args!("`{token}` in a value of type {within}")))
         }
     }
 

@@ -6,34 +6,52 @@
 
 mod bytes;
 mod cursor;
+mod floats;
 mod numbers;
+mod sequences;
+mod text;
+
+use zeroize::Zeroizing;
 
 use self::cursor::Cursor;
-use super::error::LiteralError;
-use super::integer::IntType;
+use super::fault::{Fault, Read};
+use super::fields::Fields;
 use super::name::Name;
-use super::notation::separated;
+use super::sequence::Sequence;
 use super::tree::Value;
 use super::types::Type;
 
-type Parsed<T = Value> = Result<T, LiteralError>;
+#[cfg(any(fuzzing, test))]
+pub(crate) fn parse(text: &str, ty: &Type) -> Result<Value, super::LiteralError> {
+    Ok(read(text, ty)?)
+}
 
-pub(crate) fn parse(text: &str, ty: &Type) -> Parsed {
+pub(super) fn read(text: &str, ty: &Type) -> Read<Value> {
     let mut cursor = Cursor::new(text);
     if cursor.is_at_end() {
-        return Err(LiteralError(format!("it is empty; expected a value of type {ty}")));
+        return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
     }
     let literal = cursor.value(ty)?;
-    match cursor.is_at_end() {
-        true => Ok(literal),
-        false => Err(cursor.expected(format_args!(
-            "nothing more after one {ty} (numbers are whole, and their only separator is `_`)"
-        ))),
+    if cursor.is_at_end() {
+        return Ok(literal);
     }
+    let hint = match ty {
+        Type::Int(_) | Type::Wide(_) => " (numbers are whole, and their only separator is `_`)",
+        Type::Float(_) => " (the decimal mark is `.`, and the only separator is `_`)",
+        _ => "",
+    };
+    Err(cursor.expected(format_args!("nothing more after one {ty}{hint}")))
+}
+
+/// Text in double quotes, with nothing after it.
+pub(super) fn read_text(literal: &str) -> Read<Zeroizing<String>> {
+    let mut cursor = Cursor::new(literal);
+    let text = if cursor.eat("\"") { Some(cursor.quoted_text()?) } else { None };
+    text.filter(|_| cursor.is_at_end()).ok_or_else(|| cursor.expected("one text in double quotes"))
 }
 
 impl Cursor<'_> {
-    fn value(&mut self, ty: &Type) -> Parsed {
+    fn value(&mut self, ty: &Type) -> Read<Value> {
         // Redundant parentheses are counted, not recursed into.
         let mut parentheses = 0;
         while !matches!(ty, Type::Tuple(_)) && parentheses < 8 && self.eat("(") {
@@ -49,7 +67,11 @@ impl Cursor<'_> {
             Type::Int(kind) => Value::Int(*kind, self.number(*kind, false)?),
             Type::Option(payload) => self.option(ty, payload)?,
             Type::Wide(width) => self.wide_number(*width)?,
-            Type::Array(element, len) => self.array(ty, element, *len)?,
+            Type::Float(kind) => Value::Float(*kind, self.float(*kind)?),
+            Type::Id(kind) => Value::Id(self.id(*kind)?),
+            Type::Array(..) | Type::List(..) | Type::Set(..) | Type::Open(..) => {
+                self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?)?
+            }
             Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields)?),
             Type::Struct(name, fields) => {
                 Value::Struct(name.clone(), self.fields(ty, name, fields)?)
@@ -73,7 +95,7 @@ impl Cursor<'_> {
         Ok(literal)
     }
 
-    fn option(&mut self, ty: &Type, payload: &Type) -> Parsed {
+    fn option(&mut self, ty: &Type, payload: &Type) -> Read<Value> {
         let (start, mut word) = (*self, self.word());
         if word == "Option" && self.eat("::") {
             word = self.word();
@@ -85,62 +107,14 @@ impl Cursor<'_> {
         }))
     }
 
-    fn array(&mut self, ty: &Type, element: &Type, len: usize) -> Parsed {
-        let start = *self;
-        let wrong_length = || start.expected(format_args!("a {ty}, which has {len} elements"));
-        if *element == Type::Int(IntType::U8) && self.eat("b\"") {
-            let bytes = self.quoted_bytes(b'"')?;
-            let values = bytes.iter().map(|byte| Value::Int(IntType::U8, (*byte).into()));
-            let fits = bytes.len() == len;
-            return fits.then(|| Value::Array(values.collect())).ok_or_else(wrong_length);
-        }
-        if *element == Type::Int(IntType::U8) && self.eat("\"") {
-            return Err(start.expected(format_args!("a {ty}; write text as `b\"…\"`")));
-        }
-        if !self.eat("[") {
-            let kind = match element {
-                Type::Int(kind) if !kind.is_signed() => *kind,
-                _ => return Err(wrong_length()),
-            };
-            let from = self
-                .number(kind, false)
-                .ok()
-                .filter(|_| self.eat(".."))
-                .ok_or_else(wrong_length)?;
-            let to = self.number(kind, true)?;
-            let fits = to.checked_sub(from) == Some(len as u128);
-            return fits.then_some(Value::Range(kind, from, to)).ok_or_else(wrong_length);
-        }
-        let mut elements = Vec::new();
-        while !self.eat("]") {
-            // `[item; 0]` has an item too.
-            if elements.len() == len.max(1) {
-                return Err(wrong_length());
-            }
-            let value = self.value(element)?;
-            if elements.is_empty() && self.eat(";") {
-                let count = self.number(IntType::Usize, false)?;
-                self.require("]", ty)?;
-                let repeated = Value::Repeat(Box::new(value), len);
-                return if count == len as u128 { Ok(repeated) } else { Err(wrong_length()) };
-            }
-            elements.push(value);
-            if !self.eat(",") {
-                self.require("]", ty)?;
-                break;
-            }
-        }
-        if elements.len() == len { Ok(Value::Array(elements)) } else { Err(wrong_length()) }
-    }
-
-    fn tuple(&mut self, ty: &Type, fields: &[Type]) -> Parsed<Vec<Value>> {
+    fn tuple(&mut self, ty: &Type, fields: &[Type]) -> Read<Vec<Value>> {
         self.require("(", ty)?;
         let mut values = Vec::with_capacity(fields.len());
         for field in fields {
             if !values.is_empty() {
                 self.require(",", ty)?;
             }
-            values.push(self.value(field)?);
+            values.push(self.value(field).map_err(|fault| fault.in_position(values.len()))?);
         }
         let _trailing_comma = !fields.is_empty() && self.eat(",");
         self.require(")", ty)?;
@@ -148,12 +122,7 @@ impl Cursor<'_> {
     }
 
     /// A struct's name may be left out, and its fields may come in any order.
-    fn fields(
-        &mut self,
-        ty: &Type,
-        name: &str,
-        fields: &[(Name, Type)],
-    ) -> Parsed<Vec<(Name, Value)>> {
+    fn fields(&mut self, ty: &Type, name: &str, fields: &Fields) -> Read<Vec<(Name, Value)>> {
         let start = *self;
         if !(["", name].contains(&self.word()) && self.eat("{")) {
             return Err(start.expected(format_args!("`{name} {{ … }}`")));
@@ -161,15 +130,13 @@ impl Cursor<'_> {
         let mut values = vec![None; fields.len()];
         while !self.eat("}") {
             let (at_field, word) = (*self, self.word());
-            let index = fields.binary_search_by(|(field, _)| (**field).cmp(word)).ok();
+            let index = fields.wire_index_of(word);
             let Some(index) = index.filter(|index| values[*index].is_none()) else {
-                let names = separated(fields.iter().take(20).map(|(field, _)| field));
-                return Err(
-                    at_field.expected(format_args!("a field of {name}, each once: {names}"))
-                );
+                return Err(at_field.expected(fields.each_once(name)));
             };
             self.require(":", ty)?;
-            values[index] = Some(self.value(&fields[index].1)?);
+            let (field, field_type) = &fields[index];
+            values[index] = Some(self.value(field_type).map_err(|fault| fault.in_field(field))?);
             if !self.eat(",") {
                 self.require("}", ty)?;
                 break;
@@ -177,7 +144,7 @@ impl Cursor<'_> {
         }
         let complete = |((field, _), value): (&(Name, Type), Option<Value>)| match value {
             Some(value) => Ok((field.clone(), value)),
-            None => Err(start.expected(format_args!("a {name} with the field `{field}`"))),
+            None => Err(start.expected(format_args!("the field `{field}` of {name}"))),
         };
         fields.iter().zip(values).map(complete).collect()
     }

@@ -1,18 +1,17 @@
 //! Numbers, in every spelling that a program has.
 
-use super::Parsed;
 use super::cursor::Cursor;
+use crate::value::fault::Read;
 use crate::value::integer::IntType;
 use crate::value::tree::Value;
 
 impl Cursor<'_> {
     /// The end of a range may lie one past the type's largest value.
-    pub(super) fn number(&mut self, ty: IntType, ends_range: bool) -> Parsed<u128> {
+    pub(super) fn number(&mut self, ty: IntType, ends_range: bool) -> Read<u128> {
         let start = *self;
         let (least, most) = (ty.least(), ty.most());
-        let wrong_type = || start.expected(format_args!("a whole number of type {ty}"));
-        let out_of_range =
-            || start.expected(format_args!("a number in the range of {ty}, {least} to {most}"));
+        let wrong_type = || start.expected(ty.whole_number());
+        let out_of_range = || start.expected(ty.in_range());
 
         let mut is_negative = self.eat("-");
         let size = if ty == IntType::U8 && self.eat("b'") {
@@ -48,7 +47,7 @@ impl Cursor<'_> {
     }
 
     /// A Bristol number, as `width` booleans with the lowest first.
-    pub(super) fn wide_number(&mut self, width: usize) -> Parsed {
+    pub(super) fn wide_number(&mut self, width: usize) -> Read<Value> {
         let start = *self;
         let digits = Digits::split(self.word()).filter(|(_, suffix)| suffix.is_empty());
         let bits = digits.and_then(|(digits, _)| digits.wide(width)).ok_or_else(|| {

@@ -43,6 +43,14 @@ fn what_is_past_a_limit_is_refused_by_its_name() {
         ("", "for i in 0..u128::MAX { if i == a as u128 { break; } } a".into(), "67108864 steps"),
         ("", "[a; 1_000_000_000][5]".into(), "16777216 items"),
         ("", "[[a; 100_000]; 10_000][5][5]".into(), "16777216 items"),
+        ("", "List::<u32, 1_000_000_000>::new()[5]".into(), "16777216 items"),
+        ("", "join([a; 10_000_000], [b; 10_000_000])[5].1".into(), "16777216 items"),
+        ("", "join([a; 4_000_000], [b; 4_000_000])[5].1".into(), "67108864 steps"),
+        (
+            "",
+            "let c = [[a as f32; 4000]; 800]; for _ in 0..99 { assert!(c == c); } a".into(),
+            "steps",
+        ),
         ("", "(0..1_000_000_000)[5]".into(), "16777216 items"),
         ("", format!("let t = a; {} b", "let t = (t, t);".repeat(60)), "16777216 items"),
         ("", format!("let t = a; {} b", "let t = Some(t);".repeat(MANY)), "64 levels"),
@@ -82,15 +90,26 @@ fn work_that_makes_no_gates_costs_steps() {
 }
 
 #[test]
-fn the_variables_of_alternatives_count_as_memory() {
+fn the_variables_of_alternatives_and_the_rounds_of_loops_count_as_memory() {
     let pattern = "_ | _, ".repeat(12) + &each(2000, |n| format!("v{n}, "));
     let body = format!(
         "let mut c = b; match [a; 2012] {{ [{pattern}] if {{ c = 1; true }} => c, _ => 0 }}"
     );
     let limits = CompileLimits { memory: 32 << 20, ..CompileLimits::generous() };
     let sandbox = Sandbox::with_executable(SERVER).with_limits(limits);
-    let error = sandbox.compile(&function("", &body), "main", Some(Compiler::Native)).unwrap_err();
-    assert!(error.to_string().contains("more memory"), "{error}");
+    let compile = |body: &str| sandbox.compile(&function("", body), "main", Some(Compiler::Native));
+    let loops = |depth: usize| {
+        let source = format!(
+            "fn main(mut a: List<(), 30000>, b: u8) -> u8 {{ a.push(()); {} return b; {} 0 }}",
+            "for _ in a {".repeat(depth),
+            "}".repeat(depth)
+        );
+        sandbox.compile(&source, "main", Some(Compiler::Native))
+    };
+    loops(1).unwrap();
+    for error in [compile(&body).unwrap_err(), loops(120).unwrap_err()] {
+        assert!(error.to_string().contains("more memory"), "{error}");
+    }
 }
 
 #[test]
@@ -124,6 +143,7 @@ fn long_programs_within_the_limits_give_their_results() {
         ),
         (format!("let x0 = a; {steps} x{MANY}"), "4003"),
         ("let mut c = [a; 16_000_000]; c[9_999_999] = b; c[9_999_999] + c[7]".into(), "4003"),
+        ("let mut c = List::<u32, 16_000_000>::new(); if a > b { c.push(b); } c[0]".into(), "3"),
         ("let mut c = a; for i in 0..u64::MAX { if i == 9 { break; } c += b; } c".into(), "4027"),
     ] {
         let result = outcome(&compile(&function("", &body)).unwrap(), "4000", "3");

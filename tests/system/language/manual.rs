@@ -1,6 +1,8 @@
 //! The language reference is right: its programs compile and give what their comments say.
 
-use super::{compile, outcome};
+use tandem_http_server::{CompileError, Program};
+
+use super::{compile, compile_with_constants, outcome};
 
 const MANUAL: &str = include_str!("../../../docs/language.md");
 
@@ -9,11 +11,21 @@ fn blocks(language: &str) -> impl Iterator<Item = &'static str> {
     fenced.filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n'))
 }
 
+/// A comment may give the parties' constants.
+fn compile_example(source: &str) -> Result<Program, CompileError> {
+    let given = source.lines().find_map(|line| line.strip_prefix("// With ")).unwrap_or_default();
+    let [server, client] = ["PARTY_0::", "PARTY_1::"].map(|party| {
+        let own = given.split(", ").filter_map(|one| one.strip_prefix(party)?.split_once(" = "));
+        own.map(|(name, value)| (name, value.parse().unwrap())).collect::<Vec<_>>()
+    });
+    compile_with_constants(source, &server, &client)
+}
+
 #[test]
 fn every_example_gives_the_results_in_its_comments() {
     let mut errors = blocks("text");
     for source in blocks("rust") {
-        let program = match compile(source) {
+        let program = match compile_example(source) {
             Ok(program) => program,
             Err(error) => {
                 assert_eq!(Some(&*format!("{error}\n")), errors.next());
@@ -50,4 +62,18 @@ fn the_table_of_costs_is_what_the_compiler_makes() {
         }
     }
     assert!(checked >= 20);
+}
+
+#[test]
+fn the_costs_of_whole_functions_are_what_the_compiler_makes() {
+    let table = MANUAL.split_once("| Whole function |").unwrap().1.split("\n\n").next().unwrap();
+    let rows = table.lines().filter_map(|row| row.strip_prefix("| `")?.split_once("` | "));
+    let (written, measured): (Vec<_>, Vec<_>) = rows
+        .map(|(function, cost)| {
+            let and_gates = compile(&format!("fn main{function}")).unwrap().circuit().and_gates();
+            (cost.replace([',', ' ', '|'], ""), and_gates.to_string())
+        })
+        .unzip();
+    assert!(written.len() >= 10);
+    assert_eq!(written, measured);
 }

@@ -1,12 +1,33 @@
 //! The `native` compiler, through the library. The tests against rustc are in `oracle`.
 
 mod cases;
+mod collections;
+mod constants;
+mod floats;
+mod hashes;
 mod limits;
 mod manual;
 mod operations;
 mod published;
 
-use tandem_http_server::{CompileError, Compiler, OutputError, Program, RunError};
+use tandem_http_server::{
+    CompileError, Compiler, Constant, OutputError, Party, Program, RunError, Template,
+};
+
+/// Constants that the text does not name are ignored.
+pub fn compile_with_constants(
+    source: &str,
+    server: &[(&str, Constant)],
+    client: &[(&str, Constant)],
+) -> Result<Program, CompileError> {
+    let owned = |all: &[(&str, Constant)]| {
+        all.iter().map(|(name, value)| ((*name).to_owned(), *value)).collect()
+    };
+    Template::with_compiler(source, "main", Some(Compiler::Native))?
+        .with_constants(Party::Server, &owned(server))
+        .with_constants(Party::Client, &owned(client))
+        .program()
+}
 
 fn compile(source: &str) -> Result<Program, CompileError> {
     Program::compile_with(source, "main", Some(Compiler::Native))

@@ -9,6 +9,7 @@ use tandem_http_server::{CompileError, Compiler, OutputError, Program};
 use super::case::Case;
 use super::disguise::disguised;
 use super::evaluate::{InputBits, output_bits};
+use super::generate::SUPPLIED;
 use super::random::Random;
 use super::rustc::Outcome;
 use super::spelling::Spelling;
@@ -53,8 +54,12 @@ struct Run {
 
 /// Names the program if the compiler itself panics.
 pub fn compile(text: &str, compiler: Compiler) -> Result<Program, CompileError> {
-    catch_unwind(|| Program::compile_with(text, "main", Some(compiler)))
-        .unwrap_or_else(|_| panic!("{compiler} panicked on:\n{text}"))
+    let [server, client] = SUPPLIED.map(|own| own.map(|(name, value)| (name, value.into())));
+    let compile = || match compiler {
+        Compiler::Native => crate::language::compile_with_constants(text, &server, &client),
+        _ => Program::compile_with(text, "main", Some(compiler)),
+    };
+    catch_unwind(compile).unwrap_or_else(|_| panic!("{compiler} panicked on:\n{text}"))
 }
 
 /// The first fault of each kind.

@@ -4,7 +4,7 @@ use tandem_http_server::{CompileErrorKind, Compiler};
 
 use super::case::Case;
 use super::disguise::disguised;
-use super::generate::{Dialect, kernel, near_miss, program};
+use super::generate::{Dialect, kernel, near_miss, program, service};
 use super::judge::{Kind, compile, faults, printed_values};
 use super::mutate::mutant;
 use super::ruling::{Ruling, ruling};
@@ -22,6 +22,11 @@ fn native_gives_rusts_answers_and_nothing_more() {
 #[test]
 fn native_is_exact_on_narrow_ranges() {
     assert_native_agrees(1500, kernel);
+}
+
+#[test]
+fn native_gives_rusts_answers_on_floats_collections_and_joins() {
+    assert_native_agrees(500, service);
 }
 
 fn assert_native_agrees(count: u64, generate: impl Fn(u64) -> Case) {

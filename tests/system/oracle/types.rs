@@ -70,7 +70,14 @@ impl fmt::Display for Int {
 pub enum Type {
     Bool,
     Int(Int),
+    /// By its bits.
+    Float(u32),
+    /// By its name.
+    Id(&'static str),
     Array(Rc<Type>, Length),
+    /// With a capacity of at least 1.
+    List(Rc<Type>, usize),
+    Set(Rc<Type>, usize),
     Tuple(Vec<Type>),
     Struct(Rc<Struct>),
     Enum(Rc<Enum>),
@@ -140,10 +147,13 @@ impl Type {
         }
     }
 
-    /// The items of an array, or the fields of a tuple or a struct.
+    /// The places of an array, a list or a set, or the fields of a tuple or a struct.
     pub fn parts(&self) -> Vec<Self> {
         match self {
             Self::Array(element, length) => vec![(**element).clone(); length.least()],
+            Self::List(item, capacity) | Self::Set(item, capacity) => {
+                vec![(**item).clone(); *capacity]
+            }
             Self::Tuple(fields) => fields.clone(),
             Self::Struct(item) => item.fields.iter().map(|(_, ty)| ty.clone()).collect(),
             _ => Vec::new(),
@@ -164,6 +174,10 @@ impl fmt::Display for Type {
             Self::Int(int) => int.fmt(f),
             Self::Array(element, Length::Fixed(length)) => write!(f, "[{element}; {length}]"),
             Self::Array(element, Length::Generic) => write!(f, "[{element}; N]"),
+            Self::Float(bits) => write!(f, "f{bits}"),
+            Self::Id(name) => f.write_str(name),
+            Self::List(item, capacity) => write!(f, "List<{item}, {capacity}>"),
+            Self::Set(item, capacity) => write!(f, "Set<{item}, {capacity}>"),
             Self::Tuple(fields) => f.write_str(&tuple(fields)),
             Self::Struct(item) => f.write_str(item.name),
             Self::Enum(item) => f.write_str(item.name),

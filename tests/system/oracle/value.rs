@@ -5,11 +5,35 @@ use super::types::{Int, Type, list, tuple, variant};
 
 #[derive(Debug, Clone)]
 pub enum Value {
-    /// An integer in two's complement, or a boolean.
+    /// An integer in two's complement, a boolean, or the bits of a float or an id.
     Word(u128),
     /// One for each of [`Type::parts`].
     Parts(Vec<Value>),
     Variant(usize, Vec<Value>),
+    /// Those of a list or a set.
+    Items(Vec<Value>),
+}
+
+/// Few, so that two sets have some in common.
+const IDS: [u64; 9] = [0, 1, 2, 1 << 32, 0x1234_5678_9abc_def0, !0 >> 1, 1 << 63, !1, !0];
+
+fn float(bits: u32, random: &mut Random) -> u128 {
+    let special =
+        [0.0, -0.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN, 1e-42, 3e38, -1e-310, 1e308];
+    let number = match random.below(8) {
+        0 => random.pick(&special),
+        1 => return random.word() >> (128 - bits),
+        2 | 3 => random.below(9) as f64 - 3.0,
+        _ => f64::from(random.word() as i16) / 100.0,
+    };
+    if bits == 32 { (number as f32).to_bits().into() } else { number.to_bits().into() }
+}
+
+fn float_literal(word: u128, bits: u32) -> String {
+    match bits {
+        32 => format!("{:?}", f32::from_bits(word as u32)),
+        _ => format!("{:?}", f64::from_bits(word as u64)),
+    }
 }
 
 impl Value {
@@ -24,6 +48,17 @@ impl Value {
         match ty {
             Type::Bool => Self::Word(random.word() & 1),
             Type::Int(int) => Self::Word(number(*int, random) & int.mask()),
+            Type::Float(bits) => Self::Word(float(*bits, random)),
+            Type::Id(_) => Self::Word(random.pick(&IDS).into()),
+            Type::List(item, capacity) | Type::Set(item, capacity) => {
+                let len = random.between(0, *capacity).max(random.between(0, *capacity));
+                let mut items: Vec<_> = all(&ty.parts()[..len], random);
+                if let Type::Set(..) = ty {
+                    items.sort_by_key(|own| own.rank(item));
+                    items.dedup_by_key(|own| own.rank(item));
+                }
+                Self::Items(items)
+            }
             Type::Enum(_) | Type::Option(_) => {
                 let variants = ty.variants();
                 // The larger of two draws, since `None` often ends a run early.
@@ -34,19 +69,43 @@ impl Value {
         }
     }
 
-    /// The numbers and tags, in the order of declaration.
+    /// Sorts the items of a set as Rust does.
+    fn rank(&self, ty: &Type) -> Vec<u128> {
+        let all = |values: &[Self], types: &[Type]| -> Vec<_> {
+            values.iter().zip(types).flat_map(|(value, ty)| value.rank(ty)).collect()
+        };
+        match (self, ty) {
+            (Self::Word(word), Type::Int(int)) => {
+                vec![word ^ u128::from(int.signed) << (int.bits - 1)]
+            }
+            (Self::Word(word), _) => vec![*word],
+            (Self::Parts(parts) | Self::Items(parts), _) => all(parts, &ty.parts()),
+            (Self::Variant(tag, payload), _) => {
+                [vec![*tag as u128], all(payload, &ty.variants()[*tag].1)].concat()
+            }
+        }
+    }
+
+    /// The numbers, lengths and tags, in the order of declaration.
     pub fn words(&self) -> Vec<u128> {
         let all = |values: &[Self]| values.iter().flat_map(Self::words).collect::<Vec<_>>();
         match self {
             Self::Word(word) => vec![*word],
             Self::Parts(parts) => all(parts),
+            Self::Items(items) => [vec![items.len() as u128], all(items)].concat(),
             Self::Variant(tag, payload) => [vec![*tag as u128], all(payload)].concat(),
         }
     }
 
     pub fn from_words(ty: &Type, words: &mut impl Iterator<Item = u128>) -> Self {
         match ty {
-            Type::Bool | Type::Int(_) => Self::Word(words.next().unwrap()),
+            Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) => {
+                Self::Word(words.next().unwrap())
+            }
+            Type::List(item, _) | Type::Set(item, _) => {
+                let len = words.next().unwrap();
+                Self::Items((0..len).map(|_| Self::from_words(item, words)).collect())
+            }
             Type::Enum(_) | Type::Option(_) => {
                 let tag = words.next().unwrap() as usize;
                 let (_, payload) = &ty.variants()[tag];
@@ -63,6 +122,8 @@ impl Value {
         };
         match (self, ty) {
             (Self::Word(word), Type::Int(int)) => int.decimal(*word),
+            (Self::Word(word), Type::Float(bits)) => float_literal(*word, *bits),
+            (Self::Word(word), Type::Id(_)) => format!("{word:#018x}"),
             (Self::Word(word), _) => (*word == 1).to_string(),
             (Self::Parts(parts), Type::Struct(item)) => {
                 let fields = wire_order(ty).into_iter().map(|index| {
@@ -72,7 +133,9 @@ impl Value {
                 format!("{} {{{}}}", item.name, list(fields))
             }
             (Self::Parts(parts), Type::Tuple(fields)) => tuple(&all(parts, fields)),
-            (Self::Parts(parts), _) => format!("[{}]", list(all(parts, &ty.parts()))),
+            (Self::Parts(parts) | Self::Items(parts), _) => {
+                format!("[{}]", list(all(parts, &ty.parts())))
+            }
             (Self::Variant(tag, payload), _) => {
                 let (path, types) = &ty.variants()[*tag];
                 variant(path, &all(payload, types))
@@ -81,12 +144,26 @@ impl Value {
     }
 
     /// Bits that stand for this value, as a cheat may send them: with noise in the unused ones,
-    /// and any tag past the end for the last variant.
+    /// any tag past the end for the last variant, any length past the capacity, and any NaN.
     pub fn dishonest_bits(&self, ty: &Type, random: &mut Random) -> Vec<bool> {
         let highest_first =
             |word: u128, width: usize| (0..width).rev().map(move |bit| (word >> bit) & 1 == 1);
         match self {
+            Self::Word(word) if self.literal(ty) == "NaN" => {
+                highest_first(word | random.word(), width(ty)).collect()
+            }
             Self::Word(word) => highest_first(*word, width(ty)).collect(),
+            Self::Items(items) => {
+                let (types, len_width) = (ty.parts(), len_width(ty));
+                let sent = match items.len() == types.len() {
+                    true => random.between(items.len(), (1 << len_width) - 1),
+                    false => items.len(),
+                };
+                let mut bits: Vec<_> = highest_first(sent as u128, len_width).collect();
+                items.iter().for_each(|item| bits.extend(item.dishonest_bits(&types[0], random)));
+                bits.resize_with(width(ty), || random.percent(50));
+                bits
+            }
             Self::Parts(parts) => {
                 let types = ty.parts();
                 (wire_order(ty).into_iter())
@@ -122,11 +199,18 @@ fn tag_width(ty: &Type) -> usize {
     ty.variants().len().next_power_of_two().ilog2() as usize
 }
 
+fn len_width(ty: &Type) -> usize {
+    ty.parts().len().ilog2() as usize + 1
+}
+
 fn width(ty: &Type) -> usize {
     let total = |types: &[Type]| types.iter().map(width).sum::<usize>();
     match ty {
         Type::Bool => 1,
         Type::Int(int) => int.bits as usize,
+        Type::Float(bits) => *bits as usize,
+        Type::Id(_) => 64,
+        Type::List(..) | Type::Set(..) => len_width(ty) + total(&ty.parts()),
         Type::Enum(_) | Type::Option(_) => {
             tag_width(ty) + ty.variants().iter().map(|(_, payload)| total(payload)).max().unwrap()
         }

@@ -1,21 +1,35 @@
 //! Inputs and results.
 
 use serde::Serialize;
-use tandem_http_server::client;
+use tandem_http_server::{Program, client};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{client_error, js_error};
 use crate::program::MpcProgram;
+use crate::to_plain;
 
 /// The client's input, or a result.
 #[wasm_bindgen]
-pub struct MpcData(pub(crate) client::MpcData);
+pub struct MpcData {
+    pub(crate) data: client::MpcData,
+    result_shape: Option<serde_json::Value>,
+}
+
+impl MpcData {
+    fn of_input(data: client::MpcData) -> Self {
+        Self { data, result_shape: None }
+    }
+
+    pub(crate) fn of_result(data: client::MpcData, program: &Program) -> Self {
+        Self { data, result_shape: Some(program.result_shape()) }
+    }
+}
 
 #[wasm_bindgen]
 impl MpcData {
     /// Reads a literal as the function's second argument.
     pub fn from_string(program: &MpcProgram, input: String) -> Result<MpcData, JsValue> {
-        client::MpcData::from_string(&program.0, input).map(Self).map_err(client_error)
+        client::MpcData::from_string(&program.0, input).map(Self::of_input).map_err(client_error)
     }
 
     /// Checks a value, in the form that `to_literal` gives, against the second parameter.
@@ -32,26 +46,33 @@ impl MpcData {
             )
         };
         let literal = serde_wasm_bindgen::from_value(literal).map_err(invalid)?;
-        client::MpcData::from_literal(&program.0, literal).map(Self).map_err(client_error)
+        client::MpcData::from_literal(&program.0, literal).map(Self::of_input).map_err(client_error)
+    }
+
+    /// A result as a plain value, as in an `Answer`. An input has none.
+    #[wasm_bindgen(getter, unchecked_return_type = "Value | undefined")]
+    pub fn value(&self) -> Result<JsValue, JsValue> {
+        let result = self.data.output().zip(self.result_shape.as_ref());
+        result.map_or(Ok(JsValue::UNDEFINED), |(output, shape)| to_plain::result(output, shape))
     }
 
     /// The compiler whose circuit gave this result. An input has none.
     #[wasm_bindgen(getter, unchecked_return_type = "Compiler | undefined")]
     pub fn compiler(&self) -> Option<String> {
-        self.0.compiler().map(|compiler| compiler.to_string())
+        self.data.compiler().map(|compiler| compiler.to_string())
     }
 
     /// The value as text: `42u8` for a program that Garble 0.1 accepts, `42` for any other or a
     /// fetched one, and `0x2a` for a Bristol circuit.
     pub fn to_literal_string(&self) -> String {
-        self.0.to_literal_string()
+        self.data.to_literal_string()
     }
 
     /// The value as plain data. If any number is too large for a `number`, all are `bigint`.
     #[wasm_bindgen(unchecked_return_type = "Literal")]
     pub fn to_literal(&self) -> Result<JsValue, JsValue> {
         let convert = |big| {
-            self.0.literal().serialize(
+            self.data.literal().serialize(
                 &serde_wasm_bindgen::Serializer::new().serialize_large_number_types_as_bigints(big),
             )
         };

@@ -2,20 +2,29 @@
 
 mod data;
 mod errors;
+mod from_plain;
+mod function;
+mod input;
 mod options;
 mod plain;
 mod program;
+mod to_plain;
 
 use js_sys::Promise;
 use wasm_bindgen::prelude::*;
 
 pub use crate::data::MpcData;
 use crate::errors::{client_error, compute_error};
+pub use crate::function::MpcFunction;
+pub use crate::input::{file_input, text_input};
 use crate::options::Options;
 pub use crate::program::MpcProgram;
 
 #[wasm_bindgen(typescript_custom_section)]
 const TYPES: &str = include_str!("types.d.ts");
+
+#[wasm_bindgen(typescript_custom_section)]
+const VALUE_TYPES: &str = include_str!("values.d.ts");
 
 /// Computes `program` with the server at `url`. The input never leaves this process.
 ///
@@ -33,16 +42,17 @@ pub fn compute(
     #[wasm_bindgen(unchecked_optional_param_type = "ComputeOptions")] options: Option<Options>,
 ) -> Promise {
     let (program, input, options) =
-        (program.0.clone(), input.0.clone(), options.unwrap_or_else(Options::none));
+        (program.0.clone(), input.data.clone(), options.unwrap_or_else(Options::none));
     wasm_bindgen_futures::future_to_promise(async move {
         let client = options.client(&url).map_err(client_error)?;
         let result = client.compute_with(
             &plaintext_metadata,
             &program,
             &input,
-            |event| options.report(program.program(), event),
+            |event| options.report(Some(program.program()), event),
             options.cancelled(),
         );
-        Ok(MpcData(result.await.map_err(compute_error)?).into())
+        let result = result.await.map_err(compute_error)?;
+        Ok(MpcData::of_result(result, program.program()).into())
     })
 }

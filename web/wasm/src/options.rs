@@ -1,21 +1,28 @@
-//! The last argument of `compute`.
+//! The last argument of `compute` and of the methods of `MpcFunction`.
 
+use std::pin::pin;
 use std::time::Duration;
 
-use js_sys::{Function, Promise};
+use futures_util::future::{Either, select};
+use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
 use tandem_http_server::client::{Client, Error, Event};
-use tandem_http_server::{Compiler, Program};
+use tandem_http_server::{Compiler, Constant, Program, Template};
 use wasm_bindgen::prelude::*;
 
-use crate::plain;
+use crate::errors::js_error;
+use crate::{from_plain, plain};
 
 #[wasm_bindgen]
 extern "C" {
-    /// A `ComputeOptions` object.
+    /// A `CallOptions` object, or a part of one.
     pub type Options;
     #[wasm_bindgen(method, getter)]
     fn protocol(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter, js_name = metadata)]
+    fn given_metadata(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter)]
+    fn constants(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
     fn key(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
@@ -28,6 +35,8 @@ extern "C" {
     fn signal(this: &Options) -> Option<AbortSignal>;
 
     type AbortSignal;
+    #[wasm_bindgen(static_method_of = AbortSignal, js_name = timeout)]
+    fn after(milliseconds: u32) -> AbortSignal;
     #[wasm_bindgen(method, getter)]
     fn aborted(this: &AbortSignal) -> JsValue;
     #[wasm_bindgen(method, js_name = addEventListener)]
@@ -45,6 +54,26 @@ struct Listening<'a>(&'a AbortSignal, Function);
 impl Drop for Listening<'_> {
     fn drop(&mut self) {
         self.0.remove_listener("abort", &self.1);
+    }
+}
+
+async fn until_aborted(signal: Option<AbortSignal>) {
+    let Some(signal) = signal else { return std::future::pending().await };
+    if signal.aborted().is_falsy() {
+        let mut _listening = None;
+        let aborted = Promise::new(&mut |resolve, _| {
+            signal.add_listener("abort", &resolve);
+            _listening = Some(Listening(&signal, resolve));
+        });
+        let _ = wasm_bindgen_futures::JsFuture::from(aborted).await;
+    }
+}
+
+fn constant(value: JsValue) -> Option<Constant> {
+    match (value.as_bool(), value.as_f64()) {
+        (Some(flag), _) => Some(flag.into()),
+        (_, Some(number)) => Number::is_safe_integer(&value).then_some((number as i128).into()),
+        _ => i128::try_from(value).ok().map(Constant::Int),
     }
 }
 
@@ -66,7 +95,7 @@ fn notify(callback: &Function, argument: &Value) {
 
 impl Options {
     pub(crate) fn none() -> Self {
-        js_sys::Object::new().unchecked_into()
+        Object::new().unchecked_into()
     }
 
     pub(crate) fn client(&self, url: &str) -> Result<Client, Error> {
@@ -102,11 +131,40 @@ impl Options {
         builder.build()
     }
 
-    pub(crate) fn report(&self, program: &Program, event: Event) {
+    pub(crate) fn metadata(&self) -> Result<String, Error> {
+        let text = given(self.given_metadata(), |text| text.as_string(), "`metadata` is a string")?;
+        Ok(text.unwrap_or_else(|| "_".into()))
+    }
+
+    pub(crate) fn with_constants(&self, template: &Template) -> Result<Template, JsValue> {
+        let invalid = |message: &str| js_error("InvalidSetting", message, &[]);
+        let constants = self.constants();
+        if constants.is_null_or_undefined() {
+            return Ok(template.clone());
+        }
+        if !from_plain::is_record(&constants) {
+            return Err(invalid("`constants` is an object, such as { N: 5 }"));
+        }
+        let entries = Object::entries(constants.unchecked_ref());
+        entries.iter().map(Array::unchecked_from_js).try_fold(
+            template.clone(),
+            |template, entry| {
+                let value = constant(entry.get(1)).ok_or_else(|| {
+                    invalid("a constant is a boolean, a safe integer or a bigint")
+                })?;
+                let name = entry.get(0).as_string().unwrap_or_default();
+                template.with_constant(&name, value).map_err(|error| invalid(error.cause()))
+            },
+        )
+    }
+
+    pub(crate) fn report(&self, program: Option<&Program>, event: Event) {
         match event {
             Event::Exchanged { request, requests, sent, received } => {
                 // Without `native`, a program's one warning is that `native` refuses it.
-                if let (1, None, [refused]) = (request, program.native(), program.warnings()) {
+                if let Some(program) = program
+                    && let (1, None, [refused]) = (request, program.native(), program.warnings())
+                {
                     self.warn("LegacyOnly", program.compiler(), &refused.message);
                 }
                 if let Some(callback) = self.on_progress() {
@@ -137,14 +195,21 @@ impl Options {
     }
 
     pub(crate) async fn cancelled(&self) {
-        let Some(signal) = self.signal() else { return std::future::pending().await };
-        if signal.aborted().is_falsy() {
-            let mut _listening = None;
-            let aborted = Promise::new(&mut |resolve, _| {
-                signal.add_listener("abort", &resolve);
-                _listening = Some(Listening(&signal, resolve));
-            });
-            let _ = wasm_bindgen_futures::JsFuture::from(aborted).await;
+        until_aborted(self.signal()).await;
+    }
+
+    /// Ends `work` at the signal or the time limit, as the client itself ends a computation.
+    pub(crate) async fn limit<T>(
+        &self,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        // A longer timer would fire at once.
+        let timer = |time: f64| AbortSignal::after(time.min(i32::MAX.into()) as u32);
+        let late = pin!(until_aborted(self.timeout().as_f64().map(timer)));
+        match select(select(pin!(self.cancelled()), late), pin!(work)).await {
+            Either::Left((Either::Left(_), _)) => Err(Error::Interrupted),
+            Either::Left((Either::Right(_), _)) => Err(Error::TimedOut),
+            Either::Right((result, _)) => result,
         }
     }
 }

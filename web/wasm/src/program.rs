@@ -1,6 +1,6 @@
 //! Compiling, and what can be done with a program without a server.
 
-use tandem_http_server::{Program, client};
+use tandem_http_server::{Compiler, Program, client};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{compile_error, js_error, run_error};
@@ -13,6 +13,12 @@ use crate::plain;
 /// compilers' circuit if there is one, and the first use of any of them compiles it.
 #[wasm_bindgen]
 pub struct MpcProgram(pub(crate) client::MpcProgram);
+
+pub(crate) fn compiler_named(name: Option<String>) -> Result<Option<Compiler>, JsValue> {
+    name.map(|name| name.parse())
+        .transpose()
+        .map_err(|known| js_error("InvalidSetting", known, &[]))
+}
 
 impl From<Program> for MpcProgram {
     fn from(program: Program) -> Self {
@@ -29,11 +35,7 @@ impl MpcProgram {
         function_name: &str,
         #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<String>,
     ) -> Result<MpcProgram, JsValue> {
-        let compiler = compiler
-            .map(|name| name.parse())
-            .transpose()
-            .map_err(|known| js_error("InvalidSetting", known, &[]))?;
-        Program::compile_with(source_code, function_name, compiler)
+        Program::compile_with(source_code, function_name, compiler_named(compiler)?)
             .map(Self::from)
             .map_err(compile_error)
     }

@@ -91,8 +91,10 @@ export interface TandemError extends Error {
   status?: number;
   /** The seconds that the server asks the client to wait. */
   retryAfter?: number;
-  /** The line of a `CompileError` or a `Panic`. */
+  /** The line of a `CompileError` or a `Panic`, or of a file or text that is not valid. */
   line?: number;
+  /** The part of an input that is not valid, such as `weights[3]`. */
+  path?: string;
   /** Each place of a `CompileError`. Only `native` gives these. */
   remarks?: Remark[];
 }

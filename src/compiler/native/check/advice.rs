@@ -1,5 +1,6 @@
 //! What to write in place of Rust that the language lacks. Followed, it must give what was meant.
 
+use super::types::Form;
 use crate::compiler::native::number::Bounds;
 use crate::value::IntType;
 
@@ -9,8 +10,20 @@ pub(super) const CHANGE_BY_INDEX: &str =
 pub(super) const CONVERT: &str =
     "convert with `as`; it drops the bits that do not fit, so check the number first";
 
-pub(super) fn for_method(name: &str) -> Option<&'static str> {
+pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
     Some(match name {
+        "push" | "insert" | "remove" if matches!(owner, Form::Set(..)) => {
+            "a set cannot change; collect items in a `List`, and ask `contains` before each `push`"
+        }
+        "pop" | "insert" | "remove" | "clear" if matches!(owner, Form::List(..)) => {
+            "a list only grows; `push` the items that you want to a `List::new()`"
+        }
+        "floor" | "ceil" | "round" | "trunc" if matches!(owner, Form::Float(_)) => {
+            "`x as i64` rounds towards zero"
+        }
+        "powi" | "powf" | "exp" | "ln" if matches!(owner, Form::Float(_)) => {
+            "multiply in a loop, or use a polynomial that comes near enough"
+        }
         "iter" | "into_iter" | "rev" | "enumerate" | "zip" | "step_by" => {
             "this works only after `for … in`; write a loop for what comes of it"
         }
@@ -23,7 +36,7 @@ pub(super) fn for_method(name: &str) -> Option<&'static str> {
         }
         "iter_mut" => CHANGE_BY_INDEX,
         "push" | "pop" | "insert" | "remove" => {
-            "an array has a fixed length; keep a count beside it"
+            "an array has a fixed length; a `List<u32, 16>` takes up to 16 items by `push`"
         }
         "clone" | "copied" | "cloned" | "to_owned" => "leave it out: every value is copied",
         "into" | "try_into" => CONVERT,
@@ -31,7 +44,7 @@ pub(super) fn for_method(name: &str) -> Option<&'static str> {
         "checked_rem" => "write `if b == 0 { None } else { Some(a % b) }`; `MIN % -1` still panics",
         "swap" => "write `(a[i], a[j]) = (a[j], a[i]);`",
         "get" => "write `if i < a.len() { Some(a[i]) } else { None }`",
-        "sort_unstable" => "write `.sort()`",
+        "sort_unstable" if matches!(owner, Form::Array(..)) => "write `.sort()`",
         _ => return None,
     })
 }

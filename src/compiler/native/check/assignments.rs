@@ -24,7 +24,9 @@ impl<'t> Checker<'t, '_> {
         let (mut place, owner) =
             self.descend(expr.span, |this| this.place(inner)).unwrap_or_else(missing);
         let (step, ty) = match &expr.kind {
-            ExprKind::Index(_, index, at) => self.index(owner, index, *at),
+            ExprKind::Index(_, index, at) => {
+                self.within_place(&place, *at, |this| this.index(owner, index, *at))
+            }
             ExprKind::Field(_, name) => {
                 let (position, ty) = self.field(owner, *name).unwrap_or((0, Ty::ERROR));
                 (Step::Field(position), ty)
@@ -35,20 +37,46 @@ impl<'t> Checker<'t, '_> {
         (place, ty)
     }
 
+    /// Checks what is evaluated after the indices of `place`, and before it is read or changed.
+    pub(super) fn within_place<T>(
+        &mut self,
+        place: &Place,
+        at: Span,
+        check: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let before = self.body.assignments;
+        let result = check(self);
+        let is_in_list = || place.steps.iter().any(|step| matches!(step, Step::Item(..)));
+        // It could shorten the list after the index was checked. Rust's borrows forbid that too.
+        if self.body.assignments > before && is_in_list() {
+            let message = "no variable can change here, while an item of a list is in use";
+            self.error(Mistake::new(at, message).help("compute this first, with `let`"));
+        }
+        result
+    }
+
     fn index(&mut self, owner: Ty, index: &'t tree::Expr<'t>, at: Span) -> (Step, Ty) {
         let (element, len) = match self.types.form(owner) {
-            Form::Array(element, len) => (element, len),
+            Form::Array(element, len) => (element, Some(len)),
+            Form::List(item, _) => (item, None),
             form => {
-                let help =
-                    matches!(form, Form::Tuple(_)).then(|| "write `.0`, `.1` and so on".into());
-                (self.lacking(owner, at, "is not an array", help), Ty::ERROR)
+                let help = match form {
+                    Form::Tuple(_) => Some("write `.0`, `.1` and so on".into()),
+                    Form::Set(..) => Some("use `contains` or a `for` loop, or a `List`".into()),
+                    _ => None,
+                };
+                (self.lacking(owner, at, "is not an array", help), Some(Ty::ERROR))
             }
         };
         if let ExprKind::Range { .. } = index.kind {
             let mistake = Mistake::new(at, "slices are not part of this language");
             return (Step::Field(0), self.error(mistake.help("copy the items in a loop")));
         }
-        (Step::Index(self.expect(index, Ty::int(IntType::Usize)), self.record(len), at), element)
+        let index = self.expect(index, Ty::int(IntType::Usize));
+        match len {
+            Some(len) => (Step::Index(index, self.record(len), at), element),
+            None => (Step::Item(index, at), element),
+        }
     }
 
     fn field(&mut self, owner: Ty, name: Name<'t>) -> Option<(u32, Ty)> {

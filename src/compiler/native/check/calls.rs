@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use super::advice;
 use super::checker::{Checker, Item};
 use super::expressions::Typed;
 use super::types::{Form, Ty};
+use super::{advice, library};
 use crate::compiler::native::mistake::{Mistake, Span, counted};
 use crate::compiler::native::syntax::tree::{self, Path, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, Method};
@@ -45,6 +45,9 @@ impl<'t> Checker<'t, '_> {
                     owner,
                 );
             }
+            (Some(_), _, "new") if let Some(empty) = self.empty(path, arguments, span) => {
+                return empty;
+            }
             (None, item, _)
                 if self.is_variable(name.text)
                     || self.is_generic(name.text)
@@ -65,10 +68,17 @@ impl<'t> Checker<'t, '_> {
                 format!("`{}(…)` is only for constants", name.text),
                 "write `a.min(b)` or `a.max(b)`",
             ),
-            (None, None, "join") => (
-                "`join` gives no value".into(),
-                "loop over it: `for (left, right) in join(a, b) { … }`",
+            (None, None, "join") => return self.join(name, arguments, span),
+            (None, None, "join_iter") => (
+                "`join_iter` gives no value".into(),
+                "loop over it, as in `for (left, right) in join_iter(a, b) { … }`, or use `join`",
             ),
+            (None, None, name)
+                if let Some(index) =
+                    library::FUNCTIONS.iter().position(|(own, _)| *own == name) =>
+            {
+                return self.call_built_in(index, path, arguments, span);
+            }
             (None, None, "Ok" | "Err") => (
                 "`Result` is not part of this language".into(),
                 "use `Option`, or an enum of your own",
@@ -141,7 +151,7 @@ impl<'t> Checker<'t, '_> {
         (Expr { kind: Kind::Call { function: index, generics, arguments }, span }, result)
     }
 
-    fn generic_argument(&mut self, len: &'t tree::Type<'t>) -> Ty {
+    pub(super) fn generic_argument(&mut self, len: &'t tree::Type<'t>) -> Ty {
         match &len.kind {
             TypeKind::Value(value) => self.length(value),
             TypeKind::Named(name, none) if none.is_empty() => self.named_length(*name),
@@ -154,6 +164,7 @@ impl<'t> Checker<'t, '_> {
     fn extreme(&mut self, wants_greatest: bool, arguments: Arguments<'t>, span: Span) -> Typed {
         let ty = self.unknown(span, "give a number its type, as in `1u32`");
         let arguments = arguments.iter().map(|argument| self.expect(argument, ty)).collect();
+        self.demand_order(ty, if wants_greatest { "max" } else { "min" }, span);
         let method = if wants_greatest { Method::Max } else { Method::Min };
         (Expr { kind: Kind::Method(method, self.record(ty), arguments), span }, ty)
     }
@@ -184,6 +195,13 @@ impl<'t> Checker<'t, '_> {
             }
             (Form::Option(_), _) => "it has `Some` and `None`",
             (Form::Int(_), "from" | "try_from") => advice::CONVERT,
+            (Form::Float(_), "from") => "convert with `as`",
+            (Form::Float(_), _) => {
+                "it has `MIN`, `MAX`, `MIN_POSITIVE`, `EPSILON`, `INFINITY`, `NEG_INFINITY` and \
+                 `NAN`"
+            }
+            (Form::List(..) | Form::Set(..), _) => "`new()` gives an empty one",
+            (Form::Id(_), _) => "an id comes from an input, whose owner's software hashes its text",
             (Form::Int(_), _) => "it has `MIN`, `MAX`, `BITS`, `from_be_bytes` and `from_le_bytes`",
             _ => "there are no `impl` blocks; write a plain function",
         };

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::lints::Case;
+use super::parties::{Parties, Supplied};
 use super::types::{Clue, Form, Ty, Types};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
@@ -61,12 +62,16 @@ pub(super) enum Duty<'t> {
     FitsDefault(Number),
     /// An end of a range, which gave this number before its type was known.
     Gives(&'t tree::Expr<'t>, Number),
+    Supplied(Supplied<'t>),
     HasSign,
     Invertible,
-    /// To an integer, or else to `bool`.
-    Castable {
-        to_integer: bool,
-    },
+    /// A decimal is too large for an `f32`.
+    NeedsF64,
+    /// To this type.
+    Castable(Ty),
+    /// What is named here needs values that are never a NaN.
+    Ordered(&'t str),
+    SetItem,
     /// It gives the help for a type that stays unknown.
     Known(&'static str),
     Shallow,
@@ -93,6 +98,10 @@ pub(super) struct Body<'t> {
     pub(super) is_const: bool,
     /// It is a length or the like, written within the body that waits for it.
     pub(super) is_inline: bool,
+    /// It is the value of a `const`.
+    pub(super) is_named_constant: bool,
+    /// It depends on a party's constant whose value is not known.
+    pub(super) is_open: bool,
     /// For each name, the variables that it has stood for, the innermost last.
     pub(super) variables: HashMap<&'t str, Vec<Variable>>,
     pub(super) declared: Vec<&'t str>,
@@ -104,7 +113,10 @@ pub(super) struct Body<'t> {
     /// The variables that are being matched, within the guards of those matches.
     pub(super) matched: Vec<Slot>,
     pub(super) callees: Vec<(usize, Span)>,
-    pub(super) integers: Vec<Ty>,
+    /// The numbers that no suffix gave a type.
+    pub(super) numbers: Vec<Ty>,
+    /// The type of the rows of each `join` that is a value.
+    pub(super) joined_rows: Vec<(Ty, Span)>,
     /// The upper ends of `a..b`, which may be one past their type in the old compilers.
     pub(super) excluded_ends: Vec<Span>,
     pub(super) inferred: Vec<Ty>,
@@ -121,6 +133,7 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) constants: Vec<Lazy<(Ty, Option<usize>)>>,
     pub(super) headers: Vec<Lazy<Rc<Header>>>,
     pub(super) callees: Vec<Lazy<Calls>>,
+    pub(super) parties: Parties<'t>,
     pub(super) body: Body<'t>,
     /// The bodies that wait for a constant or a type.
     pub(super) outer: Vec<Body<'t>>,
@@ -146,9 +159,9 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// For a part that is left out because of an earlier mistake. If there was none, this is one,
-    /// so that no program is ever compiled without a part of it.
+    /// so that no program is ever compiled without a part of it. Nothing open is compiled.
     pub(super) fn left_out(&mut self, at: Span) -> Ty {
-        if self.mistakes.is_empty() {
+        if self.mistakes.is_empty() && !self.body.is_open {
             self.error(Mistake::new(at, "this cannot be compiled").help("write it another way"));
         }
         Ty::ERROR
@@ -220,6 +233,10 @@ impl<'t> Checker<'t, '_> {
         self.bodies().any(|body| body.variables.get(name).is_some_and(|all| !all.is_empty()))
     }
 
+    pub(super) fn is_within_constant(&self) -> bool {
+        self.bodies().any(|body| body.is_named_constant)
+    }
+
     pub(super) fn is_generic(&self, name: &str) -> bool {
         self.bodies().any(|body| body.generics.contains(&name))
     }
@@ -230,8 +247,12 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn unknown_integer(&mut self) -> Ty {
-        let ty = self.types.unknown(Clue::Integer);
-        self.body.integers.push(ty);
+        self.unknown_number(Clue::Integer)
+    }
+
+    pub(super) fn unknown_number(&mut self, clue: Clue) -> Ty {
+        let ty = self.types.unknown(clue);
+        self.body.numbers.push(ty);
         ty
     }
 

@@ -83,8 +83,10 @@ impl<'t> Checker<'t, '_> {
     }
 
     fn binding(&mut self, binding: &'t tree::Let<'t>) -> Expr {
-        let (span, declared) =
-            (binding.pattern.span, binding.ty.as_ref().map(|ty| self.resolve(ty)));
+        let (span, declared) = (
+            binding.pattern.span,
+            binding.ty.as_ref().map(|ty| self.resolve_for(ty, &binding.value)),
+        );
         let (value, ty) = self.check(&binding.value, Expect { ty: declared, is_result: false });
         let bind = |pattern| Expr { kind: Kind::Let(Box::new(pattern), Box::new(value)), span };
         let Some(block) = &binding.otherwise else {

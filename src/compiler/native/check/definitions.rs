@@ -5,14 +5,18 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::checker::{Body, Checker, Lazy, Members};
-use super::types::{Form, Ty};
+use super::types::{Contents, Form, Ty};
 use super::wording::nearest;
 use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, Shape, TypeKind};
+use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
 use crate::support::text::quoted;
-use crate::value::IntType;
+use crate::value::{FloatType, IdKind, IntType};
+
+/// The types that are no integers.
+const BUILT_IN: [&str; 8] = ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "Option"];
 
 pub(super) fn too_deep_a_type(at: Span) -> Mistake {
     let message = format!("this type is nested deeper than the limit of {MAX_TYPE_DEPTH} levels");
@@ -26,12 +30,13 @@ pub(super) fn defined_twice(name: Name<'_>) -> Mistake {
 /// What to write for one of Rust's types that the language lacks.
 fn substitute(name: &str) -> Option<&'static str> {
     Some(match name {
-        "Vec" | "VecDeque" | "HashMap" | "HashSet" | "BTreeMap" | "BTreeSet" => {
-            "a circuit has a fixed size; use an array such as `[u32; 16]`, with a count beside it"
+        "Vec" | "VecDeque" => "a circuit has a fixed size; `List<u32, 16>` holds up to 16 items",
+        "HashSet" | "BTreeSet" => "a circuit has a fixed size; `Set<u32, 16>` holds up to 16 items",
+        "HashMap" | "BTreeMap" => "use a list of pairs, such as `List<(Id, u32), 16>`",
+        "String" | "str" => {
+            "use `Id` or `CaselessId` for text that is only compared, or bytes such as `[u8; 32]`"
         }
-        "String" | "str" => "use an array of bytes such as `[u8; 32]`, and `b\"text\"` for one",
         "char" => "use `u8`, and `b'a'` for one",
-        "f32" | "f64" => "scale to whole numbers, such as cents",
         "isize" => "use `i32`",
         "Box" | "Rc" | "Arc" => "hold the value itself",
         "Result" => "use `Option`, or an enum of your own",
@@ -59,7 +64,39 @@ impl<'t> Checker<'t, '_> {
         self.descend(ty.span, resolve).unwrap_or(Ty::ERROR)
     }
 
-    fn placeholder(&mut self, at: Span) -> Ty {
+    /// The type of a `let`. Garble reads `(T)` as a tuple, and so does this where `value` has one.
+    pub(super) fn resolve_for(&mut self, ty: &'t tree::Type<'t>, value: &tree::Expr<'_>) -> Ty {
+        let first = match &value.kind {
+            ExprKind::Repeat(first, _) => Some(&**first),
+            ExprKind::Array(items) => items.first(),
+            _ => None,
+        };
+        let resolved = match (&ty.kind, first) {
+            (TypeKind::Array(element, len), Some(first)) => {
+                let array = |this: &mut Self| {
+                    let form = Form::Array(this.resolve_for(element, first), this.length(len));
+                    this.compose(form, ty.span)
+                };
+                self.descend(ty.span, array).unwrap_or(Ty::ERROR)
+            }
+            _ => self.resolve(ty),
+        };
+        let is_single = matches!(&value.kind, ExprKind::Tuple(parts) if parts.len() == 1);
+        match self.types.form(resolved) {
+            _ if !ty.is_bracketed || !is_single => resolved,
+            Form::Tuple(fields) if fields.len() == 1 => resolved,
+            Form::Unknown(_) | Form::Error => resolved,
+            _ => {
+                let message =
+                    "Rust would ignore the brackets around this, but here they make a tuple";
+                self.warnings
+                    .add(Mistake::new(ty.span, message).help("add a comma, as in `(u8,)`"));
+                self.compose(Form::Tuple([resolved].into()), ty.span)
+            }
+        }
+    }
+
+    pub(super) fn placeholder(&mut self, at: Span) -> Ty {
         match self.body.result {
             Some(_) => self.unknown(at, "write it out"),
             None => self
@@ -81,6 +118,16 @@ impl<'t> Checker<'t, '_> {
                 Ty::int(ty)
             }
             _ if name.text == "bool" => Ty::BOOL,
+            _ if let Some(form) = FloatType::from_name(name.text)
+                .map(Form::Float)
+                .or(IdKind::from_name(name.text).map(Form::Id)) =>
+            {
+                self.is_beyond_0_1 = true;
+                self.types.add(form)
+            }
+            _ if ["List", "Set"].contains(&name.text) => {
+                return self.collection(name, arguments, may_be_left_out);
+            }
             _ if name.text == "Option" => {
                 return self.option(name.span, arguments, may_be_left_out);
             }
@@ -112,18 +159,18 @@ impl<'t> Checker<'t, '_> {
 
     fn unknown_type(&mut self, name: Name<'t>) -> Ty {
         let shown = quoted(name.text);
+        if name.text.starts_with(PARTY_PREFIX) {
+            return self.error(party_outside_constant(name.span));
+        }
         if let Some(instead) = substitute(name.text) {
             let message = format!("{shown} is not part of this language");
             return self.error(Mistake::new(name.span, message).help(instead));
         }
         let own = self.program.types.iter().map(|definition| definition.name.text);
-        let known = own.chain(IntType::ALL.map(IntType::name)).chain(["bool", "Option"]);
-        let help = match name.text.starts_with("PARTY_") {
-            true => "constants that a party supplies are not supported; write the number".into(),
-            false => nearest(name.text, known).unwrap_or(
-                "use `bool`, an integer such as `u32`, or a struct or enum of your own".into(),
-            ),
-        };
+        let known = own.chain(IntType::ALL.map(IntType::name)).chain(BUILT_IN);
+        let help = nearest(name.text, known).unwrap_or(
+            "use `bool`, an integer such as `u32`, or a struct or enum of your own".into(),
+        );
         self.error(Mistake::new(name.span, format!("there is no type {shown}")).help(help))
     }
 
@@ -169,6 +216,7 @@ impl<'t> Checker<'t, '_> {
     ) -> Ty {
         let (names, positions, types) = (Vec::new(), HashMap::default(), Vec::new());
         let (mut members, mut deepest) = (Members { is_enum, names, positions, types }, 0);
+        let mut contents = Contents::default();
         for (position, (name, written)) in (0..).zip(all) {
             if members.positions.insert(name.text, position).is_some() {
                 self.error(defined_twice(name));
@@ -177,6 +225,7 @@ impl<'t> Checker<'t, '_> {
                 written.map(|all| all.iter().map(|ty| self.resolve_finished(ty)).collect());
             for ty in types.as_deref().unwrap_or_default() {
                 deepest = deepest.max(self.types.depth(*ty).unwrap_or(0));
+                contents = contents.with(self.types.contents(*ty));
             }
             members.names.push(name.text);
             members.types.push(types);
@@ -185,7 +234,7 @@ impl<'t> Checker<'t, '_> {
             return self.error(too_deep_a_type(self.program.types[index].name.span));
         }
         self.members[index] = Some(Rc::new(members));
-        self.types.add_defined(index, deepest + 1)
+        self.types.add_defined(index, deepest + 1, contents)
     }
 
     pub(super) fn generic(&mut self, name: &str) -> Option<Ty> {
@@ -207,14 +256,18 @@ impl<'t> Checker<'t, '_> {
             }
             _ => {}
         }
-        let number = self.constant_number(len, Some(IntType::Usize));
-        self.known_length(number, len.span)
+        match self.noting_open(|this| this.constant_number(len, Some(IntType::Usize))) {
+            (_, true) => self.open_length(self.followed(len)),
+            (number, false) => self.known_length(number, len.span),
+        }
     }
 
     pub(super) fn named_length(&mut self, name: Name<'t>) -> Ty {
         self.generic(name.text).unwrap_or_else(|| {
-            let number = self.named_number(name, Ty::int(IntType::Usize));
-            self.known_length(number, name.span)
+            match self.noting_open(|this| this.named_number(name, Ty::int(IntType::Usize))) {
+                (_, true) => self.open_length(self.followed_by(name.text)),
+                (number, false) => self.known_length(number, name.span),
+            }
         })
     }
 

@@ -1,21 +1,18 @@
-//! The whole program, and the function that the parties compute.
+//! The whole program.
 
 use foldhash::HashMap;
 
 use super::checker::{Body, Calls, Checker, Item, Lazy};
 use super::definitions::defined_twice;
-use super::types::{Form, Ty, Types};
-use super::wording::{listed, nearest};
-use crate::circuit::CompileErrorKind;
+use super::parties::Parties;
+use super::types::Types;
+use crate::compiler::Constants;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::{Mistake, Mistakes};
+use crate::compiler::native::outline::Outline;
 use crate::compiler::native::syntax::tree::Program;
 use crate::compiler::native::unroll::{Entry, Machine};
 use crate::support::text::quoted;
-use crate::value::{Signature, Type, Variant};
-
-/// Of the parameters and the result together, with each definition spelt out wherever it is used.
-const MAX_TYPE_PARTS: usize = 100_000;
 
 pub(crate) struct Checked<'b> {
     /// It holds the typed functions, and the values of the constants.
@@ -31,41 +28,12 @@ pub(crate) struct Checked<'b> {
 pub(crate) fn check<'t, 'b>(
     program: &'t Program<'t>,
     wanted: &[&str],
+    constants: &'t Constants,
     mistakes: Mistakes,
     budget: &'b Budget<'b>,
 ) -> Result<Checked<'b>, Mistakes> {
-    let mut checker = Checker {
-        program,
-        items: HashMap::default(),
-        type_names: HashMap::default(),
-        definitions: vec![Lazy::Waiting; program.types.len()],
-        members: vec![None; program.types.len()],
-        constants: vec![Lazy::Waiting; program.constants.len()],
-        headers: vec![Lazy::Waiting; program.functions.len()],
-        callees: vec![Lazy::Waiting; program.functions.len()],
-        body: Body::default(),
-        outer: Vec::new(),
-        types: Types::new(budget),
-        machine: Machine::new(program.functions.len(), budget),
-        budget,
-        mistakes: Mistakes::default(),
-        warnings: Mistakes::default(),
-        is_beyond_0_1: false,
-        depth: 0,
-        has_given_up: false,
-    };
-    checker.name_items();
-    for (index, definition) in program.types.iter().enumerate() {
-        checker.definition(index, definition.name.span);
-    }
-    for (index, constant) in program.constants.iter().enumerate() {
-        checker.constant(index, constant.name.span);
-    }
-    let functions = program.functions.iter().enumerate();
-    let callees: Vec<_> =
-        functions.map(|(index, own)| checker.function(index, own.name.span)).collect();
-    let has_unused = checker.follow_calls(&callees);
-
+    let mut checker = Checker::new(program, Some(constants), budget);
+    let has_unused = checker.check_all();
     mistakes.0.into_iter().for_each(|mistake| checker.mistakes.add(mistake));
     if !checker.mistakes.is_empty() {
         return Err(checker.mistakes);
@@ -75,6 +43,25 @@ pub(crate) fn check<'t, 'b>(
     Ok(Checked { machine, entries, warnings, has_types_of_0_1: !is_beyond_0_1 && !has_unused })
 }
 
+/// Checks only the constants that name a party, the function's header, and what those need.
+pub(crate) fn outline<'t>(
+    program: &'t Program<'t>,
+    function: &str,
+    budget: &Budget<'_>,
+) -> Result<Outline, Mistakes> {
+    let mut checker = Checker::new(program, None, budget);
+    for (index, constant) in program.constants.iter().enumerate() {
+        if constant.names_party {
+            checker.constant(index, constant.name.span);
+        }
+    }
+    let parameters = checker.parameters_of(function);
+    match checker.mistakes.is_empty() {
+        true => Ok(Outline { parameters: parameters?, constants: checker.parties.declared() }),
+        false => Err(checker.mistakes),
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Visit {
     Waiting,
@@ -82,7 +69,52 @@ enum Visit {
     Done,
 }
 
-impl Checker<'_, '_> {
+impl<'t, 'b> Checker<'t, 'b> {
+    pub(super) fn new(
+        program: &'t Program<'t>,
+        constants: Option<&'t Constants>,
+        budget: &'b Budget<'b>,
+    ) -> Self {
+        let mut checker = Self {
+            program,
+            items: HashMap::default(),
+            type_names: HashMap::default(),
+            definitions: vec![Lazy::Waiting; program.types.len()],
+            members: vec![None; program.types.len()],
+            constants: vec![Lazy::Waiting; program.constants.len()],
+            headers: vec![Lazy::Waiting; program.functions.len()],
+            callees: vec![Lazy::Waiting; program.functions.len()],
+            parties: Parties::new(constants),
+            body: Body::default(),
+            outer: Vec::new(),
+            types: Types::new(budget),
+            machine: Machine::new(program.functions.len(), budget),
+            budget,
+            mistakes: Mistakes::default(),
+            warnings: Mistakes::default(),
+            is_beyond_0_1: false,
+            depth: 0,
+            has_given_up: false,
+        };
+        checker.name_items();
+        checker
+    }
+
+    /// Tells whether some function is reached from no public one.
+    pub(super) fn check_all(&mut self) -> bool {
+        let Program { functions, constants, types, .. } = self.program;
+        for (index, definition) in types.iter().enumerate() {
+            self.definition(index, definition.name.span);
+        }
+        for (index, constant) in constants.iter().enumerate() {
+            self.constant(index, constant.name.span);
+        }
+        let functions = functions.iter().enumerate();
+        let callees: Vec<_> =
+            functions.map(|(index, own)| self.function(index, own.name.span)).collect();
+        self.follow_calls(&callees)
+    }
+
     fn name_items(&mut self) {
         let Program { functions, constants, types, .. } = self.program;
         let functions =
@@ -135,102 +167,5 @@ impl Checker<'_, '_> {
             }
         }
         has_unused
-    }
-
-    fn entry(&mut self, name: &str) -> Result<Entry, Mistake> {
-        let functions = &self.program.functions;
-        let Some(&Item::Function(index)) = self.items.get(name) else {
-            let names = || functions.iter().filter(|own| own.is_public).map(|own| own.name.text);
-            let help = nearest(name, names()).unwrap_or_else(|| match names().next() {
-                Some(_) => format!("its public functions are {}", listed(names())),
-                None => {
-                    "write one, as in `pub fn main(server: u32, client: u32) -> bool { … }`".into()
-                }
-            });
-            let message = format!("the program has no function {}", quoted(name));
-            return Err(Mistake::placeless(CompileErrorKind::Invalid, message).help(help));
-        };
-        let (function, at) = (&functions[index], functions[index].name.span);
-        if let Some(generic) = function.generics.first() {
-            let message = "the function that the parties compute cannot be generic";
-            return Err(Mistake::new(generic.span, message).help("give the length as a `const`"));
-        }
-        let header = self.header(index, at);
-        let Some((&[first, second], result)) =
-            header.as_ref().map(|own| (&own.parameters[..], own.result))
-        else {
-            let message = format!(
-                "{} must have exactly two parameters, the server's and then the client's, but has {}",
-                quoted(name),
-                function.parameters.len(),
-            );
-            let help = "use `()` for a party without input, and a tuple for one with several";
-            return Err(Mistake::new(at, message)
-                .help(help)
-                .of_kind(CompileErrorKind::NotTwoParty));
-        };
-
-        let (mut field_positions, mut parts) = (HashMap::default(), 0);
-        let mut export =
-            |ty| self.export(ty, &mut field_positions, &mut parts).map_err(|limit| limit.at(at));
-        let signature = Signature {
-            contributor: export(first)?,
-            evaluator: export(second)?,
-            output: export(result)?,
-        };
-        if signature.contributor.bits() == 0 && signature.evaluator.bits() == 0 {
-            let help = "give one of them at least one bit";
-            return Err(Mistake::new(at, "neither party has an input").help(help));
-        }
-        Ok(Entry { function: index, name: at, signature, field_positions })
-    }
-
-    /// A type as the rest of the package knows it.
-    fn export(
-        &mut self,
-        ty: Ty,
-        field_positions: &mut HashMap<String, Vec<u32>>,
-        parts: &mut usize,
-    ) -> Result<Type, Mistake> {
-        let (form, members) = (self.types.form(ty), self.members_of(ty));
-        *parts += 1;
-        if let Some(members) = &members {
-            // Long names count too, since each use of a definition copies them.
-            *parts += members.names.iter().map(|name| 1 + name.len() / 64).sum::<usize>();
-        }
-        if *parts > MAX_TYPE_PARTS {
-            let message = format!("these types have more than the limit of {MAX_TYPE_PARTS} parts");
-            return Err(Mistake::limit(message, "use arrays in place of many fields"));
-        }
-        let mut all = |this: &mut Self, types: &[Ty]| -> Result<Vec<Type>, Mistake> {
-            types.iter().map(|ty| this.export(*ty, field_positions, parts)).collect()
-        };
-        Ok(match (form, members) {
-            (Form::Int(ty), _) => Type::Int(ty),
-            (Form::Tuple(fields), _) => Type::Tuple(all(self, &fields)?),
-            (Form::Option(inner), _) => Type::Option(all(self, &[inner])?.remove(0).into()),
-            (Form::Array(element, len), _) => {
-                let len = if let Form::Length(len) = self.types.form(len) { len } else { 0 };
-                Type::Array(Box::new(all(self, &[element])?.remove(0)), len as usize)
-            }
-            (Form::Defined(index), Some(members)) => {
-                let name = self.program.types[index].name.text;
-                let mut exported = Vec::new();
-                for (name, types) in members.names.iter().zip(&members.types) {
-                    let fields = types.as_ref().map(|types| all(self, types)).transpose()?;
-                    exported.push(Variant { name: (*name).into(), fields });
-                }
-                *parts += name.len() / 64;
-                if members.is_enum {
-                    return Ok(Type::Enum(name.into(), exported.into()));
-                }
-                exported.sort_by(|a, b| a.name.cmp(&b.name));
-                let positions = exported.iter().map(|field| members.positions[&*field.name]);
-                field_positions.insert(name.to_owned(), positions.collect());
-                let field = |field: Variant| Some((field.name, field.fields?.pop()?));
-                Type::Struct(name.into(), exported.into_iter().filter_map(field).collect())
-            }
-            _ => Type::Bool,
-        })
     }
 }

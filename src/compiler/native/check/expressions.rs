@@ -44,6 +44,7 @@ impl<'t> Checker<'t, '_> {
         match &expr.kind {
             ExprKind::Bool(value) => (Expr::number(*value, span), Ty::BOOL),
             ExprKind::Number(number, suffix) => self.literal((*number).into(), *suffix, span),
+            ExprKind::Float(literal, suffix) => self.decimal(*literal, *suffix, span),
             ExprKind::Bytes(bytes) => self.bytes(bytes, span),
             ExprKind::Path(path) => self.path(path, span, expect.ty),
             ExprKind::Group(inner) | ExprKind::Borrow(inner) => self.check(inner, expect),
@@ -141,6 +142,11 @@ impl<'t> Checker<'t, '_> {
                     ty,
                 );
             }
+        }
+        if let Some(constant) =
+            self.party_constant(path, span).or_else(|| self.float_constant(path, span))
+        {
+            return constant;
         }
         if let Some((number, ty)) = self.integer_constant(path) {
             return (Expr::number(number, span), ty);

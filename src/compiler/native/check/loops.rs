@@ -6,7 +6,7 @@ use super::operators::ungrouped;
 use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
-use crate::compiler::native::typed::{Expr, Items, Kind, Loop, Slot};
+use crate::compiler::native::typed::{Expr, Items, Kind, Loop, Method, Slot};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
@@ -33,6 +33,22 @@ fn is_borrowed(items: &tree::Expr<'_>) -> bool {
     }
 }
 
+fn has_secret_count(items: &Items) -> bool {
+    match items {
+        Items::Indices { .. } | Items::Counted(_) | Items::Join(..) => true,
+        Items::Range { .. } | Items::Array(_) => false,
+        Items::Reverse(inner) | Items::Enumerate(inner) | Items::StepBy(inner, _) => {
+            has_secret_count(inner)
+        }
+        Items::Zip(first, second) => has_secret_count(first) || has_secret_count(second),
+    }
+}
+
+/// Whether it depends on an input which of the unrolled rounds is the first to happen.
+fn starts_at_secret(items: &Items) -> bool {
+    matches!(items, Items::Reverse(inner) if has_secret_count(inner))
+}
+
 impl<'t> Checker<'t, '_> {
     /// The loop whose pattern declares this variable.
     pub(super) fn loop_of(&self, slot: Slot) -> Option<&EnclosingLoop<'t>> {
@@ -40,7 +56,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn for_loop(&mut self, each: &'t tree::Loop<'t>, span: Span) -> Expr {
-        let (items, ty) = self.join(&each.items).unwrap_or_else(|| self.items(&each.items));
+        let (items, ty) = self.joined_items(each).unwrap_or_else(|| self.items(&each.items));
         let (first_slot, diverges) = (self.body.slots, self.body.diverges);
         let label = each.label.map(|label| label.text);
         let (pattern, (body, value)) = self.scoped(|this| {
@@ -79,6 +95,9 @@ impl<'t> Checker<'t, '_> {
                 self.body.excluded_ends.extend((!is_inclusive).then_some(end.span));
                 let (start, ty) = self.infer(start);
                 let (end, ty) = (self.expect(end, ty), self.demand_integer(ty, false, items.span));
+                if !is_inclusive && self.is_secret_length(&end) {
+                    return (Items::Indices { start, len: end }, ty);
+                }
                 return (Items::Range { start, end, is_inclusive: *is_inclusive }, ty);
             }
             ExprKind::Method(receiver, name, arguments) => (receiver, *name, &arguments[..]),
@@ -93,15 +112,16 @@ impl<'t> Checker<'t, '_> {
                 (Items::Reverse(Box::new(inner)), ty)
             }
             ("enumerate", []) => {
-                let (inner, ty) = self.items(receiver);
+                let (inner, ty) = self.counted_items(receiver, name);
                 (Items::Enumerate(Box::new(inner)), pair(self, count, ty))
             }
             ("step_by", [step]) => {
-                let (inner, ty) = self.items(receiver);
+                let (inner, ty) = self.counted_items(receiver, name);
                 (Items::StepBy(Box::new(inner), self.expect(step, count)), ty)
             }
             ("zip", [other]) => {
-                let ((first, a), (second, b)) = (self.items(receiver), self.items(other));
+                let ((first, a), (second, b)) =
+                    (self.counted_items(receiver, name), self.counted_items(other, name));
                 (Items::Zip(Box::new(first), Box::new(second)), pair(self, a, b))
             }
             // These compare whole arrays, and a range is one.
@@ -124,50 +144,32 @@ impl<'t> Checker<'t, '_> {
     }
 
     fn array_items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {
-        let (array, element) = self.array_of(items);
-        (Items::Array(array), element)
-    }
-
-    fn array_of(&mut self, items: &'t tree::Expr<'t>) -> (Expr, Ty) {
         let (array, ty) = self.infer(items);
-        let help = "loop over an array, or a range such as `0..10`";
         match self.types.form(ty) {
-            Form::Array(element, _) => (array, element),
-            _ => (
-                array,
-                self.lacking(ty, items.span, "has no items to loop over", Some(help.into())),
-            ),
+            Form::Array(element, _) => (Items::Array(array), element),
+            Form::List(item, _) | Form::Set(item, _) => (Items::Counted(array), item),
+            _ => {
+                let help = "loop over an array, a list, a set, or a range such as `0..10`".into();
+                let ty = self.lacking(ty, items.span, "has no items to loop over", Some(help));
+                (Items::Array(array), ty)
+            }
         }
     }
 
-    /// Garble's `join(a, b)`, unless that is not what this is.
-    fn join(&mut self, items: &'t tree::Expr<'t>) -> Option<(Items, Ty)> {
-        let ExprKind::Call(path, tables) = &items.kind else { return None };
-        if path.owner.is_some() || path.name.text != "join" || self.items.contains_key("join") {
-            return None;
+    /// What an adapter that counts from the first item goes over.
+    fn counted_items(&mut self, items: &'t tree::Expr<'t>, adapter: Name<'t>) -> (Items, Ty) {
+        let (checked, ty) = self.items(items);
+        if starts_at_secret(&checked) {
+            let message = format!("`{}` cannot count from a secret end", adapter.text);
+            self.error(Mistake::new(adapter.span, message).help("put `.rev()` last"));
         }
-        self.is_beyond_0_1 = true;
-        let [first, second] = &tables[..] else {
-            let mistake = Mistake::new(items.span, "`join` takes two arrays of tuples");
-            let (nothing, ty) = self.wrong(mistake.help("write `join(a, b)`"));
-            return Some((Items::Array(nothing), ty));
-        };
-        let [(first, left, key), (second, right, other_key)] = [first, second].map(|table| {
-            let (array, row) = self.array_of(table);
-            let key = match self.types.form(row) {
-                Form::Tuple(fields) if !fields.is_empty() => fields[0],
-                _ => {
-                    let help = "a row is a tuple whose first field is its key".into();
-                    self.lacking(row, table.span, "is no row for `join`", Some(help))
-                }
-            };
-            (array, row, key)
-        });
-        self.demand(key, other_key, second.span);
-        Some((
-            Items::Join(first, second),
-            self.compose(Form::Tuple([left, right].into()), items.span),
-        ))
+        (checked, ty)
+    }
+
+    fn is_secret_length(&mut self, expr: &Expr) -> bool {
+        let Kind::Method(Method::Len, owner, _) = expr.kind else { return false };
+        let owner = self.body.inferred[owner.0 as usize];
+        matches!(self.types.form(owner), Form::List(..) | Form::Set(..))
     }
 
     pub(super) fn leave_round(

@@ -1,7 +1,7 @@
 //! The types of the built-in methods.
 
 use super::advice;
-use super::checker::Checker;
+use super::checker::{Checker, Duty};
 use super::expressions::Typed;
 use super::operators::ungrouped;
 use super::types::{Clue, Form, Ty};
@@ -38,6 +38,15 @@ const OF_INTEGERS: Table = &[
     ("checked_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::GiveNone)),
 ];
 
+const OF_FLOATS: Table = &[
+    ("abs", Method::Abs),
+    ("sqrt", Method::Sqrt),
+    ("is_nan", Method::IsNan),
+    ("is_infinite", Method::IsInfinite),
+    ("is_finite", Method::IsFinite),
+];
+
+/// And of lists and sets.
 const OF_ARRAYS: Table =
     &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
 
@@ -71,9 +80,20 @@ impl<'t> Checker<'t, '_> {
         if let (Form::Array(..), "sort") = (&form, name.text) {
             self.demand_mutable(receiver);
             self.arguments(name, arguments, &[]);
+            self.later(Duty::Ordered(name.text), own, span);
             return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
         }
-        if let (Form::Array(..), "min" | "max", []) = (&form, name.text, arguments) {
+        if let (Form::List(item, _), "push") = (&form, name.text) {
+            self.demand_mutable(receiver);
+            return self.push((place, *item), name, arguments);
+        }
+        let receiver = Expr { kind: Kind::Read(place), span: receiver.span };
+        if let (Form::Set(item, capacity), "intersection") = (&form, name.text) {
+            return self.intersection((receiver, *item, *capacity), name, arguments);
+        }
+        if let (Form::Array(..) | Form::List(..) | Form::Set(..), "min" | "max", []) =
+            (&form, name.text, arguments)
+        {
             let message =
                 format!("`{}` compares two values, and does not search an array", name.text);
             let help =
@@ -85,15 +105,19 @@ impl<'t> Checker<'t, '_> {
             return (Expr::unit(span), self.left_out(span));
         };
         let (parameters, result) = self.method_types(method, own, &form, name);
-        let mut all = vec![Expr { kind: Kind::Read(place), span: receiver.span }];
+        let mut all = vec![receiver];
         all.extend(self.arguments(name, arguments, &parameters));
+        if let Method::Min | Method::Max | Method::Clamp = method {
+            self.demand_order(own, name.text, span);
+        }
         (Expr { kind: Kind::Method(method, self.record(own), all), span }, result)
     }
 
     fn find_method(&mut self, own: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
         let table = match form {
             Form::Int(_) | Form::Unknown(Clue::Integer) => OF_INTEGERS,
-            Form::Array(..) => OF_ARRAYS,
+            Form::Float(_) | Form::Unknown(Clue::Float) => OF_FLOATS,
+            Form::Array(..) | Form::List(..) | Form::Set(..) => OF_ARRAYS,
             Form::Option(_) => OF_OPTIONS,
             _ => &[],
         };
@@ -101,6 +125,13 @@ impl<'t> Checker<'t, '_> {
         let found = known().find(|(known, _)| *known == name.text).map(|(_, method)| *method);
         let help = match (found, form) {
             (_, Form::Error | Form::Unknown(Clue::None | Clue::Never)) => None,
+            (Some(_), Form::Unknown(Clue::Float)) => {
+                let message =
+                    format!("{} has to know if this is `f32` or `f64`", quoted(name.text));
+                let help = "give the number a suffix, as in `2.0f64`, or its variable a type";
+                self.error(Mistake::new(name.span, message).help(help));
+                return None;
+            }
             (Some(Method::Min | Method::Max | Method::Clamp), _) => return found,
             (Some(_), Form::Unknown(_)) => {
                 let message =
@@ -116,9 +147,14 @@ impl<'t> Checker<'t, '_> {
             (None, _) if self.items.contains_key(name.text) => {
                 Some(format!("call the function as {}", quoted(&format!("{}(…)", name.text))))
             }
-            (None, _) => advice::for_method(name.text).map(String::from).or_else(|| {
-                let sort = matches!(form, Form::Array(..)).then_some("sort");
-                let names: Vec<_> = known().map(|(known, _)| *known).chain(sort).collect();
+            (None, _) => advice::for_method(name.text, form).map(String::from).or_else(|| {
+                let special = match form {
+                    Form::Array(..) => Some("sort"),
+                    Form::List(..) => Some("push"),
+                    Form::Set(..) => Some("intersection"),
+                    _ => None,
+                };
+                let names: Vec<_> = known().map(|(known, _)| *known).chain(special).collect();
                 // A name that is further off is most likely a method that does something else.
                 let is_typo = |known: &&&str| strsim::osa_distance(known, name.text) == 1;
                 Some(match names.iter().find(is_typo) {
@@ -145,9 +181,11 @@ impl<'t> Checker<'t, '_> {
             Method::Arithmetic(_, OnOverflow::GiveNone) => {
                 (vec![own], self.compose(Form::Option(own), name.span))
             }
-            Method::Arithmetic(..) | Method::Min | Method::Max => (vec![own], own),
+            Method::Arithmetic(..) | Method::Min | Method::Max | Method::Intersection => {
+                (vec![own], own)
+            }
             Method::Clamp => (vec![own, own], own),
-            Method::Abs => (Vec::new(), own),
+            Method::Abs | Method::Sqrt => (Vec::new(), own),
             Method::AbsDiff => {
                 let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
                 (vec![own], unsigned.map_or(own, Ty::int))
@@ -159,6 +197,7 @@ impl<'t> Checker<'t, '_> {
             }
             Method::Len => (Vec::new(), Ty::int(IntType::Usize)),
             Method::IsEmpty | Method::IsSome | Method::IsNone => (Vec::new(), Ty::BOOL),
+            Method::IsNan | Method::IsInfinite | Method::IsFinite => (Vec::new(), Ty::BOOL),
             Method::Contains | Method::InRange { .. } => (vec![inner], Ty::BOOL),
             Method::Unwrap => (Vec::new(), inner),
             Method::UnwrapOr => (vec![inner], inner),

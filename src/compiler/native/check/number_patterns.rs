@@ -55,6 +55,10 @@ impl<'t> Checker<'t, '_> {
                 return self.named_pattern_number(path.name, ty);
             }
             ExprKind::Path(path) if let Some(constant) = self.integer_constant(path) => constant,
+            _ if self.types.is_float(ty) || matches!(literal, ExprKind::Float(..)) => {
+                let mistake = Mistake::new(at, "a float cannot be a pattern");
+                (Number::ZERO, self.error(mistake.help("write a guard, as in `x if x < 1.5`")))
+            }
             _ => (Number::ZERO, self.error(Mistake::new(at, "a range's end has to be an integer"))),
         };
         self.agrees(ty, own, at).then_some(number)

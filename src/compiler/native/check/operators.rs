@@ -20,6 +20,7 @@ pub(super) fn ungrouped<'t>(mut expr: &'t tree::Expr<'t>) -> &'t tree::Expr<'t> 
 fn is_bare_number(expr: &tree::Expr<'_>) -> bool {
     match &expr.kind {
         ExprKind::Number(_, suffix) => suffix.is_none(),
+        ExprKind::Float(_, suffix) => suffix.is_none(),
         ExprKind::Group(inner)
         | ExprKind::Negate(inner)
         | ExprKind::Not(inner)
@@ -34,6 +35,10 @@ impl<'t> Checker<'t, '_> {
         let help = match self.types.form(ty) {
             Form::Int(_) | Form::Error | Form::Unknown(Clue::Integer) => return ty,
             Form::Bool if takes_bool => return ty,
+            Form::Float(_) | Form::Unknown(Clue::Float) => {
+                "floats have `+`, `-`, `*` and `/`; `x as i64` drops the fraction"
+            }
+            Form::Id(_) => "an id is a hash, which can only be compared",
             Form::Unknown(_) => {
                 let integer = self.unknown_integer();
                 self.types.unify(ty, integer);
@@ -45,6 +50,21 @@ impl<'t> Checker<'t, '_> {
         };
         let message = format!("this takes integers, but is given {}", self.describe(ty));
         self.error(Mistake::new(at, message).help(help))
+    }
+
+    fn demand_operand(&mut self, ty: Ty, operator: Operator, at: Span) -> Ty {
+        use Operator::{Add, And, Divide, Multiply, Or, Subtract, Xor};
+        match operator {
+            Add | Subtract | Multiply | Divide if self.types.is_float(ty) => ty,
+            _ => self.demand_integer(ty, matches!(operator, And | Or | Xor), at),
+        }
+    }
+
+    /// For `min` and the like, which take a float, but nothing else that holds one.
+    pub(super) fn demand_order(&mut self, ty: Ty, what: &'t str, at: Span) {
+        if !self.types.is_float(ty) && !matches!(self.types.form(ty), Form::Int(_)) {
+            self.later(Duty::Ordered(what), ty, at);
+        }
     }
 
     pub(super) fn negation(&mut self, operand: &'t tree::Expr<'t>, span: Span) -> Typed {
@@ -65,7 +85,7 @@ impl<'t> Checker<'t, '_> {
             }
             _ => self.infer(inner),
         };
-        let ty = self.demand_integer(ty, false, span);
+        let ty = self.demand_operand(ty, Operator::Subtract, span);
         self.later(Duty::HasSign, ty, span);
         for sign in signs.into_iter().rev() {
             let kind = Kind::Negate(Box::new(expr), self.record(ty));
@@ -79,6 +99,9 @@ impl<'t> Checker<'t, '_> {
         // `!return` may be a `bool` as well as a number.
         match self.types.form(ty) {
             Form::Unknown(Clue::Never) => self.later(Duty::Invertible, ty, span),
+            Form::Unknown(Clue::None) if self.is_within_constant() => {
+                self.later(Duty::Invertible, ty, span)
+            }
             _ => ty = self.demand_integer(ty, true, span),
         }
         (Expr { kind: Kind::Not(Box::new(operand), self.record(ty)), span }, ty)
@@ -108,7 +131,6 @@ impl<'t> Checker<'t, '_> {
         at: Span,
         right: &'t tree::Expr<'t>,
     ) -> (Link, Ty) {
-        let takes_bool = matches!(operator, Operator::And | Operator::Or | Operator::Xor);
         let operand = if matches!(operator, Operator::ShiftLeft | Operator::ShiftRight) {
             let (operand, ty) = self.infer(right);
             self.demand_integer(ty, false, right.span);
@@ -116,7 +138,7 @@ impl<'t> Checker<'t, '_> {
             operand
         } else {
             if !operator.is_comparison() && !matches!(self.types.form(left), Form::Unknown(_)) {
-                left = self.demand_integer(left, takes_bool, at);
+                left = self.demand_operand(left, operator, at);
             }
             self.expect(right, left)
         };
@@ -124,7 +146,7 @@ impl<'t> Checker<'t, '_> {
             operator.is_ordering() && !matches!(self.types.form(left), Form::Int(_));
         let result = match operator.is_comparison() {
             true => Ty::BOOL,
-            false => self.demand_integer(left, takes_bool, at),
+            false => self.demand_operand(left, operator, at),
         };
         (Link { operator, ty: self.record(left), at, operand }, result)
     }
@@ -156,25 +178,49 @@ impl<'t> Checker<'t, '_> {
         span: Span,
     ) -> Typed {
         let target = self.resolve(to);
-        let integer = match self.types.form(target) {
-            Form::Int(ty) => Some(ty),
-            Form::Bool => None,
-            form => {
-                let (operand, ty) = self.infer(operand);
+        let form = self.types.form(target);
+        let (checked, ty) = self.infer(operand);
+        let kind = match form {
+            Form::Int(ty) => Kind::Cast(Box::new(checked), Some(ty)),
+            Form::Bool => Kind::Cast(Box::new(checked), None),
+            Form::Float(ty) => Kind::CastToFloat(Box::new(checked), ty),
+            _ => {
                 if matches!(form, Form::Unknown(_)) || !self.types.unify(ty, target) {
                     let message = format!("nothing can be cast to {}", self.describe(target));
-                    let help = "`as` gives an integer type or `bool`; for an enum, write a `match`";
+                    let help = "`as` gives a number or a `bool`; for an enum, write a `match`";
                     return self.wrong(Mistake::new(to.span, message).help(help));
                 }
                 self.is_beyond_0_1 = true;
-                return (operand, target);
+                return (checked, target);
             }
         };
-        let (checked, ty) = self.infer(operand);
-        if integer.is_some() && is_bare_number(operand) {
+        if is_bare_number(operand) {
             self.types.unify(ty, target);
         }
-        self.later(Duty::Castable { to_integer: integer.is_some() }, ty, operand.span);
-        (Expr { kind: Kind::Cast(Box::new(checked), integer), span }, target)
+        self.later(Duty::Castable(target), ty, operand.span);
+        (Expr { kind, span }, target)
+    }
+
+    /// The target is a number or a `bool`.
+    pub(super) fn check_cast(&mut self, ty: Ty, target: Ty, at: Span) -> Result<(), Mistake> {
+        let is_numbered = self.members_of(ty).is_some_and(|members| {
+            self.budget.record(members.types.len());
+            members.is_enum && members.types.iter().flatten().all(|types| types.is_empty())
+        });
+        self.is_beyond_0_1 |= is_numbered;
+        let help = match (self.types.form(ty), self.types.form(target)) {
+            (Form::Int(_) | Form::Unknown(Clue::Never), _)
+            | (Form::Bool, Form::Int(_) | Form::Bool)
+            | (Form::Float(_), Form::Int(_) | Form::Float(_)) => return Ok(()),
+            (_, Form::Int(_)) if is_numbered => return Ok(()),
+            (Form::Float(_), _) => "compare it, as in `x != 0.0`",
+            (form, Form::Float(_)) if is_numbered || matches!(form, Form::Bool) => {
+                "go through an integer, as in `x as u8 as f32`"
+            }
+            (Form::Id(_), _) => "an id is a hash, which can only be compared",
+            _ => "`as` takes a number, a `bool`, or an enum without fields to an integer",
+        };
+        let message = format!("{} cannot be cast to {}", self.describe(ty), self.describe(target));
+        Err(Mistake::new(at, message).help(help))
     }
 }

@@ -237,7 +237,10 @@ impl<'t> Checker<'t, '_> {
                 let parts = (0..).zip(bytes).map(|(at, byte)| (at, exactly(Number::from(*byte))));
                 self.agrees(ty, own, value.span).then(|| Pattern::List(parts.collect()))
             }
-            ExprKind::Path(path) if self.integer_constant(path).is_none() => {
+            ExprKind::Path(path)
+                if self.integer_constant(path).is_none()
+                    && self.float_constant(path, value.span).is_none() =>
+            {
                 self.variant_pattern(path, None, ty, value.span, bindings)
             }
             _ => self.pattern_number(value, ty).map(exactly),
@@ -290,6 +293,10 @@ impl<'t> Checker<'t, '_> {
         let (element, len) = match self.types.form(ty) {
             Form::Array(element, len) if let Form::Length(len) = self.types.form(len) => {
                 (element, len as usize)
+            }
+            Form::Array(element, len) if let Form::Open(_) = self.types.form(len) => {
+                self.body.is_open = true;
+                (element, parts.len())
             }
             _ => (self.lacking(ty, at, "is not an array of a known length", None), parts.len()),
         };

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::compiler::native::budget::{Budget, MAX_TYPE_DEPTH};
-use crate::value::IntType;
+use crate::value::{FloatType, IdKind, IntType};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Ty(u32);
@@ -24,15 +24,22 @@ pub(super) enum Form {
     Error,
     Bool,
     Int(IntType),
+    Float(FloatType),
+    Id(IdKind),
     Tuple(Rc<[Ty]>),
     /// The element and the length.
     Array(Ty, Ty),
+    /// The item and the capacity.
+    List(Ty, Ty),
+    Set(Ty, Ty),
     Option(Ty),
     /// A struct or an enum, by its index among the definitions.
     Defined(usize),
     Length(u32),
     /// A generic constant of the function at hand.
     Generic(u32),
+    /// In an outline, a length that depends on a party's constant.
+    Open(usize),
     Unknown(Clue),
     Same(Ty),
 }
@@ -45,13 +52,36 @@ pub(super) enum Clue {
     Never,
     /// It is `i32` if nothing says more.
     Integer,
+    /// It is `f64` if nothing says more.
+    Float,
+}
+
+/// What a type is or has anywhere inside it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Contents {
+    pub(super) floats: bool,
+    /// Lists or sets.
+    pub(super) collections: bool,
+    unknowns: bool,
+}
+
+impl Contents {
+    pub(super) fn with(self, other: Self) -> Self {
+        Self {
+            floats: self.floats || other.floats,
+            collections: self.collections || other.collections,
+            unknowns: self.unknowns || other.unknowns,
+        }
+    }
 }
 
 impl Form {
     pub(super) fn parts(&self) -> impl Iterator<Item = Ty> {
         let (many, few): (&[Ty], _) = match self {
             Self::Tuple(fields) => (fields, [None, None]),
-            Self::Array(element, len) => (&[], [Some(*element), Some(*len)]),
+            Self::Array(element, len) | Self::List(element, len) | Self::Set(element, len) => {
+                (&[], [Some(*element), Some(*len)])
+            }
             Self::Option(inner) => (&[], [Some(*inner), None]),
             _ => (&[], [None, None]),
         };
@@ -65,6 +95,8 @@ struct Entry {
     is_fixed: bool,
     /// 0 until it has been measured.
     depth: u8,
+    /// Once nothing can change them.
+    contents: Option<Contents>,
 }
 
 pub(super) struct Types<'b> {
@@ -86,14 +118,15 @@ impl<'b> Types<'b> {
         let is_fixed = !matches!(form, Form::Unknown(_) | Form::Generic(_))
             && form.parts().all(|part| self.is_fixed(part));
         self.budget.hold(size_of::<Entry>() + form.parts().count() * size_of::<Ty>());
-        self.entries.push(Entry { form, is_fixed, depth: 0 });
+        self.entries.push(Entry { form, is_fixed, depth: 0, contents: None });
         Ty(self.entries.len() as u32 - 1)
     }
 
     /// A definition's depth is that of its deepest field, plus one.
-    pub(super) fn add_defined(&mut self, index: usize, depth: usize) -> Ty {
+    pub(super) fn add_defined(&mut self, index: usize, depth: usize, contents: Contents) -> Ty {
         let ty = self.add(Form::Defined(index));
         self.entries[ty.0 as usize].depth = depth as u8;
+        self.entries[ty.0 as usize].contents = Some(contents);
         ty
     }
 
@@ -143,17 +176,25 @@ impl<'b> Types<'b> {
             return true;
         }
         match (self.form(a), self.form(b)) {
+            (Form::Unknown(Clue::Integer), Form::Unknown(Clue::Float))
+            | (Form::Unknown(Clue::Float), Form::Unknown(Clue::Integer) | Form::Int(_)) => false,
+            (Form::Unknown(Clue::Float), Form::Float(_)) => self.link(a, b),
             (Form::Unknown(first), Form::Unknown(second)) if first > second => self.link(b, a),
             (Form::Unknown(_), Form::Unknown(_) | Form::Error | Form::Int(_)) => self.link(a, b),
             (Form::Unknown(clue), _) => {
-                clue != Clue::Integer && !self.holds(b, a, depth) && self.link(a, b)
+                clue < Clue::Integer && !self.holds(b, a, depth) && self.link(a, b)
             }
             (_, Form::Unknown(_)) => self.unify_at(b, a, depth),
             (Form::Error, _) | (_, Form::Error) => true,
             (Form::Length(a), Form::Length(b)) | (Form::Generic(a), Form::Generic(b)) => a == b,
+            (Form::Float(a), Form::Float(b)) => a == b,
+            (Form::Id(a), Form::Id(b)) => a == b,
+            (Form::Open(_), _) | (_, Form::Open(_)) => true,
             (Form::Tuple(a), Form::Tuple(b)) if a.len() != b.len() => false,
             (a @ Form::Tuple(_), b @ Form::Tuple(_))
             | (a @ Form::Array(..), b @ Form::Array(..))
+            | (a @ Form::List(..), b @ Form::List(..))
+            | (a @ Form::Set(..), b @ Form::Set(..))
             | (a @ Form::Option(_), b @ Form::Option(_)) => {
                 a.parts().zip(b.parts()).all(|(a, b)| self.unify_at(a, b, depth + 1))
             }
@@ -183,10 +224,40 @@ impl<'b> Types<'b> {
             Form::Generic(index) => return generics[index as usize],
             Form::Tuple(fields) => Form::Tuple(fields.iter().copied().map(inner).collect()),
             Form::Array(element, len) => Form::Array(inner(element), inner(len)),
+            Form::List(item, len) => Form::List(inner(item), inner(len)),
+            Form::Set(item, len) => Form::Set(inner(item), inner(len)),
             Form::Option(payload) => Form::Option(inner(payload)),
             _ => return ty,
         };
         self.add(form)
+    }
+
+    pub(super) fn is_float(&mut self, ty: Ty) -> bool {
+        matches!(self.form(ty), Form::Float(_) | Form::Unknown(Clue::Float))
+    }
+
+    pub(super) fn contents(&mut self, ty: Ty) -> Contents {
+        self.contents_at(ty, 0)
+    }
+
+    fn contents_at(&mut self, ty: Ty, depth: usize) -> Contents {
+        let (ty, form) = (self.find(ty), self.form(ty));
+        if let Some(known) = self.entries[ty.0 as usize].contents {
+            return known;
+        }
+        let mut contents = Contents {
+            floats: self.is_float(ty),
+            collections: matches!(form, Form::List(..) | Form::Set(..)),
+            unknowns: matches!(form, Form::Unknown(_)),
+        };
+        for part in form.parts() {
+            if self.must_stop(depth) {
+                return Contents { unknowns: true, ..contents };
+            }
+            contents = contents.with(self.contents_at(part, depth + 1));
+        }
+        self.entries[ty.0 as usize].contents = (!contents.unknowns).then_some(contents);
+        contents
     }
 
     /// How deeply a finished type nests, or `None` past the limit.

@@ -1,8 +1,8 @@
 //! Types and names in messages, and the mistakes that many checks report.
 
-use super::advice;
 use super::checker::{Checker, Item, Members};
 use super::types::{Clue, Form, Ty};
+use super::{advice, library};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::Name;
 use crate::support::text::{printable, quoted};
@@ -44,6 +44,23 @@ impl<'t> Checker<'t, '_> {
                 "an array's length is part of its type; pad the shorter one, as in `b\"abc\\0\"`"
                     .into(),
             ),
+            (Form::Float(_) | Form::Unknown(Clue::Float), Form::Unknown(Clue::Integer)) => {
+                Some("write a decimal with its point, as in `2.0`".into())
+            }
+            (Form::Float(ty), Form::Int(_) | Form::Float(_)) => {
+                Some(format!("convert it with `as {ty}`, which gives the nearest"))
+            }
+            (Form::Unknown(Clue::Float), Form::Int(_))
+            | (
+                Form::Int(_) | Form::Unknown(Clue::Integer),
+                Form::Float(_) | Form::Unknown(Clue::Float),
+            ) => Some("convert the integer with `as f64` or `as f32`, or write it as `2.0`".into()),
+            (Form::Id(_), Form::Id(_)) => {
+                Some("the two kinds are hashed differently, so give both inputs the same".into())
+            }
+            (Form::List(..), Form::Array(..)) => {
+                Some("start from `List::new()`, and `push` the items in a loop".into())
+            }
             (Form::Bool, Form::Int(_) | Form::Unknown(_)) => {
                 Some("compare it, as in `n != 0`".into())
             }
@@ -62,8 +79,10 @@ impl<'t> Checker<'t, '_> {
 
     /// A type in backticks, or in words if it is not known yet.
     pub(super) fn describe(&mut self, ty: Ty) -> String {
-        if let Form::Unknown(Clue::Integer) = self.types.form(ty) {
-            return "an integer".into();
+        match self.types.form(ty) {
+            Form::Unknown(Clue::Integer) => return "an integer".into(),
+            Form::Unknown(Clue::Float) => return "a decimal".into(),
+            _ => {}
         }
         let mut text = String::new();
         self.spell(ty, &mut text);
@@ -78,16 +97,21 @@ impl<'t> Checker<'t, '_> {
         let (open, separator, close) = match &form {
             Form::Tuple(fields) => ("(", ", ", if fields.len() == 1 { ",)" } else { ")" }),
             Form::Array(..) => ("[", "; ", "]"),
+            Form::List(..) => ("List<", ", ", ">"),
+            Form::Set(..) => ("Set<", ", ", ">"),
             Form::Option(_) => ("Option<", "", ">"),
             Form::Length(len) => return text.push_str(&len.to_string()),
             Form::Bool => ("bool", "", ""),
             Form::Int(ty) => (ty.name(), "", ""),
+            Form::Float(ty) => (ty.name(), "", ""),
+            Form::Id(kind) => (kind.name(), "", ""),
             Form::Defined(index) => (self.program.types[*index].name.text, "", ""),
             Form::Generic(index) => {
                 (*self.body.generics.get(*index as usize).unwrap_or(&"N"), "", "")
             }
             Form::Unknown(Clue::Integer) => ("{integer}", "", ""),
-            Form::Unknown(_) | Form::Error | Form::Same(_) => ("_", "", ""),
+            Form::Unknown(Clue::Float) => ("{float}", "", ""),
+            Form::Unknown(_) | Form::Open(_) | Form::Error | Form::Same(_) => ("_", "", ""),
         };
         text.push_str(open);
         for (index, part) in form.parts().take(40).enumerate() {
@@ -149,7 +173,7 @@ impl<'t> Checker<'t, '_> {
             let functions = program.functions.iter().map(|own| own.name.text);
             let constants = program.constants.iter().map(|own| own.name.text);
             let known = self.body.declared.iter().rev().copied().chain(constants).chain(functions);
-            let help = nearest(name.text, known)
+            let help = nearest(name.text, known.chain(library::FUNCTIONS.map(|(name, _)| name)))
                 .unwrap_or("define it first, with `let`, `const` or `fn`".into());
             (format!("nothing here is named {shown}"), help)
         };

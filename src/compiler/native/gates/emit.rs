@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use super::builder::{Bit, Gate};
 use crate::compiler::GateLimit;
 use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::words::Interface;
+use crate::value::IdKind;
 
 /// Where in the text each gate came from, as runs: a first wire and an offset.
 #[derive(Default)]
@@ -98,10 +100,19 @@ fn costs(gates: &[Gate], is_needed: &[bool], origins: &Origins) -> BTreeMap<u32,
     costs
 }
 
+/// A free gate that nothing reads. It puts an id's place and kind into the circuit's hash, so that
+/// two parties who would hash their texts differently do not agree on a circuit.
+fn mark((first_wire, kind): (u32, IdKind)) -> tandem::Gate {
+    match kind {
+        IdKind::Exact => tandem::Gate::Xor(first_wire, first_wire + 1),
+        IdKind::Caseless => tandem::Gate::Xor(first_wire + 1, first_wire),
+    }
+}
+
 /// There is at least one input. A circuit past the limit is refused before it is written out.
 pub(super) fn emit(
     gates: &[Gate],
-    inputs: [usize; 2],
+    Interface { inputs, ids, .. }: &Interface,
     outputs: &[Bit],
     origins: &Origins,
     limit: GateLimit,
@@ -127,6 +138,7 @@ pub(super) fn emit(
         writer.wires[wire][0] = writer.push(gate);
     }
     let outputs = outputs.iter().map(|output| writer.wire(*output)).collect();
+    writer.gates.extend(ids.iter().copied().map(mark));
     writer.gates.shrink_to_fit();
     Ok(Gates { circuit: tandem::Circuit::new(writer.gates, outputs), costs })
 }

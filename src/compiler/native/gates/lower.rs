@@ -61,7 +61,7 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
     let outputs = lowering.outputs(interface)?;
     budget.poll(0)?;
     let Lowering { builder: Builder { gates, .. }, origins, .. } = lowering;
-    emit(&gates, interface.inputs, &outputs, &origins, budget.limits.gates)
+    emit(&gates, interface, &outputs, &origins, budget.limits.gates)
 }
 
 impl<'b> Lowering<'_, 'b> {

@@ -154,7 +154,7 @@ impl<'t> Parser<'t> {
             return self.ty();
         }
         let name = self.take_name();
-        Ok(Type { kind: TypeKind::Named(name, Vec::new()), span: name.span })
+        Ok(Type { kind: TypeKind::Named(name, Vec::new()), is_bracketed: false, span: name.span })
     }
 
     fn unary(&mut self) -> Parsed<Expr<'t>> {

@@ -2,14 +2,22 @@
 
 use super::parser::{Parsed, Parser, lacks};
 use super::tokens::{Kind, scan};
-use super::tree::{Constant, Definition, Function, Name, Program, Shape, Type, TypeKind};
+use super::tree::{Constant, Definition, Expr, Function, Name, Program, Shape, Type, TypeKind};
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::{Mistake, Mistakes};
+use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+
+/// How the names of the parties start.
+pub(crate) const PARTY_PREFIX: &str = "PARTY_";
 
 const STARTS_OF_ITEMS: [&str; 13] = [
     "let", "pub", "fn", "struct", "enum", "const", "type", "impl", "trait", "use", "mod", "static",
     "#",
 ];
+
+pub(crate) fn party_outside_constant(at: Span) -> Mistake {
+    Mistake::new(at, "only the value of a `const` can name a party's constant")
+        .help("give it a name and a type first, as in `const N: usize = PARTY_0::N;`")
+}
 
 /// If all the mistakes are within the bodies of functions, the rest of the program comes with them.
 pub(crate) fn parse<'t>(
@@ -125,9 +133,11 @@ impl<'t> Parser<'t> {
         self.expect(":").map_err(|mistake| mistake.help(help))?;
         let ty = self.ty()?;
         self.expect("=")?;
-        let value = self.expression()?;
+        let (first, value) = (self.position, self.expression()?);
+        let mut tokens = self.tokens[first..self.position].iter();
+        let names_party = tokens.any(|token| token.text.starts_with(PARTY_PREFIX));
         self.expect(";")?;
-        Ok(Constant { name, ty, value })
+        Ok(Constant { name, ty, value, names_party })
     }
 
     fn definition(&mut self) -> Parsed<Definition<'t>> {
@@ -209,7 +219,7 @@ impl<'t> Parser<'t> {
                 let mut fields = self.list(")", Self::ty)?;
                 self.has_hidden_syntax |= self.had_trailing_comma();
                 match fields.len() == 1 && !self.had_trailing_comma() {
-                    true => return Ok(fields.remove(0)),
+                    true => return Ok(Type { is_bracketed: true, ..fields.remove(0) }),
                     false => TypeKind::Tuple(fields),
                 }
             }
@@ -222,7 +232,7 @@ impl<'t> Parser<'t> {
                     return Err(lacks(start.to(self.peek().span()), "slices are", instead));
                 }
                 self.expect(";")?;
-                let len = Box::new(self.with_structs(true, Self::expression)?);
+                let len = Box::new(self.length()?);
                 self.expect("]")?;
                 TypeKind::Array(element, len)
             }
@@ -236,10 +246,24 @@ impl<'t> Parser<'t> {
             }
             _ => {
                 let name = self.name("a type")?;
+                if name.text.starts_with(PARTY_PREFIX) && self.is_at("::") {
+                    return Err(party_outside_constant(name.span));
+                }
                 TypeKind::Named(name, self.generic_arguments()?)
             }
         };
-        Ok(Type { kind, span: self.since(start) })
+        Ok(Type { kind, is_bracketed: false, span: self.since(start) })
+    }
+
+    /// What follows the `;` of an array.
+    pub(super) fn length(&mut self) -> Parsed<Expr<'t>> {
+        self.skip_const();
+        self.with_structs(true, Self::expression)
+    }
+
+    /// A length is a constant anyway, so `const { … }` is just a block.
+    fn skip_const(&mut self) {
+        self.has_hidden_syntax |= self.ahead(1).text == "{" && self.eat("const");
     }
 
     /// What stands between `<` and `>`, if those come next.
@@ -248,11 +272,13 @@ impl<'t> Parser<'t> {
             return Ok(Vec::new());
         }
         self.list(">", |parser| {
+            parser.skip_const();
             if parser.peek().kind != Kind::Integer && !parser.is_at("{") {
                 return parser.ty();
             }
             let value = parser.nested(Self::primary)?;
-            Ok(Type { span: value.span, kind: TypeKind::Value(Box::new(value)) })
+            let (span, kind) = (value.span, TypeKind::Value(Box::new(value)));
+            Ok(Type { kind, is_bracketed: false, span })
         })
     }
 

@@ -2,10 +2,10 @@
 
 use super::parser::{Parsed, lacks};
 use super::tokens::{Kind, Token};
-use super::tree::ExprKind;
+use super::tree::{ExprKind, FloatLiteral};
 use crate::compiler::native::mistake::Mistake;
 use crate::support::text::quoted;
-use crate::value::IntType;
+use crate::value::{FloatType, IntType};
 
 pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
     let at = token.span();
@@ -28,12 +28,23 @@ pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
         (Kind::Quoted, _) => {
             Err(lacks(at, "strings are", "write an array of bytes, as in `b\"text\"`"))
         }
-        _ => Err(no_floats(token)),
+        _ => float(token),
     }
 }
 
-fn no_floats(token: Token<'_>) -> Mistake {
-    lacks(token.span(), "decimals are", "scale to whole numbers, such as cents")
+fn float<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
+    let suffix = FloatType::ALL.into_iter().find(|ty| token.text.ends_with(ty.name()));
+    let digits = &token.text[..token.text.len() - suffix.map_or(0, |ty| ty.name().len())];
+    let digits = digits.replace('_', "");
+    let (Ok(narrow), Ok(wide)) = (digits.parse(), digits.parse::<f64>()) else {
+        let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));
+        return Err(mistake.help("write a decimal as `1.5`, `2e-3` or `1.5f32`"));
+    };
+    match wide.is_finite() {
+        true => Ok(ExprKind::Float(FloatLiteral(narrow, wide), suffix)),
+        false => Err(Mistake::new(token.span(), "this number is too large for any type")
+            .help("the widest is `f64`; for infinity, write `f64::INFINITY`")),
+    }
 }
 
 fn integer<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
@@ -47,7 +58,7 @@ fn integer<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
     let (digits, suffix) = (rest[..end].replace('_', ""), &rest[end..]);
     let ty = IntType::from_name(suffix);
     if radix == 10 && suffix.starts_with(['e', 'E', 'f']) {
-        return Err(no_floats(token));
+        return float(token);
     }
     if digits.is_empty() || (ty.is_none() && !suffix.is_empty()) {
         let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));

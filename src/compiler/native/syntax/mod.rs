@@ -10,6 +10,5 @@ mod primaries;
 mod tokens;
 pub(super) mod tree;
 
-pub(super) use self::items::parse;
-#[cfg(feature = "server")]
+pub(super) use self::items::{PARTY_PREFIX, parse, party_outside_constant};
 pub(crate) use self::tokens::lines_of_code;

@@ -86,7 +86,7 @@ impl<'t> Parser<'t> {
             "true" | "false" => ExprKind::Bool(self.advance().text == "true"),
             "-" => {
                 self.advance();
-                if self.peek().kind != Kind::Integer {
+                if !matches!(self.peek().kind, Kind::Integer | Kind::Float) {
                     return Err(self.expected("a whole number"));
                 }
                 ExprKind::Negate(Box::new(self.pattern_value()?))

@@ -27,6 +27,10 @@ impl<'t> Parser<'t> {
                     "write a `fn`, or a `for` loop in place of `map`, `fold` and the like";
                 return Err(lacks(start, "closures are", instead));
             }
+            (_, "const") if self.ahead(1).text == "{" => {
+                let instead = "name the value, as in `const LIMIT: u32 = …;`";
+                return Err(lacks(start, "`const` blocks that are no length are", instead));
+            }
             (_, ".." | "..=") => return Err(open_range(start)),
             _ if self.is_at_name() => self.named()?,
             _ => return Err(self.expected("an expression")),
@@ -50,7 +54,7 @@ impl<'t> Parser<'t> {
         }
         let first = self.with_structs(true, Self::expression)?;
         if self.eat(";") {
-            let len = self.with_structs(true, Self::expression)?;
+            let len = self.length()?;
             self.expect("]")?;
             return Ok(ExprKind::Repeat(Box::new(first), Box::new(len)));
         }
@@ -118,7 +122,8 @@ impl<'t> Parser<'t> {
             "panic" | "unreachable" => |parser, _| parser.message().map(|()| ExprKind::Panic),
             "matches" => Self::matches,
             "vec" => {
-                let instead = "`Vec` has no fixed size; write an array, as in `[0; 16]`";
+                let instead =
+                    "write an array, as in `[0; 16]`, or `push` to a `List::<u32, 16>::new()`";
                 return Err(lacks(name.span, &what, instead));
             }
             "print" | "println" | "eprintln" | "dbg" | "format" => {

@@ -1,8 +1,8 @@
 //! From text to tokens, with every bracket paired.
 
-use crate::compiler::native::budget::Budget;
+use crate::compiler::native::budget::{Budget, MAX_TEXT};
 use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
-use crate::support::text::{line_of, quoted};
+use crate::support::text::{byte_size, line_of, quoted};
 
 /// The most that one token comes to take: itself, its part of the tree, and that of the typed one.
 const BYTES_PER_TOKEN: usize = 200;
@@ -18,6 +18,7 @@ const SYMBOLS: [&str; 47] = [
 pub(super) enum Kind {
     /// A name or a keyword.
     Word,
+    /// Also `1e3` and `1f32`.
     Integer,
     Float,
     /// `"…"`, `b"…"`, `'…'` or `b'…'`.
@@ -53,6 +54,11 @@ fn word_len(text: &str) -> usize {
 
 /// The last token is [`Kind::End`].
 pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'t>>, Mistakes> {
+    if text.len() > MAX_TEXT {
+        let limit = byte_size(MAX_TEXT as u64);
+        let message = format!("the program is longer than the limit of {limit}");
+        return Err(Mistake::limit(message, "pass large tables as the server's input").into());
+    }
     let (mut tokens, mut mistakes, mut offset) = (Vec::new(), Mistakes::default(), 0);
     while offset < text.len() && !mistakes.is_full() {
         let follows_dot = tokens.last().is_some_and(|last: &Token<'_>| last.text == ".");
@@ -80,7 +86,6 @@ pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'
 }
 
 /// The lines that hold more than comments, each with its number and its tokens.
-#[cfg(feature = "server")]
 pub(crate) fn lines_of_code(mut rest: &str) -> impl Iterator<Item = (usize, String)> {
     let mut line = 1;
     std::iter::from_fn(move || {
@@ -153,15 +158,11 @@ fn next(rest: &str, follows_dot: bool) -> (usize, Result<Option<Kind>, Complaint
                 None => (rest.len(), Err(Complaint::OpenQuote)),
             }
         }
+        // In `pair.0.1`, no dot is a decimal point.
+        [b'0'..=b'9', ..] if follows_dot => (word_len(rest), Ok(Some(Kind::Integer))),
         [b'0'..=b'9', ..] => {
-            let len = word_len(rest);
-            match rest.as_bytes()[len..] {
-                // In `pair.0.1`, no dot is a decimal point.
-                [b'.', b'0'..=b'9', ..] if !follows_dot => {
-                    (len + 1 + word_len(&rest[len + 1..]), Ok(Some(Kind::Float)))
-                }
-                _ => (len, Ok(Some(Kind::Integer))),
-            }
+            let len = number_len(rest);
+            (len, Ok(Some(if len == word_len(rest) { Kind::Integer } else { Kind::Float })))
         }
         [first, ..] if is_word_part(*first) => (word_len(rest), Ok(Some(Kind::Word))),
         [b'#', ..] => (1, Ok(Some(Kind::Symbol))),
@@ -177,6 +178,25 @@ fn next(rest: &str, follows_dot: bool) -> (usize, Result<Option<Kind>, Complaint
                 None => (first.len_utf8(), Err(Complaint::Character)),
             }
         }
+    }
+}
+
+/// A number, with its point, the sign of its exponent and its suffix.
+fn number_len(text: &str) -> usize {
+    let is_decimal = |len: usize| text[..len].bytes().all(|byte| b"0123456789_.".contains(&byte));
+    let mut len = word_len(text);
+    match text.as_bytes()[len..] {
+        _ if !is_decimal(len) => {}
+        [b'.', b'0'..=b'9', ..] => len += 1 + word_len(&text[len + 1..]),
+        [b'.', next, ..] if next == b'.' || is_word_part(next) => {}
+        [b'.', ..] => return len + 1,
+        _ => {}
+    }
+    match text.as_bytes()[len - 1..] {
+        [b'e' | b'E', b'+' | b'-', b'0'..=b'9' | b'_', ..] if is_decimal(len - 1) => {
+            len + 1 + word_len(&text[len + 1..])
+        }
+        _ => len,
     }
 }
 

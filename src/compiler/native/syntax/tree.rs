@@ -4,7 +4,7 @@
 //! bounds every other way to nest, and so each later pass may recurse.
 
 use crate::compiler::native::mistake::Span;
-use crate::value::IntType;
+use crate::value::{FloatType, IntType};
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Name<'t> {
@@ -36,6 +36,8 @@ pub(crate) struct Constant<'t> {
     pub(crate) name: Name<'t>,
     pub(crate) ty: Type<'t>,
     pub(crate) value: Expr<'t>,
+    /// Its own text has a name such as `PARTY_0`.
+    pub(crate) names_party: bool,
 }
 
 pub(crate) struct Definition<'t> {
@@ -51,6 +53,8 @@ pub(crate) enum Shape<'t> {
 
 pub(crate) struct Type<'t> {
     pub(crate) kind: TypeKind<'t>,
+    /// It is written as `(T)`, which Garble takes for a tuple.
+    pub(crate) is_bracketed: bool,
     pub(crate) span: Span,
 }
 
@@ -113,11 +117,26 @@ pub(crate) struct Expr<'t> {
     pub(crate) span: Span,
 }
 
+/// A decimal as each type has it, since rounding it twice could give another `f32`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct FloatLiteral(pub(crate) f32, pub(crate) f64);
+
+impl FloatLiteral {
+    pub(crate) fn bits(self, ty: FloatType) -> u64 {
+        match ty {
+            _ if self.1.is_nan() => ty.nan(),
+            FloatType::F32 => self.0.to_bits().into(),
+            FloatType::F64 => self.1.to_bits(),
+        }
+    }
+}
+
 type Inner<'t> = Box<Expr<'t>>;
 
 pub(crate) enum ExprKind<'t> {
     Bool(bool),
     Number(u128, Option<IntType>),
+    Float(FloatLiteral, Option<FloatType>),
     Bytes(Vec<u8>),
     Path(Box<Path<'t>>),
     /// `_`, which only an assignment takes.

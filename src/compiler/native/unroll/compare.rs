@@ -1,22 +1,47 @@
 //! `==` and `<` on every type, as Rust derives them.
 
-use super::value::Value;
+use super::floats::Float;
+use super::value::{Role, Value};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word};
 
+/// How the values of a type compare.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Order {
+    Total,
+    /// They may hold a NaN, which is neither less than, equal to nor greater than anything.
+    Partial,
+}
+
 impl Graph<'_> {
-    pub(super) fn equal_values(&mut self, a: &Value, b: &Value) -> Result<Word, Mistake> {
+    pub(super) fn equal_values(
+        &mut self,
+        a: &Value,
+        b: &Value,
+        order: Order,
+    ) -> Result<Word, Mistake> {
         self.budget.spend(1)?;
         match (a, b) {
-            _ if a.is_same(b) => Ok(Word::TRUE),
+            _ if order == Order::Total && a.is_same(b) => Ok(Word::TRUE),
+            _ if let Some((a, b)) = Float::of(a).zip(Float::of(b)) => Ok(self.equal_floats(a, b)),
+            _ if a.role() != Role::Plain => {
+                let lengths_agree = self.equal(a.count(), b.count());
+                let pairs = self.trusted_items(a)?.into_iter().zip(self.trusted_items(b)?);
+                pairs.into_iter().try_fold(lengths_agree, |all, (a, b)| {
+                    let equal = self.equal_values(&a.value, &b.value, order)?;
+                    let differ = self.and_not(a.is_used, equal);
+                    Ok(self.and_not(all, differ))
+                })
+            }
             (Value::List(a), Value::List(b)) => {
                 a.parts.iter().zip(&b.parts).try_fold(Word::TRUE, |all, (a, b)| {
-                    let equal = self.equal_values(a, b)?;
+                    let equal = self.equal_values(a, b, order)?;
                     Ok(self.and(all, equal))
                 })
             }
             _ => {
-                let payloads = self.by_variant(a, b, Word::TRUE, Self::equal_values)?;
+                let payloads = self
+                    .by_variant(a, b, Word::TRUE, |graph, a, b| graph.equal_values(a, b, order))?;
                 let equal = self.equal(a.word(), b.word());
                 Ok(self.and(equal, payloads))
             }
@@ -29,22 +54,40 @@ impl Graph<'_> {
         a: &Value,
         b: &Value,
         on_tie: Word,
+        order: Order,
     ) -> Result<Word, Mistake> {
         self.budget.spend(1)?;
         match (a, b) {
-            _ if a.is_same(b) => Ok(on_tie),
+            _ if order == Order::Total && a.is_same(b) => Ok(on_tie),
+            _ if let Some((a, b)) = Float::of(a).zip(Float::of(b)) => {
+                Ok(self.less_floats(a, b, on_tie))
+            }
+            _ if a.role() != Role::Plain => {
+                let is_shorter = self.less_words(a.count(), b.count(), on_tie);
+                let pairs = self.trusted_items(a)?.into_iter().zip(self.trusted_items(b)?);
+                pairs.rev().try_fold(is_shorter, |on_tie, (a, b)| {
+                    let is_less = self.less_values(&a.value, &b.value, on_tie, order)?;
+                    let both_are_used = self.and(a.is_used, b.is_used);
+                    Ok(self.select(both_are_used, is_less, on_tie))
+                })
+            }
             (Value::List(a), Value::List(b)) => {
                 let mut parts = a.parts.iter().zip(&b.parts).rev();
-                parts.try_fold(on_tie, |on_tie, (a, b)| self.less_values(a, b, on_tie))
+                parts.try_fold(on_tie, |on_tie, (a, b)| self.less_values(a, b, on_tie, order))
             }
             _ => {
-                let on_tie =
-                    self.by_variant(a, b, on_tie, |graph, a, b| graph.less_values(a, b, on_tie))?;
-                // The tie-breaker is the carry into the comparison, and so is free.
-                let limit = self.add(b.word(), on_tie);
-                Ok(self.less(a.word(), limit))
+                let on_tie = self.by_variant(a, b, on_tie, |graph, a, b| {
+                    graph.less_values(a, b, on_tie, order)
+                })?;
+                Ok(self.less_words(a.word(), b.word(), on_tie))
             }
         }
+    }
+
+    /// The tie-breaker is the carry into the comparison, and so is free.
+    pub(super) fn less_words(&mut self, a: Word, b: Word, on_tie: Word) -> Word {
+        let limit = self.add(b, on_tie);
+        self.less(a, limit)
     }
 
     /// Compares the payloads of the variant that `a` is. The answer is of use only if `b` is too.

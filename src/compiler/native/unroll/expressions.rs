@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::machine::{Exit, Flow, Frame, Machine, Stop, unless_left};
-use super::value::Value;
+use super::value::{Role, Value};
 use crate::compiler::native::budget::{MAX_RUNNING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Format, Number};
-use crate::compiler::native::typed::{Expr, Function, Kind, OnOverflow, Operator};
+use crate::compiler::native::typed::{Expr, Function, Inferred, Kind, Known};
 use crate::compiler::native::words::Word;
 
 impl Machine<'_> {
@@ -30,7 +30,7 @@ impl Machine<'_> {
         };
         self.depth -= 1;
         result.map_err(|stop| match stop {
-            Stop::Failed(mistake) => mistake.at(at).into(),
+            Stop::Failed(mistake) => mistake.at(self.call_site.unwrap_or(at)).into(),
             Stop::Left => Stop::Left,
         })
     }
@@ -46,13 +46,18 @@ impl Machine<'_> {
 
     /// The gates that come next belong to this place.
     pub(super) fn work_at(&mut self, span: Span) {
-        self.graph.origin = span.start;
+        self.graph.origin = self.call_site.unwrap_or(span).start;
     }
 
     fn evaluate_kind(&mut self, expr: &Expr) -> Flow {
         let (span, budget) = (expr.span, self.graph.budget);
         Ok(match &expr.kind {
             Kind::Number(number) => self.graph.constant(**number).into(),
+            Kind::Float(literal, ty) => {
+                let Known::Float(ty) = self.frame.known(*ty) else { return Ok(Value::Absent) };
+                let bits = self.graph.constant(literal.bits(ty).into());
+                self.graph.unpack(bits, ty).value(budget)
+            }
             Kind::Constant(index) => self.constants[*index].clone(),
             Kind::Length(len) => self.graph.constant(self.frame.length(*len).into()).into(),
             Kind::Read(place) => self.read(place)?,
@@ -68,16 +73,12 @@ impl Machine<'_> {
                 let payloads = if fields.is_empty() { Vec::new() } else { vec![(*tag, payload)] };
                 Value::variant(Word::small(*tag), payloads, budget)
             }
-            Kind::Negate(operand, ty) => {
-                let (operand, format) = (self.word(operand)?, self.frame.format(*ty));
-                self.arithmetic(
-                    Operator::Subtract,
-                    [Word::ZERO, operand],
-                    format,
-                    OnOverflow::Panic,
-                    span,
-                )?
+            Kind::Empty { is_set, capacity } => {
+                let role = if *is_set { Role::Set { sources: 0 } } else { Role::List };
+                let places = Value::Absent.repeat(self.frame.length(*capacity), budget);
+                Value::counted(role, Word::ZERO, places, budget)
             }
+            Kind::Negate(operand, ty) => self.negate(operand, *ty, span)?,
             Kind::Not(operand, ty) => {
                 let (operand, format) = (self.word(operand)?, self.frame.format(*ty));
                 let ones = self.graph.constant(format.wrap(Number::MINUS_ONE));
@@ -93,23 +94,31 @@ impl Machine<'_> {
             }
             Kind::Logic { is_and, operands } => self.short_circuit(*is_and, operands, span)?.into(),
             Kind::Cast(operand, ty) => {
-                let operand = self.word(operand)?;
-                self.graph.wrap(operand, ty.map_or(Format::BIT, Format::from)).into()
+                self.cast(operand, ty.map_or(Format::BIT, Format::from), span)?
             }
+            Kind::CastToFloat(operand, ty) => self.cast_to_float(operand, *ty, span)?,
             Kind::Assign(place, value) => self.assign(place, value, span)?,
             Kind::Update(place, link) => self.update(place, link)?,
             Kind::Sort(place) => self.sort(place, span)?,
+            Kind::Push(place, item) => self.push(place, item, span)?,
             Kind::Call { function, generics, arguments } => {
                 let arguments = self.evaluate_all(arguments)?;
-                let generics = generics.iter().map(|len| self.frame.length(*len)).collect();
-                let unchecked = || Mistake::new(span, "this function has mistakes of its own");
-                let function = self.functions[*function].clone().ok_or_else(unchecked)?;
-                self.call(function, generics, arguments)?
+                self.call_numbered(*function, generics, arguments, span)?
+            }
+            Kind::BuiltIn { function, generics, arguments } => {
+                let arguments = self.evaluate_all(arguments)?;
+                self.call_site = Some(span);
+                let result = self.call_numbered(*function, generics, arguments, span);
+                self.call_site = None;
+                result?
+            }
+            Kind::Join { tables, is_keyed, blank_row } => {
+                self.joined(tables, *is_keyed, *blank_row, span)?
             }
             Kind::Method(method, ty, arguments) => {
                 let arguments = self.evaluate_all(arguments)?;
                 self.work_at(span);
-                self.method(*method, self.frame.format(*ty), &arguments, span)?
+                self.method(*method, *ty, &arguments, span)?
             }
             Kind::Block(statements) => statements
                 .iter()
@@ -156,6 +165,19 @@ impl Machine<'_> {
         self.graph.budget.spend(len as usize)?;
         let items = (0..len).map(|offset| self.graph.constant(first + Number::from(offset)).into());
         Ok(Value::list(items.collect(), self.graph.budget)?)
+    }
+
+    fn call_numbered(
+        &mut self,
+        function: usize,
+        generics: &[Inferred],
+        arguments: Vec<Value>,
+        at: Span,
+    ) -> Flow {
+        let generics = generics.iter().map(|len| self.frame.length(*len)).collect();
+        let functions = if self.call_site.is_some() { &self.library } else { &self.functions };
+        let unchecked = || Mistake::new(at, "this function has mistakes of its own");
+        self.call(functions[function].clone().ok_or_else(unchecked)?, generics, arguments)
     }
 
     pub(super) fn call(

@@ -1,28 +1,21 @@
-//! From the input wires to the function's arguments, and from its result to the output wires.
-//!
-//! Any input bits are some value, and each result has exactly one string of output bits.
+//! Runs the function that the parties compute, from its input wires to its output wires.
 
-use foldhash::HashMap;
-
+use super::inputs::Reader;
 use super::machine::{Machine, unless_left};
-use super::value::Value;
-use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
+use super::outputs::Writer;
 use crate::compiler::native::mistake::{Mistake, Span};
-use crate::compiler::native::number::{Bounds, Format, Number};
-use crate::compiler::native::panics::Panics;
-use crate::compiler::native::words::{Field, Graph, Interface, Word};
-use crate::value::{Signature, Type, tag_bits};
-
-/// Each struct on the wires is looked up by its name.
-const NAME_BYTES_PER_STEP: usize = 64;
+use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::panics::{Panics, Reason};
+use crate::compiler::native::words::{Interface, Word};
+use crate::value::Signature;
 
 /// The function that the parties compute.
 pub(crate) struct Entry {
     pub(crate) function: usize,
     pub(crate) name: Span,
+    /// Where the parameters' types are written.
+    pub(crate) parameters: [Span; 2],
     pub(crate) signature: Signature,
-    /// For each struct, where each of its fields on the wires stands in its definition.
-    pub(crate) field_positions: HashMap<String, Vec<u32>>,
 }
 
 impl Machine<'_> {
@@ -30,11 +23,26 @@ impl Machine<'_> {
         let Signature { contributor, evaluator, output } = &entry.signature;
         self.depth = 0;
         self.work_at(entry.name);
-        let mut wires = Wires { graph: &mut self.graph, entry, offset: 0, fields: Vec::new() };
-        let arguments = vec![wires.read(contributor)?, wires.read(evaluator)?];
+        let mut reader = Reader::new(&mut self.graph);
+        let (first, first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
+        let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
+        let ids = reader.ids;
         let unchecked = || Mistake::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
-        let result = unless_left(self.call(function, Vec::new(), arguments))?;
+        let result = unless_left(self.call(function, Vec::new(), vec![first, second]))?;
+
+        if let Some(result) = &result
+            && first_sets.len() + second_sets.len() > 0
+        {
+            self.graph.trust_all(result)?;
+        }
+        // A set is checked on every run or on none. If it were checked where it is used, a cheat
+        // could tell from the panic which way a branch on the other party's input went.
+        for (sets, at) in [first_sets, second_sets].iter().zip(entry.parameters).rev() {
+            self.work_at(at);
+            let fails = self.graph.any_trusted_is_unsorted(sets);
+            self.panic.precede(&mut self.graph, (Reason::UnsortedSet, at), fails);
+        }
 
         self.work_at(entry.name);
         let (places, flags): (Vec<_>, Vec<_>) = self.panic.places.iter().copied().unzip();
@@ -43,157 +51,13 @@ impl Machine<'_> {
         let bounds = Bounds { least: Number::ZERO, most: Number::from(panics.0.len() as u64) };
         let code = self.graph.choose_exclusive(codes.collect(), bounds);
 
-        let mut wires = Wires { graph: &mut self.graph, entry, offset: 0, fields: Vec::new() };
-        wires.write_word(code, panics.bits(), Word::TRUE);
+        let mut writer = Writer::new(&mut self.graph);
+        writer.write_word(code, panics.bits(), Word::TRUE);
         if let Some(result) = result {
-            wires.write(output, &result, is_value)?;
+            writer.write(output, &result, is_value)?;
         }
         let inputs = [contributor.bits(), evaluator.bits()];
         let outputs = panics.bits() + output.bits();
-        Ok((Interface { inputs, outputs, fields: wires.fields }, panics))
-    }
-}
-
-struct Wires<'a, 'b> {
-    graph: &'a mut Graph<'b>,
-    entry: &'a Entry,
-    offset: usize,
-    fields: Vec<Field>,
-}
-
-impl Wires<'_, '_> {
-    fn read_word(&mut self, format: Format) -> Word {
-        self.offset += format.width() as usize;
-        self.graph.input(self.offset - format.width() as usize, format)
-    }
-
-    fn read_all<'t>(
-        &mut self,
-        types: impl Iterator<Item = &'t Type>,
-    ) -> Result<Vec<Value>, Mistake> {
-        types.map(|ty| self.read(ty)).collect()
-    }
-
-    fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
-        let budget = self.graph.budget;
-        budget.spend(2)?;
-        let items = match ty {
-            Type::Bool | Type::Wide(_) => return Ok(self.read_word(Format::BIT).into()),
-            Type::Int(ty) => return Ok(self.read_word((*ty).into()).into()),
-            Type::Array(_, len) if *len > MAX_ITEMS => return Err(too_many_items()),
-            Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
-            Type::Tuple(fields) => self.read_all(fields.iter())?,
-            Type::Struct(name, fields) => {
-                budget.record(name.len() / NAME_BYTES_PER_STEP);
-                let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
-                let mut items = vec![Value::Absent; fields.len()];
-                for (position, value) in self.entry.field_positions[&**name].iter().zip(on_wires) {
-                    items[*position as usize] = value;
-                }
-                items
-            }
-            Type::Option(inner) => {
-                let is_some = self.read_word(Format::BIT);
-                return Ok(self.read(inner)?.some_if(is_some, budget));
-            }
-            Type::Enum(_, variants) => {
-                let tag = self.read_word(Format::unsigned(tag_bits(variants) as u32));
-                let tag = self.graph.minimum(tag, Word::small(variants.len() as u32 - 1));
-                let (start, mut end, mut payloads) = (self.offset, self.offset, Vec::new());
-                budget.spend(variants.len())?;
-                for (tag, variant) in (0..).zip(variants.iter()) {
-                    if let Some(fields) =
-                        variant.fields.as_ref().filter(|fields| !fields.is_empty())
-                    {
-                        self.offset = start;
-                        payloads.push((tag, Value::list(self.read_all(fields.iter())?, budget)?));
-                        end = end.max(self.offset);
-                    }
-                }
-                self.offset = end;
-                return Ok(Value::variant(tag, payloads, budget));
-            }
-        };
-        Value::list(items, budget)
-    }
-
-    fn write_word(&mut self, word: Word, width: usize, shown: Word) {
-        self.graph.budget.hold(size_of::<Field>());
-        self.fields.push(Field { offset: self.offset, width: width as u32, word, shown });
-        self.offset += width;
-    }
-
-    fn write_all<'t>(
-        &mut self,
-        types: impl Iterator<Item = &'t Type>,
-        list: &Value,
-        shown: Word,
-    ) -> Result<(), Mistake> {
-        types.zip(list.items()).try_for_each(|(ty, item)| self.write(ty, item, shown))
-    }
-
-    fn write(&mut self, ty: &Type, value: &Value, shown: Word) -> Result<(), Mistake> {
-        self.graph.budget.spend(2)?;
-        match ty {
-            Type::Bool | Type::Int(_) | Type::Wide(_) => {
-                self.write_word(value.word(), ty.bits(), shown)
-            }
-            Type::Array(element, _) => {
-                self.write_all(std::iter::repeat(&**element), value, shown)?
-            }
-            Type::Tuple(fields) => self.write_all(fields.iter(), value, shown)?,
-            Type::Struct(name, fields) => {
-                self.graph.budget.record(name.len() / NAME_BYTES_PER_STEP);
-                for ((_, ty), position) in fields.iter().zip(&self.entry.field_positions[&**name]) {
-                    self.write(ty, value.item(*position), shown)?;
-                }
-            }
-            Type::Option(inner) => {
-                self.write_variant(ty, 1, value, shown, |_| std::slice::from_ref(inner))?;
-            }
-            Type::Enum(_, variants) => {
-                let fields = |tag: usize| variants[tag].fields.as_deref().unwrap_or_default();
-                self.write_variant(ty, tag_bits(variants), value, shown, fields)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// The payloads overlap, and each is shown only under its own tag.
-    fn write_variant<'t>(
-        &mut self,
-        ty: &Type,
-        tag_bits: usize,
-        value: &Value,
-        shown: Word,
-        fields: impl Fn(usize) -> &'t [Type],
-    ) -> Result<(), Mistake> {
-        self.graph.budget.spend(parts(ty))?;
-        let end = self.offset + ty.bits();
-        self.write_word(value.word(), tag_bits, shown);
-        let (start, Value::Variant(variant)) = (self.offset, value) else { return Ok(()) };
-        for (tag, payload) in &variant.payloads {
-            let is_this = self.graph.equal(variant.tag, Word::small(*tag));
-            let shown = self.graph.and(shown, is_this);
-            self.offset = start;
-            self.write_all(fields(*tag as usize).iter(), payload, shown)?;
-        }
-        self.offset = end;
-        Ok(())
-    }
-}
-
-/// How long it takes to measure a type.
-fn parts(ty: &Type) -> usize {
-    1 + match ty {
-        Type::Bool | Type::Int(_) | Type::Wide(_) => 0,
-        Type::Array(inner, _) => parts(inner),
-        Type::Option(inner) => parts(inner),
-        Type::Tuple(fields) => fields.iter().map(parts).sum(),
-        Type::Struct(_, fields) => fields.iter().map(|(_, field)| parts(field)).sum(),
-        Type::Enum(_, variants) => {
-            let fields = variants.iter().flat_map(|variant| variant.fields.iter().flatten());
-            variants.len() + fields.map(parts).sum::<usize>()
-        }
+        Ok((Interface { inputs, ids, outputs, fields: writer.fields }, panics))
     }
 }

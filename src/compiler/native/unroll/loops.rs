@@ -1,10 +1,11 @@
 //! `for`, with `break` and `continue`.
 
+use super::collections::Item;
 use super::machine::{Exit, Flow, Machine, OpenLoop, Stop, unless_left};
 use super::value::Value;
+use crate::compiler::native::budget::Lease;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::Number;
-use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Expr, Items, Loop};
 use crate::compiler::native::words::Word;
 
@@ -25,8 +26,13 @@ enum Source {
     Enumerate(Box<Rounds>),
     StepBy(Box<Rounds>, Number),
     Zip(Box<Rounds>, Box<Rounds>),
-    /// Each item with whether its round happens.
-    Join(Vec<(Word, Value)>),
+    /// The numbers from this one on that are less than a secret one.
+    Below(Number, Word),
+    /// Only the items that are used have a round.
+    Sparse {
+        items: Vec<Item>,
+        _memory: Lease,
+    },
 }
 
 impl Machine<'_> {
@@ -35,6 +41,11 @@ impl Machine<'_> {
         let message =
             "the number of rounds must be known when compiling, but this depends on an input";
         Ok(self.graph.known(word).ok_or_else(|| Mistake::new(expr.span, message).help(help))?)
+    }
+
+    fn sparse(&self, items: Vec<Item>) -> (Number, Source) {
+        let _memory = self.graph.budget.lease(items.capacity() * size_of::<Item>());
+        (Number::from(items.len() as u64), Source::Sparse { items, _memory })
     }
 
     fn rounds(&mut self, items: &Items, at: Span) -> Flow<Rounds> {
@@ -48,6 +59,17 @@ impl Machine<'_> {
                     (end + Number::from(*is_inclusive) - start).max(Number::ZERO),
                     Source::Numbers(start),
                 )
+            }
+            Items::Indices { start, len } => {
+                let start = self.known_number(start, "start at 0, and skip with `continue`")?;
+                let len = self.word(len)?;
+                ((self.graph.bounds(len).most - start).max(Number::ZERO), Source::Below(start, len))
+            }
+            Items::Counted(list) => {
+                let list = self.evaluate(list)?;
+                self.work_at(at);
+                let items = self.graph.trusted_items(&list)?;
+                self.sparse(items)
             }
             Items::Array(array) => {
                 let array = self.evaluate(array)?;
@@ -74,13 +96,8 @@ impl Machine<'_> {
             }
             Items::Join(first, second) => {
                 let tables = [self.evaluate(first)?, self.evaluate(second)?];
-                self.work_at(at);
-                for table in &tables {
-                    let ascends = self.graph.has_ascending_keys(table)?;
-                    self.panic_unless(ascends, Reason::Unsorted, at)?;
-                }
-                let pairs = self.graph.join(tables.each_ref())?;
-                (Number::from(pairs.len() as u64), Source::Join(pairs))
+                let pairs = self.pairs(tables.each_ref(), at)?;
+                self.sparse(pairs)
             }
         };
         Ok(Rounds { count, source })
@@ -90,9 +107,11 @@ impl Machine<'_> {
         let budget = self.graph.budget;
         budget.spend(1)?;
         Ok(match &rounds.source {
-            Source::Numbers(start) => self.graph.constant(start + index).into(),
+            Source::Numbers(start) | Source::Below(start, _) => {
+                self.graph.constant(start + index).into()
+            }
             Source::Array(array) => array.item(index.as_u32()).clone(),
-            Source::Join(pairs) => pairs[index.as_usize()].1.clone(),
+            Source::Sparse { items, .. } => items[index.as_usize()].value.clone(),
             Source::Reverse(all) => self.item(all, all.count - 1 - index)?,
             Source::StepBy(all, step) => self.item(all, index * step)?,
             Source::Enumerate(all) => {
@@ -106,6 +125,25 @@ impl Machine<'_> {
         })
     }
 
+    /// Whether a round happens, unless all of them do.
+    fn happens(&mut self, rounds: &Rounds, index: Number) -> Option<Word> {
+        match &rounds.source {
+            Source::Numbers(_) | Source::Array(_) => None,
+            Source::Below(start, end) => {
+                let number = self.graph.constant(start + index);
+                Some(self.graph.less(number, *end))
+            }
+            Source::Sparse { items, .. } => Some(items[index.as_usize()].is_used),
+            Source::Reverse(all) => self.happens(all, all.count - 1 - index),
+            Source::StepBy(all, step) => self.happens(all, index * step),
+            Source::Enumerate(all) => self.happens(all, index),
+            Source::Zip(a, b) => match (self.happens(a, index), self.happens(b, index)) {
+                (Some(a), Some(b)) => Some(self.graph.and(a, b)),
+                (a, b) => a.or(b),
+            },
+        }
+    }
+
     pub(super) fn repeat(&mut self, each: &Loop, at: Span) -> Flow {
         let rounds = self.rounds(&each.items, at)?;
         let count = u64::try_from(rounds.count).unwrap_or(u64::MAX);
@@ -116,10 +154,12 @@ impl Machine<'_> {
                 self.graph.budget.expect((count - index).saturating_mul(LEAST_STEPS_OF_ROUND))?;
             }
             let item = self.item(&rounds, index.into())?;
-            let Source::Join(pairs) = &rounds.source else { return self.round(each, &item, at) };
+            let Some(happens) = self.happens(&rounds, index.into()) else {
+                return self.round(each, &item, at);
+            };
             let mut fork = self.fork(None, at);
             let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
-            if self.arm(&mut fork, (pairs[index as usize].0, false), round)? {
+            if self.arm(&mut fork, (happens, false), round)? {
                 self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
             }
             self.join(fork).map(drop)

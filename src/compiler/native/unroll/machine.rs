@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::compare::Order;
 use super::facts::Facts;
 use super::value::Value;
 use crate::compiler::native::budget::Budget;
@@ -93,11 +94,18 @@ impl Frame {
         if let Known::Int(ty) = self.known(inferred) { ty.into() } else { Format::BIT }
     }
 
+    pub(super) fn order(&self, inferred: Inferred) -> Order {
+        match self.known(inferred) {
+            Known::Float(_) | Known::HoldsFloats => Order::Partial,
+            _ => Order::Total,
+        }
+    }
+
     pub(super) fn length(&self, inferred: Inferred) -> u32 {
         match self.known(inferred) {
             Known::Length(len) => len,
             Known::Generic(index) => self.generics[index as usize],
-            Known::Int(_) | Known::Other => 0,
+            _ => 0,
         }
     }
 
@@ -123,10 +131,25 @@ impl Default for FirstPanic {
     }
 }
 
+impl FirstPanic {
+    /// Adds a check that comes before all the others, on every run.
+    pub(super) fn precede(&mut self, graph: &mut Graph<'_>, place: Place, fails: Word) {
+        if fails != Word::FALSE {
+            self.places.iter_mut().for_each(|(_, flag)| *flag = graph.and_not(*flag, fails));
+            self.places.insert(0, (place, fails));
+            self.is_none = graph.and_not(self.is_none, fails);
+        }
+    }
+}
+
 pub(crate) struct Machine<'b> {
     pub(crate) graph: Graph<'b>,
     /// The functions that have been checked without a mistake.
     pub(crate) functions: Vec<Option<Rc<Function>>>,
+    /// The same for the built-in functions, once one of them is called.
+    pub(crate) library: Vec<Option<Rc<Function>>>,
+    /// Within the library, the program's own call. It stands for every place in there.
+    pub(super) call_site: Option<Span>,
     pub(crate) constants: Vec<Value>,
     pub(super) frame: Frame,
     pub(super) facts: Facts,
@@ -140,6 +163,8 @@ impl<'b> Machine<'b> {
         Self {
             graph: Graph::new(budget),
             functions: vec![None; functions],
+            library: Vec::new(),
+            call_site: None,
             constants: Vec::new(),
             frame: Frame::outermost(),
             facts: Facts::default(),
@@ -195,6 +220,7 @@ impl<'b> Machine<'b> {
         if fails == Word::FALSE {
             return Ok(());
         }
+        let at = self.call_site.unwrap_or(at);
         let path = graph.and(self.frame.is_called, self.frame.path);
         let running =
             if panic.last.0 == path { panic.last.1 } else { graph.and(path, panic.is_none) };

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::value::Value;
+use super::value::{Role, Value};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word};
 
@@ -24,7 +24,7 @@ impl Graph<'_> {
     ) -> Result<Value, Mistake> {
         let mut ends = Vec::new();
         all.into_iter().for_each(|end| push(&mut ends, end));
-        self.merge_distinct(&ends)
+        self.merge_distinct(&ends, false)
     }
 
     pub(super) fn select_value(
@@ -39,12 +39,13 @@ impl Graph<'_> {
         }
     }
 
-    fn merge_distinct(&mut self, ends: &[End<'_>]) -> Result<Value, Mistake> {
+    fn merge_distinct(&mut self, ends: &[End<'_>], is_in_list: bool) -> Result<Value, Mistake> {
         let [(_, first), _, ..] = ends else {
             return Ok(ends.first().map(|(_, only)| (*only).clone()).unwrap_or_default());
         };
         self.budget.spend(2 * ends.len())?;
         if let Value::List(list) = first {
+            let role = Role::of_any(ends.iter().map(|(_, value)| *value));
             let (mut parts, mut column) = (Vec::with_capacity(list.parts.len()), Vec::new());
             for index in 0..list.parts.len() {
                 column.clear();
@@ -53,15 +54,19 @@ impl Graph<'_> {
                         push(&mut column, (*reached, &list.parts[index]));
                     }
                 }
-                parts.push(self.merge_distinct(&column)?);
+                parts.push(self.merge_distinct(&column, is_in_list || role == Role::List)?);
             }
-            return Ok(Value::of_parts(list.len, parts, self.budget));
+            return Ok(Value::of_parts(list.len, parts, self.budget).in_role(role));
         }
 
         let mut words: Vec<_> =
             ends.iter().map(|(reached, value)| (*reached, value.word())).collect();
         words.dedup_by_key(|(_, word)| *word);
-        let word = self.merge(&words);
+        let fused = match words[..] {
+            [(_, no), (reached, yes)] if is_in_list => self.select_fused(reached, yes, no),
+            _ => None,
+        };
+        let word = fused.unwrap_or_else(|| self.merge(&words));
         if let Value::Word(_) = first {
             return Ok(word.into());
         }
@@ -73,8 +78,9 @@ impl Graph<'_> {
                 push(columns.entry(*tag).or_default(), (*reached, payload));
             }
         }
-        let payloads =
-            columns.into_iter().map(|(tag, ends)| Ok((tag, self.merge_distinct(&ends)?)));
+        let payloads = columns
+            .into_iter()
+            .map(|(tag, ends)| Ok((tag, self.merge_distinct(&ends, is_in_list)?)));
         Ok(Value::variant(word, payloads.collect::<Result<_, Mistake>>()?, self.budget))
     }
 
@@ -104,7 +110,8 @@ impl Graph<'_> {
                 });
                 self.lookup_value(index, &column.collect::<Vec<_>>())
             });
-            return Ok(Value::of_parts(list.len, parts.collect::<Result<_, _>>()?, self.budget));
+            let read = Value::of_parts(list.len, parts.collect::<Result<_, _>>()?, self.budget);
+            return Ok(read.in_role(Role::of_any(items)));
         }
 
         let word = self.lookup(index, items.iter().map(|item| item.word()).collect());

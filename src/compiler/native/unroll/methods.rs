@@ -1,25 +1,40 @@
 //! The built-in methods.
 
+use super::compare::Order;
+use super::floats::Float;
 use super::machine::{Flow, Machine};
-use super::value::Value;
+use super::value::{Role, Value};
 use crate::compiler::native::mistake::Span;
 use crate::compiler::native::number::Format;
 use crate::compiler::native::panics::Reason;
-use crate::compiler::native::typed::{Method, Operator};
+use crate::compiler::native::typed::{Inferred, Method, Operator};
 use crate::compiler::native::words::{Graph, Word};
 
 impl Machine<'_> {
     pub(super) fn method(
         &mut self,
         method: Method,
-        format: Format,
+        ty: Inferred,
         arguments: &[Value],
         at: Span,
     ) -> Flow {
         let (own, other) = (&arguments[0], &arguments[arguments.len() - 1]);
+        let (format, order) = (self.frame.format(ty), self.frame.order(ty));
         let (graph, width) = (&mut self.graph, format.width());
         let budget = graph.budget;
         Ok(Value::Word(match method {
+            Method::Abs | Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite
+                if let Some(float) = Float::of(own) =>
+            {
+                match method {
+                    Method::Abs => return Ok(float.abs().value(budget)),
+                    Method::Sqrt => return Ok(graph.square_root(float).value(budget)),
+                    Method::IsNan => float.is_nan,
+                    Method::IsInfinite => graph.xor(float.is_special, float.is_nan),
+                    _ => graph.not(float.is_special),
+                }
+            }
+            Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite => own.word(),
             Method::Arithmetic(operator, on_overflow) => {
                 return self.arithmetic(
                     operator,
@@ -34,8 +49,12 @@ impl Machine<'_> {
                 return arguments[1..].iter().try_fold(own.clone(), best);
             }
             Method::Clamp => {
-                let is_ordered = self.compare(Operator::LessOrEqual, &arguments[1], other)?;
+                let is_ordered =
+                    self.compare(Operator::LessOrEqual, &arguments[1], other, order)?;
                 self.panic_unless(is_ordered, Reason::Assertion, at)?;
+                if order == Order::Partial {
+                    return self.clamp_float(own, &arguments[1], other);
+                }
                 let raised = self.extreme(own, &arguments[1], true)?;
                 return self.extreme(&raised, other, false);
             }
@@ -79,16 +98,25 @@ impl Machine<'_> {
                 });
                 graph.wrap(whole, format)
             }
-            Method::Len => Word::small(own.len()),
-            Method::IsEmpty => Word::small((own.len() == 0).into()),
+            Method::Len => {
+                // A set with repeats would count an item twice.
+                graph.trust(own);
+                self.facts.refine(graph, own.count())
+            }
+            Method::IsEmpty => graph.equal(own.count(), Word::ZERO),
+            Method::Contains if own.role() != Role::Plain => {
+                let items = graph.items_of(own)?;
+                graph.is_among(other, &items, order)?
+            }
             Method::Contains => own.items().try_fold(Word::FALSE, |any, item| -> Flow<Word> {
-                let is_this = graph.equal_values(item, other)?;
+                let is_this = graph.equal_values(item, other, order)?;
                 Ok(graph.or(any, is_this))
             })?,
+            Method::Intersection => return Ok(graph.intersection(own, other)?),
             Method::InRange { is_inclusive } => {
                 let to_end = if is_inclusive { Operator::LessOrEqual } else { Operator::Less };
-                let from = self.compare(Operator::GreaterOrEqual, other, own)?;
-                let to = self.compare(to_end, other, &arguments[1])?;
+                let from = self.compare(Operator::GreaterOrEqual, other, own, order)?;
+                let to = self.compare(to_end, other, &arguments[1], order)?;
                 self.graph.and(from, to)
             }
             Method::IsSome => own.word(),
@@ -106,9 +134,21 @@ impl Machine<'_> {
     }
 
     fn extreme(&mut self, a: &Value, b: &Value, wants_greater: bool) -> Flow {
-        let is_less = self.compare(Operator::Less, a, b)?;
+        if let Some((first, second)) = Float::of(a).zip(Float::of(b)) {
+            let takes_first = self.graph.is_extreme(first, second, wants_greater);
+            return Ok(self.graph.select_value(takes_first, a, b)?);
+        }
+        let is_less = self.compare(Operator::Less, a, b, Order::Total)?;
         let (yes, no) = if wants_greater { (b, a) } else { (a, b) };
         Ok(self.graph.select_value(is_less, yes, no)?)
+    }
+
+    /// Unlike `min` and `max`, it keeps a NaN, and the sign of a zero.
+    fn clamp_float(&mut self, float: &Value, least: &Value, most: &Value) -> Flow {
+        let is_below = self.compare(Operator::Less, float, least, Order::Partial)?;
+        let is_above = self.compare(Operator::Greater, float, most, Order::Partial)?;
+        let raised = self.graph.select_value(is_below, least, float)?;
+        Ok(self.graph.select_value(is_above, most, &raised)?)
     }
 }
 

@@ -3,15 +3,22 @@
 
 mod arithmetic;
 mod branches;
+mod casts;
+mod collections;
 mod compare;
 mod expressions;
 mod facts;
+mod floats;
+mod inputs;
 mod interface;
+mod joins;
 mod loops;
 mod machine;
+mod matching;
 mod merge;
 mod methods;
 mod operators;
+mod outputs;
 mod patterns;
 mod places;
 mod sorting;

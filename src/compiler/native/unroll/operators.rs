@@ -1,5 +1,7 @@
 //! Binary operators, with their checks.
 
+use super::compare::Order;
+use super::floats::Float;
 use super::machine::{Flow, Machine};
 use super::value::Value;
 use crate::compiler::native::mistake::Span;
@@ -12,7 +14,10 @@ impl Machine<'_> {
     pub(super) fn operate(&mut self, link: &Link, left: &Value, right: &Value) -> Flow {
         self.work_at(link.at);
         if link.operator.is_comparison() {
-            return Ok(self.compare(link.operator, left, right)?.into());
+            return Ok(self.compare(link.operator, left, right, self.frame.order(link.ty))?.into());
+        }
+        if let Some((a, b)) = Float::of(left).zip(Float::of(right)) {
+            return Ok(self.graph.operate_on_floats(link.operator, a, b).value(self.graph.budget));
         }
         let format = self.frame.format(link.ty);
         let (a, b, graph) = (left.word(), right.word(), &mut self.graph);
@@ -28,11 +33,22 @@ impl Machine<'_> {
         }))
     }
 
-    pub(super) fn compare(&mut self, operator: Operator, a: &Value, b: &Value) -> Flow<Word> {
+    pub(super) fn compare(
+        &mut self,
+        operator: Operator,
+        a: &Value,
+        b: &Value,
+        order: Order,
+    ) -> Flow<Word> {
         let answer = match operator {
-            Operator::Equal | Operator::NotEqual => self.graph.equal_values(a, b)?,
-            Operator::Less | Operator::GreaterOrEqual => self.less(a, b)?,
-            _ => self.less(b, a)?,
+            Operator::Equal | Operator::NotEqual => self.graph.equal_values(a, b, order)?,
+            // With a NaN, `a <= b` is not the opposite of `a > b`.
+            Operator::LessOrEqual | Operator::GreaterOrEqual if order == Order::Partial => {
+                let (low, high) = if operator == Operator::LessOrEqual { (a, b) } else { (b, a) };
+                return Ok(self.graph.less_values(low, high, Word::TRUE, order)?);
+            }
+            Operator::Less | Operator::GreaterOrEqual => self.less(a, b, order)?,
+            _ => self.less(b, a, order)?,
         };
         let answer = self.facts.refine(&mut self.graph, answer);
         Ok(match operator {
@@ -41,13 +57,13 @@ impl Machine<'_> {
         })
     }
 
-    fn less(&mut self, a: &Value, b: &Value) -> Flow<Word> {
+    fn less(&mut self, a: &Value, b: &Value, order: Order) -> Flow<Word> {
         if let (Value::Word(a), Value::Word(b)) = (a, b)
             && let Some(is_less) = self.facts.known_less(&self.graph, *a, *b)
         {
             return Ok(Word::small(is_less.into()));
         }
-        Ok(self.graph.less_values(a, b, Word::FALSE)?)
+        Ok(self.graph.less_values(a, b, Word::FALSE, order)?)
     }
 
     /// A sum, a difference or a product.

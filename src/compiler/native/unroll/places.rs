@@ -1,9 +1,10 @@
 //! Reading and changing variables and their parts, at known or secret indices.
 
+use super::collections::PLACES;
 use super::machine::{Flow, Machine};
-use super::value::Value;
+use super::value::{Role, Value};
 use crate::compiler::native::mistake::{Mistake, Span};
-use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::number::Bounds;
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Base, Expr, Link, Place, Step};
 use crate::compiler::native::words::{Graph, Word};
@@ -16,32 +17,66 @@ enum Change<'v> {
 }
 
 impl Machine<'_> {
-    /// Evaluates and checks the indices, from left to right. A field is an index too.
-    fn route(&mut self, steps: &[Step]) -> Flow<Vec<Word>> {
-        self.graph.budget.record(steps.len() / 2);
-        let index = |step: &Step| match step {
-            Step::Field(position) => Ok(Word::small(*position)),
-            Step::Index(index, len, at) => {
-                let (index, len) = (self.word(index)?, Number::from(self.frame.length(*len)));
-                self.work_at(*at);
-                let end = self.graph.constant(len);
-                let is_within = self.graph.less(index, end);
-                self.panic_unless(is_within, Reason::Index, *at)?;
-                Ok(self.graph.narrow(index, Bounds::at_most(len - 1)))
+    /// Evaluates and checks the indices, from left to right. A field is an index too. `base` is the
+    /// value of a place that is no variable's.
+    fn route_within(&mut self, place: &Place, base: &Value) -> Flow<Vec<Word>> {
+        self.graph.budget.record(place.steps.len() / 2);
+        let mut route = Vec::with_capacity(place.steps.len());
+        for step in &place.steps {
+            match step {
+                Step::Field(position) => route.push(Word::small(*position)),
+                Step::Index(index, len, at) => {
+                    let (index, len) = (self.word(index)?, Word::small(self.frame.length(*len)));
+                    route.push(self.index_below(index, len, *at)?);
+                }
+                Step::Item(index, at) => {
+                    let index = self.word(index)?;
+                    self.work_at(*at);
+                    let list = match place.base {
+                        Base::Variable(_) => self.read_at(place, &route)?,
+                        Base::Value(_) => read(&mut self.graph, base, &route)?,
+                    };
+                    // No run has filled a place that is absent, or any after it.
+                    let first = self.graph.bounds(index).least.as_u32();
+                    let len = match list.places().item(first).is_absent() {
+                        true => Word::ZERO,
+                        false => self.length_of(&list),
+                    };
+                    route.extend([Word::small(PLACES), self.index_below(index, len, *at)?]);
+                }
             }
-        };
-        steps.iter().map(index).collect()
+        }
+        Ok(route)
+    }
+
+    fn route(&mut self, place: &Place) -> Flow<Vec<Word>> {
+        self.route_within(place, &Value::Absent)
+    }
+
+    fn index_below(&mut self, index: Word, len: Word, at: Span) -> Flow<Word> {
+        self.work_at(at);
+        let is_known = self.facts.known_less(&self.graph, index, len) == Some(true);
+        let is_within = if is_known { Word::TRUE } else { self.graph.less(index, len) };
+        self.panic_unless(is_within, Reason::Index, at)?;
+        Ok(self.graph.narrow(index, Bounds::at_most(self.graph.bounds(len).most - 1)))
+    }
+
+    /// That of a list, with the tightest bounds that are known.
+    fn length_of(&mut self, list: &Value) -> Word {
+        let len = self.facts.refine(&mut self.graph, list.count());
+        self.graph.narrow(len, Bounds::at_most(list.places().len().into()))
     }
 
     pub(super) fn read(&mut self, place: &Place) -> Flow {
         match &place.base {
             // As in Rust, a variable is read only after its indices, which may change it.
             Base::Variable(_) => {
-                let route = self.route(&place.steps)?;
+                let route = self.route(place)?;
                 self.read_at(place, &route)
             }
             Base::Value(value) => {
-                let (value, route) = (self.evaluate(value)?, self.route(&place.steps)?);
+                let value = self.evaluate(value)?;
+                let route = self.route_within(place, &value)?;
                 let part = read(&mut self.graph, &value, &route)?;
                 Ok(self.refined(part))
             }
@@ -62,26 +97,49 @@ impl Machine<'_> {
     }
 
     pub(super) fn assign(&mut self, place: &Place, value: &Expr, at: Span) -> Flow {
-        let (value, route) = (self.evaluate(value)?, self.route(&place.steps)?);
+        let (value, route) = (self.evaluate(value)?, self.route(place)?);
         self.work_at(at);
         self.write_at(place, &route, value)
     }
 
     /// As in Rust, the right side comes first.
     pub(super) fn update(&mut self, place: &Place, link: &Link) -> Flow {
-        let (right, route) = (self.evaluate(&link.operand)?, self.route(&place.steps)?);
+        let (right, route) = (self.evaluate(&link.operand)?, self.route(place)?);
         let left = self.read_at(place, &route)?;
         let value = self.operate(link, &left, &right)?;
         self.write_at(place, &route, value)
     }
 
     pub(super) fn sort(&mut self, place: &Place, at: Span) -> Flow {
-        let route = self.route(&place.steps)?;
+        let route = self.route(place)?;
         let array = self.read_at(place, &route)?;
         self.work_at(at);
         self.graph.budget.spend(array.len() as usize)?;
         let sorted = self.graph.sort(array.items().cloned().collect())?;
         self.write_at(place, &route, Value::list(sorted, self.graph.budget)?)
+    }
+
+    pub(super) fn push(&mut self, place: &Place, item: &Expr, at: Span) -> Flow {
+        let (route, item) = (self.route(place)?, self.evaluate(item)?);
+        self.work_at(at);
+        let list = self.read_at(place, &route)?;
+        let (len, mut places) = (self.length_of(&list), list.places().clone());
+        let has_room = self.graph.less(len, Word::small(places.len()));
+        self.panic_unless(has_room, Reason::Full, at)?;
+
+        let graph = &mut self.graph;
+        let end = graph.narrow(len, Bounds::at_most((places.len() - 1).into()));
+        for position in positions(graph, end) {
+            graph.budget.spend(2)?;
+            // No run has anything to keep past the greatest length.
+            let is_free = graph.bounds(len).most == i128::from(position);
+            let applies =
+                if is_free { Word::TRUE } else { graph.equal(end, Word::small(position)) };
+            let new = graph.select_value(applies, &item, places.item(position))?;
+            places.set(position, new);
+        }
+        let longer = Value::counted(Role::List, graph.add(end, Word::ONE), places, graph.budget);
+        self.write_at(place, &route, longer)
     }
 
     fn write_at(&mut self, place: &Place, route: &[Word], value: Value) -> Flow {
@@ -134,6 +192,7 @@ fn write(
     let Some((&index, rest)) = route.split_first() else {
         *value = match *change {
             Change::Replace(new) => graph.select_value(applies, new, value)?,
+            Change::Add(..) if value.is_absent() => return Ok(()),
             Change::Add(increment, bounds) => {
                 let (old, term) = (value.word(), graph.select(applies, increment, Word::ZERO));
                 let sum = graph.add(old, term);

@@ -1,97 +1,90 @@
-//! Sorting and joining, by Batcher's odd-even merge, for any lengths.
+//! Sorting and merging, by Batcher's odd-even network, for any lengths.
 
+use super::compare::Order;
 use super::value::Value;
+use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word};
 
-/// Tells whether two items have to change places.
-type IsAfter<'f, 'b> = &'f dyn Fn(&mut Graph<'b>, &Value, &Value) -> Result<Word, Mistake>;
+/// Merges two sorted rows of items that stand one after the other.
+pub(super) struct Network {
+    /// The places to compare, in turn. The lesser item goes to the first.
+    pub(super) pairs: Vec<[usize; 2]>,
+    /// The places in the order of their items, afterwards.
+    pub(super) order: Vec<usize>,
+}
 
-impl<'b> Graph<'b> {
+impl Network {
+    pub(super) fn new(first: usize, second: usize, budget: &Budget<'_>) -> Result<Self, Mistake> {
+        let (places, mut pairs) = (Vec::from_iter(0..first + second), Vec::new());
+        let order = merge(&places[..first], &places[first..], &mut pairs, budget)?;
+        Ok(Self { pairs, order })
+    }
+}
+
+fn merge(
+    first: &[usize],
+    second: &[usize],
+    pairs: &mut Vec<[usize; 2]>,
+    budget: &Budget<'_>,
+) -> Result<Vec<usize>, Mistake> {
+    // Each pair will take a step at least, once it is compared.
+    budget.expect(pairs.len() as u64)?;
+    budget.afford(size_of_val(&pairs[..]) + size_of_val(first) + size_of_val(second))?;
+    match (first, second) {
+        ([], all) | (all, []) => return Ok(all.to_vec()),
+        (&[a], &[b]) => {
+            pairs.push([a, b]);
+            return Ok(vec![a, b]);
+        }
+        _ => {}
+    }
+    let mut merge_every_other = |skip| {
+        let pick = |places: &[usize]| Vec::from_iter(places.iter().copied().skip(skip).step_by(2));
+        merge(&pick(first), &pick(second), pairs, budget)
+    };
+    let (evens, odds) = (merge_every_other(0)?, merge_every_other(1)?);
+    let paired = odds.len().min(evens.len() - 1);
+    let mut order = vec![evens[0]];
+    for (odd, even) in odds.iter().zip(&evens[1..]) {
+        pairs.push([*odd, *even]);
+        order.extend([odd, even]);
+    }
+    order.extend(odds[paired..].iter().chain(&evens[paired + 1..]));
+    Ok(order)
+}
+
+impl Graph<'_> {
     pub(super) fn sort(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
         if items.len() < 2 {
             return Ok(items);
         }
         let second = items.split_off(items.len() / 2);
         let (first, second) = (self.sort(items)?, self.sort(second)?);
-        self.merge_sorted(first, second, &|graph, a, b| graph.less_values(b, a, Word::FALSE))
+        let network = Network::new(first.len(), second.len(), self.budget)?;
+        Ok(self.merge_sorted(&network, [first, second].concat(), Self::is_after)?.0)
     }
 
-    fn merge_sorted(
+    pub(super) fn is_after(&mut self, a: &Value, b: &Value) -> Result<Word, Mistake> {
+        self.less_values(b, a, Word::FALSE, Order::Total)
+    }
+
+    /// The items in order, and for each of the network's pairs whether it changed places.
+    pub(super) fn merge_sorted(
         &mut self,
-        first: Vec<Value>,
-        second: Vec<Value>,
-        is_after: IsAfter<'_, 'b>,
-    ) -> Result<Vec<Value>, Mistake> {
-        if first.is_empty() || second.is_empty() {
-            return Ok([first, second].concat());
+        network: &Network,
+        mut items: Vec<Value>,
+        is_after: impl Fn(&mut Self, &Value, &Value) -> Result<Word, Mistake>,
+    ) -> Result<(Vec<Value>, Vec<Word>), Mistake> {
+        let _pairs = self.budget.lease(size_of_val(&network.pairs[..]));
+        let mut swaps = Vec::new();
+        for &[low, high] in &network.pairs {
+            let (a, b) = (&items[low], &items[high]);
+            let swap = is_after(self, a, b)?;
+            (items[low], items[high]) =
+                (self.select_value(swap, b, a)?, self.select_value(swap, a, b)?);
+            swaps.push(swap);
         }
-        if let ([a], [b]) = (&first[..], &second[..]) {
-            return Ok(self.order_pair(a, b, is_after)?.into());
-        }
-        let mut merge_every_other = |skip| {
-            let pick = |items: &[Value]| items.iter().skip(skip).step_by(2).cloned().collect();
-            self.merge_sorted(pick(&first), pick(&second), is_after)
-        };
-        let (evens, odds) = (merge_every_other(0)?, merge_every_other(1)?);
-        let pairs = odds.len().min(evens.len() - 1);
-        let mut merged = vec![evens[0].clone()];
-        for (odd, even) in odds.iter().zip(&evens[1..]) {
-            merged.extend(self.order_pair(odd, even, is_after)?);
-        }
-        merged.extend(odds[pairs..].iter().chain(&evens[pairs + 1..]).cloned());
-        Ok(merged)
-    }
-
-    fn order_pair(
-        &mut self,
-        a: &Value,
-        b: &Value,
-        is_after: IsAfter<'_, 'b>,
-    ) -> Result<[Value; 2], Mistake> {
-        let swaps = is_after(self, a, b)?;
-        Ok([self.select_value(swaps, b, a)?, self.select_value(swaps, a, b)?])
-    }
-
-    /// Whether the first fields of the rows are strictly ascending.
-    pub(super) fn has_ascending_keys(&mut self, rows: &Value) -> Result<Word, Mistake> {
-        rows.items().zip(rows.items().skip(1)).try_fold(Word::TRUE, |all, (row, next)| {
-            let ascends = self.less_values(row.item(0), next.item(0), Word::FALSE)?;
-            Ok(self.and(all, ascends))
-        })
-    }
-
-    /// Pairs of rows in the order of their keys, each valid if its condition says that they match.
-    pub(super) fn join(&mut self, tables: [&Value; 2]) -> Result<Vec<(Word, Value)>, Mistake> {
-        // A row travels as its key and a variant for its table, which holds the other fields.
-        let budget = self.budget;
-        let [first, second] = [0, 1].map(|table| {
-            let pack = |row: &Value| {
-                let mut rest = row.clone();
-                rest.set(0, Value::Absent);
-                let rest = Value::variant(Word::small(table), vec![(table, rest)], budget);
-                Value::list(vec![row.item(0).clone(), rest], budget)
-            };
-            tables[table as usize].items().map(pack).collect::<Result<Vec<_>, _>>()
-        });
-        let merged = self.merge_sorted(first?, second?, &|graph, a, b| {
-            let on_tie = graph.less(b.item(1).word(), a.item(1).word());
-            graph.less_values(b.item(0), a.item(0), on_tie)
-        })?;
-
-        let mut matches = Vec::new();
-        for pair in merged.windows(2) {
-            let unpack = |table: u32| {
-                let packed = &pair[table as usize];
-                let mut row = packed.item(1).payload(table)?.clone();
-                row.set(0, packed.item(0).clone());
-                Some(row)
-            };
-            if let Some(rows) = unpack(0).zip(unpack(1)) {
-                let is_match = self.equal_values(pair[0].item(0), pair[1].item(0))?;
-                matches.push((is_match, Value::list(vec![rows.0, rows.1], budget)?));
-            }
-        }
-        Ok(matches)
+        Ok((network.order.iter().map(|place| std::mem::take(&mut items[*place])).collect(), swaps))
     }
 }

@@ -6,18 +6,43 @@ use std::rc::Rc;
 use crate::compiler::native::budget::{Budget, Lease, MAX_ITEMS, too_many_items};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::Word;
+use crate::value::FloatType;
 
 const FANOUT: u32 = 16;
 
 #[derive(Clone, Default)]
 pub(crate) enum Value {
-    /// A variable outside its scope, or the payload of a variant that has none. It is never read.
+    /// A variable outside its scope, the payload of a variant that has none, or a place in a list
+    /// that was never filled. It is never read.
     #[default]
     Absent,
     Word(Word),
-    /// An array, a tuple, a struct or a function's variables.
+    /// Anything with several parts. Its [`Role`] says what they are.
     List(Rc<List>),
     Variant(Rc<Variant>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// An array, a tuple, a struct or a function's variables.
+    Plain,
+    /// The fields of a [`Float`](super::floats::Float).
+    Float(FloatType),
+    /// A length and an array: see `collections`.
+    List,
+    /// The same. It ascends if the sets among the inputs that it may be do, which have a bit each.
+    Set { sources: u64 },
+}
+
+impl Role {
+    /// That of a value which is one of these.
+    pub(super) fn of_any<'v>(values: impl IntoIterator<Item = &'v Value>) -> Self {
+        let either = |first, second| match (first, second) {
+            (Self::Set { sources: a }, Self::Set { sources: b }) => Self::Set { sources: a | b },
+            _ => first,
+        };
+        values.into_iter().map(Value::role).reduce(either).unwrap_or(Self::Plain)
+    }
 }
 
 /// A short list holds its items, and a long one shorter lists. Its length fixes its shape.
@@ -26,6 +51,7 @@ pub(crate) struct List {
     pub(super) len: u32,
     /// The words in it, when it was made.
     weight: u32,
+    role: Role,
     pub(super) parts: Vec<Value>,
     _lease: Lease,
 }
@@ -48,7 +74,7 @@ impl Value {
     pub(super) fn of_parts(len: u32, parts: Vec<Self>, budget: &Budget<'_>) -> Self {
         let weight = parts.iter().map(Self::weight).fold(0, u32::saturating_add).max(1);
         let _lease = budget.lease(size_of::<List>() + size_of_val(&parts[..]) + 48);
-        Self::List(Rc::new(List { len, weight, parts, _lease }))
+        Self::List(Rc::new(List { len, weight, role: Role::Plain, parts, _lease }))
     }
 
     pub(super) fn list(items: Vec<Self>, budget: &Budget<'_>) -> Result<Self, Mistake> {
@@ -67,6 +93,21 @@ impl Value {
             len => build(len, &mut items.into_iter(), budget),
         }
         .within_limit()
+    }
+
+    pub(super) fn in_role(mut self, role: Role) -> Self {
+        if let Self::List(list) = &mut self {
+            Rc::make_mut(list).role = role;
+        }
+        self
+    }
+
+    pub(super) fn role(&self) -> Role {
+        if let Self::List(list) = self { list.role } else { Role::Plain }
+    }
+
+    pub(super) fn is_absent(&self) -> bool {
+        matches!(self, Self::Absent)
     }
 
     pub(super) fn repeat(&self, len: u32, budget: &Budget<'_>) -> Self {

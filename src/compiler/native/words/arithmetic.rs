@@ -102,6 +102,21 @@ impl Graph<'_> {
         self.make(Op::Wrap(word, format), if stays_in_order { Bounds { least, most } } else { all })
     }
 
+    pub(crate) fn plus(&mut self, word: Word, constant: i32) -> Word {
+        let constant = self.constant(constant.into());
+        self.add(word, constant)
+    }
+
+    /// The bits of `high`, and below them the `width` bits of `low`. Neither is negative.
+    pub(crate) fn concat(&mut self, high: Word, low: Word, width: u32) -> Word {
+        let raised = self.shift_left(high, width);
+        self.xor(raised, low)
+    }
+
+    pub(crate) fn bit(&mut self, word: Word, position: u32) -> Word {
+        self.bits(word, position, 1)
+    }
+
     /// `count` bits of a number, from bit `first` up.
     pub(crate) fn bits(&mut self, word: Word, first: u32, count: u32) -> Word {
         let shifted = self.shift_right(word, first);

@@ -46,6 +46,23 @@ impl Graph<'_> {
         }
     }
 
+    /// [`Graph::select`] for a word and a selection between it and another. One selection does for
+    /// both, so that a `push` under a condition costs what one without does.
+    pub(crate) fn select_fused(&mut self, condition: Word, yes: Word, no: Word) -> Option<Word> {
+        [(yes, no, false), (no, yes, true)].into_iter().find_map(|(changed, old, is_flipped)| {
+            let (inner, new) = match self.op(changed)? {
+                Op::Select(inner, new, same) if same == old => (inner, new),
+                Op::Select(inner, same, new) if same == old => (self.not(inner), new),
+                _ => return None,
+            };
+            let both = match is_flipped {
+                true => self.and_not(inner, condition),
+                false => self.and(inner, condition),
+            };
+            Some(self.select(both, new, old))
+        })
+    }
+
     /// Logic in place of a selection keeps what a condition implies within reach.
     fn select_bit(&mut self, condition: Word, yes: Word, no: Word) -> Option<Word> {
         Some(match (yes, no) {

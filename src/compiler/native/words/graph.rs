@@ -110,6 +110,8 @@ pub(crate) struct Graph<'b> {
     pub(crate) nodes: Vec<Node>,
     /// The origin of the nodes that are made next.
     pub(crate) origin: u32,
+    /// The sets among the inputs whose order a word relies on, a bit for each.
+    pub(crate) trusted_sets: u64,
     pub(crate) budget: &'b Budget<'b>,
     sharing: Sharing<Op>,
     large: Vec<Number>,
@@ -124,6 +126,7 @@ impl<'b> Graph<'b> {
         Self {
             nodes: Vec::new(),
             origin: 0,
+            trusted_sets: 0,
             budget,
             sharing: Sharing::new(),
             large: Vec::new(),

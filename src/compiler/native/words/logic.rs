@@ -63,6 +63,12 @@ impl Graph<'_> {
         self.xor(condition, Word::TRUE)
     }
 
+    /// For two `bool`s.
+    pub(crate) fn and_not(&mut self, holds: Word, fails: Word) -> Word {
+        let opposite = self.not(fails);
+        self.and(holds, opposite)
+    }
+
     /// The `bool` that this one is the opposite of, if it was made so.
     pub(crate) fn opposite(&self, condition: Word) -> Option<Word> {
         match self.op(condition)? {

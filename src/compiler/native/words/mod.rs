@@ -15,6 +15,7 @@ mod graph;
 mod logic;
 
 pub(super) use self::graph::{Graph, Op, Word};
+use crate::value::IdKind;
 
 /// A number among the output bits, highest bit first. Unless `shown` is true, it adds nothing.
 ///
@@ -30,6 +31,8 @@ pub(super) struct Field {
 pub(super) struct Interface {
     /// The contributor's bits and the evaluator's.
     pub(super) inputs: [usize; 2],
+    /// The first input wire of each id.
+    pub(super) ids: Vec<(u32, IdKind)>,
     pub(super) outputs: usize,
     pub(super) fields: Vec<Field>,
 }

@@ -19,7 +19,7 @@ const FLAGS: [&str; 5] = [
 ];
 
 /// The start of each of Rust's messages, and Garble's name for it. The first that fits counts.
-const REASONS: [(&str, &str); 10] = [
+const REASONS: [(&str, &str); 11] = [
     ("attempt to divide by zero", "division by zero"),
     ("attempt to calculate the remainder with a divisor of zero", "division by zero"),
     ("attempt to ", "overflow"),
@@ -30,6 +30,7 @@ const REASONS: [(&str, &str); 10] = [
     ("internal error: entered unreachable code", "explicit panic"),
     ("called `Option::unwrap()` on a `None` value", "unwrap of None"),
     ("unsorted keys", "unsorted keys"),
+    ("full list", "full list"),
 ];
 
 #[derive(Debug, Clone, PartialEq)]

@@ -7,7 +7,7 @@ use std::{env, fs};
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
-const PRELUDE: &str = include_str!("prelude.rs");
+const PRELUDE: &str = concat!(include_str!("prelude.rs"), include_str!("built_in.rs"));
 
 pub const ALL_TRAITS: &str = "Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord";
 
@@ -65,7 +65,9 @@ impl Batch {
         let mut offsets = vec![0; self.modules.len()];
         for index in kept {
             let module = &self.modules[*index];
-            text += &format!("mod case{index} {{ use crate::prelude::*;\n{module}}}\n");
+            text += &format!(
+                "mod case{index} {{ use crate::{{built_in::*, prelude::*}};\n{module}}}\n"
+            );
             offsets[*index] = lines + 1;
             lines += module.lines().count() + 2;
         }

@@ -71,6 +71,10 @@ mod prelude {
     pub struct Wire(std::vec::IntoIter<u128>, String);
 
     impl Wire {
+        pub fn zeros() -> Self {
+            Self(vec![0; 100].into_iter(), String::new())
+        }
+
         pub fn take(&mut self) -> u128 {
             self.0.next().unwrap()
         }

@@ -1,14 +1,7 @@
-use super::IntType::*;
+//! Literals of the types that every compiler has, and what they cost.
+
 use super::*;
 use crate::{Compiler, Program};
-
-fn array(element: Type, len: usize) -> Type {
-    Type::Array(Box::new(element), len)
-}
-
-fn bytes(len: usize) -> Type {
-    array(Type::Int(U8), len)
-}
 
 /// The text after its way to the wires and back.
 fn normal(text: &str, ty: &Type) -> Result<String, String> {
@@ -82,12 +75,14 @@ fn an_error_gives_its_place_and_none_of_the_text() {
     for (text, expected) in [
         ("", "it is empty; expected a value of type [u8; 2]"),
         ("\u{feff} // 57\n", "it is empty; expected a value of type [u8; 2]"),
-        ("\u{feff}[57, x]\r\n", "at character 6, expected a whole number of type u8"),
-        ("[57,\r\n/* é */ x]", "at line 2, column 9, expected a whole number of type u8"),
-        ("\n[57,\n 57\n\n", "at line 3, column 4, expected `]` in a [u8; 2]"),
-        ("[b'57', 1]", "at character 2, expected one byte between the quotes"),
-        ("\"57\"", "at character 1, expected a [u8; 2]; write text as `b\"…\"`"),
-        ("b\"575\"", "at character 1, expected a [u8; 2], which has 2 elements"),
+        ("\u{feff}[57, x]\r\n", "at character 6, in `[1]`, expected a whole number of type u8"),
+        ("[57,\r\n/* é */ x]", "at line 2, column 9, in `[1]`, expected a whole number of type u8"),
+        ("\n[57,\n 57\n\n", "at line 3, column 4, expected `]` in a value of type [u8; 2]"),
+        ("[b'57', 1]", "at character 2, in `[0]`, expected one byte between the quotes"),
+        ("\"575\"", "at character 1, expected at most 2 bytes of text for [u8; 2], found 3"),
+        ("b\"575\"", "at character 1, expected 2 bytes for [u8; 2], found 3"),
+        ("[57, 57, 57, 57]", "at character 10, expected 2 items for [u8; 2], found 4"),
+        ("0..57", "at character 1, expected 2 items for [u8; 2], found more"),
         ("b\"57", "at character 5, expected a closing `\"`"),
         (r#"b"5\7""#, r"at character 4, expected ASCII, or an escape such as \n, \\ or \xff"),
     ] {
@@ -148,7 +143,8 @@ fn an_item_does_not_pay_for_the_variants_that_it_did_not_take() {
 #[test]
 fn items_share_their_names_with_the_type() {
     let (name, field) = (Name::from("Pair"), Name::from("left"));
-    let ty = Type::Struct(name.clone(), vec![(field.clone(), unit_variants([field.clone()]))]);
+    let ty =
+        Type::Struct(name.clone(), vec![(field.clone(), unit_variants([field.clone()]))].into());
     for value in [
         parse("{ left: E::left }", &ty).unwrap(),
         decode(&[], &ty).unwrap(),

@@ -1,0 +1,5 @@
+//! Inputs as JSON, lines, CSV and TSV.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| tandem_http_server::fuzzing::data(input));

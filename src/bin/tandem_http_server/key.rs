@@ -1,0 +1,99 @@
+//! `tandem_http_server key`.
+
+use std::fs::OpenOptions;
+use std::io::{BufWriter, Write, stderr, stdout};
+use std::path::{Path, PathBuf};
+
+use tandem_http_server::Data;
+use tandem_http_server::access::ApiKey;
+
+use crate::{Failure, mistake};
+
+#[derive(clap::Args)]
+pub(crate) struct Key {
+    /// The client's name
+    #[arg(required_unless_present = "from", conflicts_with = "from")]
+    name: Option<String>,
+    /// Make a key for each row of this CSV file, or for each entry of this JSON object
+    #[arg(long, value_name = "FILE", requires = "column")]
+    from: Option<PathBuf>,
+    /// The column that names the clients
+    #[arg(long, value_name = "NAME", requires = "from")]
+    column: Option<String>,
+    /// Write the keys to this new CSV file, and print only the entries for Tandem.toml
+    #[arg(long, value_name = "FILE")]
+    keys: Option<PathBuf>,
+}
+
+type Named = (String, ApiKey);
+
+fn for_rows(path: &Path, column: &str) -> Result<Vec<Named>, Failure> {
+    let in_file = |error: &dyn std::fmt::Display| mistake(format!("{}: {error}", path.display()));
+    let data = Data::file(path).map_err(|error| in_file(&error))?;
+    let mut keys = Vec::new();
+    for (line, name) in data.keys(column).map_err(|error| in_file(&error))? {
+        let key =
+            ApiKey::generate(&name).map_err(|error| in_file(&format!("line {line}: {error}")));
+        keys.push((name, key?));
+    }
+    if keys.is_empty() { Err(in_file(&"there are no rows")) } else { Ok(keys) }
+}
+
+fn write_table(keys: &[Named], to: impl Write) -> std::io::Result<()> {
+    let mut table = BufWriter::new(to);
+    writeln!(table, "client,key")?;
+    for (name, key) in keys {
+        writeln!(table, "\"{}\",{}", name.replace('"', "\"\""), key.secret())?;
+    }
+    table.flush()
+}
+
+/// Keys that were handed out are stored nowhere else, so no file is ever replaced.
+fn save(keys: &[Named], path: &Path) -> Result<(), Failure> {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let file = options.write(true).create_new(true).open(path);
+    let file =
+        file.map_err(|error| mistake(format!("cannot create {}: {error}", path.display())))?;
+    write_table(keys, &file)?;
+    Ok(file.sync_all()?)
+}
+
+impl Key {
+    pub(crate) fn run(&self) -> Result<(), Failure> {
+        let keys = match self.from.as_ref().zip(self.column.as_ref()) {
+            Some((path, column)) => for_rows(path, column)?,
+            None => {
+                let name = self.name.clone().unwrap_or_default();
+                vec![(name.clone(), ApiKey::generate(&name)?)]
+            }
+        };
+        let mut output = BufWriter::new(stdout().lock());
+        match (&self.keys, &keys[..]) {
+            (Some(path), _) => {
+                save(&keys, path)?;
+                writeln!(
+                    stderr(),
+                    "The keys are in {}. Give each client its own.",
+                    path.display()
+                )?;
+                // The policy that this is appended to may not end its last line.
+                writeln!(output)?;
+            }
+            (None, [(_, key)]) if self.from.is_none() => {
+                let secret = key.secret();
+                writeln!(output, "Give this key to the client. It is stored nowhere:\n\n{secret}")?;
+                writeln!(output, "\nAdd this to Tandem.toml:\n")?;
+            }
+            (None, _) => {
+                writeln!(output, "Give each client its own key. They are stored nowhere:\n")?;
+                write_table(&keys, &mut output)?;
+                writeln!(output, "\nAdd this to Tandem.toml:\n")?;
+            }
+        }
+        let entries: Vec<_> = keys.iter().map(|(_, key)| key.policy_entry()).collect();
+        write!(output, "{}", entries.join("\n"))?;
+        Ok(output.flush()?)
+    }
+}

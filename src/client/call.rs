@@ -1,0 +1,192 @@
+//! A computation from plain data: the server's text, its constants, and then a session.
+
+use std::pin::pin;
+
+use bytes::Bytes;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::http::{Kind, Request};
+use super::{Client, Error, Event, MpcData, MpcProgram, ValidationError, platform};
+use crate::compiler::{Compiler, Party};
+use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
+use crate::program::{Program, Template};
+use crate::support::text::{quoted, suggest};
+use crate::value::{Data, Output};
+
+/// Room for the longest text that compiles, as JSON.
+const MAX_LISTING: usize = 40 << 20;
+const MAX_CONSTANTS: usize = 64 << 10;
+
+/// A reload can change the server's constants between the question and the opening.
+const MAX_REBINDINGS: u32 = 2;
+
+/// A result, and how it was computed.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The result.
+    pub output: Output,
+    /// The program, with only the circuit that ran.
+    pub program: Program,
+    /// What was left unread of the input, such as a title or other columns. Show it to the owner.
+    pub notes: Vec<String>,
+}
+
+#[derive(Deserialize)]
+struct Listing {
+    functions: Vec<Published>,
+}
+
+#[derive(Deserialize)]
+struct Published {
+    name: String,
+    program: String,
+}
+
+fn mistake(message: String) -> Error {
+    ValidationError::GarbleCompileTimeError(message).into()
+}
+
+impl Client {
+    /// Computes a function on any value that serde can write, and reads the result into any type
+    /// that it fits. It falls back as [`Client::compute`] does.
+    pub async fn call<T: DeserializeOwned>(
+        &self,
+        template: &Template,
+        metadata: &str,
+        input: &(impl Serialize + ?Sized),
+    ) -> Result<T, Error> {
+        let (input, never) = (Data::of(input)?, std::future::pending());
+        let answer = self.call_with(template, metadata, &input, |_| {}, never).await?;
+        if let Some(program) = template.compiled() {
+            self.warn_of_fallback(program, answer.program.compiler());
+        }
+        answer.output.deserialize().map_err(|error| Error::JsonError(error.to_string()))
+    }
+
+    /// Like [`Client::call`], on [`Data`] in any form, and with the progress and cancellation of
+    /// [`Client::compute_with`].
+    pub async fn call_with(
+        &self,
+        template: &Template,
+        metadata: &str,
+        input: &Data,
+        mut on_event: impl FnMut(Event),
+        cancel: impl Future<Output = ()>,
+    ) -> Result<Answer, Error> {
+        let (mut stop, mut rebindings) = (pin!(self.stop(cancel)), 0..MAX_REBINDINGS);
+        loop {
+            let binding = self.bind(template, metadata, input);
+            let (program, bound) = super::until(stop.as_mut(), binding).await?;
+            match self.run(metadata, &program, &bound, &mut on_event, stop.as_mut()).await {
+                Err(error) if error.name() == "ConstantsChanged" && rebindings.next().is_some() => {
+                }
+                Err(error) => return Err(error),
+                Ok((build, result)) => {
+                    let output = build.output(result, bound.value());
+                    let notes = template.check(Party::Client, input).unwrap_or_default();
+                    return Ok(Answer { output, program: Program::of(&build), notes });
+                }
+            }
+        }
+    }
+
+    /// Fetches a function that the server publishes. **The server then chooses what is computed.**
+    pub async fn fetch(&self, function: &str) -> Result<Template, Error> {
+        let mut url = self.base.join("functions")?;
+        url.query_pairs_mut().append_pair("name", function);
+        let reply = self.inquire(Kind::Download, &url, Bytes::new(), MAX_LISTING).await;
+        let Listing { functions } = reply?;
+        let Some(Published { name, program }) = functions.iter().find(|own| own.name == function)
+        else {
+            let hint = suggest(function, functions.iter().map(|own| &own.name[..]));
+            let name = quoted(function);
+            return Err(mistake(format!("the server publishes no function {name} to you{hint}")));
+        };
+        if program.is_empty() {
+            return Err(mistake(format!(
+                "{} is a Bristol circuit, which is not published; give its file with `--compiler \
+                 {}`",
+                quoted(name),
+                Compiler::Bristol
+            )));
+        }
+        let (name, program) = (name.clone(), program.clone());
+        Ok(platform::compute(move || Template::fetched(&program, &name)).await??)
+    }
+
+    /// Compiles a function for the server's constants and for those that `input` gives, and reads
+    /// `input` for it. That is not charged. A constant of the server's that `template` already has
+    /// must be the server's value.
+    pub async fn bind(
+        &self,
+        template: &Template,
+        metadata: &str,
+        input: &Data,
+    ) -> Result<(MpcProgram, MpcData), Error> {
+        let mut template = template.sized_by(Party::Client, input)?;
+        if template.compiled().is_none() {
+            template = self.with_servers_constants(&template, metadata).await?;
+        }
+        let input = input.clone();
+        platform::compute(move || {
+            let program = MpcProgram::from(template.program()?);
+            MpcData::from_data(&program, &input).map(|input| (program, input))
+        })
+        .await?
+    }
+
+    async fn with_servers_constants(
+        &self,
+        template: &Template,
+        metadata: &str,
+    ) -> Result<Template, Error> {
+        let request = ConstantsRequest {
+            function: template.function().into(),
+            plaintext_metadata: metadata.into(),
+        };
+        let (url, body) = (self.base.join("constants")?, serde_json::json!(request).to_string());
+        let reply = self.inquire(Kind::PostedQuestion, &url, body.into(), MAX_CONSTANTS).await;
+        let ConstantsReply { server, client_ceilings, echoes } =
+            reply.map_err(|error| match error {
+                Error::ServerError(error) if error.status == 404 => Error::NativeNotOffered,
+                error => error,
+            })?;
+        if echoes {
+            return template.sized_by(Party::Server, &Data::text(metadata)).map_err(|error| {
+                mistake(format!(
+                    "this echo server takes the metadata as its own input, which is not valid: {error}"
+                ))
+            });
+        }
+        check_ceilings(&template.given().client, &client_ceilings).map_err(mistake)?;
+        for name in template.constants(Party::Server) {
+            let (expected, shown) = (template.given().server.get(name), quoted(name));
+            let value = server.get(name).ok_or_else(|| {
+                mistake(format!(
+                    "the server has no constant {shown}; use the same file as the server"
+                ))
+            })?;
+            if let Some(expected) = expected.filter(|expected| *expected != value) {
+                return Err(mistake(format!(
+                    "the server's constant {shown} is {value}, and not {expected}"
+                )));
+            }
+        }
+        Ok(template.with_constants(Party::Server, &server))
+    }
+
+    async fn inquire<T: DeserializeOwned>(
+        &self,
+        kind: Kind,
+        url: &url::Url,
+        body: Bytes,
+        reply_limit: usize,
+    ) -> Result<T, Error> {
+        let request = Request { kind, url, headers: &self.headers, body, reply_limit };
+        serde_json::from_slice(&self.send(request, &mut |_| {}).await?).map_err(|_| {
+            Error::JsonError("the reply is not a Tandem server's; check the URL".into())
+        })
+    }
+}

@@ -1,0 +1,135 @@
+//! The checks that wait until every type in a function is known.
+
+use super::checker::{Checker, Duty};
+use super::definitions::too_deep_a_type;
+use super::types::{Clue, Form, Ty};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::typed::{Expr, Function, Known, Pattern};
+use crate::support::text::quoted;
+use crate::value::{FloatType, IntType};
+
+fn out_of_range(number: Number, ty: IntType, at: Span) -> Mistake {
+    let Bounds { least, most } = Bounds::of(ty);
+    Mistake::new(at, format!("{number} does not fit `{ty}`"))
+        .help(format!("`{ty}` goes from {least} to {most}; give it a wider type"))
+}
+
+impl<'t> Checker<'t, '_> {
+    /// Whether a part of the body at hand may have been left out.
+    pub(super) fn has_gaps(&self) -> bool {
+        !self.mistakes.is_empty() || self.body.is_open
+    }
+
+    /// Settles the types that are still open, and makes the checks that waited for that.
+    pub(super) fn finish(&mut self, parameters: Vec<Pattern>, body: Expr) -> Option<Function> {
+        for (duty, ty, _) in &mut self.body.duties {
+            if let (&Duty::Fits(number), Form::Unknown(_)) = (&*duty, self.types.form(*ty)) {
+                *duty = Duty::FitsDefault(number);
+            }
+        }
+        for number in std::mem::take(&mut self.body.numbers) {
+            let default = match self.types.form(number) {
+                Form::Unknown(Clue::Float) => self.types.add(Form::Float(FloatType::F64)),
+                Form::Unknown(_) => Ty::int(IntType::I32),
+                _ => continue,
+            };
+            self.types.unify(number, default);
+        }
+        let has_gaps = self.has_gaps();
+        for (duty, ty, at) in std::mem::take(&mut self.body.duties) {
+            // Where a part is left out, a type may be unknown for that reason alone.
+            if !(has_gaps && matches!(duty, Duty::Known(_)))
+                && let Some(Err(mistake)) = self.descend(at, |this| this.fulfil(duty, ty, at))
+            {
+                self.error(mistake);
+            }
+        }
+        let rows = std::mem::take(&mut self.body.joined_rows);
+        let blank_rows = rows.into_iter().map(|(row, at)| self.blank(row, at)).collect();
+        let inferred = std::mem::take(&mut self.body.inferred);
+        let inferred = inferred.into_iter().map(|ty| self.known(ty)).collect();
+        self.descend(body.span, |_| ())?;
+        let slots = self.body.slots;
+        (!self.has_gaps()).then_some(Function { parameters, body, slots, inferred, blank_rows })
+    }
+
+    fn known(&mut self, ty: Ty) -> Known {
+        match self.types.form(ty) {
+            Form::Int(ty) => Known::Int(ty),
+            Form::Float(ty) => Known::Float(ty),
+            Form::Length(len) => Known::Length(len),
+            Form::Generic(index) => Known::Generic(index),
+            Form::Open(_) => {
+                self.body.is_open = true;
+                Known::Other
+            }
+            _ if self.types.contents(ty).floats => Known::HoldsFloats,
+            _ => Known::Other,
+        }
+    }
+
+    fn fulfil(&mut self, duty: Duty<'t>, ty: Ty, at: Span) -> Result<(), Mistake> {
+        let (message, help) = match (duty, self.types.form(ty)) {
+            (_, Form::Error) => return Ok(()),
+            (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
+                let is_end =
+                    number == Bounds::of(ty).most + 1 && self.body.excluded_ends.contains(&at);
+                let mut mistake = out_of_range(number, ty, at);
+                if is_end {
+                    return Err(mistake.help(format!("end the range with `..={}`", number - 1)));
+                }
+                mistake.0.is_out_of_range = true;
+                return Err(mistake);
+            }
+            (Duty::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
+                return Err(out_of_range(number, ty, at));
+            }
+            (Duty::Gives(end, number), Form::Int(ty)) => {
+                if self.constant_number(end, Some(ty)).is_none_or(|now| now == number) {
+                    return Ok(());
+                }
+                let help = format!("give its first number a suffix, as in `1{ty}`");
+                ("this end of a range depends on a type that is known only later".into(), help)
+            }
+            (Duty::Supplied(supplied), _) => return self.check_supplied(supplied, ty, at),
+            (Duty::Invertible, form) if !matches!(form, Form::Unknown(_)) => {
+                self.demand_integer(ty, true, at);
+                return Ok(());
+            }
+            (Duty::HasSign, Form::Int(ty)) if !ty.is_signed() => {
+                let help = format!("use a type with a sign, or `{ty}::MAX` for all ones");
+                (format!("`{ty}` has no sign, so it cannot be negated"), help)
+            }
+            (Duty::NeedsF64, Form::Float(FloatType::F32)) => (
+                "this number does not fit `f32`".into(),
+                "use `f64`; for infinity, write `f32::INFINITY`".into(),
+            ),
+            (Duty::Castable(_), Form::Unknown(Clue::None)) if self.has_gaps() => return Ok(()),
+            (Duty::Castable(target), _) => return self.check_cast(ty, target, at),
+            (Duty::Ordered(what), _) if self.types.contents(ty).floats => (
+                format!("`{what}` needs an order, and {} may hold a NaN", self.describe(ty)),
+                "compare with `<` in a loop, or scale to whole numbers".into(),
+            ),
+            (Duty::SetItem, _) => return self.check_set_item(ty, at),
+            (Duty::Known(help), Form::Unknown(Clue::None)) => {
+                ("nothing tells what type or length this has".into(), help.into())
+            }
+            (Duty::Shallow, _) => {
+                return self.types.depth(ty).map(drop).ok_or_else(|| too_deep_a_type(at));
+            }
+            (Duty::Reached(cases), _) if self.mistakes.is_empty() => {
+                self.warn_of_unreachable(&cases, ty);
+                return Ok(());
+            }
+            (Duty::Covered(patterns, help), _) => {
+                match self.uncovered(&patterns, ty).map_err(|limit| limit.at(at))? {
+                    Some(example) => (format!("{} is not covered", quoted(&example)), help.into()),
+                    None => return Ok(()),
+                }
+            }
+            _ => return Ok(()),
+        };
+        Err(Mistake::new(at, message).help(help))
+    }
+}

@@ -1,0 +1,45 @@
+//! Decimals, and the constants of `f32` and `f64`.
+
+use super::checker::{Checker, Duty};
+use super::expressions::Typed;
+use super::types::{Clue, Form};
+use crate::compiler::native::mistake::Span;
+use crate::compiler::native::syntax::tree::{FloatLiteral, Path};
+use crate::compiler::native::typed::{Expr, Kind};
+use crate::value::FloatType;
+
+const CONSTANTS: [(&str, FloatLiteral); 7] = [
+    ("MIN", FloatLiteral(f32::MIN, f64::MIN)),
+    ("MAX", FloatLiteral(f32::MAX, f64::MAX)),
+    ("MIN_POSITIVE", FloatLiteral(f32::MIN_POSITIVE, f64::MIN_POSITIVE)),
+    ("EPSILON", FloatLiteral(f32::EPSILON, f64::EPSILON)),
+    ("INFINITY", FloatLiteral(f32::INFINITY, f64::INFINITY)),
+    ("NEG_INFINITY", FloatLiteral(f32::NEG_INFINITY, f64::NEG_INFINITY)),
+    ("NAN", FloatLiteral(f32::NAN, f64::NAN)),
+];
+
+impl<'t> Checker<'t, '_> {
+    pub(super) fn decimal(
+        &mut self,
+        literal: FloatLiteral,
+        suffix: Option<FloatType>,
+        span: Span,
+    ) -> Typed {
+        let ty = match suffix {
+            Some(ty) => self.types.add(Form::Float(ty)),
+            None => self.unknown_number(Clue::Float),
+        };
+        if literal.0.is_infinite() {
+            self.later(Duty::NeedsF64, ty, span);
+        }
+        (Expr { kind: Kind::Float(literal, self.record(ty)), span }, ty)
+    }
+
+    /// `f32::MAX` and the like.
+    pub(super) fn float_constant(&mut self, path: &'t Path<'t>, span: Span) -> Option<Typed> {
+        let (_, literal) = CONSTANTS.into_iter().find(|(name, _)| *name == path.name.text)?;
+        let ty = self.named_type(path.owner?, &path.generics, true);
+        let is_float = self.types.is_float(ty);
+        is_float.then(|| (Expr { kind: Kind::Float(literal, self.record(ty)), span }, ty))
+    }
+}

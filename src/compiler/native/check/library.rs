@@ -1,0 +1,66 @@
+//! The built-in functions that are written in the language itself.
+//!
+//! Their text is checked on its own when a program first calls one, so that neither sees the
+//! other's names. It defines no `const`, and so leaves no trace in a circuit that does not use it.
+
+use super::checker::Checker;
+use super::expressions::Typed;
+use super::types::{Form, Ty};
+use crate::compiler::Constants;
+use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::syntax::parse;
+use crate::compiler::native::syntax::tree::{self, Path};
+use crate::compiler::native::typed::{Expr, Kind};
+use crate::value::IntType;
+
+const TEXT: &str = include_str!("library.garble");
+
+/// The first functions of the text, each with how many arrays of bytes it takes.
+pub(super) const FUNCTIONS: [(&str, usize); 2] = [("sha256", 1), ("hmac_sha256", 2)];
+const DIGEST_BYTES: usize = 32;
+
+impl<'t> Checker<'t, '_> {
+    /// `function` is an index into [`FUNCTIONS`].
+    pub(super) fn call_built_in(
+        &mut self,
+        function: usize,
+        path: &'t Path<'t>,
+        arguments: &'t [tree::Expr<'t>],
+        span: Span,
+    ) -> Typed {
+        self.is_beyond_0_1 = true;
+        if let Some(first) = path.generics.first() {
+            let message = format!("`{}` takes its lengths from its arguments", path.name.text);
+            return self.wrong(Mistake::new(first.span, message).help("leave this out"));
+        }
+        // Only a limit can fail it, and the place of that is the call.
+        for mut limit in self.load_library().0 {
+            limit.0.span = Some(span);
+            self.error(limit);
+        }
+        let (byte, mut parameters, mut generics) = (Ty::int(IntType::U8), Vec::new(), Vec::new());
+        for _ in 0..FUNCTIONS[function].1 {
+            let len = self.unknown(span, "give the array its type, as in `[u8; 16]`");
+            parameters.push(self.types.add(Form::Array(byte, len)));
+            generics.push(self.record(len));
+        }
+        let arguments = self.arguments(path.name, arguments, &parameters);
+        let kind = Kind::BuiltIn { function, generics, arguments };
+        (Expr { kind, span }, self.types.array(byte, DIGEST_BYTES))
+    }
+
+    fn load_library(&mut self) -> Mistakes {
+        if !self.machine.library.is_empty() {
+            return Mistakes::default();
+        }
+        let (program, constants) = match parse(TEXT, self.budget) {
+            Ok((program, _)) => (program, Constants::default()),
+            Err(mistakes) => return mistakes,
+        };
+        let mut checker = Checker::new(&program, Some(&constants), self.budget);
+        checker.depth = self.depth;
+        checker.check_all();
+        self.machine.library = checker.machine.functions;
+        checker.mistakes
+    }
+}

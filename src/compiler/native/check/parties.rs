@@ -1,0 +1,200 @@
+//! The constants that the parties supply.
+//!
+//! An outline is made without their values. What depends on one is then *open*: an open constant or
+//! function is checked but not computed, and an open length agrees with every other.
+
+use std::collections::BTreeMap;
+
+use foldhash::HashMap;
+
+use super::checker::{Checker, Duty, Item};
+use super::expressions::Typed;
+use super::types::{Clue, Form, Ty};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::outline::Declared;
+use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
+use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
+use crate::compiler::native::typed::Expr;
+use crate::compiler::{Constant, Constants, Party};
+use crate::support::text::{printable, quoted};
+use crate::value::Type;
+
+/// A party, and the name after its `::`.
+pub(super) type Supplied<'t> = (Party, &'t str);
+
+/// For the server and the client, the constant that an open value is, or is the `max` of.
+pub(super) type Follows<'t> = [Option<Supplied<'t>>; 2];
+
+pub(super) struct Parties<'t> {
+    /// `None` for an outline.
+    values: Option<&'t Constants>,
+    types: BTreeMap<Supplied<'t>, Type>,
+    /// The open constants by their index, each with what it follows.
+    pub(super) open: HashMap<usize, Follows<'t>>,
+    /// What each [`Form::Open`] stands for.
+    pub(super) lengths: Vec<Follows<'t>>,
+}
+
+impl<'t> Parties<'t> {
+    pub(super) fn new(values: Option<&'t Constants>) -> Self {
+        Self { values, types: BTreeMap::new(), open: HashMap::default(), lengths: Vec::new() }
+    }
+
+    pub(super) fn declared(self) -> Vec<Declared> {
+        let declared =
+            |((party, name), ty): (Supplied<'_>, _)| Declared { party, name: name.to_owned(), ty };
+        self.types.into_iter().map(declared).collect()
+    }
+
+    pub(super) fn is_outline(&self) -> bool {
+        self.values.is_none()
+    }
+
+    fn value(&self, (party, name): Supplied<'_>) -> Option<Constant> {
+        self.values?.of(party).get(name).copied()
+    }
+}
+
+fn supplied<'t>(path: &Path<'t>) -> Option<Supplied<'t>> {
+    let mut parties = [Party::Server, Party::Client].into_iter();
+    let party = parties.find(|party| path.owner.is_some_and(|owner| owner.text == party.path()))?;
+    Some((party, path.name.text))
+}
+
+fn shown((party, name): Supplied<'_>) -> String {
+    quoted(&format!("{}::{name}", party.path()))
+}
+
+fn how_to_give((party, name): Supplied<'_>, ty: &Type) -> String {
+    let (name, value) = (printable(name, 40), if *ty == Type::Bool { "true" } else { "5" });
+    match party {
+        Party::Server => format!(
+            "the server gives it, as in `constants = {{ {name} = {value} }}` in its policy, or \
+             `--const {name}={value}`"
+        ),
+        Party::Client => format!("the client gives it, as in `--const {name}={value}`"),
+    }
+}
+
+impl<'t> Checker<'t, '_> {
+    /// `PARTY_0::N` or the like, unless that is not what this is.
+    pub(super) fn party_constant(&mut self, path: &'t Path<'t>, span: Span) -> Option<Typed> {
+        let owner = path.owner.filter(|owner| owner.text.starts_with(PARTY_PREFIX))?;
+        if self.type_names.contains_key(owner.text) {
+            return None;
+        }
+        let Some(supplied) = supplied(path) else {
+            let message = format!("there are two parties, and {} is neither", quoted(owner.text));
+            let help = "`PARTY_0` is the server, and `PARTY_1` the client";
+            return Some(self.wrong(Mistake::new(owner.span, message).help(help)));
+        };
+        if !self.is_within_constant() {
+            return Some(self.wrong(party_outside_constant(span)));
+        }
+        if let Some(first) = path.generics.first() {
+            let message = format!("{} is not generic", shown(supplied));
+            return Some(self.wrong(Mistake::new(first.span, message)));
+        }
+        self.body.is_open |= self.parties.is_outline();
+        // The value has no say in the type, which an outline has to find without it.
+        let ty = self.types.unknown(Clue::None);
+        self.later(Duty::Supplied(supplied), ty, span);
+        let number = match self.parties.value(supplied) {
+            Some(Constant::Bool(value)) => Number::from(value),
+            Some(Constant::Int(number)) => Number::from(number),
+            None => Number::ZERO,
+        };
+        Some((Expr::number(number, span), ty))
+    }
+
+    /// Checks a party's constant, now that its type is known.
+    pub(super) fn check_supplied(
+        &mut self,
+        supplied: Supplied<'t>,
+        found: Ty,
+        at: Span,
+    ) -> Result<(), Mistake> {
+        let name = shown(supplied);
+        let ty = match self.types.form(found) {
+            Form::Bool => Type::Bool,
+            Form::Int(ty) => Type::Int(ty),
+            Form::Unknown(_) => {
+                let help = "give it a `const` of its own, as in `const N: usize = PARTY_0::N;`";
+                return Err(
+                    Mistake::new(at, format!("nothing tells what type {name} has")).help(help)
+                );
+            }
+            _ => {
+                let message = format!("{name} cannot be {}", self.describe(found));
+                return Err(
+                    Mistake::new(at, message).help("a party's constant is an integer or a `bool`")
+                );
+            }
+        };
+        let first = self.parties.types.entry(supplied).or_insert_with(|| ty.clone());
+        if *first != ty {
+            let message = format!("{name} is `{ty}` here, and `{first}` elsewhere");
+            let help = "name it in one `const`, and convert that with `as`";
+            return Err(Mistake::new(at, message).help(help));
+        }
+        let message = match (self.parties.value(supplied), &ty) {
+            _ if self.parties.is_outline() => return Ok(()),
+            (None, _) => format!("{name} has no value"),
+            (Some(Constant::Bool(_)), Type::Bool) => return Ok(()),
+            (Some(Constant::Int(number)), Type::Int(int)) => match Bounds::of(*int) {
+                bounds if bounds.holds(number.into()) => return Ok(()),
+                Bounds { least, most } => {
+                    format!("{name} is given {number}, but `{ty}` goes from {least} to {most}")
+                }
+            },
+            (Some(value), _) => format!("{name} is given {value}, which is no `{ty}`"),
+        };
+        Err(Mistake::new(at, message).help(how_to_give(supplied, &ty)))
+    }
+
+    /// Also tells whether `check` met anything open.
+    pub(super) fn noting_open<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> (T, bool) {
+        let was_open = std::mem::take(&mut self.body.is_open);
+        let result = check(self);
+        let is_open = self.body.is_open;
+        self.body.is_open |= was_open;
+        (result, is_open)
+    }
+
+    pub(super) fn followed(&self, value: &'t tree::Expr<'t>) -> Follows<'t> {
+        match &value.kind {
+            ExprKind::Group(inner) => self.followed(inner),
+            ExprKind::Block(none, Some(inner)) if none.is_empty() => self.followed(inner),
+            ExprKind::Path(path) if path.owner.is_none() => self.followed_by(path.name.text),
+            ExprKind::Path(path) => [Party::Server, Party::Client]
+                .map(|party| supplied(path).filter(|(owner, _)| *owner == party)),
+            ExprKind::Call(path, arguments)
+                if path.owner.is_none()
+                    && path.name.text == "max"
+                    && !self.items.contains_key("max") =>
+            {
+                self.followed_by_any(arguments)
+            }
+            ExprKind::Method(first, name, others) if name.text == "max" && !others.is_empty() => {
+                self.followed_by_any(others.iter().chain([&**first]))
+            }
+            _ => Follows::default(),
+        }
+    }
+
+    fn followed_by_any(&self, values: impl IntoIterator<Item = &'t tree::Expr<'t>>) -> Follows<'t> {
+        let each = values.into_iter().map(|value| self.followed(value));
+        each.fold(Follows::default(), |found, next| [0, 1].map(|at| found[at].or(next[at])))
+    }
+
+    pub(super) fn followed_by(&self, constant: &str) -> Follows<'t> {
+        let Some(Item::Constant(index)) = self.items.get(constant) else { return [None; 2] };
+        self.parties.open.get(index).copied().unwrap_or_default()
+    }
+
+    pub(super) fn open_length(&mut self, follows: Follows<'t>) -> Ty {
+        self.parties.lengths.push(follows);
+        self.types.add(Form::Open(self.parties.lengths.len() - 1))
+    }
+}

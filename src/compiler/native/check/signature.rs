@@ -1,0 +1,156 @@
+//! The function that the parties compute, and its types as the rest of the package knows them.
+
+use super::checker::{Checker, Item};
+use super::types::{Form, Ty};
+use super::wording::{listed, nearest};
+use crate::circuit::CompileErrorKind;
+use crate::compiler::Party;
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::unroll::Entry;
+use crate::support::text::quoted;
+use crate::value::{Collection, Fields, Signature, Type, Variant};
+
+/// Of the parameters and the result together, with each definition spelt out wherever it is used.
+const MAX_TYPE_PARTS: usize = 100_000;
+
+impl Checker<'_, '_> {
+    /// Its index, and the types of its parameters and its result.
+    fn two_party_function(&mut self, name: &str) -> Result<(usize, [Ty; 3]), Mistake> {
+        let functions = &self.program.functions;
+        let Some(&Item::Function(index)) = self.items.get(name) else {
+            let names = || functions.iter().filter(|own| own.is_public).map(|own| own.name.text);
+            let help = nearest(name, names()).unwrap_or_else(|| match names().next() {
+                Some(_) => format!("its public functions are {}", listed(names())),
+                None => {
+                    "write one, as in `pub fn main(server: u32, client: u32) -> bool { … }`".into()
+                }
+            });
+            let message = format!("the program has no function {}", quoted(name));
+            return Err(Mistake::placeless(CompileErrorKind::Invalid, message).help(help));
+        };
+        let (function, at) = (&functions[index], functions[index].name.span);
+        if let Some(generic) = function.generics.first() {
+            let message = "the function that the parties compute cannot be generic";
+            return Err(Mistake::new(generic.span, message).help("give the length as a `const`"));
+        }
+        let header = self.header(index, at);
+        let Some((&[first, second], result)) =
+            header.as_ref().map(|own| (&own.parameters[..], own.result))
+        else {
+            let message = format!(
+                "{} must have exactly two parameters, the server's and then the client's, but has {}",
+                quoted(name),
+                function.parameters.len(),
+            );
+            let help = "use `()` for a party without input, and a tuple for one with several";
+            return Err(Mistake::new(at, message)
+                .help(help)
+                .of_kind(CompileErrorKind::NotTwoParty));
+        };
+        Ok((index, [first, second, result]))
+    }
+
+    pub(super) fn parameters_of(&mut self, name: &str) -> Result<[Type; 2], Mistake> {
+        let (index, [first, second, _]) = self.two_party_function(name)?;
+        let (at, mut parts) = (self.program.functions[index].name.span, 0);
+        let mut export =
+            |ty, party| self.export(ty, Some(party), &mut parts).map_err(|limit| limit.at(at));
+        Ok([export(first, Party::Server)?, export(second, Party::Client)?])
+    }
+
+    pub(super) fn entry(&mut self, name: &str) -> Result<Entry, Mistake> {
+        let (index, [first, second, result]) = self.two_party_function(name)?;
+        let function = &self.program.functions[index];
+        let (at, mut parts) = (function.name.span, 0);
+        let mut export = |ty| self.export(ty, None, &mut parts).map_err(|limit| limit.at(at));
+        let signature = Signature {
+            contributor: export(first)?,
+            evaluator: export(second)?,
+            output: export(result)?,
+        };
+        if signature.contributor.bits() == 0 && signature.evaluator.bits() == 0 {
+            let help = "give one of them at least one bit";
+            return Err(Mistake::new(at, "neither party has an input").help(help));
+        }
+        let parameters = [0, 1].map(|position| function.parameters[position].1.span);
+        Ok(Entry { function: index, name: at, parameters, signature })
+    }
+
+    /// An open length has a name if it is a constant of the `owner`.
+    fn export(&mut self, ty: Ty, owner: Option<Party>, parts: &mut usize) -> Result<Type, Mistake> {
+        let (form, members) = (self.types.form(ty), self.members_of(ty));
+        *parts += 1;
+        if let Some(members) = &members {
+            // Long names count too, since each use of a definition copies them.
+            *parts += members.names.iter().map(|name| 1 + name.len() / 64).sum::<usize>();
+        }
+        if *parts > MAX_TYPE_PARTS {
+            let message = format!("these types have more than the limit of {MAX_TYPE_PARTS} parts");
+            return Err(Mistake::limit(message, "use arrays in place of many fields"));
+        }
+        let mut all = |this: &mut Self, types: &[Ty]| -> Result<Vec<Type>, Mistake> {
+            types.iter().map(|ty| this.export(*ty, owner, parts)).collect()
+        };
+        Ok(match (form, members) {
+            (Form::Int(ty), _) => Type::Int(ty),
+            (Form::Float(ty), _) => Type::Float(ty),
+            (Form::Id(kind), _) => Type::Id(kind),
+            (Form::Tuple(fields), _) => Type::Tuple(all(self, &fields)?),
+            (Form::Option(inner), _) => Type::Option(self.export(inner, owner, parts)?.into()),
+            (Form::Array(item, len), _) => {
+                self.export_collection(Collection::Array, [item, len], owner, parts)?
+            }
+            (Form::List(item, len), _) => {
+                self.export_collection(Collection::List, [item, len], owner, parts)?
+            }
+            (Form::Set(item, len), _) => {
+                self.export_collection(Collection::Set, [item, len], owner, parts)?
+            }
+            (Form::Defined(index), Some(members)) => {
+                let name = self.program.types[index].name.text;
+                let mut exported = Vec::new();
+                for (name, types) in members.names.iter().zip(&members.types) {
+                    let fields = types.as_ref().map(|types| all(self, types)).transpose()?;
+                    exported.push(Variant { name: (*name).into(), fields });
+                }
+                *parts += name.len() / 64;
+                if members.is_enum {
+                    return Ok(Type::Enum(name.into(), exported.into()));
+                }
+                let field = |field: Variant| Some((field.name, field.fields?.pop()?));
+                let fields = exported.into_iter().filter_map(field).collect();
+                Type::Struct(name.into(), Fields::in_order_of_definition(fields))
+            }
+            _ => Type::Bool,
+        })
+    }
+
+    fn export_collection(
+        &mut self,
+        collection: Collection,
+        [item, len]: [Ty; 2],
+        owner: Option<Party>,
+        parts: &mut usize,
+    ) -> Result<Type, Mistake> {
+        let item = self.export(item, owner, parts)?;
+        let len = match self.types.form(len) {
+            Form::Length(len) => len as usize,
+            Form::Open(index) => {
+                let mut followed = self.parties.lengths[index].into_iter().flatten();
+                let own = followed.find(|(party, _)| Some(*party) == owner);
+                *parts += own.map_or(0, |(_, name)| name.len() / 64);
+                return Ok(Type::Open(
+                    collection,
+                    Box::new(item),
+                    own.map(|(_, name)| name.into()),
+                ));
+            }
+            _ => 0,
+        };
+        Ok(match collection {
+            Collection::Array => Type::Array(Box::new(item), len),
+            Collection::List => Type::List(item.into(), len),
+            Collection::Set => Type::Set(item.into(), len),
+        })
+    }
+}

@@ -1,0 +1,110 @@
+//! Lists and sets: a secret length, and an array of places of which that many are used.
+//!
+//! An unused place is invalid or absent, and whatever reads one masks it by the length. A place is
+//! absent only if no run has filled it.
+//!
+//! A cheat can send a set that does not ascend. To `contains` and `is_empty` that is the set of the
+//! same items, so they take it as it is. Everything else has to [`Graph::trust`] a set, which makes
+//! the circuit check it.
+
+use super::compare::Order;
+use super::matching::{Method, Repeats};
+use super::value::{Role, Value};
+use crate::compiler::native::budget::Budget;
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::words::{Graph, Word};
+
+/// The positions of the two parts.
+const LEN: u32 = 0;
+pub(super) const PLACES: u32 = 1;
+
+/// What a place holds. The value is valid if it is used.
+#[derive(Clone)]
+pub(super) struct Item {
+    pub(super) is_used: Word,
+    pub(super) value: Value,
+}
+
+impl Value {
+    pub(super) fn counted(role: Role, len: Word, places: Self, budget: &Budget<'_>) -> Self {
+        Self::of_parts(2, vec![len.into(), places], budget).in_role(role)
+    }
+
+    /// The length of an array, a list or a set.
+    pub(super) fn count(&self) -> Word {
+        if self.role() == Role::Plain { Word::small(self.len()) } else { self.item(LEN).word() }
+    }
+
+    /// An array is its own.
+    pub(super) fn places(&self) -> &Self {
+        if self.role() == Role::Plain { self } else { self.item(PLACES) }
+    }
+}
+
+impl Graph<'_> {
+    /// Notes that a result relies on the order of this value, if it is a set.
+    pub(super) fn trust(&mut self, value: &Value) {
+        if let Role::Set { sources } = value.role() {
+            self.trusted_sets |= sources;
+        }
+    }
+
+    /// The places of an array, a list or a set that a run may use.
+    pub(super) fn items_of(&mut self, collection: &Value) -> Result<Vec<Item>, Mistake> {
+        let (len, mut items) = (collection.count(), Vec::new());
+        for (position, value) in (0..).zip(collection.places().items()) {
+            self.budget.record(2);
+            self.budget.afford(size_of_val(&items[..]))?;
+            let is_used = self.less(Word::small(position), len);
+            if is_used == Word::FALSE || value.is_absent() {
+                break;
+            }
+            items.push(Item { is_used, value: value.clone() });
+        }
+        Ok(items)
+    }
+
+    pub(super) fn trusted_items(&mut self, collection: &Value) -> Result<Vec<Item>, Mistake> {
+        self.trust(collection);
+        self.items_of(collection)
+    }
+
+    pub(super) fn is_among(
+        &mut self,
+        sought: &Value,
+        items: &[Item],
+        order: Order,
+    ) -> Result<Word, Mistake> {
+        items.iter().try_fold(Word::FALSE, |any, item| {
+            let is_equal = self.equal_values(&item.value, sought, order)?;
+            let is_this = self.and(item.is_used, is_equal);
+            Ok(self.or(any, is_this))
+        })
+    }
+
+    /// Whether some item of a set is not greater than the one before it.
+    pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Mistake> {
+        self.items_of(set)?.windows(2).try_fold(Word::FALSE, |any, pair| {
+            let ascends = self.is_after(&pair[1].value, &pair[0].value)?;
+            let is_wrong = self.and_not(pair[1].is_used, ascends);
+            Ok(self.or(any, is_wrong))
+        })
+    }
+
+    pub(super) fn intersection(&mut self, a: &Value, b: &Value) -> Result<Value, Mistake> {
+        let mut sets = [(a, self.items_of(a)?), (b, self.items_of(b)?)];
+        sets.sort_by_key(|(_, items)| items.len());
+        let [(smaller, fewer), (larger, more)] = sets;
+        let (common, method) = self.common(fewer, &more, Repeats::None)?;
+        self.trust(smaller);
+        if method == Method::Merge {
+            self.trust(larger);
+        }
+        let (len, mut places) = self.compact(common)?;
+        let capacity = a.places().len().min(b.places().len()) as usize;
+        self.budget.afford(capacity * size_of::<Value>())?;
+        places.resize(capacity, Value::Absent);
+        let places = Value::list(places, self.budget)?;
+        Ok(Value::counted(Role::Set { sources: 0 }, len, places, self.budget))
+    }
+}

@@ -1,0 +1,168 @@
+//! From the input wires to the function's arguments. Any input bits are some value, or else hold a
+//! set that does not ascend.
+
+use super::value::{Role, Value};
+use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
+use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::number::Format;
+use crate::compiler::native::words::{Graph, Word};
+use crate::value::{Id, IdKind, Type, Variant, length_bits, tag_bits};
+
+/// A set among the inputs.
+pub(super) struct InputSet {
+    /// Its bit in [`Role::Set`]. Sets that share one are checked together.
+    source: u64,
+    /// It is false for one in an unused place or in another variant, whose bits are ignored.
+    is_unsorted: Word,
+}
+
+/// What has to hold for some wires to mean anything.
+#[derive(Clone, Copy)]
+enum Guard {
+    Variant { tag: Word, wanted: u32 },
+    Place { position: u32, len: Word },
+}
+
+pub(super) struct Reader<'a, 'b> {
+    graph: &'a mut Graph<'b>,
+    offset: usize,
+    /// Those of the wires at hand. They become words only for a set.
+    guards: Vec<Guard>,
+    /// Those of the parameter at hand, and its place.
+    sets: Vec<InputSet>,
+    place: Span,
+    next_source: u64,
+    pub(super) ids: Vec<(u32, IdKind)>,
+}
+
+impl Graph<'_> {
+    pub(super) fn any_trusted_is_unsorted(&mut self, sets: &[InputSet]) -> Word {
+        let trusted = self.trusted_sets;
+        let sets = sets.iter().filter(|set| set.source & trusted != 0);
+        sets.fold(Word::FALSE, |any, set| self.or(any, set.is_unsorted))
+    }
+}
+
+impl<'a, 'b> Reader<'a, 'b> {
+    pub(super) fn new(graph: &'a mut Graph<'b>) -> Self {
+        let (guards, sets, place, ids) = Default::default();
+        Self { graph, offset: 0, guards, sets, place, next_source: 1, ids }
+    }
+
+    pub(super) fn read_parameter(
+        &mut self,
+        ty: &Type,
+        place: Span,
+    ) -> Result<(Value, Vec<InputSet>), Mistake> {
+        self.place = place;
+        Ok((self.read(ty)?, std::mem::take(&mut self.sets)))
+    }
+
+    fn read_word(&mut self, format: Format) -> Word {
+        self.offset += format.width() as usize;
+        self.graph.input(self.offset - format.width() as usize, format)
+    }
+
+    fn read_all<'t>(
+        &mut self,
+        types: impl Iterator<Item = &'t Type>,
+    ) -> Result<Vec<Value>, Mistake> {
+        types.map(|ty| self.read(ty)).collect()
+    }
+
+    fn guarded<T>(&mut self, guard: Guard, read: impl FnOnce(&mut Self) -> T) -> T {
+        self.guards.push(guard);
+        let result = read(self);
+        self.guards.pop();
+        result
+    }
+
+    fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
+        let budget = self.graph.budget;
+        budget.spend(2)?;
+        let items = match ty {
+            Type::Bool | Type::Wide(_) => return Ok(self.read_word(Format::BIT).into()),
+            Type::Int(ty) => return Ok(self.read_word((*ty).into()).into()),
+            Type::Float(ty) => {
+                let bits = self.read_word(Format::unsigned(ty.bits()));
+                return Ok(self.graph.unpack(bits, *ty).value(budget));
+            }
+            Type::Id(kind) => {
+                budget.hold(size_of::<(u32, IdKind)>() + size_of::<tandem::Gate>());
+                self.ids.push((self.offset as u32, *kind));
+                return Ok(self.read_word(Format::unsigned(Id::BITS as u32)).into());
+            }
+            Type::Array(_, len) if *len > MAX_ITEMS => return Err(too_many_items()),
+            Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
+            Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
+            Type::Set(item, capacity) => return self.read_set(item, *capacity),
+            Type::Open(..) => return Err(Mistake::new(self.place, "this length is not known")),
+            Type::Tuple(fields) => self.read_all(fields.iter())?,
+            Type::Struct(_, fields) => {
+                let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
+                fields.wire_indices().map(|index| on_wires[index].clone()).collect()
+            }
+            Type::Option(inner) => {
+                let tag = self.read_word(Format::BIT);
+                let payload =
+                    self.guarded(Guard::Variant { tag, wanted: 1 }, |this| this.read(inner));
+                return Ok(payload?.some_if(tag, budget));
+            }
+            Type::Enum(_, variants) => return self.read_enum(variants),
+        };
+        Value::list(items, budget)
+    }
+
+    /// A tag past the end is the last variant.
+    fn read_enum(&mut self, variants: &[Variant]) -> Result<Value, Mistake> {
+        let budget = self.graph.budget;
+        let tag = self.read_word(Format::unsigned(tag_bits(variants) as u32));
+        let tag = self.graph.minimum(tag, Word::small(variants.len() as u32 - 1));
+        let (start, mut end, mut payloads) = (self.offset, self.offset, Vec::new());
+        budget.spend(variants.len())?;
+        for (wanted, variant) in (0..).zip(variants.iter()) {
+            if let Some(fields) = variant.fields.as_ref().filter(|fields| !fields.is_empty()) {
+                self.offset = start;
+                let guard = Guard::Variant { tag, wanted };
+                let fields = self.guarded(guard, |this| this.read_all(fields.iter()))?;
+                payloads.push((wanted, Value::list(fields, budget)?));
+                end = end.max(self.offset);
+            }
+        }
+        self.offset = end;
+        Ok(Value::variant(tag, payloads, budget))
+    }
+
+    /// A length past the capacity is the capacity.
+    fn read_counted(&mut self, item: &Type, capacity: usize, role: Role) -> Result<Value, Mistake> {
+        let len = self.read_word(Format::unsigned(length_bits(capacity) as u32));
+        let len = self.graph.minimum(len, Word::small(capacity as u32));
+        let read = |position| self.guarded(Guard::Place { position, len }, |this| this.read(item));
+        let places = (0..capacity as u32).map(read).collect::<Result<_, _>>()?;
+        let budget = self.graph.budget;
+        Ok(Value::counted(role, len, Value::list(places, budget)?, budget))
+    }
+
+    /// The check costs no gate unless the set turns out to be trusted.
+    fn read_set(&mut self, item: &Type, capacity: usize) -> Result<Value, Mistake> {
+        let source = self.next_source;
+        self.next_source = source.rotate_left(1);
+        let set = self.read_counted(item, capacity, Role::Set { sources: source })?;
+
+        let graph = &mut *self.graph;
+        let origin = std::mem::replace(&mut graph.origin, self.place.start);
+        let mut is_unsorted = graph.is_unsorted(&set)?;
+        for guard in &self.guards {
+            graph.budget.spend(2)?;
+            let holds = match *guard {
+                Guard::Variant { tag, wanted } => graph.equal(tag, Word::small(wanted)),
+                Guard::Place { position, len } => graph.less(Word::small(position), len),
+            };
+            is_unsorted = graph.and(is_unsorted, holds);
+        }
+        graph.origin = origin;
+        graph.budget.hold(size_of::<InputSet>());
+        self.sets.push(InputSet { source, is_unsorted });
+        Ok(set)
+    }
+}

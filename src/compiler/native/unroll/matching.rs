@@ -1,0 +1,141 @@
+//! Finding the items that two sorted rows share, and moving those together.
+
+use super::collections::Item;
+use super::compare::Order;
+use super::sorting::Network;
+use super::value::Value;
+use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::words::{Graph, Word};
+
+/// Whether a row may hold an item twice.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Repeats {
+    None,
+    Possible,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Method {
+    /// Compares every pair. It does not rely on the order of the longer row.
+    Pairs,
+    Merge,
+}
+
+/// An item travels through the network as these fields, which sort in this order.
+const IS_UNUSED: u32 = 0;
+const VALUE: u32 = 1;
+const IS_SOUGHT: u32 = 2;
+
+impl Graph<'_> {
+    /// The items of `sought`, of which only those that are `among` the others are still used. Of
+    /// equal ones, one is. In each row the used items come first, and ascend.
+    pub(super) fn common(
+        &mut self,
+        sought: Vec<Item>,
+        among: &[Item],
+        repeats: Repeats,
+    ) -> Result<(Vec<Item>, Method), Mistake> {
+        let network = Network::new(among.len(), sought.len(), self.budget)?;
+        // In comparisons of two items. A merge also swaps, and checks neighbours and the order.
+        let [few, many, pairs] = [sought.len(), among.len(), network.pairs.len()].map(|n| n as u64);
+        let (found, method) = match few * many <= 2 * pairs + few + 2 * many {
+            true => (self.find_by_pairs(&sought, among, repeats)?, Method::Pairs),
+            false => (self.find_by_merging(&sought, among, repeats, &network)?, Method::Merge),
+        };
+        let common = sought.into_iter().zip(found).map(|(item, is_used)| Item { is_used, ..item });
+        Ok((common.collect(), method))
+    }
+
+    fn find_by_pairs(
+        &mut self,
+        sought: &[Item],
+        among: &[Item],
+        repeats: Repeats,
+    ) -> Result<Vec<Word>, Mistake> {
+        let find = |(index, item): (usize, &Item)| {
+            let is_among = self.is_among(&item.value, among, Order::Total)?;
+            let is_found = self.and(item.is_used, is_among);
+            if repeats == Repeats::None || index == 0 {
+                return Ok(is_found);
+            }
+            let is_repeat =
+                self.equal_values(&sought[index - 1].value, &item.value, Order::Total)?;
+            Ok(self.and_not(is_found, is_repeat))
+        };
+        sought.iter().enumerate().map(find).collect()
+    }
+
+    /// Equal items meet in the merged row. Only the one bit that says so goes back through the
+    /// network, so the items that are found stand in the shorter row, and cost little to compact.
+    fn find_by_merging(
+        &mut self,
+        sought: &[Item],
+        among: &[Item],
+        repeats: Repeats,
+        network: &Network,
+    ) -> Result<Vec<Word>, Mistake> {
+        // Without repeats, equal neighbours are one of each row, and need no mark to say which.
+        let (mark, mut rows) = (Word::small((repeats == Repeats::Possible).into()), Vec::new());
+        for (items, is_sought) in [(among, Word::FALSE), (sought, mark)] {
+            for Item { is_used, value } in items {
+                let fields = vec![self.not(*is_used).into(), value.clone(), is_sought.into()];
+                rows.push(Value::list(fields, self.budget)?);
+            }
+        }
+        // Two unused items compare in some way that means nothing. That only moves them among
+        // themselves, since every used item is less.
+        let (merged, swaps) = self.merge_sorted(network, rows, Self::is_after)?;
+
+        let mut found = vec![Word::FALSE; merged.len()];
+        for (pair, places) in merged.windows(2).zip(network.order.windows(2)) {
+            let [before, own] = [&pair[0], &pair[1]];
+            let is_first = match repeats {
+                Repeats::None => Word::TRUE,
+                Repeats::Possible => {
+                    self.and_not(own.item(IS_SOUGHT).word(), before.item(IS_SOUGHT).word())
+                }
+            };
+            let counts = self.and_not(is_first, own.item(IS_UNUSED).word());
+            let is_equal = self.equal_values(before.item(VALUE), own.item(VALUE), Order::Total)?;
+            let is_match = self.and(counts, is_equal);
+            places.iter().for_each(|place| found[*place] = self.xor(found[*place], is_match));
+        }
+        for (&[low, high], swap) in network.pairs.iter().zip(swaps).rev() {
+            self.budget.spend(4)?;
+            let differ = self.xor(found[low], found[high]);
+            let change = self.and(swap, differ);
+            (found[low], found[high]) =
+                (self.xor(found[low], change), self.xor(found[high], change));
+        }
+        Ok(found.split_off(among.len()))
+    }
+
+    /// Moves the used items to the front, in their order, and counts them.
+    ///
+    /// Each has to move by the number of unused ones before it. Taken bit by bit from the lowest,
+    /// those distances never bring two items to one place.
+    pub(super) fn compact(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
+        let (mut gaps, mut distances, mut values) = (Word::ZERO, Vec::new(), Vec::new());
+        for Item { is_used, value } in items {
+            self.budget.spend(3)?;
+            distances.push(self.select(is_used, gaps, Word::ZERO));
+            values.push(value);
+            let is_gap = self.not(is_used);
+            gaps = self.add(gaps, is_gap);
+        }
+        for round in 0..values.len().next_power_of_two().ilog2() {
+            // A distance goes with its item, and leaves zero behind.
+            for from in 0..values.len() {
+                self.budget.spend(6)?;
+                let moves = self.bit(distances[from], 0);
+                distances[from] = self.shift_right(distances[from], 1);
+                let Some(to) = from.checked_sub(1 << round) else { continue };
+                let moved = self.select(moves, distances[from], Word::ZERO);
+                distances[from] = self.xor(distances[from], moved);
+                distances[to] = self.xor(distances[to], moved);
+                values[to] = self.select_value(moves, &values[from], &values[to])?;
+            }
+        }
+        Ok((self.subtract(Word::small(values.len() as u32), gaps), values))
+    }
+}

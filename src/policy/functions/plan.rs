@@ -1,0 +1,178 @@
+//! One function of a policy, from its keys to what is served.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+use super::Function;
+use super::secrets::{Instances, Secrets};
+use crate::circuit::{CompileError, CompileErrorKind};
+use crate::compiler::Compiler;
+use crate::policy::constants::{Settled, check_names};
+use crate::policy::terms::Allowed;
+use crate::program::Template;
+use crate::protocol::Protocol;
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::{self, quoted, suggest};
+
+pub(crate) const KEYS: [&str; 10] = [
+    "legacy",
+    "protocols",
+    "program",
+    "compiler",
+    "bristol",
+    "clients",
+    "tiers",
+    "constants",
+    "client_constants",
+    "inputs",
+];
+
+const DEFAULT_PROGRAM: &str = "program.garble.rs";
+
+pub(super) fn no_handler(
+    name: &str,
+    node: &Node,
+    handlers: &BTreeMap<String, Node>,
+) -> ConfigError {
+    let hint = suggest(name, handlers.keys().map(String::as_str));
+    node.error(format_args!("this function has no [handlers] table to give its input{hint}"))
+}
+
+/// What the policy says of one function.
+pub(super) struct Plan<'a> {
+    pub(super) name: &'a str,
+    named_at: &'a Node,
+    file: Option<&'a Node>,
+    pub(super) file_name: &'a str,
+    pub(super) compiler: Option<Compiler>,
+    allowed: &'a Allowed,
+    constants: &'a Settled,
+    options: Option<&'a Node>,
+    rows: Option<&'a Node>,
+    /// Those of every function.
+    handlers: &'a BTreeMap<String, Node>,
+}
+
+impl<'a> Plan<'a> {
+    pub(super) fn read(
+        name: &'a str,
+        named_at: &'a Node,
+        handlers: &'a BTreeMap<String, Node>,
+        options: Option<&'a Node>,
+        (allowed, constants): (&'a Allowed, &'a Settled),
+    ) -> Checked<Self> {
+        let table = options.map(|options| options.table(&KEYS)).transpose()?;
+        let get = |key| table.as_ref().and_then(|table| table.get(key));
+        let named = get("compiler").map(Node::parsed).transpose()?;
+        let (file, compiler) = match (get("program"), get("bristol"), named) {
+            (file, None, compiler) => (file, compiler),
+            (None, file, None | Some(Compiler::Bristol)) => (file, Some(Compiler::Bristol)),
+            (_, Some(bristol), _) => {
+                return Err(bristol
+                    .error("a Bristol function has neither `program` nor a Garble `compiler`"));
+            }
+        };
+        let compiler = match (compiler, get("compiler")) {
+            (Some(old), Some(key)) if old.is_legacy() && !allowed.legacy => {
+                return Err(key.error(format_args!(
+                    "`legacy = false` switches {old} off; remove this key, or give this function \
+                     `legacy = true`"
+                )));
+            }
+            (None, _) if !allowed.legacy => Some(Compiler::Native),
+            _ => compiler,
+        };
+        let file_name = file.map_or(Ok(DEFAULT_PROGRAM), Node::text)?;
+        let rows = get("inputs");
+        Ok(Self {
+            name,
+            named_at,
+            file,
+            file_name,
+            compiler,
+            allowed,
+            constants,
+            options,
+            rows,
+            handlers,
+        })
+    }
+
+    pub(super) fn source(&self, directory: &Path) -> Checked<Zeroizing<String>> {
+        let missing = |error| {
+            self.named_at.error(format_args!(
+                "cannot read `{DEFAULT_PROGRAM}`, which has to hold this function: {error}"
+            ))
+        };
+        match self.file {
+            Some(file) => file.file(directory),
+            None => {
+                text::read(directory.join(DEFAULT_PROGRAM)).map(Zeroizing::new).map_err(missing)
+            }
+        }
+    }
+
+    pub(super) fn in_file(&self, error: &CompileError) -> ConfigError {
+        self.named_at.error(format_args!("in {}: {}", quoted(self.file_name), error.cause()))
+    }
+
+    fn secrets(
+        &self,
+        instances: &mut Instances<'_>,
+        directory: &Path,
+        notes: &mut Vec<String>,
+    ) -> Checked<Secrets> {
+        match (self.handlers.get(self.name), self.rows) {
+            (Some(_), Some(rows)) => {
+                Err(rows.error("this function has a [handlers] table too; keep one of the two"))
+            }
+            (Some(handlers), None) => Secrets::of_handlers(handlers, instances, directory, notes),
+            (None, Some(rows)) => Secrets::of_rows(rows, instances, directory, notes),
+            (None, None) => Secrets::of_nothing(instances)?
+                .ok_or_else(|| no_handler(self.name, self.named_at, self.handlers)),
+        }
+    }
+
+    pub(super) fn function(&self, template: &Template, directory: &Path) -> Checked<Function> {
+        check_names(self.options, template, self.named_at)?;
+        let (in_file, mut notes) = (|error: &_| self.in_file(error), Vec::new());
+        let mut instances = Instances::new(template, self.constants, &in_file);
+        let secrets = self.secrets(&mut instances, directory, &mut notes)?;
+        let (program, name) = (instances.largest()?, quoted(self.name));
+        let mut warnings: Vec<_> =
+            notes.iter().map(|note| format!("function {name}: {note}")).collect();
+        let other = match program.other_build() {
+            Some(Ok(build)) => Some(build.clone()),
+            // Starting without the old circuit would turn its clients away by chance.
+            Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => {
+                return Err(self.in_file(&error));
+            }
+            Some(Err(error)) if error.kind() == CompileErrorKind::TooLarge => {
+                warnings.push(format!(
+                    "function {name} is served as `native` alone, since the old compilers fail: \
+                     {error}"
+                ));
+                None
+            }
+            _ => None,
+        };
+        warnings.extend(other.as_ref().filter(|build| build.may_leak()).map(|build| {
+            format!(
+                "function {name}: its {} circuit can show a client more than the result. Once all \
+                 its clients use `native`, set legacy = false in the policy",
+                build.compiler
+            )
+        }));
+        let runs = |protocol: &Protocol| other.is_some() || protocol.runs(Compiler::Native);
+        let protocols: Vec<_> = self.allowed.protocols.iter().copied().filter(runs).collect();
+        if protocols.is_empty() {
+            return Err(self.named_at.error(
+                "this function has only a `native` circuit, which never runs on tandem; allow \
+                 \"krrw18\" in `protocols`",
+            ));
+        }
+        Ok(Function { program, protocols, other, line_end_variants: Vec::new(), secrets, warnings })
+    }
+}

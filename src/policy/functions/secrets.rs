@@ -1,0 +1,204 @@
+//! A function's inputs, each with the sizes that it gives the program.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::access::Identity;
+use crate::circuit::{CompileError, Input};
+use crate::compiler::{Constant, Party};
+use crate::policy::constants::Settled;
+use crate::policy::inputs::Source;
+use crate::policy::rows::{self, By, Rows};
+use crate::policy::wanted::Mismatch;
+use crate::program::{Build, Program, Template};
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::quoted;
+use crate::value::{self, Narrowing, Type, Value};
+
+/// A function with the server's constants.
+pub(crate) struct Instance {
+    /// It lacks the client's constants, if there are any.
+    pub(crate) template: Template,
+    /// With the client's constants at their ceilings.
+    pub(crate) largest: Program,
+}
+
+/// Compiles a function once for each set of the server's constants.
+pub(super) struct Instances<'a> {
+    template: Template,
+    ceilings: &'a BTreeMap<String, Constant>,
+    in_file: &'a dyn Fn(&CompileError) -> ConfigError,
+    compiled: BTreeMap<BTreeMap<String, Constant>, Arc<Instance>>,
+}
+
+impl<'a> Instances<'a> {
+    pub(super) fn new(
+        template: &Template,
+        constants: &'a Settled,
+        in_file: &'a dyn Fn(&CompileError) -> ConfigError,
+    ) -> Self {
+        let template = template.with_constants(Party::Server, &constants.server);
+        Self { template, ceilings: &constants.ceilings, in_file, compiled: BTreeMap::new() }
+    }
+
+    /// `measure` reads an input as a type with open lengths.
+    fn sized_by(
+        &mut self,
+        measure: impl FnOnce(&Type) -> Checked<BTreeMap<String, usize>>,
+    ) -> Checked<Arc<Instance>> {
+        // A client's constants may narrow the input, down to the server's own.
+        let is_measured = self.template.awaits(Party::Server) || !self.ceilings.is_empty();
+        let lengths = match is_measured {
+            true => measure(self.template.parameter(Party::Server))?,
+            false => BTreeMap::new(),
+        };
+        for (name, len) in &lengths {
+            if let Some(room) = room(&self.template, name).filter(|room| room < len) {
+                return Err((self.in_file)(&CompileError::invalid(format!(
+                    "the constant {} is {room}, but an input needs {len}; raise it, or leave it out",
+                    quoted(name)
+                ))));
+            }
+        }
+        let template = self.template.with_lengths(Party::Server, lengths);
+        if let Some(known) = self.compiled.get(&template.given().server) {
+            return Ok(known.clone());
+        }
+        let largest = template.with_constants(Party::Client, self.ceilings).program();
+        let instance = Arc::new(Instance {
+            largest: largest.map_err(|error| (self.in_file)(&error))?,
+            template,
+        });
+        self.compiled.insert(instance.template.given().server.clone(), instance.clone());
+        Ok(instance)
+    }
+
+    /// The program that costs most.
+    pub(super) fn largest(mut self) -> Checked<Program> {
+        if self.compiled.is_empty() {
+            self.sized_by(|_| Ok(BTreeMap::new()))?;
+        }
+        let programs = self.compiled.values().map(|instance| &instance.largest);
+        let largest = programs.max_by_key(|program| program.first_build().circuit.and_gates());
+        Ok(largest.expect("there is at least one").clone())
+    }
+}
+
+impl Instance {
+    fn input_type(&self) -> &Type {
+        &self.largest.first_build().signature.contributor
+    }
+
+    /// `input` for the function at a client's constants, unless they leave it too little room.
+    pub(crate) fn input_for(&self, sized: &Build, input: Input) -> Option<Input> {
+        let [from, to] = [self.input_type(), &sized.signature.contributor];
+        if from == to {
+            return Some(input);
+        }
+        let outline = self.template.parameter(Party::Server);
+        Narrowing::new(outline, [from, to], &|name| room(&self.template, name))?.apply(&input)
+    }
+}
+
+/// One of the server's constants, as a length.
+fn room(template: &Template, name: &str) -> Option<usize> {
+    let Constant::Int(number) = template.given().server.get(name)? else { return None };
+    (*number).try_into().ok()
+}
+
+pub(super) enum Secrets {
+    Handlers(HashMap<String, (Input, Arc<Instance>)>),
+    Rows(Rows, Arc<Instance>),
+}
+
+impl Secrets {
+    pub(super) fn of_handlers(
+        handlers: &Node,
+        instances: &mut Instances<'_>,
+        directory: &Path,
+        notes: &mut Vec<String>,
+    ) -> Checked<Self> {
+        let mut inputs = HashMap::new();
+        for (metadata, node) in handlers.entries()? {
+            let source =
+                Source::find(node, instances.template.parameter(Party::Server), directory)?;
+            let instance = instances.sized_by(|ty| {
+                value::lengths(&source.read(ty)?.value, ty)
+                    .map_err(|error| source.invalid(ty, &error))
+            })?;
+            let (ty, kept_in) = (instance.input_type(), source.kept_in());
+            let reading = source.read(ty)?;
+            let input =
+                value::encode(&reading.value, ty).map_err(|error| source.invalid(ty, &error))?;
+            notes.extend(reading.notes.iter().map(|note| format!("its input{kept_in}: {note}")));
+            if !kept_in.is_empty()
+                && matches!(&reading.value, Value::Array(items) if items.is_empty())
+            {
+                notes.push(format!("its input{kept_in} has no items"));
+            }
+            if ["file", "env"].contains(&&metadata[..]) && node.text().is_ok() {
+                notes.push(format!(
+                    "its key `{metadata}` is taken as metadata; for the default input write \
+                     _ = {{ {metadata} = \"…\" }}"
+                ));
+            }
+            inputs.insert(metadata.clone(), (input, instance));
+        }
+        if inputs.is_empty() {
+            notes.push(
+                "its [handlers] table is empty, so every request for it is refused. Give it an \
+                 input, as in _ = \"…\""
+                    .into(),
+            );
+        }
+        Ok(Self::Handlers(inputs))
+    }
+
+    pub(super) fn of_rows(
+        inputs: &Node,
+        instances: &mut Instances<'_>,
+        directory: &Path,
+        notes: &mut Vec<String>,
+    ) -> Checked<Self> {
+        let table = rows::Table::open(inputs, directory)?;
+        let instance = instances.sized_by(|ty| table.lengths(ty))?;
+        let (rows, of_file) = table.read(instance.input_type())?;
+        notes.extend(of_file);
+        Ok(Self::Rows(rows, instance))
+    }
+
+    /// `None` unless the function takes nothing from the server, and so needs no handler.
+    pub(super) fn of_nothing(instances: &mut Instances<'_>) -> Checked<Option<Self>> {
+        let instance = instances.sized_by(|_| Ok(BTreeMap::new()))?;
+        let takes_nothing = instance.largest.first_build().circuit.contributor_inputs() == 0;
+        let inputs = [("_".into(), (Vec::new().into(), instance))];
+        Ok(takes_nothing.then(|| Self::Handlers(inputs.into())))
+    }
+
+    /// The number of rows, and what chooses among them.
+    pub(super) fn rows(&self) -> Option<(usize, By)> {
+        if let Self::Rows(rows, _) = self { Some((rows.len(), rows.by)) } else { None }
+    }
+
+    pub(super) fn select(
+        &self,
+        function: &str,
+        identity: &Identity,
+        metadata: &str,
+    ) -> Result<(Input, &Arc<Instance>), Mismatch> {
+        match self {
+            Self::Rows(rows, instance) => {
+                Ok((rows.input(rows.find(identity, metadata)?), instance))
+            }
+            Self::Handlers(inputs) => match inputs.get(metadata) {
+                Some((input, instance)) => Ok((input.into(), instance)),
+                // The metadata is not repeated: a client that expects an echo server puts an input there.
+                None => Err(Mismatch::Metadata(format!(
+                    "the function {} has no handler for this metadata; ask the operator which to send",
+                    quoted(function)
+                ))),
+            },
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! A secret for each caller: the rows of one file, by key.
+
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+
+use zeroize::Zeroizing;
+
+use super::inputs;
+use super::wanted::Mismatch;
+use crate::access::Identity;
+use crate::circuit::Input;
+use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::text::quoted;
+use crate::value::{self, Data, LiteralError, Type};
+
+/// What a client sends when it is given no metadata.
+const NO_METADATA: &str = "_";
+
+/// A block never grows, since that would leave a copy of its secrets behind.
+const BLOCK_BYTES: usize = 1 << 16;
+
+/// What names a caller's row.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum By {
+    Client,
+    Subject,
+    Metadata,
+}
+
+/// The key `inputs` of a function.
+pub(super) struct Table<'a> {
+    node: &'a Node,
+    file_name: &'a str,
+    data: Data,
+    key: &'a str,
+    by: By,
+}
+
+pub(super) struct Rows {
+    pub(super) by: By,
+    /// Each key's row, and its line in the file.
+    index: HashMap<Box<str>, (usize, usize)>,
+    bits_per_row: usize,
+    blocks: Vec<Zeroizing<Vec<u8>>>,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn open(node: &'a Node, directory: &Path) -> Checked<Self> {
+        let table = node.table(&["file", "key", "by", "column"])?;
+        let kinds = [("client", By::Client), ("subject", By::Subject), ("metadata", By::Metadata)];
+        let (by, key) = (table.required("by")?.choice(&kinds)?, table.required("key")?.text()?);
+        let file = table.required("file")?;
+        let data = inputs::file(file, directory)?;
+        let data = match table.optional("column", Node::text)? {
+            Some(column) => data.column(column),
+            None => data,
+        };
+        Ok(Self { node, file_name: file.text()?, data, key, by })
+    }
+
+    fn invalid(&self, error: impl std::fmt::Display) -> ConfigError {
+        self.node.error(format_args!("in {}: {error}", quoted(self.file_name)))
+    }
+
+    /// All rows share their sizes, so that a constant tells nothing of any one of them.
+    pub(super) fn lengths(&self, ty: &Type) -> Checked<BTreeMap<String, usize>> {
+        let mut largest = BTreeMap::new();
+        let measure = |row: value::Row<'_>| {
+            for (name, len) in value::lengths(row.value, ty)? {
+                let most = largest.entry(name).or_default();
+                *most = len.max(*most);
+            }
+            Ok(())
+        };
+        value::read_rows(&self.data, self.key, ty, measure).map_err(|error| self.invalid(error))?;
+        Ok(largest)
+    }
+
+    /// Also gives what the operator should be told.
+    pub(super) fn read(&self, ty: &Type) -> Checked<(Rows, Vec<String>)> {
+        let mut rows = Rows {
+            by: self.by,
+            index: HashMap::new(),
+            bits_per_row: ty.bits(),
+            blocks: Vec::new(),
+        };
+        let add = |row: value::Row<'_>| rows.add(row.key, row.line, &value::encode(row.value, ty)?);
+        let notes = value::read_rows(&self.data, self.key, ty, add);
+        let notes = notes.map_err(|error| self.invalid(error))?;
+        if rows.index.is_empty() {
+            return Err(self.invalid("there are no rows"));
+        }
+        let in_file = |note| format!("in {}: {note}", quoted(self.file_name));
+        Ok((rows, notes.into_iter().map(in_file).collect()))
+    }
+}
+
+impl Rows {
+    pub(super) fn len(&self) -> usize {
+        self.index.len()
+    }
+
+    fn bytes_per_row(&self) -> usize {
+        self.bits_per_row.div_ceil(8)
+    }
+
+    fn rows_per_block(&self) -> usize {
+        (BLOCK_BYTES / self.bytes_per_row().max(1)).max(1)
+    }
+
+    fn add(&mut self, key: &str, line: usize, input: &Input) -> Result<(), LiteralError> {
+        let (row, per_block) = (self.len(), self.rows_per_block());
+        match self.index.entry(key.into()) {
+            Entry::Vacant(place) => place.insert((row, line)),
+            Entry::Occupied(earlier) => {
+                return Err(LiteralError(format!(
+                    "line {line} has the same key as line {}; keep one of them",
+                    earlier.get().1
+                )));
+            }
+        };
+        if row.is_multiple_of(per_block) {
+            self.blocks.push(Vec::with_capacity(per_block * self.bytes_per_row()).into());
+        }
+        let pack = |bits: &[bool]| bits.iter().rfold(0, |byte, bit| byte << 1 | u8::from(*bit));
+        self.blocks[row / per_block].extend(input.bits().chunks(8).map(pack));
+        Ok(())
+    }
+
+    /// The caller's row. It has one spelling, since each new one would get a budget of its own.
+    pub(super) fn find(&self, identity: &Identity, metadata: &str) -> Result<usize, Mismatch> {
+        let (key, refusal) = match self.by {
+            By::Client => (identity.name(), "this function is for clients whose key has a row"),
+            By::Subject => {
+                (identity.subject(), "this function is for tokens whose subject has a row")
+            }
+            By::Metadata => (Some(metadata), "this function has no row for this metadata"),
+        };
+        let (row, _) = key.and_then(|key| self.index.get(key)).ok_or(Mismatch::NoRow(refusal))?;
+        if self.by != By::Metadata && metadata != NO_METADATA {
+            return Err(Mismatch::Metadata(
+                "this function chooses its input by who is calling; send no metadata".into(),
+            ));
+        }
+        Ok(*row)
+    }
+
+    pub(super) fn input(&self, row: usize) -> Input {
+        let (block, start) = (row / self.rows_per_block(), row % self.rows_per_block());
+        let bytes = &self.blocks[block][start * self.bytes_per_row()..];
+        Vec::from_iter((0..self.bits_per_row).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1))
+            .into()
+    }
+}

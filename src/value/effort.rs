@@ -1,0 +1,27 @@
+//! Bounds the work of reading a stranger's text as a type that the stranger chose.
+
+use super::error::LiteralError;
+use super::literal;
+use super::types::Type;
+
+/// A table or JSON takes many times its size in memory, which a literal does not.
+const MAX_IN_ANY_FORM: usize = 64 << 10;
+
+/// A few bytes can stand for a set's item, which is compared at its full width.
+const MAX_BYTES_TIMES_KEY_BITS: usize = 1 << 30;
+
+fn key_bits(ty: &Type) -> usize {
+    let own = if let Type::Set(item, _) = ty { item.bits() } else { 0 };
+    ty.parts().into_iter().map(key_bits).fold(own, usize::saturating_add)
+}
+
+pub(crate) fn check_effort(text: &str, ty: &Type) -> Result<(), LiteralError> {
+    if text.len().saturating_mul(key_bits(ty)) > MAX_BYTES_TIMES_KEY_BITS {
+        return Err(LiteralError("it is too long for a set with such large items".into()));
+    }
+    if text.len() > MAX_IN_ANY_FORM {
+        literal::read(text, ty)
+            .map_err(|fault| LiteralError(format!("{fault} (over 64 KiB it must be a literal)")))?;
+    }
+    Ok(())
+}

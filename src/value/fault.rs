@@ -1,0 +1,127 @@
+//! An error on its way out of a reader, which gathers where it arose.
+
+use std::fmt::{self, Write};
+
+use super::error::LiteralError;
+use super::name::Name;
+use crate::support::text::line_of;
+
+pub(super) type Read<T> = Result<T, Fault>;
+
+/// Its words come from the type and from counts, never from the text.
+pub(super) struct Fault {
+    place: Option<Place>,
+    /// The innermost comes first.
+    path: Vec<Step>,
+    message: String,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Place {
+    Character(usize),
+    Line(usize),
+    LineAndColumn(usize, usize),
+}
+
+impl Place {
+    /// Of the byte at `offset`.
+    pub(super) fn in_text(text: &str, offset: usize) -> Self {
+        // The end of the text is where its last line ends, whatever blanks follow.
+        let text = text.trim_end();
+        let before = &text[..text.floor_char_boundary(offset)];
+        let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
+        match text.contains('\n') {
+            true => Self::LineAndColumn(line_of(text.as_bytes(), before.len()), column),
+            false => Self::Character(column),
+        }
+    }
+}
+
+enum Step {
+    Item(usize),
+    Position(usize),
+    Field(Name),
+}
+
+impl Fault {
+    pub(super) fn new(message: impl fmt::Display) -> Self {
+        Self { place: None, path: Vec::new(), message: message.to_string() }
+    }
+
+    pub(super) fn expected(what: impl fmt::Display) -> Self {
+        Self::new(format_args!("expected {what}"))
+    }
+
+    /// The place that is named first is the most exact, and stays.
+    pub(super) fn at(mut self, place: Place) -> Self {
+        self.place.get_or_insert(place);
+        self
+    }
+
+    pub(super) fn at_any(self, place: Option<Place>) -> Self {
+        Self { place: self.place.or(place), ..self }
+    }
+
+    /// For text within a cell or a string, whose own places would mislead.
+    pub(super) fn unplaced(self) -> Self {
+        Self { place: None, ..self }
+    }
+
+    pub(super) fn at_line(self, line: usize) -> Self {
+        self.at(Place::Line(line))
+    }
+
+    pub(super) fn in_item(self, index: usize) -> Self {
+        self.within(Step::Item(index))
+    }
+
+    pub(super) fn in_position(self, index: usize) -> Self {
+        self.within(Step::Position(index))
+    }
+
+    pub(super) fn in_field(self, name: &Name) -> Self {
+        self.within(Step::Field(name.clone()))
+    }
+
+    fn within(mut self, step: Step) -> Self {
+        self.path.push(step);
+        self
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.place {
+            None => {}
+            Some(Place::Character(column)) => write!(f, "at character {column}, ")?,
+            Some(Place::Line(line)) => write!(f, "at line {line}, ")?,
+            Some(Place::LineAndColumn(line, column)) => {
+                write!(f, "at line {line}, column {column}, ")?
+            }
+        }
+        let mut path = String::new();
+        for step in self.path.iter().rev() {
+            match step {
+                Step::Item(index) => write!(path, "[{index}]")?,
+                Step::Position(index) => write!(path, ".{index}")?,
+                Step::Field(name) if path.is_empty() => path.push_str(name),
+                Step::Field(name) => write!(path, ".{name}")?,
+            }
+        }
+        if !path.is_empty() {
+            write!(f, "in `{path}`, ")?;
+        }
+        f.write_str(&self.message)
+    }
+}
+
+impl From<Fault> for LiteralError {
+    fn from(fault: Fault) -> Self {
+        Self(fault.to_string())
+    }
+}
+
+/// `1 item`, or `2 items`.
+pub(super) fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,175 @@
+//! A table whose columns have names.
+
+use std::collections::{HashMap, HashSet};
+
+use unicase::UniCase;
+use unicode_normalization::UnicodeNormalization;
+
+use super::looks::{Look, is_label};
+use super::records::{Record, Rows, Sheet, note_skipped};
+use crate::support::text::quoted;
+use crate::value::fault::{Fault, Read, counted};
+use crate::value::notation::separated;
+
+/// A note names this many columns.
+const MAX_NAMED: usize = 20;
+
+pub(super) struct Table<'a> {
+    pub(super) header: Record,
+    pub(super) rows: Rows<'a>,
+    title_note: Option<String>,
+}
+
+/// `Credit limit`, `creditLimit` and `credit_limit` are one name.
+fn plain_name(name: &str) -> String {
+    let folded = UniCase::new(name.trim()).to_folded_case();
+    let plain: String =
+        folded.nfc().filter(|c| !(c.is_whitespace() || "_-".contains(*c))).collect();
+    if plain.is_empty() { folded } else { plain }
+}
+
+impl<'a> Table<'a> {
+    /// The header is the fullest row near the top that has all the `names`, under any separator.
+    pub(super) fn find(sheet: &Sheet<'a>, names: &[&str], is_numeric: bool) -> Read<Self> {
+        let wanted: HashSet<_> = names.iter().map(|name| plain_name(name)).collect();
+        let merit = |record: &Record| {
+            let own: HashSet<_> = record.filled().map(|cell| plain_name(cell.text)).collect();
+            (own.intersection(&wanted).count(), record.filled().count(), record.len())
+        };
+        let (tops, outcomes): (Vec<_>, Vec<_>) = sheet.readings(is_numeric).map(Rows::top).unzip();
+        let candidates = tops.iter().flat_map(|top| (0..top.len()).map(move |at| (top, at)));
+        let best = candidates.rev().max_by_key(|(top, at)| merit(&top[*at].0));
+        let Some((top, at)) = best.filter(|(top, at)| merit(&top[*at].0).0 > 0) else {
+            if outcomes.iter().all(Result::is_err) {
+                outcomes.into_iter().collect::<Read<()>>()?;
+            }
+            let names = separated(names.iter().take(MAX_NAMED).map(|name| quoted(name)));
+            let first_line = tops.iter().find_map(|top| top.first()).map_or(1, |(row, _)| row.line);
+            return Err(Fault::expected(format_args!("a header that names {names}, found none"))
+                .at_line(first_line));
+        };
+        let (header, rows) = top[at].clone();
+        let table = Self { header, rows, title_note: note_skipped(&top[..at], "a title") };
+        table.check_title(&top[..at], &table.columns(names)?)?;
+        Ok(table)
+    }
+
+    /// Sorting a sheet can put rows above its header, and they must not pass for a title.
+    fn check_title(&self, title: &[(Record, Rows<'_>)], used: &[usize]) -> Read<()> {
+        let looks = |row: &Record| -> Vec<_> {
+            row.cells().take(row.width()).map(|cell| Look::of(cell.text)).collect()
+        };
+        let (below, outcome) = self.rows.top();
+        outcome?;
+        let below: Vec<_> = below.iter().map(|(row, _)| looks(row)).collect();
+        let is_set_apart = title.last().is_some_and(|(row, _)| row.line + 1 < self.header.line);
+        let could_be_data = |row: &Record| {
+            let own = looks(row);
+            let is_alike = |other: &Vec<_>| used.iter().all(|at| own.get(*at) == other.get(*at));
+            let has_data = own.len() > 1 && used.iter().any(|at| own.get(*at) == Some(&Look::Data));
+            below.is_empty()
+                || below.contains(&own) && (!is_set_apart || own.contains(&Look::Data))
+                || !is_set_apart && has_data && below.iter().any(is_alike)
+        };
+        match title.iter().find(|(row, _)| could_be_data(row)) {
+            None => Ok(()),
+            Some((row, _)) => Err(Fault::new(
+                "this is above the header, but could be a row of data; move or remove it",
+            )
+            .at_line(row.line)),
+        }
+    }
+
+    /// Where each of the `names` is.
+    pub(super) fn columns(&self, names: &[&str]) -> Read<Vec<usize>> {
+        let mut by_name = HashMap::<_, Vec<_>>::new();
+        for cell in self.header.filled() {
+            by_name.entry(plain_name(cell.text)).or_default().push(cell);
+        }
+        let (exact, mut taken): (HashSet<_>, _) = (names.iter().copied().collect(), HashSet::new());
+        let find = |name: &&str| {
+            // Two fields may differ only in case, and then each has its own column.
+            let is_anothers = |text: &str| text != *name && exact.contains(text);
+            let alike = by_name.get(&plain_name(name)).into_iter().flatten();
+            let alike: Vec<_> = alike.filter(|cell| !is_anothers(cell.text.trim())).collect();
+            match alike[..] {
+                [cell] if taken.insert(cell.column) => Ok(cell.column),
+                _ => Err(Fault::expected(format_args!(
+                    "one column named {}, found {}",
+                    quoted(name),
+                    if alike.len() == 1 { 0 } else { alike.len() },
+                ))
+                .at_line(self.header.line)),
+            }
+        };
+        names.iter().map(find).collect()
+    }
+
+    /// The most cells that a row may have, with the empty ones at its end.
+    ///
+    /// A separator in a number or a name shifts the cells after it, and an empty last cell would
+    /// hide that. So rows may be longer than the header only if all of them are.
+    fn most_cells(&self, used: &[usize]) -> usize {
+        let shows_a_shift =
+            self.rows.separator != b',' || used.contains(&(self.header.width() - 1));
+        let shortest = self.rows.top().0.iter().map(|(row, _)| row.len()).min();
+        shortest.filter(|_| shows_a_shift).unwrap_or(0).max(self.header.len())
+    }
+
+    /// Hands on each row, which has to line up with the header. `used` are the columns that will be
+    /// read. Gives the notes.
+    pub(super) fn for_each(
+        &self,
+        used: &[usize],
+        mut each: impl FnMut(&Record) -> Read<()>,
+    ) -> Read<Vec<String>> {
+        let (width, most) = (self.header.width(), self.most_cells(used));
+        let mut swallowing = Vec::new();
+        self.rows.for_each(|row| {
+            if row.width() > width || !(width..=most).contains(&row.len()) {
+                let found = if row.width() > width { row.width() } else { row.len() };
+                let hint =
+                    if found > width { "; put a cell with a separator in quotes" } else { "" };
+                let wanted = counted(width, "cell");
+                return Err(Fault::expected(format_args!(
+                    "{wanted}, as in the header, found {found}{hint}"
+                )));
+            }
+            if used.iter().all(|column| row.cell(*column).text == self.header.cell(*column).text) {
+                return Err(Fault::expected("a row, found the header again; remove it"));
+            }
+            swallowing.extend(row.may_hold_rows(self.rows.separator).then_some(row.line));
+            each(row)
+        })?;
+        let quote_note = swallowing.first().map(|line| {
+            format!(
+                "a quoted cell takes in lines that look like rows, in {} from line {line} on; if \
+                 they are rows, remove the stray quote",
+                counted(swallowing.len(), "row")
+            )
+        });
+        Ok(self.notes(used).into_iter().chain(quote_note).collect())
+    }
+
+    /// What is left unread, if only the `used` columns are read.
+    fn notes(&self, used: &[usize]) -> Vec<String> {
+        // A row of data passes for the header if it holds a column's name, so a row that has the
+        // least look of data is not quoted.
+        let is_quotable = self.header.filled().all(|cell| is_label(cell.text));
+        let used: HashSet<_> = used.iter().collect();
+        let ignored = (0..self.header.width()).filter(|column| !used.contains(column));
+        let name = |column: usize| match self.header.cell(column).text.trim() {
+            name if is_quotable && !name.is_empty() => quoted(name),
+            _ => format!("number {}", column + 1),
+        };
+        let mut names: Vec<_> = ignored.clone().take(MAX_NAMED).map(name).collect();
+        let more = ignored.count() - names.len();
+        names.extend((more > 0).then(|| format!("and {more} more")));
+        let columns_note = match &names[..] {
+            [] => None,
+            [name] => Some(format!("the column {name} is ignored")),
+            _ => Some(format!("these columns are ignored: {}", names.join(", "))),
+        };
+        self.title_note.iter().cloned().chain(columns_note).collect()
+    }
+}

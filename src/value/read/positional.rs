@@ -1,0 +1,195 @@
+//! Rows that are read by the positions of their cells: tuples, arrays, and a single column.
+
+use super::cell::{self, LazyMarks};
+use super::collected::Collected;
+use super::looks::{Look, is_label};
+use super::marks::{Marks, Spelling};
+use super::records::{Record, Rows, Sheet, note_skipped};
+use crate::value::fault::{Fault, Read, counted};
+use crate::value::sequence::Sequence;
+use crate::value::tree::Value;
+use crate::value::types::{Collection, Type};
+
+/// A title and a header together have at most this many rows.
+const MAX_HEADING: usize = 4;
+
+pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Vec<String>) -> Read<Value> {
+    if let Some(array) = read_across(sheet, ty) {
+        return array;
+    }
+    let shape = Shape::of(sheet, cell::of_a_row(ty));
+    let all = shape.choose_separator(sheet)?;
+    let (top, _) = all.top();
+    let heading = &top[..shape.heading(&top)?];
+    let rows = heading.last().map_or(all, |(_, after)| *after);
+    let marks = rows.marks(move |column| shape.column(column).is_some_and(cell::is_number));
+    let mut values = Collected::new(ty);
+    rows.for_each(|row| values.push(row.line, shape.read(row, &marks)))?;
+    notes.extend(note_skipped(heading, "a header"));
+    values.finish()
+}
+
+/// An array of numbers may also be the table's only row.
+fn read_across(sheet: &Sheet<'_>, ty: &Type) -> Option<Read<Value>> {
+    let shape = Shape::Items(Sequence::of(ty).filter(|array| cell::is_number(array.item))?);
+    let width = shape.width().filter(|width| *width > 1)?;
+    let rows = shape.choose_separator(sheet).ok()?;
+    let (top, outcome) = rows.top();
+    let [(row, _)] = &top[..] else { return None };
+    (outcome.is_ok() && row.width() == width)
+        .then(|| shape.read(row, &rows.marks(|_| true)).map_err(|fault| fault.at_line(row.line)))
+}
+
+/// Whether a value of `ty` takes a whole row of this sheet, rather than one cell.
+pub(super) fn has_columns(sheet: &Sheet<'_>, ty: &Type) -> bool {
+    !matches!(Shape::of(sheet, ty), Shape::Cell(_))
+}
+
+#[derive(Clone, Copy)]
+enum Shape<'a> {
+    Cell(&'a Type),
+    Tuple(&'a [Type]),
+    Items(Sequence<'a>),
+}
+
+impl<'a> Shape<'a> {
+    fn of(sheet: &Sheet<'_>, ty: &'a Type) -> Self {
+        // Bytes are text in one cell, unless a row is several numbers.
+        let is_numbers = |(row, _): &(Record, Rows<'_>)| {
+            row.width() > 1 && row.filled().all(|cell| Spelling::of(cell.text).is_some())
+        };
+        let has_numbers = || sheet.readings(true).any(|rows| rows.top().0.iter().any(is_numbers));
+        match (ty, Sequence::of(ty)) {
+            (Type::Tuple(types), _) => Self::Tuple(types),
+            (_, Some(items)) if !items.takes_text() || has_numbers() => Self::Items(items),
+            _ => Self::Cell(ty),
+        }
+    }
+
+    /// Unless rows may have any.
+    fn width(self) -> Option<usize> {
+        match self {
+            Self::Cell(_) => Some(1),
+            Self::Tuple(types) => Some(types.len()),
+            Self::Items(items) => items.length.filter(|_| items.collection == Collection::Array),
+        }
+    }
+
+    fn column(self, column: usize) -> Option<&'a Type> {
+        match self {
+            Self::Cell(ty) => (column == 0).then_some(ty),
+            Self::Tuple(types) => types.get(column),
+            Self::Items(items) => Some(items.item),
+        }
+    }
+
+    fn has_text(self) -> bool {
+        match self {
+            Self::Cell(ty) | Self::Items(Sequence { item: ty, .. }) => cell::is_text(ty),
+            Self::Tuple(types) => types.iter().any(cell::is_text),
+        }
+    }
+
+    fn choose_separator<'s>(self, sheet: &Sheet<'s>) -> Read<Rows<'s>> {
+        let is_one_column = self.width() == Some(1);
+        let merit = |rows: &Rows<'_>| {
+            let (top, outcome) = rows.top();
+            let is_split = |row: &Record| row.len() > 1;
+            // With one column, only the first row can show that there are others.
+            let judged = top.iter().take(if is_one_column { 1 } else { usize::MAX });
+            let split = judged.map(|(row, _)| row).filter(|row| is_split(row));
+            let fitting = split.clone().filter(|row| self.width().is_none_or(|n| row.width() == n));
+            let is_clean = outcome.is_ok() && !top.iter().any(|(row, _)| row.has_stray_quote());
+            (fitting.count(), split.count(), is_clean)
+        };
+        let judged: Vec<_> =
+            sheet.readings(!self.has_text()).map(|rows| (merit(&rows), rows)).collect();
+        let best = judged.iter().rev().max_by_key(|(merit, _)| *merit);
+        let &(most, rows) = best.ok_or_else(|| Fault::expected("a separator"))?;
+        // Between numbers, a comma beside another separator is a decimal one.
+        let rivals = judged.iter().filter(|(merit, _)| *merit == most).count();
+        if most.0 > 0 && rivals > 1 && self.has_text() {
+            return Err(Fault::new(
+                "more than one separator fits these rows; name it in a first line such as `sep=;`",
+            )
+            .at_line(1));
+        }
+        Ok(rows)
+    }
+
+    /// How many rows at the top are a title or a header. Only words where a number or a boolean
+    /// belongs can show that.
+    fn heading(self, top: &[(Record, Rows<'_>)]) -> Read<usize> {
+        let mut heading = 0;
+        for (index, (row, _)) in top.iter().enumerate().take(MAX_HEADING) {
+            let is_header = self.is_header(row);
+            if is_header {
+                heading = index + 1;
+            }
+            if row.width() > 1 || !(is_header || is_label(row.cell(0).text)) {
+                break;
+            }
+        }
+        let is_in_doubt = |row: &Record| {
+            row.filled().all(|cell| {
+                self.column(cell.column).is_none_or(cell::is_text)
+                    && Look::of(cell.text) != Look::Data
+            })
+        };
+        match (top.first(), top.get(heading)) {
+            (Some((first, _)), None) => {
+                Err(Fault::expected("rows of values, found only words").at_line(first.line))
+            }
+            (Some((first, _)), _) if heading == 0 && is_in_doubt(first) => {
+                let cure = match self {
+                    Self::Cell(_) => {
+                        "choose the column by its name, or else give the values as \
+                        lines in a `.txt` file"
+                    }
+                    _ => "use JSON, or a struct and a header that names its fields",
+                };
+                Err(Fault::new(format_args!("this row may or may not be a header; {cure}"))
+                    .at_line(first.line))
+            }
+            _ => Ok(heading),
+        }
+    }
+
+    fn is_header(self, row: &Record) -> bool {
+        let no_marks = LazyMarks::new(Box::new(Marks::default));
+        let mut figures = row.filled().filter_map(|cell| {
+            let ty =
+                self.column(cell.column).filter(|ty| cell::is_number(ty) || **ty == Type::Bool);
+            ty.map(|ty| cell.read(ty, &no_marks))
+        });
+        row.filled().all(|cell| is_label(cell.text))
+            && figures.next().is_some_and(|first| first.is_err())
+            && figures.all(|value| value.is_err())
+    }
+
+    fn read(self, row: &Record, marks: &LazyMarks<'_>) -> Read<Value> {
+        let width = self.width().unwrap_or(row.width());
+        if row.width() > width || row.len() < width {
+            let (wanted, found) = (counted(width, "cell"), row.width());
+            let hint = if let Self::Cell(_) = self { "; choose a column by its name" } else { "" };
+            return Err(Fault::expected(format_args!("{wanted}, found {found}{hint}")));
+        }
+        match self {
+            Self::Cell(ty) => row.cell(0).read(ty, marks),
+            Self::Tuple(types) => {
+                let values = row.cells().zip(types).map(|(cell, ty)| {
+                    cell.read(ty, marks).map_err(|fault| fault.in_position(cell.column))
+                });
+                values.collect::<Read<_>>().map(Value::Tuple)
+            }
+            Self::Items(sequence) => {
+                let mut items = sequence.gather();
+                for cell in row.cells().take(width) {
+                    let item = cell.read(sequence.item, marks);
+                    items.push(item.map_err(|fault| fault.in_item(cell.column))?, || None)?;
+                }
+                items.finish("cell")
+            }
+        }
+    }
+}

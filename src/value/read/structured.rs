@@ -1,0 +1,226 @@
+//! Values that come as a tree: JSON, the policy's TOML, and Rust's through serde.
+
+use zeroize::Zeroizing;
+
+use super::{cell, decimal};
+use crate::value::fault::{Fault, Place, Read, counted};
+use crate::value::fields::Fields;
+use crate::value::float::FloatType;
+use crate::value::id::Id;
+use crate::value::literal;
+use crate::value::name::Name;
+use crate::value::sequence::Sequence;
+use crate::value::serialized::Serialized;
+use crate::value::tree::Value;
+use crate::value::types::Type;
+use crate::value::variants::Variants;
+
+pub(super) type Entries<S> = Vec<(Zeroizing<String>, S)>;
+
+/// One level of a tree.
+pub(super) enum View<S> {
+    Null,
+    Bool(bool),
+    Decimal(Zeroizing<String>),
+    Float(FloatType, u64),
+    Text(Zeroizing<String>),
+    Some(S),
+    List(Vec<S>),
+    Table(Entries<S>),
+}
+
+pub(super) trait Source: Sized {
+    fn view(&self) -> Read<View<Self>>;
+
+    /// It is asked only for an error, so it may be slow.
+    fn place(&self) -> Option<Place>;
+
+    fn read_text(text: &str, ty: &Type) -> Read<Value> {
+        read_text(text, ty)
+    }
+
+    fn check_integer(_decimal: &str) -> Read<()> {
+        Ok(())
+    }
+}
+
+pub(super) fn read<S: Source>(source: &S, ty: &Type) -> Read<Value> {
+    read_view(source, ty).map_err(|fault| fault.at_any(source.place()))
+}
+
+fn read_view<S: Source>(source: &S, ty: &Type) -> Read<Value> {
+    let some = |value| Value::Option(Some(Box::new(value)));
+    match (source.view()?, ty) {
+        (View::Text(text), _) => S::read_text(&text, ty),
+        (View::Null, Type::Option(_)) => Ok(Value::Option(None)),
+        (View::Some(inner), Type::Option(payload)) => read(&inner, payload).map(some),
+        (View::Some(inner), _) => read(&inner, ty),
+        (_, Type::Option(payload)) => {
+            read_hollow(source, ty).map_or_else(|| read(source, payload).map(some), Ok)
+        }
+        (View::Null, Type::Tuple(types)) if types.is_empty() => Ok(Value::Tuple(Vec::new())),
+        (View::Bool(flag), Type::Bool) => Ok(Value::Bool(flag)),
+        (View::Decimal(number), Type::Int(kind)) => {
+            S::check_integer(&number).and_then(|()| decimal::integer(&number, *kind))
+        }
+        (View::Decimal(number), Type::Float(kind)) => decimal::float(&number, *kind),
+        (View::Decimal(number), Type::Wide(_)) => read_text(&number, ty),
+        (View::Float(from, bits), _) => read_float(from, bits, ty),
+        (View::List(items), Type::Tuple(types)) => read_all(&items, types, ty).map(Value::Tuple),
+        (View::Table(entries), Type::Struct(name, fields)) => read_struct(entries, name, fields),
+        (View::Table(entries), Type::Enum(name, variants)) => {
+            read_enum(&entries, ty, name, variants)
+        }
+        (View::List(items), _) => {
+            let sequence = Sequence::of(ty).ok_or_else(|| mismatch(ty))?;
+            let mut gathered = sequence.gather();
+            for (index, item) in items.iter().enumerate() {
+                let value = read(item, sequence.item).map_err(|fault| fault.in_item(index))?;
+                gathered.push(value, || item.place())?;
+            }
+            gathered.finish("item")
+        }
+        _ => Err(mismatch(ty)),
+    }
+}
+
+/// `Some(None)` and `Some(())`, which `null` cannot tell from `None`, are `{"Some": null}`.
+fn read_hollow<S: Source>(source: &S, ty: &Type) -> Option<Value> {
+    match (source.view().ok()?, ty) {
+        (View::Null, Type::Option(_)) => Some(Value::Option(None)),
+        (View::Null, Type::Tuple(types)) if types.is_empty() => Some(Value::Tuple(Vec::new())),
+        (View::Table(entries), Type::Option(payload)) => match &entries[..] {
+            [(key, inner)] if **key == "Some" => {
+                Some(Value::Option(Some(Box::new(read_hollow(inner, payload)?))))
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// A string is also how JSON holds a number that it has no room or no spelling for.
+pub(super) fn read_text(text: &str, ty: &Type) -> Read<Value> {
+    match (ty, decimal::non_finite(text)) {
+        (Type::Option(payload), _) => Ok(Value::Option(Some(Box::new(read_text(text, payload)?)))),
+        (Type::Id(kind), _) => Ok(Value::Id(Id::of_text(*kind, text))),
+        (Type::Float(kind), Some(number)) => Ok(Value::Float(*kind, kind.nearest(number))),
+        (Type::Int(_) | Type::Float(_) | Type::Wide(_), _) => {
+            cell::check_no_brackets(text, ty)?;
+            literal::read(text, ty).map_err(Fault::unplaced)
+        }
+        (Type::Enum(name, variants), _) => {
+            let variant = variants.tag_of(&text.into()).map(|tag| &variants[tag]);
+            let variant = variant.filter(|variant| variant.fields.is_none());
+            let variant = variant.ok_or_else(|| mismatch(ty))?;
+            Ok(Value::Enum(name.clone(), variant.name.clone(), None))
+        }
+        _ => {
+            let bytes = Sequence::of(ty).filter(|sequence| sequence.takes_text());
+            bytes.ok_or_else(|| mismatch(ty))?.text(text)
+        }
+    }
+}
+
+fn read_float(from: FloatType, bits: u64, ty: &Type) -> Read<Value> {
+    let number = from.widen(bits);
+    match ty {
+        Type::Float(kind) => match kind.nearest(number) {
+            bits if kind.widen(bits).is_finite() == number.is_finite() => {
+                Ok(Value::Float(*kind, bits))
+            }
+            _ => Err(decimal::too_large(*kind)),
+        },
+        Type::Int(kind) if number.fract() == 0.0 && number.abs() < from.first_inexact() => {
+            decimal::integer(&Zeroizing::new(number.to_string()), *kind)
+        }
+        Type::Int(kind) if number.fract() == 0.0 => Err(Fault::expected(format_args!(
+            "an integer for {kind}, since an {from} of this size may have lost digits"
+        ))),
+        _ => Err(mismatch(ty)),
+    }
+}
+
+fn read_all<S: Source>(items: &[S], types: &[Type], within: &Type) -> Read<Vec<Value>> {
+    if items.len() != types.len() {
+        let (wanted, found) = (counted(types.len(), "item"), items.len());
+        return Err(Fault::expected(format_args!("{wanted} for {within}, found {found}")));
+    }
+    let read_one = |(index, (item, ty))| read(item, ty).map_err(|fault| fault.in_position(index));
+    items.iter().zip(types).enumerate().map(read_one).collect()
+}
+
+/// An unknown key is an error, so that a misspelt one cannot leave an `Option` at `None`.
+fn read_struct<S: Source>(entries: Entries<S>, name: &Name, fields: &Fields) -> Read<Value> {
+    let mut values = vec![None; fields.len()];
+    for (key, source) in &entries {
+        let index = fields.wire_index_of(key).filter(|index| values[*index].is_none());
+        let unknown = || Fault::expected(fields.each_once(name)).at_any(source.place());
+        let index = index.ok_or_else(unknown)?;
+        let (field, ty) = &fields[index];
+        values[index] = Some(read(source, ty).map_err(|fault| fault.in_field(field))?);
+    }
+    let complete = |((field, ty), value): (&(Name, Type), Option<Value>)| match (value, ty) {
+        (Some(value), _) => Ok((field.clone(), value)),
+        (None, Type::Option(_)) => Ok((field.clone(), Value::Option(None))),
+        (None, _) => Err(Fault::expected(format_args!("the field `{field}` of {name}"))),
+    };
+    Ok(Value::Struct(name.clone(), fields.iter().zip(values).map(complete).collect::<Read<_>>()?))
+}
+
+fn read_enum<S: Source>(
+    entries: &Entries<S>,
+    ty: &Type,
+    name: &Name,
+    variants: &Variants,
+) -> Read<Value> {
+    let [(key, source)] = &entries[..] else { return Err(mismatch(ty)) };
+    let variant = &variants[variants.tag_of(&key[..].into()).ok_or_else(|| mismatch(ty))?];
+    let payload = match (variant.fields.as_deref(), source.view()?) {
+        (None, View::Null) => Ok(None),
+        (Some([only]), _) => read(source, only).map(|value| Some(vec![value])),
+        (Some(types), View::List(items)) => read_all(&items, types, ty).map(Some),
+        (Some(_), _) => Err(Fault::expected("an array of the variant's fields")),
+        (None, _) => Err(mismatch(ty)),
+    };
+    // The path leaves out the variant, which is part of the value.
+    Ok(Value::Enum(name.clone(), variant.name.clone(), payload?))
+}
+
+fn mismatch(ty: &Type) -> Fault {
+    let what = match ty {
+        Type::Bool => "`true` or `false`",
+        Type::Int(kind) => return Fault::expected(kind.whole_number()),
+        Type::Float(_) | Type::Wide(_) => "a number",
+        Type::Id(_) => "text",
+        Type::Struct(..) => "an object of its fields",
+        Type::Enum(..) => "a variant, as \"Name\" or {\"Name\": …}",
+        Type::Tuple(types) if types.is_empty() => "`null`",
+        _ if Sequence::of(ty).is_some_and(Sequence::takes_text) => {
+            "an array, or text in double quotes"
+        }
+        _ => "an array",
+    };
+    Fault::expected(format_args!("{what}, for a value of type {ty}"))
+}
+
+impl Source for &Serialized {
+    fn view(&self) -> Read<View<Self>> {
+        Ok(match self {
+            Serialized::Null => View::Null,
+            Serialized::Bool(flag) => View::Bool(*flag),
+            Serialized::Integer(number) => View::Decimal(number.clone()),
+            Serialized::Float(ty, bits) => View::Float(*ty, **bits),
+            Serialized::Text(text) => View::Text(text.clone()),
+            Serialized::Some(inner) => View::Some(inner),
+            Serialized::List(items) => View::List(items.iter().collect()),
+            Serialized::Table(entries) => {
+                View::Table(entries.iter().map(|(key, value)| (key.clone(), value)).collect())
+            }
+        })
+    }
+
+    fn place(&self) -> Option<Place> {
+        None
+    }
+}

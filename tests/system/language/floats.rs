@@ -1,0 +1,282 @@
+//! Floats against the processor, bit for bit: on every pair of edges, and on a million seeded pairs
+//! for each operation.
+
+use super::compile;
+use crate::oracle::evaluate::output_numbers;
+use crate::oracle::random::Random;
+
+const RANDOM_PAIRS: usize = 1_000_000;
+
+/// A number as it is on the wires.
+trait Wired: Copy {
+    fn read(bits: u128) -> Self;
+    fn bits(self) -> u128;
+}
+
+macro_rules! wired {
+    (integers $($ty:ty)*) => {$(
+        impl Wired for $ty {
+            fn read(bits: u128) -> Self { bits as Self }
+            fn bits(self) -> u128 { self as u128 & u128::MAX >> (128 - Self::BITS) }
+        }
+    )*};
+    ($($ty:ty: $nan:literal),*) => {$(
+        impl Wired for $ty {
+            fn read(bits: u128) -> Self { Self::from_bits(bits as _) }
+            fn bits(self) -> u128 { if self.is_nan() { $nan } else { self.to_bits().into() } }
+        }
+    )*};
+}
+
+wired!(integers u8 u16 u32 u64 u128 i8 i16 i32 i64 i128);
+wired!(f32: 0x7fc0_0000, f64: 0x7ff8_0000_0000_0000);
+
+impl Wired for bool {
+    fn read(bits: u128) -> Self {
+        bits == 1
+    }
+
+    fn bits(self) -> u128 {
+        self.into()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Layout {
+    fraction: u32,
+    exponent: u32,
+}
+
+impl Layout {
+    const F32: Self = Self { fraction: 23, exponent: 8 };
+    const F64: Self = Self { fraction: 52, exponent: 11 };
+
+    fn join(self, sign: u128, exponent: u128, fraction: u128) -> u128 {
+        let field = |word: u128, bits: u32| word & ((1 << bits) - 1);
+        ((sign & 1) << self.exponent | field(exponent, self.exponent)) << self.fraction
+            | field(fraction, self.fraction)
+    }
+
+    /// Zeros, subnormals, infinities and NaNs, the ends of the other type and of every integer
+    /// type, and the exponents at which a product or a sum is a tie.
+    fn edges(self) -> Vec<u128> {
+        let (bias, precision) = ((1 << (self.exponent - 1)) - 1, i128::from(self.fraction) + 1);
+        let offsets = [0, 1, 7, 8, 15, 16, 31, 32, 63, 64, 127, 128, -1, -126, -127, -149, -150];
+        let ties = [precision - 1, precision, precision + 1, precision + 2];
+        let exponents = (offsets.into_iter().chain(ties).chain(ties.map(|tie| -tie)))
+            .map(|offset| bias + offset)
+            .chain([
+                0,
+                1,
+                2,
+                precision,
+                bias / 2,
+                bias / 2 + 1,
+                2 * bias - 1,
+                2 * bias,
+                2 * bias + 1,
+            ]);
+        let (half, narrow_tie) = (1 << (self.fraction - 1), 1 << self.fraction.saturating_sub(24));
+        let fractions = [
+            0,
+            1,
+            2,
+            3,
+            half - 1,
+            half,
+            half + 1,
+            !1,
+            !0,
+            narrow_tie,
+            3 * narrow_tie,
+            !(narrow_tie - 1),
+        ];
+        let mut all = Vec::new();
+        for exponent in exponents.filter(|exponent| *exponent >= 0) {
+            for fraction in fractions {
+                all.extend([0, 1].map(|sign| self.join(sign, exponent as u128, fraction)));
+            }
+        }
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+
+    /// Uniform bits would seldom give a tie, a cancellation or a subnormal result.
+    fn pair(self, random: &mut Random) -> [u128; 2] {
+        let bias = (1 << (self.exponent - 1)) - 1;
+        let near = |to: u128, random: &mut Random| {
+            let reach = random.pick(&[1, self.fraction as usize + 4, 130]);
+            (to + random.below(2 * reach + 1) as u128).wrapping_sub(reach as u128)
+        };
+        let first = match random.below(4) {
+            0 => near(bias, random),
+            1 => random.pick(&[0, 0, 1, 2 * bias]),
+            _ => random.word(),
+        } & (2 * bias + 1);
+        let centres = [first, first, bias, bias.abs_diff(first), bias + first, 3 * bias - first];
+        let second = match random.below(8) {
+            0 => 0,
+            1 | 2 => random.word(),
+            _ => near(random.pick(&centres), random),
+        };
+        let fraction = ragged(random, self.fraction);
+        let other = ragged(random, self.fraction) ^ if random.percent(20) { fraction } else { 0 };
+        let signs = random.word();
+        [self.join(signs, first, fraction), self.join(signs >> 1, second, other)]
+    }
+
+    fn inputs(self) -> Vec<[u128; 2]> {
+        let (edges, mut random) = (self.edges(), Random::new(self.fraction.into(), "floats"));
+        let pairs = edges.iter().flat_map(|a| edges.iter().map(|b| [*a, *b]));
+        pairs.chain((0..RANDOM_PAIRS).map(|_| self.pair(&mut random))).collect()
+    }
+}
+
+/// Random bits, often with a run of zeros or of ones at either end.
+fn ragged(random: &mut Random, width: u32) -> u128 {
+    let (word, cut) = (random.word(), random.below(width as usize));
+    match random.below(6) {
+        0 => word << cut,
+        1 => !(word << cut),
+        2 => word & ((1 << cut) - 1),
+        3 => (word << cut).wrapping_add(1 << random.below(width as usize)),
+        _ => word,
+    }
+}
+
+/// Adds the circuit to the digest that pins them all.
+fn check<T: Wired, R: Wired>(
+    body: &str,
+    inputs: &[[u128; 2]],
+    reference: impl Fn(T, T) -> R,
+    digest: &mut blake3::Hasher,
+) {
+    let [ty, result] = [std::any::type_name::<T>(), std::any::type_name::<R>()];
+    let source = format!("pub fn main(a: {ty}, b: {ty}) -> {result} {{ {body} }}");
+    let program = compile(&source).unwrap_or_else(|error| panic!("{error}"));
+    digest.update(program.circuit().hash());
+    for ([a, b], output) in inputs.iter().zip(output_numbers(&program, inputs)) {
+        let expected = reference(T::read(*a), T::read(*b)).bits();
+        assert!(output == expected, "{source} on {a:#x}, {b:#x}: {output:#x}, not {expected:#x}");
+    }
+}
+
+/// Checks expressions of `a` and `b` that are both Rust and Garble, and gives the digest.
+macro_rules! agree {
+    ($ty:ty, $inputs:expr, $a:ident, $b:ident: $($text:expr $(=> $rust:expr)?,)*) => {{
+        let (inputs, mut digest) = ($inputs, blake3::Hasher::new());
+        $(
+            #[allow(unused_variables)]
+            let reference = |$a: $ty, $b: $ty| agree!(@last $text $(, $rust)?);
+            check(stringify!($text), &inputs, reference, &mut digest);
+        )*
+        digest.finalize().to_hex()[..12].to_owned()
+    }};
+    (@last $text:expr) => { $text };
+    (@last $text:expr, $rust:expr) => { $rust };
+}
+
+/// Rust leaves open which zero `min` and `max` give.
+macro_rules! extreme {
+    ($a:ident, $b:ident, $wins:ident) => {
+        if $b.is_nan() || (!$a.is_nan() && $a.total_cmp(&$b).$wins()) { $a } else { $b }
+    };
+}
+
+macro_rules! operations {
+    ($ty:ty, $layout:expr) => {
+        agree!($ty, $layout.inputs(), a, b:
+            a + b, a - b, a * b, a / b, a.sqrt(), -a, a.abs(),
+            a == b, a != b, a < b, a <= b, a > b, a >= b,
+            a.min(b) => extreme!(a, b, is_lt), a.max(b) => extreme!(a, b, is_gt),
+            a.is_nan(), a.is_infinite(), a.is_finite(), a.clamp(-0.0, b.abs().max(0.0)),
+            a as f32, a as f64, a as u8, a as u16, a as u32, a as u64, a as u128,
+            a as i8, a as i16, a as i32, a as i64, a as i128,
+        )
+    };
+}
+
+#[test]
+#[allow(clippy::unnecessary_cast, reason = "one text serves both types")]
+fn every_operation_on_f32() {
+    assert_eq!(operations!(f32, Layout::F32), "d55db6c59f04");
+}
+
+#[test]
+#[allow(clippy::unnecessary_cast, reason = "one text serves both types")]
+fn every_operation_on_f64() {
+    assert_eq!(operations!(f64, Layout::F64), "b4f984b3a15c");
+}
+
+/// Within a circuit, an infinity or a NaN has bits that mean nothing, which no input has.
+#[test]
+fn the_result_of_one_operation_is_fit_for_the_next() {
+    let digest = agree!(f32, Layout::F32.inputs(), a, b:
+        a * b + a / b, (a + b) * (a - b), (a * b) / (a + b), (a / b) * (b - a).sqrt(),
+        (a * b).sqrt() - b, a * b < a / b, a + b == a * b, (a / b, b) <= (a * b, a),
+        (a * b) as i32, (a / b) as u8, (a * b) as f64, (a as f64 / b as f64) as f32,
+        (a / b).max(a * a + 1.0), a * a, a + if a < b { a * b } else { a / b },
+    );
+    assert_eq!(digest, "b2c6c21efb0a");
+    let digest = agree!(f64, Layout::F64.inputs(), a, b:
+        a * b + a / b, (a + b) * (a - b), (a * b).sqrt() - b, a * 0.1 < 3.0 / b,
+    );
+    assert_eq!(digest, "f4d8fb2ca703");
+}
+
+#[test]
+fn every_integer_type_converts() {
+    macro_rules! digests {
+        ($($ty:ty)*) => {[$({
+            let mut random = Random::new(<$ty>::BITS.into(), "integers");
+            let edges = (0..128).flat_map(|bit| [1 << bit, (1 << bit) - 1, !0 << bit]);
+            let drawn = (0..RANDOM_PAIRS).map(|_| ragged(&mut random, <$ty>::BITS));
+            let inputs: Vec<_> = edges.chain(drawn).map(|bits| [bits, 0]).collect();
+            agree!($ty, inputs, a, b: a as f32, a as f64,)
+        }),*]};
+    }
+    let digests = digests!(u8 u16 u32 u64 u128 i8 i16 i32 i64 i128).concat();
+    assert_eq!(&blake3::hash(digests.as_bytes()).to_hex()[..12], "bf4c43b78e95");
+}
+
+/// A constant operand takes other circuits, and two are computed while compiling.
+#[test]
+fn constants_give_what_inputs_do() {
+    let (edges, mut digest) = (Layout::F32.edges(), blake3::Hasher::new());
+    let mut random = Random::new(0, "constant floats");
+    let literal = |float: f32| match float {
+        _ if float.is_nan() => "f32::NAN".to_owned(),
+        f32::INFINITY => "f32::INFINITY".to_owned(),
+        f32::NEG_INFINITY => "-f32::INFINITY".to_owned(),
+        _ => format!("{float:?}f32"),
+    };
+    let special = [0.0, -0.0, 1.0, 0.1, -3.0, 1e-45, f32::MAX, f32::INFINITY, f32::NAN];
+    let drawn: Vec<_> = (0..40).map(|_| f32::read(random.pick(&edges))).collect();
+    for constant in special.into_iter().chain(drawn) {
+        let drawn: Vec<_> = (0..2000).map(|_| Layout::F32.pair(&mut random)).collect();
+        let inputs: Vec<_> = edges.iter().map(|edge| [*edge, 0]).chain(drawn).collect();
+        let other = f32::read(random.pick(&edges));
+        let operations: [(_, fn(f32, f32) -> f32); 6] = [
+            ("x + y", |x, y| x + y),
+            ("x - y", |x, y| x - y),
+            ("x * y", |x, y| x * y),
+            ("x / y", |x, y| x / y),
+            ("if x < y { x } else { y.sqrt() }", |x, y| if x < y { x } else { y.sqrt() }),
+            ("if x == y { 1.0 } else { x as i16 as f32 }", |x, y| {
+                if x == y { 1.0 } else { x as i16 as f32 }
+            }),
+        ];
+        let (first, second) = (literal(constant), literal(other));
+        for (text, operate) in operations {
+            let mut with = |x: &str, y: &str, reference: &dyn Fn(f32) -> f32| {
+                let body = format!("let (x, y) = ({x}, {y}); {text}");
+                check(&body, &inputs, |a, _| reference(a), &mut digest);
+            };
+            with("a", &first, &|a| operate(a, constant));
+            with(&first, "a", &|a| operate(constant, a));
+            with(&first, &second, &|_| operate(constant, other));
+        }
+    }
+    assert_eq!(&digest.finalize().to_hex()[..12], "dd14d56c56b4");
+}

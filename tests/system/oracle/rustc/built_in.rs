@@ -1,0 +1,225 @@
+// The rest of the prelude: floats, ids, lists, sets, `join` as a value, and the hashes.
+// It is text for rustc, and no module of the tests.
+
+mod built_in {
+    use crate::prelude::{Wire, Words};
+
+    pub type Id = u64;
+    pub type CaselessId = u64;
+    pub type Set<T, const N: usize> = List<T, N>;
+
+    /// Rust leaves open which zero `min` and `max` give.
+    pub trait Extremes {
+        fn least(self, other: Self) -> Self;
+        fn most(self, other: Self) -> Self;
+    }
+
+    macro_rules! floats {
+        ($($float:ty)*) => {$(
+            impl Words for $float {
+                fn take(wire: &mut Wire) -> Self { Self::from_bits(wire.take() as _) }
+                fn put(self, wire: &mut Wire) { wire.put(self.to_bits().into()) }
+            }
+
+            impl Extremes for $float {
+                fn least(self, other: Self) -> Self {
+                    let wins = self < other || (self == other && self.is_sign_negative());
+                    if wins || other.is_nan() { self } else { other }
+                }
+
+                fn most(self, other: Self) -> Self { -(-self).least(-other) }
+            }
+        )*};
+    }
+    floats!(f32 f64);
+
+    /// `None` is less than any item, so the derived order is that of a `Vec`.
+    #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+    pub struct List<T, const N: usize>([Option<T>; N], u32);
+
+    impl<T: Copy, const N: usize> List<T, N> {
+        pub fn new() -> Self {
+            Self([None; N], 0)
+        }
+
+        pub fn len(&self) -> u32 {
+            self.1
+        }
+
+        pub fn is_empty(&self) -> bool {
+            self.1 == 0
+        }
+
+        #[track_caller]
+        pub fn push(&mut self, item: T) {
+            assert!((self.1 as usize) < N, "full list");
+            self.0[self.1 as usize] = Some(item);
+            self.1 += 1;
+        }
+
+        pub fn iter(&self) -> std::vec::IntoIter<T> {
+            let mut items = Vec::new();
+            for index in 0..self.1 {
+                items.push(self[index]);
+            }
+            items.into_iter()
+        }
+
+        pub fn contains(&self, item: &T) -> bool
+        where
+            T: PartialEq,
+        {
+            self.0.contains(&Some(*item))
+        }
+
+        pub fn intersection<const M: usize, const K: usize>(&self, other: &Set<T, M>) -> Set<T, K>
+        where
+            T: PartialEq,
+        {
+            let mut common = Set::new();
+            for item in self.iter() {
+                if other.contains(&item) {
+                    common.push(item);
+                }
+            }
+            common
+        }
+    }
+
+    impl<T: Copy, const N: usize> IntoIterator for List<T, N> {
+        type Item = T;
+        type IntoIter = std::vec::IntoIter<T>;
+
+        fn into_iter(self) -> Self::IntoIter {
+            self.iter()
+        }
+    }
+
+    impl<T, const N: usize> std::ops::Index<u32> for List<T, N> {
+        type Output = T;
+
+        fn index(&self, index: u32) -> &T {
+            assert!(index < self.1, "index out of bounds");
+            self.0[index as usize].as_ref().unwrap()
+        }
+    }
+
+    impl<T, const N: usize> std::ops::IndexMut<u32> for List<T, N> {
+        fn index_mut(&mut self, index: u32) -> &mut T {
+            assert!(index < self.1, "index out of bounds");
+            self.0[index as usize].as_mut().unwrap()
+        }
+    }
+
+    impl<T: Words, const N: usize> Words for List<T, N> {
+        fn take(wire: &mut Wire) -> Self {
+            let mut list = Self::new();
+            for _ in 0..wire.take() {
+                list.push(T::take(wire));
+            }
+            list
+        }
+
+        fn put(self, wire: &mut Wire) {
+            wire.put(self.1.into());
+            for index in 0..self.1 {
+                self[index].put(wire);
+            }
+        }
+    }
+
+    fn after_blanks<T: Words, const K: usize>(matches: Vec<T>) -> [T; K] {
+        let mut rows = [T::take(&mut Wire::zeros()); K];
+        rows[K - matches.len()..].copy_from_slice(&matches);
+        rows
+    }
+
+    #[track_caller]
+    pub fn join_values<T: Words + Ord, const M: usize, const N: usize, const K: usize>(
+        left: [T; M],
+        right: [T; N],
+    ) -> [(bool, T); K] {
+        assert!(left.is_sorted() && right.is_sorted(), "unsorted keys");
+        let mut matches = Vec::new();
+        for value in left {
+            if right.contains(&value) && !matches.contains(&(true, value)) {
+                matches.push((true, value));
+            }
+        }
+        after_blanks(matches)
+    }
+
+    #[track_caller]
+    pub fn join_rows<A: Words, B: Words, const M: usize, const N: usize, const K: usize>(
+        left: [(u8, A); M],
+        right: [(u8, B); N],
+    ) -> [(bool, (u8, A), (u8, B)); K] {
+        let mut matches = Vec::new();
+        for (a, b) in crate::prelude::join(left, right) {
+            matches.push((true, a, b));
+        }
+        after_blanks(matches)
+    }
+
+    /// The first 32 bits of the fraction of the root of each prime.
+    fn roots(degree: u32) -> impl Iterator<Item = u32> {
+        let primes = (2u128..).filter(|number| (2..*number).all(|factor| number % factor != 0));
+        primes.map(move |prime| {
+            let grow = |root: u128, bit: u32| {
+                let next = root | 1u128 << bit;
+                if next.pow(degree) <= prime << (32 * degree) { next } else { root }
+            };
+            (0..40).rev().fold(0, grow) as u32
+        })
+    }
+
+    pub fn sha256(message: impl AsRef<[u8]>) -> [u8; 32] {
+        let mut padded = [message.as_ref(), &[0x80]].concat();
+        padded.resize((padded.len() + 8).next_multiple_of(64) - 8, 0);
+        padded.extend((8 * message.as_ref().len() as u64).to_be_bytes());
+        let sum = |terms: &[u32]| terms.iter().fold(0, |sum: u32, term| sum.wrapping_add(*term));
+        let mix = |word: u32, by: &[u32]| by.iter().fold(0, |all, by| all ^ word.rotate_right(*by));
+        let mut state: Vec<_> = roots(2).take(8).collect();
+        for block in padded.chunks(64) {
+            let mut w: Vec<_> =
+                block.as_chunks().0.iter().map(|four| u32::from_be_bytes(*four)).collect();
+            let mut v = state.clone();
+            for (t, constant) in (0..64).zip(roots(3)) {
+                if t >= 16 {
+                    let (far, near) = (w[t - 15], w[t - 2]);
+                    w.push(sum(&[
+                        w[t - 16],
+                        mix(far, &[7, 18]) ^ far >> 3,
+                        w[t - 7],
+                        mix(near, &[17, 19]) ^ near >> 10,
+                    ]));
+                }
+                let first = sum(&[
+                    v[7],
+                    mix(v[4], &[6, 11, 25]),
+                    v[4] & v[5] ^ !v[4] & v[6],
+                    constant,
+                    w[t],
+                ]);
+                v[7] =
+                    sum(&[first, mix(v[0], &[2, 13, 22]), v[0] & v[1] ^ v[0] & v[2] ^ v[1] & v[2]]);
+                v[3] = sum(&[v[3], first]);
+                v.rotate_right(1);
+            }
+            (0..8).for_each(|index| state[index] = sum(&[state[index], v[index]]));
+        }
+        std::array::from_fn(|index| state[index / 4].to_be_bytes()[index % 4])
+    }
+
+    pub fn hmac_sha256(key: impl AsRef<[u8]>, message: impl AsRef<[u8]>) -> [u8; 32] {
+        let mut block = key.as_ref().to_vec();
+        if block.len() > 64 {
+            block = sha256(block).to_vec();
+        }
+        block.resize(64, 0);
+        let after = |pad: u8, rest: &[u8]| {
+            Vec::from_iter(block.iter().map(|byte| byte ^ pad).chain(rest.iter().copied()))
+        };
+        sha256(after(0x5c, &sha256(after(0x36, message.as_ref()))))
+    }
+}

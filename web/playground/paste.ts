@@ -1,0 +1,97 @@
+// A value as pasted text or as a file, with a choice of column.
+
+import type { Shape } from "../pkg/tandem_http_client.js";
+import { labelled, textBox } from "./field.js";
+import type { Unread } from "./jobs.js";
+import { element } from "./page.js";
+import { isCollection, isSimple } from "./shapes.js";
+
+const HEAD_BYTES = 8192;
+const HEAD_ROWS = 10;
+
+let boxes = 0;
+
+async function headOf(contents: string | File): Promise<string> {
+  if (typeof contents === "string") return contents.slice(0, HEAD_BYTES);
+  const bytes = new Uint8Array(await contents.slice(0, HEAD_BYTES).arrayBuffer());
+  const encoding = bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8";
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+/** The cells of the first of the fullest rows. They are only offered: the library finds the header. */
+function likelyColumns(head: string): string[] {
+  const cells = (line: string): string[] =>
+    (line.match(/"[^"]*"|[^,;\t|"]+/g) ?? [])
+      .map((cell) => cell.replaceAll('"', "").trim())
+      .filter(Boolean);
+  const rows = head.split("\n", HEAD_ROWS).map(cells);
+  return rows.reduce((fullest, row) => (row.length > fullest.length ? row : fullest));
+}
+
+function forms(shape: Shape | undefined): string {
+  if (!shape || !isCollection(shape)) return "a literal or JSON";
+  if (shape.item.kind === "struct") return "a table with a header, JSON or a literal";
+  return `${isSimple(shape.item) && !isCollection(shape.item) ? "one" : "one row"} to a line, JSON or a literal`;
+}
+
+export class PasteBox {
+  readonly element = element("div", "", "paste");
+  readonly text = Object.assign(element("textarea", ""), { rows: 4, wrap: "off" });
+  readonly file = Object.assign(element("input", ""), { type: "file" });
+  readonly column = textBox();
+  private readonly columns = Object.assign(element("datalist", ""), { id: `columns-${++boxes}` });
+  private readonly remove = Object.assign(element("button", "Remove the file"), { type: "button" });
+  private readonly textLabel = labelled("Type or paste", "", this.text);
+  private readonly columnLabel = labelled("Column", "if it is a table", this.column);
+
+  constructor() {
+    const row = element("div", "", "fields");
+    row.append(labelled("File", "CSV, lines or JSON", this.file), this.columnLabel);
+    this.element.append(this.textLabel, row, this.remove, this.columns);
+    this.column.setAttribute("list", this.columns.id);
+    this.file.addEventListener("change", () => this.show());
+    this.text.addEventListener("change", () => this.show());
+    this.remove.addEventListener("click", () => {
+      this.file.value = "";
+      this.show();
+      this.text.focus();
+    });
+    this.show();
+  }
+
+  /** The one that holds the value. */
+  get control(): HTMLElement {
+    return this.file.files?.[0] ? this.file : this.text;
+  }
+
+  get isEmpty(): boolean {
+    return this.control === this.text && this.text.value.trim() === "";
+  }
+
+  expect(shape: Shape | undefined): void {
+    this.textLabel.querySelector("small")?.replaceChildren(forms(shape));
+    this.columnLabel.hidden = !(shape && isCollection(shape) && isSimple(shape.item));
+  }
+
+  reset(text: string): void {
+    this.text.value = text;
+    this.file.value = this.column.value = "";
+    this.show();
+  }
+
+  read(): Unread {
+    const column = (!this.columnLabel.hidden && this.column.value.trim()) || undefined;
+    return { contents: this.file.files?.[0] ?? this.text.value, column };
+  }
+
+  private show(): void {
+    this.textLabel.hidden = this.control === this.file;
+    this.remove.hidden = !this.textLabel.hidden;
+    headOf(this.read().contents).then(
+      (head) =>
+        this.columns.replaceChildren(...likelyColumns(head).map((name) => new Option(name))),
+      // Running says why the file cannot be read.
+      () => this.columns.replaceChildren(),
+    );
+  }
+}

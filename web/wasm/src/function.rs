@@ -1,0 +1,165 @@
+//! A function on plain values, whose sizes may follow its inputs.
+
+use js_sys::{Promise, Reflect};
+use serde_json::json;
+use tandem_http_server::client::{Answer, Error};
+use tandem_http_server::{Output, Party, Program, RunError, Template};
+use wasm_bindgen::prelude::*;
+use wasm_bindgen_futures::future_to_promise;
+
+use crate::errors::{client_error, compile_error, compute_error, run_error};
+use crate::input::{Input, invalid};
+use crate::options::Options;
+use crate::program::{MpcProgram, compiler_named};
+use crate::{plain, to_plain};
+
+/// A two-party function that takes and gives plain values.
+///
+/// It may name the parties' constants, as in `const N: usize = PARTY_0::N;`, and is then compiled
+/// once they are known.
+#[wasm_bindgen]
+pub struct MpcFunction(Template);
+
+#[wasm_bindgen]
+impl MpcFunction {
+    /// Reads one function. Mistakes throw a `CompileError`, whose `remarks` give their places.
+    #[wasm_bindgen(constructor)]
+    pub fn new(
+        source: &str,
+        name: &str,
+        #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<String>,
+    ) -> Result<MpcFunction, JsValue> {
+        let compiler = compiler_named(compiler)?;
+        Template::with_compiler(source, name, compiler).map(Self).map_err(compile_error)
+    }
+
+    /// Reads a text that a server supplied. It never reaches an old compiler.
+    pub fn from_fetched(source: &str, name: &str) -> Result<MpcFunction, JsValue> {
+        Template::fetched(source, name).map(Self).map_err(compile_error)
+    }
+
+    /// Fetches a function that the server publishes. **The server then chooses what is computed.**
+    #[wasm_bindgen(unchecked_return_type = "Promise<MpcFunction>")]
+    pub fn fetch(
+        url: String,
+        name: String,
+        #[wasm_bindgen(unchecked_optional_param_type = "FetchOptions")] options: Option<Options>,
+    ) -> Promise {
+        let options = options.unwrap_or_else(Options::none);
+        future_to_promise(async move {
+            let client = options.client(&url).map_err(client_error)?;
+            let template = options.limit(client.fetch(&name)).await.map_err(compute_error)?;
+            Ok(Self(template).into())
+        })
+    }
+
+    /// Computes the function with the server at `url`. The input never leaves this process, but
+    /// a constant that is taken from its length does. The promise is rejected with a `TandemError`.
+    #[wasm_bindgen(unchecked_return_type = "Promise<Answer>")]
+    pub fn call(
+        &self,
+        url: String,
+        #[wasm_bindgen(unchecked_param_type = "Input")] input: JsValue,
+        #[wasm_bindgen(unchecked_optional_param_type = "CallOptions")] options: Option<Options>,
+    ) -> Promise {
+        let options = options.unwrap_or_else(Options::none);
+        // Both are read now, since the caller may go on to change them.
+        let (template, input) =
+            (options.with_constants(&self.0), Input::read(&input, &self.0, Party::Client));
+        future_to_promise(async move {
+            let (template, input) = (template?, input?);
+            let client = options.client(&url).map_err(client_error)?;
+            let metadata = options.metadata().map_err(client_error)?;
+            let report = |event| options.report(template.compiled(), event);
+            let call =
+                client.call_with(&template, &metadata, &input.data, report, options.cancelled());
+            let Answer { output, program, .. } =
+                call.await.map_err(|error| call_error(error, &template))?;
+            answer(&output, &program, &input.notes)
+        })
+    }
+
+    /// Computes the function here, with no server and no privacy.
+    #[wasm_bindgen(unchecked_return_type = "Answer")]
+    pub fn run(
+        &self,
+        #[wasm_bindgen(unchecked_param_type = "Input")] server_input: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "Input")] client_input: JsValue,
+        #[wasm_bindgen(unchecked_optional_param_type = "RunOptions")] options: Option<Options>,
+    ) -> Result<JsValue, JsValue> {
+        let template = options.unwrap_or_else(Options::none).with_constants(&self.0)?;
+        let server = Input::read(&server_input, &template, Party::Server)?;
+        let client = Input::read(&client_input, &template, Party::Client)?;
+        let program = client.size(&server.size(&template)?)?.program();
+        let program = program.and_then(|program| program.preferred()).map_err(compile_error)?;
+        let output = program.evaluate(&server.data, &client.data).map_err(|error| match error {
+            RunError::ContributorInput(error) => invalid(Party::Server, &error),
+            RunError::EvaluatorInput(error) => invalid(Party::Client, &error),
+            error => run_error(error),
+        })?;
+        answer(&output, &program, &[server.notes, client.notes].concat())
+    }
+
+    /// Reads the client's input without sending anything, and gives the `notes` of an `Answer`.
+    pub fn check(
+        &self,
+        #[wasm_bindgen(unchecked_param_type = "Input")] input: JsValue,
+    ) -> Result<Vec<String>, JsValue> {
+        Ok(Input::read(&input, &self.0, Party::Client)?.notes)
+    }
+
+    /// The compiled program, for its size and warnings. Each constant needs a value.
+    pub fn program(
+        &self,
+        #[wasm_bindgen(unchecked_optional_param_type = "RunOptions")] options: Option<Options>,
+    ) -> Result<MpcProgram, JsValue> {
+        let template = options.unwrap_or_else(Options::none).with_constants(&self.0)?;
+        template.program().map(MpcProgram::from).map_err(compile_error)
+    }
+
+    /// The function's name.
+    #[wasm_bindgen(getter)]
+    pub fn name(&self) -> String {
+        self.0.function().to_owned()
+    }
+
+    /// The program's text.
+    #[wasm_bindgen(getter)]
+    pub fn source(&self) -> String {
+        self.0.source().to_owned()
+    }
+
+    /// The type of each party's input, to build a form from.
+    #[wasm_bindgen(getter, unchecked_return_type = "Parties<Shape>")]
+    pub fn shapes(&self) -> JsValue {
+        plain::parties(|party| self.0.shape(party))
+    }
+
+    /// The names of each party's constants.
+    #[wasm_bindgen(getter, unchecked_return_type = "Parties<string[]>")]
+    pub fn constants(&self) -> JsValue {
+        plain::parties(|party| self.0.constants(party).collect())
+    }
+}
+
+/// The library has one error for a wrong text and for sizes or constants that do not fit.
+fn call_error(error: Error, template: &Template) -> JsValue {
+    match error.to_string().strip_prefix("the input is not valid: ") {
+        Some(fault) => invalid(Party::Client, &fault),
+        None if template.compiled().is_some() => compute_error(error),
+        None => client_error(error),
+    }
+}
+
+fn answer(output: &Output, program: &Program, notes: &[String]) -> Result<JsValue, JsValue> {
+    let shape = program.result_shape();
+    let answer = plain::object(&json!({
+        "text": output.to_string(),
+        "compiler": program.compiler(),
+        "shape": shape,
+        "notes": notes,
+    }));
+    Reflect::set(&answer, &"value".into(), &to_plain::result(output, &shape)?)?;
+    Reflect::set(&answer, &"constants".into(), &plain::constants(program))?;
+    Ok(answer)
+}

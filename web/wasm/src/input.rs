@@ -1,0 +1,116 @@
+//! A party's input: a plain value, a file or a text.
+
+use std::fmt::Display;
+
+use js_sys::{Array, ArrayBuffer, Object, Reflect, Symbol, Uint8Array};
+use tandem_http_server::{Data, Party, Template};
+use wasm_bindgen::prelude::*;
+
+use crate::errors::js_error;
+use crate::from_plain;
+
+/// The key of a `Written`. It is a symbol, so that no parsed data can pass for one.
+fn brand() -> Symbol {
+    Symbol::for_("tandem_http_client.written")
+}
+
+/// It is no class, so there is nothing to free.
+fn written(name: JsValue, contents: JsValue, column: Option<String>) -> Result<JsValue, JsValue> {
+    let object = Object::new();
+    Reflect::set(&object, &brand(), &Array::of3(&name, &contents, &column.into()))?;
+    // Within another value it is then refused, and not read as an object with no fields.
+    Reflect::set(&object, &Symbol::to_string_tag(), &"Written".into())?;
+    Ok(object.into())
+}
+
+/// A file as an input. Its name's extension chooses among CSV, TSV, lines, JSON and a literal.
+/// `column` names the one column of a table that holds the items.
+#[wasm_bindgen(unchecked_return_type = "Written")]
+pub fn file_input(
+    #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
+    #[wasm_bindgen(unchecked_param_type = "string | Uint8Array | ArrayBuffer")] contents: JsValue,
+    column: Option<String>,
+) -> Result<JsValue, JsValue> {
+    let is_bytes =
+        contents.is_instance_of::<Uint8Array>() || contents.is_instance_of::<ArrayBuffer>();
+    if !(name.is_string() && (is_bytes || contents.is_string())) {
+        let message = "a file is its name, and then a string, a Uint8Array or an ArrayBuffer";
+        return Err(js_error("InvalidInput", message, &[]));
+    }
+    let contents = if is_bytes { Uint8Array::new(&contents).into() } else { contents };
+    written(name, contents, column)
+}
+
+/// A text as an input, read as `--input` is: a literal, JSON, lines or a table.
+#[wasm_bindgen(unchecked_return_type = "Written")]
+pub fn text_input(
+    #[wasm_bindgen(unchecked_param_type = "string")] text: JsValue,
+    column: Option<String>,
+) -> Result<JsValue, JsValue> {
+    if !text.is_string() {
+        return Err(js_error("InvalidInput", "a text is a string", &[]));
+    }
+    written(JsValue::UNDEFINED, text, column)
+}
+
+fn data_of_written(parts: &Array) -> Result<Data, String> {
+    let (name, contents) = (parts.get(0).as_string(), parts.get(1));
+    let named = |name: &str, bytes: &[u8]| Data::named(name, bytes).map_err(String::from);
+    let data = match (name, contents.dyn_ref::<Uint8Array>()) {
+        (Some(name), Some(bytes)) => named(&name, &bytes.to_vec())?,
+        (Some(name), None) => named(&name, from_plain::text(&contents)?.as_bytes())?,
+        (None, _) => Data::text(from_plain::text(&contents)?),
+    };
+    Ok(match parts.get(2).as_string() {
+        Some(column) => data.column(column),
+        None => data,
+    })
+}
+
+/// An input that fits its parameter, as far as that is known without the constants.
+pub(crate) struct Input {
+    pub(crate) data: Data,
+    pub(crate) notes: Vec<String>,
+    party: Party,
+}
+
+impl Input {
+    pub(crate) fn read(
+        value: &JsValue,
+        template: &Template,
+        party: Party,
+    ) -> Result<Self, JsValue> {
+        let parts = value.is_object().then(|| Reflect::get(value, &brand()).ok()).flatten();
+        let parts = parts.and_then(|parts| parts.dyn_into::<Array>().ok());
+        let data = parts.as_ref().map_or_else(|| from_plain::data(value), data_of_written);
+        let data = data.map_err(|fault| invalid(party, &fault))?;
+        let notes = template.check(party, &data).map_err(|fault| invalid(party, &fault))?;
+        Ok(Self { data, notes, party })
+    }
+
+    /// `template`, with the constants that follow from this input's lengths.
+    pub(crate) fn size(&self, template: &Template) -> Result<Template, JsValue> {
+        template.sized_by(self.party, &self.data).map_err(|error| invalid(self.party, &error))
+    }
+}
+
+/// A fault reads ``at line 3, column 7, in `a[2]`, expected …``, and each of the places is optional.
+pub(crate) fn invalid(party: Party, fault: &impl Display) -> JsValue {
+    let fault = fault.to_string();
+    let (_, rest) = number_after("at character ", &fault);
+    let (line, rest) = number_after("at line ", rest);
+    let (_, rest) = number_after("column ", rest);
+    let path = rest.strip_prefix("in `").and_then(|rest| rest.split_once("`, "));
+    let message = format!("the {party}'s input is not valid: {fault}");
+    let error = js_error("InvalidInput", &message, &[("line", line)]);
+    if let Some((path, _)) = path {
+        let _ = Reflect::set(&error, &"path".into(), &path.into());
+    }
+    error
+}
+
+fn number_after<'a>(words: &str, text: &'a str) -> (Option<f64>, &'a str) {
+    let split = text.strip_prefix(words).and_then(|rest| rest.split_once(", "));
+    let number = split.and_then(|(digits, rest)| Some((digits.parse().ok()?, rest)));
+    number.map_or((None, text), |(number, rest)| (Some(number), rest))
+}

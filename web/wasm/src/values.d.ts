@@ -1,0 +1,78 @@
+/**
+ * A result. A struct is an object, `None` and `()` are `null`, and an enum is `"Lost"` or
+ * `{ Won: 7 }`. Integers of 64 and 128 bits, and Bristol numbers, are always `bigint`.
+ */
+export type Value = boolean | number | bigint | string | null | Value[] | { [key: string]: Value };
+
+/**
+ * A value in the forms of a result, or a `Written`. Typed arrays and `Set`s are arrays, `undefined`
+ * is `null`, and any integer may be a safe `number` or a `bigint`.
+ */
+export type Input = boolean | number | bigint | string | null | undefined | object;
+
+declare const written: unique symbol;
+
+/** What `file_input` and `text_input` give. It is a whole input, and never a part of one. */
+export interface Written {
+  readonly [written]: unknown;
+}
+
+export interface Parties<T> {
+  server: T;
+  client: T;
+}
+
+/** Constants are public. `N` is the client's if both parties have one, and `PARTY_0::N` the server's. */
+export type Constants = Record<string, boolean | number | bigint>;
+
+export interface Answer {
+  value: Value;
+  /** The value as a literal. */
+  text: string;
+  /** Its type. */
+  shape: Shape;
+  /** The compiler whose circuit ran. */
+  compiler: Compiler;
+  /** The values that it was compiled with. */
+  constants: Parties<Constants>;
+  /** What was left unread in a table, such as other columns. */
+  notes: string[];
+}
+
+export interface RunOptions {
+  /** One that sizes a party's input is taken from that input, unless it is given here. */
+  constants?: Constants;
+}
+
+export interface CallOptions extends ComputeOptions, RunOptions {
+  /** Sent as it is, to choose among the server's inputs. The default is `_`. */
+  metadata?: string;
+}
+
+export type FetchOptions = Pick<ComputeOptions, "key" | "timeout" | "signal">;
+
+/** An array, a list or a set. */
+export interface CollectionShape {
+  kind: "array" | "list" | "set";
+  item: Shape;
+  /** An array's length or another's capacity. It is `null` while that waits for a constant. */
+  length: number | null;
+  /** The party's own constant that is taken from its length. */
+  constant: string | null;
+  /** Whether a string can stand for it, as bytes. */
+  text: boolean;
+}
+
+/** A type. `name` is how a program spells it. */
+export type Shape = { name: string; bits: number } & (
+  | { kind: "bool" }
+  | { kind: "integer"; signed: boolean; min: string; max: string }
+  | { kind: "float" }
+  | { kind: "id" }
+  | { kind: "wide" }
+  | { kind: "option"; item: Shape }
+  | { kind: "tuple"; items: Shape[] }
+  | { kind: "struct"; fields: { name: string; type: Shape }[] }
+  | { kind: "enum"; variants: { name: string; items: Shape[] | null }[] }
+  | CollectionShape
+);
