@@ -257,7 +257,8 @@ fn constants_give_what_inputs_do() {
         let drawn: Vec<_> = (0..2000).map(|_| Layout::F32.pair(&mut random)).collect();
         let inputs: Vec<_> = edges.iter().map(|edge| [*edge, 0]).chain(drawn).collect();
         let other = f32::read(random.pick(&edges));
-        let operations: [(_, fn(f32, f32) -> f32); 6] = [
+        type Operation = fn(f32, f32) -> f32;
+        let operations: [(_, Operation); 6] = [
             ("x + y", |x, y| x + y),
             ("x - y", |x, y| x - y),
             ("x * y", |x, y| x * y),
