@@ -108,7 +108,7 @@ async fn a_wrong_url_or_flag_leads_to_the_right_one() {
         .await
         .assert_fails(1, &["https://"]);
 
-    server.compute("add", "bid.txt", &[]).await.assert_fails(2, &["put `@` before its name"]);
+    server.compute("add", "bid.txt", &[]).await.assert_fails(2, &["put `@` before it"]);
     server.compute("add", "@Tandem.toml", &[]).await.assert_fails(2, &["Tandem.toml: "]);
     site.run(SERVER, &["--port", "9000"]).await.assert_fails(2, &["ROCKET_PORT"]);
     site.run(SERVER, &["--host=::"]).await.assert_fails(2, &["ROCKET_ADDRESS"]);
