@@ -46,24 +46,26 @@ async fn rows() {
         let server = site.start().await;
         let (cpu, peak) = (server.process.cpu_time().as_secs_f64(), server.process.memory("VmHWM"));
         let session = session_time(&honest(&server), &template, &4200).await;
-        rounds[index].push([cpu, mebibytes(peak), session]);
+        let resident = server.process.memory("VmRSS");
+        rounds[index].push([cpu, mebibytes(peak), mebibytes(resident), session]);
     }
-    let medians =
-        rounds.map(|own| [0, 1, 2].map(|at| median(own.iter().map(|round| round[at]).collect())));
-    println!("\n| Rows | Start-up CPU | Peak memory | A session |\n|--:|--:|--:|--:|");
-    for (count, [cpu, memory, session]) in counts.iter().zip(medians) {
-        println!(
-            "| {count} | {:.0} ms | {memory:.0} MiB | {:.1} ms |",
-            cpu * 1000.0,
-            session * 1000.0
-        );
+    let medians = rounds
+        .map(|own| [0, 1, 2, 3].map(|at| median(own.iter().map(|round| round[at]).collect())));
+    println!(
+        "\n| Rows | Start-up CPU | Peak memory | Memory in use | A session |\n|--:|--:|--:|--:|--:|"
+    );
+    for (count, [cpu, peak, resident, session]) in counts.iter().zip(medians) {
+        let (cpu, session) = (cpu * 1000.0, session * 1000.0);
+        println!("| {count} | {cpu:.0} ms | {peak:.0} MiB | {resident:.0} MiB | {session:.1} ms |");
     }
     let [none, small, large] = medians;
     let growth = |at: usize| (large[at] - none[at]) / (small[at] - none[at]);
     println!();
     verdict("Loading ten times the rows", growth(0), "times the CPU", 0.0..=12.0);
-    verdict("Loading ten times the rows", growth(1), "times the memory", 0.0..=12.0);
-    verdict("A session with ten times the rows", large[2] / small[2], "times", 0.0..=1.2);
+    // Loading peaks before the rest of the server is in memory, so that cannot be taken off.
+    verdict("Loading ten times the rows", large[1] / small[1], "times the peak", 0.0..=12.0);
+    verdict("Holding ten times the rows", growth(2), "times the memory", 0.0..=12.0);
+    verdict("A session with ten times the rows", large[3] / small[3], "times", 0.0..=1.2);
 }
 
 async fn sizes() {

@@ -4,6 +4,7 @@ mod constants;
 mod files;
 mod functions;
 mod inputs;
+mod keys;
 mod rows;
 mod terms;
 mod wanted;

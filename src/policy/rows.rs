@@ -1,12 +1,12 @@
 //! A secret for each caller: the rows of one file, by key.
 
-use std::collections::hash_map::Entry;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use zeroize::Zeroizing;
 
 use super::inputs;
+use super::keys::Keys;
 use super::wanted::Mismatch;
 use crate::access::Identity;
 use crate::circuit::Input;
@@ -39,8 +39,7 @@ pub(super) struct Table<'a> {
 
 pub(super) struct Rows {
     pub(super) by: By,
-    /// Each key's row, and its line in the file.
-    index: HashMap<Box<str>, (usize, usize)>,
+    keys: Keys,
     bits_per_row: usize,
     blocks: Vec<Zeroizing<Vec<u8>>>,
 }
@@ -81,14 +80,14 @@ impl<'a> Table<'a> {
     pub(super) fn read(&self, ty: &Type) -> Checked<(Rows, Vec<String>)> {
         let mut rows = Rows {
             by: self.by,
-            index: HashMap::new(),
+            keys: Keys::default(),
             bits_per_row: ty.bits(),
             blocks: Vec::new(),
         };
         let add = |row: value::Row<'_>| rows.add(row.key, row.line, &value::encode(row.value, ty)?);
         let notes = value::read_rows(&self.data, self.key, ty, add);
         let notes = notes.map_err(|error| self.invalid(error))?;
-        if rows.index.is_empty() {
+        if rows.len() == 0 {
             return Err(self.invalid("there are no rows"));
         }
         let in_file = |note| format!("in {}: {note}", quoted(self.file_name));
@@ -98,7 +97,7 @@ impl<'a> Table<'a> {
 
 impl Rows {
     pub(super) fn len(&self) -> usize {
-        self.index.len()
+        self.keys.len()
     }
 
     fn bytes_per_row(&self) -> usize {
@@ -110,16 +109,12 @@ impl Rows {
     }
 
     fn add(&mut self, key: &str, line: usize, input: &Input) -> Result<(), LiteralError> {
-        let (row, per_block) = (self.len(), self.rows_per_block());
-        match self.index.entry(key.into()) {
-            Entry::Vacant(place) => place.insert((row, line)),
-            Entry::Occupied(earlier) => {
-                return Err(LiteralError(format!(
-                    "line {line} has the same key as line {}; keep one of them",
-                    earlier.get().1
-                )));
-            }
-        };
+        let row = self.keys.add(key, line).map_err(|earlier| {
+            LiteralError(format!(
+                "line {line} has the same key as line {earlier}; keep one of them"
+            ))
+        })?;
+        let per_block = self.rows_per_block();
         if row.is_multiple_of(per_block) {
             self.blocks.push(Vec::with_capacity(per_block * self.bytes_per_row()).into());
         }
@@ -137,13 +132,13 @@ impl Rows {
             }
             By::Metadata => (Some(metadata), "this function has no row for this metadata"),
         };
-        let (row, _) = key.and_then(|key| self.index.get(key)).ok_or(Mismatch::NoRow(refusal))?;
+        let row = key.and_then(|key| self.keys.row_of(key)).ok_or(Mismatch::NoRow(refusal))?;
         if self.by != By::Metadata && metadata != NO_METADATA {
             return Err(Mismatch::Metadata(
                 "this function chooses its input by who is calling; send no metadata".into(),
             ));
         }
-        Ok(*row)
+        Ok(row)
     }
 
     pub(super) fn input(&self, row: usize) -> Input {

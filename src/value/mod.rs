@@ -41,6 +41,7 @@ pub(crate) use self::integer::IntType;
 pub(crate) use self::lengths::{counts, lengths};
 #[cfg(any(fuzzing, test))]
 pub(crate) use self::literal::parse;
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::name::Name;
 #[cfg(feature = "server")]
 pub(crate) use self::narrow::Narrowing;

@@ -23,6 +23,7 @@ mod word;
 
 #[cfg(feature = "server")]
 pub(crate) use self::node::read_node;
+#[cfg(any(feature = "server", fuzzing, test))]
 pub(crate) use self::rows::{Row, read_rows};
 use super::data::{Content, Data};
 use super::error::LiteralError;
