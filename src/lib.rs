@@ -61,6 +61,9 @@ pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
 pub use self::compiler::{Compiler, Constant, ParseConstantError, Party};
+#[cfg(memcheck)]
+#[doc(hidden)]
+pub use self::crypto::secrecy::MARK;
 pub use self::program::{Difference, Program, RunError, Template};
 pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
 pub use self::support::contain::silence_contained_panics;

@@ -13,6 +13,7 @@ mod stores;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/system/support/mod.rs"]
 mod support;
+mod yao;
 
 /// Prints a ratio beside its target.
 fn verdict(what: &str, measured: f64, unit: &str, target: std::ops::RangeInclusive<f64>) {
@@ -53,6 +54,9 @@ async fn main() {
     }
     if wanted("protocols") {
         protocols::run().await;
+    }
+    if wanted("yao") {
+        yao::run().await;
     }
     if wanted("compiler") {
         compiler::run();

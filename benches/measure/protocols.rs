@@ -1,4 +1,4 @@
-//! Both protocols side by side, in memory and over HTTP.
+//! The protocols side by side, in memory and over HTTP.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
@@ -43,7 +43,7 @@ fn in_memory(program: &Program, protocol: Protocol) -> [Duration; 2] {
 }
 
 /// One circuit on one protocol, with a server of its own.
-struct Subject {
+pub struct Subject {
     protocol: Protocol,
     program: MpcProgram,
     server: Server,
@@ -52,8 +52,9 @@ struct Subject {
     rounds: Vec<[Duration; 5]>,
     bytes: usize,
     requests: usize,
-    /// The server's growth during its first session.
-    peak_memory: u64,
+    /// The server's growth during its first session, or on `yao` the most in any later one: the
+    /// first makes the circuit's plan, which all share.
+    pub peak_memory: u64,
 }
 
 impl Subject {
@@ -70,6 +71,21 @@ impl Subject {
             requests: 0,
             peak_memory: 0,
         }
+    }
+
+    /// The protocols take turns, so that a machine whose speed drifts is fair to all.
+    pub async fn compare(site: &Site, program: &Program, protocols: &[Protocol]) -> Vec<Self> {
+        let mut subjects = Vec::new();
+        for protocol in protocols {
+            subjects.push(Self::new(site, program, *protocol).await);
+        }
+        let started = Instant::now();
+        while subjects[0].rounds.len() < 5 || started.elapsed() < Duration::from_secs(6) {
+            for subject in &mut subjects {
+                subject.measure_round().await;
+            }
+        }
+        subjects
     }
 
     async fn measure_round(&mut self) {
@@ -89,8 +105,8 @@ impl Subject {
             .await
             .unwrap();
         let (wall, after) = (started.elapsed(), clocks());
-        if self.rounds.is_empty() {
-            self.peak_memory = process.memory("VmHWM") - idle;
+        if self.rounds.is_empty() != (self.protocol == Protocol::Yao) {
+            self.peak_memory = self.peak_memory.max(process.memory("VmHWM").saturating_sub(idle));
         }
         self.rounds.push([
             contributor,
@@ -109,7 +125,7 @@ impl Subject {
         })
     }
 
-    fn server_cpu(&self) -> f64 {
+    pub fn server_cpu(&self) -> f64 {
         self.median_milliseconds()[2]
     }
 
@@ -117,7 +133,15 @@ impl Subject {
         self.program.program().circuit().and_gates() as f64
     }
 
-    fn print_row(&self, name: &str, compiler: Compiler) {
+    pub fn print_heading() {
+        println!(
+            "\n| Circuit | ANDs | Protocol | In memory: server, client | HTTP: server, client | Wall \
+         | Traffic | Requests | Server memory |"
+        );
+        println!("|---|--:|---|--:|--:|--:|--:|--:|--:|");
+    }
+
+    pub fn print_row(&self, name: &str, compiler: Compiler) {
         let [contributor, evaluator, server, client, wall] = self.median_milliseconds();
         let (Self { protocol, requests, .. }, and_gates) = (self, self.and_gates());
         let (traffic, memory) = (self.bytes as f64 / 1e6, mebibytes(self.peak_memory));
@@ -147,11 +171,7 @@ pub async fn run() {
         ));
     }
 
-    println!(
-        "\n| Circuit | ANDs | Protocol | In memory: server, client | HTTP: server, client | Wall \
-         | Traffic | Requests | Server memory |"
-    );
-    println!("|---|--:|---|--:|--:|--:|--:|--:|--:|");
+    Subject::print_heading();
     let mut results = HashMap::new();
     for (name, source, compiler) in cases {
         let policy = format!(
@@ -160,19 +180,11 @@ pub async fn run() {
         );
         let site = Site::empty().file("source", &source).file("Tandem.toml", policy);
         let program = Program::compile_with(&source, name, Some(compiler)).unwrap();
-        let mut subjects = vec![Subject::new(&site, &program, Protocol::Krrw18).await];
-        // `mul_100` would move 3 GB on `tandem`. It is there to show how `krrw18` scales.
-        if name != "mul_100" && Protocol::Tandem.runs(compiler) {
-            subjects.push(Subject::new(&site, &program, Protocol::Tandem).await);
-        }
-        // The protocols take turns, so that a machine whose speed drifts is fair to both.
-        let started = Instant::now();
-        while subjects[0].rounds.len() < 3 || started.elapsed() < Duration::from_secs(6) {
-            for subject in &mut subjects {
-                subject.measure_round().await;
-            }
-        }
-        for subject in subjects {
+        // `mul_100` would move 3 GB on `tandem`. It is there to show how the others scale.
+        let runs =
+            |own: &Protocol| own.runs(compiler) && (name, *own) != ("mul_100", Protocol::Tandem);
+        let protocols: Vec<_> = Protocol::KNOWN.iter().copied().filter(runs).collect();
+        for subject in Subject::compare(&site, &program, &protocols).await {
             subject.print_row(name, compiler);
             results.entry((name, subject.protocol)).or_insert(subject);
         }

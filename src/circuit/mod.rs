@@ -1,23 +1,29 @@
 //! Boolean circuits: their gates, hash and schedule, and evaluation in the clear.
 
 mod error;
+mod plan;
 mod schedule;
 
 use std::borrow::Borrow;
 use std::fmt;
 use std::ops::BitXor;
+use std::sync::OnceLock;
 
 use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
 pub use self::error::{CompileError, CompileErrorKind, Remark};
+pub(crate) use self::plan::{And, BATCH_BLOCKS, Batch, Cursor, Plan};
 use self::schedule::Schedule;
 
-/// A valid circuit, prepared for both protocols. Build it once and share it between sessions.
+/// A valid circuit, prepared for every protocol. Build it once and share it between sessions.
 pub struct Circuit {
     gates: tandem::Circuit,
     hash: [u8; 32],
     schedule: Schedule,
+    joint_and_inputs: usize,
+    /// Only `yao` needs it.
+    plan: OnceLock<Plan>,
     pub(crate) origin: Origin,
 }
 
@@ -50,7 +56,14 @@ impl Circuit {
                 "the circuit has no output, or reads a wire before it is written",
             ),
         })?;
-        Ok(Self { schedule: Schedule::of(&gates), gates, hash, origin: Origin::Other })
+        Ok(Self {
+            schedule: Schedule::of(&gates),
+            joint_and_inputs: plan::joint_and_inputs(gates.gates()),
+            plan: OnceLock::new(),
+            gates,
+            hash,
+            origin: Origin::Other,
+        })
     }
 
     /// The hash by which client and server tell that they have the same circuit.
@@ -88,10 +101,32 @@ impl Circuit {
         &self.gates
     }
 
-    /// The bytes that this circuit holds.
+    /// The bytes that this circuit holds, its plan aside.
     #[cfg(feature = "server")]
     pub(crate) fn memory(&self) -> usize {
         self.gates() * 2 * size_of::<Gate>() + self.outputs() * 2 * size_of::<u32>()
+    }
+
+    /// The most bytes that [`Circuit::plan`] adds.
+    #[cfg(feature = "server")]
+    pub(crate) fn plan_memory(&self) -> usize {
+        Plan::memory(&self.gates)
+    }
+
+    /// The first call takes time.
+    pub(crate) fn plan(&self) -> &Plan {
+        self.plan.get_or_init(|| Plan::of(&self.gates))
+    }
+
+    /// A bound on [`Plan::slots`] that needs no plan. At a window's edge, the same wires are live
+    /// in any order.
+    pub(crate) fn most_planned_slots(&self) -> usize {
+        (self.live_wires() + plan::WINDOW).min(1 + self.gates())
+    }
+
+    /// How many inputs of all AND gates depend on the evaluator's input.
+    pub(crate) fn joint_and_inputs(&self) -> usize {
+        self.joint_and_inputs
     }
 
     /// The output bits, computed in the clear. The inputs must fit the circuit.

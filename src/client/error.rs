@@ -6,7 +6,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::circuit::{CompileError, CompileErrorKind};
-use crate::protocol::{Abort, Aborted};
+use crate::protocol::{Abort, Aborted, Protocol};
 use crate::support::text::{printable, wait_in_words};
 use crate::value::{LiteralError, OutputError};
 
@@ -50,6 +50,9 @@ pub enum Error {
          does not protect your input from a server that cheats, use `--protocol tandem`"
     )]
     ProtocolUnsupported,
+    /// The client asked for `yao`, and the server is older than 0.5.
+    #[error("the server is older than 0.5, and does not speak yao; leave out `--protocol yao`")]
+    YaoUnsupported,
     /// The server does not offer `native`, and the program has no other circuit to fall back on.
     #[error(
         "the server does not offer this function as `native`, and no other compiler was allowed or \
@@ -99,6 +102,10 @@ fn causes(error: &reqwest::Error) -> String {
 }
 
 impl Error {
+    pub(super) fn unsupported(protocol: Protocol) -> Self {
+        if protocol == Protocol::Yao { Self::YaoUnsupported } else { Self::ProtocolUnsupported }
+    }
+
     /// A short, stable name. For a refusal it is the server's own, such as `QuotaExceeded`.
     pub fn name(&self) -> &str {
         match self {
@@ -114,7 +121,7 @@ impl Error {
                 "Aborted"
             }
             Self::Output(_) => "Panic",
-            Self::ProtocolUnsupported => "ProtocolUnsupported",
+            Self::ProtocolUnsupported | Self::YaoUnsupported => "ProtocolUnsupported",
             Self::NativeNotOffered => "NativeNotOffered",
             Self::TimedOut => "Timeout",
             Self::Interrupted => "Interrupted",

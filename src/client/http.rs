@@ -47,6 +47,37 @@ pub(super) struct Request<'a> {
     pub(super) reply_limit: usize,
 }
 
+/// Where the body of a reply goes.
+pub(super) trait Body {
+    /// A reply begins, and what came of an earlier one is void.
+    fn restart(&mut self);
+    /// It never gets more than the request's `reply_limit` after a restart.
+    fn extend(&mut self, piece: &[u8]);
+}
+
+/// A body that is kept whole.
+struct Gathered {
+    buffer: Buffer<u8>,
+    len: usize,
+}
+
+impl Gathered {
+    fn new(limit: usize) -> Self {
+        Self { buffer: Buffer::public(limit), len: 0 }
+    }
+}
+
+impl Body for Gathered {
+    fn restart(&mut self) {
+        self.len = 0;
+    }
+
+    fn extend(&mut self, piece: &[u8]) {
+        self.buffer[self.len..][..piece.len()].copy_from_slice(piece);
+        self.len += piece.len();
+    }
+}
+
 impl Kind {
     fn attempts(self) -> u32 {
         match self {
@@ -107,12 +138,20 @@ impl Client {
         request: Request<'_>,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Bytes, Error> {
+        let mut body = Gathered::new(request.reply_limit);
+        self.send_into(request, &mut body, on_event).await?;
+        Ok(Bytes::from_owner(body.buffer).slice(..body.len))
+    }
+
+    pub(super) async fn send_into(
+        &self,
+        request: Request<'_>,
+        body: &mut impl Body,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<(), Error> {
         let mut failures = 0;
         loop {
-            let error = match self.send_once(&request).await {
-                Ok(reply) => return Ok(reply),
-                Err(error) => error,
-            };
+            let Err(error) = self.send_once(&request, body).await else { return Ok(()) };
             failures += 1;
             let asked =
                 if let Error::ServerError(error) = &error { error.retry_after } else { None };
@@ -196,39 +235,43 @@ impl Client {
         }
     }
 
-    async fn send_once(&self, request: &Request<'_>) -> Result<Bytes, Error> {
+    /// Tells whether the body was within `limit`.
+    async fn read(
+        &self,
+        (response, kind): (Response, Kind),
+        body: &mut impl Body,
+        limit: usize,
+    ) -> Result<bool, Error> {
+        let received = AtomicUsize::new(0);
+        body.restart();
+        let fits = |piece: Bytes| {
+            let end = received.fetch_add(piece.len(), Relaxed) + piece.len();
+            (end <= limit).then(|| body.extend(&piece)).is_some()
+        };
+        match select(pin!(platform::read_body(response, fits)), pin!(self.stall(kind, &received)))
+            .await
+        {
+            Either::Left((read, _)) => read?,
+            Either::Right(_) => return Err(Error::TimedOut),
+        }
+        Ok(received.into_inner() <= limit)
+    }
+
+    async fn send_once(&self, request: &Request<'_>, body: &mut impl Body) -> Result<(), Error> {
         let response = self.respond(request).await?;
         let status = response.status();
+        if status.is_success() {
+            let fits = self.read((response, request.kind), body, request.reply_limit).await?;
+            return fits.then_some(()).ok_or(Error::BincodeError);
+        }
         let retry_after = response
             .headers()
             .get(RETRY_AFTER)
             .and_then(|value| value.to_str().ok()?.trim().parse().ok());
-        let limit = if status.is_success() { request.reply_limit } else { MAX_ERROR_BODY };
-        let (mut buffer, received) = (Buffer::public(limit), AtomicUsize::new(0));
-        let fits = |piece: Bytes| {
-            let start = received.fetch_add(piece.len(), Relaxed);
-            let room = buffer.get_mut(start..start + piece.len());
-            room.map(|room| room.copy_from_slice(&piece)).is_some()
-        };
-        let stall = self.stall(request.kind, &received);
-        match select(pin!(platform::read_body(response, fits)), pin!(stall)).await {
-            Either::Left((read, _)) => read?,
-            Either::Right(_) => return Err(Error::TimedOut),
-        }
-
-        let len = received.into_inner();
-        if !status.is_success() {
-            let body = buffer.get(..len).unwrap_or_default();
-            return Err(Error::ServerError(ServerError::new(
-                status.as_u16(),
-                retry_after.map(Duration::from_secs),
-                body,
-            )));
-        }
-        if len > limit {
-            Err(Error::BincodeError)
-        } else {
-            Ok(Bytes::from_owner(buffer).slice(..len))
-        }
+        let mut text = Gathered::new(MAX_ERROR_BODY);
+        let fits = self.read((response, request.kind), &mut text, MAX_ERROR_BODY).await?;
+        let text = if fits { &text.buffer[..text.len] } else { &[] };
+        let retry_after = retry_after.map(Duration::from_secs);
+        Err(Error::ServerError(ServerError::new(status.as_u16(), retry_after, text)))
     }
 }

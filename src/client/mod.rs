@@ -27,6 +27,7 @@ mod opening;
 mod platform;
 mod program;
 mod session;
+mod stream;
 mod support;
 
 use std::pin::{Pin, pin};
@@ -52,8 +53,8 @@ use crate::value::Value;
 
 /// Computes `program` with the server at `url`, on `krrw18`.
 ///
-/// `plaintext_metadata` tells the server which of its inputs to use. It never falls back on the
-/// `tandem` protocol: ask for that with [`ClientBuilder::protocol`].
+/// `plaintext_metadata` tells the server which of its inputs to use. It never falls back on
+/// another protocol: ask for one with [`ClientBuilder::protocol`].
 pub async fn compute(
     url: String,
     plaintext_metadata: String,
@@ -74,7 +75,8 @@ pub struct ClientBuilder {
 }
 
 impl ClientBuilder {
-    /// The default is `krrw18`. A 0.3 server needs `tandem`.
+    /// The default is `krrw18`. A 0.3 server needs `tandem`. `yao` is much lighter, but trusts the
+    /// server: see [`Protocol::Yao`].
     pub fn protocol(self, protocol: Protocol) -> Self {
         Self { protocol, ..self }
     }

@@ -62,11 +62,17 @@ impl Client {
             return self.open_as(&build, None, metadata, on_event).await;
         }
         let native = program.preferred_build()?;
+        let hash = native.circuit.hash();
+        // A 0.4 server would count the opening as a failure.
+        if self.protocol == Protocol::Yao
+            && self.support_for(hash, on_event).await? == Support::Missing
+        {
+            return Err(Error::YaoUnsupported);
+        }
         if native.compiler != Compiler::Native {
             return self.open_as(native, None, metadata, on_event).await;
         }
 
-        let hash = native.circuit.hash();
         let support = self.support_for(hash, on_event).await?;
         if support != Support::Expected {
             match other_build(program).await? {
@@ -110,6 +116,7 @@ impl Client {
         // A server refuses a version that is newer than its own, so this is the oldest that will do.
         let version = match build.compiler {
             _ if is_tandem => "0.3.0",
+            _ if self.protocol == Protocol::Yao => VERSION,
             Compiler::Native => VERSION,
             _ => "0.4.0",
         };
@@ -168,7 +175,12 @@ impl Client {
             Error::ServerError(error)
                 if self.protocol != Protocol::Tandem && error.is_from_release("0.3.") =>
             {
-                Error::ProtocolUnsupported
+                Error::unsupported(self.protocol)
+            }
+            Error::ServerError(error)
+                if self.protocol == Protocol::Yao && error.is_from_release("0.4.") =>
+            {
+                Error::YaoUnsupported
             }
             Error::ServerError(error) => Error::ServerError(error.of_opening()),
             error => error,

@@ -6,19 +6,21 @@ use std::time::Duration;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
-use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
+use reqwest::header::{CONNECTION, HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
 use super::http::{Kind, Request};
 use super::opening::Opened;
+use super::stream::GarbledTurn;
 use super::{Client, Error, Event, platform};
 use crate::circuit::Input;
 use crate::crypto::{Buffer, Randomness};
+use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
-use crate::dialog::{Arrival, MessageLog};
 use crate::program::{Build, Program};
-use crate::protocol::{Aborted, Party, Step};
+use crate::protocol::yao::Labels;
+use crate::protocol::{Aborted, Step};
 
 const MAX_REOPENINGS: u32 = 2;
 
@@ -79,7 +81,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let sent = opening.body.len();
         let (url, headers) = self.open.insert(self.locate(&reply)?).clone();
         if reply.protocol.as_deref().unwrap_or("tandem") != protocol.name() {
-            return Err(Error::ProtocolUnsupported);
+            return Err(Error::unsupported(protocol));
         }
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
@@ -121,28 +123,53 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                         sent,
                         received: reply.len(),
                     });
-                    next_message(&mut log, &reply)?
+                    next_message(&mut log, id as u32, &reply)?
                 }
             };
             if id + 1 == expected.len() {
                 self.open = None;
             }
-            let (used_log, step) = platform::compute(move || {
-                let step = receive(&mut log, party, id as u32, &message);
-                (log, step)
-            })
-            .await?;
-            log = used_log;
-            match step? {
+            log.receive_once();
+            match platform::compute(move || party.receive(&message)).await?? {
                 Step::Continue(next, answer) => {
                     party = next;
                     log.send(answer);
                 }
+                Step::ExpectStream(labels, answer) => {
+                    log.send(answer);
+                    let stream = (labels, expected[id + 1]);
+                    let bits =
+                        self.evaluate((&url, &headers), request_body(&log), stream, requests);
+                    return Ok((build, bits.await?));
+                }
                 Step::Output(bits) => return Ok((build, bits)),
-                Step::Last(_) => break,
+                Step::Last(_) | Step::Stream(_) => break,
             }
         }
         unreachable!("an evaluator has its output after the contributor's last message")
+    }
+
+    /// Sends the last message, and evaluates its reply of `len` bytes as that arrives.
+    async fn evaluate(
+        &mut self,
+        (url, headers): (&Url, &HeaderMap),
+        body: Bytes,
+        (labels, len): (Arc<Labels>, usize),
+        requests: usize,
+    ) -> Result<Vec<bool>, Error> {
+        let mut turn = platform::compute(move || GarbledTurn::new(labels, len)).await?;
+        let (sent, received) = (body.len(), turn.len());
+        // A connection that is kept would close when the caller is done with the result, and so
+        // show the server how long that took.
+        let headers = &mut headers.clone();
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        let request = Request { kind: Kind::Turn, url, headers, body, reply_limit: received };
+        let outcome = self.client.send_into(request, &mut turn, &mut self.on_event).await;
+        self.has_begun = turn.has_begun();
+        outcome?;
+        self.open = None;
+        (self.on_event)(Event::Exchanged { request: requests, requests, sent, received });
+        turn.finish()
     }
 
     /// The server chooses both, so neither may lead the key anywhere else.
@@ -221,26 +248,14 @@ fn request_body(log: &MessageLog) -> Bytes {
 }
 
 /// The one new message in a reply that acknowledges all that was sent.
-fn next_message(log: &mut MessageLog, reply: &Bytes) -> Result<Bytes, Error> {
+fn next_message(log: &mut MessageLog, due: u32, reply: &Bytes) -> Result<Bytes, Error> {
     let turn = Turn::parse(Direction::Reply, reply).map_err(|_| Error::BincodeError)?;
     let last_sent = log.pending().last().map(|(id, _)| id);
     match turn.messages[..] {
-        [(_, message)] if turn.acknowledged == last_sent && log.check(&turn) == Ok(1) => {
+        [(id, message)] if id == due && turn.acknowledged == last_sent => {
             log.acknowledge(turn.acknowledged);
             Ok(reply.slice_ref(message))
         }
-        _ => Err(Error::MessageOffsetMismatch),
-    }
-}
-
-fn receive(
-    log: &mut MessageLog,
-    party: Box<dyn Party>,
-    id: u32,
-    message: &[u8],
-) -> Result<Step, Error> {
-    match log.receive(id, message) {
-        Ok(Arrival::New) => Ok(party.receive(message)?),
         _ => Err(Error::MessageOffsetMismatch),
     }
 }

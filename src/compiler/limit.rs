@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::circuit::{CompileError, CompileErrorKind};
 
-/// What both protocols can run.
+/// What every protocol can run.
 pub(super) const MAX_AND_GATES: usize = (1 << 24) - 1;
 const MAX_GATES: usize = (1 << 28) - 1;
 

@@ -4,7 +4,7 @@ use aes::Aes128Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{Block, vector};
+use super::{Block, LaneWork, vector};
 
 pub(super) enum Cipher {
     Vector(vector::Aes),
@@ -21,7 +21,7 @@ impl Cipher {
         Self::Portable(Box::new(Aes128Enc::new(key.bytes().into())))
     }
 
-    /// `N` is 2, 4 or a multiple of 64.
+    /// `N` is 1, 2, 4 or a multiple of 64.
     #[inline(always)]
     pub(super) fn encrypt<const N: usize>(&self, input: &[Block; N], output: &mut [Block; N]) {
         match self {
@@ -45,7 +45,12 @@ impl Prg {
 
     /// The counters of `N` blocks of a stream. Many generators can share one such array.
     pub(crate) fn counters<const N: usize>(first: usize) -> [Block; N] {
-        std::array::from_fn(|offset| Block([(first + offset) as u64, 0]))
+        Self::salted_counters(0, first)
+    }
+
+    /// The same, with `salt` as the high half of each.
+    pub(crate) fn salted_counters<const N: usize>(salt: u64, first: usize) -> [Block; N] {
+        std::array::from_fn(|offset| Block([(first + offset) as u64, salt]))
     }
 
     #[inline(always)]
@@ -60,6 +65,21 @@ pub(crate) struct GateHash(Cipher);
 impl GateHash {
     pub(crate) fn new(key: Block) -> Self {
         Self(Cipher::new(key))
+    }
+
+    /// Gives `work` this hash on the widest registers at hand.
+    pub(crate) fn run(&self, work: &mut impl LaneWork) {
+        #[cfg(target_arch = "x86_64")]
+        {
+            #[cfg(not(test))]
+            let widest = usize::MAX;
+            #[cfg(test)]
+            let widest = super::WIDEST.get();
+            if matches!(&self.0, Cipher::Vector(cipher) if cipher.run_on_lanes(widest, work)) {
+                return;
+            }
+        }
+        work.run(&self.0);
     }
 
     /// Replaces each block by its hash under `tweak(position)`.

@@ -11,6 +11,7 @@ impl Randomness {
     pub(crate) fn from_os() -> Result<Self, getrandom::Error> {
         let mut seed = Zeroizing::new([0; 32]);
         getrandom::fill(&mut *seed)?;
+        super::secrecy::classify(&mut *seed);
         Ok(Self::from_seed(&seed))
     }
 

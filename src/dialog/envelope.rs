@@ -7,7 +7,7 @@
 
 use crate::support::reader::{Malformed, Reader};
 
-/// More than either protocol has.
+/// More than any protocol has.
 const MAX_MESSAGES: usize = 16;
 
 /// The most that an envelope adds to its messages.

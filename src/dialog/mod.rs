@@ -15,8 +15,9 @@ pub(crate) struct MessageLog {
     /// The log is their only owner, so that a stalled download cannot keep one alive.
     unacknowledged: VecDeque<(u32, Arc<Bytes>)>,
     sent: u32,
-    /// The digest of each message that was received, by its id.
-    received: Vec<blake3::Hash>,
+    acknowledged: Option<u32>,
+    /// The digest of each message that was received, by its id, where it may come again.
+    received: Vec<Option<blake3::Hash>>,
 }
 
 /// A message that is in order.
@@ -40,8 +41,18 @@ pub(crate) enum DialogError {
 
 impl MessageLog {
     pub(crate) fn send(&mut self, message: Bytes) {
-        self.unacknowledged.push_back((self.sent, Arc::new(message)));
+        let id = self.send_apart();
+        self.unacknowledged.push_back((id, Arc::new(message)));
+    }
+
+    /// Gives the id of a message that the caller keeps.
+    pub(crate) fn send_apart(&mut self) -> u32 {
         self.sent += 1;
+        self.sent - 1
+    }
+
+    pub(crate) fn is_acknowledged(&self, id: u32) -> bool {
+        self.acknowledged >= Some(id)
     }
 
     /// The messages that the peer may still lack.
@@ -76,12 +87,18 @@ impl MessageLog {
 
     /// Forgets the messages up to and including `offset`.
     pub(crate) fn acknowledge(&mut self, offset: Option<u32>) {
+        self.acknowledged = self.acknowledged.max(offset);
         self.unacknowledged.retain(|(id, _)| Some(*id) > offset);
+    }
+
+    /// Records the next message, for a side that takes no repeats and so needs no digest.
+    pub(crate) fn receive_once(&mut self) {
+        self.received.push(None);
     }
 
     /// Records one message of a turn that passed [`MessageLog::check`].
     pub(crate) fn receive(&mut self, id: u32, message: &[u8]) -> Result<Arrival, DialogError> {
-        let digest = blake3::hash(message);
+        let digest = Some(blake3::hash(message));
         match self.received.get(id as usize) {
             Some(known) if *known == digest => Ok(Arrival::Repeat),
             Some(_) => Err(DialogError::Conflict(id)),

@@ -21,6 +21,10 @@ impl Terms {
     }
 }
 
+/// Lists of protocols are printed and served, so those of release 0.4 keep their places.
+const IN_ORDER: [Protocol; Protocol::KNOWN.len()] =
+    [Protocol::Krrw18, Protocol::Tandem, Protocol::Yao];
+
 /// The keys `legacy` and `protocols`, of the whole policy or of one function.
 pub(super) struct Allowed {
     pub(super) legacy: bool,
@@ -32,7 +36,7 @@ pub(super) struct Allowed {
 
 impl Default for Allowed {
     fn default() -> Self {
-        Self { legacy: true, listed: Protocol::ALL.into(), protocols: Protocol::ALL.into() }
+        Self { legacy: true, listed: IN_ORDER.into(), protocols: IN_ORDER.into() }
     }
 }
 
@@ -47,7 +51,7 @@ impl Allowed {
         let is_on = |protocol: &Protocol| {
             listed.contains(protocol) && (legacy || *protocol != Protocol::Tandem)
         };
-        let protocols: Vec<_> = Protocol::ALL.into_iter().filter(is_on).collect();
+        let protocols: Vec<_> = IN_ORDER.into_iter().filter(is_on).collect();
         match table.get("protocols").or(table.get("legacy")) {
             Some(key) if protocols.is_empty() => Err(key.error(
                 "`legacy = false` switches tandem off, which leaves no protocol; allow \"krrw18\", \

@@ -1,10 +1,18 @@
 //! The two-party protocols, as state machines without I/O.
 
-pub(crate) mod krrw18;
+#[cfg(test)]
+mod cheats;
+mod check;
+mod flight;
+mod hashes;
+mod krrw18;
+mod ot;
 #[cfg(test)]
 pub(crate) mod pair;
 mod simulation;
+mod state;
 pub(crate) mod tandem;
+pub(crate) mod yao;
 
 use std::fmt;
 use std::str::FromStr;
@@ -27,6 +35,10 @@ pub enum Protocol {
     Krrw18,
     /// The protocol of Tandem 0.3. It protects an input only from a peer that follows it.
     Tandem,
+    /// Half-gates garbling, in two requests and an eighth of the traffic. The server's input is
+    /// safe from a client that cheats. A server that cheats can make the result anything, and
+    /// learns about the client's input if it then sees that result or its effects.
+    Yao,
 }
 
 /// What one session costs.
@@ -60,6 +72,10 @@ pub(crate) enum Step {
     Continue(Box<dyn Party>, Bytes),
     /// The contributor's last message.
     Last(Bytes),
+    /// The same, as a stream that can be made again.
+    Stream(Arc<yao::Garbling>),
+    /// The evaluator's last message, whose answer is such a stream.
+    ExpectStream(Arc<yao::Labels>, Bytes),
     /// The evaluator's result.
     Output(Vec<bool>),
 }
@@ -70,7 +86,7 @@ pub(crate) enum Abort {
     #[error("a message has the wrong length or shape")]
     Shape,
     #[error("the peer failed the check {0:?}")]
-    Check(krrw18::Check),
+    Check(check::Check),
     #[error("{0}")]
     Tandem(::tandem::Error),
     #[error("a message failed an assertion in the tandem crate")]
@@ -78,8 +94,11 @@ pub(crate) enum Abort {
 }
 
 impl Protocol {
-    /// Every protocol, the safest first.
+    /// The two protocols of release 0.4, the safer first. [`Protocol::KNOWN`] has every one.
     pub const ALL: [Self; 2] = [Self::Krrw18, Self::Tandem];
+
+    /// Every protocol, the safest first.
+    pub const KNOWN: &[Self] = &[Self::Krrw18, Self::Yao, Self::Tandem];
 
     /// Whether client and server run `compiler`'s circuits on it. `native` never runs on `tandem`.
     pub fn runs(self, compiler: Compiler) -> bool {
@@ -97,6 +116,7 @@ impl Protocol {
         match self {
             Self::Krrw18 => "krrw18",
             Self::Tandem => "tandem",
+            Self::Yao => "yao",
         }
     }
 
@@ -105,6 +125,7 @@ impl Protocol {
         match self {
             Self::Krrw18 => krrw18::cost(circuit),
             Self::Tandem => tandem::cost(circuit),
+            Self::Yao => yao::cost(circuit),
         }
     }
 
@@ -119,6 +140,7 @@ impl Protocol {
         match self {
             Self::Krrw18 => Ok(krrw18::contributor(circuit, input, random)),
             Self::Tandem => tandem::contributor(circuit, input, random),
+            Self::Yao => Ok(yao::contributor(circuit, input, random)),
         }
     }
 
@@ -133,6 +155,7 @@ impl Protocol {
         match self {
             Self::Krrw18 => Ok(krrw18::evaluator(circuit, input, random)),
             Self::Tandem => tandem::evaluator(circuit, input, random),
+            Self::Yao => Ok(yao::evaluator(circuit, input, random)),
         }
     }
 }
@@ -147,7 +170,7 @@ impl FromStr for Protocol {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let known = Self::ALL.into_iter().find(|protocol| protocol.name() == name);
-        known.ok_or("the protocols are \"krrw18\" and \"tandem\"")
+        let known = Self::KNOWN.iter().copied().find(|protocol| protocol.name() == name);
+        known.ok_or("the protocols are \"krrw18\", \"yao\" and \"tandem\"")
     }
 }

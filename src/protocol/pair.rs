@@ -107,6 +107,10 @@ impl Case {
             {
                 Step::Continue(next, reply) => (*receiver, message) = (Some(next), reply),
                 Step::Last(reply) => message = reply,
+                Step::Stream(garbling) => message = garbling.gather(),
+                Step::ExpectStream(labels, reply) => {
+                    (*receiver, message) = (Some(Box::new(labels) as _), reply)
+                }
                 Step::Output(output) => return Ok(output),
             }
         }

@@ -65,9 +65,15 @@ impl Simulation {
     /// output bits.
     pub fn step(&mut self) -> Result<Option<Vec<bool>>, Aborted> {
         let party = self.parties[0].take().ok_or_else(|| Aborted("it had already ended".into()))?;
+        #[cfg(memcheck)]
+        {
+            self.message = crate::crypto::secrecy::sent(&self.message);
+        }
         (self.parties[0], self.message) = match party.receive(&self.message)? {
             Step::Continue(next, message) => (Some(next), message),
             Step::Last(message) => (None, message),
+            Step::Stream(garbling) => (None, garbling.gather()),
+            Step::ExpectStream(labels, message) => (Some(Box::new(labels) as _), message),
             Step::Output(bits) => return Ok(Some(bits)),
         };
         self.parties.reverse();

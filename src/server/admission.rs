@@ -82,7 +82,7 @@ impl Server {
             server_version: VERSION.into(),
             protocol: Some(protocol.name().into()),
             compiler: Some(compiler.name().into()),
-            first_message: (protocol == Protocol::Krrw18)
+            first_message: (protocol != Protocol::Tandem)
                 .then(|| BASE64_STANDARD.encode(first_message)),
         };
         let headers =

@@ -30,7 +30,7 @@ use crate::support::document::ConfigError;
 
 /// A server that asks `handler` for each session's circuit and input, as in 0.3.
 ///
-/// It speaks both protocols and takes its limits from Rocket's settings. Routes of your own can be
+/// It speaks every protocol and takes its limits from Rocket's settings. Routes of your own can be
 /// mounted on it. To switch the `tandem` protocol off, use [`Builder::blocking`] with a policy.
 pub fn build(handler: HandleMpcRequestFn) -> Rocket<Build> {
     Builder::blocking(handler).build()

@@ -145,8 +145,12 @@ impl Error {
         protocol: Protocol,
     ) -> Self {
         let other = policy.protocols_for(function).first().unwrap_or(&Protocol::Krrw18);
+        let caveat = match other {
+            Protocol::Yao => ", if you trust the server not to cheat",
+            _ => "",
+        };
         let message = format!(
-            "the server does not run {} on {protocol}; use a current client with `--protocol {other}`",
+            "the server does not run {} on {protocol}; use a current client with `--protocol {other}`{caveat}",
             quoted(function)
         );
         Self::new(Name::ProtocolNotAllowed, message)
@@ -201,6 +205,10 @@ impl Error {
             SessionError::PastTheEnd => {
                 (Name::UnexpectedMessageId, "the protocol has no message with this id".into())
             }
+            SessionError::TooManyRepeats => (
+                Name::Engine,
+                "the reply has been sent as often as one session allows; open a new one".into(),
+            ),
             SessionError::Duplicate => (
                 Name::OpeningUsed,
                 "this opening's id has been used, or has expired; open a session with a new one"
@@ -281,7 +289,7 @@ impl From<Mismatch> for Error {
             ),
             Mismatch::OnlyNative => Self::new(
                 Name::CompilerNotAllowed,
-                "the server runs this function only as `native`, on krrw18; use a client of 0.5 or \
+                "the server runs this function only as `native`, which tandem cannot run; use a client of 0.5 or \
                  later with `--compiler native`",
             ),
         }

@@ -39,7 +39,10 @@ impl Cost {
     ///
     /// It is the worst case: the largest request, and a client that acknowledges no reply.
     pub fn server_memory(&self) -> usize {
-        let replies: usize = self.contributor_messages.iter().copied().map(footprint).sum();
+        // Only `yao` has a single step, and its reply is a stream that is never held.
+        let held = if self.evaluator_messages.len() == 1 { 1 } else { usize::MAX };
+        let replies: usize =
+            self.contributor_messages.iter().copied().take(held).map(footprint).sum();
         BOOKKEEPING
             + self.contributor_state
             + footprint(body_limit(self, self.evaluator_messages.len()))

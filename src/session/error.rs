@@ -15,6 +15,8 @@ pub(crate) enum SessionError {
     Envelope,
     Dialog(DialogError),
     PastTheEnd,
+    /// A reply that is garbled anew each time has been asked for too often.
+    TooManyRepeats,
     /// Another session of the same opening has begun.
     Duplicate,
     Aborted,

@@ -10,6 +10,7 @@ use super::pace::Pace;
 use super::sessions::Sessions;
 use super::state::{Outcome, Session};
 use super::work::Shortage;
+use crate::protocol::Protocol;
 use crate::support::system::lock;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -55,8 +56,8 @@ impl Sessions {
             holders.into_iter().map(|want| (table.get(want.id), want)).collect();
         drop(table);
         let is_abandoned = |session: &Session| {
-            let is_finished = session.is_finished();
-            session.pace(|pace| pace.is_abandoned(now, ttl, is_finished))
+            let is_complete = session.is_complete();
+            session.pace(|pace| pace.is_abandoned(now, ttl, is_complete))
         };
         // What has no session in the table is being wiped, or is borrowed, and is as good as free.
         holders.sort_by_cached_key(|(session, _)| {
@@ -90,8 +91,10 @@ impl Sessions {
     pub(crate) async fn drain(&self) -> Duration {
         lock(&self.table).is_draining = true;
         let started = Instant::now();
-        let is_needed =
-            |session: &Arc<Session>| session.pace(|pace| pace.may_lack_reply(Instant::now()));
+        let is_needed = |session: &Arc<Session>| {
+            session
+                .pace(|pace| pace.may_lack_reply(Instant::now(), session.protocol == Protocol::Yao))
+        };
         while self.open_count() > 0 || self.all().iter().any(is_needed) {
             sleep(TICK / 2).await;
         }

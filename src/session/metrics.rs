@@ -42,6 +42,10 @@ impl Default for Metrics {
 impl Metrics {
     pub(super) fn count_step(&self, protocol: Protocol, waited: Duration, took: Duration) {
         self.waits.get_or_create(&[("queue", "compute")]).observe(waited.as_secs_f64());
+        self.count_computing(protocol, took);
+    }
+
+    pub(super) fn count_computing(&self, protocol: Protocol, took: Duration) {
         self.steps.get_or_create(&[("protocol", protocol.name())]).observe(took.as_secs_f64());
     }
 
@@ -58,11 +62,7 @@ impl Metrics {
         let Self { steps, waits, bytes, open, waiting, reserved } = self;
         let budget: Gauge = Gauge::default();
         budget.set(budget_bytes as i64);
-        registry.register(
-            "open_sessions",
-            "Sessions that have not had their last step",
-            open.clone(),
-        );
+        registry.register("open_sessions", "Sessions that are not yet complete", open.clone());
         registry.register("waiting_sessions", "Sessions in the queue for memory", waiting.clone());
         registry.register_with_unit(
             "step",

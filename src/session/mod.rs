@@ -12,6 +12,7 @@ mod reply;
 mod seating;
 mod sessions;
 mod state;
+mod stream;
 mod table;
 mod turn;
 mod upload;

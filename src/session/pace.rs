@@ -157,9 +157,11 @@ impl Pace {
         self.without_step(now) > 2 * GRACE + time_for(self.bytes, SLOWEST_RATE)
     }
 
-    /// Whether a finished session's client may still ask for the last reply.
-    pub(super) fn may_lack_reply(&self, now: Instant) -> bool {
-        self.delivery != Delivery::HandedOver || self.silence(now) < LINGER + self.time_in_transit()
+    /// Whether a finished session's client may still ask for the last reply. A stream is so long
+    /// that allowing for a slow link behind a proxy would make every drain take minutes.
+    pub(super) fn may_lack_reply(&self, now: Instant, is_stream: bool) -> bool {
+        let in_transit = if is_stream { Duration::ZERO } else { self.time_in_transit() };
+        self.delivery != Delivery::HandedOver || self.silence(now) < LINGER + in_transit
     }
 }
 

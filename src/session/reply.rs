@@ -1,4 +1,4 @@
-//! A reply, streamed from the session's log without a copy of its own.
+//! A reply, streamed from the session's log or its garbler without a copy of its own.
 //!
 //! The HTTP layer queues up to 18 chunks, and keeps them for as long as a client that does not read
 //! keeps its connection. So large chunks, which are quicker, are only for replies that the budget
@@ -7,8 +7,9 @@
 use std::collections::VecDeque;
 use std::io;
 use std::pin::Pin;
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use tokio::io::{AsyncRead, ReadBuf};
@@ -17,6 +18,7 @@ use super::budget::{Account, Reservation};
 use super::state::Session;
 use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, Piece, frame};
+use crate::protocol::yao::Garbler;
 
 const QUEUED_CHUNKS: usize = 18;
 const SMALL_CHUNK: usize = 4 << 10;
@@ -28,9 +30,25 @@ const QUEUED_LARGE_CHUNKS: usize = 10;
 /// The end of a reply goes in these, so that no large chunk is still queued when it is dropped.
 const LAST_CHUNK: usize = 256;
 
+/// A message that is garbled as it is sent.
+pub(super) struct Garbled {
+    pub(super) id: u32,
+    pub(super) len: usize,
+    pub(super) garbler: Weak<Mutex<Garbler>>,
+    pub(super) on_end: OnEnd,
+}
+
+/// Is told whether the reply has left whole, and the time that garbling took.
+type OnEnd = Box<dyn FnOnce(bool, Duration) + Send>;
+
+enum Message {
+    Stored(Weak<Bytes>),
+    Garbled(Weak<Mutex<Garbler>>),
+}
+
 /// It holds the messages weakly: a client that stops reading keeps none past its session.
 pub(crate) struct Reply {
-    pieces: VecDeque<Piece<Weak<Bytes>>>,
+    pieces: VecDeque<Piece<Message>>,
     /// How much of the first piece has been read.
     position: usize,
     len: usize,
@@ -39,27 +57,46 @@ pub(crate) struct Reply {
     /// The steps that the session had made.
     steps: usize,
     large_chunks: Option<Reservation>,
+    on_end: Option<OnEnd>,
+    garbling_time: Duration,
 }
 
 impl Reply {
     pub(super) fn new(
         log: &MessageLog,
+        garbled: Option<Garbled>,
         session: Weak<Session>,
-        spare: &Account,
-        limit: usize,
+        (spare, limit): (&Account, usize),
     ) -> Self {
-        let messages =
-            log.pending().map(|(id, message)| (id, message.len(), Arc::downgrade(message)));
-        let pieces = frame(Direction::Reply, log.last_received(), messages.collect());
+        let stored = |(id, bytes): (u32, &Arc<Bytes>)| {
+            (id, bytes.len(), Message::Stored(Arc::downgrade(bytes)))
+        };
+        let mut messages: Vec<_> = log.pending().map(stored).collect();
+        let on_end = garbled.map(|Garbled { id, len, garbler, on_end }| {
+            messages.push((id, len, Message::Garbled(garbler)));
+            on_end
+        });
+        let contents: usize = messages.iter().map(|(_, len, _)| len).sum();
+        let pieces = frame(Direction::Reply, log.last_received(), messages);
         let framing = pieces
             .iter()
             .map(|piece| if let Piece::Framing(bytes) = piece { bytes.len() } else { 0 });
-        let len = framing.chain(log.pending().map(|(_, message)| message.len())).sum();
+        let len = contents + framing.sum::<usize>();
         let large_chunks = (len > QUEUED_CHUNKS * SMALL_CHUNK)
             .then(|| spare.reserve_within(QUEUED_LARGE_CHUNKS * LARGE_CHUNK, limit))
             .flatten();
         let steps = log.last_received().map_or(0, |id| id as usize + 1);
-        Self { pieces: pieces.into(), position: 0, len, unread: len, session, steps, large_chunks }
+        Self {
+            pieces: pieces.into(),
+            position: 0,
+            len,
+            unread: len,
+            session,
+            steps,
+            large_chunks,
+            on_end,
+            garbling_time: Duration::ZERO,
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -78,34 +115,50 @@ impl Reply {
 impl AsyncRead for Reply {
     fn poll_read(
         self: Pin<&mut Self>,
-        _: &mut Context<'_>,
+        context: &mut Context<'_>,
         output: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let Self { pieces, position, unread, session, large_chunks, .. } = self.get_mut();
+        let Self { pieces, position, unread, session, large_chunks, garbling_time, .. } =
+            self.get_mut();
         // A slow download is not idleness.
         session.upgrade().inspect(|session| session.touch());
         let mut room = output.remaining();
         if large_chunks.is_some() {
             room = room.min(unread.saturating_sub(QUEUED_CHUNKS * LAST_CHUNK).max(LAST_CHUNK));
         }
+        let gone = || io::Error::from(io::ErrorKind::ConnectionAborted);
+        let unread_before = *unread;
         while let Some(piece) = pieces.front().filter(|_| room > 0) {
             let mut copy = |bytes: &[u8]| {
                 let part = &bytes[*position..bytes.len().min(*position + room)];
                 output.put_slice(part);
-                (room, *unread, *position) =
-                    (room - part.len(), *unread - part.len(), *position + part.len());
-                *position == bytes.len()
+                (part.len(), *position + part.len() == bytes.len())
             };
-            let is_done = match piece {
+            let (len, is_done) = match piece {
                 Piece::Framing(bytes) => copy(bytes),
-                Piece::Message(message) => {
-                    copy(&message.upgrade().ok_or(io::ErrorKind::ConnectionAborted)?)
+                Piece::Message(Message::Stored(bytes)) => copy(&bytes.upgrade().ok_or_else(gone)?),
+                // This one piece of protocol work runs on the async worker, as encrypting a record
+                // does. It is brief, and on the pool every byte would have to be copied.
+                Piece::Message(Message::Garbled(garbler)) => {
+                    let (garbler, started) = (garbler.upgrade().ok_or_else(gone)?, Instant::now());
+                    let mut garbler = garbler.lock().map_err(|_| gone())?;
+                    let len = garbler.read(output.initialize_unfilled_to(room));
+                    output.advance(len);
+                    *garbling_time += started.elapsed();
+                    (len, garbler.is_done())
                 }
             };
-            if is_done {
-                pieces.pop_front();
-                *position = 0;
+            (room, *unread, *position) = (room - len, *unread - len, *position + len);
+            if !is_done {
+                break;
             }
+            pieces.pop_front();
+            *position = 0;
+        }
+        if *unread == unread_before && *unread > 0 && room > 0 {
+            // The gates so far had no tables. Other tasks get their turn before the next ones.
+            context.waker().wake_by_ref();
+            return Poll::Pending;
         }
         Poll::Ready(Ok(()))
     }
@@ -118,6 +171,9 @@ impl Drop for Reply {
                 0 => pace.note_delivery(self.steps),
                 _ => pace.note_break(self.steps),
             });
+        }
+        if let Some(on_end) = self.on_end.take() {
+            on_end(self.unread == 0, self.garbling_time);
         }
     }
 }

@@ -64,8 +64,13 @@ impl Sessions {
         let cost = protocol.cost(&circuit);
         let opening = opening_memory(&cost) + circuit.contributor_inputs();
         let circuit_memory = if is_configured { 0 } else { circuit.memory() };
-        let in_lobby = opening + circuit_memory;
+        let has_plan = protocol == Protocol::Yao && !is_configured;
+        let in_lobby = opening + circuit_memory + if has_plan { circuit.plan_memory() } else { 0 };
         self.shares.check(protocol, &cost, in_lobby).map_err(SessionError::TooLarge)?;
+        let held = self.circuits.find(circuit.hash(), circuit.outputs());
+        self.release_kept_circuits(
+            in_lobby.saturating_sub(held.as_ref().map_or(0, |held| held.memory())),
+        );
         let left = self.shares.lobby.saturating_sub(self.seated.used() + in_lobby);
         self.arrivals.shed(owner, left + self.shares.margin());
 
@@ -80,6 +85,10 @@ impl Sessions {
             Some(held) => held,
             None => self.circuits.hold(circuit, self.seated.reserve(circuit_memory)),
         };
+        drop(held);
+        if protocol == Protocol::Yao {
+            circuit.charge_plan(&self.seated);
+        }
         let ((place, number), memory) = (table.take_place(), self.seated.reserve(opening));
         let room = Room { owner, number, protocol, cost, circuit, memory, place };
         let bytes = *pledge.bytes.insert(self.seated.used().saturating_sub(before));
@@ -153,7 +162,7 @@ impl Sessions {
         let started = match protocol {
             // Its first message is only a nonce, which is not worth a place in the queue.
             Protocol::Krrw18 => Some(start()),
-            Protocol::Tandem => self.compute(protocol, start).await,
+            Protocol::Tandem | Protocol::Yao => self.compute(protocol, start).await,
         };
         let (party, message) = started
             .and_then(Result::ok)

@@ -1,6 +1,7 @@
 //! What all sessions share.
 
-use std::sync::{Arc, Mutex};
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 use uuid::Uuid;
@@ -12,7 +13,7 @@ use super::error::SessionError;
 use super::metrics::Metrics;
 use super::pace::TTLS_PER_STEP;
 use super::pool::Pool;
-use super::state::Outcome;
+use super::state::{Outcome, Session};
 use super::table::Table;
 use super::work::{DialogMemory, Want, Work};
 use crate::circuit::Circuit;
@@ -48,7 +49,9 @@ pub(crate) struct Sessions {
     pub(super) spare: Account,
     pub(super) table: Arc<Mutex<Table>>,
     pub(super) circuits: Circuits,
-    pool: Pool,
+    /// Complete sessions that are still charged for a circuit, the oldest first.
+    pub(super) keepers: Mutex<VecDeque<Weak<Session>>>,
+    pub(super) pool: Pool,
     pub(super) metrics: Metrics,
 }
 
@@ -64,6 +67,7 @@ impl Sessions {
             spare: Account::default(),
             table: Arc::default(),
             circuits: Circuits::default(),
+            keepers: Mutex::default(),
             pool: Pool::start()?,
             metrics: Metrics::default(),
         });
@@ -95,7 +99,7 @@ impl Sessions {
         self.end(id, Outcome::Deleted, None).then_some(()).ok_or(SessionError::NoSuchSession)
     }
 
-    /// Sessions that have not yet had their last step.
+    /// Sessions that are not yet complete.
     pub(crate) fn open_count(&self) -> usize {
         lock(&self.table).open_count()
     }

@@ -13,6 +13,7 @@ use super::budget::Reservation;
 use super::circuits::HeldCircuit;
 use super::error::SessionError;
 use super::pace::Pace;
+use super::stream::Stream;
 use super::work::DialogMemory;
 use crate::dialog::MessageLog;
 use crate::protocol::{Cost, Party, Protocol};
@@ -78,6 +79,7 @@ pub(super) struct UploadSlot {
 pub(super) struct Progress {
     pub(super) party: Option<Box<dyn Party>>,
     pub(super) log: MessageLog,
+    pub(super) stream: Option<Stream>,
     /// These two are declared last, so that they are released only after what they stand for.
     pub(super) memory: Option<DialogMemory>,
     pub(super) memory_when_finished: Option<Reservation>,
@@ -87,11 +89,15 @@ impl Progress {
     pub(super) fn new(party: Box<dyn Party>, first_message: Bytes) -> Self {
         let mut log = MessageLog::default();
         log.send(first_message);
-        Self { party: Some(party), log, memory: None, memory_when_finished: None }
+        Self { party: Some(party), log, ..Self::default() }
+    }
+
+    fn has_much_to_wipe(&self) -> bool {
+        self.memory.is_some() && (self.party.is_some() || self.stream.is_some())
     }
 }
 
-/// What a session holds until its last step or its end.
+/// What a session holds until it is complete or has ended.
 struct Open {
     _place: Place,
     circuit: Arc<HeldCircuit>,
@@ -101,6 +107,8 @@ struct Open {
 
 struct Status {
     open: Option<Open>,
+    /// What a stream needs for a repeat, once the session is complete.
+    kept_circuit: Option<Arc<HeldCircuit>>,
     pace: Pace,
     bytes_received: usize,
     bytes_sent: usize,
@@ -144,6 +152,7 @@ impl Session {
         let (Hooks { before_first_step, on_end }, now) = (hooks, Instant::now());
         let status = Status {
             open: Some(Open { _place: place, circuit, lobby_memory: Some(memory), on_end }),
+            kept_circuit: None,
             pace: Pace::new(0, bytes_between_steps(&cost, 0), now),
             bytes_received: 0,
             bytes_sent: 0,
@@ -176,6 +185,11 @@ impl Session {
         self.steps() == self.cost.evaluator_messages.len()
     }
 
+    /// After its last step, and after a stream has left whole if that step gave one.
+    pub(super) fn is_complete(&self) -> bool {
+        lock(&self.status).open.is_none()
+    }
+
     pub(super) fn touch(&self) {
         self.pace(|pace| pace.hear(Instant::now()));
     }
@@ -185,7 +199,7 @@ impl Session {
         Busy(self)
     }
 
-    /// Shows its own bytes in the lobby and its circuit, unless it has had its last step.
+    /// Shows its own bytes in the lobby and its circuit, unless it is complete.
     pub(super) fn in_lobby<T>(
         &self,
         look: impl FnOnce(usize, &Arc<HeldCircuit>) -> T,
@@ -205,6 +219,14 @@ impl Session {
             status.pace.step(steps, bytes_between_steps(&self.cost, steps), Instant::now());
             status.open.iter_mut().for_each(|open| open.lobby_memory = None);
         }
+    }
+
+    /// Stays charged for its circuit until it ends. False if there is no charge, or it is not open.
+    pub(super) fn keep_circuit(&self) -> bool {
+        let mut status = lock(&self.status);
+        let circuit = status.open.as_ref().map(|open| &open.circuit);
+        let circuit = circuit.filter(|circuit| circuit.memory() > 0).cloned();
+        circuit.map(|circuit| status.kept_circuit = Some(circuit)).is_some()
     }
 
     /// Reports the outcome, unless one was reported before, and frees the session's place.
@@ -227,9 +249,10 @@ impl Session {
 
     pub(super) fn end(&self, outcome: Outcome, detail: Option<String>) {
         self.report(outcome, detail);
+        drop(lock(&self.status).kept_circuit.take());
         self.ended.send_replace(Some(outcome));
         match self.progress.try_lock() {
-            Ok(mut progress) if progress.party.is_none() || progress.memory.is_none() => {
+            Ok(mut progress) if !progress.has_much_to_wipe() => {
                 drop(std::mem::take(&mut *progress))
             }
             // A step is running, or there is a lot to wipe. Neither may hold up an async worker.

@@ -11,6 +11,7 @@ use super::error::SessionError;
 use super::reply::Reply;
 use super::sessions::Sessions;
 use super::state::{Outcome, Progress, Session};
+use super::stream::Stream;
 use super::work::{DialogMemory, Want};
 use crate::crypto::footprint;
 use crate::dialog::envelope::{Direction, Turn};
@@ -61,7 +62,10 @@ impl Progress {
                         self.log.send(reply);
                     }
                     Step::Last(reply) => self.log.send(reply),
-                    Step::Output(_) => return Err(Failure::Panic),
+                    Step::Stream(garbling) => {
+                        self.stream = Some(Stream::new(self.log.send_apart(), garbling));
+                    }
+                    Step::ExpectStream(..) | Step::Output(_) => return Err(Failure::Panic),
                 }
             }
         }
@@ -86,7 +90,7 @@ fn count_steps(
 
 impl Sessions {
     pub(crate) async fn turn(
-        &self,
+        self: &Arc<Self>,
         id: Uuid,
         request: Request<impl AsyncRead + Unpin>,
     ) -> Result<Reply, SessionError> {
@@ -104,6 +108,9 @@ impl Sessions {
             Ok(reply) => return Ok(reply),
             Err(Failure::Refused(error @ SessionError::Duplicate)) => {
                 (Outcome::Duplicate, None, error)
+            }
+            Err(Failure::Refused(error @ SessionError::TooManyRepeats)) => {
+                (Outcome::Expired, Some("the reply was asked for too often".into()), error)
             }
             Err(Failure::Refused(error)) => {
                 if let SessionError::BrokenOff = error {
@@ -133,7 +140,7 @@ impl Sessions {
     }
 
     async fn take_turn(
-        &self,
+        self: &Arc<Self>,
         session: &Arc<Session>,
         Request { offset, declared, body, peer }: Request<impl AsyncRead + Unpin>,
     ) -> Result<Reply, Failure> {
@@ -165,20 +172,24 @@ impl Sessions {
                     .and_then(|turn| progress.advance(&turn));
                 if result.is_err() {
                     // No other request may use the state between here and the session's end.
-                    progress.party = None;
+                    (progress.party, progress.stream) = (None, None);
                 }
                 result.map(|()| progress)
             };
             progress = self.compute(session.protocol, step).await.ok_or(Failure::Panic)??;
         }
 
-        let reply =
-            Reply::new(&progress.log, Arc::downgrade(session), &self.spare, self.shares.margin());
+        let garbled = self.begin_stream(session, &mut progress, peer).await?;
+        let spare = (&self.spare, self.shares.margin());
+        let reply = Reply::new(&progress.log, garbled, Arc::downgrade(session), spare);
         self.metrics.count_bytes(received, reply.len());
         session.note_turn(steps, received, reply.len());
         match steps {
             0 => self.note_repeat(session, received + reply.len()),
-            _ if session.is_finished() => self.finish(session, &mut progress),
+            _ if session.is_finished() && progress.stream.is_none() => {
+                self.rest(&mut progress);
+                self.complete(session);
+            }
             _ => {}
         }
         Ok(reply)
@@ -189,7 +200,7 @@ impl Sessions {
         if !lock(&self.table).mark_started(session) {
             return Err(SessionError::NoSuchSession);
         }
-        let memory = self.wait_for_memory(session).await?;
+        let memory = self.wait_for_memory(session, session.cost.server_memory()).await?;
         // Only now, so that a session which is lost in the queue has used nothing up.
         if let Some(before_first_step) = &session.before_first_step {
             before_first_step().await?;
@@ -198,9 +209,13 @@ impl Sessions {
         Ok(())
     }
 
-    async fn wait_for_memory(&self, session: &Session) -> Result<DialogMemory, SessionError> {
+    pub(super) async fn wait_for_memory(
+        &self,
+        session: &Session,
+        bytes: usize,
+    ) -> Result<DialogMemory, SessionError> {
         let (&Session { id, owner, number, .. }, _busy) = (session, session.busy());
-        let want = Want { id, owner, number, bytes: session.cost.server_memory() };
+        let want = Want { id, owner, number, bytes };
         let ((memory, grant), queued) = (self.work.join_queue(want), Instant::now());
         self.make_way();
         grant.await.map_err(|_| SessionError::Internal("the queue for memory lost a session"))?;
@@ -209,15 +224,21 @@ impl Sessions {
     }
 
     /// Only the replies that may be asked for again stay, and if possible not among the dialogs.
-    fn finish(&self, session: &Session, progress: &mut Progress) {
+    pub(super) fn rest(&self, progress: &mut Progress) {
         let replies = progress.log.pending().map(|(_, message)| footprint(message.len()));
-        let bytes = BOOKKEEPING + replies.sum::<usize>();
+        let stream = progress.stream.as_ref().map(Stream::resting_memory);
+        let bytes = BOOKKEEPING + replies.sum::<usize>() + stream.unwrap_or(0);
         // The other half is left for large replies.
         progress.memory_when_finished = self.spare.reserve_within(bytes, self.shares.margin() / 2);
         match progress.memory_when_finished {
             Some(_) => progress.memory = None,
+            // It keeps the room for a repeat, which must not wait while it holds some.
+            None if stream.is_some() => {}
             None => progress.memory.iter().for_each(|memory| memory.shrink_to(bytes)),
         }
+    }
+
+    pub(super) fn complete(&self, session: &Session) {
         lock(&self.table).mark_finished(session);
         session.report(Outcome::Completed, None);
     }

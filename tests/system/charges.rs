@@ -157,7 +157,7 @@ async fn unlucky_proxy(upstream: String) -> (Scripted, Arc<AtomicUsize>) {
 
 #[tokio::test]
 async fn the_client_opens_again_after_a_lost_reply_or_a_lost_session() {
-    for protocol in ["krrw18", "tandem"] {
+    for protocol in ["krrw18", "yao", "tandem"] {
         let server = Site::adder(&quota("privacy", 1, "lifetime", "")).start().await;
         let (proxy, openings) = unlucky_proxy(server.url.clone()).await;
         assert_eq!(

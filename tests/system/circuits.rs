@@ -76,7 +76,8 @@ async fn the_public_circuits_give_their_known_answers() {
         .env("ROCKET_LIMITS", "{json=1000}");
     let server = site.start().await;
     for (name, _, input, result) in cases {
-        for protocol in ["krrw18", "tandem"].into_iter().take(if name == "aes_128" { 2 } else { 1 })
+        for protocol in
+            ["krrw18", "yao", "tandem"].into_iter().take(if name == "aes_128" { 3 } else { 2 })
         {
             let arguments = [
                 &file(name),

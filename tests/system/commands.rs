@@ -80,7 +80,7 @@ async fn a_wrong_request_gets_its_cause() {
             r#"{"client_version":"0.2.9","server_version":"0.5.0"}"#,
         ),
         (json!({"client_version": "0.30.0"}), "IncompatibleVersions", "0.30.0"),
-        (json!({"protocol": "yao"}), "ProtocolNotAllowed", "krrw18"),
+        (json!({"protocol": "gmw"}), "ProtocolNotAllowed", "krrw18"),
         (json!({"compiler": "gcc"}), "MpcRequestRejected", "garble-0.6"),
         (json!({"circuit_hash": [1]}), "UnexpectedWireFormat", "32 numbers"),
     ] {
@@ -135,7 +135,7 @@ async fn the_client_tells_a_mistake_from_a_failure() {
         .await
         .assert_fails(1, &["cannot reach", "refused"]);
     server.compute("plus", "2", &[]).await.assert_fails(2, &["no function `plus`"]);
-    server.compute("add", "2", &["--protocol", "yao"]).await.assert_fails(2, &["krrw18"]);
+    server.compute("add", "2", &["--protocol", "gmw"]).await.assert_fails(2, &["krrw18"]);
     server.compute("add", "@missing", &[]).await.assert_fails(2, &["cannot read missing"]);
     server.site.compute("ftp://localhost", "add", "2", &[]).await.assert_fails(2, &["http://"]);
     for input in ["57u8 7u8", "57,000", "57 000", "57.5", "577", "57u16"] {
@@ -211,7 +211,9 @@ async fn the_client_takes_input_and_url_as_people_type_them() {
 async fn a_session_takes_six_or_nine_requests_on_one_connection() {
     let server = Site::adder("").start().await;
     let native = adder().native().unwrap().circuit().and_gates();
-    for (protocol, requests, and_gates) in [("krrw18", 6, native), ("tandem", 9, 22)] {
+    for (protocol, requests, and_gates) in
+        [("krrw18", 6, native), ("yao", 2, native), ("tandem", 9, 22)]
+    {
         let proxy = Scripted::relay(&server.url, |_, response| Answer::Send(response)).await;
         let output = server
             .site

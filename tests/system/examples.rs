@@ -36,7 +36,10 @@ async fn credit() {
         function["signature"],
         json!({"contributor": "Model", "evaluator": "Applicant", "result": "Decision"})
     );
-    assert_eq!((&function["name"], &function["protocols"]), (&json!("decide"), &json!(["krrw18"])));
+    assert_eq!(
+        (&function["name"], &function["protocols"]),
+        (&json!("decide"), &json!(["krrw18", "yao"]))
+    );
     assert!(
         !published.text().contains("model.txt") && !published.text().contains("approve_from: 600")
     );

@@ -107,7 +107,7 @@ async fn a_program_in_the_new_language_is_served_as_native_alone() {
     let function = &server.http.get("/functions").await.json()["functions"][0];
     assert_eq!(
         (&function["compiler"], &function["protocols"]),
-        (&json!("native"), &json!(["krrw18"]))
+        (&json!("native"), &json!(["krrw18", "yao"]))
     );
     assert_eq!(function["native"]["circuit_hash"], function["circuit_hash"]);
     assert!(!server.process.log().contains("WARN"));

@@ -39,3 +39,4 @@ mod run;
 mod stores;
 #[allow(dead_code, reason = "the benchmarks use the rest")]
 mod support;
+mod yao;

@@ -54,6 +54,18 @@ fn adders() -> [(Site, &'static [&'static str], &'static str, &'static str); 5] 
 }
 
 #[tokio::test]
+async fn its_server_is_not_asked_for_yao() {
+    let Some(release) = Release::find() else { return };
+    let server = release.serve(&Site::adder(ONE_CHANCE)).await;
+    for compiler in ["native", "garble-0.1"] {
+        let refused =
+            server.compute("add", "2", &["--protocol", "yao", "--compiler", compiler]).await;
+        assert!(refused.stderr.contains("does not speak yao"), "{}", refused.stderr);
+    }
+    assert_eq!(server.compute("add", "2", &[]).await.result(), "42u8");
+}
+
+#[tokio::test]
 async fn its_client_works_with_this_server() {
     let Some(release) = Release::find() else { return };
     for (site, flags, input, result) in adders() {
@@ -114,8 +126,11 @@ async fn the_list_of_functions_keeps_its_fields_and_values() {
     let old = release.serve(&site).await.http.get("/functions").await.json();
     let mut new = site.start().await.http.get("/functions").await.json();
     let native = new["functions"][0].as_object_mut().unwrap().remove("native").unwrap();
+    let function = &mut new["functions"][0];
+    assert_eq!(function["protocols"].as_array_mut().unwrap().pop().unwrap(), "yao");
+    assert!(function["traffic"].as_object_mut().unwrap().remove("yao").is_some());
     assert_eq!(new, old);
-    assert_eq!(native["protocols"], json!(["krrw18"]));
+    assert_eq!(native["protocols"], json!(["krrw18", "yao"]));
     assert_ne!(native["circuit_hash"], old["functions"][0]["circuit_hash"]);
 }
 

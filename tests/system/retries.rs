@@ -95,7 +95,7 @@ async fn two_hundred_runs_through_a_faulty_proxy_all_give_the_result() {
             )
         });
         let client = Client::builder(&proxy.await.url)
-            .protocol(Protocol::ALL[usize::from(seed % 2)])
+            .protocol(Protocol::KNOWN[usize::from(seed % 3)])
             .build()
             .unwrap();
         assert_eq!(

@@ -12,6 +12,15 @@ const KRRW18 = [
   ["Proof of correct evaluation", "Masks of the result"],
 ];
 
+const NAMES: Record<Protocol, string[][]> = {
+  krrw18: KRRW18,
+  yao: [
+    ["Program and metadata", "Session id and oblivious transfer"],
+    ["Your input under a one-time mask", "Garbled circuit"],
+  ],
+  tandem: KRRW18.slice(0, 1),
+};
+
 export function byteSize(bytes: number): string {
   if (bytes < 1e3) return `${bytes} B`;
   return bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
@@ -27,8 +36,7 @@ export function drawMessages(list: HTMLElement, exchanges: Progress[], protocol:
     return item;
   };
   const rows = exchanges.flatMap(({ request, sent, received }) => {
-    const named = protocol === "krrw18" || request === 1 ? KRRW18[request - 1] : undefined;
-    const [up, down] = named ?? [`Request ${request}`, `Reply ${request}`];
+    const [up, down] = NAMES[protocol][request - 1] ?? [`Request ${request}`, `Reply ${request}`];
     const kind = request === 1 ? "clear" : "masked";
     return [
       row(`${kind} sent`, `${up}, ${byteSize(sent)} →`, sent),

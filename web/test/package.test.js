@@ -17,7 +17,7 @@ const TYPED = `
   const result: Promise<MpcData> = compute("", "_", program, MpcData.from_object(program, "True"));
   export const literal: Promise<Literal> = result.then((data) => data.to_literal());
   // @ts-expect-error There is no such protocol.
-  void compute("", "_", program, MpcData.from_string(program, "1"), { protocol: "yao" });
+  void compute("", "_", program, MpcData.from_string(program, "1"), { protocol: "gmw" });
 
   const half = { NumUnsigned: [1n, "U64"] } satisfies Literal;
   const wide: WideLiteral = { Struct: ["core::u128", [["high", half], ["low", half]]] };
@@ -56,6 +56,7 @@ test("the published interface computes, on krrw18 unless told otherwise", async 
 
   for (const [protocol, requests] of [
     [undefined, 6],
+    ["yao", 2],
     ["tandem", 9],
   ]) {
     const seen = [];
@@ -123,7 +124,7 @@ test("errors are Error objects with a name", async (context) => {
   assert.throws(() => MpcData.from_object(program, { NumUnsigned: [3, "U8"] }), {
     name: "InvalidInput",
   });
-  await assert.rejects(compute(url, "42", program, three, { protocol: "yao" }), {
+  await assert.rejects(compute(url, "42", program, three, { protocol: "gmw" }), {
     name: "InvalidSetting",
   });
   await assert.rejects(compute(url, "42", program, three), { name: "Unauthorized", status: 401 });

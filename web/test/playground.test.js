@@ -50,6 +50,17 @@ test("every example runs, and nothing but the server is contacted", async (conte
   assert.ok(!bodies.some((body) => body.includes("1200000")), "the input is not");
 });
 
+test("yao runs when it is chosen, and the page says what it gives up", async (context) => {
+  const page = await open(context, (await serve(context)).url);
+  await page.click("#settings summary");
+  await page.selectOption("#protocol", "yao");
+  assert.match(await page.innerText("#protocol-hint"), /cheats can then make the result anything/);
+  await compiled(page, "in all (native)");
+  assert.equal(await runInPage(page), "Richer::You");
+  assert.match(await page.textContent("#summary"), / in 2 requests on yao, /);
+  assert.match(await page.textContent("#messages li:last-child"), /Garbled circuit/);
+});
+
 test("a published function runs by keyboard alone, at phone width", async (context) => {
   const page = await open(context, (await serve(context, CONFIGURED)).url, {
     width: 360,

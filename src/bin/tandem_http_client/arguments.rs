@@ -42,7 +42,9 @@ pub(crate) struct Arguments {
     /// The server
     #[arg(long, default_value = "http://localhost:8000")]
     url: String,
-    /// krrw18, or tandem for a 0.3 server that you trust not to cheat
+    /// krrw18 is safe even if the server cheats. yao has an eighth of the traffic, but a server
+    /// that cheats can make the result anything, and learn your input from what you then do with
+    /// it. tandem is for a 0.3 server that you trust not to cheat
     #[arg(long, default_value = "krrw18")]
     pub(crate) protocol: Protocol,
     /// native, garble-0.1, garble-0.6 or bristol [default: native, and an old Garble compiler with
@@ -118,8 +120,8 @@ impl Arguments {
     pub(crate) fn template(&self, sandbox: Sandbox) -> Result<Option<Template>, Failure> {
         let Some(path) = &self.program else {
             let is_native = matches!(self.compiler, None | Some(Compiler::Native));
-            let message = "a fetched program runs only as `native`, on krrw18; give the program's \
-                           file, or leave out `--compiler` and `--protocol`";
+            let message = "a fetched program runs only as `native`, on krrw18 or yao; give the \
+                           program's file, or leave out `--compiler` and `--protocol`";
             return match is_native && self.protocol != Protocol::Tandem {
                 true => Ok(None),
                 false => Err(Failure::mistake("InvalidSetting", message.into())),

@@ -9,6 +9,9 @@ mod x86;
 #[allow(unsafe_code)]
 mod x86_aes;
 #[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod x86_lanes;
+#[cfg(target_arch = "x86_64")]
 pub(crate) use {
     x86::{polyval, prefetch, transpose, widest},
     x86_aes::Aes,

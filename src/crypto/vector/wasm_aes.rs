@@ -224,10 +224,11 @@ impl Aes {
         Some(Self(keys))
     }
 
-    /// `N` is 2, or a multiple of 4.
+    /// `N` is 1, 2, or a multiple of 4.
     pub(crate) fn encrypt<const N: usize>(&self, input: &[Block; N], output: &mut [Block; N]) {
-        const { assert!(N == 2 || N.is_multiple_of(4)) };
+        const { assert!(N <= 2 || N.is_multiple_of(4)) };
         match N {
+            1 => self.encrypt_side_by_side::<1>(input, output),
             2 => self.encrypt_side_by_side::<2>(input, output),
             _ => self.encrypt_side_by_side::<4>(input, output),
         }

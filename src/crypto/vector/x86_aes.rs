@@ -9,7 +9,7 @@ use std::array::from_fn;
 use bytemuck::cast;
 use zeroize::ZeroizeOnDrop;
 
-use crate::crypto::Block;
+use crate::crypto::{Block, LaneWork};
 
 /// Round keys. One exists only on a processor with AES-NI.
 #[derive(ZeroizeOnDrop)]
@@ -93,6 +93,11 @@ impl Aes {
         } else {
             self.encrypt_batch(usize::MAX, input, output);
         }
+    }
+
+    /// Runs `work` on registers of up to `widest` bits, and reports whether it could.
+    pub(crate) fn run_on_lanes(&self, widest: usize, work: &mut impl LaneWork) -> bool {
+        super::x86_lanes::run(&self.0, widest, work)
     }
 
     fn encrypt_batch(&self, widest: usize, input: &[Block], output: &mut [Block]) {

@@ -20,6 +20,7 @@ fn of_build(build: &Build) -> usize {
     let Signature { contributor, evaluator, output } = &build.signature;
     size_of::<Build>()
         + build.circuit.memory()
+        + build.circuit.plan_memory()
         + build.text_memory()
         + of_text(&build.function)
         + of_list(&build.profile, |_| 0)

@@ -1,11 +1,13 @@
 //! Buckets of leaky triples, which together give each AND gate the product of its input masks.
 
-use super::context::{Context, Role};
+use super::context::Context;
 use super::share::{Rows, RowsView, Share, Shared, SharedList};
+use crate::crypto::secrecy::public;
 use crate::crypto::{Bit, Block, Digest, Prg, vector};
+use crate::protocol::hashes::Role;
 
 pub(super) fn coin_commitment(context: &Context, coin: &[u8], nonce: &[u8]) -> Digest {
-    context.domain("coin commitment", Role::Contributor).hash(&[coin, nonce])
+    context.hashes.domain("coin commitment", Role::Contributor).hash(&[coin, nonce])
 }
 
 /// Uniform numbers from the public seed.
@@ -50,11 +52,11 @@ pub(super) fn shuffle(
     contributor_coin: &[u8],
     evaluator_coin: &[u8],
 ) {
-    let seed = context.joint_domain("shuffle").block(&[contributor_coin, evaluator_coin]);
+    let seed = context.hashes.joint_domain("shuffle").block(&[contributor_coin, evaluator_coin]);
     let count = context.sizes.triples;
     let shares: &mut [[Share; 3]] = &mut rows.shares.as_chunks_mut().0[..count];
     let bits: &mut [[Bit; 3]] = &mut rows.bits.as_chunks_mut().0[..count];
-    permute(seed, shares, bits);
+    permute(public(seed), shares, bits);
 }
 
 fn permute(seed: Block, shares: &mut [[Share; 3]], bits: &mut [[Bit; 3]]) {

@@ -3,29 +3,9 @@
 use std::sync::Arc;
 
 use crate::circuit::{Circuit, Input};
-use crate::crypto::{
-    BlockHasher, COLUMNS, Delta, Digest, Domain, GateHash, Randomness, TILE_BLOCKS, TILE_ROWS,
-};
-
-/// The bits of Δ that share one tree of seeds.
-pub(super) const DEPTH: usize = 4;
-pub(super) const LEAVES: usize = 1 << DEPTH;
-pub(super) const GROUPS: usize = COLUMNS / DEPTH;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
-    Contributor = 0,
-    Evaluator = 1,
-}
-
-impl Role {
-    pub(super) fn peer(self) -> Self {
-        match self {
-            Self::Contributor => Self::Evaluator,
-            Self::Evaluator => Self::Contributor,
-        }
-    }
-}
+use crate::crypto::{BlockHasher, Delta, Digest, Randomness, TILE_ROWS};
+use crate::protocol::hashes::{Hashes, Role, session_id};
+use crate::protocol::ot::Height;
 
 /// The counts that follow from a circuit.
 ///
@@ -86,13 +66,12 @@ impl Sizes {
         self.input_row(self.inputs()) + ordinal
     }
 
-    /// The blocks in a column. The last one only masks the consistency check.
-    pub(super) fn blocks(&self) -> usize {
-        self.and_row(self.ands).div_ceil(128) + 1
+    pub(super) fn height(&self) -> Height {
+        Height::for_bits(self.and_row(self.ands))
     }
 
     pub(super) fn allocated_rows(&self) -> usize {
-        self.blocks().div_ceil(TILE_BLOCKS) * TILE_ROWS
+        self.height().tiles() * TILE_ROWS
     }
 
     /// The bits opened for each AND gate: `e_j` for all triples but the first, `p` and `q`.
@@ -118,7 +97,7 @@ pub(super) struct Context {
     pub(super) input: Input,
     pub(super) delta: Delta,
     pub(super) random: Randomness,
-    sid: Digest,
+    pub(super) hashes: Hashes,
 }
 
 impl Opening {
@@ -137,19 +116,13 @@ impl Opening {
         if role == Role::Evaluator {
             nonces.reverse();
         }
-        // The circuit's hash does not mark where its gates end, so the output count goes in too.
-        let sid = blake3::Hasher::new_derive_key("tandem_http_server krrw18 version 1 session")
-            .update(circuit.hash())
-            .update(&(circuit.outputs() as u64).to_le_bytes())
-            .update(nonces[0])
-            .update(nonces[1])
-            .finalize()
-            .into();
+        let sid = session_id("tandem_http_server krrw18 version 1 session", &circuit, &nonces);
+        let hashes = Hashes { role, sid, early_sid: sid, is_salted: false };
         let low_bit = role == Role::Contributor;
         #[cfg(test)]
-        let low_bit = low_bit ^ super::tests::flips_low_bit(role);
+        let low_bit = low_bit ^ crate::protocol::cheats::flips_low_bit(role);
         let delta = Delta::new(random.block(), low_bit);
-        Context { role, sizes: Sizes::of(&circuit), circuit, input, delta, random, sid }
+        Context { role, sizes: Sizes::of(&circuit), circuit, input, delta, random, hashes }
     }
 }
 
@@ -158,23 +131,7 @@ impl Context {
         self.role.peer()
     }
 
-    /// A use of the hash that belongs to one party's side of a phase.
-    pub(super) fn domain(&self, label: &str, owner: Role) -> Domain {
-        #[cfg(test)]
-        super::tests::note_hash(self.role, label, owner);
-        Domain::new(&self.sid, label, owner as u8)
-    }
-
-    /// A use of the hash that both parties share.
-    pub(super) fn joint_domain(&self, label: &str) -> Domain {
-        Domain::new(&self.sid, label, 2)
-    }
-
     pub(super) fn hasher(&self, label: &str, owner: Role) -> BlockHasher {
-        BlockHasher::new(&self.domain(label, owner))
-    }
-
-    pub(super) fn gate_hash(&self) -> GateHash {
-        GateHash::new(self.joint_domain("gate hash key").block(&[]))
+        BlockHasher::new(&self.hashes.domain(label, owner))
     }
 }

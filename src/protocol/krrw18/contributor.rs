@@ -5,19 +5,21 @@ use std::sync::Arc;
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
-use super::base_ot::{self, ExpectedAnswer};
 use super::bits::{self, OwnBits};
 use super::buckets::{self, Differences, Products};
-use super::check::Check;
-use super::context::{Context, Opening, Role, Sizes};
-use super::flight::Field::*;
-use super::flight::{Incoming, Layout};
+use super::context::{Context, Opening, Sizes};
+use super::flight::layout;
 use super::garbling::{self, MaskedInputs, input_masks};
 use super::share::{Reveal, Rows};
-use super::state::State;
 use super::triples::{self, CheckValues};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{Digest, Randomness};
+use crate::protocol::check::Check;
+use crate::protocol::flight::Field::*;
+use crate::protocol::flight::Incoming;
+use crate::protocol::hashes::Role;
+use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
+use crate::protocol::state::State;
 use crate::protocol::{Abort, Party, Step};
 
 pub(in crate::protocol) fn start(
@@ -34,13 +36,13 @@ struct ExpectOtRequest(Opening);
 
 impl State for ExpectOtRequest {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let b1 =
-            Incoming::parse(Layout::new(&Sizes::of(&self.0.circuit), Role::Evaluator, 1), message)?;
+        let b1 = Incoming::parse(layout(&Sizes::of(&self.0.circuit), Role::Evaluator, 1), message)?;
         let mut context = self.0.meet(&b1[Nonce]);
 
         let mut a1 = context.outgoing(1);
-        let (keys, answer) = base_ot::send(&mut context, &b1, &mut a1)?;
-        let receiver = base_ot::Receiver::start(&mut context, &mut a1);
+        let (keys, answer) = base_ot::send(&context.hashes, &mut context.random, &b1, &mut a1)?;
+        let receiver =
+            base_ot::Receiver::start(&context.hashes, &context.delta, &mut context.random, &mut a1);
         let own_bits = bits::commit(&mut context, keys, &mut a1);
         Ok(Step::Continue(ExpectBits { context, answer, receiver, own_bits }.boxed(), a1.finish()))
     }
@@ -57,7 +59,7 @@ impl State for ExpectBits {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let Self { mut context, answer, receiver, own_bits } = self;
         let b2 = context.incoming(2, message)?;
-        let chosen = receiver.finish(&context, &b2)?;
+        let chosen = receiver.finish(&context.hashes, &context.delta, &b2)?;
         // Every check of this flight runs before any of them aborts.
         let (answered, verified) =
             (answer.check(&b2), bits::verify(&context, own_bits, &chosen, &b2));

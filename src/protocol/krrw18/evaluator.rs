@@ -4,19 +4,21 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use super::base_ot::{self, ExpectedAnswer};
 use super::bits;
 use super::buckets::{self, Differences, Products};
-use super::check::Check;
-use super::context::{Context, Opening, Role, Sizes};
-use super::flight::Field::*;
-use super::flight::{Incoming, Layout};
+use super::context::{Context, Opening, Sizes};
+use super::flight::layout;
 use super::garbling::{self, Checked, MaskedInputs, input_masks};
 use super::share::{Reveal, Rows};
-use super::state::State;
 use super::triples::{self, PartialCheckValues};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{Digest, Randomness};
+use crate::protocol::check::Check;
+use crate::protocol::flight::Field::*;
+use crate::protocol::flight::Incoming;
+use crate::protocol::hashes::Role;
+use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
+use crate::protocol::state::State;
 use crate::protocol::{Abort, Party, Step};
 
 pub(in crate::protocol) fn start(
@@ -31,16 +33,15 @@ struct ExpectNonce(Opening);
 
 impl State for ExpectNonce {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let a0 = Incoming::parse(
-            Layout::new(&Sizes::of(&self.0.circuit), Role::Contributor, 0),
-            message,
-        )?;
+        let a0 =
+            Incoming::parse(layout(&Sizes::of(&self.0.circuit), Role::Contributor, 0), message)?;
         let nonce = self.0.nonce;
         let mut context = self.0.meet(&a0[Nonce]);
 
         let mut b1 = context.outgoing(1);
         b1.set(Nonce, &nonce);
-        let receiver = base_ot::Receiver::start(&mut context, &mut b1);
+        let receiver =
+            base_ot::Receiver::start(&context.hashes, &context.delta, &mut context.random, &mut b1);
         Ok(Step::Continue(ExpectBits { context, receiver }.boxed(), b1.finish()))
     }
 }
@@ -54,12 +55,12 @@ impl State for ExpectBits {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let Self { mut context, receiver } = self;
         let a1 = context.incoming(1, message)?;
-        let chosen = receiver.finish(&context, &a1)?;
+        let chosen = receiver.finish(&context.hashes, &context.delta, &a1)?;
 
         // The own bits come first because the keys are transposed into their rows. They do not
         // depend on Δ or on the keys, and nothing is sent unless `verify` passes.
         let mut b2 = context.outgoing(2);
-        let (keys, answer) = base_ot::send(&mut context, &a1, &mut b2)?;
+        let (keys, answer) = base_ot::send(&context.hashes, &mut context.random, &a1, &mut b2)?;
         let own_bits = bits::commit(&mut context, keys, &mut b2);
         let rows = bits::verify(&context, own_bits, &chosen, &a1)?;
 

@@ -5,11 +5,14 @@ use std::ops::BitXor;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
 use super::buckets::Products;
-use super::context::{Context, Role};
-use super::flight::Field::{GarbledGates, InputLabels, LabelBits, MaskedGates, MaskedInput};
-use super::flight::{Incoming, Outgoing};
+use super::context::Context;
 use super::share::{RowsView, Shared};
 use crate::crypto::{Bit, Block, BlockHasher, Buffer, Digest, pack_bits};
+use crate::protocol::flight::Field::{
+    GarbledGates, InputLabels, LabelBits, MaskedGates, MaskedInput,
+};
+use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::hashes::Role;
 
 /// What a party knows of a wire. A pass leaves at zero what it has no use for.
 #[derive(Clone, Copy, Default)]
@@ -101,7 +104,7 @@ pub(super) fn garble(
         (*label ^ (delta & *masked_value)).write(sent, wire);
     }
 
-    let hash = context.gate_hash();
+    let hash = context.hashes.gate_hash();
     let mut low_bits = vec![Bit::ZERO; sizes.ands];
     let gates = &mut flight[GarbledGates];
     context.circuit.walk(
@@ -174,7 +177,7 @@ pub(super) fn evaluate(
     garbled: &Incoming<'_>,
     flight: &mut Outgoing,
 ) -> Checked {
-    let (rows, hash) = (products.view(), context.gate_hash());
+    let (rows, hash) = (products.view(), context.hashes.gate_hash());
     let (gates, low_bits, labels) =
         (&garbled[GarbledGates], &garbled[LabelBits], &garbled[InputLabels]);
     let mut masked_values = vec![Bit::ZERO; context.sizes.ands];

@@ -1,31 +1,27 @@
-//! Authenticated garbling (Katz, Ranellucci, Rosulek and Wang, ePrint 2018/578) on SoftSpoken
-//! correlated OT (Roy, ePrint 2022/192). `docs/protocol.md` gives the algebra and the bytes.
+//! Authenticated garbling (Katz, Ranellucci, Rosulek and Wang, ePrint 2018/578) on correlated
+//! OT in both directions. `docs/protocol.md` gives the algebra and the bytes.
 //!
 //! `contributor` and `evaluator` fix the order of the flights and checks. The other files each
 //! hold one phase, for both parties.
 
-mod base_ot;
 mod bits;
 mod buckets;
-mod check;
 mod context;
 mod contributor;
 mod evaluator;
 mod flight;
 mod garbling;
 mod share;
-mod state;
 #[cfg(test)]
 mod tests;
-mod trees;
 mod triples;
 
-pub(crate) use check::Check;
 pub(super) use contributor::start as contributor;
 pub(super) use evaluator::start as evaluator;
 
-use self::context::{Role, Sizes};
+use self::context::Sizes;
 use super::Cost;
+use super::hashes::Role;
 use crate::circuit::Circuit;
 use crate::crypto::{Block, footprint};
 

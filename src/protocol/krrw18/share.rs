@@ -5,11 +5,12 @@ use std::ops::{BitAnd, BitXor};
 use bytemuck::{Pod, Zeroable};
 use zeroize::DefaultIsZeroes;
 
-use super::check::Check;
-use super::context::{Context, Role};
-use super::flight::{Field, Incoming, Outgoing};
+use super::context::Context;
 use crate::crypto::{Bit, Block, Buffer, pack_bits};
 use crate::protocol::Abort;
+use crate::protocol::check::Check;
+use crate::protocol::flight::{Field, Incoming, Outgoing};
+use crate::protocol::hashes::Role;
 
 /// The MAC of this party's share of a bit, and its key for the peer's share.
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -2,11 +2,12 @@
 
 use zeroize::Zeroizing;
 
-use super::context::{Context, Role};
-use super::flight::Field::{TripleBits, TripleGates};
-use super::flight::{Incoming, Outgoing};
+use super::context::Context;
 use super::share::{Rows, Share, Shared};
 use crate::crypto::{Bit, Block, BlockHasher, Buffer, Digest, vector};
+use crate::protocol::flight::Field::{TripleBits, TripleGates};
+use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::hashes::Role;
 
 /// Triples hashed at once: a whole AES batch for each of the three hashes.
 const BATCH: usize = 64;
@@ -20,7 +21,7 @@ pub(super) struct PartialCheckValues(Buffer<Block>);
 /// Writes `G_P`, and computes as much of `S_P` as is known without the peer.
 pub(super) fn garble(context: &Context, rows: &Rows, flight: &mut Outgoing) -> PartialCheckValues {
     let count = context.sizes.triples;
-    let (hash, delta) = (context.gate_hash(), context.delta.block());
+    let (hash, delta) = (context.hashes.gate_hash(), context.delta.block());
     let tweak_kinds = [context.role, context.role, context.peer()].map(|role| role as u64);
     let mut values = Buffer::secret(count);
     let mut hashed = Zeroizing::new([Block::ZERO; 3 * BATCH]);
@@ -85,7 +86,7 @@ impl CheckValues {
         rows: &mut Rows,
         from_peer: &Incoming<'_>,
     ) -> Digest {
-        let mut hasher = BlockHasher::new(&context.joint_domain("triple digest"));
+        let mut hasher = BlockHasher::new(&context.hashes.joint_domain("triple digest"));
         let (delta, low_bits) = (context.delta.block(), &from_peer[TripleBits]);
         let (shares, bits) = (&mut *rows.shares, &mut *rows.bits);
         for (triple, value) in self.0.iter().enumerate() {
@@ -102,5 +103,5 @@ impl CheckValues {
 }
 
 pub(super) fn digest_commitment(context: &Context, digest: &[u8], nonce: &[u8]) -> Digest {
-    context.domain("digest commitment", Role::Evaluator).hash(&[digest, nonce])
+    context.hashes.domain("digest commitment", Role::Evaluator).hash(&[digest, nonce])
 }

@@ -103,7 +103,7 @@ impl Options {
         if let Some(protocol) = given(
             self.protocol(),
             |name| name.as_string()?.parse().ok(),
-            "`protocol` is \"krrw18\" or \"tandem\"",
+            "`protocol` is \"krrw18\", \"yao\" or \"tandem\"",
         )? {
             builder = builder.protocol(protocol);
         }

@@ -1,4 +1,4 @@
-export type Protocol = "krrw18" | "tandem";
+export type Protocol = "krrw18" | "yao" | "tandem";
 export type Compiler = "native" | "garble-0.1" | "garble-0.6" | "bristol";
 
 type Integer = number | bigint;
@@ -72,7 +72,11 @@ export interface Progress {
 }
 
 export interface ComputeOptions {
-  /** The default is `krrw18`, and it never falls back. A 0.3 server needs `tandem`. */
+  /**
+   * The default is `krrw18`, and it never falls back. A 0.3 server needs `tandem`. `yao` has an
+   * eighth of the traffic, but a server that cheats can make the result anything, and learn the
+   * input from what is then done with it.
+   */
   protocol?: Protocol;
   /** An API key or a JWT. */
   key?: string;

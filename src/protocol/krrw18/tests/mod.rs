@@ -2,75 +2,17 @@ mod tiles;
 #[cfg(target_os = "linux")]
 mod wiping;
 
-use std::cell::{Cell, RefCell};
-
 use proptest::prelude::*;
-use subtle::Choice;
 
-use super::Check;
-use super::context::{GROUPS, Role, Sizes};
-use super::flight::Field::{self, *};
-use super::flight::{Layout, Outgoing};
-use crate::crypto::{Block, Randomness, TILE_BLOCKS};
+use super::context::Sizes;
+use crate::crypto::Randomness;
+use crate::protocol::cheats::{self, Cheat, HASHED, ZERO_CHALLENGES, caught, number};
+use crate::protocol::check::Check;
+use crate::protocol::flight::Field::*;
+use crate::protocol::flight::Layout;
+use crate::protocol::hashes::Role;
 use crate::protocol::pair::{Case, Refused, edge_cases};
 use crate::protocol::{Abort, Protocol::Krrw18};
-
-/// How a party cheats.
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Cheat {
-    /// Flips the first bit of a field as it leaves.
-    Flip(Field),
-    /// Fills a field with one byte as it leaves.
-    Fill(Field, u8),
-    /// Corrupts a field before hashing it, so that the rest of the flight agrees with it.
-    Commit(Field),
-    /// Corrupts and commits to this block of every group's correction.
-    CommitCorrection(usize),
-    WrongLowBit,
-}
-
-thread_local! {
-    static CHEAT: Cell<Option<(Role, Cheat)>> = const { Cell::new(None) };
-    static TAKEN_OUT: Cell<&'static [Check]> = const { Cell::new(&[]) };
-    static ZERO_CHALLENGES: Cell<u64> = const { Cell::new(0) };
-    /// Who hashed under which label, and for whose side.
-    static HASHED: RefCell<Vec<(Role, String, Role)>> = const { RefCell::new(Vec::new()) };
-}
-
-pub(super) fn note_hash(role: Role, label: &str, owner: Role) {
-    HASHED.with_borrow_mut(|hashed| hashed.push((role, label.to_owned(), owner)));
-}
-
-/// No transcript is known whose challenge is zero.
-pub(super) fn zero_if_asked(challenge: Block, attempt: u64) -> Block {
-    if attempt < ZERO_CHALLENGES.get() { Block::ZERO } else { challenge }
-}
-
-pub(super) fn is_taken_out(check: Check) -> Choice {
-    Choice::from(u8::from(TAKEN_OUT.get().contains(&check)))
-}
-
-pub(super) fn flips_low_bit(role: Role) -> bool {
-    CHEAT.get() == Some((role, Cheat::WrongLowBit))
-}
-
-pub(super) fn deviate(role: Role, flight: &mut Outgoing, written: &[Field]) {
-    match CHEAT.get().filter(|(cheater, _)| *cheater == role) {
-        // A change in every group cannot be missed, whatever Δ is.
-        Some((_, Cheat::Commit(field))) if written.contains(&field) => {
-            flight[field].iter_mut().step_by(16).for_each(|byte| *byte ^= 1);
-        }
-        Some((_, Cheat::CommitCorrection(block))) if written.contains(&Corrections) => {
-            let mut tiles =
-                flight[Corrections].chunks_mut((GROUPS - 1) * TILE_BLOCKS * Block::BYTES);
-            let tile = tiles.nth(block / TILE_BLOCKS).unwrap();
-            for column in tile.chunks_mut(tile.len() / (GROUPS - 1)) {
-                column[block % TILE_BLOCKS * Block::BYTES + 15] ^= 0x80;
-            }
-        }
-        _ => {}
-    }
-}
 
 /// No list of bits in this circuit's flights fills its last byte.
 fn case() -> Case {
@@ -79,12 +21,7 @@ fn case() -> Case {
 
 fn layout(case: &Case, message: usize) -> Layout {
     let sender = [Role::Contributor, Role::Evaluator][message % 2];
-    Layout::new(&Sizes::of(&case.circuit), sender, message.div_ceil(2))
-}
-
-/// The number of a flight such as "B4" among all messages.
-fn number(flight: &str) -> usize {
-    2 * flight[1..].parse::<usize>().unwrap() - usize::from(flight.starts_with('B'))
+    super::flight::layout(&Sizes::of(&case.circuit), sender, message.div_ceil(2))
 }
 
 #[test]
@@ -125,28 +62,13 @@ fn cheat(flight: &str, cheat: Cheat, taken_out: &'static [Check]) -> Result<Vec<
     cheat_in(&case(), flight, cheat, taken_out)
 }
 
-/// Runs a session in which the sender of `flight` cheats, without the checks `taken_out`.
 fn cheat_in(
     case: &Case,
     flight: &str,
     cheat: Cheat,
     taken_out: &'static [Check],
 ) -> Result<Vec<bool>, Refused> {
-    let target = number(flight);
-    CHEAT.set(Some(([Role::Contributor, Role::Evaluator][target % 2], cheat)));
-    TAKEN_OUT.set(taken_out);
-    let result = case.run(Krrw18, 1, |number, message| match cheat {
-        Cheat::Flip(field) if number == target => {
-            message[layout(case, number).range(field).start] ^= 1
-        }
-        Cheat::Fill(field, byte) if number == target => {
-            message[layout(case, number).range(field)].fill(byte)
-        }
-        _ => {}
-    });
-    CHEAT.set(None);
-    TAKEN_OUT.set(&[]);
-    result
+    cheats::run((Krrw18, case), |number| layout(case, number), flight, cheat, taken_out)
 }
 
 /// Each cheat, the flight at which it is caught, and the check that catches it.
@@ -177,10 +99,6 @@ const CHEATS: &[(&str, Cheat, &str, &[Check; 1])] = &[
     ("A5", Cheat::Flip(GateMacs), "A5", &[Check::Gates]),
     ("A5", Cheat::Flip(OutputMaskBits), "A5", &[Check::OutputOpening]),
 ];
-
-fn caught(flight: &str, check: Check) -> Result<Vec<bool>, Refused> {
-    Err(Refused { message: number(flight), abort: Abort::Check(check) })
-}
 
 #[test]
 fn each_cheat_is_caught_by_its_check_and_passes_that_flight_without_it() {

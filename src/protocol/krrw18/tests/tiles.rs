@@ -5,17 +5,20 @@ use std::collections::HashSet;
 use super::{Cheat, caught, cheat_in, layout, number};
 use crate::crypto::{Block, Randomness, TILE_BLOCKS};
 use crate::protocol::Protocol::Krrw18;
-use crate::protocol::krrw18::context::{Context, Opening, Role, Sizes};
-use crate::protocol::krrw18::flight::Field::Corrections;
+use crate::protocol::check::Check;
+use crate::protocol::flight::Field::Corrections;
+use crate::protocol::hashes::Role;
+use crate::protocol::krrw18::bits;
+use crate::protocol::krrw18::context::{Context, Opening, Sizes};
 use crate::protocol::krrw18::share::Rows;
-use crate::protocol::krrw18::{Check, base_ot, bits};
+use crate::protocol::ot::base as base_ot;
 use crate::protocol::pair::Case;
 
 /// Five whole tiles and a part of one, with buckets of four.
 fn case() -> Case {
     let case = Case::random(12, [5, 6], 3_201);
     let sizes = Sizes::of(&case.circuit);
-    assert_eq!((sizes.blocks(), sizes.bucket), (5 * TILE_BLOCKS + 7, 4));
+    assert_eq!((sizes.height().blocks(), sizes.bucket), (5 * TILE_BLOCKS + 7, 4));
     case
 }
 
@@ -29,25 +32,29 @@ fn authenticated_bits(case: &Case) -> [(Context, Rows); 2] {
     let (mut a, mut b) = (a.meet(&b_nonce), b.meet(&a_nonce));
 
     let (mut b1, mut a1, mut b2) = (b.outgoing(1), a.outgoing(1), b.outgoing(2));
-    let b_receiver = base_ot::Receiver::start(&mut b, &mut b1);
-    let a_receiver = base_ot::Receiver::start(&mut a, &mut a1);
+    let b_receiver = base_ot::Receiver::start(&b.hashes, &b.delta, &mut b.random, &mut b1);
+    let a_receiver = base_ot::Receiver::start(&a.hashes, &a.delta, &mut a.random, &mut a1);
     let b1 = b1.finish();
     let b1 = a.incoming(1, &b1).unwrap();
-    let (keys, _) = base_ot::send(&mut a, &b1, &mut a1).unwrap();
+    let (keys, _) = base_ot::send(&a.hashes, &mut a.random, &b1, &mut a1).unwrap();
     let (a_bits, a1) = (bits::commit(&mut a, keys, &mut a1), a1.finish());
     let a1 = b.incoming(1, &a1).unwrap();
-    let (keys, _) = base_ot::send(&mut b, &a1, &mut b2).unwrap();
+    let (keys, _) = base_ot::send(&b.hashes, &mut b.random, &a1, &mut b2).unwrap();
     let (b_bits, b2) = (bits::commit(&mut b, keys, &mut b2), b2.finish());
     let b2 = a.incoming(2, &b2).unwrap();
-    let a_rows = bits::verify(&a, a_bits, &a_receiver.finish(&a, &b2).unwrap(), &b2).unwrap();
-    let b_rows = bits::verify(&b, b_bits, &b_receiver.finish(&b, &a1).unwrap(), &a1).unwrap();
+    let a_rows =
+        bits::verify(&a, a_bits, &a_receiver.finish(&a.hashes, &a.delta, &b2).unwrap(), &b2)
+            .unwrap();
+    let b_rows =
+        bits::verify(&b, b_bits, &b_receiver.finish(&b.hashes, &b.delta, &a1).unwrap(), &a1)
+            .unwrap();
     [(a, a_rows), (b, b_rows)]
 }
 
 #[test]
 fn every_row_is_a_correlated_ot() {
     let [(a, a_rows), (b, b_rows)] = authenticated_bits(&case());
-    let (rows, mut ones) = (a.sizes.blocks() * 128, 0);
+    let (rows, mut ones) = (a.sizes.height().blocks() * 128, 0);
     assert!(rows >= a.sizes.and_row(a.sizes.ands) + 128, "a whole block is left to mask the check");
     for row in 0..rows {
         let (of_a, of_b) = (a_rows.view().get(row), b_rows.view().get(row));
@@ -64,14 +71,14 @@ fn every_row_is_a_correlated_ot() {
 fn no_two_rows_are_equal() {
     let mut seen = HashSet::new();
     for (context, rows) in authenticated_bits(&case()) {
-        let count = context.sizes.blocks() * 128;
+        let count = context.sizes.height().blocks() * 128;
         // A key is the peer's MAC where the bit is 0, so the MACs stand for both.
         for (row, share) in rows.shares[..count].iter().enumerate() {
             assert!(seen.insert(share.mac.0), "row {row} repeats another");
         }
         let blocks: HashSet<&[u8]> =
             bytemuck::cast_slice(&rows.bits[..count]).chunks(128).collect();
-        assert_eq!(blocks.len(), context.sizes.blocks(), "a block of bits repeats");
+        assert_eq!(blocks.len(), context.sizes.height().blocks(), "a block of bits repeats");
     }
 }
 
@@ -88,7 +95,7 @@ fn no_block_of_the_corrections_repeats() {
 #[test]
 fn a_wrong_correction_is_caught_in_every_tile_and_in_the_masking_block() {
     let case = case();
-    let masking_block = Sizes::of(&case.circuit).blocks() - 1;
+    let masking_block = Sizes::of(&case.circuit).height().blocks() - 1;
     let edges = (0..5).flat_map(|tile| [tile * TILE_BLOCKS, (tile + 1) * TILE_BLOCKS - 1]);
     for block in edges.chain([masking_block - 1, masking_block]) {
         for flight in ["A1", "B2"] {

@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use super::{case, layout, number};
 use crate::crypto::Randomness;
 use crate::protocol::Protocol::Krrw18;
-use crate::protocol::krrw18::flight::Field::*;
+use crate::protocol::flight::Field::*;
 use crate::protocol::pair::Case;
 use crate::protocol::{Party, Step};
 

@@ -1,7 +1,7 @@
 //! A party between two flights.
 
+use super::{Abort, Party, Step};
 use crate::crypto::WipedBox;
-use crate::protocol::{Abort, Party, Step};
 
 /// A state is no [`Party`] itself, so that it can wait only in memory that will be wiped.
 pub(super) trait State: Send + Sized + 'static {

@@ -11,17 +11,17 @@ use curve25519_dalek::{RistrettoPoint, Scalar};
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use super::check::Check;
-use super::context::{Context, Role};
-use super::flight::Field::*;
-use super::flight::{Incoming, Outgoing};
-use crate::crypto::{Bit, Block, Buffer, COLUMNS, Digest, Domain};
+use crate::crypto::{Bit, Block, Buffer, COLUMNS, Delta, Digest, Domain, Randomness};
 use crate::protocol::Abort;
+use crate::protocol::check::Check;
+use crate::protocol::flight::Field::*;
+use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::hashes::{Hashes, Role};
 
 static HALF: LazyLock<Scalar> = LazyLock::new(|| Scalar::from(2u8).invert());
 
 /// The hashes of the direction in which `sender` is the OT sender.
-struct Hashes {
+struct Domains {
     group: Domain,
     key: Domain,
     challenge: Domain,
@@ -30,15 +30,15 @@ struct Hashes {
     transcript: Domain,
 }
 
-impl Hashes {
-    fn new(context: &Context, sender: Role) -> Self {
+impl Domains {
+    fn new(session: &Hashes, sender: Role) -> Self {
         Self {
-            group: context.domain("ot point", sender),
-            key: context.domain("ot key", sender),
-            challenge: context.domain("ot challenge", sender),
-            answer: context.domain("ot answer", sender),
-            answer_hash: context.domain("ot answer hash", sender),
-            transcript: context.domain("ot transcript", sender),
+            group: session.early_domain("ot point", sender),
+            key: session.domain("ot key", sender),
+            challenge: session.domain("ot challenge", sender),
+            answer: session.domain("ot answer", sender),
+            answer_hash: session.domain("ot answer hash", sender),
+            transcript: session.domain("ot transcript", sender),
         }
     }
 
@@ -63,8 +63,8 @@ impl Hashes {
     }
 }
 
-fn random_scalar(context: &mut Context) -> Scalar {
-    Scalar::from_bytes_mod_order_wide(&Zeroizing::new(context.random.bytes()))
+fn random_scalar(random: &mut Randomness) -> Scalar {
+    Scalar::from_bytes_mod_order_wide(&Zeroizing::new(random.bytes()))
 }
 
 fn decode(bytes: &[u8]) -> Result<RistrettoPoint, Abort> {
@@ -78,30 +78,35 @@ fn double_and_encode(halves: Vec<RistrettoPoint>) -> Zeroizing<Vec<CompressedRis
 }
 
 /// The party that holds Δ, after step 1.
-pub(super) struct Receiver {
+pub(in crate::protocol) struct Receiver {
     half_scalars: Zeroizing<Vec<Scalar>>,
     seed: Digest,
     points: Vec<u8>,
 }
 
 /// One key of each OT: the one chosen by the complement of that bit of Δ.
-pub(super) struct ChosenKeys {
+pub(in crate::protocol) struct ChosenKeys {
     pub(super) keys: Buffer<Block>,
     pub(super) transcript: Digest,
     /// Whether the sender's challenges held. It depends on Δ, so it is acted on with the rest.
     pub(super) challenges_pass: Choice,
     /// To be sent only once every check of the flight has passed.
-    pub(super) answer: Digest,
+    pub(in crate::protocol) answer: Digest,
 }
 
 impl Receiver {
-    pub(super) fn start(context: &mut Context, flight: &mut Outgoing) -> Self {
-        let seed: Digest = context.random.bytes();
-        let half_offset = Hashes::new(context, context.peer()).offset(&seed) * *HALF;
+    pub(in crate::protocol) fn start(
+        session: &Hashes,
+        delta: &Delta,
+        random: &mut Randomness,
+        flight: &mut Outgoing,
+    ) -> Self {
+        let seed: Digest = random.bytes();
+        let half_offset = Domains::new(session, session.role.peer()).offset(&seed) * *HALF;
         let half_scalars: Zeroizing<Vec<_>> =
-            Zeroizing::new((0..COLUMNS).map(|_| random_scalar(context)).collect());
+            Zeroizing::new((0..COLUMNS).map(|_| random_scalar(random)).collect());
         let halves = half_scalars.iter().enumerate().map(|(index, half_scalar)| {
-            let (identity, choice) = (RistrettoPoint::identity(), !context.delta.bit(index));
+            let (identity, choice) = (RistrettoPoint::identity(), !delta.bit(index));
             RistrettoPoint::mul_base(half_scalar)
                 + RistrettoPoint::conditional_select(&identity, &half_offset, choice)
         });
@@ -113,12 +118,13 @@ impl Receiver {
     }
 
     /// Step 3.
-    pub(super) fn finish(
+    pub(in crate::protocol) fn finish(
         self,
-        context: &Context,
+        session: &Hashes,
+        delta: &Delta,
         flight: &Incoming<'_>,
     ) -> Result<ChosenKeys, Abort> {
-        let hashes = Hashes::new(context, context.peer());
+        let hashes = Domains::new(session, session.role.peer());
         let (encoded, challenges) = (&flight[OtSenderPoint], &flight[OtChallenges]);
         let sender_point = decode(encoded)?;
         Check::SenderPoint.require(!sender_point.ct_eq(&RistrettoPoint::identity()))?;
@@ -129,7 +135,7 @@ impl Receiver {
         let (mut keys, mut hashed) = (Buffer::secret(COLUMNS), Buffer::secret(COLUMNS));
         for index in 0..COLUMNS {
             keys[index] = hashes.key(index, encoded, &self.points, &shared[index]);
-            let choice = Bit::from(!context.delta.bit(index));
+            let choice = Bit::from(!delta.bit(index));
             hashed[index] =
                 hashes.challenge(keys[index]) ^ (Block::read(challenges, index) & choice);
         }
@@ -143,31 +149,32 @@ impl Receiver {
 }
 
 /// Both keys of each OT.
-pub(super) struct KeyPairs {
+pub(in crate::protocol) struct KeyPairs {
     pub(super) keys: Buffer<[Block; 2]>,
     pub(super) transcript: Digest,
 }
 
 /// What the receiver has to send back.
-pub(super) struct ExpectedAnswer(Zeroizing<Digest>);
+pub(in crate::protocol) struct ExpectedAnswer(Zeroizing<Digest>);
 
 impl ExpectedAnswer {
-    pub(super) fn check(self, flight: &Incoming<'_>) -> Result<(), Abort> {
+    pub(in crate::protocol) fn check(&self, flight: &Incoming<'_>) -> Result<(), Abort> {
         Check::OtAnswer.require_equal(&*self.0, &flight[OtAnswer])
     }
 }
 
 /// Step 2, by the sender.
-pub(super) fn send(
-    context: &mut Context,
+pub(in crate::protocol) fn send(
+    session: &Hashes,
+    random: &mut Randomness,
     request: &Incoming<'_>,
     flight: &mut Outgoing,
 ) -> Result<(KeyPairs, ExpectedAnswer), Abort> {
-    let hashes = Hashes::new(context, context.role);
+    let hashes = Domains::new(session, session.role);
     let (seed, points) = (&request[OtSeed], &request[OtReceiverPoints]);
     let receiver_points = points.chunks_exact(32).map(decode).collect::<Result<Vec<_>, _>>()?;
 
-    let half_scalar = Zeroizing::new(random_scalar(context));
+    let half_scalar = Zeroizing::new(random_scalar(random));
     let half_point = RistrettoPoint::mul_base(&half_scalar);
     let encoded = (half_point + half_point).compress().0;
     let half_offset = Zeroizing::new(hashes.offset(seed) * *half_scalar);
@@ -191,7 +198,7 @@ pub(super) fn send(
     flight.set(OtSenderPoint, &encoded);
     flight.set(OtAnswerHash, &answer_hash);
     #[cfg(test)]
-    super::tests::deviate(context.role, flight, &[OtAnswerHash]);
+    crate::protocol::cheats::deviate(session.role, flight, &[OtAnswerHash]);
     let transcript = hashes.transcript.hash(&[
         seed,
         points,
@@ -205,33 +212,34 @@ pub(super) fn send(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::crypto::Randomness;
-    use crate::protocol::krrw18::context::Opening;
-    use crate::protocol::pair::Case;
+    use crate::protocol::flight::Layout;
+    use crate::protocol::ot::{Height, length};
 
     /// Either makes one shared point the identity. A batch shares one inversion, and a zero in it
     /// must not spoil the other points, or the receiver would know every key.
     #[test]
     fn the_identity_and_the_offset_among_honest_points_spoil_no_key() {
-        let circuit = Case::random(1, [0, 1], 0).circuit;
-        let party = |role: Role| {
-            let random = Randomness::seeded(role as u64);
-            Opening::new(role, circuit.clone(), vec![false; role as usize].into(), random)
-                .meet(&[0; 32])
-        };
-        let (mut sender, mut receiver) = (party(Role::Contributor), party(Role::Evaluator));
-        let hashes = Hashes::new(&sender, sender.role);
-        let scalar = random_scalar(&mut party(Role::Contributor)) * Scalar::from(2u8);
+        let [sender, receiver] = [Role::Contributor, Role::Evaluator].map(|role| Hashes {
+            role,
+            sid: [1; 32],
+            early_sid: [1; 32],
+            is_salted: false,
+        });
+        let layout = |fields: &[_]| Layout::new(fields, |field| length(field, Height::for_bits(0)));
+        let asked = || layout(&[OtSeed, OtReceiverPoints]);
+        let hashes = Domains::new(&sender, sender.role);
+        let scalar = random_scalar(&mut Randomness::seeded(0)) * Scalar::from(2u8);
 
-        let mut request = receiver.outgoing(1);
-        Receiver::start(&mut receiver, &mut request);
+        let (mut request, mut random) = (Outgoing::new(asked()), Randomness::seeded(1));
+        Receiver::start(&receiver, &Delta::new(random.block(), false), &mut random, &mut request);
         let (identity, offset) = (RistrettoPoint::identity(), hashes.offset(&request[OtSeed]));
         for (index, point) in [(0, identity), (9, offset), (70, identity), (127, offset)] {
             request[OtReceiverPoints].as_chunks_mut().0[index] = point.compress().0;
         }
         let request = request.finish();
-        let (request, mut reply) = (sender.incoming(1, &request).unwrap(), sender.outgoing(1));
-        let (pairs, _) = send(&mut sender, &request, &mut reply).unwrap();
+        let request = Incoming::parse(asked(), &request).unwrap();
+        let mut reply = Outgoing::new(layout(&[OtSenderPoint, OtChallenges, OtAnswerHash]));
+        let (pairs, _) = send(&sender, &mut Randomness::seeded(0), &request, &mut reply).unwrap();
 
         let (own, points) = (&reply[OtSenderPoint], &request[OtReceiverPoints]);
         assert_eq!(own, RistrettoPoint::mul_base(&scalar).compress().0);

@@ -3,10 +3,11 @@
 use subtle::{Choice, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use super::context::{Context, DEPTH, GROUPS, LEAVES, Role};
-use super::flight::Field::{TagHash, TagSums, TreeSums};
-use super::flight::{Incoming, Outgoing};
-use crate::crypto::{Bit, Block, Buffer, Digest, Domain, Prg};
+use super::shape::{DEPTH, GROUPS, LEAVES};
+use crate::crypto::{Bit, Block, Buffer, Delta, Digest, Domain, Prg, Randomness};
+use crate::protocol::flight::Field::{TagHash, TagSums, TreeSums};
+use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::hashes::{Hashes, Role};
 
 pub(super) type Seeds = Buffer<[Block; LEAVES]>;
 type Tag = [Block; 2];
@@ -17,10 +18,10 @@ fn ot_index(group: usize, level: usize) -> usize {
 }
 
 /// Replaces the nodes above `level` by their children.
-fn descend(nodes: &mut [Block; LEAVES], level: usize) {
+fn descend(nodes: &mut [Block; LEAVES], level: usize, salt: u64) {
     for parent in (0..1 << level).rev() {
         let generator = Prg::new(nodes[parent]);
-        generator.fill(&Prg::counters(0), &mut nodes.as_chunks_mut::<2>().0[parent]);
+        generator.fill(&Prg::salted_counters(salt, 0), &mut nodes.as_chunks_mut::<2>().0[parent]);
     }
 }
 
@@ -48,18 +49,23 @@ fn tag_sum(tags: &[Tag; LEAVES], half: usize) -> Block {
     tags.iter().fold(Block::ZERO, |sum, tag| sum ^ tag[half])
 }
 
-fn hash_tags(context: &Context, grower: Role, tags: &[[Tag; LEAVES]]) -> Digest {
-    context.domain("tree tags", grower).hash(&[bytemuck::cast_slice(tags)])
+fn hash_tags(hashes: &Hashes, grower: Role, tags: &[[Tag; LEAVES]]) -> Digest {
+    hashes.domain("tree tags", grower).hash(&[bytemuck::cast_slice(tags)])
 }
 
-pub(super) fn grow(context: &mut Context, keys: &[[Block; 2]], flight: &mut Outgoing) -> Seeds {
-    let domain = context.domain("tree leaf", context.role);
+pub(super) fn grow(
+    hashes: &Hashes,
+    random: &mut Randomness,
+    keys: &[[Block; 2]],
+    flight: &mut Outgoing,
+) -> Seeds {
+    let domain = hashes.domain("tree leaf", hashes.role);
     let (mut seeds, mut tags) = (Seeds::secret(GROUPS), Buffer::secret(GROUPS));
     for (group, nodes) in seeds.iter_mut().enumerate() {
-        nodes[0] = context.random.block();
+        nodes[0] = random.block();
         let sums = &mut flight[TreeSums];
         for level in 0..DEPTH {
-            descend(nodes, level);
+            descend(nodes, level, hashes.salt(hashes.role, group, level));
             for (side, key) in keys[ot_index(group, level)].iter().enumerate() {
                 (side_sum(nodes, level, side) ^ *key)
                     .write(sums, 2 * (DEPTH * group + level) + side);
@@ -70,7 +76,7 @@ pub(super) fn grow(context: &mut Context, keys: &[[Block; 2]], flight: &mut Outg
             tag_sum(&tags[group], half).write(&mut flight[TagSums], 2 * group + half);
         }
     }
-    flight.set(TagHash, &hash_tags(context, context.role, &tags));
+    flight.set(TagHash, &hash_tags(hashes, hashes.role, &tags));
     seeds
 }
 
@@ -78,8 +84,13 @@ pub(super) fn grow(context: &mut Context, keys: &[[Block; 2]], flight: &mut Outg
 ///
 /// Seed `x` of a group lands at position `x + Δ_g`, so the missing one is always at 0, where it
 /// is never read. Which one that is shows in no branch and no address.
-pub(super) fn rebuild(context: &Context, keys: &[Block], flight: &Incoming<'_>) -> (Seeds, Choice) {
-    let domain = context.domain("tree leaf", context.peer());
+pub(super) fn rebuild(
+    hashes: &Hashes,
+    delta: &Delta,
+    keys: &[Block],
+    flight: &Incoming<'_>,
+) -> (Seeds, Choice) {
+    let domain = hashes.domain("tree leaf", hashes.role.peer());
     let (sums, tag_sums) = (&flight[TreeSums], &flight[TagSums]);
     let (mut seeds, mut tags) = (Seeds::secret(GROUPS), Buffer::<[Tag; LEAVES]>::secret(GROUPS));
     for (group, (nodes, tags)) in seeds.iter_mut().zip(tags.iter_mut()).enumerate() {
@@ -87,9 +98,9 @@ pub(super) fn rebuild(context: &Context, keys: &[Block], flight: &Incoming<'_>) 
         let is_at = |position: usize, wanted: u8| Bit::from((position as u8).ct_eq(&wanted));
         for level in 0..DEPTH {
             // The unknown node has children too. They are wrong, and one is mended here.
-            descend(nodes, level);
+            descend(nodes, level, hashes.salt(hashes.role.peer(), group, level));
             let ot = ot_index(group, level);
-            let turn = context.delta.bit(ot);
+            let turn = delta.bit(ot);
             *path = *path << 1 | turn.unwrap_u8();
             let error_on = |side| {
                 Block::read(sums, 2 * (DEPTH * group + level) + side) ^ side_sum(nodes, level, side)
@@ -108,7 +119,7 @@ pub(super) fn rebuild(context: &Context, keys: &[Block], flight: &Incoming<'_>) 
             }
         }
         for bit in 0..DEPTH {
-            let swap = Bit::from(context.delta.bit(DEPTH * group + bit));
+            let swap = Bit::from(delta.bit(DEPTH * group + bit));
             for position in (0..LEAVES).filter(|position| position >> bit & 1 == 0) {
                 let difference = (nodes[position] ^ nodes[position | 1 << bit]) & swap;
                 nodes[position] ^= difference;
@@ -116,6 +127,32 @@ pub(super) fn rebuild(context: &Context, keys: &[Block], flight: &Incoming<'_>) 
             }
         }
     }
-    let passed = hash_tags(context, context.peer(), &tags).ct_eq(&flight[TagHash]);
+    let passed = hash_tags(hashes, hashes.role.peer(), &tags).ct_eq(&flight[TagHash]);
     (seeds, passed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::COLUMNS;
+    use crate::protocol::flight::Layout;
+    use crate::protocol::ot::{Height, length};
+
+    #[test]
+    fn trees_that_are_grown_without_the_salt_are_caught() {
+        let hashes = |role, is_salted| Hashes { role, sid: [1; 32], early_sid: [1; 32], is_salted };
+        let layout = || {
+            Layout::new(&[TreeSums, TagSums, TagHash], |field| length(field, Height::for_bits(0)))
+        };
+        for is_salted in [true, false] {
+            let (mut random, mut flight) = (Randomness::seeded(1), Outgoing::new(layout()));
+            let keys = [[Block::ZERO; 2]; COLUMNS];
+            grow(&hashes(Role::Evaluator, is_salted), &mut random, &keys, &mut flight);
+            let (flight, delta) = (flight.finish(), Delta::new(random.block(), true));
+            let flight = Incoming::parse(layout(), &flight).unwrap();
+            let (_, passed) =
+                rebuild(&hashes(Role::Contributor, true), &delta, &[Block::ZERO; COLUMNS], &flight);
+            assert_eq!(bool::from(passed), is_salted);
+        }
+    }
 }

@@ -2,7 +2,8 @@
 
 use subtle::{Choice, ConstantTimeEq};
 
-use crate::protocol::Abort;
+use super::Abort;
+use crate::crypto::secrecy::public;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Check {
@@ -37,8 +38,8 @@ pub(crate) enum Check {
 impl Check {
     pub(super) fn require(self, passed: Choice) -> Result<(), Abort> {
         #[cfg(test)]
-        let passed = passed | super::tests::is_taken_out(self);
-        if passed.into() { Ok(()) } else { Err(Abort::Check(self)) }
+        let passed = passed | super::cheats::is_taken_out(self);
+        if public(passed.unwrap_u8()) == 1 { Ok(()) } else { Err(Abort::Check(self)) }
     }
 
     pub(super) fn require_equal(self, expected: &[u8], received: &[u8]) -> Result<(), Abort> {

@@ -1,0 +1,53 @@
+//! One session, in which memcheck takes both inputs and all randomness for undefined. It then
+//! reports every branch and address that depends on them.
+//!
+//! `constant_time PROTOCOL [branch | address]`. The second word plants such a fault.
+
+use std::ffi::c_void;
+use std::hint::black_box;
+
+use tandem_http_server::{Compiler, Input, MARK, Program, Protocol, Simulation};
+
+/// AND gates on the contributor's wires alone, on one of them and on none, for several tiles.
+const SOURCE: &str = "pub fn mix(a: u64, b: u64) -> u64 {
+    a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b)
+}";
+
+unsafe extern "C" {
+    fn mark_for_memcheck(start: *mut c_void, len: usize, is_secret: bool);
+}
+
+fn mark<T>(items: &mut [T], is_secret: bool) {
+    // SAFETY: it changes only what memcheck knows of these bytes, and reads or writes none.
+    unsafe { mark_for_memcheck(items.as_mut_ptr().cast(), size_of_val(items), is_secret) }
+}
+
+fn secret(input: Input) -> Input {
+    let mut bits = input.bits().to_vec();
+    mark(&mut bits, true);
+    bits.into()
+}
+
+fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let mut arguments = std::env::args().skip(1);
+    let protocol: Protocol = arguments.next().ok_or("name a protocol")?.parse()?;
+    MARK.get_or_init(|| mark);
+
+    let (a, b) = (0x0123_4567_89ab_cdef_u64, 0xfeed_f00d_u64);
+    let program = Program::compile_with(SOURCE, "mix", Some(Compiler::Native))?;
+    let contributor = secret(program.contributor_input(&a.to_string())?);
+    let evaluator = secret(program.evaluator_input(&b.to_string())?);
+    let mut bits = Simulation::new(protocol, program.circuit(), contributor, evaluator)?.run()?;
+
+    // A result's bit is secret only if the marks have come through the whole protocol.
+    let last = bits[bits.len() - 1];
+    match arguments.next().as_deref() {
+        Some("branch") if last => println!("odd"),
+        Some("address") => _ = black_box(black_box(&[0u8; 2])[usize::from(last)]),
+        _ => {}
+    }
+    mark(&mut bits, false);
+    let expected = a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b);
+    assert_eq!(program.format_output(&bits)?, expected.to_string());
+    Ok(())
+}
