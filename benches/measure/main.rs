@@ -6,6 +6,7 @@ mod compiler;
 mod data;
 mod load;
 mod overload;
+mod peers;
 mod protocols;
 mod scale;
 mod stalls;

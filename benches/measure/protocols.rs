@@ -7,8 +7,8 @@ use nix::time::{ClockId, clock_gettime};
 use tandem_http_server::client::{Client, Event, MpcData, MpcProgram};
 use tandem_http_server::{Compiler, Program, Protocol, Simulation};
 
-use crate::support::{ADD, MULTIPLY, Server, Site, bristol_directory};
-use crate::{mebibytes, verdict};
+use crate::support::{ADD, MULTIPLY, Server, Site, bristol_directory, published_compute};
+use crate::{mebibytes, median, verdict};
 
 const MUL_100: &str = "pub fn mul_100(a: u64, b: u64) -> u64 {
     let mut product = a;
@@ -58,9 +58,8 @@ pub struct Subject {
 }
 
 impl Subject {
-    async fn new(site: &Site, program: &Program, protocol: Protocol) -> Self {
-        let (server, program) = (site.start().await, program.clone().into());
-        let client = server.client(protocol);
+    pub fn new(server: Server, program: &Program, protocol: Protocol) -> Self {
+        let (client, program) = (server.client(protocol), program.clone().into());
         Self {
             protocol,
             program,
@@ -77,15 +76,21 @@ impl Subject {
     pub async fn compare(site: &Site, program: &Program, protocols: &[Protocol]) -> Vec<Self> {
         let mut subjects = Vec::new();
         for protocol in protocols {
-            subjects.push(Self::new(site, program, *protocol).await);
+            subjects.push(Self::new(site.start().await, program, *protocol));
         }
+        Self::take_turns(&mut subjects, async || {}).await;
+        subjects
+    }
+
+    /// `others` has its turn after theirs.
+    pub async fn take_turns(subjects: &mut [Self], mut others: impl AsyncFnMut()) {
         let started = Instant::now();
-        while subjects[0].rounds.len() < 5 || started.elapsed() < Duration::from_secs(6) {
-            for subject in &mut subjects {
+        while subjects[0].rounds.len() < 7 || started.elapsed() < Duration::from_secs(6) {
+            for subject in &mut *subjects {
                 subject.measure_round().await;
             }
+            others().await;
         }
-        subjects
     }
 
     async fn measure_round(&mut self) {
@@ -104,7 +109,10 @@ impl Subject {
             .compute_with("_", &self.program, &input, count, std::future::pending())
             .await
             .unwrap();
-        let (wall, after) = (started.elapsed(), clocks());
+        let wall = started.elapsed();
+        // What either side still wipes belongs to this session.
+        tokio::time::sleep(wall / 20).await;
+        let after = clocks();
         if self.rounds.is_empty() != (self.protocol == Protocol::Yao) {
             self.peak_memory = self.peak_memory.max(process.memory("VmHWM").saturating_sub(idle));
         }
@@ -129,6 +137,10 @@ impl Subject {
         self.median_milliseconds()[2]
     }
 
+    pub fn wall(&self) -> f64 {
+        self.median_milliseconds()[4]
+    }
+
     fn and_gates(&self) -> f64 {
         self.program.program().circuit().and_gates() as f64
     }
@@ -151,6 +163,28 @@ impl Subject {
              {memory:.1} MiB |"
         );
     }
+}
+
+/// What a user of the published client gains by the new one, each with its default compiler.
+async fn against_the_published_client() {
+    let site = Site::empty()
+        .file("program.garble.rs", MULTIPLY)
+        .file("Tandem.toml", "handlers.mul_10._ = 1");
+    let program = Program::compile(MULTIPLY, "mul_10").unwrap();
+    let (mut new, server) =
+        ([Subject::new(site.start().await, &program, Protocol::Krrw18)], site.start().await);
+    let mut old = Vec::new();
+    Subject::take_turns(&mut new, async || {
+        let before = server.process.cpu_time();
+        published_compute(&server.url, MULTIPLY, "mul_10", "_", "1u64").await.unwrap();
+        old.push((server.process.cpu_time() - before).as_secs_f64() * 1000.0);
+    })
+    .await;
+    let (old, new) = (median(old), new[0].server_cpu());
+    let what = format!(
+        "Server CPU for `mul_10`, {new:.1} ms against {old:.0} ms with the published client"
+    );
+    verdict(&what, old / new, "times less", 70.0..=f64::INFINITY);
 }
 
 pub async fn run() {
@@ -216,4 +250,5 @@ pub async fn run() {
         let ratio = per_and("mul_100")[column] / per_and("mul_10")[column];
         verdict(&format!("{what} an AND, `mul_100` against `mul_10`"), ratio, "times", 0.0..=1.5);
     }
+    against_the_published_client().await;
 }

@@ -1,14 +1,16 @@
-//! What `yao` is for: a phone's link, and large circuits in little memory.
+//! Both protocols beside their peers and release 0.4.0, and `yao` on a phone's link.
 
 use std::fmt::Write;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use tandem_http_server::client::{Client, MpcData, MpcProgram};
 use tandem_http_server::{Compiler, Program, Protocol};
 
+use crate::peers::Peer;
 use crate::protocols::Subject;
 use crate::support::relay::{Fate, relay};
-use crate::support::{MULTIPLY, Site, bristol_directory, free_port};
+use crate::support::{MULTIPLY, SERVER, Site, bristol_directory, free_port};
 use crate::{mebibytes, median, verdict};
 
 /// `copies` of a Bristol circuit with two inputs and an output of 64 bits each. Every copy takes the
@@ -40,19 +42,73 @@ async fn chains() {
     let Some(directory) = bristol_directory() else { return };
     let single = std::fs::read_to_string(directory.join("mult64.txt")).unwrap();
     Subject::print_heading();
+    let mut chains = Vec::new();
     for copies in [1, 40, 400] {
         let source = chained(&single, copies);
         let policy = "functions.chain.bristol = 'source'\nhandlers.chain._ = 1";
         let site = Site::empty().file("source", &source).file("Tandem.toml", policy);
         let program = Program::compile_with(&source, "chain", Some(Compiler::Bristol)).unwrap();
-        let subjects = Subject::compare(&site, &program, &[Protocol::Krrw18, Protocol::Yao]).await;
+        let mut subjects = Vec::new();
+        for protocol in [Protocol::Krrw18, Protocol::Yao] {
+            subjects.push(Subject::new(site.start().await, &program, protocol));
+        }
+        let previous = Path::new(SERVER).with_file_name("examples").join("server_0_4_0");
+        if previous.exists() {
+            let server = site.start_command(site.command(previous)).await;
+            subjects.push(Subject::new(server, &program, Protocol::Krrw18));
+        }
+        let mut peers = ["ACTIVE_PEER", "PASSIVE_PEER"]
+            .map(|name| Peer::named_by(name, &site.path().join("source")));
+        Subject::take_turns(&mut subjects, async || {
+            peers.iter_mut().flatten().for_each(Peer::measure_round)
+        })
+        .await;
+
         let name = format!("mult64 × {copies}");
-        subjects.iter().for_each(|subject| subject.print_row(&name, Compiler::Bristol));
-        if let (400, [heavy, light]) = (copies, &subjects[..]) {
-            println!();
-            let ratio = heavy.server_cpu() / light.server_cpu();
-            verdict("Server CPU against `krrw18`", ratio, "times less", 22.0..=f64::INFINITY);
-            verdict("A session's own memory", mebibytes(light.peak_memory), "MiB", 0.0..=8.0);
+        subjects[..2].iter().for_each(|subject| subject.print_row(&name, Compiler::Bristol));
+        chains.push((copies, subjects, peers.map(|peer| peer.map(|peer| peer.cpu_and_wall()))));
+    }
+
+    println!();
+    for (copies, subjects, peers) in chains {
+        // The circuit on which each protocol has targets, and those for CPU and wall time.
+        let targets = [("krrw18", 40, [0.65, 0.9]), ("yao", 400, [0.9, 1.0])];
+        for ((subject, peer), (protocol, size, targets)) in subjects.iter().zip(peers).zip(targets)
+        {
+            let Some(theirs) = peer else { continue };
+            for (index, (what, ours)) in
+                [("CPU", subject.server_cpu()), ("wall", subject.wall())].into_iter().enumerate()
+            {
+                let what = format!(
+                    "× {copies}, `{protocol}`, {what} against the peer's {:.1} ms",
+                    theirs[index]
+                );
+                match ours / theirs[index] {
+                    ratio if copies == size => verdict(&what, ratio, "times", 0.0..=targets[index]),
+                    ratio => println!("- {what}: {ratio:.2} times"),
+                }
+            }
+        }
+        if let [heavy, light, previous] = &subjects[..] {
+            let [heavy, light, previous] = [heavy, light, previous].map(Subject::server_cpu);
+            let what = format!("× {copies}, CPU against 0.4.0's {previous:.1} ms");
+            println!("- {what}, `krrw18`: {:.2} times less", previous / heavy);
+            if copies == 400 {
+                verdict(
+                    &format!("{what}, `yao`"),
+                    previous / light,
+                    "times less",
+                    22.0..=f64::INFINITY,
+                );
+            }
+        }
+        if copies == 400 {
+            verdict(
+                "A `yao` session's own memory",
+                mebibytes(subjects[1].peak_memory),
+                "MiB",
+                0.0..=8.0,
+            );
         }
     }
 }

@@ -1,7 +1,9 @@
 //! Boolean circuits: their gates, hash and schedule, and evaluation in the clear.
 
 mod error;
+mod gates;
 mod plan;
+mod planner;
 mod schedule;
 
 use std::borrow::Borrow;
@@ -13,16 +15,19 @@ use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
 pub use self::error::{CompileError, CompileErrorKind, Remark};
+pub(crate) use self::gates::{Gates, Packed};
 pub(crate) use self::plan::{And, BATCH_BLOCKS, Batch, Cursor, Plan};
+pub(crate) use self::planner::Planner;
 use self::schedule::Schedule;
 
 /// A valid circuit, prepared for every protocol. Build it once and share it between sessions.
 pub struct Circuit {
-    gates: tandem::Circuit,
+    gates: Gates,
     hash: [u8; 32],
-    schedule: Schedule,
+    live_wires: usize,
     joint_and_inputs: usize,
-    /// Only `yao` needs it.
+    /// `yao` needs only the second, and nothing else needs that.
+    schedule: OnceLock<Schedule>,
     plan: OnceLock<Plan>,
     pub(crate) origin: Origin,
 }
@@ -38,12 +43,16 @@ pub(crate) enum Origin {
 impl Circuit {
     /// Checks and prepares a list of gates.
     pub fn new(gates: tandem::Circuit) -> Result<Self, CompileError> {
-        let hash = hash(&gates);
+        Self::of(Gates::Given(gates))
+    }
+
+    pub(crate) fn of(gates: Gates) -> Result<Self, CompileError> {
+        let hash = hash_gates(gates.iter(), gates.outputs());
         Self::with_hash(gates, hash)
     }
 
-    pub(crate) fn with_hash(gates: tandem::Circuit, hash: [u8; 32]) -> Result<Self, CompileError> {
-        if gates.contrib_inputs() + gates.eval_inputs() == 0 {
+    pub(crate) fn with_hash(gates: Gates, hash: [u8; 32]) -> Result<Self, CompileError> {
+        if gates.inputs() == [0, 0] {
             return Err(CompileError::invalid(
                 "neither party has an input; give one of them at least one bit",
             ));
@@ -57,8 +66,9 @@ impl Circuit {
             ),
         })?;
         Ok(Self {
-            schedule: Schedule::of(&gates),
-            joint_and_inputs: plan::joint_and_inputs(gates.gates()),
+            live_wires: schedule::slots(&gates),
+            joint_and_inputs: planner::joint_and_inputs(&gates),
+            schedule: OnceLock::new(),
             plan: OnceLock::new(),
             gates,
             hash,
@@ -78,30 +88,41 @@ impl Circuit {
 
     /// The number of gates of every kind, inputs included.
     pub fn gates(&self) -> usize {
-        self.gates.gates().len()
+        self.gates.len()
     }
 
     /// The number of bits in the contributor's input.
     pub fn contributor_inputs(&self) -> usize {
-        self.gates.contrib_inputs()
+        self.gates.inputs()[0]
     }
 
     /// The number of bits in the evaluator's input.
     pub fn evaluator_inputs(&self) -> usize {
-        self.gates.eval_inputs()
+        self.gates.inputs()[1]
     }
 
     /// The number of output bits.
     pub fn outputs(&self) -> usize {
-        self.gates.output_gates().len()
+        self.gates.outputs().len()
     }
 
     /// The gates, in the form that [`MpcSession`](crate::MpcSession) takes.
     pub fn as_tandem(&self) -> &tandem::Circuit {
-        &self.gates
+        self.gates.as_tandem()
     }
 
-    /// The bytes that this circuit holds, its plan aside.
+    /// A copy of the same, which leaves none behind.
+    #[cfg(feature = "server")]
+    pub(crate) fn to_tandem(&self) -> tandem::Circuit {
+        self.gates.to_tandem()
+    }
+
+    pub(crate) fn count_gates(&self, counts: impl Fn(&Gate) -> bool) -> usize {
+        self.gates.iter().filter(counts).count()
+    }
+
+    /// The most bytes that this circuit keeps, its plan aside. Making the schedule takes four more
+    /// for each gate, for a moment.
     #[cfg(feature = "server")]
     pub(crate) fn memory(&self) -> usize {
         self.gates() * 2 * size_of::<Gate>() + self.outputs() * 2 * size_of::<u32>()
@@ -113,9 +134,18 @@ impl Circuit {
         Plan::memory(&self.gates)
     }
 
+    pub(crate) fn gate_list(&self) -> &Gates {
+        &self.gates
+    }
+
     /// The first call takes time.
     pub(crate) fn plan(&self) -> &Plan {
-        self.plan.get_or_init(|| Plan::of(&self.gates))
+        self.plan.get_or_init(|| Planner::new(&self.gates).whole(&self.gates))
+    }
+
+    /// The same for [`Circuit::walk`].
+    fn schedule(&self) -> &Schedule {
+        self.schedule.get_or_init(|| Schedule::of(&self.gates))
     }
 
     /// A bound on [`Plan::slots`] that needs no plan. At a window's edge, the same wires are live
@@ -143,15 +173,15 @@ impl Circuit {
             None => contributor[wire],
             Some(wire) => evaluator[wire],
         };
-        self.schedule.run(true, input, |_, a, b| a & b)
+        self.schedule().run(true, input, |_, a, b| a & b)
     }
 
     /// Whether the first `count` outputs are sure to be the same for all inputs.
     pub(crate) fn starts_with_constants(&self, count: usize) -> bool {
         let mut known: Vec<Option<bool>> = Vec::with_capacity(self.gates());
-        for gate in self.gates.gates() {
+        for gate in self.gates.iter() {
             let at = |wire: u32| known[wire as usize];
-            known.push(match *gate {
+            known.push(match gate {
                 Gate::InContrib | Gate::InEval => None,
                 Gate::Xor(a, b) if a == b => Some(false),
                 Gate::Xor(a, b) => at(a).zip(at(b)).map(|(a, b)| a ^ b),
@@ -160,12 +190,12 @@ impl Circuit {
                 Gate::Not(a) => at(a).map(|a| !a),
             });
         }
-        self.gates.output_gates().iter().take(count).all(|wire| known[*wire as usize].is_some())
+        self.gates.outputs().iter().take(count).all(|wire| known[*wire as usize].is_some())
     }
 
     /// The most wires that [`Circuit::walk`] holds at once.
     pub(crate) fn live_wires(&self) -> usize {
-        self.schedule.slots()
+        self.live_wires
     }
 
     /// Carries a value along every wire, and gives those of the outputs.
@@ -179,9 +209,10 @@ impl Circuit {
         input: impl Fn(usize) -> T,
         and: impl FnMut(usize, T, T) -> T,
     ) -> Zeroizing<Vec<T>> {
+        let schedule = self.schedule();
         crate::crypto::vector::widest(
             #[inline(always)]
-            || self.schedule.run(flip, input, and),
+            || schedule.run(flip, input, and),
         )
     }
 }
@@ -193,11 +224,16 @@ impl fmt::Debug for Circuit {
 }
 
 /// The value of `tandem::Circuit::blake3_hash`, many times faster: that one hashes four bytes a call.
+#[cfg(feature = "server")]
 pub(crate) fn hash(circuit: &tandem::Circuit) -> [u8; 32] {
+    hash_gates(circuit.gates().iter().cloned(), circuit.output_gates())
+}
+
+fn hash_gates(gates: impl Iterator<Item = Gate>, outputs: &[u32]) -> [u8; 32] {
     const BATCH: usize = 1 << 16;
     let (mut hasher, mut batch) = (blake3::Hasher::new(), Vec::with_capacity(BATCH + 16));
-    for gate in circuit.gates() {
-        let (wires, kind): (&[&u32], u8) = match gate {
+    for gate in gates {
+        let (wires, kind): (&[&u32], u8) = match &gate {
             Gate::InContrib => (&[], 0),
             Gate::InEval => (&[], 1),
             Gate::Xor(a, b) => (&[a, b], 2),
@@ -211,7 +247,7 @@ pub(crate) fn hash(circuit: &tandem::Circuit) -> [u8; 32] {
             batch.drain(..BATCH);
         }
     }
-    batch.extend(circuit.output_gates().iter().flat_map(|wire| wire.to_be_bytes()));
+    batch.extend(outputs.iter().flat_map(|wire| wire.to_be_bytes()));
     hasher.update(&batch).finalize().into()
 }
 

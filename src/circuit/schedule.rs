@@ -5,6 +5,8 @@ use std::ops::BitXor;
 use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
+use super::gates::{Gates, operands};
+
 /// Slot 0 holds what a NOT gate adds, and the inputs come next.
 const FLIP_SLOT: u32 = 0;
 
@@ -23,64 +25,72 @@ pub(super) struct Schedule {
     slots: usize,
 }
 
-fn operands(gate: &Gate) -> [Option<usize>; 2] {
-    match *gate {
-        Gate::Xor(a, b) | Gate::And(a, b) => [Some(a as usize), Some(b as usize)],
-        Gate::Not(a) => [Some(a as usize), None],
-        Gate::InContrib | Gate::InEval => [None; 2],
+/// The number of slots in the schedule of `gates`, which must be valid, at a fraction of its cost.
+///
+/// It follows the live wires backwards. An input has its slot from the start.
+pub(super) fn slots(gates: &Gates) -> usize {
+    let mut is_read = vec![false; gates.len()];
+    let mut first_reads = |wire: usize| usize::from(!std::mem::replace(&mut is_read[wire], true));
+    let mut live: usize = gates.outputs().iter().map(|wire| first_reads(*wire as usize)).sum();
+    let mut most = gates.inputs().iter().sum();
+    for (wire, gate) in gates.iter().enumerate().rev() {
+        live += first_reads(wire);
+        if let [Some(a), b] = operands(&gate) {
+            most = live.max(most);
+            live += first_reads(a) + b.map_or(0, &mut first_reads);
+            live -= 1;
+        }
     }
+    1 + most
 }
 
 impl Schedule {
-    /// `circuit` must be valid.
-    pub(super) fn of(circuit: &tandem::Circuit) -> Self {
-        let gates = circuit.gates();
-        let mut readers = vec![0u32; gates.len()];
-        let outputs = circuit.output_gates().iter().map(|wire| *wire as usize);
-        for wire in gates.iter().flat_map(operands).flatten().chain(outputs.clone()) {
-            readers[wire] += 1;
+    /// `gates` must be valid.
+    pub(super) fn of(gates: &Gates) -> Self {
+        // A wire's number of readers until it is written, and then its slot.
+        let mut wires = vec![0u32; gates.len()];
+        let outputs = gates.outputs().iter().map(|wire| *wire as usize);
+        for wire in gates.iter().flat_map(|gate| operands(&gate)).flatten().chain(outputs.clone()) {
+            wires[wire] += 1;
         }
 
-        let inputs = circuit.contrib_inputs() + circuit.eval_inputs();
-        let mut next_input = [1, 1 + circuit.contrib_inputs() as u32];
-        let (mut slots, mut free) = (1 + inputs as u32, Vec::new());
-        let mut slot_of: Vec<u32> = Vec::with_capacity(gates.len());
+        let inputs = gates.inputs().iter().sum::<usize>();
+        let mut next_input = [1, 1 + gates.inputs()[0] as u32];
+        let mut free = Vec::new();
+        let mut reads_left = vec![0u32; 1 + inputs];
         let mut operations = Vec::with_capacity(gates.len() - inputs);
         for (wire, gate) in gates.iter().enumerate() {
             let slot = if let Gate::InContrib | Gate::InEval = gate {
-                let next = &mut next_input[usize::from(*gate == Gate::InEval)];
+                let next = &mut next_input[usize::from(gate == Gate::InEval)];
                 std::mem::replace(next, *next + 1)
             } else {
-                for operand in operands(gate).into_iter().flatten() {
-                    readers[operand] -= 1;
-                    if readers[operand] == 0 {
-                        free.push(slot_of[operand]);
+                let inputs =
+                    operands(&gate).map(|operand| operand.map_or(FLIP_SLOT, |wire| wires[wire]));
+                for slot in inputs.into_iter().filter(|slot| *slot != FLIP_SLOT) {
+                    reads_left[slot as usize] -= 1;
+                    if reads_left[slot as usize] == 0 {
+                        free.push(slot);
                     }
                 }
-                let slot = free.pop().unwrap_or(slots);
-                slots = slots.max(slot + 1);
+                let slot = free.pop().unwrap_or(reads_left.len() as u32);
+                reads_left.resize(reads_left.len().max(slot as usize + 1), 0);
                 operations.push(Operation {
-                    inputs: operands(gate)
-                        .map(|operand| operand.map_or(FLIP_SLOT, |wire| slot_of[wire])),
+                    inputs,
                     output: if let Gate::And(..) = gate { slot | IS_AND } else { slot },
                 });
                 slot
             };
-            if readers[wire] == 0 {
+            reads_left[slot as usize] = std::mem::replace(&mut wires[wire], slot);
+            if reads_left[slot as usize] == 0 {
                 free.push(slot);
             }
-            slot_of.push(slot);
         }
         Self {
             inputs,
             operations,
-            outputs: outputs.map(|wire| slot_of[wire]).collect(),
-            slots: slots as usize,
+            outputs: outputs.map(|wire| wires[wire]).collect(),
+            slots: reads_left.len(),
         }
-    }
-
-    pub(super) fn slots(&self) -> usize {
-        self.slots
     }
 
     #[inline(always)]
@@ -107,5 +117,21 @@ impl Schedule {
             }
         }
         Zeroizing::new(self.outputs.iter().map(|slot| slots[*slot as usize]).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::protocol::pair::{Case, edge_cases};
+
+    #[test]
+    fn the_slots_are_known_without_the_schedule() {
+        let random = (0..200).map(|seed| {
+            Case::random(seed, [1 + seed as usize % 9, seed as usize % 31], seed as usize)
+        });
+        for Case { circuit, .. } in random.chain(edge_cases()) {
+            assert_eq!(slots(&circuit.gates), Schedule::of(&circuit.gates).slots);
+        }
     }
 }

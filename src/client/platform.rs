@@ -7,7 +7,8 @@ pub(super) use web::*;
 
 #[cfg(not(target_arch = "wasm32"))]
 mod native {
-    use std::sync::LazyLock;
+    use std::collections::VecDeque;
+    use std::sync::{LazyLock, Mutex, PoisonError};
     use std::time::{Duration, Instant};
 
     use bytes::Bytes;
@@ -15,6 +16,8 @@ mod native {
     pub(in crate::client) use tokio::time::sleep;
 
     use crate::client::{Error, is_loopback};
+    use crate::crypto::spares::Allowance;
+    use crate::protocol::Party;
 
     pub(in crate::client) fn http_client(
         base: &url::Url,
@@ -69,6 +72,57 @@ mod native {
         }
     }
 
+    /// Lets `party` work ahead while a request is under way.
+    pub(in crate::client) async fn prepare_during<T>(
+        request: impl Future<Output = T>,
+        mut party: Box<dyn Party>,
+    ) -> Result<(T, Box<dyn Party>), Error> {
+        if !party.can_prepare() {
+            return Ok((request.await, party));
+        }
+        let prepare = move || {
+            party.prepare();
+            party
+        };
+        let (reply, party) = tokio::join!(request, compute(prepare));
+        Ok((reply, party?))
+    }
+
+    /// Keeps a session's large buffers for reuse, and for a moment longer, for the next session.
+    pub(in crate::client) struct KeepSpares(Allowance);
+
+    impl KeepSpares {
+        pub(in crate::client) fn up_to(bytes: usize) -> Self {
+            let mut allowance = Allowance::default();
+            allowance.set(bytes);
+            Self(allowance)
+        }
+    }
+
+    impl Drop for KeepSpares {
+        fn drop(&mut self) {
+            /// One thread waits for all, since the caller's runtime may never run again.
+            static LINGERING: Mutex<VecDeque<(Instant, Allowance)>> = Mutex::new(VecDeque::new());
+            let lingering = || LINGERING.lock().unwrap_or_else(PoisonError::into_inner);
+            let release = move || {
+                // The first stays listed while it waits, which shows that this thread runs.
+                let mut next = lingering().front().map(|(until, _)| *until);
+                while let Some(until) = next {
+                    std::thread::sleep(until.saturating_duration_since(Instant::now()));
+                    let mut all = lingering();
+                    let _expired = all.pop_front();
+                    next = all.front().map(|(until, _)| *until);
+                    drop(all);
+                }
+            };
+            let mut all = lingering();
+            all.push_back((Instant::now() + Duration::from_secs(5), std::mem::take(&mut self.0)));
+            if all.len() == 1 && std::thread::Builder::new().spawn(release).is_err() {
+                all.clear();
+            }
+        }
+    }
+
     /// Hands each piece of the body to `take`, until that gives false.
     pub(in crate::client) async fn read_body(
         mut response: Response,
@@ -81,15 +135,18 @@ mod native {
 
 #[cfg(target_arch = "wasm32")]
 mod web {
+    use std::pin::pin;
     use std::time::Duration;
 
     use bytes::Bytes;
     use futures_util::TryStreamExt;
+    use futures_util::future::{Either, select};
     use js_sys::{Function, Promise};
     use reqwest::Response;
     use wasm_bindgen::prelude::{JsValue, wasm_bindgen};
 
     use crate::client::Error;
+    use crate::protocol::Party;
 
     #[wasm_bindgen]
     extern "C" {
@@ -133,11 +190,37 @@ mod web {
         Ok(work())
     }
 
+    /// The request is polled first, and then the browser sends it while `party` works ahead.
+    pub(in crate::client) async fn prepare_during<T>(
+        request: impl Future<Output = T>,
+        mut party: Box<dyn Party>,
+    ) -> Result<(T, Box<dyn Party>), Error> {
+        let mut request = pin!(request);
+        if party.can_prepare() {
+            // A request leaves only once this thread has been back in its event loop.
+            match select(request.as_mut(), pin!(sleep(Duration::ZERO))).await {
+                Either::Left((reply, _)) => return Ok((reply, party)),
+                Either::Right(_) => party.prepare(),
+            }
+        }
+        let reply = request.await;
+        Ok((reply, party))
+    }
+
+    /// WebAssembly's allocator keeps all memory anyway.
+    pub(in crate::client) struct KeepSpares;
+
+    impl KeepSpares {
+        pub(in crate::client) fn up_to(_: usize) -> Self {
+            Self
+        }
+    }
+
     pub(in crate::client) async fn read_body(
         response: Response,
         mut take: impl FnMut(Bytes) -> bool,
     ) -> reqwest::Result<()> {
-        let mut pieces = std::pin::pin!(response.bytes_stream());
+        let mut pieces = pin!(response.bytes_stream());
         while pieces.try_next().await?.is_some_and(&mut take) {}
         Ok(())
     }

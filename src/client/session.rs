@@ -86,7 +86,9 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }
-        let expected = protocol.cost(&build.circuit).contributor_messages;
+        let cost = protocol.cost(&build.circuit);
+        let _spares = platform::KeepSpares::up_to(cost.contributor_state);
+        let expected = cost.contributor_messages;
         let mut party = protocol.evaluator(build.circuit.clone(), input, random)?;
         let invalid = |_| Error::JsonError("the server's first_message is not base64".into());
         let mut given = reply
@@ -114,7 +116,10 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                             reply_limit,
                         },
                     );
-                    let reply = self.client.send(request, &mut self.on_event).await?;
+                    let sending = self.client.send(request, &mut self.on_event);
+                    let reply;
+                    (reply, party) = platform::prepare_during(sending, party).await?;
+                    let reply = reply?;
                     self.has_begun = id > 0;
                     let request = requests + id + 1 - expected.len();
                     (self.on_event)(Event::Exchanged {

@@ -62,9 +62,11 @@ impl GateLimit {
     }
 
     pub(crate) fn check_circuit(self, gates: &tandem::Circuit) -> Result<(), CompileError> {
-        self.check_and_gates(gates.and_gates())?;
-        self.check(gates.gates().len(), "gates", MAX_GATES, |ands| {
-            ands.saturating_mul(8).saturating_add(10_000)
-        })
+        self.check_size(gates.and_gates(), gates.gates().len())
+    }
+
+    pub(crate) fn check_size(self, and_gates: usize, gates: usize) -> Result<(), CompileError> {
+        self.check_and_gates(and_gates)?;
+        self.check(gates, "gates", MAX_GATES, |ands| ands.saturating_mul(8).saturating_add(10_000))
     }
 }

@@ -4,7 +4,7 @@ use aes::Aes128Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use super::{Block, LaneWork, vector};
+use super::{Block, Column, LaneWork, TILE_BLOCKS, vector};
 
 pub(super) enum Cipher {
     Vector(vector::Aes),
@@ -56,6 +56,20 @@ impl Prg {
     #[inline(always)]
     pub(crate) fn fill<const N: usize>(&self, counters: &[Block; N], stream: &mut [Block; N]) {
         self.0.encrypt(counters, stream);
+    }
+
+    /// Adds the stream to `sum`, and then that to `total`.
+    pub(crate) fn accumulate(&self, counters: &Column, sum: &mut Column, total: &mut Column) {
+        #[cfg(target_arch = "x86_64")]
+        if let Cipher::Vector(cipher) = &self.0 {
+            return cipher.accumulate(usize::MAX, counters, sum, total);
+        }
+        let mut stream = [Block::ZERO; TILE_BLOCKS];
+        self.fill(counters, &mut stream);
+        for ((sum, total), block) in sum.iter_mut().zip(total).zip(&stream) {
+            *sum ^= *block;
+            *total ^= *sum;
+        }
     }
 }
 

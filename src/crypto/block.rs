@@ -102,6 +102,13 @@ impl Bit {
         }
     }
 
+    /// The low four bits. The optimiser does not get to see that each has only two values.
+    #[inline(always)]
+    pub(crate) fn spread(bits: u8) -> [Self; 4] {
+        let ones = u32::from(bits & 15).wrapping_mul(0x0020_4081) & 0x0101_0101;
+        bytemuck::cast(std::hint::black_box(ones.wrapping_mul(0xff)))
+    }
+
     #[inline(always)]
     pub(crate) fn to_u8(self) -> u8 {
         self.0 as u8 & 1

@@ -4,6 +4,9 @@ use std::ops::{Deref, DerefMut};
 
 use bytemuck::Pod;
 
+#[cfg(target_os = "linux")]
+use super::spares::{self, Pages};
+
 const HUGE_PAGE: usize = 2 << 20;
 
 /// From here up, clearing a whole huge page is cheaper than faulting small pages in one by one.
@@ -24,7 +27,7 @@ enum Storage<T> {
     Heap(Vec<T>),
     #[cfg(target_os = "linux")]
     Mapped {
-        pages: memmap2::MmapMut,
+        pages: Pages,
         bytes: usize,
     },
 }
@@ -39,18 +42,29 @@ impl<T: Pod> Buffer<T> {
     pub(crate) fn public(len: usize) -> Self {
         Self { storage: Storage::zeroed(len), secret: false }
     }
+
+    pub(crate) fn into_public(mut self) -> Self {
+        self.secret = false;
+        self
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn map(bytes: usize) -> Option<Pages> {
+    let pages = Pages::map_anon(footprint(bytes)).ok()?;
+    // The end of a large array is left to small pages, so that it takes no more than it uses. This
+    // is only a hint: small pages work throughout too.
+    let huge = if bytes < 4 * HUGE_PAGE { pages.len() } else { bytes - bytes % HUGE_PAGE };
+    let _ = pages.advise_range(memmap2::Advice::HugePage, 0, huge);
+    Some(pages)
 }
 
 impl<T: Pod> Storage<T> {
     fn zeroed(len: usize) -> Self {
         #[cfg(target_os = "linux")]
         if let bytes @ MAPPED_FROM.. = len * size_of::<T>()
-            && let Ok(pages) = memmap2::MmapMut::map_anon(footprint(bytes))
+            && let Some(pages) = spares::take(footprint(bytes)).or_else(|| map(bytes))
         {
-            // The end of a large array is left to small pages, so that it takes no more than it
-            // uses. This is only a hint: small pages work throughout too.
-            let huge = if bytes < 4 * HUGE_PAGE { pages.len() } else { bytes - bytes % HUGE_PAGE };
-            let _ = pages.advise_range(memmap2::Advice::HugePage, 0, huge);
             return Self::Mapped { pages, bytes };
         }
         Self::Heap(bytemuck::zeroed_vec(len))
@@ -93,6 +107,34 @@ impl<T: Pod> Drop for Buffer<T> {
             let bytes: &mut [u8] = bytemuck::cast_slice_mut(self);
             bytes.fill(0);
             zeroize::optimization_barrier(bytes);
+            #[cfg(target_os = "linux")]
+            if let Storage::Mapped { pages, .. } =
+                std::mem::replace(&mut self.storage, Storage::Heap(Vec::new()))
+            {
+                spares::keep(pages);
+            }
         }
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wiped_pages_are_reused_and_every_buffer_begins_with_zeros() {
+        // No other test has buffers of this size.
+        const LEN: usize = 47 * HUGE_PAGE;
+        let mut allowance = spares::Allowance::default();
+        allowance.set(1 << 30);
+        let use_up = |mut buffer: Buffer<u8>| {
+            assert!(buffer.iter().all(|byte| *byte == 0));
+            buffer.fill(1);
+        };
+        use_up(Buffer::secret(LEN));
+        spares::keep(spares::take(LEN).expect("it was kept"));
+        use_up(Buffer::secret(LEN - 100));
+        use_up(Buffer::secret(LEN).into_public());
+        assert!(spares::take(LEN).is_none(), "what was not wiped is not kept");
     }
 }

@@ -2,7 +2,7 @@
 
 use zeroize::Zeroizing;
 
-use super::{Block, Buffer};
+use super::Block;
 
 pub(crate) type Digest = [u8; 32];
 
@@ -45,7 +45,7 @@ impl Domain {
 /// Hashes a long list of blocks, in batches wide enough for BLAKE3's vector code.
 pub(crate) struct BlockHasher {
     hasher: Zeroizing<blake3::Hasher>,
-    batch: Buffer<Block>,
+    batch: Box<[Block; Self::BATCH]>,
     filled: usize,
 }
 
@@ -53,14 +53,14 @@ impl BlockHasher {
     const BATCH: usize = 4096;
 
     pub(crate) fn new(domain: &Domain) -> Self {
-        Self { hasher: domain.hasher(), batch: Buffer::secret(Self::BATCH), filled: 0 }
+        Self { hasher: domain.hasher(), batch: bytemuck::zeroed_box(), filled: 0 }
     }
 
     #[inline(always)]
     pub(crate) fn push(&mut self, block: Block) {
-        self.batch[self.filled] = block;
-        self.filled += 1;
-        if self.filled == Self::BATCH {
+        let filled = self.filled;
+        (self.batch[filled % Self::BATCH], self.filled) = (block, filled + 1);
+        if filled + 1 == Self::BATCH {
             self.flush();
         }
     }
@@ -74,6 +74,13 @@ impl BlockHasher {
     pub(crate) fn finish(mut self) -> Digest {
         self.flush();
         self.hasher.finalize().into()
+    }
+}
+
+impl Drop for BlockHasher {
+    fn drop(&mut self) {
+        self.batch.fill(Block::ZERO);
+        zeroize::optimization_barrier(&*self.batch);
     }
 }
 

@@ -41,36 +41,44 @@ pub(crate) trait LaneWork {
     fn run<L: Lanes>(&mut self, lanes: &L);
 }
 
-/// The portable twin, one block wide.
+/// The portable twin. Two blocks side by side keep a processor busy without vector AES too.
 impl Lanes for Cipher {
-    const COUNT: usize = 1;
-    type Register = Block;
+    const COUNT: usize = 2;
+    type Register = [Block; 2];
 
     #[inline(always)]
-    fn gather(&self, lane: impl Fn(usize) -> Block) -> Block {
-        lane(0)
+    fn gather(&self, lane: impl Fn(usize) -> Block) -> Self::Register {
+        [lane(0), lane(1)]
     }
 
     #[inline(always)]
-    fn lane(&self, register: Block, _: usize) -> Block {
-        register
+    fn lane(&self, register: Self::Register, lane: usize) -> Block {
+        register[lane]
     }
 
     #[inline(always)]
-    fn xor(&self, a: Block, b: Block) -> Block {
-        a ^ b
+    fn xor(&self, a: Self::Register, b: Self::Register) -> Self::Register {
+        [a[0] ^ b[0], a[1] ^ b[1]]
     }
 
     #[inline(always)]
-    fn times_lsb(&self, value: Block, of: Block) -> Block {
-        // The optimiser must not know that the mask has only two values.
-        value & std::hint::black_box(of.lsb())
+    fn times_lsb(&self, value: Self::Register, of: Self::Register) -> Self::Register {
+        // The optimiser must not know that a mask has only two values.
+        let masks = std::hint::black_box([of[0].lsb(), of[1].lsb()]);
+        [value[0] & masks[0], value[1] & masks[1]]
     }
 
     #[inline(always)]
-    fn encrypt<const N: usize>(&self, blocks: [Block; N]) -> [Block; N] {
-        let mut encrypted = [Block::ZERO; N];
-        Cipher::encrypt(self, &blocks, &mut encrypted);
+    fn encrypt<const N: usize>(&self, blocks: [Self::Register; N]) -> [Self::Register; N] {
+        const { assert!(N == 1 || N.is_multiple_of(2)) };
+        let mut encrypted = [[Block::ZERO; 2]; N];
+        if N == 1 {
+            Cipher::encrypt(self, &blocks[0], &mut encrypted[0]);
+        }
+        let outputs = encrypted.as_flattened_mut().as_chunks_mut::<4>().0;
+        for (input, output) in blocks.as_flattened().as_chunks().0.iter().zip(outputs) {
+            Cipher::encrypt(self, input, output);
+        }
         encrypted
     }
 }

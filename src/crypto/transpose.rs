@@ -1,16 +1,17 @@
-//! Turns a tile of 128 bit columns into 128-bit rows.
+//! Turns two tiles of 128 bit columns into 128-bit rows.
 
 use super::tile::{COLUMNS, Column, TILE_ROWS};
 use super::{Block, vector};
 
-/// Sets bit `c` of `rows[r][half]` to bit `r` of `columns[c]`.
+/// Sets bit `c` of `rows[r][half]` to bit `r` of `tiles[half][c]`. Meanwhile it may load `upcoming`
+/// into the cache.
 pub(crate) fn transpose(
-    columns: &[Column; COLUMNS],
+    tiles: [&[Column; COLUMNS]; 2],
     rows: &mut [[Block; 2]; TILE_ROWS],
-    half: usize,
+    upcoming: &[Column],
 ) {
-    if !vector::transpose(columns, rows, half) {
-        transpose_portable(columns, rows, half);
+    if !vector::transpose(tiles, rows, upcoming) {
+        (0..2).for_each(|half| transpose_portable(tiles[half], rows, half));
     }
 }
 
@@ -56,17 +57,20 @@ mod tests {
 
     #[test]
     fn both_routines_move_every_bit_to_its_place() {
-        let mut columns = bytemuck::zeroed_box::<[Column; COLUMNS]>();
-        Randomness::seeded(2).fill(bytemuck::bytes_of_mut(&mut *columns));
-        let mut rows = bytemuck::zeroed_box::<[[Block; 2]; TILE_ROWS]>();
-        transpose_portable(&columns, &mut rows, 0);
-        transpose(&columns, &mut rows, 1);
-        for (row, [portable, fastest]) in rows.iter().enumerate() {
-            assert_eq!(portable, fastest);
-            for (index, column) in columns.iter().enumerate() {
-                let expected = Bit::read(bytemuck::bytes_of(column), row);
-                assert_eq!(Bit::read(portable.bytes(), index), expected);
+        let mut tiles = bytemuck::zeroed_box::<[[Column; COLUMNS]; 2]>();
+        Randomness::seeded(2).fill(bytemuck::bytes_of_mut(&mut *tiles));
+        let [mut portable, mut fastest] =
+            [(); 2].map(|()| bytemuck::zeroed_box::<[[Block; 2]; TILE_ROWS]>());
+        transpose(tiles.each_ref(), &mut fastest, &tiles[0]);
+        for (half, columns) in tiles.iter().enumerate() {
+            transpose_portable(columns, &mut portable, half);
+            for (row, halves) in portable.iter().enumerate() {
+                for (index, column) in columns.iter().enumerate() {
+                    let expected = Bit::read(bytemuck::bytes_of(column), row);
+                    assert_eq!(Bit::read(halves[half].bytes(), index), expected);
+                }
             }
         }
+        assert!(portable == fastest);
     }
 }

@@ -13,6 +13,10 @@ impl<T> WipedBox<T> {
         Self(vec![value])
     }
 
+    pub(crate) fn as_mut(&mut self) -> &mut T {
+        &mut self.0[0]
+    }
+
     pub(crate) fn into_inner(mut self) -> T {
         self.0.pop().expect("only this takes the value out")
     }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use crate::circuit::{Circuit, CompileError, Input, Origin, Remark};
+use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Job, Source};
 use crate::compiler::{Compiled, Compiler, Constants, Party, native};
 use crate::value::{
@@ -33,8 +33,8 @@ enum Text {
     Bristol,
 }
 
-fn circuit(gates: tandem::Circuit, origin: Origin) -> Result<Arc<Circuit>, CompileError> {
-    let mut circuit = Circuit::new(gates)?;
+fn circuit(gates: Gates, origin: Origin) -> Result<Arc<Circuit>, CompileError> {
+    let mut circuit = Circuit::of(gates)?;
     circuit.origin = origin;
     Ok(Arc::new(circuit))
 }
@@ -127,7 +127,7 @@ impl Build {
             _ => garble(Notation::Plain),
         };
         Ok(Self {
-            circuit: circuit(gates, origin)?,
+            circuit: circuit(Gates::Given(gates), origin)?,
             compiler,
             signature,
             notation,

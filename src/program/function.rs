@@ -242,9 +242,8 @@ impl Program {
 
     /// The size in the words of 0.3, such as `79k gates (XOR: 44k, NOT: 13k, AND: 21k)`.
     pub fn report_gates(&self) -> String {
-        let gates = self.circuit().as_tandem().gates();
-        let xor = gates.iter().filter(|gate| matches!(gate, Gate::Xor(..))).count();
-        let not = gates.iter().filter(|gate| matches!(gate, Gate::Not(_))).count();
+        let xor = self.circuit().count_gates(|gate| matches!(gate, Gate::Xor(..)));
+        let not = self.circuit().count_gates(|gate| matches!(gate, Gate::Not(_)));
         let and = self.circuit().and_gates();
         let [all, xor, not, and] = [xor + not + and, xor, not, and].map(|count| count / 1000);
         format!("{all}k gates (XOR: {xor}k, NOT: {not}k, AND: {and}k)")

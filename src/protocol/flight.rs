@@ -113,7 +113,7 @@ impl Index<Field> for Incoming<'_> {
     }
 }
 
-/// A flight that is being written.
+/// A flight that is being written. It is wiped unless it is finished, since a check may yet fail.
 pub(super) struct Outgoing {
     layout: Layout,
     bytes: Buffer<u8>,
@@ -121,7 +121,7 @@ pub(super) struct Outgoing {
 
 impl Outgoing {
     pub(super) fn new(layout: Layout) -> Self {
-        Self { bytes: Buffer::public(layout.len()), layout }
+        Self { bytes: Buffer::secret(layout.len()), layout }
     }
 
     pub(super) fn set(&mut self, field: Field, bytes: &[u8]) {
@@ -129,7 +129,7 @@ impl Outgoing {
     }
 
     pub(super) fn finish(self) -> Bytes {
-        Bytes::from_owner(self.bytes)
+        Bytes::from_owner(self.bytes.into_public())
     }
 }
 

@@ -63,6 +63,14 @@ impl Cost {
 
 /// One side of a session, waiting for its peer's next message.
 pub(crate) trait Party: Send {
+    /// Does what needs nothing from the peer. `receive` does it too, if this was not called.
+    fn prepare(&mut self) {}
+
+    /// Whether [`Party::prepare`] has anything to do.
+    fn can_prepare(&self) -> bool {
+        false
+    }
+
     /// Consumes the state, so that no message can be answered twice.
     fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort>;
 }

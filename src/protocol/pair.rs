@@ -8,6 +8,11 @@ use super::{Abort, Protocol, Step};
 use crate::circuit::Circuit;
 use crate::crypto::Randomness;
 
+thread_local! {
+    /// Whether the parties work ahead.
+    pub(crate) static PREPARES: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+}
+
 pub(crate) struct Case {
     pub(crate) circuit: Arc<Circuit>,
     /// The contributor's and the evaluator's.
@@ -99,6 +104,10 @@ impl Case {
             let mut bytes = message.to_vec();
             alter(number, &mut bytes);
             let receiver = &mut receivers[number % 2];
+            if PREPARES.get() {
+                // Once more than is needed, which must do no harm.
+                (0..2).for_each(|_| receiver.as_mut().unwrap().prepare());
+            }
             match receiver
                 .take()
                 .unwrap()

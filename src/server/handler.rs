@@ -13,7 +13,7 @@ use super::error::Error;
 use super::offer::{Agreed, Offer};
 use super::rejection::Rejection;
 use crate::access::Caller;
-use crate::circuit::{self, Circuit};
+use crate::circuit::{self, Circuit, Gates};
 use crate::compiler::{Compiler, Constant, Constants, Party};
 use crate::policy::{Policy, Wanted};
 use crate::program::{Asker, Program, Sandbox};
@@ -58,7 +58,7 @@ impl MpcSession {
         let circuit =
             program.try_circuit().map_err(|error| LiteralError(error.cause().to_owned()))?;
         Ok(Self {
-            circuit: circuit.as_tandem().clone(),
+            circuit: circuit.to_tandem(),
             input_from_server: program.contributor_input(literal)?.bits().to_vec(),
             request_headers: HashMap::new(),
         })
@@ -190,7 +190,7 @@ fn ask_blocking(
     let (input, hash) = (session.input_from_server.into(), circuit::hash(&session.circuit));
     let circuit = match sessions.shared_circuit(&hash, session.circuit.output_gates().len()) {
         Some(shared) => shared,
-        None => Arc::new(Circuit::with_hash(session.circuit, hash)?),
+        None => Arc::new(Circuit::with_hash(Gates::Given(session.circuit), hash)?),
     };
     let mut offer = Offer::new(circuit, input);
     offer.request_headers = session.request_headers;

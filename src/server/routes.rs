@@ -77,6 +77,8 @@ impl<'r> Responder<'r, 'static> for Reply {
         let (len, chunk_size) = (self.len(), self.chunk_size());
         let mut response = Response::build();
         response.header(ContentType::Binary).raw_header("Content-Length", len.to_string());
+        // Without this, Chromium reads a whole reply ahead of a page that takes it as a stream.
+        response.raw_header("Cache-Control", "no-store");
         response.streamed_body(self).max_chunk_size(chunk_size).ok()
     }
 }

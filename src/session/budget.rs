@@ -35,12 +35,16 @@ pub(super) fn opening_memory(cost: &Cost) -> usize {
 }
 
 impl Cost {
+    /// Whether the last reply is made as it is sent, and never held. Only `yao` has a single step.
+    pub(super) fn ends_in_stream(&self) -> bool {
+        self.evaluator_messages.len() == 1
+    }
+
     /// The bytes of `memory_budget` that a session takes while its dialog is under way.
     ///
     /// It is the worst case: the largest request, and a client that acknowledges no reply.
     pub fn server_memory(&self) -> usize {
-        // Only `yao` has a single step, and its reply is a stream that is never held.
-        let held = if self.evaluator_messages.len() == 1 { 1 } else { usize::MAX };
+        let held = self.contributor_messages.len().saturating_sub(self.ends_in_stream().into());
         let replies: usize =
             self.contributor_messages.iter().copied().take(held).map(footprint).sum();
         BOOKKEEPING

@@ -9,16 +9,23 @@ use tokio::time::sleep;
 use super::pace::Pace;
 use super::sessions::Sessions;
 use super::state::{Outcome, Session};
-use super::work::Shortage;
-use crate::protocol::Protocol;
+use super::work::{Shortage, free_apart};
+use crate::crypto::spares;
 use crate::support::system::lock;
 
 const TICK: Duration = Duration::from_millis(100);
 
+/// A buffer that nobody takes is freed after this long, or at most twice as long.
+const SPARES_LINGER: Duration = Duration::from_secs(5);
+
 impl Sessions {
     pub(super) fn start_watching(self: &Arc<Self>) {
         let expiry = (self.limits.ttl / 8).clamp(Duration::from_millis(10), Duration::from_secs(1));
-        for (period, act) in [(expiry, Self::expire as fn(&Self)), (TICK, Self::make_way)] {
+        for (period, act) in [
+            (expiry, Self::expire as fn(&Self)),
+            (TICK, Self::make_way),
+            (SPARES_LINGER, |_| free_apart(spares::sweep())),
+        ] {
             let sessions = Arc::downgrade(self);
             tokio::spawn(async move {
                 while sessions.upgrade().inspect(|sessions| act(sessions)).is_some() {
@@ -92,8 +99,7 @@ impl Sessions {
         lock(&self.table).is_draining = true;
         let started = Instant::now();
         let is_needed = |session: &Arc<Session>| {
-            session
-                .pace(|pace| pace.may_lack_reply(Instant::now(), session.protocol == Protocol::Yao))
+            session.pace(|pace| pace.may_lack_reply(Instant::now(), session.cost.ends_in_stream()))
         };
         while self.open_count() > 0 || self.all().iter().any(is_needed) {
             sleep(TICK / 2).await;

@@ -29,12 +29,11 @@ pub(super) struct Stream {
     begun: usize,
     /// The oldest first.
     garblers: VecDeque<Arc<Mutex<Garbler>>>,
-    was_delivered: bool,
 }
 
 impl Stream {
     pub(super) fn new(id: u32, garbling: Arc<Garbling>) -> Self {
-        Self { id, garbling, begun: 0, garblers: VecDeque::new(), was_delivered: false }
+        Self { id, garbling, begun: 0, garblers: VecDeque::new() }
     }
 
     /// What it holds while nothing is being garbled, its circuit aside.
@@ -136,7 +135,6 @@ impl Sessions {
         let settle = move |progress: &mut Progress| {
             let Some(stream) = &mut progress.stream else { return };
             stream.garblers.retain(|garbler| Arc::as_ptr(garbler) != own.as_ptr());
-            stream.was_delivered |= is_whole;
             if is_whole {
                 if session.keep_circuit() {
                     let mut keepers = lock(&self.keepers);
@@ -145,7 +143,7 @@ impl Sessions {
                 }
                 self.complete(&session);
             }
-            if stream.was_delivered && stream.garblers.is_empty() && progress.memory.is_some() {
+            if session.is_complete() && stream.garblers.is_empty() && progress.memory.is_some() {
                 self.rest(progress);
             }
         };

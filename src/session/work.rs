@@ -7,9 +7,11 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
+use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 use uuid::Uuid;
 
+use crate::crypto::spares::{Allowance, Surplus};
 use crate::support::owner::Owner;
 use crate::support::system::lock;
 
@@ -36,6 +38,8 @@ struct Ledger {
     holders: HashMap<Uuid, Want>,
     holdings: HashMap<Owner, Holdings>,
     waiting: HashMap<Owner, BTreeMap<u64, (Want, oneshot::Sender<()>)>>,
+    /// Buffers wait for reuse only in what no dialog has reserved.
+    spares: Allowance,
 }
 
 /// Why the next in the queue cannot begin.
@@ -48,6 +52,13 @@ pub(super) struct Shortage {
     pub(super) is_entitled: bool,
     pub(super) holders: Vec<Want>,
     pub(super) holdings: HashMap<Owner, Holdings>,
+}
+
+/// Unmapping must hold up neither a lock nor an async worker.
+pub(super) fn free_apart(surplus: Surplus) {
+    if let Some(runtime) = Handle::try_current().ok().filter(|_| !surplus.is_empty()) {
+        runtime.spawn_blocking(|| drop(surplus));
+    }
 }
 
 impl Ledger {
@@ -100,6 +111,7 @@ impl Ledger {
             self.hold(want);
             self.stop_waiting(&want).map(|granted| granted.send(()));
         }
+        free_apart(self.spares.set(self.capacity - self.used));
     }
 }
 

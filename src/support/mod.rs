@@ -7,6 +7,7 @@ pub(crate) mod document;
 pub(crate) mod names;
 #[cfg(feature = "server")]
 pub(crate) mod owner;
+pub(crate) mod paged;
 #[cfg(feature = "server")]
 pub(crate) mod peer;
 pub(crate) mod reader;

@@ -1,24 +1,25 @@
-// The time for `mul_1` on both protocols, in a worker in headless Chromium.
+// Time and memory in a worker in headless Chromium. It needs Linux.
 //
 // The browser runs without a debugger, which would copy every request's body.
 
 import { spawn } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { chromiumPath, folder, MUL_1, OFFLINE, serve, WEB } from "./support.js";
 
 const ROUNDS = 15;
+const LARGE = "pub fn f(a: u64, b: u64) -> u64 { let mut c = a; for _ in 0..1000 { c *= b; } c }";
 
 /** Runs in the worker. The protocols take turns. */
-async function measure(url, source, rounds) {
+async function compareProtocols(url, source, rounds) {
   const { default: init, compute, MpcData, MpcProgram } = await import("/tandem_http_client.js");
   await init();
   // `native` never runs on `tandem`, and the protocols are compared on one circuit.
   const program = new MpcProgram(source, "mul_1", "garble-0.1");
-  const times = { krrw18: [], tandem: [] };
+  const times = { yao: [], krrw18: [], tandem: [] };
   while (times.tandem.length < rounds) {
-    for (const protocol of ["krrw18", "tandem"]) {
+    for (const protocol of Object.keys(times)) {
       const started = performance.now();
       const result = await compute(url, "42", program, MpcData.from_string(program, "3"), {
         protocol,
@@ -27,24 +28,71 @@ async function measure(url, source, rounds) {
         times[protocol].push(performance.now() - started);
     }
   }
-  await fetch("/times", { method: "POST", body: JSON.stringify(times) });
+  return times;
+}
+
+/** Runs in the worker: one session of a large program, compiling included. */
+async function runLarge(url, source) {
+  const { default: init, compute, MpcData, MpcProgram } = await import("/tandem_http_client.js");
+  await fetch("/idle");
+  const { memory } = await init();
+  const started = performance.now();
+  const program = new MpcProgram(source, "f");
+  const compiled = performance.now();
+  const input = MpcData.from_string(program, "1");
+  const result = await compute(url, "_", program, input, { protocol: "yao" });
+  if (result.to_literal_string() !== "42") throw new Error("the result is wrong");
+  const times = [compiled - started, performance.now() - compiled];
+  return { times, moduleBytes: memory.buffer.byteLength };
+}
+
+/** The sum of one size over a process and all below it, in bytes. */
+function memoryOf(pid, field) {
+  const read = (name) => readFileSync(`/proc/${pid}/${name}`, "utf8");
+  try {
+    const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+      read(`task/${task}/children`).split(" ").filter(Boolean),
+    );
+    const own = 1024 * Number(read("status").match(new RegExp(`${field}:\\s*(\\d+)`))[1]);
+    if (field === "VmRSS") writeFileSync(`/proc/${pid}/clear_refs`, "5");
+    return children.reduce((sum, child) => sum + memoryOf(child, field), own);
+  } catch {
+    // It has ended meanwhile.
+    return 0;
+  }
 }
 
 const cleanups = [];
-const { url } = await serve({ after: (cleanup) => cleanups.push(cleanup) });
-const built = (name) => readFileSync(join(WEB, "dist/pkg", name));
-const files = {
-  "/": ["text/html", '<script>new Worker("/worker.js", { type: "module" })</script>'],
-  "/worker.js": ["text/javascript", `(${measure})(...${JSON.stringify([url, MUL_1, ROUNDS])})`],
-  "/tandem_http_client.js": ["text/javascript", built("tandem_http_client.js")],
-  "/tandem_http_client_bg.wasm": ["application/wasm", built("tandem_http_client_bg.wasm")],
-};
+const context = { after: (cleanup) => cleanups.push(cleanup) };
 
-try {
-  const times = await new Promise((resolve, reject) => {
-    setTimeout(() => reject(new Error("the browser gave no times")), 180_000).unref();
+/** Runs `work` in a new browser. Gives its value, and the browser's growth since it got /idle. */
+function inBrowser(work, ...values) {
+  const built = (name) => readFileSync(join(WEB, "dist/pkg", name));
+  const script = `(${work})(...${JSON.stringify(values)})
+    .catch((error) => ({ error: String(error) }))
+    .then((value) => fetch("/done", { method: "POST", body: JSON.stringify(value) }))`;
+  const files = {
+    "/": ["text/html", '<script>new Worker("/worker.js", { type: "module" })</script>'],
+    "/worker.js": ["text/javascript", script],
+    "/tandem_http_client.js": ["text/javascript", built("tandem_http_client.js")],
+    "/tandem_http_client_bg.wasm": ["application/wasm", built("tandem_http_client_bg.wasm")],
+  };
+  return new Promise((resolve, reject) => {
+    setTimeout(() => reject(new Error("the browser gave no answer")), 180_000).unref();
+    let browser;
+    let idle = 0;
     const pages = createServer(async (request, response) => {
-      if (request.url === "/times") resolve(JSON.parse(Buffer.concat(await request.toArray())));
+      if (request.url === "/idle") {
+        // The browser is still starting.
+        await new Promise((settled) => setTimeout(settled, 5000));
+        idle = memoryOf(browser.pid, "VmRSS");
+      } else if (request.url === "/done") {
+        const growth = memoryOf(browser.pid, "VmHWM") - idle;
+        const value = JSON.parse(Buffer.concat(await request.toArray()));
+        browser.kill();
+        if (value.error) reject(new Error(value.error));
+        else resolve({ value, growth });
+      }
       const [type, body] = files[request.url] ?? ["text/plain", ""];
       response.writeHead(200, { "Content-Type": type }).end(body);
     });
@@ -58,11 +106,20 @@ try {
       flags.push("--disable-component-update", `--user-data-dir=${folder({})}`, ...OFFLINE);
       if (process.getuid?.() === 0) flags.push("--no-sandbox");
       const page = `http://127.0.0.1:${pages.address().port}/`;
-      const browser = spawn(chromiumPath(), [...flags, page], { stdio: "ignore" });
+      browser = spawn(chromiumPath(), [...flags, page], { stdio: "ignore" });
       cleanups.push(() => browser.kill());
       cleanups.push(() => pages.close().closeAllConnections());
     });
   });
+}
+
+try {
+  const { value: times } = await inBrowser(
+    compareProtocols,
+    (await serve(context)).url,
+    MUL_1,
+    ROUNDS,
+  );
   const median = (protocol) => times[protocol].toSorted((a, b) => a - b)[(ROUNDS - 1) / 2];
   for (const protocol of Object.keys(times)) {
     console.log(
@@ -70,7 +127,16 @@ try {
     );
   }
   console.log(
-    `krrw18 is ${(median("tandem") / median("krrw18")).toFixed(1)} times faster (target: at least 5)`,
+    `krrw18 is ${(median("tandem") / median("krrw18")).toFixed(1)} times faster than tandem`,
+  );
+
+  const files = { "program.garble.rs": LARGE, "Tandem.toml": "legacy = false\nhandlers.f._ = 42" };
+  const { value, growth } = await inBrowser(runLarge, (await serve(context, files)).url, LARGE);
+  const [compiling, session] = value.times.map((time) => time.toFixed(0));
+  const megabytes = (bytes) => (bytes / 1e6).toFixed(0);
+  console.log(`1.6 million ANDs on yao: compiling ${compiling} ms, the session ${session} ms`);
+  console.log(
+    `the browser grew by ${megabytes(growth)} MB, and the module has ${megabytes(value.moduleBytes)} MB`,
   );
 } finally {
   cleanups.forEach((cleanup) => cleanup());

@@ -40,13 +40,13 @@ pub(crate) use self::panics::Panics;
 pub(crate) use self::syntax::lines_of_code;
 use self::unroll::{Entry, Machine};
 use super::Constants;
-use crate::circuit::{CompileError, Remark};
+use crate::circuit::{CompileError, Gates, Remark};
 use crate::support::stack::on_deep_stack;
 use crate::value::Signature;
 
 pub(crate) struct Native {
     pub(crate) signature: Signature,
-    pub(crate) gates: tandem::Circuit,
+    pub(crate) gates: Gates,
     pub(crate) panics: Panics,
     /// Each line that costs AND gates, and how many.
     pub(crate) profile: Vec<(usize, usize)>,
@@ -118,7 +118,7 @@ impl<'t, 'b> Unit<'t, 'b> {
             let (interface, panics) = machine.run(&entry)?;
             let gates = gates::lower(&machine.graph, &interface)?;
             limit
-                .check_circuit(&gates.circuit)
+                .check_size(gates.circuit.and_gates(), gates.circuit.len())
                 .map_err(past("use fewer rounds, or split it up"))?;
             Ok((gates, panics))
         });

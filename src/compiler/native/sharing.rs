@@ -9,6 +9,8 @@ use std::hash::Hash;
 
 use foldhash::HashMap;
 
+use crate::support::paged::Paged;
+
 /// The limit on memory keeps every node's number below this.
 const NONE: u32 = (1 << 30) - 1;
 const LONGEST_UNSORTED: usize = 6;
@@ -29,7 +31,7 @@ struct Links {
 
 /// Nodes are numbered from 0, in the order in which they are added.
 pub(super) struct Sharing<K> {
-    links: Vec<Links>,
+    links: Paged<Links>,
     crowds: Vec<HashMap<K, u32>>,
 }
 
@@ -38,7 +40,7 @@ impl<K: Ord + Hash> Sharing<K> {
     pub(super) const BYTES: usize = size_of::<Links>() + size_of::<(K, u32)>() / 2;
 
     pub(super) fn new() -> Self {
-        Self { links: Vec::new(), crowds: Vec::new() }
+        Self { links: Paged::default(), crowds: Vec::new() }
     }
 
     /// Adds a node that has no operands.

@@ -6,7 +6,7 @@ use std::array::from_fn;
 
 use bytemuck::cast;
 
-use crate::crypto::{Block, COLUMNS, Column, TILE_BLOCKS, TILE_ROWS};
+use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
 /// Runs portable code compiled for the widest vectors at hand. `work` must be `#[inline(always)]`.
 #[inline(always)]
@@ -33,6 +33,18 @@ pub(crate) fn widest<T>(work: impl FnOnce() -> T) -> T {
     }
 }
 
+/// Keeps the steps on a register in the order in which they are written. The optimiser would finish
+/// one AES block before it begins the next, or make every product before the first sum.
+macro_rules! in_order {
+    ($class:ident, $register:expr) => {
+        // SAFETY: there is no instruction.
+        unsafe {
+            std::arch::asm!("/* {} */", inout($class) $register, options(nomem, nostack, preserves_flags))
+        }
+    };
+}
+pub(super) use in_order;
+
 /// Starts to load the cache line in which `item` begins.
 #[inline(always)]
 pub(crate) fn prefetch<T>(item: &T) {
@@ -48,7 +60,7 @@ pub(crate) fn polyval(so_far: Block, column: &Column, powers: &Column) -> Option
     usable.then(|| unsafe { polyval_vpclmul(so_far, column, powers) })
 }
 
-/// Sums all products at double width, and reduces once.
+/// Sums all products at double width, each by Karatsuba's three, and reduces once.
 #[target_feature(enable = "avx2,pclmulqdq,vpclmulqdq")]
 fn polyval_vpclmul(so_far: Block, column: &Column, powers: &Column) -> Block {
     let [mut low, mut middle, mut high] = [_mm256_setzero_si256(); 3];
@@ -57,15 +69,18 @@ fn polyval_vpclmul(so_far: Block, column: &Column, powers: &Column) -> Block {
         let (blocks, powers) = (_mm256_xor_si256(cast(*blocks), carried), cast(*powers));
         carried = _mm256_setzero_si256();
         low = _mm256_xor_si256(low, _mm256_clmulepi64_epi128::<0x00>(blocks, powers));
-        middle = _mm256_xor_si256(middle, _mm256_clmulepi64_epi128::<0x01>(blocks, powers));
-        middle = _mm256_xor_si256(middle, _mm256_clmulepi64_epi128::<0x10>(blocks, powers));
+        let folded = |halves| _mm256_xor_si256(halves, _mm256_shuffle_epi32::<0x4e>(halves));
+        middle = _mm256_xor_si256(
+            middle,
+            _mm256_clmulepi64_epi128::<0x00>(folded(blocks), folded(powers)),
+        );
         high = _mm256_xor_si256(high, _mm256_clmulepi64_epi128::<0x11>(blocks, powers));
     }
     let sum = |lanes: __m256i| {
         let [first, second]: [Block; 2] = cast(lanes);
         first ^ second
     };
-    let (low, middle, high) = (sum(low), sum(middle), sum(high));
+    let (low, middle, high) = (sum(low), sum(low) ^ sum(middle) ^ sum(high), sum(high));
     let mut low = low ^ Block([0, middle.0[0]]);
     let high = high ^ Block([middle.0[1], 0]);
 
@@ -79,41 +94,53 @@ fn polyval_vpclmul(so_far: Block, column: &Column, powers: &Column) -> Block {
 }
 
 pub(crate) fn transpose(
-    columns: &[Column; COLUMNS],
+    tiles: [&[Column; COLUMNS]; 2],
     rows: &mut [[Block; 2]; TILE_ROWS],
-    half: usize,
+    upcoming: &[Column],
 ) -> bool {
     let usable = is_x86_feature_detected!("avx2");
     if usable {
         // SAFETY: AVX2 was just detected.
-        unsafe { transpose_avx2(columns, rows, half & 1) }
+        unsafe { transpose_avx2(tiles, rows, upcoming) }
     }
     usable
 }
 
-/// Transposes two 128 × 128 squares at a time, one in each lane: first the bits within groups of
-/// eight columns, then whole bytes between the groups.
+/// Transposes a 128 × 128 square of each tile at a time, one in each lane: first the bits within
+/// groups of eight columns, then whole bytes between the groups.
 #[target_feature(enable = "avx2")]
-fn transpose_avx2(columns: &[Column; COLUMNS], rows: &mut [[Block; 2]; TILE_ROWS], half: usize) {
-    let mut by_bit = [[_mm256_setzero_si256(); 16]; 8];
-    for pair in 0..TILE_BLOCKS / 2 {
-        for (group, columns) in columns.as_chunks::<8>().0.iter().enumerate() {
-            let mut lines: [__m256i; 8] =
-                from_fn(|line| cast(columns[line].as_chunks::<2>().0[pair]));
-            swap_bits::<1>(&mut lines, 0x55);
-            swap_bits::<2>(&mut lines, 0x33);
-            swap_bits::<4>(&mut lines, 0x0f);
-            for (bit, line) in lines.into_iter().enumerate() {
-                by_bit[bit][group] = line;
+fn transpose_avx2(
+    [first, second]: [&[Column; COLUMNS]; 2],
+    rows: &mut [[Block; 2]; TILE_ROWS],
+    upcoming: &[Column],
+) {
+    /// The blocks in a cache line. Columns lie so that a line is gone before the next visit.
+    const LINE: usize = 4;
+    let mut by_bit = [[[_mm256_setzero_si256(); 16]; 8]; LINE];
+    let mut upcoming = upcoming.as_flattened().iter().step_by(LINE);
+    for (line, rows) in rows.as_chunks_mut::<{ LINE * 128 }>().0.iter_mut().enumerate() {
+        let groups = first.as_chunks::<8>().0.iter().zip(second.as_chunks::<8>().0);
+        for (group, (first, second)) in groups.enumerate() {
+            for (block, by_bit) in (LINE * line..).zip(&mut by_bit) {
+                upcoming.by_ref().take(2).for_each(prefetch);
+                let mut lines: [__m256i; 8] = from_fn(|column| {
+                    _mm256_set_m128i(cast(second[column][block]), cast(first[column][block]))
+                });
+                swap_bits::<1>(&mut lines, 0x55);
+                swap_bits::<2>(&mut lines, 0x33);
+                swap_bits::<4>(&mut lines, 0x0f);
+                for (bit, line) in lines.into_iter().enumerate() {
+                    by_bit[bit][group] = line;
+                }
             }
         }
-        let rows = &mut rows.as_chunks_mut::<256>().0[pair];
-        for (bit, lines) in by_bit.iter().enumerate() {
-            let lines = interleave(&interleave(&interleave(&interleave(lines))));
-            for (byte, line) in lines.into_iter().enumerate() {
-                let [first, second]: [Block; 2] = cast(line);
-                rows[8 * byte + bit][half] = first;
-                rows[128 + 8 * byte + bit][half] = second;
+        for (by_bit, rows) in by_bit.iter().zip(rows.as_chunks_mut::<128>().0) {
+            for (bit, lines) in by_bit.iter().enumerate() {
+                upcoming.by_ref().take(4).for_each(prefetch);
+                let lines = interleave(&interleave(&interleave(&interleave(lines))));
+                for (byte, line) in lines.into_iter().enumerate() {
+                    rows[8 * byte + bit] = cast(line);
+                }
             }
         }
     }

@@ -9,23 +9,30 @@ use std::array::from_fn;
 use bytemuck::cast;
 use zeroize::ZeroizeOnDrop;
 
-use crate::crypto::{Block, LaneWork};
+use super::x86::in_order;
+use crate::crypto::{Block, Column, LaneWork};
 
 /// Round keys. One exists only on a processor with AES-NI.
 #[derive(ZeroizeOnDrop)]
 pub(crate) struct Aes([Block; 11]);
 
-/// Defines a routine that encrypts `WAYS` registers of `$lanes` blocks side by side.
+/// Defines a routine that encrypts `WAYS` registers of `$lanes` blocks side by side. With `SUMS`, it
+/// adds the result to `output`, and then that to `total`.
 macro_rules! kernel {
-    ($name:ident, $features:literal, $register:ty, $lanes:literal, $xor:ident, $round:ident, $last_round:ident) => {
+    ($name:ident, $features:literal, $register:ty, $lanes:literal, $class:ident, $xor:ident, $round:ident, $last_round:ident) => {
         #[inline]
         #[target_feature(enable = $features)]
-        fn $name<const WAYS: usize>(keys: &[Block; 11], input: &[Block], output: &mut [Block]) {
+        fn $name<const WAYS: usize, const SUMS: bool>(
+            keys: &[Block; 11],
+            input: &[Block],
+            output: &mut [Block],
+            total: &mut [Block],
+        ) {
             let key = |round: usize| -> $register { cast([keys[round]; $lanes]) };
             let input = input.as_chunks::<$lanes>().0.as_chunks::<WAYS>().0;
-            for (input, output) in
-                input.iter().zip(output.as_chunks_mut::<$lanes>().0.as_chunks_mut::<WAYS>().0)
-            {
+            let output = output.as_chunks_mut::<$lanes>().0.as_chunks_mut::<WAYS>().0;
+            let total = total.as_chunks_mut::<$lanes>().0.as_chunks_mut::<WAYS>().0;
+            for (batch, (input, output)) in input.iter().zip(output).enumerate() {
                 let mut state = [key(0); WAYS];
                 for way in 0..WAYS {
                     state[way] = $xor(state[way], cast(input[way]));
@@ -33,22 +40,38 @@ macro_rules! kernel {
                 for round in 1..10 {
                     for way in &mut state {
                         *way = $round(*way, key(round));
+                        in_order!($class, *way);
                     }
                 }
                 for way in 0..WAYS {
-                    output[way] = cast($last_round(state[way], key(10)));
+                    let mut result = $last_round(state[way], key(10));
+                    if SUMS {
+                        result = $xor(result, cast(output[way]));
+                        total[batch][way] = cast($xor(result, cast(total[batch][way])));
+                    }
+                    output[way] = cast(result);
                 }
             }
         }
     };
 }
 
-kernel!(encrypt_128, "aes", __m128i, 1, _mm_xor_si128, _mm_aesenc_si128, _mm_aesenclast_si128);
+kernel!(
+    encrypt_128,
+    "aes",
+    __m128i,
+    1,
+    xmm_reg,
+    _mm_xor_si128,
+    _mm_aesenc_si128,
+    _mm_aesenclast_si128
+);
 kernel!(
     encrypt_256,
     "avx2,vaes",
     __m256i,
     2,
+    ymm_reg,
     _mm256_xor_si256,
     _mm256_aesenc_epi128,
     _mm256_aesenclast_epi128
@@ -58,6 +81,7 @@ kernel!(
     "avx512f,vaes",
     __m512i,
     4,
+    zmm_reg,
     _mm512_xor_si512,
     _mm512_aesenc_epi128,
     _mm512_aesenclast_epi128
@@ -89,9 +113,9 @@ impl Aes {
         const { assert!(N <= 8 || N.is_multiple_of(64)) };
         if N <= 8 {
             // SAFETY: `self` exists, so the processor has AES-NI.
-            unsafe { encrypt_128::<N>(&self.0, input, output) }
+            unsafe { encrypt_128::<N, false>(&self.0, input, output, &mut []) }
         } else {
-            self.encrypt_batch(usize::MAX, input, output);
+            self.encrypt_batch::<false>(usize::MAX, input, output, &mut []);
         }
     }
 
@@ -100,17 +124,34 @@ impl Aes {
         super::x86_lanes::run(&self.0, widest, work)
     }
 
-    fn encrypt_batch(&self, widest: usize, input: &[Block], output: &mut [Block]) {
+    /// See [`Prg::accumulate`](crate::crypto::Prg::accumulate).
+    pub(crate) fn accumulate(
+        &self,
+        widest: usize,
+        input: &Column,
+        sum: &mut Column,
+        total: &mut Column,
+    ) {
+        self.encrypt_batch::<true>(widest, input, sum, total);
+    }
+
+    fn encrypt_batch<const SUMS: bool>(
+        &self,
+        widest: usize,
+        input: &[Block],
+        output: &mut [Block],
+        total: &mut [Block],
+    ) {
         let has_vaes = is_x86_feature_detected!("vaes");
         if widest >= 512 && has_vaes && is_x86_feature_detected!("avx512f") {
             // SAFETY: both features were just detected.
-            unsafe { encrypt_512::<8>(&self.0, input, output) }
+            unsafe { encrypt_512::<8, SUMS>(&self.0, input, output, total) }
         } else if widest >= 256 && has_vaes && is_x86_feature_detected!("avx2") {
             // SAFETY: both features were just detected.
-            unsafe { encrypt_256::<8>(&self.0, input, output) }
+            unsafe { encrypt_256::<8, SUMS>(&self.0, input, output, total) }
         } else {
             // SAFETY: `self` exists, so the processor has AES-NI.
-            unsafe { encrypt_128::<8>(&self.0, input, output) }
+            unsafe { encrypt_128::<8, SUMS>(&self.0, input, output, total) }
         }
     }
 }
@@ -133,8 +174,14 @@ mod tests {
             assert_eq!(few, expected[..4]);
             for widest in [128, 256, 512] {
                 let mut output = [Block::ZERO; 128];
-                aes.encrypt_batch(widest, &input, &mut output);
+                aes.encrypt_batch::<false>(widest, &input, &mut output, &mut []);
                 assert_eq!(output, expected, "{widest} bits");
+
+                let [counters, before] = input.as_chunks().0 else { unreachable!() };
+                let (mut sum, mut total) = (*before, *counters);
+                aes.accumulate(widest, counters, &mut sum, &mut total);
+                assert_eq!(sum, from_fn(|at| before[at] ^ expected[at]));
+                assert_eq!(total, from_fn(|at| counters[at] ^ sum[at]));
             }
         }
     }

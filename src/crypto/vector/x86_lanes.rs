@@ -1,10 +1,10 @@
 //! [`Lanes`] on AES-NI, and on VAES with 256 and 512 bits.
 
-use std::arch::asm;
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
+use super::x86::in_order;
 use crate::crypto::{Block, LaneWork, Lanes};
 
 /// Defines round keys of one width, and `$enter`, which is the only code that makes them. So where
@@ -26,15 +26,10 @@ macro_rules! lanes {
         }
 
         impl $name {
-            /// Keeps the rounds in the order in which they are written. The optimiser would finish
-            /// one block before it begins the next, and each round would wait for the one before.
             #[inline]
             #[target_feature(enable = $features)]
             fn in_order(mut state: $register) -> $register {
-                // SAFETY: there is no instruction.
-                unsafe {
-                    asm!("/* {} */", inout($class) state, options(nomem, nostack, preserves_flags))
-                };
+                in_order!($class, state);
                 state
             }
         }

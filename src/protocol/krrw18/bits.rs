@@ -1,49 +1,76 @@
 //! Authenticated bits: the OT's columns of both directions, transposed into one row for each bit.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{cast_mut, cast_slice, cast_slice_mut};
 
 use super::context::Context;
-use super::share::{Rows, Share};
-use crate::crypto::{Bit, Block, Buffer, COLUMNS, Column, TILE_ROWS, transpose};
+use super::share::{Rows, RowsView, Share};
+use crate::crypto::{Bit, Buffer, COLUMNS, Column, TILE_ROWS, transpose};
 use crate::protocol::Abort;
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::ot::base::{ChosenKeys, KeyPairs};
-use crate::protocol::ot::columns::{self, Verifier};
+use crate::protocol::ot::columns::{Prover, Verifier};
+
+/// The room for a tile of rows.
+type Tile = [Column; 2 * COLUMNS];
+
+/// This party's bits, before the base OT that lets the peer have keys for them.
+pub(super) struct FreshBits {
+    prover: Prover,
+    shares: Buffer<Share>,
+}
 
 /// This party's bits, before it has keys for the peer's.
 ///
-/// Their MACs are still columns, parked in the first half of each tile of rows.
+/// Their MACs are still columns, each tile of them parked in the room for the next tile of rows.
+/// The columns of the keys join them there.
 pub(super) struct OwnBits(Rows);
 
-/// Makes this party's random bits, and writes what the peer needs to get keys for them.
-pub(super) fn commit(context: &mut Context, base_ot: KeyPairs, flight: &mut Outgoing) -> OwnBits {
-    let row_count = context.sizes.allocated_rows();
-    let mut shares = Buffer::<Share>::secret(row_count);
-    let tiles: &mut [[Column; 2 * COLUMNS]] = cast_slice_mut(&mut shares);
-    let tiles = (tiles, context.sizes.height());
-    let packed = columns::commit(&context.hashes, &mut context.random, base_ot, tiles, flight);
+impl FreshBits {
+    /// Makes them, and writes their corrections.
+    pub(super) fn new(context: &mut Context, flight: &mut Outgoing) -> Self {
+        let mut shares = Buffer::<Share>::secret(context.sizes.allocated_rows());
+        let tiles: &mut [Tile] = cast_slice_mut(&mut shares);
+        let parked = (&mut tiles[1..], context.sizes.height());
+        Self { prover: Prover::new(&context.hashes, &mut context.random, parked, flight), shares }
+    }
 
-    let mut bits = Buffer::secret(row_count);
-    Bit::unpack(cast_slice(&packed), &mut bits);
-    OwnBits(Rows { shares, bits })
+    /// Writes the rest of what the peer needs to get keys for them.
+    pub(super) fn prove(
+        self,
+        context: &Context,
+        base_ot: KeyPairs,
+        flight: &mut Outgoing,
+    ) -> OwnBits {
+        let Self { prover, shares } = self;
+        let tiles: &[Tile] = cast_slice(&shares);
+        let packed = prover.prove(&context.hashes, base_ot, &tiles[1..], flight);
+        let mut bits = Buffer::secret(shares.len());
+        Bit::unpack(cast_slice(&packed), &mut bits);
+        OwnBits(Rows { shares, bits })
+    }
 }
 
 /// Derives keys for the peer's bits, and gives them out only if every check passes.
+///
+/// `use_rows` sees the rows so far while the last of them are in cache. What it makes of them must
+/// not be sent unless this succeeds.
 pub(super) fn verify(
     context: &Context,
     OwnBits(mut rows): OwnBits,
-    base_ot: &ChosenKeys,
-    flight: &Incoming<'_>,
+    (base_ot, flight): (&ChosenKeys, &Incoming<'_>),
+    mut use_rows: impl FnMut(RowsView<'_>),
 ) -> Result<Rows, Abort> {
     let height = context.sizes.height();
     let mut verifier = Verifier::new(&context.hashes, &context.delta, base_ot, height, flight);
-    let mut scratch = Buffer::<[Column; COLUMNS]>::secret(1);
-    let columns = &mut scratch[0];
-    for tile in cast_slice_mut::<_, [[Block; 2]; TILE_ROWS]>(&mut rows.shares) {
-        columns.copy_from_slice(cast_slice(&tile[..TILE_ROWS / 2]));
-        transpose(columns, tile, 0);
-        verifier.next_tile(columns);
-        transpose(columns, tile, 1);
+    for index in 0..height.tiles() {
+        let tiles: &mut [Tile] = cast_slice_mut(&mut rows.shares);
+        let [tile, next, later @ ..] = &mut tiles[index..] else {
+            unreachable!("there is one more")
+        };
+        let [macs, keys] = next.as_chunks_mut().0 else { unreachable!("a tile has two halves") };
+        verifier.next_tile(keys);
+        transpose([macs, keys], cast_mut(tile), later.first().map_or(&[], |tile| tile));
+        use_rows(rows.view().split_at((index + 1) * TILE_ROWS).0);
     }
     verifier.finish()?;
     Ok(rows)

@@ -1,9 +1,14 @@
 //! Buckets of leaky triples, which together give each AND gate the product of its input masks.
 
-use super::context::Context;
-use super::share::{Rows, RowsView, Share, Shared, SharedList};
+use zeroize::Zeroizing;
+
+use super::context::{Context, Sizes};
+use super::share::{Reveal, Rows, RowsView, Share, Shared};
+use super::triples::Triple;
 use crate::crypto::secrecy::public;
-use crate::crypto::{Bit, Block, Digest, Prg, vector};
+use crate::crypto::{Bit, Block, Buffer, Digest, Prg, vector};
+use crate::protocol::Abort;
+use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 
 pub(super) fn coin_commitment(context: &Context, coin: &[u8], nonce: &[u8]) -> Digest {
@@ -45,106 +50,197 @@ impl Sampler {
     }
 }
 
-/// One Fisher-Yates shuffle of all triples. Moving them now makes every later pass sequential.
-pub(super) fn shuffle(
-    context: &Context,
-    rows: &mut Rows,
-    contributor_coin: &[u8],
-    evaluator_coin: &[u8],
-) {
-    let seed = context.hashes.joint_domain("shuffle").block(&[contributor_coin, evaluator_coin]);
-    let count = context.sizes.triples;
-    let shares: &mut [[Share; 3]] = &mut rows.shares.as_chunks_mut().0[..count];
-    let bits: &mut [[Bit; 3]] = &mut rows.bits.as_chunks_mut().0[..count];
-    permute(public(seed), shares, bits);
+/// The triples in the order of their buckets. Their rows stay where they are.
+pub(super) struct Buckets {
+    rows: Rows,
+    triples: Buffer<Triple>,
 }
 
-fn permute(seed: Block, shares: &mut [[Share; 3]], bits: &mut [[Bit; 3]]) {
+fn permute<T>(seed: Block, items: &mut [T]) {
     /// Partners are drawn this many swaps early, so that they are in cache by their turn.
-    const AHEAD: usize = 32;
+    const AHEAD: usize = 64;
     let mut sampler = Sampler { generator: Prg::new(seed), words: [0; _], drawn: 0 };
-    let (count, mut partners) = (shares.len(), [0; AHEAD]);
-    for step in 0..count + AHEAD {
+    let mut partners = [0; AHEAD];
+    for step in 0..items.len() + AHEAD {
         let partner = &mut partners[step % AHEAD];
         if let Some(position) = step.checked_sub(AHEAD) {
-            shares.swap(position, *partner);
-            bits.swap(position, *partner);
+            items.swap(position, *partner);
         }
-        if step < count {
+        if step < items.len() {
             *partner = sampler.below(step as u32 + 1);
-            vector::prefetch(&shares[*partner][0]);
-            vector::prefetch(&shares[*partner][2].key);
-            vector::prefetch(&bits[*partner]);
+            vector::prefetch(&items[*partner]);
         }
     }
 }
 
-/// `e_1` to `e_(β-1)`, `p` and `q` of every AND gate, gate by gate.
-pub(super) struct Differences<'a>(pub(super) &'a Context, pub(super) &'a Rows);
+/// Reads the rows of triples, which must be asked for in their order.
+struct Reader<'a> {
+    shares: &'a [[Share; 3]],
+    later: std::slice::Iter<'a, Triple>,
+}
 
-impl SharedList for Differences<'_> {
-    fn len(&self) -> usize {
-        self.0.sizes.ands * self.0.sizes.opened_per_gate()
+impl<'a> Reader<'a> {
+    fn new(rows: RowsView<'a>, triples: &'a [Triple]) -> Self {
+        /// A triple is asked for this many places early, so that it is in cache by its turn.
+        const AHEAD: usize = 24;
+        let later = triples[AHEAD..].iter();
+        Self { shares: rows.shares.as_chunks().0, later }
     }
 
-    fn visit(&self, mut visitor: impl FnMut(Shared)) {
-        let (sizes, rows) = (self.0.sizes, self.1.view());
-        self.0.circuit.walk(
+    /// `x`, `y`, `r` and `d`.
+    #[inline(always)]
+    fn get(&mut self, triple: Triple) -> (Shared, Shared, Shared, Bit) {
+        if let Some(later) = self.later.next() {
+            vector::prefetch(&self.shares[later.index()][0]);
+            vector::prefetch(&self.shares[later.index()][2].key);
+        }
+        let (shares, bits) = (&self.shares[triple.index()], triple.bits());
+        let get = |row: usize| Shared::new(shares[row], bits[row]);
+        (get(0), get(1), get(2), bits[3])
+    }
+}
+
+/// What is kept of an AND gate once its triples are spent: `σ + λ_c`, and then `λ_c`. The masks of
+/// the input wires come before all gates.
+pub(super) struct Products(Rows);
+
+#[derive(Clone, Copy)]
+pub(super) struct ProductsView<'a> {
+    inputs: RowsView<'a>,
+    gates: RowsView<'a>,
+}
+
+impl Products {
+    pub(super) fn rows(sizes: &Sizes) -> usize {
+        sizes.inputs() + 2 * sizes.ands
+    }
+
+    #[inline(always)]
+    pub(super) fn view(&self, sizes: &Sizes) -> ProductsView<'_> {
+        let (inputs, gates) = self.0.view().split_at(sizes.inputs());
+        ProductsView { inputs, gates }
+    }
+}
+
+impl ProductsView<'_> {
+    #[inline(always)]
+    pub(super) fn input_mask(self, wire: usize) -> Shared {
+        self.inputs.get(wire)
+    }
+
+    #[inline(always)]
+    pub(super) fn masked_product(self, gate: usize) -> Shared {
+        self.gates.get(2 * gate)
+    }
+
+    #[inline(always)]
+    pub(super) fn output_mask(self, gate: usize) -> Shared {
+        self.gates.get(2 * gate + 1)
+    }
+}
+
+impl Buckets {
+    /// One Fisher-Yates shuffle of all triples.
+    pub(super) fn shuffle(
+        context: &Context,
+        (rows, mut triples): (Rows, Buffer<Triple>),
+        contributor_coin: &[u8],
+        evaluator_coin: &[u8],
+    ) -> Self {
+        let seed =
+            context.hashes.joint_domain("shuffle").block(&[contributor_coin, evaluator_coin]);
+        permute(public(seed), &mut triples);
+        Self { rows, triples }
+    }
+
+    /// The masks of the input wires of `owner`.
+    pub(super) fn input_masks(&self, context: &Context, owner: Role) -> Zeroizing<Vec<Shared>> {
+        let (sizes, rows) = (context.sizes, self.rows.view());
+        Zeroizing::new(
+            sizes.input_wires(owner).map(|wire| rows.get(sizes.input_row(wire))).collect(),
+        )
+    }
+
+    /// Shows `open` the `e_1` to `e_(β-1)`, `p` and `q` of each AND gate in turn. With the values
+    /// that it gives them, `keep` gets the gate's `σ` and `λ_c`.
+    #[inline(always)]
+    fn walk(
+        &self,
+        context: &Context,
+        mut open: impl FnMut(Shared) -> Bit,
+        mut keep: impl FnMut(usize, Shared, Shared),
+    ) {
+        let (sizes, rows, one) = (context.sizes, self.rows.view(), Shared::one(context));
+        let mut reader = Reader::new(rows, &self.triples);
+        let masks = rows.split_at(sizes.and_row(0)).1;
+        let mut buckets = self.triples.chunks_exact(sizes.bucket);
+        context.circuit.walk(
             Shared::default(),
             |wire| rows.get(sizes.input_row(wire)),
             #[inline(always)]
-            |gate, a, b| {
-                let first = 3 * sizes.bucket * gate;
-                let (mut x, y) = (rows.get(first), rows.get(first + 1));
-                for other in 1..sizes.bucket {
-                    x = x ^ rows.get(first + 3 * other);
-                    visitor(y ^ rows.get(first + 3 * other + 1));
+            move |gate, a, b| {
+                let Some([first, others @ ..]) = buckets.next() else {
+                    unreachable!("each gate has a bucket")
+                };
+                let (mut x, y, mut r, mut d) = reader.get(*first);
+                for other in others {
+                    let (other_x, other_y, other_r, other_d) = reader.get(*other);
+                    r = r ^ other_r ^ (other_x & open(y ^ other_y));
+                    (x, d) = (x ^ other_x, d ^ other_d);
                 }
-                visitor(a ^ x);
-                visitor(b ^ y);
-                rows.get(sizes.and_row(gate))
+                let (p, q, mask) = (open(a ^ x), open(b ^ y), masks.get(gate));
+                keep(gate, r ^ (y & p) ^ (x & q) ^ (one & (d ^ (p & q))), mask);
+                mask
             },
         );
     }
-}
 
-/// Rows in which row `i` is `σ + λ_c` of AND gate `i`. The masks are where they were.
-pub(super) struct Products(Rows);
-
-impl Products {
-    #[inline(always)]
-    pub(super) fn view(&self) -> RowsView<'_> {
-        self.0.view()
+    /// Opens this party's shares.
+    pub(super) fn open(&self, context: &Context, flight: &mut Outgoing) {
+        let mut sender = Reveal::BUCKETS.sender(context, context.sizes.opened());
+        self.walk(
+            context,
+            #[inline(always)]
+            |shared| {
+                sender.push(shared);
+                Bit::ZERO
+            },
+            |_, _, _| {},
+        );
+        sender.finish(flight);
     }
-}
 
-/// Spends the triples. `opened` holds the values of the [`Differences`].
-pub(super) fn combine(context: &Context, mut rows: Rows, opened: &[Bit]) -> Products {
-    let (sizes, one) = (context.sizes, Shared::one(context));
-    let (shares, bits) = (&mut *rows.shares, &mut *rows.bits);
-    vector::widest(
-        #[inline(always)]
-        || {
-            for (gate, opened) in
-                opened.chunks_exact(sizes.opened_per_gate()).take(sizes.ands).enumerate()
-            {
-                let get = |row: usize| Shared::new(shares[row], bits[row]);
-                let first = 3 * sizes.bucket * gate;
-                let (mut x, y, mut z) = (get(first), get(first + 1), get(first + 2));
-                for other in 1..sizes.bucket {
-                    let other_x = get(first + 3 * other);
-                    x = x ^ other_x;
-                    z = z ^ get(first + 3 * other + 2) ^ (other_x & opened[other - 1]);
-                }
-                let (p, q) = (opened[sizes.bucket - 1], opened[sizes.bucket]);
-                let product = z ^ (y & p) ^ (x & q) ^ (one & (p & q)) ^ get(sizes.and_row(gate));
-                // Row `gate` belongs to a bucket that is already spent.
-                shares[gate] = Share { mac: product.mac, key: product.key };
-                bits[gate] = product.bit;
-            }
-        },
-    );
-    Products(rows)
+    /// Spends the triples, and gives the products only if the peer's opening passes its check.
+    /// `on_shared` sees what [`Buckets::open`] would send, for a party that has yet to.
+    #[inline(always)]
+    pub(super) fn combine(
+        &self,
+        context: &Context,
+        from_peer: &Incoming<'_>,
+        mut on_shared: impl FnMut(Shared),
+    ) -> Result<Products, Abort> {
+        let (sizes, mut receiver) = (context.sizes, Reveal::BUCKETS.receiver(context, from_peer));
+        let mut kept = Rows::new(Products::rows(&sizes));
+        let (shares, bits) = (&mut *kept.shares, &mut *kept.bits);
+        let mut put = |row: usize, Shared { mac, key, bit }| {
+            (shares[row], bits[row]) = (Share { mac, key }, bit)
+        };
+        (0..sizes.inputs()).for_each(|wire| put(wire, self.rows.view().get(sizes.input_row(wire))));
+        self.walk(
+            context,
+            #[inline(always)]
+            |shared| {
+                on_shared(shared);
+                receiver.next(shared)
+            },
+            #[inline(always)]
+            |gate, product, mask| {
+                put(sizes.inputs() + 2 * gate, product ^ mask);
+                put(sizes.inputs() + 2 * gate + 1, mask);
+            },
+        );
+        receiver.finish().map(|()| Products(kept))
+    }
 }
 
 #[cfg(test)]
@@ -157,10 +253,9 @@ mod tests {
     fn every_order_is_about_as_likely_as_any_other() {
         let mut counts = HashMap::<[u64; 4], u32>::new();
         for seed in 0..24_000 {
-            let tagged = |tag| [Share { mac: Block([tag, 0]), key: Block::ZERO }; 3];
-            let mut shares = [0, 1, 2, 3].map(tagged);
-            permute(Block([seed, 0]), &mut shares, &mut [[Bit::ZERO; 3]; 4]);
-            *counts.entry(shares.map(|triple| triple[0].mac.0[0])).or_default() += 1;
+            let mut items = [0, 1, 2, 3];
+            permute(Block([seed, 0]), &mut items);
+            *counts.entry(items).or_default() += 1;
         }
         assert_eq!(counts.len(), 24);
         assert!(counts.values().all(|count| (850..1150).contains(count)), "{counts:?}");

@@ -70,14 +70,14 @@ impl Sizes {
         Height::for_bits(self.and_row(self.ands))
     }
 
+    /// One tile more than they fill, so that no tile is transposed onto itself.
     pub(super) fn allocated_rows(&self) -> usize {
-        self.height().tiles() * TILE_ROWS
+        (self.height().tiles() + 1) * TILE_ROWS
     }
 
-    /// The bits opened for each AND gate: `e_j` for all triples but the first, `p` and `q`.
-    #[inline(always)]
-    pub(super) fn opened_per_gate(&self) -> usize {
-        self.bucket + 1
+    /// Each AND gate opens `e_j` for all its triples but the first, `p` and `q`.
+    pub(super) fn opened(&self) -> usize {
+        self.ands * (self.bucket + 1)
     }
 }
 

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
-use super::bits::{self, OwnBits};
-use super::buckets::{self, Differences, Products};
+use super::bits::{self, FreshBits, OwnBits};
+use super::buckets::{self, Buckets, Products};
 use super::context::{Context, Opening, Sizes};
 use super::flight::layout;
-use super::garbling::{self, MaskedInputs, input_masks};
+use super::garbling::{self, MaskedInputs};
 use super::share::{Reveal, Rows};
 use super::triples::{self, CheckValues};
 use crate::circuit::{Circuit, Input};
@@ -40,10 +40,11 @@ impl State for ExpectOtRequest {
         let mut context = self.0.meet(&b1[Nonce]);
 
         let mut a1 = context.outgoing(1);
-        let (keys, answer) = base_ot::send(&context.hashes, &mut context.random, &b1, &mut a1)?;
+        let sender = base_ot::Sender::new(&mut context.random);
+        let (keys, answer) = sender.send(&context.hashes, &b1, &mut a1)?;
         let receiver =
             base_ot::Receiver::start(&context.hashes, &context.delta, &mut context.random, &mut a1);
-        let own_bits = bits::commit(&mut context, keys, &mut a1);
+        let own_bits = FreshBits::new(&mut context, &mut a1).prove(&context, keys, &mut a1);
         Ok(Step::Continue(ExpectBits { context, answer, receiver, own_bits }.boxed(), a1.finish()))
     }
 }
@@ -60,14 +61,16 @@ impl State for ExpectBits {
         let Self { mut context, answer, receiver, own_bits } = self;
         let b2 = context.incoming(2, message)?;
         let chosen = receiver.finish(&context.hashes, &context.delta, &b2)?;
+        let mut a2 = context.outgoing(2);
+        let mut garbler = triples::Garbler::new(&context, &mut a2);
         // Every check of this flight runs before any of them aborts.
-        let (answered, verified) =
-            (answer.check(&b2), bits::verify(&context, own_bits, &chosen, &b2));
+        let answered = answer.check(&b2);
+        let verified =
+            bits::verify(&context, own_bits, (&chosen, &b2), |rows| garbler.catch_up(rows));
         let rows = answered.and(verified)?;
 
-        let mut a2 = context.outgoing(2);
+        let values = garbler.finish().complete(rows.view(), &b2, &mut a2);
         a2.set(OtAnswer, &chosen.answer);
-        let values = triples::garble(&context, &rows, &mut a2).complete(&rows, &b2, &mut a2);
         let coin = Zeroizing::new([context.random.bytes(), context.random.bytes()]);
         a2.set(CoinCommitment, &buckets::coin_commitment(&context, &coin[0], &coin[1]));
         Ok(Step::Continue(ExpectCommitment { context, rows, values, coin }.boxed(), a2.finish()))
@@ -84,25 +87,25 @@ struct ExpectCommitment {
 
 impl State for ExpectCommitment {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, mut rows, values, coin } = self;
+        let Self { context, rows, values, coin } = self;
         let b3 = context.incoming(3, message)?;
-        let digest = values.digest(&context, &mut rows, &b3);
-        buckets::shuffle(&context, &mut rows, &coin[0], &b3[Coin]);
+        let (digest, triples) = values.digest(&context, rows.view(), &b3);
+        let buckets = Buckets::shuffle(&context, (rows, triples), &coin[0], &b3[Coin]);
 
         // The evaluator is bound to its digest now. Nothing here depends on the input.
         let mut a3 = context.outgoing(3);
         a3.set(TripleDigest, &digest);
         a3.set(Coin, &coin[0]);
         a3.set(CoinNonce, &coin[1]);
-        Reveal::BUCKETS.send(&context, &Differences(&context, &rows), &mut a3);
+        buckets.open(&context, &mut a3);
         Reveal::INPUT_MASKS.send(
             &context,
-            &input_masks(&context, rows.view(), Role::Evaluator)[..],
+            &buckets.input_masks(&context, Role::Evaluator),
             &mut a3,
         );
         let commitment = b3[DigestCommitment].to_vec();
         Ok(Step::Continue(
-            ExpectOpenings { context, rows, digest, commitment }.boxed(),
+            ExpectOpenings { context, buckets, digest, commitment }.boxed(),
             a3.finish(),
         ))
     }
@@ -110,46 +113,50 @@ impl State for ExpectCommitment {
 
 struct ExpectOpenings {
     context: Context,
-    rows: Rows,
+    buckets: Buckets,
     digest: Digest,
     commitment: Vec<u8>,
 }
 
 impl State for ExpectOpenings {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, rows, digest, commitment } = self;
+        let Self { mut context, buckets, digest, commitment } = self;
         let b4 = context.incoming(4, message)?;
         let expected = triples::digest_commitment(&context, &digest, &b4[DigestNonce]);
         Check::TripleCommitment.require_equal(&expected, &commitment)?;
-        let opened = Reveal::BUCKETS.receive(&context, &Differences(&context, &rows), &b4)?;
-        let own_masks = input_masks(&context, rows.view(), Role::Contributor);
-        let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks[..], &b4)?;
+        let products = buckets.combine(&context, &b4, |_| {})?;
+        let own_masks = buckets.input_masks(&context, Role::Contributor);
+        let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks, &b4)?;
 
-        let products = buckets::combine(&context, rows, &opened);
         let mut a4 = context.outgoing(4);
         let mut inputs = MaskedInputs::send(&context, &masks, &mut a4);
         inputs.receive(&context, &b4);
         garbling::garble(&mut context, &products, &inputs, &mut a4);
-        Ok(Step::Continue(ExpectGateCheck { context, products, inputs }.boxed(), a4.finish()))
+        let next = ExpectGateCheck { context, spent: Some(buckets), products, inputs };
+        Ok(Step::Continue(next.boxed(), a4.finish()))
     }
 }
 
 struct ExpectGateCheck {
     context: Context,
+    /// Wiping them can wait until the flight has left.
+    spent: Option<Buckets>,
     products: Products,
     inputs: MaskedInputs,
 }
 
 impl State for ExpectGateCheck {
+    const PREPARE: Option<fn(&mut Self)> = Some(|state| state.spent = None);
+
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, products, inputs } = self;
+        let Self { context, products, inputs, .. } = self;
         let b5 = context.incoming(5, message)?;
         let checked = garbling::follow(&context, &products, &inputs, &b5);
         Check::Gates.require_equal(&*checked.expected_macs, &b5[GateMacs])?;
 
         let mut a5 = context.outgoing(5);
         a5.set(GateMacs, &checked.own_macs);
-        Reveal::OUTPUT_MASKS.send(&context, &checked.output_masks()[..], &mut a5);
+        Reveal::OUTPUT_MASKS.send(&context, &checked.output_masks(), &mut a5);
         Ok(Step::Last(a5.finish()))
     }
 }

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use super::bits;
-use super::buckets::{self, Differences, Products};
+use super::bits::{self, FreshBits};
+use super::buckets::{self, Buckets, Products};
 use super::context::{Context, Opening, Sizes};
 use super::flight::layout;
-use super::garbling::{self, Checked, MaskedInputs, input_masks};
+use super::garbling::{self, Checked, MaskedInputs};
 use super::share::{Reveal, Rows};
-use super::triples::{self, PartialCheckValues};
+use super::triples::{self, PartialCheckValues, Triple};
 use crate::circuit::{Circuit, Input};
-use crate::crypto::{Digest, Randomness};
+use crate::crypto::{Buffer, Digest, Randomness};
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::*;
-use crate::protocol::flight::Incoming;
+use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
 use crate::protocol::state::State;
@@ -42,30 +42,51 @@ impl State for ExpectNonce {
         b1.set(Nonce, &nonce);
         let receiver =
             base_ot::Receiver::start(&context.hashes, &context.delta, &mut context.random, &mut b1);
-        Ok(Step::Continue(ExpectBits { context, receiver }.boxed(), b1.finish()))
+        Ok(Step::Continue(ExpectBits { context, receiver, ahead: None }.boxed(), b1.finish()))
     }
 }
 
 struct ExpectBits {
     context: Context,
     receiver: base_ot::Receiver,
+    ahead: Option<Ahead>,
+}
+
+/// The part of B2 that needs nothing from A1.
+struct Ahead {
+    sender: base_ot::Sender,
+    bits: FreshBits,
+    b2: Outgoing,
+}
+
+impl ExpectBits {
+    fn take_ahead(&mut self) -> Ahead {
+        self.ahead.take().unwrap_or_else(|| {
+            let (sender, mut b2) =
+                (base_ot::Sender::new(&mut self.context.random), self.context.outgoing(2));
+            Ahead { sender, bits: FreshBits::new(&mut self.context, &mut b2), b2 }
+        })
+    }
 }
 
 impl State for ExpectBits {
-    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, receiver } = self;
-        let a1 = context.incoming(1, message)?;
+    const PREPARE: Option<fn(&mut Self)> = Some(|state| state.ahead = Some(state.take_ahead()));
+
+    fn receive(mut self, message: &[u8]) -> Result<Step, Abort> {
+        let a1 = self.context.incoming(1, message)?;
+        let Ahead { sender, bits, mut b2 } = self.take_ahead();
+        let Self { context, receiver, .. } = self;
         let chosen = receiver.finish(&context.hashes, &context.delta, &a1)?;
 
         // The own bits come first because the keys are transposed into their rows. They do not
         // depend on Δ or on the keys, and nothing is sent unless `verify` passes.
-        let mut b2 = context.outgoing(2);
-        let (keys, answer) = base_ot::send(&context.hashes, &mut context.random, &a1, &mut b2)?;
-        let own_bits = bits::commit(&mut context, keys, &mut b2);
-        let rows = bits::verify(&context, own_bits, &chosen, &a1)?;
+        let (keys, answer) = sender.send(&context.hashes, &a1, &mut b2)?;
+        let own_bits = bits.prove(&context, keys, &mut b2);
+        let mut garbler = triples::Garbler::new(&context, &mut b2);
+        let rows = bits::verify(&context, own_bits, (&chosen, &a1), |rows| garbler.catch_up(rows))?;
 
+        let values = garbler.finish();
         b2.set(OtAnswer, &chosen.answer);
-        let values = triples::garble(&context, &rows, &mut b2);
         Ok(Step::Continue(ExpectTriples { context, answer, rows, values }.boxed(), b2.finish()))
     }
 }
@@ -79,18 +100,19 @@ struct ExpectTriples {
 
 impl State for ExpectTriples {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { mut context, answer, mut rows, values } = self;
+        let Self { mut context, answer, rows, values } = self;
         let a2 = context.incoming(2, message)?;
         answer.check(&a2)?;
 
         let mut b3 = context.outgoing(3);
-        let digest =
-            Zeroizing::new(values.complete(&rows, &a2, &mut b3).digest(&context, &mut rows, &a2));
+        let (digest, triples) =
+            values.complete(rows.view(), &a2, &mut b3).digest(&context, rows.view(), &a2);
+        let digest = Zeroizing::new(digest);
         let (nonce, coin) = (Zeroizing::new(context.random.bytes()), context.random.bytes());
         b3.set(DigestCommitment, &triples::digest_commitment(&context, &*digest, &*nonce));
         b3.set(Coin, &coin);
         let coin_commitment = a2[CoinCommitment].to_vec();
-        let next = ExpectOpenings { context, rows, digest, nonce, coin, coin_commitment };
+        let next = ExpectOpenings { context, rows, triples, digest, nonce, coin, coin_commitment };
         Ok(Step::Continue(next.boxed(), b3.finish()))
     }
 }
@@ -98,6 +120,7 @@ impl State for ExpectTriples {
 struct ExpectOpenings {
     context: Context,
     rows: Rows,
+    triples: Buffer<Triple>,
     digest: Zeroizing<Digest>,
     nonce: Zeroizing<[u8; 32]>,
     coin: [u8; 32],
@@ -106,39 +129,49 @@ struct ExpectOpenings {
 
 impl State for ExpectOpenings {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, mut rows, digest, nonce, coin, coin_commitment } = self;
+        let Self { context, rows, triples, digest, nonce, coin, coin_commitment } = self;
         let a3 = context.incoming(3, message)?;
         Check::TripleDigest.require_equal(&*digest, &a3[TripleDigest])?;
         let expected = buckets::coin_commitment(&context, &a3[Coin], &a3[CoinNonce]);
         Check::Coin.require_equal(&expected, &coin_commitment)?;
-        buckets::shuffle(&context, &mut rows, &a3[Coin], &coin);
-        let opened = Reveal::BUCKETS.receive(&context, &Differences(&context, &rows), &a3)?;
-        let own_masks = input_masks(&context, rows.view(), Role::Evaluator);
-        let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks[..], &a3)?;
+        let buckets = Buckets::shuffle(&context, (rows, triples), &a3[Coin], &coin);
+        let mut opening = Reveal::BUCKETS.sender(&context, context.sizes.opened());
+        let products = buckets.combine(
+            &context,
+            &a3,
+            #[inline(always)]
+            |shared| opening.push(shared),
+        )?;
+        let own_masks = buckets.input_masks(&context, Role::Evaluator);
+        let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks, &a3)?;
 
         let mut b4 = context.outgoing(4);
         b4.set(DigestNonce, &*nonce);
-        Reveal::BUCKETS.send(&context, &Differences(&context, &rows), &mut b4);
+        opening.finish(&mut b4);
         Reveal::INPUT_MASKS.send(
             &context,
-            &input_masks(&context, rows.view(), Role::Contributor)[..],
+            &buckets.input_masks(&context, Role::Contributor),
             &mut b4,
         );
         let inputs = MaskedInputs::send(&context, &masks, &mut b4);
-        let products = buckets::combine(&context, rows, &opened);
-        Ok(Step::Continue(ExpectGarbling { context, products, inputs }.boxed(), b4.finish()))
+        let next = ExpectGarbling { context, spent: Some(buckets), products, inputs };
+        Ok(Step::Continue(next.boxed(), b4.finish()))
     }
 }
 
 struct ExpectGarbling {
     context: Context,
+    /// Wiping them can wait until the flight has left.
+    spent: Option<Buckets>,
     products: Products,
     inputs: MaskedInputs,
 }
 
 impl State for ExpectGarbling {
+    const PREPARE: Option<fn(&mut Self)> = Some(|state| state.spent = None);
+
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, products, mut inputs } = self;
+        let Self { context, products, mut inputs, .. } = self;
         let a4 = context.incoming(4, message)?;
         inputs.receive(&context, &a4);
 
@@ -159,9 +192,10 @@ impl State for ExpectOutputMasks {
         let Self { context, checked } = self;
         let a5 = context.incoming(5, message)?;
         Check::Gates.require_equal(&*checked.expected_macs, &a5[GateMacs])?;
-        let masks = Reveal::OUTPUT_MASKS.receive(&context, &checked.output_masks()[..], &a5)?;
+        let masks = Reveal::OUTPUT_MASKS.receive(&context, &checked.output_masks(), &a5)?;
 
-        let unmask = |(wire, mask): (&garbling::Wire, &_)| (wire.masked_value ^ *mask).to_u8() == 1;
+        let unmask =
+            |(wire, mask): (&garbling::Wire, &_)| (wire.masked_value() ^ *mask).to_u8() == 1;
         Ok(Step::Output(checked.outputs.iter().zip(masks.iter()).map(unmask).collect()))
     }
 }

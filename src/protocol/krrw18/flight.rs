@@ -6,47 +6,25 @@ use crate::protocol::flight::{Incoming, Layout, Length, Outgoing};
 use crate::protocol::hashes::Role;
 use crate::protocol::{Abort, ot};
 
-const CONTRIBUTOR_FLIGHTS: &[&[Field]] = &[
-    &[Nonce],
-    &[
-        OtSeed,
-        OtReceiverPoints,
-        OtSenderPoint,
-        OtChallenges,
-        OtAnswerHash,
-        TreeSums,
-        TagSums,
-        TagHash,
-        Corrections,
-        BitsHash,
-        ColumnsHash,
-    ],
-    &[OtAnswer, TripleGates, TripleBits, CoinCommitment],
-    &[TripleDigest, Coin, CoinNonce, BucketBits, BucketMacs, InputMaskBits, InputMaskMacs],
-    &[GarbledGates, LabelBits, MaskedInput, InputLabels],
-    &[GateMacs, OutputMaskBits, OutputMaskMacs],
+const CONTRIBUTOR_FLIGHTS: &[&[&[Field]]] = &[
+    &[&[Nonce]],
+    &[ot::REQUEST, ot::RESPONSE],
+    &[&[OtAnswer, TripleGates, TripleBits, CoinCommitment]],
+    &[&[TripleDigest, Coin, CoinNonce], OPENINGS],
+    &[&[GarbledGates, LabelBits, MaskedInput, InputLabels]],
+    &[&[GateMacs, OutputMaskBits, OutputMaskMacs]],
 ];
 
 /// The evaluator's flights are numbered from 1.
-const EVALUATOR_FLIGHTS: &[&[Field]] = &[
-    &[Nonce, OtSeed, OtReceiverPoints],
-    &[
-        OtAnswer,
-        OtSenderPoint,
-        OtChallenges,
-        OtAnswerHash,
-        TreeSums,
-        TagSums,
-        TagHash,
-        Corrections,
-        BitsHash,
-        ColumnsHash,
-        TripleGates,
-    ],
-    &[TripleBits, DigestCommitment, Coin],
-    &[DigestNonce, BucketBits, BucketMacs, InputMaskBits, InputMaskMacs, MaskedInput],
-    &[MaskedGates, GateMacs],
+const EVALUATOR_FLIGHTS: &[&[&[Field]]] = &[
+    &[&[Nonce], ot::REQUEST],
+    &[&[OtAnswer], ot::RESPONSE, &[TripleGates]],
+    &[&[TripleBits, DigestCommitment, Coin]],
+    &[&[DigestNonce], OPENINGS, &[MaskedInput]],
+    &[&[MaskedGates, GateMacs]],
 ];
+
+const OPENINGS: &[Field] = &[BucketBits, BucketMacs, InputMaskBits, InputMaskMacs];
 
 pub(super) fn layout(sizes: &Sizes, sender: Role, number: usize) -> Layout {
     let fields = match sender {
@@ -54,14 +32,14 @@ pub(super) fn layout(sizes: &Sizes, sender: Role, number: usize) -> Layout {
         Role::Evaluator => EVALUATOR_FLIGHTS[number - 1],
     };
     let (bytes, bits) = (Length::bytes, Length::bits);
-    Layout::new(fields, |field| match field {
+    Layout::new(&fields.concat(), |field| match field {
         Nonce | CoinCommitment | Coin | CoinNonce | DigestCommitment | TripleDigest
         | DigestNonce | BucketMacs | InputMaskMacs | GateMacs | OutputMaskMacs => bytes(32),
         TripleGates => bytes(sizes.triples * 16),
         GarbledGates => bytes(sizes.ands * 2 * 16),
         InputLabels => bytes(sizes.inputs() * 16),
         TripleBits => bits(sizes.triples),
-        BucketBits => bits(sizes.ands * sizes.opened_per_gate()),
+        BucketBits => bits(sizes.opened()),
         InputMaskBits => bits(sizes.inputs_of(sender.peer())),
         MaskedInput => bits(sizes.inputs_of(sender)),
         LabelBits | MaskedGates => bits(sizes.ands),

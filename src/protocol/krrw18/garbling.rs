@@ -4,60 +4,85 @@ use std::ops::BitXor;
 
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::buckets::Products;
+use super::buckets::{Products, ProductsView};
 use super::context::Context;
-use super::share::{RowsView, Shared};
+use super::share::{Share, Shared};
 use crate::crypto::{Bit, Block, BlockHasher, Buffer, Digest, pack_bits};
 use crate::protocol::flight::Field::{
     GarbledGates, InputLabels, LabelBits, MaskedGates, MaskedInput,
 };
 use crate::protocol::flight::{Incoming, Outgoing};
-use crate::protocol::hashes::Role;
 
-/// What a party knows of a wire. A pass leaves at zero what it has no use for.
+/// What a party knows of a wire. The contributor leaves the label at zero.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Wire {
-    pub(super) mask: Shared,
+    share: Share,
     label: Block,
-    pub(super) masked_value: Bit,
+    /// Of the mask, and then the masked value.
+    bits: [Bit; 2],
 }
 
 impl DefaultIsZeroes for Wire {}
+
+impl Wire {
+    /// What a NOT gate adds.
+    const FLIP: Self = Self {
+        share: Share { mac: Block::ZERO, key: Block::ZERO },
+        label: Block::ZERO,
+        bits: [Bit::ZERO, Bit::ONE],
+    };
+
+    #[inline(always)]
+    fn new(Shared { mac, key, bit }: Shared, label: Block, masked_value: Bit) -> Self {
+        Self { share: Share { mac, key }, label, bits: [bit, masked_value] }
+    }
+
+    #[inline(always)]
+    fn mask(&self) -> Shared {
+        Shared::new(self.share, self.bits[0])
+    }
+
+    #[inline(always)]
+    pub(super) fn masked_value(&self) -> Bit {
+        self.bits[1]
+    }
+}
 
 impl BitXor for Wire {
     type Output = Self;
 
     #[inline(always)]
     fn bitxor(self, other: Self) -> Self {
-        Self {
-            mask: self.mask ^ other.mask,
-            label: self.label ^ other.label,
-            masked_value: self.masked_value ^ other.masked_value,
-        }
+        Self::new(
+            self.mask() ^ other.mask(),
+            self.label ^ other.label,
+            self.masked_value() ^ other.masked_value(),
+        )
     }
 }
 
-/// What a NOT gate adds to a wire, the contributor's labels aside.
-const FLIP: Wire = Wire {
-    mask: Shared { mac: Block::ZERO, key: Block::ZERO, bit: Bit::ZERO },
-    label: Block::ZERO,
-    masked_value: Bit::ONE,
-};
+/// All that garbling needs of a wire: `W` and `A(λ)`.
+#[derive(Clone, Copy, Default)]
+struct Garbled {
+    label: Block,
+    mask: Block,
+}
+
+impl DefaultIsZeroes for Garbled {}
+
+impl BitXor for Garbled {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitxor(self, other: Self) -> Self {
+        Self { label: self.label ^ other.label, mask: self.mask ^ other.mask }
+    }
+}
 
 /// The tweak `t0` (side 0) or `t1` (side 1) of an AND gate.
 #[inline(always)]
 fn tweak(gate: usize, side: usize) -> Block {
     Block([gate as u64, 2 + side as u64])
-}
-
-/// The masks of the input wires of `owner`.
-pub(super) fn input_masks(
-    context: &Context,
-    rows: RowsView<'_>,
-    owner: Role,
-) -> Zeroizing<Vec<Shared>> {
-    let sizes = context.sizes;
-    Zeroizing::new(sizes.input_wires(owner).map(|wire| rows.get(sizes.input_row(wire))).collect())
 }
 
 /// The masked value of every input wire. These are public.
@@ -84,8 +109,8 @@ impl MaskedInputs {
         }
     }
 
-    fn wire(&self, context: &Context, rows: RowsView<'_>, wire: usize, label: Block) -> Wire {
-        Wire { mask: rows.get(context.sizes.input_row(wire)), label, masked_value: self.0[wire] }
+    fn wire(&self, rows: ProductsView<'_>, wire: usize, label: Block) -> Wire {
+        Wire::new(rows.input_mask(wire), label, self.0[wire])
     }
 }
 
@@ -96,7 +121,8 @@ pub(super) fn garble(
     inputs: &MaskedInputs,
     flight: &mut Outgoing,
 ) {
-    let (sizes, rows, delta) = (context.sizes, products.view(), context.delta.block());
+    let (sizes, rows, delta) =
+        (context.sizes, products.view(&context.sizes), context.delta.block());
     let mut labels = Buffer::<Block>::secret(sizes.inputs());
     context.random.fill(bytemuck::cast_slice_mut(&mut labels));
     let sent = &mut flight[InputLabels];
@@ -108,17 +134,17 @@ pub(super) fn garble(
     let mut low_bits = vec![Bit::ZERO; sizes.ands];
     let gates = &mut flight[GarbledGates];
     context.circuit.walk(
-        Wire { label: delta, ..FLIP },
-        |wire| inputs.wire(context, rows, wire, labels[wire]),
+        Garbled { label: delta, mask: Block::ZERO },
+        |wire| Garbled { label: labels[wire], mask: rows.input_mask(wire).times_own(delta) },
         #[inline(always)]
         |gate, a, b| {
             let mut hashed = [a.label, a.label ^ delta, b.label, b.label ^ delta];
             hash.hash(&mut hashed, |position| tweak(gate, position / 2));
-            (hashed[0] ^ hashed[1] ^ b.mask.times_own(delta)).write(gates, 2 * gate);
-            (hashed[2] ^ hashed[3] ^ a.mask.times_own(delta) ^ a.label).write(gates, 2 * gate + 1);
-            let label = hashed[0] ^ hashed[2] ^ rows.get(gate).times_own(delta);
+            (hashed[0] ^ hashed[1] ^ b.mask).write(gates, 2 * gate);
+            (hashed[2] ^ hashed[3] ^ a.mask ^ a.label).write(gates, 2 * gate + 1);
+            let label = hashed[0] ^ hashed[2] ^ rows.masked_product(gate).times_own(delta);
             low_bits[gate] = label.lsb();
-            Wire { mask: rows.get(sizes.and_row(gate)), label, masked_value: Bit::ZERO }
+            Garbled { label, mask: rows.output_mask(gate).times_own(delta) }
         },
     );
     pack_bits(&low_bits, &mut flight[LabelBits]);
@@ -135,7 +161,7 @@ pub(super) struct Checked {
 
 impl Checked {
     pub(super) fn output_masks(&self) -> Zeroizing<Vec<Shared>> {
-        Zeroizing::new(self.outputs.iter().map(|wire| wire.mask).collect())
+        Zeroizing::new(self.outputs.iter().map(|wire| wire.mask()).collect())
     }
 }
 
@@ -143,27 +169,27 @@ impl Checked {
 #[inline(always)]
 fn check_gates(
     context: &Context,
-    rows: RowsView<'_>,
+    rows: ProductsView<'_>,
     input: impl Fn(usize) -> Wire,
     mut output: impl FnMut(usize, &Wire, &Wire) -> (Block, Bit),
 ) -> Checked {
-    let (sizes, one, delta) = (context.sizes, Shared::one(context), context.delta.block());
+    let (one, delta) = (Shared::one(context), context.delta.block());
     let mut own = context.hasher("gate check", context.role);
     let mut expected: BlockHasher = context.hasher("gate check", context.peer());
     let outputs = context.circuit.walk(
-        FLIP,
+        Wire::FLIP,
         input,
         #[inline(always)]
         |gate, a, b| {
             let (label, masked_value) = output(gate, &a, &b);
-            let public = (a.masked_value & b.masked_value) ^ masked_value;
+            let public = (a.masked_value() & b.masked_value()) ^ masked_value;
             let error = (one & public)
-                ^ (b.mask & a.masked_value)
-                ^ (a.mask & b.masked_value)
-                ^ rows.get(gate);
+                ^ (b.mask() & a.masked_value())
+                ^ (a.mask() & b.masked_value())
+                ^ rows.masked_product(gate);
             own.push(error.mac);
             expected.push(error.times_own(delta));
-            Wire { mask: rows.get(sizes.and_row(gate)), label, masked_value }
+            Wire::new(rows.output_mask(gate), label, masked_value)
         },
     );
     Checked { own_macs: own.finish(), expected_macs: Zeroizing::new(expected.finish()), outputs }
@@ -177,21 +203,22 @@ pub(super) fn evaluate(
     garbled: &Incoming<'_>,
     flight: &mut Outgoing,
 ) -> Checked {
-    let (rows, hash) = (products.view(), context.hashes.gate_hash());
+    let (rows, hash) = (products.view(&context.sizes), context.hashes.gate_hash());
     let (gates, low_bits, labels) =
         (&garbled[GarbledGates], &garbled[LabelBits], &garbled[InputLabels]);
     let mut masked_values = vec![Bit::ZERO; context.sizes.ands];
     let checked = check_gates(
         context,
         rows,
-        |wire| inputs.wire(context, rows, wire, Block::read(labels, wire)),
+        |wire| inputs.wire(rows, wire, Block::read(labels, wire)),
         #[inline(always)]
         |gate, a, b| {
             let mut hashed = [a.label, b.label];
             hash.hash(&mut hashed, |side| tweak(gate, side));
-            let first = (Block::read(gates, 2 * gate) ^ b.mask.mac) & a.masked_value;
-            let second = (Block::read(gates, 2 * gate + 1) ^ a.mask.mac ^ a.label) & b.masked_value;
-            let label = hashed[0] ^ hashed[1] ^ rows.get(gate).mac ^ first ^ second;
+            let first = (Block::read(gates, 2 * gate) ^ b.mask().mac) & a.masked_value();
+            let second =
+                (Block::read(gates, 2 * gate + 1) ^ a.mask().mac ^ a.label) & b.masked_value();
+            let label = hashed[0] ^ hashed[1] ^ rows.masked_product(gate).mac ^ first ^ second;
             masked_values[gate] = label.lsb() ^ Bit::read(low_bits, gate);
             (label, masked_values[gate])
         },
@@ -207,11 +234,11 @@ pub(super) fn follow(
     inputs: &MaskedInputs,
     flight: &Incoming<'_>,
 ) -> Checked {
-    let (rows, claimed) = (products.view(), &flight[MaskedGates]);
+    let (rows, claimed) = (products.view(&context.sizes), &flight[MaskedGates]);
     check_gates(
         context,
         rows,
-        |wire| inputs.wire(context, rows, wire, Block::ZERO),
+        |wire| inputs.wire(rows, wire, Block::ZERO),
         #[inline(always)]
         |gate, _, _| (Block::ZERO, Bit::read(claimed, gate)),
     )

@@ -29,12 +29,15 @@ pub(super) fn cost(circuit: &Circuit) -> Cost {
     let sizes = Sizes::of(circuit);
     let rows = sizes.allocated_rows();
     let inputs = sizes.contributor_inputs + sizes.evaluator_inputs;
-    // The parts of the state, each at its largest. The check values of the triples are gone
-    // before anything is opened, so they stand for the opened bits too.
+    // The parts of the state, each at its largest. The check values of the triples are gone before
+    // there are products, and so are the packed bits.
+    let products = buckets::Products::rows(&sizes);
+    let early = footprint(sizes.triples * Block::BYTES) + footprint(rows / 8);
+    let late = footprint(products * size_of::<share::Share>()) + footprint(products) + sizes.ands;
     let buffers = [
         rows * size_of::<share::Share>(),
         rows,
-        sizes.triples * (Block::BYTES + 1),
+        sizes.triples * size_of::<triples::Triple>(),
         circuit.live_wires() * size_of::<garbling::Wire>(),
         (inputs + sizes.outputs) * size_of::<garbling::Wire>(),
     ];
@@ -42,7 +45,9 @@ pub(super) fn cost(circuit: &Circuit) -> Cost {
     Cost {
         contributor_messages: flight::lengths(&sizes, Role::Contributor),
         evaluator_messages: flight::lengths(&sizes, Role::Evaluator),
-        contributor_state: CIPHERS_AND_TILES + buffers.map(footprint).iter().sum::<usize>(),
+        contributor_state: CIPHERS_AND_TILES
+            + early.max(late)
+            + buffers.map(footprint).iter().sum::<usize>(),
         opening_state: 512,
     }
 }

@@ -3,17 +3,17 @@
 use std::ops::{BitAnd, BitXor};
 
 use bytemuck::{Pod, Zeroable};
-use zeroize::DefaultIsZeroes;
+use zeroize::{DefaultIsZeroes, Zeroizing};
 
 use super::context::Context;
-use crate::crypto::{Bit, Block, Buffer, pack_bits};
+use crate::crypto::{Bit, Block, BlockHasher, Buffer};
 use crate::protocol::Abort;
 use crate::protocol::check::Check;
 use crate::protocol::flight::{Field, Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 
 /// The MAC of this party's share of a bit, and its key for the peer's share.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Share {
     pub(super) mac: Block,
@@ -87,11 +87,15 @@ pub(super) struct Rows {
 /// [`Rows`] as plain slices, for inner loops.
 #[derive(Clone, Copy)]
 pub(super) struct RowsView<'a> {
-    shares: &'a [Share],
-    bits: &'a [Bit],
+    pub(super) shares: &'a [Share],
+    pub(super) bits: &'a [Bit],
 }
 
 impl Rows {
+    pub(super) fn new(count: usize) -> Self {
+        Self { shares: Buffer::secret(count), bits: Buffer::secret(count) }
+    }
+
     #[inline(always)]
     pub(super) fn view(&self) -> RowsView<'_> {
         RowsView { shares: &self.shares, bits: &self.bits }
@@ -103,25 +107,16 @@ impl RowsView<'_> {
     pub(super) fn get(self, row: usize) -> Shared {
         Shared::new(self.shares[row], self.bits[row])
     }
-}
 
-/// A list of shared bits, which can be visited more than once.
-pub(super) trait SharedList {
-    fn len(&self) -> usize;
-    fn visit(&self, visitor: impl FnMut(Shared));
-}
-
-impl SharedList for [Shared] {
-    fn len(&self) -> usize {
-        self.len()
-    }
-
-    fn visit(&self, visitor: impl FnMut(Shared)) {
-        self.iter().copied().for_each(visitor);
+    #[inline(always)]
+    pub(super) fn split_at(self, row: usize) -> (Self, Self) {
+        let (shares, bits) = (self.shares.split_at(row), self.bits.split_at(row));
+        (Self { shares: shares.0, bits: bits.0 }, Self { shares: shares.1, bits: bits.1 })
     }
 }
 
 /// One of the places where a party reveals its shares, with one hash of their MACs.
+#[derive(Clone, Copy)]
 pub(super) struct Reveal {
     label: &'static str,
     bits: Field,
@@ -149,48 +144,102 @@ impl Reveal {
         check: Check::OutputOpening,
     };
 
-    pub(super) fn send(
-        &self,
-        context: &Context,
-        list: &(impl SharedList + ?Sized),
-        flight: &mut Outgoing,
-    ) {
-        let mut macs = context.hasher(self.label, context.role);
-        let mut bits = Buffer::public(list.len());
-        let (own, mut index) = (&mut *bits, 0);
-        list.visit(
-            #[inline(always)]
-            |shared| {
-                macs.push(shared.mac);
-                own[index] = shared.bit;
-                index += 1;
-            },
-        );
-        pack_bits(&bits, &mut flight[self.bits]);
-        flight.set(self.macs, &macs.finish());
+    pub(super) fn sender(&self, context: &Context, len: usize) -> Sender {
+        let words = Zeroizing::new(Vec::with_capacity(len / 64 + 1));
+        Sender {
+            reveal: *self,
+            macs: context.hasher(self.label, context.role),
+            words,
+            word: 0,
+            count: 0,
+        }
+    }
+
+    pub(super) fn receiver<'a>(&self, context: &Context, flight: &'a Incoming<'_>) -> Receiver<'a> {
+        Receiver {
+            check: self.check,
+            delta: context.delta.block(),
+            macs: context.hasher(self.label, context.peer()),
+            claimed_bits: &flight[self.bits],
+            claimed_macs: &flight[self.macs],
+            count: 0,
+        }
+    }
+
+    pub(super) fn send(&self, context: &Context, list: &[Shared], flight: &mut Outgoing) {
+        let mut sender = self.sender(context, list.len());
+        list.iter().for_each(|shared| sender.push(*shared));
+        sender.finish(flight);
     }
 
     /// Checks the peer's shares, and only then gives the values of the bits.
     pub(super) fn receive(
         &self,
         context: &Context,
-        list: &(impl SharedList + ?Sized),
+        list: &[Shared],
         flight: &Incoming<'_>,
     ) -> Result<Buffer<Bit>, Abort> {
-        let mut macs = context.hasher(self.label, context.peer());
-        let mut bits = Buffer::secret(list.len().next_multiple_of(8));
-        Bit::unpack(&flight[self.bits], &mut bits);
-        let (delta, values, mut index) = (context.delta.block(), &mut *bits, 0);
-        list.visit(
-            #[inline(always)]
-            |shared| {
-                let theirs = values[index];
-                macs.push(shared.key ^ (delta & theirs));
-                values[index] = theirs ^ shared.bit;
-                index += 1;
-            },
-        );
-        self.check.require_equal(&macs.finish(), &flight[self.macs])?;
-        Ok(bits)
+        let (mut receiver, mut values) =
+            (self.receiver(context, flight), Buffer::secret(list.len()));
+        for (value, shared) in values.iter_mut().zip(list) {
+            *value = receiver.next(*shared);
+        }
+        receiver.finish().map(|()| values)
+    }
+}
+
+/// This party's side of an opening.
+pub(super) struct Sender {
+    reveal: Reveal,
+    macs: BlockHasher,
+    words: Zeroizing<Vec<u64>>,
+    word: u64,
+    count: usize,
+}
+
+impl Sender {
+    #[inline(always)]
+    pub(super) fn push(&mut self, shared: Shared) {
+        self.macs.push(shared.mac);
+        self.word |= u64::from(shared.bit.to_u8()) << (self.count % 64);
+        self.count += 1;
+        if self.count.is_multiple_of(64) {
+            self.words.push(std::mem::take(&mut self.word));
+        }
+    }
+
+    pub(super) fn finish(self, flight: &mut Outgoing) {
+        let Self { reveal, macs, mut words, word, .. } = self;
+        words.push(word);
+        let bits = &mut flight[reveal.bits];
+        bits.copy_from_slice(&bytemuck::cast_slice(&words)[..bits.len()]);
+        flight.set(reveal.macs, &macs.finish());
+    }
+}
+
+/// The peer's side of an opening. Nothing that depends on its values may be kept or sent until
+/// [`Receiver::finish`] has passed.
+#[must_use]
+pub(super) struct Receiver<'a> {
+    check: Check,
+    delta: Block,
+    macs: BlockHasher,
+    claimed_bits: &'a [u8],
+    claimed_macs: &'a [u8],
+    count: usize,
+}
+
+impl Receiver<'_> {
+    /// The value that the peer's next share gives this bit.
+    #[inline(always)]
+    pub(super) fn next(&mut self, shared: Shared) -> Bit {
+        let theirs = Bit::read(self.claimed_bits, self.count);
+        self.count += 1;
+        self.macs.push(shared.key ^ (self.delta & theirs));
+        theirs ^ shared.bit
+    }
+
+    pub(super) fn finish(self) -> Result<(), Abort> {
+        self.check.require_equal(&self.macs.finish(), self.claimed_macs)
     }
 }

@@ -9,7 +9,7 @@ use subtle::{Choice, ConstantTimeEq};
 
 use super::base::{ChosenKeys, KeyPairs};
 use super::shape::{DEPTH, GROUPS, Height, LEAVES};
-use super::trees::{self, Seeds};
+use super::trees::{self, Grown, Seeds};
 use crate::crypto::secrecy::public;
 use crate::crypto::{
     Bit, Block, Buffer, COLUMNS, Column, ColumnHash, Delta, Digest, Prg, Randomness, TILE_BLOCKS,
@@ -30,7 +30,9 @@ fn correction_start(tile: usize, height: usize, group: usize) -> usize {
 struct Expander {
     generators: Vec<Prg>,
     salts: [u64; GROUPS],
-    streams: Buffer<Column>,
+    /// The counters of the tile at hand, with their salt.
+    counters: ((u64, usize), Column),
+    sum: Buffer<Column>,
     /// The first leaf that is known. The holder of Δ lacks leaf 0.
     first_leaf: usize,
 }
@@ -41,62 +43,52 @@ impl Expander {
             generators: seeds.as_flattened().iter().map(|seed| Prg::new(*seed)).collect(),
             // The levels of a tree have the places before this one.
             salts: std::array::from_fn(|group| hashes.salt(prover, group, DEPTH)),
-            streams: Buffer::secret(LEAVES + 1),
+            counters: ((0, 0), Prg::counters(0)),
+            sum: Buffer::secret(1),
             first_leaf: usize::from(hashes.role != prover),
         }
     }
 
-    /// Sets column `b` to the sum of the streams whose index has bit `b`, and gives the sum of all.
-    fn expand(&mut self, group: usize, tile: usize, columns: &mut [Column]) -> &Column {
-        let counters = Prg::salted_counters(self.salts[group], tile * TILE_BLOCKS);
-        let (streams, total) = self.streams.split_at_mut(LEAVES);
-        let generators = &self.generators[group * LEAVES..];
-        for (generator, stream) in generators.iter().zip(&mut *streams).skip(self.first_leaf) {
-            generator.fill(&counters, stream);
+    /// Adds to column `b` the streams whose index has bit `b`, and gives the sum of all.
+    ///
+    /// The leaves come in Gray code. Column `b` gets the sum so far wherever bit `b` changes, which
+    /// leaves in it just the runs where that bit is set.
+    fn add_to(&mut self, columns: &mut [Column], group: usize, tile: usize) -> &Column {
+        let (salt, sum) = (self.salts[group], &mut self.sum[0]);
+        if self.counters.0 != (salt, tile) {
+            self.counters = ((salt, tile), Prg::salted_counters(salt, tile * TILE_BLOCKS));
         }
-        let streams: &[Words; LEAVES] =
-            cast_slice(streams).try_into().expect("split at this length");
-        let columns: &mut [Words; DEPTH] = cast_slice_mut(columns).try_into().expect("one group");
-        let sum = bytemuck::cast_mut(&mut total[0]);
-        vector::widest(
-            #[inline(always)]
-            || fold(streams, columns, sum),
-        );
-        &total[0]
+        sum.fill(Block::ZERO);
+        for step in self.first_leaf..LEAVES {
+            let (leaf, changes) =
+                (step ^ step >> 1, (step.trailing_ones() as usize).min(DEPTH - 1));
+            self.generators[group * LEAVES + leaf].accumulate(
+                &self.counters.1,
+                sum,
+                &mut columns[changes],
+            );
+        }
+        sum
     }
 }
 
-type Words = [u64; 2 * TILE_BLOCKS];
-
-#[inline(always)]
-fn fold(streams: &[Words; LEAVES], columns: &mut [Words; DEPTH], total: &mut Words) {
-    for word in 0..total.len() {
-        let leaf = |index: usize| streams[index][word];
-        let pair = |index: usize| leaf(2 * index) ^ leaf(2 * index + 1);
-        let quad = |index: usize| pair(2 * index) ^ pair(2 * index + 1);
-        columns[0][word] =
-            leaf(1) ^ leaf(3) ^ leaf(5) ^ leaf(7) ^ leaf(9) ^ leaf(11) ^ leaf(13) ^ leaf(15);
-        columns[1][word] = pair(1) ^ pair(3) ^ pair(5) ^ pair(7);
-        columns[2][word] = quad(1) ^ quad(3);
-        columns[3][word] = quad(2) ^ quad(3);
-        total[word] = quad(0) ^ quad(1) ^ quad(2) ^ quad(3);
-    }
+fn hash_corrections(hashes: &Hashes, prover: Role, corrections: &[u8]) -> Digest {
+    hashes.domain("corrections", prover).hash(&[corrections])
 }
 
 /// POLYVAL under the challenge χ, which depends on all that the prover has sent.
 fn challenge(
     hashes: &Hashes,
     prover: Role,
-    base_ot: &Digest,
+    [base_ot, corrections]: [&Digest; 2],
     flight: &impl Index<Field, Output = [u8]>,
 ) -> ColumnHash {
-    let corrections = hashes.domain("corrections", prover).hash(&[&flight[Corrections]]);
     let domain = hashes.domain("column challenge", prover);
     let (sums, tag_sums, tags) = (&flight[TreeSums], &flight[TagSums], &flight[TagHash]);
     let mut attempt = 0u64;
     loop {
         let key =
-            domain.block(&[base_ot, sums, tag_sums, tags, &corrections, &attempt.to_le_bytes()]);
+            domain.block(&[base_ot, sums, tag_sums, tags, corrections, &attempt.to_le_bytes()]);
         #[cfg(test)]
         let key = crate::protocol::cheats::zero_if_asked(key, attempt);
         if public(key).0 != [0; 2] {
@@ -116,52 +108,78 @@ fn hash_columns(hashes: &Hashes, prover: Role, columns: &[Block]) -> Digest {
     hashes.domain("column check", prover).hash(&[cast_slice(columns)])
 }
 
-/// Makes this party's random bits, and writes what the peer needs to get keys for them.
-///
-/// It gives the bits, packed. The columns of their MACs go to the start of each of `tiles`.
-pub(in crate::protocol) fn commit<const WIDTH: usize>(
-    hashes: &Hashes,
-    random: &mut Randomness,
-    base_ot: KeyPairs,
-    (tiles, height): (&mut [[Column; WIDTH]], Height),
-    flight: &mut Outgoing,
-) -> Buffer<Column> {
-    assert_eq!(tiles.len(), height.tiles());
-    let seeds = trees::grow(hashes, random, &base_ot.keys, flight);
-    let mut expander = Expander::new(hashes, hashes.role, &seeds);
-    let mut packed = Buffer::<Column>::secret(tiles.len());
+/// This party's random bits and the columns of their MACs. They need nothing from the peer.
+pub(in crate::protocol) struct Prover {
+    height: Height,
+    trees: Grown,
+    packed: Buffer<Column>,
+    corrections: Digest,
+}
 
-    let corrections = &mut flight[Corrections];
-    for (index, (tile, bits)) in tiles.iter_mut().zip(packed.iter_mut()).enumerate() {
-        let (columns, height) = (&mut tile[..COLUMNS], height.of_tile(index));
-        *bits = *expander.expand(0, index, &mut columns[..DEPTH]);
-        for (group, columns) in columns.chunks_exact_mut(DEPTH).enumerate().skip(1) {
-            let sum = expander.expand(group, index, columns);
-            let correction =
-                &mut corrections[Block::BYTES * correction_start(index, height, group)..];
-            for (target, (sum, bits)) in
-                correction.as_chunks_mut().0.iter_mut().zip(sum[..height].iter().zip(&*bits))
-            {
-                *target = *(*sum ^ *bits).bytes();
+impl Prover {
+    /// Writes the corrections. The columns go to the start of each of `tiles`.
+    pub(in crate::protocol) fn new<const WIDTH: usize>(
+        hashes: &Hashes,
+        random: &mut Randomness,
+        (tiles, height): (&mut [[Column; WIDTH]], Height),
+        flight: &mut Outgoing,
+    ) -> Self {
+        assert_eq!(tiles.len(), height.tiles());
+        let (seeds, trees) = trees::grow(hashes, random);
+        let mut expander = Expander::new(hashes, hashes.role, &seeds);
+        let mut packed = Buffer::<Column>::secret(tiles.len());
+        // Sums are made in the cache, and each column goes out to memory once.
+        let mut scratch = Buffer::<Column>::secret(DEPTH);
+
+        let corrections = &mut flight[Corrections];
+        for (index, (tile, bits)) in tiles.iter_mut().zip(packed.iter_mut()).enumerate() {
+            let height = height.of_tile(index);
+            for (group, columns) in tile[..COLUMNS].chunks_exact_mut(DEPTH).enumerate() {
+                scratch.as_flattened_mut().fill(Block::ZERO);
+                let sum = expander.add_to(&mut scratch, group, index);
+                columns.copy_from_slice(&scratch);
+                if group == 0 {
+                    *bits = *sum;
+                    continue;
+                }
+                let correction =
+                    &mut corrections[Block::BYTES * correction_start(index, height, group)..];
+                for (target, (sum, bits)) in
+                    correction.as_chunks_mut().0.iter_mut().zip(sum[..height].iter().zip(&*bits))
+                {
+                    *target = *(*sum ^ *bits).bytes();
+                }
             }
         }
+        #[cfg(test)]
+        crate::protocol::cheats::deviate(hashes.role, flight, &[Corrections]);
+        let corrections = hash_corrections(hashes, hashes.role, &flight[Corrections]);
+        Self { height, trees, packed, corrections }
     }
-    #[cfg(test)]
-    crate::protocol::cheats::deviate(
-        hashes.role,
-        flight,
-        &[TreeSums, TagSums, TagHash, Corrections],
-    );
 
-    let hash = challenge(hashes, hashes.role, &base_ot.transcript, flight);
-    let mut column_hashes = Buffer::secret(COLUMNS);
-    for (index, tile) in tiles.iter().enumerate() {
-        absorb_tile(&hash, &mut column_hashes, &tile[..COLUMNS], height.of_tile(index));
+    /// Writes the rest of what the peer needs to get keys for the bits, and gives them, packed.
+    pub(in crate::protocol) fn prove<const WIDTH: usize>(
+        self,
+        hashes: &Hashes,
+        base_ot: KeyPairs,
+        tiles: &[[Column; WIDTH]],
+        flight: &mut Outgoing,
+    ) -> Buffer<Column> {
+        let Self { height, trees, packed, corrections } = self;
+        trees.send(&base_ot.keys, flight);
+        #[cfg(test)]
+        crate::protocol::cheats::deviate(hashes.role, flight, &[TreeSums, TagSums, TagHash]);
+
+        let hash = challenge(hashes, hashes.role, [&base_ot.transcript, &corrections], flight);
+        let mut column_hashes = Buffer::secret(COLUMNS);
+        for (index, tile) in tiles.iter().enumerate() {
+            absorb_tile(&hash, &mut column_hashes, &tile[..COLUMNS], height.of_tile(index));
+        }
+        let bits_hash = hash.absorb(Block::ZERO, &packed.as_flattened()[..height.blocks()]);
+        flight.set(BitsHash, bits_hash.bytes());
+        flight.set(ColumnsHash, &hash_columns(hashes, hashes.role, &column_hashes));
+        packed
     }
-    let bits_hash = hash.absorb(Block::ZERO, &packed.as_flattened()[..height.blocks()]);
-    flight.set(BitsHash, bits_hash.bytes());
-    flight.set(ColumnsHash, &hash_columns(hashes, hashes.role, &column_hashes));
-    packed
 }
 
 /// Derives the columns of the keys for the peer's bits. Nothing that depends on them may be sent
@@ -190,13 +208,19 @@ impl<'a> Verifier<'a> {
         let (seeds, trees_pass) = trees::rebuild(hashes, delta, &base_ot.keys, flight);
         let mut delta_bits = Buffer::secret(COLUMNS);
         Bit::unpack(delta.block().bytes(), &mut delta_bits);
+        let corrections = hash_corrections(hashes, hashes.role.peer(), &flight[Corrections]);
         Self {
             hashes,
             flight,
             height,
             next_tile: 0,
             expander: Expander::new(hashes, hashes.role.peer(), &seeds),
-            hash: challenge(hashes, hashes.role.peer(), &base_ot.transcript, flight),
+            hash: challenge(
+                hashes,
+                hashes.role.peer(),
+                [&base_ot.transcript, &corrections],
+                flight,
+            ),
             column_hashes: Buffer::secret(COLUMNS),
             delta_bits,
             challenges_pass: base_ot.challenges_pass,
@@ -208,7 +232,9 @@ impl<'a> Verifier<'a> {
         let (index, corrections) = (self.next_tile, &self.flight[Corrections]);
         let height = self.height.of_tile(index);
         for (group, columns) in columns.chunks_exact_mut(DEPTH).enumerate() {
-            self.expander.expand(group, index, columns);
+            if group == 0 || height < TILE_BLOCKS {
+                columns.as_flattened_mut().fill(Block::ZERO);
+            }
             if group > 0 {
                 let correction =
                     &corrections[Block::BYTES * correction_start(index, height, group)..];
@@ -218,6 +244,7 @@ impl<'a> Verifier<'a> {
                     &correction[..Block::BYTES * height],
                 );
             }
+            self.expander.add_to(columns, group, index);
             absorb_tile(&self.hash, &mut self.column_hashes[DEPTH * group..], columns, height);
         }
         self.next_tile += 1;
@@ -238,7 +265,7 @@ impl<'a> Verifier<'a> {
     }
 }
 
-/// Adds a group's correction to those of its columns whose bit of Δ is set.
+/// Begins each of a group's columns with its correction, times the column's bit of Δ.
 fn correct(columns: &mut [Column], delta_bits: &[Bit], correction: &[u8]) {
     vector::widest(
         #[inline(always)]
@@ -248,7 +275,7 @@ fn correct(columns: &mut [Column], delta_bits: &[Bit], correction: &[u8]) {
                 for (word, bytes) in
                     cast_slice_mut::<_, u64>(column).iter_mut().zip(correction.as_chunks().0)
                 {
-                    *word ^= u64::from_le_bytes(*bytes) & mask;
+                    *word = u64::from_le_bytes(*bytes) & mask;
                 }
             }
         },
@@ -267,7 +294,8 @@ mod tests {
             early_sid: [0; 32],
             is_salted,
         };
-        let (equal_seeds, mut seen) = (Seeds::secret(GROUPS), std::collections::HashSet::new());
+        let (mut equal_seeds, mut seen) = (Seeds::secret(GROUPS), std::collections::HashSet::new());
+        equal_seeds.iter_mut().for_each(|leaves| leaves[1] = Block([1, 0]));
         for (hashes, distinct) in [
             (hashes(1, true), GROUPS),
             (hashes(2, true), GROUPS),
@@ -276,34 +304,32 @@ mod tests {
         ] {
             let mut expander = Expander::new(&hashes, hashes.role, &equal_seeds);
             let is_new = |group: &usize| {
-                expander.expand(*group, 0, &mut [[Block::ZERO; TILE_BLOCKS]; DEPTH]);
-                seen.insert(expander.streams[1][0].0)
+                let mut columns = [[Block::ZERO; TILE_BLOCKS]; DEPTH];
+                seen.insert(expander.add_to(&mut columns, *group, 0)[0].0)
             };
             assert_eq!((0..GROUPS).filter(is_new).count(), distinct);
         }
     }
 
     #[test]
-    fn folding_follows_its_definition_at_every_vector_width() {
-        let mut streams = [[0; 2 * TILE_BLOCKS]; LEAVES];
-        Randomness::seeded(3).fill(bytemuck::bytes_of_mut(&mut streams));
-        let sum_where = |wanted: &dyn Fn(usize) -> bool| -> Words {
-            let leaves = || (0..LEAVES).filter(|leaf| wanted(*leaf));
-            std::array::from_fn(|word| leaves().fold(0, |sum, leaf| sum ^ streams[leaf][word]))
+    fn each_column_is_the_sum_of_the_streams_with_its_bit() {
+        let hashes =
+            Hashes { role: Role::Evaluator, sid: [1; 32], early_sid: [0; 32], is_salted: false };
+        let mut seeds = Seeds::secret(GROUPS);
+        Randomness::seeded(3).fill(cast_slice_mut(&mut seeds));
+        let sum_where = |wanted: &dyn Fn(usize) -> bool| {
+            let (mut sum, mut stream) = ([Block::ZERO; TILE_BLOCKS], [Block::ZERO; TILE_BLOCKS]);
+            for leaf in (0..LEAVES).filter(|leaf| wanted(*leaf)) {
+                Prg::new(seeds[5][leaf]).fill(&Prg::counters(2 * TILE_BLOCKS), &mut stream);
+                sum.iter_mut().zip(stream).for_each(|(sum, block)| *sum ^= block);
+            }
+            sum
         };
-        let expected = (
-            std::array::from_fn(|bit| sum_where(&|leaf| leaf >> bit & 1 == 1)),
-            sum_where(&|_| true),
-        );
-
-        let (mut portable, mut widest) =
-            (([streams[0]; DEPTH], streams[0]), ([streams[0]; DEPTH], streams[0]));
-        fold(&streams, &mut portable.0, &mut portable.1);
-        vector::widest(
-            #[inline(always)]
-            || fold(&streams, &mut widest.0, &mut widest.1),
-        );
-        assert_eq!(portable, expected);
-        assert_eq!(widest, expected);
+        for (prover, first_leaf) in [(Role::Evaluator, 0), (Role::Contributor, 1)] {
+            let (mut expander, mut columns) =
+                (Expander::new(&hashes, prover, &seeds), [[Block::ZERO; TILE_BLOCKS]; DEPTH]);
+            assert_eq!(*expander.add_to(&mut columns, 5, 2), sum_where(&|leaf| leaf >= first_leaf));
+            assert_eq!(columns, std::array::from_fn(|bit| sum_where(&|leaf| leaf >> bit & 1 == 1)));
+        }
     }
 }

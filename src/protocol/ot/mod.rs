@@ -8,4 +8,4 @@ mod trees;
 
 #[cfg(test)]
 pub(super) use self::shape::GROUPS;
-pub(super) use self::shape::{Height, length};
+pub(super) use self::shape::{Height, REQUEST, RESPONSE, length};

@@ -33,6 +33,22 @@ impl Height {
     }
 }
 
+/// What the holder of Δ sends first.
+pub(in crate::protocol) const REQUEST: &[Field] = &[OtSeed, OtReceiverPoints];
+
+/// The other party's answer to it: the base OT's step 2, and its bits.
+pub(in crate::protocol) const RESPONSE: &[Field] = &[
+    OtSenderPoint,
+    OtChallenges,
+    OtAnswerHash,
+    TreeSums,
+    TagSums,
+    TagHash,
+    Corrections,
+    BitsHash,
+    ColumnsHash,
+];
+
 pub(in crate::protocol) fn length(field: Field, height: Height) -> Length {
     Length::bytes(match field {
         OtSeed | OtSenderPoint | OtAnswerHash | OtAnswer | TagHash | ColumnsHash => 32,

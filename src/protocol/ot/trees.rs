@@ -53,31 +53,41 @@ fn hash_tags(hashes: &Hashes, grower: Role, tags: &[[Tag; LEAVES]]) -> Digest {
     hashes.domain("tree tags", grower).hash(&[bytemuck::cast_slice(tags)])
 }
 
-pub(super) fn grow(
-    hashes: &Hashes,
-    random: &mut Randomness,
-    keys: &[[Block; 2]],
-    flight: &mut Outgoing,
-) -> Seeds {
+/// What the peer gets of the trees, before the base OT's keys hide it.
+pub(super) struct Grown {
+    /// The left and the right sum of each level of each tree.
+    sums: Buffer<[[Block; 2]; DEPTH]>,
+    tag_sums: Vec<Tag>,
+    tag_hash: Digest,
+}
+
+pub(super) fn grow(hashes: &Hashes, random: &mut Randomness) -> (Seeds, Grown) {
     let domain = hashes.domain("tree leaf", hashes.role);
     let (mut seeds, mut tags) = (Seeds::secret(GROUPS), Buffer::secret(GROUPS));
+    let mut sums = Buffer::<[[Block; 2]; DEPTH]>::secret(GROUPS);
     for (group, nodes) in seeds.iter_mut().enumerate() {
         nodes[0] = random.block();
-        let sums = &mut flight[TreeSums];
-        for level in 0..DEPTH {
+        for (level, sums) in sums[group].iter_mut().enumerate() {
             descend(nodes, level, hashes.salt(hashes.role, group, level));
-            for (side, key) in keys[ot_index(group, level)].iter().enumerate() {
-                (side_sum(nodes, level, side) ^ *key)
-                    .write(sums, 2 * (DEPTH * group + level) + side);
-            }
+            *sums = [0, 1].map(|side| side_sum(nodes, level, side));
         }
         expand_leaves(&domain, group, nodes, &mut tags[group]);
-        for half in 0..2 {
-            tag_sum(&tags[group], half).write(&mut flight[TagSums], 2 * group + half);
-        }
     }
-    flight.set(TagHash, &hash_tags(hashes, hashes.role, &tags));
-    seeds
+    let tag_sums = tags.iter().map(|tags| [0, 1].map(|half| tag_sum(tags, half))).collect();
+    (seeds, Grown { sums, tag_sums, tag_hash: hash_tags(hashes, hashes.role, &tags) })
+}
+
+impl Grown {
+    pub(super) fn send(self, keys: &[[Block; 2]], flight: &mut Outgoing) {
+        let sent = &mut flight[TreeSums];
+        for (index, sums) in self.sums.as_flattened().iter().enumerate() {
+            for (side, key) in keys[ot_index(index / DEPTH, index % DEPTH)].iter().enumerate() {
+                (sums[side] ^ *key).write(sent, 2 * index + side);
+            }
+        }
+        flight.set(TagSums, bytemuck::cast_slice(&self.tag_sums));
+        flight.set(TagHash, &self.tag_hash);
+    }
 }
 
 /// Rebuilds the peer's seeds, and tells whether the tree check passed.
@@ -147,7 +157,7 @@ mod tests {
         for is_salted in [true, false] {
             let (mut random, mut flight) = (Randomness::seeded(1), Outgoing::new(layout()));
             let keys = [[Block::ZERO; 2]; COLUMNS];
-            grow(&hashes(Role::Evaluator, is_salted), &mut random, &keys, &mut flight);
+            grow(&hashes(Role::Evaluator, is_salted), &mut random).1.send(&keys, &mut flight);
             let (flight, delta) = (flight.finish(), Delta::new(random.block(), true));
             let flight = Incoming::parse(layout(), &flight).unwrap();
             let (_, passed) =

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::gates::{Evaluate, Pass};
 use super::setup::Flight;
-use crate::circuit::{Circuit, Cursor};
+use crate::circuit::{Circuit, Cursor, Plan, Planner};
 use crate::crypto::{Bit, Block, Buffer, GateHash};
 use crate::protocol::flight::Field::{GarbledGates, LabelBits};
 use crate::protocol::flight::Incoming;
@@ -23,11 +23,20 @@ pub(crate) struct Labels {
 
 impl Labels {
     pub(crate) fn begin(self: &Arc<Self>) -> Evaluation {
+        // A whole plan is larger than its circuit, and WebAssembly never gives memory back.
+        self.begin_with(cfg!(target_family = "wasm"))
+    }
+
+    pub(super) fn begin_with(self: &Arc<Self>, plans_as_it_goes: bool) -> Evaluation {
         let (circuit, layout) = (&self.circuit, Flight::A1.layout(&self.circuit));
-        let mut slots = Buffer::secret(circuit.plan().slots());
+        let window = plans_as_it_goes.then(|| (Planner::new(circuit.gate_list()), Plan::default()));
+        let slots =
+            if plans_as_it_goes { circuit.most_planned_slots() } else { circuit.plan().slots() };
+        let mut slots = Buffer::secret(slots);
         slots[1 + circuit.contributor_inputs()..][..self.macs.len()].copy_from_slice(&self.macs);
         Evaluation {
             labels: self.clone(),
+            window,
             slots,
             cursor: Cursor::default(),
             tables: layout.range(GarbledGates),
@@ -50,6 +59,8 @@ impl Party for Arc<Labels> {
 
 pub(crate) struct Evaluation {
     labels: Arc<Labels>,
+    /// The plan of the gates at hand, if the whole one is not used.
+    window: Option<(Planner, Plan)>,
     slots: Buffer<Block>,
     cursor: Cursor,
     /// Where the garbled gates lie in the reply.
@@ -60,6 +71,10 @@ pub(crate) struct Evaluation {
     ends: Vec<u8>,
     /// The start of the next batch's tables.
     partial: Vec<u8>,
+}
+
+fn plan<'a>(labels: &'a Labels, window: &'a Option<(Planner, Plan)>) -> &'a Plan {
+    window.as_ref().map_or_else(|| labels.circuit.plan(), |(_, plan)| plan)
 }
 
 impl Evaluation {
@@ -74,7 +89,7 @@ impl Evaluation {
 
         let mut tables = &bytes[start..end];
         if !self.partial.is_empty() {
-            let batch = self.labels.circuit.plan().batch_at(self.cursor);
+            let batch = plan(&self.labels, &self.window).batch_at(self.cursor);
             let missing =
                 batch.map_or(0, |batch| batch.blocks() * Block::BYTES - self.partial.len());
             let (wanted, rest) = tables.split_at(missing.min(tables.len()));
@@ -91,16 +106,28 @@ impl Evaluation {
     }
 
     fn evaluate(&mut self, tables: &[u8]) -> usize {
-        let mut pass = Pass {
-            plan: self.labels.circuit.plan(),
-            slots: &mut self.slots,
-            cursor: &mut self.cursor,
-            side: Evaluate { tables },
-            free_gates: usize::MAX,
-            blocks: 0,
-        };
-        self.labels.hash.run(&mut pass);
-        pass.blocks * Block::BYTES
+        let mut blocks = 0;
+        loop {
+            let plan = plan(&self.labels, &self.window);
+            let mut pass = Pass {
+                plan,
+                slots: &mut self.slots,
+                cursor: &mut self.cursor,
+                side: Evaluate { tables },
+                free_gates: usize::MAX,
+                blocks,
+            };
+            self.labels.hash.run(&mut pass);
+            blocks = pass.blocks;
+            let is_used_up = plan.batch_at(self.cursor).is_none();
+            if let Some((planner, plan)) = self.window.as_mut().filter(|_| is_used_up)
+                && let Some(next) = planner.next_window(self.labels.circuit.gate_list())
+            {
+                (*plan, self.cursor) = (next, Cursor::default());
+            } else {
+                return blocks * Block::BYTES;
+            }
+        }
     }
 
     /// Gives the output bits, if the reply had its length and the right answer.
@@ -115,6 +142,6 @@ impl Evaluation {
         let value = |(output, slot): (usize, &u32)| {
             (Bit::read(low_bits, output) ^ self.slots[*slot as usize].lsb()).to_u8() == 1
         };
-        Ok(circuit.plan().outputs().iter().enumerate().map(value).collect())
+        Ok(plan(&self.labels, &self.window).outputs().iter().enumerate().map(value).collect())
     }
 }

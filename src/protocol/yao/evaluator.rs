@@ -9,7 +9,8 @@ use crate::crypto::{Bit, Buffer, COLUMNS, Column, Digest, Randomness, pack_bits}
 use crate::protocol::flight::Field::{MaskedInput, Nonce};
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
-use crate::protocol::ot::{base, columns};
+use crate::protocol::ot::base::Sender;
+use crate::protocol::ot::columns::Prover;
 use crate::protocol::state::State;
 use crate::protocol::{Abort, Party, Step};
 
@@ -37,10 +38,11 @@ impl State for ExpectOtRequest {
 
         let mut b1 = Outgoing::new(Flight::B1.layout(&circuit));
         b1.set(Nonce, &nonce);
-        let (keys, answer) = base::send(&hashes, &mut random, &a0, &mut b1)?;
+        let (keys, answer) = Sender::new(&mut random).send(&hashes, &a0, &mut b1)?;
         let height = setup::height(&circuit);
         let mut tiles = Buffer::<[Column; COLUMNS]>::secret(height.tiles());
-        let packed = columns::commit(&hashes, &mut random, keys, (&mut tiles, height), &mut b1);
+        let packed = Prover::new(&hashes, &mut random, (&mut tiles, height), &mut b1)
+            .prove(&hashes, keys, &tiles, &mut b1);
         let macs =
             setup::input_rows(&circuit, |tile, columns| columns.copy_from_slice(&tiles[tile]));
 

@@ -18,25 +18,13 @@ pub(super) enum Flight {
 
 impl Flight {
     pub(super) fn layout(self, circuit: &Circuit) -> Layout {
-        let fields: &[Field] = match self {
-            Self::A0 => &[Nonce, OtSeed, OtReceiverPoints],
-            Self::B1 => &[
-                Nonce,
-                OtSenderPoint,
-                OtChallenges,
-                OtAnswerHash,
-                TreeSums,
-                TagSums,
-                TagHash,
-                Corrections,
-                BitsHash,
-                ColumnsHash,
-                MaskedInput,
-            ],
-            Self::A1 => &[OtAnswer, GarbledGates, LabelBits],
-            Self::EndsOfA1 => &[OtAnswer, LabelBits],
+        let fields: &[&[Field]] = match self {
+            Self::A0 => &[&[Nonce], ot::REQUEST],
+            Self::B1 => &[&[Nonce], ot::RESPONSE, &[MaskedInput]],
+            Self::A1 => &[&[OtAnswer, GarbledGates, LabelBits]],
+            Self::EndsOfA1 => &[&[OtAnswer, LabelBits]],
         };
-        Layout::new(fields, |field| match field {
+        Layout::new(&fields.concat(), |field| match field {
             Nonce => Length::bytes(32),
             MaskedInput => Length::bits(circuit.evaluator_inputs()),
             GarbledGates => Length::bytes(circuit.joint_and_inputs() * Block::BYTES),
@@ -73,7 +61,7 @@ pub(super) fn input_rows(
     for index in 0..height(circuit).tiles() {
         fill(index, &mut columns[0]);
         if let Some(wanted) = wanted.next() {
-            transpose(&columns[0], &mut tile[0], 0);
+            transpose([&columns[0]; 2], &mut tile[0], &[]);
             wanted.iter_mut().zip(&tile[0]).for_each(|(row, [found, _])| *row = *found);
         }
     }

@@ -146,12 +146,25 @@ fn the_reply_is_the_same_however_it_is_cut_into_pieces() {
         }
         assert!(reply == whole, "reads of up to {longest} bytes");
 
-        let (mut evaluation, mut rest) = (labels.begin(), &reply[..]);
-        while !rest.is_empty() {
-            let len = random.below(longest + 1).min(rest.len());
-            evaluation.write(rest.split_off(..len).unwrap());
+        for plans_as_it_goes in [false, true] {
+            let (mut evaluation, mut rest) = (labels.begin_with(plans_as_it_goes), &reply[..]);
+            while !rest.is_empty() {
+                let len = random.below(longest + 1).min(rest.len());
+                evaluation.write(rest.split_off(..len).unwrap());
+            }
+            assert_eq!(evaluation.finish(), Ok(case.expected()), "writes of up to {longest} bytes");
         }
-        assert_eq!(evaluation.finish(), Ok(case.expected()), "writes of up to {longest} bytes");
+    }
+}
+
+#[test]
+fn planning_as_it_goes_works_where_windows_have_no_tables() {
+    let inputs_alone = Case::random(5, [40_000, 3], 2);
+    for case in edge_cases().into_iter().chain([inputs_alone]) {
+        let (garbling, labels) = frozen(&case);
+        let mut evaluation = labels.begin_with(true);
+        evaluation.write(&garbling.gather());
+        assert_eq!(evaluation.finish(), Ok(case.expected()));
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::Not;
 
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::sharing::Sharing;
+use crate::support::paged::Paged;
 
 /// A wire or its opposite. Wire 0 is always false, and the inputs come next.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -19,6 +20,11 @@ impl Bit {
 
     fn of_wire(wire: u32) -> Self {
         Self(wire << 1)
+    }
+
+    /// For a list that has no more use for its gates, and keeps other numbers in their place.
+    pub(super) fn raw(&mut self) -> &mut u32 {
+        &mut self.0
     }
 
     pub(super) fn wire(self) -> usize {
@@ -78,7 +84,7 @@ impl Gate {
 
 pub(super) struct Builder<'b> {
     /// One for each wire.
-    pub(super) gates: Vec<Gate>,
+    pub(super) gates: Paged<Gate>,
     pub(super) and_gates: usize,
     sharing: Sharing<Gate>,
     budget: &'b Budget<'b>,
@@ -90,14 +96,17 @@ impl<'b> Builder<'b> {
         size_of::<Gate>() + Sharing::<Gate>::BYTES + size_of::<tandem::Gate>();
 
     pub(super) fn new(inputs: usize, budget: &'b Budget<'b>) -> Self {
-        let mut sharing = Sharing::new();
-        (0..=inputs).for_each(|_| sharing.add_leaf());
-        Self {
-            gates: vec![Gate(Bit::FALSE, Bit::FALSE); inputs + 1],
-            and_gates: 0,
-            sharing,
-            budget,
+        let (mut gates, mut sharing) = (Paged::default(), Sharing::new());
+        for _ in 0..=inputs {
+            gates.push(Gate(Bit::FALSE, Bit::FALSE));
+            sharing.add_leaf();
         }
+        Self { gates, and_gates: 0, sharing, budget }
+    }
+
+    /// Frees all else.
+    pub(super) fn into_gates(self) -> Paged<Gate> {
+        self.gates
     }
 
     /// The wire of a gate with the same key, or else a new one.

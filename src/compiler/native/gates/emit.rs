@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::builder::{Bit, Gate};
+use crate::circuit::{self, Packed};
 use crate::compiler::GateLimit;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::words::Interface;
+use crate::support::paged::Paged;
 use crate::value::IdKind;
 
 /// Where in the text each gate came from, as runs: a first wire and an offset.
@@ -37,7 +39,7 @@ impl Origins {
 }
 
 pub(crate) struct Gates {
-    pub(crate) circuit: tandem::Circuit,
+    pub(crate) circuit: circuit::Gates,
     /// The AND gates that came from each offset in the text.
     pub(crate) costs: BTreeMap<u32, usize>,
 }
@@ -45,20 +47,31 @@ pub(crate) struct Gates {
 const MISSING: u32 = u32::MAX;
 
 struct Writer {
-    gates: Vec<tandem::Gate>,
-    /// For each of the builder's wires, the circuit's wires for it and for its opposite.
-    wires: Vec<[u32; 2]>,
+    gates: Packed,
+    /// The builder's gates. Once one is written, its place holds the circuit's wires for it and for
+    /// its opposite.
+    wires: Paged<Gate>,
 }
 
 impl Writer {
-    fn push(&mut self, gate: tandem::Gate) -> u32 {
-        self.gates.push(gate);
-        self.gates.len() as u32 - 1
+    fn written(&mut self, bit: Bit) -> &mut u32 {
+        let Gate(plain, flipped) = &mut self.wires[bit.wire()];
+        if bit.is_flipped() { flipped.raw() } else { plain.raw() }
+    }
+
+    fn set(&mut self, wire: usize, written: u32) {
+        let Gate(plain, flipped) = &mut self.wires[wire];
+        (*plain.raw(), *flipped.raw()) = (written, MISSING);
+    }
+
+    fn write(&mut self, wire: usize, gate: tandem::Gate) {
+        let written = self.gates.push(gate);
+        self.set(wire, written);
     }
 
     #[inline]
     fn wire(&mut self, bit: Bit) -> u32 {
-        match self.wires[bit.wire()][usize::from(bit.is_flipped())] {
+        match *self.written(bit) {
             MISSING => self.make(bit),
             wire => wire,
         }
@@ -70,24 +83,25 @@ impl Writer {
             // Any other wire was written before its readers, so this one is the constant.
             false => tandem::Gate::Xor(0, 0),
         };
-        let wire = self.push(gate);
-        self.wires[bit.wire()][usize::from(bit.is_flipped())] = wire;
+        let wire = self.gates.push(gate);
+        *self.written(bit) = wire;
         wire
     }
 }
 
-fn needed(gates: &[Gate], outputs: &[Bit]) -> Vec<bool> {
+fn needed(gates: &Paged<Gate>, outputs: &[Bit]) -> Vec<bool> {
     let mut is_needed = vec![false; gates.len()];
     outputs.iter().for_each(|output| is_needed[output.wire()] = true);
-    for (wire, Gate(a, b)) in gates.iter().enumerate().rev() {
+    for wire in (0..gates.len()).rev() {
         if is_needed[wire] {
+            let Gate(a, b) = gates[wire];
             (is_needed[a.wire()], is_needed[b.wire()]) = (true, true);
         }
     }
     is_needed
 }
 
-fn costs(gates: &[Gate], is_needed: &[bool], origins: &Origins) -> BTreeMap<u32, usize> {
+fn costs(gates: &Paged<Gate>, is_needed: &[bool], origins: &Origins) -> BTreeMap<u32, usize> {
     let mut costs = BTreeMap::new();
     let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
     for (&(first, origin), end) in origins.0.iter().zip(ends) {
@@ -111,34 +125,36 @@ fn mark((first_wire, kind): (u32, IdKind)) -> tandem::Gate {
 
 /// There is at least one input. A circuit past the limit is refused before it is written out.
 pub(super) fn emit(
-    gates: &[Gate],
+    gates: Paged<Gate>,
     Interface { inputs, ids, .. }: &Interface,
     outputs: &[Bit],
     origins: &Origins,
     limit: GateLimit,
 ) -> Result<Gates, Mistake> {
-    let is_needed = needed(gates, outputs);
-    let costs = costs(gates, &is_needed, origins);
+    let is_needed = needed(&gates, outputs);
+    let costs = costs(&gates, &is_needed, origins);
     limit.check_and_gates(costs.values().sum()).map_err(|error| {
         let start = costs.iter().max_by_key(|(_, cost)| **cost).map_or(0, |(start, _)| *start);
         let help = "this place costs the most; use narrower types and fewer rounds, or split it up";
         Mistake::limit(error, help).at(Span { start, end: start })
     })?;
 
-    let mut writer = Writer { gates: Vec::new(), wires: vec![[MISSING; 2]; gates.len()] };
+    let mut writer = Writer { gates: Packed::default(), wires: gates };
+    writer.set(Bit::FALSE.wire(), MISSING);
     let first_gate = 1 + inputs[0] + inputs[1];
     for wire in 1..first_gate {
         let input = if wire <= inputs[0] { tandem::Gate::InContrib } else { tandem::Gate::InEval };
-        writer.wires[wire][0] = writer.push(input);
+        writer.write(wire, input);
     }
-    for wire in (first_gate..gates.len()).filter(|wire| is_needed[*wire]) {
-        let gate = gates[wire];
+    for wire in (first_gate..is_needed.len()).filter(|wire| is_needed[*wire]) {
+        let gate = writer.wires[wire];
         let (a, b) = (writer.wire(gate.0), writer.wire(gate.1));
         let gate = if gate.is_and() { tandem::Gate::And(a, b) } else { tandem::Gate::Xor(a, b) };
-        writer.wires[wire][0] = writer.push(gate);
+        writer.write(wire, gate);
     }
     let outputs = outputs.iter().map(|output| writer.wire(*output)).collect();
-    writer.gates.extend(ids.iter().copied().map(mark));
-    writer.gates.shrink_to_fit();
-    Ok(Gates { circuit: tandem::Circuit::new(writer.gates, outputs), costs })
+    for id in ids {
+        writer.gates.push(mark(*id));
+    }
+    Ok(Gates { circuit: circuit::Gates::packed(writer.gates, outputs), costs })
 }

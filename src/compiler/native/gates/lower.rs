@@ -60,8 +60,8 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
     lowering.begin(graph.origin);
     let outputs = lowering.outputs(interface)?;
     budget.poll(0)?;
-    let Lowering { builder: Builder { gates, .. }, origins, .. } = lowering;
-    emit(&gates, interface, &outputs, &origins, budget.limits.gates)
+    let Lowering { builder, origins, .. } = { lowering };
+    emit(builder.into_gates(), interface, &outputs, &origins, budget.limits.gates)
 }
 
 impl<'b> Lowering<'_, 'b> {

@@ -3,16 +3,17 @@
 use std::collections::HashSet;
 
 use super::{Cheat, caught, cheat_in, layout, number};
-use crate::crypto::{Block, Randomness, TILE_BLOCKS};
+use crate::crypto::{Block, Randomness, TILE_BLOCKS, WIDEST};
 use crate::protocol::Protocol::Krrw18;
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::Corrections;
+use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
-use crate::protocol::krrw18::bits;
+use crate::protocol::krrw18::bits::{self, FreshBits};
 use crate::protocol::krrw18::context::{Context, Opening, Sizes};
 use crate::protocol::krrw18::share::Rows;
 use crate::protocol::ot::base as base_ot;
-use crate::protocol::pair::Case;
+use crate::protocol::pair::{Case, PREPARES};
 
 /// Five whole tiles and a part of one, with buckets of four.
 fn case() -> Case {
@@ -31,23 +32,25 @@ fn authenticated_bits(case: &Case) -> [(Context, Rows); 2] {
     let (a_nonce, b_nonce) = (a.nonce, b.nonce);
     let (mut a, mut b) = (a.meet(&b_nonce), b.meet(&a_nonce));
 
-    let (mut b1, mut a1, mut b2) = (b.outgoing(1), a.outgoing(1), b.outgoing(2));
+    let (mut b1, mut a1, b2) = (b.outgoing(1), a.outgoing(1), b.outgoing(2));
     let b_receiver = base_ot::Receiver::start(&b.hashes, &b.delta, &mut b.random, &mut b1);
     let a_receiver = base_ot::Receiver::start(&a.hashes, &a.delta, &mut a.random, &mut a1);
     let b1 = b1.finish();
     let b1 = a.incoming(1, &b1).unwrap();
-    let (keys, _) = base_ot::send(&a.hashes, &mut a.random, &b1, &mut a1).unwrap();
-    let (a_bits, a1) = (bits::commit(&mut a, keys, &mut a1), a1.finish());
+    let own_bits = |context: &mut Context, request: &Incoming<'_>, mut flight: Outgoing| {
+        let sender = base_ot::Sender::new(&mut context.random);
+        let (keys, _) = sender.send(&context.hashes, request, &mut flight).unwrap();
+        (FreshBits::new(context, &mut flight).prove(context, keys, &mut flight), flight.finish())
+    };
+    let rows = |context: &Context, own_bits, receiver: base_ot::Receiver, flight: &Incoming<'_>| {
+        let keys = receiver.finish(&context.hashes, &context.delta, flight).unwrap();
+        bits::verify(context, own_bits, (&keys, flight), |_| {}).unwrap()
+    };
+    let (a_bits, a1) = own_bits(&mut a, &b1, a1);
     let a1 = b.incoming(1, &a1).unwrap();
-    let (keys, _) = base_ot::send(&b.hashes, &mut b.random, &a1, &mut b2).unwrap();
-    let (b_bits, b2) = (bits::commit(&mut b, keys, &mut b2), b2.finish());
-    let b2 = a.incoming(2, &b2).unwrap();
-    let a_rows =
-        bits::verify(&a, a_bits, &a_receiver.finish(&a.hashes, &a.delta, &b2).unwrap(), &b2)
-            .unwrap();
-    let b_rows =
-        bits::verify(&b, b_bits, &b_receiver.finish(&b.hashes, &b.delta, &a1).unwrap(), &a1)
-            .unwrap();
+    let (b_bits, b2) = own_bits(&mut b, &a1, b2);
+    let a_rows = rows(&a, a_bits, a_receiver, &a.incoming(2, &b2).unwrap());
+    let b_rows = rows(&b, b_bits, b_receiver, &a1);
     [(a, a_rows), (b, b_rows)]
 }
 
@@ -105,6 +108,16 @@ fn a_wrong_correction_is_caught_in_every_tile_and_in_the_masking_block() {
             let unchecked = run(&[Check::Columns]);
             assert!(unchecked.err().is_none_or(|refused| refused.message > number(flight)));
         }
+    }
+}
+
+#[test]
+fn neither_working_ahead_nor_the_width_of_aes_changes_a_byte() {
+    let (case, usual) = (case(), case().transcript(Krrw18, 1));
+    for (prepares, widest) in [(true, 0), (true, 128), (false, 256)] {
+        PREPARES.set(prepares);
+        WIDEST.set(widest);
+        assert!(case.transcript(Krrw18, 1) == usual, "{widest} bits");
     }
 }
 

@@ -1,0 +1,142 @@
+//! A circuit's list of gates.
+
+use std::sync::OnceLock;
+
+use tandem::Gate;
+
+use crate::support::paged::Paged;
+
+/// Gates in eight bytes each, where `tandem` takes twelve. The kind lies above the first operand.
+#[derive(Default)]
+pub(crate) struct Packed {
+    gates: Paged<[u32; 2]>,
+    /// By kind.
+    counts: [usize; 5],
+}
+
+/// A list with more wires is refused for its length, before anything reads it.
+const WIRE_BITS: u32 = 29;
+
+impl Packed {
+    /// Gives the gate's wire. Its operands must come before it.
+    #[inline]
+    pub(crate) fn push(&mut self, gate: Gate) -> u32 {
+        let (kind, a, b) = match gate {
+            Gate::InContrib => (0, 0, 0),
+            Gate::InEval => (1, 0, 0),
+            Gate::Xor(a, b) => (2, a, b),
+            Gate::And(a, b) => (3, a, b),
+            Gate::Not(a) => (4, a, 0),
+        };
+        let wire = self.gates.len() as u32;
+        assert!(kind < 2 || a.max(b) < wire, "a gate reads a wire before it is written");
+        self.counts[kind as usize] += 1;
+        self.gates.push([kind << WIRE_BITS | a, b]);
+        wire
+    }
+
+    #[inline(always)]
+    fn get(&self, wire: usize) -> Gate {
+        let [first, b] = self.gates[wire];
+        let a = first & ((1 << WIRE_BITS) - 1);
+        match first >> WIRE_BITS {
+            0 => Gate::InContrib,
+            1 => Gate::InEval,
+            2 => Gate::Xor(a, b),
+            3 => Gate::And(a, b),
+            _ => Gate::Not(a),
+        }
+    }
+}
+
+pub(crate) enum Gates {
+    Given(tandem::Circuit),
+    /// What `native` makes, which never runs on `tandem` and seldom needs its form.
+    Packed {
+        gates: Packed,
+        outputs: Vec<u32>,
+        unpacked: OnceLock<tandem::Circuit>,
+    },
+}
+
+impl Gates {
+    pub(crate) fn packed(mut gates: Packed, outputs: Vec<u32>) -> Self {
+        gates.gates.shrink_to_fit();
+        Self::Packed { gates, outputs, unpacked: OnceLock::new() }
+    }
+
+    /// The gates of every kind, inputs included.
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Given(circuit) => circuit.gates().len(),
+            Self::Packed { gates, .. } => gates.gates.len(),
+        }
+    }
+
+    pub(crate) fn and_gates(&self) -> usize {
+        match self {
+            Self::Given(circuit) => circuit.and_gates(),
+            Self::Packed { gates, .. } => gates.counts[3],
+        }
+    }
+
+    /// The contributor's and the evaluator's.
+    pub(super) fn inputs(&self) -> [usize; 2] {
+        match self {
+            Self::Given(circuit) => [circuit.contrib_inputs(), circuit.eval_inputs()],
+            Self::Packed { gates, .. } => [gates.counts[0], gates.counts[1]],
+        }
+    }
+
+    pub(super) fn outputs(&self) -> &[u32] {
+        match self {
+            Self::Given(circuit) => circuit.output_gates(),
+            Self::Packed { outputs, .. } => outputs,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, wire: usize) -> Gate {
+        match self {
+            Self::Given(circuit) => circuit.gates()[wire].clone(),
+            Self::Packed { gates, .. } => gates.get(wire),
+        }
+    }
+
+    pub(super) fn iter(&self) -> impl DoubleEndedIterator<Item = Gate> + ExactSizeIterator {
+        (0..self.len()).map(|wire| self.get(wire))
+    }
+
+    pub(super) fn validate(&self) -> Result<(), tandem::Error> {
+        match self {
+            Self::Given(circuit) => circuit.validate(),
+            Self::Packed { .. } if self.len() >= 1 << 28 || self.and_gates() >= 1 << 24 => {
+                Err(tandem::Error::MaxCircuitSizeExceeded)
+            }
+            Self::Packed { outputs, .. } => {
+                let last = outputs.iter().max().filter(|last| (**last as usize) < self.len());
+                last.map(drop).ok_or(tandem::Error::InvalidCircuit)
+            }
+        }
+    }
+
+    pub(super) fn to_tandem(&self) -> tandem::Circuit {
+        tandem::Circuit::new(self.iter().collect(), self.outputs().to_vec())
+    }
+
+    pub(super) fn as_tandem(&self) -> &tandem::Circuit {
+        match self {
+            Self::Given(circuit) => circuit,
+            Self::Packed { unpacked, .. } => unpacked.get_or_init(|| self.to_tandem()),
+        }
+    }
+}
+
+#[inline(always)]
+pub(super) fn operands(gate: &Gate) -> [Option<usize>; 2] {
+    match *gate {
+        Gate::Xor(a, b) | Gate::And(a, b) => [Some(a as usize), Some(b as usize)],
+        Gate::Not(a) => [Some(a as usize), None],
+        Gate::InContrib | Gate::InEval => [None; 2],
+    }
+}
