@@ -1,7 +1,8 @@
 //! Secure two-party computation over HTTP.
 //!
 //! The server, or *contributor*, supplies a function's first argument. An HTTP client, the
-//! *evaluator*, supplies the second and alone learns the result. Neither sees the other's input.
+//! *evaluator*, supplies the second and learns the result. Neither sees the other's input. With
+//! the client's consent, the server can learn a result too.
 //!
 //! ```no_run
 //! use tandem_http_server::{Builder, Offer, Program, rocket};
@@ -25,7 +26,8 @@
 //! - [`access`] has identities, quotas and their stores.
 //! - `client`, with the feature of that name, is the evaluator.
 //!
-//! The features `sqlite`, `redis` and `postgres` add those stores, and `bin` adds both commands.
+//! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` sends results to a URL,
+//! and `bin` adds both commands.
 //! Read `SECURITY.md` before you trust the server with a secret.
 
 // A build with one side only leaves the other side's half of the shared layers unused.
@@ -46,6 +48,8 @@ pub mod fuzzing;
 mod policy;
 mod program;
 mod protocol;
+#[cfg(feature = "server")]
+mod results;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]
@@ -74,6 +78,7 @@ pub use self::{
     compiler::CompileLimits,
     policy::Policy,
     program::Sandbox,
+    results::ServerResult,
     server::{
         Builder, Control, HandleMpcRequestFn, Inspection, MpcRequest, MpcSession, Offer, Rejection,
         SessionRequest, build, read_settings,

@@ -20,7 +20,8 @@ impl Peer {
         let mut command = Command::new(std::env::var_os(variable)?);
         command.arg(circuit).arg(free_port().to_string());
         let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        Some(Self { lines: BufReader::new(child.stdout.take()?), child, rounds: Vec::new() })
+        let lines = BufReader::new(child.stdout.take().unwrap());
+        Some(Self { lines, child, rounds: Vec::new() })
     }
 
     pub fn measure_round(&mut self) {

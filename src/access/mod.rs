@@ -23,5 +23,7 @@ pub use self::quota::{
     Algorithm, Charge, Decision, Key, Limit, Payment, Receipt, Record, Refusal, Settlement, State,
     Ticket, Verdict, decide,
 };
-pub(crate) use self::store::Home;
-pub use self::store::{MemoryStore, Mode, Store, StoreError, Tickets, open_store};
+pub use self::store::{
+    Backlog, MemoryStore, Mode, Outbox, Queue, Store, StoreError, Tickets, Waiting, open_store,
+};
+pub(crate) use self::store::{Home, MemoryOutbox, TIMEOUT, within};

@@ -1,6 +1,6 @@
 //! A circuit's list of gates.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use tandem::Gate;
 
@@ -51,9 +51,10 @@ impl Packed {
 
 pub(crate) enum Gates {
     Given(tandem::Circuit),
-    /// What `native` makes, which never runs on `tandem` and seldom needs its form.
+    /// What `native` makes, which seldom needs `tandem`'s form. `more` follows `gates`, which other circuits may share.
     Packed {
-        gates: Packed,
+        gates: Arc<Packed>,
+        more: Vec<Gate>,
         outputs: Vec<u32>,
         unpacked: OnceLock<tandem::Circuit>,
     },
@@ -62,21 +63,49 @@ pub(crate) enum Gates {
 impl Gates {
     pub(crate) fn packed(mut gates: Packed, outputs: Vec<u32>) -> Self {
         gates.gates.shrink_to_fit();
-        Self::Packed { gates, outputs, unpacked: OnceLock::new() }
+        Self::Packed {
+            gates: Arc::new(gates),
+            more: Vec::new(),
+            outputs,
+            unpacked: OnceLock::new(),
+        }
+    }
+
+    /// The same, but with one output, their OR, in place of the first `count`.
+    pub(super) fn with_any_of_first(&self, count: usize) -> Self {
+        let (merged, others) = self.outputs().split_at(count);
+        let (mut added, mut any) = (Vec::new(), merged[0]);
+        for &next in &merged[1..] {
+            let at = (self.len() + added.len()) as u32;
+            added.extend([Gate::Xor(any, next), Gate::And(any, next), Gate::Xor(at, at + 1)]);
+            any = at + 2;
+        }
+        let outputs = [&[any], others].concat();
+        match self {
+            Self::Given(_) => {
+                Self::Given(tandem::Circuit::new(self.iter().chain(added).collect(), outputs))
+            }
+            Self::Packed { gates, more, .. } => {
+                let more = [&more[..], &added].concat();
+                Self::Packed { gates: gates.clone(), more, outputs, unpacked: OnceLock::new() }
+            }
+        }
     }
 
     /// The gates of every kind, inputs included.
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Given(circuit) => circuit.gates().len(),
-            Self::Packed { gates, .. } => gates.gates.len(),
+            Self::Packed { gates, more, .. } => gates.gates.len() + more.len(),
         }
     }
 
     pub(crate) fn and_gates(&self) -> usize {
         match self {
             Self::Given(circuit) => circuit.and_gates(),
-            Self::Packed { gates, .. } => gates.counts[3],
+            Self::Packed { gates, more, .. } => {
+                gates.counts[3] + more.iter().filter(|gate| matches!(gate, Gate::And(..))).count()
+            }
         }
     }
 
@@ -99,7 +128,10 @@ impl Gates {
     pub(super) fn get(&self, wire: usize) -> Gate {
         match self {
             Self::Given(circuit) => circuit.gates()[wire].clone(),
-            Self::Packed { gates, .. } => gates.get(wire),
+            Self::Packed { gates, more, .. } => match wire.checked_sub(gates.gates.len()) {
+                None => gates.get(wire),
+                Some(index) => more[index].clone(),
+            },
         }
     }
 

@@ -76,6 +76,11 @@ impl Circuit {
         })
     }
 
+    /// The same function, with one output, their OR, in place of the first `count`.
+    pub(crate) fn with_any_of_first(&self, count: usize) -> Result<Self, CompileError> {
+        Ok(Self { origin: self.origin, ..Self::of(self.gates.with_any_of_first(count))? })
+    }
+
     /// The hash by which client and server tell that they have the same circuit.
     pub fn hash(&self) -> &[u8; 32] {
         &self.hash

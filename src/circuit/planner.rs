@@ -10,8 +10,8 @@ use crate::support::paged::Paged;
 const FLIP_SLOT: u32 = 0;
 
 /// A wire is the contributor's *own* if no input of the evaluator leads to it, and *joint* if one does.
-fn joint_wires(gates: &Gates) -> Vec<bool> {
-    let mut is_joint = Vec::with_capacity(gates.len());
+fn joint_wires(gates: &Gates) -> Paged<bool> {
+    let mut is_joint = Paged::<bool>::default();
     for gate in gates.iter() {
         is_joint.push(match gate {
             Gate::InContrib => false,
@@ -44,7 +44,7 @@ struct Slots {
 
 impl Slots {
     fn with_inputs(gates: &Gates) -> Self {
-        let mut wires = Paged::from_iter(std::iter::repeat_n(0u32, gates.len()));
+        let mut wires = Paged::filled(0u32, gates.len());
         let mut inputs = [Vec::new(), Vec::new()];
         let mut count = |wire: u32| wires[wire as usize] += 1;
         for (wire, gate) in gates.iter().enumerate() {
@@ -110,7 +110,7 @@ impl Ranked {
 }
 
 /// Ranks the gates of the window that begins at `start`, inputs aside.
-fn rank(window: &[Gate], start: usize, is_joint: &[bool], ordinal: &mut u32) -> Vec<Ranked> {
+fn rank(window: &[Gate], start: usize, is_joint: &Paged<bool>, ordinal: &mut u32) -> Vec<Ranked> {
     let (mut ranked, mut depths) = (Vec::with_capacity(window.len()), vec![0u16; window.len()]);
     for (index, gate) in window.iter().enumerate() {
         let depth = |wire: u32| (wire as usize).checked_sub(start).map_or(0, |at| depths[at]);
@@ -143,7 +143,7 @@ fn sorted(ranked: &[Ranked]) -> Vec<Ranked> {
 
 /// Every call must get the gates that it was made for.
 pub(crate) struct Planner {
-    is_joint: Vec<bool>,
+    is_joint: Paged<bool>,
     slots: Slots,
     /// The first gate that has no place yet, and the AND gates before it.
     start: usize,

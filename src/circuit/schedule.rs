@@ -6,6 +6,7 @@ use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
 use super::gates::{Gates, operands};
+use crate::support::paged::Paged;
 
 /// Slot 0 holds what a NOT gate adds, and the inputs come next.
 const FLIP_SLOT: u32 = 0;
@@ -29,7 +30,7 @@ pub(super) struct Schedule {
 ///
 /// It follows the live wires backwards. An input has its slot from the start.
 pub(super) fn slots(gates: &Gates) -> usize {
-    let mut is_read = vec![false; gates.len()];
+    let mut is_read = Paged::filled(false, gates.len());
     let mut first_reads = |wire: usize| usize::from(!std::mem::replace(&mut is_read[wire], true));
     let mut live: usize = gates.outputs().iter().map(|wire| first_reads(*wire as usize)).sum();
     let mut most = gates.inputs().iter().sum();

@@ -83,8 +83,7 @@ impl Client {
                 Err(error) if error.name() == "ConstantsChanged" && rebindings.next().is_some() => {
                 }
                 Err(error) => return Err(error),
-                Ok((build, result)) => {
-                    let output = build.output(result, bound.value());
+                Ok((build, output)) => {
                     let notes = template.check(Party::Client, input).unwrap_or_default();
                     return Ok(Answer { output, program: Program::of(&build), notes });
                 }

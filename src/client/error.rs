@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use super::consent::Consent;
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::protocol::{Abort, Aborted, Protocol};
+use crate::support::http::innermost_cause;
 use crate::support::text::{printable, wait_in_words};
 use crate::value::{LiteralError, OutputError};
 
@@ -60,7 +62,14 @@ pub enum Error {
          than 0.5 or is set to use an old compiler"
     )]
     NativeNotOffered,
-    /// The URL, the key or the certificates cannot be used.
+    /// The session failed once the message that gives the server its result may have left. A
+    /// server that cheats can take its result, withhold yours, and change its input for the next
+    /// try, so never try again without thought.
+    #[error(
+        "the server may have its result, but you have none, so ask it before you try again: {0}"
+    )]
+    ServerMayHaveResult(Box<Error>),
+    /// The URL, the key, the consent or the certificates cannot be used.
     #[error("{0}")]
     Setting(String),
     /// The computation took longer than its time limit.
@@ -82,23 +91,22 @@ pub(super) fn was_never_sent(_: &reqwest::Error) -> bool {
     false
 }
 
-/// The outermost message only says that a request failed.
 fn causes(error: &reqwest::Error) -> String {
-    let chain =
-        std::iter::successors(Some(error as &dyn std::error::Error), |error| error.source());
-    let innermost = chain.last().map(ToString::to_string).unwrap_or_default();
+    let innermost = innermost_cause(error);
     let cure = if innermost.contains("InvalidContentType") {
         return "it does not speak TLS on this port; use http://, or the port for https".into();
     } else if innermost.contains("invalid HTTP version") {
         "; if it speaks TLS on this port, use https://"
     } else if innermost.contains("UnknownIssuer") {
         "; for a private certificate authority, give its certificate with `--ca-file`"
+    } else if error.is_body() || error.is_decode() {
+        "; it was reached, but its reply broke off"
     } else if was_never_sent(error) {
         "; check the URL, and that the server runs"
     } else {
         ""
     };
-    format!("{}{cure}", printable(innermost.lines().next().unwrap_or_default(), 300))
+    innermost + cure
 }
 
 impl Error {
@@ -123,6 +131,7 @@ impl Error {
             Self::Output(_) => "Panic",
             Self::ProtocolUnsupported | Self::YaoUnsupported => "ProtocolUnsupported",
             Self::NativeNotOffered => "NativeNotOffered",
+            Self::ServerMayHaveResult(_) => "ServerMayHaveResult",
             Self::TimedOut => "Timeout",
             Self::Interrupted => "Interrupted",
         }
@@ -189,6 +198,9 @@ pub struct ServerError {
     pub retry_after: Option<Duration>,
     /// The server's version, if it has refused the client's.
     pub server_version: Option<String>,
+    /// What the server asks to learn, if it refuses with `ConsentRequired`. Show it to whoever
+    /// decides, and never agree to it unread.
+    pub server_learns: Option<Box<Consent>>,
     message: String,
 }
 
@@ -228,7 +240,16 @@ impl ServerError {
         }
         let server_version =
             json["args"]["server_version"].as_str().map(|text| printable(text, 80));
-        Self { status, message: format!("{name}: {cause}"), name, retry_after, server_version }
+        let asked = serde_json::from_value(json["server_learns"].clone()).ok();
+        let server_learns = asked.map(|fields| Box::new(Consent { fields, reference: None }));
+        Self {
+            status,
+            message: format!("{name}: {cause}"),
+            name,
+            retry_after,
+            server_version,
+            server_learns,
+        }
     }
 
     /// A server takes the last part of a wrong path for a session's id.

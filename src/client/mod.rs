@@ -1,4 +1,4 @@
-//! The evaluator: it brings the second argument, and alone learns the result.
+//! The evaluator: it brings the second argument, and learns the result.
 //!
 //! ```no_run
 //! use tandem_http_server::client::{MpcData, MpcProgram, compute};
@@ -17,6 +17,8 @@
 //! protocol, a time limit, progress and cancellation.
 
 mod call;
+mod consent;
+mod division;
 mod error;
 mod event;
 mod http;
@@ -36,10 +38,11 @@ use std::time::Duration;
 
 use futures_util::future::{Either, select};
 use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
-use url::{Host, Url};
+use url::Url;
 use zeroize::Zeroizing;
 
 pub use self::call::Answer;
+pub use self::consent::Consent;
 pub use self::error::{Error, ServerError, ValidationError};
 pub use self::event::Event;
 pub use self::literal::{Literal, VariantLiteral};
@@ -49,7 +52,8 @@ use self::support::Answers;
 use crate::compiler::Compiler;
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
-use crate::value::Value;
+use crate::support::http::is_loopback;
+use crate::value::{Output, OutputError};
 
 /// Computes `program` with the server at `url`, on `krrw18`.
 ///
@@ -128,6 +132,7 @@ impl ClientBuilder {
             headers,
             protocol: self.protocol,
             timeout: self.timeout,
+            consent: None,
             answers: Arc::default(),
         })
     }
@@ -141,15 +146,8 @@ pub struct Client {
     headers: HeaderMap,
     protocol: Protocol,
     timeout: Option<Duration>,
+    consent: Option<Consent>,
     answers: Arc<Answers>,
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.to_canonical().is_loopback(),
-        host => host == Some(Host::Domain("localhost")),
-    }
 }
 
 impl Client {
@@ -162,6 +160,14 @@ impl Client {
             certificates: None,
             timeout: None,
         }
+    }
+
+    /// This client, on the same connection, for a function that gives the server a result.
+    ///
+    /// The server learns first. From then on a failure is [`Error::ServerMayHaveResult`].
+    #[must_use]
+    pub fn with_consent(&self, consent: Consent) -> Self {
+        Self { consent: Some(consent), ..self.clone() }
     }
 
     /// Whether requests leave this machine without TLS. Anyone on the way could then read the
@@ -213,7 +219,7 @@ impl Client {
     ) -> Result<MpcData, Error> {
         let (build, result) =
             self.run(metadata, program, input, on_event, pin!(self.stop(cancel))).await?;
-        Ok(MpcData::from_result(&build, result, input))
+        Ok(MpcData::from_result(&build, result))
     }
 
     /// Completes when a computation has to end, with the reason.
@@ -237,15 +243,28 @@ impl Client {
         input: &MpcData,
         on_event: impl FnMut(Event),
         stop: Pin<&mut impl Future<Output = Error>>,
-    ) -> Result<(Arc<Build>, Value), Error> {
+    ) -> Result<(Arc<Build>, Output), Error> {
         let bits = program.encode(input)?;
         let mut session = Session::new(self, program.program(), on_event);
         let result = until(stop, session.run(metadata, bits)).await;
         session.abandon().await;
+        let explain = |error| match error {
+            Error::Output(OutputError::HiddenPanic) => error,
+            _ if session.may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),
+            _ => error,
+        };
         // Only now is the result looked at, so that nothing on the wire can depend on it.
-        let (build, bits) = result?;
-        let result = build.decode(&Zeroizing::new(bits))?;
-        Ok((build, result))
+        let (build, bits) = result.map_err(explain)?;
+        let bits = Zeroizing::new(bits);
+        let output = match &session.portion {
+            Some(portion) => {
+                portion.decode(&bits).map(|(value, ty)| Output::new(value, ty, build.notation))
+            }
+            None => build
+                .decode(&bits)
+                .map(|value| Output::new(value, build.signature.output.clone(), build.notation)),
+        };
+        Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input.value())))
     }
 }
 

@@ -51,6 +51,16 @@ impl Client {
         metadata: &str,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
+        if let Some(consent) = &self.consent {
+            let build = program.preferred_build()?;
+            consent.check(build, self.protocol)?;
+            return match self.open_as(build, None, metadata, on_event).await {
+                Err(Error::ServerError(error)) if error.is_from_release("0.4.") => Err(Error::Setting(
+                    "the server is older than 0.5, and learns no result; leave out `--server-learns`".into(),
+                )),
+                result => result,
+            };
+        }
         if !self.protocol.runs(Compiler::Native) {
             let build = other_build(program).await?.ok_or_else(|| {
                 ValidationError::GarbleCompileTimeError(format!(
@@ -63,17 +73,19 @@ impl Client {
         }
         let native = program.preferred_build()?;
         let hash = native.circuit.hash();
+        let (is_native, is_yao) =
+            (native.compiler == Compiler::Native, self.protocol == Protocol::Yao);
+        let support = match is_native || is_yao {
+            true => self.support_for(hash, on_event).await?,
+            false => Support::Expected,
+        };
         // A 0.4 server would count the opening as a failure.
-        if self.protocol == Protocol::Yao
-            && self.support_for(hash, on_event).await? == Support::Missing
-        {
+        if is_yao && support == Support::Missing {
             return Err(Error::YaoUnsupported);
         }
-        if native.compiler != Compiler::Native {
+        if !is_native {
             return self.open_as(native, None, metadata, on_event).await;
         }
-
-        let support = self.support_for(hash, on_event).await?;
         if support != Support::Expected {
             match other_build(program).await? {
                 Some(other) => return self.open_as(&other, Some(native), metadata, on_event).await,
@@ -116,7 +128,7 @@ impl Client {
         // A server refuses a version that is newer than its own, so this is the oldest that will do.
         let version = match build.compiler {
             _ if is_tandem => "0.3.0",
-            _ if self.protocol == Protocol::Yao => VERSION,
+            _ if self.protocol == Protocol::Yao || self.consent.is_some() => VERSION,
             Compiler::Native => VERSION,
             _ => "0.4.0",
         };
@@ -134,6 +146,8 @@ impl Client {
             )),
             constants: build.constants.client.clone(),
             server_constants: build.constants.server.clone(),
+            server_learns: self.consent.as_ref().map(|consent| consent.fields.clone()),
+            reference: self.consent.as_ref().and_then(|consent| consent.reference.clone()),
         };
         let body = Bytes::from(serde_json::json!(request).to_string());
         let opening = Opening { body, build: build.clone(), preferred: preferred.cloned() };

@@ -12,10 +12,10 @@ mod native {
     use std::time::{Duration, Instant};
 
     use bytes::Bytes;
-    use reqwest::{Certificate, Response, redirect};
+    use reqwest::Response;
     pub(in crate::client) use tokio::time::sleep;
 
-    use crate::client::{Error, is_loopback};
+    use crate::client::Error;
     use crate::crypto::spares::Allowance;
     use crate::protocol::Party;
 
@@ -23,33 +23,7 @@ mod native {
         base: &url::Url,
         pem: Option<&[u8]>,
     ) -> Result<reqwest::Client, Error> {
-        crate::support::tls::ensure_provider();
-        // A redirect could take the key or the session's id elsewhere.
-        let mut builder = reqwest::Client::builder()
-            .redirect(redirect::Policy::none())
-            .connect_timeout(Duration::from_secs(10));
-        if let Some(pem) = pem {
-            let certificates = Certificate::from_pem_bundle(pem)
-                .ok()
-                .filter(|certificates| !certificates.is_empty());
-            builder = builder
-                .tls_certs_only(certificates.ok_or_else(|| {
-                    Error::Setting("the CA file holds no PEM certificate".into())
-                })?);
-        } else if base.scheme() == "http" {
-            // The system's certificates take time to load, and a bare container has none.
-            builder = builder.tls_certs_only([]);
-        }
-        if is_loopback(base) {
-            builder = builder.no_proxy();
-        }
-        builder.build().map_err(|_| {
-            Error::Setting(
-                "TLS could not be set up; install the system's CA certificates, or give a valid \
-                 CA file"
-                    .into(),
-            )
-        })
+        crate::support::http::client_for(base, pem).map_err(|cause| Error::Setting(cause.into()))
     }
 
     /// The time since some fixed moment.

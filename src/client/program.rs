@@ -101,8 +101,8 @@ impl MpcData {
         Ok(data)
     }
 
-    pub(super) fn from_result(build: &Build, value: Value, input: &Self) -> Self {
-        let answer = Some((build.output(value.clone(), &input.value), build.compiler));
+    pub(super) fn from_result(build: &Build, output: Output) -> Self {
+        let (value, answer) = (output.value().clone(), Some((output, build.compiler)));
         Self { value, literal: OnceLock::new(), notation: build.notation, answer }
     }
 

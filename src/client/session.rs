@@ -21,6 +21,7 @@ use crate::dialog::opening::OpenReply;
 use crate::program::{Build, Program};
 use crate::protocol::yao::Labels;
 use crate::protocol::{Aborted, Step};
+use crate::value::Portion;
 
 const MAX_REOPENINGS: u32 = 2;
 
@@ -32,11 +33,23 @@ pub(super) struct Session<'a, F> {
     open: Option<(Url, HeaderMap)>,
     /// The server has answered a message, so the opening's id is used up.
     has_begun: bool,
+    /// What the output bits are, if they are not the whole result.
+    pub(super) portion: Option<Portion>,
+    /// The message that gives the server a result has been made.
+    pub(super) may_have_told_server: bool,
 }
 
 impl<'a, F: FnMut(Event)> Session<'a, F> {
     pub(super) fn new(client: &'a Client, program: &'a Program, on_event: F) -> Self {
-        Self { client, program, on_event, open: None, has_begun: false }
+        Self {
+            client,
+            program,
+            on_event,
+            open: None,
+            has_begun: false,
+            portion: None,
+            may_have_told_server: false,
+        }
     }
 
     /// Gives the circuit that ran, and its output bits.
@@ -86,10 +99,20 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }
-        let cost = protocol.cost(&build.circuit);
+        let (cost, mut party) = match &self.client.consent {
+            Some(consent) => {
+                let (circuit, learners, portion) =
+                    consent.divide(&build, reply.client_learns.as_ref()).await?;
+                self.portion = Some(portion);
+                (learners.cost(&circuit), learners.evaluator(circuit, input, random))
+            }
+            None => (
+                protocol.cost(&build.circuit),
+                protocol.evaluator(build.circuit.clone(), input, random)?,
+            ),
+        };
         let _spares = platform::KeepSpares::up_to(cost.contributor_state);
         let expected = cost.contributor_messages;
-        let mut party = protocol.evaluator(build.circuit.clone(), input, random)?;
         let invalid = |_| Error::JsonError("the server's first_message is not base64".into());
         let mut given = reply
             .first_message
@@ -116,6 +139,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                             reply_limit,
                         },
                     );
+                    self.may_have_told_server = self.portion.is_some() && id + 1 == expected.len();
                     let sending = self.client.send(request, &mut self.on_event);
                     let reply;
                     (reply, party) = platform::prepare_during(sending, party).await?;
@@ -148,7 +172,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                     return Ok((build, bits.await?));
                 }
                 Step::Output(bits) => return Ok((build, bits)),
-                Step::Last(_) | Step::Stream(_) => break,
+                Step::Last(_) | Step::Learnt(..) | Step::Stream(_) => break,
             }
         }
         unreachable!("an evaluator has its output after the contributor's last message")

@@ -64,6 +64,11 @@ impl MessageLog {
         self.next_id().checked_sub(1)
     }
 
+    /// How many messages have been received.
+    pub(crate) fn count(&self) -> usize {
+        self.received.len()
+    }
+
     fn next_id(&self) -> u32 {
         self.received.len() as u32
     }

@@ -5,9 +5,13 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use crate::compiler::Constant;
+use crate::value::Selection;
 
 /// The version of the wire interface that this package speaks.
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// The most bytes in a `reference`.
+pub(crate) const MAX_REFERENCE: usize = 256;
 
 /// The reply to `GET /capabilities`. Releases before 0.5 answer with a 404, and do not count it.
 #[derive(Serialize, Deserialize)]
@@ -46,6 +50,12 @@ pub(crate) struct OpenRequest {
     /// The server's constants, as the client has compiled with them.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) server_constants: BTreeMap<String, Constant>,
+    /// What the client agrees that the server learns.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) server_learns: Option<Selection>,
+    /// It comes back in the server's record.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) reference: Option<String>,
 }
 
 /// The reply to it.
@@ -61,4 +71,7 @@ pub(crate) struct OpenReply {
     /// The server's message 0, in base64.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) first_message: Option<String>,
+    /// Only where the server learns a result.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) client_learns: Option<Selection>,
 }

@@ -5,6 +5,7 @@ mod files;
 mod functions;
 mod inputs;
 mod keys;
+mod learning;
 mod rows;
 mod terms;
 mod wanted;
@@ -17,13 +18,14 @@ use std::sync::Arc;
 use self::constants::Settled;
 use self::functions::Compile;
 pub(crate) use self::functions::{Function, Instance};
+pub(crate) use self::learning::Learning;
 pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
 pub(crate) use self::wanted::{Mismatch, Wanted};
 use crate::access::{AccessPolicy, Home, Identity, Served};
 use crate::compiler::CompileLimits;
 use crate::program::{Program, Sandbox};
-use crate::protocol::Protocol;
+use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
 
 const OWN_KEYS: [&str; 5] = ["legacy", "protocols", "publish", "handlers", "functions"];
@@ -97,7 +99,10 @@ impl Policy {
         let allowed = Allowed::default().overridden_by(&root)?;
         let mut terms = BTreeMap::new();
         for (name, node) in options {
-            terms.insert(name.clone(), Terms::read(&node.table(&functions::KEYS)?, &allowed)?);
+            terms.insert(
+                name.clone(),
+                Terms::read(&node.table(&functions::KEYS)?, &allowed, directory)?,
+            );
         }
         let mut policy = Self {
             allowed,
@@ -107,6 +112,14 @@ impl Policy {
         };
         let terms_of = |name: &str| (policy.allowed_for(name), policy.constants_of(name));
         policy.functions = functions::read(handlers, options, directory, compile, &terms_of)?;
+        for (name, node) in options {
+            if let Some((learning, function)) =
+                policy.learning_of(name).zip(policy.functions.get(name))
+            {
+                let table = node.table(&functions::KEYS)?;
+                function.builds().try_for_each(|build| learning.check(&table, build))?;
+            }
+        }
         policy.warnings = policy.functions.values().flat_map(Function::warnings).collect();
         let metadata = handlers.values().flat_map(Node::entries).flat_map(BTreeMap::keys);
         let names = Served {
@@ -141,6 +154,34 @@ impl Policy {
     pub(crate) fn constants_of(&self, function: &str) -> &Settled {
         static NONE: Settled = Settled { server: BTreeMap::new(), ceilings: BTreeMap::new() };
         self.terms.get(function).map_or(&NONE, |terms| &terms.constants)
+    }
+
+    pub(crate) fn learning_of(&self, function: &str) -> Option<&Learning> {
+        self.terms.get(function)?.learning.as_ref()
+    }
+
+    /// The functions that give the server a result.
+    pub(crate) fn learnings(&self) -> impl Iterator<Item = (&String, &Learning)> {
+        self.terms.iter().filter_map(|(name, terms)| Some((name, terms.learning.as_ref()?)))
+    }
+
+    /// In words, if `function` gives the server a result: who learns what, and where that goes.
+    pub fn who_learns_what(&self, function: &str) -> Option<String> {
+        let learning = self.learning_of(function)?;
+        let place = learning.destination.as_ref().map_or("`on_result`".into(), ToString::to_string);
+        Some(format!(
+            "the server learns {}, and the client {}; the server's results go to {place}",
+            learning.server, learning.client
+        ))
+    }
+
+    /// What a session on `program`'s [circuit](Program::circuit) costs under this policy.
+    pub fn cost_of(&self, program: &Program, protocol: Protocol) -> Cost {
+        let divided = self
+            .learning_of(program.function())
+            .and_then(|own| own.divide(program.first_build()).ok());
+        divided
+            .map_or_else(|| protocol.cost(program.circuit()), |own| own.learners.cost(&own.circuit))
     }
 
     /// How many rows `function` has, if it has a secret for each caller.

@@ -1,6 +1,9 @@
 //! Who may run a function, and how.
 
+use std::path::Path;
+
 use super::constants::Settled;
+use super::learning::Learning;
 use crate::access::Audience;
 use crate::protocol::Protocol;
 use crate::support::document::{Checked, Node, Table};
@@ -9,14 +12,27 @@ pub(super) struct Terms {
     pub(super) allowed: Allowed,
     pub(super) audience: Audience,
     pub(super) constants: Settled,
+    pub(super) learning: Option<Learning>,
 }
 
 impl Terms {
-    pub(super) fn read(table: &Table<'_>, by_default: &Allowed) -> Checked<Self> {
+    pub(super) fn read(table: &Table<'_>, by_default: &Allowed, directory: &Path) -> Checked<Self> {
+        let (mut allowed, learning) =
+            (by_default.overridden_by(table)?, Learning::read(table, directory)?);
+        if let Some(key) = table.get("server_learns") {
+            // Every other protocol opens the whole result, and an old circuit can leak.
+            if !allowed.listed.contains(&Protocol::Krrw18) {
+                return Err(key.error(
+                    "the server learns a result only on krrw18; allow that in `protocols`",
+                ));
+            }
+            (allowed.legacy, allowed.protocols) = (false, vec![Protocol::Krrw18]);
+        }
         Ok(Self {
-            allowed: by_default.overridden_by(table)?,
+            allowed,
             audience: Audience::read(table)?,
             constants: Settled::read(table)?,
+            learning,
         })
     }
 }

@@ -1,6 +1,6 @@
 //! One compiler's circuit for a function, and how values get on and off its wires.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Job, Source};
@@ -23,6 +23,9 @@ pub(crate) struct Build {
     pub(crate) compile_memory: u64,
     pub(super) profile: Vec<(usize, usize)>,
     pub(super) warnings: Arc<[Remark]>,
+    /// A server supplied the text.
+    pub(crate) is_fetched: bool,
+    pub(super) flagged: OnceLock<Result<Arc<Circuit>, CompileError>>,
     text: Text,
 }
 
@@ -88,6 +91,8 @@ impl Build {
                 compile_memory: native.peak_memory,
                 profile: native.profile,
                 warnings: native.warnings,
+                is_fetched: false,
+                flagged: OnceLock::new(),
                 text: Text::Native(Arc::clone(&text), native.panics),
             })
         };
@@ -136,6 +141,8 @@ impl Build {
             compile_memory: 0,
             profile: Vec::new(),
             warnings: Arc::new([]),
+            is_fetched: false,
+            flagged: OnceLock::new(),
             text,
         })
     }
@@ -144,6 +151,16 @@ impl Build {
     pub(super) fn native_twin(&self) -> Option<Self> {
         let Text::Legacy(source) = &self.text else { return None };
         Self::native(&source.on_its_lines(), &self.function, &native::Limits::default()).ok()
+    }
+
+    /// Its results are printed without suffixes.
+    pub(super) fn fetched(self) -> Self {
+        Self { notation: Notation::Plain, is_fetched: true, ..self }
+    }
+
+    /// How many of `native`'s outputs number the place of a panic.
+    pub(super) fn panic_bits(&self) -> usize {
+        if let Text::Native(_, panics) = &self.text { panics.bits() } else { 0 }
     }
 
     /// The trimmed source, or nothing for a Bristol circuit.

@@ -11,7 +11,7 @@ use super::build::{Build, Built};
 use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 use crate::compiler::legacy::Job;
 use crate::compiler::{Compiler, Constant, GateLimit, Party, native};
-use crate::value::{Data, LiteralError, Notation, OutputError, Signature, Type};
+use crate::value::{Data, LiteralError, OutputError, Signature, Type};
 
 /// A two-party function, compiled. It is cheap to clone, and clones share their circuits.
 ///
@@ -77,9 +77,9 @@ impl Program {
     /// Compiles a program that a server supplied. It never reaches an old compiler, and its
     /// results are printed without suffixes.
     pub fn compile_fetched(source: &str, function: &str) -> Result<Self, CompileError> {
-        let mut build = Build::native(source, function, &native::Limits::default())?;
-        build.notation = Notation::Plain;
-        Ok(Self::of(&Arc::new(build)))
+        Ok(Self::of(&Arc::new(
+            Build::native(source, function, &native::Limits::default())?.fetched(),
+        )))
     }
 
     #[cfg(feature = "client")]

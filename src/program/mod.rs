@@ -5,6 +5,8 @@ mod batch;
 mod both;
 mod build;
 mod clear;
+#[cfg(any(feature = "server", feature = "client"))]
+mod division;
 mod function;
 #[cfg(feature = "server")]
 mod sandbox;

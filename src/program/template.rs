@@ -10,7 +10,7 @@ use crate::circuit::CompileError;
 use crate::compiler::native::{self, Declared, Outline};
 use crate::compiler::{Compiler, Constant, Constants, Party};
 use crate::support::text::{quoted, suggest};
-use crate::value::{self, Data, LiteralError, Notation, Type};
+use crate::value::{self, Data, LiteralError, Type};
 
 /// A function that may name constants of the parties, as in `const N: usize = PARTY_0::N;`.
 ///
@@ -216,7 +216,7 @@ impl Template {
         }
         let mut build = self.build(&native::Limits::default())?;
         if text.is_fetched {
-            build.notation = Notation::Plain;
+            build = build.fetched();
         }
         Ok(Program::of(latest().insert(Arc::new(build))))
     }

@@ -250,7 +250,11 @@ fn the_old_compilers_name_the_cause_of_an_error() {
 #[test]
 fn an_enum_tag_without_a_variant_is_no_result() {
     let program = identity("Kind");
-    let case = Case { circuit: program.circuit().clone(), inputs: [vec![true], vec![true; 11]] };
+    let case = Case {
+        circuit: program.circuit().clone(),
+        inputs: [vec![true], vec![true; 11]],
+        lists: None,
+    };
     assert_eq!(program.format_output(&case.expected()), Err(OutputError::Malformed));
 }
 

@@ -33,6 +33,8 @@ pub(crate) enum Check {
     Gates,
     /// The opening of the output masks.
     OutputOpening,
+    /// The evaluator's opening of the masks of the contributor's outputs.
+    ContributorOutputOpening,
 }
 
 impl Check {

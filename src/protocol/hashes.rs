@@ -18,12 +18,12 @@ impl Role {
     }
 }
 
-/// A hash of the circuit and `nonces`, under the name and version of a protocol.
-pub(super) fn session_id(protocol: &str, circuit: &Circuit, nonces: &[&[u8]]) -> Digest {
+/// A hash of the circuit and `parts`, under the name and version of a protocol.
+pub(super) fn session_id(protocol: &str, circuit: &Circuit, parts: &[&[u8]]) -> Digest {
     let mut hasher = blake3::Hasher::new_derive_key(protocol);
     // The circuit's hash does not mark where its gates end, so the output count goes in too.
     hasher.update(circuit.hash()).update(&(circuit.outputs() as u64).to_le_bytes());
-    nonces.iter().fold(&mut hasher, |hasher, nonce| hasher.update(nonce)).finalize().into()
+    parts.iter().fold(&mut hasher, |hasher, part| hasher.update(part)).finalize().into()
 }
 
 /// One party's view of them.

@@ -6,6 +6,7 @@ mod check;
 mod flight;
 mod hashes;
 mod krrw18;
+mod learners;
 mod ot;
 #[cfg(test)]
 pub(crate) mod pair;
@@ -21,10 +22,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::learners::Learners;
 pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
 use crate::compiler::Compiler;
-use crate::crypto::Randomness;
+use crate::crypto::{Buffer, Randomness};
 
 /// A protocol for computing a circuit between two parties.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -80,7 +82,9 @@ pub(crate) enum Step {
     Continue(Box<dyn Party>, Bytes),
     /// The contributor's last message.
     Last(Bytes),
-    /// The same, as a stream that can be made again.
+    /// The contributor's own result, packed, and a last message that must wait until that is saved.
+    Learnt(Buffer<u8>, Bytes),
+    /// The last message, as a stream that can be made again.
     Stream(Arc<yao::Garbling>),
     /// The evaluator's last message, whose answer is such a stream.
     ExpectStream(Arc<yao::Labels>, Bytes),
@@ -131,7 +135,7 @@ impl Protocol {
     /// What a session on `circuit` costs under this protocol.
     pub fn cost(self, circuit: &Circuit) -> Cost {
         match self {
-            Self::Krrw18 => krrw18::cost(circuit),
+            Self::Krrw18 => krrw18::cost(circuit, None),
             Self::Tandem => tandem::cost(circuit),
             Self::Yao => yao::cost(circuit),
         }
@@ -146,7 +150,7 @@ impl Protocol {
     ) -> Result<(Box<dyn Party>, Bytes), Abort> {
         assert_eq!(input.len(), circuit.contributor_inputs());
         match self {
-            Self::Krrw18 => Ok(krrw18::contributor(circuit, input, random)),
+            Self::Krrw18 => Ok(krrw18::contributor((circuit, None), input, random)),
             Self::Tandem => tandem::contributor(circuit, input, random),
             Self::Yao => Ok(yao::contributor(circuit, input, random)),
         }
@@ -161,7 +165,7 @@ impl Protocol {
     ) -> Result<Box<dyn Party>, Abort> {
         assert_eq!(input.len(), circuit.evaluator_inputs());
         match self {
-            Self::Krrw18 => Ok(krrw18::evaluator(circuit, input, random)),
+            Self::Krrw18 => Ok(krrw18::evaluator((circuit, None), input, random)),
             Self::Tandem => tandem::evaluator(circuit, input, random),
             Self::Yao => Ok(yao::evaluator(circuit, input, random)),
         }

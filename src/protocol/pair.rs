@@ -4,19 +4,25 @@ use std::sync::Arc;
 
 use tandem::Gate;
 
-use super::{Abort, Protocol, Step};
+use super::{Abort, Learners, Protocol, Step};
 use crate::circuit::Circuit;
 use crate::crypto::Randomness;
 
 thread_local! {
     /// Whether the parties work ahead.
     pub(crate) static PREPARES: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
+    /// What the contributor has learnt in the latest session.
+    pub(crate) static LEARNT: std::cell::Cell<Option<Vec<u8>>> = const { std::cell::Cell::new(None) };
+    /// Lists that the evaluator has in place of the contributor's.
+    pub(crate) static EVALUATORS_LISTS: std::cell::Cell<Option<Learners>> = const { std::cell::Cell::new(None) };
 }
 
 pub(crate) struct Case {
     pub(crate) circuit: Arc<Circuit>,
     /// The contributor's and the evaluator's.
     pub(crate) inputs: [Vec<bool>; 2],
+    /// The outputs that each learns, if both do.
+    pub(crate) lists: Option<[Vec<u32>; 2]>,
 }
 
 /// Messages are numbered across both parties, so the even ones are the contributor's.
@@ -34,7 +40,12 @@ impl Case {
         Self {
             inputs: counts.map(|count| (0..count).map(|_| random.below(2) == 1).collect()),
             circuit,
+            lists: None,
         }
+    }
+
+    pub(crate) fn learners(&self) -> Option<Learners> {
+        self.lists.clone().map(|[contributor, evaluator]| Learners { contributor, evaluator })
     }
 
     /// A circuit with exactly `ands` AND gates, and its inputs strewn among the other gates.
@@ -91,15 +102,18 @@ impl Case {
         mut alter: impl FnMut(usize, &mut Vec<u8>),
     ) -> Result<Vec<bool>, Refused> {
         let [first, second] = self.inputs.clone();
-        let (contributor, mut message) = protocol
-            .contributor(self.circuit.clone(), first.into(), Randomness::seeded(2 * seed))
-            .unwrap();
-        let evaluator = protocol.evaluator(
-            self.circuit.clone(),
-            second.into(),
-            Randomness::seeded(2 * seed + 1),
-        );
-        let mut receivers = [Some(evaluator.unwrap()), Some(contributor)];
+        let (circuit, random) =
+            (|| self.circuit.clone(), |party| Randomness::seeded(2 * seed + party));
+        let (contributor, mut message) = match self.learners() {
+            Some(learners) => learners.contributor(circuit(), first.into(), random(0)),
+            None => protocol.contributor(circuit(), first.into(), random(0)).unwrap(),
+        };
+        let evaluator = match EVALUATORS_LISTS.take().or(self.learners()) {
+            Some(learners) => learners.evaluator(circuit(), second.into(), random(1)),
+            None => protocol.evaluator(circuit(), second.into(), random(1)).unwrap(),
+        };
+        let mut receivers = [Some(evaluator), Some(contributor)];
+        LEARNT.set(None);
         for number in 0.. {
             let mut bytes = message.to_vec();
             alter(number, &mut bytes);
@@ -116,6 +130,10 @@ impl Case {
             {
                 Step::Continue(next, reply) => (*receiver, message) = (Some(next), reply),
                 Step::Last(reply) => message = reply,
+                Step::Learnt(result, reply) => {
+                    LEARNT.set(Some(result.to_vec()));
+                    message = reply;
+                }
                 Step::Stream(garbling) => message = garbling.gather(),
                 Step::ExpectStream(labels, reply) => {
                     (*receiver, message) = (Some(Box::new(labels) as _), reply)

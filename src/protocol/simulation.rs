@@ -61,6 +61,22 @@ impl Simulation {
         Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
     }
 
+    /// A session of `krrw18` in which both parties learn every output.
+    #[cfg(memcheck)]
+    #[doc(hidden)]
+    pub fn for_both(
+        circuit: &Arc<Circuit>,
+        contributor: Input,
+        evaluator: Input,
+    ) -> Result<Self, Aborted> {
+        let all = || Vec::from_iter(0..circuit.outputs() as u32);
+        let learners = || super::Learners { contributor: all(), evaluator: all() };
+        let (contributor, message) =
+            learners().contributor(circuit.clone(), contributor, Randomness::from_os()?);
+        let evaluator = learners().evaluator(circuit.clone(), evaluator, Randomness::from_os()?);
+        Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
+    }
+
     /// Delivers one message, to the evaluator and the contributor by turns. The last gives the
     /// output bits.
     pub fn step(&mut self) -> Result<Option<Vec<bool>>, Aborted> {
@@ -71,7 +87,7 @@ impl Simulation {
         }
         (self.parties[0], self.message) = match party.receive(&self.message)? {
             Step::Continue(next, message) => (Some(next), message),
-            Step::Last(message) => (None, message),
+            Step::Last(message) | Step::Learnt(_, message) => (None, message),
             Step::Stream(garbling) => (None, garbling.gather()),
             Step::ExpectStream(labels, message) => (Some(Box::new(labels) as _), message),
             Step::Output(bits) => return Ok(Some(bits)),

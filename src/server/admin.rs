@@ -12,7 +12,9 @@ use crate::support::owner::Owner;
 type Answer = Result<Json, Error>;
 
 pub(super) fn routes() -> Vec<Route> {
-    rocket::routes![list_quotas, put_quota, delete_quota, read_usage, reset_usage, check, stats]
+    let quotas =
+        rocket::routes![list_quotas, put_quota, delete_quota, read_usage, reset_usage, check];
+    [quotas, rocket::routes![list_results, retry_result, drop_result, stats]].concat()
 }
 
 /// Without a token the API does not exist.
@@ -68,6 +70,24 @@ async fn reset_usage(head: Head<'_>, name: &str) -> Answer {
 async fn check(head: Head<'_>, body: Data<'_>) -> Answer {
     let (policy, body) = (authorize(&head)?, read_text(&head, body).await?);
     Ok(head.server.meter.check_for_service(&policy.access, &body).await?.into())
+}
+
+#[get("/admin/results?<after>")]
+async fn list_results(head: Head<'_>, after: Option<&str>) -> Answer {
+    authorize(&head)?;
+    Ok(head.server.results.list(after).await?.into())
+}
+
+#[post("/admin/results/<id>/retry")]
+async fn retry_result(head: Head<'_>, id: &str) -> Answer {
+    authorize(&head)?;
+    Ok(head.server.results.retry(id).await?.into())
+}
+
+#[delete("/admin/results/<id>")]
+async fn drop_result(head: Head<'_>, id: &str) -> Answer {
+    authorize(&head)?;
+    Ok(head.server.results.discard(id).await?.into())
 }
 
 #[get("/admin/stats")]

@@ -10,6 +10,7 @@ use rocket::futures::FutureExt;
 use rocket::http::Status;
 
 use super::Server;
+use super::consent::{Asker, Recording};
 use super::error::{Error, Json};
 use super::handler::SessionRequest;
 use super::report::Report;
@@ -18,7 +19,7 @@ use crate::compiler::{Compiler, Constants, Party};
 use crate::dialog::opening::{OpenReply, VERSION};
 use crate::policy::{Policy, Wanted};
 use crate::protocol::Protocol;
-use crate::session::{Hooks, Outcome, SessionError, Summary};
+use crate::session::{Hooks, Outcome, SessionError, Summary, Task};
 use crate::support::peer::Peer;
 
 /// An opening whose caller, version, protocol and compiler the policy allows.
@@ -26,6 +27,7 @@ pub(super) struct Allowed {
     pub(super) request: SessionRequest,
     pub(super) wanted: Wanted,
     pub(super) id: Option<OpeningId>,
+    pub(super) reference: Option<String>,
     pub(super) peer: Peer,
 }
 
@@ -33,7 +35,7 @@ impl Server {
     pub(super) async fn admit(
         &self,
         policy: &Policy,
-        Allowed { request, wanted, id, peer }: Allowed,
+        Allowed { request, wanted, id, reference, peer }: Allowed,
         failures: &mut Failures,
         report: &mut Report,
     ) -> Result<Json, Error> {
@@ -48,6 +50,10 @@ impl Server {
         };
         let Constants { server: believed, client } = &request.constants;
         self.check_constants(policy, attempt, client, believed)?;
+        let learning = policy.learning_of(&function);
+        if learning.is_some() {
+            self.results.check_room(&function)?;
+        }
         let served = policy.functions.get(&function);
         if served
             .map_or(self.handler.may_compile(policy), |own| own.has_constants_of(Party::Client))
@@ -69,11 +75,19 @@ impl Server {
         let is_native = wanted.native() == Some(*offer.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { compiler };
         report.set_compiler(compiler);
-        let (owner, and_gates) = (caller.identity().owner(), offer.circuit.and_gates());
-        let seat = self.sessions.seat(owner, protocol, offer.circuit, is_configured)?;
+        let asker = Asker { client: caller.identity(), metadata: &metadata, reference };
+        let recording = self.recording((policy, &function), &offer, asker).await?;
+        let (circuit, learners, save_result) = match recording {
+            Some(Recording { circuit, learners, save }) => (circuit, Some(learners), Some(save)),
+            None => (offer.circuit, None, None),
+        };
+        let (owner, and_gates) = (caller.identity().owner(), circuit.and_gates());
+        let seat =
+            self.sessions.seat(owner, Task { protocol, circuit, is_configured, learners })?;
         let Admission { standing, claim } = ask_quotas(and_gates, Mode::Commit).await?;
 
         let hooks = hooks(&self.meter, claim, protocol, failures.clone(), report.clone());
+        let hooks = Hooks { save_result, ..hooks };
         let (id, first_message) = self.sessions.open(seat, offer.input, hooks).await?;
         let own_headers = self.settings.request_headers.clone();
         let reply = OpenReply {
@@ -84,6 +98,7 @@ impl Server {
             compiler: Some(compiler.name().into()),
             first_message: (protocol != Protocol::Tandem)
                 .then(|| BASE64_STANDARD.encode(first_message)),
+            client_learns: learning.map(|learning| learning.client.clone()),
         };
         let headers =
             standing.headers().into_iter().chain([("Location", format!("/{id}"))]).collect();
@@ -115,7 +130,7 @@ fn hooks(
             tokio::spawn(async move { meter.record(&failures).await });
         }
     };
-    Hooks { before_first_step, on_end: Box::new(on_end) }
+    Hooks { before_first_step, save_result: None, on_end: Box::new(on_end) }
 }
 
 async fn take_claim(meter: Arc<Meter>, claim: Claim, session: u64) -> Result<(), SessionError> {

@@ -68,6 +68,10 @@ pub(super) fn announce_policy(server: &Server) {
             tracing::info!(target: TARGET, "function {}: {rows} rows", quoted(name));
         }
     }
+    for (name, _) in policy.learnings() {
+        let who = policy.who_learns_what(name).unwrap_or_default();
+        tracing::info!(target: TARGET, "function {}: {who}", quoted(name));
+    }
     for name in policy.access.quota_names() {
         tracing::info!(target: TARGET, "quota {}", quoted(name));
     }
@@ -132,10 +136,17 @@ fn warnings(server: &Server) -> Vec<String> {
         let trouble = trouble_with(function, server, &policy);
         warnings.extend(trouble.map(|trouble| format!("function {}: {trouble}", quoted(name))));
     }
+    if policy.learnings().next().is_some() && !server.results.is_durable() {
+        warnings.push(
+            "the server's results wait in memory, so a restart loses those that are not yet \
+             delivered; set `store` to a SQLite file, Redis or PostgreSQL"
+                .into(),
+        );
+    }
     let shares = Shares::of(server.settings.sessions.memory);
     for program in policy.programs().flat_map(Program::each_compiler) {
         for protocol in policy.protocols_running(&program) {
-            if let Err(cause) = shares.check(protocol, &protocol.cost(program.circuit()), 0) {
+            if let Err(cause) = shares.check(protocol, &policy.cost_of(&program, protocol), 0) {
                 warnings.push(format!(
                     "function {} can never run on {protocol} as {}: {cause}",
                     quoted(program.function()),

@@ -20,11 +20,12 @@ use super::rejection::Rejection;
 use super::report::Reporter;
 use super::settings::Settings;
 use super::sizes::Sizes;
-use super::{Control, RefusalFn, Server, admin, banner, routes, status};
+use super::{Control, RefusalFn, Server, admin, banner, consent, routes, status};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
 use crate::compiler::Constant;
 use crate::policy::Policy;
 use crate::program::Sandbox;
+use crate::results::{ResultFn, Results, ServerResult};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
 
@@ -43,6 +44,7 @@ pub struct Builder {
     policy: Policy,
     hooks: Hooks,
     on_refusal: Option<RefusalFn>,
+    on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
 }
 
@@ -75,6 +77,7 @@ impl Builder {
             policy: Policy::default(),
             hooks: Hooks::default(),
             on_refusal: None,
+            on_result: None,
             constants: None,
         }
     }
@@ -146,6 +149,19 @@ impl Builder {
         Self { on_refusal: Some(Box::new(to_json)), ..self }
     }
 
+    /// Takes the server's results of each function that has `server_learns` and no `results`.
+    ///
+    /// It gets each at least once, so use [`ServerResult::id`] to tell a repeat. After an error, a
+    /// panic or 30 seconds, it gets that result again later. The error is not logged, since it
+    /// could hold the result.
+    pub fn on_result<F, E>(self, take: impl Fn(ServerResult) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = Result<(), E>> + Send + 'static,
+    {
+        let take = move |result| take(result).map(|outcome| outcome.is_ok()).boxed();
+        Self { on_result: Some(Arc::new(take)), ..self }
+    }
+
     /// Keeps quotas in `store`, whatever the setting `store` says.
     pub fn store(mut self, store: Arc<dyn Store>) -> Self {
         self.hooks.store = Some(store);
@@ -184,6 +200,7 @@ impl Builder {
     async fn prepare(self, settings: &Figment) -> Result<Server, ConfigError> {
         let server = self.assemble(settings)?;
         server.meter.start(&server.policy.load_full().access).await?;
+        server.results.start().await?;
         Ok(server)
     }
 
@@ -206,6 +223,9 @@ impl Builder {
         let reporter = Reporter::register(&mut metrics);
         sessions.register_metrics(&mut metrics);
         meter.register_metrics(&mut metrics);
+        let results =
+            Results::new(meter.store().clone(), settings.max_waiting_results, &mut metrics);
+        results.adopt(consent::routes(&self.policy, self.on_result.as_ref())?);
         let policy = Arc::new(self.policy).into();
         Ok(Server {
             sizes: Sizes::new(settings.compile, cache_bytes),
@@ -214,8 +234,10 @@ impl Builder {
             policy,
             handler,
             on_refusal: self.on_refusal,
+            on_result: self.on_result,
             sessions,
             meter,
+            results,
             reporter,
             metrics,
         })
@@ -245,14 +267,18 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
         .flatten()
         .map(yielding)
         .collect();
-    let meter = server.meter.clone();
+    let (meter, results) = (server.meter.clone(), server.results.clone());
+    let stop = async move || {
+        results.stop().await;
+        meter.stop().await;
+    };
     rocket
         .manage(Control(Arc::new(server)))
         .mount("/", routes::routes())
         .mount("/", additions)
         .attach(Redaction)
         .attach(CorsHeaders)
-        .attach(AdHoc::on_shutdown("Tandem store", |_| async move { meter.stop().await }.boxed()))
+        .attach(AdHoc::on_shutdown("Tandem store", move |_| async move { stop().await }.boxed()))
         .attach(AdHoc::on_liftoff("Tandem banner", |rocket| {
             async { banner::announce(rocket) }.boxed()
         }))

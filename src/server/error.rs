@@ -27,6 +27,7 @@ pub(super) enum Name {
     CompilerNotAllowed,
     NativeNotOffered,
     ConstantNotAllowed,
+    ConsentRequired,
     Unauthorized,
     Forbidden,
     NoSuchEngineId,
@@ -55,6 +56,7 @@ impl Name {
             | Self::ProtocolNotAllowed
             | Self::CompilerNotAllowed
             | Self::ConstantNotAllowed
+            | Self::ConsentRequired
             | Self::NativeNotOffered => Status::BadRequest,
             Self::Unauthorized => Status::Unauthorized,
             Self::Forbidden => Status::Forbidden,
@@ -72,7 +74,13 @@ impl Name {
     pub(super) fn is_failure(self) -> bool {
         self.status().class().is_client_error()
             && self.status() != Status::TooManyRequests
-            && ![Self::NativeNotOffered, Self::OpeningUsed, Self::ConstantsChanged].contains(&self)
+            && ![
+                Self::NativeNotOffered,
+                Self::ConsentRequired,
+                Self::OpeningUsed,
+                Self::ConstantsChanged,
+            ]
+            .contains(&self)
     }
 }
 
@@ -303,7 +311,7 @@ impl From<AdminError> for Error {
             AdminError::Invalid(message) => Self::new(Name::UnexpectedWireFormat, message),
             AdminError::ReadOnly(message) => Self::new(Name::Forbidden, message),
             AdminError::Store(error) => {
-                Self::new(Name::Unavailable, format!("the quota store failed: {error}"))
+                Self::new(Name::Unavailable, format!("the store failed: {error}"))
             }
         }
     }

@@ -5,6 +5,7 @@ mod admission;
 mod arrival;
 mod banner;
 mod builder;
+mod consent;
 mod constants;
 mod cors;
 mod error;
@@ -41,6 +42,7 @@ pub use self::settings_file::read_settings;
 use self::sizes::Sizes;
 use crate::access::{Denial, Meter, Refusal};
 use crate::policy::Policy;
+use crate::results::{ResultFn, Results};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
 
@@ -53,10 +55,12 @@ struct Server {
     policy: ArcSwap<Policy>,
     handler: Handler,
     on_refusal: Option<RefusalFn>,
+    on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
     sizes: Sizes,
     sessions: Arc<Sessions>,
     meter: Arc<Meter>,
+    results: Arc<Results>,
     reporter: Reporter,
     metrics: Registry,
 }
@@ -84,12 +88,13 @@ impl Control {
     /// Swaps in a new policy at once. Open sessions finish on what they began with.
     ///
     /// The old policy stays if the new one has lost a file, would turn the server into an echo
-    /// server, or has a quota that the store cannot enforce.
+    /// server, has a quota that the store cannot enforce, or has results with nowhere to go.
     pub fn reload(&self, policy: Policy) -> Result<(), ConfigError> {
         let server = &self.0;
         policy.objection_to_replacing(&server.policy.load()).map_or(Ok(()), Err)?;
         server.handler.check(&policy)?;
         server.meter.check(&policy.access)?;
+        server.results.adopt(consent::routes(&policy, server.on_result.as_ref())?);
         server.meter.adopt(&policy.access);
         server.policy.store(Arc::new(policy));
         banner::announce_policy(server);

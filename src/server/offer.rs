@@ -10,7 +10,7 @@ use super::rejection::Rejection;
 use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
 use crate::compiler::Party;
 use crate::policy::{Mismatch, Wanted};
-use crate::program::Program;
+use crate::program::{Build, Program};
 use crate::value::{Data, LiteralError};
 
 /// The server's side of a session.
@@ -30,6 +30,8 @@ pub(super) struct Agreed {
     /// The name of the offered program, if it was one.
     pub(super) function: Option<String>,
     pub(super) circuit: Arc<Circuit>,
+    /// What made the circuit, unless it is bare or a program's second one.
+    pub(super) build: Option<Arc<Build>>,
     pub(super) input: Input,
     pub(super) request_headers: HashMap<String, String>,
 }
@@ -78,6 +80,10 @@ impl Offer {
 
     pub(super) async fn agree(self, wanted: Wanted, allows_legacy: bool) -> Result<Agreed, Error> {
         let function = self.function().map(str::to_owned);
+        let build = match &self.circuits {
+            Circuits::Bare(_) => None,
+            Circuits::Of(program) => Some(program.first_build().clone()),
+        };
         let circuit = match self.circuits {
             Circuits::Bare(circuit) => circuit,
             Circuits::Of(program) => match program.native_build() {
@@ -91,7 +97,14 @@ impl Offer {
                 "the handler's input has the wrong number of bits for its circuit",
             ));
         }
-        Ok(Agreed { function, circuit, input: self.input, request_headers: self.request_headers })
+        let build = build.filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
+        Ok(Agreed {
+            function,
+            circuit,
+            build,
+            input: self.input,
+            request_headers: self.request_headers,
+        })
     }
 }
 

@@ -6,6 +6,7 @@ use rocket::Data;
 
 use super::admission::Allowed;
 use super::arrival::{Arrival, check_permitted, parse};
+use super::consent;
 use super::error::{Error, Json, Name};
 use super::guards::Head;
 use super::handler::SessionRequest;
@@ -43,10 +44,11 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
     let mut failures = failures.inspect_err(|error| report.refused(error))?;
     let admit = async {
         let (digest, request) = identified.map_err(Error::from).and(request)?;
+        let reference = request.reference.clone();
         let (request, wanted) = check(&policy, caller, request)?;
         let lifetime = server.settings.sessions.opening_lifetime();
         let id = digest.map(|digest| OpeningId { digest, lifetime });
-        let allowed = Allowed { request, wanted, id, peer: head.peer };
+        let allowed = Allowed { request, wanted, id, reference, peer: head.peer };
         server.admit(&policy, allowed, &mut failures, &mut report).await
     };
     let result = admit.await;
@@ -126,6 +128,7 @@ fn check(
         Error::new(Name::MpcRequestRejected, format!("unknown compiler; {known}"))
     })?;
     check_permitted(policy, &caller, &request.function)?;
+    consent::check(policy, &request)?;
     if !policy.protocols_for(&request.function).contains(&protocol) {
         return Err(Error::protocol_not_allowed(policy, &request.function, protocol));
     }

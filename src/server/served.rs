@@ -1,6 +1,7 @@
 //! The circuit and the input of a function that the policy serves.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use super::Server;
 use super::error::Error;
@@ -48,7 +49,10 @@ impl Server {
             Some(sized) => instance.input_for(sized, input).ok_or_else(no_room)?,
             None => input,
         };
-        let agreed = Agreed { function: None, circuit, input, request_headers: HashMap::new() };
+        let build = sized.unwrap_or_else(|| instance.largest.first_build().clone());
+        let build = Some(build).filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
+        let agreed =
+            Agreed { function: None, circuit, build, input, request_headers: HashMap::new() };
         Ok((agreed, !is_another_size))
     }
 }

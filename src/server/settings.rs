@@ -25,7 +25,7 @@ use crate::support::names::cannot_read;
 use crate::support::system::machine_memory;
 use crate::support::text::suggest;
 
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
     "origins",
     "session_ttl",
     "max_sessions",
@@ -38,6 +38,7 @@ const KEYS: [&str; 16] = [
     "store",
     "data_directory",
     "on_store_error",
+    "max_waiting_results",
     "admin_token",
     "instance",
     "playground",
@@ -51,6 +52,7 @@ pub(super) struct Settings {
     pub(super) compile: CompileLimits,
     pub(super) trusted_proxies: TrustedProxies,
     pub(super) meter: MeterSettings,
+    pub(super) max_waiting_results: usize,
     pub(super) admin_token: Option<Zeroizing<String>>,
     /// What every session's client is told to send back.
     pub(super) request_headers: HashMap<String, String>,
@@ -260,6 +262,7 @@ impl Settings {
                     .read("on_store_error", "\"closed\" or \"open\"", fails_open)?
                     .unwrap_or(false),
             },
+            max_waiting_results: source.count("max_waiting_results")?.unwrap_or(100_000),
             admin_token: source.text("admin_token")?.map(Zeroizing::new),
             request_headers,
             playground,

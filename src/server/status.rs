@@ -39,7 +39,7 @@ fn ready(head: Head<'_>) -> Result<Json, Error> {
     let server = head.server;
     if server.sessions.is_draining() {
         Err(Error::new(Name::Unavailable, "the server is shutting down; use another replica"))
-    } else if !server.meter.is_ready(&server.policy.load().access) {
+    } else if !server.meter.is_ready(&server.policy.load().access) || !server.results.is_ready() {
         Err(Error::new(Name::Unavailable, "the server's quota store is down; try again shortly"))
     } else {
         Ok(json!({"status": "ready"}).into())
@@ -117,6 +117,10 @@ fn describe(policy: &Policy, program: &Program) -> Value {
     if !(server.is_empty() && client.is_empty()) {
         function["constants"] = json!({"server": server, "client": client});
     }
+    if let Some(learning) = policy.learning_of(program.function()) {
+        function["server_learns"] = json!(learning.server);
+        function["client_learns"] = json!(learning.client);
+    }
     if let Some(native) = program.native().filter(|own| !policy.protocols_running(own).is_empty()) {
         function["native"] = describe_circuit(policy, &native);
     }
@@ -127,7 +131,7 @@ fn describe_circuit(policy: &Policy, program: &Program) -> Value {
     let (circuit, protocols) = (program.circuit(), policy.protocols_running(program));
     let traffic: Map<_, _> = protocols
         .iter()
-        .map(|protocol| (protocol.to_string(), protocol.cost(circuit).traffic().into()))
+        .map(|protocol| (protocol.to_string(), policy.cost_of(program, *protocol).traffic().into()))
         .collect();
     json!({
         "circuit_hash": hex::encode(circuit.hash()),

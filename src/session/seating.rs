@@ -17,13 +17,24 @@ use super::state::{Hooks, Outcome, Progress, Room, Session};
 use super::table::Table;
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
-use crate::protocol::Protocol;
+use crate::protocol::{Learners, Protocol};
 use crate::support::owner::Owner;
 use crate::support::system::lock;
+
+/// What a session computes.
+pub(crate) struct Task {
+    pub(crate) protocol: Protocol,
+    pub(crate) circuit: Arc<Circuit>,
+    /// A circuit that lives as long as the policy is not charged for.
+    pub(crate) is_configured: bool,
+    /// If the server learns a result, which is only on `krrw18`, and the bytes of its record.
+    pub(crate) learners: Option<(Learners, usize)>,
+}
 
 /// All that a session needs in order to open.
 pub(crate) struct Seat {
     room: Room,
+    learners: Option<Learners>,
     pledge: Pledge,
 }
 
@@ -53,15 +64,14 @@ impl Drop for Pledge {
 }
 
 impl Sessions {
-    /// A circuit that `is_configured` lives as long as the policy, and is not charged for.
-    pub(crate) fn seat(
-        &self,
-        owner: Owner,
-        protocol: Protocol,
-        circuit: Arc<Circuit>,
-        is_configured: bool,
-    ) -> Result<Seat, SessionError> {
-        let cost = protocol.cost(&circuit);
+    pub(crate) fn seat(&self, owner: Owner, task: Task) -> Result<Seat, SessionError> {
+        let Task { protocol, circuit, is_configured, learners } = task;
+        let (learners, record) = learners.unzip();
+        let mut cost =
+            learners.as_ref().map_or_else(|| protocol.cost(&circuit), |own| own.cost(&circuit));
+        // Saving it takes a copy, and one in hex.
+        cost.opening_state += record.unwrap_or(0);
+        cost.contributor_state += 4 * record.unwrap_or(0);
         let opening = opening_memory(&cost) + circuit.contributor_inputs();
         let circuit_memory = if is_configured { 0 } else { circuit.memory() };
         let has_plan = protocol == Protocol::Yao && !is_configured;
@@ -96,7 +106,7 @@ impl Sessions {
         let promised = table.pledged();
         self.pledge_what_is_missing(&mut table, owner, promised, &mut pledge.sessions)
             .map_err(SessionError::Crowded)?;
-        Ok(Seat { room, pledge })
+        Ok(Seat { room, learners, pledge })
     }
 
     /// `places` and `bytes` are taken, but do not count.
@@ -150,7 +160,7 @@ impl Sessions {
     /// Gives the session's id and its message 0.
     pub(crate) async fn open(
         &self,
-        Seat { room, pledge }: Seat,
+        Seat { room, learners, pledge }: Seat,
         input: Input,
         hooks: Hooks,
     ) -> Result<(Uuid, Bytes), SessionError> {
@@ -158,7 +168,10 @@ impl Sessions {
         let (protocol, circuit) = (room.protocol, room.circuit.circuit.clone());
         let random = Randomness::from_os()
             .map_err(|_| SessionError::Internal("the system has no randomness"))?;
-        let start = move || protocol.contributor(circuit, input, random);
+        let start = move || match learners {
+            Some(learners) => Ok(learners.contributor(circuit, input, random)),
+            None => protocol.contributor(circuit, input, random),
+        };
         let started = match protocol {
             // Its first message is only a nonce, which is not worth a place in the queue.
             Protocol::Krrw18 => Some(start()),

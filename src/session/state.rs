@@ -15,6 +15,7 @@ use super::error::SessionError;
 use super::pace::Pace;
 use super::stream::Stream;
 use super::work::DialogMemory;
+use crate::crypto::Buffer;
 use crate::dialog::MessageLog;
 use crate::protocol::{Cost, Party, Protocol};
 use crate::support::owner::Owner;
@@ -47,9 +48,15 @@ pub(crate) struct Summary {
 
 type BeforeFirstStep = Box<dyn Fn() -> BoxFuture<'static, Result<(), SessionError>> + Send + Sync>;
 
+/// Saves the server's result. After an error it may be called again with the same bits.
+pub(crate) type SaveResult =
+    Box<dyn Fn(&[u8]) -> BoxFuture<'static, Result<(), SessionError>> + Send + Sync>;
+
 pub(crate) struct Hooks {
     /// Has to succeed before the first message is looked at. It may be called again after an error.
     pub(crate) before_first_step: Option<BeforeFirstStep>,
+    /// Has to succeed before the last reply leaves, in a session that gives the server a result.
+    pub(crate) save_result: Option<SaveResult>,
     /// Called once, however the session ends.
     pub(crate) on_end: Box<dyn FnOnce(Summary) + Send>,
 }
@@ -80,6 +87,8 @@ pub(super) struct Progress {
     pub(super) party: Option<Box<dyn Party>>,
     pub(super) log: MessageLog,
     pub(super) stream: Option<Stream>,
+    /// The server's result while it is not saved, and the last reply, which waits for that.
+    pub(super) unsaved: Option<(Buffer<u8>, Bytes)>,
     /// These two are declared last, so that they are released only after what they stand for.
     pub(super) memory: Option<DialogMemory>,
     pub(super) memory_when_finished: Option<Reservation>,
@@ -122,6 +131,7 @@ pub(super) struct Session {
     pub(super) protocol: Protocol,
     pub(super) cost: Cost,
     pub(super) before_first_step: Option<BeforeFirstStep>,
+    pub(super) save_result: Option<SaveResult>,
     /// Set once it may compute, and has the memory to.
     pub(super) admitted: OnceCell<()>,
     pub(super) progress: Arc<tokio::sync::Mutex<Progress>>,
@@ -149,7 +159,7 @@ fn bytes_between_steps(cost: &Cost, steps: usize) -> usize {
 impl Session {
     pub(super) fn new(room: Room, progress: Progress, hooks: Hooks) -> Arc<Self> {
         let Room { owner, number, protocol, cost, circuit, memory, place } = room;
-        let (Hooks { before_first_step, on_end }, now) = (hooks, Instant::now());
+        let (Hooks { before_first_step, save_result, on_end }, now) = (hooks, Instant::now());
         let status = Status {
             open: Some(Open { _place: place, circuit, lobby_memory: Some(memory), on_end }),
             kept_circuit: None,
@@ -164,6 +174,7 @@ impl Session {
             protocol,
             cost,
             before_first_step,
+            save_result,
             admitted: OnceCell::new(),
             progress: Arc::new(progress.into()),
             upload: UploadSlot { free: Arc::new(Semaphore::new(1)), waiting: AtomicUsize::new(0) },

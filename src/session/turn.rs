@@ -62,6 +62,7 @@ impl Progress {
                         self.log.send(reply);
                     }
                     Step::Last(reply) => self.log.send(reply),
+                    Step::Learnt(result, reply) => self.unsaved = Some((result, reply)),
                     Step::Stream(garbling) => {
                         self.stream = Some(Stream::new(self.log.send_apart(), garbling));
                     }
@@ -69,6 +70,17 @@ impl Progress {
                 }
             }
         }
+        Ok(())
+    }
+
+    /// Lets the last reply go once the server's result is safe. Until then every request tries.
+    async fn save_result(&mut self, session: &Session) -> Result<(), SessionError> {
+        let Some((result, _)) = &self.unsaved else { return Ok(()) };
+        let save =
+            session.save_result.as_ref().ok_or(SessionError::Internal("a result has no place"))?;
+        let _busy = session.busy();
+        save(result).await?;
+        self.unsaved.take().into_iter().for_each(|(_, reply)| self.log.send(reply));
         Ok(())
     }
 }
@@ -79,12 +91,12 @@ fn count_steps(
     progress: &Progress,
     turn: &Turn<'_>,
 ) -> Result<usize, SessionError> {
-    if progress.party.is_none() && !session.is_finished() {
+    if progress.party.is_none() && progress.unsaved.is_none() && !session.is_finished() {
         // The request before this one is ending the session.
         return Err(SessionError::NoSuchSession);
     }
     let steps = progress.log.check(turn).map_err(SessionError::Dialog)?;
-    let fits = session.steps() + steps <= session.cost.evaluator_messages.len();
+    let fits = progress.log.count() + steps <= session.cost.evaluator_messages.len();
     fits.then_some(steps).ok_or(SessionError::PastTheEnd)
 }
 
@@ -172,13 +184,16 @@ impl Sessions {
                     .and_then(|turn| progress.advance(&turn));
                 if result.is_err() {
                     // No other request may use the state between here and the session's end.
-                    (progress.party, progress.stream) = (None, None);
+                    (progress.party, progress.stream, progress.unsaved) = (None, None, None);
                 }
                 result.map(|()| progress)
             };
             progress = self.compute(session.protocol, step).await.ok_or(Failure::Panic)??;
         }
 
+        progress.save_result(session).await?;
+        // An earlier request may have made steps whose reply had to wait.
+        let steps = progress.log.count().saturating_sub(session.steps());
         let garbled = self.begin_stream(session, &mut progress, peer).await?;
         let spare = (&self.spare, self.shares.margin());
         let reply = Reply::new(&progress.log, garbled, Arc::downgrade(session), spare);

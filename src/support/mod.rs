@@ -3,6 +3,8 @@
 pub(crate) mod contain;
 #[cfg(feature = "server")]
 pub(crate) mod document;
+#[cfg(any(feature = "client", feature = "webhook"))]
+pub(crate) mod http;
 #[cfg(feature = "server")]
 pub(crate) mod names;
 #[cfg(feature = "server")]
@@ -15,7 +17,10 @@ pub(crate) mod stack;
 #[cfg(feature = "server")]
 pub(crate) mod system;
 pub mod text;
-#[cfg(all(any(feature = "client", feature = "redis"), not(target_arch = "wasm32")))]
+#[cfg(all(
+    any(feature = "client", feature = "redis", feature = "webhook"),
+    not(target_arch = "wasm32")
+))]
 pub(crate) mod tls;
 #[cfg(feature = "server")]
 pub(crate) mod variables;

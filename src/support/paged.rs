@@ -38,11 +38,10 @@ impl<T> Paged<T> {
     }
 }
 
-impl<T> FromIterator<T> for Paged<T> {
-    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
-        let mut list = Self::default();
-        items.into_iter().for_each(|item| list.push(item));
-        list
+impl<T: Clone> Paged<T> {
+    pub(crate) fn filled(item: T, len: usize) -> Self {
+        let page = |start| vec![item.clone(); PAGE.min(len - start)];
+        Self { pages: (0..len).step_by(PAGE).map(page).collect(), len }
     }
 }
 

@@ -69,6 +69,19 @@ pub(crate) fn steers_display(character: char) -> bool {
     character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// JSON with nothing that could steer a terminal or split a line.
+pub(crate) fn json_line(value: &impl serde::Serialize) -> serde_json::Result<String> {
+    let json = serde_json::to_string(value)?;
+    // `serde_json` escapes only what JSON forbids. The rest can occur only within strings.
+    Ok(json.chars().fold(String::with_capacity(json.len()), |mut escaped, character| {
+        match steers_display(character) {
+            true => escaped += &format!("\\u{:04x}", u32::from(character)),
+            false => escaped.push(character),
+        }
+        escaped
+    }))
+}
+
 /// At most `limit` characters of `text`, with nothing that could steer a terminal or split a line.
 pub fn printable(text: &str, limit: usize) -> String {
     let mut shown = String::new();

@@ -19,6 +19,12 @@ pub enum OutputError {
         /// That line of the source, numbered.
         excerpt: String,
     },
+    /// The same, where the server learns a result. Neither party then learns where or why.
+    #[error(
+        "the program panicked, and that is all that the server has recorded. Neither of you learns \
+         where, since that could give away more than the agreed fields"
+    )]
+    HiddenPanic,
     /// The output bits are no value of the function's type.
     #[error(
         "the result is no value of the function's type: the server's input was not a valid one"

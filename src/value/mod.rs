@@ -18,8 +18,10 @@ mod name;
 mod narrow;
 mod notation;
 mod output;
+mod portion;
 mod read;
 mod sample;
+mod selection;
 mod sequence;
 mod serialized;
 mod size;
@@ -47,12 +49,15 @@ pub(crate) use self::name::Name;
 pub(crate) use self::narrow::Narrowing;
 pub(crate) use self::notation::Notation;
 pub use self::output::{DeserializeError, Output};
+#[cfg(any(feature = "server", feature = "client"))]
+pub(crate) use self::portion::Portion;
 pub(crate) use self::read::read;
 #[cfg(feature = "server")]
 pub(crate) use self::read::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]
 pub(crate) use self::read::{Reading, Row, read_rows};
 pub(crate) use self::sample::Sampler;
+pub(crate) use self::selection::Selection;
 pub(crate) use self::tree::Value;
 pub(crate) use self::types::{Collection, Signature, Type, length_bits};
 pub(crate) use self::variants::{Variant, tag_bits};

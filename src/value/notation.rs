@@ -64,7 +64,8 @@ impl fmt::Display for Written<'_> {
                 let fields = fields.iter().map(|(field, value)| {
                     fmt::from_fn(move |f| write!(f, "{field}: {}", Self(notation, value)))
                 });
-                write!(f, "{name} {{{}}}", separated(fields))
+                let space = if name.is_empty() { "" } else { " " };
+                write!(f, "{name}{space}{{{}}}", separated(fields))
             }
             Value::Enum(name, variant, None) => write!(f, "{name}::{variant}"),
             Value::Enum(name, variant, Some(values)) => {

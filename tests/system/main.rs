@@ -33,6 +33,7 @@ mod providers;
 mod quotas;
 mod remote_stores;
 mod replicas;
+mod results;
 mod retries;
 mod rows;
 mod run;

@@ -167,6 +167,8 @@ async fn a_store_is_shared_with_the_previous_release(kind: StoreKind) {
 
     let new = site.start().await;
     assert_eq!(spent(&new).await, [1; 3]);
+    let store = tandem_http_server::access::open_store(&service.url).unwrap();
+    store.outbox().unwrap().put([1; 16], "decide", b"a result").await.unwrap();
     add_rule(&new, "later").await;
     let has_both = async || old.admin().get("/admin/quotas").await.text().contains("later");
     eventually("the old replica has the new rule", has_both).await;
@@ -179,4 +181,13 @@ async fn a_store_is_shared_with_the_previous_release(kind: StoreKind) {
         server.compute("add", "2", &[]).await.assert_fails(1, &["BudgetSpent"]);
         assert!(!server.process.log().contains("ERROR"), "{}", server.process.log());
     }
+    assert_eq!(new.admin().get("/admin/results").await.json()["waiting"], 1);
+}
+
+#[tokio::test]
+async fn its_server_is_given_no_consent() {
+    let Some(release) = Release::find() else { return };
+    let server = release.serve(&Site::adder("")).await;
+    let output = server.compute("add", "2", &["--server-learns", "all"]).await;
+    output.assert_fails(2, &["older than 0.5"]);
 }

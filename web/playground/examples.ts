@@ -1,6 +1,7 @@
 // What the list of starting points offers.
 
 import type { Compiler, Constants, Value } from "../pkg/tandem_http_client.js";
+import type { Learners } from "./jobs.js";
 
 export interface Example {
   title: string;
@@ -15,6 +16,8 @@ export interface Example {
   listed?: Constants;
   /** What the person should know before running it. */
   notice?: string;
+  /** Only if the server learns a result. */
+  learners?: Learners;
 }
 
 /** These run on an echo server, which takes the metadata as its own input. */

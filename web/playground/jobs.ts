@@ -37,12 +37,26 @@ export interface Part extends Unread {
 
 export type Entry = Unread | { value: Value; parts: Part[] };
 
+export type Fields = "all" | string[];
+
+/** Who learns what of a function's result. A refusal tells only of the server's part. */
+export interface Learners {
+  server: Fields;
+  client?: Fields;
+}
+
+export interface Consent {
+  serverLearns: Fields;
+  reference: string | undefined;
+}
+
 export interface Computation {
   server: string;
   metadata: string;
   input: Entry;
   constants: Constants;
   key: string;
+  consent: Consent | undefined;
 }
 
 /** A job without a computation only compiles. */
@@ -70,6 +84,8 @@ export interface Failure {
   remarks?: Remark[];
   /** For a mistake in the input, the path of the field that has it. */
   field?: string;
+  /** For `ConsentRequired`, what the server asks to learn. */
+  serverLearns?: Fields;
 }
 
 export type Report =

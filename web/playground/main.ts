@@ -2,6 +2,7 @@
 
 import type { Compiler, Progress, Protocol } from "../pkg/tandem_http_client.js";
 import { checkSoon } from "./check.js";
+import { askFor, isAwaitingConsent, readConsent } from "./consent.js";
 import { expectConstants, fullNames, readConstants, withConstants } from "./constants.js";
 import { drawGutter, followScrolling } from "./editor.js";
 import { Engine } from "./engine.js";
@@ -60,6 +61,8 @@ function showRun(report: Report): void {
     page.summary.textContent = "There is no result.";
     page.error.textContent = `${report.name}: ${report.message}`;
     if (report.name === "Panic") drawGutter([report.line]);
+    if (report.name === "ConsentRequired")
+      askFor(report.serverLearns && { server: report.serverLearns });
     if (report.field !== undefined) showMistake(report.field, report.message);
   }
 }
@@ -67,6 +70,12 @@ function showRun(report: Report): void {
 function run(event: SubmitEvent): void {
   event.preventDefault();
   if (runner.isBusy) return;
+  if (isAwaitingConsent()) {
+    page.error.textContent =
+      "Nothing was sent. This function runs only if you agree that the server learns its part.";
+    page.agree.focus();
+    return;
+  }
   session = { protocol: page.protocol.value as Protocol, exchanges: [] };
   clearResult();
   page.notes.replaceChildren();
@@ -80,6 +89,7 @@ function run(event: SubmitEvent): void {
     input: readInput(),
     constants: readConstants(),
     key: page.key.value.trim(),
+    consent: readConsent(),
   });
   showBusy();
 }
@@ -87,6 +97,11 @@ function run(event: SubmitEvent): void {
 function showNotice(): void {
   page.notice.textContent = (isFetched && choices[page.choice.selectedIndex]?.notice) || "";
   if (page.notice.textContent) page.settings.open = true;
+}
+
+function askAnew(): void {
+  const name = page.name.value.trim();
+  askFor(choices.find((choice) => choice.isFetched && choice.name === name)?.learners);
 }
 
 function choose(): void {
@@ -104,6 +119,7 @@ function choose(): void {
     ? "Sent as it is. It chooses among the server's inputs."
     : "Sent as it is. An echo server uses it as its own input.";
   showNotice();
+  askAnew();
   checkSoon(program(), 0);
 }
 
@@ -130,6 +146,7 @@ async function loadFunctions(): Promise<void> {
   if (isUntouched && before === EXAMPLES[0] && published.length > 0) choose();
   else page.choice.selectedIndex = kept;
   showNotice();
+  askAnew();
 }
 
 page.form.addEventListener("submit", run);
@@ -138,6 +155,7 @@ page.choice.addEventListener("change", choose);
 page.source.addEventListener("scroll", followScrolling);
 for (const field of [page.source, page.name, page.compiler, page.protocol])
   field.addEventListener("input", () => checkSoon(program()));
+for (const field of [page.source, page.name, page.server]) field.addEventListener("input", askAnew);
 for (const field of [page.server, page.key])
   field.addEventListener("change", () => void loadFunctions());
 

@@ -12,6 +12,12 @@ const KRRW18 = [
   ["Proof of correct evaluation", "Masks of the result"],
 ];
 
+/** The last two requests where the server learns a result. */
+const TWO_RESULTS = [
+  ["Proof of correct evaluation", "Proof of correct garbling"],
+  ["Masks of the server's part of the result", "Masks of your part"],
+];
+
 const NAMES: Record<Protocol, string[][]> = {
   krrw18: KRRW18,
   yao: [
@@ -35,8 +41,10 @@ export function drawMessages(list: HTMLElement, exchanges: Progress[], protocol:
     item.append(Object.assign(document.createElement("span"), { textContent: text }), bar);
     return item;
   };
-  const rows = exchanges.flatMap(({ request, sent, received }) => {
-    const [up, down] = NAMES[protocol][request - 1] ?? [`Request ${request}`, `Reply ${request}`];
+  const rows = exchanges.flatMap(({ request, requests, sent, received }) => {
+    const hasTwo = protocol === "krrw18" && requests > KRRW18.length;
+    const names = hasTwo ? [...KRRW18.slice(0, -1), ...TWO_RESULTS] : NAMES[protocol];
+    const [up, down] = names[request - 1] ?? [`Request ${request}`, `Reply ${request}`];
     const kind = request === 1 ? "clear" : "masked";
     return [
       row(`${kind} sent`, `${up}, ${byteSize(sent)} →`, sent),

@@ -3,6 +3,7 @@
 import type { Constants, Parties } from "../pkg/tandem_http_client.js";
 import { fullNames } from "./constants.js";
 import type { Example } from "./examples.js";
+import type { Fields } from "./jobs.js";
 
 interface Published {
   name: string;
@@ -10,11 +11,16 @@ interface Published {
   compiler: string;
   native?: object;
   constants?: Parties<Constants>;
+  server_learns?: Fields;
+  client_learns?: Fields;
 }
 
 /** A server can never choose an old compiler for its own text. Only the person can. */
-function toExample({ name, program, compiler, native, constants }: Published): Example {
-  const common = { title: name, name, metadata: "_", isFetched: true };
+function toExample(published: Published): Example {
+  const { name, program, compiler, native, constants } = published;
+  const { server_learns: server, client_learns: client } = published;
+  const learners = server && { server, client };
+  const common = { title: name, name, metadata: "_", isFetched: true, learners };
   if (compiler === "bristol") return { ...common, source: "", compiler };
   // A number that JSON would round is of no use here.
   const exact = Object.entries(constants ? fullNames(constants) : {}).filter(

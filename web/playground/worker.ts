@@ -11,7 +11,9 @@ function report(message: Report): void {
   postMessage(message);
 }
 
-function open({ source, name, compiler, isFetched }: Source): MpcFunction {
+function open({ source, name, compiler, isFetched }: Source, hasConsent: boolean): MpcFunction {
+  // The person has been shown this very text, and has agreed to it.
+  if (hasConsent) return new MpcFunction(source, name, compiler ?? "native");
   return isFetched && (compiler ?? "native") === "native"
     ? MpcFunction.from_fetched(source, name)
     : new MpcFunction(source, name, compiler);
@@ -49,6 +51,7 @@ async function evaluate(
     metadata,
     constants,
     key,
+    ...computation.consent,
     protocol: source.protocol,
     signal: running.signal,
     onProgress: (progress) => report({ kind: "progress", progress }),
@@ -62,13 +65,13 @@ async function start(source: Source, computation?: Computation): Promise<void> {
   let fn: MpcFunction | undefined;
   try {
     await ready;
-    fn = open(source);
+    fn = open(source, computation?.consent !== undefined);
     report({ kind: "signature", shape: fn.shapes.client, constants: fn.constants.client });
     report(computation ? await evaluate(fn, source, computation) : describe(fn, source));
   } catch (thrown) {
-    const { name, message, line, remarks, path } = thrown as TandemError;
+    const { name, message, line, remarks, path, serverLearns } = thrown as TandemError;
     const field = message.startsWith("the client's input") ? (path ?? "") : undefined;
-    report({ kind: "error", name, message, line, remarks, field });
+    report({ kind: "error", name, message, line, remarks, field, serverLearns });
   } finally {
     fn?.free();
   }

@@ -36,7 +36,7 @@ export function folder(files) {
 /** The files of a folder in `examples`, by name. */
 export function example(name) {
   const path = join(WEB, "../examples", name);
-  const files = readdirSync(path).filter((file) => !file.startsWith("tandem.db"));
+  const files = readdirSync(path).filter((file) => !/^(tandem\.db|results\.)/.test(file));
   return Object.fromEntries(files.map((file) => [file, readFileSync(join(path, file))]));
 }
 

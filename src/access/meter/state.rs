@@ -120,6 +120,10 @@ impl Meter {
         self.stats.register(registry);
     }
 
+    pub(crate) fn store(&self) -> &Arc<dyn Store> {
+        &self.store
+    }
+
     /// Which store it uses, without any password.
     pub(crate) fn store_name(&self) -> &str {
         &self.store_name

@@ -2,13 +2,14 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::outbox::Outbox;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
 /// The longest that a request waits for a store.
-pub(in crate::access) const TIMEOUT: Duration = Duration::from_millis(2500);
+pub(crate) const TIMEOUT: Duration = Duration::from_millis(2500);
 
 /// Drops `call` after `limit`.
-pub(in crate::access) async fn within<T>(
+pub(crate) async fn within<T>(
     limit: Duration,
     call: impl Future<Output = Result<T, StoreError>>,
 ) -> Result<T, StoreError> {
@@ -83,6 +84,11 @@ pub trait Store: Send + Sync {
 
     /// The store's side of opening ids. Without it, an opening that is sent twice is charged twice.
     fn tickets(&self) -> Option<&dyn Tickets> {
+        None
+    }
+
+    /// Where the server's results wait. Without it they wait in memory, and a restart loses them.
+    fn outbox(&self) -> Option<&dyn Outbox> {
         None
     }
 

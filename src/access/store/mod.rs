@@ -1,8 +1,10 @@
-//! Where spending is kept.
+//! Where spending is kept, and results wait.
 
 mod contract;
 mod memory;
+mod memory_outbox;
 mod open;
+mod outbox;
 #[cfg(feature = "redis")]
 mod redis;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]
@@ -11,8 +13,10 @@ mod remote;
 mod sql;
 
 pub use self::contract::{Mode, Store, StoreError, Tickets};
-pub(super) use self::contract::{TIMEOUT, within};
+pub(crate) use self::contract::{TIMEOUT, within};
 pub use self::memory::MemoryStore;
+pub(crate) use self::memory_outbox::MemoryOutbox;
 pub(crate) use self::open::Home;
 pub use self::open::open_store;
 pub(super) use self::open::{Opened, open};
+pub use self::outbox::{Backlog, Outbox, Queue, Waiting};

@@ -22,6 +22,13 @@ pub(super) fn check_format(found: i64) -> Result<(), StoreError> {
     }
 }
 
+/// The cause is left out, since it could quote the result.
+pub(super) fn damaged_result<E>(_: E) -> StoreError {
+    StoreError::Unusable(
+        "a waiting result has an id or a queue that this server did not write".into(),
+    )
+}
+
 /// Gives up a little before the caller does, so that there is time to drop a dead connection.
 pub(super) async fn in_time<T>(
     call: impl Future<Output = Result<T, StoreError>>,

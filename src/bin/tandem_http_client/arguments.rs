@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Parser;
-use tandem_http_server::client::Client;
 use tandem_http_server::client::load::Plan;
+use tandem_http_server::client::{Client, Consent};
 use tandem_http_server::{
     CompileLimits, Compiler, Constant, Data, Party, Protocol, Sandbox, Template, text,
 };
@@ -14,7 +14,8 @@ use crate::{Failure, argument};
 
 const LOAD: &str = "Load mode";
 
-/// Computes a function with a Tandem server. The server never sees your input or the result.
+/// Computes a function with a Tandem server. The server never sees your input, nor any of the
+/// result but what you agree to with --server-learns.
 ///
 /// The result goes to standard output. The exit status is 0 for a result, 2 for a mistake in the
 /// arguments, the program or the input, and 1 for anything else.
@@ -39,6 +40,13 @@ pub(crate) struct Arguments {
     /// Plaintext that tells the server which of its inputs to use
     #[arg(long, default_value = "_", allow_hyphen_values = true)]
     pub(crate) metadata: String,
+    /// Agree that the server learns these fields or positions of the result, between commas, or
+    /// `all` of it. It needs your own copy of the program: read there what they hold
+    #[arg(long, value_name = "FIELDS")]
+    server_learns: Option<Consent>,
+    /// Up to 256 bytes of plaintext for the server's record, such as an order's number
+    #[arg(long, value_name = "TEXT", requires = "server_learns", allow_hyphen_values = true)]
+    reference: Option<String>,
     /// The server
     #[arg(long, default_value = "http://localhost:8000")]
     url: String,
@@ -113,7 +121,13 @@ impl Arguments {
         if let Some(timeout) = self.timeout {
             builder = builder.timeout(timeout);
         }
-        builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))
+        let client =
+            builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))?;
+        Ok(match (self.server_learns.clone(), &self.reference) {
+            (Some(consent), Some(reference)) => client.with_consent(consent.reference(reference)),
+            (Some(consent), None) => client.with_consent(consent),
+            (None, _) => client,
+        })
     }
 
     /// `None` if the text is to be fetched.

@@ -44,7 +44,11 @@ impl From<Error> for Failure {
         let retry_after =
             if let Error::ServerError(error) = &error { error.retry_after } else { None };
         Self {
-            status: if matches!(error, Error::ValidationError(_)) { 2 } else { 1 },
+            status: if matches!(error, Error::ValidationError(_) | Error::Setting(_)) {
+                2
+            } else {
+                1
+            },
             name: error.name().to_owned(),
             message: error.to_string(),
             retry_after: retry_after.map(|wait| wait.as_secs()),

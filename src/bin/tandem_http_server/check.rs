@@ -81,13 +81,16 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
     if let Some(rows) = policy.rows_of(name) {
         let _ = writeln!(report, "  {rows} rows");
     }
+    if let Some(who) = policy.who_learns_what(name) {
+        let _ = writeln!(report, "  {who}");
+    }
     let offered = program.each_compiler().into_iter();
     for program in offered.filter(|own| !policy.protocols_running(own).is_empty()) {
         let (compiler, circuit) = (program.compiler(), program.circuit());
         let (gates, ands) = (circuit.gates(), circuit.and_gates());
         let _ = writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND");
         for protocol in policy.protocols_running(&program) {
-            let cost = protocol.cost(circuit);
+            let cost = policy.cost_of(&program, protocol);
             let [traffic, memory] =
                 [cost.traffic(), cost.server_memory()].map(|bytes| byte_size(bytes as u64));
             let _ = writeln!(

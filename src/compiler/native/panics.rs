@@ -46,7 +46,7 @@ pub(crate) struct Panics(pub(super) Vec<Place>);
 
 impl Panics {
     /// The bits of the number. There is always one, since a circuit must have an output.
-    pub(super) fn bits(&self) -> usize {
+    pub(crate) fn bits(&self) -> usize {
         self.0.len().max(1).ilog2() as usize + 1
     }
 

@@ -93,7 +93,7 @@ fn product(term: impl Fn(usize, usize) -> Option<(__m256i, __m256i)>) -> Tight {
         });
         let [even, mut odd] = sums;
         // Two odd limbs each lie half a bit above their share of the radix.
-        if column % 2 == 0 {
+        if column.is_multiple_of(2) {
             odd = _mm256_add_epi64(odd, odd);
         }
         let own;

@@ -83,6 +83,12 @@ impl Function {
         self.secrets.select(self.program.function(), identity, metadata)
     }
 
+    /// Its largest build, and that for each input.
+    pub(super) fn builds(&self) -> impl Iterator<Item = &Arc<Build>> {
+        let programs = self.secrets.instances().into_iter().map(|instance| &instance.largest);
+        programs.chain([&self.program]).map(Program::first_build)
+    }
+
     pub(crate) fn has_constants_of(&self, party: Party) -> bool {
         !self.program.constants(party).is_empty()
     }

@@ -16,7 +16,7 @@ use crate::protocol::Protocol;
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::text::{self, quoted, suggest};
 
-pub(crate) const KEYS: [&str; 10] = [
+pub(crate) const KEYS: [&str; 13] = [
     "legacy",
     "protocols",
     "program",
@@ -27,6 +27,9 @@ pub(crate) const KEYS: [&str; 10] = [
     "constants",
     "client_constants",
     "inputs",
+    "server_learns",
+    "client_learns",
+    "results",
 ];
 
 const DEFAULT_PROGRAM: &str = "program.garble.rs";
@@ -75,6 +78,11 @@ impl<'a> Plan<'a> {
             }
         };
         let compiler = match (compiler, get("compiler")) {
+            (Some(old), Some(key)) if old.is_legacy() && get("server_learns").is_some() => {
+                return Err(key.error(
+                    "a function with `server_learns` runs only as `native`; remove this key",
+                ));
+            }
             (Some(old), Some(key)) if old.is_legacy() && !allowed.legacy => {
                 return Err(key.error(format_args!(
                     "`legacy = false` switches {old} off; remove this key, or give this function \

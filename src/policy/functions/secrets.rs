@@ -176,6 +176,14 @@ impl Secrets {
         Ok(takes_nothing.then(|| Self::Handlers(inputs.into())))
     }
 
+    /// The function at the sizes of each input.
+    pub(super) fn instances(&self) -> Vec<&Instance> {
+        match self {
+            Self::Handlers(inputs) => inputs.values().map(|(_, instance)| &**instance).collect(),
+            Self::Rows(_, instance) => vec![instance],
+        }
+    }
+
     /// The number of rows, and what chooses among them.
     pub(super) fn rows(&self) -> Option<(usize, By)> {
         if let Self::Rows(rows, _) = self { Some((rows.len(), rows.by)) } else { None }

@@ -2,8 +2,11 @@
 
 use std::sync::Arc;
 
+use bytemuck::cast_slice;
+
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{BlockHasher, Delta, Digest, Randomness, TILE_ROWS};
+use crate::protocol::Learners;
 use crate::protocol::hashes::{Hashes, Role, session_id};
 use crate::protocol::ot::Height;
 
@@ -17,12 +20,14 @@ pub(super) struct Sizes {
     pub(super) contributor_inputs: usize,
     pub(super) evaluator_inputs: usize,
     pub(super) outputs: usize,
+    /// How many outputs the contributor learns and the evaluator, if both do.
+    pub(super) learnt: Option<[usize; 2]>,
     pub(super) bucket: usize,
     pub(super) triples: usize,
 }
 
 impl Sizes {
-    pub(super) fn of(circuit: &Circuit) -> Self {
+    pub(super) fn of(circuit: &Circuit, learners: Option<&Learners>) -> Self {
         let buckets = circuit.and_gates().max(320);
         // These thresholds reach 2^-40 with no margin.
         let bucket = match buckets {
@@ -35,6 +40,7 @@ impl Sizes {
             contributor_inputs: circuit.contributor_inputs(),
             evaluator_inputs: circuit.evaluator_inputs(),
             outputs: circuit.outputs(),
+            learnt: learners.map(|own| [own.contributor.len(), own.evaluator.len()]),
             bucket,
             triples: bucket * buckets,
         }
@@ -85,6 +91,7 @@ impl Sizes {
 pub(super) struct Opening {
     pub(super) role: Role,
     pub(super) circuit: Arc<Circuit>,
+    pub(super) learners: Option<Learners>,
     pub(super) input: Input,
     pub(super) nonce: Digest,
     pub(super) random: Randomness,
@@ -93,6 +100,7 @@ pub(super) struct Opening {
 pub(super) struct Context {
     pub(super) role: Role,
     pub(super) circuit: Arc<Circuit>,
+    pub(super) learners: Option<Learners>,
     pub(super) sizes: Sizes,
     pub(super) input: Input,
     pub(super) delta: Delta,
@@ -103,26 +111,50 @@ pub(super) struct Context {
 impl Opening {
     pub(super) fn new(
         role: Role,
-        circuit: Arc<Circuit>,
+        (circuit, learners): (Arc<Circuit>, Option<Learners>),
         input: Input,
         mut random: Randomness,
     ) -> Self {
-        Self { role, circuit, input, nonce: random.bytes(), random }
+        Self { role, circuit, learners, input, nonce: random.bytes(), random }
+    }
+
+    pub(super) fn sizes(&self) -> Sizes {
+        Sizes::of(&self.circuit, self.learners.as_ref())
     }
 
     pub(super) fn meet(self, peer_nonce: &[u8]) -> Context {
-        let Self { role, circuit, input, nonce, mut random } = self;
+        let sizes = self.sizes();
+        let Self { role, circuit, learners, input, nonce, mut random } = self;
         let mut nonces = [&nonce[..], peer_nonce];
         if role == Role::Evaluator {
             nonces.reverse();
         }
-        let sid = session_id("tandem_http_server krrw18 version 1 session", &circuit, &nonces);
+        let sid = match &learners {
+            None => session_id("tandem_http_server krrw18 version 1 session", &circuit, &nonces),
+            Some(Learners { contributor, evaluator }) => {
+                let [first, second] =
+                    [contributor, evaluator].map(|list| (list.len() as u64).to_le_bytes());
+                let parts = [
+                    nonces[0],
+                    nonces[1],
+                    &first,
+                    cast_slice(contributor),
+                    &second,
+                    cast_slice(evaluator),
+                ];
+                session_id(
+                    "tandem_http_server krrw18 version 1 session with two results",
+                    &circuit,
+                    &parts,
+                )
+            }
+        };
         let hashes = Hashes { role, sid, early_sid: sid, is_salted: false };
         let low_bit = role == Role::Contributor;
         #[cfg(test)]
         let low_bit = low_bit ^ crate::protocol::cheats::flips_low_bit(role);
         let delta = Delta::new(random.block(), low_bit);
-        Context { role, sizes: Sizes::of(&circuit), circuit, input, delta, random, hashes }
+        Context { role, sizes, circuit, learners, input, delta, random, hashes }
     }
 }
 

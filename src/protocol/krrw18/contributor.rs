@@ -7,23 +7,23 @@ use zeroize::Zeroizing;
 
 use super::bits::{self, FreshBits, OwnBits};
 use super::buckets::{self, Buckets, Products};
-use super::context::{Context, Opening, Sizes};
+use super::context::{Context, Opening};
 use super::flight::layout;
-use super::garbling::{self, MaskedInputs};
+use super::garbling::{self, MaskedInputs, Outputs};
 use super::share::{Reveal, Rows};
 use super::triples::{self, CheckValues};
 use crate::circuit::{Circuit, Input};
-use crate::crypto::{Digest, Randomness};
+use crate::crypto::{Buffer, Digest, Randomness, pack_bits};
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::*;
 use crate::protocol::flight::Incoming;
 use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
 use crate::protocol::state::State;
-use crate::protocol::{Abort, Party, Step};
+use crate::protocol::{Abort, Learners, Party, Step};
 
 pub(in crate::protocol) fn start(
-    circuit: Arc<Circuit>,
+    circuit: (Arc<Circuit>, Option<Learners>),
     input: Input,
     random: Randomness,
 ) -> (Box<dyn Party>, Bytes) {
@@ -36,7 +36,7 @@ struct ExpectOtRequest(Opening);
 
 impl State for ExpectOtRequest {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let b1 = Incoming::parse(layout(&Sizes::of(&self.0.circuit), Role::Evaluator, 1), message)?;
+        let b1 = Incoming::parse(layout(&self.0.sizes(), Role::Evaluator, 1), message)?;
         let mut context = self.0.meet(&b1[Nonce]);
 
         let mut a1 = context.outgoing(1);
@@ -156,7 +156,32 @@ impl State for ExpectGateCheck {
 
         let mut a5 = context.outgoing(5);
         a5.set(GateMacs, &checked.own_macs);
-        Reveal::OUTPUT_MASKS.send(&context, &checked.output_masks(), &mut a5);
-        Ok(Step::Last(a5.finish()))
+        let Some(Learners { contributor, evaluator }) = &context.learners else {
+            checked.outputs.open(&context, Reveal::OUTPUT_MASKS, &mut a5);
+            return Ok(Step::Last(a5.finish()));
+        };
+        let [own, peers] = [contributor, evaluator].map(|list| checked.outputs.only(list));
+        Ok(Step::Continue(ExpectOwnMasks { context, own, peers }.boxed(), a5.finish()))
+    }
+}
+
+/// The contributor learns first, so that no evaluator can look at a result and then withhold it.
+struct ExpectOwnMasks {
+    context: Context,
+    own: Outputs,
+    peers: Outputs,
+}
+
+impl State for ExpectOwnMasks {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, own, peers } = self;
+        let values =
+            own.unmask(&context, Reveal::CONTRIBUTORS_MASKS, &context.incoming(6, message)?)?;
+        let mut result = Buffer::secret(values.len().div_ceil(8));
+        pack_bits(&values, &mut result);
+
+        let mut a6 = context.outgoing(6);
+        peers.open(&context, Reveal::EVALUATORS_MASKS, &mut a6);
+        Ok(Step::Learnt(result, a6.finish()))
     }
 }

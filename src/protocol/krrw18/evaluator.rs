@@ -6,23 +6,23 @@ use zeroize::Zeroizing;
 
 use super::bits::{self, FreshBits};
 use super::buckets::{self, Buckets, Products};
-use super::context::{Context, Opening, Sizes};
+use super::context::{Context, Opening};
 use super::flight::layout;
-use super::garbling::{self, Checked, MaskedInputs};
+use super::garbling::{self, Checked, MaskedInputs, Outputs};
 use super::share::{Reveal, Rows};
 use super::triples::{self, PartialCheckValues, Triple};
 use crate::circuit::{Circuit, Input};
-use crate::crypto::{Buffer, Digest, Randomness};
+use crate::crypto::{Bit, Buffer, Digest, Randomness};
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::*;
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
 use crate::protocol::state::State;
-use crate::protocol::{Abort, Party, Step};
+use crate::protocol::{Abort, Learners, Party, Step};
 
 pub(in crate::protocol) fn start(
-    circuit: Arc<Circuit>,
+    circuit: (Arc<Circuit>, Option<Learners>),
     input: Input,
     random: Randomness,
 ) -> Box<dyn Party> {
@@ -33,8 +33,7 @@ struct ExpectNonce(Opening);
 
 impl State for ExpectNonce {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let a0 =
-            Incoming::parse(layout(&Sizes::of(&self.0.circuit), Role::Contributor, 0), message)?;
+        let a0 = Incoming::parse(layout(&self.0.sizes(), Role::Contributor, 0), message)?;
         let nonce = self.0.nonce;
         let mut context = self.0.meet(&a0[Nonce]);
 
@@ -178,24 +177,43 @@ impl State for ExpectGarbling {
         let mut b5 = context.outgoing(5);
         let checked = garbling::evaluate(&context, &products, &inputs, &a4, &mut b5);
         b5.set(GateMacs, &checked.own_macs);
-        Ok(Step::Continue(ExpectOutputMasks { context, checked }.boxed(), b5.finish()))
+        Ok(Step::Continue(ExpectGateCheck { context, checked }.boxed(), b5.finish()))
     }
 }
 
-struct ExpectOutputMasks {
+struct ExpectGateCheck {
     context: Context,
     checked: Checked,
 }
 
-impl State for ExpectOutputMasks {
+impl State for ExpectGateCheck {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let Self { context, checked } = self;
         let a5 = context.incoming(5, message)?;
         Check::Gates.require_equal(&*checked.expected_macs, &a5[GateMacs])?;
-        let masks = Reveal::OUTPUT_MASKS.receive(&context, &checked.output_masks(), &a5)?;
+        let Some(Learners { contributor, evaluator }) = &context.learners else {
+            return checked.outputs.unmask(&context, Reveal::OUTPUT_MASKS, &a5).map(output);
+        };
 
-        let unmask =
-            |(wire, mask): (&garbling::Wire, &_)| (wire.masked_value() ^ *mask).to_u8() == 1;
-        Ok(Step::Output(checked.outputs.iter().zip(masks.iter()).map(unmask).collect()))
+        // Until that check passed, the contributor may have changed the function.
+        let (own, mut b6) = (checked.outputs.only(evaluator), context.outgoing(6));
+        checked.outputs.only(contributor).open(&context, Reveal::CONTRIBUTORS_MASKS, &mut b6);
+        Ok(Step::Continue(ExpectOwnMasks { context, own }.boxed(), b6.finish()))
     }
+}
+
+struct ExpectOwnMasks {
+    context: Context,
+    own: Outputs,
+}
+
+impl State for ExpectOwnMasks {
+    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
+        let Self { context, own } = self;
+        own.unmask(&context, Reveal::EVALUATORS_MASKS, &context.incoming(6, message)?).map(output)
+    }
+}
+
+fn output(values: Buffer<Bit>) -> Step {
+    Step::Output(values.iter().map(|value| value.to_u8() == 1).collect())
 }

@@ -27,9 +27,11 @@ const EVALUATOR_FLIGHTS: &[&[&[Field]]] = &[
 const OPENINGS: &[Field] = &[BucketBits, BucketMacs, InputMaskBits, InputMaskMacs];
 
 pub(super) fn layout(sizes: &Sizes, sender: Role, number: usize) -> Layout {
-    let fields = match sender {
-        Role::Contributor => CONTRIBUTOR_FLIGHTS[number],
-        Role::Evaluator => EVALUATOR_FLIGHTS[number - 1],
+    let fields = match (sender, number) {
+        (Role::Contributor, 5) if sizes.learnt.is_some() => &[&[GateMacs][..]][..],
+        (_, 6) => &[&[OutputMaskBits, OutputMaskMacs][..]],
+        (Role::Contributor, _) => CONTRIBUTOR_FLIGHTS[number],
+        (Role::Evaluator, _) => EVALUATOR_FLIGHTS[number - 1],
     };
     let (bytes, bits) = (Length::bytes, Length::bits);
     Layout::new(&fields.concat(), |field| match field {
@@ -43,14 +45,16 @@ pub(super) fn layout(sizes: &Sizes, sender: Role, number: usize) -> Layout {
         InputMaskBits => bits(sizes.inputs_of(sender.peer())),
         MaskedInput => bits(sizes.inputs_of(sender)),
         LabelBits | MaskedGates => bits(sizes.ands),
-        OutputMaskBits => bits(sizes.outputs),
+        OutputMaskBits => {
+            bits(sizes.learnt.map_or(sizes.outputs, |each| each[sender.peer() as usize]))
+        }
         _ => ot::length(field, sizes.height()),
     })
 }
 
 pub(super) fn lengths(sizes: &Sizes, sender: Role) -> Vec<usize> {
-    let first = sender as usize;
-    (first..=5).map(|number| layout(sizes, sender, number).len()).collect()
+    let (first, last) = (sender as usize, 5 + usize::from(sizes.learnt.is_some()));
+    (first..=last).map(|number| layout(sizes, sender, number).len()).collect()
 }
 
 impl Context {

@@ -6,8 +6,9 @@ use zeroize::{DefaultIsZeroes, Zeroizing};
 
 use super::buckets::{Products, ProductsView};
 use super::context::Context;
-use super::share::{Share, Shared};
+use super::share::{Reveal, Share, Shared};
 use crate::crypto::{Bit, Block, BlockHasher, Buffer, Digest, pack_bits};
+use crate::protocol::Abort;
 use crate::protocol::flight::Field::{
     GarbledGates, InputLabels, LabelBits, MaskedGates, MaskedInput,
 };
@@ -43,7 +44,7 @@ impl Wire {
     }
 
     #[inline(always)]
-    pub(super) fn masked_value(&self) -> Bit {
+    fn masked_value(&self) -> Bit {
         self.bits[1]
     }
 }
@@ -150,19 +151,46 @@ pub(super) fn garble(
     pack_bits(&low_bits, &mut flight[LabelBits]);
 }
 
+/// Output wires, each with the masked value that this party has derived for it.
+pub(super) struct Outputs(Zeroizing<Vec<Wire>>);
+
+impl Outputs {
+    pub(super) fn only(&self, positions: &[u32]) -> Self {
+        Self(Zeroizing::new(positions.iter().map(|position| self.0[*position as usize]).collect()))
+    }
+
+    fn masks(&self) -> Zeroizing<Vec<Shared>> {
+        Zeroizing::new(self.0.iter().map(Wire::mask).collect())
+    }
+
+    /// Lets the peer learn them.
+    pub(super) fn open(&self, context: &Context, reveal: Reveal, flight: &mut Outgoing) {
+        reveal.send(context, &self.masks(), flight);
+    }
+
+    /// Their values, if the peer's opening passes its check.
+    pub(super) fn unmask(
+        &self,
+        context: &Context,
+        reveal: Reveal,
+        flight: &Incoming<'_>,
+    ) -> Result<Buffer<Bit>, Abort> {
+        let mut values = reveal.receive(context, &self.masks(), flight)?;
+        values
+            .iter_mut()
+            .zip(self.0.iter())
+            .for_each(|(mask, wire)| *mask = *mask ^ wire.masked_value());
+        Ok(values)
+    }
+}
+
 /// Both hashes of the gate check, and the output wires.
 pub(super) struct Checked {
     /// The hash of this party's MACs of every `ε`.
     pub(super) own_macs: Digest,
     /// What the peer's hash is if every `ε` is zero.
     pub(super) expected_macs: Zeroizing<Digest>,
-    pub(super) outputs: Zeroizing<Vec<Wire>>,
-}
-
-impl Checked {
-    pub(super) fn output_masks(&self) -> Zeroizing<Vec<Shared>> {
-        Zeroizing::new(self.outputs.iter().map(|wire| wire.mask()).collect())
-    }
+    pub(super) outputs: Outputs,
 }
 
 /// Walks the circuit and hashes each gate's `ε`. `output` gives a gate's label and masked value.
@@ -192,7 +220,11 @@ fn check_gates(
             Wire::new(rows.output_mask(gate), label, masked_value)
         },
     );
-    Checked { own_macs: own.finish(), expected_macs: Zeroizing::new(expected.finish()), outputs }
+    Checked {
+        own_macs: own.finish(),
+        expected_macs: Zeroizing::new(expected.finish()),
+        outputs: Outputs(outputs),
+    }
 }
 
 /// Evaluates the garbled gates, and writes each AND gate's masked output.

@@ -20,15 +20,16 @@ pub(super) use contributor::start as contributor;
 pub(super) use evaluator::start as evaluator;
 
 use self::context::Sizes;
-use super::Cost;
 use super::hashes::Role;
+use super::{Cost, Learners};
 use crate::circuit::Circuit;
 use crate::crypto::{Block, footprint};
 
-pub(super) fn cost(circuit: &Circuit) -> Cost {
-    let sizes = Sizes::of(circuit);
+pub(super) fn cost(circuit: &Circuit, learners: Option<&Learners>) -> Cost {
+    let sizes = Sizes::of(circuit, learners);
     let rows = sizes.allocated_rows();
     let inputs = sizes.contributor_inputs + sizes.evaluator_inputs;
+    let listed: usize = sizes.learnt.iter().flatten().sum();
     // The parts of the state, each at its largest. The check values of the triples are gone before
     // there are products, and so are the packed bits.
     let products = buckets::Products::rows(&sizes);
@@ -39,7 +40,7 @@ pub(super) fn cost(circuit: &Circuit) -> Cost {
         rows,
         sizes.triples * size_of::<triples::Triple>(),
         circuit.live_wires() * size_of::<garbling::Wire>(),
-        (inputs + sizes.outputs) * size_of::<garbling::Wire>(),
+        (inputs + sizes.outputs + 2 * listed) * size_of::<garbling::Wire>(),
     ];
     const CIPHERS_AND_TILES: usize = 1 << 20;
     Cost {
@@ -48,6 +49,6 @@ pub(super) fn cost(circuit: &Circuit) -> Cost {
         contributor_state: CIPHERS_AND_TILES
             + early.max(late)
             + buffers.map(footprint).iter().sum::<usize>(),
-        opening_state: 512,
+        opening_state: 512 + listed * size_of::<u32>(),
     }
 }

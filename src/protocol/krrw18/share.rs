@@ -143,6 +143,14 @@ impl Reveal {
         macs: Field::OutputMaskMacs,
         check: Check::OutputOpening,
     };
+    /// These two stand in for the last where both parties learn a result.
+    pub(super) const CONTRIBUTORS_MASKS: Self = Self {
+        label: "server result opening",
+        check: Check::ContributorOutputOpening,
+        ..Self::OUTPUT_MASKS
+    };
+    pub(super) const EVALUATORS_MASKS: Self =
+        Self { label: "client result opening", ..Self::OUTPUT_MASKS };
 
     pub(super) fn sender(&self, context: &Context, len: usize) -> Sender {
         let words = Zeroizing::new(Vec::with_capacity(len / 64 + 1));

@@ -4,7 +4,7 @@ mod deserialize;
 mod serialize;
 
 use std::collections::HashMap;
-use std::fmt::{self, Write};
+use std::fmt;
 
 use serde::de::DeserializeOwned;
 use serde::{Serialize, Serializer};
@@ -15,7 +15,7 @@ use super::id::{Id, IdKind};
 use super::notation::Notation;
 use super::tree::Value;
 use super::types::Type;
-use crate::support::text::steers_display;
+use crate::support::text::json_line;
 
 /// The result of a function. `Display` writes it as a literal, and `Debug` leaves it out.
 ///
@@ -47,15 +47,7 @@ impl Output {
     /// A float that is not finite is `"NaN"`, `"inf"` or `"-inf"`, and a Bristol number is hex in
     /// a string. `Some(None)` and `Some(())` are `{"Some":null}`, since `null` is `None`.
     pub fn json(&self) -> String {
-        let json = serde_json::to_string(self).expect("a result has its type, and keys are text");
-        // `serde_json` escapes only what JSON forbids. The rest can occur only within strings.
-        json.chars().fold(String::with_capacity(json.len()), |mut escaped, character| {
-            match steers_display(character) {
-                true => _ = write!(escaped, "\\u{:04x}", u32::from(character)),
-                false => escaped.push(character),
-            }
-            escaped
-        })
+        json_line(self).expect("a result has its type, and keys are text")
     }
 
     /// The result as a Rust value of the same shape. No integer is rounded or wrapped.
@@ -64,6 +56,17 @@ impl Output {
     /// Bristol number becomes an integer that it fits, or a `String` of hex.
     pub fn deserialize<T: DeserializeOwned>(&self) -> Result<T, DeserializeError> {
         T::deserialize(self.typed())
+    }
+
+    /// Its type as JSON, like [`Template::shape`](crate::Template::shape). That is not the
+    /// function's, if some fields are withheld.
+    pub fn shape(&self) -> serde_json::Value {
+        self.ty.describe()
+    }
+
+    #[cfg(feature = "client")]
+    pub(crate) fn value(&self) -> &Value {
+        &self.value
     }
 
     fn typed(&self) -> Typed<'_> {

@@ -6,7 +6,7 @@
 use std::ffi::c_void;
 use std::hint::black_box;
 
-use tandem_http_server::{Compiler, Input, MARK, Program, Protocol, Simulation};
+use tandem_http_server::{Compiler, Input, MARK, Program, Simulation};
 
 /// AND gates on the contributor's wires alone, on one of them and on none, for several tiles.
 const SOURCE: &str = "pub fn mix(a: u64, b: u64) -> u64 {
@@ -30,14 +30,18 @@ fn secret(input: Input) -> Input {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut arguments = std::env::args().skip(1);
-    let protocol: Protocol = arguments.next().ok_or("name a protocol")?.parse()?;
+    let protocol = arguments.next().ok_or("name a protocol")?;
     MARK.get_or_init(|| mark);
 
     let (a, b) = (0x0123_4567_89ab_cdef_u64, 0xfeed_f00d_u64);
     let program = Program::compile_with(SOURCE, "mix", Some(Compiler::Native))?;
     let contributor = secret(program.contributor_input(&a.to_string())?);
     let evaluator = secret(program.evaluator_input(&b.to_string())?);
-    let mut bits = Simulation::new(protocol, program.circuit(), contributor, evaluator)?.run()?;
+    let simulation = match &protocol[..] {
+        "krrw18-for-both" => Simulation::for_both(program.circuit(), contributor, evaluator),
+        name => Simulation::new(name.parse()?, program.circuit(), contributor, evaluator),
+    };
+    let mut bits = simulation?.run()?;
 
     // A result's bit is secret only if the marks have come through the whole protocol.
     let last = bits[bits.len() - 1];

@@ -29,8 +29,11 @@ impl Site {
         let files = std::fs::read_dir(repository().join("examples").join(name))
             .unwrap()
             .map(Result::unwrap);
-        let sources =
-            files.filter(|file| !file.file_name().to_string_lossy().starts_with("tandem.db"));
+        let sources = files.filter(|file| {
+            ["tandem.db", "results."]
+                .iter()
+                .all(|made| !file.file_name().to_string_lossy().starts_with(made))
+        });
         sources.fold(Self::empty(), |site, file| {
             site.file(file.file_name(), std::fs::read(file.path()).unwrap())
         })

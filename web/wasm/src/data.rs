@@ -1,7 +1,7 @@
 //! Inputs and results.
 
 use serde::Serialize;
-use tandem_http_server::{Program, client};
+use tandem_http_server::{Output, client};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{client_error, js_error};
@@ -20,8 +20,8 @@ impl MpcData {
         Self { data, result_shape: None }
     }
 
-    pub(crate) fn of_result(data: client::MpcData, program: &Program) -> Self {
-        Self { data, result_shape: Some(program.result_shape()) }
+    pub(crate) fn of_result(data: client::MpcData) -> Self {
+        Self { result_shape: data.output().map(Output::shape), data }
     }
 }
 

@@ -1,6 +1,7 @@
 //! Errors as JavaScript has them.
 
 use js_sys::Reflect;
+use serde_json::json;
 use tandem_http_server::client::{Error, ValidationError};
 use tandem_http_server::{CompileError, OutputError, Remark, RunError};
 use wasm_bindgen::prelude::*;
@@ -25,7 +26,13 @@ pub(crate) fn client_error(error: Error) -> JsValue {
                 ("status", Some(refusal.status.into())),
                 ("retryAfter", refusal.retry_after.map(|wait| wait.as_secs_f64())),
             ];
-            js_error(name, message.strip_prefix(&format!("{name}: ")).unwrap_or(&message), &numbers)
+            let message = message.strip_prefix(&format!("{name}: ")).unwrap_or(&message);
+            let error = js_error(name, message, &numbers);
+            if let Some(asked) = &refusal.server_learns {
+                let fields = asked.fields().map_or(json!("all"), |fields| json!(fields));
+                let _ = Reflect::set(&error, &"serverLearns".into(), &plain::object(&fields));
+            }
+            error
         }
         Error::Output(OutputError::Panic { line, .. }) => {
             js_error(name, &message, &[("line", Some(*line as f64))])

@@ -152,7 +152,7 @@ fn call_error(error: Error, template: &Template) -> JsValue {
 }
 
 fn answer(output: &Output, program: &Program, notes: &[String]) -> Result<JsValue, JsValue> {
-    let shape = program.result_shape();
+    let shape = output.shape();
     let answer = plain::object(&json!({
         "text": output.to_string(),
         "compiler": program.compiler(),

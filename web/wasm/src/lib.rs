@@ -53,6 +53,6 @@ pub fn compute(
             options.cancelled(),
         );
         let result = result.await.map_err(compute_error)?;
-        Ok(MpcData::of_result(result, program.program()).into())
+        Ok(MpcData::of_result(result).into())
     })
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::{Either, select};
 use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
-use tandem_http_server::client::{Client, Error, Event};
+use tandem_http_server::client::{Client, Consent, Error, Event};
 use tandem_http_server::{Compiler, Constant, Program, Template};
 use wasm_bindgen::prelude::*;
 
@@ -27,6 +27,10 @@ extern "C" {
     fn key(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
     fn timeout(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter, js_name = serverLearns)]
+    fn server_learns(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter)]
+    fn reference(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter, js_name = onProgress)]
     fn on_progress(this: &Options) -> Option<Function>;
     #[wasm_bindgen(method, getter, js_name = onWarning)]
@@ -75,6 +79,14 @@ fn constant(value: JsValue) -> Option<Constant> {
         (_, Some(number)) => Number::is_safe_integer(&value).then_some((number as i128).into()),
         _ => i128::try_from(value).ok().map(Constant::Int),
     }
+}
+
+fn consent(value: JsValue) -> Option<Consent> {
+    if value == "all" {
+        return Some(Consent::to_all());
+    }
+    let field = |item: JsValue| item.as_string().or(item.as_f64().map(|position| position.to_string()));
+    value.dyn_into::<Array>().ok()?.iter().map(field).collect::<Option<Vec<_>>>().map(Consent::to)
 }
 
 /// An option that may be absent, but not of the wrong kind.
@@ -128,7 +140,15 @@ impl Options {
             |callback| callback.is_function().then_some(()),
             "`onWarning` is a function",
         )?;
-        builder.build()
+        let client = builder.build()?;
+        let expected = "`serverLearns` is \"all\", or an array of fields or positions";
+        let reference = given(self.reference(), |text| text.as_string(), "`reference` is a string")?;
+        match (given(self.server_learns(), consent, expected)?, reference) {
+            (Some(consent), Some(reference)) => Ok(client.with_consent(consent.reference(reference))),
+            (Some(consent), None) => Ok(client.with_consent(consent)),
+            (None, Some(_)) => Err(Error::Setting("`reference` needs `serverLearns`".into())),
+            (None, None) => Ok(client),
+        }
     }
 
     pub(crate) fn metadata(&self) -> Result<String, Error> {

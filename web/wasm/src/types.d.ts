@@ -80,6 +80,14 @@ export interface ComputeOptions {
   protocol?: Protocol;
   /** An API key or a JWT. */
   key?: string;
+  /**
+   * Your consent that the server learns these fields or positions of the result. It has to be just
+   * what the server asks for, and needs your own copy of the program, not a fetched one. The server
+   * learns first, so a late failure is a `ServerMayHaveResult`.
+   */
+  serverLearns?: "all" | (string | number)[];
+  /** Up to 256 bytes of plaintext for the server's record, such as an order's number. */
+  reference?: string;
   /** The longest that the computation may take, in milliseconds. */
   timeout?: number;
   onProgress?: (progress: Progress) => void;
@@ -95,6 +103,8 @@ export interface TandemError extends Error {
   status?: number;
   /** The seconds that the server asks the client to wait. */
   retryAfter?: number;
+  /** What the server asks to learn, if it refuses with `ConsentRequired`. */
+  serverLearns?: "all" | string[];
   /** The line of a `CompileError` or a `Panic`, or of a file or text that is not valid. */
   line?: number;
   /** The part of an input that is not valid, such as `weights[3]`. */

@@ -9,7 +9,7 @@ use redis::cluster_async::ClusterConnection;
 use redis::cluster_routing::{RoutingInfo, SingleNodeRoutingInfo};
 use redis::{
     AsyncConnectionConfig, Client, Cmd, ErrorKind, FromRedisValue, RedisError, Script,
-    ServerErrorKind, Value, cmd,
+    ServerErrorKind, ToRedisArgs, Value, cmd,
 };
 use tokio::sync::Mutex;
 
@@ -64,8 +64,8 @@ impl Connection {
     pub(super) async fn run<T: FromRedisValue>(
         &self,
         Lua(text, hash): &Lua,
-        keys: &[String],
-        arguments: &[String],
+        keys: &[impl ToRedisArgs],
+        arguments: &[impl ToRedisArgs],
     ) -> Result<T, RedisError> {
         let invocation = |verb: &str, script: &str| {
             let mut command = cmd(verb);

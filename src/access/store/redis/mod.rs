@@ -2,6 +2,7 @@
 
 mod charge;
 mod connection;
+mod outbox;
 
 use std::collections::BTreeMap;
 use std::slice;
@@ -13,6 +14,7 @@ use rocket::futures::future::try_join_all;
 use self::charge::{USAGE_PREFIX, receipt_key, usage_key};
 use self::connection::{Connection, FORMAT_KEY, Link, Lua, Node};
 use super::contract::{Mode, Store, StoreError, Tickets};
+use super::outbox::Outbox;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
 const RULES_KEY: &str = "tandem:rules";
@@ -65,10 +67,12 @@ impl Store for RedisStore {
         self.link.query(cmd("DEL").arg(usage_key(&key))).await
     }
 
-    /// Counts the whole database but for our three fixed keys, since a scan would take too long.
+    /// Counts the whole database but for our fixed keys, since a scan would take too long.
     async fn tracked_keys(&self) -> Result<u64, StoreError> {
-        let fixed: u64 =
-            self.link.query(cmd("EXISTS").arg(&[FORMAT_KEY, RULES_KEY, NOTE_KEY])).await?;
+        let fixed: u64 = self
+            .link
+            .query(cmd("EXISTS").arg(&[FORMAT_KEY, RULES_KEY, NOTE_KEY]).arg(&outbox::KEYS))
+            .await?;
         Ok(self.link.query::<u64>(&cmd("DBSIZE")).await?.saturating_sub(fixed))
     }
 
@@ -93,6 +97,10 @@ impl Store for RedisStore {
     }
 
     fn tickets(&self) -> Option<&dyn Tickets> {
+        Some(self)
+    }
+
+    fn outbox(&self) -> Option<&dyn Outbox> {
         Some(self)
     }
 

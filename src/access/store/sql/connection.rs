@@ -13,6 +13,9 @@ pub(super) type Sql<T> = Result<T, sqlx::Error>;
 /// A kind of row, a key and three numbers, so that one round trip can read several tables.
 pub(super) type Row = (i64, Vec<u8>, i64, i64, i64);
 
+/// A result's id, its queue, its attempts, the microseconds until it is due, and its record.
+pub(super) type ResultRow = (Vec<u8>, Vec<u8>, i64, i64, Vec<u8>);
+
 const LOGIN_REFUSED: [&str; 3] = ["authentication failed", "no such user", "login rejected"];
 
 impl From<sqlx::Error> for StoreError {
@@ -75,6 +78,7 @@ pub(super) fn signed(number: u64) -> i64 {
 impl Connection {
     fetcher!(rows -> Row);
     fetcher!(numbers -> (i64,));
+    fetcher!(results -> ResultRow);
     fetcher!(texts -> (String, String));
 
     pub(super) async fn run(&mut self, statements: String) -> Sql<()> {

@@ -32,6 +32,15 @@ impl Database {
         }
     }
 
+    /// Keeps a file from users who have nothing to do with it.
+    pub(super) async fn make_private(&self) {
+        #[cfg(all(feature = "sqlite", unix))]
+        #[allow(irrefutable_let_patterns, reason = "in a build without PostgreSQL")]
+        if let Target::Sqlite(file) = &self.target {
+            file.make_private().await;
+        }
+    }
+
     /// False for a SQLite file that nothing has needed yet.
     pub(super) async fn exists(&self) -> Result<bool, StoreError> {
         match &self.target {

@@ -1,8 +1,21 @@
 //! A store on SQLite or PostgreSQL.
 
+/// Runs the statements that `$write` gives for the connection, through its method `$method`.
+macro_rules! call {
+    ($link:expr => $method:ident($write:expr)) => {{
+        let call = |mut connection: Connection| async move {
+            let statements = ($write)(&connection);
+            let value = connection.$method(statements).await?;
+            Ok((connection, value))
+        };
+        in_time(async { $link.lock().await.with(call).await }).await
+    }};
+}
+
 mod batch;
 mod connection;
 mod link;
+mod outbox;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod schema;
@@ -21,6 +34,7 @@ pub(super) use self::postgres::Postgres;
 #[cfg(feature = "sqlite")]
 pub(super) use self::sqlite::Sqlite;
 use super::contract::{Mode, Store, StoreError, Tickets};
+use super::outbox::Outbox;
 use super::remote::in_time;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
@@ -32,18 +46,8 @@ pub(super) struct SqlStore {
     jobs: mpsc::Sender<Job>,
     /// For everything but charges and claims.
     link: Mutex<Link>,
-}
-
-/// Runs the statements that `$write` gives for the connection, through its method `$method`.
-macro_rules! call {
-    ($store:ident.$method:ident($write:expr)) => {{
-        let call = |mut connection: Connection| async move {
-            let statements = ($write)(&connection);
-            let value = connection.$method(statements).await?;
-            Ok((connection, value))
-        };
-        in_time(async { $store.link.lock().await.with(call).await }).await
-    }};
+    /// For saving results, since a session waits for that. It connects when it is first needed.
+    intake: Mutex<Link>,
 }
 
 /// A condition for a bounded number of the rows of `table` that are `wanted`.
@@ -66,7 +70,8 @@ impl SqlStore {
     fn new(target: Target) -> Self {
         let (database, (jobs, queue)) = (Database::new(target), mpsc::channel(4096));
         tokio::spawn(batch::run(Link::new(database.clone()), queue));
-        Self { link: Mutex::new(Link::new(database.clone())), database, jobs }
+        let [link, intake] = [(); 2].map(|()| Mutex::new(Link::new(database.clone())));
+        Self { link, intake, database, jobs }
     }
 
     async fn submit(&self, task: Task) -> Result<Answer, StoreError> {
@@ -79,14 +84,14 @@ impl SqlStore {
     /// Gives the first column of a query, and nothing while there is no database.
     async fn numbers(&self, query: &str) -> Result<Vec<(i64,)>, StoreError> {
         match self.database.exists().await? {
-            true => call!(self.numbers(|_| query.to_owned())),
+            true => call!(self.link => numbers(|_| query.to_owned())),
             false => Ok(Vec::new()),
         }
     }
 
     async fn texts(&self, query: &str) -> Result<Vec<(String, String)>, StoreError> {
         match self.database.exists().await? {
-            true => call!(self.texts(|_| query.to_owned())),
+            true => call!(self.link => texts(|_| query.to_owned())),
             false => Ok(Vec::new()),
         }
     }
@@ -105,7 +110,7 @@ impl SqlStore {
         name: &str,
         text: Option<&str>,
     ) -> Result<(), StoreError> {
-        call!(self.run(|db: &Connection| match text {
+        call!(self.link => run(|db: &Connection| match text {
             Some(text) => format!(
                 "INSERT INTO {table} (name, {column}) VALUES ({}, {})
                  ON CONFLICT (name) DO UPDATE SET {column} = excluded.{column}",
@@ -124,7 +129,7 @@ impl Store for SqlStore {
     }
 
     async fn reset(&self, key: Key) -> Result<(), StoreError> {
-        call!(self.run(|db: &Connection| format!(
+        call!(self.link => run(|db: &Connection| format!(
             "{} DELETE FROM tandem_usage WHERE id = {}; COMMIT",
             db.begin(&[key]),
             db.bytes(&key)
@@ -152,7 +157,7 @@ impl Store for SqlStore {
             let expired = some_rows(db, table, &format!("expires <= {}", db.now()));
             format!("DELETE FROM {table} WHERE {expired};")
         };
-        call!(self.run(|db| delete(db, "tandem_usage") + &delete(db, "tandem_openings")))
+        call!(self.link => run(|db| delete(db, "tandem_usage") + &delete(db, "tandem_openings")))
     }
 
     fn is_durable(&self) -> bool {
@@ -160,6 +165,10 @@ impl Store for SqlStore {
     }
 
     fn tickets(&self) -> Option<&dyn Tickets> {
+        Some(self)
+    }
+
+    fn outbox(&self) -> Option<&dyn Outbox> {
         Some(self)
     }
 
@@ -183,13 +192,13 @@ impl Store for SqlStore {
         if !self.database.exists().await? {
             return Ok(());
         }
-        let now = call!(self.numbers(|db: &Connection| format!("SELECT {}", db.now())))?;
+        let now = call!(self.link => numbers(|db: &Connection| format!("SELECT {}", db.now())))?;
         let until = now.first().map_or(0, |(now,)| *now).saturating_add(signed(microseconds));
         let postpone = |db: &Connection| {
             let rows = some_rows(db, "tandem_usage", &format!("expires < {until}"));
             format!("UPDATE tandem_usage SET expires = {until} WHERE {rows} RETURNING at")
         };
-        while call!(self.numbers(postpone))?.len() as i64 == ROWS_AT_ONCE {}
+        while call!(self.link => numbers(postpone))?.len() as i64 == ROWS_AT_ONCE {}
         Ok(())
     }
 

@@ -9,7 +9,8 @@ impl Connection {
     async fn missing_tables(&mut self) -> Result<(String, bool), StoreError> {
         let list = self.dialect(
             "SELECT name, type FROM sqlite_master",
-            "SELECT name, name FROM unnest('{tandem_format,tandem_openings,tandem_notes}'::TEXT[])
+            "SELECT name, name FROM
+             unnest('{tandem_format,tandem_openings,tandem_notes,tandem_results}'::TEXT[])
              AS name WHERE to_regclass(name) IS NOT NULL",
         );
         let tables = self.texts(list.into()).await?;
@@ -32,7 +33,7 @@ impl Connection {
                 )
             }
         }
-        // Release 0.4.0 neither makes nor minds these two, so the format's version stays.
+        // Release 0.4.0 neither makes nor minds these three, so the format's version stays.
         if !has("tandem_openings") {
             statements += &format!(
                 "CREATE TABLE tandem_openings (id {key} PRIMARY KEY, openings BIGINT NOT NULL,
@@ -42,6 +43,13 @@ impl Connection {
         }
         if !has("tandem_notes") {
             statements += "CREATE TABLE tandem_notes (name TEXT PRIMARY KEY, note TEXT NOT NULL);";
+        }
+        if !has("tandem_results") {
+            statements += &format!(
+                "CREATE TABLE tandem_results (id {key} PRIMARY KEY, queue {key} NOT NULL,
+                     due BIGINT NOT NULL, attempts BIGINT NOT NULL, record {key} NOT NULL);
+                 CREATE INDEX tandem_results_due ON tandem_results (queue, due);"
+            );
         }
         Ok((statements, versions.is_empty()))
     }

@@ -112,12 +112,39 @@ impl Sqlite {
         }
     }
 
+    /// The owner and the group keep their rights, since replicas may share the file by its group.
+    #[cfg(unix)]
+    pub(super) async fn make_private(&self) {
+        use std::os::unix::fs::PermissionsExt;
+        for ending in ["", "-wal"] {
+            let mut path = self.path.clone().into_os_string();
+            path.push(ending);
+            let mode =
+                rocket::tokio::fs::metadata(&path).await.map(|file| file.permissions().mode());
+            if let Ok(mode) = mode
+                && mode & 0o007 != 0
+                && let Err(error) = rocket::tokio::fs::set_permissions(
+                    &path,
+                    PermissionsExt::from_mode(mode & !0o007),
+                )
+                .await
+            {
+                tracing::warn!(
+                    "any user can read the results that wait in {}: {error}",
+                    path.display()
+                );
+            }
+        }
+    }
+
     pub(super) async fn connect(&self) -> Result<SqliteConnection, StoreError> {
         let options = SqliteConnectOptions::new()
             .filename(&self.path)
             .create_if_missing(!self.exists().await?)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
+            // A result that has been delivered must not linger in a free page.
+            .pragma("secure_delete", "ON")
             .busy_timeout(TIMEOUT);
         let connection = options.disable_statement_logging().connect().await;
         let connection = connection.map_err(|error| match error.into() {

@@ -1,0 +1,49 @@
+//! From a consent to the outputs that each party learns.
+
+use std::sync::Arc;
+
+use super::consent::Consent;
+use super::{Error, platform};
+use crate::circuit::Circuit;
+use crate::dialog::opening::MAX_REFERENCE;
+use crate::program::Build;
+use crate::protocol::{Learners, Protocol};
+use crate::value::{Portion, Selection};
+
+impl Consent {
+    /// Refuses what no server could accept, before anything is sent.
+    pub(super) fn check(&self, build: &Build, protocol: Protocol) -> Result<(), Error> {
+        let fault = if build.is_fetched {
+            "consent needs your own copy of the program: in a text from the server, any field could \
+             be your whole input. Get the file, read it, and give it to the client"
+                .into()
+        } else if protocol != Protocol::Krrw18 {
+            format!("the server learns a result only on krrw18, and not on {protocol}")
+        } else if self.fields.is_empty() {
+            "the consent names no field; leave it out if the server learns nothing".into()
+        } else if self.reference.as_ref().is_some_and(|text| text.len() > MAX_REFERENCE) {
+            format!("the reference is over {MAX_REFERENCE} bytes")
+        } else if let Err(cause) = build.share_of(&self.fields) {
+            format!("the consent does not fit the function: {cause}")
+        } else {
+            return Ok(());
+        };
+        Err(Error::Setting(fault))
+    }
+
+    /// The server's outputs follow from this consent alone, and only the client's from the reply.
+    pub(super) async fn divide(
+        &self,
+        build: &Arc<Build>,
+        client_learns: Option<&Selection>,
+    ) -> Result<(Arc<Circuit>, Learners, Portion), Error> {
+        let unfit =
+            |cause| Error::JsonError(format!("the server's client_learns cannot be used: {cause}"));
+        let client_learns = client_learns.ok_or_else(|| unfit("it is missing".into()))?;
+        let (portion, evaluator) = build.share_of(client_learns).map_err(unfit)?;
+        let (_, contributor) = build.share_of(&self.fields).map_err(Error::Setting)?;
+        let build = build.clone();
+        let circuit = platform::compute(move || build.divisible_circuit().cloned()).await?;
+        Ok((circuit.map_err(Error::Setting)?, Learners { contributor, evaluator }, portion))
+    }
+}

@@ -1,0 +1,67 @@
+//! What an operator can see of the results that wait, and do with them. It is never their values.
+
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use super::office::Results;
+use super::record::{Header, id_text, time_of, time_text};
+use crate::access::{AdminError, Key, Waiting};
+
+const PAGE: usize = 100;
+
+fn parse_id(text: &str) -> Result<Key, AdminError> {
+    let invalid =
+        |_| AdminError::Invalid("a result's id is a UUID, as `GET /admin/results` gives it".into());
+    Uuid::try_parse(text).map(Uuid::into_bytes).map_err(invalid)
+}
+
+fn require(was_found: bool) -> Result<(), AdminError> {
+    let missing =
+        || AdminError::NotFound("no result with this id waits; it may have been delivered".into());
+    was_found.then_some(()).ok_or_else(missing)
+}
+
+fn describe(Waiting { id, queue, attempts, wait, record }: &Waiting) -> Value {
+    let header = Header::read(record).map(|(header, _)| header);
+    json!({
+        "id": id_text(*id),
+        "time": time_text(time_of(*id)),
+        "function": queue,
+        "client": header.as_ref().map(|header| &header.client),
+        "reference": header.as_ref().map(|header| &header.reference),
+        "attempts": attempts,
+        "due_in_seconds": wait.as_secs_f64().ceil() as u64,
+    })
+}
+
+impl Results {
+    /// The oldest first, from the one after `after`.
+    pub(crate) async fn list(&self, after: Option<&str>) -> Result<Value, AdminError> {
+        let after = after.map(parse_id).transpose()?.unwrap_or_default();
+        let backlog = self.backlog().await?;
+        let page = self.call(|outbox| outbox.list(after, PAGE + 1)).await?;
+        Ok(json!({
+            "waiting": backlog.queues.iter().map(|queue| queue.len).sum::<u64>(),
+            "results": page.iter().take(PAGE).map(describe).collect::<Vec<_>>(),
+            "next": (page.len() > PAGE).then(|| id_text(page[PAGE - 1].id)),
+        }))
+    }
+
+    pub(crate) async fn retry(&self, id: &str) -> Result<Value, AdminError> {
+        let id = parse_id(id)?;
+        require(self.call(|outbox| outbox.reschedule(id, Duration::ZERO)).await?)?;
+        for queue in self.backlog().await?.queues.iter().filter(|queue| queue.is_due) {
+            self.note_due(&queue.name);
+        }
+        Ok(json!({"id": id_text(id), "due_in_seconds": 0}))
+    }
+
+    pub(crate) async fn discard(&self, id: &str) -> Result<Value, AdminError> {
+        let id = parse_id(id)?;
+        require(self.call(|outbox| outbox.remove(id)).await?)?;
+        tracing::warn!(result = id_text(id), "the admin API dropped a result");
+        Ok(json!({"dropped": id_text(id)}))
+    }
+}

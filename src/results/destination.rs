@@ -1,0 +1,90 @@
+//! Where one function's results go.
+
+use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rocket::futures::FutureExt;
+use rocket::futures::future::BoxFuture;
+
+use super::file::LinesFile;
+use super::record::ServerResult;
+#[cfg(feature = "webhook")]
+use super::webhook::Webhook;
+use crate::support::document::{Checked, Node};
+
+/// The longest that a receiver or a handler may take over one result.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// It tells whether it has taken the result.
+pub(crate) type ResultFn = Arc<dyn Fn(ServerResult) -> BoxFuture<'static, bool> + Send + Sync>;
+
+#[derive(Clone)]
+pub(crate) enum Destination {
+    File(Arc<LinesFile>),
+    #[cfg(feature = "webhook")]
+    Url(Arc<Webhook>),
+    Handler(ResultFn),
+}
+
+impl Destination {
+    /// Reads the key `results`.
+    pub(crate) fn read(node: &Node, directory: &Path) -> Checked<Self> {
+        let expected = || {
+            node.error("expected { file = \"results.jsonl\" }, or { url = \"https://…\", secret_file = \"hook.key\" }")
+        };
+        let entries = node.entries().map_err(|_| expected())?;
+        let table = node.table(&["file", "url", "secret_file", "ca_file"])?;
+        match (table.get("file"), table.get("url")) {
+            (Some(file), _) if entries.len() == 1 => {
+                Ok(Self::File(Arc::new(LinesFile::read(file, directory)?)))
+            }
+            #[cfg(feature = "webhook")]
+            (None, Some(url)) => Ok(Self::Url(Arc::new(Webhook::read(url, &table, directory)?))),
+            #[cfg(not(feature = "webhook"))]
+            (None, Some(url)) => Err(url.error("this build lacks the `webhook` feature")),
+            _ => Err(expected()),
+        }
+    }
+
+    /// Does at start-up what can be done before the first result.
+    pub(super) async fn prepare(&self) -> Result<(), String> {
+        match self {
+            Self::File(file) => file.append(String::new()).await,
+            _ => Ok(()),
+        }
+    }
+
+    /// The error is for the log, and holds nothing of the result.
+    pub(super) async fn deliver(&self, result: ServerResult) -> Result<(), String> {
+        let attempt = async {
+            match self {
+                Self::File(file) => file.append(result.json() + "\n").await,
+                #[cfg(feature = "webhook")]
+                Self::Url(webhook) => webhook.post(&result).await,
+                Self::Handler(handler) => {
+                    match AssertUnwindSafe(async { handler(result).await }).catch_unwind().await {
+                        Ok(true) => Ok(()),
+                        Ok(false) => Err("the handler gave an error".into()),
+                        Err(_) => Err("the handler panicked".into()),
+                    }
+                }
+            }
+        };
+        let late = |_| Err(format!("there was no answer within {} s", PATIENCE.as_secs()));
+        tokio::time::timeout(PATIENCE, attempt).await.unwrap_or_else(late)
+    }
+}
+
+impl fmt::Display for Destination {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(file) => file.fmt(f),
+            #[cfg(feature = "webhook")]
+            Self::Url(webhook) => webhook.fmt(f),
+            Self::Handler(_) => f.write_str("the library caller's `on_result`"),
+        }
+    }
+}

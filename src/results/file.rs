@@ -1,0 +1,268 @@
+//! A file of JSON lines.
+//!
+//! It is opened anew for each line, so it can be rotated by renaming it. Replicas that share it take
+//! turns by its lock.
+
+use std::fmt;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::de::IgnoredAny;
+use tokio::sync::Mutex;
+use zeroize::Zeroizing;
+
+use crate::support::document::{Checked, Node};
+
+const START_OF_A_RECORD: &[u8] = br#"{"id":""#;
+
+pub(crate) struct LinesFile {
+    path: PathBuf,
+    /// A disk that hangs then holds one thread, and not one for each attempt.
+    turn: Arc<Mutex<()>>,
+}
+
+impl LinesFile {
+    pub(super) fn read(node: &Node, directory: &Path) -> Checked<Self> {
+        let name = node.text()?;
+        let path = std::path::absolute(directory.join(name)).map_err(|error| node.error(error))?;
+        if name.is_empty()
+            || name.ends_with('/')
+            || path.metadata().is_ok_and(|found| !found.is_file())
+        {
+            return Err(node.error("expected the name of a plain file, which can be synced"));
+        }
+        if let Some(folder) = path.parent().filter(|folder| !folder.is_dir()) {
+            return Err(node.error(format_args!("there is no folder {}", folder.display())));
+        }
+        // Even opening the store's file would make this process lose its locks on it.
+        let ending = path.extension().unwrap_or_default().to_string_lossy();
+        if ["db", "sqlite", "sqlite3"].contains(&ending.split('-').next().unwrap_or_default()) {
+            return Err(node.error("results are written as JSON lines, and not into a database"));
+        }
+        match OpenOptions::new()
+            .read(true)
+            .append(true)
+            .open(&path)
+            .and_then(|file| check_start(&file))
+        {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                Err(node.error(format_args!("cannot write to {}: {error}", path.display())))
+            }
+            _ => Ok(Self { path, turn: Arc::default() }),
+        }
+    }
+
+    /// The line is on the disk when this succeeds.
+    pub(super) async fn append(&self, line: String) -> Result<(), String> {
+        let (path, line, turn) =
+            (self.path.clone(), Zeroizing::new(line), self.turn.clone().lock_owned().await);
+        let append = move || {
+            let _turn = turn;
+            append(&path, line.as_bytes())
+        };
+        let appended =
+            tokio::task::spawn_blocking(append).await.map_err(io::Error::other).flatten();
+        appended.map_err(|error| format!("cannot write to {self}: {error}"))
+    }
+}
+
+impl fmt::Display for LinesFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.display().fmt(f)
+    }
+}
+
+/// Refuses a file that is something else, such as the policy, or that has been saved as UTF-16.
+fn check_start(file: &File) -> io::Result<()> {
+    let mut start = Vec::new();
+    file.take(64).read_to_end(&mut start)?;
+    let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start).trim_ascii_start();
+    let first_line = text.iter().take_while(|byte| **byte != 0 && **byte != b'\n');
+    match first_line
+        .filter(|byte| **byte != b' ')
+        .zip(START_OF_A_RECORD)
+        .all(|(found, ours)| found == ours)
+    {
+        true => Ok(()),
+        false => Err(io::Error::other(
+            "it holds something other than results in UTF-8; name another file",
+        )),
+    }
+}
+
+fn open_privately(path: &Path) -> io::Result<File> {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    let file = options.read(true).append(true).create(true).open(path)?;
+    let found = file.metadata()?;
+    if !found.is_file() {
+        return Err(io::Error::other("it is no plain file"));
+    }
+    check_start(&file)?;
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        if found.permissions().mode() & 0o077 != 0 {
+            file.set_permissions(PermissionsExt::from_mode(0o600))?;
+        }
+    }
+    Ok(file)
+}
+
+#[cfg(unix)]
+fn is_at(file: &File, path: &Path) -> io::Result<bool> {
+    use std::os::unix::fs::MetadataExt;
+    let own = file.metadata()?;
+    Ok(path.metadata().is_ok_and(|found| (found.dev(), found.ino()) == (own.dev(), own.ino())))
+}
+
+#[cfg(not(unix))]
+fn is_at(_: &File, path: &Path) -> io::Result<bool> {
+    path.try_exists()
+}
+
+fn append(path: &Path, line: &[u8]) -> io::Result<()> {
+    let mut file = open_privately(path)?;
+    file.lock()?;
+    // Whoever held the lock may have taken the file away.
+    while !is_at(&file, path)? {
+        file = open_privately(path)?;
+        file.lock()?;
+    }
+    let len = end_last_line(&mut file, path)?;
+    if let Err(error) = file.write_all(line).and_then(|()| file.sync_data()) {
+        // A full disk takes a part of the line.
+        let _ = file.set_len(len);
+        return Err(error);
+    }
+    // A new file's name is as much a part of the result as its bytes.
+    #[cfg(unix)]
+    if let Some(folder) = path.parent().filter(|_| len == 0) {
+        File::open(folder)?.sync_all()?;
+    }
+    Ok(())
+}
+
+/// What follows the last line feed, and where it begins.
+fn unfinished_line(file: &mut File) -> io::Result<(u64, Vec<u8>)> {
+    let (mut start, mut tail) = (file.metadata()?.len(), Vec::new());
+    while start > 0 {
+        let mut piece = vec![0; start.min(tail.len().max(1) as u64) as usize];
+        file.seek(SeekFrom::Start(start - piece.len() as u64))?;
+        file.read_exact(&mut piece)?;
+        let before = piece.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
+        start -= (piece.len() - before) as u64;
+        tail.splice(..0, piece.drain(before..));
+        if before > 0 {
+            break;
+        }
+    }
+    Ok((start, tail))
+}
+
+/// Cuts off a record that a crash has left half written, since that is still in the store. A slip in
+/// an editor looks the same, so its text is set aside. Any other text stays, and gets its line feed.
+/// Gives the file's length.
+fn end_last_line(file: &mut File, path: &Path) -> io::Result<u64> {
+    let (start, tail) = unfinished_line(file)?;
+    // After a power cut, a file can be longer than what reached the disk.
+    let written = &tail[..tail.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
+    let mut values = serde_json::Deserializer::from_slice(written).into_iter::<IgnoredAny>();
+    let is_cut_short = !matches!(values.next(), Some(Ok(_)));
+    if tail.is_empty() {
+        Ok(start)
+    } else if is_cut_short
+        && START_OF_A_RECORD.iter().zip(written).all(|(ours, found)| ours == found)
+    {
+        let aside = path.with_added_extension("cut");
+        let mut kept = open_privately(&aside)?;
+        kept.write_all(&[written, b"\n"].concat()).and_then(|()| kept.sync_data())?;
+        tracing::warn!("an unfinished last line has been moved to {}", aside.display());
+        file.set_len(start).map(|()| start)
+    } else {
+        file.write_all(b"\n").map(|()| start + tail.len() as u64 + 1)
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::*;
+
+    const RECORD: &str = "{\"id\":\"1\",\"reference\":\"é\\u2028\",\"value\":[true,-1.5e3]}\n";
+
+    fn after_appending(before: &[u8]) -> String {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("results");
+        std::fs::write(&path, before).unwrap();
+        append(&path, RECORD.as_bytes()).unwrap();
+        std::fs::read_to_string(path).unwrap()
+    }
+
+    #[test]
+    fn a_record_that_is_cut_off_anywhere_is_taken_out() {
+        for (earlier, zeros) in [("", 0), (RECORD, 0), (RECORD, 5000)] {
+            for len in 0..RECORD.len() - 1 {
+                let before =
+                    [earlier.as_bytes(), &RECORD.as_bytes()[..len], &vec![0; zeros]].concat();
+                assert_eq!(after_appending(&before), format!("{earlier}{RECORD}"), "{len} bytes");
+            }
+        }
+    }
+
+    #[test]
+    fn a_line_does_not_follow_a_file_that_a_reader_has_taken_away() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("results");
+        let reader = File::create(&path).unwrap();
+        reader.set_permissions(PermissionsExt::from_mode(0o644)).unwrap();
+        reader.lock_shared().unwrap();
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| append(&path, RECORD.as_bytes()));
+            // The writer makes the file private once it has opened it.
+            let is_open_to_others = || reader.metadata().unwrap().permissions().mode() & 0o077 != 0;
+            while is_open_to_others() {
+                std::thread::yield_now();
+            }
+            std::fs::remove_file(&path).unwrap();
+            reader.unlock().unwrap();
+            writer.join().unwrap().unwrap();
+        });
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), RECORD);
+    }
+
+    #[test]
+    fn no_text_is_lost_and_no_other_file_is_written_to() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("results");
+        let utf_16: Vec<_> =
+            format!("\u{feff}{RECORD}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+        for other in
+            [&b"legacy = false\n"[..], b"{\"handlers\": {}}", b"SQLite format 3\0", &utf_16]
+        {
+            std::fs::write(&path, other).unwrap();
+            assert!(append(&path, RECORD.as_bytes()).is_err());
+            assert_eq!(std::fs::read(&path).unwrap(), other);
+        }
+        let edited = "{\"id\":\"2\",\"paid\":true";
+        std::fs::write(&path, format!("\u{feff}{RECORD}{edited}")).unwrap();
+        append(&path, RECORD.as_bytes()).unwrap();
+        let read = |name| std::fs::read_to_string(folder.path().join(name)).unwrap();
+        assert_eq!(
+            [read("results"), read("results.cut")],
+            [format!("\u{feff}{RECORD}{RECORD}"), format!("{edited}\n")]
+        );
+    }
+
+    #[test]
+    fn a_whole_record_or_other_text_without_a_line_feed_stays() {
+        for kept in [RECORD.trim_end(), "a note", "{\"other\": [1,", "{\"id\":\"1\"} checked"] {
+            let before = format!("{RECORD}{kept}");
+            assert_eq!(after_appending(before.as_bytes()), format!("{before}\n{RECORD}"));
+        }
+    }
+}

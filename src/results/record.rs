@@ -1,0 +1,175 @@
+//! A result as it waits in a store, and as it is delivered.
+
+use std::time::{Duration, SystemTime};
+
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Serialize, Serializer};
+use uuid::Uuid;
+use zeroize::Zeroizing;
+
+use crate::access::{Key, Waiting};
+use crate::crypto::Bit;
+use crate::support::text::json_line;
+use crate::value::{Notation, Output, OutputError, Portion};
+
+/// A stored record is this byte, its [`Header`] as JSON, a line feed, and the result's bits.
+const FORMAT: u8 = 1;
+
+/// A UUID of version 7, which starts with the time.
+pub(super) fn new_id() -> Key {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
+    let random = Uuid::new_v4().into_bytes();
+    let random = random.last_chunk().expect("a UUID has 16 bytes");
+    uuid::Builder::from_unix_timestamp_millis(now, random).into_uuid().into_bytes()
+}
+
+pub(super) fn id_text(id: Key) -> String {
+    Uuid::from_bytes(id).to_string()
+}
+
+pub(super) fn time_of(id: Key) -> SystemTime {
+    SystemTime::UNIX_EPOCH + Duration::from_millis((u128::from_be_bytes(id) >> 80) as u64)
+}
+
+pub(super) fn time_text(time: SystemTime) -> String {
+    // A later year has no such form.
+    let latest = SystemTime::UNIX_EPOCH + Duration::from_secs(253_402_300_799);
+    humantime::format_rfc3339_millis(time.min(latest)).to_string()
+}
+
+/// All that is known before the session begins. With it any replica can read the bits, whatever
+/// has become of the policy.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Header {
+    pub(crate) client: String,
+    pub(crate) metadata: String,
+    pub(crate) reference: Option<String>,
+    pub(crate) portion: Portion,
+}
+
+impl Header {
+    /// The record, but for its bits.
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
+        [&[FORMAT], &serde_json::to_vec(self).expect("every key is text")[..], b"\n"].concat()
+    }
+
+    /// Gives the bits too.
+    pub(super) fn read(record: &[u8]) -> Option<(Self, &[u8])> {
+        let mut parts = record.strip_prefix(&[FORMAT])?.splitn(2, |byte| *byte == b'\n');
+        let mut json = serde_json::Deserializer::from_slice(parts.next()?);
+        // A type can nest deeper than the usual limit.
+        json.disable_recursion_limit();
+        Some((Self::deserialize(&mut json).ok()?, parts.next()?))
+    }
+}
+
+/// What the server has learnt from one session. `Serialize` gives the record that a file or a URL
+/// gets, and `Debug` leaves out the value.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ServerResult {
+    /// The same each time that this result is delivered. It is not the session's id.
+    pub id: String,
+    /// When the server learnt it.
+    pub time: SystemTime,
+    /// The function's name.
+    pub function: String,
+    /// Who asked, as an [`Identity`](crate::access::Identity) is displayed.
+    pub client: String,
+    /// The client's plaintext metadata.
+    pub metadata: String,
+    /// The client's own text, which proves nothing.
+    pub reference: Option<String>,
+    /// The fields in `server_learns`, or `None` if the program panicked.
+    pub value: Option<Output>,
+}
+
+impl ServerResult {
+    /// `None` if the record is damaged, or of a later format.
+    pub(super) fn read(waiting: &Waiting) -> Option<Self> {
+        let (Header { client, metadata, reference, portion }, packed) =
+            Header::read(&waiting.record)?;
+        (packed.len() == portion.bits().div_ceil(8)).then_some(())?;
+        let bits = (0..portion.bits()).map(|index| Bit::read(packed, index).to_u8() == 1);
+        let value = match portion.decode(&Zeroizing::new(bits.collect::<Vec<_>>())) {
+            Ok((value, ty)) => Some(Output::new(value, ty, Notation::Plain)),
+            Err(OutputError::HiddenPanic) => None,
+            Err(_) => return None,
+        };
+        let (id, function) = (waiting.id, waiting.queue.clone());
+        Some(Self {
+            id: id_text(id),
+            time: time_of(id),
+            function,
+            client,
+            metadata,
+            reference,
+            value,
+        })
+    }
+
+    /// The record on one line, whatever its texts hold.
+    pub fn json(&self) -> String {
+        json_line(self).expect("a result has its type, and keys are text")
+    }
+}
+
+impl Serialize for ServerResult {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut record = serializer.serialize_map(Some(7))?;
+        record.serialize_entry("id", &self.id)?;
+        record.serialize_entry("time", &time_text(self.time))?;
+        record.serialize_entry("function", &self.function)?;
+        record.serialize_entry("client", &self.client)?;
+        record.serialize_entry("metadata", &self.metadata)?;
+        record.serialize_entry("reference", &self.reference)?;
+        match &self.value {
+            Some(value) => record.serialize_entry("value", value)?,
+            None => record.serialize_entry("panic", &true)?,
+        }
+        record.end()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::program::Program;
+    use crate::value::Selection;
+
+    const EVERY_TYPE: &str = "enum E { A, B(u8, bool) }
+        struct S { z: bool, n: (i8, u128), f: f32, id: Id, a: [u16; 1], l: List<u8, 1>, s: Set<u8, 1>, e: E, o: Option<bool> }
+        pub fn f(a: S, b: bool) -> (u8, S) { (1, a) }";
+
+    fn stored(record: Vec<u8>) -> Option<String> {
+        let id = 0x0190_0000_0000_7000_8000_0000_0000_0001u128.to_be_bytes();
+        let waiting = Waiting { id, queue: "f".into(), attempts: 1, wait: Duration::ZERO, record };
+        ServerResult::read(&waiting).map(|result| result.json())
+    }
+
+    #[test]
+    fn what_release_0_5_stores_stays_readable() {
+        let header = include_str!("../../tests/fixtures/result-v1.json").trim_end();
+        let build = Program::compile(EVERY_TYPE, "f").unwrap().first_build().clone();
+        let portion = build.share_of(&Selection::of(["1"])).unwrap().0;
+        let bits = vec![0; portion.bits().div_ceil(8)];
+        let written =
+            Header { client: "acme".into(), metadata: "_".into(), reference: None, portion }
+                .to_bytes();
+        assert_eq!(String::from_utf8_lossy(&written), format!("\x01{header}\n"));
+
+        let record = [&written[..], &bits].concat();
+        assert_eq!(
+            stored(record.clone()).unwrap(),
+            concat!(
+                r#"{"id":"01900000-0000-7000-8000-000000000001","time":"2024-06-10T02:35:18.400Z","#,
+                r#""function":"f","client":"acme","metadata":"_","reference":null,"value":{"1":{"#,
+                r#""z":false,"n":[0,0],"f":0.0,"id":"0x0000000000000000","a":[0],"l":[],"s":[],"#,
+                r#""e":"A","o":null}}}"#
+            )
+        );
+        for damaged in [&record[1..], &record[..record.len() - 1], &record[..40], &[]] {
+            assert_eq!(stored(damaged.to_vec()), None);
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Sessions that give the server a result: the client's consent, and what such a session needs.
+
+use std::sync::Arc;
+
+use tokio::task::spawn_blocking;
+
+use super::Server;
+use super::error::{Error, Name};
+use super::offer::Agreed;
+use crate::access::Identity;
+use crate::circuit::Circuit;
+use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
+use crate::policy::{Learning, Policy};
+use crate::protocol::Learners;
+use crate::results::{Destination, Header, ResultFn, Routes};
+use crate::session::SaveResult;
+use crate::support::document::{Checked, ConfigError};
+use crate::support::text::quoted;
+
+/// The metadata goes into the record, and a library caller's handler may take any.
+const MAX_METADATA: usize = 4096;
+
+/// Where each function's results go.
+pub(super) fn routes(policy: &Policy, on_result: Option<&ResultFn>) -> Checked<Routes> {
+    let route = |(function, learning): (&String, &Learning)| {
+        let destination =
+            learning.destination.clone().or(on_result.cloned().map(Destination::Handler));
+        let missing = || {
+            ConfigError(format!(
+                "the function {} has `server_learns`, but its results have nowhere to go; add \
+                 results = {{ file = \"results.jsonl\" }}",
+                quoted(function)
+            ))
+        };
+        Ok((function.clone(), destination.ok_or_else(missing)?))
+    };
+    policy.learnings().map(route).collect()
+}
+
+/// Refuses an opening unless it agrees to just what the policy says.
+pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error> {
+    let (function, given) = (quoted(&request.function), request.server_learns.as_ref());
+    let Some(Learning { server: wanted, .. }) = policy.learning_of(&request.function) else {
+        let is_known = policy.functions.is_empty() || policy.names_function(&request.function);
+        return match (given, &request.reference) {
+            (None, None) => Ok(()),
+            _ if !is_known => Err(Error::no_function(policy, &request.function)),
+            _ => Err(Error::new(
+                Name::ConsentRequired,
+                format!(
+                    "the server learns nothing of {function}, and keeps no record; leave out `--server-learns` and `--reference`"
+                ),
+            )),
+        };
+    };
+    if !given.is_some_and(|given| given.is_same_as(wanted)) {
+        let differs = if given.is_some() { ", which is not what you agreed to" } else { "" };
+        let mut error = Error::new(
+            Name::ConsentRequired,
+            format!(
+                "in {function} the server learns {wanted}{differs}. To agree, give the client your \
+                 own copy of the program and `--server-learns {}`, which it has from release 0.5",
+                wanted.as_argument()
+            ),
+        );
+        error.reply.body["server_learns"] = serde_json::json!(wanted);
+        return Err(error);
+    }
+    let reference = request.reference.as_deref().unwrap_or_default();
+    for (name, text, limit) in [
+        ("reference", reference, MAX_REFERENCE),
+        ("metadata", &request.plaintext_metadata, MAX_METADATA),
+    ] {
+        if text.len() > limit {
+            return Err(Error::new(
+                Name::TooLarge,
+                format!("the {name} is over the {limit} bytes that a record has for it"),
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// What comes into a record from the opening.
+pub(super) struct Asker<'a> {
+    pub(super) client: &'a Identity,
+    pub(super) metadata: &'a str,
+    pub(super) reference: Option<String>,
+}
+
+pub(super) struct Recording {
+    pub(super) circuit: Arc<Circuit>,
+    /// With the bytes of the record.
+    pub(super) learners: (Learners, usize),
+    pub(super) save: SaveResult,
+}
+
+impl Server {
+    /// `None` for a function that gives the server no result.
+    pub(super) async fn recording(
+        &self,
+        (policy, function): (&Policy, &str),
+        offer: &Agreed,
+        Asker { client, metadata, reference }: Asker<'_>,
+    ) -> Result<Option<Recording>, Error> {
+        // A handler need not mind the name that the client gives, so the program's own counts too.
+        if let Some(offered) = offer.function.as_deref().filter(|offered| *offered != function)
+            && policy.learning_of(offered).is_some()
+        {
+            let message = format!(
+                "this is the function {}, which runs only under that name",
+                quoted(offered)
+            );
+            return Err(Error::new(Name::ConsentRequired, message));
+        }
+        let Some(learning) = policy.learning_of(function).cloned() else { return Ok(None) };
+        let build = offer.build.clone().ok_or_else(|| {
+            Error::internal(
+                "the handler offers a bare circuit, and `server_learns` needs a `Program`",
+            )
+        })?;
+        let division = spawn_blocking(move || learning.divide(&build)).await;
+        let division = division
+            .map_err(|_| Error::internal("dividing the result panicked"))?
+            .map_err(|cause| {
+                Error::new(
+                    Name::MpcRequestRejected,
+                    format!("the server's policy does not fit this function: {cause}"),
+                )
+            })?;
+        let (client, metadata) = (client.to_string(), metadata.to_owned());
+        let header = Header { client, metadata, reference, portion: division.portion }.to_bytes();
+        let bytes = header.len() + division.learners.contributor.len().div_ceil(8);
+        let save = self.results.saver(function, header);
+        Ok(Some(Recording {
+            circuit: division.circuit,
+            learners: (division.learners, bytes),
+            save,
+        }))
+    }
+}

@@ -1,0 +1,35 @@
+// Asks before the server learns any of the result.
+
+import type { Consent, Fields, Learners } from "./jobs.js";
+import { page } from "./page.js";
+
+let asked: Learners | undefined;
+
+function inWords(fields: Fields): string {
+  if (fields === "all") return "the whole result";
+  return new Intl.ListFormat("en").format(fields.map((field) => `“${field}”`)) || "nothing";
+}
+
+/** Any change to the program, the function or the server takes an earlier consent back. */
+export function askFor(learners: Learners | undefined): void {
+  asked = learners;
+  page.agree.checked = false;
+  page.consent.hidden = !learners;
+  page.neverLeft.textContent = learners
+    ? `Your input. If you agree, the server learns ${inWords(learners.server)}, and whether the program panicked.`
+    : "Your input and the result.";
+  page.learners.textContent = learners
+    ? `The server asks to learn ${inWords(learners.server)}. ` +
+      (learners.client ? `You learn ${inWords(learners.client)}. ` : "") +
+      "Read the program above first: a field holds whatever it says, even your whole input."
+    : "";
+}
+
+export function isAwaitingConsent(): boolean {
+  return asked !== undefined && !page.agree.checked;
+}
+
+export function readConsent(): Consent | undefined {
+  if (!asked || !page.agree.checked) return undefined;
+  return { serverLearns: asked.server, reference: page.reference.value || undefined };
+}
