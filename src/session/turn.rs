@@ -217,22 +217,16 @@ impl Sessions {
     /// Works ahead while the client has the turn. It takes the lock only once it has a thread, so
     /// that no request waits for its place in the queue.
     fn prepare(self: &Arc<Self>, session: &Session) {
-        let (sessions, protocol) = (self.clone(), session.protocol);
-        let progress = Arc::downgrade(&session.progress);
+        let (sessions, progress) = (self.clone(), Arc::downgrade(&session.progress));
         let work = move || {
-            let (mut progress, started) =
-                (progress.upgrade()?.try_lock_owned().ok()?, Instant::now());
+            let mut progress = progress.upgrade()?.try_lock_owned().ok()?;
             // A panic must not leave half a state behind.
             let mut party = progress.party.take()?;
             party.prepare();
             progress.party = Some(party);
-            Some(started.elapsed())
+            Some(())
         };
-        tokio::spawn(async move {
-            if let Some(took) = sessions.pool.run(work).await.flatten() {
-                sessions.metrics.count_computing(protocol, took);
-            }
-        });
+        tokio::spawn(async move { sessions.pool.run(work).await });
     }
 
     /// Gets a session ready for its first step. It may be dropped half-way, and begun again.
