@@ -19,6 +19,7 @@ mod files;
 mod flights;
 mod functions;
 mod identity;
+mod init;
 mod language;
 mod legacy;
 mod library;

@@ -1,12 +1,12 @@
 //! `tandem_http_server key`.
 
-use std::fs::OpenOptions;
 use std::io::{BufWriter, Write, stderr, stdout};
 use std::path::{Path, PathBuf};
 
 use tandem_http_server::Data;
 use tandem_http_server::access::ApiKey;
 
+use crate::new_file::{self, Readers};
 use crate::{Failure, mistake};
 
 #[derive(clap::Args)]
@@ -48,18 +48,6 @@ fn write_table(keys: &[Named], to: impl Write) -> std::io::Result<()> {
     table.flush()
 }
 
-/// Keys that were handed out are stored nowhere else, so no file is ever replaced.
-fn save(keys: &[Named], path: &Path) -> Result<(), Failure> {
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options.write(true).create_new(true).open(path);
-    let file =
-        file.map_err(|error| mistake(format!("cannot create {}: {error}", path.display())))?;
-    write_table(keys, &file)?;
-    Ok(file.sync_all()?)
-}
-
 impl Key {
     pub(crate) fn run(&self) -> Result<(), Failure> {
         let keys = match self.from.as_ref().zip(self.column.as_ref()) {
@@ -72,7 +60,8 @@ impl Key {
         let mut output = BufWriter::new(stdout().lock());
         match (&self.keys, &keys[..]) {
             (Some(path), _) => {
-                save(&keys, path)?;
+                // Keys that were handed out are stored nowhere else, so no file is replaced.
+                new_file::write(path, Readers::Owner, |file| write_table(&keys, file))?;
                 writeln!(
                     stderr(),
                     "The keys are in {}. Give each client its own.",

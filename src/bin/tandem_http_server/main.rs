@@ -3,8 +3,10 @@
 #[path = "../common/argument.rs"]
 mod argument;
 mod check;
+mod init;
 mod key;
 mod logging;
+mod new_file;
 mod output;
 mod run;
 mod serve;
@@ -20,8 +22,8 @@ use tandem_http_server::{ConfigError, Sandbox};
 /// Contributes a secret to two-party computations over HTTP.
 ///
 /// It serves the handlers in Tandem.toml or Tandem.json, with the functions in program.garble.rs.
-/// Without handlers it is an echo server, in which nothing is private. The port, TLS and limits
-/// come from Rocket.toml and ROCKET_* variables.
+/// Without handlers it is an echo server, in which nothing is private: `init` writes those files.
+/// The port, TLS and limits come from Rocket.toml and ROCKET_* variables.
 ///
 /// SIGHUP reloads the policy. SIGTERM lets open sessions finish, and then exits.
 #[derive(Parser)]
@@ -33,6 +35,12 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a small service to start from: a program, a policy, a key and a budget
+    Init {
+        /// Where to write it. No file is ever replaced
+        #[arg(default_value = ".")]
+        folder: PathBuf,
+    },
     /// Validate the files, and print each function's gates, traffic and memory
     Check {
         /// The folder to serve from, or the policy in it [default: the current folder]
@@ -99,6 +107,7 @@ fn main() -> ExitCode {
     let result = match Arguments::try_parse().unwrap_or_else(|error| with_tip(error).exit()).command
     {
         None => serve::run(sandbox),
+        Some(Command::Init { folder }) => init::run(&folder),
         Some(Command::Check { path }) => check::run(sandbox, path.as_deref()),
         Some(Command::Run(run)) => run.run(sandbox),
         Some(Command::Key(key)) => key.run(),

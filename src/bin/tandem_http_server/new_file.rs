@@ -1,0 +1,32 @@
+//! Files that never replace another.
+
+use std::fs::{File, OpenOptions};
+use std::path::Path;
+
+use crate::{Failure, mistake};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Readers {
+    Anyone,
+    Owner,
+}
+
+/// The file is whole and on the disk afterwards, or is not there.
+pub(crate) fn write(
+    path: &Path,
+    readers: Readers,
+    fill: impl FnOnce(&File) -> std::io::Result<()>,
+) -> Result<(), Failure> {
+    let mut options = OpenOptions::new();
+    if readers == Readers::Owner {
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    }
+    let explain = |error| format!("cannot create {}: {error}", path.display());
+    let file = options.write(true).create_new(true).open(path);
+    let file = file.map_err(|error| mistake(explain(error)))?;
+    fill(&file).and_then(|()| file.sync_all()).map_err(|error| {
+        let _ = std::fs::remove_file(path);
+        Failure { status: 1, message: explain(error) }
+    })
+}
