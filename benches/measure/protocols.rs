@@ -78,14 +78,19 @@ impl Subject {
         for protocol in protocols {
             subjects.push(Self::new(site.start().await, program, *protocol));
         }
-        Self::take_turns(&mut subjects, async || {}).await;
+        Self::take_turns(&mut subjects, 7, async || {}).await;
         subjects
     }
 
     /// `others` has its turn after theirs.
-    pub async fn take_turns(subjects: &mut [Self], mut others: impl AsyncFnMut()) {
+    pub async fn take_turns(
+        subjects: &mut [Self],
+        least_rounds: usize,
+        mut others: impl AsyncFnMut(),
+    ) {
         let started = Instant::now();
-        while subjects[0].rounds.len() < 7 || started.elapsed() < Duration::from_secs(6) {
+        while subjects[0].rounds.len() < least_rounds || started.elapsed() < Duration::from_secs(6)
+        {
             for subject in &mut *subjects {
                 subject.measure_round().await;
             }
@@ -174,7 +179,7 @@ async fn against_the_published_client() {
     let (mut new, server) =
         ([Subject::new(site.start().await, &program, Protocol::Krrw18)], site.start().await);
     let mut old = Vec::new();
-    Subject::take_turns(&mut new, async || {
+    Subject::take_turns(&mut new, 7, async || {
         let before = server.process.cpu_time();
         published_compute(&server.url, MULTIPLY, "mul_10", "_", "1u64").await.unwrap();
         old.push((server.process.cpu_time() - before).as_secs_f64() * 1000.0);

@@ -59,7 +59,8 @@ async fn chains() {
         }
         let mut peers = ["ACTIVE_PEER", "PASSIVE_PEER"]
             .map(|name| Peer::named_by(name, &site.path().join("source")));
-        Subject::take_turns(&mut subjects, async || {
+        let least_rounds = if copies == 400 { 9 } else { 21 };
+        Subject::take_turns(&mut subjects, least_rounds, async || {
             peers.iter_mut().flatten().for_each(Peer::measure_round)
         })
         .await;

@@ -11,6 +11,7 @@ use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
 use url::Url;
 
 use super::error::was_never_sent;
+use super::upload::Upload;
 use super::{Client, Error, Event, ServerError, platform};
 use crate::crypto::Buffer;
 
@@ -43,7 +44,7 @@ pub(super) struct Request<'a> {
     pub(super) kind: Kind,
     pub(super) url: &'a Url,
     pub(super) headers: &'a HeaderMap,
-    pub(super) body: Bytes,
+    pub(super) body: Upload,
     pub(super) reply_limit: usize,
 }
 
@@ -140,7 +141,7 @@ impl Client {
     ) -> Result<Bytes, Error> {
         let mut body = Gathered::new(request.reply_limit);
         self.send_into(request, &mut body, on_event).await?;
-        Ok(Bytes::from_owner(body.buffer).slice(..body.len))
+        Ok(Bytes::from_owner(body.buffer.into_message(body.len)).slice(..body.len))
     }
 
     pub(super) async fn send_into(

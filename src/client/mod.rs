@@ -31,6 +31,7 @@ mod program;
 mod session;
 mod stream;
 mod support;
+mod upload;
 
 use std::pin::{Pin, pin};
 use std::sync::Arc;

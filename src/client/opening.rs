@@ -164,7 +164,7 @@ impl Client {
             kind,
             url: &self.base,
             headers: &self.headers,
-            body: body.clone(),
+            body: body.clone().into(),
             reply_limit: MAX_REPLY,
         };
         if !self.has_promised_one_charge() {

@@ -8,6 +8,7 @@ pub(super) use web::*;
 #[cfg(not(target_arch = "wasm32"))]
 mod native {
     use std::collections::VecDeque;
+    use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
     use std::sync::{LazyLock, Mutex, PoisonError};
     use std::time::{Duration, Instant};
 
@@ -90,6 +91,11 @@ mod native {
                 }
             };
             let mut all = lingering();
+            // A forked process inherits the list, but not that thread.
+            static OWNER: AtomicU32 = AtomicU32::new(0);
+            if OWNER.swap(std::process::id(), Relaxed) != std::process::id() {
+                all.clear();
+            }
             all.push_back((Instant::now() + Duration::from_secs(5), std::mem::take(&mut self.0)));
             if all.len() == 1 && std::thread::Builder::new().spawn(release).is_err() {
                 all.clear();

@@ -12,9 +12,10 @@ use url::Url;
 use super::http::{Kind, Request};
 use super::opening::Opened;
 use super::stream::GarbledTurn;
+use super::upload::Upload;
 use super::{Client, Error, Event, platform};
 use crate::circuit::Input;
-use crate::crypto::{Buffer, Randomness};
+use crate::crypto::Randomness;
 use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
@@ -182,7 +183,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     async fn evaluate(
         &mut self,
         (url, headers): (&Url, &HeaderMap),
-        body: Bytes,
+        body: Upload,
         (labels, len): (Arc<Labels>, usize),
         requests: usize,
     ) -> Result<Vec<bool>, Error> {
@@ -261,19 +262,15 @@ fn steers_the_request(name: &str) -> bool {
         || ["proxy-", "x-forwarded-", "x-original-"].iter().any(|start| name.starts_with(start))
 }
 
-fn request_body(log: &MessageLog) -> Bytes {
-    let messages = log.pending().map(|(id, message)| (id, message.len(), &message[..]));
-    let pieces = frame(Direction::Request, log.last_received(), messages.collect());
-    let slices = pieces.iter().map(|piece| match piece {
-        Piece::Framing(bytes) => &bytes[..],
-        Piece::Message(bytes) => bytes,
-    });
-    let (mut body, mut filled) = (Buffer::public(slices.clone().map(<[u8]>::len).sum()), 0);
-    for slice in slices {
-        body[filled..][..slice.len()].copy_from_slice(slice);
-        filled += slice.len();
-    }
-    Bytes::from_owner(body)
+fn request_body(log: &MessageLog) -> Upload {
+    let messages = log.pending().map(|(id, message)| (id, message.len(), Bytes::clone(message)));
+    let pieces = frame(Direction::Request, log.last_received(), messages.collect()).into_iter();
+    pieces
+        .map(|piece| match piece {
+            Piece::Framing(bytes) => bytes.into(),
+            Piece::Message(bytes) => bytes,
+        })
+        .collect()
 }
 
 /// The one new message in a reply that acknowledges all that was sent.

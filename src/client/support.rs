@@ -4,10 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use bytes::Bytes;
-
 use super::error::was_never_sent;
 use super::http::{Kind, Request};
+use super::upload::Upload;
 use super::{Client, Error, Event, platform};
 use crate::compiler::Compiler;
 use crate::dialog::opening::Capabilities;
@@ -109,7 +108,7 @@ impl Client {
             kind,
             url: &url,
             headers: &self.headers,
-            body: Bytes::new(),
+            body: Upload::default(),
             reply_limit: MAX_REPLY,
         };
         let answer = self.send(request, on_event).await;

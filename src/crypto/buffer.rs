@@ -12,6 +12,9 @@ const HUGE_PAGE: usize = 2 << 20;
 /// From here up, clearing a whole huge page is cheaper than faulting small pages in one by one.
 const MAPPED_FROM: usize = HUGE_PAGE / 4;
 
+/// Any thread may be the one that drops a message, so wiping it must not take long.
+const LARGEST_REUSED_MESSAGE: usize = 32 << 20;
+
 /// The most memory that a [`Buffer`] of `bytes` bytes takes.
 pub(crate) fn footprint(bytes: usize) -> usize {
     if bytes < MAPPED_FROM { bytes } else { bytes.next_multiple_of(HUGE_PAGE) }
@@ -20,7 +23,7 @@ pub(crate) fn footprint(bytes: usize) -> usize {
 /// A fixed-length array. It never reallocates, so it leaves no copies behind.
 pub(crate) struct Buffer<T: Pod> {
     storage: Storage<T>,
-    secret: bool,
+    is_wiped: bool,
 }
 
 enum Storage<T> {
@@ -35,16 +38,20 @@ enum Storage<T> {
 impl<T: Pod> Buffer<T> {
     /// An array that is overwritten with zeros when it is dropped.
     pub(crate) fn secret(len: usize) -> Self {
-        Self { storage: Storage::zeroed(len), secret: true }
+        Self { storage: Storage::zeroed(len), is_wiped: true }
     }
 
     /// An array for what crosses the network anyway.
     pub(crate) fn public(len: usize) -> Self {
-        Self { storage: Storage::zeroed(len), secret: false }
+        Self { storage: Storage::zeroed(len), is_wiped: false }
     }
+}
 
-    pub(crate) fn into_public(mut self) -> Self {
-        self.secret = false;
+impl Buffer<u8> {
+    /// It holds `filled` bytes that cross the network, and nothing else. Wiping those for reuse is
+    /// still cheaper than new pages, unless most pages have never been touched.
+    pub(crate) fn into_message(mut self, filled: usize) -> Self {
+        self.is_wiped = self.len() <= LARGEST_REUSED_MESSAGE && filled > self.len() / 2;
         self
     }
 }
@@ -103,7 +110,7 @@ impl AsRef<[u8]> for Buffer<u8> {
 
 impl<T: Pod> Drop for Buffer<T> {
     fn drop(&mut self) {
-        if self.secret {
+        if self.is_wiped {
             let bytes: &mut [u8] = bytemuck::cast_slice_mut(self);
             bytes.fill(0);
             zeroize::optimization_barrier(bytes);
@@ -134,7 +141,13 @@ mod tests {
         use_up(Buffer::secret(LEN));
         spares::keep(spares::take(LEN).expect("it was kept"));
         use_up(Buffer::secret(LEN - 100));
-        use_up(Buffer::secret(LEN).into_public());
+        use_up(Buffer::secret(LEN).into_message(LEN));
         assert!(spares::take(LEN).is_none(), "what was not wiped is not kept");
+
+        const MESSAGE: usize = LARGEST_REUSED_MESSAGE - HUGE_PAGE;
+        use_up(Buffer::public(MESSAGE).into_message(MESSAGE));
+        spares::keep(spares::take(MESSAGE).expect("it was kept"));
+        use_up(Buffer::public(MESSAGE).into_message(100));
+        assert!(spares::take(MESSAGE).is_none());
     }
 }

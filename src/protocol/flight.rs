@@ -129,7 +129,7 @@ impl Outgoing {
     }
 
     pub(super) fn finish(self) -> Bytes {
-        Bytes::from_owner(self.bytes.into_public())
+        Bytes::from_owner(self.bytes.into_message(self.layout.len()))
     }
 }
 

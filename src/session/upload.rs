@@ -164,7 +164,7 @@ async fn read_into_slot(
     let (mut buffer, mut len) = (Buffer::public(at_most + 1), 0);
     loop {
         match timeout(PATIENCE, body.read(&mut buffer[len..])).await {
-            Ok(Ok(0)) => return Ok(Some(Upload::InSlot(buffer, len, slot))),
+            Ok(Ok(0)) => return Ok(Some(Upload::InSlot(buffer.into_message(len), len, slot))),
             Ok(Ok(read)) if len + read > at_most => return Ok(None),
             Ok(Ok(read)) => {
                 len += read;

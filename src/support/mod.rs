@@ -13,10 +13,10 @@ pub(crate) mod paged;
 #[cfg(feature = "server")]
 pub(crate) mod peer;
 pub(crate) mod reader;
-pub(crate) mod stack;
 #[cfg(feature = "server")]
 pub(crate) mod system;
 pub mod text;
+pub(crate) mod threads;
 #[cfg(all(
     any(feature = "client", feature = "redis", feature = "webhook"),
     not(target_arch = "wasm32")

@@ -8,7 +8,7 @@ use super::garble::FrontEnd;
 use super::source::Source;
 use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler, GateLimit, bristol};
-use crate::support::stack::on_deep_stack;
+use crate::support::threads::on_deep_stack;
 
 pub(crate) struct Job<'a> {
     pub(crate) source: Cow<'a, str>,

@@ -41,7 +41,7 @@ pub(crate) use self::syntax::lines_of_code;
 use self::unroll::{Entry, Machine};
 use super::Constants;
 use crate::circuit::{CompileError, Gates, Remark};
-use crate::support::stack::on_deep_stack;
+use crate::support::threads::on_deep_stack;
 use crate::value::Signature;
 
 pub(crate) struct Native {

@@ -4,7 +4,7 @@ use super::budget::{Budget, Limits};
 use super::{check, report, syntax};
 use crate::circuit::CompileError;
 use crate::compiler::Party;
-use crate::support::stack::on_deep_stack;
+use crate::support::threads::on_deep_stack;
 use crate::value::Type;
 
 #[derive(Debug, Clone, PartialEq)]

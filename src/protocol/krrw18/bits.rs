@@ -6,9 +6,9 @@ use super::context::Context;
 use super::share::{Rows, RowsView, Share};
 use crate::crypto::{Bit, Buffer, COLUMNS, Column, TILE_ROWS, transpose};
 use crate::protocol::Abort;
-use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::flight::Outgoing;
 use crate::protocol::ot::base::{ChosenKeys, KeyPairs};
-use crate::protocol::ot::columns::{Prover, Verifier};
+use crate::protocol::ot::columns::{Hashed, Prover, Verifier};
 
 /// The room for a tile of rows.
 type Tile = [Column; 2 * COLUMNS];
@@ -57,7 +57,7 @@ impl FreshBits {
 pub(super) fn verify(
     context: &Context,
     OwnBits(mut rows): OwnBits,
-    (base_ot, flight): (&ChosenKeys, &Incoming<'_>),
+    (base_ot, flight): (&ChosenKeys, Hashed<'_>),
     mut use_rows: impl FnMut(RowsView<'_>),
 ) -> Result<Rows, Abort> {
     let height = context.sizes.height();

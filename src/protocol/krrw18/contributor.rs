@@ -19,6 +19,7 @@ use crate::protocol::flight::Field::*;
 use crate::protocol::flight::Incoming;
 use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
+use crate::protocol::ot::columns::Hashed;
 use crate::protocol::state::State;
 use crate::protocol::{Abort, Learners, Party, Step};
 
@@ -65,8 +66,9 @@ impl State for ExpectBits {
         let mut garbler = triples::Garbler::new(&context, &mut a2);
         // Every check of this flight runs before any of them aborts.
         let answered = answer.check(&b2);
+        let hashed = Hashed::new(&context.hashes, &b2);
         let verified =
-            bits::verify(&context, own_bits, (&chosen, &b2), |rows| garbler.catch_up(rows));
+            bits::verify(&context, own_bits, (&chosen, hashed), |rows| garbler.catch_up(rows));
         let rows = answered.and(verified)?;
 
         let values = garbler.finish().complete(rows.view(), &b2, &mut a2);

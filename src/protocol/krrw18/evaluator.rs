@@ -18,8 +18,14 @@ use crate::protocol::flight::Field::*;
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
+use crate::protocol::ot::columns::Hashed;
 use crate::protocol::state::State;
 use crate::protocol::{Abort, Learners, Party, Step};
+use crate::support::threads::beside;
+
+/// The bytes whose hash takes much longer than a thread does to start. Only a client starts one,
+/// since a server's cores have other sessions to run.
+const WORTH_A_THREAD: usize = 1 << 20;
 
 pub(in crate::protocol) fn start(
     circuit: (Arc<Circuit>, Option<Learners>),
@@ -75,14 +81,18 @@ impl State for ExpectBits {
         let a1 = self.context.incoming(1, message)?;
         let Ahead { sender, bits, mut b2 } = self.take_ahead();
         let Self { context, receiver, .. } = self;
-        let chosen = receiver.finish(&context.hashes, &context.delta, &a1)?;
-
-        // The own bits come first because the keys are transposed into their rows. They do not
-        // depend on Δ or on the keys, and nothing is sent unless `verify` passes.
-        let (keys, answer) = sender.send(&context.hashes, &a1, &mut b2)?;
-        let own_bits = bits.prove(&context, keys, &mut b2);
+        let hash = || Hashed::new(&context.hashes, &a1);
+        let (hashed, proved) = beside(message.len() > WORTH_A_THREAD, hash, || {
+            let chosen = receiver.finish(&context.hashes, &context.delta, &a1)?;
+            // The own bits come first because the keys are transposed into their rows. They do not
+            // depend on Δ or on the keys, and nothing is sent unless `verify` passes.
+            let (keys, answer) = sender.send(&context.hashes, &a1, &mut b2)?;
+            Ok::<_, Abort>((chosen, answer, bits.prove(&context, keys, &mut b2)))
+        });
+        let (chosen, answer, own_bits) = proved?;
         let mut garbler = triples::Garbler::new(&context, &mut b2);
-        let rows = bits::verify(&context, own_bits, (&chosen, &a1), |rows| garbler.catch_up(rows))?;
+        let rows =
+            bits::verify(&context, own_bits, (&chosen, hashed), |rows| garbler.catch_up(rows))?;
 
         let values = garbler.finish();
         b2.set(OtAnswer, &chosen.answer);

@@ -182,6 +182,19 @@ impl Prover {
     }
 }
 
+/// A flight of the peer's, with the hash of its corrections.
+pub(in crate::protocol) struct Hashed<'a> {
+    flight: &'a Incoming<'a>,
+    corrections: Digest,
+}
+
+impl<'a> Hashed<'a> {
+    pub(in crate::protocol) fn new(hashes: &Hashes, flight: &'a Incoming<'a>) -> Self {
+        let corrections = hash_corrections(hashes, hashes.role.peer(), &flight[Corrections]);
+        Self { flight, corrections }
+    }
+}
+
 /// Derives the columns of the keys for the peer's bits. Nothing that depends on them may be sent
 /// until [`Verifier::finish`] has passed.
 pub(in crate::protocol) struct Verifier<'a> {
@@ -203,12 +216,11 @@ impl<'a> Verifier<'a> {
         delta: &Delta,
         base_ot: &ChosenKeys,
         height: Height,
-        flight: &'a Incoming<'a>,
+        Hashed { flight, corrections }: Hashed<'a>,
     ) -> Self {
         let (seeds, trees_pass) = trees::rebuild(hashes, delta, &base_ot.keys, flight);
         let mut delta_bits = Buffer::secret(COLUMNS);
         Bit::unpack(delta.block().bytes(), &mut delta_bits);
-        let corrections = hash_corrections(hashes, hashes.role.peer(), &flight[Corrections]);
         Self {
             hashes,
             flight,

@@ -12,7 +12,7 @@ use crate::protocol::flight::Field::{MaskedInput, Nonce};
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::{Hashes, Role};
 use crate::protocol::ot::base::Receiver;
-use crate::protocol::ot::columns::Verifier;
+use crate::protocol::ot::columns::{Hashed, Verifier};
 use crate::protocol::state::State;
 use crate::protocol::{Abort, Party, Step};
 
@@ -46,7 +46,8 @@ impl State for ExpectBits {
         let b1 = Incoming::parse(Flight::B1.layout(&circuit), message)?;
         let hashes = setup::with_evaluator_nonce(early, &b1[Nonce]);
         let chosen = receiver.finish(&hashes, &delta, &b1)?;
-        let mut verifier = Verifier::new(&hashes, &delta, &chosen, setup::height(&circuit), &b1);
+        let hashed = Hashed::new(&hashes, &b1);
+        let mut verifier = Verifier::new(&hashes, &delta, &chosen, setup::height(&circuit), hashed);
         let mut labels = setup::input_rows(&circuit, |_, columns| verifier.next_tile(columns));
         verifier.finish()?;
 

@@ -13,6 +13,7 @@ use crate::protocol::krrw18::bits::{self, FreshBits};
 use crate::protocol::krrw18::context::{Context, Opening, Sizes};
 use crate::protocol::krrw18::share::Rows;
 use crate::protocol::ot::base as base_ot;
+use crate::protocol::ot::columns::Hashed;
 use crate::protocol::pair::{Case, PREPARES};
 
 /// Five whole tiles and a part of one, with buckets of four.
@@ -44,7 +45,8 @@ fn authenticated_bits(case: &Case) -> [(Context, Rows); 2] {
     };
     let rows = |context: &Context, own_bits, receiver: base_ot::Receiver, flight: &Incoming<'_>| {
         let keys = receiver.finish(&context.hashes, &context.delta, flight).unwrap();
-        bits::verify(context, own_bits, (&keys, flight), |_| {}).unwrap()
+        bits::verify(context, own_bits, (&keys, Hashed::new(&context.hashes, flight)), |_| {})
+            .unwrap()
     };
     let (a_bits, a1) = own_bits(&mut a, &b1, a1);
     let a1 = b.incoming(1, &a1).unwrap();
