@@ -4,6 +4,7 @@
 
 mod compiler;
 mod data;
+mod dev_profile;
 mod load;
 mod overload;
 mod peers;
@@ -64,6 +65,9 @@ async fn main() {
     }
     if wanted("load") {
         load::run().await;
+    }
+    if wanted("dev-profile") {
+        dev_profile::run().await;
     }
     if wanted("overload") {
         overload::run().await;
