@@ -16,7 +16,9 @@ async fn the_printed_commands_give_results_until_the_budget_is_spent() {
         command
     };
     let server = site.start_command(shell(serve.replace(" && ", " && exec "))).await;
-    assert!(!server.process.log().contains("WARN"), "{}", server.process.log());
+    let log = server.process.log();
+    let mut warnings = log.lines().filter(|line| line.contains("WARN"));
+    assert!(warnings.all(|line| line.contains("the quota store is new")), "{log}");
 
     let call = format!("{call} --url {}", server.url);
     let refused = run(shell(call.replace("TANDEM_KEY", "OTHER"))).await;
@@ -26,7 +28,7 @@ async fn the_printed_commands_give_results_until_the_budget_is_spent() {
     for _ in 0..10 {
         assert_eq!(run(shell(call.clone())).await.result(), "true");
     }
-    assert!(run(shell(call)).await.stderr.contains("QuotaExceeded"));
+    assert!(run(shell(call)).await.stderr.contains("BudgetSpent"));
 
     let folder = site.path().join("it's $new/shop");
     for secret in ["Tandem.toml", "client.key"] {
@@ -45,6 +47,10 @@ async fn a_folder_with_any_part_of_a_service_is_left_as_it_is() {
         assert_eq!(std::fs::read_dir(site.path()).unwrap().count(), 1);
         assert_eq!(std::fs::read_to_string(site.path().join(name)).unwrap(), "mine");
     }
+
+    let site = Site::empty().file("Tandem.json", "{}");
+    assert!(site.run(SERVER, &["init", "a/b"]).await.stderr.contains("Tandem.json too"));
+    assert!(!site.path().join("a").exists());
 
     let site = Site::empty().file(".gitignore", "mine").file("file", "");
     assert!(site.run(SERVER, &["init", "file"]).await.stderr.contains("cannot create file"));

@@ -33,6 +33,15 @@ pub(crate) fn run(folder: &Path) -> Result<(), Failure> {
             shown(&folder.join(name))
         )));
     }
+    let absolute = std::path::absolute(folder)?;
+    let existing = absolute.ancestors().find_map(|own| own.canonicalize().ok()).unwrap_or_default();
+    let mut above = existing.ancestors().map(|parent| parent.join("Tandem.json"));
+    if let Some(policy) = above.find(|path| path.is_file()) {
+        return Err(mistake(format!(
+            "the server would read {} too, so nothing was written; name a folder elsewhere",
+            shown(&policy)
+        )));
+    }
     let has_own_ignore_list = is_taken(&folder.join(".gitignore"));
     if !has_own_ignore_list {
         files.push((".gitignore", IGNORED.into(), Readers::Anyone, "keeps the secrets out of git"));
@@ -49,15 +58,15 @@ pub(crate) fn run(folder: &Path) -> Result<(), Failure> {
         }
     }
 
-    let mut output = stdout().lock();
-    writeln!(output, "Wrote a service in {}:\n", shown(&std::path::absolute(folder)?))?;
+    let (folder, mut output) = (folder.canonicalize()?, stdout().lock());
+    writeln!(output, "Wrote a service in {}:\n", shown(&folder))?;
     for (name, _, _, purpose) in &files {
         writeln!(output, "  {name:<19}{purpose}")?;
     }
     if has_own_ignore_list {
-        writeln!(output, "\nAdd these to your .gitignore: {}", IGNORED.trim().replace('\n', " "))?;
+        write!(output, "\nAdd these to your .gitignore:\n\n{IGNORED}")?;
     }
-    let [serve, call] = next_commands(folder);
+    let [serve, call] = next_commands(&folder);
     writeln!(
         output,
         "\nServe it:\n\n  {serve}\n\nThen call it from another terminal:\n\n  {call}"
@@ -76,9 +85,8 @@ fn shown(path: &Path) -> String {
 
 /// Both work from any folder.
 fn next_commands(folder: &Path) -> [String; 2] {
-    let folder = folder.canonicalize().unwrap_or_else(|_| folder.into());
     let (folder, server, client) =
-        (for_shell(&folder), command("tandem_http_server"), command("tandem_http_client"));
+        (for_shell(folder), command("tandem_http_server"), command("tandem_http_client"));
     [
         format!("cd {folder} && {server}"),
         format!(
