@@ -9,6 +9,7 @@ mod load;
 mod overload;
 mod peers;
 mod protocols;
+mod python;
 mod scale;
 mod stalls;
 mod stores;
@@ -65,6 +66,9 @@ async fn main() {
     }
     if wanted("load") {
         load::run().await;
+    }
+    if wanted("python") {
+        python::run().await;
     }
     if wanted("dev-profile") {
         dev_profile::run().await;

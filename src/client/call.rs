@@ -183,7 +183,7 @@ impl Client {
         body: Bytes,
         reply_limit: usize,
     ) -> Result<T, Error> {
-        let request = Request { kind, url, headers: &self.headers, body, reply_limit };
+        let request = Request { kind, url, headers: &self.headers, body: body.into(), reply_limit };
         serde_json::from_slice(&self.send(request, &mut |_| {}).await?).map_err(|_| {
             Error::JsonError("the reply is not a Tandem server's; check the URL".into())
         })

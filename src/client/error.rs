@@ -99,6 +99,8 @@ fn causes(error: &reqwest::Error) -> String {
         "; if it speaks TLS on this port, use https://"
     } else if innermost.contains("UnknownIssuer") {
         "; for a private certificate authority, give its certificate with `--ca-file`"
+    } else if innermost.contains("CaUsedAsEndEntity") {
+        "; its certificate is marked as an authority's, and has to be made with `CA:FALSE`"
     } else if error.is_body() || error.is_decode() {
         "; it was reached, but its reply broke off"
     } else if was_never_sent(error) {

@@ -69,7 +69,22 @@ impl Program {
             return Ok(Self::of(&build_here(source, function, compiler)?));
         }
         let native = build_here(source, function, Some(Compiler::Native));
-        let native = OldCompilers::here(source).follow(native)?;
+        Self::with_old_compiler_here(OldCompilers::here(source).follow(native)?, source, function)
+    }
+
+    pub(super) fn compile_checked(source: &str, function: &str) -> Result<Self, CompileError> {
+        let native = build_here(source, function, Some(Compiler::Native))?;
+        match OldCompilers::here(source) {
+            OldCompilers::Safe => Self::with_old_compiler_here(Ok(native), source, function),
+            OldCompilers::MayOverflow => Ok(Self::of(&native)),
+        }
+    }
+
+    fn with_old_compiler_here(
+        native: Built,
+        source: &str,
+        function: &str,
+    ) -> Result<Self, CompileError> {
         let (source, function) = (source.to_owned(), function.to_owned());
         Self::of_both(native, Box::new(move || build_here(&source, &function, None)))
     }

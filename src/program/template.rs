@@ -61,6 +61,13 @@ impl Template {
             .map_or_else(|| Program::compile_with(source, function, compiler).map(Self::from), Ok)
     }
 
+    /// Like [`Template::new`], but a text that `native` refuses is an error. It then never reaches
+    /// an old compiler, which a wrong text can make abort the process.
+    pub fn checked(source: &str, function: &str) -> Result<Self, CompileError> {
+        Self::open(source, function, None, false, &native::Limits::default())?
+            .map_or_else(|| Program::compile_checked(source, function).map(Self::from), Ok)
+    }
+
     /// The same for a text that a server supplied, as [`Program::compile_fetched`] does.
     pub fn fetched(source: &str, function: &str) -> Result<Self, CompileError> {
         Self::open(source, function, None, true, &native::Limits::default())?

@@ -85,7 +85,8 @@ fn consent(value: JsValue) -> Option<Consent> {
     if value == "all" {
         return Some(Consent::to_all());
     }
-    let field = |item: JsValue| item.as_string().or(item.as_f64().map(|position| position.to_string()));
+    let field =
+        |item: JsValue| item.as_string().or(item.as_f64().map(|position| position.to_string()));
     value.dyn_into::<Array>().ok()?.iter().map(field).collect::<Option<Vec<_>>>().map(Consent::to)
 }
 
@@ -142,9 +143,12 @@ impl Options {
         )?;
         let client = builder.build()?;
         let expected = "`serverLearns` is \"all\", or an array of fields or positions";
-        let reference = given(self.reference(), |text| text.as_string(), "`reference` is a string")?;
+        let reference =
+            given(self.reference(), |text| text.as_string(), "`reference` is a string")?;
         match (given(self.server_learns(), consent, expected)?, reference) {
-            (Some(consent), Some(reference)) => Ok(client.with_consent(consent.reference(reference))),
+            (Some(consent), Some(reference)) => {
+                Ok(client.with_consent(consent.reference(reference)))
+            }
             (Some(consent), None) => Ok(client.with_consent(consent)),
             (None, Some(_)) => Err(Error::Setting("`reference` needs `serverLearns`".into())),
             (None, None) => Ok(client),

@@ -1,0 +1,125 @@
+//! A connection to one server.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use pyo3::prelude::*;
+use tandem_http_server::Protocol;
+use tandem_http_server::client::{self, Consent, Error, Event};
+
+use crate::data::{Data, Outcome, outcome};
+use crate::failure::Fault;
+use crate::process::PerProcess;
+use crate::template::Template;
+use crate::waiting::{Stop, Waiting};
+
+#[pyclass(frozen)]
+pub(crate) struct Client {
+    url: String,
+    protocol: Protocol,
+    key: Option<String>,
+    certificates: Option<String>,
+    timeout: Option<Duration>,
+    connection: PerProcess<client::Client>,
+}
+
+/// What `_client.py` has checked of one computation.
+#[derive(FromPyObject)]
+struct Call<'py> {
+    template: Bound<'py, Template>,
+    input: Bound<'py, Data>,
+    metadata: String,
+    /// The fields, or `None` for all, and any reference.
+    consent: Option<(Option<Vec<String>>, Option<String>)>,
+}
+
+impl Client {
+    fn connection(&self) -> Result<Arc<client::Client>, Fault> {
+        Ok(self.connection.get(|| {
+            let mut builder = client::Client::builder(&self.url).protocol(self.protocol);
+            if let Some(key) = &self.key {
+                builder = builder.key(key);
+            }
+            if let Some(pem) = &self.certificates {
+                builder = builder.ca_certificates(pem.as_bytes());
+            }
+            if let Some(timeout) = self.timeout {
+                builder = builder.timeout(timeout);
+            }
+            builder.build()
+        })?)
+    }
+}
+
+fn report(python: Python<'_>, listener: &Py<PyAny>, event: Event) -> PyResult<()> {
+    match event {
+        Event::Exchanged { request, requests, sent, received } => {
+            listener.call1(python, ((request, requests, sent, received),)).map(drop)
+        }
+        Event::FellBack { compiler } => listener.call1(python, (compiler.to_string(),)).map(drop),
+        _ => Ok(()),
+    }
+}
+
+#[pymethods]
+impl Client {
+    #[new]
+    fn new(
+        url: String,
+        protocol: &str,
+        key: Option<String>,
+        certificates: Option<String>,
+        seconds: Option<f64>,
+    ) -> Result<Self, Fault> {
+        let protocol = protocol.parse().map_err(Fault::setting)?;
+        let timeout = seconds.map(Duration::try_from_secs_f64).transpose();
+        let timeout = timeout.map_err(Fault::setting)?;
+        Ok(Self { url, protocol, key, certificates, timeout, connection: PerProcess::new() })
+    }
+
+    /// It fails if a setting cannot be used.
+    fn is_exposed(&self) -> Result<bool, Fault> {
+        Ok(self.connection()?.is_exposed())
+    }
+
+    fn fetch(&self, python: Python<'_>, function: &str, stop: Option<&Stop>) -> PyResult<Template> {
+        let (client, limit) = (self.connection()?, self.timeout.unwrap_or(Duration::MAX));
+        Waiting::new(stop)?.race(python, async {
+            let template = tokio::time::timeout(limit, client.fetch(function)).await;
+            template.unwrap_or(Err(Error::TimedOut)).map(Template).map_err(Fault::of_program)
+        })
+    }
+
+    fn compute<'py>(
+        &self,
+        python: Python<'py>,
+        call: Call<'py>,
+        listener: Py<PyAny>,
+        wants_progress: bool,
+        stop: Option<&Stop>,
+    ) -> PyResult<Outcome<'py>> {
+        let (template, input) = (&call.template.get().0, &call.input.get().0);
+        let mut client = self.connection()?;
+        if let Some((fields, reference)) = call.consent {
+            let consent = fields.map_or_else(Consent::to_all, Consent::to);
+            client = Arc::new(
+                client.with_consent(reference.into_iter().fold(consent, Consent::reference)),
+            );
+        }
+        let (waiting, metadata) = (Waiting::new(stop)?, &call.metadata);
+        // Each event waits for the GIL, which a busy thread keeps for 5 ms.
+        let on_event = |event| {
+            if wants_progress || matches!(event, Event::FellBack { .. }) {
+                waiting.call_back(|python| report(python, &listener, event));
+            }
+        };
+        let answer = waiting.finish(python, async {
+            let answer = client.call_with(template, metadata, input, on_event, waiting.cancelled());
+            answer.await.map_err(|error| match template.compiled() {
+                Some(_) => Fault::of_program(error),
+                None => error.into(),
+            })
+        })?;
+        outcome(python, &answer.output)
+    }
+}

@@ -1,0 +1,28 @@
+//! The Rust half of the Python package. `tandem_http_client/_native.pyi` has its types.
+
+mod client;
+mod data;
+mod failure;
+mod process;
+mod template;
+mod waiting;
+
+#[pyo3::pymodule]
+mod _native {
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::{
+        client::Client,
+        data::{Data, read_text},
+        failure::Failure,
+        template::Template,
+        waiting::Stop,
+    };
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        tandem_http_server::silence_contained_panics();
+        module.add("VERSION", env!("CARGO_PKG_VERSION"))
+    }
+}

@@ -1,0 +1,83 @@
+"""The client for asyncio."""
+
+import asyncio
+import contextlib
+import inspect
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from . import _native, _results
+from ._call import Call, Connection, Event, Fields, Progress
+from ._errors import checked_text, translated
+from ._program import Constants, Program
+
+_T = TypeVar("_T")
+
+
+class AsyncClient(Connection):
+    """A connection to one server. It never blocks the loop, and cancelling drops the session."""
+
+    async def fetch(self, function: str) -> Program:
+        """A function that the server publishes. The server then chooses what is computed."""
+        name = checked_text(function, "function")
+        return Program._fetched(await _in_thread(lambda _, stop: self._native.fetch(name, stop)))
+
+    async def compute(
+        self,
+        program: Program | str,
+        input: object,
+        *,
+        metadata: str = "_",
+        constants: Constants | None = None,
+        server_learns: Fields | None = None,
+        reference: str | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> Any:
+        """As `Client.compute`. `on_progress` runs on the loop, and may be async."""
+        known = await self.fetch(program) if isinstance(program, str) else program
+        with translated():
+            call = await asyncio.to_thread(
+                Call, known, input, metadata, constants, server_learns, reference, on_progress
+            )
+        call.warn_before(self._protocol)
+
+        def session(listener: Callable[[Event], None], stop: _native.Stop) -> Any:
+            outcome = self._native.compute(call, listener, on_progress is not None, stop)
+            return _results.plain(*outcome)
+
+        return await _in_thread(session, call.report)
+
+
+async def _in_thread(
+    work: Callable[[Callable[[Event], None], _native.Stop], _T],
+    report: Callable[[Event], object] = lambda _: None,
+) -> _T:
+    """The thread is its own, since the loop's few would make sessions wait for each other."""
+    loop, stop = asyncio.get_running_loop(), _native.Stop()
+    events: asyncio.Queue[Event | None] = asyncio.Queue()
+
+    def send(event: Event | None) -> None:
+        # The loop may have been closed.
+        with contextlib.suppress(RuntimeError):
+            loop.call_soon_threadsafe(events.put_nowait, event)
+
+    thread = ThreadPoolExecutor(1, "tandem_http_client")
+    outcome = thread.submit(work, send, stop)
+    outcome.add_done_callback(lambda _: send(None))
+    thread.shutdown(wait=False)
+    try:
+        while (event := await events.get()) is not None:
+            if inspect.isawaitable(reported := report(event)):
+                await reported
+    except GeneratorExit:
+        stop.set()
+        raise
+    except BaseException:
+        stop.set()
+        # The session is gone from the server by the time that the caller goes on.
+        while await events.get() is not None:
+            pass
+        raise
+    with translated():
+        return outcome.result()

@@ -1,0 +1,142 @@
+"""What both clients do around the waiting."""
+
+import dataclasses
+import numbers
+import os
+from collections.abc import Callable, Collection
+from typing import Literal, TypeAlias
+
+from . import _inputs, _native
+from ._errors import SettingError, checked_text, translated
+from ._program import Constants, Program
+from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, warn
+
+Protocol: TypeAlias = Literal["krrw18", "yao", "tandem"]
+Fields: TypeAlias = str | Collection[str | int]
+Event: TypeAlias = tuple[int, int, int, int] | str
+
+_YEAR = 366 * 86_400
+
+
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    """One request of a session has been answered."""
+
+    request: int
+    """Its number, from 1."""
+    requests: int
+    """The number of requests in the session."""
+    sent: int
+    """The bytes of its body."""
+    received: int
+    """The bytes of the reply's body."""
+
+
+class Connection:
+    """The settings of a client. It keeps its connections open, and threads may share it."""
+
+    def __init__(
+        self,
+        url: str = "http://localhost:8000",
+        *,
+        protocol: Protocol = "krrw18",
+        key: str | None = None,
+        timeout: float | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
+    ) -> None:
+        """Checks the settings, and sends nothing.
+
+        `protocol="yao"` is much lighter, but a server that cheats can then fake the result. `key`
+        is an API key or a JWT. `timeout` is in seconds, for one computation with its retries.
+        `ca_file` has the only certificates to trust.
+        """
+        if timeout is not None and not (isinstance(timeout, numbers.Real) and 0 < timeout <= _YEAR):
+            raise SettingError("`timeout` must be a number of seconds, above 0 and up to a year")
+        if not isinstance(ca_file, str | os.PathLike | None):
+            raise SettingError("`ca_file` must be the path of a PEM file")
+        if isinstance(ca_file, str) and "-----" in ca_file:
+            raise SettingError("`ca_file` must be the path of a PEM file, and not its text")
+        if ca_file is not None and "://" not in checked_text(url, "url"):
+            raise SettingError("with `ca_file`, start the URL with https://, or it is plain HTTP")
+        with translated():
+            self._native = _native.Client(
+                checked_text(url, "url"),
+                checked_text(protocol, "protocol"),
+                None if key is None else checked_text(key, "key").strip("\ufeff \r\n") or None,
+                None if ca_file is None else _native.read_text(ca_file, "InvalidSetting"),
+                timeout,
+            )
+            is_exposed = self._native.is_exposed()
+        self._protocol = protocol
+        if is_exposed:
+            warn(
+                "this is plain HTTP to another machine, so anyone on the way can read your key and "
+                "stand in for the server; use https://",
+                PlainHttpWarning,
+            )
+
+
+class Call:
+    """The arguments of one computation, checked. The Rust client reads its attributes."""
+
+    def __init__(
+        self,
+        program: Program,
+        value: object,
+        metadata: str,
+        constants: Constants | None,
+        server_learns: Fields | None,
+        reference: str | None,
+        on_progress: Callable[[Progress], object] | None,
+    ) -> None:
+        if not isinstance(program, Program):
+            raise SettingError("`program` must be a Program, or the name of a published function")
+        if not (on_progress is None or callable(on_progress)):
+            raise SettingError("`on_progress` must be a function")
+        self.metadata = checked_text(metadata, "metadata")
+        self.consent = _consent(server_learns, reference)
+        self.on_progress = on_progress
+        self._names_compiler = program._compiler is not None
+        self.template = program._with(constants)
+        self.input, self._notes = _inputs.read(value, self.template, "client")
+
+    def warn_before(self, protocol: Protocol) -> None:
+        if protocol == "tandem" and not self._names_compiler:
+            warn(
+                "the `tandem` protocol runs an old compiler's circuit, whose results can be wrong. "
+                'To accept that, give the program `compiler="garble-0.1"`',
+                FallbackWarning,
+            )
+        for note in self._notes:
+            warn(note, InputWarning)
+
+    def report(self, event: Event) -> object:
+        """Gives what `on_progress` returns."""
+        if not isinstance(event, str):
+            return None if self.on_progress is None else self.on_progress(Progress(*event))
+        warn(
+            f"the server does not offer `native`, so this falls back on {event}, whose results can "
+            'be wrong. Ask the operator to upgrade, or refuse with `compiler="native"`',
+            FallbackWarning,
+        )
+        return None
+
+
+def _consent(
+    server_learns: Fields | None, reference: str | None
+) -> tuple[list[str] | None, str | None] | None:
+    if reference is not None:
+        checked_text(reference, "reference")
+    if server_learns is None:
+        if reference is not None:
+            raise SettingError("`reference` needs `server_learns`")
+        return None
+    if isinstance(server_learns, str):
+        if server_learns == "all":
+            return None, reference
+        server_learns = [server_learns]
+    # A dict such as {"rate": False} must not pass for consent to its keys.
+    if not isinstance(server_learns, list | tuple | set | frozenset):
+        raise SettingError('`server_learns` must be "all", or a list of fields or positions')
+    fields = [str(own) if isinstance(own, numbers.Integral) else own for own in server_learns]
+    return [checked_text(field, "server_learns") for field in fields], reference

@@ -1,0 +1,160 @@
+"""The tree of exceptions."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from . import _native
+
+
+class Error(Exception):
+    """There is no result. No message holds an input or a key."""
+
+    name: str = "Error"
+    """A short, stable name. For a refusal it is the server's own."""
+    retry_after: float | None = None
+    """The seconds for which the server asks you to wait."""
+
+
+class CompileError(Error, ValueError):
+    """The program has a mistake, cannot be read, or is not published."""
+
+    name = "CompileError"
+    line: int | None = None
+
+
+class InputError(Error, ValueError):
+    """An input or a constant does not fit the function."""
+
+    name = "InvalidInput"
+
+
+class SettingError(Error, ValueError):
+    """Another argument is wrong."""
+
+    name = "InvalidSetting"
+
+
+class Panic(Error):
+    """The function overflowed, divided by zero or indexed out of range."""
+
+    name = "Panic"
+    line: int | None = None
+
+
+class ServerError(Error):
+    """The server, or a proxy before it, refused."""
+
+    status: int = 0
+
+
+class QuotaExceeded(ServerError):
+    """A quota is used up. Without `retry_after`, it never refills."""
+
+
+class ConsentRequired(ServerError):
+    """The server asks to learn something other than what `server_learns` agrees to."""
+
+    server_learns: list[str] | Literal["all"] | None = None
+    """What it asks for. Show that to whoever decides, and never agree to it unread."""
+
+
+class ConnectionFailed(Error, ConnectionError):
+    """No Tandem server answered, even after retries."""
+
+
+class Timeout(Error, TimeoutError):
+    """There was no result in time."""
+
+
+class Unsupported(Error):
+    """The server lacks the protocol, or the `native` compiler."""
+
+
+class Aborted(Error):
+    """The server failed one of the protocol's checks."""
+
+
+class ServerMayHaveResult(Error):
+    """The session failed after the server may have learnt its part. Ask it before you retry."""
+
+
+_REFUSALS: dict[str, type[Error]] = {
+    "QuotaExceeded": QuotaExceeded,
+    "BudgetSpent": QuotaExceeded,
+    "ConsentRequired": ConsentRequired,
+}
+
+_OWN: dict[str, type[Error]] = {
+    "CompileError": CompileError,
+    "InvalidInput": InputError,
+    "InvalidSetting": SettingError,
+    "Panic": Panic,
+    "Connection": ConnectionFailed,
+    "UnexpectedReply": ConnectionFailed,
+    "Timeout": Timeout,
+    "NativeNotOffered": Unsupported,
+    "ProtocolUnsupported": Unsupported,
+    "Aborted": Aborted,
+    "ServerMayHaveResult": ServerMayHaveResult,
+}
+
+_FLAG = re.compile(
+    r"`--(ca-file|compiler|const|key|protocol|reference|server-learns|timeout)(?: ([^`]+))?`"
+)
+
+
+def _as_keyword(flag: re.Match[str]) -> str:
+    """Advice comes in the words of the client command."""
+    keyword, value = flag[1].replace("-", "_"), flag[2]
+    if value is None:
+        return f"`{keyword}`"
+    if keyword == "const":
+        name, _, constant = value.partition("=")
+        return f"`constants={{{name!r}: {constant.capitalize()}}}`"
+    is_list = keyword == "server_learns" and value != "all"
+    return f"`{keyword}={value.split(',') if is_list else value!r}`"
+
+
+def _of_fault(fault: dict[str, Any]) -> Error:
+    name, status = fault["name"], fault["status"]
+    kind = _OWN.get(name, Error) if status is None else _REFUSALS.get(name, ServerError)
+    error = kind(_FLAG.sub(_as_keyword, fault["message"]))
+    error.name, error.retry_after = name, fault["retry_after"]
+    if isinstance(error, ServerError):
+        error.status = status
+    if isinstance(error, CompileError | Panic):
+        error.line = fault["line"]
+    if isinstance(error, ConsentRequired) and fault["server_learns"] is not None:
+        (fields,) = fault["server_learns"]
+        error.server_learns = "all" if fields is None else fields
+    return error
+
+
+@contextmanager
+def translated() -> Iterator[None]:
+    """Turns a failure of the Rust client into one of the tree."""
+    try:
+        yield
+    except _native.Failure as failure:
+        raise _of_fault(failure.args[0]) from None
+
+
+def is_unicode(text: str) -> bool:
+    """Python's text can hold half of a surrogate pair, and the error about that quotes it all."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        return False
+    return True
+
+
+def checked_text(value: object, name: str) -> str:
+    if not isinstance(value, str):
+        raise SettingError(f"`{name}` must be a str, and not {type(value).__name__}")
+    if not is_unicode(value):
+        raise SettingError(
+            f"`{name}` has half of a surrogate pair; decode it with its own encoding"
+        )
+    return value

@@ -1,0 +1,221 @@
+"""Python's values as inputs.
+
+The Rust reader judges every value. This only brings it into the shapes of JSON, guided by the
+parameter's type, so a value that contains itself ends where that type does.
+"""
+
+import contextlib
+import dataclasses
+import enum
+import io
+import itertools
+import math
+import os
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any, Literal
+
+from . import _native, _tables
+from ._errors import InputError, checked_text, is_unicode
+from ._shapes import COLLECTIONS, Shape, fields_of, is_hollow, payload_of
+from ._tables import UnfitError
+
+Party = Literal["server", "client"]
+
+_MAX_PARTS = 1 << 22
+
+
+@dataclasses.dataclass(frozen=True)
+class File:
+    """A file as an input, of which only the `column` of that name may be wanted."""
+
+    path: str | os.PathLike[str]
+    column: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Text:
+    """A literal, JSON, lines or CSV as an input. A `str` alone is always a value."""
+
+    text: str = dataclasses.field(repr=False)
+    column: str | None = None
+
+
+def read(value: object, template: _native.Template, party: Party) -> tuple[_native.Data, list[str]]:
+    """Also gives what was left unread."""
+    if isinstance(value, os.PathLike):
+        value = File(value)
+    if isinstance(value, File | Text):
+        data, notes = _written(value), []
+    else:
+        walk = _Walk()
+        try:
+            data = _native.Data.of(walk.value(value, template.shape(party)))
+        except UnfitError as error:
+            path = "".join(walk.path).lstrip(".")
+            place = f"in `{path}`, " if path else ""
+            raise InputError(f"the {party}'s input is not valid: {place}{error}") from None
+        notes = list(dict.fromkeys(walk.notes))
+    return data, notes + template.check(party, data)
+
+
+def _written(value: File | Text) -> _native.Data:
+    if isinstance(value, Text):
+        data = _native.Data.text(checked_text(value.text, "text"))
+    else:
+        data = _native.Data.file(os.fsdecode(value.path))
+    return data if value.column is None else data.column(checked_text(value.column, "column"))
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.path: list[str] = []
+        self._parts_left = _MAX_PARTS
+
+    def value(self, value: Any, shape: Shape) -> Any:
+        kind = shape["kind"]
+        if is_hollow(value, shape):
+            return value
+        if value is None:
+            raise UnfitError(f"expected {shape['name']}, found None or an empty cell")
+        if (cells := _tables.size(value)) is not None:
+            self._check_room(cells)
+            return self.value(_tables.unpacked(value, _payload(shape), self.notes), shape)
+        if isinstance(value, float) and math.isnan(value):
+            return self._not_a_number(shape)
+        if kind == "option":
+            return self.value(value, shape["item"])
+        if isinstance(value, enum.Enum) and kind == "enum":
+            return value.name
+        if isinstance(value, int | float) and kind == "id":
+            raise UnfitError("expected text, found a number; read such a column with `dtype=str`")
+        if isinstance(value, int | float):
+            return _integer(value, shape) if isinstance(value, int) else value
+        if isinstance(value, str) and kind != "bool":
+            return _text(_tables.visible(value) if kind == "id" else value)
+        if isinstance(value, Decimal) and kind in ("integer", "float"):
+            return _decimal(value, kind)
+        if kind in ("struct", "enum") and (fields := _fields(value)) is not None:
+            return self._record(fields, shape)
+        if kind in (*COLLECTIONS, "tuple") and _has_items(value):
+            return self._items(value, shape)
+        if isinstance(value, os.PathLike | File | Text):
+            raise UnfitError("expected a value; a file or a `Text` can only be the whole input")
+        raise UnfitError(f"expected {shape['name']}, found a value of type {type(value).__name__}")
+
+    def _not_a_number(self, shape: Shape) -> float | None:
+        """It is how a row that was taken out of a table has an empty cell."""
+        if shape["kind"] == "option":
+            return None
+        if shape["kind"] != "float":
+            raise UnfitError(f"expected {shape['name']}, found NaN or an empty cell")
+        self.notes.append('the input has a NaN, which may be an empty cell; if not, write "NaN"')
+        return math.nan
+
+    def _part(self, step: str, value: object, shape: Shape) -> Any:
+        self.path.append(step)
+        part = self.value(value, shape)
+        self.path.pop()
+        return part
+
+    def _check_room(self, parts: int) -> None:
+        if parts > self._parts_left:
+            self.path.clear()
+            raise UnfitError(f"it has over {_MAX_PARTS:,} parts")
+
+    def _items(self, value: Iterable[object], shape: Shape) -> list[Any]:
+        if isinstance(value, Collection):
+            self._check_room(len(value))
+        items = list(itertools.islice(value, self._parts_left + 1))
+        self._check_room(len(items))
+        self._parts_left -= len(items)
+        # A dict's keys are a set too, but have an order.
+        has_no_order = isinstance(value, set | frozenset)
+        if isinstance(value, bytes | bytearray) and shape.get("item", {}).get("name") != "u8":
+            raise UnfitError(f"expected {shape['name']}, found bytes; give a file as a `Path`")
+        if shape["kind"] != "tuple":
+            if has_no_order and shape["kind"] != "set":
+                items = _sorted(items, shape["item"])
+            return [self._part(f"[{at}]", item, shape["item"]) for at, item in enumerate(items)]
+        if has_no_order:
+            raise UnfitError(f"expected a tuple for {shape['name']}, and a set has no order")
+        if len(items) != len(shape["items"]):
+            wanted = len(shape["items"])
+            raise UnfitError(f"expected {wanted} items for {shape['name']}, found {len(items)}")
+        return [self._part(f".{at}", items[at], own) for at, own in enumerate(shape["items"])]
+
+    def _record(self, fields: Mapping[Any, object], shape: Shape) -> dict[str, Any]:
+        self._check_room(len(fields))
+        self._parts_left -= len(fields)
+        known = fields_of(shape) if shape["kind"] == "struct" else {}
+        record: dict[str, Any] = {}
+        for key, field in fields.items():
+            name = key.name if isinstance(key, enum.Enum) and shape["kind"] == "enum" else key
+            if not isinstance(name, str):
+                raise UnfitError(f"expected text for the keys of {shape['name']}")
+            if name in known:
+                record[name] = self._part(f".{name}", field, known[name])
+            elif shape["kind"] == "enum" and (payload := payload_of(shape, name)) is not None:
+                # The path leaves out the variant, which is part of the value.
+                record[name] = self.value(field, payload)
+            else:
+                # The reader refuses this, and names what there is.
+                record[_text(name)] = None if field is None else []
+        return record
+
+
+def _payload(shape: Shape) -> Shape:
+    return _payload(shape["item"]) if shape["kind"] == "option" else shape
+
+
+def _text(text: str) -> str:
+    if not is_unicode(text):
+        raise UnfitError("expected text, found half of a surrogate pair")
+    return text
+
+
+def _integer(number: int, shape: Shape) -> int | float | str:
+    if -(1 << 127) <= number < 1 << 128:
+        return number
+    if shape["kind"] == "wide":
+        return hex(number)
+    if shape["kind"] == "float" and number.bit_length() < 1024:
+        return float(number)
+    raise UnfitError(f"expected {shape['name']}, found an integer of over 128 bits")
+
+
+def _decimal(number: Decimal, kind: str) -> float | str:
+    if not number.is_finite():
+        return float("nan") if number.is_nan() else float(number)
+    is_whole = kind == "integer" and number.adjusted() < 40 and number == number.to_integral_value()
+    return str(int(number)) if is_whole else str(number)
+
+
+def _fields(value: Any) -> Mapping[Any, object] | None:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type | File | Text):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        fields = dict(zip(value._fields, value, strict=True))
+        if type(value).__name__ == "Pandas":
+            # `itertuples` puts the row's label first.
+            fields.pop("Index", None)
+        return fields
+    return value if isinstance(value, Mapping) else None
+
+
+def _has_items(value: object) -> bool:
+    """A dict would give only its keys, an open file its header too, and a table its columns."""
+    is_misread = isinstance(value, Mapping | io.IOBase) or hasattr(type(value), "columns")
+    return isinstance(value, Collection | Iterator) and not is_misread
+
+
+def _sorted(items: list[Any], shape: Shape) -> list[Any]:
+    """A set's order differs between runs, and a result must not."""
+    if shape["kind"] == "enum":
+        items = [item.name if isinstance(item, enum.Enum) else item for item in items]
+    is_numeric = shape["kind"] in ("integer", "float")
+    if not (is_numeric and any(isinstance(item, str) for item in items)):
+        with contextlib.suppress(TypeError, ArithmeticError):
+            return sorted(items)
+    raise UnfitError("expected a list, since a set of these has no order")

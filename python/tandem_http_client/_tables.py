@@ -1,0 +1,189 @@
+"""NumPy's and pandas' values as Python's own. Neither package is imported for that."""
+
+import itertools
+import math
+import re
+import sys
+import unicodedata
+from typing import Any
+
+from ._shapes import COLLECTIONS, Shape, fields_of
+
+# Phones and web pages put these around what is copied from them.
+_INVISIBLE = r"\s\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff"
+_VISIBLE = re.compile(rf"[^{_INVISIBLE}](.*[^{_INVISIBLE}])?", re.DOTALL)
+_DAMAGED = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|###+)|\d([.,]\d+)?E\+\d\d")
+
+
+class UnfitError(Exception):
+    """A value cannot be read as its type. The message has no part of the value."""
+
+
+def visible(text: str) -> str:
+    """Without the white space and invisible marks around it, as a file's cell is read."""
+    found = _VISIBLE.search(text)
+    return found[0] if found else ""
+
+
+def _is(value: object, module: str, *classes: str) -> bool:
+    """A value can be of a package only if something has imported that."""
+    package = sys.modules.get(module)
+    return any(isinstance(value, getattr(package, name, ())) for name in classes)
+
+
+def size(value: Any) -> int | None:
+    """The number of cells, if this is an array or a table."""
+    is_table = _is(value, "pandas", "DataFrame", "Series", "Index")
+    is_extension = _is(value, "pandas.api.extensions", "ExtensionArray")
+    if is_table or is_extension or _is(value, "numpy", "ndarray", "generic"):
+        return int(value.size)
+    return 1 if value is getattr(sys.modules.get("pandas"), "NA", NotImplemented) else None
+
+
+def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
+    """`value` has a `size`."""
+    if _is(value, "pandas", "DataFrame"):
+        return _of_frame(value, shape, notes)
+    if not hasattr(value, "dtype"):
+        return None
+    if value.dtype.kind in "mM":
+        raise UnfitError("expected a number, and a date or time has no one reading as that")
+    if _is(value, "numpy", "ndarray", "generic"):
+        return _of_array(value, shape, notes)
+    if shape["kind"] == "struct" and _is(value, "pandas", "Series"):
+        return _of_frame(value.to_frame().T, shape, notes)
+    _check_labels([getattr(value, "name", None)], notes)
+    return _cells(value)
+
+
+def _is_unlike_float(dtype: Any) -> bool:
+    """Python's `float` would hide how many digits these have."""
+    return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) != 8)
+
+
+def _of_float(number: Any, shape: Shape) -> float:
+    nearest, digits = float(number), sys.modules["numpy"].finfo(number.dtype).nmant + 1
+    if math.isinf(nearest) and nearest != number:
+        raise UnfitError(f"expected {shape['name']}, found a number that is too large for it")
+    is_exact = nearest == number and abs(nearest) < 2**digits
+    if shape["kind"] == "integer" and not (is_exact or math.isnan(nearest)):
+        raise UnfitError(f"expected an integer, since this {number.dtype} may have lost digits")
+    return nearest
+
+
+def _of_array(array: Any, shape: Shape, notes: list[str]) -> Any:
+    if _is_unlike_float(array.dtype):
+        if array.ndim == 0:
+            return None if array.tolist() is None else _of_float(array[()], shape)
+        return list(array)
+    if array.dtype.names is None or array.ndim > 1:
+        return list(array) if array.dtype.names else array.tolist()
+    rows = array.reshape(-1)
+    return _of_columns([(name, list(rows[name])) for name in array.dtype.names], shape, notes)
+
+
+def _cells(column: Any) -> list[Any]:
+    """In pandas a NaN is an empty cell, so it passes for no number."""
+    if _is(column, "pandas", "MultiIndex"):
+        return list(column)
+    is_kept = _is_unlike_float(column.dtype)
+    cells = list(getattr(column, "array", column)) if is_kept else column.tolist()
+    missing = sys.modules["pandas"].isna(column).tolist()
+    return [None if empty else _cell(cell) for cell, empty in zip(cells, missing, strict=True)]
+
+
+def _cell(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    word = visible(cell)
+    if _DAMAGED.fullmatch(word):
+        raise UnfitError("a cell holds a spreadsheet's error, or a number that it has shortened")
+    return (cell if word == cell.strip() else word) if word else None
+
+
+def _looks_like_data(label: object) -> bool:
+    is_figures = re.fullmatch(r"[\W\d]*\d[\W\d]*([eE][-+]?\d+)?", str(label)[:100]) is not None
+    return isinstance(label, str) and ("@" in label or is_figures)
+
+
+def _check_labels(labels: list[object], notes: list[str]) -> None:
+    if any(map(_looks_like_data, labels)):
+        notes.append(
+            "a column's name looks like data, and is not read as that; if the file has no header, "
+            "read it with `header=None`"
+        )
+
+
+def _of_frame(frame: Any, shape: Shape, notes: list[str]) -> Any:
+    # A column at a time, since a row would take one type for all its cells.
+    columns = [(str(name), _cells(column)) for name, column in frame.items()]
+    row = _row_of(shape)
+    if row["kind"] != "struct":
+        _check_labels(list(frame.columns), notes)
+    else:
+        wanted = set(map(_plain_name, fields_of(row))) - {_plain_name(own) for own, _ in columns}
+        for level, name in enumerate(frame.index.names):
+            if isinstance(name, str) and _plain_name(name) in wanted:
+                columns.append((name, _cells(frame.index.get_level_values(level))))
+    return _of_columns(columns, shape, notes)
+
+
+def _row_of(shape: Shape) -> Shape:
+    row: Shape = shape["item"] if shape["kind"] in COLLECTIONS else shape
+    return row
+
+
+def _of_columns(columns: list[tuple[str, list[Any]]], shape: Shape, notes: list[str]) -> Any:
+    """Each row is one item, as in a CSV file."""
+    row, rows = _row_of(shape), list[Any]()
+    if row["kind"] == "struct":
+        rows = _by_name(columns, list(fields_of(row)), notes)
+    elif row["kind"] in (*COLLECTIONS, "tuple") and not (row.get("text") and _is_text(columns)):
+        rows = list(zip(*(cells for _, cells in columns), strict=True))
+    elif len(columns) == 1:
+        rows = columns[0][1]
+    elif shape["kind"] == "array" and columns and len(columns[0][1]) == 1:
+        rows = [cells[0] for _, cells in columns]
+    else:
+        raise UnfitError(f"expected one column, found {len(columns)}; choose it as `table[name]`")
+    if shape["kind"] in COLLECTIONS:
+        return rows
+    if len(rows) != 1:
+        raise UnfitError(f"expected one row for {shape['name']}, found {len(rows)}")
+    return rows[0]
+
+
+def _is_text(columns: list[tuple[str, list[Any]]]) -> bool:
+    return len(columns) == 1 and any(isinstance(cell, str | bytes) for cell in columns[0][1])
+
+
+def _plain_name(name: str) -> str:
+    """`Credit limit`, `creditLimit` and `credit_limit` are one name."""
+    folded = unicodedata.normalize("NFC", name.casefold())
+    return "".join(own for own in folded if not (own.isspace() or own in "_-\ufeff")) or folded
+
+
+def _by_name(
+    columns: list[tuple[str, list[Any]]], fields: list[str], notes: list[str]
+) -> list[dict[str, Any]]:
+    places: dict[str, list[int]] = {}
+    for place, (name, _) in enumerate(columns):
+        places.setdefault(_plain_name(name), []).append(place)
+    used: dict[int, list[Any]] = {}
+    for field in fields:
+        # Two fields may differ only in case, and then each has its own column.
+        alike = [
+            place
+            for place in places.get(_plain_name(field), [])
+            if place not in used and (columns[place][0] == field or columns[place][0] not in fields)
+        ]
+        if len(alike) != 1:
+            raise UnfitError(f"expected one column named `{field}`, found {len(alike)}")
+        used[alike[0]] = columns[alike[0]][1]
+    ignored = [name for place, (name, _) in enumerate(columns) if place not in used]
+    if ignored:
+        names = (
+            "one that looks like data" if _looks_like_data(own) else repr(own) for own in ignored
+        )
+        notes.append(f"these columns are ignored: {', '.join(itertools.islice(names, 20))}")
+    return [dict(zip(fields, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
