@@ -30,8 +30,9 @@ fn correction_start(tile: usize, height: usize, group: usize) -> usize {
 struct Expander {
     generators: Vec<Prg>,
     salts: [u64; GROUPS],
-    /// The counters of the tile at hand, with their salt.
-    counters: ((u64, usize), Column),
+    counters: Column,
+    /// The tile for which all groups can share `counters`, since they have no salts.
+    unsalted_tile: Option<usize>,
     sum: Buffer<Column>,
     /// The first leaf that is known. The holder of Δ lacks leaf 0.
     first_leaf: usize,
@@ -43,7 +44,8 @@ impl Expander {
             generators: seeds.as_flattened().iter().map(|seed| Prg::new(*seed)).collect(),
             // The levels of a tree have the places before this one.
             salts: std::array::from_fn(|group| hashes.salt(prover, group, DEPTH)),
-            counters: ((0, 0), Prg::counters(0)),
+            counters: Prg::counters(0),
+            unsalted_tile: (!hashes.is_salted).then_some(0),
             sum: Buffer::secret(1),
             first_leaf: usize::from(hashes.role != prover),
         }
@@ -55,15 +57,15 @@ impl Expander {
     /// leaves in it just the runs where that bit is set.
     fn add_to(&mut self, columns: &mut [Column], group: usize, tile: usize) -> &Column {
         let (salt, sum) = (self.salts[group], &mut self.sum[0]);
-        if self.counters.0 != (salt, tile) {
-            self.counters = ((salt, tile), Prg::salted_counters(salt, tile * TILE_BLOCKS));
+        if self.unsalted_tile.as_mut().is_none_or(|last| std::mem::replace(last, tile) != tile) {
+            self.counters = Prg::salted_counters(salt, tile * TILE_BLOCKS);
         }
         sum.fill(Block::ZERO);
         for step in self.first_leaf..LEAVES {
             let (leaf, changes) =
                 (step ^ step >> 1, (step.trailing_ones() as usize).min(DEPTH - 1));
             self.generators[group * LEAVES + leaf].accumulate(
-                &self.counters.1,
+                &self.counters,
                 sum,
                 &mut columns[changes],
             );
