@@ -22,10 +22,17 @@ use crate::protocol::yao::Garbler;
 
 const QUEUED_CHUNKS: usize = 18;
 const SMALL_CHUNK: usize = 4 << 10;
-const LARGE_CHUNK: usize = 64 << 10;
 
-/// The HTTP layer also stops queueing at about 400 KiB.
-const QUEUED_LARGE_CHUNKS: usize = 10;
+/// The sizes of large chunks, the quickest first, and the length of a reply above which each is
+/// used. Each just fits into whole packets on loopback, where a proxy often is.
+const LARGE_CHUNKS: [(usize, usize); 2] =
+    [(255 << 10, 4 << 20), (63 << 10, QUEUED_CHUNKS * SMALL_CHUNK)];
+
+/// The HTTP layer also stops queueing at about 400 KiB. One chunk goes past that, one waits for the
+/// queue, and one is being filled.
+fn queued_bytes(large_chunk: usize) -> usize {
+    (448 << 10) + 3 * large_chunk
+}
 
 /// The end of a reply goes in these, so that no large chunk is still queued when it is dropped.
 const LAST_CHUNK: usize = 256;
@@ -56,7 +63,8 @@ pub(crate) struct Reply {
     session: Weak<Session>,
     /// The steps that the session had made.
     steps: usize,
-    large_chunks: Option<Reservation>,
+    /// Their size, and the room for them.
+    large_chunks: Option<(usize, Reservation)>,
     on_end: Option<OnEnd>,
     garbling_time: Duration,
 }
@@ -82,9 +90,10 @@ impl Reply {
             .iter()
             .map(|piece| if let Piece::Framing(bytes) = piece { bytes.len() } else { 0 });
         let len = contents + framing.sum::<usize>();
-        let large_chunks = (len > QUEUED_CHUNKS * SMALL_CHUNK)
-            .then(|| spare.reserve_within(QUEUED_LARGE_CHUNKS * LARGE_CHUNK, limit))
-            .flatten();
+        let large_chunks =
+            LARGE_CHUNKS.into_iter().filter(|(_, above)| len > *above).find_map(|(chunk, _)| {
+                Some((chunk, spare.reserve_within(queued_bytes(chunk), limit)?))
+            });
         let steps = log.last_received().map_or(0, |id| id as usize + 1);
         Self {
             pieces: pieces.into(),
@@ -105,7 +114,7 @@ impl Reply {
 
     pub(crate) fn chunk_size(&self) -> usize {
         match self.large_chunks {
-            Some(_) => LARGE_CHUNK,
+            Some((size, _)) => size,
             None if self.len <= QUEUED_CHUNKS * SMALL_CHUNK => self.len,
             None => SMALL_CHUNK,
         }
