@@ -9,6 +9,7 @@ use crate::protocol::Abort;
 use crate::protocol::flight::Outgoing;
 use crate::protocol::ot::base::{ChosenKeys, KeyPairs};
 use crate::protocol::ot::columns::{Hashed, Prover, Verifier};
+use crate::support::threads::pipeline;
 
 /// The room for a tile of rows.
 type Tile = [Column; 2 * COLUMNS];
@@ -22,7 +23,6 @@ pub(super) struct FreshBits {
 /// This party's bits, before it has keys for the peer's.
 ///
 /// Their MACs are still columns, each tile of them parked in the room for the next tile of rows.
-/// The columns of the keys join them there.
 pub(super) struct OwnBits(Rows);
 
 impl FreshBits {
@@ -53,25 +53,27 @@ impl FreshBits {
 /// Derives keys for the peer's bits, and gives them out only if every check passes.
 ///
 /// `use_rows` sees the rows so far while the last of them are in cache. What it makes of them must
-/// not be sent unless this succeeds.
+/// not be sent unless this succeeds. With `has_two_threads`, the other derives the keys meanwhile.
 pub(super) fn verify(
     context: &Context,
     OwnBits(mut rows): OwnBits,
     (base_ot, flight): (&ChosenKeys, Hashed<'_>),
+    has_two_threads: bool,
     mut use_rows: impl FnMut(RowsView<'_>),
 ) -> Result<Rows, Abort> {
     let height = context.sizes.height();
     let mut verifier = Verifier::new(&context.hashes, &context.delta, base_ot, height, flight);
-    for index in 0..height.tiles() {
+    let mut keys = Buffer::<[Column; COLUMNS]>::secret(if has_two_threads { 4 } else { 1 });
+    let make_rows = |index: usize, keys: &_| {
         let tiles: &mut [Tile] = cast_slice_mut(&mut rows.shares);
         let [tile, next, later @ ..] = &mut tiles[index..] else {
             unreachable!("there is one more")
         };
-        let [macs, keys] = next.as_chunks_mut().0 else { unreachable!("a tile has two halves") };
-        verifier.next_tile(keys);
+        let macs = next.first_chunk().expect("a tile has two halves");
         transpose([macs, keys], cast_mut(tile), later.first().map_or(&[], |tile| tile));
         use_rows(rows.view().split_at((index + 1) * TILE_ROWS).0);
-    }
+    };
+    pipeline((&mut keys, height.tiles()), |keys| verifier.next_tile(keys), make_rows);
     verifier.finish()?;
     Ok(rows)
 }

@@ -3,12 +3,12 @@
 use zeroize::Zeroizing;
 
 use super::context::{Context, Sizes};
-use super::share::{Reveal, Rows, RowsView, Share, Shared};
+use super::share::{Reveal, Rows, RowsView, Sender, Share, Shared};
 use super::triples::Triple;
 use crate::crypto::secrecy::public;
 use crate::crypto::{Bit, Block, Buffer, Digest, Prg, vector};
 use crate::protocol::Abort;
-use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::flight::Incoming;
 use crate::protocol::hashes::Role;
 
 pub(super) fn coin_commitment(context: &Context, coin: &[u8], nonce: &[u8]) -> Digest {
@@ -195,8 +195,8 @@ impl Buckets {
         );
     }
 
-    /// Opens this party's shares.
-    pub(super) fn open(&self, context: &Context, flight: &mut Outgoing) {
+    /// This party's side of the opening.
+    pub(super) fn open(&self, context: &Context) -> Sender {
         let mut sender = Reveal::BUCKETS.sender(context, context.sizes.opened());
         self.walk(
             context,
@@ -207,17 +207,14 @@ impl Buckets {
             },
             |_, _, _| {},
         );
-        sender.finish(flight);
+        sender
     }
 
     /// Spends the triples, and gives the products only if the peer's opening passes its check.
-    /// `on_shared` sees what [`Buckets::open`] would send, for a party that has yet to.
-    #[inline(always)]
     pub(super) fn combine(
         &self,
         context: &Context,
         from_peer: &Incoming<'_>,
-        mut on_shared: impl FnMut(Shared),
     ) -> Result<Products, Abort> {
         let (sizes, mut receiver) = (context.sizes, Reveal::BUCKETS.receiver(context, from_peer));
         let mut kept = Rows::new(Products::rows(&sizes));
@@ -229,10 +226,7 @@ impl Buckets {
         self.walk(
             context,
             #[inline(always)]
-            |shared| {
-                on_shared(shared);
-                receiver.next(shared)
-            },
+            |shared| receiver.next(shared),
             #[inline(always)]
             |gate, product, mask| {
                 put(sizes.inputs() + 2 * gate, product ^ mask);

@@ -67,8 +67,9 @@ impl State for ExpectBits {
         // Every check of this flight runs before any of them aborts.
         let answered = answer.check(&b2);
         let hashed = Hashed::new(&context.hashes, &b2);
-        let verified =
-            bits::verify(&context, own_bits, (&chosen, hashed), |rows| garbler.catch_up(rows));
+        let verified = bits::verify(&context, own_bits, (&chosen, hashed), false, |rows| {
+            garbler.catch_up(rows)
+        });
         let rows = answered.and(verified)?;
 
         let values = garbler.finish().complete(rows.view(), &b2, &mut a2);
@@ -99,7 +100,7 @@ impl State for ExpectCommitment {
         a3.set(TripleDigest, &digest);
         a3.set(Coin, &coin[0]);
         a3.set(CoinNonce, &coin[1]);
-        buckets.open(&context, &mut a3);
+        buckets.open(&context).finish(&mut a3);
         Reveal::INPUT_MASKS.send(
             &context,
             &buckets.input_masks(&context, Role::Evaluator),
@@ -126,7 +127,7 @@ impl State for ExpectOpenings {
         let b4 = context.incoming(4, message)?;
         let expected = triples::digest_commitment(&context, &digest, &b4[DigestNonce]);
         Check::TripleCommitment.require_equal(&expected, &commitment)?;
-        let products = buckets.combine(&context, &b4, |_| {})?;
+        let products = buckets.combine(&context, &b4)?;
         let own_masks = buckets.input_masks(&context, Role::Contributor);
         let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks, &b4)?;
 
@@ -153,7 +154,7 @@ impl State for ExpectGateCheck {
     fn receive(self, message: &[u8]) -> Result<Step, Abort> {
         let Self { context, products, inputs, .. } = self;
         let b5 = context.incoming(5, message)?;
-        let checked = garbling::follow(&context, &products, &inputs, &b5);
+        let checked = garbling::check(&context, &products, &inputs, &b5[MaskedGates]);
         Check::Gates.require_equal(&*checked.expected_macs, &b5[GateMacs])?;
 
         let mut a5 = context.outgoing(5);

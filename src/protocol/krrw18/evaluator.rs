@@ -12,6 +12,7 @@ use super::garbling::{self, Checked, MaskedInputs, Outputs};
 use super::share::{Reveal, Rows};
 use super::triples::{self, PartialCheckValues, Triple};
 use crate::circuit::{Circuit, Input};
+use crate::crypto::secrecy::public;
 use crate::crypto::{Bit, Buffer, Digest, Randomness};
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::*;
@@ -23,9 +24,13 @@ use crate::protocol::state::State;
 use crate::protocol::{Abort, Learners, Party, Step};
 use crate::support::threads::beside;
 
-/// The bytes whose hash takes much longer than a thread does to start. Only a client starts one,
-/// since a server's cores have other sessions to run.
-const WORTH_A_THREAD: usize = 1 << 20;
+/// Above this a step takes much longer than a thread does to start. Only a client starts one, since
+/// a server's cores have other sessions to run.
+pub(super) const TRIPLES_WORTH_A_THREAD: usize = 1 << 15;
+
+fn is_worth_a_thread(context: &Context) -> bool {
+    context.sizes.triples > TRIPLES_WORTH_A_THREAD
+}
 
 pub(in crate::protocol) fn start(
     circuit: (Arc<Circuit>, Option<Learners>),
@@ -82,7 +87,7 @@ impl State for ExpectBits {
         let Ahead { sender, bits, mut b2 } = self.take_ahead();
         let Self { context, receiver, .. } = self;
         let hash = || Hashed::new(&context.hashes, &a1);
-        let (hashed, proved) = beside(message.len() > WORTH_A_THREAD, hash, || {
+        let (hashed, proved) = beside(is_worth_a_thread(&context), hash, || {
             let chosen = receiver.finish(&context.hashes, &context.delta, &a1)?;
             // The own bits come first because the keys are transposed into their rows. They do not
             // depend on Δ or on the keys, and nothing is sent unless `verify` passes.
@@ -91,8 +96,13 @@ impl State for ExpectBits {
         });
         let (chosen, answer, own_bits) = proved?;
         let mut garbler = triples::Garbler::new(&context, &mut b2);
-        let rows =
-            bits::verify(&context, own_bits, (&chosen, hashed), |rows| garbler.catch_up(rows))?;
+        let rows = bits::verify(
+            &context,
+            own_bits,
+            (&chosen, hashed),
+            is_worth_a_thread(&context),
+            |rows| garbler.catch_up(rows),
+        )?;
 
         let values = garbler.finish();
         b2.set(OtAnswer, &chosen.answer);
@@ -144,13 +154,12 @@ impl State for ExpectOpenings {
         let expected = buckets::coin_commitment(&context, &a3[Coin], &a3[CoinNonce]);
         Check::Coin.require_equal(&expected, &coin_commitment)?;
         let buckets = Buckets::shuffle(&context, (rows, triples), &a3[Coin], &coin);
-        let mut opening = Reveal::BUCKETS.sender(&context, context.sizes.opened());
-        let products = buckets.combine(
-            &context,
-            &a3,
-            #[inline(always)]
-            |shared| opening.push(shared),
-        )?;
+        let (opening, products) = beside(
+            is_worth_a_thread(&context),
+            || buckets.open(&context),
+            || buckets.combine(&context, &a3),
+        );
+        let products = products?;
         let own_masks = buckets.input_masks(&context, Role::Evaluator);
         let masks = Reveal::INPUT_MASKS.receive(&context, &own_masks, &a3)?;
 
@@ -185,20 +194,41 @@ impl State for ExpectGarbling {
         inputs.receive(&context, &a4);
 
         let mut b5 = context.outgoing(5);
-        let checked = garbling::evaluate(&context, &products, &inputs, &a4, &mut b5);
-        b5.set(GateMacs, &checked.own_macs);
-        Ok(Step::Continue(ExpectGateCheck { context, checked }.boxed(), b5.finish()))
+        garbling::evaluate(&context, &products, &inputs, &a4, &mut b5);
+        let masked_gates = b5[MaskedGates].iter().copied().map(public).collect();
+        let check = GateCheck::Due { products, inputs, masked_gates };
+        Ok(Step::Continue(ExpectGateCheck { context, check }.boxed(), b5.finish()))
     }
 }
 
 struct ExpectGateCheck {
     context: Context,
-    checked: Checked,
+    check: GateCheck,
+}
+
+/// The hash that A5 must have is not needed for B5, so it is made while the contributor works.
+enum GateCheck {
+    Due { products: Products, inputs: MaskedInputs, masked_gates: Vec<u8> },
+    Ready(Checked),
+}
+
+impl ExpectGateCheck {
+    fn work_ahead(&mut self) {
+        if let GateCheck::Due { products, inputs, masked_gates } = &self.check {
+            let checked = garbling::check(&self.context, products, inputs, masked_gates);
+            self.check = GateCheck::Ready(checked);
+        }
+    }
 }
 
 impl State for ExpectGateCheck {
-    fn receive(self, message: &[u8]) -> Result<Step, Abort> {
-        let Self { context, checked } = self;
+    const PREPARE: Option<fn(&mut Self)> = Some(Self::work_ahead);
+
+    fn receive(mut self, message: &[u8]) -> Result<Step, Abort> {
+        self.work_ahead();
+        let Self { context, check: GateCheck::Ready(checked) } = self else {
+            unreachable!("it has just been made")
+        };
         let a5 = context.incoming(5, message)?;
         Check::Gates.require_equal(&*checked.expected_macs, &a5[GateMacs])?;
         let Some(Learners { contributor, evaluator }) = &context.learners else {

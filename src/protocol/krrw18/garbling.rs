@@ -4,21 +4,21 @@ use std::ops::BitXor;
 
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::buckets::{Products, ProductsView};
+use super::buckets::Products;
 use super::context::Context;
 use super::share::{Reveal, Share, Shared};
 use crate::crypto::{Bit, Block, BlockHasher, Buffer, Digest, pack_bits};
 use crate::protocol::Abort;
 use crate::protocol::flight::Field::{
-    GarbledGates, InputLabels, LabelBits, MaskedGates, MaskedInput,
+    GarbledGates, GateMacs, InputLabels, LabelBits, MaskedGates, MaskedInput,
 };
 use crate::protocol::flight::{Incoming, Outgoing};
+use crate::protocol::hashes::Role;
 
-/// What a party knows of a wire. The contributor leaves the label at zero.
+/// All that the gate check needs of a wire.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Wire {
     share: Share,
-    label: Block,
     /// Of the mask, and then the masked value.
     bits: [Bit; 2],
 }
@@ -27,15 +27,12 @@ impl DefaultIsZeroes for Wire {}
 
 impl Wire {
     /// What a NOT gate adds.
-    const FLIP: Self = Self {
-        share: Share { mac: Block::ZERO, key: Block::ZERO },
-        label: Block::ZERO,
-        bits: [Bit::ZERO, Bit::ONE],
-    };
+    const FLIP: Self =
+        Self { share: Share { mac: Block::ZERO, key: Block::ZERO }, bits: [Bit::ZERO, Bit::ONE] };
 
     #[inline(always)]
-    fn new(Shared { mac, key, bit }: Shared, label: Block, masked_value: Bit) -> Self {
-        Self { share: Share { mac, key }, label, bits: [bit, masked_value] }
+    fn new(Shared { mac, key, bit }: Shared, masked_value: Bit) -> Self {
+        Self { share: Share { mac, key }, bits: [bit, masked_value] }
     }
 
     #[inline(always)]
@@ -54,11 +51,7 @@ impl BitXor for Wire {
 
     #[inline(always)]
     fn bitxor(self, other: Self) -> Self {
-        Self::new(
-            self.mask() ^ other.mask(),
-            self.label ^ other.label,
-            self.masked_value() ^ other.masked_value(),
-        )
+        Self::new(self.mask() ^ other.mask(), self.masked_value() ^ other.masked_value())
     }
 }
 
@@ -77,6 +70,26 @@ impl BitXor for Garbled {
     #[inline(always)]
     fn bitxor(self, other: Self) -> Self {
         Self { label: self.label ^ other.label, mask: self.mask ^ other.mask }
+    }
+}
+
+/// All that evaluating needs of a wire: `X`, `M[λ]` and `m`.
+#[derive(Clone, Copy, Default)]
+struct Evaluated {
+    label: Block,
+    mac: Block,
+    masked_value: Bit,
+}
+
+impl DefaultIsZeroes for Evaluated {}
+
+impl BitXor for Evaluated {
+    type Output = Self;
+
+    #[inline(always)]
+    fn bitxor(self, other: Self) -> Self {
+        let masked_value = self.masked_value ^ other.masked_value;
+        Self { label: self.label ^ other.label, mac: self.mac ^ other.mac, masked_value }
     }
 }
 
@@ -108,10 +121,6 @@ impl MaskedInputs {
         {
             *value = Bit::read(packed, index);
         }
-    }
-
-    fn wire(&self, rows: ProductsView<'_>, wire: usize, label: Block) -> Wire {
-        Wire::new(rows.input_mask(wire), label, self.0[wire])
     }
 }
 
@@ -193,23 +202,23 @@ pub(super) struct Checked {
     pub(super) outputs: Outputs,
 }
 
-/// Walks the circuit and hashes each gate's `ε`. `output` gives a gate's label and masked value.
-#[inline(always)]
-fn check_gates(
+/// Hashes each gate's `ε`, given the masked outputs of the AND gates as the evaluator has sent them.
+pub(super) fn check(
     context: &Context,
-    rows: ProductsView<'_>,
-    input: impl Fn(usize) -> Wire,
-    mut output: impl FnMut(usize, &Wire, &Wire) -> (Block, Bit),
+    products: &Products,
+    inputs: &MaskedInputs,
+    masked_gates: &[u8],
 ) -> Checked {
-    let (one, delta) = (Shared::one(context), context.delta.block());
-    let mut own = context.hasher("gate check", context.role);
-    let mut expected: BlockHasher = context.hasher("gate check", context.peer());
+    let (rows, one, delta) =
+        (products.view(&context.sizes), Shared::one(context), context.delta.block());
+    let mut own = gate_hasher(context, context.role);
+    let mut expected = gate_hasher(context, context.peer());
     let outputs = context.circuit.walk(
         Wire::FLIP,
-        input,
+        |wire| Wire::new(rows.input_mask(wire), inputs.0[wire]),
         #[inline(always)]
         |gate, a, b| {
-            let (label, masked_value) = output(gate, &a, &b);
+            let masked_value = Bit::read(masked_gates, gate);
             let public = (a.masked_value() & b.masked_value()) ^ masked_value;
             let error = (one & public)
                 ^ (b.mask() & a.masked_value())
@@ -217,7 +226,7 @@ fn check_gates(
                 ^ rows.masked_product(gate);
             own.push(error.mac);
             expected.push(error.times_own(delta));
-            Wire::new(rows.output_mask(gate), label, masked_value)
+            Wire::new(rows.output_mask(gate), masked_value)
         },
     );
     Checked {
@@ -227,51 +236,45 @@ fn check_gates(
     }
 }
 
-/// Evaluates the garbled gates, and writes each AND gate's masked output.
+fn gate_hasher(context: &Context, owner: Role) -> BlockHasher {
+    context.hasher("gate check", owner)
+}
+
+/// Evaluates the garbled gates. Writes each AND gate's masked output, and the hash of the MACs of
+/// every `ε`, which are a term of the labels.
 pub(super) fn evaluate(
     context: &Context,
     products: &Products,
     inputs: &MaskedInputs,
     garbled: &Incoming<'_>,
     flight: &mut Outgoing,
-) -> Checked {
+) {
     let (rows, hash) = (products.view(&context.sizes), context.hashes.gate_hash());
     let (gates, low_bits, labels) =
         (&garbled[GarbledGates], &garbled[LabelBits], &garbled[InputLabels]);
     let mut masked_values = vec![Bit::ZERO; context.sizes.ands];
-    let checked = check_gates(
-        context,
-        rows,
-        |wire| inputs.wire(rows, wire, Block::read(labels, wire)),
+    let mut macs = gate_hasher(context, context.role);
+    context.circuit.walk(
+        Evaluated { masked_value: Bit::ONE, ..Evaluated::default() },
+        |wire| Evaluated {
+            label: Block::read(labels, wire),
+            mac: rows.input_mask(wire).mac,
+            masked_value: inputs.0[wire],
+        },
         #[inline(always)]
         |gate, a, b| {
+            let error_mac =
+                rows.masked_product(gate).mac ^ (b.mac & a.masked_value) ^ (a.mac & b.masked_value);
+            macs.push(error_mac);
             let mut hashed = [a.label, b.label];
             hash.hash(&mut hashed, |side| tweak(gate, side));
-            let first = (Block::read(gates, 2 * gate) ^ b.mask().mac) & a.masked_value();
-            let second =
-                (Block::read(gates, 2 * gate + 1) ^ a.mask().mac ^ a.label) & b.masked_value();
-            let label = hashed[0] ^ hashed[1] ^ rows.masked_product(gate).mac ^ first ^ second;
+            let first = Block::read(gates, 2 * gate) & a.masked_value;
+            let second = (Block::read(gates, 2 * gate + 1) ^ a.label) & b.masked_value;
+            let label = hashed[0] ^ hashed[1] ^ error_mac ^ first ^ second;
             masked_values[gate] = label.lsb() ^ Bit::read(low_bits, gate);
-            (label, masked_values[gate])
+            Evaluated { label, mac: rows.output_mask(gate).mac, masked_value: masked_values[gate] }
         },
     );
     pack_bits(&masked_values, &mut flight[MaskedGates]);
-    checked
-}
-
-/// The contributor's side of the gate check, on the masked outputs that the evaluator claims.
-pub(super) fn follow(
-    context: &Context,
-    products: &Products,
-    inputs: &MaskedInputs,
-    flight: &Incoming<'_>,
-) -> Checked {
-    let (rows, claimed) = (products.view(&context.sizes), &flight[MaskedGates]);
-    check_gates(
-        context,
-        rows,
-        |wire| inputs.wire(rows, wire, Block::ZERO),
-        #[inline(always)]
-        |gate, _, _| (Block::ZERO, Bit::read(claimed, gate)),
-    )
+    flight.set(GateMacs, &macs.finish());
 }

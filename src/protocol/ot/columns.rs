@@ -2,7 +2,7 @@
 //!
 //! The work goes a tile at a time, so that each column is in cache from AES to its row.
 
-use std::ops::Index;
+use std::ops::{Index, Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use subtle::{Choice, ConstantTimeEq};
@@ -21,9 +21,16 @@ use crate::protocol::flight::Field::{self, *};
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::{Hashes, Role};
 
-/// Where the correction of `group` for one tile starts, in blocks.
-fn correction_start(tile: usize, height: usize, group: usize) -> usize {
-    tile * TILE_BLOCKS * (GROUPS - 1) + (group - 1) * height
+/// Where the correction of `group` for one tile is.
+fn correction_bytes(tile: usize, height: usize, group: usize) -> Range<usize> {
+    let start = tile * TILE_BLOCKS * (GROUPS - 1) + (group - 1) * height;
+    Block::BYTES * start..Block::BYTES * (start + height)
+}
+
+#[inline(always)]
+fn prefetch_all(bytes: &[u8]) {
+    const CACHE_LINE: usize = 64;
+    bytes.iter().step_by(CACHE_LINE).for_each(vector::prefetch);
 }
 
 /// Expands the seeds of one group into its columns, one tile at a time.
@@ -54,14 +61,22 @@ impl Expander {
     /// Adds to column `b` the streams whose index has bit `b`, and gives the sum of all.
     ///
     /// The leaves come in Gray code. Column `b` gets the sum so far wherever bit `b` changes, which
-    /// leaves in it just the runs where that bit is set.
-    fn add_to(&mut self, columns: &mut [Column], group: usize, tile: usize) -> &Column {
+    /// leaves in it just the runs where that bit is set. Meanwhile `upcoming` is loaded into the
+    /// cache.
+    fn add_to(
+        &mut self,
+        columns: &mut [Column],
+        (group, tile): (usize, usize),
+        upcoming: [&[u8]; 2],
+    ) -> &Column {
+        let mut upcoming = upcoming.map(|bytes| bytes.chunks(bytes.len().div_ceil(LEAVES).max(1)));
         let (salt, sum) = (self.salts[group], &mut self.sum[0]);
         if self.unsalted_tile.as_mut().is_none_or(|last| std::mem::replace(last, tile) != tile) {
             self.counters = Prg::salted_counters(salt, tile * TILE_BLOCKS);
         }
         sum.fill(Block::ZERO);
         for step in self.first_leaf..LEAVES {
+            upcoming.iter_mut().flat_map(Iterator::next).for_each(prefetch_all);
             let (leaf, changes) =
                 (step ^ step >> 1, (step.trailing_ones() as usize).min(DEPTH - 1));
             self.generators[group * LEAVES + leaf].accumulate(
@@ -100,12 +115,6 @@ fn challenge(
     }
 }
 
-fn absorb_tile(hash: &ColumnHash, so_far: &mut [Block], columns: &[Column], height: usize) {
-    for (so_far, column) in so_far.iter_mut().zip(columns) {
-        *so_far = hash.absorb(*so_far, &column[..height]);
-    }
-}
-
 fn hash_columns(hashes: &Hashes, prover: Role, columns: &[Block]) -> Digest {
     hashes.domain("column check", prover).hash(&[cast_slice(columns)])
 }
@@ -137,15 +146,17 @@ impl Prover {
         for (index, (tile, bits)) in tiles.iter_mut().zip(packed.iter_mut()).enumerate() {
             let height = height.of_tile(index);
             for (group, columns) in tile[..COLUMNS].chunks_exact_mut(DEPTH).enumerate() {
+                let correction = match group {
+                    0 => &mut [][..],
+                    _ => &mut corrections[correction_bytes(index, height, group)],
+                };
                 scratch.as_flattened_mut().fill(Block::ZERO);
-                let sum = expander.add_to(&mut scratch, group, index);
+                let upcoming = [cast_slice(columns), &*correction];
+                let sum = expander.add_to(&mut scratch, (group, index), upcoming);
                 columns.copy_from_slice(&scratch);
                 if group == 0 {
                     *bits = *sum;
-                    continue;
                 }
-                let correction =
-                    &mut corrections[Block::BYTES * correction_start(index, height, group)..];
                 for (target, (sum, bits)) in
                     correction.as_chunks_mut().0.iter_mut().zip(sum[..height].iter().zip(&*bits))
                 {
@@ -175,7 +186,11 @@ impl Prover {
         let hash = challenge(hashes, hashes.role, [&base_ot.transcript, &corrections], flight);
         let mut column_hashes = Buffer::secret(COLUMNS);
         for (index, tile) in tiles.iter().enumerate() {
-            absorb_tile(&hash, &mut column_hashes, &tile[..COLUMNS], height.of_tile(index));
+            let next = tiles.get(index + 1).unwrap_or(tile);
+            for ((so_far, column), upcoming) in column_hashes.iter_mut().zip(tile).zip(next) {
+                prefetch_all(cast_slice(upcoming));
+                *so_far = hash.absorb(*so_far, &column[..height.of_tile(index)]);
+            }
         }
         let bits_hash = hash.absorb(Block::ZERO, &packed.as_flattened()[..height.blocks()]);
         flight.set(BitsHash, bits_hash.bytes());
@@ -250,16 +265,14 @@ impl<'a> Verifier<'a> {
                 columns.as_flattened_mut().fill(Block::ZERO);
             }
             if group > 0 {
-                let correction =
-                    &corrections[Block::BYTES * correction_start(index, height, group)..];
-                correct(
-                    columns,
-                    &self.delta_bits[DEPTH * group..],
-                    &correction[..Block::BYTES * height],
-                );
+                let correction = &corrections[correction_bytes(index, height, group)];
+                correct(columns, &self.delta_bits[DEPTH * group..], correction);
             }
-            self.expander.add_to(columns, group, index);
-            absorb_tile(&self.hash, &mut self.column_hashes[DEPTH * group..], columns, height);
+            let next = corrections.get(correction_bytes(index, height, group + 1));
+            self.expander.add_to(columns, (group, index), [next.unwrap_or_default(), &[]]);
+            for (so_far, column) in self.column_hashes[DEPTH * group..].iter_mut().zip(columns) {
+                *so_far = self.hash.absorb(*so_far, &column[..height]);
+            }
         }
         self.next_tile += 1;
     }
@@ -319,7 +332,7 @@ mod tests {
             let mut expander = Expander::new(&hashes, hashes.role, &equal_seeds);
             let is_new = |group: &usize| {
                 let mut columns = [[Block::ZERO; TILE_BLOCKS]; DEPTH];
-                seen.insert(expander.add_to(&mut columns, *group, 0)[0].0)
+                seen.insert(expander.add_to(&mut columns, (*group, 0), [&[]; 2])[0].0)
             };
             assert_eq!((0..GROUPS).filter(is_new).count(), distinct);
         }
@@ -342,7 +355,10 @@ mod tests {
         for (prover, first_leaf) in [(Role::Evaluator, 0), (Role::Contributor, 1)] {
             let (mut expander, mut columns) =
                 (Expander::new(&hashes, prover, &seeds), [[Block::ZERO; TILE_BLOCKS]; DEPTH]);
-            assert_eq!(*expander.add_to(&mut columns, 5, 2), sum_where(&|leaf| leaf >= first_leaf));
+            assert_eq!(
+                *expander.add_to(&mut columns, (5, 2), [&[]; 2]),
+                sum_where(&|leaf| leaf >= first_leaf)
+            );
             assert_eq!(columns, std::array::from_fn(|bit| sum_where(&|leaf| leaf >> bit & 1 == 1)));
         }
     }

@@ -6,11 +6,12 @@ use super::{Cheat, caught, cheat_in, layout, number};
 use crate::crypto::{Block, Randomness, TILE_BLOCKS, WIDEST};
 use crate::protocol::Protocol::Krrw18;
 use crate::protocol::check::Check;
-use crate::protocol::flight::Field::Corrections;
+use crate::protocol::flight::Field::{BucketBits, Corrections};
 use crate::protocol::flight::{Incoming, Outgoing};
 use crate::protocol::hashes::Role;
 use crate::protocol::krrw18::bits::{self, FreshBits};
 use crate::protocol::krrw18::context::{Context, Opening, Sizes};
+use crate::protocol::krrw18::evaluator::TRIPLES_WORTH_A_THREAD;
 use crate::protocol::krrw18::share::Rows;
 use crate::protocol::ot::base as base_ot;
 use crate::protocol::ot::columns::Hashed;
@@ -45,7 +46,7 @@ fn authenticated_bits(case: &Case) -> [(Context, Rows); 2] {
     };
     let rows = |context: &Context, own_bits, receiver: base_ot::Receiver, flight: &Incoming<'_>| {
         let keys = receiver.finish(&context.hashes, &context.delta, flight).unwrap();
-        bits::verify(context, own_bits, (&keys, Hashed::new(&context.hashes, flight)), |_| {})
+        bits::verify(context, own_bits, (&keys, Hashed::new(&context.hashes, flight)), true, |_| {})
             .unwrap()
     };
     let (a_bits, a1) = own_bits(&mut a, &b1, a1);
@@ -120,6 +121,19 @@ fn neither_working_ahead_nor_the_width_of_aes_changes_a_byte() {
         PREPARES.set(prepares);
         WIDEST.set(widest);
         assert!(case.transcript(Krrw18, 1) == usual, "{widest} bits");
+    }
+}
+
+#[test]
+fn an_evaluator_on_two_threads_gets_the_result_and_catches_cheats() {
+    let case = Case::random(13, [5, 6], 8_300);
+    assert!(Sizes::of(&case.circuit, None).triples > TRIPLES_WORTH_A_THREAD);
+    assert_eq!(case.run(Krrw18, 1, |_, _| {}), Ok(case.expected()));
+    for (flight, cheat, check) in [
+        ("A1", Cheat::CommitCorrection(700), Check::Columns),
+        ("A3", Cheat::Flip(BucketBits), Check::BucketOpening),
+    ] {
+        assert_eq!(cheat_in(&case, flight, cheat, &[]), caught(flight, check));
     }
 }
 

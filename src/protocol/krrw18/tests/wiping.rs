@@ -70,7 +70,8 @@ fn no_way_out_of_a_state_leaves_its_secrets_where_they_were() {
         // A reply that shows the secret could come to lie at the same address.
         let honest = (shown_in == due).then_some(Some(&transcript[due][..]));
         for message in [None, Some(&[][..])].into_iter().chain(honest) {
-            let party = waiting_for(due, &case, &transcript);
+            let mut party = waiting_for(due, &case, &transcript);
+            party.prepare();
             let address = memory.find(&*party, secret).expect("the state holds it");
             match message {
                 Some(message) => drop(party.receive(message)),
