@@ -149,12 +149,27 @@ impl Results {
         lock(&self.state).under_way.get_mut(function).into_iter().for_each(|count| *count -= room);
     }
 
+    /// After a failure, the next survey finds the results again.
+    async fn lease(&self, function: &str, room: usize) -> Vec<Waiting> {
+        let leased = self.call(|outbox| outbox.lease(function, room, LEASE)).await;
+        let stuck = &mut lock(&self.state).stuck;
+        match &leased {
+            Err(error) if stuck.insert(function.to_owned()) => {
+                let cause = error.to_string();
+                tracing::error!(function, cause, "results cannot be taken from the store");
+            }
+            Ok(_) if stuck.remove(function) => {
+                tracing::info!(function, "results can be taken from the store again");
+            }
+            _ => {}
+        }
+        leased.unwrap_or_default()
+    }
+
     async fn dispatch(self: &Arc<Self>) {
         let mut last = None;
         while let Some((function, destination, room)) = self.next_round(last.as_ref()) {
-            // The next survey reports a failure, and finds them again.
-            let leased =
-                self.call(|outbox| outbox.lease(&function, room, LEASE)).await.unwrap_or_default();
+            let leased = self.lease(&function, room).await;
             self.give_back(&function, room.saturating_sub(leased.len()));
             if leased.len() >= room {
                 lock(&self.state).due.insert(function.clone());

@@ -52,7 +52,7 @@ impl Destination {
     /// Does at start-up what can be done before the first result.
     pub(super) async fn prepare(&self) -> Result<(), String> {
         match self {
-            Self::File(file) => file.append(String::new()).await,
+            Self::File(file) => file.prepare().await,
             _ => Ok(()),
         }
     }

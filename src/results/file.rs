@@ -4,7 +4,7 @@
 //! turns by its lock.
 
 use std::fmt;
-use std::fs::{File, OpenOptions};
+use std::fs::{File, OpenOptions, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -54,17 +54,28 @@ impl LinesFile {
         }
     }
 
+    /// Makes the file, or mends its last line.
+    pub(super) async fn prepare(&self) -> Result<(), String> {
+        self.in_turn(prepare).await
+    }
+
     /// The line is on the disk when this succeeds.
     pub(super) async fn append(&self, line: String) -> Result<(), String> {
-        let (path, line, turn) =
-            (self.path.clone(), Zeroizing::new(line), self.turn.clone().lock_owned().await);
-        let append = move || {
+        let line = Zeroizing::new(line);
+        self.in_turn(move |path| append(path, line.as_bytes())).await
+    }
+
+    async fn in_turn(
+        &self,
+        write: impl FnOnce(&Path) -> io::Result<()> + Send + 'static,
+    ) -> Result<(), String> {
+        let (path, turn) = (self.path.clone(), self.turn.clone().lock_owned().await);
+        let write = move || {
             let _turn = turn;
-            append(&path, line.as_bytes())
+            write(&path)
         };
-        let appended =
-            tokio::task::spawn_blocking(append).await.map_err(io::Error::other).flatten();
-        appended.map_err(|error| format!("cannot write to {self}: {error}"))
+        let written = tokio::task::spawn_blocking(write).await.map_err(io::Error::other).flatten();
+        written.map_err(|error| format!("cannot write to {self}: {error}"))
     }
 }
 
@@ -87,7 +98,7 @@ fn check_start(file: &File) -> io::Result<()> {
     {
         true => Ok(()),
         false => Err(io::Error::other(
-            "it holds something other than results in UTF-8; name another file",
+            "it starts with something other than results in UTF-8; mend that, or name another file",
         )),
     }
 }
@@ -124,6 +135,16 @@ fn is_at(_: &File, path: &Path) -> io::Result<bool> {
     path.try_exists()
 }
 
+/// A reader's lock must not hold up start-up, and the next write mends the file too.
+fn prepare(path: &Path) -> io::Result<()> {
+    let file = open_privately(path)?;
+    match file.try_lock() {
+        Ok(()) => append_to_locked(file, path, b""),
+        Err(TryLockError::WouldBlock) => Ok(()),
+        Err(TryLockError::Error(error)) => Err(error),
+    }
+}
+
 fn append(path: &Path, line: &[u8]) -> io::Result<()> {
     let mut file = open_privately(path)?;
     file.lock()?;
@@ -132,6 +153,10 @@ fn append(path: &Path, line: &[u8]) -> io::Result<()> {
         file = open_privately(path)?;
         file.lock()?;
     }
+    append_to_locked(file, path, line)
+}
+
+fn append_to_locked(mut file: File, path: &Path, line: &[u8]) -> io::Result<()> {
     let len = end_last_line(&mut file, path)?;
     if let Err(error) = file.write_all(line).and_then(|()| file.sync_data()) {
         // A full disk takes a part of the line.

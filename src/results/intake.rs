@@ -28,8 +28,8 @@ impl Results {
         }
     }
 
-    /// `header` is from [`Header::to_bytes`](super::Header::to_bytes). What this does with the bits,
-    /// and for how long, follows from their number alone.
+    /// `header` is from [`Header::to_bytes`](super::Header::to_bytes). The bits are saved unread, so the
+    /// size of what is written follows from their number alone.
     pub(crate) fn saver(self: &Arc<Self>, function: &str, header: Vec<u8>) -> SaveResult {
         let (results, function, id) = (self.clone(), Arc::<str>::from(function), OnceLock::new());
         Box::new(move |bits| {

@@ -27,6 +27,8 @@ pub(super) struct State {
     /// The functions that may have a result which is due.
     pub(super) due: BTreeSet<String>,
     pub(super) under_way: HashMap<String, usize>,
+    /// The functions whose latest lease has failed.
+    pub(super) stuck: BTreeSet<String>,
     /// The latest look at the store has failed.
     pub(super) is_store_down: bool,
     /// It has refused a result, and only a write that is real shows that it would take one now.

@@ -268,3 +268,54 @@ async fn a_store_that_refuses_only_results_admits_no_more_sessions() {
     until_delivered(&server).await;
     assert_eq!(records(&server.site).len(), 1);
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_key_that_redis_has_evicted_holds_up_no_later_result() {
+    let Some(service) = Service::start(StoreKind::Redis).await else { return };
+    let receiver = Receiver::start(|_| Mood::Refuse).await;
+    let server =
+        lender(&to_url(&receiver.server.url)).env("ROCKET_STORE", &service.url).start().await;
+    for key in ["states", "records"] {
+        receiver.moods.send_replace(|_| Mood::Refuse);
+        apply(&server.url, 7, key).await.unwrap();
+        receiver.until_met(key, Mood::Refuse).await;
+        service.redis(&["del", &format!("tandem:{{results}}:{key}")]).await;
+        assert_eq!(waiting(&server).await["results"].as_array().unwrap().len(), 1);
+        receiver.moods.send_replace(|_| Mood::Accept);
+        match key {
+            "states" => until_delivered(&server).await,
+            _ => {
+                eventually("it is reported", async || server.process.log().contains("damaged"))
+                    .await
+            }
+        }
+    }
+    receiver.until_met("states", Mood::Accept).await;
+    apply(&server.url, 7, "later").await.unwrap();
+    receiver.until_met("later", Mood::Accept).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+async fn a_store_that_gives_no_result_back_is_reported() {
+    let service = Service::start(StoreKind::Sqlite).await.unwrap();
+    let server = lender(TO_FILE).env("ROCKET_STORE", &service.url).start().await;
+    service.sql("CREATE TRIGGER stuck BEFORE UPDATE ON tandem_results BEGIN SELECT RAISE(FAIL, 'no'); END").await;
+    apply(&server.url, 7, "patient").await.unwrap();
+    let has_said = |text| server.process.log().contains(text);
+    eventually("it is reported", async || has_said("cannot be taken from the store")).await;
+    service.sql("DROP TRIGGER stuck").await;
+    until_delivered(&server).await;
+    assert!(has_said("can be taken from the store again") && records(&server.site).len() == 1);
+}
+
+#[tokio::test]
+async fn a_readers_lock_does_not_hold_up_a_start() {
+    let site = lender(TO_FILE).file("results.jsonl", r#"{"id":"0190"#);
+    let reader = std::fs::File::open(site.path().join("results.jsonl")).unwrap();
+    reader.lock_shared().unwrap();
+    let server = site.start().await;
+    apply(&server.url, 7, "patient").await.unwrap();
+    drop(reader);
+    until_delivered(&server).await;
+    assert_eq!(records(&server.site).len(), 1);
+}

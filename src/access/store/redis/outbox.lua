@@ -44,9 +44,10 @@ local function reschedule(id, wait, more_attempts)
   return queue and 1 or 0
 end
 
+-- A Redis that evicts can lose any one of the keys. That must not hold up the results that follow.
 local function show(id)
   local queue, due, attempts = state_of(id)
-  return { id, queue, attempts, math.max(due - now, 0), redis.call("HGET", RECORDS, id) }
+  return { id, queue or "", attempts or 0, math.max((due or now) - now, 0), redis.call("HGET", RECORDS, id) or "" }
 end
 
 local function due_in(queue, count)
@@ -67,8 +68,11 @@ end
 function actions.lease(queue, count, time)
   local leased = {}
   for index, ticket in ipairs(due_in(queue, count)) do
-    reschedule(id_of(ticket), time, 1)
-    leased[index] = show(id_of(ticket))
+    local id = id_of(ticket)
+    local _, _, attempts = state_of(id)
+    redis.call("ZREM", SCHEDULE, ticket)
+    schedule(id, queue, now + time, (attempts or 0) + 1)
+    leased[index] = show(id)
   end
   return leased
 end
