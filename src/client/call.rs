@@ -62,7 +62,11 @@ impl Client {
         if let Some(program) = template.compiled() {
             self.warn_of_fallback(program, answer.program.compiler());
         }
-        answer.output.deserialize().map_err(|error| Error::JsonError(error.to_string()))
+        answer.output.deserialize().map_err(|error| {
+            let error = Error::JsonError(error.to_string());
+            // The server chooses which fields are there, and has its own by now.
+            if self.consent.is_some() { Error::ServerMayHaveResult(error.into()) } else { error }
+        })
     }
 
     /// Like [`Client::call`], on [`Data`] in any form, and with the progress and cancellation of

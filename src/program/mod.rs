@@ -24,4 +24,6 @@ pub use self::function::Program;
 pub use self::sandbox::Sandbox;
 #[cfg(feature = "server")]
 pub(crate) use self::sandbox::{Asker, Cache, cache_key};
+#[cfg(feature = "server")]
+pub(crate) use self::template::Origin;
 pub use self::template::Template;

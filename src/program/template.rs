@@ -36,11 +36,20 @@ enum Form {
     Open(Arc<Text>, Constants),
 }
 
+/// Whose a text is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Own,
+    Fetched,
+    /// A server's, and read by the input's owner.
+    Reviewed,
+}
+
 struct Text {
     source: String,
     function: String,
     outline: Outline,
-    is_fetched: bool,
+    origin: Origin,
     /// A client mostly asks for the same sizes again.
     latest: Mutex<Option<Arc<Build>>>,
 }
@@ -57,21 +66,29 @@ impl Template {
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Self, CompileError> {
-        Self::open(source, function, compiler, false, &native::Limits::default())?
+        Self::open(source, function, compiler, Origin::Own, &native::Limits::default())?
             .map_or_else(|| Program::compile_with(source, function, compiler).map(Self::from), Ok)
     }
 
     /// Like [`Template::new`], but a text that `native` refuses is an error. It then never reaches
     /// an old compiler, which a wrong text can make abort the process.
     pub fn checked(source: &str, function: &str) -> Result<Self, CompileError> {
-        Self::open(source, function, None, false, &native::Limits::default())?
+        Self::open(source, function, None, Origin::Own, &native::Limits::default())?
             .map_or_else(|| Program::compile_checked(source, function).map(Self::from), Ok)
     }
 
     /// The same for a text that a server supplied, as [`Program::compile_fetched`] does.
     pub fn fetched(source: &str, function: &str) -> Result<Self, CompileError> {
-        Self::open(source, function, None, true, &native::Limits::default())?
+        Self::open(source, function, None, Origin::Fetched, &native::Limits::default())?
             .map_or_else(|| Program::compile_fetched(source, function).map(Self::from), Ok)
+    }
+
+    /// A [fetched](Self::fetched) text that the input's owner has been shown and has accepted. It
+    /// differs only in that it takes a [consent](crate::client::Consent).
+    pub fn reviewed(source: &str, function: &str) -> Result<Self, CompileError> {
+        let compile = || Program::compile_with(source, function, Some(Compiler::Native));
+        Self::open(source, function, None, Origin::Reviewed, &native::Limits::default())?
+            .map_or_else(|| compile().map(Self::from), Ok)
     }
 
     /// `None` if the text has no constants to wait for.
@@ -79,7 +96,7 @@ impl Template {
         source: &str,
         function: &str,
         compiler: Option<Compiler>,
-        is_fetched: bool,
+        origin: Origin,
         limits: &native::Limits<'_>,
     ) -> Result<Option<Self>, CompileError> {
         if !(matches!(compiler, None | Some(Compiler::Native)) && native::mentions_parties(source))
@@ -89,7 +106,7 @@ impl Template {
         let outline = native::outline(source, function, limits)?;
         Ok((!outline.constants.is_empty()).then(|| {
             let (source, function, latest) = (source.into(), function.into(), Mutex::default());
-            let text = Text { source, function, outline, is_fetched, latest };
+            let text = Text { source, function, outline, origin, latest };
             Self(Form::Open(Arc::new(text), Constants::default()))
         }))
     }
@@ -194,8 +211,8 @@ impl Template {
         if !self.awaits(party) {
             return Ok(self.clone());
         }
-        let is_fetched = matches!(&self.0, Form::Open(text, _) if text.is_fetched);
-        let measure = if is_fetched { value::counts } else { value::lengths };
+        let is_own = matches!(&self.0, Form::Open(text, _) if text.origin == Origin::Own);
+        let measure = if is_own { value::lengths } else { value::counts };
         let ty = self.parameter(party);
         Ok(self.with_lengths(party, measure(&value::read(input, ty)?.value, ty)?))
     }
@@ -222,7 +239,7 @@ impl Template {
             return Ok(Program::of(build));
         }
         let mut build = self.build(&native::Limits::default())?;
-        if text.is_fetched {
+        if text.origin == Origin::Fetched {
             build = build.fetched();
         }
         Ok(Program::of(latest().insert(Arc::new(build))))

@@ -361,3 +361,22 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_servers_text_never_gets_the_length_of_a_text() {
+    use crate::{Data, Party, Template};
+
+    let source = "const N: usize = PARTY_1::N; pub fn f(a: u8, b: [u8; N]) -> u8 { a ^ b[0] }";
+    let awaits = |template: Result<Template, _>| {
+        let sized = template.unwrap().sized_by(Party::Client, &Data::of("52000").unwrap());
+        sized.unwrap().awaits(Party::Client)
+    };
+    assert!(!awaits(Template::new(source, "f")));
+    assert!(awaits(Template::fetched(source, "f")) && awaits(Template::reviewed(source, "f")));
+    let is_refused_consent = |template: Result<Template, _>| {
+        let program = template.unwrap().with_constant("N", 5).unwrap().program().unwrap();
+        program.first_build().is_fetched
+    };
+    assert!(is_refused_consent(Template::fetched(source, "f")));
+    assert!(!is_refused_consent(Template::reviewed(source, "f")));
+}

@@ -41,9 +41,11 @@ fn of_struct(
         fields.wire_index_of(field).ok_or_else(|| {
             let hint = match field.parse::<usize>() {
                 Ok(_) => "; a struct's fields go by their names".into(),
+                Err(_) if field == "all" => "; for the whole result, `all` is not in a list".into(),
+                Err(_) if field.contains(',') => "; give each field as an item of a list".into(),
                 Err(_) => suggest(field, fields.iter().map(|(field, _)| &**field)),
             };
-            format!("the result, a {}, has no field {}{hint}", quoted(name), quoted(field))
+            format!("the result, of type {}, has no field {}{hint}", quoted(name), quoted(field))
         })
     };
     let chosen = wanted.iter().map(find).collect::<Result<BTreeSet<_>, _>>()?;
@@ -100,7 +102,7 @@ impl Portion {
             _ if selection.is_empty() => (Type::UNIT, Some(Vec::new()), Vec::new()),
             _ => {
                 return Err(format!(
-                    "the result, a {}, has no fields to choose from; write `all`",
+                    "the result, of type {}, has no fields to choose from; write `all`, and not in a list",
                     quoted(&result.to_string())
                 ));
             }

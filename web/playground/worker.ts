@@ -12,11 +12,13 @@ function report(message: Report): void {
 }
 
 function open({ source, name, compiler, isFetched }: Source, hasConsent: boolean): MpcFunction {
-  // The person has been shown this very text, and has agreed to it.
-  if (hasConsent) return new MpcFunction(source, name, compiler ?? "native");
-  return isFetched && (compiler ?? "native") === "native"
-    ? MpcFunction.from_fetched(source, name)
-    : new MpcFunction(source, name, compiler);
+  if (!isFetched || (compiler ?? "native") !== "native") {
+    return new MpcFunction(source, name, hasConsent ? (compiler ?? "native") : compiler);
+  }
+  // With consent, the person has been shown this very text, and has agreed to it.
+  return hasConsent
+    ? MpcFunction.from_reviewed(source, name)
+    : MpcFunction.from_fetched(source, name);
 }
 
 function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {

@@ -11,7 +11,7 @@ use crate::compiler::legacy::{line_end_variants, trim_source};
 use crate::compiler::native::Limits;
 use crate::policy::constants::Settled;
 use crate::policy::terms::Allowed;
-use crate::program::{Program, Template};
+use crate::program::{Origin, Program, Template};
 use crate::support::document::{Checked, Node};
 use crate::support::text::quoted;
 
@@ -52,7 +52,7 @@ pub(in crate::policy) fn read<'a>(
 /// Functions with constants are compiled once their inputs are known, and the others now.
 fn templates(plans: &[Plan<'_>], source: &str, compile: Compile<'_>) -> Checked<Vec<Template>> {
     let open = |plan: &Plan<'_>| {
-        Template::open(source, plan.name, plan.compiler, false, &Limits::default())
+        Template::open(source, plan.name, plan.compiler, Origin::Own, &Limits::default())
             .map_err(|error| plan.in_file(&error))
     };
     if let Some(templates) =

@@ -14,7 +14,7 @@ pub(crate) use self::queue::Asker;
 use self::queue::Queue;
 use super::build::{Build, Built};
 use super::function::Program;
-use super::template::Template;
+use super::template::{Origin, Template};
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::legacy::{Job, process};
 use crate::compiler::{CompileLimits, Compiler, Constants, GateLimit, native};
@@ -116,7 +116,7 @@ impl Sandbox {
         let (started, gates) = (Instant::now(), GateLimit(self.limits.max_and_gates));
         let is_overdue = || started.elapsed() >= self.limits.timeout;
         let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
-        Template::open(source, function, compiler, false, &limits)?
+        Template::open(source, function, compiler, Origin::Own, &limits)?
             .map_or_else(|| self.compile(source, function, compiler).map(Template::from), Ok)
     }
 

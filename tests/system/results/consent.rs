@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use serde_json::{Value, json};
-use tandem_http_server::{Compiler, Program};
+use tandem_http_server::client::{Client, Consent};
+use tandem_http_server::{Compiler, Program, Template};
 
 use super::{DECIDE, TO_FILE, apply, lender, records, until_delivered};
 use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
@@ -184,6 +185,23 @@ async fn once_the_server_may_have_its_result_a_failure_says_so_and_nothing_is_op
         assert_eq!(records(&server.site).len(), results);
     }
     assert_eq!(server.process.log().matches(" session ").count(), 2);
+}
+
+#[tokio::test]
+async fn a_field_that_is_withheld_from_a_callers_type_does_not_hide_that_the_server_has_its_result()
+{
+    #[derive(Debug, serde::Deserialize)]
+    struct Decision {
+        #[expect(dead_code, reason = "it only has to be there")]
+        score: u16,
+    }
+    let server = lender(&format!("client_learns = ['rate']\n{TO_FILE}")).start().await;
+    let client = Client::builder(&server.url).build().unwrap();
+    let (client, template) =
+        (client.with_consent(Consent::to(["approved"])), Template::new(DECIDE, "decide").unwrap());
+    let error = client.call::<Decision>(&template, "_", &2).await.unwrap_err();
+    assert_eq!(error.name(), "ServerMayHaveResult");
+    assert!(error.to_string().contains("score"), "{error}");
 }
 
 #[tokio::test]
