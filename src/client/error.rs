@@ -220,7 +220,8 @@ impl ServerError {
             .map_or_else(|| format!("Http{status}"), str::to_owned);
         let cause = match (name.as_str(), &json["args"]) {
             ("NoSuchEngineId", _) => "the server no longer has this session: it expired or gave \
-                                      way to others, or the request reached another replica"
+                                      way to others, the server was restarted, or the request reached \
+                                      another replica"
                 .into(),
             ("IncompatibleVersions", args) => format!(
                 "the server has version {}, and refuses {}",

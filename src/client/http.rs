@@ -20,6 +20,9 @@ const MAX_ERROR_BODY: usize = 16 << 10;
 /// A server that asks for a longer wait than this is not waited for.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
+/// A reply that stops for this long is asked for again, well within a usual `session_ttl`.
+const LONGEST_STALL: Duration = Duration::from_secs(20);
+
 const QUESTION_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -56,7 +59,18 @@ pub(super) trait Body {
     fn extend(&mut self, piece: &[u8]);
 }
 
-/// A body that is kept whole.
+/// For a reply whose limit is far above its usual length.
+impl Body for Vec<u8> {
+    fn restart(&mut self) {
+        self.clear();
+    }
+
+    fn extend(&mut self, piece: &[u8]) {
+        self.extend_from_slice(piece);
+    }
+}
+
+/// For a turn's reply, whose length is known.
 struct Gathered {
     buffer: Buffer<u8>,
     len: usize,
@@ -139,6 +153,10 @@ impl Client {
         request: Request<'_>,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Bytes, Error> {
+        if request.kind != Kind::Turn {
+            let mut body = Vec::new();
+            return self.send_into(request, &mut body, on_event).await.map(|()| body.into());
+        }
         let mut body = Gathered::new(request.reply_limit);
         self.send_into(request, &mut body, on_event).await?;
         Ok(Bytes::from_owner(body.buffer.into_message(body.len)).slice(..body.len))
@@ -229,10 +247,16 @@ impl Client {
 
     /// Completes once `received` has stopped growing.
     async fn stall(&self, kind: Kind, received: &AtomicUsize) {
-        let Some(silence) = self.longest_silence(kind) else { return std::future::pending().await };
-        let mut before = None;
-        while before.replace(received.load(Relaxed)) != Some(received.load(Relaxed)) {
-            platform::sleep(silence).await;
+        const LOOKS: u32 = 4;
+        let usual = (kind == Kind::Turn).then_some(LONGEST_STALL);
+        let Some(silence) = self.longest_silence(kind).into_iter().chain(usual).min() else {
+            return std::future::pending().await;
+        };
+        let mut quiet_looks = 0;
+        while quiet_looks < LOOKS {
+            let before = received.load(Relaxed);
+            platform::sleep(silence / LOOKS).await;
+            quiet_looks = if received.load(Relaxed) == before { quiet_looks + 1 } else { 0 };
         }
     }
 
@@ -269,9 +293,9 @@ impl Client {
             .headers()
             .get(RETRY_AFTER)
             .and_then(|value| value.to_str().ok()?.trim().parse().ok());
-        let mut text = Gathered::new(MAX_ERROR_BODY);
+        let mut text = Vec::new();
         let fits = self.read((response, request.kind), &mut text, MAX_ERROR_BODY).await?;
-        let text = if fits { &text.buffer[..text.len] } else { &[] };
+        let text = if fits { &text[..] } else { &[] };
         let retry_after = retry_after.map(Duration::from_secs);
         Err(Error::ServerError(ServerError::new(status.as_u16(), retry_after, text)))
     }

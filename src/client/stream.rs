@@ -65,9 +65,9 @@ impl Body for GarbledTurn {
         let up_to = |end: usize| end.saturating_sub(self.received).min(piece.len());
         let start = self.expected[0].len();
         let (start, end) = (up_to(start), up_to(start + self.message_len));
-        self.framing.extend(&piece[..start]);
+        self.framing.extend_from_slice(&piece[..start]);
         self.evaluation.write(&piece[start..end]);
-        self.framing.extend(&piece[end..]);
+        self.framing.extend_from_slice(&piece[end..]);
         self.received += piece.len();
     }
 }

@@ -29,9 +29,14 @@ pub(super) fn body_limit(cost: &Cost, next: usize) -> usize {
         + SLACK
 }
 
+/// The buffer for that body has a byte more, by which a longer one shows.
+fn body_memory(cost: &Cost, next: usize) -> usize {
+    footprint(body_limit(cost, next) + 1)
+}
+
 /// What a session holds until its first message, its input aside.
 pub(super) fn opening_memory(cost: &Cost) -> usize {
-    BOOKKEEPING + cost.opening_state + cost.contributor_messages[0] + body_limit(cost, 0)
+    BOOKKEEPING + cost.opening_state + cost.contributor_messages[0] + body_memory(cost, 0)
 }
 
 impl Cost {
@@ -49,7 +54,7 @@ impl Cost {
             self.contributor_messages.iter().copied().take(held).map(footprint).sum();
         BOOKKEEPING
             + self.contributor_state
-            + footprint(body_limit(self, self.evaluator_messages.len()))
+            + body_memory(self, self.evaluator_messages.len())
             + replies
     }
 }

@@ -240,6 +240,10 @@ impl Session {
         circuit.map(|circuit| status.kept_circuit = Some(circuit)).is_some()
     }
 
+    pub(super) fn release_circuit(&self) {
+        drop(lock(&self.status).kept_circuit.take());
+    }
+
     /// Reports the outcome, unless one was reported before, and frees the session's place.
     pub(super) fn report(&self, outcome: Outcome, detail: Option<String>) {
         let mut status = lock(&self.status);
@@ -260,7 +264,7 @@ impl Session {
 
     pub(super) fn end(&self, outcome: Outcome, detail: Option<String>) {
         self.report(outcome, detail);
-        drop(lock(&self.status).kept_circuit.take());
+        self.release_circuit();
         self.ended.send_replace(Some(outcome));
         match self.progress.try_lock() {
             Ok(mut progress) if !progress.has_much_to_wipe() => {

@@ -61,6 +61,7 @@ impl Sessions {
         if stream.take_if(is_spent).is_some() {
             self.rest(progress);
             self.complete(session);
+            session.release_circuit();
         }
         let Progress { stream, log, memory, memory_when_finished, .. } = &mut **progress;
         let Some(stream) = stream.as_mut().filter(|stream| !log.is_acknowledged(stream.id)) else {
@@ -112,13 +113,19 @@ impl Sessions {
     /// `bytes`. Their circuits would otherwise keep newcomers out for as long as they may repeat.
     pub(super) fn release_kept_circuits(&self, bytes: usize) {
         let (now, limit) = (Instant::now(), self.shares.for_seats(self.arrivals.used()));
-        let is_done = |oldest: &mut Weak<Session>| {
-            let is_abandoned = |pace: &mut Pace| pace.is_abandoned(now, self.limits.ttl, true);
-            oldest.upgrade().is_none_or(|session| session.pace(is_abandoned))
+        let is_done = |keeper: &Weak<Session>| {
+            let gives_way = |pace: &mut Pace| {
+                pace.is_abandoned(now, self.limits.ttl, true) || pace.is_slow(now)
+            };
+            keeper.upgrade().is_none_or(|session| session.pace(gives_way))
         };
         while self.seated.used() + bytes > limit {
-            let Some(oldest) = lock(&self.keepers).pop_front_if(is_done) else { return };
-            oldest.upgrade().map(|session| self.end(session.id, Outcome::Expired, None));
+            let mut keepers = lock(&self.keepers);
+            // One that is still at work must not shield those behind it.
+            let done = keepers.iter().position(is_done).and_then(|at| keepers.remove(at));
+            drop(keepers);
+            let Some(done) = done else { return };
+            done.upgrade().map(|session| self.end(session.id, Outcome::Expired, None));
         }
     }
 

@@ -1,11 +1,12 @@
 //! The `yao` protocol over HTTP: its stream, and the rule that one Δ has one garbling.
 
+use std::collections::HashSet;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use futures_util::future::join_all;
 use nix::sys::signal::Signal;
 use tandem_http_server::client::{Client, Error, Event, MpcData, MpcProgram};
-use tandem_http_server::{Compiler, Program, Protocol};
+use tandem_http_server::{Compiler, OutputError, Program, Protocol};
 use tokio::io::AsyncReadExt;
 
 use crate::support::proxy::{
@@ -51,10 +52,20 @@ async fn compute(
     program: &Program,
     on_event: impl FnMut(Event),
 ) -> Result<String, Error> {
+    compute_for("_", url, program, on_event).await
+}
+
+async fn compute_for(
+    metadata: &str,
+    url: &str,
+    program: &Program,
+    on_event: impl FnMut(Event),
+) -> Result<String, Error> {
     let client = Client::builder(url).protocol(Protocol::Yao).build()?;
     let program = MpcProgram::from(program.clone());
     let input = MpcData::from_string(&program, "3".into())?;
-    let result = client.compute_with("_", &program, &input, on_event, std::future::pending()).await;
+    let result =
+        client.compute_with(metadata, &program, &input, on_event, std::future::pending()).await;
     Ok(result?.to_literal_string().trim_end_matches("u64").trim_end_matches("u8").into())
 }
 
@@ -71,6 +82,10 @@ struct Held {
 
 impl Held {
     async fn open(server: &Server, program: &Program) -> Self {
+        Self::open_with(server, "_", program).await
+    }
+
+    async fn open_with(server: &Server, metadata: &str, program: &Program) -> Self {
         let (upstream, caught) = (server.url.clone(), Arc::new(Mutex::new(Vec::new())));
         let catch = caught.clone();
         let proxy = Scripted::start(move |_, request| {
@@ -85,7 +100,7 @@ impl Held {
                 }
             }
         });
-        compute(&proxy.await.url, program, |_| {}).await.unwrap_err();
+        compute_for(metadata, &proxy.await.url, program, |_| {}).await.unwrap_err();
         let turn = caught.lock().unwrap().clone();
         let (_, mut messages): (Option<u32>, Vec<(Vec<u8>, u32)>) =
             bincode::deserialize(body_of(&turn)).unwrap();
@@ -311,6 +326,16 @@ async fn a_reply_that_breaks_off_is_fetched_again() {
 }
 
 #[tokio::test]
+async fn a_reply_that_stalls_is_fetched_again_before_its_session_expires() {
+    let server = churner().start().await;
+    let proxy = Scripted::relay(&server.url, |number, reply| match number {
+        2 => Answer::Stall(reply[..3_000_000].to_vec()),
+        _ => Answer::Send(reply),
+    });
+    assert_eq!(compute(&proxy.await.url, churn(), |_| {}).await.unwrap(), churned(7));
+}
+
+#[tokio::test]
 async fn the_client_sends_nothing_more_whatever_the_gates_or_the_result() {
     let server = Site::adder("").start().await;
     // From the reply's end: nothing, eight of the output bits, and those with some gates.
@@ -334,6 +359,52 @@ async fn the_client_sends_nothing_more_whatever_the_gates_or_the_result() {
         assert_eq!(result.ok().filter(|sum| sum == "43").as_deref(), expected);
         assert_eq!(*seen.lock().unwrap(), [b"GET ", b"POST", b"POST"]);
     }
+}
+
+#[tokio::test]
+async fn a_result_that_is_no_value_of_its_type_is_an_abort() {
+    let source = "enum Grade { A, B, C }
+        pub fn grade(a: u8, b: u8) -> Grade { if a > b { Grade::A } else { Grade::B } }";
+    let program = Program::compile_with(source, "grade", Some(Compiler::Native)).unwrap();
+    let site = Site::empty().file("program.garble.rs", source);
+    let server = site.file("Tandem.toml", "legacy = false\nhandlers.grade._ = 9").start().await;
+    assert_eq!(compute(&server.url, &program, |_| {}).await.unwrap(), "Grade::A");
+    let outputs = program.circuit().outputs();
+    let proxy = Scripted::relay(&server.url, move |number, mut reply| {
+        // The last two outputs are of the tag, and nine bytes of envelope follow them.
+        let start = reply.len() - 9 - outputs.div_ceil(8);
+        for bit in (outputs - 2..outputs).filter(|_| number == 2) {
+            reply[start + bit / 8] ^= 1 << (bit % 8);
+        }
+        Answer::Send(reply)
+    });
+    let error = compute(&proxy.await.url, &program, |_| {}).await.unwrap_err();
+    assert!(matches!(error, Error::Output(OutputError::Malformed)), "{error}");
+}
+
+#[tokio::test]
+async fn an_opening_that_is_replayed_never_gets_the_same_masks() {
+    let (server, seen) = (churner().start().await, Arc::new(Mutex::new((None, Vec::new()))));
+    let shared = (server.url.clone(), seen.clone());
+    let proxy = Scripted::start(move |_, request| {
+        let (upstream, seen) = shared.clone();
+        async move {
+            if is_turn(&request) {
+                // The masked input ends the message, before the four bytes of its id.
+                seen.lock().unwrap().1.push(request[request.len() - 12..][..8].to_vec());
+                let gone = br#"{"error": "NoSuchEngineId", "args": {}}"#;
+                return Answer::Send(response("404 Not Found", gone));
+            }
+            let reply = forward(&upstream, &request).await;
+            Answer::Send(match request.starts_with(b"POST / ") {
+                true => seen.lock().unwrap().0.get_or_insert(reply).clone(),
+                false => reply,
+            })
+        }
+    });
+    compute(&proxy.await.url, churn(), |_| {}).await.unwrap_err();
+    let masked = &seen.lock().unwrap().1;
+    assert!(masked.len() > 1 && masked.iter().collect::<HashSet<_>>().len() == masked.len());
 }
 
 #[tokio::test]
@@ -381,9 +452,10 @@ async fn a_stream_that_nobody_reads_expires_and_gives_back_its_memory() {
     let mut server = churner().env("ROCKET_SESSION_TTL", "2s").start().await;
     let _stalled = Held::open(&server, churn()).await.stall().await;
     assert!(server.process.logged("outcome=").await.starts_with("\"expired\""));
-    // What is left is the HTTP layer's queue, for as long as the connection stays.
+    // What is left is the HTTP layer's queue, for as long as the connection stays. The session had
+    // over a MiB more.
     eventually("the session's memory is free", async || {
-        server.metric("tandem_memory_reserved_bytes").await <= f64::from(640 << 10)
+        server.metric("tandem_memory_reserved_bytes").await <= f64::from(1280 << 10)
     })
     .await;
 }
@@ -401,7 +473,7 @@ async fn a_drain_waits_for_a_stream_and_not_long_after_it() {
 
 #[tokio::test]
 async fn a_clients_circuit_is_charged_once_and_gives_way_when_its_sessions_are_complete() {
-    // The lobby has room for two of these circuits.
+    // The lobby has room for only one of these circuits.
     let server = Site::empty().env("ROCKET_MEMORY_BUDGET", "40MiB").with_admin().start().await;
     let run = async |rounds: u32| {
         let source = CHURN.replace("360", &rounds.to_string());
@@ -418,5 +490,44 @@ async fn a_clients_circuit_is_charged_once_and_gives_way_when_its_sessions_are_c
     }
     for rounds in 11..15 {
         run(rounds).await;
+    }
+}
+
+#[tokio::test]
+async fn a_complete_session_that_is_kept_alive_keeps_no_circuit_from_giving_way() {
+    // The lobby has room for about 15 rounds.
+    let server = Site::empty().env("ROCKET_MEMORY_BUDGET", "40MiB").with_admin().start().await;
+    let complete = async |rounds: u32| {
+        let source = CHURN.replace("360", &rounds.to_string());
+        let program = Program::compile_with(&source, "churn", Some(Compiler::Native)).unwrap();
+        let held = Held::open_with(&server, "7", &program).await;
+        assert_eq!(held.send().await.0, 200);
+        held
+    };
+    let poll = async |held: &Held, acknowledged| {
+        server.http.send("POST", &held.path, envelope(Some(acknowledged), &[])).await
+    };
+    let first = complete(10).await;
+    let kept = server.metric("tandem_memory_reserved_bytes").await;
+    assert_eq!(poll(&first, 1).await.status, 200);
+    assert!(server.metric("tandem_memory_reserved_bytes").await < kept / 2.0);
+
+    // It asks for its reply again and again, and so is never silent.
+    let repeating = complete(5).await;
+    let repeat = async {
+        for _ in 0..11 {
+            poll(&repeating, 0).await;
+            tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+        }
+        std::future::pending().await
+    };
+    let newcomers = async {
+        for rounds in [6, 7] {
+            complete(rounds).await;
+        }
+    };
+    tokio::select! {
+        () = newcomers => {}
+        () = repeat => {}
     }
 }

@@ -235,4 +235,31 @@ mod tests {
         assert_eq!(garbling.delta.block().lsb(), Bit::ONE);
         assert!(garbling.gather() == by_the_book(&garbling));
     }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn the_frozen_state_is_wiped_once_its_last_stream_has_stopped() {
+        use std::os::unix::fs::FileExt;
+
+        let memory = std::fs::File::open("/proc/self/mem").unwrap();
+        let read = |address: usize| {
+            // What is not mapped reads as zeros.
+            let mut bytes = [0; 128];
+            let _ = memory.read_at(&mut bytes, address as u64);
+            bytes
+        };
+        let (garbling, _) = frozen(&large_case());
+        let garbler = garbling.begin();
+        // The allocator writes over the start of what it takes back.
+        let places = [
+            garbling.own_input[64..].as_ptr().addr(),
+            garbling.labels[8..].as_ptr().addr(),
+            garbler.slots[8..].as_ptr().addr(),
+        ];
+        let secrets = places.map(read);
+        drop(garbling);
+        assert!(places.map(read) == secrets);
+        drop(garbler);
+        assert!(places.map(read).iter().zip(&secrets).all(|(now, before)| now != before));
+    }
 }

@@ -69,6 +69,8 @@ pub enum Answer {
     Send(Vec<u8>),
     /// Sends these bytes and hangs up.
     Cut(Vec<u8>),
+    /// Sends these bytes and falls silent.
+    Stall(Vec<u8>),
 }
 
 pub struct Scripted {
@@ -96,6 +98,10 @@ impl Scripted {
                     while let Some(request) = read_message(&mut connection).await {
                         match shared.0(shared.1.fetch_add(1, Ordering::Relaxed), request).await {
                             Answer::Send(bytes) => connection.write_all(&bytes).await.ok()?,
+                            Answer::Stall(bytes) => {
+                                connection.write_all(&bytes).await.ok()?;
+                                std::future::pending().await
+                            }
                             Answer::Cut(bytes) => return connection.write_all(&bytes).await.ok(),
                         }
                     }

@@ -128,7 +128,11 @@ fn neither_working_ahead_nor_the_width_of_aes_changes_a_byte() {
 fn an_evaluator_on_two_threads_gets_the_result_and_catches_cheats() {
     let case = Case::random(13, [5, 6], 8_300);
     assert!(Sizes::of(&case.circuit, None).triples > TRIPLES_WORTH_A_THREAD);
-    assert_eq!(case.run(Krrw18, 1, |_, _| {}), Ok(case.expected()));
+    // These are the bytes of an evaluator on one thread.
+    assert_eq!(
+        blake3::hash(&case.transcript(Krrw18, 1).concat()).to_hex().as_str(),
+        "fcf16bd84d11d1ec6ce328b9561e5cedf965a0fb234c791736a025f24355beb5"
+    );
     for (flight, cheat, check) in [
         ("A1", Cheat::CommitCorrection(700), Check::Columns),
         ("A3", Cheat::Flip(BucketBits), Check::BucketOpening),
