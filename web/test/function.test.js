@@ -145,3 +145,26 @@ test("a key chooses the customer's own limit", async (context) => {
   const limit = Number(row.split(";")[1]);
   assert.deepEqual([await call(limit), await call(limit + 1)], [true, false]);
 });
+
+test("an argument of the wrong kind or an unknown option is named", async (context) => {
+  const source = "pub fn f(a: u8, b: f64) -> bool { b > 1.0 }";
+  const files = { "program.garble.rs": source, "Tandem.toml": "legacy = false\nhandlers.f._ = 1" };
+  const [{ url }, fn] = [await serve(context, files), new MpcFunction(source, "f")];
+  for (const [mistake, message] of [
+    [() => new MpcFunction(Buffer.from(source), "f"), /`source`/],
+    [() => new MpcFunction(source), /`name`/],
+    [() => new MpcFunction(source, "f", {}), /`compiler`/],
+    [() => MpcFunction.from_fetched(Promise.resolve(source), "f"), /`source`/],
+    [() => MpcFunction.fetch({}, "f"), /`url`/],
+    [() => fn.call({ b: 2 }, url), /`url`/],
+    [() => fn.call(url, 2, { metdata: "other" }), /no option `metdata`/],
+    [() => fn.call(url, 2, "secret"), /are an object/],
+    [() => fn.run(1, 2, { constant: {} }), /no option `constant`/],
+    [() => fn.program().run(1, "2"), /`serverInput`/],
+  ]) {
+    await assert.rejects(async () => mistake(), { name: "InvalidSetting", message });
+  }
+  assert.equal((await fn.call(new URL(url), 2)).value, true);
+  assert.match(fn.check(NaN)[0], /NaN/);
+  assert.deepEqual(fn.check("NaN"), []);
+});

@@ -17,15 +17,16 @@ pub fn decide(limit: u8, asked: u8) -> Decision {
 }`;
 
 /** Gives the server's URL, and a function that waits for so many records. */
-async function lender(context, publish = true) {
+async function lender(context, publish = true, source = SOURCE, options = "") {
   const file = join(folder({}), "results.jsonl");
   const policy = `publish = ${publish}
     handlers.decide._ = 100
     [functions.decide]
     server_learns = ["approved"]
     client_learns = ["rate"]
+    ${options}
     results = { file = ${JSON.stringify(file)} }`;
-  const { url } = await serve(context, { "program.garble.rs": SOURCE, "Tandem.toml": policy });
+  const { url } = await serve(context, { "program.garble.rs": source, "Tandem.toml": policy });
   const records = async (count) => {
     for (let round = 0; round < 3000; round++, await sleep(20)) {
       const lines = readFileSync(file, "utf8").split("\n").slice(0, -1);
@@ -40,7 +41,7 @@ test("each party gets its fields, and only with consent to one's own copy", asyn
   const { url, records } = await lender(context);
   const fn = new MpcFunction(SOURCE, "decide");
   const asking = { name: "ConsentRequired", status: 400, serverLearns: ["approved"] };
-  await assert.rejects(fn.call(url, 7), asking);
+  await assert.rejects(fn.call(url, 7), { ...asking, message: /`serverLearns: \["approved"\]`/ });
   await assert.rejects(fn.call(url, 7, { serverLearns: "all" }), asking);
   const consent = { serverLearns: ["approved"], reference: 'a "b"\n' };
   const fetched = await MpcFunction.fetch(url, "decide");
@@ -103,4 +104,19 @@ test("the playground asks too where the server publishes nothing", async (contex
   await page.check("#agree");
   await runInPage(page);
   assert.deepEqual((await records(1))[0].value, { approved: false });
+});
+
+test("consent to a server's text does not send the length of a text", async (context) => {
+  const source = `const N: usize = PARTY_1::N;
+    struct Decision { approved: bool, rate: u8 }
+    pub fn decide(limit: u8, income: [u8; N]) -> Decision {
+        Decision { approved: income[0] <= limit, rate: 5 }
+    }`;
+  const { url } = await lender(context, true, source, "client_constants = { N = 20 }");
+  const page = await openPage(browser, context, url);
+  await page.locator("#consent").waitFor();
+  await page.locator("#fields input, #fields textarea").first().fill("52000");
+  await page.check("#agree");
+  await page.click("#run");
+  await page.locator("#error", { hasText: /constant.*N/ }).waitFor();
 });

@@ -4,6 +4,7 @@ use serde::Serialize;
 use tandem_http_server::{Output, client};
 use wasm_bindgen::prelude::*;
 
+use crate::argument::text;
 use crate::errors::{client_error, js_error};
 use crate::program::MpcProgram;
 use crate::to_plain;
@@ -28,8 +29,13 @@ impl MpcData {
 #[wasm_bindgen]
 impl MpcData {
     /// Reads a literal as the function's second argument.
-    pub fn from_string(program: &MpcProgram, input: String) -> Result<MpcData, JsValue> {
-        client::MpcData::from_string(&program.0, input).map(Self::of_input).map_err(client_error)
+    pub fn from_string(
+        program: &MpcProgram,
+        #[wasm_bindgen(unchecked_param_type = "string")] input: JsValue,
+    ) -> Result<MpcData, JsValue> {
+        client::MpcData::from_string(&program.0, text(&input, "input")?)
+            .map(Self::of_input)
+            .map_err(client_error)
     }
 
     /// Checks a value, in the form that `to_literal` gives, against the second parameter.

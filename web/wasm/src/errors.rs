@@ -6,11 +6,11 @@ use tandem_http_server::client::{Error, ValidationError};
 use tandem_http_server::{CompileError, OutputError, Remark, RunError};
 use wasm_bindgen::prelude::*;
 
-use crate::plain;
+use crate::{flags, plain};
 
 /// An `Error` object with a name, and those of `numbers` that are known.
 pub(crate) fn js_error(name: &str, message: &str, numbers: &[(&str, Option<f64>)]) -> JsValue {
-    let error = js_sys::Error::new(message);
+    let error = js_sys::Error::new(&flags::as_options(message));
     error.set_name(name);
     for (key, number) in numbers.iter().filter(|(_, number)| number.is_some()) {
         let _ = Reflect::set(&error, &(*key).into(), &(*number).into());
@@ -40,8 +40,8 @@ pub(crate) fn client_error(error: Error) -> JsValue {
         // A browser does not tell a page which of these it was.
         Error::ReqwestError(_) if name == "Connection" => js_error(
             name,
-            "cannot reach the server; check the URL, that the server runs, and that its `origins` \
-             allow this page",
+            "cannot reach the server; check the URL, that the server runs, and in a browser that \
+             its `origins` allow this page",
             &[],
         ),
         Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),

@@ -7,7 +7,7 @@ use std::cell::Cell;
 
 use js_sys::{Array, ArrayBuffer, BigInt, JsString, Number, Reflect, Set};
 use serde::ser::{self, Serialize, SerializeMap, SerializeSeq, Serializer};
-use tandem_http_server::Data;
+use tandem_http_server::{Data, LiteralError};
 use wasm_bindgen::prelude::*;
 
 /// Deeper than any type, and just short of where the library stops.
@@ -21,14 +21,18 @@ const UNREADABLE: &str = "reading it threw an exception";
 #[wasm_bindgen]
 extern "C" {
     #[wasm_bindgen(catch, js_namespace = Object)]
-    fn keys(object: &JsValue) -> Result<Array, JsValue>;
+    pub(crate) fn keys(object: &JsValue) -> Result<Array, JsValue>;
     #[wasm_bindgen(catch, js_namespace = ["Object", "prototype", "toString"], js_name = call)]
     fn class_of(value: &JsValue) -> Result<String, JsValue>;
 }
 
 /// A `Date`, a `Map` or a `Promise` has no keys, and must not pass for a struct of `None`s.
 pub(crate) fn is_record(value: &JsValue) -> bool {
-    class_of(value).is_ok_and(|class| class == "[object Object]")
+    is_of_class(value, &["Object"])
+}
+
+pub(crate) fn is_of_class(value: &JsValue, names: &[&str]) -> bool {
+    class_of(value).is_ok_and(|class| names.iter().any(|name| class == format!("[object {name}]")))
 }
 
 /// Rust would replace a lone surrogate, and two different texts would become one id.
@@ -40,15 +44,20 @@ pub(crate) fn text(string: &JsValue) -> Result<String, &'static str> {
     string.as_string().filter(is_whole).ok_or("a string in it has half of a surrogate pair")
 }
 
-pub(crate) fn data(value: &JsValue) -> Result<Data, String> {
+/// Also gives a note if it has a NaN, which is what `Number` makes of a missing field.
+pub(crate) fn data(value: &JsValue) -> Result<(Data, Option<String>), String> {
     let walk = Walk::default();
     let data = Data::of(&Part { value, depth: 0, walk: &walk });
-    data.map_err(|error| walk.refusal.get().map_or_else(|| error.to_string(), str::to_owned))
+    let explain =
+        |error: LiteralError| walk.refusal.get().map_or_else(|| error.to_string(), str::to_owned);
+    let note = "the input has a NaN, which may be a missing number; if not, write \"NaN\"";
+    Ok((data.map_err(explain)?, walk.has_nan.get().then(|| note.into())))
 }
 
 #[derive(Default)]
 struct Walk {
     parts: Cell<usize>,
+    has_nan: Cell<bool>,
     /// The library drops a `Serialize`'s own message, which might quote a value.
     refusal: Cell<Option<&'static str>>,
 }
@@ -110,6 +119,7 @@ impl Serialize for Part<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let value = self.value;
         if let Some(number) = value.as_f64() {
+            self.walk.has_nan.update(|has_nan| has_nan || number.is_nan());
             // The reader refuses a float for an integer if it may have lost digits.
             let is_integer = Number::is_safe_integer(value) && number.total_cmp(&-0.0).is_ne();
             return match is_integer {

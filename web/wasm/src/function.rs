@@ -7,6 +7,7 @@ use tandem_http_server::{Output, Party, Program, RunError, Template};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::future_to_promise;
 
+use crate::argument::{Anything, text};
 use crate::errors::{client_error, compile_error, compute_error, run_error};
 use crate::input::{Input, invalid};
 use crate::options::Options;
@@ -25,28 +26,47 @@ impl MpcFunction {
     /// Reads one function. Mistakes throw a `CompileError`, whose `remarks` give their places.
     #[wasm_bindgen(constructor)]
     pub fn new(
-        source: &str,
-        name: &str,
-        #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<String>,
+        #[wasm_bindgen(unchecked_param_type = "string")] source: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
+        #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<Anything>,
     ) -> Result<MpcFunction, JsValue> {
         let compiler = compiler_named(compiler)?;
-        Template::with_compiler(source, name, compiler).map(Self).map_err(compile_error)
+        Template::with_compiler(&text(&source, "source")?, &text(&name, "name")?, compiler)
+            .map(Self)
+            .map_err(compile_error)
     }
 
     /// Reads a text that a server supplied. It never reaches an old compiler.
-    pub fn from_fetched(source: &str, name: &str) -> Result<MpcFunction, JsValue> {
-        Template::fetched(source, name).map(Self).map_err(compile_error)
+    pub fn from_fetched(
+        #[wasm_bindgen(unchecked_param_type = "string")] source: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
+    ) -> Result<MpcFunction, JsValue> {
+        Template::fetched(&text(&source, "source")?, &text(&name, "name")?)
+            .map(Self)
+            .map_err(compile_error)
+    }
+
+    /// The same for a text that the input's owner has read and accepted, so it takes `serverLearns`.
+    pub fn from_reviewed(
+        #[wasm_bindgen(unchecked_param_type = "string")] source: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
+    ) -> Result<MpcFunction, JsValue> {
+        Template::reviewed(&text(&source, "source")?, &text(&name, "name")?)
+            .map(Self)
+            .map_err(compile_error)
     }
 
     /// Fetches a function that the server publishes. **The server then chooses what is computed.**
     #[wasm_bindgen(unchecked_return_type = "Promise<MpcFunction>")]
     pub fn fetch(
-        url: String,
-        name: String,
+        #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
         #[wasm_bindgen(unchecked_optional_param_type = "FetchOptions")] options: Option<Options>,
     ) -> Promise {
         let options = options.unwrap_or_else(Options::none);
         future_to_promise(async move {
+            let (url, name) = (text(&url, "url")?, text(&name, "name")?);
+            options.check_names().map_err(client_error)?;
             let client = options.client(&url).map_err(client_error)?;
             let template = options.limit(client.fetch(&name)).await.map_err(compute_error)?;
             Ok(Self(template).into())
@@ -58,7 +78,7 @@ impl MpcFunction {
     #[wasm_bindgen(unchecked_return_type = "Promise<Answer>")]
     pub fn call(
         &self,
-        url: String,
+        #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,
         #[wasm_bindgen(unchecked_param_type = "Input")] input: JsValue,
         #[wasm_bindgen(unchecked_optional_param_type = "CallOptions")] options: Option<Options>,
     ) -> Promise {
@@ -67,7 +87,7 @@ impl MpcFunction {
         let (template, input) =
             (options.with_constants(&self.0), Input::read(&input, &self.0, Party::Client));
         future_to_promise(async move {
-            let (template, input) = (template?, input?);
+            let (url, template, input) = (text(&url, "url")?, template?, input?);
             let client = options.client(&url).map_err(client_error)?;
             let metadata = options.metadata().map_err(client_error)?;
             let report = |event| options.report(template.compiled(), event);

@@ -6,6 +6,7 @@ use js_sys::{Array, ArrayBuffer, Object, Reflect, Symbol, Uint8Array};
 use tandem_http_server::{Data, Party, Template};
 use wasm_bindgen::prelude::*;
 
+use crate::argument::{Anything, optional_text};
 use crate::errors::js_error;
 use crate::from_plain;
 
@@ -15,8 +16,8 @@ fn brand() -> Symbol {
 }
 
 /// It is no class, so there is nothing to free.
-fn written(name: JsValue, contents: JsValue, column: Option<String>) -> Result<JsValue, JsValue> {
-    let object = Object::new();
+fn written(name: JsValue, contents: JsValue, column: Option<Anything>) -> Result<JsValue, JsValue> {
+    let (object, column) = (Object::new(), optional_text(column, "column")?);
     Reflect::set(&object, &brand(), &Array::of3(&name, &contents, &column.into()))?;
     // Within another value it is then refused, and not read as an object with no fields.
     Reflect::set(&object, &Symbol::to_string_tag(), &"Written".into())?;
@@ -29,7 +30,7 @@ fn written(name: JsValue, contents: JsValue, column: Option<String>) -> Result<J
 pub fn file_input(
     #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
     #[wasm_bindgen(unchecked_param_type = "string | Uint8Array | ArrayBuffer")] contents: JsValue,
-    column: Option<String>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string")] column: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     let is_bytes =
         contents.is_instance_of::<Uint8Array>() || contents.is_instance_of::<ArrayBuffer>();
@@ -45,7 +46,7 @@ pub fn file_input(
 #[wasm_bindgen(unchecked_return_type = "Written")]
 pub fn text_input(
     #[wasm_bindgen(unchecked_param_type = "string")] text: JsValue,
-    column: Option<String>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string")] column: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     if !text.is_string() {
         return Err(js_error("InvalidInput", "a text is a string", &[]));
@@ -82,9 +83,13 @@ impl Input {
     ) -> Result<Self, JsValue> {
         let parts = value.is_object().then(|| Reflect::get(value, &brand()).ok()).flatten();
         let parts = parts.and_then(|parts| parts.dyn_into::<Array>().ok());
-        let data = parts.as_ref().map_or_else(|| from_plain::data(value), data_of_written);
-        let data = data.map_err(|fault| invalid(party, &fault))?;
-        let notes = template.check(party, &data).map_err(|fault| invalid(party, &fault))?;
+        let data = match &parts {
+            Some(parts) => data_of_written(parts).map(|data| (data, None)),
+            None => from_plain::data(value),
+        };
+        let (data, note) = data.map_err(|fault| invalid(party, &fault))?;
+        let mut notes = template.check(party, &data).map_err(|fault| invalid(party, &fault))?;
+        notes.extend(note);
         Ok(Self { data, notes, party })
     }
 

@@ -1,7 +1,9 @@
 //! The JavaScript interface of the client. It extends that of the published 0.3 package.
 
+mod argument;
 mod data;
 mod errors;
+mod flags;
 mod from_plain;
 mod function;
 mod input;
@@ -13,6 +15,7 @@ mod to_plain;
 use js_sys::Promise;
 use wasm_bindgen::prelude::*;
 
+use crate::argument::text;
 pub use crate::data::MpcData;
 use crate::errors::{client_error, compute_error};
 pub use crate::function::MpcFunction;
@@ -35,8 +38,8 @@ const VALUE_TYPES: &str = include_str!("values.d.ts");
 /// back on its old circuit, which `onWarning` and the result's `compiler` tell.
 #[wasm_bindgen(unchecked_return_type = "Promise<MpcData>")]
 pub fn compute(
-    url: String,
-    plaintext_metadata: String,
+    #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,
+    #[wasm_bindgen(unchecked_param_type = "string")] plaintext_metadata: JsValue,
     program: &MpcProgram,
     input: &MpcData,
     #[wasm_bindgen(unchecked_optional_param_type = "ComputeOptions")] options: Option<Options>,
@@ -44,9 +47,11 @@ pub fn compute(
     let (program, input, options) =
         (program.0.clone(), input.data.clone(), options.unwrap_or_else(Options::none));
     wasm_bindgen_futures::future_to_promise(async move {
+        let (url, metadata) = (text(&url, "url")?, text(&plaintext_metadata, "metadata")?);
+        options.warn_of_names();
         let client = options.client(&url).map_err(client_error)?;
         let result = client.compute_with(
-            &plaintext_metadata,
+            &metadata,
             &program,
             &input,
             |event| options.report(Some(program.program()), event),

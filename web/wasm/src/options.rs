@@ -7,10 +7,11 @@ use futures_util::future::{Either, select};
 use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
 use tandem_http_server::client::{Client, Consent, Error, Event};
+use tandem_http_server::text::printable;
 use tandem_http_server::{Compiler, Constant, Program, Template};
 use wasm_bindgen::prelude::*;
 
-use crate::errors::js_error;
+use crate::errors::{client_error, js_error};
 use crate::{from_plain, plain};
 
 #[wasm_bindgen]
@@ -52,6 +53,19 @@ extern "C" {
     fn console_warn(message: &str);
 }
 
+const NAMES: [&str; 10] = [
+    "metadata",
+    "constants",
+    "protocol",
+    "key",
+    "serverLearns",
+    "reference",
+    "timeout",
+    "onProgress",
+    "onWarning",
+    "signal",
+];
+
 /// Takes the listener off again, since one signal may outlive many computations.
 struct Listening<'a>(&'a AbortSignal, Function);
 
@@ -90,6 +104,10 @@ fn consent(value: JsValue) -> Option<Consent> {
     value.dyn_into::<Array>().ok()?.iter().map(field).collect::<Option<Vec<_>>>().map(Consent::to)
 }
 
+fn whole_text(value: JsValue) -> Option<String> {
+    from_plain::text(&value).ok()
+}
+
 /// An option that may be absent, but not of the wrong kind.
 fn given<T>(
     value: JsValue,
@@ -109,6 +127,27 @@ fn notify(callback: &Function, argument: &Value) {
 impl Options {
     pub(crate) fn none() -> Self {
         Object::new().unchecked_into()
+    }
+
+    /// A misspelt `metadata` would otherwise compute on another of the server's inputs.
+    pub(crate) fn check_names(&self) -> Result<(), Error> {
+        let keys =
+            Some(self).filter(|own| own.is_object()).and_then(|own| from_plain::keys(own).ok());
+        let keys = keys.ok_or_else(|| Error::Setting("the options are an object".into()))?;
+        match keys.iter().filter_map(|key| key.as_string()).find(|key| !NAMES.contains(&&key[..])) {
+            Some(key) => {
+                let (key, names) = (printable(&key, 20), NAMES.join(", "));
+                Err(Error::Setting(format!("there is no option `{key}`; these exist: {names}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// For `compute`, whose callers have always been free to pass more.
+    pub(crate) fn warn_of_names(&self) {
+        if let Err(error) = self.check_names() {
+            console_warn(&format!("tandem_http_client: {error}"));
+        }
     }
 
     pub(crate) fn client(&self, url: &str) -> Result<Client, Error> {
@@ -143,8 +182,7 @@ impl Options {
         )?;
         let client = builder.build()?;
         let expected = "`serverLearns` is \"all\", or an array of fields or positions";
-        let reference =
-            given(self.reference(), |text| text.as_string(), "`reference` is a string")?;
+        let reference = given(self.reference(), whole_text, "`reference` is a well-formed string")?;
         match (given(self.server_learns(), consent, expected)?, reference) {
             (Some(consent), Some(reference)) => {
                 Ok(client.with_consent(consent.reference(reference)))
@@ -156,12 +194,13 @@ impl Options {
     }
 
     pub(crate) fn metadata(&self) -> Result<String, Error> {
-        let text = given(self.given_metadata(), |text| text.as_string(), "`metadata` is a string")?;
+        let text = given(self.given_metadata(), whole_text, "`metadata` is a well-formed string")?;
         Ok(text.unwrap_or_else(|| "_".into()))
     }
 
     pub(crate) fn with_constants(&self, template: &Template) -> Result<Template, JsValue> {
         let invalid = |message: &str| js_error("InvalidSetting", message, &[]);
+        self.check_names().map_err(client_error)?;
         let constants = self.constants();
         if constants.is_null_or_undefined() {
             return Ok(template.clone());

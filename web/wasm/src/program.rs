@@ -3,6 +3,7 @@
 use tandem_http_server::{Compiler, Program, client};
 use wasm_bindgen::prelude::*;
 
+use crate::argument::{Anything, optional_text, text};
 use crate::errors::{compile_error, js_error, run_error};
 use crate::plain;
 
@@ -14,8 +15,9 @@ use crate::plain;
 #[wasm_bindgen]
 pub struct MpcProgram(pub(crate) client::MpcProgram);
 
-pub(crate) fn compiler_named(name: Option<String>) -> Result<Option<Compiler>, JsValue> {
-    name.map(|name| name.parse())
+pub(crate) fn compiler_named(name: Option<Anything>) -> Result<Option<Compiler>, JsValue> {
+    optional_text(name, "compiler")?
+        .map(|name| name.parse())
         .transpose()
         .map_err(|known| js_error("InvalidSetting", known, &[]))
 }
@@ -31,19 +33,24 @@ impl MpcProgram {
     /// Compiles one function. Mistakes throw a `CompileError`, whose `remarks` give their places.
     #[wasm_bindgen(constructor)]
     pub fn new(
-        source_code: &str,
-        function_name: &str,
-        #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<String>,
+        #[wasm_bindgen(unchecked_param_type = "string")] source_code: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] function_name: JsValue,
+        #[wasm_bindgen(unchecked_optional_param_type = "Compiler")] compiler: Option<Anything>,
     ) -> Result<MpcProgram, JsValue> {
-        Program::compile_with(source_code, function_name, compiler_named(compiler)?)
+        let (source, name) = (text(&source_code, "source")?, text(&function_name, "name")?);
+        Program::compile_with(&source, &name, compiler_named(compiler)?)
             .map(Self::from)
             .map_err(compile_error)
     }
 
     /// Compiles a program that a server supplied. It never reaches an old compiler, and its
     /// results are printed without suffixes.
-    pub fn from_fetched(source_code: &str, function_name: &str) -> Result<MpcProgram, JsValue> {
-        Program::compile_fetched(source_code, function_name).map(Self::from).map_err(compile_error)
+    pub fn from_fetched(
+        #[wasm_bindgen(unchecked_param_type = "string")] source_code: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] function_name: JsValue,
+    ) -> Result<MpcProgram, JsValue> {
+        let (source, name) = (text(&source_code, "source")?, text(&function_name, "name")?);
+        Program::compile_fetched(&source, &name).map(Self::from).map_err(compile_error)
     }
 
     /// This program with `native`'s circuit alone, if it has one.
@@ -61,8 +68,14 @@ impl MpcProgram {
 
     /// Computes the function on two literals, with no server and no privacy, and gives the result
     /// as `to_literal_string` would.
-    pub fn run(&self, server_input: &str, client_input: &str) -> Result<String, JsValue> {
-        self.0.program().run(server_input, client_input).map_err(run_error)
+    pub fn run(
+        &self,
+        #[wasm_bindgen(unchecked_param_type = "string")] server_input: JsValue,
+        #[wasm_bindgen(unchecked_param_type = "string")] client_input: JsValue,
+    ) -> Result<String, JsValue> {
+        let (server, client) =
+            (text(&server_input, "serverInput")?, text(&client_input, "clientInput")?);
+        self.0.program().run(&server, &client).map_err(run_error)
     }
 
     /// `native`'s warnings. If only an old compiler accepts the program, one gives `native`'s error.
