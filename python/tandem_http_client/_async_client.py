@@ -1,10 +1,13 @@
 """The client for asyncio."""
 
 import asyncio
+import atexit
 import contextlib
 import inspect
+import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from . import _native, _results
@@ -13,6 +16,19 @@ from ._errors import checked_text, translated
 from ._program import Constants, Program
 
 _T = TypeVar("_T")
+
+_running: dict[threading.Thread, _native.Stop] = {}
+_SECONDS_TO_LEAVE = 3
+
+
+@atexit.register
+def _drop_sessions() -> None:
+    """Nobody cancels the tasks of a loop that Ctrl-C has stopped, or of one in a daemon thread."""
+    sessions, deadline = _running.copy(), time.monotonic() + _SECONDS_TO_LEAVE
+    for stop in sessions.values():
+        stop.set()
+    for thread in sessions:
+        thread.join(max(0, deadline - time.monotonic()))
 
 
 class AsyncClient(Connection):
@@ -62,10 +78,19 @@ async def _in_thread(
         with contextlib.suppress(RuntimeError):
             loop.call_soon_threadsafe(events.put_nowait, event)
 
-    thread = ThreadPoolExecutor(1, "tandem_http_client")
-    outcome = thread.submit(work, send, stop)
-    outcome.add_done_callback(lambda _: send(None))
-    thread.shutdown(wait=False)
+    outcome: Future[_T] = Future()
+
+    def run() -> None:
+        _running[thread] = stop
+        try:
+            outcome.set_result(work(send, stop))
+        except BaseException as error:  # noqa: BLE001 - the caller raises it
+            outcome.set_exception(error)
+        del _running[thread]
+        send(None)
+
+    thread = threading.Thread(target=run, name="tandem_http_client", daemon=True)
+    thread.start()
     try:
         while (event := await events.get()) is not None:
             if inspect.isawaitable(reported := report(event)):
@@ -75,6 +100,9 @@ async def _in_thread(
         raise
     except BaseException:
         stop.set()
+        if loop.is_closed():
+            # The task is being collected, and the queue has failed to tell the loop so.
+            raise GeneratorExit from None
         # The session is gone from the server by the time that the caller goes on.
         while await events.get() is not None:
             pass

@@ -25,7 +25,7 @@ class CompileError(Error, ValueError):
 
 
 class InputError(Error, ValueError):
-    """An input or a constant does not fit the function."""
+    """An input does not fit, or the constants of a computation do not."""
 
     name = "InvalidInput"
 

@@ -4,6 +4,7 @@ The Rust reader judges every value. This only brings it into the shapes of JSON,
 parameter's type, so a value that contains itself ends where that type does.
 """
 
+import array
 import contextlib
 import dataclasses
 import enum
@@ -17,7 +18,7 @@ from typing import Any, Literal
 
 from . import _native, _tables
 from ._errors import InputError, checked_text, is_unicode
-from ._shapes import COLLECTIONS, Shape, fields_of, is_hollow, payload_of
+from ._shapes import COLLECTIONS, Shape, fields_of, is_hollow, payload_of, without_option
 from ._tables import UnfitError
 
 Party = Literal["server", "client"]
@@ -81,8 +82,8 @@ class _Walk:
             raise UnfitError(f"expected {shape['name']}, found None or an empty cell")
         if (cells := _tables.size(value)) is not None:
             self._check_room(cells)
-            return self.value(_tables.unpacked(value, _payload(shape), self.notes), shape)
-        if isinstance(value, float) and math.isnan(value):
+            return self.value(_tables.unpacked(value, without_option(shape), self.notes), shape)
+        if _is_nan(value):
             return self._not_a_number(shape)
         if kind == "option":
             return self.value(value, shape["item"])
@@ -125,6 +126,10 @@ class _Walk:
             raise UnfitError(f"it has over {_MAX_PARTS:,} parts")
 
     def _items(self, value: Iterable[object], shape: Shape) -> list[Any]:
+        if isinstance(value, array.array) and value.typecode == "f":
+            _tables.check_singles(value, shape)
+        if isinstance(value, tuple) and _has_row_label(value):
+            value = value[1:]
         if isinstance(value, Collection):
             self._check_room(len(value))
         items = list(itertools.islice(value, self._parts_left + 1))
@@ -165,8 +170,10 @@ class _Walk:
         return record
 
 
-def _payload(shape: Shape) -> Shape:
-    return _payload(shape["item"]) if shape["kind"] == "option" else shape
+def _is_nan(value: object) -> bool:
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    return isinstance(value, float) and math.isnan(value)
 
 
 def _text(text: str) -> str:
@@ -187,9 +194,14 @@ def _integer(number: int, shape: Shape) -> int | float | str:
 
 def _decimal(number: Decimal, kind: str) -> float | str:
     if not number.is_finite():
-        return float("nan") if number.is_nan() else float(number)
+        return float(number)
     is_whole = kind == "integer" and number.adjusted() < 40 and number == number.to_integral_value()
     return str(int(number)) if is_whole else str(number)
+
+
+def _has_row_label(row: tuple[object, ...]) -> bool:
+    """`itertuples` puts it first."""
+    return type(row).__name__ == "Pandas" and getattr(row, "_fields", ())[:1] == ("Index",)
 
 
 def _fields(value: Any) -> Mapping[Any, object] | None:
@@ -197,9 +209,8 @@ def _fields(value: Any) -> Mapping[Any, object] | None:
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         fields = dict(zip(value._fields, value, strict=True))
-        if type(value).__name__ == "Pandas":
-            # `itertuples` puts the row's label first.
-            fields.pop("Index", None)
+        if _has_row_label(value):
+            del fields["Index"]
         return fields
     return value if isinstance(value, Mapping) else None
 
@@ -212,10 +223,14 @@ def _has_items(value: object) -> bool:
 
 def _sorted(items: list[Any], shape: Shape) -> list[Any]:
     """A set's order differs between runs, and a result must not."""
-    if shape["kind"] == "enum":
+    kind = without_option(shape)["kind"]
+    if kind == "enum":
         items = [item.name if isinstance(item, enum.Enum) else item for item in items]
-    is_numeric = shape["kind"] in ("integer", "float")
+    is_numeric = kind in ("integer", "float", "wide")
     if not (is_numeric and any(isinstance(item, str) for item in items)):
         with contextlib.suppress(TypeError, ArithmeticError):
-            return sorted(items)
+            items = sorted(items)
+            # Sets and NaNs sort without an error, and in no one order.
+            if all(first <= second for first, second in itertools.pairwise(items)):
+                return items
     raise UnfitError("expected a list, since a set of these has no order")

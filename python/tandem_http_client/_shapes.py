@@ -28,3 +28,7 @@ def is_hollow(value: object, shape: Shape) -> bool:
     if shape["kind"] != "option" or not isinstance(value, dict) or value.keys() != {"Some"}:
         return False
     return is_hollow(value["Some"], shape["item"])
+
+
+def without_option(shape: Shape) -> Shape:
+    return without_option(shape["item"]) if shape["kind"] == "option" else shape

@@ -5,9 +5,10 @@ import math
 import re
 import sys
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
-from ._shapes import COLLECTIONS, Shape, fields_of
+from ._shapes import COLLECTIONS, Shape, fields_of, without_option
 
 # Phones and web pages put these around what is copied from them.
 _INVISIBLE = r"\s\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff"
@@ -58,7 +59,17 @@ def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
 
 def _is_unlike_float(dtype: Any) -> bool:
     """Python's `float` would hide how many digits these have."""
+    if _is(dtype, "pandas", "CategoricalDtype"):
+        dtype = dtype.categories.dtype
     return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) != 8)
+
+
+def check_singles(numbers: Iterable[float], shape: Shape) -> None:
+    """For the 32-bit floats of an `array.array`, which gives them as Python's own."""
+    items = shape["items"] if shape["kind"] == "tuple" else itertools.repeat(shape["item"])
+    for number, item in zip(numbers, items, strict=False):
+        if without_option(item)["kind"] == "integer" and abs(number) >= 2**24:
+            raise UnfitError("expected an integer, since this float32 may have lost digits")
 
 
 def _of_float(number: Any, shape: Shape) -> float:
@@ -79,6 +90,8 @@ def _of_array(array: Any, shape: Shape, notes: list[str]) -> Any:
     if array.dtype.names is None or array.ndim > 1:
         return list(array) if array.dtype.names else array.tolist()
     rows = array.reshape(-1)
+    if array.dtype.names[0] == "index" and _row_of(shape)["kind"] != "struct":
+        notes.append("the column `index` is read as data; if not, use `to_records(index=False)`")
     return _of_columns([(name, list(rows[name])) for name in array.dtype.names], shape, notes)
 
 
@@ -87,6 +100,8 @@ def _cells(column: Any) -> list[Any]:
     if _is(column, "pandas", "MultiIndex"):
         return list(column)
     is_kept = _is_unlike_float(column.dtype)
+    if is_kept and _is(column.dtype, "pandas", "CategoricalDtype"):
+        column = column.astype(column.dtype.categories.dtype)
     cells = list(getattr(column, "array", column)) if is_kept else column.tolist()
     missing = sys.modules["pandas"].isna(column).tolist()
     return [None if empty else _cell(cell) for cell, empty in zip(cells, missing, strict=True)]

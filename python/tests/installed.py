@@ -8,10 +8,11 @@ from pathlib import Path
 import tandem_http_client as tandem
 
 url = sys.argv[1]
-program = tandem.Program(Path("examples/multiply/program.garble.rs").read_text(), "sub")
+source = Path(__file__).parents[2] / "examples/multiply/program.garble.rs"
+program = tandem.Program(source.read_text(), "sub")
 assert metadata.version("tandem_http_client") == tandem.__version__
 assert resources.files(tandem).joinpath("py.typed").is_file()
 assert program.run(50, 8) == 42
-assert tandem.Client(url, protocol="yao").compute(program, 8, metadata="_") == 42
+assert tandem.Client(url, protocol="yao", key="unused").compute(program, 8, metadata="_") == 42
 assert asyncio.run(tandem.AsyncClient(url).compute(program, 8)) == 42
 print(tandem.Client(url).compute(program, 8))

@@ -1,5 +1,6 @@
 """Python's values as inputs and results."""
 
+import array
 import collections
 import dataclasses
 import enum
@@ -153,6 +154,10 @@ def test_other_values_are_read_by_the_parameters_type(kind, value, result):
         ("f32", 31337j, "complex"),
         ("(u8, u8)", {3, 1}, "no order"),
         ("[u8; 2]", {"9", "10"}, "no order"),
+        ("[Option<u8>; 2]", {"9", "10"}, "no order"),
+        ("[[u8; 1]; 2]", {frozenset([1]), frozenset([2])}, "no order"),
+        ("[u32; 1]", array.array("f", [2**24 + 1]), "lost digits"),
+        ("[u32; 1]", pd.Series([2**24 + 1], dtype="float32").astype("category"), "lost digits"),
         ("List<u32, 9>", b"31337", "found bytes"),
         ("[[u8; 1]; 1]", type("Frame", (list,), {"columns": ["a"]})([[1]]), "Frame"),
         ("(u8, u8)", (3, 1, 3), "found 3"),
@@ -203,6 +208,17 @@ def test_a_lost_first_row_and_an_empty_cell_outside_its_frame_draw_a_warning():
     with pytest.warns(tandem.InputWarning, match="NaN"):
         assert math.isnan(echo("Row", {**ROW, "share": math.nan})["share"])
     assert math.isnan(echo("Option<f32>", "NaN"))
+    with pytest.warns(tandem.InputWarning, match="NaN"):
+        assert math.isnan(echo("f64", Decimal("NaN")))
+    assert echo("Option<f64>", Decimal("sNaN")) is None
+
+
+def test_a_rows_label_does_not_pass_for_data():
+    frame, kind = pd.DataFrame({"a": [5, 6], "b": [7, 8]}), "List<List<u8, 3>, 2>"
+    for rows in [frame.itertuples(), frame.itertuples(index=False), frame.to_records(index=False)]:
+        assert echo(kind, rows) == [[5, 7], [6, 8]]
+    with pytest.warns(tandem.InputWarning, match="index=False"):
+        echo(kind, frame.to_records())
 
 
 def test_sizes_follow_the_inputs():

@@ -15,7 +15,8 @@ PROGRAM = tandem.Program(SUB, "sub")
 PREAMBLE = f"""
 import asyncio, multiprocessing, sys
 import tandem_http_client as tandem
-program, client = tandem.Program({SUB!r}, "sub"), tandem.Client(sys.argv[1])
+url = sys.argv[1]
+program, client = tandem.Program({SUB!r}, "sub"), tandem.Client(url)
 """
 
 
@@ -73,7 +74,8 @@ def test_a_cancelled_task_has_dropped_its_session(gated):
     "code",
     [
         "client.compute(program, 8)",
-        "asyncio.run(tandem.AsyncClient(sys.argv[1]).compute(program, 8))",
+        "asyncio.run(tandem.AsyncClient(url).compute(program, 8))",
+        "asyncio.new_event_loop().run_until_complete(tandem.AsyncClient(url).compute(program, 8))",
     ],
 )
 def test_ctrl_c_drops_the_session(gated, code):
