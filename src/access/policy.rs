@@ -110,7 +110,7 @@ impl AccessPolicy {
         self.takes_tokens() || self.has_keys()
     }
 
-    pub(super) fn admits_anonymous(&self, has_own_identities: bool) -> bool {
+    pub(crate) fn admits_anonymous(&self, has_own_identities: bool) -> bool {
         self.anonymous.unwrap_or(!(has_own_identities || self.checks_credentials()))
     }
 

@@ -96,8 +96,16 @@ impl Control {
         server.meter.check(&policy.access)?;
         server.results.adopt(consent::routes(&policy, server.on_result.as_ref())?);
         server.meter.adopt(&policy.access);
+        let is_open =
+            |policy: &Policy| policy.access.admits_anonymous(server.meter.has_own_identities());
+        let has_opened = is_open(&policy) && !is_open(&server.policy.load());
         server.policy.store(Arc::new(policy));
         banner::announce_policy(server);
+        if has_opened {
+            tracing::warn!(
+                "anyone is now admitted without a key; set anonymous = false to prevent that"
+            );
+        }
         Ok(())
     }
 

@@ -100,9 +100,15 @@ impl Node {
             let line = line_of(text.as_bytes(), error.span().map_or(0, |span| span.start));
             let key = text.lines().nth(line - 1).and_then(key_of).unwrap_or_default();
             let is_typeset = |line: &str| line.contains(['\u{a0}', '“', '”', '‘', '’']);
-            let cure = match text.lines().nth(line - 1).is_some_and(is_typeset) {
-                true => "this line has a no-break space or a curly quote; retype it",
-                false => "text, and a Garble literal such as \"42u64\", goes in quotes",
+            let cure = match text.lines().nth(line - 1).unwrap_or_default() {
+                own if is_typeset(own) => {
+                    "this line has a no-break space or a curly quote; retype it"
+                }
+                own if own.contains('\0') => {
+                    "this line is in UTF-16, unlike those before it; retype it"
+                }
+                own if own.contains('\\') => "a text with a backslash goes in 'single quotes'",
+                _ => "text, and a Garble literal such as \"42u64\", goes in quotes",
             };
             Place::root(origin)
                 .child(key, Some(line))

@@ -158,3 +158,29 @@ async fn settings_that_are_not_in_use_are_named() {
             .contains("in use")
     );
 }
+
+#[tokio::test]
+async fn a_windows_path_and_appended_utf_16_are_named() {
+    for (line, cure) in
+        [(r#"a = { file = "C:\Users\a" }"#, "single quotes"), ("a\0=\0b\0", "UTF-16")]
+    {
+        let site = Site::adder("").file("Tandem.toml", format!("{POLICY}{line}"));
+        site.run(SERVER, &["check"]).await.assert_fails(2, &["line 3", cure]);
+    }
+}
+
+#[tokio::test]
+async fn a_key_is_not_printed_into_the_policy() {
+    let site = Site::adder("").file("Tandem.toml", POLICY);
+    let appending = format!("'{SERVER}' key bob >> Tandem.toml");
+    site.run("/bin/sh", &["-c", &appending]).await.assert_fails(2, &["--keys FILE"]);
+    assert_eq!(std::fs::read_to_string(site.path().join("Tandem.toml")).unwrap(), POLICY);
+}
+
+#[tokio::test]
+async fn a_reload_that_admits_anyone_says_so() {
+    let mut server = Site::adder("anonymous = false").start().await;
+    server.site.write("Tandem.toml", POLICY);
+    server.reload().await;
+    server.process.logged("anyone is now admitted").await;
+}

@@ -33,7 +33,8 @@ pub(crate) fn run(folder: &Path) -> Result<(), Failure> {
             shown(&folder.join(name))
         )));
     }
-    let absolute = std::path::absolute(folder)?;
+    let absolute = std::path::absolute(folder)
+        .map_err(|error| mistake(format!("cannot find the current folder: {error}")))?;
     let existing = absolute.ancestors().find_map(|own| own.canonicalize().ok()).unwrap_or_default();
     let mut above = existing.ancestors().map(|parent| parent.join("Tandem.json"));
     if let Some(policy) = above.find(|path| path.is_file()) {
@@ -69,7 +70,7 @@ pub(crate) fn run(folder: &Path) -> Result<(), Failure> {
     let [serve, call] = next_commands(&folder);
     writeln!(
         output,
-        "\nServe it:\n\n  {serve}\n\nThen call it from another terminal:\n\n  {call}"
+        "\nServe it, on port 8000:\n\n  {serve}\n\nThen call it from another terminal:\n\n  {call}"
     )?;
     Ok(())
 }

@@ -48,8 +48,30 @@ fn write_table(keys: &[Named], to: impl Write) -> std::io::Result<()> {
     table.flush()
 }
 
+#[cfg(unix)]
+fn prints_into_the_policy() -> bool {
+    use std::os::fd::AsFd;
+    use std::os::unix::fs::MetadataExt;
+
+    let identity = |file: std::fs::Metadata| (file.dev(), file.ino());
+    let output = stdout().as_fd().try_clone_to_owned().map(std::fs::File::from);
+    let output = output.and_then(|file| file.metadata()).map(identity).ok();
+    output.is_some() && output == std::fs::metadata("Tandem.toml").map(identity).ok()
+}
+
+#[cfg(not(unix))]
+fn prints_into_the_policy() -> bool {
+    false
+}
+
 impl Key {
     pub(crate) fn run(&self) -> Result<(), Failure> {
+        if self.keys.is_none() && prints_into_the_policy() {
+            return Err(mistake(
+                "this would put the key itself into Tandem.toml; add `--keys FILE` to save it apart"
+                    .to_owned(),
+            ));
+        }
         let keys = match self.from.as_ref().zip(self.column.as_ref()) {
             Some((path, column)) => for_rows(path, column)?,
             None => {

@@ -1,6 +1,7 @@
 //! Files that never replace another.
 
 use std::fs::{File, OpenOptions};
+use std::io::ErrorKind;
 use std::path::Path;
 
 use crate::{Failure, mistake};
@@ -24,7 +25,12 @@ pub(crate) fn write(
     }
     let explain = |error| format!("cannot create {}: {error}", path.display());
     let file = options.write(true).create_new(true).open(path);
-    let file = file.map_err(|error| mistake(explain(error)))?;
+    let file = file.map_err(|error| match error.kind() {
+        ErrorKind::AlreadyExists => {
+            mistake(format!("{} exists, and is never replaced; name a new file", path.display()))
+        }
+        _ => mistake(explain(error)),
+    })?;
     fill(&file).and_then(|()| file.sync_all()).map_err(|error| {
         let _ = std::fs::remove_file(path);
         Failure { status: 1, message: explain(error) }

@@ -71,6 +71,12 @@ impl Cell<'_> {
             Type::Int(_) | Type::Float(_) => {
                 match (Spelling::of(word), decimal::non_finite(word), ty) {
                     (Some(number), ..) => self.number(number, ty, marks),
+                    (_, Some(number), Type::Float(_)) if number.is_nan() => {
+                        Err(Fault::expected(format_args!(
+                            "a number, found NaN, which often stands for a missing one; write \
+                             `{ty}::NAN` if it is meant"
+                        )))
+                    }
                     (_, Some(number), Type::Float(kind)) => {
                         Ok(Value::Float(*kind, kind.nearest(number)))
                     }

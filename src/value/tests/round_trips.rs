@@ -66,8 +66,10 @@ fn assert_reads_as(data: &Data, value: &Value, ty: &Type) {
 fn cell(value: &Value, decimal_mark: &str) -> String {
     match value {
         Value::Id(id) => id.text().unwrap().to_owned(),
-        Value::Float(..) => {
-            let text = Notation::Plain.write(value);
+        Value::Float(kind, _) => {
+            let text = Notation::Plain
+                .write(value)
+                .replace("NaN", &format!("{}::NAN", Type::Float(*kind)));
             let zeros = if text.contains('.') && !text.contains('e') { "000" } else { "" };
             text.replace('.', decimal_mark) + zeros
         }

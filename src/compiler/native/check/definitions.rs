@@ -37,7 +37,8 @@ fn substitute(name: &str) -> Option<&'static str> {
             "use `Id` or `CaselessId` for text that is only compared, or bytes such as `[u8; 32]`"
         }
         "char" => "use `u8`, and `b'a'` for one",
-        "isize" => "use `i32`",
+        "isize" | "int" => "use `i32`",
+        "float" | "double" => "use `f64`",
         "Box" | "Rc" | "Arc" => "hold the value itself",
         "Result" => "use `Option`, or an enum of your own",
         _ => return None,
