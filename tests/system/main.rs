@@ -23,6 +23,7 @@ mod init;
 mod language;
 mod legacy;
 mod library;
+mod links;
 mod memory;
 mod mistakes;
 mod no_code;
