@@ -59,8 +59,6 @@ def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
 
 def _is_unlike_float(dtype: Any) -> bool:
     """Python's `float` would hide how many digits these have."""
-    if _is(dtype, "pandas", "CategoricalDtype"):
-        dtype = dtype.categories.dtype
     return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) != 8)
 
 
@@ -99,9 +97,10 @@ def _cells(column: Any) -> list[Any]:
     """In pandas a NaN is an empty cell, so it passes for no number."""
     if _is(column, "pandas", "MultiIndex"):
         return list(column)
+    dtype = column.dtype
+    if _is(dtype, "pandas", "CategoricalDtype") and _is_unlike_float(dtype.categories.dtype):
+        column = column.astype(dtype.categories.dtype)
     is_kept = _is_unlike_float(column.dtype)
-    if is_kept and _is(column.dtype, "pandas", "CategoricalDtype"):
-        column = column.astype(column.dtype.categories.dtype)
     cells = list(getattr(column, "array", column)) if is_kept else column.tolist()
     missing = sys.modules["pandas"].isna(column).tolist()
     return [None if empty else _cell(cell) for cell, empty in zip(cells, missing, strict=True)]

@@ -84,7 +84,7 @@ impl Template {
     }
 
     /// A [fetched](Self::fetched) text that the input's owner has been shown and has accepted. It
-    /// differs only in that it takes a [consent](crate::client::Consent).
+    /// takes a [consent](crate::client::Consent), and its results print as those of one's own text.
     pub fn reviewed(source: &str, function: &str) -> Result<Self, CompileError> {
         let compile = || Program::compile_with(source, function, Some(Compiler::Native));
         Self::open(source, function, None, Origin::Reviewed, &native::Limits::default())?

@@ -98,9 +98,10 @@ impl Node {
     pub(crate) fn parse_toml(origin: &str, text: &str) -> Checked<Self> {
         let table = DeTable::parse(text).map_err(|error| {
             let line = line_of(text.as_bytes(), error.span().map_or(0, |span| span.start));
-            let key = text.lines().nth(line - 1).and_then(key_of).unwrap_or_default();
+            let faulty = text.lines().nth(line - 1).unwrap_or_default();
+            let key = key_of(faulty).unwrap_or_default();
             let is_typeset = |line: &str| line.contains(['\u{a0}', '“', '”', '‘', '’']);
-            let cure = match text.lines().nth(line - 1).unwrap_or_default() {
+            let cure = match faulty {
                 own if is_typeset(own) => {
                     "this line has a no-break space or a curly quote; retype it"
                 }

@@ -13,7 +13,7 @@ extern "C" {
 }
 
 pub(crate) fn text(value: &JsValue, name: &str) -> Result<String, JsValue> {
-    let is_wrapped = || from_plain::is_of_class(value, &["String", "URL"]);
+    let is_wrapped = || from_plain::is_of_class(value, &["[object String]", "[object URL]"]);
     let unwrapped = || is_wrapped().then(|| value.unchecked_ref::<Object>().to_string().into());
     let invalid = || js_error("InvalidSetting", &format!("`{name}` is a string"), &[]);
     value.as_string().or_else(unwrapped).ok_or_else(invalid)

@@ -28,11 +28,11 @@ extern "C" {
 
 /// A `Date`, a `Map` or a `Promise` has no keys, and must not pass for a struct of `None`s.
 pub(crate) fn is_record(value: &JsValue) -> bool {
-    is_of_class(value, &["Object"])
+    is_of_class(value, &["[object Object]"])
 }
 
-pub(crate) fn is_of_class(value: &JsValue, names: &[&str]) -> bool {
-    class_of(value).is_ok_and(|class| names.iter().any(|name| class == format!("[object {name}]")))
+pub(crate) fn is_of_class(value: &JsValue, classes: &[&str]) -> bool {
+    class_of(value).is_ok_and(|class| classes.contains(&class.as_str()))
 }
 
 /// Rust would replace a lone surrogate, and two different texts would become one id.

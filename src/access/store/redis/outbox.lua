@@ -36,10 +36,10 @@ local function unschedule(id)
   return queue, attempts
 end
 
-local function reschedule(id, wait, more_attempts)
+local function reschedule(id, wait)
   local queue, attempts = unschedule(id)
   if queue then
-    schedule(id, queue, now + wait, attempts + more_attempts)
+    schedule(id, queue, now + wait, attempts)
   end
   return queue and 1 or 0
 end
@@ -77,16 +77,14 @@ function actions.lease(queue, count, time)
   return leased
 end
 
-function actions.reschedule(id, wait)
-  return reschedule(id, wait, 0)
-end
+actions.reschedule = reschedule
 
 function actions.hasten(wait)
   local left = HASTENED_AT_ONCE
   for _, queue in ipairs(redis.call("HKEYS", COUNTS)) do
     local from, to = "[" .. stamp(queue, now + wait + 1), "(" .. queue .. ";"
     for _, ticket in ipairs(redis.call("ZRANGEBYLEX", SCHEDULE, from, to, "LIMIT", 0, left)) do
-      left = left - reschedule(id_of(ticket), wait, 0)
+      left = left - reschedule(id_of(ticket), wait)
     end
   end
   return left == 0 and 1 or 0

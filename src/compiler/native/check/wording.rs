@@ -166,12 +166,12 @@ impl<'t> Checker<'t, '_> {
             (format!("a constant cannot be computed from {shown}"), help.into())
         } else if let Some(Item::Function(_)) = self.items.get(name.text) {
             ("functions as values are not part of this language".into(), "call it".into())
-        } else if owner.is_none() && matches!(name.text, "True" | "False") {
-            let help = format!("write `{}`", name.text.to_lowercase());
-            (format!("nothing here is named {shown}"), help)
         } else if let Some(owner) = owner {
             let full = quoted(&format!("{}::{}", program.types[owner].name.text, name.text));
             (format!("nothing here is named {shown}"), format!("write the variant in full: {full}"))
+        } else if matches!(name.text, "True" | "False") {
+            let help = format!("write `{}`", name.text.to_lowercase());
+            (format!("nothing here is named {shown}"), help)
         } else {
             let functions = program.functions.iter().map(|own| own.name.text);
             let constants = program.constants.iter().map(|own| own.name.text);
