@@ -72,7 +72,9 @@ pub use self::program::{Difference, Program, RunError, Template};
 pub use self::protocol::{Aborted, Cost, Protocol, Simulation};
 pub use self::support::contain::silence_contained_panics;
 pub use self::support::text;
-pub use self::value::{Data, DeserializeError, LiteralError, Output, OutputError};
+#[doc(hidden)]
+pub use self::value::cells;
+pub use self::value::{Data, DeserializeError, Format, LiteralError, Output, OutputError};
 #[cfg(feature = "server")]
 pub use self::{
     compiler::CompileLimits,

@@ -57,12 +57,14 @@ pub fn data(input: &[u8]) {
         Some(if choice.is_ascii_uppercase() { data.column("name") } else { data })
     };
     let Some(data) = open(bytes) else { return };
-    let text = crate::text::decode(bytes).expect("it has been decoded once");
-    let as_windows_saves = (!text.contains('\r') && !text.starts_with('\0')).then(|| {
-        let text = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-        let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        open(&bytes).expect("valid UTF-16")
-    });
+    // What is packed has targets of its own.
+    let Ok(text) = crate::text::decode(bytes) else { return };
+    let as_windows_saves =
+        (!text.contains(['\r', '\u{1a}']) && !text.starts_with('\0')).then(|| {
+            let text = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+            let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            open(&bytes).expect("valid UTF-16")
+        });
     for ty in &*TYPES {
         let reading = value::read(&data, ty).inspect_err(assert_quotes_nothing).ok();
         if let Some(twin) = &as_windows_saves {
@@ -80,7 +82,8 @@ pub fn data(input: &[u8]) {
 fn assert_no_row_is_lost(text: &str, reading: &Reading, ty: &Type) {
     assert!(!reading.notes.iter().any(|note| note.contains("Q@")), "a note quotes an address");
     let has_a_row_to_a_line = !text.contains(['"', '[', '/', '(']);
-    let has_heading = reading.notes.iter().any(|note| note.ends_with("skipped"));
+    let has_heading =
+        reading.notes.iter().any(|note| note.contains("skipped") || note.contains("hosts"));
     if let (Type::List(..), Value::Array(items), true, false) =
         (ty, &reading.value, has_a_row_to_a_line, has_heading)
     {

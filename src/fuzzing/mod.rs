@@ -6,7 +6,9 @@ mod envelope;
 #[cfg(feature = "server")]
 mod forwarding;
 mod guard;
+mod lists;
 mod literal;
+pub(crate) mod packed;
 
 pub use self::bristol::bristol;
 pub use self::data::data;
@@ -14,13 +16,16 @@ pub use self::envelope::envelope;
 #[cfg(feature = "server")]
 pub use self::forwarding::forwarding;
 pub use self::guard::guard;
+pub use self::lists::{hosts, json_lines, lines};
 pub use self::literal::literal;
+pub use self::packed::{gzip, workbook};
 
 /// The seeds and the dictionaries have these, and no type or wording does.
 const SECRETS: [&str; 4] = ["Q", "Z", "é", "5757"];
 
-fn assert_quotes_nothing(error: &crate::LiteralError) {
-    assert!(!SECRETS.iter().any(|secret| error.0.contains(secret)), "{error}");
+fn assert_quotes_nothing(message: &impl std::fmt::Display) {
+    let message = message.to_string().replace("SQL", "");
+    assert!(!SECRETS.iter().any(|secret| message.contains(secret)), "{message}");
 }
 
 /// Bits that follow from `text`, so that a failing input fails again.
@@ -50,12 +55,23 @@ mod tests {
 
     #[test]
     fn every_property_holds_of_its_seeds() {
-        seeds("data").iter().for_each(|seed| data(seed));
-        seeds("envelope").iter().for_each(|seed| envelope(seed));
-        seeds("guard").iter().for_each(|seed| guard(seed));
-        for (name, target) in
-            [("bristol", bristol as fn(&str)), ("forwarding", forwarding), ("literal", literal)]
-        {
+        for (name, target) in [
+            ("data", data as fn(&[u8])),
+            ("envelope", envelope),
+            ("guard", guard),
+            ("gzip", gzip),
+            ("workbook", workbook),
+        ] {
+            seeds(name).iter().for_each(|seed| target(seed));
+        }
+        for (name, target) in [
+            ("bristol", bristol as fn(&str)),
+            ("forwarding", forwarding),
+            ("hosts", hosts),
+            ("json_lines", json_lines),
+            ("lines", lines),
+            ("literal", literal),
+        ] {
             seeds(name).iter().for_each(|seed| target(str::from_utf8(seed).unwrap()));
         }
     }

@@ -44,7 +44,7 @@ impl<'a> Source<'a> {
     pub(super) fn read(&self, ty: &Type) -> Checked<Reading> {
         match &self.kept {
             Some((data, _)) => value::read(data, ty).map_err(|error| self.invalid(ty, &error)),
-            None => Ok(Reading { value: value::read_node(self.node, ty)?, notes: Vec::new() }),
+            None => value::read_node(self.node, ty),
         }
     }
 

@@ -3,6 +3,7 @@
 pub(crate) mod contain;
 #[cfg(feature = "server")]
 pub(crate) mod document;
+pub(crate) mod foreign;
 #[cfg(any(feature = "client", feature = "webhook"))]
 pub(crate) mod http;
 #[cfg(feature = "server")]

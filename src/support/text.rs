@@ -5,38 +5,48 @@ use std::path::Path;
 
 use zeroize::Zeroizing;
 
+use super::foreign::{Foreign, has_control_bytes};
+
 /// The largest file that is read, in bytes.
 const MAX_FILE: u64 = 1 << 30;
 
 /// Reads a file as [`decode`] describes. Errors do not name the path.
 pub fn read(path: impl AsRef<Path>) -> io::Result<String> {
     let file = std::fs::File::open(path)?;
-    let size = file.metadata()?.len();
-    let too_large = || io::Error::new(io::ErrorKind::FileTooLarge, "the file is over 1 GiB");
-    if size > MAX_FILE {
-        return Err(too_large());
-    }
+    decode(&read_bytes(&file, file.metadata()?.len())?)
+}
+
+/// All of a stream, up to the limit. With the right `size`, no copy is left unwiped.
+pub(crate) fn read_bytes(stream: impl Read, size: u64) -> io::Result<Zeroizing<Vec<u8>>> {
+    check_size(size)?;
     let mut bytes = Zeroizing::new(Vec::with_capacity(size as usize + 1));
-    if file.take(MAX_FILE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE {
-        return Err(too_large());
+    check_size(stream.take(MAX_FILE + 1).read_to_end(&mut bytes)? as u64)?;
+    Ok(bytes)
+}
+
+pub(crate) fn check_size(size: u64) -> io::Result<()> {
+    if size > MAX_FILE {
+        return Err(io::Error::new(io::ErrorKind::FileTooLarge, "the file is over 1 GiB"));
     }
-    decode(&bytes)
+    Ok(())
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark.
 ///
-/// A legacy code page cannot be told from another, so it is an error that names the line.
+/// A legacy code page cannot be told from another, so it is an error that names the line. The
+/// error for a well-known binary format names that.
 pub fn decode(bytes: &[u8]) -> io::Result<String> {
-    if [&b"PK\x03\x04"[..], b"\xd0\xcf\x11\xe0", br"{\rtf"].iter().any(|own| bytes.starts_with(own))
-    {
-        let cause = "it is a spreadsheet, a document or an archive; export it as CSV or plain text";
-        return Err(io::Error::new(io::ErrorKind::InvalidData, cause));
+    if let Some(format) = Foreign::of_bytes(bytes) {
+        return Err(io::Error::new(io::ErrorKind::InvalidData, format.to_string()));
     }
     let text = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err("it is UTF-32".to_owned()),
         [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes),
         _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
+            if has_control_bytes(bytes) {
+                return "it is binary data, and not text".to_owned();
+            }
             let line = line_of(bytes, error.valid_up_to());
             format!(
                 "line {line} is not UTF-8, probably because of a legacy code page such as \
@@ -49,6 +59,10 @@ pub fn decode(bytes: &[u8]) -> io::Result<String> {
     };
     let mut text = text.map_err(invalid)?;
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
+    // DOS marks the end of a file with Ctrl-Z, and `copy a+b` still adds one.
+    if let Some(before) = text.trim_end_matches(['\r', '\n']).strip_suffix('\u{1a}') {
+        text.truncate(before.trim_end_matches('\u{1a}').len());
+    }
     // Classic Mac OS line ends. CRLF stays, because it can change a Garble circuit's hash.
     Ok(if !text.contains('\n') && text.contains('\r') { text.replace('\r', "\n") } else { text })
 }
@@ -170,6 +184,7 @@ mod tests {
         let error = decode(b"a\n# gr\xf6\xdfe").unwrap_err().to_string();
         assert!(error.contains("line 2") && error.contains("code page"), "{error}");
         assert!(decode(b"PK\x03\x04\xff").unwrap_err().to_string().contains("export it as CSV"));
+        assert!(decode(b"\x07\x03\xff").unwrap_err().to_string().contains("binary data"));
     }
 
     #[test]

@@ -1,5 +1,7 @@
 //! An input as its owner has it, before any type is known.
 
+use std::fs::File;
+use std::io::Cursor;
 use std::path::Path;
 use std::sync::Arc;
 use std::{fmt, io};
@@ -8,19 +10,22 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::error::LiteralError;
+use super::format::Format;
 use super::serialized::Serialized;
+use super::unpack::{self, Unpacked};
 use crate::support::text;
 
-/// A party's input: a literal, JSON, lines, CSV or a Rust value. It is read once the parameter's
-/// type is known, as `docs/values.md` describes.
+/// A party's input: a literal, a text or a file in any [`Format`], or a Rust value. It is read once
+/// the parameter's type is known, as `docs/values.md` describes.
 ///
 /// It may be a secret, so `Debug` leaves it out, and its text is wiped with its last clone.
 ///
 /// ```
-/// use tandem_http_server::Data;
+/// use tandem_http_server::{Data, Format};
 ///
 /// let bid = Data::text("900");
 /// let weights = Data::of(&[0.25, -1.5])?;
+/// let passwords = Data::text("\"hunter2\n# 1").format(Format::Raw);
 /// let blocked = Data::named("export.csv", b"name;email\nAnn;ann@example.org\n")?.column("email");
 /// assert_eq!(format!("{blocked:?}"), "Data(secret)");
 /// # Ok::<(), tandem_http_server::LiteralError>(())
@@ -29,99 +34,84 @@ use crate::support::text;
 pub struct Data {
     pub(super) content: Arc<Content>,
     pub(super) column: Option<String>,
+    /// As its owner has stated it.
+    pub(super) format: Option<Format>,
 }
 
 pub(super) enum Content {
-    Text(Form, Zeroizing<String>),
+    Text(Unpacked),
     Serialized(Serialized),
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Form {
-    Unknown,
-    Json,
-    Lines,
-    Csv,
-    Tsv,
-}
-
-impl Form {
-    fn of_file(path: &Path) -> Self {
-        match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
-            Some("json") => Self::Json,
-            Some("txt") => Self::Lines,
-            Some("csv") => Self::Csv,
-            Some("tsv" | "tab") => Self::Tsv,
-            _ => Self::Unknown,
-        }
-    }
-
-    /// Whether `text` is more likely the name of a file than a value.
-    pub(super) fn is_named_by(text: &str) -> bool {
-        let is_export = |(_, end): (&str, &str)| {
-            ["xlsx", "xls", "ods", "numbers", "vcf"].iter().any(|own| end.eq_ignore_ascii_case(own))
-        };
-        Self::of_file(Path::new(text)) != Self::Unknown
-            || text.rsplit_once('.').is_some_and(is_export)
-            || ["./", "../", "~/"].iter().any(|start| text.starts_with(start))
-    }
-
-    pub(super) fn is_table(self) -> bool {
-        matches!(self, Self::Csv | Self::Tsv)
-    }
-}
-
 impl Data {
-    /// Text in any form, which its content decides. Where two forms would give different values,
-    /// reading it is an error.
+    /// Text in any format, which its content decides. Where two formats would give different
+    /// values, reading it gives an error or a note.
     pub fn text(text: impl Into<String>) -> Self {
-        Self::in_form(Form::Unknown, text.into())
+        Self::like_a_file(None, text.into())
     }
 
     /// The text of a `.json` file.
     pub fn json(text: impl Into<String>) -> Self {
-        Self::in_form(Form::Json, text.into())
+        Self::like_a_file(Some(Format::Json), text.into())
     }
 
     /// The text of a `.csv` file, with any usual separator.
     pub fn csv(text: impl Into<String>) -> Self {
-        Self::in_form(Form::Csv, text.into())
+        Self::like_a_file(Some(Format::Csv), text.into())
     }
 
     /// The text of a `.txt` file, with one item to a line.
     pub fn lines(text: impl Into<String>) -> Self {
-        Self::in_form(Form::Lines, text.into())
+        Self::like_a_file(Some(Format::Lines), text.into())
     }
 
-    /// A file of up to 1 GiB in UTF-8 or UTF-16. Its extension chooses the form, or else its
-    /// content does. Errors do not name the path.
+    /// A file of up to 1 GiB in UTF-8 or UTF-16, or a gzip file or a workbook that unpacks to at
+    /// most 256 MiB. Its extension and its content choose the format. Errors do not name the path.
     pub fn file(path: impl AsRef<Path>) -> io::Result<Self> {
-        Ok(Self::in_form(Form::of_file(path.as_ref()), text::read(path)?))
+        let path = path.as_ref();
+        let file = File::open(path)?;
+        let unpacked = if file.metadata()?.is_file() {
+            unpack::open(path, file)?
+        } else {
+            unpack::open(path, Cursor::new(&*text::read_bytes(file, 0)?))?
+        };
+        Ok(Self::new(Content::Text(unpacked)))
     }
 
     /// As [`file`](Self::file), for bytes that have been read already, such as an upload.
     pub fn named(file_name: &str, bytes: &[u8]) -> Result<Self, LiteralError> {
-        let text = text::decode(bytes).map_err(|error| LiteralError(error.to_string()))?;
-        Ok(Self::in_form(Form::of_file(Path::new(file_name)), text))
+        let unpacked = unpack::open(Path::new(file_name), Cursor::new(bytes));
+        Ok(Self::new(Content::Text(unpacked.map_err(|error| LiteralError(error.to_string()))?)))
     }
 
     /// A Rust value. It is read as its JSON would be, except that nothing is lost on the way: not
     /// a NaN, and not the difference between `None` and `Some(None)`.
     pub fn of(value: &(impl Serialize + ?Sized)) -> Result<Self, LiteralError> {
-        Ok(Self { content: Arc::new(Content::Serialized(Serialized::of(value)?)), column: None })
+        Ok(Self::new(Content::Serialized(Serialized::of(value)?)))
     }
 
-    /// Reads only the column of a CSV or TSV that has this name in its header.
+    /// Reads only one column of a table, or one field of JSON Lines. `name` is its name, or in a
+    /// table its number from 1, such as `"2"`.
     #[must_use]
     pub fn column(self, name: impl Into<String>) -> Self {
         Self { column: Some(name.into()), ..self }
     }
 
-    fn in_form(form: Form, text: String) -> Self {
+    /// Reads the text in this format alone, whatever its file is called and whatever it looks like.
+    #[must_use]
+    pub fn format(self, format: Format) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    fn like_a_file(format: Option<Format>, text: String) -> Self {
         let mut text = Zeroizing::new(text);
         let marks = text.len() - text.trim_start_matches('\u{feff}').len();
         text.drain(..marks);
-        Self { content: Arc::new(Content::Text(form, text)), column: None }
+        Self::new(Content::Text(Unpacked { text, format, notes: Vec::new() }))
+    }
+
+    fn new(content: Content) -> Self {
+        Self { content: Arc::new(content), column: None, format: None }
     }
 }
 

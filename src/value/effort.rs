@@ -2,6 +2,7 @@
 
 use super::error::LiteralError;
 use super::literal;
+use super::notes::Notes;
 use super::types::Type;
 
 /// A table or JSON takes many times its size in memory, which a literal does not.
@@ -20,7 +21,7 @@ pub(crate) fn check_effort(text: &str, ty: &Type) -> Result<(), LiteralError> {
         return Err(LiteralError("it is too long for a set with such large items".into()));
     }
     if text.len() > MAX_IN_ANY_FORM {
-        literal::read(text, ty)
+        literal::read(text, ty, &mut Notes::default())
             .map_err(|fault| LiteralError(format!("{fault} (over 64 KiB it must be a literal)")))?;
     }
     Ok(())

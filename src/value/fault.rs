@@ -14,6 +14,8 @@ pub(super) struct Fault {
     /// The innermost comes first.
     path: Vec<Step>,
     message: String,
+    /// The value itself is missing, and no part of it. A set or an `Option` can do without.
+    is_missing: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -37,6 +39,16 @@ impl Place {
     }
 }
 
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Character(column) => write!(f, "at character {column}"),
+            Self::Line(line) => write!(f, "at line {line}"),
+            Self::LineAndColumn(line, column) => write!(f, "at line {line}, column {column}"),
+        }
+    }
+}
+
 enum Step {
     Item(usize),
     Position(usize),
@@ -45,11 +57,23 @@ enum Step {
 
 impl Fault {
     pub(super) fn new(message: impl fmt::Display) -> Self {
-        Self { place: None, path: Vec::new(), message: message.to_string() }
+        Self { place: None, path: Vec::new(), message: message.to_string(), is_missing: false }
     }
 
     pub(super) fn expected(what: impl fmt::Display) -> Self {
         Self::new(format_args!("expected {what}"))
+    }
+
+    pub(super) fn for_missing_value(self) -> Self {
+        Self { is_missing: true, ..self }
+    }
+
+    pub(super) fn is_missing(&self) -> bool {
+        self.is_missing
+    }
+
+    pub(super) fn with_hint(self, hint: &str) -> Self {
+        Self { message: format!("{}; {hint}", self.message), ..self }
     }
 
     /// The place that is named first is the most exact, and stays.
@@ -83,21 +107,21 @@ impl Fault {
         self.within(Step::Field(name.clone()))
     }
 
+    /// The path leaves out the variant, which is part of the value.
+    pub(super) fn in_variant(self) -> Self {
+        Self { is_missing: false, ..self }
+    }
+
     fn within(mut self, step: Step) -> Self {
         self.path.push(step);
-        self
+        Self { is_missing: false, ..self }
     }
 }
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.place {
-            None => {}
-            Some(Place::Character(column)) => write!(f, "at character {column}, ")?,
-            Some(Place::Line(line)) => write!(f, "at line {line}, ")?,
-            Some(Place::LineAndColumn(line, column)) => {
-                write!(f, "at line {line}, column {column}, ")?
-            }
+        if let Some(place) = self.place {
+            write!(f, "{place}, ")?;
         }
         let mut path = String::new();
         for step in self.path.iter().rev() {

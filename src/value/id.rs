@@ -8,6 +8,8 @@ use unicase::UniCase;
 use unicode_normalization::UnicodeNormalization;
 use zeroize::Zeroizing;
 
+use super::text::visible;
+
 /// Two parties whose labels differed would silently find nothing in common. It never changes.
 const LABEL: &str = "tandem_http_server id v1";
 
@@ -33,7 +35,7 @@ impl IdKind {
 
     /// The first eight bytes, big-endian, of the key that BLAKE3 derives from the normal form.
     pub(crate) fn hash(self, text: &str) -> u64 {
-        let key = blake3::derive_key(LABEL, self.normal_form(text.trim()).as_bytes());
+        let key = blake3::derive_key(LABEL, self.normal_form(visible(text)).as_bytes());
         u64::from_be_bytes(std::array::from_fn(|index| key[index]))
     }
 
@@ -68,7 +70,7 @@ impl Id {
     pub(crate) const BITS: usize = 64;
 
     pub(crate) fn of_text(kind: IdKind, text: &str) -> Self {
-        let kept = Arc::new(Zeroizing::new(text.trim().to_owned()));
+        let kept = Arc::new(Zeroizing::new(visible(text).to_owned()));
         Self { kind, number: kind.hash(text), text: Some(kept) }
     }
 

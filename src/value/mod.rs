@@ -1,6 +1,7 @@
-//! Types and their values: literals, JSON and CSV in, bits, text and JSON out.
+//! Types and their values: literals and files in, bits, text and JSON out.
 
 mod bits;
+pub mod cells;
 mod data;
 mod describe;
 #[cfg(feature = "server")]
@@ -9,26 +10,33 @@ mod error;
 mod fault;
 mod fields;
 mod float;
+mod format;
 mod id;
 mod integer;
 mod lengths;
 mod literal;
+mod missing;
 mod name;
 #[cfg(feature = "server")]
 mod narrow;
 mod notation;
+mod notes;
 mod output;
 mod portion;
 mod read;
+mod review;
 mod sample;
 mod selection;
 mod sequence;
 mod serialized;
 mod size;
+mod spelling;
 #[cfg(test)]
 mod tests;
+mod text;
 mod tree;
 mod types;
+mod unpack;
 mod variants;
 
 pub(crate) use self::bits::{decode, encode, read_number};
@@ -38,6 +46,7 @@ pub(crate) use self::effort::check_effort;
 pub use self::error::{LiteralError, OutputError};
 pub(crate) use self::fields::Fields;
 pub(crate) use self::float::FloatType;
+pub use self::format::Format;
 pub(crate) use self::id::{Id, IdKind};
 pub(crate) use self::integer::IntType;
 pub(crate) use self::lengths::{counts, lengths};

@@ -7,6 +7,8 @@ use zeroize::Zeroizing;
 use super::bits::order_key;
 use super::fault::{Fault, Place, Read, counted};
 use super::integer::IntType;
+use super::notes::{Finding, Notes};
+use super::review::{review, review_member};
 use super::tree::Value;
 use super::types::{Collection, Type};
 
@@ -67,7 +69,12 @@ impl<'a> Sequence<'a> {
         }
     }
 
+    /// Text that has two hex digits for each byte of an array is too long to be anything else.
     pub(super) fn text(self, text: &str) -> Read<Value> {
+        self.digest(text).map_or_else(|| self.verbatim(text), Ok)
+    }
+
+    pub(super) fn verbatim(self, text: &str) -> Read<Value> {
         if text.len() > self.most() {
             let (most, ty, found) = (counted(self.most(), "byte"), self.ty, text.len());
             return Err(Fault::expected(format_args!(
@@ -77,11 +84,25 @@ impl<'a> Sequence<'a> {
         Ok(Value::Text(Zeroizing::new(text.to_owned())))
     }
 
+    /// The bytes of a whole array in hex. For a short one, that is too easily a word or a number.
+    pub(super) fn digest(self, text: &str) -> Option<Value> {
+        (self.least() >= 4 && text.len() >= 2 * self.least()).then(|| self.hex(text).ok())?
+    }
+
+    pub(super) fn hex(self, text: &str) -> Read<Value> {
+        let digits = text.strip_prefix("0x").or(text.strip_prefix("\\x")).unwrap_or(text);
+        let bytes = hex::decode(digits).map(Zeroizing::new);
+        let bytes = bytes.map_err(|_| Fault::expected("two hex digits for each byte"))?;
+        self.check_count(bytes.len(), "byte")?;
+        Ok(Value::Array(bytes.iter().copied().map(Value::byte).collect()))
+    }
+
     pub(super) fn gather(self) -> Gathered<'a> {
         Gathered {
             sequence: self,
             items: Vec::new(),
             seen: Seen::default(),
+            given: 0,
             count: 0,
             excess: None,
         }
@@ -105,13 +126,44 @@ pub(super) struct Gathered<'a> {
     sequence: Sequence<'a>,
     items: Vec<Value>,
     seen: Seen,
+    /// With those that a set leaves out.
+    given: usize,
     count: usize,
     /// Of the first item that did not fit.
     excess: Option<Place>,
 }
 
-impl Gathered<'_> {
-    pub(super) fn push(&mut self, item: Value, place: impl FnOnce() -> Option<Place>) -> Read<()> {
+impl<'a> Gathered<'a> {
+    pub(super) fn item_type(&self) -> &'a Type {
+        self.sequence.item
+    }
+
+    /// Reads an item and reviews it. Its errors and notes get its `place`.
+    pub(super) fn push(
+        &mut self,
+        place: impl Fn() -> Option<Place>,
+        notes: &mut Notes,
+        read: impl FnOnce(&mut Notes) -> Read<Value>,
+    ) -> Read<()> {
+        let (index, is_set) = (self.given, self.sequence.collection == Collection::Set);
+        self.given += 1;
+        let outcome = notes.at(index, &place, |notes| match read(notes) {
+            Err(fault) if is_set && fault.is_missing() => {
+                notes.count(Finding::LeftOut);
+                Ok(())
+            }
+            item if is_set => review_member(item?, notes, &mut |item| self.keep(item, &place)),
+            item => {
+                let mut item = item?;
+                review(&mut item, notes)?;
+                self.keep(item, &place)
+            }
+        });
+        outcome.map_err(|fault| fault.in_item(index).at_any(place()))
+    }
+
+    /// Takes an item as it is.
+    pub(super) fn keep(&mut self, item: Value, place: impl Fn() -> Option<Place>) -> Read<()> {
         let Sequence { collection, item: ty, .. } = self.sequence;
         if collection == Collection::Set && !self.seen.is_new(&item, ty)? {
             return Ok(());
@@ -125,8 +177,15 @@ impl Gathered<'_> {
         Ok(())
     }
 
-    /// `noun` is what the form calls an item.
+    /// `noun` is what the format calls an item.
     pub(super) fn finish(self, noun: &str) -> Read<Value> {
+        // That is far more often the wrong column than a set that is meant to be empty.
+        if self.count == 0 && self.given > 0 {
+            return Err(Fault::expected(format_args!(
+                "a value for {}, but each {noun} is empty, blank or marked as missing",
+                self.sequence.ty
+            )));
+        }
         let fits = self.sequence.check_count(self.count, noun);
         fits.map(|()| Value::Array(self.items)).map_err(|fault| fault.at_any(self.excess))
     }

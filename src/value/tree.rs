@@ -50,7 +50,7 @@ impl Value {
     }
 
     /// The items of any spelling of an array. Any other value has none.
-    pub(super) fn items(&self) -> impl Iterator<Item = Cow<'_, Self>> + Clone {
+    pub(crate) fn items(&self) -> impl Iterator<Item = Cow<'_, Self>> + Clone {
         (0..self.count().unwrap_or(0)).filter_map(move |index| match self {
             Self::Array(values) => Some(Cow::Borrowed(&values[index])),
             Self::Repeat(value, _) => Some(Cow::Borrowed(&**value)),

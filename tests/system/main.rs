@@ -20,6 +20,7 @@ mod flights;
 mod functions;
 mod identity;
 mod init;
+mod inputs;
 mod language;
 mod legacy;
 mod library;

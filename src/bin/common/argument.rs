@@ -2,7 +2,8 @@
 
 use std::io::Read;
 
-use tandem_http_server::{Constant, Data, text};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use tandem_http_server::{Constant, Data, Format, text};
 use zeroize::Zeroizing;
 
 /// The same limit as for a file.
@@ -24,7 +25,11 @@ fn is_a_files_name(argument: &str) -> bool {
 }
 
 /// A value, `@FILE`, or `-` for standard input.
-pub(crate) fn data(argument: &str, column: Option<&str>) -> Result<Data, String> {
+pub(crate) fn data(
+    argument: &str,
+    column: Option<&str>,
+    format: Option<Format>,
+) -> Result<Data, String> {
     let data = match argument.strip_prefix('@') {
         Some(path) => Data::file(path)
             .map_err(|error| format!("cannot read {}: {error}", text::printable(path, 400)))?,
@@ -40,10 +45,18 @@ pub(crate) fn data(argument: &str, column: Option<&str>) -> Result<Data, String>
         }
         None => Data::text(argument),
     };
+    let data = match format {
+        Some(format) => data.format(format),
+        None => data,
+    };
     Ok(match column {
         Some(column) => data.column(column),
         None => data,
     })
+}
+
+pub(crate) fn format() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::all().map(Format::name)).try_map(|name| name.parse())
 }
 
 pub(crate) fn constant(argument: &str) -> Result<(String, Constant), String> {

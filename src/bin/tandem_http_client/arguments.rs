@@ -7,7 +7,7 @@ use clap::Parser;
 use tandem_http_server::client::load::Plan;
 use tandem_http_server::client::{Client, Consent};
 use tandem_http_server::{
-    CompileLimits, Compiler, Constant, Data, Party, Protocol, Sandbox, Template, text,
+    CompileLimits, Compiler, Constant, Data, Format, Party, Protocol, Sandbox, Template, text,
 };
 
 use crate::{Failure, argument};
@@ -28,12 +28,15 @@ pub(crate) struct Arguments {
     /// The function to compute
     #[arg(long)]
     pub(crate) function: String,
-    /// Your input: a literal or JSON, @FILE for those or lines or CSV, or - for standard input
+    /// Your input: a literal or JSON, @FILE for those, lines or a table, or - for standard input
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     input: String,
-    /// The column of a CSV file that holds your input
+    /// The column that holds your input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+    /// The format of your input [default: by its name and its content]
+    #[arg(long, value_parser = argument::format())]
+    format: Option<Format>,
     /// A public constant of yours that your input does not give, or one that the server must have
     #[arg(long = "const", value_name = "NAME=VALUE", value_parser = argument::constant)]
     constants: Vec<(String, Constant)>,
@@ -186,7 +189,7 @@ impl Arguments {
 
     /// Also gives what its owner should be told of it.
     pub(crate) fn input(&self, template: &Template) -> Result<(Data, Vec<String>), Failure> {
-        let data = argument::data(&self.input, self.column.as_deref())
+        let data = argument::data(&self.input, self.column.as_deref(), self.format)
             .map_err(|error| Failure::mistake("InvalidFile", error))?;
         let notes = template.check(Party::Client, &data).map_err(|error| {
             let error = format!("the input is not valid: {error}");

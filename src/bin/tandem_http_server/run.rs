@@ -4,7 +4,8 @@ use std::io::{Write, stderr, stdout};
 use std::path::PathBuf;
 
 use tandem_http_server::{
-    CompileError, CompileLimits, Compiler, Constant, Data, Party, Program, RunError, Sandbox, text,
+    CompileError, CompileLimits, Compiler, Constant, Data, Format, Party, Program, RunError,
+    Sandbox, text,
 };
 
 use crate::{Failure, argument, mistake};
@@ -16,18 +17,24 @@ pub(crate) struct Run {
     /// The function to compute
     #[arg(long)]
     function: String,
-    /// The server's input: a literal or JSON, or @FILE for those or lines or CSV
+    /// The server's input: a literal or JSON, or @FILE for those, lines or a table
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     server: String,
     /// The client's input, in the same forms
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     client: String,
-    /// The column of a CSV file that holds the server's input
+    /// The column that holds the server's input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     server_column: Option<String>,
     /// The column that holds the client's
     #[arg(long, visible_alias = "column", value_name = "NAME")]
     client_column: Option<String>,
+    /// The format of the server's input [default: by its name and its content]
+    #[arg(long, value_name = "FORMAT", value_parser = argument::format())]
+    server_format: Option<Format>,
+    /// The format of the client's
+    #[arg(long, visible_alias = "format", value_name = "FORMAT", value_parser = argument::format())]
+    client_format: Option<Format>,
     /// A constant that no input gives. If both parties have NAME, PARTY_0::NAME is the server's
     #[arg(long = "const", value_name = "NAME=VALUE", value_parser = argument::constant)]
     constants: Vec<(String, Constant)>,
@@ -54,11 +61,11 @@ impl Run {
             template = template.with_constant(name, *value).map_err(in_file)?;
         }
         let mut inputs = Vec::new();
-        for (party, argument, column) in [
-            (Party::Server, &self.server, &self.server_column),
-            (Party::Client, &self.client, &self.client_column),
+        for (party, argument, column, format) in [
+            (Party::Server, &self.server, &self.server_column, self.server_format),
+            (Party::Client, &self.client, &self.client_column, self.client_format),
         ] {
-            let data = argument::data(argument, column.as_deref()).map_err(mistake)?;
+            let data = argument::data(argument, column.as_deref(), format).map_err(mistake)?;
             let invalid = |error| match party {
                 Party::Server => self.explain(RunError::ContributorInput(error)),
                 Party::Client => self.explain(RunError::EvaluatorInput(error)),

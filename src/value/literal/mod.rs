@@ -17,22 +17,26 @@ use self::cursor::Cursor;
 use super::fault::{Fault, Read};
 use super::fields::Fields;
 use super::name::Name;
+use super::notes::Notes;
 use super::sequence::Sequence;
 use super::tree::Value;
 use super::types::Type;
 
 #[cfg(any(fuzzing, test))]
 pub(crate) fn parse(text: &str, ty: &Type) -> Result<Value, super::LiteralError> {
-    Ok(read(text, ty)?)
+    Ok(read(text, ty, &mut Notes::default())?)
 }
 
-pub(super) fn read(text: &str, ty: &Type) -> Read<Value> {
+/// It adds no notes if it fails, since the text may then be read in another way.
+pub(super) fn read(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let mut cursor = Cursor::new(text);
     if cursor.is_at_end() {
         return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
     }
-    let literal = cursor.value(ty)?;
+    let mut found = Notes::default();
+    let literal = cursor.value(ty, &mut found)?;
     if cursor.is_at_end() {
+        notes.absorb(found);
         return Ok(literal);
     }
     let hint = match ty {
@@ -51,7 +55,7 @@ pub(super) fn read_text(literal: &str) -> Read<Zeroizing<String>> {
 }
 
 impl Cursor<'_> {
-    fn value(&mut self, ty: &Type) -> Read<Value> {
+    fn value(&mut self, ty: &Type, notes: &mut Notes) -> Read<Value> {
         // Redundant parentheses are counted, not recursed into.
         let mut parentheses = 0;
         while !matches!(ty, Type::Tuple(_)) && parentheses < 8 && self.eat("(") {
@@ -65,16 +69,16 @@ impl Cursor<'_> {
                 _ => return Err(start.expected("`true` or `false`")),
             },
             Type::Int(kind) => Value::Int(*kind, self.number(*kind, false)?),
-            Type::Option(payload) => self.option(ty, payload)?,
+            Type::Option(payload) => self.option(ty, payload, notes)?,
             Type::Wide(width) => self.wide_number(*width)?,
             Type::Float(kind) => Value::Float(*kind, self.float(*kind)?),
             Type::Id(kind) => Value::Id(self.id(*kind)?),
             Type::Array(..) | Type::List(..) | Type::Set(..) | Type::Open(..) => {
-                self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?)?
+                self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?, notes)?
             }
-            Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields)?),
+            Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields, notes)?),
             Type::Struct(name, fields) => {
-                Value::Struct(name.clone(), self.fields(ty, name, fields)?)
+                Value::Struct(name.clone(), self.fields(ty, name, fields, notes)?)
             }
             Type::Enum(name, variants) => {
                 let named = *self.word() == **name && self.eat("::");
@@ -86,7 +90,7 @@ impl Cursor<'_> {
                 };
                 let payload = match &variant.fields {
                     None => None,
-                    Some(fields) => Some(self.tuple(ty, fields)?),
+                    Some(fields) => Some(self.tuple(ty, fields, notes)?),
                 };
                 Value::Enum(name.clone(), variant.name.clone(), payload)
             }
@@ -95,26 +99,27 @@ impl Cursor<'_> {
         Ok(literal)
     }
 
-    fn option(&mut self, ty: &Type, payload: &Type) -> Read<Value> {
+    fn option(&mut self, ty: &Type, payload: &Type, notes: &mut Notes) -> Read<Value> {
         let (start, mut word) = (*self, self.word());
         if word == "Option" && self.eat("::") {
             word = self.word();
         }
         Ok(Value::Option(match word {
             "None" => None,
-            "Some" => self.tuple(ty, std::slice::from_ref(payload))?.pop().map(Box::new),
+            "Some" => self.tuple(ty, std::slice::from_ref(payload), notes)?.pop().map(Box::new),
             _ => return Err(start.expected("`Some(…)` or `None`")),
         }))
     }
 
-    fn tuple(&mut self, ty: &Type, fields: &[Type]) -> Read<Vec<Value>> {
+    fn tuple(&mut self, ty: &Type, fields: &[Type], notes: &mut Notes) -> Read<Vec<Value>> {
         self.require("(", ty)?;
         let mut values = Vec::with_capacity(fields.len());
         for field in fields {
             if !values.is_empty() {
                 self.require(",", ty)?;
             }
-            values.push(self.value(field).map_err(|fault| fault.in_position(values.len()))?);
+            let value = self.value(field, notes);
+            values.push(value.map_err(|fault| fault.in_position(values.len()))?);
         }
         let _trailing_comma = !fields.is_empty() && self.eat(",");
         self.require(")", ty)?;
@@ -122,7 +127,13 @@ impl Cursor<'_> {
     }
 
     /// A struct's name may be left out, and its fields may come in any order.
-    fn fields(&mut self, ty: &Type, name: &str, fields: &Fields) -> Read<Vec<(Name, Value)>> {
+    fn fields(
+        &mut self,
+        ty: &Type,
+        name: &str,
+        fields: &Fields,
+        notes: &mut Notes,
+    ) -> Read<Vec<(Name, Value)>> {
         let start = *self;
         if !(["", name].contains(&self.word()) && self.eat("{")) {
             return Err(start.expected(format_args!("`{name} {{ … }}`")));
@@ -136,7 +147,8 @@ impl Cursor<'_> {
             };
             self.require(":", ty)?;
             let (field, field_type) = &fields[index];
-            values[index] = Some(self.value(field_type).map_err(|fault| fault.in_field(field))?);
+            let value = self.value(field_type, notes);
+            values[index] = Some(value.map_err(|fault| fault.in_field(field))?);
             if !self.eat(",") {
                 self.require("}", ty)?;
                 break;

@@ -3,12 +3,13 @@
 use super::cursor::Cursor;
 use crate::value::fault::Read;
 use crate::value::integer::IntType;
+use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
 use crate::value::tree::Value;
 use crate::value::types::{Collection, Type};
 
 impl Cursor<'_> {
-    pub(super) fn sequence(&mut self, sequence: Sequence<'_>) -> Read<Value> {
+    pub(super) fn sequence(&mut self, sequence: Sequence<'_>, notes: &mut Notes) -> Read<Value> {
         let start = *self;
         if sequence.takes_text() && self.eat("b\"") {
             let bytes = self.quoted_bytes(b'"')?;
@@ -17,7 +18,7 @@ impl Cursor<'_> {
         } else if sequence.takes_text() && self.eat("\"") {
             start.locate(sequence.text(&self.quoted_text()?))
         } else if self.eat("[") {
-            self.items(sequence, start)
+            self.items(sequence, start, notes)
         } else {
             self.range(sequence)
         }
@@ -40,14 +41,14 @@ impl Cursor<'_> {
     }
 
     /// Reads on from an opening bracket.
-    fn items(&mut self, sequence: Sequence<'_>, start: Self) -> Read<Value> {
+    fn items(&mut self, sequence: Sequence<'_>, start: Self, notes: &mut Notes) -> Read<Value> {
         let mut items = sequence.gather();
         for index in 0.. {
             if self.eat("]") {
                 break;
             }
             let at_item = *self;
-            let item = self.value(sequence.item).map_err(|fault| fault.in_item(index))?;
+            let item = self.value(sequence.item, notes).map_err(|fault| fault.in_item(index))?;
             if index == 0 && self.eat(";") {
                 let mut count = self.number(IntType::Usize, false)?;
                 self.require("]", sequence.ty)?;
@@ -57,7 +58,7 @@ impl Cursor<'_> {
                 let count = start.locate(sequence.check_stated_count(count))?;
                 return Ok(Value::Repeat(Box::new(item), count));
             }
-            at_item.locate(items.push(item, || Some(at_item.place())))?;
+            items.push(|| Some(at_item.place()), notes, |_| Ok(item))?;
             if !self.eat(",") {
                 self.require("]", sequence.ty)?;
                 break;

@@ -2,13 +2,17 @@
 
 use std::cell::LazyCell;
 
-use super::marks::{Marks, Spelling};
+use super::marks::Marks;
 use super::{decimal, json};
 use crate::value::fault::{Fault, Read};
 use crate::value::id::Id;
 use crate::value::literal;
+use crate::value::missing::Missing;
 use crate::value::name::Name;
+use crate::value::notes::{Finding, Notes};
 use crate::value::sequence::Sequence;
+use crate::value::spelling::Spelling;
+use crate::value::text::{check_intact, visible};
 use crate::value::tree::Value;
 use crate::value::types::Type;
 use crate::value::variants::Variants;
@@ -22,6 +26,8 @@ pub(super) struct Cell<'a> {
     pub(super) column: usize,
     /// Quotes or separators show where it ends, so `100,200` is not two numbers.
     pub(super) is_bounded: bool,
+    /// A program has spelt it, so a point in it is a decimal one.
+    pub(super) is_exact: bool,
 }
 
 /// What each row holds: an item of a collection, or else the whole value.
@@ -29,7 +35,7 @@ pub(super) fn of_a_row(ty: &Type) -> &Type {
     Sequence::of(ty).map_or(ty, |sequence| sequence.item)
 }
 
-fn without_option(ty: &Type) -> &Type {
+pub(super) fn without_option(ty: &Type) -> &Type {
     if let Type::Option(payload) = ty { without_option(payload) } else { ty }
 }
 
@@ -38,34 +44,49 @@ pub(super) fn is_text(ty: &Type) -> bool {
     matches!(ty, Type::Id(_)) || Sequence::of(ty).is_some_and(Sequence::takes_text)
 }
 
+/// Whether `text` is all the bytes of `ty` in hex.
+pub(super) fn is_digest(text: &str, ty: &Type) -> bool {
+    let bytes = Sequence::of(without_option(ty)).filter(|sequence| sequence.takes_text());
+    bytes.is_some_and(|bytes| bytes.digest(visible(text)).is_some())
+}
+
 pub(super) fn is_number(ty: &Type) -> bool {
     matches!(without_option(ty), Type::Int(_) | Type::Float(_))
 }
 
 impl Cell<'_> {
-    pub(super) fn read(self, ty: &Type, marks: &LazyMarks<'_>) -> Read<Value> {
-        let word = self.text.trim();
-        let written = || {
-            let value =
-                literal::read(word, ty).or_else(|fault| json::read_instead(word, ty, fault));
-            value.map_err(Fault::unplaced)
+    pub(super) fn read(self, ty: &Type, marks: &LazyMarks<'_>, notes: &mut Notes) -> Read<Value> {
+        let word = visible(self.text);
+        let Type::Option(payload) = ty else {
+            let value = self.read_plain(word, ty, marks, notes);
+            return value.map_err(|fault| explain_missing(fault, word, ty));
         };
-        match ty {
-            Type::Option(_) if word.is_empty() => Ok(Value::Option(None)),
-            Type::Option(payload) => {
-                let is_spelt_out = word.starts_with("Some(") || ["None", "null"].contains(&word);
-                match without_option(payload) {
-                    inner if !is_spelt_out || is_text(inner) => {
-                        Ok(Value::Option(Some(Box::new(self.read(payload, marks)?))))
-                    }
-                    Type::Enum(name, variants) if variant(word, name, variants).is_some() => {
-                        Err(Fault::expected(format_args!("an empty cell, or `Some({name}::…)`")))
-                    }
-                    _ => written(),
-                }
+        let is_spelt_out = word.starts_with("Some(") || ["None", "null"].contains(&word);
+        match without_option(payload) {
+            _ if word.is_empty() => Ok(Value::Option(None)),
+            inner if !is_spelt_out || is_text(inner) => {
+                optional(self.read(payload, marks, notes), notes)
             }
+            Type::Enum(name, variants) if variant(word, name, variants).is_some() => {
+                Err(Fault::expected(format_args!("an empty cell, or `Some({name}::…)`")))
+            }
+            _ => literal_or_json(word, ty, notes),
+        }
+    }
+
+    fn read_plain(
+        self,
+        word: &str,
+        ty: &Type,
+        marks: &LazyMarks<'_>,
+        notes: &mut Notes,
+    ) -> Read<Value> {
+        let mut written = || literal_or_json(word, ty, notes);
+        match ty {
             _ if word.is_empty() => {
-                Err(Fault::expected(format_args!("a value of type {ty}, found an empty cell")))
+                let empty =
+                    Fault::expected(format_args!("a value of type {ty}, found an empty cell"));
+                Err(empty.for_missing_value())
             }
             Type::Bool => flag(word).map_or_else(written, |flag| Ok(Value::Bool(flag))),
             Type::Int(_) | Type::Float(_) => {
@@ -75,7 +96,8 @@ impl Cell<'_> {
                         Err(Fault::expected(format_args!(
                             "a number, found NaN, which often stands for a missing one; write \
                              `{ty}::NAN` if it is meant"
-                        )))
+                        ))
+                        .for_missing_value())
                     }
                     (_, Some(number), Type::Float(kind)) => {
                         Ok(Value::Float(*kind, kind.nearest(number)))
@@ -83,7 +105,7 @@ impl Cell<'_> {
                     _ => check_no_brackets(word, ty).and_then(|()| written()),
                 }
             }
-            Type::Id(kind) => Ok(Value::Id(Id::of_text(*kind, checked_text(self.text)?))),
+            Type::Id(kind) => Ok(Value::Id(Id::of_text(*kind, one_line(word)?))),
             Type::Enum(name, variants) => variant(word, name, variants).map_or_else(written, Ok),
             _ => match Sequence::of(ty).filter(|sequence| sequence.takes_text()) {
                 Some(_) if word.starts_with("b\"") || opens_numbers(word) => written(),
@@ -100,6 +122,7 @@ impl Cell<'_> {
         let is_integer = matches!(ty, Type::Int(_));
         let (is_decimal, group_mark) = match number.doubtful_mark() {
             None => (true, number.group_mark()),
+            Some(_) if self.is_exact => (true, None),
             Some(mark) => match marks.is_decimal(self.column, mark) {
                 Some(false) if is_integer || marks.has_groups(self.column) => (false, Some(mark)),
                 // Nobody writes 1 as `1.000` as readily as they write 1000 so.
@@ -112,48 +135,62 @@ impl Cell<'_> {
             return Err(Fault::expected("one number to a line, with no thousands separators"));
         }
         match ty {
-            Type::Int(_) if has_lost_digits(number) => Err(lost_digits()),
-            Type::Int(kind) => decimal::integer(&number.plain(is_decimal), *kind),
+            Type::Int(kind) => {
+                number.check_digits()?;
+                decimal::integer(&number.plain(is_decimal), *kind)
+            }
             Type::Float(kind) => decimal::float(&number.plain(is_decimal), *kind),
             _ => Err(Fault::expected(format_args!("a value of type {ty}"))),
         }
     }
 }
 
-/// The text without invisible marks around it, unless it shows damage that would go unnoticed.
+fn literal_or_json(word: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    let value = literal::read(word, ty, notes);
+    value.or_else(|fault| json::read_instead(word, ty, fault, notes)).map_err(Fault::unplaced)
+}
+
+/// Where no text belongs, a word such as `NA` that is no value can only mean a missing one.
+pub(super) fn explain_missing(fault: Fault, text: &str, ty: &Type) -> Fault {
+    if fault.is_missing() || is_text(ty) || !Missing::Word.includes(visible(text)) {
+        return fault;
+    }
+    fault.with_hint("a missing value fits only an `Option`").for_missing_value()
+}
+
+/// The `Option` of what was read as its payload.
+pub(super) fn optional(payload: Read<Value>, notes: &mut Notes) -> Read<Value> {
+    match payload {
+        Err(fault) if fault.is_missing() => {
+            notes.count(Finding::TakenAsNone);
+            Ok(Value::Option(None))
+        }
+        payload => Ok(Value::Option(Some(Box::new(payload?)))),
+    }
+}
+
+/// A key's or bytes' text without invisible marks around it, unless it shows damage.
 pub(super) fn checked_text(text: &str) -> Read<&str> {
-    let word = text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c));
-    if word.contains(char::is_control) {
-        return Err(Fault::expected(
-            "text with no line break, tab or other control character (is a quote missing?)",
-        ));
-    }
-    if word.is_empty() || is_spreadsheet_error(word) {
-        return Err(Fault::expected("text, found a blank, a formula or a spreadsheet's error"));
-    }
-    if word.contains('+') && Spelling::of(word).is_some_and(has_lost_digits) {
-        return Err(lost_digits());
-    }
+    let word = one_line(visible(text))?;
+    check_intact(word)?;
     Ok(if word.len() == text.trim().len() { text } else { word })
 }
 
-/// Phones and web pages put these around what is copied from them.
-fn is_invisible(c: char) -> bool {
-    matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}')
-        || matches!(c, '\u{2060}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
-}
-
-fn is_spreadsheet_error(word: &str) -> bool {
-    ["#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!"].contains(&word)
-        || (word.len() > 3 && word.bytes().all(|byte| byte == b'#'))
-        || word.starts_with("=\"")
+/// These show that cells have run together, or that the file is no text.
+fn one_line(word: &str) -> Read<&str> {
+    if word.contains(['\n', '\r', '\t', '\0']) {
+        return Err(Fault::expected(
+            "text with no line break, tab or NUL character (is a quote missing?)",
+        ));
+    }
+    Ok(word)
 }
 
 /// Outside JSON, `25.000` and `1.23457E+15` are too likely to mean another integer.
 pub(super) fn check_lone_integer(text: &str) -> Read<()> {
     match Spelling::of(text.trim()) {
         Some(number) if number.doubtful_mark() == Some('.') => Err(doubtful(true)),
-        Some(number) if text.contains("E+") && has_lost_digits(number) => Err(lost_digits()),
+        Some(number) if text.contains("E+") => number.check_digits(),
         _ => Ok(()),
     }
 }
@@ -175,20 +212,6 @@ pub(super) fn is_integer(ty: &Type) -> bool {
 fn opens_numbers(word: &str) -> bool {
     let inside = word.strip_prefix('[').map(str::trim_start);
     inside.is_some_and(|inside| inside.starts_with(|c: char| c.is_ascii_digit() || c == ']'))
-}
-
-/// A spreadsheet saves a long number as it shows it, such as `1.23457E+15`.
-fn has_lost_digits(number: Spelling<'_>) -> bool {
-    number
-        .exponent
-        .is_some_and(|exponent| decimal::saturated(exponent) > number.fraction.len() as i64)
-}
-
-fn lost_digits() -> Fault {
-    Fault::expected(
-        "every digit, found a number with an exponent, which may have lost some; \
-         format the column as text",
-    )
 }
 
 fn doubtful(is_integer: bool) -> Fault {

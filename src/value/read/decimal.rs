@@ -3,6 +3,7 @@
 use crate::value::fault::{Fault, Read};
 use crate::value::float::FloatType;
 use crate::value::integer::IntType;
+use crate::value::spelling::saturated;
 use crate::value::tree::Value;
 
 /// It is exact, since it never passes through a float.
@@ -29,11 +30,6 @@ pub(super) fn integer(decimal: &str, ty: IntType) -> Read<Value> {
         false => (size <= ty.most()).then_some(size),
     });
     number.map(|number| Value::Int(ty, number)).ok_or_else(|| Fault::expected(ty.in_range()))
-}
-
-pub(super) fn saturated(exponent: &str) -> i64 {
-    let extreme = if exponent.starts_with('-') { i32::MIN } else { i32::MAX };
-    exponent.parse().unwrap_or(extreme).into()
 }
 
 pub(super) fn float(decimal: &str, ty: FloatType) -> Read<Value> {

@@ -1,106 +1,151 @@
-//! Which form a text is in.
+//! Which reader a text goes to.
 
+use super::comments::is_comment;
+use super::document::{Document, has_no_columns};
 use super::looks::Look;
 use super::records::Sheet;
-use super::{cell, json, lines, named, positional, word};
-use crate::value::data::Form;
+use super::{cell, hosts, json, json_lines, lines, named, positional, verbatim, word};
 use crate::value::fault::{Fault, Read};
+use crate::value::format::Format;
 use crate::value::literal;
+use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
 pub(super) fn read(
-    text: &str,
-    form: Form,
+    document: Document<'_>,
     column: Option<&str>,
     ty: &Type,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Read<Value> {
-    if let Some(column) = column {
-        if is_json(text, form) {
-            return Err(has_no_columns());
-        }
-        return named::read(&Sheet::new(text, form), Some(column), ty, notes);
+    let value = match (column, document.format.filter(|_| document.is_stated)) {
+        (Some(column), _) => read_column(document, column, ty, notes),
+        (None, Some(format)) => read_as(format, document, ty, notes),
+        (None, None) => read_by_shape(document, ty, notes),
+    };
+    // A reader that was given another format altogether does not know the cause.
+    let may_be_a_file = Sequence::of(ty).is_some() || !document.is_one_line();
+    value.map_err(|fault| {
+        document.check_not_foreign().err().filter(|_| may_be_a_file).unwrap_or(fault)
+    })
+}
+
+fn read_as(format: Format, document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    if document.text.trim().is_empty() && format != Format::Raw {
+        return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
     }
+    match format {
+        Format::Json => json::read(document.text, ty, notes),
+        Format::JsonLines => json_lines::read(document, None, ty, notes),
+        Format::Csv | Format::Tsv | Format::Xlsx => read_table(document, ty, notes),
+        Format::Lines => lines::read(document, ty, notes),
+        Format::Hosts => hosts::read(document, ty, notes),
+        Format::Hex => verbatim::read_hex(document, None, ty, notes),
+        Format::Raw => verbatim::read_raw(document.text, ty),
+    }
+}
+
+fn read_column(document: Document<'_>, column: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    match document.format {
+        Some(Format::JsonLines) => json_lines::read(document, Some(column), ty, notes),
+        Some(Format::Hex) => verbatim::read_hex(document, Some(column), ty, notes),
+        _ if document.is_json() || document.is_stated && !document.is_table() => {
+            Err(has_no_columns())
+        }
+        _ => named::read(document, Some(column), ty, notes),
+    }
+}
+
+fn read_by_shape(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    let text = document.text;
     // A literal means the same in a file of any name. In a table, though, quotes enclose a cell,
     // and brackets may mean that a number is negative.
     let marks: &[char] = if cell::is_number(ty) { &['"', '('] } else { &['"'] };
-    let not_a_literal = match literal::read(text, ty) {
-        Ok(_) if form.is_table() && text.trim_start().starts_with(marks) => {
-            return read_table(&Sheet::new(text, form), ty, notes);
-        }
+    if document.is_table() && text.trim_start().starts_with(marks) {
+        return read_table(document, ty, notes);
+    }
+    let not_a_literal = match literal::read(text, ty, notes) {
         Ok(value) => return Ok(value),
         Err(fault) if text.trim().is_empty() => return Err(fault),
         Err(fault) => fault,
     };
-    match form {
-        Form::Json => json::read(text, ty),
-        Form::Csv | Form::Tsv => read_table(&Sheet::new(text, form), ty, notes),
-        _ if is_bracketed(text) => json::read_instead(text, ty, not_a_literal),
-        _ => read_loose(text, form, ty, not_a_literal, notes),
+    match document.format {
+        Some(format @ (Format::Json | Format::JsonLines | Format::Csv | Format::Tsv)) => {
+            read_as(format, document, ty, notes)
+        }
+        _ if is_bracketed(document) => json::read_instead(text, ty, not_a_literal, notes)
+            .map_err(|fault| with_hint_at_lines(fault, document, ty)),
+        _ => read_loose(document, ty, not_a_literal, notes),
     }
 }
 
 /// Text that is no literal, and starts with no bracket.
 fn read_loose(
-    text: &str,
-    form: Form,
+    document: Document<'_>,
     ty: &Type,
     not_a_literal: Fault,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Read<Value> {
+    let (text, is_one_line) = (document.text, document.is_one_line());
     if cell::is_integer(ty) {
         cell::check_lone_integer(text)?;
     }
-    let is_one_line = !text.trim().contains(['\n', '\r']);
-    let sheet = Sheet::new(text, form);
     let sequence = Sequence::of(ty).filter(|sequence| !(is_one_line && sequence.takes_text()));
     let Some(sequence) = sequence else {
         return match ty {
             Type::Struct(..) if !is_one_line && !text.contains('{') => {
-                read_table(&sheet, ty, notes)
+                read_table(document, ty, notes)
             }
-            _ => json::read_instead(text, ty, not_a_literal)
+            _ => json::read_instead(text, ty, not_a_literal, notes)
                 .or_else(|fault| word::read(text, ty).unwrap_or(Err(fault))),
         };
     };
+    if cell::is_text(sequence.item) && hosts::is_one(document) {
+        return hosts::read(document, ty, notes);
+    }
+    let sheet = Sheet::new(document);
     let has_columns = matches!(sequence.item, Type::Struct(..))
         || positional::has_columns(&sheet, sequence.item)
         || sheet.names_its_separator();
-    let mut read_items = || match has_columns {
-        true => read_table(&sheet, ty, notes),
-        false => lines::read(text, form, sequence),
-    };
-    let is_one_item = word::is_bare(text.trim())
-        && (text.ends_with('\n') || !cell::is_text(sequence.item) || Look::of(text) == Look::Data);
-    match form {
-        // One line, as from a command, is far more often a slip than a collection of one item.
-        Form::Unknown if is_one_line => match !has_columns && is_one_item {
-            true => read_items().or(Err(not_a_literal)),
-            false => Err(not_a_literal),
-        },
-        _ => read_items(),
+    let read_items = if has_columns { read_table } else { lines::read };
+    if document.format.is_some() || !is_one_line {
+        return read_items(document, ty, notes);
     }
+    // One line, as from a command, is far more often a slip than a collection of one item.
+    let is_data = Look::of(text) == Look::Data || cell::is_digest(text, sequence.item);
+    let is_one_item = word::is_bare(text.trim())
+        && (text.ends_with('\n') || !cell::is_text(sequence.item) || is_data);
+    if has_columns || !is_one_item {
+        return Err(not_a_literal);
+    }
+    read_items(document, ty, notes).or(Err(not_a_literal))
 }
 
-fn read_table(sheet: &Sheet<'_>, ty: &Type, notes: &mut Vec<String>) -> Read<Value> {
-    match cell::of_a_row(ty) {
-        Type::Struct(..) => named::read(sheet, None, ty, notes),
-        _ => positional::read(sheet, ty, notes),
+fn read_table(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    if let Type::Struct(..) = cell::of_a_row(ty) {
+        return named::read(document, None, ty, notes);
     }
+    document.check_not_foreign()?;
+    positional::read(&Sheet::new(document), ty, notes)
 }
 
 /// A literal or JSON with a mistake in it must not be read as lines of text.
-fn is_bracketed(text: &str) -> bool {
-    let start = text.trim_start_matches(|c: char| c.is_whitespace() || c == '(');
+fn is_bracketed(document: Document<'_>) -> bool {
+    let is_above = |line: &&str| line.trim().is_empty() || is_comment(line.trim());
+    let above = document.text.split_inclusive('\n').take_while(is_above).map(str::len).sum();
+    let start = document.text[above..].trim_start_matches(|c: char| c.is_whitespace() || c == '(');
     ["[", "//", "/*"].iter().any(|opening| start.starts_with(opening)) || json::opens_object(start)
 }
 
-pub(super) fn is_json(text: &str, form: Form) -> bool {
-    form == Form::Json || !form.is_table() && json::opens_object(text)
-}
-
-pub(super) fn has_no_columns() -> Fault {
-    Fault::new("a column can be chosen only in CSV or TSV")
+/// For lines of text of which the first only happens to start with a bracket or a comment.
+fn with_hint_at_lines(fault: Fault, document: Document<'_>, ty: &Type) -> Fault {
+    let is_closed = document.lines().last().is_some_and(|(_, line)| line.ends_with(']'));
+    if document.is_one_line() || is_closed || !cell::is_text(cell::of_a_row(ty)) {
+        return fault;
+    }
+    fault.with_hint(
+        "it starts like a literal or a comment, so if each line is an item, give the format \
+         `lines` or `raw`",
+    )
 }

@@ -15,13 +15,22 @@ use crate::value::notation::separated;
 const MAX_NAMED: usize = 20;
 
 pub(super) struct Table<'a> {
+    /// Or else the first row, which the others have to line up with.
     pub(super) header: Record,
+    pub(super) has_header: bool,
     pub(super) rows: Rows<'a>,
-    title_note: Option<String>,
+    /// Of the lines at its top.
+    pub(super) notes: Vec<String>,
+}
+
+/// The place of the column that has this number.
+pub(super) fn position(name: &str) -> Option<usize> {
+    let digits = Some(name.trim()).filter(|digits| !digits.starts_with(['0', '+']))?;
+    digits.parse::<usize>().ok().map(|number| number - 1)
 }
 
 /// `Credit limit`, `creditLimit` and `credit_limit` are one name.
-fn plain_name(name: &str) -> String {
+pub fn plain_name(name: &str) -> String {
     let folded = UniCase::new(name.trim()).to_folded_case();
     let plain: String =
         folded.nfc().filter(|c| !(c.is_whitespace() || "_-".contains(*c))).collect();
@@ -49,7 +58,8 @@ impl<'a> Table<'a> {
                 .at_line(first_line));
         };
         let (header, rows) = top[at].clone();
-        let table = Self { header, rows, title_note: note_skipped(&top[..at], "a title") };
+        let notes = Vec::from_iter(note_skipped(&top[..at], "a title"));
+        let table = Self { header, has_header: true, rows, notes };
         table.check_title(&top[..at], &table.columns(names)?)?;
         Ok(table)
     }
@@ -80,10 +90,15 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// Where each of the `names` is.
+    /// The number of columns.
+    pub(super) fn width(&self) -> usize {
+        if self.has_header { self.header.width() } else { self.header.len() }
+    }
+
+    /// Where each of the `names` is. One that the header lacks may be a column's number.
     pub(super) fn columns(&self, names: &[&str]) -> Read<Vec<usize>> {
         let mut by_name = HashMap::<_, Vec<_>>::new();
-        for cell in self.header.filled() {
+        for cell in self.header.filled().filter(|_| self.has_header) {
             by_name.entry(plain_name(cell.text)).or_default().push(cell);
         }
         let (exact, mut taken): (HashSet<_>, _) = (names.iter().copied().collect(), HashSet::new());
@@ -92,8 +107,15 @@ impl<'a> Table<'a> {
             let is_anothers = |text: &str| text != *name && exact.contains(text);
             let alike = by_name.get(&plain_name(name)).into_iter().flatten();
             let alike: Vec<_> = alike.filter(|cell| !is_anothers(cell.text.trim())).collect();
-            match alike[..] {
-                [cell] if taken.insert(cell.column) => Ok(cell.column),
+            match (&alike[..], position(name)) {
+                ([cell], _) if taken.insert(cell.column) => Ok(cell.column),
+                ([], Some(column)) if column < self.width() => Ok(column),
+                ([], Some(column)) => Err(Fault::expected(format_args!(
+                    "a column number {}, found {}",
+                    column + 1,
+                    counted(self.width(), "column"),
+                ))
+                .at_line(self.header.line)),
                 _ => Err(Fault::expected(format_args!(
                     "one column named {}, found {}",
                     quoted(name),
@@ -110,8 +132,7 @@ impl<'a> Table<'a> {
     /// A separator in a number or a name shifts the cells after it, and an empty last cell would
     /// hide that. So rows may be longer than the header only if all of them are.
     fn most_cells(&self, used: &[usize]) -> usize {
-        let shows_a_shift =
-            self.rows.separator != b',' || used.contains(&(self.header.width() - 1));
+        let shows_a_shift = self.rows.separator != b',' || used.contains(&(self.width() - 1));
         let shortest = self.rows.top().0.iter().map(|(row, _)| row.len()).min();
         shortest.filter(|_| shows_a_shift).unwrap_or(0).max(self.header.len())
     }
@@ -123,7 +144,8 @@ impl<'a> Table<'a> {
         used: &[usize],
         mut each: impl FnMut(&Record) -> Read<()>,
     ) -> Read<Vec<String>> {
-        let (width, most) = (self.header.width(), self.most_cells(used));
+        let (width, most) = (self.width(), self.most_cells(used));
+        let model = if self.has_header { "the header" } else { "the first row" };
         let mut swallowing = Vec::new();
         self.rows.for_each(|row| {
             if row.width() > width || !(width..=most).contains(&row.len()) {
@@ -132,10 +154,12 @@ impl<'a> Table<'a> {
                     if found > width { "; put a cell with a separator in quotes" } else { "" };
                 let wanted = counted(width, "cell");
                 return Err(Fault::expected(format_args!(
-                    "{wanted}, as in the header, found {found}{hint}"
+                    "{wanted}, as in {model}, found {found}{hint}"
                 )));
             }
-            if used.iter().all(|column| row.cell(*column).text == self.header.cell(*column).text) {
+            let is_the_headers =
+                |column: &usize| row.cell(*column).text == self.header.cell(*column).text;
+            if self.has_header && used.iter().all(is_the_headers) {
                 return Err(Fault::expected("a row, found the header again; remove it"));
             }
             swallowing.extend(row.may_hold_rows(self.rows.separator).then_some(row.line));
@@ -155,9 +179,9 @@ impl<'a> Table<'a> {
     fn notes(&self, used: &[usize]) -> Vec<String> {
         // A row of data passes for the header if it holds a column's name, so a row that has the
         // least look of data is not quoted.
-        let is_quotable = self.header.filled().all(|cell| is_label(cell.text));
+        let is_quotable = self.has_header && self.header.filled().all(|cell| is_label(cell.text));
         let used: HashSet<_> = used.iter().collect();
-        let ignored = (0..self.header.width()).filter(|column| !used.contains(column));
+        let ignored = (0..self.width()).filter(|column| !used.contains(column));
         let name = |column: usize| match self.header.cell(column).text.trim() {
             name if is_quotable && !name.is_empty() => quoted(name),
             _ => format!("number {}", column + 1),
@@ -170,6 +194,6 @@ impl<'a> Table<'a> {
             [name] => Some(format!("the column {name} is ignored")),
             _ => Some(format!("these columns are ignored: {}", names.join(", "))),
         };
-        self.title_note.iter().cloned().chain(columns_note).collect()
+        self.notes.iter().cloned().chain(columns_note).collect()
     }
 }

@@ -11,18 +11,24 @@ use zeroize::Zeroizing;
 
 use super::structured::{self, Source, View};
 use crate::value::fault::{Fault, Place, Read};
+use crate::value::notes::Notes;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
-pub(super) fn read(text: &str, ty: &Type) -> Read<Value> {
-    structured::read(&Json::parse(text)?, ty)
+pub(super) fn read(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    structured::read(&Json::parse(text)?, ty, notes)
 }
 
 /// For text that has failed as a literal. That error stays, unless the text is meant as JSON.
-pub(super) fn read_instead(text: &str, ty: &Type, not_a_literal: Fault) -> Read<Value> {
+pub(super) fn read_instead(
+    text: &str,
+    ty: &Type,
+    not_a_literal: Fault,
+    notes: &mut Notes,
+) -> Read<Value> {
     let first_item = text.trim_start_matches(|c: char| c.is_whitespace() || c == '[');
     match Json::parse(text) {
-        Ok(json) => structured::read(&json, ty),
+        Ok(json) => structured::read(&json, ty, notes),
         Err(fault) if opens_object(first_item) => Err(fault),
         Err(_) => Err(not_a_literal),
     }

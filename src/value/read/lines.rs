@@ -1,21 +1,35 @@
 //! One item to a line.
 
 use super::cell::{self, Cell, LazyMarks};
-use super::looks::{Look, is_label, is_several};
+use super::collected::Collected;
+use super::comments::Comments;
+use super::document::Document;
+use super::looks::{Look, is_label, is_several, separator_after_address};
 use super::marks::Marks;
 use super::structured;
-use crate::value::data::Form;
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Read};
 use crate::value::literal;
+use crate::value::notes::{Finding, Notes};
 use crate::value::sequence::Sequence;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
-pub(super) fn read(text: &str, form: Form, sequence: Sequence<'_>) -> Read<Value> {
-    let lines = (1..).zip(text.lines().map(|line| line.trim_start_matches('\u{feff}').trim()));
+const SEPARATORS: [char; 3] = [',', ';', '|'];
+
+pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    document.check_not_foreign()?;
+    let is_one_text = document.is_one_line() && Sequence::of(ty).is_some_and(Sequence::takes_text);
+    let mut items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
+    let item = items.row_type();
+    let comments = Comments::of(document.lines().map(|(_, line)| line), cell::is_text(item));
+    let lines = document.lines().map(move |(number, line)| (number, comments.strip(line).0));
     let lines = lines.filter(|(_, line)| !line.is_empty());
-    if cell::is_text(sequence.item) {
-        refuse_header(lines.clone())?;
+    if !document.is_stated {
+        if cell::is_text(item) {
+            refuse_header(lines.clone(), item)?;
+            notes.extend(note_columns(lines.clone().map(|(_, line)| line)));
+        }
+        note_dropped(document, comments, item, notes);
     }
     let all = lines.clone();
     let marks = LazyMarks::new(Box::new(move || {
@@ -23,50 +37,81 @@ pub(super) fn read(text: &str, form: Form, sequence: Sequence<'_>) -> Read<Value
         all.for_each(|(_, line)| marks.observe(0, line));
         marks
     }));
-    let mut items = sequence.gather();
-    for (index, (number, line)) in lines.enumerate() {
-        let item = read_line(line, form, sequence.item, &marks);
-        let item = item.map_err(|fault| fault.in_item(index).at_line(number))?;
-        items.push(item, || Some(Place::Line(number)))?;
+    for (number, line) in lines {
+        items.push(number, notes, |notes| read_line(line, document, item, &marks, notes))?;
     }
-    items.finish("line")
+    items.finish_lines()
 }
 
-fn read_line(line: &str, form: Form, ty: &Type, marks: &LazyMarks<'_>) -> Read<Value> {
+fn read_line(
+    line: &str,
+    document: Document<'_>,
+    ty: &Type,
+    marks: &LazyMarks<'_>,
+    notes: &mut Notes,
+) -> Read<Value> {
     let is_text = cell::is_text(ty);
     if is_text && line.starts_with('"') {
-        return structured::read_text(&literal::read_text(line).map_err(Fault::unplaced)?, ty);
+        let text = literal::read_text(line).map_err(|fault| {
+            fault.unplaced().with_hint("the format `raw` takes each line as it stands")
+        })?;
+        return structured::read_text(&text, ty, notes);
     }
     if is_text || cell::is_number(ty) {
         if line.contains('\t') {
             return Err(Fault::expected(
-                "one value, found several columns; choose one by its name",
+                "one value, found several columns; choose one by its name or number",
             ));
         }
-        if form == Form::Unknown && line.contains([',', ';', '|']) {
+        if document.format.is_none() && line.contains(SEPARATORS) {
             return Err(Fault::new(
-                "this could be one value or several columns; choose a column by its name, or end \
-                 the file's name in `.txt` for one value to a line",
+                "this could be one value or several columns; choose a column by its name or \
+                 number, or give the format `lines` for one value to a line",
             ));
         }
     }
-    if is_text && is_several(line) {
+    if is_text && !document.is_stated && is_several(line) {
         return Err(Fault::expected(
             "one value to a line, with no separator after it; if this is one, put it in double quotes",
         ));
     }
-    Cell { text: line, column: 0, is_bounded: false }.read(ty, marks)
+    Cell { text: line, column: 0, is_bounded: false, is_exact: false }.read(ty, marks, notes)
 }
 
 /// A word above nothing but addresses or numbers is more likely their header than one of them.
-fn refuse_header<'a>(mut lines: impl Iterator<Item = (usize, &'a str)>) -> Read<()> {
+fn refuse_header<'a>(mut lines: impl Iterator<Item = (usize, &'a str)>, ty: &Type) -> Read<()> {
     let (first, mut rest) = (lines.next(), lines.peekable());
-    match first.filter(|(_, line)| is_label(line) && rest.peek().is_some()) {
-        Some((number, _)) if rest.all(|(_, line)| Look::of(line) == Look::Data) => Err(Fault::new(
+    let is_data = |line| Look::of(line) == Look::Data || cell::is_digest(line, ty);
+    match first.filter(|(_, line)| is_label(line) && !is_data(line) && rest.peek().is_some()) {
+        Some((number, _)) if rest.all(|(_, line)| is_data(line)) => Err(Fault::new(
             "this may be a header; if so choose the column by that name, and if not put it in \
              double quotes",
         )
         .at_line(number)),
         _ => Ok(()),
+    }
+}
+
+/// `Smith, Ann` is one name, and `ann@example.org,17` is a row.
+fn note_columns<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> Option<String> {
+    let top = lines.filter(|line| !line.starts_with('"')).take(32);
+    let parted = top.clone().filter(|line| line.contains(SEPARATORS)).count();
+    (2 * parted > top.clone().count() || separator_after_address(top).is_some()).then(|| {
+        "the lines may have several columns, but each is read as one value; choose a column by \
+         its name or number, or give the format `lines` to confirm that"
+            .to_owned()
+    })
+}
+
+fn note_dropped(document: Document<'_>, comments: Comments, item: &Type, notes: &mut Notes) {
+    let is_bytes = cell::is_text(item) && !matches!(cell::without_option(item), Type::Id(_));
+    for (number, written) in (1..).zip(document.text.lines()) {
+        let line = written.trim_start_matches('\u{feff}').trim();
+        let is_trimmed = is_bytes
+            && (line.starts_with('"') || !line.is_empty() && line.len() < written.len())
+            && !cell::is_digest(line, item);
+        if let Some(finding) = comments.strip(line).1.or(is_trimmed.then_some(Finding::Trimmed)) {
+            notes.count_at(number, finding);
+        }
     }
 }

@@ -2,33 +2,38 @@
 
 use super::cell::{self, LazyMarks};
 use super::collected::Collected;
+use super::document::Document;
 use super::header::Table;
+use super::numbered;
 use super::records::{Record, Sheet};
 use crate::value::fault::Read;
+use crate::value::notes::Notes;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
 /// Each row is the `column` that is chosen, or else a struct.
 pub(super) fn read(
-    sheet: &Sheet<'_>,
+    document: Document<'_>,
     column: Option<&str>,
     ty: &Type,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Read<Value> {
     let row_type = cell::of_a_row(ty);
-    let names = column.map_or_else(|| field_names(row_type), |column| vec![column]);
-    let is_numeric = match (column, row_type) {
-        (None, Type::Struct(_, fields)) => fields.iter().all(|(_, ty)| cell::is_number(ty)),
-        _ => cell::is_number(row_type),
-    };
-    let table = Table::find(sheet, &names, is_numeric)?;
-    let columns = table.columns(&names)?;
-    let reader = match column {
-        Some(_) => RowReader::of_cell(&table, columns[0], row_type),
-        None => RowReader::of_fields(&table, columns, row_type),
-    };
+    let (table, reader);
+    if let Some(column) = column {
+        table = numbered::find(document, column, Some(row_type))?;
+        reader = RowReader::of_cell(&table, table.columns(&[column])?[0], row_type);
+    } else {
+        let names = field_names(row_type);
+        let is_numeric = matches!(row_type, Type::Struct(_, fields)
+            if fields.iter().all(|(_, ty)| cell::is_number(ty)));
+        table = Table::find(&Sheet::new(document), &names, is_numeric)?;
+        reader = RowReader::of_fields(&table, table.columns(&names)?, row_type);
+    }
     let mut rows = Collected::new(ty);
-    notes.extend(table.for_each(&reader.columns, |row| rows.push(row.line, reader.read(row)))?);
+    let read = |row: &Record| rows.push(row.line, notes, |notes| reader.read(row, notes));
+    let unread = table.for_each(&reader.columns, read)?;
+    notes.extend(unread);
     rows.finish()
 }
 
@@ -66,12 +71,12 @@ impl<'a> RowReader<'a> {
         Self { columns, ty, is_one_cell: false, marks }
     }
 
-    pub(super) fn read(&self, row: &Record) -> Read<Value> {
+    pub(super) fn read(&self, row: &Record, notes: &mut Notes) -> Read<Value> {
         let (Type::Struct(name, fields), false) = (self.ty, self.is_one_cell) else {
-            return row.cell(self.columns[0]).read(self.ty, &self.marks);
+            return row.cell(self.columns[0]).read(self.ty, &self.marks, notes);
         };
         let values = fields.iter().zip(&self.columns).map(|((field, ty), column)| {
-            let value = row.cell(*column).read(ty, &self.marks);
+            let value = row.cell(*column).read(ty, &self.marks, notes);
             Ok((field.clone(), value.map_err(|fault| fault.in_field(field))?))
         });
         Ok(Value::Struct(name.clone(), values.collect::<Read<_>>()?))

@@ -1,31 +1,36 @@
 //! A value that is written in the policy itself.
 
 use super::structured::{self, Source, View};
-use super::{cell, decimal, word};
+use super::{Reading, cell, decimal, word};
 use crate::support::document::{self, Checked, Node};
 use crate::value::fault::{Fault, Place, Read};
 use crate::value::float::FloatType;
 use crate::value::literal;
+use crate::value::notes::Notes;
+use crate::value::review::review;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
 /// It is read as JSON is, except that a string, at any depth, is first of all a literal.
-pub(crate) fn read_node(node: &Node, ty: &Type) -> Checked<Value> {
+pub(crate) fn read_node(node: &Node, ty: &Type) -> Checked<Reading> {
+    let mut notes = Notes::default();
     let value = match &node.value {
-        document::Value::Text(text) => read_string(text, ty),
-        _ => structured::read(&Part { node, first_line: node.line() }, ty),
+        document::Value::Text(text) => read_string(text, ty, &mut notes),
+        _ => structured::read(&Part { node, first_line: node.line() }, ty, &mut notes),
     };
-    value.map_err(|fault| node.error(format_args!("the value is not a valid {ty}: {fault}")))
+    let value = value.and_then(|mut value| review(&mut value, &mut notes).map(|()| value));
+    let invalid = |fault| node.error(format_args!("the value is not a valid {ty}: {fault}"));
+    Ok(Reading { value: value.map_err(invalid)?, notes: notes.finish() })
 }
 
-fn read_string(text: &str, ty: &Type) -> Read<Value> {
-    literal::read(text, ty).or_else(|fault| match ty {
+fn read_string(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    literal::read(text, ty, notes).or_else(|fault| match ty {
         // A slip in `None` or `Some(…)` must not become text.
         Type::Option(_) if ["None", "Some", "Option"].iter().any(|word| text.contains(word)) => {
             Err(fault)
         }
-        Type::Option(payload) => Ok(Value::Option(Some(Box::new(read_string(text, payload)?)))),
-        _ => word::read(text, ty).unwrap_or(Err(fault)),
+        Type::Option(payload) => cell::optional(read_string(text, payload, notes), notes),
+        _ => word::read(text, ty).unwrap_or_else(|| Err(cell::explain_missing(fault, text, ty))),
     })
 }
 
@@ -66,10 +71,12 @@ impl Source for Part<'_> {
         cell::check_lone_integer(decimal)
     }
 
-    fn read_text(text: &str, ty: &Type) -> Read<Value> {
-        read_string(text, ty).map_err(Fault::unplaced).or_else(|fault| match ty {
+    fn read_text(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+        read_string(text, ty, notes).map_err(Fault::unplaced).or_else(|fault| match ty {
             // Within a list or a table, text is not a file's name or a misplaced list.
-            Type::Id(_) if !text.trim_start().starts_with('"') => structured::read_text(text, ty),
+            Type::Id(_) if !text.trim_start().starts_with('"') => {
+                structured::read_text(text, ty, notes)
+            }
             _ => Err(fault),
         })
     }

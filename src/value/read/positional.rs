@@ -2,19 +2,21 @@
 
 use super::cell::{self, LazyMarks};
 use super::collected::Collected;
-use super::looks::{Look, is_label};
-use super::marks::{Marks, Spelling};
+use super::looks::{Look, is_label, note_numbered_header};
+use super::marks::Marks;
 use super::records::{Record, Rows, Sheet, note_skipped};
 use crate::value::fault::{Fault, Read, counted};
+use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
+use crate::value::spelling::Spelling;
 use crate::value::tree::Value;
 use crate::value::types::{Collection, Type};
 
 /// A title and a header together have at most this many rows.
 const MAX_HEADING: usize = 4;
 
-pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Vec<String>) -> Read<Value> {
-    if let Some(array) = read_across(sheet, ty) {
+pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    if let Some(array) = read_across(sheet, ty, notes) {
         return array;
     }
     let shape = Shape::of(sheet, cell::of_a_row(ty));
@@ -24,20 +26,24 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Vec<String>) -> Rea
     let rows = heading.last().map_or(all, |(_, after)| *after);
     let marks = rows.marks(move |column| shape.column(column).is_some_and(cell::is_number));
     let mut values = Collected::new(ty);
-    rows.for_each(|row| values.push(row.line, shape.read(row, &marks)))?;
+    rows.for_each(|row| values.push(row.line, notes, |notes| shape.read(row, &marks, notes)))?;
     notes.extend(note_skipped(heading, "a header"));
+    if let ([], [(first, _), (second, _), ..]) = (heading, &top[..]) {
+        notes.extend(note_numbered_header(first, second));
+    }
     values.finish()
 }
 
 /// An array of numbers may also be the table's only row.
-fn read_across(sheet: &Sheet<'_>, ty: &Type) -> Option<Read<Value>> {
+fn read_across(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Option<Read<Value>> {
     let shape = Shape::Items(Sequence::of(ty).filter(|array| cell::is_number(array.item))?);
     let width = shape.width().filter(|width| *width > 1)?;
     let rows = shape.choose_separator(sheet).ok()?;
     let (top, outcome) = rows.top();
     let [(row, _)] = &top[..] else { return None };
-    (outcome.is_ok() && row.width() == width)
-        .then(|| shape.read(row, &rows.marks(|_| true)).map_err(|fault| fault.at_line(row.line)))
+    (outcome.is_ok() && row.width() == width).then(|| {
+        shape.read(row, &rows.marks(|_| true), notes).map_err(|fault| fault.at_line(row.line))
+    })
 }
 
 /// Whether a value of `ty` takes a whole row of this sheet, rather than one cell.
@@ -91,30 +97,7 @@ impl<'a> Shape<'a> {
     }
 
     fn choose_separator<'s>(self, sheet: &Sheet<'s>) -> Read<Rows<'s>> {
-        let is_one_column = self.width() == Some(1);
-        let merit = |rows: &Rows<'_>| {
-            let (top, outcome) = rows.top();
-            let is_split = |row: &Record| row.len() > 1;
-            // With one column, only the first row can show that there are others.
-            let judged = top.iter().take(if is_one_column { 1 } else { usize::MAX });
-            let split = judged.map(|(row, _)| row).filter(|row| is_split(row));
-            let fitting = split.clone().filter(|row| self.width().is_none_or(|n| row.width() == n));
-            let is_clean = outcome.is_ok() && !top.iter().any(|(row, _)| row.has_stray_quote());
-            (fitting.count(), split.count(), is_clean)
-        };
-        let judged: Vec<_> =
-            sheet.readings(!self.has_text()).map(|rows| (merit(&rows), rows)).collect();
-        let best = judged.iter().rev().max_by_key(|(merit, _)| *merit);
-        let &(most, rows) = best.ok_or_else(|| Fault::expected("a separator"))?;
-        // Between numbers, a comma beside another separator is a decimal one.
-        let rivals = judged.iter().filter(|(merit, _)| *merit == most).count();
-        if most.0 > 0 && rivals > 1 && self.has_text() {
-            return Err(Fault::new(
-                "more than one separator fits these rows; name it in a first line such as `sep=;`",
-            )
-            .at_line(1));
-        }
-        Ok(rows)
+        sheet.split(self.width(), self.has_text())
     }
 
     /// How many rows at the top are a title or a header. Only words where a number or a boolean
@@ -132,8 +115,10 @@ impl<'a> Shape<'a> {
         }
         let is_in_doubt = |row: &Record| {
             row.filled().all(|cell| {
-                self.column(cell.column).is_none_or(cell::is_text)
+                let ty = self.column(cell.column);
+                ty.is_none_or(cell::is_text)
                     && Look::of(cell.text) != Look::Data
+                    && !ty.is_some_and(|ty| cell::is_digest(cell.text, ty))
             })
         };
         match (top.first(), top.get(heading)) {
@@ -142,10 +127,7 @@ impl<'a> Shape<'a> {
             }
             (Some((first, _)), _) if heading == 0 && is_in_doubt(first) => {
                 let cure = match self {
-                    Self::Cell(_) => {
-                        "choose the column by its name, or else give the values as \
-                        lines in a `.txt` file"
-                    }
+                    Self::Cell(_) => "choose the column by its name, or as column 1 if it is not",
                     _ => "use JSON, or a struct and a header that names its fields",
                 };
                 Err(Fault::new(format_args!("this row may or may not be a header; {cure}"))
@@ -160,33 +142,36 @@ impl<'a> Shape<'a> {
         let mut figures = row.filled().filter_map(|cell| {
             let ty =
                 self.column(cell.column).filter(|ty| cell::is_number(ty) || **ty == Type::Bool);
-            ty.map(|ty| cell.read(ty, &no_marks))
+            ty.map(|ty| cell.read(ty, &no_marks, &mut Notes::default()))
         });
         row.filled().all(|cell| is_label(cell.text))
             && figures.next().is_some_and(|first| first.is_err())
             && figures.all(|value| value.is_err())
     }
 
-    fn read(self, row: &Record, marks: &LazyMarks<'_>) -> Read<Value> {
+    fn read(self, row: &Record, marks: &LazyMarks<'_>, notes: &mut Notes) -> Read<Value> {
         let width = self.width().unwrap_or(row.width());
         if row.width() > width || row.len() < width {
             let (wanted, found) = (counted(width, "cell"), row.width());
-            let hint = if let Self::Cell(_) = self { "; choose a column by its name" } else { "" };
+            let hint = if let Self::Cell(_) = self {
+                "; choose a column by its name or number"
+            } else {
+                ""
+            };
             return Err(Fault::expected(format_args!("{wanted}, found {found}{hint}")));
         }
         match self {
-            Self::Cell(ty) => row.cell(0).read(ty, marks),
+            Self::Cell(ty) => row.cell(0).read(ty, marks, notes),
             Self::Tuple(types) => {
                 let values = row.cells().zip(types).map(|(cell, ty)| {
-                    cell.read(ty, marks).map_err(|fault| fault.in_position(cell.column))
+                    cell.read(ty, marks, notes).map_err(|fault| fault.in_position(cell.column))
                 });
                 values.collect::<Read<_>>().map(Value::Tuple)
             }
             Self::Items(sequence) => {
                 let mut items = sequence.gather();
                 for cell in row.cells().take(width) {
-                    let item = cell.read(sequence.item, marks);
-                    items.push(item.map_err(|fault| fault.in_item(cell.column))?, || None)?;
+                    items.push(|| None, notes, |notes| cell.read(sequence.item, marks, notes))?;
                 }
                 items.finish("cell")
             }

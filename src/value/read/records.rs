@@ -9,24 +9,27 @@ use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 use zeroize::Zeroizing;
 
 use super::cell::{Cell, LazyMarks};
+use super::comments::is_comment;
+use super::document::Document;
 use super::marks::Marks;
-use crate::value::data::Form;
 use crate::value::fault::{Fault, Read};
+use crate::value::format::Format;
 
 /// A header is looked for, and a separator judged, in this many rows.
 const TOP_ROWS: usize = 32;
 
 /// A table whose separator is yet to be found.
+#[derive(Clone, Copy)]
 pub(super) struct Sheet<'a> {
     text: &'a str,
     first_line: usize,
-    /// From a first line such as `sep=;`.
+    /// From a first line such as `sep=;`, or from the format.
     stated: Option<u8>,
-    form: Form,
+    format: Option<Format>,
 }
 
 impl<'a> Sheet<'a> {
-    pub(super) fn new(text: &'a str, form: Form) -> Self {
+    pub(super) fn new(Document { text, format, is_stated }: Document<'a>) -> Self {
         let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
         let stated = match first.trim_matches(['"', '\r', ' ']).as_bytes().split_at_checked(4) {
             Some((key, [separator, padding @ ..])) if key.eq_ignore_ascii_case(b"sep=") => {
@@ -36,10 +39,28 @@ impl<'a> Sheet<'a> {
             }
             _ => None,
         };
+        let of_format = match format {
+            Some(Format::Xlsx) => return Self { text, first_line: 1, stated: Some(b','), format },
+            Some(Format::Tsv) if is_stated => Some(b'\t'),
+            _ => None,
+        };
         match stated.filter(|separator| *separator != b'"') {
-            None => Self { text, first_line: 1, stated: None, form },
-            stated => Self { text: rest, first_line: 2, stated, form },
+            None => Self { text, first_line: 1, stated: of_format, format },
+            stated => Self { text: rest, first_line: 2, stated, format },
         }
+    }
+
+    pub(super) fn with_separator(self, separator: u8) -> Self {
+        Self { stated: Some(separator), ..self }
+    }
+
+    /// Without the comments at its top, and whether it had any.
+    pub(super) fn below_comments(self) -> (Self, bool) {
+        let is_above = |line: &&str| line.trim().is_empty() || is_comment(line.trim());
+        let above: Vec<_> = self.text.split_inclusive('\n').take_while(is_above).collect();
+        let text = &self.text[above.iter().map(|line| line.len()).sum()..];
+        let has_comments = above.iter().any(|line| !line.trim().is_empty());
+        (Self { text, first_line: self.first_line + above.len(), ..self }, has_comments)
     }
 
     pub(super) fn names_its_separator(&self) -> bool {
@@ -49,14 +70,42 @@ impl<'a> Sheet<'a> {
     /// The rows under each separator that the table may have. The first is for when nothing tells
     /// them apart, as in a table of one column. Commas may then be decimal, if `is_numeric`.
     pub(super) fn readings(&self, is_numeric: bool) -> impl Iterator<Item = Rows<'a>> {
-        let usual = match self.form {
-            Form::Tsv => *b"\t;|,",
+        let usual = match self.format {
+            Some(Format::Tsv) => *b"\t;|,",
             _ if is_numeric => *b";\t|,",
             _ => *b",;\t|",
         };
         let separators = self.stated.map_or(usual.to_vec(), |stated| vec![stated]);
         let (rest, line) = (self.text, self.first_line);
-        separators.into_iter().map(move |separator| Rows { rest, line, separator })
+        let is_workbook = self.format == Some(Format::Xlsx);
+        separators.into_iter().map(move |separator| Rows { rest, line, separator, is_workbook })
+    }
+
+    /// The rows under the separator that splits the most of them, into `width` cells if that is
+    /// known. It is for a table that has no names to go by.
+    pub(super) fn split(&self, width: Option<usize>, has_text: bool) -> Read<Rows<'a>> {
+        let merit = |rows: &Rows<'_>| {
+            let (top, outcome) = rows.top();
+            // With one column, only the first row can show that there are others.
+            let judged = top.iter().take(if width == Some(1) { 1 } else { usize::MAX });
+            let split = judged.map(|(row, _)| row).filter(|row| row.len() > 1);
+            let fitting = split.clone().filter(|row| width.is_none_or(|n| row.width() == n));
+            let is_clean = outcome.is_ok() && !top.iter().any(|(row, _)| row.has_stray_quote());
+            (fitting.count(), split.count(), is_clean)
+        };
+        let judged: Vec<_> = self.readings(!has_text).map(|rows| (merit(&rows), rows)).collect();
+        let best = judged.iter().rev().max_by_key(|(merit, _)| *merit);
+        let &(most, rows) = best.ok_or_else(|| Fault::expected("a separator"))?;
+        // Between numbers, a comma beside another separator is a decimal one.
+        let rivals = judged.iter().filter(|(merit, _)| *merit == most).count();
+        let is_named = self.format == Some(Format::Tsv) && rows.separator == b'\t';
+        if most.0 > 0 && rivals > 1 && has_text && !is_named {
+            return Err(Fault::new(
+                "more than one separator fits these rows; name it in a first line such as `sep=;`",
+            )
+            .at_line(self.first_line));
+        }
+        Ok(rows)
     }
 }
 
@@ -66,13 +115,14 @@ pub(super) struct Rows<'a> {
     rest: &'a str,
     line: usize,
     pub(super) separator: u8,
+    is_workbook: bool,
 }
 
 impl<'a> Rows<'a> {
     /// `each` also gets the rows that follow, and says whether to go on.
     fn visit(mut self, mut each: impl FnMut(&Record, Self) -> Read<bool>) -> Read<()> {
         let mut reader = ReaderBuilder::new().delimiter(self.separator).build();
-        let mut record = Record::default();
+        let mut record = Record { is_from_workbook: self.is_workbook, ..Record::default() };
         loop {
             self.advance(self.rest.trim_start_matches(['\r', '\n', ' ', '\u{feff}']));
             if self.rest.is_empty() {
@@ -108,11 +158,12 @@ impl<'a> Rows<'a> {
             // Whoever reads the rows will meet a broken one, and report it.
             let _ = self.for_each(|record| {
                 has_columns |= record.len() > 1;
-                let numbers = record.cells().filter(|cell| is_numeric(cell.column));
+                let numbers =
+                    record.cells().filter(|cell| is_numeric(cell.column) && !cell.is_exact);
                 numbers.for_each(|cell| marks.observe(cell.column, cell.text));
                 Ok(())
             });
-            if has_columns && self.separator == b',' {
+            if has_columns && self.separator == b',' && !self.is_workbook {
                 marks.presume_point();
             }
             marks
@@ -179,6 +230,7 @@ pub(super) struct Record {
     cells: Vec<(Range<usize>, bool)>,
     /// Room for the cell that is being read.
     unquoted: Zeroizing<Vec<u8>>,
+    is_from_workbook: bool,
 }
 
 impl Record {
@@ -194,7 +246,9 @@ impl Record {
     /// A cell past the end is empty.
     pub(super) fn cell(&self, column: usize) -> Cell<'_> {
         let (range, is_quoted) = self.cells.get(column).cloned().unwrap_or_default();
-        Cell { text: &self.text[range], column, is_bounded: is_quoted || self.len() > 1 }
+        let (is_bounded, is_exact) =
+            (is_quoted || self.len() > 1, self.is_from_workbook && !is_quoted);
+        Cell { text: &self.text[range], column, is_bounded, is_exact }
     }
 
     pub(super) fn cells(&self) -> impl DoubleEndedIterator<Item = Cell<'_>> + ExactSizeIterator {
@@ -202,7 +256,7 @@ impl Record {
     }
 
     /// Under the wrong separator, quotes end up within cells that they do not enclose.
-    pub(super) fn has_stray_quote(&self) -> bool {
+    fn has_stray_quote(&self) -> bool {
         self.cells
             .iter()
             .any(|(cell, is_quoted)| !is_quoted && self.text[cell.clone()].contains('"'))

@@ -1,18 +1,22 @@
-//! One value for each key, from a table or a JSON object. No row is kept once it is handed on.
+//! One value for each key, from a table, JSON Lines or a JSON object. No row is kept once it is handed on.
 
 use std::collections::HashMap;
 
 use super::cell::checked_text;
-use super::form::{has_no_columns, is_json};
+use super::document::{Document, has_no_columns};
 use super::header::Table;
 use super::json::Json;
 use super::named::{RowReader, field_names};
-use super::records::{Record, Sheet};
+use super::records::Record;
 use super::structured::{self, Source};
+use super::{json_lines, numbered};
 use crate::support::text::quoted;
 use crate::value::data::{Content, Data};
 use crate::value::error::LiteralError;
-use crate::value::fault::{Fault, Read};
+use crate::value::fault::{Fault, Place, Read};
+use crate::value::format::Format;
+use crate::value::notes::Notes;
+use crate::value::review::review;
 use crate::value::serialized::Serialized;
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -32,33 +36,45 @@ pub(crate) fn read_rows(
     ty: &Type,
     mut each: impl FnMut(Row<'_>) -> Result<(), LiteralError>,
 ) -> Result<Vec<String>, LiteralError> {
-    let mut refusal = None;
-    let mut hand_on = |key: &str, line, value: Read<Value>| {
-        refusal = each(Row { key, line, value: &value? }).err();
+    let (mut notes, mut refusal) = (Notes::default(), None);
+    let (keyed, column) = (Keyed::of(data, key_column, &mut notes)?, data.column.as_deref());
+    let has_lines = !matches!(keyed, Keyed::Map(_));
+    let mut hand_on = |key: &str, line: usize, read: &dyn Fn(&mut Notes) -> Read<Value>| {
+        let place = || has_lines.then_some(Place::Line(line));
+        let value = notes.at(line - 1, place, |notes| {
+            let mut value = read(notes)?;
+            review(&mut value, notes).map(|()| value).map_err(|fault| fault.at_any(place()))
+        })?;
+        refusal = each(Row { key, line, value: &value }).err();
         if refusal.is_some() { Err(Fault::new("the row was refused")) } else { Ok(()) }
     };
-    let notes = match Keyed::of(data, key_column)? {
+    let unread = match keyed {
         Keyed::Table(table, key) => {
-            let reader = row_reader(&table, key, data.column.as_deref(), ty)?;
-            let used = [&reader.columns[..], &[key]].concat();
-            let read = |row: &Record| hand_on(key_in(row, key)?, row.line, reader.read(row));
-            table.for_each(&used, read)
+            let reader = row_reader(&table, (key, key_column), column, ty)?;
+            table.for_each(&[&reader.columns[..], &[key]].concat(), |row| {
+                hand_on(key_in(row, key)?, row.line, &|notes| reader.read(row, notes))
+            })
         }
-        _ if data.column.is_some() => Err(has_no_columns()),
-        Keyed::Json(text) => {
-            for_each_entry(text, |key, line, json| hand_on(key, line, structured::read(&json, ty)))
-                .map(|()| Vec::new())
-        }
-        Keyed::Map(map) => {
-            for_each_pair(map, |key, line, value| hand_on(key, line, structured::read(&value, ty)))
-                .map(|()| Vec::new())
-        }
+        Keyed::JsonLines(document) => for_each_object(document, key_column, |key, line, object| {
+            hand_on(key, line, &|notes| object.read_beside(key_column, column, ty, notes))
+        })
+        .map(|()| Vec::new()),
+        _ if column.is_some() => Err(has_no_columns()),
+        Keyed::Json(text) => for_each_entry(text, |key, line, json| {
+            hand_on(key, line, &|notes| structured::read(&json, ty, notes))
+        })
+        .map(|()| Vec::new()),
+        Keyed::Map(map) => for_each_pair(map, |key, line, value| {
+            hand_on(key, line, &|notes| structured::read(&value, ty, notes))
+        })
+        .map(|()| Vec::new()),
     };
-    notes.map_err(|fault| refusal.unwrap_or_else(|| fault.into()))
+    notes.extend(unread.map_err(|fault| refusal.unwrap_or_else(|| fault.into()))?);
+    Ok(notes.finish())
 }
 
 impl Data {
-    /// The line and the key of each row: the cells of the `column` of a CSV or TSV, or the keys of
+    /// The line and the key of each row: the `column` of a table or of JSON Lines, or the keys of
     /// a JSON object. They are the very texts by which a policy's `inputs` finds those rows.
     ///
     /// A key that is empty or occurs twice is an error.
@@ -68,10 +84,13 @@ impl Data {
             keys.push((line, key.to_owned()));
             Ok(())
         };
-        match Keyed::of(self, column)? {
+        match Keyed::of(self, column, &mut Notes::default())? {
             Keyed::Table(table, key) => {
-                let used = [key, table.header.width() - 1];
+                let used = [key, table.width() - 1];
                 table.for_each(&used, |row| add(key_in(row, key)?, row.line))?;
+            }
+            Keyed::JsonLines(document) => {
+                for_each_object(document, column, |key, line, _| add(key, line))?
             }
             Keyed::Json(text) => for_each_entry(text, |key, line, _| add(key, line))?,
             Keyed::Map(map) => for_each_pair(map, |key, line, _| add(key, line))?,
@@ -90,28 +109,34 @@ impl Data {
 enum Keyed<'a> {
     /// With the column of the keys.
     Table(Table<'a>, usize),
+    JsonLines(Document<'a>),
     Json(&'a str),
     Map(&'a Serialized),
 }
 
 impl<'a> Keyed<'a> {
     /// It knows no type, so that keys come out the same with one and without.
-    fn of(data: &'a Data, key_column: &str) -> Read<Self> {
-        Ok(match &*data.content {
-            Content::Serialized(map) => Self::Map(map),
-            Content::Text(form, text) if is_json(text, *form) => Self::Json(text),
-            Content::Text(form, text) => {
-                let table = Table::find(&Sheet::new(text, *form), &[key_column], false)?;
-                let key = table.columns(&[key_column])?[0];
-                Self::Table(table, key)
-            }
-        })
+    fn of(data: &'a Data, key_column: &str, notes: &mut Notes) -> Read<Self> {
+        let document = match &*data.content {
+            Content::Serialized(map) => return Ok(Self::Map(map)),
+            Content::Text(unpacked) => Document::new(unpacked, data.format, notes)?,
+        };
+        if document.format == Some(Format::JsonLines) {
+            return Ok(Self::JsonLines(document));
+        }
+        if document.is_json() {
+            return Ok(Self::Json(document.text));
+        }
+        let table = numbered::find(document, key_column, None);
+        let table = table.map_err(|fault| document.check_not_foreign().err().unwrap_or(fault))?;
+        let key = table.columns(&[key_column])?[0];
+        Ok(Self::Table(table, key))
     }
 }
 
 fn row_reader<'a>(
     table: &Table<'a>,
-    key: usize,
+    (key, key_name): (usize, &str),
     column: Option<&str>,
     ty: &'a Type,
 ) -> Read<RowReader<'a>> {
@@ -121,13 +146,16 @@ fn row_reader<'a>(
     if let Type::Struct(..) = ty {
         return Ok(RowReader::of_fields(table, table.columns(&field_names(ty))?, ty));
     }
-    let others: Vec<_> = table.header.filled().filter(|cell| cell.column != key).collect();
+    let is_a_column =
+        |at: &usize| !table.has_header || !table.header.cell(*at).text.trim().is_empty();
+    let others: Vec<_> = (0..table.width()).filter(|at| *at != key).filter(is_a_column).collect();
     match others[..] {
-        [only] => Ok(RowReader::of_cell(table, only.column, ty)),
+        [only] => Ok(RowReader::of_cell(table, only, ty)),
         _ => Err(Fault::expected(format_args!(
-            "one column beside {} for a value of type {ty}, found {}; choose it by its name",
-            quoted(table.header.cell(key).text),
+            "one column beside {} for a value of type {ty}, found {}; choose it by its {}",
+            quoted(key_name),
             others.len(),
+            if table.has_header { "name" } else { "number" },
         ))
         .at_line(table.header.line)),
     }
@@ -159,6 +187,20 @@ fn for_each_entry<'a>(
         counted_to = key.offset();
         let key = key.string()?;
         each(not_empty(&key).map_err(|fault| fault.at_line(line))?, line, value)
+    })
+}
+
+fn for_each_object<'a>(
+    document: Document<'a>,
+    key_field: &str,
+    mut each: impl FnMut(&str, usize, json_lines::Object<'a>) -> Read<()>,
+) -> Read<()> {
+    document.lines().try_for_each(|(line, text)| {
+        let mut hand_on = || {
+            let object = json_lines::Object::parse(text)?;
+            each(not_empty(&object.key(key_field)?)?, line, object)
+        };
+        hand_on().map_err(|fault| fault.unplaced().at_line(line))
     })
 }
 

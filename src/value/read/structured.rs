@@ -9,6 +9,7 @@ use crate::value::float::FloatType;
 use crate::value::id::Id;
 use crate::value::literal;
 use crate::value::name::Name;
+use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
 use crate::value::serialized::Serialized;
 use crate::value::tree::Value;
@@ -35,8 +36,8 @@ pub(super) trait Source: Sized {
     /// It is asked only for an error, so it may be slow.
     fn place(&self) -> Option<Place>;
 
-    fn read_text(text: &str, ty: &Type) -> Read<Value> {
-        read_text(text, ty)
+    fn read_text(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+        read_text(text, ty, notes)
     }
 
     fn check_integer(_decimal: &str) -> Read<()> {
@@ -44,19 +45,19 @@ pub(super) trait Source: Sized {
     }
 }
 
-pub(super) fn read<S: Source>(source: &S, ty: &Type) -> Read<Value> {
-    read_view(source, ty).map_err(|fault| fault.at_any(source.place()))
+pub(super) fn read<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    read_view(source, ty, notes).map_err(|fault| fault.at_any(source.place()))
 }
 
-fn read_view<S: Source>(source: &S, ty: &Type) -> Read<Value> {
+fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let some = |value| Value::Option(Some(Box::new(value)));
     match (source.view()?, ty) {
-        (View::Text(text), _) => S::read_text(&text, ty),
+        (View::Text(text), _) => S::read_text(&text, ty, notes),
         (View::Null, Type::Option(_)) => Ok(Value::Option(None)),
-        (View::Some(inner), Type::Option(payload)) => read(&inner, payload).map(some),
-        (View::Some(inner), _) => read(&inner, ty),
+        (View::Some(inner), Type::Option(payload)) => read(&inner, payload, notes).map(some),
+        (View::Some(inner), _) => read(&inner, ty, notes),
         (_, Type::Option(payload)) => {
-            read_hollow(source, ty).map_or_else(|| read(source, payload).map(some), Ok)
+            read_hollow(source, ty).map_or_else(|| read(source, payload, notes).map(some), Ok)
         }
         (View::Null, Type::Tuple(types)) if types.is_empty() => Ok(Value::Tuple(Vec::new())),
         (View::Bool(flag), Type::Bool) => Ok(Value::Bool(flag)),
@@ -64,21 +65,32 @@ fn read_view<S: Source>(source: &S, ty: &Type) -> Read<Value> {
             S::check_integer(&number).and_then(|()| decimal::integer(&number, *kind))
         }
         (View::Decimal(number), Type::Float(kind)) => decimal::float(&number, *kind),
-        (View::Decimal(number), Type::Wide(_)) => read_text(&number, ty),
+        (View::Decimal(number), Type::Wide(_)) => read_text(&number, ty, notes),
         (View::Float(from, bits), _) => read_float(from, bits, ty),
-        (View::List(items), Type::Tuple(types)) => read_all(&items, types, ty).map(Value::Tuple),
-        (View::Table(entries), Type::Struct(name, fields)) => read_struct(entries, name, fields),
+        (View::List(items), Type::Tuple(types)) => {
+            read_all(&items, types, ty, notes).map(Value::Tuple)
+        }
+        (View::Table(entries), Type::Struct(name, fields)) => {
+            read_struct(entries, name, fields, notes)
+        }
         (View::Table(entries), Type::Enum(name, variants)) => {
-            read_enum(&entries, ty, name, variants)
+            read_enum(&entries, ty, name, variants, notes)
         }
         (View::List(items), _) => {
             let sequence = Sequence::of(ty).ok_or_else(|| mismatch(ty))?;
             let mut gathered = sequence.gather();
-            for (index, item) in items.iter().enumerate() {
-                let value = read(item, sequence.item).map_err(|fault| fault.in_item(index))?;
-                gathered.push(value, || item.place())?;
+            for item in &items {
+                gathered.push(
+                    || item.place(),
+                    notes,
+                    |notes| read_view(item, sequence.item, notes),
+                )?;
             }
             gathered.finish("item")
+        }
+        (View::Null, _) => {
+            let hint = "null, None or an empty cell fits only an `Option`";
+            Err(mismatch(ty).with_hint(hint).for_missing_value())
         }
         _ => Err(mismatch(ty)),
     }
@@ -100,14 +112,20 @@ fn read_hollow<S: Source>(source: &S, ty: &Type) -> Option<Value> {
 }
 
 /// A string is also how JSON holds a number that it has no room or no spelling for.
-pub(super) fn read_text(text: &str, ty: &Type) -> Read<Value> {
+pub(super) fn read_text(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    match ty {
+        Type::Option(payload) => cell::optional(read_text(text, payload, notes), notes),
+        _ => read_plain_text(text, ty).map_err(|fault| cell::explain_missing(fault, text, ty)),
+    }
+}
+
+fn read_plain_text(text: &str, ty: &Type) -> Read<Value> {
     match (ty, decimal::non_finite(text)) {
-        (Type::Option(payload), _) => Ok(Value::Option(Some(Box::new(read_text(text, payload)?)))),
         (Type::Id(kind), _) => Ok(Value::Id(Id::of_text(*kind, text))),
         (Type::Float(kind), Some(number)) => Ok(Value::Float(*kind, kind.nearest(number))),
         (Type::Int(_) | Type::Float(_) | Type::Wide(_), _) => {
             cell::check_no_brackets(text, ty)?;
-            literal::read(text, ty).map_err(Fault::unplaced)
+            literal::read(text, ty, &mut Notes::default()).map_err(Fault::unplaced)
         }
         (Type::Enum(name, variants), _) => {
             let variant = variants.tag_of(&text.into()).map(|tag| &variants[tag]);
@@ -141,24 +159,35 @@ fn read_float(from: FloatType, bits: u64, ty: &Type) -> Read<Value> {
     }
 }
 
-fn read_all<S: Source>(items: &[S], types: &[Type], within: &Type) -> Read<Vec<Value>> {
+fn read_all<S: Source>(
+    items: &[S],
+    types: &[Type],
+    within: &Type,
+    notes: &mut Notes,
+) -> Read<Vec<Value>> {
     if items.len() != types.len() {
         let (wanted, found) = (counted(types.len(), "item"), items.len());
         return Err(Fault::expected(format_args!("{wanted} for {within}, found {found}")));
     }
-    let read_one = |(index, (item, ty))| read(item, ty).map_err(|fault| fault.in_position(index));
+    let read_one =
+        |(index, (item, ty))| read(item, ty, notes).map_err(|fault| fault.in_position(index));
     items.iter().zip(types).enumerate().map(read_one).collect()
 }
 
 /// An unknown key is an error, so that a misspelt one cannot leave an `Option` at `None`.
-fn read_struct<S: Source>(entries: Entries<S>, name: &Name, fields: &Fields) -> Read<Value> {
+pub(super) fn read_struct<S: Source>(
+    entries: Entries<S>,
+    name: &Name,
+    fields: &Fields,
+    notes: &mut Notes,
+) -> Read<Value> {
     let mut values = vec![None; fields.len()];
     for (key, source) in &entries {
         let index = fields.wire_index_of(key).filter(|index| values[*index].is_none());
         let unknown = || Fault::expected(fields.each_once(name)).at_any(source.place());
         let index = index.ok_or_else(unknown)?;
         let (field, ty) = &fields[index];
-        values[index] = Some(read(source, ty).map_err(|fault| fault.in_field(field))?);
+        values[index] = Some(read(source, ty, notes).map_err(|fault| fault.in_field(field))?);
     }
     let complete = |((field, ty), value): (&(Name, Type), Option<Value>)| match (value, ty) {
         (Some(value), _) => Ok((field.clone(), value)),
@@ -173,18 +202,18 @@ fn read_enum<S: Source>(
     ty: &Type,
     name: &Name,
     variants: &Variants,
+    notes: &mut Notes,
 ) -> Read<Value> {
     let [(key, source)] = &entries[..] else { return Err(mismatch(ty)) };
     let variant = &variants[variants.tag_of(&key[..].into()).ok_or_else(|| mismatch(ty))?];
     let payload = match (variant.fields.as_deref(), source.view()?) {
         (None, View::Null) => Ok(None),
-        (Some([only]), _) => read(source, only).map(|value| Some(vec![value])),
-        (Some(types), View::List(items)) => read_all(&items, types, ty).map(Some),
+        (Some([only]), _) => read(source, only, notes).map(|value| Some(vec![value])),
+        (Some(types), View::List(items)) => read_all(&items, types, ty, notes).map(Some),
         (Some(_), _) => Err(Fault::expected("an array of the variant's fields")),
         (None, _) => Err(mismatch(ty)),
     };
-    // The path leaves out the variant, which is part of the value.
-    Ok(Value::Enum(name.clone(), variant.name.clone(), payload?))
+    Ok(Value::Enum(name.clone(), variant.name.clone(), payload.map_err(Fault::in_variant)?))
 }
 
 fn mismatch(ty: &Type) -> Fault {

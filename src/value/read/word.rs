@@ -2,8 +2,8 @@
 
 use super::cell;
 use super::looks::is_several;
-use crate::value::data::Form;
 use crate::value::fault::Read;
+use crate::value::format::Format;
 use crate::value::id::Id;
 use crate::value::sequence::Sequence;
 use crate::value::tree::Value;
@@ -11,14 +11,16 @@ use crate::value::types::Type;
 
 /// Gives `None` if the type takes no word, or if the text could be meant as something else.
 pub(super) fn read(text: &str, ty: &Type) -> Option<Read<Value>> {
+    let bytes = Sequence::of(ty).filter(|sequence| sequence.takes_text());
+    if let Some(digest) = bytes.and_then(|bytes| bytes.digest(text.trim())) {
+        return Some(Ok(digest));
+    }
     let word = Some(text.trim()).filter(|word| is_bare(word))?;
     match ty {
-        Type::Id(kind) => {
-            Some(cell::checked_text(word).map(|word| Value::Id(Id::of_text(*kind, word))))
-        }
+        Type::Id(kind) => Some(Ok(Value::Id(Id::of_text(*kind, word)))),
         Type::Enum(name, variants) => cell::variant(word, name, variants).map(Ok),
         _ => {
-            let bytes = Sequence::of(ty).filter(|sequence| sequence.takes_text())?;
+            let bytes = bytes?;
             // Anything else could be the bytes themselves, as numbers.
             let is_text = word.starts_with(char::is_alphabetic)
                 && !word.starts_with("b'")
@@ -38,5 +40,5 @@ pub(super) fn is_bare(word: &str) -> bool {
         || word.contains(|c: char| c == '"' || c.is_control())
         || is_short_hex
         || is_several(word)
-        || Form::is_named_by(word))
+        || Format::is_named_by(word))
 }

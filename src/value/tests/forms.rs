@@ -100,7 +100,7 @@ fn without_an_extension_two_readings_are_an_error() {
     assert_shows(&Data::text("1;2\n3;4"), &array(bytes(2), 2), "[[1, 2], [3, 4]]");
     assert_shows(&Data::text("x\n1\n"), &structure("P", [("x", INT)]), "P {x: 1}");
     assert_shows(&Data::text("n,m\n1,2").column("m"), &list(INT, 2), "[2]");
-    let no_columns = "error: a column can be chosen only in CSV or TSV";
+    let no_columns = "error: a column can be chosen only in CSV or TSV, a workbook or JSON Lines";
     assert_shows(&Data::json("[1]").column("m"), &list(INT, 2), no_columns);
     assert_shows(&Data::of(&[1]).unwrap().column("m"), &list(INT, 2), no_columns);
 }

@@ -182,7 +182,7 @@ fn the_policy_takes_its_own_values_and_literals_within_them() {
     let in_policy = |value: &str, ty: &Type| {
         let policy = Node::parse_toml("Tandem.toml", &format!("x = {value}")).unwrap();
         let value = read_node(&policy.entries().unwrap()["x"], ty);
-        value.map_or_else(|error| error.to_string(), |value| echo(&value, ty).to_string())
+        value.map_or_else(|error| error.to_string(), |read| echo(&read.value, ty).to_string())
     };
     let place = "Tandem.toml, line 1, `x`: the value is not a valid";
     for (value, ty, expected) in [

@@ -1,8 +1,12 @@
 mod collections;
+mod columns;
+mod formats;
 mod forms;
+mod ids;
 mod json;
 mod literals;
 mod outputs;
+mod packed;
 mod round_trips;
 mod rows;
 mod scalars;
@@ -88,4 +92,16 @@ fn assert_shows(data: &Data, ty: &Type, expected: &str) {
         Some(start) => assert!(shown.starts_with(start), "{shown}\nis not\n{expected}"),
         None => assert_eq!(shown, expected),
     }
+}
+
+fn notes(data: &Data, ty: &Type) -> Vec<String> {
+    read(data, ty).map(|reading| reading.notes).unwrap()
+}
+
+/// Also checks that there is a note with these words, or none at all if there are none.
+#[track_caller]
+fn assert_notes(data: &Data, ty: &Type, expected: &str, words: &str) {
+    assert_shows(data, ty, expected);
+    let notes = read(data, ty).map(|reading| reading.notes.join("\n")).unwrap_or_default();
+    assert!(notes.contains(words) && notes.is_empty() == words.is_empty(), "{expected}: {notes}");
 }

@@ -9,10 +9,6 @@ fn customers() -> Type {
     list(structure("Customer", fields), 3)
 }
 
-fn notes(data: &Data, ty: &Type) -> Vec<String> {
-    read(data, ty).map(|reading| reading.notes).unwrap()
-}
-
 #[test]
 fn a_file_as_people_save_it_gives_the_same_value_as_a_clean_one() {
     let expected = "[Customer {credit_limit: 1200, is_new: true, name: \"Ann\", rate: 0.5}, \
@@ -201,7 +197,7 @@ fn tuples_and_arrays_go_by_position() {
         (&INT, "1O\n2", "error: at line 1, in `[0]`, expected a whole number…"),
         (&F32, "weight\n1,5\n2,5", "[1.5, 2.5]"),
         (&F32, "1\nnan", "error: at line 2, in `[1]`, expected a number, found NaN…"),
-        (&option(F32), "1\nNaN", "error: at line 2, in `[1]`, expected a number, found NaN…"),
+        (&option(F32), "1\nNaN", "[Some(1.0), None]"),
         (&F32, "-inf\nf32::NAN", "[-inf, NaN]"),
         (&F32, "1,5\n2,5", "error: at line 1, in `[0]`, expected 1 cell, found 2; choose…"),
         (&ID, "a@b;;\nc@d;;", r#"["a@b", "c@d"]"#),

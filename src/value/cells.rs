@@ -1,0 +1,9 @@
+//! The reader's rules for a table's texts, for bindings whose tables are no files.
+
+pub use super::read::plain_name;
+pub use super::text::visible;
+
+/// Whether a column's name is more likely a value from a first row that was taken for a header.
+pub fn looks_like_data(name: &str) -> bool {
+    name.contains('@') || super::read::Look::of(name) == super::read::Look::Data
+}

@@ -1,0 +1,136 @@
+//! What the owner of an input should be told of how it was read. No note holds a value.
+
+use std::fmt;
+
+use super::fault::{Place, counted};
+
+/// What may happen to any number of items, and is told once.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Finding {
+    LeftOut,
+    TakenAsNone,
+    MayBeMissing,
+    HiddenCharacter,
+    EndsInZero,
+    Split,
+    SeveralValues,
+    MayBeHex,
+    Comment,
+    MayBeComment,
+    Trimmed,
+    AfterDigest,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::LeftOut => "an item is empty or marked as missing, and is left out of the set",
+            Self::TakenAsNone => "a value is blank or marked as missing, and is read as `None`",
+            Self::MayBeMissing => {
+                "a text may stand for a missing value, but is read as it is, and matches any like it"
+            }
+            Self::HiddenCharacter => {
+                "an id holds a no-break space or hyphen, or an invisible, control or damaged \
+                 character, so it does not match the text that it looks like"
+            }
+            Self::EndsInZero => {
+                "an id is a number that ends in `.0`, as floats are saved, so it does not match \
+                 the same number without that"
+            }
+            Self::Split => "a text has several ids with ` ::: ` between them, and each is read",
+            Self::SeveralValues => {
+                "an id has several addresses, or other text beside one, and matches only as a whole"
+            }
+            Self::MayBeHex => {
+                "bytes look like a hash in hex, but are read as text; the format `hex` decodes them"
+            }
+            Self::Comment => {
+                "a comment is skipped; give the format `lines` to confirm that, or `raw` to keep it"
+            }
+            Self::MayBeComment => {
+                "a line may hold a comment, but is read whole; give the format `lines` to confirm \
+                 that, or put the comment on a line of its own after `# `"
+            }
+            Self::Trimmed => {
+                "the quotes or spaces around a line are dropped; give the format `lines` to \
+                 confirm that, or `raw` to keep them"
+            }
+            Self::AfterDigest => "what follows a hash on its line is ignored",
+        })
+    }
+}
+
+struct Tally {
+    finding: Finding,
+    count: usize,
+    first: Option<Place>,
+    /// The position of the first in its collection, for a value that has no text.
+    item: Option<usize>,
+}
+
+#[derive(Default)]
+pub(super) struct Notes {
+    sentences: Vec<String>,
+    tallies: Vec<Tally>,
+}
+
+impl Notes {
+    pub(super) fn count(&mut self, finding: Finding) {
+        self.add(Tally { finding, count: 1, first: None, item: None });
+    }
+
+    pub(super) fn count_at(&mut self, line: usize, finding: Finding) {
+        self.add(Tally { finding, count: 1, first: Some(Place::Line(line)), item: None });
+    }
+
+    fn add(&mut self, tally: Tally) {
+        match self.tallies.iter_mut().find(|known| known.finding == tally.finding) {
+            Some(known) => known.count += tally.count,
+            None => self.tallies.push(tally),
+        }
+    }
+
+    /// Places what `read` is the first to find. The outermost place wins, since one within a cell
+    /// would mislead.
+    pub(super) fn at<T>(
+        &mut self,
+        item: usize,
+        place: impl Fn() -> Option<Place>,
+        read: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let known = self.tallies.len();
+        let outcome = read(self);
+        for tally in &mut self.tallies[known..] {
+            (tally.first, tally.item) = (place(), Some(item));
+        }
+        outcome
+    }
+
+    /// For the notes of a reading that might have failed, and has not.
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.sentences.extend(other.sentences);
+        other.tallies.into_iter().for_each(|tally| self.add(tally));
+    }
+
+    pub(super) fn finish(self) -> Vec<String> {
+        let told = self.tallies.into_iter().map(|Tally { finding, count, first, item }| {
+            let place = match (first, item) {
+                (Some(place), _) => place.to_string(),
+                (None, Some(item)) => format!("in `[{item}]`"),
+                (None, None) if count > 1 => return format!("in {count} places, {finding}"),
+                (None, None) => return finding.to_string(),
+            };
+            match count {
+                1 => format!("{place}, {finding}"),
+                _ => format!("{place} and in {}, {finding}", counted(count - 1, "more place")),
+            }
+        });
+        self.sentences.into_iter().chain(told).collect()
+    }
+}
+
+impl Extend<String> for Notes {
+    fn extend<I: IntoIterator<Item = String>>(&mut self, sentences: I) {
+        self.sentences.extend(sentences);
+    }
+}

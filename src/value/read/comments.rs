@@ -1,0 +1,61 @@
+//! Comments among lines. A text may start with `#` or hold one, so each needs a sign that it is one.
+
+use super::looks::is_address;
+use crate::value::missing::Missing;
+use crate::value::notes::Finding;
+
+const MARKERS: [&str; 3] = ["#", "//", ";"];
+
+/// It is a marker and then a space, or a row of dashes or the like. `#fff` and `##rust` are not.
+pub(super) fn is_comment(line: &str) -> bool {
+    MARKERS.iter().any(|marker| opens_with(line, marker))
+}
+
+fn opens_with(text: &str, marker: &str) -> bool {
+    let Some(rest) = text.strip_prefix(marker) else { return false };
+    let rest = rest.trim_start_matches(|c| marker.contains(c));
+    let is_rule = rest.len() > 2 && rest.chars().all(|c| "#-=*_~".contains(c));
+    rest.is_empty() || rest.starts_with(char::is_whitespace) || is_rule
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Comments {
+    /// Which of the markers start a comment that has a line to itself.
+    in_use: [bool; MARKERS.len()],
+    /// The items could hold a marker.
+    is_text: bool,
+}
+
+impl Comments {
+    pub(super) fn of<'a>(lines: impl Iterator<Item = &'a str> + Clone, is_text: bool) -> Self {
+        let is_in_use = |marker| lines.clone().any(|line| opens_with(line, marker));
+        Self { in_use: MARKERS.map(is_in_use), is_text }
+    }
+
+    /// The line without its comment, and what its owner should be told.
+    pub(super) fn strip(self, line: &str) -> (&str, Option<Finding>) {
+        if Missing::Error.includes(line) {
+            return (line, None);
+        }
+        let after_quotes = line.rfind('"').filter(|_| !is_comment(line)).map_or(0, |at| at + 1);
+        let mut is_in_doubt = false;
+        for (at, _) in line.match_indices(['#', '/', ';']).filter(|(at, _)| *at >= after_quotes) {
+            let (before, rest) = line.split_at(at);
+            let Some(kind) = MARKERS.iter().position(|marker| rest.starts_with(marker)) else {
+                continue;
+            };
+            if !before.is_empty() && !before.ends_with(char::is_whitespace) {
+                continue;
+            }
+            // A semicolon parts columns too, so only its use elsewhere shows what it is.
+            let (value, is_usual) = (before.trim_end(), MARKERS[kind] != ";");
+            let is_spaced = opens_with(rest, MARKERS[kind]);
+            if self.in_use[kind] && is_spaced || is_usual && (!self.is_text || is_address(value)) {
+                return (value, Some(Finding::Comment));
+            }
+            let is_like_a_remark = || self.in_use[kind] || rest.contains([' ', '.', '@']);
+            is_in_doubt |= is_usual && (is_spaced || value.is_empty() && is_like_a_remark());
+        }
+        (line, is_in_doubt.then_some(Finding::MayBeComment))
+    }
+}

@@ -1,0 +1,97 @@
+//! A hosts file, in which block lists are often published: an IP address, and then names.
+
+use std::net::IpAddr;
+
+use super::collected::Collected;
+use super::document::Document;
+use super::{cell, structured};
+use crate::value::fault::{Fault, Read};
+use crate::value::notes::Notes;
+use crate::value::tree::Value;
+use crate::value::types::Type;
+
+/// Every system's own file has these, and lists repeat them without meaning to block them.
+const OWN_NAMES: [&str; 15] = [
+    "localhost",
+    "localhost.localdomain",
+    "localhost4",
+    "localhost4.localdomain4",
+    "localhost6",
+    "localhost6.localdomain6",
+    "local",
+    "broadcasthost",
+    "ip6-localhost",
+    "ip6-loopback",
+    "ip6-localnet",
+    "ip6-mcastprefix",
+    "ip6-allnodes",
+    "ip6-allrouters",
+    "ip6-allhosts",
+];
+
+struct Entry<'a> {
+    /// Lists that were merged also have names alone.
+    address: Option<IpAddr>,
+    names: &'a str,
+}
+
+impl<'a> Entry<'a> {
+    fn parse(line: &'a str) -> Option<Self> {
+        let (address, names) = match line.split_once(char::is_whitespace) {
+            Some((address, names)) => (Some(address.split('%').next()?.parse().ok()?), names),
+            None => (None, line),
+        };
+        let is_allowed = |c: char| c.is_alphanumeric() || c.is_whitespace() || ".-_*:".contains(c);
+        names.chars().all(is_allowed).then_some(Self { address, names })
+    }
+
+    /// It sends its names nowhere. With any other address, that could be what is meant.
+    fn blocks(&self) -> bool {
+        let is_void = |address: IpAddr| address.is_unspecified() || address.is_loopback();
+        self.address.is_some_and(is_void) && self.names().next().is_some()
+    }
+
+    fn names(&self) -> impl Iterator<Item = &'a str> {
+        let is_name = |name: &&str| name.contains(char::is_alphabetic) && !name.contains(':');
+        self.names.split_whitespace().filter(is_name)
+    }
+}
+
+fn entries(document: Document<'_>) -> impl Iterator<Item = (usize, Option<Entry<'_>>)> + Clone {
+    document.lines().filter_map(|(number, line)| {
+        let entry = line.split('#').next().unwrap_or_default().trim_end();
+        (!entry.is_empty()).then(|| (number, Entry::parse(entry)))
+    })
+}
+
+pub(super) fn is_one(document: Document<'_>) -> bool {
+    let blocks = |entry: Option<Entry<'_>>| entry.is_some_and(|entry| entry.blocks());
+    let mut all = entries(document).map(|(_, entry)| entry);
+    all.clone().next().is_some_and(blocks)
+        || all.clone().any(blocks) && all.all(|entry| entry.is_some())
+}
+
+pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    let mut items = Collected::new(ty);
+    let item = items.row_type();
+    if !cell::is_text(item) {
+        return Err(Fault::new(format_args!("a hosts file has names, which do not fit {ty}")));
+    }
+    for (number, entry) in entries(document) {
+        let no_entry = || {
+            Fault::expected("an IP address and then names, as in a hosts file")
+                .with_hint("if it is none, give the format `lines`")
+        };
+        let entry = entry.filter(|entry| entry.address.is_some() || entry.names().count() == 1);
+        let is_listed = |name: &&str| !OWN_NAMES.contains(name);
+        for name in entry.ok_or_else(|| no_entry().at_line(number))?.names().filter(is_listed) {
+            items.push(number, notes, |notes| structured::read_text(name, item, notes))?;
+        }
+    }
+    if !document.is_stated {
+        let note = "it is read as a hosts file, for its names alone; give the format `hosts` to \
+                    confirm that";
+        notes.extend([note.to_owned()]);
+    }
+    items.finish_lines()
+}

@@ -1,0 +1,120 @@
+//! JSON Lines: one JSON value to a line.
+
+use zeroize::Zeroizing;
+
+use super::collected::Collected;
+use super::document::Document;
+use super::header::plain_name;
+use super::json::Json;
+use super::structured::{self, Entries, Source, View};
+use crate::support::text::quoted;
+use crate::value::fault::{Fault, Read};
+use crate::value::notes::Notes;
+use crate::value::serialized::Serialized;
+use crate::value::tree::Value;
+use crate::value::types::Type;
+
+/// Each line is an item, or has one as its `field`.
+pub(super) fn read(
+    document: Document<'_>,
+    field: Option<&str>,
+    ty: &Type,
+    notes: &mut Notes,
+) -> Read<Value> {
+    // A file's name is no proof that its only line is an item, and not the whole value.
+    if field.is_none() && !document.is_stated && document.is_one_line() {
+        let mut found = Notes::default();
+        if let Ok(whole) = super::json::read(document.text, ty, &mut found) {
+            notes.absorb(found);
+            return Ok(whole);
+        }
+    }
+    if let Some(field) = field {
+        let may_have_it = |line| {
+            Object::parse(line).and_then(|own| own.find(field)).map_or(true, |at| at.is_some())
+        };
+        if !document.lines().any(|(_, line)| may_have_it(line)) {
+            return Err(no_field(field));
+        }
+    }
+    let mut items = Collected::new(ty);
+    let item = items.row_type();
+    for (number, line) in document.lines() {
+        let read = |notes: &mut Notes| match field {
+            Some(field) => Object::parse(line)?.read_field(field, item, notes),
+            None => structured::read(&Json::parse(line)?, item, notes),
+        };
+        items.push(number, notes, |notes| read(notes).map_err(Fault::unplaced))?;
+    }
+    items.finish_lines()
+}
+
+/// A line whose fields stand for columns, and are named as loosely.
+pub(super) struct Object<'a>(Entries<Json<'a>>);
+
+impl<'a> Object<'a> {
+    pub(super) fn parse(line: &'a str) -> Read<Self> {
+        match Json::parse(line)?.view()? {
+            View::Table(entries) => Ok(Self(entries)),
+            _ => Err(Fault::expected("an object")),
+        }
+    }
+
+    fn find(&self, field: &str) -> Read<Option<usize>> {
+        let wanted = plain_name(field);
+        let mut alike = (0..self.0.len()).filter(|at| plain_name(&self.0[*at].0) == wanted);
+        match (alike.next(), alike.next()) {
+            (found, None) => Ok(found),
+            _ => {
+                Err(Fault::expected(format_args!("one field named {}, found more", quoted(field))))
+            }
+        }
+    }
+
+    /// Exports leave out a field that is empty.
+    fn read_field(&self, field: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
+        match self.find(field)? {
+            Some(at) => structured::read(&self.0[at].1, ty, notes),
+            None => structured::read(&&Serialized::Null, ty, notes)
+                .map_err(|_| no_field(field).for_missing_value()),
+        }
+    }
+
+    pub(super) fn key(&self, field: &str) -> Read<Zeroizing<String>> {
+        match self.0[self.find(field)?.ok_or_else(|| no_field(field))?].1.view()? {
+            View::Text(key) => Ok(key),
+            View::Decimal(key) if !key.contains(['.', 'e', 'E']) => Ok(key),
+            _ => Err(Fault::expected("text or an integer as the key")),
+        }
+    }
+
+    /// The value that goes with a key: the chosen `field`, a struct, or the only other field.
+    pub(super) fn read_beside(
+        &self,
+        key_field: &str,
+        field: Option<&str>,
+        ty: &Type,
+        notes: &mut Notes,
+    ) -> Read<Value> {
+        let (key, mut others) = (self.find(key_field)?, self.0.clone());
+        let is_read = |name: &str| matches!(ty, Type::Struct(_, fields) if fields.wire_index_of(name).is_some());
+        key.filter(|at| !is_read(&self.0[*at].0)).map(|at| others.remove(at));
+        match (field, ty, &others[..]) {
+            (Some(field), ..) if self.find(field)?.is_none() => Err(no_field(field)),
+            (Some(field), ..) => self.read_field(field, ty, notes),
+            (None, Type::Struct(name, fields), _) => {
+                structured::read_struct(others, name, fields, notes)
+            }
+            (None, _, [(_, only)]) => structured::read(only, ty, notes),
+            _ => Err(Fault::expected(format_args!(
+                "one field beside {} for a value of type {ty}, found {}; choose it as the column",
+                quoted(key_field),
+                others.len(),
+            ))),
+        }
+    }
+}
+
+fn no_field(field: &str) -> Fault {
+    Fault::expected(format_args!("a field named {}, found none", quoted(field)))
+}

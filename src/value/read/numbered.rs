@@ -1,0 +1,93 @@
+//! A column that is chosen by its number, in a table that may have no header.
+
+use super::cell;
+use super::document::Document;
+use super::header::{Table, position};
+use super::looks::{
+    Look, is_label, is_numbered_header, note_numbered_header, separator_after_address,
+};
+use super::records::{Record, Rows, Sheet, note_skipped};
+use crate::value::fault::{Fault, Read};
+use crate::value::types::Type;
+
+/// The table that has the `column`, whose cells are of type `ty` if that is known.
+pub(super) fn find<'a>(document: Document<'a>, column: &str, ty: Option<&Type>) -> Read<Table<'a>> {
+    let is_numeric = ty.is_some_and(cell::is_number);
+    let by_name = Table::find(&Sheet::new(document), &[column], is_numeric);
+    let Some(position) = position(column) else {
+        let hint = |fault: Fault| fault.with_hint("columns are numbered from 1");
+        return if column == "0" { by_name.map_err(hint) } else { by_name };
+    };
+    // A header may name a column with a number, but a row of data may hold that number too.
+    match by_name {
+        Ok(table) if position >= table.header.len() => Ok(table),
+        Ok(mut table) if is_surely_a_header(&table) => {
+            table.notes.push(format!(
+                "line {} is taken as a header that has the column's number as a name",
+                table.header.line
+            ));
+            Ok(table)
+        }
+        _ => by_number(document, position, ty),
+    }
+}
+
+fn is_surely_a_header(table: &Table<'_>) -> bool {
+    let (below, _) = table.rows.top();
+    is_numbered_header(&table.header, below.first().map(|(row, _)| row))
+        || (0..table.header.len()).any(|column| heads(&table.header, &below, column, None))
+}
+
+/// Whether `row` has a label in this column, above nothing but numbers, addresses or the like.
+fn heads(row: &Record, below: &[(Record, Rows<'_>)], column: usize, ty: Option<&Type>) -> bool {
+    let is_data =
+        |text| Look::of(text) == Look::Data || ty.is_some_and(|ty| cell::is_digest(text, ty));
+    let cells = below.iter().map(|(row, _)| row.cell(column).text);
+    let mut filled = cells.filter(|text| Look::of(text) != Look::Empty).peekable();
+    let label = row.cell(column).text;
+    is_label(label) && !is_data(label) && filled.peek().is_some() && filled.all(is_data)
+}
+
+fn by_number<'a>(document: Document<'a>, column: usize, ty: Option<&Type>) -> Read<Table<'a>> {
+    document.check_not_foreign()?;
+    let (sheet, has_comments) = Sheet::new(document).below_comments();
+    let has_text = !ty.is_some_and(cell::is_number);
+    let mut rows = sheet.split(None, has_text)?;
+    let (mut top, _) = rows.top();
+    if top.iter().all(|(row, _)| row.len() == 1)
+        && !sheet.names_its_separator()
+        && let Some(separator) =
+            separator_after_address(top.iter().map(|(row, _)| row.cell(0).text))
+    {
+        rows = sheet.with_separator(separator).split(None, has_text)?;
+        top = rows.top().0;
+    }
+    let Some(((first, after), below)) = top.split_first() else {
+        rows.top().1?;
+        return Err(Fault::new("it is empty, or has nothing but comments"));
+    };
+    let mut notes =
+        Vec::from_iter(has_comments.then(|| "the comments at its top are skipped".into()));
+    let is_all_labels = first.filled().all(|cell| is_label(cell.text));
+    let has_header = is_all_labels && heads(first, below, column, ty);
+    let may_be_header = is_all_labels && (0..first.len()).any(|at| heads(first, below, at, None));
+    let names_it =
+        first.cells().any(|cell| cell.column != column && position(cell.text) == Some(column));
+    if has_header {
+        notes.extend(note_skipped(&top[..1], "a header"));
+    } else if let Some(note) = below.first().and_then(|(row, _)| note_numbered_header(first, row)) {
+        notes.push(note);
+    } else if may_be_header || names_it && is_label(first.cell(0).text) {
+        notes.push(format!(
+            "line {} may be a header, but is read as data; if it is one, choose the column by a \
+             name that is no number",
+            first.line
+        ));
+    }
+    Ok(Table {
+        header: first.clone(),
+        has_header,
+        rows: if has_header { *after } else { rows },
+        notes,
+    })
+}

@@ -1,0 +1,102 @@
+//! The one rule for the texts in a value, whichever file, language or form they came through.
+//!
+//! Readers only find the texts. This decides which of them are gaps, which are damaged, and which
+//! are kept with a note. The format `raw` alone passes it by.
+
+use super::fault::Read;
+use super::id::Id;
+use super::missing::Missing;
+use super::notes::{Finding, Notes};
+use super::text::{check_intact, has_hidden_character, visible};
+use super::tree::Value;
+
+/// Google's contacts put this between the addresses in one cell.
+pub(super) const JOINER: &str = " ::: ";
+
+/// Reviews a value down to its collections, whose items were reviewed as they were gathered.
+pub(super) fn review(value: &mut Value, notes: &mut Notes) -> Read<()> {
+    match value {
+        Value::Id(id) => id.text().map_or(Ok(()), |text| review_id(text, notes)),
+        Value::Text(text) => {
+            review_bytes(text, notes);
+            Ok(())
+        }
+        Value::Option(Some(payload)) if is_gap(payload) => {
+            notes.count(Finding::TakenAsNone);
+            *value = Value::Option(None);
+            Ok(())
+        }
+        Value::Option(Some(part)) | Value::Repeat(part, _) => review(part, notes),
+        Value::Tuple(parts) | Value::Enum(_, _, Some(parts)) => {
+            parts.iter_mut().enumerate().try_for_each(|(index, part)| {
+                review(part, notes).map_err(|fault| fault.in_position(index))
+            })
+        }
+        Value::Struct(_, fields) => fields.iter_mut().try_for_each(|(name, field)| {
+            review(field, notes).map_err(|fault| fault.in_field(name))
+        }),
+        _ => Ok(()),
+    }
+}
+
+/// Hands on what one item of a set stands for: nothing for a gap, and each of several ids.
+pub(super) fn review_member(
+    mut item: Value,
+    notes: &mut Notes,
+    keep: &mut impl FnMut(Value) -> Read<()>,
+) -> Read<()> {
+    if is_gap(&item) {
+        notes.count(Finding::LeftOut);
+        return Ok(());
+    }
+    if let Value::Id(id) = &item
+        && let Some(text) = id.text().filter(|text| text.contains(JOINER))
+    {
+        notes.count(Finding::Split);
+        let mut parts = text.split(JOINER).map(|part| Value::Id(Id::of_text(id.kind, part)));
+        return parts.try_for_each(|part| review_member(part, notes, keep));
+    }
+    review(&mut item, notes)?;
+    keep(item)
+}
+
+/// It is an id that would match the other party's gaps.
+fn is_gap(value: &Value) -> bool {
+    matches!(value, Value::Id(id) if id.text().is_some_and(|text| Missing::Marker.includes(text)))
+}
+
+fn review_id(text: &str, notes: &mut Notes) -> Read<()> {
+    check_intact(text)?;
+    let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_float = text
+        .trim_start_matches('-')
+        .split_once('.')
+        .is_some_and(|(whole, zeros)| is_digits(whole) && ["0", "00"].contains(&zeros));
+    let has_more_than_an_address = text.rsplit_once('@').is_some_and(|(before, after)| {
+        let is_address = !before.is_empty() && after.contains('.');
+        is_address && text.contains([' ', '<', ',', ';'])
+    });
+    for (is_found, finding) in [
+        (Missing::of(text).is_some(), Finding::MayBeMissing),
+        (has_hidden_character(text), Finding::HiddenCharacter),
+        (is_float, Finding::EndsInZero),
+        (has_more_than_an_address || text.contains(JOINER), Finding::SeveralValues),
+    ] {
+        if is_found {
+            notes.count(finding);
+        }
+    }
+    Ok(())
+}
+
+/// Bytes stay as they are.
+fn review_bytes(text: &str, notes: &mut Notes) {
+    let word = visible(text);
+    if !word.is_empty() && (Missing::Marker.includes(word) || check_intact(word).is_err()) {
+        notes.count(Finding::MayBeMissing);
+    }
+    let has_a_digests_length = [32, 40, 56, 64, 96, 128].contains(&word.len());
+    if has_a_digests_length && word.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        notes.count(Finding::MayBeHex);
+    }
+}
