@@ -20,7 +20,7 @@ export const OLD_CIRCUIT_ONLY = {
   "Tandem.toml": 'publish = true\nhandlers.mul_1._ = 42\nfunctions.mul_1.compiler = "garble-0.1"',
 };
 
-const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
+export const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
 const PREVIOUS_SERVER = join(WEB, "../target/debug/examples/server_0_4_0");
 
 const SCRATCH = mkdtempSync(join(tmpdir(), "tandem-"));

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use js_sys::{Array, ArrayBuffer, Object, Reflect, Symbol, Uint8Array};
-use tandem_http_server::{Data, Party, Template};
+use tandem_http_server::{Data, Format, Party, Template};
 use wasm_bindgen::prelude::*;
 
 use crate::argument::{Anything, optional_text};
@@ -16,21 +16,37 @@ fn brand() -> Symbol {
 }
 
 /// It is no class, so there is nothing to free.
-fn written(name: JsValue, contents: JsValue, column: Option<Anything>) -> Result<JsValue, JsValue> {
-    let (object, column) = (Object::new(), optional_text(column, "column")?);
-    Reflect::set(&object, &brand(), &Array::of3(&name, &contents, &column.into()))?;
+fn written(
+    name: JsValue,
+    contents: JsValue,
+    column: Option<Anything>,
+    format: Option<Anything>,
+) -> Result<JsValue, JsValue> {
+    let refuse = |message: &str| js_error("InvalidSetting", message, &[]);
+    let column = match column.as_ref().and_then(|column| column.as_f64()) {
+        Some(number) if number >= 1.0 && number.fract() == 0.0 => Some(number.to_string()),
+        Some(_) => return Err(refuse("`column` is a name, or a whole number from 1")),
+        None => optional_text(column, "column")?,
+    };
+    let format = optional_text(format, "format")?;
+    if let Some(Err(error)) = format.as_deref().map(str::parse::<Format>) {
+        return Err(refuse(&error.to_string()));
+    }
+    let object = Object::new();
+    Reflect::set(&object, &brand(), &Array::of4(&name, &contents, &column.into(), &format.into()))?;
     // Within another value it is then refused, and not read as an object with no fields.
     Reflect::set(&object, &Symbol::to_string_tag(), &"Written".into())?;
     Ok(object.into())
 }
 
-/// A file as an input. Its name's extension chooses among CSV, TSV, lines, JSON and a literal.
-/// `column` names the one column of a table that holds the items.
+/// A file as an input. Its name and its content choose its format, unless `format` does. `column`
+/// is the name, or the number from 1, of the one column of a table that holds the items.
 #[wasm_bindgen(unchecked_return_type = "Written")]
 pub fn file_input(
     #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
     #[wasm_bindgen(unchecked_param_type = "string | Uint8Array | ArrayBuffer")] contents: JsValue,
-    #[wasm_bindgen(unchecked_optional_param_type = "string")] column: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string | number")] column: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "Format")] format: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     let is_bytes =
         contents.is_instance_of::<Uint8Array>() || contents.is_instance_of::<ArrayBuffer>();
@@ -39,19 +55,20 @@ pub fn file_input(
         return Err(js_error("InvalidInput", message, &[]));
     }
     let contents = if is_bytes { Uint8Array::new(&contents).into() } else { contents };
-    written(name, contents, column)
+    written(name, contents, column, format)
 }
 
 /// A text as an input, read as `--input` is: a literal, JSON, lines or a table.
 #[wasm_bindgen(unchecked_return_type = "Written")]
 pub fn text_input(
     #[wasm_bindgen(unchecked_param_type = "string")] text: JsValue,
-    #[wasm_bindgen(unchecked_optional_param_type = "string")] column: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string | number")] column: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "Format")] format: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     if !text.is_string() {
         return Err(js_error("InvalidInput", "a text is a string", &[]));
     }
-    written(JsValue::UNDEFINED, text, column)
+    written(JsValue::UNDEFINED, text, column, format)
 }
 
 fn data_of_written(parts: &Array) -> Result<Data, String> {
@@ -61,6 +78,10 @@ fn data_of_written(parts: &Array) -> Result<Data, String> {
         (Some(name), Some(bytes)) => named(&name, &bytes.to_vec())?,
         (Some(name), None) => named(&name, from_plain::text(&contents)?.as_bytes())?,
         (None, _) => Data::text(from_plain::text(&contents)?),
+    };
+    let data = match parts.get(3).as_string() {
+        Some(format) => data.format(format.parse()?),
+        None => data,
     };
     Ok(match parts.get(2).as_string() {
         Some(column) => data.column(column),

@@ -10,6 +10,9 @@ export type Value = boolean | number | bigint | string | null | Value[] | { [key
  */
 export type Input = boolean | number | bigint | string | null | undefined | object;
 
+/** How a file or a text is read. `raw` takes each line as it stands. */
+export type Format = "json" | "jsonl" | "csv" | "tsv" | "xlsx" | "lines" | "hosts" | "hex" | "raw";
+
 declare const written: unique symbol;
 
 /** What `file_input` and `text_input` give. It is a whole input, and never a part of one. */
@@ -35,7 +38,7 @@ export interface Answer {
   compiler: Compiler;
   /** The values that it was compiled with. */
   constants: Parties<Constants>;
-  /** What was left unread in a table, such as other columns. */
+  /** What was left unread or may be misread, such as other columns or an id with a hidden mark. */
   notes: string[];
 }
 
