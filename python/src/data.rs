@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use serde::ser::{Error, Serialize, Serializer};
-use tandem_http_server::{Output, text};
+use tandem_http_server::{Output, cells, text};
 
 use crate::failure::Fault;
 use crate::waiting::computed;
@@ -37,6 +37,25 @@ impl Data {
     fn column(&self, name: String) -> Self {
         Self(self.0.clone().column(name))
     }
+
+    fn format(&self, name: &str) -> Result<Self, Fault> {
+        Ok(Self(self.0.clone().format(name.parse().map_err(Fault::setting)?)))
+    }
+}
+
+#[pyfunction]
+pub(crate) fn visible(text: &str) -> &str {
+    cells::visible(text)
+}
+
+#[pyfunction]
+pub(crate) fn plain_name(name: &str) -> String {
+    cells::plain_name(name)
+}
+
+#[pyfunction]
+pub(crate) fn looks_like_data(name: &str) -> bool {
+    cells::looks_like_data(name)
 }
 
 /// Reads a file as the commands do. `failure` is the name of the error if that cannot be done.

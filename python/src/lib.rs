@@ -14,7 +14,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         client::Client,
-        data::{Data, read_text},
+        data::{Data, looks_like_data, plain_name, read_text, visible},
         failure::Failure,
         template::Template,
         waiting::Stop,

@@ -11,27 +11,33 @@ import enum
 import io
 import itertools
 import math
+import numbers
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any, Literal
 
 from . import _native, _tables
-from ._errors import InputError, checked_text, is_unicode
+from ._errors import InputError, SettingError, checked_text
+from ._foreign import NarrowFloat, UnfitError, whole_text
 from ._shapes import COLLECTIONS, Shape, fields_of, is_hollow, payload_of, without_option
-from ._tables import UnfitError
 
 Party = Literal["server", "client"]
+Format = Literal["json", "jsonl", "csv", "tsv", "xlsx", "lines", "hosts", "hex", "raw"]
 
 _MAX_PARTS = 1 << 22
 
 
 @dataclasses.dataclass(frozen=True)
 class File:
-    """A file as an input, of which only the `column` of that name may be wanted."""
+    """A file as an input.
+
+    `column` chooses one by its name, or by its number from 1. `format` settles how it is read.
+    """
 
     path: str | os.PathLike[str]
-    column: str | None = None
+    column: str | int | None = None
+    format: Format | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +45,8 @@ class Text:
     """A literal, JSON, lines or CSV as an input. A `str` alone is always a value."""
 
     text: str = dataclasses.field(repr=False)
-    column: str | None = None
+    column: str | int | None = None
+    format: Format | None = None
 
 
 def read(value: object, template: _native.Template, party: Party) -> tuple[_native.Data, list[str]]:
@@ -65,6 +72,12 @@ def _written(value: File | Text) -> _native.Data:
         data = _native.Data.text(checked_text(value.text, "text"))
     else:
         data = _native.Data.file(os.fsdecode(value.path))
+    if value.format is not None:
+        data = data.format(checked_text(value.format, "format"))
+    if isinstance(value.column, numbers.Integral):
+        if isinstance(value.column, bool) or int(value.column) < 1:
+            raise SettingError("`column` must be a name, or a number from 1")
+        return data.column(str(int(value.column)))
     return data if value.column is None else data.column(checked_text(value.column, "column"))
 
 
@@ -76,10 +89,8 @@ class _Walk:
 
     def value(self, value: Any, shape: Shape) -> Any:
         kind = shape["kind"]
-        if is_hollow(value, shape):
+        if value is None or is_hollow(value, shape):
             return value
-        if value is None:
-            raise UnfitError(f"expected {shape['name']}, found None or an empty cell")
         if (cells := _tables.size(value)) is not None:
             self._check_room(cells)
             return self.value(_tables.unpacked(value, without_option(shape), self.notes), shape)
@@ -87,6 +98,8 @@ class _Walk:
             return self._not_a_number(shape)
         if kind == "option":
             return self.value(value, shape["item"])
+        if isinstance(value, NarrowFloat):
+            value.check(shape)
         if isinstance(value, enum.Enum) and kind == "enum":
             return value.name
         if isinstance(value, int | float) and kind == "id":
@@ -94,7 +107,7 @@ class _Walk:
         if isinstance(value, int | float):
             return _integer(value, shape) if isinstance(value, int) else value
         if isinstance(value, str) and kind != "bool":
-            return _text(_tables.visible(value) if kind == "id" else value)
+            return whole_text(value)
         if isinstance(value, Decimal) and kind in ("integer", "float"):
             return _decimal(value, kind)
         if kind in ("struct", "enum") and (fields := _fields(value)) is not None:
@@ -107,10 +120,8 @@ class _Walk:
 
     def _not_a_number(self, shape: Shape) -> float | None:
         """It is how a row that was taken out of a table has an empty cell."""
-        if shape["kind"] == "option":
-            return None
         if shape["kind"] != "float":
-            raise UnfitError(f"expected {shape['name']}, found NaN or an empty cell")
+            return None
         self.notes.append('the input has a NaN, which may be an empty cell; if not, write "NaN"')
         return math.nan
 
@@ -126,15 +137,17 @@ class _Walk:
             raise UnfitError(f"it has over {_MAX_PARTS:,} parts")
 
     def _items(self, value: Iterable[object], shape: Shape) -> list[Any]:
-        if isinstance(value, array.array) and value.typecode == "f":
-            _tables.check_singles(value, shape)
         if isinstance(value, tuple) and _has_row_label(value):
             value = value[1:]
         if isinstance(value, Collection):
             self._check_room(len(value))
-        items = list(itertools.islice(value, self._parts_left + 1))
+        items: list[Any] = list(itertools.islice(value, self._parts_left + 1))
         self._check_room(len(items))
         self._parts_left -= len(items)
+        if isinstance(value, array.array | memoryview):
+            code = value.typecode if isinstance(value, array.array) else value.format
+            if bits := {"e": 16, "f": 32}.get(code):
+                items = [NarrowFloat.of(item, bits) for item in items]
         # A dict's keys are a set too, but have an order.
         has_no_order = isinstance(value, set | frozenset)
         if isinstance(value, bytes | bytearray) and shape.get("item", {}).get("name") != "u8":
@@ -164,9 +177,13 @@ class _Walk:
             elif shape["kind"] == "enum" and (payload := payload_of(shape, name)) is not None:
                 # The path leaves out the variant, which is part of the value.
                 record[name] = self.value(field, payload)
+            elif _is_extra_field(name, fields, known):
+                raise UnfitError(
+                    f"{shape['name']} has no field `{name}`; its fields are {', '.join(known)}"
+                )
             else:
                 # The reader refuses this, and names what there is.
-                record[_text(name)] = None if field is None else []
+                record[whole_text(name)] = None if field is None else []
         return record
 
 
@@ -176,10 +193,10 @@ def _is_nan(value: object) -> bool:
     return isinstance(value, float) and math.isnan(value)
 
 
-def _text(text: str) -> str:
-    if not is_unicode(text):
-        raise UnfitError("expected text, found half of a surrogate pair")
-    return text
+def _is_extra_field(name: str, given: Mapping[Any, object], known: Mapping[str, Shape]) -> bool:
+    """A key may be a secret, unless the keys beside it show that all are the names of fields."""
+    is_a_name = name.isprintable() and len(name) <= 80 and not _tables.looks_like_data(name)
+    return is_a_name and any(field in given for field in known)
 
 
 def _integer(number: int, shape: Shape) -> int | float | str:

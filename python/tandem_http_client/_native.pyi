@@ -4,7 +4,18 @@ from typing import Any, Literal, TypeAlias, final
 
 from typing_extensions import Self
 
-__all__ = ["VERSION", "Client", "Data", "Failure", "Stop", "Template", "read_text"]
+__all__ = [
+    "VERSION",
+    "Client",
+    "Data",
+    "Failure",
+    "Stop",
+    "Template",
+    "looks_like_data",
+    "plain_name",
+    "read_text",
+    "visible",
+]
 
 VERSION: str
 
@@ -27,6 +38,7 @@ class Data:
     @staticmethod
     def text(text: str) -> Data: ...
     def column(self, name: str) -> Data: ...
+    def format(self, name: str) -> Data: ...
 
 @final
 class Template:
@@ -62,3 +74,6 @@ class Client:
     ) -> _Outcome: ...
 
 def read_text(path: str | PathLike[str], failure: str) -> str: ...
+def visible(text: str) -> str: ...
+def plain_name(name: str) -> str: ...
+def looks_like_data(name: str) -> bool: ...

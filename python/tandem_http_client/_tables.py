@@ -1,57 +1,39 @@
-"""NumPy's and pandas' values as Python's own. Neither package is imported for that."""
+"""The arrays and tables of NumPy, pandas, Arrow and polars as Python's own values."""
 
 import itertools
 import math
-import re
 import sys
-import unicodedata
-from collections.abc import Iterable
 from typing import Any
 
-from ._shapes import COLLECTIONS, Shape, fields_of, without_option
-
-# Phones and web pages put these around what is copied from them.
-_INVISIBLE = r"\s\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff"
-_VISIBLE = re.compile(rf"[^{_INVISIBLE}](.*[^{_INVISIBLE}])?", re.DOTALL)
-_DAMAGED = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|###+)|\d([.,]\d+)?E\+\d\d")
-
-
-class UnfitError(Exception):
-    """A value cannot be read as its type. The message has no part of the value."""
-
-
-def visible(text: str) -> str:
-    """Without the white space and invisible marks around it, as a file's cell is read."""
-    found = _VISIBLE.search(text)
-    return found[0] if found else ""
-
-
-def _is(value: object, module: str, *classes: str) -> bool:
-    """A value can be of a package only if something has imported that."""
-    package = sys.modules.get(module)
-    return any(isinstance(value, getattr(package, name, ())) for name in classes)
+from . import _arrow, _native
+from ._errors import is_unicode
+from ._foreign import NarrowFloat, UnfitError, is_of, whole_text
+from ._shapes import COLLECTIONS, Shape, fields_of
 
 
 def size(value: Any) -> int | None:
     """The number of cells, if this is an array or a table."""
-    is_table = _is(value, "pandas", "DataFrame", "Series", "Index")
-    is_extension = _is(value, "pandas.api.extensions", "ExtensionArray")
-    if is_table or is_extension or _is(value, "numpy", "ndarray", "generic"):
+    is_table = is_of(value, "pandas", "DataFrame", "Series", "Index")
+    is_extension = is_of(value, "pandas.api.extensions", "ExtensionArray")
+    if is_table or is_extension or is_of(value, "numpy", "ndarray", "generic"):
         return int(value.size)
-    return 1 if value is getattr(sys.modules.get("pandas"), "NA", NotImplemented) else None
+    is_missing = value is getattr(sys.modules.get("pandas"), "NA", NotImplemented)
+    return 1 if is_missing else _arrow.size(value)
 
 
 def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
     """`value` has a `size`."""
-    if _is(value, "pandas", "DataFrame"):
+    if is_of(value, "pandas", "DataFrame"):
         return _of_frame(value, shape, notes)
+    if _arrow.size(value) is not None:
+        return _of_arrow(value, shape, notes)
     if not hasattr(value, "dtype"):
         return None
     if value.dtype.kind in "mM":
         raise UnfitError("expected a number, and a date or time has no one reading as that")
-    if _is(value, "numpy", "ndarray", "generic"):
+    if is_of(value, "numpy", "ndarray", "generic"):
         return _of_array(value, shape, notes)
-    if shape["kind"] == "struct" and _is(value, "pandas", "Series"):
+    if shape["kind"] == "struct" and is_of(value, "pandas", "Series"):
         return _of_frame(value.to_frame().T, shape, notes)
     _check_labels([getattr(value, "name", None)], notes)
     return _cells(value)
@@ -59,25 +41,30 @@ def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
 
 def _is_unlike_float(dtype: Any) -> bool:
     """Python's `float` would hide how many digits these have."""
+    dtype = getattr(dtype, "subtype", dtype)
     return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) != 8)
 
 
-def check_singles(numbers: Iterable[float], shape: Shape) -> None:
-    """For the 32-bit floats of an `array.array`, which gives them as Python's own."""
-    items = shape["items"] if shape["kind"] == "tuple" else itertools.repeat(shape["item"])
-    for number, item in zip(numbers, items, strict=False):
-        if without_option(item)["kind"] == "integer" and abs(number) >= 2**24:
-            raise UnfitError("expected an integer, since this float32 may have lost digits")
-
-
 def _of_float(number: Any, shape: Shape) -> float:
-    nearest, digits = float(number), sys.modules["numpy"].finfo(number.dtype).nmant + 1
+    nearest = float(number)
+    if number.dtype.itemsize < 8:
+        return NarrowFloat.of(nearest, 8 * number.dtype.itemsize)
     if math.isinf(nearest) and nearest != number:
         raise UnfitError(f"expected {shape['name']}, found a number that is too large for it")
-    is_exact = nearest == number and abs(nearest) < 2**digits
-    if shape["kind"] == "integer" and not (is_exact or math.isnan(nearest)):
+    if shape["kind"] == "integer" and not (nearest == number or math.isnan(nearest)):
         raise UnfitError(f"expected an integer, since this {number.dtype} may have lost digits")
     return nearest
+
+
+def _of_arrow(value: Any, shape: Shape, notes: list[str]) -> Any:
+    if (named := _arrow.columns(value)) is None:
+        _check_labels([getattr(value, "name", None)], notes)
+        cells = _arrow.cells(value)
+        return list(map(_cell, cells)) if isinstance(cells, list) else cells
+    if _row_of(shape)["kind"] != "struct":
+        _check_labels([name for name, _ in named], notes)
+    columns = [(name, list(map(_cell, _arrow.cells(column)))) for name, column in named]
+    return _of_columns(columns, shape, notes)
 
 
 def _of_array(array: Any, shape: Shape, notes: list[str]) -> Any:
@@ -95,13 +82,17 @@ def _of_array(array: Any, shape: Shape, notes: list[str]) -> Any:
 
 def _cells(column: Any) -> list[Any]:
     """In pandas a NaN is an empty cell, so it passes for no number."""
-    if _is(column, "pandas", "MultiIndex"):
+    if is_of(column, "pandas", "MultiIndex"):
         return list(column)
     dtype = column.dtype
-    if _is(dtype, "pandas", "CategoricalDtype") and _is_unlike_float(dtype.categories.dtype):
+    if is_of(dtype, "pandas", "CategoricalDtype") and _is_unlike_float(dtype.categories.dtype):
         column = column.astype(dtype.categories.dtype)
-    is_kept = _is_unlike_float(column.dtype)
-    cells = list(getattr(column, "array", column)) if is_kept else column.tolist()
+    if is_of(column.dtype, "pandas", "ArrowDtype"):
+        cells = _arrow.cells(getattr(column, "array", column).__arrow_array__())
+    elif _is_unlike_float(column.dtype):
+        cells = list(getattr(column, "array", column))
+    else:
+        cells = column.tolist()
     missing = sys.modules["pandas"].isna(column).tolist()
     return [None if empty else _cell(cell) for cell, empty in zip(cells, missing, strict=True)]
 
@@ -109,19 +100,16 @@ def _cells(column: Any) -> list[Any]:
 def _cell(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
-    word = visible(cell)
-    if _DAMAGED.fullmatch(word):
-        raise UnfitError("a cell holds a spreadsheet's error, or a number that it has shortened")
+    word = _native.visible(whole_text(cell))
     return (cell if word == cell.strip() else word) if word else None
 
 
-def _looks_like_data(label: object) -> bool:
-    is_figures = re.fullmatch(r"[\W\d]*\d[\W\d]*([eE][-+]?\d+)?", str(label)[:100]) is not None
-    return isinstance(label, str) and ("@" in label or is_figures)
+def looks_like_data(label: object) -> bool:
+    return isinstance(label, str) and is_unicode(label) and _native.looks_like_data(label)
 
 
 def _check_labels(labels: list[object], notes: list[str]) -> None:
-    if any(map(_looks_like_data, labels)):
+    if any(map(looks_like_data, labels)):
         notes.append(
             "a column's name looks like data, and is not read as that; if the file has no header, "
             "read it with `header=None`"
@@ -172,9 +160,7 @@ def _is_text(columns: list[tuple[str, list[Any]]]) -> bool:
 
 
 def _plain_name(name: str) -> str:
-    """`Credit limit`, `creditLimit` and `credit_limit` are one name."""
-    folded = unicodedata.normalize("NFC", name.casefold())
-    return "".join(own for own in folded if not (own.isspace() or own in "_-\ufeff")) or folded
+    return _native.plain_name(name.lstrip("\ufeff")) if is_unicode(name) else name
 
 
 def _by_name(
@@ -197,7 +183,7 @@ def _by_name(
     ignored = [name for place, (name, _) in enumerate(columns) if place not in used]
     if ignored:
         names = (
-            "one that looks like data" if _looks_like_data(own) else repr(own) for own in ignored
+            "one that looks like data" if looks_like_data(own) else repr(own) for own in ignored
         )
         notes.append(f"these columns are ignored: {', '.join(itertools.islice(names, 20))}")
     return [dict(zip(fields, cells, strict=True)) for cells in zip(*used.values(), strict=True)]

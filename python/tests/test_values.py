@@ -15,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from conftest import SUB
 
@@ -127,6 +129,17 @@ def test_a_result_is_the_value_that_was_given(kind, value):
         ("Row", pd.DataFrame(ROWS)[:1], ROW),
         ("Row", pd.DataFrame(ROWS).iloc[1], ROWS[1]),
         ("[u8; 2]", tandem.Text("[1; 2]"), [1, 1]),
+        ("[Id; 2]", tandem.Text('"a\n#', format="raw"), ['"a', "#"]),
+        ("[u8; 2]", tandem.Text("4\n5", column=np.int8(1)), [4, 5]),
+        ("[Row; 2]", pl.DataFrame(ROWS, schema_overrides={"unit_price": pl.UInt64}), ROWS),
+        ("[Row; 1]", pa.Table.from_pylist(ROWS[1:]), ROWS[1:]),
+        ("[Row; 1]", pa.array(ROWS[1:]), ROWS[1:]),
+        ("Row", pa.RecordBatch.from_pylist(ROWS[1:]), ROWS[1]),
+        ("[Option<Id>; 3]", pl.Series(["a", " ", None], dtype=pl.Categorical), ["a", None, None]),
+        ("[[u8; 2]; 1]", pl.DataFrame({"a": [4], "b": [5]}), [[4, 5]]),
+        ("[u32; 2]", pa.chunked_array([[1], [2**24 - 1]], pa.float32()), [1, 2**24 - 1]),
+        ("[Option<u8>; 2]", pd.Series([1, None], dtype="float32[pyarrow]"), [1, None]),
+        ("u8", pa.scalar(7), 7),
     ],
 )
 def test_other_values_are_read_by_the_parameters_type(kind, value, result):
@@ -148,7 +161,11 @@ def test_other_values_are_read_by_the_parameters_type(kind, value, result):
         ("[u32; 1]", np.array([2049], "float16"), "float16 may have lost"),
         ("[u32; 1]", pd.DataFrame({"a": [2**24]}, dtype="Float32"), "float32 may have lost"),
         ("f64", np.longdouble("1e400"), "too large"),
-        ("[Id; 1]", pd.Series(["3.1337E+15"]), "shortened"),
+        ("[Id; 1]", pd.Series(["3.1337E+15"]), "every digit"),
+        ("[Id; 1]", pl.Series(["3.1337E+15"]), "every digit"),
+        ("[Id; 1]", pl.Series(["#N/A"]), "a spreadsheet's error"),
+        ("[u32; 1]", pl.Series([31337]).cast(pl.Date), "type date"),
+        ("[u8; 1]", pl.LazyFrame({"a": [1]}), "LazyFrame"),
         ("Id", "31337\ud800", "surrogate"),
         ("f32", 1e300, "f32"),
         ("f32", 31337j, "complex"),
@@ -173,6 +190,9 @@ def test_other_values_are_read_by_the_parameters_type(kind, value, result):
         ("Row", {**ROW, "31337": 1}, "unit_price"),
         ("Row", {**ROW, "share": object()}, "in `share`"),
         ("Row", {31337: 1}, "keys"),
+        ("Row", {"x31337": 1}, "unit_price"),
+        ("Row", {**ROW, "city": 31337}, "no field `city`"),
+        ("Row", next(pd.DataFrame(ROWS).assign(city=31337).itertuples()), "no field `city`"),
         ("Row", pd.DataFrame(ROWS), "one row"),
         ("Row", pd.DataFrame(ROWS).iloc[0], "lost digits"),
         ("[Row; 2]", pd.DataFrame(ROWS).drop(columns="note"), "named `note`, found 0"),
@@ -186,6 +206,41 @@ def test_an_unfit_value_is_refused_and_not_repeated(kind, value, cause):
     with pytest.raises(tandem.InputError, match=cause) as error:
         echo(kind, value)
     assert "1337" not in str(error.value)
+
+
+SINGLES = pa.array([123456789.0], pa.float32())
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        ("u32", SINGLES[0]),
+        ("[u32; 1]", SINGLES),
+        ("[u32; 1]", SINGLES.dictionary_encode()),
+        ("[u32; 1]", pa.table({"a": SINGLES})),
+        ("[u32; 1]", pd.Series(SINGLES, dtype="float32[pyarrow]")),
+        ("[u32; 1]", pd.Series([123456789.0], dtype="Sparse[float32]")),
+        ("[u32; 1]", pl.Series(SINGLES)),
+        ("[u32; 1]", pl.DataFrame({"a": SINGLES})),
+        ("[u32; 1]", memoryview(array.array("f", [123456789]))),
+        ("[[u32; 1]; 1]", pl.Series([[123456789.0]], dtype=pl.List(pl.Float32))),
+        ("[[u32; 1]; 1]", pa.FixedSizeListArray.from_arrays(SINGLES, 1)),
+        (
+            "[Row; 1]",
+            pa.table({"unit_price": SINGLES, "share": [1], "note": [1]}).to_struct_array(),
+        ),
+        ("[Row; 1]", pl.DataFrame({"unit_price": SINGLES, "share": [1], "note": [1]}).to_struct()),
+    ],
+)
+def test_a_float32_that_has_lost_digits_is_no_integer(kind, value):
+    with pytest.raises(tandem.InputError, match="float32 may have lost digits"):
+        echo(kind, value)
+
+
+@pytest.mark.parametrize("choice", [{"format": "yaml"}, {"column": 0}, {"column": True}])
+def test_a_wrong_format_or_column_is_a_wrong_setting(choice):
+    with pytest.raises(tandem.SettingError, match=next(iter(choice))):
+        echo("[u8; 1]", tandem.Text("1", **choice))
 
 
 def test_columns_that_are_left_out_draw_a_warning(tmp_path):
@@ -262,8 +317,8 @@ def test_a_program_is_read_from_a_path_but_not_from_a_files_name(tmp_path):
         tandem.Program("program.garble.rs", "sub")
 
 
-def test_neither_numpy_nor_pandas_is_imported():
+def test_no_package_for_tables_is_imported():
     code = f"""import sys, tandem_http_client as tandem
 assert tandem.Program({SUB!r}, "sub").run(50, 8) == 42
-print(sys.modules.keys() & {{"numpy", "pandas"}})"""
+print(sys.modules.keys() & {{"numpy", "pandas", "polars", "pyarrow"}})"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
