@@ -22,6 +22,10 @@ pub enum Error {
     /// The server could not be reached, even after retries.
     #[error("cannot reach the server: {}", causes(.0))]
     ReqwestError(reqwest::Error),
+    /// The same in WebAssembly, where requests go through `fetch`.
+    #[cfg(target_arch = "wasm32")]
+    #[error(transparent)]
+    Fetch(#[from] FetchError),
     /// Something that should be JSON of a certain shape is not.
     #[error("{0}")]
     JsonError(String),
@@ -80,14 +84,40 @@ pub enum Error {
     Interrupted,
 }
 
+/// Why `fetch` gave no whole reply.
+#[cfg(target_arch = "wasm32")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FetchError {
+    /// None began. A browser does not tell a page why.
+    #[error(
+        "cannot reach the server; check the URL, that the server runs, and in a browser that its \
+         `origins` allow this page"
+    )]
+    NoReply,
+    /// The connection was lost in the middle of it.
+    #[error("cannot reach the server: its reply broke off")]
+    BrokeOff,
+    /// It took longer than one attempt may.
+    #[error("cannot reach the server: it did not answer in time")]
+    TimedOut,
+}
+
+/// How far a request got that has no whole reply.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Loss {
+    NeverSent,
+    MayHaveArrived,
+}
+
 #[cfg(not(target_arch = "wasm32"))]
-pub(super) fn was_never_sent(error: &reqwest::Error) -> bool {
+fn was_never_sent(error: &reqwest::Error) -> bool {
     error.is_connect()
 }
 
 /// `fetch` does not say how far a request got.
 #[cfg(target_arch = "wasm32")]
-pub(super) fn was_never_sent(_: &reqwest::Error) -> bool {
+fn was_never_sent(_: &reqwest::Error) -> bool {
     false
 }
 
@@ -116,12 +146,36 @@ impl Error {
         if protocol == Protocol::Yao { Self::YaoUnsupported } else { Self::ProtocolUnsupported }
     }
 
+    /// `None` unless the network is at fault.
+    pub(super) fn loss(&self) -> Option<Loss> {
+        match self {
+            Self::ReqwestError(error) if was_never_sent(error) => Some(Loss::NeverSent),
+            Self::ReqwestError(_) => Some(Loss::MayHaveArrived),
+            #[cfg(target_arch = "wasm32")]
+            Self::Fetch(_) => Some(Loss::MayHaveArrived),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_timeout(&self) -> bool {
+        match self {
+            Self::ReqwestError(error) => error.is_timeout(),
+            #[cfg(target_arch = "wasm32")]
+            Self::Fetch(error) => *error == FetchError::TimedOut,
+            _ => matches!(self, Self::TimedOut),
+        }
+    }
+
     /// A short, stable name. For a refusal it is the server's own, such as `QuotaExceeded`.
     pub fn name(&self) -> &str {
         match self {
             Self::ServerError(error) => &error.name,
-            Self::ReqwestError(error) if error.is_timeout() => "Timeout",
+            Self::ReqwestError(_) if self.is_timeout() => "Timeout",
             Self::ReqwestError(_) => "Connection",
+            #[cfg(target_arch = "wasm32")]
+            Self::Fetch(FetchError::TimedOut) => "Timeout",
+            #[cfg(target_arch = "wasm32")]
+            Self::Fetch(_) => "Connection",
             Self::JsonError(_) | Self::BincodeError | Self::MessageOffsetMismatch => {
                 "UnexpectedReply"
             }
@@ -227,6 +281,9 @@ impl ServerError {
                 "the server has version {}, and refuses {}",
                 args["server_version"], args["client_version"]
             ),
+            _ if (300..400).contains(&status) => {
+                "the reply is a redirect, and none is followed; check the URL and its scheme".into()
+            }
             (_, Value::String(sentence)) => sentence.clone(),
             _ if json.is_null() && (502..=504).contains(&status) => {
                 "a proxy could not reach the server; try again, or tell the operator".into()

@@ -6,14 +6,16 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{Either, select};
-use reqwest::Response;
-use reqwest::header::{CONTENT_TYPE, HeaderMap, RETRY_AFTER};
+use reqwest::Method;
+use reqwest::header::{CONNECTION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use url::Url;
 
-use super::error::was_never_sent;
+use super::error::Loss;
+use super::transport::{Response, Transport};
 use super::upload::Upload;
 use super::{Client, Error, Event, ServerError, platform};
 use crate::crypto::Buffer;
+use crate::protocol::Protocol;
 
 const MAX_ERROR_BODY: usize = 16 << 10;
 
@@ -108,26 +110,18 @@ impl Kind {
 
     pub(super) fn may_repeat_after(self, error: &Error) -> bool {
         match (self, error) {
-            (Self::Opening, Error::ReqwestError(error)) => was_never_sent(error),
+            (Self::EarlyQuestion, _) => false,
             (Self::Opening, Error::ServerError(error)) => {
                 error.status == 503 && error.name == "Unavailable"
             }
-            (
-                Self::Question | Self::Download | Self::PostedQuestion,
-                Error::ReqwestError(error),
-            ) => !error.is_timeout(),
-            (Self::RepeatableOpening | Self::Turn, Error::ReqwestError(_) | Error::TimedOut) => {
-                true
+            (Self::Opening, _) => error.loss() == Some(Loss::NeverSent),
+            (_, Error::ServerError(error)) => is_passing(error.status),
+            (Self::Question | Self::Download | Self::PostedQuestion, _) => {
+                error.loss().is_some() && !error.is_timeout()
             }
-            (
-                Self::Question
-                | Self::Download
-                | Self::PostedQuestion
-                | Self::RepeatableOpening
-                | Self::Turn,
-                Error::ServerError(error),
-            ) => is_passing(error.status),
-            _ => false,
+            (Self::RepeatableOpening | Self::Turn, _) => {
+                error.loss().is_some() || error.is_timeout()
+            }
         }
     }
 }
@@ -207,9 +201,9 @@ impl Client {
 
     /// A slow upload is as silent as a lost one, so a repeat runs beside the first attempt, and
     /// whichever is answered first counts.
-    async fn respond(&self, request: &Request<'_>) -> Result<Response, Error> {
+    async fn respond(&self, request: &Request<'_>) -> Result<Response<'_>, Error> {
         let Some(silence) = self.longest_silence(request.kind) else {
-            return Ok(self.begin(request).await?);
+            return self.begin(request).await;
         };
         let repeats = async {
             let wait = silence + transfer(request.body.len()).min(silence);
@@ -222,27 +216,30 @@ impl Client {
             };
             select(pin!(repeat(1)), pin!(repeat(2))).await.factor_first().0
         };
-        match select(pin!(self.begin(request)), pin!(repeats)).await {
-            Either::Left((response, _)) => Ok(response?),
-            Either::Right((response, _)) => response,
-        }
+        select(pin!(self.begin(request)), pin!(repeats)).await.factor_first().0
     }
 
-    async fn begin(&self, request: &Request<'_>) -> reqwest::Result<Response> {
+    async fn begin(&self, request: &Request<'_>) -> Result<Response<'_>, Error> {
+        let new = |method| self.transport.request(method, request.url.clone());
         let post = |content_type| {
-            let post = self.http.post(request.url.clone()).header(CONTENT_TYPE, content_type);
-            post.body(request.body.clone())
+            new(Method::POST).header(CONTENT_TYPE, content_type).body(request.body.clone())
         };
         let builder = match request.kind {
-            Kind::Question | Kind::Download | Kind::EarlyQuestion => {
-                self.http.get(request.url.clone())
-            }
+            Kind::Question | Kind::Download | Kind::EarlyQuestion => new(Method::GET),
             Kind::PostedQuestion | Kind::Opening | Kind::RepeatableOpening => {
                 post("application/json")
             }
             Kind::Turn => post("application/octet-stream"),
         };
-        builder.headers(request.headers.clone()).timeout(self.patience(request)).send().await
+        let mut headers = request.headers.clone();
+        // Node then keeps no connection that could outlive a result on `yao`, before which the
+        // program may have been fetched by another client. A browser ignores this.
+        if !Transport::CAN_CLOSE
+            && (self.protocol == Protocol::Yao || request.kind == Kind::Download)
+        {
+            headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        }
+        self.transport.send(builder.headers(headers).timeout(self.patience(request))).await
     }
 
     /// Completes once `received` has stopped growing.
@@ -263,7 +260,7 @@ impl Client {
     /// Tells whether the body was within `limit`.
     async fn read(
         &self,
-        (response, kind): (Response, Kind),
+        (response, kind): (Response<'_>, Kind),
         body: &mut impl Body,
         limit: usize,
     ) -> Result<bool, Error> {
@@ -273,9 +270,7 @@ impl Client {
             let end = received.fetch_add(piece.len(), Relaxed) + piece.len();
             (end <= limit).then(|| body.extend(&piece)).is_some()
         };
-        match select(pin!(platform::read_body(response, fits)), pin!(self.stall(kind, &received)))
-            .await
-        {
+        match select(pin!(response.read(fits)), pin!(self.stall(kind, &received))).await {
             Either::Left((read, _)) => read?,
             Either::Right(_) => return Err(Error::TimedOut),
         }

@@ -87,6 +87,8 @@ impl Plan {
         cancel: impl Future<Output = ()>,
     ) -> Tally {
         let (start, next, tally) = (Instant::now(), Cell::new(0), RefCell::new(Tally::default()));
+        // One session hands its connection to the next, and all close before anything is reported.
+        let connections = client.transport.keep_open();
         let stop = watch::Sender::new(false);
         let stopped = || async { drop(stop.subscribe().wait_for(|stopped| *stopped).await) };
         let worker = || async {
@@ -128,6 +130,7 @@ impl Plan {
             _ = join_all((0..self.concurrency).map(|_| worker())) => {}
             () = watch_for_cancel => {}
         }
+        connections.close();
         tally.take()
     }
 }

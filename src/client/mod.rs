@@ -31,6 +31,7 @@ mod program;
 mod session;
 mod stream;
 mod support;
+mod transport;
 mod upload;
 
 use std::pin::{Pin, pin};
@@ -44,12 +45,15 @@ use zeroize::Zeroizing;
 
 pub use self::call::Answer;
 pub use self::consent::Consent;
+#[cfg(target_arch = "wasm32")]
+pub use self::error::FetchError;
 pub use self::error::{Error, ServerError, ValidationError};
 pub use self::event::Event;
 pub use self::literal::{Literal, VariantLiteral};
 pub use self::program::{MpcData, MpcProgram};
 use self::session::Session;
 use self::support::Answers;
+use self::transport::Transport;
 use crate::compiler::Compiler;
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
@@ -126,9 +130,9 @@ impl ClientBuilder {
             value.set_sensitive(true);
             headers.insert(AUTHORIZATION, value);
         }
-        let http = platform::http_client(&base, self.certificates.as_deref())?;
+        let transport = Arc::new(Transport::new(&base, self.certificates.as_deref())?);
         Ok(Client {
-            http,
+            transport,
             base,
             headers,
             protocol: self.protocol,
@@ -139,10 +143,13 @@ impl ClientBuilder {
     }
 }
 
-/// A connection to one server, kept alive between requests. Clones share it.
+/// The connections to one server. Clones share them.
+///
+/// They are kept alive between requests, and closed before a result is decoded, so that the server
+/// cannot time what follows. If computations overlap, the last of them closes the connections.
 #[derive(Clone)]
 pub struct Client {
-    http: reqwest::Client,
+    transport: Arc<Transport>,
     base: Url,
     headers: HeaderMap,
     protocol: Protocol,
@@ -246,9 +253,13 @@ impl Client {
         stop: Pin<&mut impl Future<Output = Error>>,
     ) -> Result<(Arc<Build>, Output), Error> {
         let bits = program.encode(input)?;
+        let connections = self.transport.keep_open();
         let mut session = Session::new(self, program.program(), on_event);
         let result = until(stop, session.run(metadata, bits)).await;
         session.abandon().await;
+        // A socket that stayed open would close when the caller is done with the result, and so
+        // show the server how long that took.
+        connections.close();
         let explain = |error| match error {
             Error::Output(OutputError::HiddenPanic) => error,
             _ if session.may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),

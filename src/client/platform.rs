@@ -12,20 +12,11 @@ mod native {
     use std::sync::{LazyLock, Mutex, PoisonError};
     use std::time::{Duration, Instant};
 
-    use bytes::Bytes;
-    use reqwest::Response;
     pub(in crate::client) use tokio::time::sleep;
 
     use crate::client::Error;
     use crate::crypto::spares::Allowance;
     use crate::protocol::Party;
-
-    pub(in crate::client) fn http_client(
-        base: &url::Url,
-        pem: Option<&[u8]>,
-    ) -> Result<reqwest::Client, Error> {
-        crate::support::http::client_for(base, pem).map_err(|cause| Error::Setting(cause.into()))
-    }
 
     /// The time since some fixed moment.
     pub(in crate::client) fn now() -> Duration {
@@ -102,15 +93,6 @@ mod native {
             }
         }
     }
-
-    /// Hands each piece of the body to `take`, until that gives false.
-    pub(in crate::client) async fn read_body(
-        mut response: Response,
-        mut take: impl FnMut(Bytes) -> bool,
-    ) -> reqwest::Result<()> {
-        while response.chunk().await?.is_some_and(&mut take) {}
-        Ok(())
-    }
 }
 
 #[cfg(target_arch = "wasm32")]
@@ -118,11 +100,8 @@ mod web {
     use std::pin::pin;
     use std::time::Duration;
 
-    use bytes::Bytes;
-    use futures_util::TryStreamExt;
     use futures_util::future::{Either, select};
     use js_sys::{Function, Promise};
-    use reqwest::Response;
     use wasm_bindgen::prelude::{JsValue, wasm_bindgen};
 
     use crate::client::Error;
@@ -146,23 +125,22 @@ mod web {
     }
 
     pub(in crate::client) async fn sleep(duration: Duration) {
-        let mut timer = Timer(JsValue::UNDEFINED);
-        let milliseconds = (duration.as_secs_f64() * 1000.0).min(i32::MAX.into());
-        let elapsed = Promise::new(&mut |resolve, _| timer.0 = set_timeout(&resolve, milliseconds));
-        let _ = wasm_bindgen_futures::JsFuture::from(elapsed).await;
+        /// A longer timer would fire at once.
+        const LONGEST: Duration = Duration::from_millis(i32::MAX as u64);
+        let mut left = Some(duration);
+        while let Some(time) = left {
+            let mut timer = Timer(JsValue::UNDEFINED);
+            let milliseconds = time.min(LONGEST).as_secs_f64() * 1000.0;
+            let elapsed =
+                Promise::new(&mut |resolve, _| timer.0 = set_timeout(&resolve, milliseconds));
+            let _ = wasm_bindgen_futures::JsFuture::from(elapsed).await;
+            left = time.checked_sub(LONGEST);
+        }
     }
 
     /// The time since some fixed moment. This clock can be set back.
     pub(in crate::client) fn now() -> Duration {
         Duration::from_millis(js_sys::Date::now() as u64)
-    }
-
-    /// The browser decides whom to trust.
-    pub(in crate::client) fn http_client(
-        _: &url::Url,
-        _: Option<&[u8]>,
-    ) -> Result<reqwest::Client, Error> {
-        Ok(reqwest::Client::builder().build()?)
     }
 
     /// There is one thread. A page that has to stay alive calls the client from a worker.
@@ -194,14 +172,5 @@ mod web {
         pub(in crate::client) fn up_to(_: usize) -> Self {
             Self
         }
-    }
-
-    pub(in crate::client) async fn read_body(
-        response: Response,
-        mut take: impl FnMut(Bytes) -> bool,
-    ) -> reqwest::Result<()> {
-        let mut pieces = pin!(response.bytes_stream());
-        while pieces.try_next().await?.is_some_and(&mut take) {}
-        Ok(())
     }
 }

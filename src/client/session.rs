@@ -6,6 +6,7 @@ use std::time::Duration;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
+use reqwest::Method;
 use reqwest::header::{CONNECTION, HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
@@ -189,8 +190,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     ) -> Result<Vec<bool>, Error> {
         let mut turn = platform::compute(move || GarbledTurn::new(labels, len)).await?;
         let (sent, received) = (body.len(), turn.len());
-        // A connection that is kept would close when the caller is done with the result, and so
-        // show the server how long that took.
+        // This connection ends with its reply, even while other computations keep theirs.
         let headers = &mut headers.clone();
         headers.insert(CONNECTION, HeaderValue::from_static("close"));
         let request = Request { kind: Kind::Turn, url, headers, body, reply_limit: received };
@@ -223,14 +223,9 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     /// Frees an unfinished session on the server. If this fails, the session expires there.
     pub(super) async fn abandon(&mut self) {
         if let Some((url, headers)) = self.open.take() {
-            let _ = self
-                .client
-                .http
-                .delete(url)
-                .headers(headers)
-                .timeout(Duration::from_secs(2))
-                .send()
-                .await;
+            let transport = &self.client.transport;
+            let request = transport.request(Method::DELETE, url).headers(headers);
+            let _ = transport.send(request.timeout(Duration::from_secs(2))).await;
         }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::error::was_never_sent;
+use super::error::Loss;
 use super::http::{Kind, Request};
 use super::upload::Upload;
 use super::{Client, Error, Event, platform};
@@ -122,7 +122,7 @@ impl Client {
                 // A library caller's own catcher, or a proxy before any release.
                 _ => Support::Doubtful,
             },
-            Err(Error::ReqwestError(error)) if was_never_sent(&error) => return Err(error.into()),
+            Err(error) if error.loss() == Some(Loss::NeverSent) => return Err(error),
             Err(_) => return Ok(Support::Expected),
         };
         self.answers.knows_opening_ids.store(knows_ids, Relaxed);

@@ -15,6 +15,8 @@ use super::record::ServerResult;
 use crate::support::document::{Checked, Node, Table};
 use crate::support::http::{client_for, innermost_cause, is_loopback};
 
+const USER_AGENT: &str = concat!("tandem_http_server/", env!("CARGO_PKG_VERSION"));
+
 const HOW_TO_MAKE_ONE: &str = "make one with `echo whsec_$(openssl rand -base64 32)`";
 
 pub(crate) struct Webhook {
@@ -51,7 +53,7 @@ impl Webhook {
             ))
         })?;
         let authority = table.optional("ca_file", |file| file.file(directory))?;
-        let http = client_for(&url, authority.as_ref().map(|pem| pem.as_bytes()));
+        let http = client_for(&url, authority.as_ref().map(|pem| pem.as_bytes()), USER_AGENT);
         let http = http.map_err(|cause| table.get("ca_file").unwrap_or(node).error(cause))?;
         Ok(Self { url, secrets: secrets(file, directory)?, http })
     }

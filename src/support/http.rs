@@ -12,11 +12,16 @@ pub(crate) fn is_loopback(url: &Url) -> bool {
 
 /// A client for requests to `base`. With `pem` it trusts those certificates alone.
 #[cfg(not(target_arch = "wasm32"))]
-pub(crate) fn client_for(base: &Url, pem: Option<&[u8]>) -> Result<reqwest::Client, &'static str> {
+pub(crate) fn client_for(
+    base: &Url,
+    pem: Option<&[u8]>,
+    user_agent: &str,
+) -> Result<reqwest::Client, &'static str> {
     super::tls::ensure_provider();
     // A redirect could take a key, a session's id or a result elsewhere.
     let mut builder = reqwest::Client::builder()
         .redirect(reqwest::redirect::Policy::none())
+        .user_agent(user_agent)
         .connect_timeout(std::time::Duration::from_secs(10));
     if let Some(pem) = pem {
         let certificates =

@@ -40,6 +40,7 @@ mod results;
 mod retries;
 mod rows;
 mod run;
+mod sockets;
 mod stores;
 #[allow(dead_code, reason = "the benchmarks use the rest")]
 mod support;

@@ -37,13 +37,6 @@ pub(crate) fn client_error(error: Error) -> JsValue {
         Error::Output(OutputError::Panic { line, .. }) => {
             js_error(name, &message, &[("line", Some(*line as f64))])
         }
-        // A browser does not tell a page which of these it was.
-        Error::ReqwestError(_) if name == "Connection" => js_error(
-            name,
-            "cannot reach the server; check the URL, that the server runs, and in a browser that \
-             its `origins` allow this page",
-            &[],
-        ),
         Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),
         _ => js_error(name, &message, &[]),
     }
