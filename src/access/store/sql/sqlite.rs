@@ -143,6 +143,8 @@ impl Sqlite {
             .create_if_missing(!self.exists().await?)
             .journal_mode(SqliteJournalMode::Wal)
             .synchronous(SqliteSynchronous::Full)
+            // On macOS a plain sync leaves the data in the drive's cache.
+            .pragma("fullfsync", "ON")
             // A result that has been delivered must not linger in a free page.
             .pragma("secure_delete", "ON")
             .busy_timeout(TIMEOUT);
@@ -162,5 +164,19 @@ impl fmt::Display for Sqlite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let state = if may_exist(&self.path) { "" } else { " (no file yet, so nothing is spent)" };
         write!(f, "sqlite://{}{state}", self.path.display())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_connection_asks_for_the_strongest_sync() {
+        let folder = tempfile::tempdir().unwrap();
+        let (sqlite, _) = Sqlite::locate("store.db", &[folder.path().into()]).unwrap();
+        let mut connection = sqlite.connect().await.unwrap();
+        let is_on = sqlx::query_scalar::<_, bool>("PRAGMA fullfsync").fetch_one(&mut connection);
+        assert!(is_on.await.unwrap());
     }
 }
