@@ -9,8 +9,8 @@ use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
 use tokio::task::spawn_blocking;
 
-use super::error::Error;
-use super::offer::{Agreed, Offer};
+use super::error::{Error, Name};
+use super::offer::{Agreed, Offer, has_circuit};
 use super::rejection::Rejection;
 use crate::access::Caller;
 use crate::circuit::{self, Circuit, Gates};
@@ -21,6 +21,7 @@ use crate::protocol::Protocol;
 use crate::session::Sessions;
 use crate::support::document::{Checked, ConfigError};
 use crate::support::peer::Peer;
+use crate::support::text::quoted;
 use crate::value::{LiteralError, check_effort};
 
 /// The handler that [`build`](super::build) takes. It may block, be slow or panic.
@@ -75,6 +76,7 @@ impl std::fmt::Debug for MpcSession {
 }
 
 /// What a client asks of a [`Builder`](super::Builder)'s handler.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct SessionRequest {
     /// Who asks, from where, and with which headers.
@@ -146,7 +148,53 @@ impl Handler {
         sessions: &Arc<Sessions>,
         peer: Peer,
     ) -> Result<Agreed, Error> {
+        let ask = |request| self.ask(request, wanted, policy, sessions, peer);
         let allows_legacy = policy.allows_legacy(&request.function);
+        let may_be_renamed = self.is_custom()
+            && !policy.names_function(&request.function)
+            && policy.learnings().next().is_some();
+        let unnamed = may_be_renamed.then(|| request.clone());
+        let offer = ask(request).await?;
+        let unnamed = unnamed.filter(|_| !offer.has_own_name());
+        // A handler need not mind the name that the client gives, so the program's own counts too.
+        let allows_legacy =
+            allows_legacy && offer.function().is_none_or(|name| policy.allows_legacy(name));
+        let agreed = offer.agree(wanted, allows_legacy).await?;
+
+        // Without `server_learns` the client gets every output. So a circuit that has no name of its
+        // own must be known to differ from that of each function with `server_learns`.
+        let Some(request) = unnamed else { return Ok(agreed) };
+        for (name, _) in policy.learnings() {
+            let may_be_same = match policy.functions.get(name) {
+                Some(served) => has_circuit(&served.program, &agreed.circuit),
+                None => {
+                    let other = ask(SessionRequest { function: name.clone(), ..request.clone() });
+                    other.await.ok().is_none_or(|other| other.has_circuit(&agreed.circuit))
+                }
+            };
+            if may_be_same {
+                let function = quoted(&request.function);
+                return Err(Error::new(
+                    Name::ConsentRequired,
+                    format!(
+                        "this may be the circuit of a function that gives the server a result, and \
+                         runs only under its own name. If {function} is another, the operator has to \
+                         name it under `functions` in the policy"
+                    ),
+                ));
+            }
+        }
+        Ok(agreed)
+    }
+
+    async fn ask(
+        &self,
+        request: SessionRequest,
+        wanted: Wanted,
+        policy: &Policy,
+        sessions: &Arc<Sessions>,
+        peer: Peer,
+    ) -> Result<Offer, Error> {
         let answer = match self {
             Self::Async(handler) => {
                 AssertUnwindSafe(async { handler(request).await }).catch_unwind().await.ok()
@@ -169,14 +217,9 @@ impl Handler {
             }
             _ => return Err(Error::no_function(policy, &request.function)),
         };
-
-        let offer = answer
+        answer
             .ok_or_else(|| Error::internal("the server's handler panicked"))?
-            .map_err(|rejection| rejection.0)?;
-        // A handler need not mind the name that the client gives, so the program's own counts too.
-        let allows_legacy =
-            allows_legacy && offer.function().is_none_or(|name| policy.allows_legacy(name));
-        offer.agree(wanted, allows_legacy).await
+            .map_err(|rejection| rejection.0)
     }
 }
 

@@ -8,7 +8,7 @@ use tokio::task::spawn_blocking;
 use super::error::Error;
 use super::rejection::Rejection;
 use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
-use crate::compiler::Party;
+use crate::compiler::{Compiler, Party};
 use crate::policy::{Mismatch, Wanted};
 use crate::program::{Build, Program};
 use crate::value::{Data, LiteralError};
@@ -78,6 +78,21 @@ impl Offer {
         }
     }
 
+    /// Only a Garble text says what its function is called. Any name fits other circuits.
+    pub(super) fn has_own_name(&self) -> bool {
+        match &self.circuits {
+            Circuits::Bare(_) => false,
+            Circuits::Of(program) => program.first_build().compiler != Compiler::Bristol,
+        }
+    }
+
+    pub(super) fn has_circuit(&self, circuit: &Circuit) -> bool {
+        match &self.circuits {
+            Circuits::Bare(own) => own.hash() == circuit.hash(),
+            Circuits::Of(program) => has_circuit(program, circuit),
+        }
+    }
+
     pub(super) async fn agree(self, wanted: Wanted, allows_legacy: bool) -> Result<Agreed, Error> {
         let function = self.function().map(str::to_owned);
         let build = match &self.circuits {
@@ -106,6 +121,11 @@ impl Offer {
             request_headers: self.request_headers,
         })
     }
+}
+
+/// Whether this is the circuit on which `program` would give the server a result.
+pub(super) fn has_circuit(program: &Program, circuit: &Circuit) -> bool {
+    program.first_build().circuit.hash() == circuit.hash()
 }
 
 /// The first client without `native` waits here for the old compiler.

@@ -119,3 +119,47 @@ async fn the_admin_api_pages_through_what_waits_and_sends_one_now() {
     eventually("it has left", async || admin.get("/admin/results").await.json()["waiting"] == 150)
         .await;
 }
+
+/// The server's bit AND the client's, and then their XOR.
+const HALF_ADDER: &str = "2 4\n2 1 1\n2 1 1\n2 1 0 1 2 AND\n2 1 0 1 3 XOR\n";
+
+fn bristol(text: &str, name: &str) -> Program {
+    Program::compile_with(text, name, Some(Compiler::Bristol)).unwrap()
+}
+
+#[tokio::test]
+async fn a_circuit_without_a_name_of_its_own_cannot_be_had_under_another() {
+    const OTHER: &str = "1 3\n2 1 1\n1 1\n2 1 0 1 2 AND\n";
+    let builder = Builder::new(async |request| {
+        let text = if request.function == "other" { OTHER } else { HALF_ADDER };
+        if request.metadata == "only once" && request.function == "decide" {
+            return Err("that has been used".into());
+        }
+        let program = bristol(text, &request.function);
+        let input = program.contributor_input("1")?;
+        Ok(match &request.function[..] {
+            "bare" => Offer::new(program.circuit().clone(), input),
+            _ => Offer::from_program(&program, input),
+        })
+    });
+    let policy = "functions.decide = { server_learns = [0], client_learns = [0] }
+        functions.named.protocols = ['krrw18']";
+    let builder = builder.policy(Policy::from_toml(policy).unwrap());
+    let builder = builder.store(Arc::new(MemoryStore::default()));
+    let url = launch(builder.on_result(async |_| Ok::<_, ()>(())).build()).await;
+    let client = Client::builder(&url).build().unwrap();
+    let call = async |client: &Client, text, name, metadata| {
+        let template = Template::from(bristol(text, name));
+        let (input, never) = (tandem_http_server::Data::text("1"), std::future::pending());
+        let answer = client.call_with(&template, metadata, &input, |_| {}, never).await;
+        answer.map(|answer| answer.output.to_string())
+    };
+    for (name, metadata) in [("renamed", "_"), ("bare", "_"), ("renamed", "only once")] {
+        let error = call(&client, HALF_ADDER, name, metadata).await.unwrap_err();
+        assert_eq!(error.name(), "ConsentRequired", "{name}: {error}");
+    }
+    assert_eq!(call(&client, OTHER, "other", "_").await.unwrap(), "0x1");
+    assert_eq!(call(&client, HALF_ADDER, "named", "_").await.unwrap(), "(0x1, 0x0)");
+    let consenting = client.with_consent(tandem_http_server::client::Consent::to([0]));
+    assert_eq!(call(&consenting, HALF_ADDER, "decide", "_").await.unwrap(), "{0: 0x1}");
+}
