@@ -51,9 +51,12 @@ impl Results {
 
     pub(crate) async fn retry(&self, id: &str) -> Result<Value, AdminError> {
         let id = parse_id(id)?;
+        let before = u128::from_be_bytes(id).saturating_sub(1).to_be_bytes();
+        let found = self.call(|outbox| outbox.list(before, 1)).await?;
         require(self.call(|outbox| outbox.reschedule(id, Duration::ZERO)).await?)?;
-        for queue in self.backlog().await?.queues.iter().filter(|queue| queue.is_due) {
-            self.note_due(&queue.name);
+        for waiting in found.iter().filter(|waiting| waiting.id == id) {
+            self.lift_throttle(&waiting.queue);
+            self.note_due(&waiting.queue);
         }
         Ok(json!({"id": id_text(id), "due_in_seconds": 0}))
     }

@@ -11,32 +11,23 @@ use tokio::sync::Notify;
 use tokio::time::{sleep, timeout};
 use zeroize::Zeroize;
 
-use super::destination::Destination;
+use super::destination::{Destination, Failure};
 use super::office::Results;
 use super::record::{ServerResult, id_text};
+use super::throttle::{Pushback, backoff};
 use crate::access::{Key, StoreError, TIMEOUT, Waiting, within};
 use crate::support::document::{Checked, ConfigError};
 use crate::support::system::lock;
 
-const LEASE: Duration = Duration::from_secs(6);
+pub(super) const LEASE: Duration = Duration::from_secs(6);
 const RENEW_EVERY: Duration = Duration::from_secs(2);
-const LONGEST_WAIT: Duration = Duration::from_secs(600);
-
-/// For each function, so that one slow receiver holds up no other.
-const AT_ONCE: usize = 16;
 
 const SURVEY_EVERY: Duration = Duration::from_secs(1);
 /// A server that learns nothing only counts what others have left.
 const IDLE_SURVEY_EVERY: Duration = Duration::from_secs(60);
 
-/// The reply to a session leaves before its result is decoded, and neighbours share a lease.
+/// Results that come due within this time share a lease.
 const GATHERING: Duration = Duration::from_millis(20);
-
-/// Doubles from a second. Up to a quarter is taken off at random, so that retries spread out.
-fn wait_after(attempts: u64) -> Duration {
-    let full = Duration::from_millis(500 << attempts.min(20)).min(LONGEST_WAIT);
-    full.mul_f64(1.0 - f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX) / 4.0)
-}
 
 impl Results {
     /// A store that is only down is no error.
@@ -49,10 +40,7 @@ impl Results {
         }
         // After the store has made its file, so that no destination can be taken for that.
         for destination in routes.values() {
-            destination
-                .prepare()
-                .await
-                .map_err(|cause| ConfigError(format!("`results`: {cause}")))?;
+            destination.prepare().await?;
         }
         tokio::spawn(run(Arc::downgrade(self), self.wake.clone()));
         Ok(())
@@ -62,8 +50,8 @@ impl Results {
     pub(crate) async fn stop(&self) {
         let is_busy = || {
             let state = lock(&self.state);
-            let has_due = state.due.iter().any(|function| state.routes.contains_key(function));
-            has_due || state.under_way.values().any(|count| *count > 0)
+            let has_due = state.due.iter().any(|function| state.room(function) > 0);
+            has_due || state.unreleased > 0 || state.under_way.values().any(|count| *count > 0)
         };
         let started = Instant::now();
         while is_busy() && started.elapsed() < Duration::from_secs(2) {
@@ -136,7 +124,7 @@ impl Results {
         let mut state = lock(&self.state);
         let (function, destination, room) =
             state.due.iter().filter(|own| Some(*own) > after).find_map(|function| {
-                let room = AT_ONCE - state.under_way.get(function).unwrap_or(&0);
+                let room = state.room(function);
                 Some((function.clone(), state.routes.get(function)?.clone(), room))
                     .filter(|_| room > 0)
             })?;
@@ -199,9 +187,14 @@ impl Results {
     }
 
     async fn deliver(&self, mut waiting: Waiting, destination: Destination) {
+        // A store that cannot delay a result in one step. It is made due again after the reply.
+        if lock(&self.state).withheld.contains(&waiting.id) {
+            return waiting.record.zeroize();
+        }
         let result = ServerResult::read(&waiting);
         waiting.record.zeroize();
         let Waiting { id, queue: function, attempts, .. } = waiting;
+        let url = destination.url().cloned();
         // A task of its own, so that a handler which blocks or is slow keeps its lease.
         let attempt = tokio::spawn(async move {
             destination
@@ -214,6 +207,10 @@ impl Results {
             .map_err(|_| "delivering it panicked".into())
             .flatten();
         self.metrics.count_delivery(outcome.is_ok());
+        if let Some(url) = url {
+            let pushback = outcome.as_ref().err().and_then(|failure| failure.pushback);
+            lock(&self.state).throttles.entry(url).or_default().note(pushback, Instant::now());
+        }
         // If either call fails, the lease runs out and it is sent again.
         match outcome {
             Ok(()) => {
@@ -221,7 +218,7 @@ impl Results {
                     self.note_removal(&function);
                 }
             }
-            Err(cause) => {
+            Err(Failure { cause, pushback }) => {
                 tracing::warn!(
                     function,
                     result = id_text(id),
@@ -229,7 +226,9 @@ impl Results {
                     cause,
                     "a result was not delivered"
                 );
-                let _ = self.call(|outbox| outbox.reschedule(id, wait_after(attempts))).await;
+                let wait =
+                    backoff(attempts).max(pushback.and_then(Pushback::wait).unwrap_or_default());
+                let _ = self.call(|outbox| outbox.reschedule(id, wait)).await;
             }
         }
     }
@@ -263,19 +262,6 @@ async fn run(results: Weak<Results>, wake: Arc<Notify>) {
             .is_ok()
         {
             sleep(GATHERING).await;
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn waits_double_up_to_ten_minutes() {
-        for (attempts, seconds) in [(1, 1.0), (2, 2.0), (10, 512.0), (11, 600.0), (u64::MAX, 600.0)]
-        {
-            assert!((0.75 * seconds..=seconds).contains(&wait_after(attempts).as_secs_f64()));
         }
     }
 }

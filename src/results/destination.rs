@@ -8,9 +8,11 @@ use std::time::Duration;
 
 use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
+use url::Url;
 
 use super::file::LinesFile;
 use super::record::ServerResult;
+use super::throttle::Pushback;
 #[cfg(feature = "webhook")]
 use super::webhook::Webhook;
 use crate::support::document::{Checked, Node};
@@ -20,6 +22,19 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// It tells whether it has taken the result.
 pub(crate) type ResultFn = Arc<dyn Fn(ServerResult) -> BoxFuture<'static, bool> + Send + Sync>;
+
+/// Why a result was not delivered.
+pub(super) struct Failure {
+    /// It is for the log, and holds nothing of the result.
+    pub(super) cause: String,
+    pub(super) pushback: Option<Pushback>,
+}
+
+impl<T: Into<String>> From<T> for Failure {
+    fn from(cause: T) -> Self {
+        Self { cause: cause.into(), pushback: None }
+    }
+}
 
 #[derive(Clone)]
 pub(crate) enum Destination {
@@ -49,19 +64,35 @@ impl Destination {
         }
     }
 
+    /// Refuses what would stop a start, and leaves no trace.
+    pub(crate) fn check(&self) -> Checked<()> {
+        match self {
+            Self::File(file) => file.check(),
+            _ => Ok(()),
+        }
+    }
+
     /// Does at start-up what can be done before the first result.
-    pub(super) async fn prepare(&self) -> Result<(), String> {
+    pub(super) async fn prepare(&self) -> Checked<()> {
         match self {
             Self::File(file) => file.prepare().await,
             _ => Ok(()),
         }
     }
 
-    /// The error is for the log, and holds nothing of the result.
-    pub(super) async fn deliver(&self, result: ServerResult) -> Result<(), String> {
+    /// Functions with the same URL share a throttle.
+    pub(super) fn url(&self) -> Option<&Url> {
+        match self {
+            #[cfg(feature = "webhook")]
+            Self::Url(webhook) => Some(webhook.url()),
+            _ => None,
+        }
+    }
+
+    pub(super) async fn deliver(&self, result: ServerResult) -> Result<(), Failure> {
         let attempt = async {
             match self {
-                Self::File(file) => file.append(result.json() + "\n").await,
+                Self::File(file) => Ok(file.append(result.json() + "\n").await?),
                 #[cfg(feature = "webhook")]
                 Self::Url(webhook) => webhook.post(&result).await,
                 Self::Handler(handler) => {
@@ -73,7 +104,7 @@ impl Destination {
                 }
             }
         };
-        let late = |_| Err(format!("there was no answer within {} s", PATIENCE.as_secs()));
+        let late = |_| Err(format!("there was no answer within {} s", PATIENCE.as_secs()).into());
         tokio::time::timeout(PATIENCE, attempt).await.unwrap_or_else(late)
     }
 }

@@ -4,7 +4,7 @@
 //! turns by its lock.
 
 use std::fmt;
-use std::fs::{File, OpenOptions, TryLockError};
+use std::fs::{File, OpenOptions, Permissions, TryLockError};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use serde::de::IgnoredAny;
 use tokio::sync::Mutex;
 use zeroize::Zeroizing;
 
-use crate::support::document::{Checked, Node};
+use crate::support::document::{Checked, ConfigError, Node};
 
 const START_OF_A_RECORD: &[u8] = br#"{"id":""#;
 
@@ -54,28 +54,53 @@ impl LinesFile {
         }
     }
 
-    /// Makes the file, or mends its last line.
-    pub(super) async fn prepare(&self) -> Result<(), String> {
-        self.in_turn(prepare).await
+    /// Whether a start could make the file, or make it private.
+    pub(super) fn check(&self) -> Checked<()> {
+        self.unless_full(match File::open(&self.path) {
+            Ok(file) => may_make_private(&file),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => may_create(&self.path),
+            Err(error) => Err(error),
+        })
+    }
+
+    /// Makes the file, and mends its last line if that can be done now.
+    pub(super) async fn prepare(&self) -> Checked<()> {
+        self.unless_full(self.in_turn(|path| open_privately(path).map(drop)).await)?;
+        if let Err(error) = self.in_turn(mend).await {
+            tracing::error!(cause = self.explain(error), "results will wait in the store");
+        }
+        Ok(())
     }
 
     /// The line is on the disk when this succeeds.
     pub(super) async fn append(&self, line: String) -> Result<(), String> {
         let line = Zeroizing::new(line);
-        self.in_turn(move |path| append(path, line.as_bytes())).await
+        let appended = self.in_turn(move |path| append(path, line.as_bytes())).await;
+        appended.map_err(|error| self.explain(error))
+    }
+
+    /// A full disk is no mistake in the policy, and results wait until there is room.
+    fn unless_full(&self, outcome: io::Result<()>) -> Checked<()> {
+        outcome.or_else(|error| match error.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => Ok(()),
+            _ => Err(ConfigError(format!("`results`: {}", self.explain(error)))),
+        })
+    }
+
+    fn explain(&self, error: io::Error) -> String {
+        format!("cannot write to {self}: {error}")
     }
 
     async fn in_turn(
         &self,
         write: impl FnOnce(&Path) -> io::Result<()> + Send + 'static,
-    ) -> Result<(), String> {
+    ) -> io::Result<()> {
         let (path, turn) = (self.path.clone(), self.turn.clone().lock_owned().await);
         let write = move || {
             let _turn = turn;
             write(&path)
         };
-        let written = tokio::task::spawn_blocking(write).await.map_err(io::Error::other).flatten();
-        written.map_err(|error| format!("cannot write to {self}: {error}"))
+        tokio::task::spawn_blocking(write).await.map_err(io::Error::other).flatten()
     }
 }
 
@@ -103,22 +128,53 @@ fn check_start(file: &File) -> io::Result<()> {
     }
 }
 
+/// Makes another file in its place, since only that shows what a file system allows.
+fn may_create(path: &Path) -> io::Result<()> {
+    // A link that leads nowhere yet has its file made at the far end.
+    let follow = |path: &PathBuf| Some(path.parent()?.join(path.read_link().ok()?));
+    let end = std::iter::successors(Some(path.to_owned()), follow).take(64).last();
+    let trial = end.unwrap_or_default().with_file_name(format!(".{}", uuid::Uuid::new_v4()));
+    File::create_new(&trial)?;
+    std::fs::remove_file(&trial)?;
+    sync_folder(path)
+}
+
+/// Only a file's owner may change its mode, even to what it is.
+fn may_make_private(file: &File) -> io::Result<()> {
+    let permissions = file.metadata()?.permissions();
+    if is_private(&permissions) { Ok(()) } else { file.set_permissions(permissions) }
+}
+
+#[cfg(unix)]
+fn is_private(permissions: &Permissions) -> bool {
+    std::os::unix::fs::PermissionsExt::mode(permissions) & 0o077 == 0
+}
+
+/// A file has the rights that its folder hands down.
+#[cfg(not(unix))]
+fn is_private(_: &Permissions) -> bool {
+    true
+}
+
+/// Windows cannot open a folder as a file.
+fn sync_folder(path: &Path) -> io::Result<()> {
+    path.parent().filter(|_| cfg!(unix)).map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}
+
 fn open_privately(path: &Path) -> io::Result<File> {
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options.read(true).append(true).create(true).open(path)?;
+    // Windows lets no handle that appends shorten its file.
+    let file = options.read(true).write(true).append(cfg!(unix)).create(true).open(path)?;
     let found = file.metadata()?;
     if !found.is_file() {
         return Err(io::Error::other("it is no plain file"));
     }
     check_start(&file)?;
     #[cfg(unix)]
-    {
-        use std::os::unix::fs::PermissionsExt;
-        if found.permissions().mode() & 0o077 != 0 {
-            file.set_permissions(PermissionsExt::from_mode(0o600))?;
-        }
+    if !is_private(&found.permissions()) {
+        file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
     }
     Ok(file)
 }
@@ -136,7 +192,7 @@ fn is_at(_: &File, path: &Path) -> io::Result<bool> {
 }
 
 /// A reader's lock must not hold up start-up, and the next write mends the file too.
-fn prepare(path: &Path) -> io::Result<()> {
+fn mend(path: &Path) -> io::Result<()> {
     let file = open_privately(path)?;
     match file.try_lock() {
         Ok(()) => append_to_locked(file, path, b""),
@@ -158,17 +214,16 @@ fn append(path: &Path, line: &[u8]) -> io::Result<()> {
 
 fn append_to_locked(mut file: File, path: &Path, line: &[u8]) -> io::Result<()> {
     let len = end_last_line(&mut file, path)?;
-    if let Err(error) = file.write_all(line).and_then(|()| file.sync_data()) {
-        // A full disk takes a part of the line.
-        let _ = file.set_len(len);
-        return Err(error);
-    }
+    write_at_end(&mut file, line)?;
     // A new file's name is as much a part of the result as its bytes.
-    #[cfg(unix)]
-    if let Some(folder) = path.parent().filter(|_| len == 0) {
-        File::open(folder)?.sync_all()?;
-    }
-    Ok(())
+    if len == 0 { sync_folder(path) } else { Ok(()) }
+}
+
+/// Writes and syncs all of `bytes`, or none.
+fn write_at_end(file: &mut File, bytes: &[u8]) -> io::Result<()> {
+    let len = file.seek(SeekFrom::End(0))?;
+    // A full disk takes a part of them.
+    file.write_all(bytes).and_then(|()| file.sync_data()).inspect_err(|_| _ = file.set_len(len))
 }
 
 /// What follows the last line feed, and where it begins.
@@ -203,12 +258,18 @@ fn end_last_line(file: &mut File, path: &Path) -> io::Result<u64> {
         && START_OF_A_RECORD.iter().zip(written).all(|(ours, found)| ours == found)
     {
         let aside = path.with_added_extension("cut");
-        let mut kept = open_privately(&aside)?;
-        kept.write_all(&[written, b"\n"].concat()).and_then(|()| kept.sync_data())?;
+        let kept = open_privately(&aside)
+            .and_then(|mut kept| write_at_end(&mut kept, &[written, b"\n"].concat()));
+        kept.map_err(|error| {
+            let aside = aside.display();
+            io::Error::other(format!(
+                "its unfinished last line cannot be moved to {aside}: {error}"
+            ))
+        })?;
         tracing::warn!("an unfinished last line has been moved to {}", aside.display());
         file.set_len(start).map(|()| start)
     } else {
-        file.write_all(b"\n").map(|()| start + tail.len() as u64 + 1)
+        write_at_end(file, b"\n").map(|()| start + tail.len() as u64 + 1)
     }
 }
 

@@ -11,6 +11,7 @@ mod intake;
 mod metrics;
 mod office;
 mod record;
+mod throttle;
 #[cfg(feature = "webhook")]
 mod webhook;
 

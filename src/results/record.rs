@@ -1,5 +1,6 @@
 //! A result as it waits in a store, and as it is delivered.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime};
 
 use serde::ser::SerializeMap;
@@ -8,6 +9,7 @@ use uuid::Uuid;
 use zeroize::Zeroizing;
 
 use crate::access::{Key, Waiting};
+use crate::compiler::Constant;
 use crate::crypto::Bit;
 use crate::support::text::json_line;
 use crate::value::{Notation, Output, OutputError, Portion};
@@ -44,6 +46,9 @@ pub(crate) struct Header {
     pub(crate) client: String,
     pub(crate) metadata: String,
     pub(crate) reference: Option<String>,
+    /// Release 0.5 does not write this, and ignores it.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) constants: BTreeMap<String, Constant>,
     pub(crate) portion: Portion,
 }
 
@@ -80,6 +85,8 @@ pub struct ServerResult {
     pub metadata: String,
     /// The client's own text, which proves nothing.
     pub reference: Option<String>,
+    /// The client's constants, which are a part of the function that was computed.
+    pub constants: BTreeMap<String, Constant>,
     /// The fields in `server_learns`, or `None` if the program panicked.
     pub value: Option<Output>,
 }
@@ -87,7 +94,7 @@ pub struct ServerResult {
 impl ServerResult {
     /// `None` if the record is damaged, or of a later format.
     pub(super) fn read(waiting: &Waiting) -> Option<Self> {
-        let (Header { client, metadata, reference, portion }, packed) =
+        let (Header { client, metadata, reference, constants, portion }, packed) =
             Header::read(&waiting.record)?;
         (packed.len() == portion.bits().div_ceil(8)).then_some(())?;
         let bits = (0..portion.bits()).map(|index| Bit::read(packed, index).to_u8() == 1);
@@ -104,6 +111,7 @@ impl ServerResult {
             client,
             metadata,
             reference,
+            constants,
             value,
         })
     }
@@ -116,13 +124,18 @@ impl ServerResult {
 
 impl Serialize for ServerResult {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut record = serializer.serialize_map(Some(7))?;
+        // A record of a function without constants stays as release 0.5 gave it.
+        let has_constants = !self.constants.is_empty();
+        let mut record = serializer.serialize_map(Some(7 + usize::from(has_constants)))?;
         record.serialize_entry("id", &self.id)?;
         record.serialize_entry("time", &time_text(self.time))?;
         record.serialize_entry("function", &self.function)?;
         record.serialize_entry("client", &self.client)?;
         record.serialize_entry("metadata", &self.metadata)?;
         record.serialize_entry("reference", &self.reference)?;
+        if has_constants {
+            record.serialize_entry("constants", &self.constants)?;
+        }
         match &self.value {
             Some(value) => record.serialize_entry("value", value)?,
             None => record.serialize_entry("panic", &true)?,
@@ -153,9 +166,14 @@ mod tests {
         let build = Program::compile(EVERY_TYPE, "f").unwrap().first_build().clone();
         let portion = build.share_of(&Selection::of(["1"])).unwrap().0;
         let bits = vec![0; portion.bits().div_ceil(8)];
-        let written =
-            Header { client: "acme".into(), metadata: "_".into(), reference: None, portion }
-                .to_bytes();
+        let written = Header {
+            client: "acme".into(),
+            metadata: "_".into(),
+            reference: None,
+            constants: BTreeMap::new(),
+            portion,
+        }
+        .to_bytes();
         assert_eq!(String::from_utf8_lossy(&written), format!("\x01{header}\n"));
 
         let record = [&written[..], &bits].concat();

@@ -2,16 +2,20 @@
 
 use std::fmt;
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
+use reqwest::StatusCode;
+use reqwest::header::{DATE, HeaderMap, RETRY_AFTER};
 use sha2::Sha256;
 use url::Url;
 use zeroize::Zeroizing;
 
+use super::destination::Failure;
 use super::record::ServerResult;
+use super::throttle::Pushback;
 use crate::support::document::{Checked, Node, Table};
 use crate::support::http::{client_for, innermost_cause, is_loopback};
 
@@ -40,6 +44,24 @@ fn secrets(file: &Node, directory: &Path) -> Checked<Vec<Zeroizing<Vec<u8>>>> {
     })
 }
 
+/// The header has seconds or a date, which is on the receiver's clock.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = |name| headers.get(name)?.to_str().ok();
+    let date = |name| httpdate::parse_http_date(text(name)?).ok();
+    text(RETRY_AFTER)?.parse().map(Duration::from_secs).ok().or_else(|| {
+        date(RETRY_AFTER)?.duration_since(date(DATE).unwrap_or_else(SystemTime::now)).ok()
+    })
+}
+
+fn pushback(status: StatusCode, headers: &HeaderMap) -> Option<Pushback> {
+    match (status.as_u16(), retry_after(headers)) {
+        (410, _) => Some(Pushback::Gone),
+        (_, Some(wait)) => Some(Pushback::RetryAfter(wait)),
+        (429 | 502 | 504, None) => Some(Pushback::Overloaded),
+        _ => None,
+    }
+}
+
 impl Webhook {
     pub(super) fn read(node: &Node, table: &Table<'_>, directory: &Path) -> Checked<Self> {
         let url = Url::parse(node.text()?.trim())
@@ -58,6 +80,10 @@ impl Webhook {
         Ok(Self { url, secrets: secrets(file, directory)?, http })
     }
 
+    pub(super) fn url(&self) -> &Url {
+        &self.url
+    }
+
     fn signatures(&self, signed: &str) -> String {
         let sign = |secret: &Zeroizing<Vec<u8>>| {
             let mac =
@@ -71,7 +97,7 @@ impl Webhook {
     }
 
     /// The reply's body is never read. It could be endless, or quote the result.
-    pub(super) async fn post(&self, result: &ServerResult) -> Result<(), String> {
+    pub(super) async fn post(&self, result: &ServerResult) -> Result<(), Failure> {
         let (body, now) =
             (result.json(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs());
         let request = (self.http.post(self.url.clone()))
@@ -79,16 +105,20 @@ impl Webhook {
             .header("webhook-id", &result.id)
             .header("webhook-timestamp", now)
             .header("webhook-signature", self.signatures(&format!("{}.{now}.{body}", result.id)));
-        match request.body(body).send().await.map(|response| response.status()) {
-            Ok(status) if status.is_success() => Ok(()),
-            Ok(status) if status.is_redirection() => {
-                Err(format!("{self} answered {}, and no redirect is followed", status.as_u16()))
-            }
-            Ok(status) => Err(format!("{self} answered {}", status.as_u16())),
-            Err(error) => {
-                Err(format!("cannot reach {self}: {}", innermost_cause(&error.without_url())))
-            }
-        }
+        let response = request.body(body).send().await.map_err(|error| {
+            format!("cannot reach {self}: {}", innermost_cause(&error.without_url()))
+        })?;
+        let status = response.status();
+        let consequence = match status {
+            _ if status.is_success() => return Ok(()),
+            _ if status.is_redirection() => ", and no redirect is followed",
+            StatusCode::GONE => ", so it gets nothing more until a reload",
+            _ => "",
+        };
+        Err(Failure {
+            cause: format!("{self} answered {}{consequence}", status.as_u16()),
+            pushback: pushback(status, response.headers()),
+        })
     }
 }
 
@@ -96,5 +126,29 @@ impl Webhook {
 impl fmt::Display for Webhook {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.url.origin().ascii_serialization())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_status_and_its_headers_say_how_to_go_on() {
+        let after = |seconds| Some(Pushback::RetryAfter(Duration::from_secs(seconds)));
+        for (status, value, expected) in [
+            (503, "120", after(120)),
+            (429, "Fri, 01 Mar 2024 11:00:00 GMT", after(3600)),
+            (429, "Fri, 01 Mar 2024 09:00:00 GMT", Some(Pushback::Overloaded)),
+            (502, "-1", Some(Pushback::Overloaded)),
+            (504, "", Some(Pushback::Overloaded)),
+            (410, "120", Some(Pushback::Gone)),
+            (500, "soon", None),
+        ] {
+            let headers = [(RETRY_AFTER, value), (DATE, "Fri, 01 Mar 2024 10:00:00 GMT")];
+            let headers = headers.map(|(name, value)| (name, value.parse().unwrap()));
+            let status = StatusCode::from_u16(status).unwrap();
+            assert_eq!(pushback(status, &HeaderMap::from_iter(headers)), expected, "{value}");
+        }
     }
 }

@@ -50,6 +50,7 @@ impl Server {
         };
         let Constants { server: believed, client } = &request.constants;
         self.check_constants(policy, attempt, client, believed)?;
+        let constants = client.clone();
         let learning = policy.learning_of(&function);
         if learning.is_some() {
             self.results.check_room(&function)?;
@@ -75,7 +76,7 @@ impl Server {
         let is_native = wanted.native() == Some(*offer.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { compiler };
         report.set_compiler(compiler);
-        let asker = Asker { client: caller.identity(), metadata: &metadata, reference };
+        let asker = Asker { client: caller.identity(), metadata: &metadata, reference, constants };
         let recording = self.recording((policy, &function), &offer, asker).await?;
         let (circuit, learners, save_result) = match recording {
             Some(Recording { circuit, learners, save }) => (circuit, Some(learners), Some(save)),

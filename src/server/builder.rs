@@ -28,6 +28,7 @@ use crate::program::Sandbox;
 use crate::results::{ResultFn, Results, ServerResult};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
+use crate::support::system::survive_file_size_limit;
 
 /// A server that asks `handler` for each session's circuit and input, as in 0.3.
 ///
@@ -198,6 +199,7 @@ impl Builder {
     }
 
     async fn prepare(self, settings: &Figment) -> Result<Server, ConfigError> {
+        survive_file_size_limit();
         let server = self.assemble(settings)?;
         server.meter.start(&server.policy.load_full().access).await?;
         server.results.start().await?;

@@ -1,5 +1,6 @@
 //! Sessions that give the server a result: the client's consent, and what such a session needs.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use tokio::task::spawn_blocking;
@@ -9,6 +10,7 @@ use super::error::{Error, Name};
 use super::offer::Agreed;
 use crate::access::Identity;
 use crate::circuit::Circuit;
+use crate::compiler::Constant;
 use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
 use crate::policy::{Learning, Policy};
 use crate::protocol::Learners;
@@ -32,7 +34,9 @@ pub(super) fn routes(policy: &Policy, on_result: Option<&ResultFn>) -> Checked<R
                 quoted(function)
             ))
         };
-        Ok((function.clone(), destination.ok_or_else(missing)?))
+        let destination = destination.ok_or_else(missing)?;
+        destination.check()?;
+        Ok((function.clone(), destination))
     };
     policy.learnings().map(route).collect()
 }
@@ -86,6 +90,7 @@ pub(super) struct Asker<'a> {
     pub(super) client: &'a Identity,
     pub(super) metadata: &'a str,
     pub(super) reference: Option<String>,
+    pub(super) constants: BTreeMap<String, Constant>,
 }
 
 pub(super) struct Recording {
@@ -101,7 +106,7 @@ impl Server {
         &self,
         (policy, function): (&Policy, &str),
         offer: &Agreed,
-        Asker { client, metadata, reference }: Asker<'_>,
+        Asker { client, metadata, reference, mut constants }: Asker<'_>,
     ) -> Result<Option<Recording>, Error> {
         // A handler need not mind the name that the client gives, so the program's own counts too.
         if let Some(offered) = offer.function.as_deref().filter(|offered| *offered != function)
@@ -119,6 +124,8 @@ impl Server {
                 "the handler offers a bare circuit, and `server_learns` needs a `Program`",
             )
         })?;
+        // What the circuit was compiled with counts, whatever the opening says or leaves out.
+        constants.extend(build.constants.client.clone());
         let division = spawn_blocking(move || learning.divide(&build)).await;
         let division = division
             .map_err(|_| Error::internal("dividing the result panicked"))?
@@ -129,7 +136,8 @@ impl Server {
                 )
             })?;
         let (client, metadata) = (client.to_string(), metadata.to_owned());
-        let header = Header { client, metadata, reference, portion: division.portion }.to_bytes();
+        let header =
+            Header { client, metadata, reference, constants, portion: division.portion }.to_bytes();
         let bytes = header.len() + division.learners.contributor.len().div_ceil(8);
         let save = self.results.saver(function, header);
         Ok(Some(Recording {

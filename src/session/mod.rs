@@ -23,6 +23,6 @@ pub(crate) use self::error::SessionError;
 pub(crate) use self::reply::Reply;
 pub(crate) use self::seating::Task;
 pub(crate) use self::sessions::{Limits, Sessions};
-pub(crate) use self::state::{Hooks, Outcome, SaveResult, Summary};
+pub(crate) use self::state::{Hooks, Outcome, ReplyGuard, SaveResult, Summary};
 pub(crate) use self::turn::Request;
 pub(crate) use self::upload::Upload;

@@ -15,7 +15,7 @@ use bytes::Bytes;
 use tokio::io::{AsyncRead, ReadBuf};
 
 use super::budget::{Account, Reservation};
-use super::state::Session;
+use super::state::{ReplyGuard, Session};
 use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, Piece, frame};
 use crate::protocol::yao::Garbler;
@@ -67,12 +67,14 @@ pub(crate) struct Reply {
     large_chunks: Option<(usize, Reservation)>,
     on_end: Option<OnEnd>,
     garbling_time: Duration,
+    _guard: Option<ReplyGuard>,
 }
 
 impl Reply {
     pub(super) fn new(
         log: &MessageLog,
         garbled: Option<Garbled>,
+        guard: Option<ReplyGuard>,
         session: Weak<Session>,
         (spare, limit): (&Account, usize),
     ) -> Self {
@@ -105,6 +107,7 @@ impl Reply {
             large_chunks,
             on_end,
             garbling_time: Duration::ZERO,
+            _guard: guard,
         }
     }
 

@@ -1,12 +1,13 @@
 //! One session.
 
+use std::convert::Infallible;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use rocket::futures::future::BoxFuture;
-use tokio::sync::{OnceCell, Semaphore, watch};
+use tokio::sync::{OnceCell, Semaphore, oneshot, watch};
 use uuid::Uuid;
 
 use super::budget::Reservation;
@@ -48,9 +49,13 @@ pub(crate) struct Summary {
 
 type BeforeFirstStep = Box<dyn Fn() -> BoxFuture<'static, Result<(), SessionError>> + Send + Sync>;
 
-/// Saves the server's result. After an error it may be called again with the same bits.
+/// It is dropped once the HTTP layer has taken the last reply whole, or has given up on it.
+pub(crate) type ReplyGuard = oneshot::Sender<Infallible>;
+
+/// Saves the server's result, which is not looked at while the guard lives. After an error it may be
+/// called again with the same bits.
 pub(crate) type SaveResult =
-    Box<dyn Fn(&[u8]) -> BoxFuture<'static, Result<(), SessionError>> + Send + Sync>;
+    Box<dyn Fn(&[u8]) -> BoxFuture<'static, Result<ReplyGuard, SessionError>> + Send + Sync>;
 
 pub(crate) struct Hooks {
     /// Has to succeed before the first message is looked at. It may be called again after an error.

@@ -10,7 +10,7 @@ use super::budget::BOOKKEEPING;
 use super::error::SessionError;
 use super::reply::Reply;
 use super::sessions::Sessions;
-use super::state::{Outcome, Progress, Session};
+use super::state::{Outcome, Progress, ReplyGuard, Session};
 use super::stream::Stream;
 use super::work::{DialogMemory, Want};
 use crate::crypto::footprint;
@@ -74,14 +74,14 @@ impl Progress {
     }
 
     /// Lets the last reply go once the server's result is safe. Until then every request tries.
-    async fn save_result(&mut self, session: &Session) -> Result<(), SessionError> {
-        let Some((result, _)) = &self.unsaved else { return Ok(()) };
+    async fn save_result(&mut self, session: &Session) -> Result<Option<ReplyGuard>, SessionError> {
+        let Some((result, _)) = &self.unsaved else { return Ok(None) };
         let save =
             session.save_result.as_ref().ok_or(SessionError::Internal("a result has no place"))?;
         let _busy = session.busy();
-        save(result).await?;
+        let guard = save(result).await?;
         self.unsaved.take().into_iter().for_each(|(_, reply)| self.log.send(reply));
-        Ok(())
+        Ok(Some(guard))
     }
 }
 
@@ -191,12 +191,12 @@ impl Sessions {
             progress = self.compute(session.protocol, step).await.ok_or(Failure::Panic)??;
         }
 
-        progress.save_result(session).await?;
+        let guard = progress.save_result(session).await?;
         // An earlier request may have made steps whose reply had to wait.
         let steps = progress.log.count().saturating_sub(session.steps());
         let garbled = self.begin_stream(session, &mut progress, peer).await?;
         let spare = (&self.spare, self.shares.margin());
-        let reply = Reply::new(&progress.log, garbled, Arc::downgrade(session), spare);
+        let reply = Reply::new(&progress.log, garbled, guard, Arc::downgrade(session), spare);
         self.metrics.count_bytes(received, reply.len());
         session.note_turn(steps, received, reply.len());
         match steps {

@@ -9,6 +9,13 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// Makes a write past `ulimit -f` fail as on a full disk, where SIGXFSZ would end the process.
+pub(crate) fn survive_file_size_limit() {
+    // Tokio's handler stays for the life of the process, with or without a listener.
+    #[cfg(unix)]
+    let _ = tokio::signal::unix::signal(libc::SIGXFSZ.into());
+}
+
 /// The memory of the machine, or of the container or service if that has less.
 pub(crate) fn machine_memory() -> u64 {
     let measure = || {

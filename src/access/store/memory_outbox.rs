@@ -64,6 +64,16 @@ pub(crate) struct MemoryOutbox(Mutex<Entries>);
 #[rocket::async_trait]
 impl Outbox for MemoryOutbox {
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError> {
+        self.put_delayed(id, queue, record, Duration::ZERO).await
+    }
+
+    async fn put_delayed(
+        &self,
+        id: Key,
+        queue: &str,
+        record: &[u8],
+        wait: Duration,
+    ) -> Result<(), StoreError> {
         let mut entries = lock(&self.0);
         if !entries.by_id.contains_key(&id) {
             entries.add(
@@ -71,7 +81,7 @@ impl Outbox for MemoryOutbox {
                 Entry {
                     queue: queue.into(),
                     attempts: 0,
-                    due: Instant::now(),
+                    due: Instant::now() + wait,
                     record: record.to_vec().into(),
                 },
             );

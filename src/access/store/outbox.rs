@@ -46,6 +46,21 @@ pub trait Outbox: Send + Sync {
     /// Adds a result that is due now, unless one has this id. It must be durable on return.
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError>;
 
+    /// Like [`Outbox::put`], for a result that is not due until `wait` has passed.
+    ///
+    /// The default takes two steps, between which another replica can lease the result, and so decode
+    /// it before the client has its reply. A store that replicas share should do it in one.
+    async fn put_delayed(
+        &self,
+        id: Key,
+        queue: &str,
+        record: &[u8],
+        wait: Duration,
+    ) -> Result<(), StoreError> {
+        self.put(id, queue, record).await?;
+        self.reschedule(id, wait).await.map(drop)
+    }
+
     /// Gives up to `count` of a queue's results that are due, the longest due first. Each gets one
     /// more attempt, and is not due again for `time`.
     async fn lease(

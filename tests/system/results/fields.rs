@@ -213,3 +213,26 @@ async fn a_policy_that_would_mislead_stops_start_up() {
             .assert_fails(2, &[cause]);
     }
 }
+
+#[tokio::test]
+async fn a_record_has_the_constants_that_the_client_chose() {
+    let source = "const MARGIN: u8 = PARTY_1::MARGIN;
+        pub fn decide(limit: u8, asked: u8) -> bool { asked <= limit + MARGIN }";
+    let policy = format!(
+        "handlers.decide._ = 100\n[functions.decide]\nserver_learns = 'all'\n\
+         client_constants = {{ MARGIN = 50 }}\n{}",
+        super::TO_FILE
+    );
+    let site = lender("").file("program.garble.rs", source).file("Tandem.toml", policy);
+    let server = site.start().await;
+    for (index, margin) in [5, 50].into_iter().enumerate() {
+        let flags = ["--server-learns", "all", "--const", &format!("MARGIN={margin}")];
+        let approved = server.compute("decide", "120", &flags).await.result() == "true";
+        until_delivered(&server).await;
+        let record = &records(&site)[index];
+        assert_eq!(
+            json!([record["constants"], record["value"], approved]),
+            json!([{"MARGIN": margin}, margin == 50, margin == 50])
+        );
+    }
+}

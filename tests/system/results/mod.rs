@@ -3,7 +3,10 @@
 mod consent;
 mod crashes;
 mod fields;
+mod file;
 mod library;
+mod order;
+mod throttling;
 mod webhook;
 
 use std::sync::{Arc, Mutex};

@@ -56,9 +56,9 @@ end
 
 local actions = {}
 
-function actions.put(id, queue, record)
+function actions.put(id, queue, record, wait)
   if redis.call("HSETNX", RECORDS, id, record) == 1 then
-    schedule(id, queue, now, 0)
+    schedule(id, queue, now + wait, 0)
     redis.call("ZADD", ORDER, 0, id)
     redis.call("HINCRBY", COUNTS, queue, 1)
   end

@@ -62,7 +62,17 @@ impl RedisStore {
 #[rocket::async_trait]
 impl Outbox for RedisStore {
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError> {
-        self.act(("put", hex::encode(id), hex::encode(queue), record)).await
+        self.put_delayed(id, queue, record, Duration::ZERO).await
+    }
+
+    async fn put_delayed(
+        &self,
+        id: Key,
+        queue: &str,
+        record: &[u8],
+        wait: Duration,
+    ) -> Result<(), StoreError> {
+        self.act(("put", hex::encode(id), hex::encode(queue), record, milliseconds(wait))).await
     }
 
     async fn lease(

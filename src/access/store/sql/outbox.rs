@@ -41,12 +41,22 @@ impl SqlStore {
 #[rocket::async_trait]
 impl Outbox for SqlStore {
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError> {
+        self.put_delayed(id, queue, record, Duration::ZERO).await
+    }
+
+    async fn put_delayed(
+        &self,
+        id: Key,
+        queue: &str,
+        record: &[u8],
+        wait: Duration,
+    ) -> Result<(), StoreError> {
         call!(self.intake => run(|db: &Connection| format!(
             "INSERT INTO tandem_results (id, queue, due, attempts, record)
              VALUES ({}, {}, {}, 0, {}) ON CONFLICT (id) DO NOTHING",
             db.bytes(&id),
             db.bytes(queue.as_bytes()),
-            db.now(),
+            after(db, wait),
             db.bytes(record)
         )))
     }
