@@ -1,11 +1,13 @@
 //! The client closes its connections before it decodes a result, so that no server can time that.
 
 use std::io::{Read, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use tandem_http_server::client::{Client, Consent};
 use tandem_http_server::{Protocol, Template};
+use tokio::sync::Notify;
 
 use crate::support::proxy::{Answer, Scripted, forward, response};
 use crate::support::relay::mentions;
@@ -24,26 +26,16 @@ fn open_sockets(mock: &Scripted) -> usize {
     std::fs::read_to_string("/proc/net/tcp").unwrap().lines().filter(is_established).count()
 }
 
-/// It keeps every connection for as long as the client does, and never answers request `ignored`.
-async fn mock(server: &Server, ignored: Option<usize>) -> Scripted {
-    let upstream = server.url.clone();
-    Scripted::start(move |number, request| {
-        let upstream = upstream.clone();
-        async move {
-            match ignored == Some(number) {
-                true => Answer::Stall(Vec::new()),
-                false => Answer::Send(forward(&upstream, &request).await),
-            }
-        }
-    })
-    .await
+/// It keeps every connection for as long as the client does.
+async fn mock(server: &Server) -> Scripted {
+    Scripted::relay(&server.url, |_, reply| Answer::Send(reply)).await
 }
 
 #[tokio::test]
 async fn none_is_open_when_a_result_or_a_panic_returns() {
     let server = Site::adder("publish = true").start().await;
     for protocol in [Protocol::Yao, Protocol::Krrw18] {
-        let mock = mock(&server, None).await;
+        let mock = mock(&server).await;
         let client = Client::builder(&mock.url).protocol(protocol).build().unwrap();
         for (input, expected) in [(2, Ok(42)), (255, Err("Panic"))] {
             let (template, ()) = tokio::join!(client.fetch("add"), client.prepare());
@@ -58,7 +50,7 @@ async fn none_is_open_when_a_result_or_a_panic_returns() {
 #[tokio::test]
 async fn none_is_open_when_the_server_has_learnt_its_part() {
     let server = Site::adder(LEARNING).start().await;
-    let mock = mock(&server, None).await;
+    let mock = mock(&server).await;
     let client = Client::builder(&mock.url).build().unwrap().with_consent(Consent::to_all());
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
     assert_eq!((open_sockets(&mock), result), (0, 42));
@@ -67,7 +59,23 @@ async fn none_is_open_when_the_server_has_learnt_its_part() {
 #[tokio::test]
 async fn none_is_open_after_an_opening_was_sent_twice() {
     let server = Site::adder("").start().await;
-    let mock = mock(&server, Some(1)).await;
+    let shared = (server.url.clone(), Arc::new(Notify::new()));
+    // The first opening is answered only after its repeat has been refused, on a second connection.
+    let mock = Scripted::start(move |number, request| {
+        let (upstream, repeated) = shared.clone();
+        async move {
+            match number {
+                1 => repeated.notified().await,
+                2 => {
+                    repeated.notify_one();
+                    return Answer::Send(response("503 Busy", b""));
+                }
+                _ => {}
+            }
+            Answer::Send(forward(&upstream, &request).await)
+        }
+    })
+    .await;
     let client = Client::builder(&mock.url).protocol(Protocol::Yao);
     let client = client.timeout(Duration::from_secs(9)).build().unwrap();
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
@@ -77,7 +85,7 @@ async fn none_is_open_after_an_opening_was_sent_twice() {
 #[tokio::test]
 async fn computations_at_once_keep_theirs_until_the_last_has_ended() {
     let server = Site::adder("").start().await;
-    let (mock, template) = (mock(&server, None).await, Template::new(ADD, "add").unwrap());
+    let (mock, template) = (mock(&server).await, Template::new(ADD, "add").unwrap());
     let client = Client::builder(&mock.url).build().unwrap();
     let series = async |count: u8| {
         for input in 0..count {
@@ -101,7 +109,7 @@ async fn none_is_open_when_the_command_prints() {
         (&plain, &["--sessions", "3", "--concurrency", "2"], 3, "3 completed"),
     ] {
         let server = site.start().await;
-        let mock = mock(&server, None).await;
+        let mock = mock(&server).await;
         // The pipe is full, so the command can neither print nor exit.
         let (mut reader, mut writer) = std::io::pipe().unwrap();
         writer.write_all(&[b' '; PIPE_SIZE]).unwrap();
@@ -136,7 +144,7 @@ async fn the_client_names_itself() {
 #[tokio::test]
 async fn the_proxy_variables_are_obeyed_except_for_loopback() {
     let server = Site::adder("").start().await;
-    let proxy = mock(&server, None).await;
+    let proxy = mock(&server).await;
     let site = server.site.clone().env("HTTP_PROXY", &proxy.url);
     assert_eq!(site.compute(&server.url, "add", "2", &[]).await.result(), "42u8");
     assert_eq!(proxy.connections(), 0);
