@@ -41,6 +41,7 @@ mod retries;
 mod rows;
 mod run;
 mod sockets;
+mod store_faults;
 mod stores;
 #[allow(dead_code, reason = "the benchmarks use the rest")]
 mod support;

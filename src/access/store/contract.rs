@@ -45,6 +45,10 @@ pub enum StoreError {
     /// is wrong. This stops start-up.
     #[error("{0}")]
     Unusable(String),
+    /// It answers, but not with what a charge needs, as when it cannot save to its disk. This
+    /// refuses the session, whatever `on_store_error` says, and does not stop start-up.
+    #[error("{0}")]
+    Faulty(String),
     /// It has no room for another key. This refuses the session, whatever `on_store_error` says.
     #[error("the store has no room for another key")]
     Full,

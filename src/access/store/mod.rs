@@ -5,6 +5,8 @@ mod memory;
 mod memory_outbox;
 mod open;
 mod outbox;
+#[cfg(any(feature = "redis", feature = "postgres"))]
+mod parameters;
 #[cfg(feature = "redis")]
 mod redis;
 #[cfg(any(feature = "sqlite", feature = "postgres", feature = "redis"))]

@@ -10,7 +10,7 @@ use super::contract::{StoreError, TIMEOUT, within};
 /// The version of the keys, states and rules in a store.
 pub(super) const FORMAT: i64 = 1;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) fn check_format(found: i64) -> Result<(), StoreError> {
     match found {

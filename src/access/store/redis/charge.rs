@@ -76,8 +76,7 @@ async fn run(
     }
     let reply: Vec<u64> = connection.run(&SCRIPT, &keys, &arguments).await?;
 
-    let disagreement =
-        || StoreError::Unavailable("Redis: the script's answer does not add up".into());
+    let disagreement = || StoreError::Faulty("Redis: the script's answer does not add up".into());
     let [now, payment, all_fit, stored @ ..] = &reply[..] else { return Err(disagreement()) };
     let payments = [Payment::Due, Payment::Paid, Payment::Used];
     let payment = *payments.get(*payment as usize).ok_or_else(disagreement)?;

@@ -13,27 +13,12 @@ use redis::{
 };
 use tokio::sync::Mutex;
 
+use super::errors::without_cluster;
 use crate::access::store::contract::{StoreError, TIMEOUT};
+use crate::access::store::parameters::{invalid_url, parameters};
 use crate::access::store::remote::{Dialer, FORMAT, History, check_format, in_time};
 
 pub(super) const FORMAT_KEY: &str = "tandem:format";
-
-impl From<RedisError> for StoreError {
-    fn from(error: RedisError) -> Self {
-        // A Cluster's client and a script both pass the cause on only as text.
-        let cause = format!("Redis: {error}");
-        let says = |words: &[&str]| words.iter().any(|word| cause.contains(word));
-        if says(&["OOM"]) {
-            Self::Full
-        } else if error.kind() == ErrorKind::AuthenticationFailed
-            || says(&["NOAUTH", "WRONGPASS", "NoPerm", "AuthenticationFailed"])
-        {
-            Self::Unusable(cause)
-        } else {
-            Self::Unavailable(cause)
-        }
-    }
-}
 
 #[derive(Clone)]
 pub(super) enum Connection {
@@ -56,7 +41,9 @@ impl Lua {
 impl Connection {
     pub(super) async fn query<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, RedisError> {
         match self.clone() {
-            Self::Single(mut connection) => command.query_async(&mut connection).await,
+            Self::Single(mut connection) => {
+                command.query_async(&mut connection).await.map_err(without_cluster)
+            }
             Self::Cluster(mut connection) => command.query_async(&mut connection).await,
         }
     }
@@ -124,6 +111,24 @@ enum Target {
     Cluster(Box<ClusterClient>),
 }
 
+/// The library passes over what it does not know, such as another client's `ssl=true`.
+fn check_parameters(url: &str) -> Result<(), StoreError> {
+    const KNOWN: [&str; 1] = ["protocol"];
+    let (url, fragment) = url.split_once('#').unwrap_or((url, ""));
+    if !["", "insecure"].contains(&fragment) {
+        return Err(invalid_url("Redis"));
+    }
+    let query = url.split_once('?').map_or("", |(_, query)| query);
+    match parameters(query).find(|parameter| !KNOWN.contains(&&*parameter.name)) {
+        Some(unknown) => Err(StoreError::Unusable(format!(
+            "{}. For TLS, start the URL with rediss:// and name any authority of your own in \
+             SSL_CERT_FILE; a login and a database go in redis://USER:PASSWORD@HOST:PORT/DATABASE",
+            unknown.is_unknown("Redis", KNOWN.into_iter())
+        ))),
+        None => Ok(()),
+    }
+}
+
 async fn connect(target: Arc<Target>, history: Arc<History>) -> Result<Connection, StoreError> {
     let connection = match &*target {
         Target::Single(client) => {
@@ -142,7 +147,7 @@ async fn connect(target: Arc<Target>, history: Arc<History>) -> Result<Connectio
     Ok(connection)
 }
 
-/// One shared connection, which is made again after any failure.
+/// One shared connection, which is made again after any failure that a new one could cure.
 pub(super) struct Link {
     target: Arc<Target>,
     pub(super) history: Arc<History>,
@@ -153,6 +158,7 @@ impl Link {
     /// A Cluster's URL lists some of its nodes: `redis+cluster://:password@a:7000,b:7000`.
     pub(super) fn new(url: &str) -> Result<Self, StoreError> {
         crate::support::tls::ensure_provider();
+        check_parameters(url)?;
         let target = match url.split_once("+cluster://") {
             Some((scheme, rest)) => {
                 let (login, nodes) = rest.split_at(rest.rfind('@').map_or(0, |at| at + 1));
@@ -171,10 +177,7 @@ impl Link {
             None => Client::open(url).map(|client| Target::Single(Box::new(client))),
         };
         // The library's own message could quote the password.
-        let target = target.map_err(|_| {
-            let cure = "percent-encode any `/`, `?` or `#` in its password";
-            StoreError::Unusable(format!("not a valid Redis URL; {cure}"))
-        })?;
+        let target = target.map_err(|_| invalid_url("Redis"))?;
         Ok(Self { target: Arc::new(target), history: Arc::default(), current: Mutex::default() })
     }
 
@@ -202,7 +205,7 @@ impl Link {
         })
         .await;
         if was_connected
-            && result.as_ref().is_err_and(|error| *error != StoreError::Full)
+            && matches!(result, Err(StoreError::Unavailable(_) | StoreError::Unusable(_)))
             && let Ok(mut current) = self.current.try_lock()
         {
             current.0 = None;

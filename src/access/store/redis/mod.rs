@@ -2,6 +2,7 @@
 
 mod charge;
 mod connection;
+mod errors;
 mod outbox;
 
 use std::collections::BTreeMap;
@@ -22,6 +23,7 @@ const NOTE_KEY: &str = "tandem:note";
 
 static CLAIM: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("claim.lua")));
 static KEEP: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("keep.lua")));
+static RIGHTS: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("rights.lua")));
 
 pub(super) struct RedisStore {
     link: Link,
@@ -105,7 +107,12 @@ impl Store for RedisStore {
     }
 
     async fn check_writable(&self) -> Result<(), StoreError> {
-        self.link.with(|connection| async move { connection.stamp(&self.link.history).await }).await
+        let check = |connection: Connection| async move {
+            connection.stamp(&self.link.history).await?;
+            let names = [usage_key(&Key::default()), receipt_key(&Key::default())];
+            Ok(connection.run(&RIGHTS, &[FORMAT_KEY], &names).await?)
+        };
+        self.link.with(check).await
     }
 
     async fn keep_for(&self, microseconds: u64) -> Result<(), StoreError> {

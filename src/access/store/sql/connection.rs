@@ -16,12 +16,24 @@ pub(super) type Row = (i64, Vec<u8>, i64, i64, i64);
 /// A result's id, its queue, its attempts, the microseconds until it is due, and its record.
 pub(super) type ResultRow = (Vec<u8>, Vec<u8>, i64, i64, Vec<u8>);
 
+/// sqlx reads bytes in no other form, and a database may be set to another.
+const BYTES_IN_HEX: &str = "SET LOCAL bytea_output = hex;";
+
 const LOGIN_REFUSED: [&str; 3] = ["authentication failed", "no such user", "login rejected"];
+
+/// The classes of PostgreSQL's errors that waiting does not cure: a missing feature, bad data, a
+/// constraint, an invalid statement, a trigger's exception and corruption.
+const FAULTS: [&str; 6] = ["0A", "22", "23", "42", "P0", "XX"];
 
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
         let Some(refusal) = error.as_database_error() else {
-            return Self::Unavailable(error.to_string());
+            return match error {
+                sqlx::Error::Tls(_) | sqlx::Error::ColumnDecode { .. } => {
+                    Self::Faulty(error.to_string())
+                }
+                _ => Self::Unavailable(error.to_string()),
+            };
         };
         // The error's own text ends in a line of the database's source code.
         let cause = format!("the database says: {}", refusal.message());
@@ -35,6 +47,11 @@ impl From<sqlx::Error> for StoreError {
             }
             // The disk is full.
             Some("13" | "53100") => Self::Full,
+            // A table is missing, and the next connection makes it.
+            Some("42P01") => Self::Unavailable(cause),
+            Some(code) if code.len() == 5 && FAULTS.iter().any(|class| code.starts_with(class)) => {
+                Self::Faulty(cause)
+            }
             _ => Self::Unavailable(cause),
         }
     }
@@ -61,8 +78,9 @@ macro_rules! on_either {
 
 /// Defines a method that runs statements in one round trip, and gives the rows of them all.
 macro_rules! fetcher {
-    ($name:ident -> $row:ty) => {
+    ($name:ident -> $row:ty, $setting:expr) => {
         pub(super) async fn $name(&mut self, statements: String) -> Sql<Vec<$row>> {
+            let statements = format!("{}{statements}", self.dialect("", $setting));
             on_either!(self, |db| {
                 let rows = db.fetch_all(raw_sql(AssertSqlSafe(statements))).await?;
                 rows.iter().map(<$row>::from_row).collect()
@@ -76,10 +94,10 @@ pub(super) fn signed(number: u64) -> i64 {
 }
 
 impl Connection {
-    fetcher!(rows -> Row);
-    fetcher!(numbers -> (i64,));
-    fetcher!(results -> ResultRow);
-    fetcher!(texts -> (String, String));
+    fetcher!(rows -> Row, BYTES_IN_HEX);
+    fetcher!(numbers -> (i64,), "");
+    fetcher!(results -> ResultRow, BYTES_IN_HEX);
+    fetcher!(texts -> (String, String), "");
 
     pub(super) async fn run(&mut self, statements: String) -> Sql<()> {
         on_either!(self, |db| db.execute(raw_sql(AssertSqlSafe(statements))).await.map(drop))

@@ -14,6 +14,8 @@ macro_rules! call {
 
 mod batch;
 mod connection;
+#[cfg(feature = "postgres")]
+mod libpq;
 mod link;
 mod outbox;
 #[cfg(feature = "postgres")]
