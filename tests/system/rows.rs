@@ -144,3 +144,21 @@ async fn one_command_makes_a_key_for_every_row() {
     server.site.write("rows.csv", TABLE);
     server.site.run(SERVER, &arguments[..5]).await.assert_fails(2, &["line 4", "IP address"]);
 }
+
+#[tokio::test]
+async fn no_name_in_the_table_of_keys_is_a_formula() {
+    let names = ["=HYPERLINK(\"x\")", "+1+1", "-2+3", "@SUM(A1)", " =1", "＝1", "a=b"];
+    let rows: serde_json::Map<_, _> =
+        names.iter().map(|name| (name.to_string(), json!(1))).collect();
+    let site = Site::empty().file("rows.json", json!(rows).to_string());
+    let from = ["key", "--from", "rows.json", "--column", "name"];
+    let printed = site.run(SERVER, &from).await.stdout;
+    let entries = site.run(SERVER, &[&from[..], &["--keys", "keys.csv"]].concat()).await;
+    let saved = std::fs::read_to_string(site.path().join("keys.csv")).unwrap();
+    for name in names {
+        let mark = if name == "a=b" { "" } else { "'" };
+        let cell = format!("\n\"{mark}{}\",", name.replace('"', "\"\""));
+        assert!(saved.contains(&cell) && printed.contains(&cell), "{name} in {saved}");
+    }
+    assert!(entries.stdout.contains("name = \"+1+1\"") && entries.stderr.contains("formula"));
+}

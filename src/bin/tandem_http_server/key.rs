@@ -39,11 +39,24 @@ fn for_rows(path: &Path, column: &str) -> Result<Vec<Named>, Failure> {
     if keys.is_empty() { Err(in_file(&"there are no rows")) } else { Ok(keys) }
 }
 
+/// Whether a spreadsheet would take this cell for a formula, as it does even within quotes.
+fn is_formula(cell: &str) -> bool {
+    cell.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
+}
+
 fn write_table(keys: &[Named], to: impl Write) -> std::io::Result<()> {
     let mut table = BufWriter::new(to);
     writeln!(table, "client,key")?;
     for (name, key) in keys {
-        writeln!(table, "\"{}\",{}", name.replace('"', "\"\""), key.secret())?;
+        let mark = if is_formula(name) { "'" } else { "" };
+        writeln!(table, "\"{mark}{}\",{}", name.replace('"', "\"\""), key.secret())?;
+    }
+    if keys.iter().any(|(name, _)| is_formula(name)) {
+        writeln!(
+            stderr(),
+            "note: in the table of keys, a `'` stands before each name that a spreadsheet would \
+             take for a formula. It is no part of the name"
+        )?;
     }
     table.flush()
 }
