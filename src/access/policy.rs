@@ -1,12 +1,12 @@
 //! The part of a policy that says who is admitted, and under which quotas.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::sync::Arc;
 
 use super::identity::{Client, Credentials, Identity, Jwt, Keys};
 use super::quota::Rule;
 use crate::support::document::{Checked, Node, Table};
+use crate::support::folder::Folder;
 use crate::support::text::{quoted, suggest};
 
 /// The names in a policy's handlers.
@@ -32,16 +32,20 @@ pub(crate) struct AccessPolicy {
 impl AccessPolicy {
     pub(crate) const KEYS: [&str; 4] = ["anonymous", "client", "jwt", "quota"];
 
+    /// `keys` are the `[[client]]` tables that were read apart. They override any in `root`.
     pub(crate) fn read(
         root: &Table<'_>,
-        directory: &Path,
+        mut keys: Keys,
+        directory: &Folder<'_>,
         served: Served,
         warnings: &mut Vec<String>,
     ) -> Checked<Self> {
-        let keys = root.optional("client", Keys::read)?.unwrap_or_default();
+        if keys.is_empty() {
+            root.optional_list("client", |node| keys.add(node))?;
+        }
         let mut policy = Self {
             anonymous: root.optional("anonymous", Node::flag)?,
-            tiers: keys.identities().flat_map(Identity::tiers).cloned().collect(),
+            tiers: keys.tiers(),
             keys,
             jwt: root.optional("jwt", |node| Jwt::read(node, directory, warnings))?,
             served,
@@ -90,7 +94,7 @@ impl AccessPolicy {
     /// What clients are known by: the names of their keys, and the claim that names a token's.
     pub(super) fn client_names(&self) -> impl Iterator<Item = String> {
         let claim = self.jwt.iter().map(|jwt| format!("jwt:{}", jwt.client_claim));
-        self.keys.identities().map(Identity::to_string).chain(claim)
+        self.keys.names().map(str::to_owned).chain(claim)
     }
 
     /// The old and the new name of each key whose client has another.
@@ -99,7 +103,7 @@ impl AccessPolicy {
     }
 
     pub(crate) fn has_keys(&self) -> bool {
-        self.keys.identities().next().is_some()
+        !self.keys.is_empty()
     }
 
     pub(crate) fn takes_tokens(&self) -> bool {

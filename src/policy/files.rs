@@ -6,33 +6,44 @@ use rocket::figment::Figment;
 use rocket::figment::providers::Env;
 use zeroize::Zeroizing;
 
+use crate::access::Keys;
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::folder::Folder;
 use crate::support::text::quoted;
 use crate::support::variables::check_nesting;
 
-type Parse = fn(&str, &str) -> Checked<Node>;
+type Parse = fn(&str, &str, &mut Keys) -> Checked<Node>;
 
 /// In rising order of precedence.
-const FILES: [(&str, Parse); 2] =
-    [("Tandem.json", Node::parse_json), ("Tandem.toml", Node::parse_toml)];
+const FILES: [(&str, Parse); 2] = [
+    ("Tandem.json", |origin, text, _| Node::parse_json(origin, text)),
+    ("Tandem.toml", parse_toml),
+];
+
+/// The `[[client]]` tables, of which there can be very many, go straight into `keys`.
+pub(super) fn parse_toml(origin: &str, text: &str, keys: &mut Keys) -> Checked<Node> {
+    Node::parse_toml_without(origin, text, "client", |client| keys.add(client))
+}
 
 pub(super) struct Found {
     pub(super) root: Node,
+    pub(super) keys: Keys,
     /// The files that held any of it, and those that held nothing.
     pub(super) files: Vec<PathBuf>,
     pub(super) empty: Vec<PathBuf>,
     pub(super) warnings: Vec<String>,
 }
 
-pub(super) fn read(directory: &Path) -> Checked<Found> {
+pub(super) fn read(folder: &Folder<'_>) -> Checked<Found> {
     check_nesting("TANDEM_")?;
     let unreadable =
         |path: &Path, error| ConfigError(format!("cannot read {}: {error}", path.display()));
-    let directory =
-        std::path::absolute(directory.join(".")).map_err(|error| unreadable(directory, error))?;
+    let directory = std::path::absolute(folder.path.join("."))
+        .map_err(|error| unreadable(folder.path, error))?;
     refuse_misnamed(&directory)?;
 
     let (mut root, mut files, mut empty) = (Node::empty("the policy"), Vec::new(), Vec::new());
+    let mut keys = Keys::default();
     // One handler's value replaces another whole, even where both are tables.
     let is_input = |path: &[String]| path.len() == 3 && path[0] == "handlers";
     for (name, parse) in FILES {
@@ -44,16 +55,18 @@ pub(super) fn read(directory: &Path) -> Checked<Found> {
         else {
             continue;
         };
-        let text = Zeroizing::new(
-            crate::support::text::read(&path).map_err(|error| unreadable(&path, error))?,
-        );
-        let layer =
-            parse(&path.strip_prefix(&directory).unwrap_or(&path).display().to_string(), &text)?;
-        if layer.entries()?.is_empty() { &mut empty } else { &mut files }.push(path);
+        let text = folder.text(&path).map_err(|error| unreadable(&path, error))?;
+        let origin = path.strip_prefix(&directory).unwrap_or(&path).display().to_string();
+        let layer = parse(&origin, &text, &mut keys)?;
+        let is_empty = layer.entries()?.is_empty() && keys.is_empty();
+        if is_empty { &mut empty } else { &mut files }.push(path);
         root.merge(layer, &is_input, &mut Vec::new());
     }
     for key in super::root_keys() {
         if let Some(layer) = from_environment(key)? {
+            if key == "client" {
+                keys = Keys::default();
+            }
             root.merge(layer, &is_input, &mut Vec::new());
         }
     }
@@ -67,7 +80,7 @@ pub(super) fn read(directory: &Path) -> Checked<Found> {
             under.display()
         ));
     }
-    Ok(Found { root, files, empty, warnings })
+    Ok(Found { root, keys, files, empty, warnings })
 }
 
 /// The files that were probably meant to hold the handlers that a policy lacks.

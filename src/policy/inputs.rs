@@ -1,11 +1,10 @@
 //! A handler's value: the contributor's input, wherever it is kept.
 
-use std::path::Path;
-
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::folder::Folder;
 use crate::support::names::{cannot_read, not_set};
 use crate::support::text::quoted;
-use crate::value::{self, Data, LiteralError, Reading, Type};
+use crate::value::{self, Data, LiteralError, Reading, Type, Value};
 
 pub(super) struct Source<'a> {
     node: &'a Node,
@@ -14,7 +13,7 @@ pub(super) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub(super) fn find(node: &'a Node, ty: &Type, directory: &Path) -> Checked<Self> {
+    pub(super) fn find(node: &'a Node, ty: &Type, directory: &Folder<'_>) -> Checked<Self> {
         let keys: Vec<_> =
             node.entries().iter().flat_map(|own| own.keys()).map(|key| &key[..]).collect();
         let is_the_struct = matches!(ty, Type::Struct(_, fields)
@@ -48,6 +47,19 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// The name of its file or variable and the rows that `value` took from it, if it is a list.
+    pub(super) fn count_rows(
+        &self,
+        value: &Value,
+        directory: &Folder<'_>,
+    ) -> Option<(&str, usize)> {
+        let (name, rows) = (self.kept.as_ref()?.1, rows_in(value)?);
+        if self.node.entries().is_ok_and(|keys| keys.contains_key("file")) {
+            directory.count_rows(name, rows);
+        }
+        Some((name, rows))
+    }
+
     pub(super) fn invalid(&self, ty: &Type, error: &LiteralError) -> ConfigError {
         self.node.error(format_args!("the value{} is not a valid {ty}: {error}", self.kept_in()))
     }
@@ -57,10 +69,22 @@ impl<'a> Source<'a> {
     }
 }
 
+/// The items of a list, or of the longest list among a value's fields. A text has none.
+fn rows_in(value: &Value) -> Option<usize> {
+    match value {
+        Value::Array(items) => Some(items.len()),
+        Value::Tuple(fields) => fields.iter().filter_map(rows_in).max(),
+        Value::Struct(_, fields) => fields.iter().filter_map(|(_, field)| rows_in(field)).max(),
+        Value::Option(Some(inner)) => rows_in(inner),
+        _ => None,
+    }
+}
+
 /// The file that `name` names.
-pub(super) fn file(name: &Node, directory: &Path) -> Checked<Data> {
+pub(super) fn file(name: &Node, directory: &Folder<'_>) -> Checked<Data> {
     let path = name.text()?;
-    Data::file(directory.join(path)).map_err(|error| name.error(cannot_read(path.as_ref(), &error)))
+    Data::file(directory.data_file(path))
+        .map_err(|error| name.error(cannot_read(path.as_ref(), &error)))
 }
 
 fn variable(name: &Node) -> Checked<Data> {

@@ -1,6 +1,5 @@
 //! The keys that give the server a result.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use crate::circuit::Circuit;
@@ -8,6 +7,7 @@ use crate::program::Build;
 use crate::protocol::Learners;
 use crate::results::Destination;
 use crate::support::document::{Checked, Node, Table, Value};
+use crate::support::folder::Folder;
 use crate::value::{Portion, Selection};
 
 #[derive(Clone)]
@@ -37,7 +37,7 @@ fn selection(node: &Node) -> Checked<Selection> {
 }
 
 impl Learning {
-    pub(super) fn read(table: &Table<'_>, directory: &Path) -> Checked<Option<Self>> {
+    pub(super) fn read(table: &Table<'_>, directory: &Folder<'_>) -> Checked<Option<Self>> {
         let Some(node) = table.get("server_learns") else {
             return match table.get("client_learns").or(table.get("results")) {
                 Some(other) => Err(other.error(

@@ -22,11 +22,12 @@ pub(crate) use self::learning::Learning;
 pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
 pub(crate) use self::wanted::{Mismatch, Wanted};
-use crate::access::{AccessPolicy, Home, Identity, Served};
+use crate::access::{AccessPolicy, Home, Identity, Keys, Served};
 use crate::compiler::CompileLimits;
 use crate::program::{Program, Sandbox};
 use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::folder::{Folder, Snapshot};
 
 const OWN_KEYS: [&str; 5] = ["legacy", "protocols", "publish", "handlers", "functions"];
 
@@ -43,6 +44,8 @@ pub struct Policy {
     terms: BTreeMap<String, Terms>,
     pub(crate) access: Arc<AccessPolicy>,
     pub(crate) files: Vec<PathBuf>,
+    /// Those files, and all that they name.
+    pub(crate) snapshot: Snapshot,
     pub(crate) warnings: Vec<String>,
     /// Why an echo server is probably not what was meant.
     pub(crate) oversights: Vec<String>,
@@ -58,6 +61,7 @@ impl Default for Policy {
             terms: BTreeMap::new(),
             access: Arc::default(),
             files: Vec::new(),
+            snapshot: Snapshot::default(),
             warnings: Vec::new(),
             oversights: Vec::new(),
         }
@@ -73,13 +77,14 @@ impl Policy {
         directory: impl AsRef<Path>,
         sandbox: Option<&Sandbox>,
     ) -> Result<Self, ConfigError> {
-        let files::Found { root, files, empty, warnings } = files::read(directory.as_ref())?;
+        let folder = Folder::new(directory.as_ref());
+        let files::Found { root, keys, files, empty, warnings } = files::read(&folder)?;
         let sandbox = sandbox.map(|sandbox| sandbox.separate(CompileLimits::generous(), 0));
         let compile = |source: &str, functions: &[&str], compiler| match &sandbox {
             Some(sandbox) => sandbox.compile_all(source, functions, compiler),
             None => Program::compile_all(source, functions, compiler),
         };
-        let mut policy = Self { files, ..Self::read(&root, directory.as_ref(), &compile)? };
+        let mut policy = Self { files, ..Self::read(&root, keys, folder, &compile)? };
         policy.warnings.extend(warnings);
         if policy.functions.is_empty() {
             policy.oversights = files::oversights(directory.as_ref(), &empty);
@@ -89,10 +94,13 @@ impl Policy {
 
     /// Reads a policy from text. Files that it names are relative to the current directory.
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
-        Self::read(&Node::parse_toml("the policy", text)?, Path::new(""), &Program::compile_all)
+        let mut keys = Keys::default();
+        let root = files::parse_toml("the policy", text, &mut keys)?;
+        Self::read(&root, keys, Folder::new(Path::new("")), &Program::compile_all)
     }
 
-    fn read(root: &Node, directory: &Path, compile: Compile<'_>) -> Checked<Self> {
+    fn read(root: &Node, keys: Keys, folder: Folder<'_>, compile: Compile<'_>) -> Checked<Self> {
+        let directory = &folder;
         let (root, none) = (root.table(&root_keys())?, BTreeMap::new());
         let handlers = root.optional("handlers", Node::entries)?.unwrap_or(&none);
         let options = root.optional("functions", Node::entries)?.unwrap_or(&none);
@@ -126,7 +134,10 @@ impl Policy {
             functions: policy.functions.keys().cloned().collect(),
             metadata: metadata.cloned().collect(),
         };
-        policy.access = AccessPolicy::read(&root, directory, names, &mut policy.warnings)?.into();
+        policy.access =
+            AccessPolicy::read(&root, keys, directory, names, &mut policy.warnings)?.into();
+        policy.snapshot = folder.into_snapshot();
+        policy.warnings.extend(policy.snapshot.warnings());
         Ok(policy)
     }
 
@@ -187,6 +198,12 @@ impl Policy {
     /// How many rows `function` has, if it has a secret for each caller.
     pub fn rows_of(&self, function: &str) -> Option<usize> {
         Some(self.functions.get(function)?.rows()?.0)
+    }
+
+    /// Each file or variable that holds a list for one of `function`'s handlers, with its rows.
+    pub fn lists_of(&self, function: &str) -> impl Iterator<Item = (&str, usize)> {
+        let lists = self.functions.get(function).into_iter().flat_map(|function| &function.lists);
+        lists.map(|(name, rows)| (name.as_str(), *rows))
     }
 
     /// The protocols that `function` may run on.
@@ -324,6 +341,43 @@ mod tests {
         ] {
             let error = Policy::from_toml(&ACCESS.replace(from, to)).unwrap_err().to_string();
             assert!(error.contains(expected), "{error}");
+        }
+    }
+
+    #[test]
+    fn clients_are_read_apart_exactly_as_in_one_tree() {
+        let client = |header: &str, name: &str| {
+            format!("{header}\nname = '{name}'\nkey_sha256 = '{}'\n", name.repeat(64))
+        };
+        let [a, b] = ["a", "b"].map(|name| client("[[client]]", name));
+        let quota =
+            |name| format!("[[quota]]\nname = {name}\nper = [\n]\nlimit = 1\nwindow = '1h'\n");
+        let (plain, quoting) = (quota("'q'".into()), quota(format!("\"\"\"\n{b}\"\"\"")));
+        for (text, apart, in_tree) in [
+            (format!("{a}{plain}  {b}"), 2, 0),
+            (format!("{a}{quoting}"), 1, 0),
+            (format!("{a}{}", client("[[ 'client' ]]", "b")), 0, 2),
+            (format!("x = [\n[['client']],\n]\n{a}").replace('\n', "\r\n"), 1, 0),
+        ] {
+            let mut count = 0;
+            let root = Node::parse_toml_without("", &text, "client", |_| {
+                count += 1;
+                Ok(())
+            });
+            let root = root.unwrap();
+            let left =
+                root.entries().unwrap().get("client").map_or(0, |own| own.list(Ok).unwrap().len());
+            assert_eq!((count, left), (apart, in_tree), "{text}");
+        }
+        for (text, place) in [
+            (format!("{a}{plain}{}", b.replace("name", "nmae")), "line 11, `client.nmae`"),
+            (format!("{a}{plain}{}", b.replace("'b'", "b")), "line 11, `name`: not valid TOML"),
+            (format!("{a}{b}{}", plain.replace("= 1", "= 0")), "line 11, `quota.limit`"),
+            (format!("{a}[client.more]\n"), "line 4, `client.more`"),
+            (format!("{a}{a}"), "line 6, `client.key_sha256`: an earlier client"),
+        ] {
+            let error = Policy::from_toml(&text).unwrap_err().to_string();
+            assert!(error.contains(place), "{error}");
         }
     }
 

@@ -1,7 +1,6 @@
 //! A secret for each caller: the rows of one file, by key.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use zeroize::Zeroizing;
 
@@ -11,6 +10,7 @@ use super::wanted::Mismatch;
 use crate::access::Identity;
 use crate::circuit::Input;
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::folder::Folder;
 use crate::support::text::quoted;
 use crate::value::{self, Data, LiteralError, Type};
 
@@ -31,7 +31,7 @@ pub(crate) enum By {
 /// The key `inputs` of a function.
 pub(super) struct Table<'a> {
     node: &'a Node,
-    file_name: &'a str,
+    pub(super) file_name: &'a str,
     data: Data,
     key: &'a str,
     by: By,
@@ -45,7 +45,7 @@ pub(super) struct Rows {
 }
 
 impl<'a> Table<'a> {
-    pub(super) fn open(node: &'a Node, directory: &Path) -> Checked<Self> {
+    pub(super) fn open(node: &'a Node, directory: &Folder<'_>) -> Checked<Self> {
         let table = node.table(&["file", "key", "by", "column"])?;
         let kinds = [("client", By::Client), ("subject", By::Subject), ("metadata", By::Metadata)];
         let (by, key) = (table.required("by")?.choice(&kinds)?, table.required("key")?.text()?);

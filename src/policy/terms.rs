@@ -1,12 +1,11 @@
 //! Who may run a function, and how.
 
-use std::path::Path;
-
 use super::constants::Settled;
 use super::learning::Learning;
 use crate::access::Audience;
 use crate::protocol::Protocol;
 use crate::support::document::{Checked, Node, Table};
+use crate::support::folder::Folder;
 
 pub(super) struct Terms {
     pub(super) allowed: Allowed,
@@ -16,7 +15,11 @@ pub(super) struct Terms {
 }
 
 impl Terms {
-    pub(super) fn read(table: &Table<'_>, by_default: &Allowed, directory: &Path) -> Checked<Self> {
+    pub(super) fn read(
+        table: &Table<'_>,
+        by_default: &Allowed,
+        directory: &Folder<'_>,
+    ) -> Checked<Self> {
         let (mut allowed, learning) =
             (by_default.overridden_by(table)?, Learning::read(table, directory)?);
         if let Some(key) = table.get("server_learns") {

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::panic::AssertUnwindSafe;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -16,6 +15,7 @@ use super::throttle::Pushback;
 #[cfg(feature = "webhook")]
 use super::webhook::Webhook;
 use crate::support::document::{Checked, Node};
+use crate::support::folder::Folder;
 
 /// The longest that a receiver or a handler may take over one result.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -46,7 +46,7 @@ pub(crate) enum Destination {
 
 impl Destination {
     /// Reads the key `results`.
-    pub(crate) fn read(node: &Node, directory: &Path) -> Checked<Self> {
+    pub(crate) fn read(node: &Node, directory: &Folder<'_>) -> Checked<Self> {
         let expected = || {
             node.error("expected { file = \"results.jsonl\" }, or { url = \"https://…\", secret_file = \"hook.key\" }")
         };
@@ -54,7 +54,7 @@ impl Destination {
         let table = node.table(&["file", "url", "secret_file", "ca_file"])?;
         match (table.get("file"), table.get("url")) {
             (Some(file), _) if entries.len() == 1 => {
-                Ok(Self::File(Arc::new(LinesFile::read(file, directory)?)))
+                Ok(Self::File(Arc::new(LinesFile::read(file, directory.path)?)))
             }
             #[cfg(feature = "webhook")]
             (None, Some(url)) => Ok(Self::Url(Arc::new(Webhook::read(url, &table, directory)?))),

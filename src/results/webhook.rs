@@ -1,7 +1,6 @@
 //! A URL that gets each result as a POST, signed as Standard Webhooks specifies.
 
 use std::fmt;
-use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use base64::Engine;
@@ -17,6 +16,7 @@ use super::destination::Failure;
 use super::record::ServerResult;
 use super::throttle::Pushback;
 use crate::support::document::{Checked, Node, Table};
+use crate::support::folder::Folder;
 use crate::support::http::{client_for, innermost_cause, is_loopback};
 
 const USER_AGENT: &str = concat!("tandem_http_server/", env!("CARGO_PKG_VERSION"));
@@ -30,7 +30,7 @@ pub(crate) struct Webhook {
     http: reqwest::Client,
 }
 
-fn secrets(file: &Node, directory: &Path) -> Checked<Vec<Zeroizing<Vec<u8>>>> {
+fn secrets(file: &Node, directory: &Folder<'_>) -> Checked<Vec<Zeroizing<Vec<u8>>>> {
     let decode = |word: &str| {
         let secret =
             BASE64_STANDARD.decode(word.strip_prefix("whsec_").unwrap_or(word)).map(Zeroizing::new);
@@ -63,7 +63,7 @@ fn pushback(status: StatusCode, headers: &HeaderMap) -> Option<Pushback> {
 }
 
 impl Webhook {
-    pub(super) fn read(node: &Node, table: &Table<'_>, directory: &Path) -> Checked<Self> {
+    pub(super) fn read(node: &Node, table: &Table<'_>, directory: &Folder<'_>) -> Checked<Self> {
         let url = Url::parse(node.text()?.trim())
             .map_err(|error| node.error(format_args!("not a URL: {error}")))?;
         if url.scheme() != "https" && !(url.scheme() == "http" && is_loopback(&url)) {

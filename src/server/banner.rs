@@ -67,6 +67,9 @@ pub(super) fn announce_policy(server: &Server) {
         if let Some((rows, _)) = function.rows() {
             tracing::info!(target: TARGET, "function {}: {rows} rows", quoted(name));
         }
+        for (list, rows) in policy.lists_of(name) {
+            tracing::info!(target: TARGET, "function {}: {rows} rows in {}", quoted(name), quoted(list));
+        }
     }
     for (name, _) in policy.learnings() {
         let who = policy.who_learns_what(name).unwrap_or_default();

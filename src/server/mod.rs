@@ -89,11 +89,43 @@ impl Control {
     ///
     /// The old policy stays if the new one has lost a file, would turn the server into an echo
     /// server, has a quota that the store cannot enforce, or has results with nowhere to go.
+    ///
+    /// It also stays if a file looks half written: it has changed since it was read, or has lost
+    /// over half of its rows. To tell, this blocks until the newest file is half a second old.
     pub fn reload(&self, policy: Policy) -> Result<(), ConfigError> {
+        self.check(&policy)?;
+        let current = self.0.policy.load_full();
+        policy.snapshot.wait_for_writers(&current.snapshot);
+        match policy.snapshot.objections_since(&current.snapshot).join("; ") {
+            none if none.is_empty() => self.swap(policy),
+            objections => Err(ConfigError(format!(
+                "{objections}. Try again once the file is whole. To take it as it is, send SIGUSR1 \
+                 in place of SIGHUP, or in a library call `Control::force_reload`"
+            ))),
+        }
+    }
+
+    /// Like [`Control::reload`], but a file that looks half written only draws a warning.
+    pub fn force_reload(&self, policy: Policy) -> Result<(), ConfigError> {
+        self.check(&policy)?;
+        let objections = policy.snapshot.objections_since(&self.0.policy.load().snapshot);
+        self.swap(policy)?;
+        for objection in objections {
+            tracing::warn!("{objection}, and is served as it is");
+        }
+        Ok(())
+    }
+
+    fn check(&self, policy: &Policy) -> Result<(), ConfigError> {
         let server = &self.0;
         policy.objection_to_replacing(&server.policy.load()).map_or(Ok(()), Err)?;
-        server.handler.check(&policy)?;
-        server.meter.check(&policy.access)?;
+        server.handler.check(policy)?;
+        server.meter.check(&policy.access)
+    }
+
+    fn swap(&self, mut policy: Policy) -> Result<(), ConfigError> {
+        let server = &self.0;
+        policy.warnings.extend(policy.snapshot.warnings_since(&server.policy.load().snapshot));
         server.results.adopt(consent::routes(&policy, server.on_result.as_ref())?);
         server.meter.adopt(&policy.access);
         let is_open =

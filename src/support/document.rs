@@ -11,7 +11,9 @@ use serde_json::value::RawValue;
 use toml::de::{DeTable, DeValue};
 use zeroize::Zeroizing;
 
+use crate::support::folder::Folder;
 use crate::support::names::cannot_read;
+use crate::support::sections::{Section, sections};
 use crate::support::text::{line_of, printable, suggest};
 
 const MAX_DEPTH: usize = 64;
@@ -85,8 +87,8 @@ impl Lines {
         Self(text.match_indices('\n').map(|(offset, _)| offset).collect())
     }
 
-    fn at(&self, offset: usize) -> Option<usize> {
-        Some(1 + self.0.partition_point(|line_end| *line_end < offset))
+    fn at(&self, offset: usize) -> usize {
+        1 + self.0.partition_point(|line_end| *line_end < offset)
     }
 }
 
@@ -96,6 +98,45 @@ impl Node {
     }
 
     pub(crate) fn parse_toml(origin: &str, text: &str) -> Checked<Self> {
+        Self::parse_toml_part(origin, text, &|line| line)
+    }
+
+    /// Like [`Node::parse_toml`], but hands the `[[key]]` tables to `each` and leaves them out. As
+    /// one tree they would take thirty times the size of their text.
+    ///
+    /// If the text also spells `key` in another way, they all stay in the tree.
+    pub(crate) fn parse_toml_without(
+        origin: &str,
+        text: &str,
+        key: &str,
+        mut each: impl FnMut(&Node) -> Checked<()>,
+    ) -> Checked<Self> {
+        let others: Vec<_> = sections(text).filter(|section| !section.is_item_of(key)).collect();
+        let mut rest =
+            Zeroizing::new(String::with_capacity(others.iter().map(|own| own.text.len()).sum()));
+        let mut numbers = Vec::new();
+        for Section { text, first_line } in others {
+            rest.push_str(text);
+            numbers.extend((first_line..).take(text.lines().count()));
+        }
+        let number = |line: usize| {
+            numbers.get(line - 1).copied().unwrap_or_else(|| line_of(text.as_bytes(), text.len()))
+        };
+        let root = Self::parse_toml_part(origin, &rest, &number).ok();
+        let is_apart = |root: &Self| root.entries().is_ok_and(|own| !own.contains_key(key));
+        let Some(root) = root.filter(is_apart) else { return Self::parse_toml(origin, text) };
+        for item in sections(text).filter(|section| section.is_item_of(key)) {
+            let part =
+                Self::parse_toml_part(origin, item.text, &|line| item.first_line - 1 + line)?;
+            for list in part.entries()?.values() {
+                list.list(&mut each)?;
+            }
+        }
+        Ok(root)
+    }
+
+    /// `number` gives the place in the whole file of each line of `text`.
+    fn parse_toml_part(origin: &str, text: &str, number: &dyn Fn(usize) -> usize) -> Checked<Self> {
         let table = DeTable::parse(text).map_err(|error| {
             let line = line_of(text.as_bytes(), error.span().map_or(0, |span| span.start));
             let faulty = text.lines().nth(line - 1).unwrap_or_default();
@@ -112,19 +153,17 @@ impl Node {
                 _ => "text, and a Garble literal such as \"42u64\", goes in quotes",
             };
             Place::root(origin)
-                .child(key, Some(line))
+                .child(key, Some(number(line)))
                 .error(format_args!("not valid TOML: {} ({cure})", error.message()))
         })?;
-        Ok(Self::from_toml(
-            &DeValue::Table(table.into_inner()),
-            Place::root(origin),
-            &Lines::of(text),
-        ))
+        let lines = Lines::of(text);
+        let line_at = |offset| number(lines.at(offset));
+        Ok(Self::from_toml(&DeValue::Table(table.into_inner()), Place::root(origin), &line_at))
     }
 
-    fn from_toml(value: &DeValue<'_>, place: Place, lines: &Lines) -> Self {
+    fn from_toml(value: &DeValue<'_>, place: Place, line_at: &dyn Fn(usize) -> usize) -> Self {
         let child = |key: &str, start, value| {
-            Self::from_toml(value, place.child(key, lines.at(start)), lines)
+            Self::from_toml(value, place.child(key, Some(line_at(start))), line_at)
         };
         let value = match value {
             DeValue::String(text) => Value::Text(text.to_string().into()),
@@ -168,8 +207,9 @@ impl Node {
         })?;
         // A text of one line, such as a variable's, has no use for line numbers.
         let lines = text.trim().contains('\n').then(|| Lines::of(text));
-        let line_of =
-            |raw: &RawValue| lines.as_ref()?.at(raw.get().as_ptr().addr() - text.as_ptr().addr());
+        let line_of = |raw: &RawValue| {
+            Some(lines.as_ref()?.at(raw.get().as_ptr().addr() - text.as_ptr().addr()))
+        };
         Self::from_json(raw, Place::root(origin), &line_of, 0)
     }
 
@@ -322,10 +362,9 @@ impl Node {
     }
 
     /// The text of the file that this value names.
-    pub(crate) fn file(&self, directory: &std::path::Path) -> Checked<Zeroizing<String>> {
+    pub(crate) fn file(&self, directory: &Folder<'_>) -> Checked<Zeroizing<String>> {
         let name = self.text()?;
-        let text = crate::support::text::read(directory.join(name));
-        text.map(Zeroizing::new).map_err(|error| self.error(cannot_read(name.as_ref(), &error)))
+        directory.text(name).map_err(|error| self.error(cannot_read(name.as_ref(), &error)))
     }
 }
 

@@ -3,6 +3,8 @@
 pub(crate) mod contain;
 #[cfg(feature = "server")]
 pub(crate) mod document;
+#[cfg(feature = "server")]
+pub(crate) mod folder;
 pub(crate) mod foreign;
 #[cfg(any(feature = "client", feature = "webhook"))]
 pub(crate) mod http;
@@ -14,6 +16,8 @@ pub(crate) mod paged;
 #[cfg(feature = "server")]
 pub(crate) mod peer;
 pub(crate) mod reader;
+#[cfg(feature = "server")]
+mod sections;
 #[cfg(feature = "server")]
 pub(crate) mod system;
 pub mod text;

@@ -1,7 +1,5 @@
 //! JSON Web Tokens. The algorithm comes from the key, never from the token.
 
-use std::path::Path;
-
 use jsonwebtoken::Validation;
 use jsonwebtoken::errors::ErrorKind;
 use serde_json::{Map, Value};
@@ -9,6 +7,7 @@ use serde_json::{Map, Value};
 use super::jwt_keys::{self, Key};
 use super::{Client, Credentials, Identity};
 use crate::support::document::{Checked, Node};
+use crate::support::folder::Folder;
 
 /// How far a provider's clock may be ahead. A token's end gets no such allowance.
 const SKEW_SECONDS: f64 = 60.0;
@@ -56,7 +55,7 @@ fn explain(error: &ErrorKind) -> Reason {
 impl Jwt {
     pub(in crate::access) fn read(
         node: &Node,
-        directory: &Path,
+        directory: &Folder<'_>,
         warnings: &mut Vec<String>,
     ) -> Checked<Self> {
         let table = node.table(&[

@@ -1,12 +1,11 @@
 //! The keys that tokens are checked with. Each kind of file has a setting of its own, so that a
 //! public key can never be taken for a shared secret.
 
-use std::path::Path;
-
 use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, JwkSet, PublicKeyUse};
 use jsonwebtoken::{Algorithm, DecodingKey};
 
 use crate::support::document::{Checked, Node};
+use crate::support::folder::Folder;
 
 pub(super) struct Key {
     pub(super) id: Option<String>,
@@ -35,7 +34,7 @@ fn algorithm_of(jwk: &Jwk) -> Option<Algorithm> {
     }
 }
 
-pub(super) fn read_set(file: &Node, directory: &Path) -> Checked<Vec<Key>> {
+pub(super) fn read_set(file: &Node, directory: &Folder<'_>) -> Checked<Vec<Key>> {
     let text = file.file(directory)?;
     let invalid = |error: serde_json::Error| {
         let cure = if text.contains(BEGIN) { "; a PEM key goes in `public_key_file`" } else { "" };
@@ -73,7 +72,7 @@ fn bare_public_key(text: &str) -> Option<Key> {
     public_key(&format!("{BEGIN} PUBLIC KEY-----\n{}\n-----END PUBLIC KEY-----\n", text.trim()))
 }
 
-pub(super) fn read_public(file: &Node, directory: &Path) -> Checked<Vec<Key>> {
+pub(super) fn read_public(file: &Node, directory: &Folder<'_>) -> Checked<Vec<Key>> {
     let text = file.file(directory)?;
     if text.contains("PRIVATE KEY") {
         return Err(file.error(
@@ -94,7 +93,7 @@ pub(super) fn read_public(file: &Node, directory: &Path) -> Checked<Vec<Key>> {
 
 pub(super) fn read_secret(
     file: &Node,
-    directory: &Path,
+    directory: &Folder<'_>,
     warnings: &mut Vec<String>,
 ) -> Checked<Vec<Key>> {
     let text = file.file(directory)?;

@@ -1,7 +1,11 @@
 //! API keys. The policy holds only their hashes.
 
-use std::collections::HashMap;
+use std::collections::BTreeSet;
+use std::hash::{BuildHasher, RandomState};
+use std::num::NonZeroUsize;
+use std::ops::Range;
 
+use hashbrown::HashTable;
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
@@ -47,62 +51,96 @@ fn check_name(name: &str) -> Result<(), &'static str> {
 }
 
 /// The `[[client]]` tables. Several may share a name, so that a key can be rotated.
+///
+/// They lie in a few blocks, so that a reload leaves no small ones scattered over the heap.
 #[derive(Default)]
-pub(in crate::access) struct Keys {
-    in_order: Vec<(Fingerprint, Identity)>,
-    positions: HashMap<Fingerprint, usize>,
+pub(crate) struct Keys {
+    entries: Vec<Entry>,
+    /// Each entry's name and then its tier.
+    texts: String,
+    /// Positions in `entries`.
+    index: HashTable<usize>,
+    hasher: RandomState,
 }
 
-/// A key's SHA-256. This type compares in constant time, and a map hashes it under a random key,
-/// so the time of a search says nothing of the hashes that are there.
+struct Entry {
+    fingerprint: Fingerprint,
+    name: Range<usize>,
+    /// The tier starts where the name ends.
+    tier_end: Option<NonZeroUsize>,
+}
+
+/// A key's SHA-256. This type compares in constant time, and the index hashes it under a random
+/// key, so the time of a search says nothing of the hashes that are there.
 type Fingerprint = blake3::Hash;
 
 impl Keys {
-    pub(in crate::access) fn read(list: &Node) -> Checked<Self> {
-        let mut positions = HashMap::new();
-        let client = |node: &Node| {
-            let table = node.table(&["name", "key_sha256", "tier"])?;
-            let (name, digits) = (table.required("name")?, table.required("key_sha256")?);
-            check_name(name.text()?).map_err(|message| name.error(message))?;
-            let mut hash = [0; 32];
-            hex::decode_to_slice(digits.text()?.trim(), &mut hash).map_err(|_| {
-                digits.error("expected 64 hex digits; `tandem_http_server key NAME` prints them")
-            })?;
-            if hash == *Sha256::digest([]) {
-                return Err(digits.error("this is the hash of an empty key"));
-            }
-            let hash = Fingerprint::from_bytes(hash);
-            if positions.insert(hash, positions.len()).is_some() {
-                return Err(digits.error("an earlier client has the same key; give each its own"));
-            }
-            Ok((
-                hash,
-                Identity {
-                    client: Client::Named(name.string()?),
-                    tiers: table.optional("tier", Node::string)?.into_iter().collect(),
-                },
-            ))
-        };
-        Ok(Self { in_order: list.list(client)?, positions })
+    /// Adds one `[[client]]` table.
+    pub(crate) fn add(&mut self, node: &Node) -> Checked<()> {
+        let table = node.table(&["name", "key_sha256", "tier"])?;
+        let (name, digits) = (table.required("name")?, table.required("key_sha256")?);
+        check_name(name.text()?).map_err(|message| name.error(message))?;
+        let mut hash = [0; 32];
+        hex::decode_to_slice(digits.text()?.trim(), &mut hash).map_err(|_| {
+            digits.error("expected 64 hex digits; `tandem_http_server key NAME` prints them")
+        })?;
+        if hash == *Sha256::digest([]) {
+            return Err(digits.error("this is the hash of an empty key"));
+        }
+        let fingerprint = Fingerprint::from_bytes(hash);
+        if self.find(&fingerprint).is_some() {
+            return Err(digits.error("an earlier client has the same key; give each its own"));
+        }
+        let (name, tier) = (name.text()?, table.optional("tier", Node::text)?);
+
+        let start = self.texts.len();
+        self.texts.extend([name, tier.unwrap_or_default()]);
+        let tier_end = tier.and(NonZeroUsize::new(self.texts.len()));
+        self.entries.push(Entry { fingerprint, name: start..start + name.len(), tier_end });
+        let hash_at = |position: &usize| self.hasher.hash_one(self.entries[*position].fingerprint);
+        let position = self.entries.len() - 1;
+        self.index.insert_unique(hash_at(&position), position, hash_at);
+        Ok(())
     }
 
-    pub(in crate::access) fn identities(&self) -> impl Iterator<Item = &Identity> {
-        self.in_order.iter().map(|(_, identity)| identity)
+    pub(crate) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    fn name(&self, entry: &Entry) -> &str {
+        &self.texts[entry.name.clone()]
+    }
+
+    fn tier(&self, entry: &Entry) -> Option<&str> {
+        Some(&self.texts[entry.name.end..entry.tier_end?.get()])
+    }
+
+    pub(in crate::access) fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(|entry| self.name(entry))
+    }
+
+    pub(in crate::access) fn tiers(&self) -> BTreeSet<String> {
+        let mut tiers = BTreeSet::new();
+        tiers.extend(self.entries.iter().filter_map(|entry| self.tier(entry)).map(str::to_owned));
+        tiers
     }
 
     pub(in crate::access) fn renamed_since(&self, before: &Self) -> Vec<(String, String)> {
-        let renamed = |(hash, new): &(_, Identity)| {
-            let old = Some(&before.find(hash)?.client).filter(|old| **old != new.client)?;
-            Some((old.to_string(), new.to_string()))
+        let renamed = |entry: &Entry| {
+            let (old, new) = (before.name(before.find(&entry.fingerprint)?), self.name(entry));
+            (old != new).then(|| (old.to_owned(), new.to_owned()))
         };
-        self.in_order.iter().filter_map(renamed).collect()
+        self.entries.iter().filter_map(renamed).collect()
     }
 
-    fn find(&self, hash: &Fingerprint) -> Option<&Identity> {
-        self.positions.get(hash).map(|position| &self.in_order[*position].1)
+    fn find(&self, fingerprint: &Fingerprint) -> Option<&Entry> {
+        let is_it = |position: &usize| self.entries[*position].fingerprint == *fingerprint;
+        let position = self.index.find(self.hasher.hash_one(fingerprint), is_it)?;
+        Some(&self.entries[*position])
     }
 
     pub(in crate::access) fn identify(&self, credentials: &Credentials) -> Option<Identity> {
-        self.find(&Fingerprint::from_bytes(Sha256::digest(&*credentials.0).into())).cloned()
+        let entry = self.find(&Fingerprint::from_bytes(Sha256::digest(&*credentials.0).into()))?;
+        Some(Identity::named(self.name(entry)).with_tiers(self.tier(entry)))
     }
 }

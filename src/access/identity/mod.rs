@@ -16,7 +16,7 @@ pub(crate) use self::address::TrustedProxies;
 pub(super) use self::address::{network_of, parse_address, parse_range};
 pub(super) use self::jwt::Jwt;
 pub use self::key::ApiKey;
-pub(super) use self::key::Keys;
+pub(crate) use self::key::Keys;
 use crate::support::owner::Owner;
 
 /// A client. The three kinds never equal each other, whatever their names.

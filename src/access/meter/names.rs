@@ -22,8 +22,14 @@ const KINDS: [(Part, &str); 3] = [
 
 fn hashes(names: impl Iterator<Item = impl AsRef<str>>) -> BTreeSet<u32> {
     let hash = |name: &str| blake3::hash(name.as_bytes()).as_bytes().first_chunk().copied();
-    let hashes = names.filter_map(|name| hash(name.as_ref()).map(u32::from_le_bytes));
-    Some(hashes.collect()).filter(|all: &BTreeSet<_>| all.len() <= MAX_NAMES).unwrap_or_default()
+    let mut hashes = BTreeSet::new();
+    for name in names {
+        hashes.extend(hash(name.as_ref()).map(u32::from_le_bytes));
+        if hashes.len() > MAX_NAMES {
+            return BTreeSet::new();
+        }
+    }
+    hashes
 }
 
 impl Names {

@@ -4,11 +4,12 @@ use std::fmt::Write as _;
 use std::io::Write as _;
 use std::path::Path;
 
-use tandem_http_server::text::byte_size;
+use tandem_http_server::text::{byte_size, printable};
 use tandem_http_server::{
     Builder, Difference, OutputError, Party, Policy, Program, Sandbox, read_settings,
 };
 
+use crate::memory::Needs;
 use crate::{Failure, mistake};
 
 /// The server reads its files from the current folder, so that is where they are checked.
@@ -34,6 +35,7 @@ fn enter(path: &Path) -> Result<(), Failure> {
 pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> {
     path.map_or(Ok(()), enter)?;
     let (settings, policy) = (read_settings()?, Policy::load(".", Some(&sandbox))?);
+    let needs = Needs::measure();
     let has_functions = policy.programs().next().is_some();
     let mut report = String::new();
     for program in policy.programs() {
@@ -58,6 +60,10 @@ pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> 
         let _ = writeln!(report, "read: {}", file.display());
     }
     let _ = writeln!(report, "store: {}", inspection.store);
+    if let Some(needs) = needs {
+        let [at_rest, at_start_up] = [needs.at_rest, needs.at_start_up].map(byte_size);
+        let _ = writeln!(report, "memory: {at_rest} at rest, and {at_start_up} at start-up");
+    }
     for warning in &inspection.warnings {
         let _ = writeln!(report, "warning: {warning}");
     }
@@ -80,6 +86,9 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
     }
     if let Some(rows) = policy.rows_of(name) {
         let _ = writeln!(report, "  {rows} rows");
+    }
+    for (list, rows) in policy.lists_of(name) {
+        let _ = writeln!(report, "  {rows} rows in `{}`", printable(list, 400));
     }
     if let Some(who) = policy.who_learns_what(name) {
         let _ = writeln!(report, "  {who}");

@@ -1,46 +1,121 @@
-//! Serving, and the signals that reload and drain.
+//! Serving: start-up, reloads and the end.
 
 use std::time::Duration;
 
-use rocket::Config;
 use rocket::error::ErrorKind;
-use tandem_http_server::{Builder, Control, Policy, Sandbox, read_settings};
+use rocket::figment::Figment;
+use rocket::{Build, Config, Rocket};
+use tandem_http_server::{Builder, ConfigError, Control, Policy, Sandbox, read_settings};
+use tokio::runtime::{self, Handle};
 
 use crate::Failure;
+use crate::signals::{self, Reload, Signals, Stop};
+
+/// Loads every policy on one thread. The allocator has a heap for each thread, so a reload then
+/// reuses the memory that the one before it freed.
+#[derive(Clone)]
+struct Loader {
+    thread: Handle,
+    sandbox: Sandbox,
+}
+
+impl Loader {
+    async fn load<T: Send + 'static>(
+        &self,
+        then: impl FnOnce(Policy) -> Result<T, ConfigError> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let sandbox = self.sandbox.clone();
+        let job = self.thread.spawn_blocking(move || then(Policy::load(".", Some(&sandbox))?));
+        Ok(job.await.map_err(std::io::Error::from)??)
+    }
+}
 
 pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
+    // The signals come first, since until then they end the process without a word.
+    let mut first = runtime::Builder::new_current_thread();
+    first.max_blocking_threads(1).thread_keep_alive(Duration::from_secs(u32::MAX.into()));
+    let first =
+        first.thread_name("tandem-policy").thread_stack_size(8 << 20).enable_io().build()?;
+    let (reloads, stops) = first.block_on(async { signals::listen() })?;
+    let loader = Loader { thread: first.handle().clone(), sandbox };
+
     let settings = read_settings()?;
     crate::logging::start(&settings)?;
-    let policy = Policy::load(".", Some(&sandbox))?;
     // Each connection is a file, and the usual limit of 1,024 is far below `max_sessions`.
     let _ = rlimit::increase_nofile_limit(65_536);
 
     // Rocket would stop listening on SIGTERM, in the middle of every dialog.
     let settings = settings.merge(("shutdown.signals", Vec::<String>::new()));
     let config = Config::from(&settings);
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let mut runtime = runtime::Builder::new_multi_thread();
     runtime.worker_threads(config.workers.max(1)).max_blocking_threads(config.max_blocking.max(1));
     let runtime = runtime.thread_name("rocket-worker-thread").enable_all().build()?;
 
-    let result = runtime.block_on(async {
-        let rocket = Builder::from_policy(policy)
-            .or_echo(sandbox.clone())
-            .mount_on(rocket::custom(settings))
-            .await?;
-        let launch = async {
-            let rocket = rocket.ignite().await?;
-            let control = rocket.state::<Control>().expect("`mount_on` adds it").clone();
-            let out_of_time =
-                signals::listen(control, sandbox, rocket.shutdown()).map_err(ErrorKind::Io)?;
-            tokio::select! {
-                result = rocket.launch() => result.map(drop),
-                () = out_of_time => Ok(()),
-            }
-        };
-        launch.await.or_else(|error| explain(&error, &config))
-    });
+    let result = runtime.block_on(serve(settings, loader, reloads, stops));
     runtime.shutdown_timeout(Duration::from_millis(500));
+    first.shutdown_background();
     result
+}
+
+async fn serve(
+    settings: Figment,
+    loader: Loader,
+    reloads: Signals<Reload>,
+    mut stops: Signals<Stop>,
+) -> Result<(), Failure> {
+    let config = Config::from(&settings);
+    let rocket = tokio::select! {
+        rocket = start(settings, &loader) => rocket?,
+        _ = stops.next() => {
+            tracing::warn!("stopped by a signal during start-up");
+            return Ok(());
+        }
+    };
+    let launch = async {
+        let rocket = rocket.ignite().await?;
+        let control = rocket.state::<Control>().expect("`mount_on` adds it").clone();
+        tokio::spawn(keep_reloading(reloads, loader, control.clone()));
+        let out_of_time = stop(stops, control, rocket.shutdown());
+        tokio::select! {
+            result = rocket.launch() => result.map(drop),
+            () = out_of_time => Ok(()),
+        }
+    };
+    launch.await.or_else(|error| explain(&error, &config))
+}
+
+async fn start(settings: Figment, loader: &Loader) -> Result<Rocket<Build>, Failure> {
+    let builder = Builder::from_policy(loader.load(Ok).await?).or_echo(loader.sandbox.clone());
+    Ok(builder.mount_on(rocket::custom(settings)).await?)
+}
+
+async fn keep_reloading(mut reloads: Signals<Reload>, loader: Loader, control: Control) {
+    loop {
+        let (reload, control) = (reloads.next().await, control.clone());
+        let outcome = loader.load(move |policy| match reload {
+            Reload::Checked => control.reload(policy),
+            Reload::Forced => control.force_reload(policy),
+        });
+        match outcome.await {
+            Ok(()) => tracing::info!("reloaded the policy"),
+            Err(Failure { message: cause, .. }) => {
+                tracing::error!(cause, "the reload failed, so the last good policy stays");
+            }
+        }
+    }
+}
+
+/// Waits for a signal to stop, and completes when the time to close connections is used up.
+async fn stop(mut stops: Signals<Stop>, control: Control, shutdown: rocket::Shutdown) {
+    if let Stop::Now = stops.next().await {
+        shutdown.notify();
+        return std::future::pending().await;
+    }
+    tracing::info!("draining: new sessions are refused, and open ones may finish");
+    let time_left = control.drain().await.max(Duration::from_secs(1));
+    tracing::info!("drained");
+    shutdown.notify();
+    tokio::time::sleep(time_left).await;
 }
 
 fn explain(error: &rocket::Error, config: &Config) -> Result<(), Failure> {
@@ -64,59 +139,4 @@ fn explain(error: &rocket::Error, config: &Config) -> Result<(), Failure> {
         other => other.to_string(),
     };
     Err(Failure { status: 2, message })
-}
-
-#[cfg(unix)]
-mod signals {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    use super::{Control, Policy, Sandbox};
-
-    /// The future completes when a drain has used up its time.
-    pub(super) fn listen(
-        control: Control,
-        sandbox: Sandbox,
-        shutdown: rocket::Shutdown,
-    ) -> std::io::Result<impl Future<Output = ()>> {
-        let (mut hangup, mut terminate) =
-            (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?);
-        let for_reload = (control.clone(), sandbox);
-        tokio::spawn(async move {
-            while hangup.recv().await.is_some() {
-                let (control, sandbox) = for_reload.clone();
-                let reload = move || match Policy::load(".", Some(&sandbox))
-                    .and_then(|policy| control.reload(policy))
-                {
-                    Ok(()) => tracing::info!("reloaded the policy"),
-                    Err(error) => tracing::error!(
-                        cause = error.to_string(),
-                        "the reload failed, so the last good policy stays"
-                    ),
-                };
-                let _ = tokio::task::spawn_blocking(reload).await;
-            }
-        });
-        Ok(async move {
-            terminate.recv().await;
-            tracing::info!("draining: new sessions are refused, and open ones may finish");
-            let time_left = control.drain().await.max(std::time::Duration::from_secs(1));
-            tracing::info!("drained");
-            shutdown.notify();
-            tokio::time::sleep(time_left).await;
-        })
-    }
-}
-
-#[cfg(not(unix))]
-mod signals {
-    use super::{Control, Sandbox};
-
-    /// There is no SIGHUP or SIGTERM here. Rocket handles Ctrl-C.
-    pub(super) fn listen(
-        _: Control,
-        _: Sandbox,
-        _: rocket::Shutdown,
-    ) -> std::io::Result<impl Future<Output = ()>> {
-        Ok(std::future::pending())
-    }
 }

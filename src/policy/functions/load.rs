@@ -1,7 +1,6 @@
 //! Compiling a policy's functions, those of one file together.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use super::Function;
 use super::plan::{Plan, no_handler};
@@ -13,6 +12,7 @@ use crate::policy::constants::Settled;
 use crate::policy::terms::Allowed;
 use crate::program::{Origin, Program, Template};
 use crate::support::document::{Checked, Node};
+use crate::support::folder::Folder;
 use crate::support::text::quoted;
 
 /// Gives an outcome for each of these functions of a text.
@@ -22,7 +22,7 @@ pub(crate) type Compile<'a> =
 pub(in crate::policy) fn read<'a>(
     handlers: &BTreeMap<String, Node>,
     options: &BTreeMap<String, Node>,
-    directory: &Path,
+    directory: &Folder<'_>,
     compile: Compile<'_>,
     terms_of: &dyn Fn(&str) -> (&'a Allowed, &'a Settled),
 ) -> Checked<BTreeMap<String, Function>> {
@@ -69,7 +69,7 @@ fn templates(plans: &[Plan<'_>], source: &str, compile: Compile<'_>) -> Checked<
 /// The plans have one file and one compiler, and there is at least one.
 fn compile_group(
     plans: &[Plan<'_>],
-    directory: &Path,
+    directory: &Folder<'_>,
     compile: Compile<'_>,
 ) -> Checked<Vec<Function>> {
     let source = plans[0].source(directory)?;

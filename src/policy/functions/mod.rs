@@ -4,6 +4,7 @@ mod load;
 mod plan;
 mod secrets;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 pub(super) use self::load::{Compile, read};
@@ -30,6 +31,8 @@ pub(crate) struct Function {
     /// The old circuits of clients who saved the program with other line ends.
     line_end_variants: Vec<Arc<Circuit>>,
     secrets: Secrets,
+    /// The name of each file or variable that holds a list for it, and the rows of that list.
+    pub(super) lists: BTreeSet<(String, usize)>,
     warnings: Vec<String>,
 }
 

@@ -1,12 +1,11 @@
 //! One function of a policy, from its keys to what is served.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use zeroize::Zeroizing;
 
 use super::Function;
-use super::secrets::{Instances, Secrets};
+use super::secrets::{Findings, Instances, Secrets};
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::Compiler;
 use crate::policy::constants::{Settled, check_names};
@@ -14,7 +13,8 @@ use crate::policy::terms::Allowed;
 use crate::program::Template;
 use crate::protocol::Protocol;
 use crate::support::document::{Checked, ConfigError, Node};
-use crate::support::text::{self, quoted, suggest};
+use crate::support::folder::Folder;
+use crate::support::text::{quoted, suggest};
 
 pub(crate) const KEYS: [&str; 13] = [
     "legacy",
@@ -108,7 +108,7 @@ impl<'a> Plan<'a> {
         })
     }
 
-    pub(super) fn source(&self, directory: &Path) -> Checked<Zeroizing<String>> {
+    pub(super) fn source(&self, directory: &Folder<'_>) -> Checked<Zeroizing<String>> {
         let missing = |error| {
             self.named_at.error(format_args!(
                 "cannot read `{DEFAULT_PROGRAM}`, which has to hold this function: {error}"
@@ -116,9 +116,7 @@ impl<'a> Plan<'a> {
         };
         match self.file {
             Some(file) => file.file(directory),
-            None => {
-                text::read(directory.join(DEFAULT_PROGRAM)).map(Zeroizing::new).map_err(missing)
-            }
+            None => directory.text(DEFAULT_PROGRAM).map_err(missing),
         }
     }
 
@@ -129,25 +127,32 @@ impl<'a> Plan<'a> {
     fn secrets(
         &self,
         instances: &mut Instances<'_>,
-        directory: &Path,
-        notes: &mut Vec<String>,
+        directory: &Folder<'_>,
+        findings: &mut Findings,
     ) -> Checked<Secrets> {
         match (self.handlers.get(self.name), self.rows) {
             (Some(_), Some(rows)) => {
                 Err(rows.error("this function has a [handlers] table too; keep one of the two"))
             }
-            (Some(handlers), None) => Secrets::of_handlers(handlers, instances, directory, notes),
-            (None, Some(rows)) => Secrets::of_rows(rows, instances, directory, notes),
+            (Some(handlers), None) => {
+                Secrets::of_handlers(handlers, instances, directory, findings)
+            }
+            (None, Some(rows)) => Secrets::of_rows(rows, instances, directory, findings),
             (None, None) => Secrets::of_nothing(instances)?
                 .ok_or_else(|| no_handler(self.name, self.named_at, self.handlers)),
         }
     }
 
-    pub(super) fn function(&self, template: &Template, directory: &Path) -> Checked<Function> {
+    pub(super) fn function(
+        &self,
+        template: &Template,
+        directory: &Folder<'_>,
+    ) -> Checked<Function> {
         check_names(self.options, template, self.named_at)?;
-        let (in_file, mut notes) = (|error: &_| self.in_file(error), Vec::new());
+        let (in_file, mut findings) = (|error: &_| self.in_file(error), Findings::default());
         let mut instances = Instances::new(template, self.constants, &in_file);
-        let secrets = self.secrets(&mut instances, directory, &mut notes)?;
+        let secrets = self.secrets(&mut instances, directory, &mut findings)?;
+        let Findings { notes, lists } = findings;
         let (program, name) = (instances.largest()?, quoted(self.name));
         let mut warnings: Vec<_> =
             notes.iter().map(|note| format!("function {name}: {note}")).collect();
@@ -181,6 +186,14 @@ impl<'a> Plan<'a> {
                  \"krrw18\" in `protocols`",
             ));
         }
-        Ok(Function { program, protocols, other, line_end_variants: Vec::new(), secrets, warnings })
+        Ok(Function {
+            program,
+            protocols,
+            other,
+            line_end_variants: Vec::new(),
+            secrets,
+            lists,
+            warnings,
+        })
     }
 }

@@ -1,7 +1,6 @@
 //! A function's inputs, each with the sizes that it gives the program.
 
-use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use crate::access::Identity;
@@ -13,6 +12,7 @@ use crate::policy::rows::{self, By, Rows};
 use crate::policy::wanted::Mismatch;
 use crate::program::{Build, Program, Template};
 use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::folder::Folder;
 use crate::support::text::quoted;
 use crate::value::{self, Narrowing, Type, Value};
 
@@ -107,6 +107,13 @@ fn room(template: &Template, name: &str) -> Option<usize> {
     (*number).try_into().ok()
 }
 
+/// What the operator is told of a function's inputs.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) notes: Vec<String>,
+    pub(super) lists: BTreeSet<(String, usize)>,
+}
+
 pub(super) enum Secrets {
     Handlers(HashMap<String, (Input, Arc<Instance>)>),
     Rows(Rows, Arc<Instance>),
@@ -116,8 +123,8 @@ impl Secrets {
     pub(super) fn of_handlers(
         handlers: &Node,
         instances: &mut Instances<'_>,
-        directory: &Path,
-        notes: &mut Vec<String>,
+        directory: &Folder<'_>,
+        Findings { notes, lists }: &mut Findings,
     ) -> Checked<Self> {
         let mut inputs = HashMap::new();
         for (metadata, node) in handlers.entries()? {
@@ -132,6 +139,9 @@ impl Secrets {
             let input =
                 value::encode(&reading.value, ty).map_err(|error| source.invalid(ty, &error))?;
             notes.extend(reading.notes.iter().map(|note| format!("its input{kept_in}: {note}")));
+            if let Some((name, rows)) = source.count_rows(&reading.value, directory) {
+                lists.insert((name.to_owned(), rows));
+            }
             if !kept_in.is_empty()
                 && matches!(&reading.value, Value::Array(items) if items.is_empty())
             {
@@ -158,13 +168,14 @@ impl Secrets {
     pub(super) fn of_rows(
         inputs: &Node,
         instances: &mut Instances<'_>,
-        directory: &Path,
-        notes: &mut Vec<String>,
+        directory: &Folder<'_>,
+        findings: &mut Findings,
     ) -> Checked<Self> {
         let table = rows::Table::open(inputs, directory)?;
         let instance = instances.sized_by(|ty| table.lengths(ty))?;
         let (rows, of_file) = table.read(instance.input_type())?;
-        notes.extend(of_file);
+        directory.count_rows(table.file_name, rows.len());
+        findings.notes.extend(of_file);
         Ok(Self::Rows(rows, instance))
     }
 

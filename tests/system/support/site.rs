@@ -158,6 +158,10 @@ impl Server {
 
     /// Sends SIGHUP, and gives the line that says how it went.
     pub async fn reload(&self) -> String {
+        self.reload_by(nix::sys::signal::Signal::SIGHUP).await
+    }
+
+    pub async fn reload_by(&self, signal: nix::sys::signal::Signal) -> String {
         let outcomes = || {
             let log = self.process.log();
             log.lines()
@@ -166,7 +170,7 @@ impl Server {
                 .collect::<Vec<_>>()
         };
         let before = outcomes().len();
-        self.process.signal(nix::sys::signal::Signal::SIGHUP);
+        self.process.signal(signal);
         eventually("the reload is logged", async || outcomes().len() > before).await;
         outcomes().remove(before)
     }
