@@ -6,6 +6,7 @@ mod compiler;
 mod data;
 mod dev_profile;
 mod load;
+mod memory;
 mod overload;
 mod peers;
 mod protocols;
@@ -82,6 +83,9 @@ async fn main() {
     }
     if wanted("data") {
         data::run().await;
+    }
+    if wanted("memory") {
+        memory::run().await;
     }
     if wanted("soak") {
         overload::soak().await;
