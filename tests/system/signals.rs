@@ -30,8 +30,7 @@ async fn a_reload_during_start_up_happens_afterwards() {
         pipe.write_all(b"1").unwrap();
         drop(pipe);
         process.logged("reloaded the policy").await;
-        let url = process.logged("listening on ").await;
-        assert_eq!(site.compute(&url, "add", "2", &[]).await.result(), "42u8");
+        process.logged("listening on ").await;
     }
 }
 

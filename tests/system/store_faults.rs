@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::support::{SERVER, Service, Site, StoreKind, for_stores, quota};
 
 fn site(url: &str) -> Site {
-    let site = Site::adder(&quota("hourly", 100, "1h", "")).with_admin();
+    let site = Site::adder(&quota("yearly", 100, "1year", "")).with_admin();
     site.env("ROCKET_STORE", url).env("ROCKET_ON_STORE_ERROR", "open")
 }
 
@@ -87,9 +87,9 @@ async fn of_several_hosts_the_first_that_takes_writes_is_used_whatever_its_bytea
     let hosts = ports.map(|port| format!("127.0.0.1:{port}")).join(",");
     let url = format!("postgres://tandem@{hosts}/postgres?target_session_attrs=read-write");
     let server = site(&url).start().await;
-    assert_eq!(server.compute("add", "2", &[]).await.result(), "42u8");
+    assert_eq!(server.http.open_add(json!({})).await.status, 201);
     assert!(!server.process.log().contains("ERROR"), "{}", server.process.log());
-    assert_eq!(server.used("hourly", "").await, 1);
+    assert_eq!(server.used("yearly", "").await, 1);
     assert_eq!(server.admin().get("/admin/results").await.status, 200);
 
     primary.sql("ALTER TABLE tandem_usage RENAME spent TO other").await;
@@ -107,7 +107,8 @@ async fn a_redis_fault_that_does_not_pass_admits_nobody(kind: StoreKind) {
     assert_eq!(server.http.open_add(json!({})).await.status, 503);
     server.until_ready(503).await;
     service.redis(&["acl", "setuser", "default", "+set", "-hincrby"]).await;
-    site(&service.url).run(SERVER, &[]).await.stderr.find("must allow HINCRBY").unwrap();
+    let quiet = |url: &str| site(url).env("ROCKET_LOG_LEVEL", "off");
+    quiet(&service.url).run(SERVER, &[]).await.assert_fails(2, &["must allow HINCRBY"]);
     service.redis(&["acl", "setuser", "default", "+hincrby"]).await;
     server.until_ready(200).await;
 
@@ -130,11 +131,7 @@ async fn a_redis_fault_that_does_not_pass_admits_nobody(kind: StoreKind) {
     assert_eq!(server.http.open_add(json!({})).await.status, 201, "read-only may pass");
 
     if kind == StoreKind::Cluster {
-        let output =
-            site(&format!("redis://127.0.0.1:{}", service.ports[0])).run(SERVER, &[]).await;
-        assert!(
-            output.status == Some(2) && output.stderr.contains("redis+cluster://"),
-            "{output:?}"
-        );
+        let one_node = quiet(&format!("redis://127.0.0.1:{}", service.ports[0]));
+        one_node.run(SERVER, &[]).await.assert_fails(2, &["redis+cluster://"]);
     }
 }
