@@ -1,10 +1,13 @@
 //! A handler's value: the contributor's input, wherever it is kept.
 
-use crate::support::document::{Checked, ConfigError, Node};
+use crate::support::document::{self, Checked, ConfigError, Node, Table};
 use crate::support::folder::Folder;
 use crate::support::names::{cannot_read, not_set};
 use crate::support::text::quoted;
 use crate::value::{self, Data, LiteralError, Reading, Type, Value};
+
+/// The keys beside `file` or `env` that say how to read it.
+const OPTIONS: [&str; 2] = ["column", "format"];
 
 pub(super) struct Source<'a> {
     node: &'a Node,
@@ -18,26 +21,22 @@ impl<'a> Source<'a> {
             node.entries().iter().flat_map(|own| own.keys()).map(|key| &key[..]).collect();
         let is_the_struct = matches!(ty, Type::Struct(_, fields)
             if fields.iter().map(|(name, _)| &name[..]).eq(keys.iter().copied()));
-        let key = match keys[..] {
-            [key @ ("file" | "env")] => key,
-            ["column", key @ ("file" | "env")] if !is_the_struct => key,
+        let places: Vec<_> = keys.iter().copied().filter(|key| !OPTIONS.contains(key)).collect();
+        let key = match places[..] {
+            [key @ ("file" | "env")] if keys.len() == 1 || !is_the_struct => key,
             // No other type is written as a table, so a key beside these is a slip.
             _ if !matches!(ty, Type::Struct(..) | Type::Enum(..) | Type::Option(_))
                 && !keys.is_empty() =>
             {
-                node.table(&["file", "env", "column"])?;
+                node.table(&["file", "env", "column", "format"])?;
                 return Err(node.error("expected either `file` or `env`"));
             }
             _ => return Ok(Self { node, kept: None }),
         };
-        let table = node.table(&["column", key])?;
+        let table = node.table(&["column", "format", key])?;
         let name = table.required(key)?;
         let data = if key == "file" { file(name, directory)? } else { variable(name)? };
-        let data = match table.optional("column", Node::text)? {
-            Some(column) => data.column(column),
-            None => data,
-        };
-        Ok(Self { node, kept: Some((data, name.text()?)) })
+        Ok(Self { node, kept: Some((with_options(data, &table)?, name.text()?)) })
     }
 
     pub(super) fn read(&self, ty: &Type) -> Checked<Reading> {
@@ -85,6 +84,26 @@ pub(super) fn file(name: &Node, directory: &Folder<'_>) -> Checked<Data> {
     let path = name.text()?;
     Data::file(directory.data_file(path))
         .map_err(|error| name.error(cannot_read(path.as_ref(), &error)))
+}
+
+/// Applies the [`OPTIONS`] that `table` has.
+pub(super) fn with_options(mut data: Data, table: &Table<'_>) -> Checked<Data> {
+    if let Some(column) = table.optional("column", column)? {
+        data = data.column(column);
+    }
+    if let Some(format) = table.optional("format", Node::parsed)? {
+        data = data.format(format);
+    }
+    Ok(data)
+}
+
+/// A column's name or number, as the reader takes either.
+pub(super) fn column(node: &Node) -> Checked<String> {
+    match &node.value {
+        document::Value::Text(name) => Ok(name.to_string()),
+        document::Value::Integer(number @ 1..) => Ok(number.to_string()),
+        _ => Err(node.error("expected a column's name in quotes, or its number from 1")),
+    }
 }
 
 fn variable(name: &Node) -> Checked<Data> {

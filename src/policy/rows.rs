@@ -33,7 +33,7 @@ pub(super) struct Table<'a> {
     node: &'a Node,
     pub(super) file_name: &'a str,
     data: Data,
-    key: &'a str,
+    key: String,
     by: By,
 }
 
@@ -46,15 +46,12 @@ pub(super) struct Rows {
 
 impl<'a> Table<'a> {
     pub(super) fn open(node: &'a Node, directory: &Folder<'_>) -> Checked<Self> {
-        let table = node.table(&["file", "key", "by", "column"])?;
+        let table = node.table(&["file", "key", "by", "column", "format"])?;
         let kinds = [("client", By::Client), ("subject", By::Subject), ("metadata", By::Metadata)];
-        let (by, key) = (table.required("by")?.choice(&kinds)?, table.required("key")?.text()?);
+        let by = table.required("by")?.choice(&kinds)?;
+        let key = inputs::column(table.required("key")?)?;
         let file = table.required("file")?;
-        let data = inputs::file(file, directory)?;
-        let data = match table.optional("column", Node::text)? {
-            Some(column) => data.column(column),
-            None => data,
-        };
+        let data = inputs::with_options(inputs::file(file, directory)?, &table)?;
         Ok(Self { node, file_name: file.text()?, data, key, by })
     }
 
@@ -72,7 +69,8 @@ impl<'a> Table<'a> {
             }
             Ok(())
         };
-        value::read_rows(&self.data, self.key, ty, measure).map_err(|error| self.invalid(error))?;
+        value::read_rows(&self.data, &self.key, ty, measure)
+            .map_err(|error| self.invalid(error))?;
         Ok(largest)
     }
 
@@ -85,7 +83,7 @@ impl<'a> Table<'a> {
             blocks: Vec::new(),
         };
         let add = |row: value::Row<'_>| rows.add(row.key, row.line, &value::encode(row.value, ty)?);
-        let notes = value::read_rows(&self.data, self.key, ty, add);
+        let notes = value::read_rows(&self.data, &self.key, ty, add);
         let notes = notes.map_err(|error| self.invalid(error))?;
         if rows.len() == 0 {
             return Err(self.invalid("there are no rows"));

@@ -162,3 +162,38 @@ async fn no_name_in_the_table_of_keys_is_a_formula() {
     }
     assert!(entries.stdout.contains("name = \"+1+1\"") && entries.stderr.contains("formula"));
 }
+
+#[tokio::test]
+async fn a_policy_names_a_format_and_counts_columns() {
+    let source =
+        format!("{ADD}pub fn has(all: Set<Id, 4>, own: Id) -> bool {{ all.contains(&own) }}");
+    let policy = "legacy = false\n[functions.add]\n\
+        inputs = { file = 'rows.json', format = 'csv', key = 2, column = 3, by = 'metadata' }\n\
+        [handlers.has]\nraw = { file = 'list.txt', format = 'raw' }\n\
+        variable = { env = 'LIST', format = 'raw' }\npacked = { file = 'rows.gz', column = 2 }\n";
+    let rows = "7,ann,10\n8,bob,20\n";
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packed, rows.as_bytes()).unwrap();
+    let site = Site::empty().file("program.garble.rs", source).file("Tandem.toml", policy);
+    let site = site.file("rows.json", rows).file("rows.gz", packed.finish().unwrap());
+    let site = site.file("list.txt", "# a\nb\nNULL\n").env("LIST", "# a");
+
+    let report = site.run(SERVER, &["check"]).await;
+    for words in ["3 rows in `list.txt`", "1 row in `LIST`", "2 rows in `rows.gz`", "  2 rows\n"] {
+        assert!(report.result().contains(words), "{report:?}");
+    }
+    assert!(!report.stdout.contains("line end"), "{report:?}");
+    assert_eq!(ask(&site.start().await, "", "bob").await, "21");
+    let keys = ["key", "--from", "rows.json", "--format", "csv", "--column", "2"];
+    assert!(site.run(SERVER, &keys).await.result().contains("name = \"ann\""));
+
+    for (right, wrong, words) in [
+        ("'csv'", "'cvs'", ["`functions.add.inputs.format`", "one of the formats"]),
+        ("key = 2", "key = 0", ["`functions.add.inputs.key`", "number from 1"]),
+        ("column = 2", "column = 2.5", ["`handlers.has.packed.column`", "number from 1"]),
+        ("'LIST', format", "'LIST', fromat", ["unknown key", "`format`"]),
+    ] {
+        site.write("Tandem.toml", policy.replace(right, wrong));
+        site.run(SERVER, &["check"]).await.assert_fails(2, &words);
+    }
+}

@@ -88,7 +88,8 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
         let _ = writeln!(report, "  {rows} rows");
     }
     for (list, rows) in policy.lists_of(name) {
-        let _ = writeln!(report, "  {rows} rows in `{}`", printable(list, 400));
+        let unit = if rows == 1 { "row" } else { "rows" };
+        let _ = writeln!(report, "  {rows} {unit} in `{}`", printable(list, 400));
     }
     if let Some(who) = policy.who_learns_what(name) {
         let _ = writeln!(report, "  {who}");

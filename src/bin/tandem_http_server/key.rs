@@ -3,23 +3,26 @@
 use std::io::{BufWriter, Write, stderr, stdout};
 use std::path::{Path, PathBuf};
 
-use tandem_http_server::Data;
 use tandem_http_server::access::ApiKey;
+use tandem_http_server::{Data, Format};
 
 use crate::new_file::{self, Readers};
-use crate::{Failure, mistake};
+use crate::{Failure, argument, mistake};
 
 #[derive(clap::Args)]
 pub(crate) struct Key {
     /// The client's name
     #[arg(required_unless_present = "from", conflicts_with = "from")]
     name: Option<String>,
-    /// Make a key for each row of this CSV file, or for each entry of this JSON object
+    /// Make a key for each row of this table, or for each entry of this JSON object
     #[arg(long, value_name = "FILE", requires = "column")]
     from: Option<PathBuf>,
-    /// The column that names the clients
+    /// The column that names the clients, by its name or its number from 1
     #[arg(long, value_name = "NAME", requires = "from")]
     column: Option<String>,
+    /// The format of that file [default: by its name and its content]
+    #[arg(long, requires = "from", value_parser = argument::format())]
+    format: Option<Format>,
     /// Write the keys to this new CSV file, and print only the entries for Tandem.toml
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
@@ -27,9 +30,10 @@ pub(crate) struct Key {
 
 type Named = (String, ApiKey);
 
-fn for_rows(path: &Path, column: &str) -> Result<Vec<Named>, Failure> {
+fn for_rows(path: &Path, column: &str, format: Option<Format>) -> Result<Vec<Named>, Failure> {
     let in_file = |error: &dyn std::fmt::Display| mistake(format!("{}: {error}", path.display()));
     let data = Data::file(path).map_err(|error| in_file(&error))?;
+    let data = format.into_iter().fold(data, Data::format);
     let mut keys = Vec::new();
     for (line, name) in data.keys(column).map_err(|error| in_file(&error))? {
         let key =
@@ -86,7 +90,7 @@ impl Key {
             ));
         }
         let keys = match self.from.as_ref().zip(self.column.as_ref()) {
-            Some((path, column)) => for_rows(path, column)?,
+            Some((path, column)) => for_rows(path, column, self.format)?,
             None => {
                 let name = self.name.clone().unwrap_or_default();
                 vec![(name.clone(), ApiKey::generate(&name)?)]
