@@ -115,12 +115,13 @@ fn main() -> ExitCode {
         Some(Command::Run(run)) => run.run(sandbox),
         Some(Command::Key(key)) => key.run(),
     };
+    conclude(result).into()
+}
+
+/// Writes what is left to write, and gives the exit status.
+fn conclude(result: Result<(), Failure>) -> u8 {
     output::finish();
-    result.map_or_else(
-        |Failure { status, message }| {
-            let _ = writeln!(std::io::stderr(), "error: {message}");
-            status.into()
-        },
-        |()| ExitCode::SUCCESS,
-    )
+    let Err(Failure { status, message }) = result else { return 0 };
+    let _ = writeln!(std::io::stderr(), "error: {message}");
+    status
 }

@@ -1,21 +1,24 @@
 //! Serving: start-up, reloads and the end.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc;
 use std::time::Duration;
 
 use rocket::error::ErrorKind;
 use rocket::figment::Figment;
 use rocket::{Build, Config, Rocket};
 use tandem_http_server::{Builder, ConfigError, Control, Policy, Sandbox, read_settings};
-use tokio::runtime::{self, Handle};
+use tokio::runtime;
+use tokio::sync::oneshot;
 
 use crate::Failure;
 use crate::signals::{self, Reload, Signals, Stop};
 
-/// Loads every policy on one thread. The allocator has a heap for each thread, so a reload then
-/// reuses the memory that the one before it freed.
+/// Has the main thread load each policy. The allocator has a heap for each thread, so a reload
+/// then reuses the memory that the one before it freed, and start-up takes what `check` does.
 #[derive(Clone)]
 struct Loader {
-    thread: Handle,
+    jobs: mpsc::Sender<Box<dyn FnOnce() + Send>>,
     sandbox: Sandbox,
 }
 
@@ -24,20 +27,22 @@ impl Loader {
         &self,
         then: impl FnOnce(Policy) -> Result<T, ConfigError> + Send + 'static,
     ) -> Result<T, Failure> {
-        let sandbox = self.sandbox.clone();
-        let job = self.thread.spawn_blocking(move || then(Policy::load(".", Some(&sandbox))?));
-        Ok(job.await.map_err(std::io::Error::from)??)
+        let (sandbox, (answer, answered)) = (self.sandbox.clone(), oneshot::channel());
+        let job = move || {
+            let outcome = Policy::load(".", Some(&sandbox)).and_then(then);
+            let _ = answer.send(outcome);
+        };
+        // A job that is lost or panics shows as a missing answer.
+        let _ = self.jobs.send(Box::new(job));
+        Ok(answered.await.map_err(|_| std::io::Error::other("loading the policy panicked"))??)
     }
 }
 
 pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
-    // The signals come first, since until then they end the process without a word.
-    let mut first = runtime::Builder::new_current_thread();
-    first.max_blocking_threads(1).thread_keep_alive(Duration::from_secs(u32::MAX.into()));
-    let first =
-        first.thread_name("tandem-policy").thread_stack_size(8 << 20).enable_io().build()?;
-    let (reloads, stops) = first.block_on(async { signals::listen() })?;
-    let loader = Loader { thread: first.handle().clone(), sandbox };
+    // The signals come first, since until then they end the process without a word. Listening needs
+    // a runtime, and the server's own has to wait for the settings.
+    let for_signals = runtime::Builder::new_current_thread().enable_io().build()?;
+    let (reloads, stops) = for_signals.block_on(async { signals::listen() })?;
 
     let settings = read_settings()?;
     crate::logging::start(&settings)?;
@@ -51,10 +56,19 @@ pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
     runtime.worker_threads(config.workers.max(1)).max_blocking_threads(config.max_blocking.max(1));
     let runtime = runtime.thread_name("rocket-worker-thread").enable_all().build()?;
 
-    let result = runtime.block_on(serve(settings, loader, reloads, stops));
-    runtime.shutdown_timeout(Duration::from_millis(500));
-    first.shutdown_background();
-    result
+    let (jobs, queue) = mpsc::channel();
+    let server = move || {
+        let result = runtime.block_on(serve(settings, Loader { jobs, sandbox }, reloads, stops));
+        runtime.shutdown_timeout(Duration::from_millis(500));
+        // The main thread may be minutes from the end of a load.
+        std::process::exit(crate::conclude(result).into())
+    };
+    let thread = std::thread::Builder::new().name("tandem-server".into()).stack_size(8 << 20);
+    let thread = thread.spawn(server)?;
+    for job in queue {
+        let _ = catch_unwind(AssertUnwindSafe(job));
+    }
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 async fn serve(
