@@ -30,6 +30,7 @@ impl Loader {
         let (sandbox, (answer, answered)) = (self.sandbox.clone(), oneshot::channel());
         let job = move || {
             let outcome = Policy::load(".", Some(&sandbox)).and_then(then);
+            crate::memory::release_freed();
             let _ = answer.send(outcome);
         };
         // A job that is lost or panics shows as a missing answer.
