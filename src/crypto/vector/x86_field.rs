@@ -348,16 +348,15 @@ mod tests {
     }
 
     #[target_feature(enable = "avx2")]
-    fn check_extremes(random: &mut Randomness) {
+    fn check_operations([a, b]: [Loose; 2], tight: [Tight; 2]) {
         let zip = |a: Limbs, b: Limbs, join: fn(U256, U256) -> U256| {
             let (a, b) = (values(a), values(b));
             std::array::from_fn(|lane| join(a[lane], b[lane]))
         };
-        let [a, b] = [(); 2].map(|()| Loose(extreme(random, 301)));
         check(a.times(&b), zip(a.0, b.0, product));
         check(a.squared(), zip(a.0, a.0, product));
         check(a.tight(), values(a.0));
-        let [a, b] = [(); 2].map(|()| Tight(extreme(random, 101)));
+        let [a, b] = tight;
         check(a, values(a.0));
         check(a.plus(&b).tight(), zip(a.0, b.0, sum));
         check(a.minus(&b).tight(), zip(a.0, b.0, |a, b| sum(a, P - b)));
@@ -369,8 +368,26 @@ mod tests {
     fn limbs_at_their_bounds_give_what_whole_numbers_do() {
         let mut random = Randomness::seeded(7);
         for _ in (0..200).filter(|_| is_x86_feature_detected!("avx2")) {
+            let loose = [(); 2].map(|()| Loose(extreme(&mut random, 301)));
+            let tight = [(); 2].map(|()| Tight(extreme(&mut random, 101)));
             // SAFETY: the feature was just detected.
-            unsafe { check_extremes(&mut random) }
+            unsafe { check_operations(loose, tight) }
+        }
+    }
+
+    #[test]
+    fn the_numbers_next_to_the_modulus_give_what_whole_numbers_do() {
+        let edges = [U256::ZERO, U256::ONE, P - 2, P - 1, P, P + 1, P + 18];
+        let read = |numbers: [U256; LANES]| Tight::from_bytes(&numbers.map(U256::to_le_bytes));
+        let others = [U256::ONE, P - 1, P, P + 1];
+        for edge in edges.into_iter().filter(|_| is_x86_feature_detected!("avx2")) {
+            let (a, b) = (read([edge; LANES]), read(others));
+            // SAFETY: the feature was just detected.
+            unsafe {
+                check(a, [edge % P; LANES]);
+                check_operations([*a, *b], [a, b]);
+                check_operations([*b, *a], [b, a]);
+            }
         }
     }
 }
