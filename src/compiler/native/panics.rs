@@ -35,6 +35,17 @@ impl Reason {
             Self::Full => "full list",
         }
     }
+
+    /// What the name leaves out. Programs compare the names, so those stay as they were released.
+    fn note(self) -> Option<&'static str> {
+        match self {
+            Self::Unsorted => Some(
+                "a key is out of order, or is repeated among tuples; `sort` does not remove repeats",
+            ),
+            Self::UnsortedSet => Some("an item of this set is out of order, or is repeated"),
+            _ => None,
+        }
+    }
 }
 
 /// No two places that start at one offset have one reason, so no two print the same.
@@ -68,7 +79,9 @@ impl Panics {
             Excerpt::new(text.trim_start_matches('\u{feff}'), span);
         let indent = " ".repeat(shown[..marked.start].chars().count());
         let underline = "^".repeat(shown[marked].chars().count());
-        let excerpt = format!("{line:>5} | {shown}\n      | {indent}{underline} column {column}");
+        let mut excerpt =
+            format!("{line:>5} | {shown}\n      | {indent}{underline} column {column}");
+        excerpt.extend(reason.note().map(|note| format!("\n      = note: {note}")));
         Err(OutputError::Panic { reason: reason.name(), line, excerpt })
     }
 }

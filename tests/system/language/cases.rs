@@ -8,7 +8,8 @@
 //! | `--- at most N` | A budget of AND gates |
 //! | `--- error`, `--- warnings`, `--- circuit` | The lines after it are what the compiler gives |
 //!
-//! `REWRITE_SNAPSHOTS=1` rewrites the last three kinds. **A released circuit must never change.**
+//! `REWRITE_SNAPSHOTS=1` rewrites errors and warnings, and fills in a `--- circuit` that has no line
+//! after it. **A released circuit must never change,** so it leaves every hash that is there.
 
 use tandem_http_server::OutputError;
 
@@ -27,7 +28,13 @@ fn check(source: &str, expectation: &str, name: &str) -> String {
         }
         "circuit" => {
             let circuit = program().circuit();
-            format!("circuit\n{} ANDs, {}", circuit.and_gates(), hex::encode(circuit.hash()))
+            let now =
+                format!("circuit\n{} ANDs, {}", circuit.and_gates(), hex::encode(circuit.hash()));
+            assert!(
+                expectation == "circuit" || expectation == now,
+                "{name}: the circuit has changed, which needs a new compiler name. It is now:\n{now}"
+            );
+            now
         }
         line if let Some(most) = line.strip_prefix("at most ") => {
             let and_gates = program().circuit().and_gates();
@@ -47,8 +54,16 @@ fn check(source: &str, expectation: &str, name: &str) -> String {
 
 fn check_file(file: &str) {
     let path = repository().join("tests/system/language").join(file);
-    let (text, mut rewritten) = (std::fs::read_to_string(&path).unwrap(), Vec::new());
     let may_rewrite = std::env::var_os("REWRITE_SNAPSHOTS").is_some();
+    let rewritten = check_cases(&std::fs::read_to_string(&path).unwrap(), may_rewrite);
+    if may_rewrite {
+        std::fs::write(path, rewritten).unwrap();
+    }
+}
+
+/// Gives the text as it would be written now.
+fn check_cases(text: &str, may_rewrite: bool) -> String {
+    let mut rewritten = Vec::new();
     for case in format!("\n{text}").split("\n=== ").skip(1) {
         let mut parts = case.trim_end().split("\n--- ");
         let (name, source) = parts.next().unwrap().split_once('\n').unwrap();
@@ -61,9 +76,18 @@ fn check_file(file: &str) {
         );
         rewritten.push(format!("=== {now}"));
     }
-    if may_rewrite {
-        std::fs::write(path, rewritten.join("\n")).unwrap();
-    }
+    rewritten.join("\n")
+}
+
+#[test]
+fn rewriting_fills_in_a_new_hash_and_changes_no_other() {
+    let new = "=== new\npub fn main(a: u8, b: u8) -> u8 { a & b }\n--- circuit\n";
+    let filled = check_cases(new, true);
+    assert!(filled.starts_with(&format!("{new}8 ANDs, ")), "{filled}");
+    assert_eq!(check_cases(&filled, false), filled);
+    let changed = filled.replace("a & b", "a | b");
+    let refusal = std::panic::catch_unwind(|| check_cases(&changed, true)).unwrap_err();
+    assert!(refusal.downcast_ref::<String>().unwrap().contains("the circuit has changed"));
 }
 
 #[test]
@@ -94,6 +118,20 @@ fn two_places_on_one_line_print_differently_and_each_party_sees_its_own_text() {
     assert_eq!(
         panic(loose, "254"),
         "the program panicked: overflow on line 5\n    5 |   + y\n      |   ^ column 3"
+    );
+}
+
+#[test]
+fn a_repeated_key_is_named_as_a_cause_after_a_sort() {
+    let source = "pub fn main(mut a: [(u8, u8); 2], b: [(u8, u8); 1]) -> bool {
+        a.sort();
+        join(a, b)[1].0
+    }";
+    let panic = compile(source).unwrap().run("[(4, 2), (4, 1)]", "[(4, 0)]").unwrap_err();
+    let message = panic.to_string();
+    assert!(
+        message.contains("unsorted keys on line 3") && message.contains("repeated"),
+        "{message}"
     );
 }
 
