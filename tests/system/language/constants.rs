@@ -44,3 +44,12 @@ fn a_value_that_is_not_of_its_type_is_refused_by_its_name() {
         assert!(error.contains(words), "{error}");
     }
 }
+
+#[test]
+fn empty_inputs_are_blamed_on_the_constants_that_size_them() {
+    let source = "const N: usize = PARTY_0::N; const M: usize = PARTY_1::M;
+        pub fn main(a: [u8; N], b: Set<u8, M>) -> bool { a.is_empty() && b.is_empty() }";
+    let error = compile_with_constants(source, &[("N", 0.into())], &[("M", 0.into())]).unwrap_err();
+    let words = "both inputs are empty, with `PARTY_0::N`, `PARTY_1::M` each set to 0";
+    assert!(error.to_string().contains(words), "{error}");
+}

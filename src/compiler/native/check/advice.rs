@@ -1,6 +1,6 @@
 //! What to write in place of Rust that the language lacks. Followed, it must give what was meant.
 
-use super::types::Form;
+use super::types::{Clue, Form};
 use crate::compiler::native::number::Bounds;
 use crate::value::IntType;
 
@@ -10,7 +10,45 @@ pub(super) const CHANGE_BY_INDEX: &str =
 pub(super) const CONVERT: &str =
     "convert with `as`; it drops the bits that do not fit, so check the number first";
 
+pub(super) const ID_FROM_INPUT: &str = "an id comes only from an input, so add this one to a \
+    party's input; for a fixed set of names, use an enum";
+
+const APPROXIMATE: &str = "multiply in a loop, or use a polynomial that comes near enough";
+
+fn is_transcendental(name: &str) -> bool {
+    let circular = name.strip_prefix('a').unwrap_or(name);
+    matches!(circular.strip_suffix('h').unwrap_or(circular), "sin" | "cos" | "tan")
+        || matches!(name, "atan2" | "sin_cos" | "exp" | "exp2" | "exp_m1" | "ln" | "ln_1p")
+        || matches!(name, "log" | "log2" | "log10" | "cbrt" | "powf")
+}
+
+pub(super) fn for_function(name: &str) -> Option<&'static str> {
+    let digits = name.trim_start_matches("hmac_").strip_prefix("sha").unwrap_or_default();
+    match digits {
+        "1" | "224" | "384" | "512" | "3" | "3_256" => {
+            Some("the only hashes are `sha256` and `hmac_sha256`")
+        }
+        _ => is_transcendental(name).then_some(APPROXIMATE),
+    }
+}
+
+/// For what would take the items of an iterator.
+pub(super) fn for_consumer(name: &str) -> String {
+    let (start, step) = match name {
+        "sum" => ("0", "total += x;"),
+        "product" => ("1", "total *= x;"),
+        "count" => ("0", "total += 1;"),
+        "min" | "max" => {
+            return format!("write `let mut m = a[0]; for x in a {{ m = m.{name}(x); }}`");
+        }
+        _ => return "write a `for` loop, with a `let mut` for its result".into(),
+    };
+    format!("write `let mut total = {start}; for x in a {{ {step} }}`")
+}
+
 pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
+    let is_float = matches!(owner, Form::Float(_) | Form::Unknown(Clue::Float));
+    let is_integer = matches!(owner, Form::Int(_) | Form::Unknown(Clue::Integer));
     Some(match name {
         "push" | "insert" | "remove" if matches!(owner, Form::Set(..)) => {
             "a set cannot change; collect items in a `List`, and ask `contains` before each `push`"
@@ -21,12 +59,10 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
         "floor" | "ceil" | "round" | "trunc" if matches!(owner, Form::Float(_)) => {
             "`x as i64` rounds towards zero"
         }
-        "powi" | "powf" | "exp" | "ln" if matches!(owner, Form::Float(_)) => {
-            "multiply in a loop, or use a polynomial that comes near enough"
-        }
-        "iter" | "into_iter" | "rev" | "enumerate" | "zip" | "step_by" => {
-            "this works only after `for … in`; write a loop for what comes of it"
-        }
+        "pow" | "powi" if is_float => APPROXIMATE,
+        "powi" | "powf" if is_integer => "write `a.pow(n)`",
+        _ if is_transcendental(name) && (is_float || is_integer) => APPROXIMATE,
+        "to_ne_bytes" if is_integer => "choose an order: `to_be_bytes` or `to_le_bytes`",
         "map" | "filter" | "fold" | "sum" | "product" | "count" | "any" | "all" | "find"
         | "position" | "collect" | "for_each" => {
             "write a `for` loop, with a `let mut` for its result"

@@ -169,7 +169,11 @@ impl<'t> Checker<'t, '_> {
         }
         let own = self.program.types.iter().map(|definition| definition.name.text);
         let known = own.chain(IntType::ALL.map(IntType::name)).chain(BUILT_IN);
-        let help = nearest(name.text, known).unwrap_or(
+        // `u256` is no slip for `u16`.
+        let width = name.text.strip_prefix(['u', 'i', 'f']).and_then(|end| end.parse::<u32>().ok());
+        let widths = width
+            .map(|_| "integers have 8, 16, 32, 64 or 128 bits, and floats 32 or 64".to_owned());
+        let help = widths.or_else(|| nearest(name.text, known)).unwrap_or(
             "use `bool`, an integer such as `u32`, or a struct or enum of your own".into(),
         );
         self.error(Mistake::new(name.span, format!("there is no type {shown}")).help(help))

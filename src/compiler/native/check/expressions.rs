@@ -46,6 +46,7 @@ impl<'t> Checker<'t, '_> {
             ExprKind::Number(number, suffix) => self.literal((*number).into(), *suffix, span),
             ExprKind::Float(literal, suffix) => self.decimal(*literal, *suffix, span),
             ExprKind::Bytes(bytes) => self.bytes(bytes, span),
+            ExprKind::Text => (Expr::unit(span), self.refuse_text(expect.ty, span)),
             ExprKind::Path(path) => self.path(path, span, expect.ty),
             ExprKind::Group(inner) | ExprKind::Borrow(inner) => self.check(inner, expect),
             ExprKind::Tuple(parts) => self.tuple(parts, expect.ty, span),

@@ -1,5 +1,6 @@
 //! `for`, what it loops over, and `break` and `continue`.
 
+use super::advice;
 use super::checker::{Checker, EnclosingLoop};
 use super::expressions::Typed;
 use super::operators::ungrouped;
@@ -12,6 +13,11 @@ use crate::value::IntType;
 
 const ADAPTERS: [&str; 8] =
     ["iter", "into_iter", "copied", "cloned", "rev", "enumerate", "zip", "step_by"];
+
+/// One that leaves an iterator. `copied` and `cloned` are methods of other types too.
+pub(super) fn is_adapter(name: &str) -> bool {
+    ADAPTERS.contains(&name) && !matches!(name, "copied" | "cloned")
+}
 
 /// Whether it is a range or an adapter, or a method of one.
 fn is_iterator(items: &tree::Expr<'_>) -> bool {
@@ -141,6 +147,21 @@ impl<'t> Checker<'t, '_> {
                     `.enumerate()`, `.zip(b)` and `.step_by(n)`; for the rest, loop over indices, \
                     as in `for i in 1..a.len()`";
         (items, self.error(Mistake::new(name.span, message).help(help)))
+    }
+
+    /// Reports a method that takes an iterator's items, as `sum` does in `a.iter().sum()`.
+    pub(super) fn refuse_iterator(
+        &mut self,
+        receiver: &'t tree::Expr<'t>,
+        name: Name<'t>,
+    ) -> Option<Ty> {
+        let ExprKind::Method(_, last, _) = &ungrouped(receiver).kind else { return None };
+        if !ADAPTERS.contains(&last.text) || ADAPTERS.contains(&name.text) {
+            return None;
+        }
+        self.items(receiver);
+        let message = format!("{} on an iterator is not part of this language", quoted(name.text));
+        Some(self.error(Mistake::new(name.span, message).help(advice::for_consumer(name.text))))
     }
 
     fn array_items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {

@@ -3,6 +3,7 @@
 use super::advice;
 use super::checker::{Checker, Duty};
 use super::expressions::Typed;
+use super::loops::is_adapter;
 use super::operators::ungrouped;
 use super::types::{Clue, Form, Ty};
 use crate::compiler::native::mistake::Mistake;
@@ -75,6 +76,9 @@ impl<'t> Checker<'t, '_> {
             return (Expr { kind: Kind::Method(method, self.record(ty), all), span }, Ty::BOOL);
         }
 
+        if let Some(ty) = self.refuse_iterator(receiver, name) {
+            return (Expr::unit(span), ty);
+        }
         let (place, own) = self.place(receiver);
         let form = self.types.form(own);
         if let (Form::Array(..), "sort") = (&form, name.text) {
@@ -96,9 +100,7 @@ impl<'t> Checker<'t, '_> {
         {
             let message =
                 format!("`{}` compares two values, and does not search an array", name.text);
-            let help =
-                format!("write `let mut m = a[0]; for x in a {{ m = m.{}(x); }}`", name.text);
-            return self.wrong(Mistake::new(span, message).help(help));
+            return self.wrong(Mistake::new(span, message).help(advice::for_consumer(name.text)));
         }
         let Some(method) = self.find_method(own, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
@@ -147,6 +149,12 @@ impl<'t> Checker<'t, '_> {
             (None, _) if self.items.contains_key(name.text) => {
                 Some(format!("call the function as {}", quoted(&format!("{}(…)", name.text))))
             }
+            (None, Form::Array(..) | Form::List(..) | Form::Set(..)) if is_adapter(name.text) => {
+                let message = format!("{} works only after `for … in`", quoted(name.text));
+                let help = "an iterator is no value here; write the loop in its place";
+                self.error(Mistake::new(name.span, message).help(help));
+                return None;
+            }
             (None, _) => advice::for_method(name.text, form).map(String::from).or_else(|| {
                 let special = match form {
                     Form::Array(..) => Some("sort"),
@@ -155,8 +163,11 @@ impl<'t> Checker<'t, '_> {
                     _ => None,
                 };
                 let names: Vec<_> = known().map(|(known, _)| *known).chain(special).collect();
-                // A name that is further off is most likely a method that does something else.
-                let is_typo = |known: &&&str| strsim::osa_distance(known, name.text) == 1;
+                // A name that is further off, or starts otherwise, most likely does something else.
+                let is_typo = |known: &&&str| {
+                    strsim::osa_distance(known, name.text) == 1
+                        && name.text.starts_with(&known[..1])
+                };
                 Some(match names.iter().find(is_typo) {
                     Some(known) => format!("did you mean `{known}`?"),
                     None => format!("it has {}", names.join(", ")),

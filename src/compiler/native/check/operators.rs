@@ -113,6 +113,10 @@ impl<'t> Checker<'t, '_> {
         links: &'t [tree::Link<'t>],
         span: Span,
     ) -> Typed {
+        if let (ExprKind::Text, [link]) = (&first.kind, links) {
+            let (_, other) = self.infer(&link.operand);
+            return (Expr::unit(span), self.refuse_text(Some(other), first.span));
+        }
         let (first, mut ty) = self.infer(first);
         let link = |link: &'t tree::Link<'t>| {
             let checked;

@@ -51,6 +51,13 @@ impl<'t> Parties<'t> {
         self.values.is_none()
     }
 
+    /// The names of those that are 0, in full.
+    pub(super) fn zeros(&self) -> Vec<String> {
+        let zeros = self.types.keys().filter(|own| self.value(**own) == Some(Constant::Int(0)));
+        let number = |party| u8::from(party == Party::Client);
+        zeros.map(|(party, name)| format!("{PARTY_PREFIX}{}::{name}", number(*party))).collect()
+    }
+
     fn value(&self, (party, name): Supplied<'_>) -> Option<Constant> {
         self.values?.of(party).get(name).copied()
     }

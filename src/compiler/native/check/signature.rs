@@ -69,11 +69,27 @@ impl Checker<'_, '_> {
             output: export(result)?,
         };
         if signature.contributor.bits() == 0 && signature.evaluator.bits() == 0 {
-            let help = "give one of them at least one bit";
-            return Err(Mistake::new(at, "neither party has an input").help(help));
+            return Err(self.no_input().at(at));
         }
         let parameters = [0, 1].map(|position| function.parameters[position].1.span);
         Ok(Entry { function: index, name: at, parameters, signature })
+    }
+
+    fn no_input(&self) -> Mistake {
+        let zeros = self.parties.zeros();
+        let (message, help) = match zeros.len() {
+            0 => ("neither party has an input".into(), "give one of them at least one bit"),
+            count => (
+                format!(
+                    "both inputs are empty, with {} {} to 0",
+                    listed(zeros.iter().map(String::as_str)),
+                    if count == 1 { "set" } else { "each set" }
+                ),
+                "a circuit needs one input bit; give a party an item, or use a `List` or a `Set` \
+                 whose capacity is a constant such as `max(PARTY_0::N, 1)`",
+            ),
+        };
+        Mistake::placeless(CompileErrorKind::Invalid, message).help(help)
     }
 
     /// An open length has a name if it is a constant of the `owner`.

@@ -58,6 +58,10 @@ impl<'t> Checker<'t, '_> {
             (Form::Id(_), Form::Id(_)) => {
                 Some("the two kinds are hashed differently, so give both inputs the same".into())
             }
+            (Form::Id(_), Form::Array(..) | Form::Int(_) | Form::Unknown(Clue::Integer))
+            | (Form::Array(..) | Form::Int(_) | Form::Unknown(Clue::Integer), Form::Id(_)) => {
+                Some(advice::ID_FROM_INPUT.into())
+            }
             (Form::List(..), Form::Array(..)) => {
                 Some("start from `List::new()`, and `push` the items in a loop".into())
             }
@@ -75,6 +79,18 @@ impl<'t> Checker<'t, '_> {
             _ => None,
         };
         self.error(help.into_iter().fold(mistake, Mistake::help));
+    }
+
+    /// Reports a string that stands where a value of the `expected` type should.
+    pub(super) fn refuse_text(&mut self, expected: Option<Ty>, at: Span) -> Ty {
+        let help = match expected.map(|ty| self.types.form(ty)) {
+            Some(Form::Id(_)) => advice::ID_FROM_INPUT,
+            Some(Form::Array(..)) => "write an array of bytes, as in `b\"text\"`",
+            Some(Form::Int(_) | Form::Float(_) | Form::Bool) => "leave out the quotes",
+            Some(Form::Defined(_)) => "write the value itself, as in `Country::Germany`",
+            _ => "write an array of bytes, as in `b\"text\"`; an `Id` comes only from an input",
+        };
+        self.error(Mistake::new(at, "strings are not part of this language").help(help))
     }
 
     /// A type in backticks, or in words if it is not known yet.
@@ -172,6 +188,8 @@ impl<'t> Checker<'t, '_> {
         } else if matches!(name.text, "True" | "False") {
             let help = format!("write `{}`", name.text.to_lowercase());
             (format!("nothing here is named {shown}"), help)
+        } else if let Some(help) = advice::for_function(name.text) {
+            (format!("nothing here is named {shown}"), help.into())
         } else {
             let functions = program.functions.iter().map(|own| own.name.text);
             let constants = program.constants.iter().map(|own| own.name.text);

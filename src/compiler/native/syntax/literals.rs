@@ -25,9 +25,7 @@ pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
             }
         }
         (Kind::Quoted, [b'\'', ..]) => Err(lacks(at, "`char` is", "write a byte, as in `b'a'`")),
-        (Kind::Quoted, _) => {
-            Err(lacks(at, "strings are", "write an array of bytes, as in `b\"text\"`"))
-        }
+        (Kind::Quoted, _) => Ok(ExprKind::Text),
         _ => float(token),
     }
 }

@@ -138,6 +138,8 @@ pub(crate) enum ExprKind<'t> {
     Number(u128, Option<IntType>),
     Float(FloatLiteral, Option<FloatType>),
     Bytes(Vec<u8>),
+    /// A string. The checker refuses it, since the advice depends on the type that is expected.
+    Text,
     Path(Box<Path<'t>>),
     /// `_`, which only an assignment takes.
     Blank,
