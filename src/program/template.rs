@@ -50,6 +50,8 @@ struct Text {
     function: String,
     outline: Outline,
     origin: Origin,
+    /// The bytes that compiling it may take.
+    memory: u64,
     /// A client mostly asks for the same sizes again.
     latest: Mutex<Option<Arc<Build>>>,
 }
@@ -106,7 +108,8 @@ impl Template {
         let outline = native::outline(source, function, limits)?;
         Ok((!outline.constants.is_empty()).then(|| {
             let (source, function, latest) = (source.into(), function.into(), Mutex::default());
-            let text = Text { source, function, outline, origin, latest };
+            let memory = limits.memory.max(native::Limits::default().memory);
+            let text = Text { source, function, outline, origin, memory, latest };
             Self(Form::Open(Arc::new(text), Constants::default()))
         }))
     }
@@ -238,7 +241,8 @@ impl Template {
         if let Some(build) = latest().as_ref().filter(|build| build.constants == *given) {
             return Ok(Program::of(build));
         }
-        let mut build = self.build(&native::Limits::default())?;
+        let mut build =
+            self.build(&native::Limits { memory: text.memory, ..Default::default() })?;
         if text.origin == Origin::Fetched {
             build = build.fetched();
         }
@@ -259,5 +263,25 @@ impl From<Program> for Template {
 impl fmt::Debug for Template {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Template({:?}, {:?})", self.function(), self.given())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_with_constants_is_compiled_within_the_memory_that_it_was_read_with() {
+        let source =
+            "const N: usize = PARTY_0::N; fn f(a: [u128; N], b: u128) -> u128 { a[0] & b }";
+        // The budget counts each input wire before it makes any.
+        let error = |memory| {
+            let limits = native::Limits { memory, ..Default::default() };
+            let template = Template::open(source, "f", None, Origin::Own, &limits);
+            let sized = template.unwrap().unwrap().with_constant("N", 1_000_000).unwrap();
+            sized.program().unwrap_err().to_string()
+        };
+        assert!(error(3 << 30).contains("more memory than the limit (3.0 GiB)"));
+        assert!(error(1 << 20).contains("more memory than the limit (2.0 GiB)"));
     }
 }

@@ -106,7 +106,8 @@ impl Sandbox {
     }
 
     /// Like [`Template::with_compiler`], within the limits. A function with constants is only read
-    /// here: [`Template::program`] compiles it later, and outside the sandbox.
+    /// here: [`Template::program`] compiles it later, and outside the sandbox. It then has the
+    /// sandbox's memory, if that is more than the usual 2 GiB.
     pub fn template(
         &self,
         source: &str,
