@@ -79,12 +79,14 @@ impl Policy {
     ) -> Result<Self, ConfigError> {
         let folder = Folder::new(directory.as_ref());
         let files::Found { root, keys, files, empty, warnings } = files::read(&folder)?;
-        let sandbox = sandbox.map(|sandbox| sandbox.separate(CompileLimits::generous(), 0));
-        let compile = |source: &str, functions: &[&str], compiler| match &sandbox {
+        let limits = CompileLimits::generous();
+        let sandbox = sandbox.map(|sandbox| sandbox.separate(limits, 0));
+        let all = |source: &str, functions: &[&str], compiler| match &sandbox {
             Some(sandbox) => sandbox.compile_all(source, functions, compiler),
             None => Program::compile_all(source, functions, compiler),
         };
-        let mut policy = Self { files, ..Self::read(&root, keys, folder, &compile)? };
+        let compile = Compile { all: &all, memory: sandbox.as_ref().map(|_| limits.memory) };
+        let mut policy = Self { files, ..Self::read(&root, keys, folder, compile)? };
         policy.warnings.extend(warnings);
         if policy.functions.is_empty() {
             policy.oversights = files::oversights(directory.as_ref(), &empty);
@@ -96,7 +98,8 @@ impl Policy {
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
         let mut keys = Keys::default();
         let root = files::parse_toml("the policy", text, &mut keys)?;
-        Self::read(&root, keys, Folder::new(Path::new("")), &Program::compile_all)
+        let compile = Compile { all: &Program::compile_all, memory: None };
+        Self::read(&root, keys, Folder::new(Path::new("")), compile)
     }
 
     fn read(root: &Node, keys: Keys, folder: Folder<'_>, compile: Compile<'_>) -> Checked<Self> {

@@ -16,8 +16,15 @@ use crate::support::folder::Folder;
 use crate::support::text::quoted;
 
 /// Gives an outcome for each of these functions of a text.
-pub(crate) type Compile<'a> =
+type CompileAll<'a> =
     &'a dyn Fn(&str, &[&str], Option<Compiler>) -> Vec<Result<Program, CompileError>>;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Compile<'a> {
+    pub(crate) all: CompileAll<'a>,
+    /// The bytes that `all` may take, where that is not the usual. A function with constants gets the same.
+    pub(crate) memory: Option<u64>,
+}
 
 pub(in crate::policy) fn read<'a>(
     handlers: &BTreeMap<String, Node>,
@@ -51,8 +58,10 @@ pub(in crate::policy) fn read<'a>(
 
 /// Functions with constants are compiled once their inputs are known, and the others now.
 fn templates(plans: &[Plan<'_>], source: &str, compile: Compile<'_>) -> Checked<Vec<Template>> {
+    let mut limits = Limits::default();
+    limits.memory = compile.memory.unwrap_or(limits.memory);
     let open = |plan: &Plan<'_>| {
-        Template::open(source, plan.name, plan.compiler, Origin::Own, &Limits::default())
+        Template::open(source, plan.name, plan.compiler, Origin::Own, &limits)
             .map_err(|error| plan.in_file(&error))
     };
     if let Some(templates) =
@@ -61,7 +70,7 @@ fn templates(plans: &[Plan<'_>], source: &str, compile: Compile<'_>) -> Checked<
         return templates.into_iter().collect();
     }
     let names: Vec<_> = plans.iter().map(|plan| plan.name).collect();
-    (plans.iter().zip(compile(source, &names, plans[0].compiler)))
+    (plans.iter().zip((compile.all)(source, &names, plans[0].compiler)))
         .map(|(plan, program)| program.map(Template::from).map_err(|error| plan.in_file(&error)))
         .collect()
 }
@@ -97,7 +106,7 @@ fn compile_group(
         }
         for text in line_end_variants(trim_source(&source).0) {
             for ((plan, function), variant) in
-                own.iter_mut().zip(compile(&text, &names, Some(compiler)))
+                own.iter_mut().zip((compile.all)(&text, &names, Some(compiler)))
             {
                 let circuit = variant.map_err(|error| plan.in_file(&error))?.circuit().clone();
                 if function.other.iter().all(|other| other.circuit.hash() != circuit.hash()) {
