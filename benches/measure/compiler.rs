@@ -13,6 +13,30 @@ pub const COMPILE_ONCE: &str = "compile-once";
 
 const ROUNDS: usize = 7;
 
+const FAR_OVER_THE_LIMIT: [(&str, &str); 8] = [
+    ("a search of a million ids", "fn f(a: Set<Id, 1000000>, b: Id) -> bool { a.contains(&b) }"),
+    (
+        "an intersection of 100,000 ids",
+        "fn f(a: Set<Id, 100000>, b: Set<Id, 100000>) -> usize { a.intersection(&b).len() }",
+    ),
+    ("a sort of 30,000", "fn f(mut a: [u32; 30000], b: ()) -> [u32; 30000] { a.sort(); a }"),
+    (
+        "a join of 100,000",
+        "fn f(a: [u32; 100000], b: [u32; 100000]) -> [(bool, u32); 199999] { join(a, b) }",
+    ),
+    ("a secret index into 4 million", "fn f(a: [u32; 4000000], b: usize) -> u32 { a[b] }"),
+    ("a hash of a megabyte", "fn f(a: [u8; 1000000], b: ()) -> [u8; 32] { sha256(a) }"),
+    (
+        "a 1000 by 1000 product in `f32`",
+        "fn f(a: [[f32; 1000]; 1000], b: [f32; 1000]) -> [f32; 1000] {
+            let mut c = [0.0; 1000];
+            for i in 0..1000 { for j in 0..1000 { c[i] += a[i][j] * b[j]; } }
+            c
+        }",
+    ),
+    ("40,000 products", "fn f(mut a: u64, b: u64) -> u64 { for _ in 0..40000 { a *= b; } a }"),
+];
+
 pub fn compile_once(compiler: &str, function: &str, file: &str) {
     let source = std::fs::read_to_string(file).unwrap();
     let cpu =
@@ -113,5 +137,11 @@ pub fn run() {
     ] {
         let [[seconds, ..]] = measure("f", [function("u64", &body)]);
         verdict(&format!("Answering {name}"), seconds, "s", 0.0..=1.0);
+    }
+    for (name, source) in FAR_OVER_THE_LIMIT {
+        let [[seconds, bytes, and_gates]] = measure("f", [(Compiler::Native, source.into())]);
+        assert_eq!(and_gates, 0.0, "{name} is within the limit");
+        verdict(&format!("Time to refuse {name}"), seconds, "s", 0.0..=3.0);
+        verdict(&format!("Memory to refuse {name}"), mebibytes(bytes as u64), "MiB", 0.0..=1024.0);
     }
 }

@@ -63,15 +63,41 @@ pub(super) struct Budget<'a> {
     next_poll: Cell<u64>,
     bytes: Rc<Cell<u64>>,
     peak_bytes: Cell<u64>,
-    /// Well under the AND gates that the products so far would take.
-    foreseen: Cell<usize>,
+    /// What [`Budget::within`] allows in all, and whether the work has passed it.
+    ceiling: Cell<Share>,
+    is_past_ceiling: Cell<bool>,
 }
+
+/// A part of the limits.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub(super) steps: u64,
+    pub(super) bytes: u64,
+}
+
+const NO_CEILING: Share = Share { steps: u64::MAX, bytes: u64::MAX };
 
 impl<'a> Budget<'a> {
     pub(super) fn new(limits: &'a Limits<'a>) -> Self {
-        let (steps, next_poll, bytes, peak_bytes, foreseen) = Default::default();
+        let (steps, next_poll, bytes, peak_bytes, is_past_ceiling) = Default::default();
+        let ceiling = Cell::new(NO_CEILING);
         let (memory, spare_steps) = (limits.memory.min(MAX_MEMORY), Cell::new(SPARE_STEPS));
-        Self { limits, memory, steps, spare_steps, next_poll, bytes, peak_bytes, foreseen }
+        Self {
+            limits,
+            memory,
+            steps,
+            spare_steps,
+            next_poll,
+            bytes,
+            peak_bytes,
+            ceiling,
+            is_past_ceiling,
+        }
+    }
+
+    #[inline]
+    pub(super) fn steps(&self) -> u64 {
+        self.steps.get()
     }
 
     /// The least limit on memory that the work so far would have kept to.
@@ -82,18 +108,26 @@ impl<'a> Budget<'a> {
     #[inline]
     fn fits_memory(&self) -> bool {
         self.peak_bytes.set(self.peak_bytes.get().max(self.bytes.get()));
-        self.bytes.get() <= self.memory
+        self.bytes.get() <= self.memory.min(self.ceiling.get().bytes)
     }
 
     /// Gives back all that `work` takes. Nothing that it leases may outlive it.
     pub(super) fn lend<T>(&self, work: impl FnOnce() -> T) -> T {
-        let (steps, bytes, foreseen) = (self.steps.get(), self.bytes.get(), self.foreseen.get());
+        let (steps, bytes) = (self.steps.get(), self.bytes.get());
         let result = work();
         self.steps.set(steps);
         self.next_poll.set(0);
         self.bytes.set(bytes);
-        self.foreseen.set(foreseen);
         result
+    }
+
+    /// Runs `work`, but stops it and gives `None` if it needs more than `share`. Only that bounds its gates.
+    pub(super) fn within<T>(&self, share: Share, work: impl FnOnce() -> T) -> Option<T> {
+        let steps = self.steps.get().saturating_add(share.steps);
+        self.ceiling.set(Share { steps, bytes: self.bytes.get().saturating_add(share.bytes) });
+        let result = work();
+        self.ceiling.set(NO_CEILING);
+        (!self.is_past_ceiling.take()).then_some(result)
     }
 
     /// Runs `work` on the spare steps, so that looking for a warning never refuses a program.
@@ -121,36 +155,46 @@ impl<'a> Budget<'a> {
             return Ok(());
         }
         self.expect(0)?;
-        self.poll(self.foreseen.get())?;
+        self.poll(0)?;
         self.next_poll.set((self.steps.get() + STEPS_BETWEEN_POLLS).min(MAX_STEPS));
         Ok(())
     }
 
     /// Refuses at once what is sure to need this many more steps than are left.
     pub(super) fn expect(&self, steps: u64) -> Result<(), Mistake> {
-        if self.steps.get().saturating_add(steps) <= MAX_STEPS {
+        let (taken, ceiling) = (self.steps.get(), self.ceiling.get().steps);
+        if taken <= ceiling && taken.saturating_add(steps) <= MAX_STEPS {
             return Ok(());
         }
+        self.is_past_ceiling.set(ceiling < NO_CEILING.steps);
         Err(Mistake::limit(
             format!("compiling this takes more than the limit of {MAX_STEPS} steps"),
             "loops are unrolled and calls are inlined, so use fewer rounds or smaller arrays",
         ))
     }
 
-    /// Notes a product or a quotient, so that a huge circuit is refused before it is built.
-    pub(super) fn foresee(&self, pairs_of_bits: u32) {
-        self.foreseen.set(self.foreseen.get().saturating_add(pairs_of_bits as usize / 8));
+    fn gate_setting(&self) -> Option<usize> {
+        self.limits.gates.0.filter(|most| *most <= MAX_AND_GATES)
+    }
+
+    /// The limit on AND gates, or as many as take no time to make and count exactly.
+    pub(super) fn and_gates(&self) -> usize {
+        self.gate_setting().unwrap_or(MAX_AND_GATES).max(1 << 16)
+    }
+
+    pub(super) fn name_of_gate_limit(&self) -> String {
+        match self.gate_setting() {
+            Some(most) => format!("`max_and_gates` = {most}"),
+            None => format!("the limit of {MAX_AND_GATES}"),
+        }
     }
 
     /// Checks gates, memory and time. Some gates will turn out not to be needed, so they have a
     /// margin here, and the exact count is checked at the end.
     pub(super) fn poll(&self, and_gates: usize) -> Result<(), Mistake> {
-        let setting = self.limits.gates.0.filter(|most| *most <= MAX_AND_GATES);
-        if and_gates / 2 > setting.unwrap_or(MAX_AND_GATES).max(1 << 16) {
-            let limit = match setting {
-                Some(most) => format!("`max_and_gates` = {most}"),
-                None => format!("the limit of {MAX_AND_GATES}"),
-            };
+        let has_ceiling = self.ceiling.get().bytes < NO_CEILING.bytes;
+        if and_gates / 2 > self.and_gates() && !has_ceiling {
+            let limit = self.name_of_gate_limit();
             let message = format!("the function needs far more AND gates than {limit}");
             return Err(Mistake::limit(
                 message,
@@ -159,6 +203,7 @@ impl<'a> Budget<'a> {
         }
         let help = "shrink the program's arrays and loops";
         if !self.fits_memory() {
+            self.is_past_ceiling.set(self.bytes.get() > self.ceiling.get().bytes);
             let limit = byte_size(self.memory);
             let name = if self.limits.gates.0.is_some() { "`compile_memory`" } else { "the limit" };
             let message = format!("compiling needs more memory than {name} ({limit})");

@@ -7,6 +7,8 @@
 //! | `unroll` | `words`: operations on whole numbers with known bounds |
 //! | `gates` | The circuit |
 //!
+//! `estimate` runs the last two, and refuses a function that is far too large before its gates are made.
+//!
 //! **A released program's circuit never changes.** Both parties compile it, perhaps with different
 //! releases, and must get the same gates in the same order. New syntax may be added, but any other
 //! lowering needs a new compiler name. Nothing may depend on a name, an offset in the text, the
@@ -15,6 +17,7 @@
 mod budget;
 mod check;
 mod dialect;
+mod estimate;
 mod gates;
 mod mistake;
 mod number;
@@ -113,16 +116,17 @@ impl<'t, 'b> Unit<'t, 'b> {
     fn lower(&mut self, entry: Entry) -> Result<Native, Mistake> {
         let limit = self.machine.graph.budget.limits.gates;
         let past = |help| move |error: CompileError| Mistake::limit(error, help);
-        let lowered = self.machine.apart(|machine| {
+        let line_of = |offset| line_of(&self.line_ends, offset);
+        let mut lower = || {
             limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;
-            let (interface, panics) = machine.run(&entry)?;
-            let gates = gates::lower(&machine.graph, &interface)?;
+            let (gates, panics) =
+                estimate::lower_unless_far_over(&mut self.machine, &entry, line_of)?;
             limit
                 .check_size(gates.circuit.and_gates(), gates.circuit.len())
                 .map_err(past("use fewer rounds, or split it up"))?;
             Ok((gates, panics))
-        });
-        let (gates, panics) = lowered.map_err(|mistake: Mistake| mistake.at(entry.name))?;
+        };
+        let (gates, panics) = lower().map_err(|mistake: Mistake| mistake.at(entry.name))?;
         Ok(Native {
             signature: entry.signature,
             gates: gates.circuit,
@@ -137,9 +141,12 @@ impl<'t, 'b> Unit<'t, 'b> {
     fn by_line(&self, by_offset: BTreeMap<u32, usize>) -> Vec<(usize, usize)> {
         let mut lines = BTreeMap::new();
         for (offset, and_gates) in by_offset {
-            let line = 1 + self.line_ends.partition_point(|end| *end < offset);
-            *lines.entry(line).or_default() += and_gates;
+            *lines.entry(line_of(&self.line_ends, offset)).or_default() += and_gates;
         }
         lines.into_iter().collect()
     }
+}
+
+fn line_of(line_ends: &[u32], offset: u32) -> usize {
+    1 + line_ends.partition_point(|end| *end < offset)
 }

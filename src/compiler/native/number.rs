@@ -108,7 +108,12 @@ impl Bounds {
 
     /// It saturates for two wide numbers without signs, which then fit no type.
     pub(super) fn times(self, other: Self) -> Self {
-        let corner = |a: Number, b: Number| Self::exactly(a.saturating_mul(b));
+        let corner = |a: Number, b: Number| {
+            // Most are indices, and a wide product that looks for an overflow is slow.
+            let narrow = i64::try_from(a).ok().zip(i64::try_from(b).ok());
+            let product = narrow.map(|(a, b)| Number::from(i128::from(a) * i128::from(b)));
+            Self::exactly(product.unwrap_or_else(|| a.saturating_mul(b)))
+        };
         let edge = |a| corner(a, other.least).union(corner(a, other.most));
         edge(self.least).union(edge(self.most))
     }

@@ -3,6 +3,7 @@
 mod cases;
 mod collections;
 mod constants;
+mod estimates;
 mod floats;
 mod hashes;
 mod limits;

@@ -1,7 +1,7 @@
 //! Which words the outputs need, how many of their bits, and which sums are part of a larger one.
 
 use super::heap::signed_digits;
-use crate::compiler::native::words::{Field, Graph, Op, Word};
+use crate::compiler::native::words::{Field, Graph, Interface, Op, Word};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Demand {
@@ -46,6 +46,34 @@ pub(super) fn of(graph: &Graph<'_>, fields: &[Field]) -> Vec<Demand> {
         demands.read_operands(graph, node.op, bits, is_absorbed);
     }
     demands.0
+}
+
+/// About the most AND gates that the needed words take, each times the weight of its origin.
+pub(crate) fn rough_size(
+    graph: &Graph<'_>,
+    interface: &Interface,
+    weight: impl Fn(u32) -> f64,
+) -> f64 {
+    let needed =
+        graph.nodes.iter().zip(of(graph, &interface.fields)).filter(|(_, own)| own.bits > 0);
+    let words = needed
+        .map(|(node, own)| weight(node.origin) * graph.rough_cost(node.op, own.bits.into()) as f64);
+    let masked = interface.fields.iter().filter(|field| field.shown != Word::TRUE);
+    words.chain(masked.map(|field| field.width.into())).sum()
+}
+
+/// Well under the AND gates that the needed products and quotients take.
+pub(crate) fn size_of_products(graph: &Graph<'_>, interface: &Interface) -> usize {
+    let demands = of(graph, &interface.fields);
+    let costs = graph.nodes.iter().zip(demands).map(|(node, demand)| match node.op {
+        Op::Multiply(a, b) | Op::Quotient(a, b) | Op::Remainder(a, b)
+            if demand.bits > 0 && a.node().and(b.node()).is_some() =>
+        {
+            graph.rough_cost(node.op, demand.bits.into()) / 8
+        }
+        _ => 0,
+    });
+    costs.fold(0, usize::saturating_add)
 }
 
 struct Demands(Vec<Demand>);

@@ -89,7 +89,7 @@ impl Writer {
     }
 }
 
-fn needed(gates: &Paged<Gate>, outputs: &[Bit]) -> Paged<bool> {
+pub(super) fn needed(gates: &Paged<Gate>, outputs: &[Bit]) -> Paged<bool> {
     let mut is_needed = Paged::filled(false, gates.len());
     outputs.iter().for_each(|output| is_needed[output.wire()] = true);
     for wire in (0..gates.len()).rev() {
@@ -101,7 +101,11 @@ fn needed(gates: &Paged<Gate>, outputs: &[Bit]) -> Paged<bool> {
     is_needed
 }
 
-fn costs(gates: &Paged<Gate>, is_needed: &Paged<bool>, origins: &Origins) -> BTreeMap<u32, usize> {
+pub(super) fn costs(
+    gates: &Paged<Gate>,
+    is_needed: &Paged<bool>,
+    origins: &Origins,
+) -> BTreeMap<u32, usize> {
     let mut costs = BTreeMap::new();
     let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
     for (&(first, origin), end) in origins.0.iter().zip(ends) {

@@ -1,16 +1,19 @@
 //! Gives each word that is needed its bits.
 
+use std::collections::BTreeMap;
+
 use super::bits::Bits;
-use super::builder::{Bit, Builder};
+use super::builder::{Bit, Builder, Gate};
 use super::choice::Selector;
 use super::demand::{self, Demand, difference_width};
 use super::division::divide;
-use super::emit::{Gates, Origins, emit};
+use super::emit::{self, Gates, Origins, emit};
 use super::heap::signed_digits;
 use super::products::Sum;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Format, Number, length};
 use crate::compiler::native::words::{Graph, Interface, Op, Word};
+use crate::support::paged::Paged;
 
 struct Lowering<'a, 'b> {
     graph: &'a Graph<'b>,
@@ -31,8 +34,25 @@ enum Term {
     NegateIf(Word, Word),
 }
 
-/// The gates that mask the outputs have the graph's present origin.
 pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, Mistake> {
+    let (gates, outputs, origins) = build(graph, interface)?;
+    emit(gates, interface, &outputs, &origins, graph.budget.limits.gates)
+}
+
+/// The AND gates that each origin has in the circuit, which is not written out.
+pub(crate) fn costs(
+    graph: &Graph<'_>,
+    interface: &Interface,
+) -> Result<BTreeMap<u32, usize>, Mistake> {
+    let (gates, outputs, origins) = build(graph, interface)?;
+    Ok(emit::costs(&gates, &emit::needed(&gates, &outputs), &origins))
+}
+
+/// The gates that mask the outputs have the graph's present origin.
+fn build(
+    graph: &Graph<'_>,
+    interface: &Interface,
+) -> Result<(Paged<Gate>, Vec<Bit>, Origins), Mistake> {
     let (budget, inputs) = (graph.budget, interface.inputs[0] + interface.inputs[1]);
     budget.hold((inputs + interface.outputs).saturating_mul(Builder::BYTES));
     budget.hold(graph.nodes.len() * (size_of::<Demand>() + size_of::<u32>()));
@@ -61,7 +81,7 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
     let outputs = lowering.outputs(interface)?;
     budget.poll(0)?;
     let Lowering { builder, origins, .. } = { lowering };
-    emit(builder.into_gates(), interface, &outputs, &origins, budget.limits.gates)
+    Ok((builder.into_gates(), outputs, origins))
 }
 
 impl<'b> Lowering<'_, 'b> {

@@ -10,4 +10,6 @@ mod heap;
 mod lower;
 mod products;
 
-pub(super) use self::lower::lower;
+pub(super) use self::demand::{rough_size, size_of_products};
+pub(super) use self::emit::Gates;
+pub(super) use self::lower::{costs, lower};

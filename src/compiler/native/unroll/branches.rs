@@ -4,7 +4,7 @@ use super::machine::{Flow, Machine, Stop, unless_left};
 use super::patterns::{Taken, ways};
 use super::value::Value;
 use crate::compiler::native::mistake::{Mistake, Span};
-use crate::compiler::native::typed::{Arm, Expr, Slot};
+use crate::compiler::native::typed::{Arm, Expr, Kind, Slot};
 use crate::compiler::native::words::Word;
 
 /// An arm that runs can come out of.
@@ -109,6 +109,14 @@ impl Machine<'_> {
         Ok(only.value)
     }
 
+    /// The library's branches only pad a message, which no estimate depends on.
+    fn note_test(&mut self, at: Span, arm: usize, condition: Word) {
+        if self.call_site.is_none() {
+            let known = condition.node().is_none().then_some(condition == Word::TRUE);
+            self.graph.note_test((at.start, arm), known);
+        }
+    }
+
     pub(super) fn conditional(
         &mut self,
         arms: &[(Expr, Expr)],
@@ -117,7 +125,11 @@ impl Machine<'_> {
     ) -> Flow {
         let mut fork = self.fork(Some(first_slot), at);
         for (index, (condition, body)) in arms.iter().enumerate() {
+            let is_fixed = matches!(condition.kind, Kind::Number(_) | Kind::Constant(_));
             let Some(condition) = unless_left(self.word(condition))? else { break };
+            if !is_fixed {
+                self.note_test(at, index, condition);
+            }
             if index == 0 {
                 // Every run has passed the checks in the first condition.
                 fork.facts_before = self.facts.mark();
@@ -145,6 +157,8 @@ impl Machine<'_> {
             // The patterns without guards cover every value, so the last of them needs no test.
             if index == last_unguarded && condition != Word::FALSE {
                 condition = Word::TRUE;
+            } else {
+                self.note_test(at, index, condition);
             }
             let condition = (condition, taken.add(&arm.pattern) && arm.guard.is_none());
             if !self.arm(&mut fork, condition, |machine| machine.evaluate(&arm.body))? {

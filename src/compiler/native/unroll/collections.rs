@@ -52,10 +52,19 @@ impl Graph<'_> {
     /// The places of an array, a list or a set that a run may use.
     pub(super) fn items_of(&mut self, collection: &Value) -> Result<Vec<Item>, Mistake> {
         let (len, mut items) = (collection.count(), Vec::new());
+        let most = self.bounds(len).most.as_u32();
         for (position, value) in (0..).zip(collection.places().items()) {
             self.budget.record(2);
             self.budget.afford(size_of_val(&items[..]))?;
-            let is_used = self.less(Word::small(position), len);
+            let is_used = match items.last() {
+                // Such comparisons share most of their gates, which the few in a sample would not.
+                Some(Item { is_used, .. })
+                    if self.sample.is_some() && is_used.node().is_some() && position < most =>
+                {
+                    *is_used
+                }
+                _ => self.less(Word::small(position), len),
+            };
             if is_used == Word::FALSE || value.is_absent() {
                 break;
             }
@@ -75,19 +84,21 @@ impl Graph<'_> {
         items: &[Item],
         order: Order,
     ) -> Result<Word, Mistake> {
-        items.iter().try_fold(Word::FALSE, |any, item| {
-            let is_equal = self.equal_values(&item.value, sought, order)?;
-            let is_this = self.and(item.is_used, is_equal);
-            Ok(self.or(any, is_this))
+        self.fold(items.len(), Word::FALSE, |graph, any, index| {
+            let is_equal = graph.equal_values(&items[index].value, sought, order)?;
+            let is_this = graph.and(items[index].is_used, is_equal);
+            Ok(graph.or(any, is_this))
         })
     }
 
     /// Whether some item of a set is not greater than the one before it.
     pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Mistake> {
-        self.items_of(set)?.windows(2).try_fold(Word::FALSE, |any, pair| {
-            let ascends = self.is_after(&pair[1].value, &pair[0].value)?;
-            let is_wrong = self.and_not(pair[1].is_used, ascends);
-            Ok(self.or(any, is_wrong))
+        let items = self.items_of(set)?;
+        self.fold(items.len().saturating_sub(1), Word::FALSE, |graph, any, index| {
+            let (before, own) = (&items[index], &items[index + 1]);
+            let ascends = graph.is_after(&own.value, &before.value)?;
+            let is_wrong = graph.and_not(own.is_used, ascends);
+            Ok(graph.or(any, is_wrong))
         })
     }
 
@@ -95,7 +106,7 @@ impl Graph<'_> {
         let mut sets = [(a, self.items_of(a)?), (b, self.items_of(b)?)];
         sets.sort_by_key(|(_, items)| items.len());
         let [(smaller, fewer), (larger, more)] = sets;
-        let (common, method) = self.common(fewer, &more, Repeats::None)?;
+        let (common, method) = self.common(fewer, more, Repeats::None)?;
         self.trust(smaller);
         if method == Method::Merge {
             self.trust(larger);

@@ -26,17 +26,17 @@ impl Graph<'_> {
             _ if let Some((a, b)) = Float::of(a).zip(Float::of(b)) => Ok(self.equal_floats(a, b)),
             _ if a.role() != Role::Plain => {
                 let lengths_agree = self.equal(a.count(), b.count());
-                let pairs = self.trusted_items(a)?.into_iter().zip(self.trusted_items(b)?);
-                pairs.into_iter().try_fold(lengths_agree, |all, (a, b)| {
-                    let equal = self.equal_values(&a.value, &b.value, order)?;
-                    let differ = self.and_not(a.is_used, equal);
-                    Ok(self.and_not(all, differ))
+                let (a, b) = (self.trusted_items(a)?, self.trusted_items(b)?);
+                self.fold(a.len().min(b.len()), lengths_agree, |graph, all, index| {
+                    let equal = graph.equal_values(&a[index].value, &b[index].value, order)?;
+                    let differ = graph.and_not(a[index].is_used, equal);
+                    Ok(graph.and_not(all, differ))
                 })
             }
             (Value::List(a), Value::List(b)) => {
-                a.parts.iter().zip(&b.parts).try_fold(Word::TRUE, |all, (a, b)| {
-                    let equal = self.equal_values(a, b, order)?;
-                    Ok(self.and(all, equal))
+                self.fold_parts(a, Word::TRUE, |graph, all, index| {
+                    let equal = graph.equal_values(&a.parts[index], &b.parts[index], order)?;
+                    Ok(graph.and(all, equal))
                 })
             }
             _ => {
@@ -64,16 +64,20 @@ impl Graph<'_> {
             }
             _ if a.role() != Role::Plain => {
                 let is_shorter = self.less_words(a.count(), b.count(), on_tie);
-                let pairs = self.trusted_items(a)?.into_iter().zip(self.trusted_items(b)?);
-                pairs.rev().try_fold(is_shorter, |on_tie, (a, b)| {
-                    let is_less = self.less_values(&a.value, &b.value, on_tie, order)?;
-                    let both_are_used = self.and(a.is_used, b.is_used);
-                    Ok(self.select(both_are_used, is_less, on_tie))
+                let (a, b) = (self.trusted_items(a)?, self.trusted_items(b)?);
+                let len = a.len().min(b.len());
+                self.fold(len, is_shorter, |graph, on_tie, from_end| {
+                    let (a, b) = (&a[len - 1 - from_end], &b[len - 1 - from_end]);
+                    let is_less = graph.less_values(&a.value, &b.value, on_tie, order)?;
+                    let both_are_used = graph.and(a.is_used, b.is_used);
+                    Ok(graph.select(both_are_used, is_less, on_tie))
                 })
             }
             (Value::List(a), Value::List(b)) => {
-                let mut parts = a.parts.iter().zip(&b.parts).rev();
-                parts.try_fold(on_tie, |on_tie, (a, b)| self.less_values(a, b, on_tie, order))
+                self.fold_parts(a, on_tie, |graph, on_tie, from_end| {
+                    let index = a.parts.len() - 1 - from_end;
+                    graph.less_values(&a.parts[index], &b.parts[index], on_tie, order)
+                })
             }
             _ => {
                 let on_tie = self.by_variant(a, b, on_tie, |graph, a, b| {

@@ -1,6 +1,7 @@
 //! From the input wires to the function's arguments. Any input bits are some value, or else hold a
 //! set that does not ascend.
 
+use super::pools::Pools;
 use super::value::{Role, Value};
 use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
 use crate::compiler::native::mistake::{Mistake, Span};
@@ -24,8 +25,9 @@ enum Guard {
 }
 
 pub(super) struct Reader<'a, 'b> {
-    graph: &'a mut Graph<'b>,
-    offset: usize,
+    pub(super) graph: &'a mut Graph<'b>,
+    pub(super) offset: usize,
+    pub(super) pools: Pools,
     /// Those of the wires at hand. They become words only for a set.
     guards: Vec<Guard>,
     /// Those of the parameter at hand, and its place.
@@ -45,8 +47,8 @@ impl Graph<'_> {
 
 impl<'a, 'b> Reader<'a, 'b> {
     pub(super) fn new(graph: &'a mut Graph<'b>) -> Self {
-        let (guards, sets, place, ids) = Default::default();
-        Self { graph, offset: 0, guards, sets, place, next_source: 1, ids }
+        let (pools, guards, sets, place, ids) = Default::default();
+        Self { graph, offset: 0, pools, guards, sets, place, next_source: 1, ids }
     }
 
     pub(super) fn read_parameter(
@@ -77,7 +79,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         result
     }
 
-    fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
+    pub(super) fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
         let budget = self.graph.budget;
         budget.spend(2)?;
         let items = match ty {
@@ -93,6 +95,9 @@ impl<'a, 'b> Reader<'a, 'b> {
                 return Ok(self.read_word(Format::unsigned(Id::BITS as u32)).into());
             }
             Type::Array(_, len) if *len > MAX_ITEMS => return Err(too_many_items()),
+            Type::Array(element, len) if self.graph.sample.is_some() => {
+                return self.draw_array(element, *len as u32);
+            }
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
             Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
             Type::Set(item, capacity) => return self.read_set(item, *capacity),
@@ -137,9 +142,12 @@ impl<'a, 'b> Reader<'a, 'b> {
     fn read_counted(&mut self, item: &Type, capacity: usize, role: Role) -> Result<Value, Mistake> {
         let len = self.read_word(Format::unsigned(length_bits(capacity) as u32));
         let len = self.graph.minimum(len, Word::small(capacity as u32));
+        let budget = self.graph.budget;
+        if self.graph.sample.is_some() {
+            return Ok(Value::counted(role, len, self.draw_array(item, capacity as u32)?, budget));
+        }
         let read = |position| self.guarded(Guard::Place { position, len }, |this| this.read(item));
         let places = (0..capacity as u32).map(read).collect::<Result<_, _>>()?;
-        let budget = self.graph.budget;
         Ok(Value::counted(role, len, Value::list(places, budget)?, budget))
     }
 

@@ -26,7 +26,7 @@ impl Machine<'_> {
         let mut reader = Reader::new(&mut self.graph);
         let (first, first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
         let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
-        let ids = reader.ids;
+        let (ids, wires_read) = (reader.ids, reader.offset);
         let unchecked = || Mistake::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
         let result = unless_left(self.call(function, Vec::new(), vec![first, second]))?;
@@ -56,8 +56,17 @@ impl Machine<'_> {
         if let Some(result) = result {
             writer.write(output, &result, is_value)?;
         }
+        let mut fields = writer.fields;
+        if self.graph.sample.is_some() {
+            // It gets only the wires that it uses.
+            let mut outputs = 0;
+            for field in &mut fields {
+                (field.offset, outputs) = (outputs, outputs + field.width as usize);
+            }
+            return Ok((Interface { inputs: [wires_read, 0], ids, outputs, fields }, panics));
+        }
         let inputs = [contributor.bits(), evaluator.bits()];
         let outputs = panics.bits() + output.bits();
-        Ok((Interface { inputs, ids, outputs, fields: writer.fields }, panics))
+        Ok((Interface { inputs, ids, outputs, fields }, panics))
     }
 }

@@ -9,7 +9,7 @@ use super::value::Value;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::Expr;
-use crate::compiler::native::words::{Graph, Word};
+use crate::compiler::native::words::{Graph, Word, stretch};
 
 impl Machine<'_> {
     /// Pairs of rows in the order of their keys. One is used if its keys are equal.
@@ -44,13 +44,16 @@ impl Machine<'_> {
         let graph = &mut self.graph;
         matches.reverse();
         let (count, packed) = graph.compact(matches)?;
-        let mut rows = Vec::new();
-        for (position, fields) in (0..first.len().min(second.len())).zip(packed) {
-            let row = std::iter::once(Word::TRUE.into()).chain(fields.items().cloned());
+        let (most, mut rows) =
+            (packed.len().min(first.len().min(second.len()) as usize), Vec::new());
+        graph.fold(most, (), |graph, (), position| {
+            let row = std::iter::once(Word::TRUE.into()).chain(packed[position].items().cloned());
             let row = Value::list(row.collect(), graph.budget)?;
-            let is_used = graph.less(Word::small(position), count);
+            let is_used = graph.less(Word::small(position as u32), count);
+            rows.resize(position, blank.clone());
             rows.push(graph.select_value(is_used, &row, &blank)?);
-        }
+            Ok(())
+        })?;
         graph.budget.afford(len * size_of::<Value>())?;
         rows.resize(len, blank);
         rows.reverse();
@@ -87,7 +90,7 @@ impl Machine<'_> {
         tables.sort_by_key(|table| table.len());
         let graph = &mut self.graph;
         let [fewer, more] = [graph.items_of(tables[0])?, graph.items_of(tables[1])?];
-        let (common, _) = graph.common(fewer, &more, Repeats::Possible)?;
+        let (common, _) = graph.common(fewer, more, Repeats::Possible)?;
         let wrap =
             |item: Item| Item { value: Value::of_parts(1, vec![item.value], graph.budget), ..item };
         Ok(common.into_iter().map(wrap).collect())
@@ -102,25 +105,37 @@ impl Graph<'_> {
         key: impl Fn(&Value) -> &Value,
         on_tie: Word,
     ) -> Result<Word, Mistake> {
-        rows.items().zip(rows.items().skip(1)).try_fold(Word::TRUE, |all, (row, next)| {
-            let ascends = self.less_values(key(row), key(next), on_tie, Order::Total)?;
-            Ok(self.and(all, ascends))
+        self.fold(rows.len().saturating_sub(1) as usize, Word::TRUE, |graph, all, index| {
+            let [row, next] = [index, index + 1].map(|index| rows.item(index as u32));
+            let ascends = graph.less_values(key(row), key(next), on_tie, Order::Total)?;
+            Ok(graph.and(all, ascends))
         })
     }
 
     /// Merges the tables, and gives the neighbours that may be a row of each.
     fn neighbours(&mut self, tables: [&Value; 2]) -> Result<Vec<Item>, Mistake> {
+        let [first, second] = tables.map(|table| table.len() as usize);
+        self.budget.afford((first + second) * size_of::<&Value>())?;
+        let kept = tables.map(|table| self.thin(table.items().collect()));
+        let sizes = [Network::size(kept[0].len(), kept[1].len()), Network::size(first, second)];
+        let pairs = self.scaled(sizes, |graph| graph.merge_tables(&kept))?;
+        let skipped = first + second - kept[0].len() - kept[1].len();
+        let len = pairs.len() + skipped;
+        Ok(stretch(pairs, len))
+    }
+
+    fn merge_tables(&mut self, tables: &[Vec<&Value>; 2]) -> Result<Vec<Item>, Mistake> {
         // A row travels as its key and a variant for its table, which holds the other fields.
         let (budget, mut rows) = (self.budget, Vec::new());
         for (table, own) in (0..).zip(tables) {
-            for row in own.items() {
+            for &row in own {
                 let mut rest = row.clone();
                 rest.set(0, Value::Absent);
                 let rest = Value::variant(Word::small(table), vec![(table, rest)], budget);
                 rows.push(Value::list(vec![row.item(0).clone(), rest], budget)?);
             }
         }
-        let network = Network::new(tables[0].len() as usize, tables[1].len() as usize, budget)?;
+        let network = Network::new(tables[0].len(), tables[1].len(), budget)?;
         let (merged, _) = self.merge_sorted(&network, rows, |graph, a, b| {
             let on_tie = graph.less(b.item(1).word(), a.item(1).word());
             graph.less_values(b.item(0), a.item(0), on_tie, Order::Total)

@@ -12,6 +12,8 @@ use crate::compiler::native::words::Word;
 const LEAST_STEPS_OF_ROUND: u64 = 3;
 /// A loop that is far too long gets this many rounds in which to end by a known `break`.
 const ROUNDS_ON_TRUST: u64 = 1 << 16;
+/// A sample takes a block of a hash whole, since its loops read what their neighbours wrote.
+const STEPS_OF_HASHED_BLOCK: u64 = 1 << 19;
 
 /// The rounds of a loop, any of which can be made on its own.
 struct Rounds {
@@ -146,27 +148,42 @@ impl Machine<'_> {
 
     pub(super) fn repeat(&mut self, each: &Loop, at: Span) -> Flow {
         let rounds = self.rounds(&each.items, at)?;
-        let count = u64::try_from(rounds.count).unwrap_or(u64::MAX);
         let before = (self.frame.path, self.frame.open_exits, self.facts.mark());
         self.frame.loops.push(OpenLoop { first_slot: each.first_slot, ..OpenLoop::default() });
-        let flow = (0..count).try_for_each(|index| {
-            if index == if each.may_end_early { ROUNDS_ON_TRUST } else { 0 } {
+        let weight = self.graph.sample.as_ref().map(|sample| sample.weight);
+        let flow = self.each_round(each, &rounds, at);
+        if let Some((sample, weight)) = self.graph.sample.as_mut().zip(weight) {
+            // A `break` may have left it at that of its round.
+            sample.weight = weight;
+        }
+        let breaks = self.frame.loops.pop().map(|open| open.breaks).unwrap_or_default();
+        self.rejoin(breaks, flow, before, at)?;
+        Ok(self.unit.clone())
+    }
+
+    fn each_round(&mut self, each: &Loop, rounds: &Rounds, at: Span) -> Flow<()> {
+        let count = u64::try_from(rounds.count).unwrap_or(u64::MAX);
+        let least_steps = if self.call_site.is_some() { STEPS_OF_HASHED_BLOCK } else { 0 };
+        let (mut indices, mut done) = (self.graph.indices(0..count).in_full_for(least_steps), 0);
+        let may_be_short = each.may_end_early || self.graph.sample.is_some();
+        while let Some(index) = indices.next(&mut self.graph) {
+            if done == if may_be_short { ROUNDS_ON_TRUST } else { 0 } {
                 self.graph.budget.expect((count - index).saturating_mul(LEAST_STEPS_OF_ROUND))?;
             }
-            let item = self.item(&rounds, index.into())?;
-            let Some(happens) = self.happens(&rounds, index.into()) else {
-                return self.round(each, &item, at);
+            done += 1;
+            let item = self.item(rounds, index.into())?;
+            let Some(happens) = self.happens(rounds, index.into()) else {
+                self.round(each, &item, at)?;
+                continue;
             };
             let mut fork = self.fork(None, at);
             let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
             if self.arm(&mut fork, (happens, false), round)? {
                 self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
             }
-            self.join(fork).map(drop)
-        });
-        let breaks = self.frame.loops.pop().map(|open| open.breaks).unwrap_or_default();
-        self.rejoin(breaks, flow, before, at)?;
-        Ok(self.unit.clone())
+            self.join(fork)?;
+        }
+        Ok(())
     }
 
     fn round(&mut self, each: &Loop, item: &Value, at: Span) -> Flow<()> {

@@ -5,7 +5,7 @@ use super::compare::Order;
 use super::sorting::Network;
 use super::value::Value;
 use crate::compiler::native::mistake::Mistake;
-use crate::compiler::native::words::{Graph, Word};
+use crate::compiler::native::words::{Graph, Word, stretch};
 
 /// Whether a row may hold an item twice.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +30,19 @@ impl Graph<'_> {
     /// The items of `sought`, of which only those that are `among` the others are still used. Of
     /// equal ones, one is. In each row the used items come first, and ascend.
     pub(super) fn common(
+        &mut self,
+        sought: Vec<Item>,
+        among: Vec<Item>,
+        repeats: Repeats,
+    ) -> Result<(Vec<Item>, Method), Mistake> {
+        let (len, size) = (sought.len(), Network::size(sought.len(), among.len()));
+        let (sought, among) = (self.thin(sought), self.thin(among));
+        let sizes = [Network::size(sought.len(), among.len()), size];
+        let (common, method) = self.scaled(sizes, |graph| graph.find(sought, &among, repeats))?;
+        Ok((stretch(common, len), method))
+    }
+
+    fn find(
         &mut self,
         sought: Vec<Item>,
         among: &[Item],
@@ -111,10 +124,16 @@ impl Graph<'_> {
     }
 
     /// Moves the used items to the front, in their order, and counts them.
-    ///
+    pub(super) fn compact(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
+        let (len, kept) = (items.len(), self.thin(items));
+        let sizes = [kept.len(), len].map(|len| len as u64 * u64::from(len.max(1).ilog2()));
+        let (count, values) = self.scaled(sizes, |graph| graph.compact_all(kept))?;
+        Ok((count, stretch(values, len)))
+    }
+
     /// Each has to move by the number of unused ones before it. Taken bit by bit from the lowest,
     /// those distances never bring two items to one place.
-    pub(super) fn compact(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
+    fn compact_all(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
         let (mut gaps, mut distances, mut values) = (Word::ZERO, Vec::new(), Vec::new());
         for Item { is_used, value } in items {
             self.budget.spend(3)?;

@@ -47,15 +47,23 @@ impl Graph<'_> {
         if let Value::List(list) = first {
             let role = Role::of_any(ends.iter().map(|(_, value)| *value));
             let (mut parts, mut column) = (Vec::with_capacity(list.parts.len()), Vec::new());
-            for index in 0..list.parts.len() {
+            let merge_part = |graph: &mut Self, (), index: usize| {
                 column.clear();
                 for (reached, value) in ends {
                     if let Value::List(list) = value {
                         push(&mut column, (*reached, &list.parts[index]));
                     }
                 }
-                parts.push(self.merge_distinct(&column, is_in_list || role == Role::List)?);
-            }
+                // These are the parts that a sample has skipped.
+                parts.extend_from_slice(&list.parts[parts.len()..index]);
+                parts.push(graph.merge_distinct(&column, is_in_list || role == Role::List)?);
+                Ok(())
+            };
+            let lists = ends.iter().filter(|_| role == Role::List && self.sample.is_some());
+            let lengths = lists.map(|(_, own)| self.lengths(own.count(), own.places().len())).max();
+            self.scaled(lengths.unwrap_or_default(), |graph| {
+                graph.fold_parts(list, (), merge_part)
+            })?;
             return Ok(Value::of_parts(list.len, parts, self.budget).in_role(role));
         }
 

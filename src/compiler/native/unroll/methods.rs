@@ -108,10 +108,12 @@ impl Machine<'_> {
                 let items = graph.items_of(own)?;
                 graph.is_among(other, &items, order)?
             }
-            Method::Contains => own.items().try_fold(Word::FALSE, |any, item| -> Flow<Word> {
-                let is_this = graph.equal_values(item, other, order)?;
-                Ok(graph.or(any, is_this))
-            })?,
+            Method::Contains => {
+                graph.fold(own.len() as usize, Word::FALSE, |graph, any, index| {
+                    let is_this = graph.equal_values(own.item(index as u32), other, order)?;
+                    Ok(graph.or(any, is_this))
+                })?
+            }
             Method::Intersection => return Ok(graph.intersection(own, other)?),
             Method::InRange { is_inclusive } => {
                 let to_end = if is_inclusive { Operator::LessOrEqual } else { Operator::Less };

@@ -21,6 +21,7 @@ mod operators;
 mod outputs;
 mod patterns;
 mod places;
+mod pools;
 mod sorting;
 mod value;
 

@@ -3,7 +3,7 @@
 use super::floats::Float;
 use super::value::{Role, Value};
 use crate::compiler::native::mistake::Mistake;
-use crate::compiler::native::words::{Field, Graph, Word};
+use crate::compiler::native::words::{Field, Graph, Indices, Op, Word};
 use crate::value::{Type, length_bits, tag_bits};
 
 impl Graph<'_> {
@@ -35,9 +35,22 @@ impl<'a, 'b> Writer<'a, 'b> {
     }
 
     pub(super) fn write_word(&mut self, word: Word, width: usize, shown: Word) {
+        // Only a word has a weight, so a sample masks with one. It leaves out what needs no gate.
+        let (word, shown) = match self.graph.sample {
+            Some(_) => (self.graph.select(shown, word, Word::ZERO), Word::TRUE),
+            None => (word, shown),
+        };
+        if self.graph.sample.is_some() && matches!(self.graph.op(word), None | Some(Op::Input(_))) {
+            return;
+        }
         self.graph.budget.hold(size_of::<Field>());
         self.fields.push(Field { offset: self.offset, width: width as u32, word, shown });
         self.offset += width;
+    }
+
+    /// A sample takes more of a result than of a loop, since a word that it skips seems unused.
+    fn indices(&self, len: usize) -> Indices {
+        self.graph.indices(0..len as u64).in_full_for(1 << 18)
     }
 
     fn write_all<'t>(
@@ -58,12 +71,22 @@ impl<'a, 'b> Writer<'a, 'b> {
                 self.write_word(word, ty.bits(), shown);
             }
             Type::Array(element, _) | Type::Open(_, element, _) => {
-                self.write_all(std::iter::repeat(&**element), value, shown)?
+                let mut indices = self.indices(value.len() as usize);
+                while let Some(index) = indices.next(self.graph) {
+                    let [before, item] = [index.max(1) - 1, index].map(|at| value.item(at as u32));
+                    // What a sample's loops have skipped is all the same, and adds no gate.
+                    if self.graph.sample.is_none() || index == 0 || !item.is_same(before) {
+                        self.write(element, item, shown)?;
+                    }
+                }
             }
             Type::List(item, capacity) | Type::Set(item, capacity) => {
                 let end = self.offset + ty.bits();
                 self.write_word(value.count(), length_bits(*capacity), shown);
-                for place in self.graph.items_of(value)? {
+                let places = self.graph.items_of(value)?;
+                let mut indices = self.indices(places.len());
+                while let Some(index) = indices.next(self.graph) {
+                    let place = &places[index as usize];
                     let shown = self.graph.and(shown, place.is_used);
                     self.write(item, &place.value, shown)?;
                 }

@@ -129,7 +129,9 @@ impl Machine<'_> {
 
         let graph = &mut self.graph;
         let end = graph.narrow(len, Bounds::at_most((places.len() - 1).into()));
-        for position in positions(graph, end) {
+        graph.note_push(len, places.len());
+        let lengths = graph.lengths(len, places.len());
+        let fill = |graph: &mut Graph<'_>, position| {
             graph.budget.spend(2)?;
             // No run has anything to keep past the greatest length.
             let is_free = graph.bounds(len).most == i128::from(position);
@@ -137,7 +139,9 @@ impl Machine<'_> {
                 if is_free { Word::TRUE } else { graph.equal(end, Word::small(position)) };
             let new = graph.select_value(applies, &item, places.item(position))?;
             places.set(position, new);
-        }
+            Ok(())
+        };
+        graph.scaled(lengths, |graph| for_positions(graph, end, fill))?;
         let longer = Value::counted(Role::List, graph.add(end, Word::ONE), places, graph.budget);
         self.write_at(place, &route, longer)
     }
@@ -169,12 +173,38 @@ fn positions(graph: &Graph<'_>, index: Word) -> std::ops::RangeInclusive<u32> {
     least.as_u32()..=most.as_u32()
 }
 
+fn for_positions<'b>(
+    graph: &mut Graph<'b>,
+    index: Word,
+    mut visit: impl FnMut(&mut Graph<'b>, u32) -> Result<(), Mistake>,
+) -> Result<(), Mistake> {
+    let positions = positions(graph, index);
+    let (first, count) = (*positions.start(), positions.size_hint().0);
+    graph.fold(count, (), |graph, (), offset| visit(graph, first + offset as u32))
+}
+
 fn read(graph: &mut Graph<'_>, value: &Value, route: &[Word]) -> Result<Value, Mistake> {
     let Some((&index, rest)) = route.split_first() else { return Ok(value.clone()) };
     let positions = positions(graph, index);
     if index.node().is_none() {
         return read(graph, value.item(*positions.start()), rest);
     }
+    let (first, count) = (*positions.start(), positions.size_hint().0);
+    let Some(kept) = graph.thinned(count) else {
+        return look_up(graph, value, (index, positions), rest);
+    };
+    let kept: Vec<_> = kept.map(|offset| first + offset as u32).collect();
+    let index = graph.narrow(index, Bounds::at_most((first + kept.len() as u32 - 1).into()));
+    let sizes = [kept.len() as u64, count as u64];
+    graph.scaled(sizes, |graph| look_up(graph, value, (index, kept.into_iter()), rest))
+}
+
+fn look_up(
+    graph: &mut Graph<'_>,
+    value: &Value,
+    (index, positions): (Word, impl Iterator<Item = u32>),
+    rest: &[Word],
+) -> Result<Value, Mistake> {
     graph.budget.spend(4 * positions.size_hint().0)?;
     let items = positions.map(|position| read(graph, value.item(position), rest));
     let items = items.collect::<Result<Vec<_>, _>>()?;
@@ -201,13 +231,10 @@ fn write(
         };
         return Ok(());
     };
-    for position in positions(graph, index) {
+    for_positions(graph, index, |graph, position| {
         graph.budget.spend(1)?;
         let is_this = graph.equal(index, Word::small(position));
         let applies = graph.and(applies, is_this);
-        if let Some(item) = value.item_mut(position) {
-            write(graph, item, rest, applies, change)?;
-        }
-    }
-    Ok(())
+        value.item_mut(position).map_or(Ok(()), |item| write(graph, item, rest, applies, change))
+    })
 }

@@ -4,7 +4,7 @@ use super::compare::Order;
 use super::value::Value;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::Mistake;
-use crate::compiler::native::words::{Graph, Word};
+use crate::compiler::native::words::{Graph, Word, stretch};
 
 /// Merges two sorted rows of items that stand one after the other.
 pub(super) struct Network {
@@ -19,6 +19,12 @@ impl Network {
         let (places, mut pairs) = (Vec::from_iter(0..first + second), Vec::new());
         let order = merge(&places[..first], &places[first..], &mut pairs, budget)?;
         Ok(Self { pairs, order })
+    }
+
+    /// About the comparisons that it takes to merge two rows and to compare the neighbours.
+    pub(super) fn size(first: usize, second: usize) -> u64 {
+        let (fewer, more) = (first.min(second) as u64, first.max(second) as u64);
+        (fewer + more) * u64::from(fewer.max(1).ilog2() + 1) / 2 + more - fewer
     }
 }
 
@@ -55,12 +61,22 @@ fn merge(
 }
 
 impl Graph<'_> {
-    pub(super) fn sort(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
+    pub(super) fn sort(&mut self, items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
+        let (len, kept) = (items.len(), self.thin(items));
+        // The network has about n (log² n - log n + 4) / 4 pairs.
+        let sizes = [kept.len(), len].map(|len| {
+            let log = (len as u64 * 3 / 2).max(2).ilog2() as u64;
+            len as u64 * (log * (log - 1) + 4)
+        });
+        Ok(stretch(self.scaled(sizes, |graph| graph.sort_all(kept))?, len))
+    }
+
+    fn sort_all(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
         if items.len() < 2 {
             return Ok(items);
         }
         let second = items.split_off(items.len() / 2);
-        let (first, second) = (self.sort(items)?, self.sort(second)?);
+        let (first, second) = (self.sort_all(items)?, self.sort_all(second)?);
         let network = Network::new(first.len(), second.len(), self.budget)?;
         Ok(self.merge_sorted(&network, [first, second].concat(), Self::is_after)?.0)
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::compiler::native::budget::{Budget, Lease, MAX_ITEMS, too_many_items};
 use crate::compiler::native::mistake::Mistake;
-use crate::compiler::native::words::Word;
+use crate::compiler::native::words::{Graph, Word};
 use crate::value::FloatType;
 
 const FANOUT: u32 = 16;
@@ -64,8 +64,26 @@ pub(crate) struct Variant {
     _lease: Lease,
 }
 
+impl Graph<'_> {
+    /// A fold over the indices of a list's parts. A sample skips none of a short list, whose parts
+    /// may be fields or variables, and nothing alike.
+    pub(super) fn fold_parts<T>(
+        &mut self,
+        list: &List,
+        start: T,
+        mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Mistake>,
+    ) -> Result<T, Mistake> {
+        match list.len > 4 * FANOUT {
+            true => self.fold(list.parts.len(), start, step),
+            false => {
+                (0..list.parts.len()).try_fold(start, |so_far, index| step(self, so_far, index))
+            }
+        }
+    }
+}
+
 /// The items under each part of a list of this length.
-fn stride(len: u32) -> u32 {
+pub(super) fn stride(len: u32) -> u32 {
     if len <= FANOUT { 1 } else { 1 << ((len - 1).ilog2() / FANOUT.ilog2() * FANOUT.ilog2()) }
 }
 

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
+use super::sample::Sample;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::number::{Bounds, Format, Number};
 use crate::compiler::native::sharing::Sharing;
@@ -112,8 +113,12 @@ pub(crate) struct Graph<'b> {
     pub(crate) origin: u32,
     /// The sets among the inputs whose order a word relies on, a bit for each.
     pub(crate) trusted_sets: u64,
+    /// It is there while the graph is made only for an estimate.
+    pub(crate) sample: Option<Sample>,
     pub(crate) budget: &'b Budget<'b>,
     sharing: Sharing<Op>,
+    /// How often each origin asked for a node that was there already.
+    reuses: HashMap<u32, u64>,
     large: Vec<Number>,
     large_ids: HashMap<Number, u32>,
     lists: Vec<Rc<[Word]>>,
@@ -127,8 +132,10 @@ impl<'b> Graph<'b> {
             nodes: Vec::new(),
             origin: 0,
             trusted_sets: 0,
+            sample: None,
             budget,
             sharing: Sharing::new(),
+            reuses: HashMap::default(),
             large: Vec::new(),
             large_ids: HashMap::default(),
             lists: Vec::new(),
@@ -225,20 +232,36 @@ impl<'b> Graph<'b> {
         }
         let nodes = &self.nodes;
         match self.sharing.find_or_add(newest as u32, op, |node| nodes[node as usize].op) {
-            Some(found) => Word(found),
+            Some(found) => {
+                if !matches!(op, Op::Narrow(..)) {
+                    *self.reuses.entry(self.origin).or_default() += 1;
+                }
+                Word(found)
+            }
             None => self.push(op, bounds),
         }
     }
 
     fn push(&mut self, op: Op, bounds: Bounds) -> Word {
         self.budget.hold(size_of::<Node>() + Sharing::<Op>::BYTES);
-        if let Op::Multiply(a, b) | Op::Quotient(a, b) | Op::Remainder(a, b) = op
-            && a.node().and(b.node()).is_some()
-        {
-            self.budget.foresee(self.bounds(a).width() * self.bounds(b).width());
+        if self.sample.is_some() {
+            self.charge_sample(op, bounds.width());
         }
         self.nodes.push(Node { op, bounds, origin: self.origin, is_read: false });
         Word(self.nodes.len() as u32 - 1)
+    }
+
+    /// The origins that mostly found their nodes, each with the share of them that it had to make.
+    pub(crate) fn mostly_shared(&self) -> HashMap<u32, f64> {
+        let mut made: HashMap<u32, f64> = self.reuses.keys().map(|origin| (*origin, 0.0)).collect();
+        for node in self.nodes.iter().filter(|node| !matches!(node.op, Op::Narrow(..))) {
+            made.entry(node.origin).and_modify(|count| *count += 1.0);
+        }
+        made.retain(|origin, share| {
+            *share /= *share + self.reuses[origin] as f64;
+            *share < 0.4
+        });
+        made
     }
 
     /// The word that this one narrows, or else itself. It is valid whenever this one is.

@@ -13,8 +13,10 @@ mod arithmetic;
 mod choice;
 mod graph;
 mod logic;
+mod sample;
 
 pub(super) use self::graph::{Graph, Op, Word};
+pub(super) use self::sample::{Indices, Sample, scramble, stretch};
 use crate::value::IdKind;
 
 /// A number among the output bits, highest bit first. Unless `shown` is true, it adds nothing.
