@@ -17,6 +17,7 @@ mod stores;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 #[path = "../../tests/system/support/mod.rs"]
 mod support;
+mod unpacking;
 mod yao;
 
 /// Prints a ratio beside its target.
@@ -86,6 +87,9 @@ async fn main() {
     }
     if wanted("memory") {
         memory::run().await;
+    }
+    if wanted("unpacking") {
+        unpacking::run();
     }
     if wanted("soak") {
         overload::soak().await;

@@ -58,7 +58,7 @@ impl<'a> Document<'a> {
     pub(super) fn check_not_foreign(self) -> Read<()> {
         match Foreign::of_text(self.text).filter(|_| !self.is_stated) {
             Some(format) => {
-                Err(Fault::new(format_args!("{format}, or give its format if it is not")))
+                Err(Fault::new(format_args!("{format}. If it is not, give its format")))
             }
             None => Ok(()),
         }
