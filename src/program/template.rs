@@ -231,6 +231,13 @@ impl Template {
         Ok(value::read(input, self.parameter(party))?.notes)
     }
 
+    /// What a party's input is read as, to show to its owner: a collection's `count` and its `first`
+    /// few items as literals, or else the whole value in `first`. It is as secret as the input.
+    pub fn preview(&self, party: Party, input: &Data) -> Result<serde_json::Value, LiteralError> {
+        let ty = self.parameter(party);
+        Ok(value::preview(&value::read(input, ty)?.value, ty))
+    }
+
     /// Compiles the function. It is an error if a constant has no value.
     pub fn program(&self) -> Result<Program, CompileError> {
         let (text, given) = match &self.0 {

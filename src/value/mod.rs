@@ -23,6 +23,7 @@ mod notation;
 mod notes;
 mod output;
 mod portion;
+mod preview;
 mod read;
 mod review;
 mod sample;
@@ -60,6 +61,7 @@ pub(crate) use self::notation::Notation;
 pub use self::output::{DeserializeError, Output};
 #[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::portion::Portion;
+pub(crate) use self::preview::preview;
 pub(crate) use self::read::read;
 #[cfg(feature = "server")]
 pub(crate) use self::read::read_node;

@@ -54,6 +54,6 @@ export function checkSoon(program: Source, pause = PAUSE_MILLISECONDS): void {
   clearTimeout(timer);
   timer = window.setTimeout(() => {
     timer = undefined;
-    checker.start(program);
+    checker.start({ kind: "check", program });
   }, pause);
 }

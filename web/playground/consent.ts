@@ -5,7 +5,7 @@ import { page } from "./page.js";
 
 let asked: Learners | undefined;
 
-function inWords(fields: Fields): string {
+export function inWords(fields: Fields): string {
   if (fields === "all") return "the whole result";
   return new Intl.ListFormat("en").format(fields.map((field) => `“${field}”`)) || "nothing";
 }
@@ -15,9 +15,6 @@ export function askFor(learners: Learners | undefined): void {
   asked = learners;
   page.agree.checked = false;
   page.consent.hidden = !learners;
-  page.neverLeft.textContent = learners
-    ? `Your input. If you agree, the server learns ${inWords(learners.server)}, and whether the program panicked.`
-    : "Your input and the result.";
   page.learners.textContent = learners
     ? `The server asks to learn ${inWords(learners.server)}. ` +
       (learners.client ? `You learn ${inWords(learners.client)}. ` : "") +

@@ -8,6 +8,8 @@ type Level = "error" | "warning";
 /** A pasted Bristol circuit can have more lines than are worth numbering. */
 const MAX_NUMBERED_LINES = 5000;
 
+let panicLine: number | undefined;
+
 /** The compiler counts code points and skips a byte order mark. The editor counts UTF-16 units. */
 function offsetOf(source: string, { line, column }: Position): number {
   let offset = source.search(/[^\ufeff]|$/);
@@ -24,7 +26,15 @@ export function drawGutter(marked: (number | undefined)[] = [], level: Level = "
     element("div", `${index + 1}`, marked.includes(index + 1) ? level : ""),
   );
   page.gutter.replaceChildren(...numbers);
+  markPanic(panicLine);
   followScrolling();
+}
+
+/** Marks the line at which a run panicked, or none, beside what the compiler has marked. */
+export function markPanic(line: number | undefined): void {
+  panicLine = line;
+  page.gutter.querySelector(".panic")?.classList.remove("panic");
+  if (line) page.gutter.children[line - 1]?.classList.add("panic");
 }
 
 /** A textarea cannot style its text, so the underlines are on an unseen copy behind it. */

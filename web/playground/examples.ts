@@ -20,14 +20,15 @@ export interface Example {
   learners?: Learners;
 }
 
-/** These run on an echo server, which takes the metadata as its own input. */
-export const EXAMPLES: Example[] = [
-  {
-    title: "Who is richer?",
-    name: "richer",
-    input: 1200000,
-    metadata: "950000",
-    source: `enum Richer {
+/** What a client sends when it has no metadata. */
+export const NO_METADATA = "_";
+
+export const DEFAULT_EXAMPLE: Example = {
+  title: "Who is richer?",
+  name: "richer",
+  input: 1200000,
+  metadata: "950000",
+  source: `enum Richer {
     Server,
     You,
     Neither,
@@ -42,7 +43,11 @@ pub fn richer(server: u64, you: u64) -> Richer {
         Richer::Neither
     }
 }`,
-  },
+};
+
+/** These run on an echo server, which takes the metadata as its own input. */
+export const EXAMPLES: Example[] = [
+  DEFAULT_EXAMPLE,
   {
     title: "Multiply two numbers",
     name: "mul_1",

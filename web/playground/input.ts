@@ -11,9 +11,9 @@ import { hasForm } from "./shapes.js";
 const pasted = new PasteBox();
 const mistake = Object.assign(element("p", "", "mistake"), { id: "mistake" });
 
+/** The type that the form was built for. */
+let type: Shape | undefined;
 let form: Field | undefined;
-/** The type that the form was built for, as JSON. */
-let builtFor = "";
 let initial: Value | undefined;
 let controls: Gathered["controls"] = new Map();
 let blamed: HTMLElement | undefined;
@@ -25,6 +25,8 @@ function showMode(): void {
   // A hidden field that is required would stop the form from being sent.
   page.fields.hidden = page.fields.disabled = !isForm;
   pasted.element.hidden = isForm;
+  // Other fields now hold the input, although nobody has typed.
+  page.entry.dispatchEvent(new Event("rebuilt"));
 }
 
 export function isInputTouched(): boolean {
@@ -33,7 +35,7 @@ export function isInputTouched(): boolean {
 
 /** Starts over. Until a type is known, there is only text. */
 export function resetInput(value: Value | undefined): void {
-  [form, builtFor, initial, isTouched] = [undefined, "", value, false];
+  [type, form, initial, isTouched] = [undefined, undefined, value, false];
   pasted.reset(value === undefined ? "" : JSON.stringify(value).replaceAll(",", ", "));
   pasted.expect(undefined);
   page.inputType.textContent = "";
@@ -44,11 +46,11 @@ export function resetInput(value: Value | undefined): void {
 
 /** What has been entered stays for as long as the type does. */
 export function expectInput(shape: Shape): void {
-  if (JSON.stringify(shape) === builtFor) return;
+  if (JSON.stringify(shape) === JSON.stringify(type)) return;
   const isWriting = isTouched || pasted.element.contains(document.activeElement);
   if (!form && isWriting) page.asText.checked = true;
   form = hasForm(shape) ? buildField(shape, { path: "", label: "Value", initial }) : undefined;
-  [builtFor, initial] = [JSON.stringify(shape), undefined];
+  [type, initial] = [shape, undefined];
   page.fields.replaceChildren(form?.element ?? "");
   page.inputType.textContent = shape.name;
   pasted.expect(shape);
@@ -56,18 +58,31 @@ export function expectInput(shape: Shape): void {
   showMode();
 }
 
-export function readInput(): Entry {
-  clearMistake();
-  if (!form || !page.asForm.checked) {
-    controls = new Map([["", pasted.control]]);
-    return pasted.read();
-  }
-  const gathered: Gathered = { controls: new Map(), parts: [] };
-  controls = gathered.controls;
-  return { value: form.read(gathered), parts: gathered.parts };
+function gather(gathered: Gathered): Entry {
+  if (form && page.asForm.checked) return { value: form.read(gathered), parts: gathered.parts };
+  gathered.controls.set("", pasted.control);
+  return pasted.read();
 }
 
-function clearMistake(): void {
+/** Reads the input for a run, and remembers its fields for `showMistake`. */
+export function readInput(): Entry {
+  controls = new Map();
+  return gather({ controls, parts: [] });
+}
+
+/** The input so far, once there is any and its type is known. */
+export function currentInput(): { shape: Shape; entry: Entry } | undefined {
+  const entry = gather({ controls: new Map(), parts: [] });
+  const isBlank = "contents" in entry ? entry.contents === "" : !isTouched;
+  return type && !isBlank ? { shape: type, entry } : undefined;
+}
+
+/** Beside the input, a message need not say whose input it is about. */
+export function causeOf(message: string): string {
+  return message.replace(/^.*? is not valid: /, "");
+}
+
+export function clearMistake(): void {
   blamed?.removeAttribute("aria-invalid");
   blamed?.removeAttribute("aria-describedby");
   blamed = undefined;
@@ -88,21 +103,20 @@ export function showMistake(path: string, message: string): void {
   blamed =
     (found?.matches(control) ? found : found?.querySelector<HTMLElement>(control)) ?? undefined;
   if (!blamed) return;
-  mistake.textContent = message.replace(/^.*? is not valid: /, "");
+  mistake.textContent = causeOf(message);
   const holder = blamed.closest(".rows") ?? blamed.closest(".cells");
   if (holder) holder.after(mistake);
   else blamed.closest("label")?.after(mistake);
   blamed.ariaInvalid = "true";
   blamed.setAttribute("aria-describedby", mistake.id);
   blamed.focus();
+  mistake.scrollIntoView({ block: "nearest" });
 }
 
 pasted.text.id = "input";
 pasted.file.id = "file";
 pasted.column.id = "column";
+pasted.format.id = "format";
 page.fields.after(pasted.element);
 page.modes.addEventListener("change", showMode);
-page.entry.addEventListener("input", () => {
-  isTouched = true;
-  clearMistake();
-});
+page.entry.addEventListener("input", () => (isTouched = true));

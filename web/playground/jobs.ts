@@ -4,6 +4,8 @@ import type {
   Answer,
   Compiler,
   Constants,
+  Format,
+  Preview,
   Progress,
   Protocol,
   Remark,
@@ -26,6 +28,7 @@ export interface Source {
 export interface Unread {
   contents: string | File;
   column: string | undefined;
+  format: Format | undefined;
 }
 
 /** A collection within a form. `items` is its place in the form's value, and is yet to be filled. */
@@ -57,11 +60,15 @@ export interface Computation {
   constants: Constants;
   key: string;
   consent: Consent | undefined;
+  /** The longest wait for one reply. */
+  waitSeconds: number;
 }
 
-/** A job without a computation only compiles. */
 export type Job =
-  { kind: "start"; program: Source; computation?: Computation } | { kind: "cancel" };
+  | { kind: "check"; program: Source }
+  | { kind: "preview"; shape: Shape; entry: Entry }
+  | { kind: "run"; program: Source; computation: Computation }
+  | { kind: "cancel" };
 
 /** What the person has to give. */
 export interface Signature {
@@ -88,12 +95,20 @@ export interface Failure {
   serverLearns?: Fields;
 }
 
+/** What the text or file at `path` was read as. */
+export type Reading = Preview & { path: string };
+
+export type Outcome =
+  { kind: "result"; answer: Answer; milliseconds: number } | ({ kind: "error" } & Failure);
+
 export type Report =
+  | { kind: "started" }
   | ({ kind: "signature" } & Signature)
   | ({ kind: "compiled" } & Compiled)
   | { kind: "unsized"; constants: string[] }
   | { kind: "progress"; progress: Progress }
   | { kind: "notes"; notes: string[] }
   | { kind: "warning"; message: string }
-  | { kind: "result"; answer: Answer; milliseconds: number }
-  | ({ kind: "error" } & Failure);
+  | { kind: "waiting" }
+  | { kind: "preview"; readings: Reading[]; notes: string[] }
+  | Outcome;

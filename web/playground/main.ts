@@ -1,165 +1,188 @@
-// Wires the page to its two workers: one checks the program as it is typed, and one computes.
+// Wires the form to the workers, and to the state that the outcome is drawn from.
 
-import type { Compiler, Progress, Protocol } from "../pkg/tandem_http_client.js";
+import type { Compiler, Protocol } from "../pkg/tandem_http_client.js";
 import { checkSoon } from "./check.js";
+import { choose, chosen, keepEdits, learnersOf, offer } from "./choices.js";
 import { askFor, isAwaitingConsent, readConsent } from "./consent.js";
-import { expectConstants, fullNames, readConstants, withConstants } from "./constants.js";
-import { drawGutter, followScrolling } from "./editor.js";
+import { expectConstants, readConstants } from "./constants.js";
+import { followScrolling } from "./editor.js";
 import { Engine } from "./engine.js";
-import { type Example, EXAMPLES } from "./examples.js";
-import { isInputTouched, readInput, resetInput, showMistake } from "./input.js";
-import type { Report, Source } from "./jobs.js";
-import { byteSize, drawMessages } from "./messages.js";
-import { element, page } from "./page.js";
+import { DEFAULT_EXAMPLE, EXAMPLES, NO_METADATA } from "./examples.js";
+import { isInputTouched, readInput, resetInput } from "./input.js";
+import type { Failure, Source } from "./jobs.js";
+import { bindKeyToServer } from "./key.js";
+import { showListing } from "./listing.js";
+import { draw, reveal } from "./outcome.js";
+import { page, setText } from "./page.js";
+import { previewSoon } from "./preview.js";
 import { fetchFunctions } from "./published.js";
-import { clearResult, showResult } from "./result.js";
+import { type Action, isInDoubt, isUnderWay, reduce, type State } from "./run.js";
 
-let choices: Example[] = [];
-let session = { protocol: "krrw18" as Protocol, exchanges: [] as Progress[] };
-/** Editing a server's text does not make it the person's own. Only choosing an example does. */
-let isFetched = false;
+let state: State = {};
+/** The request for the server's functions. Only the newest counts. */
+let listing = { done: Promise.resolve(), number: 0 };
+/** The server's function has replaced the example, perhaps during a click on Run. */
+let isUnseen = false;
+let isMetadataTyped = false;
 
-const runner = new Engine(showRun);
+const runner = new Engine(dispatch);
+
+function dispatch(action: Action): void {
+  state = reduce(state, action);
+  const run = state.latest;
+  if (action.kind === "error" && !run?.isStale) askToMend(action);
+  // Running again would give the server a second result, which takes a new consent.
+  if (action.kind === "error" && isInDoubt(run)) page.agree.checked = false;
+  draw(state);
+  if (run && ["begin", "cancel", "result", "error"].includes(action.kind)) reveal(run);
+}
+
+/** Opens the part of the form that mends this failure. */
+function askToMend({ name, serverLearns }: Failure): void {
+  if (name === "ConsentRequired") askFor(serverLearns && { server: serverLearns });
+  if (name === "Unauthorized") page.settings.open = true;
+}
 
 function program(): Source {
   const compiler = (page.compiler.value || undefined) as Compiler | undefined;
   const protocol = page.protocol.value as Protocol;
   const [source, name] = [page.source.value, page.name.value.trim()];
-  const listed = choices[page.choice.selectedIndex]?.listed;
+  const { isFetched = false, listed } = chosen();
   return { source, name, compiler, isFetched, protocol, listed };
 }
 
-function showBusy(): void {
-  // A button that is disabled outright would lose the keyboard's focus.
-  page.run.ariaDisabled = String(runner.isBusy);
-  if (!runner.isBusy && document.activeElement === page.cancel) page.run.focus();
-  page.cancel.disabled = !runner.isBusy;
+function begin(): void {
+  const { name, protocol } = program();
+  const [serverLearns, waitSeconds] = [readConsent()?.serverLearns, page.wait.valueAsNumber];
+  dispatch({ kind: "begin", request: { name, protocol, serverLearns, waitSeconds } });
 }
 
-function showRun(report: Report): void {
-  showBusy();
-  if (report.kind === "progress") {
-    session.exchanges.push(report.progress);
-    page.progress.value = report.progress.request / report.progress.requests;
-    drawMessages(page.messages, session.exchanges, session.protocol);
-  } else if (report.kind === "notes") {
-    page.notes.replaceChildren(
-      ...report.notes.map((note) => element("p", `Note: ${note}.`, "warning")),
-    );
-  } else if (report.kind === "warning") {
-    page.warning.textContent = `Warning: ${report.message}.`;
-  } else if (report.kind === "result") {
-    const bytes = session.exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
-    const time = `${Math.round(report.milliseconds)} ms`;
-    const { compiler, constants } = report.answer;
-    showResult(report.answer);
-    // A long form leaves the result out of sight.
-    page.result.scrollIntoView({ block: "nearest" });
-    page.summary.textContent = `${time}, ${byteSize(bytes)} in ${session.exchanges.length} requests on ${session.protocol}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
-  } else if (report.kind === "error") {
-    page.progress.value = 0;
-    page.summary.textContent = "There is no result.";
-    page.error.textContent = `${report.name}: ${report.message}`;
-    if (report.name === "Panic") drawGutter([report.line]);
-    if (report.name === "ConsentRequired")
-      askFor(report.serverLearns && { server: report.serverLearns });
-    if (report.field !== undefined) showMistake(report.field, report.message);
+function holdBack(reason: string): void {
+  dispatch({ kind: "error", name: "", message: `Nothing was sent. ${reason}` });
+}
+
+async function run(): Promise<void> {
+  if (isUnderWay(state.latest)) return;
+  // A key that has just been typed may yet replace the example with the server's own function.
+  if (chosen() === DEFAULT_EXAMPLE) {
+    begin();
+    await listing.done;
+    if (!isUnderWay(state.latest) || runner.isBusy) return;
   }
-}
-
-function run(event: SubmitEvent): void {
-  event.preventDefault();
-  if (runner.isBusy) return;
-  if (isAwaitingConsent()) {
-    page.error.textContent =
-      "Nothing was sent. This function runs only if you agree that the server learns its part.";
+  begin();
+  if (isUnseen && !isInputTouched()) {
+    holdBack(`The server's function “${chosen().name}” is now open. Give your input, and run it.`);
+  } else if (isAwaitingConsent()) {
+    holdBack("This function runs only if you agree that the server learns its part.");
     page.agree.focus();
-    return;
+  } else {
+    const computation = {
+      server: page.server.value.trim(),
+      metadata: page.metadata.value,
+      input: readInput(),
+      constants: readConstants(),
+      key: page.key.value.trim(),
+      consent: readConsent(),
+      waitSeconds: page.wait.valueAsNumber,
+    };
+    runner.start({ kind: "run", program: program(), computation });
   }
-  session = { protocol: page.protocol.value as Protocol, exchanges: [] };
-  clearResult();
-  page.notes.replaceChildren();
-  page.warning.textContent = page.error.textContent = "";
-  page.summary.textContent = "Computing…";
-  page.progress.value = 0;
-  page.messages.replaceChildren();
-  runner.start(program(), {
-    server: page.server.value.trim(),
-    metadata: page.metadata.value,
-    input: readInput(),
-    constants: readConstants(),
-    key: page.key.value.trim(),
-    consent: readConsent(),
-  });
-  showBusy();
+  isUnseen = false;
+}
+
+function cancel(): void {
+  dispatch({ kind: "cancel" });
+  // Only the worker knows whether the server may have its result already.
+  runner.cancel({ awaitsWorker: state.latest?.serverLearns !== undefined });
 }
 
 function showNotice(): void {
-  page.notice.textContent = (isFetched && choices[page.choice.selectedIndex]?.notice) || "";
-  if (page.notice.textContent) page.settings.open = true;
+  setText(page.notice, chosen().notice ?? "");
+  if (chosen().notice) page.settings.open = true;
 }
 
 function askAnew(): void {
-  const name = page.name.value.trim();
-  askFor(choices.find((choice) => choice.isFetched && choice.name === name)?.learners);
+  askFor(learnersOf(page.name.value.trim()));
 }
 
-function choose(): void {
-  const example = choices[page.choice.selectedIndex];
-  if (!example) return;
-  page.source.value = example.source;
-  page.source.placeholder = example.compiler === "bristol" ? "Paste the circuit's file here." : "";
-  page.name.value = example.name;
-  resetInput(example.input);
+function fillForm(): void {
+  const { source, name, input, metadata, compiler, isFetched = false } = chosen();
+  page.source.value = source;
+  page.source.placeholder = compiler === "bristol" ? "Paste the circuit's file here." : "";
+  page.name.value = name;
+  resetInput(input);
   expectConstants([]);
-  page.metadata.value = example.metadata;
-  page.compiler.value = example.compiler ?? "";
-  page.anyCompiler.disabled = isFetched = example.isFetched ?? false;
+  page.metadata.value = metadata;
+  page.compiler.value = compiler ?? "";
+  page.anyCompiler.disabled = isFetched;
   page.metadataHint.textContent = isFetched
     ? "Sent as it is. It chooses among the server's inputs."
-    : "Sent as it is. An echo server uses it as its own input.";
+    : `Sent as it is. An echo server uses it as its own input, and most others expect ${NO_METADATA}.`;
+  isUnseen = false;
+  isMetadataTyped = !EXAMPLES.some((own) => own.name === name && own.metadata === metadata);
   showNotice();
   askAnew();
   checkSoon(program(), 0);
+  dispatch({ kind: "edit" });
 }
 
-function offer(published: Example[]): void {
-  const group = (label: string, examples: Example[]): HTMLOptGroupElement[] => {
-    const element = Object.assign(document.createElement("optgroup"), { label });
-    element.append(...examples.map(({ title }) => new Option(title)));
-    return examples.length > 0 ? [element] : [];
-  };
-  choices = [...published, ...EXAMPLES];
-  page.choice.replaceChildren(
-    ...group("On this server", published),
-    ...group("Examples for an echo server", EXAMPLES),
-  );
-}
-
-async function loadFunctions(): Promise<void> {
-  const published = await fetchFunctions(page.server.value.trim(), page.key.value.trim());
-  const before = choices[page.choice.selectedIndex];
-  const isUntouched = page.source.value === before?.source && !isInputTouched();
-  offer(published);
-  // What a person has typed or chosen is never replaced.
-  const kept = choices.findIndex(({ title }) => title === before?.title);
-  if (isUntouched && before === EXAMPLES[0] && published.length > 0) choose();
-  else page.choice.selectedIndex = kept;
+async function list(number: number, isByPerson: boolean): Promise<void> {
+  const key = page.key.value.trim();
+  const found = await fetchFunctions(page.server.value.trim(), key);
+  if (number !== listing.number) return;
+  const learners = (): string => JSON.stringify(learnersOf(page.name.value.trim()));
+  const before = learners();
+  offer(found.functions);
+  showListing(found, key !== "");
+  // What a person has written or chosen is never replaced.
+  const [first] = found.functions;
+  if (first && chosen() === DEFAULT_EXAMPLE && (key !== "" || !isInputTouched())) {
+    choose(first);
+    fillForm();
+    isUnseen = isByPerson || isUnderWay(state.latest);
+  }
   showNotice();
-  askAnew();
+  if (learners() !== before) askAnew();
 }
 
-page.form.addEventListener("submit", run);
-page.cancel.addEventListener("click", () => runner.cancel());
-page.choice.addEventListener("change", choose);
+function listAnew(isByPerson: boolean): void {
+  const number = listing.number + 1;
+  listing = { done: list(number, isByPerson), number };
+}
+
+page.form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  void run();
+});
+page.form.addEventListener("input", ({ target }) => {
+  if (target === page.choice) return;
+  const { source, name, compiler } = program();
+  keepEdits({ source, name, compiler, metadata: page.metadata.value });
+  dispatch({ kind: "edit" });
+});
+// A field in the closed settings could not show why it stops the run.
+page.wait.addEventListener("invalid", () => (page.settings.open = true));
+page.cancel.addEventListener("click", cancel);
+page.choice.addEventListener("change", () => {
+  choose();
+  fillForm();
+});
+page.entry.addEventListener("input", previewSoon);
+page.entry.addEventListener("rebuilt", previewSoon);
 page.source.addEventListener("scroll", followScrolling);
+page.metadata.addEventListener("input", () => (isMetadataTyped = true));
+// An example's metadata is an input to that function alone.
+page.name.addEventListener("input", () => {
+  if (!isMetadataTyped) page.metadata.value = NO_METADATA;
+});
 for (const field of [page.source, page.name, page.compiler, page.protocol])
   field.addEventListener("input", () => checkSoon(program()));
 for (const field of [page.source, page.name, page.server]) field.addEventListener("input", askAnew);
-for (const field of [page.server, page.key])
-  field.addEventListener("change", () => void loadFunctions());
+for (const field of [page.server, page.key]) field.addEventListener("change", () => listAnew(true));
 
 page.server.value = new URL(".", location.href).href;
+bindKeyToServer();
+runner.load();
 offer([]);
-choose();
-void loadFunctions();
+fillForm();
+listAnew(false);

@@ -14,6 +14,10 @@ export const page = {
   gutter: find("gutter", HTMLElement),
   underlines: find("underlines", HTMLElement),
   remarks: find("remarks", HTMLElement),
+  listing: find("listing", HTMLElement),
+  listingText: find("listing-text", HTMLElement),
+  enterKey: find("enter-key", HTMLButtonElement),
+  unsaved: find("unsaved", HTMLElement),
   notice: find("notice", HTMLElement),
   compiled: find("compiled", HTMLElement),
   entry: find("entry", HTMLFieldSetElement),
@@ -21,17 +25,23 @@ export const page = {
   asForm: find("as-form", HTMLInputElement),
   asText: find("as-text", HTMLInputElement),
   fields: find("fields", HTMLFieldSetElement),
+  reading: find("reading", HTMLElement),
+  readingNotes: find("reading-notes", HTMLElement),
   constants: find("constants", HTMLElement),
   inputType: find("input-type", HTMLElement),
   metadata: find("metadata", HTMLInputElement),
   metadataHint: find("metadata-hint", HTMLElement),
   consent: find("consent", HTMLFieldSetElement),
   learners: find("learners", HTMLElement),
+  doubt: find("doubt", HTMLElement),
   agree: find("agree", HTMLInputElement),
   reference: find("reference", HTMLInputElement),
+  sentBy: find("sent-by", HTMLElement),
   neverLeft: find("never-left", HTMLElement),
   server: find("server", HTMLInputElement),
   key: find("key", HTMLInputElement),
+  keyHint: find("key-hint", HTMLElement),
+  wait: find("wait", HTMLInputElement),
   protocol: find("protocol", HTMLSelectElement),
   compiler: find("compiler", HTMLSelectElement),
   anyCompiler: find("any-compiler", HTMLOptionElement),
@@ -39,6 +49,11 @@ export const page = {
   run: find("run", HTMLButtonElement),
   cancel: find("cancel", HTMLButtonElement),
   progress: find("progress", HTMLProgressElement),
+  outcome: find("outcome", HTMLElement),
+  resultTitle: find("result-title", HTMLElement),
+  earlier: find("earlier", HTMLDetailsElement),
+  earlierTitle: find("earlier-title", HTMLElement),
+  earlierText: find("earlier-text", HTMLElement),
   result: find("result", HTMLOutputElement),
   table: find("table", HTMLElement),
   asLiteral: find("as-literal", HTMLDetailsElement),
@@ -60,4 +75,15 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
   className = "",
 ): HTMLElementTagNameMap[Tag] {
   return Object.assign(document.createElement(tag), { textContent, className });
+}
+
+/** A live region is announced whenever it is written to, so only a change is written. */
+export function setText(target: HTMLElement, text: string): void {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+export function showNotes(target: HTMLElement, notes: string[]): void {
+  const texts = notes.map((note) => `Note: ${note}.`);
+  if (target.textContent !== texts.join(""))
+    target.replaceChildren(...texts.map((text) => element("p", text, "warning")));
 }

@@ -1,6 +1,6 @@
-// A value as pasted text or as a file, with a choice of column.
+// A value as pasted text or as a file, with a choice of column and format.
 
-import type { Shape } from "../pkg/tandem_http_client.js";
+import type { Format, Shape } from "../pkg/tandem_http_client.js";
 import { labelled, textBox } from "./field.js";
 import type { Unread } from "./jobs.js";
 import { element } from "./page.js";
@@ -9,13 +9,27 @@ import { isCollection, isSimple } from "./shapes.js";
 const HEAD_BYTES = 8192;
 const HEAD_ROWS = 10;
 
+const FORMATS: Record<Format, string> = {
+  csv: "CSV",
+  tsv: "TSV",
+  xlsx: "Excel workbook",
+  json: "JSON",
+  jsonl: "JSON Lines",
+  lines: "Lines",
+  raw: "Raw lines, as they stand",
+  hosts: "Hosts file",
+  hex: "Hex",
+};
+
 let boxes = 0;
 
 async function headOf(contents: string | File): Promise<string> {
   if (typeof contents === "string") return contents.slice(0, HEAD_BYTES);
   const bytes = new Uint8Array(await contents.slice(0, HEAD_BYTES).arrayBuffer());
   const encoding = bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8";
-  return new TextDecoder(encoding).decode(bytes);
+  const head = new TextDecoder(encoding).decode(bytes);
+  // A packed file, such as a workbook, has no names to offer.
+  return head.includes("\0") ? "" : head;
 }
 
 /** The cells of the first of the fullest rows. They are only offered: the library finds the header. */
@@ -39,21 +53,28 @@ export class PasteBox {
   readonly text = Object.assign(element("textarea", ""), { rows: 4, wrap: "off" });
   readonly file = Object.assign(element("input", ""), { type: "file" });
   readonly column = textBox();
+  readonly format = element("select", "");
   private readonly columns = Object.assign(element("datalist", ""), { id: `columns-${++boxes}` });
   private readonly remove = Object.assign(element("button", "Remove the file"), { type: "button" });
   private readonly textLabel = labelled("Type or paste", "", this.text);
-  private readonly columnLabel = labelled("Column", "if it is a table", this.column);
+  private readonly columnLabel = labelled("Column", "its name, or number from 1", this.column);
+  private hadFile = false;
 
   constructor() {
     const row = element("div", "", "fields");
-    row.append(labelled("File", "CSV, lines or JSON", this.file), this.columnLabel);
-    this.element.append(this.textLabel, row, this.remove, this.columns);
+    const file = labelled("File", "CSV, .xlsx, JSON, lines or hosts, also gzipped", this.file);
+    row.append(this.columnLabel, labelled("Format", "", this.format));
+    this.element.append(this.textLabel, file, this.remove, row, this.columns);
+    this.format.append(
+      new Option("Automatic", ""),
+      ...Object.entries(FORMATS).map(([name, title]) => new Option(title, name)),
+    );
     this.column.setAttribute("list", this.columns.id);
-    this.file.addEventListener("change", () => this.show());
+    this.file.addEventListener("input", () => this.changeFile());
     this.text.addEventListener("change", () => this.show());
     this.remove.addEventListener("click", () => {
       this.file.value = "";
-      this.show();
+      this.file.dispatchEvent(new Event("input", { bubbles: true }));
       this.text.focus();
     });
     this.show();
@@ -65,7 +86,7 @@ export class PasteBox {
   }
 
   get isEmpty(): boolean {
-    return this.control === this.text && this.text.value.trim() === "";
+    return this.control === this.text && this.text.value === "";
   }
 
   expect(shape: Shape | undefined): void {
@@ -75,13 +96,21 @@ export class PasteBox {
 
   reset(text: string): void {
     this.text.value = text;
-    this.file.value = this.column.value = "";
-    this.show();
+    this.file.value = this.column.value = this.format.value = "";
+    this.changeFile();
   }
 
   read(): Unread {
     const column = (!this.columnLabel.hidden && this.column.value.trim()) || undefined;
-    return { contents: this.file.files?.[0] ?? this.text.value, column };
+    const format = (this.format.value || undefined) as Format | undefined;
+    return { contents: this.file.files?.[0] ?? this.text.value, column, format };
+  }
+
+  /** A column and a format are chosen for one file, and go with it. */
+  private changeFile(): void {
+    if (this.hadFile) this.column.value = this.format.value = "";
+    this.hadFile = this.control === this.file;
+    this.show();
   }
 
   private show(): void {

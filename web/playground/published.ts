@@ -2,8 +2,16 @@
 
 import type { Constants, Parties } from "../pkg/tandem_http_client.js";
 import { fullNames } from "./constants.js";
-import type { Example } from "./examples.js";
+import { type Example, NO_METADATA } from "./examples.js";
 import type { Fields } from "./jobs.js";
+
+const TIMEOUT_MILLISECONDS = 5000;
+
+export interface Listing {
+  /** The HTTP status, unless no usable reply came. */
+  status?: number;
+  functions: Example[];
+}
 
 interface Published {
   name: string;
@@ -20,7 +28,7 @@ function toExample(published: Published): Example {
   const { name, program, compiler, native, constants } = published;
   const { server_learns: server, client_learns: client } = published;
   const learners = server && { server, client };
-  const common = { title: name, name, metadata: "_", isFetched: true, learners };
+  const common = { title: name, name, metadata: NO_METADATA, isFetched: true, learners };
   if (compiler === "bristol") return { ...common, source: "", compiler };
   // A number that JSON would round is of no use here.
   const exact = Object.entries(constants ? fullNames(constants) : {}).filter(
@@ -37,16 +45,24 @@ function toExample(published: Published): Example {
   return { ...example, notice };
 }
 
-/** The functions that a server publishes to this caller, or none. */
-export async function fetchFunctions(server: string, key: string): Promise<Example[]> {
+/** As the client reads an address: without a scheme it is `http://`. */
+export function baseUrl(server: string): string {
+  return (server.includes("://") ? server : `http://${server}`).replace(/\/$/, "");
+}
+
+/** The functions that a server publishes to this caller. */
+export async function fetchFunctions(server: string, key: string): Promise<Listing> {
   try {
-    const base = server.includes("://") ? server : `http://${server}`;
-    const headers: Record<string, string> = key ? { Authorization: `Bearer ${key}` } : {};
-    const response = await fetch(`${base.replace(/\/$/, "")}/functions`, { headers });
+    const response = await fetch(`${baseUrl(server)}/functions`, {
+      headers: key ? { Authorization: `Bearer ${key}` } : {},
+      redirect: "error",
+      signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS),
+    });
+    const { status } = response;
+    if (!response.ok) return { status, functions: [] };
     const { functions } = (await response.json()) as { functions: Published[] };
-    return functions.map(toExample);
+    return { status, functions: functions.map(toExample) };
   } catch {
-    // Most servers publish nothing. One that cannot be reached shows as an error on the first run.
-    return [];
+    return { functions: [] };
   }
 }

@@ -10,12 +10,12 @@ import {
   type Value,
   type Written,
 } from "../pkg/tandem_http_client.js";
-import type { Entry, Part, Unread } from "./jobs.js";
+import type { Entry, Part, Reading, Unread } from "./jobs.js";
 
-async function written({ contents, column }: Unread): Promise<Written> {
+async function written({ contents, column, format }: Unread): Promise<Written> {
   return typeof contents === "string"
-    ? text_input(contents, column)
-    : file_input(contents.name, await contents.arrayBuffer(), column);
+    ? text_input(contents, column, format)
+    : file_input(contents.name, await contents.arrayBuffer(), column, format);
 }
 
 /** How a program spells a type. What that needs goes into `declarations`. */
@@ -53,38 +53,81 @@ function spell(shape: Shape, declarations: Set<string>): string {
 }
 
 /**
- * The library reads a file only as a whole parameter, so a part goes through a function that
- * returns its argument. A second reader here could differ from that one, and nobody would see it.
+ * The library reads a file only as a whole parameter, so this makes a function that returns its
+ * argument. A second reader here could differ from that one, and nobody would see it.
  */
-async function readPart(part: Part): Promise<string[]> {
-  const declarations = new Set<string>();
-  const type = spell(part.shape, declarations);
-  const source = `${[...declarations].join("\n")} pub fn same(a: bool, b: ${type}) -> ${type} { b }`;
+function withIdentity<T>(shape: Shape, use: (same: MpcFunction) => T): T {
+  // While a constant has no value, the function is not compiled, which a preview has no need of.
+  const declarations = new Set(["const LENGTH: usize = PARTY_0::LENGTH;"]);
+  const type = spell(shape, declarations);
+  const source = `${[...declarations].join("\n")} pub fn same(a: [bool; LENGTH], b: ${type}) -> ${type} { b }`;
   const same = MpcFunction.from_fetched(source, "same");
   try {
-    const { value, text, notes } = same.run(false, await written(part));
-    // As a plain value, an id's hash would be taken for its text.
-    if (text.replace(/"(\\.|[^"\\])*"/g, "").match(/\b0x/)) {
-      const message = "the client's input is not valid: here, an id is text and not a hash";
-      throw Object.assign(new Error(message), { name: "InvalidInput" });
-    }
-    for (const item of value as Value[]) part.items.push(item);
-    return notes.map((note) => `in \`${part.path}\`, ${note}`);
-  } catch (error) {
-    throw Object.assign(error as TandemError, { path: part.path });
+    return use(same);
   } finally {
     same.free();
   }
+}
+
+/** Reads a part with `read`, and says in its notes and errors which part it is. */
+async function within<T extends { notes: string[] }>(
+  part: Part,
+  read: (same: MpcFunction, input: Written) => T,
+): Promise<T> {
+  try {
+    const input = await written(part);
+    const found = withIdentity(part.shape, (same) => read(same, input));
+    return { ...found, notes: found.notes.map((note) => `in \`${part.path}\`, ${note}`) };
+  } catch (error) {
+    throw Object.assign(error as TandemError, { path: part.path });
+  }
+}
+
+/** Fills in the part's items, and gives its notes. */
+async function readPart(part: Part): Promise<string[]> {
+  const { value, text, notes } = await within(part, (same, input) => same.run([false], input));
+  // As a plain value, an id's hash would be taken for its text.
+  if (text.replace(/"(\\.|[^"\\])*"/g, "").match(/\b0x/)) {
+    const message = "the client's input is not valid: here, an id is text and not a hash";
+    throw Object.assign(new Error(message), { name: "InvalidInput", path: part.path });
+  }
+  for (const item of value as Value[]) part.items.push(item);
+  return notes;
 }
 
 export async function readEntry(
   fn: MpcFunction,
   entry: Entry,
 ): Promise<{ input: Input; notes: string[] }> {
+  const ofParts = "parts" in entry ? await Promise.all(entry.parts.map(readPart)) : [];
+  const input = "parts" in entry ? entry.value : await written(entry);
+  return { input, notes: [...ofParts.flat(), ...fn.check(input)] };
+}
+
+function notesOnFields(shape: Shape, value: Value): string[] {
+  try {
+    return withIdentity(shape, (same) => same.check(value));
+  } catch {
+    // A form that is half filled in is no mistake yet.
+    return [];
+  }
+}
+
+/** What each text or file of the entry is read as, and all the notes. */
+export async function preview(
+  shape: Shape,
+  entry: Entry,
+): Promise<{ readings: Reading[]; notes: string[] }> {
   if ("contents" in entry) {
     const input = await written(entry);
-    return { input, notes: fn.check(input) };
+    const whole = withIdentity(shape, (same) => same.preview(input));
+    return { readings: [{ ...whole, path: "" }], notes: whole.notes };
   }
-  const notes = await Promise.all(entry.parts.map(readPart));
-  return { input: entry.value, notes: notes.flat() };
+  const readings = await Promise.all(
+    entry.parts.map((part) =>
+      within(part, (same, input) => ({ ...same.preview(input), path: part.path })),
+    ),
+  );
+  const notes = [...readings.flatMap(({ notes }) => notes), ...notesOnFields(shape, entry.value)];
+  return { readings, notes };
 }

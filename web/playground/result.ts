@@ -7,6 +7,10 @@ import { isCollection, isHollow, isRecord, isUnit } from "./shapes.js";
 /** More would freeze the page. The literal has them all. */
 const MAX_ROWS = 1000;
 const MAX_COLUMNS = 32;
+/** A screen reader is told the fields themselves if they are this short, and else their number. */
+const MAX_SPOKEN_CHARACTERS = 60;
+
+let shown: Answer | undefined;
 
 interface Typed {
   value: Value;
@@ -107,22 +111,30 @@ function table(shape: Shape, parts: Named[]): HTMLTableElement {
   return made;
 }
 
-export function clearResult(): void {
-  page.result.value = page.literal.textContent = "";
-  page.table.replaceChildren();
-  page.table.hidden = page.asLiteral.hidden = true;
+function headline(answer: Answer, parts: Named[], isList: boolean): string {
+  const fields = isList ? "" : inline(answer);
+  const isShort = fields && fields.length <= MAX_SPOKEN_CHARACTERS;
+  return isShort ? fields : counted(parts.length, isList ? "item" : "field");
 }
 
-export function showResult({ value, shape, text }: Answer): void {
-  const parts = partsOf({ value, shape });
-  if (!parts) {
-    page.result.value = text;
+/** Shows this result, or none. */
+export function showResult(answer: Answer | undefined): void {
+  if (answer === shown) return;
+  shown = answer;
+  const parts = answer && partsOf(answer);
+  page.table.hidden = !parts?.length;
+  page.asLiteral.hidden = !parts;
+  page.result.className = page.literal.textContent = "";
+  if (!answer || !parts) {
+    page.result.value = answer?.text ?? "";
+    page.table.replaceChildren();
     return;
   }
+  const { shape } = answer;
   const isList = isCollection(shape.kind === "option" ? shape.item : shape);
-  page.result.value = counted(parts.length, isList ? "item" : "field");
+  page.result.value = headline(answer, parts, isList);
+  // The number of fields is the same whatever the answer, so the eye goes straight to the table.
+  if (!isList && parts.length > 0) page.result.className = "visually-hidden";
   page.table.replaceChildren(table(shape, parts));
-  page.table.hidden = parts.length === 0;
-  page.literal.textContent = text;
-  page.asLiteral.hidden = false;
+  page.literal.textContent = answer.text;
 }

@@ -1,8 +1,9 @@
-// Compiles and computes, off the page's thread.
+// Compiles, reads and computes, off the page's thread.
 
 import init, { MpcFunction, type TandemError } from "../pkg/tandem_http_client.js";
 import type { Computation, Job, Report, Source } from "./jobs.js";
-import { readEntry } from "./reading.js";
+import { preview, readEntry } from "./reading.js";
+import { Watchdog } from "./watchdog.js";
 
 const ready = init();
 let running = new AbortController();
@@ -40,46 +41,71 @@ function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {
   }
 }
 
+/** The library takes the watchdog's abort, whose reason is a text, for the person's. */
+function withCause(error: TandemError, reason: unknown): TandemError {
+  if (typeof reason !== "string") return error;
+  return error.name === "AbortError"
+    ? Object.assign(error, { name: "Timeout", message: reason })
+    : Object.assign(error, { message: `${error.message}, since ${reason}` });
+}
+
 async function evaluate(
   fn: MpcFunction,
   source: Source,
   computation: Computation,
 ): Promise<Report> {
-  const { server, metadata, constants, key } = computation;
+  const { server, metadata, constants, key, waitSeconds } = computation;
   const { input, notes } = await readEntry(fn, computation.input);
   report({ kind: "notes", notes });
   const started = performance.now();
-  const answer = await fn.call(server, input, {
-    metadata,
-    constants,
-    key,
-    ...computation.consent,
-    protocol: source.protocol,
-    signal: running.signal,
-    onProgress: (progress) => report({ kind: "progress", progress }),
-    onWarning: ({ message }) => report({ kind: "warning", message }),
-  });
-  return { kind: "result", answer, milliseconds: performance.now() - started };
+  const watchdog = new Watchdog(
+    waitSeconds,
+    () => report({ kind: "waiting" }),
+    (cause) => running.abort(cause),
+  );
+  try {
+    const answer = await fn.call(server, input, {
+      metadata,
+      constants,
+      key,
+      ...computation.consent,
+      protocol: source.protocol,
+      signal: running.signal,
+      onProgress: (progress) => {
+        watchdog.reset();
+        report({ kind: "progress", progress });
+      },
+      onWarning: ({ message }) => report({ kind: "warning", message }),
+    });
+    return { kind: "result", answer, milliseconds: performance.now() - started };
+  } catch (error) {
+    throw withCause(error as TandemError, running.signal.reason);
+  } finally {
+    watchdog.stop();
+  }
 }
 
-async function start(source: Source, computation?: Computation): Promise<void> {
+async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
   running = new AbortController();
-  let fn: MpcFunction | undefined;
+  await ready;
+  report({ kind: "started" });
+  if (job.kind === "preview") return { kind: "preview", ...(await preview(job.shape, job.entry)) };
+  const fn = open(job.program, job.kind === "run" && job.computation.consent !== undefined);
   try {
-    await ready;
-    fn = open(source, computation?.consent !== undefined);
+    if (job.kind === "run") return await evaluate(fn, job.program, job.computation);
     report({ kind: "signature", shape: fn.shapes.client, constants: fn.constants.client });
-    report(computation ? await evaluate(fn, source, computation) : describe(fn, source));
-  } catch (thrown) {
-    const { name, message, line, remarks, path, serverLearns } = thrown as TandemError;
-    const field = message.startsWith("the client's input") ? (path ?? "") : undefined;
-    report({ kind: "error", name, message, line, remarks, field, serverLearns });
+    return describe(fn, job.program);
   } finally {
-    fn?.free();
+    fn.free();
   }
+}
+
+function reportFailure({ name, message, line, remarks, path, serverLearns }: TandemError): void {
+  const field = message.startsWith("the client's input") ? (path ?? "") : undefined;
+  report({ kind: "error", name, message, line, remarks, field, serverLearns });
 }
 
 addEventListener("message", ({ data: job }: MessageEvent<Job>) => {
   if (job.kind === "cancel") running.abort();
-  else void start(job.program, job.computation);
+  else perform(job).then(report, reportFailure);
 });

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import { gzipSync } from "node:zlib";
 import { compiled, example, launchBrowser, openPage, runInPage, serve } from "./support.js";
 
 const browser = await launchBrowser();
@@ -167,6 +168,7 @@ test("a list within a form takes lines, or a column of a file", async (context) 
   await assertBlamed(page, field(scores, "Type or paste"), /line 4/);
 
   await field(scores, "Type or paste").fill("10\n\n20");
+  await page.locator("#reading", { hasText: /2 items for friends.*2 items for scores/ }).waitFor();
   assert.equal(await runInPage(page), "3 fields");
   assert.equal(
     await page.textContent("#literal"),
@@ -177,9 +179,63 @@ test("a list within a form takes lines, or a column of a file", async (context) 
   await assertFits(page);
 
   await friends.getByRole("button", { name: "Remove the file" }).click();
-  await field(friends, "Column", "combobox").fill("");
+  assert.equal(await field(friends, "Column", "combobox").inputValue(), "");
   await field(friends, "Type or paste").fill("[0x0123456789abcdef]");
   await assertBlamed(page, field(friends, "Type or paste"), /not a hash/);
+});
+
+test("the count and the first items show before a run", async (context) => {
+  const page = await published(context, example("contacts"));
+  const posts = [];
+  page.on("request", (request) => request.method() === "POST" && posts.push(request));
+  const read = async (title) => {
+    await page.locator("#reading p", { hasText: title }).waitFor();
+    return (await page.locator("#reading li").allTextContents()).map((text) => JSON.parse(text));
+  };
+  const lines = ["Ann Lee <ann@example.org>", "bo@b.org", "cy@c.org", "di@d.org", "BO@b.org"];
+  await page.fill("#input", lines.join("\n"));
+  assert.deepEqual(await read("Read 4 items"), lines.slice(0, 3));
+
+  await upload(page.locator("#file"), "a.csv", "name,email\nAnn,ann@a.org\n");
+  await read("This cannot be read");
+  await page.fill("#column", "email");
+  assert.deepEqual(await read("Read 1 item"), ["ann@a.org"]);
+  assert.match(await page.textContent("#reading-notes"), /`name` is ignored/);
+
+  await upload(page.locator("#file"), "b.txt", "eve@e.org\nfay@f.org\n");
+  assert.deepEqual(await read("Read 2 items"), ["eve@e.org", "fay@f.org"]);
+  await assertFits(page);
+  assert.equal(posts.length, 0);
+});
+
+test("a packed file, a column's number and a format reach the reader", async (context) => {
+  const page = await returning(context, "List<Id, 3>");
+  const read = async () => (await runInPage(page)) && page.textContent("#literal");
+  await upload(page.locator("#file"), "a.csv.gz", gzipSync("1,ann@a.org\n2,bo@b.org\n"));
+  await page.fill("#column", "2");
+  assert.equal(await read(), '["ann@a.org", "bo@b.org"]');
+
+  await upload(page.locator("#file"), "words", "[abc]\n# not a comment\n");
+  await page.selectOption("#format", "raw");
+  assert.equal(await read(), '["[abc]", "# not a comment"]');
+
+  await upload(page.locator("#file"), "hosts", "# ads\n0.0.0.0 ads.example\n");
+  assert.equal(await page.inputValue("#format"), "");
+  assert.equal(await read(), '["ads.example"]');
+});
+
+test("a field's text is judged by the reader alone, before anything is sent", async (context) => {
+  const page = await returning(context, "Id");
+  const posts = [];
+  page.on("request", (request) => request.method() === "POST" && posts.push(request));
+  await field(page, "Value").fill("   ");
+  await assertBlamed(page, field(page, "Value"), /empty|blank/);
+  await field(page, "Value").fill("Ann\u00a0Lee");
+  await page.locator("#reading-notes", { hasText: /space/ }).waitFor();
+  assert.equal(posts.length, 0);
+
+  await field(page, "Value").fill("\u202a+1 555 0100\u202c");
+  assert.equal(await runInPage(page), '"+1 555 0100"');
 });
 
 test("a published function asks for the client's constants", async (context) => {

@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { test } from "node:test";
-import { compute, file_input, MpcData, MpcFunction, MpcProgram } from "./installed.js";
+import { compute, file_input, MpcData, MpcFunction, MpcProgram, text_input } from "./installed.js";
 import { example, MUL_1, OLD_CIRCUIT_ONLY, serve, servePrevious } from "./support.js";
 
 const COUNT = `
@@ -167,4 +167,19 @@ test("an argument of the wrong kind or an unknown option is named", async (conte
   assert.equal((await fn.call(new URL(url), 2)).value, true);
   assert.match(fn.check(NaN)[0], /NaN/);
   assert.deepEqual(fn.check("NaN"), []);
+});
+
+test("a preview gives the count and the first items, in the input's order", () => {
+  for (const [type, text, expected] of [
+    ["Set<u8, 9>", "9\n3\n7\n3\n1", { count: 4, first: ["9", "3", "7"] }],
+    ["Set<u8, 9>", "[5; 4]", { count: 1, first: ["5"] }],
+    ["List<u8, 9>", "2..8", { count: 6, first: ["2", "3", "4"] }],
+    ["List<Id, 9>", "[]", { count: 0, first: [] }],
+    ["[u8; 9]", '"abc"', { first: ['"abc"'] }],
+    ["(u8, bool)", "[1, true]", { first: ["(1, true)"] }],
+  ]) {
+    const fn = new MpcFunction(`pub fn f(a: bool, b: ${type}) -> bool { a }`, "f", "native");
+    assert.deepEqual(fn.preview(text_input(text)), { ...expected, notes: [] });
+    assert.throws(() => fn.preview(text_input("[{}]")), { name: "InvalidInput" });
+  }
 });

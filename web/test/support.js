@@ -1,5 +1,6 @@
 // The real server and the real browser.
 
+import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
@@ -99,6 +100,22 @@ export async function openPage(browser, context, url, viewport) {
   context.after(() => page.close());
   await page.goto(url);
   return page;
+}
+
+export const WINDOWS = { laptop: { width: 1280, height: 800 }, phone: { width: 320, height: 600 } };
+
+/** Waits for the element, all of which must then be on the screen with nothing over it. */
+export async function assertInWindow(locator) {
+  await locator.waitFor();
+  const hidden = await locator.evaluate((own) => {
+    const lines = [...own.getClientRects()];
+    const corners = lines.flatMap(({ left, top, right, bottom }) => [
+      [left + 4, top + 4],
+      [right - 4, bottom - 4],
+    ]);
+    return corners.filter(([x, y]) => !own.contains(document.elementFromPoint(x, y)));
+  });
+  assert.deepEqual(hidden, [], `${locator} is out of sight at these points`);
 }
 
 export function compiled(page, text) {

@@ -19,7 +19,7 @@ use crate::{plain, to_plain};
 /// It may name the parties' constants, as in `const N: usize = PARTY_0::N;`, and is then compiled
 /// once they are known.
 #[wasm_bindgen]
-pub struct MpcFunction(Template);
+pub struct MpcFunction(pub(crate) Template);
 
 #[wasm_bindgen]
 impl MpcFunction {

@@ -9,6 +9,7 @@ mod function;
 mod input;
 mod options;
 mod plain;
+mod preview;
 mod program;
 mod to_plain;
 

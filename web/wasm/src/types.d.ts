@@ -59,6 +59,16 @@ export interface Warning {
   message: string;
 }
 
+/** What an input is read as. */
+export interface Preview {
+  /** The number of items, if it is a collection and no text. In a set, repeats count once. */
+  count?: number;
+  /** Up to three items as literals, in the input's order. Without a `count`, the whole value. */
+  first: string[];
+  /** Those of an `Answer`. */
+  notes: string[];
+}
+
 /** One answered request. */
 export interface Progress {
   /** Its number, from 1. */

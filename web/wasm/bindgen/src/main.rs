@@ -14,6 +14,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         .out_name("tandem_http_client")
         .web(true)?
         .typescript(true)
+        // Function names serve only stack traces, and a page in Chrome compiles at most 8 MiB at once.
+        .remove_name_section(true)
         .omit_default_module_path(false)
         .generate(folder)?;
     Ok(())

@@ -1,0 +1,106 @@
+// Draws the state of the runs, and brings each outcome into view.
+
+import { inWords } from "./consent.js";
+import { fullNames, withConstants } from "./constants.js";
+import { markPanic } from "./editor.js";
+import { clearMistake, showMistake } from "./input.js";
+import type { Failure } from "./jobs.js";
+import { byteSize, drawMessages } from "./messages.js";
+import { page, setText, showNotes } from "./page.js";
+import { showResult } from "./result.js";
+import { isInDoubt, isUnderWay, type Run, type State } from "./run.js";
+
+function failureOf(run: Run | undefined): Failure | undefined {
+  return run?.outcome?.kind === "error" ? run.outcome : undefined;
+}
+
+function errorText({ name, message }: Failure): string {
+  return name ? `${name}: ${message}` : message;
+}
+
+function summary(run: Run | undefined): string {
+  if (!run) return "Nothing has been computed yet.";
+  const { outcome, exchanges } = run;
+  if (!outcome)
+    return {
+      computing: "Computing…",
+      waiting: `Still waiting for the server. The page gives up after ${run.waitSeconds} s without a reply.`,
+      cancelling: "Cancelling…",
+    }[run.phase];
+  if (run.isStale)
+    return `The form has changed since the last run, which ${outcome.kind === "result" ? "gave a result" : "failed"}.`;
+  if (outcome.kind === "error") return "There is no result.";
+  const { compiler, constants } = outcome.answer;
+  const bytes = exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
+  const traffic = `${byteSize(bytes)} in ${exchanges.length} requests on ${run.protocol}`;
+  return `${Math.round(outcome.milliseconds)} ms, ${traffic}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
+}
+
+function warningText(run: Run | undefined): string {
+  return run?.warning ? `Warning: ${run.warning}.` : "";
+}
+
+function drawControls(run: Run | undefined): void {
+  const isBusy = isUnderWay(run);
+  // A button that is disabled outright would lose the keyboard's focus.
+  page.run.ariaDisabled = String(isBusy);
+  if (!isBusy && document.activeElement === page.cancel) page.run.focus({ preventScroll: true });
+  page.cancel.disabled = !isBusy;
+  const last = failureOf(run) ? undefined : run?.exchanges.at(-1);
+  page.progress.value = last ? last.request / last.requests : 0;
+}
+
+function drawCurrent(run: Run | undefined): void {
+  const failure = failureOf(run);
+  showResult(run?.outcome?.kind === "result" ? run.outcome.answer : undefined);
+  setText(page.error, failure ? errorText(failure) : "");
+  setText(page.warning, warningText(run));
+  showNotes(page.notes, run?.notes ?? []);
+  markPanic(failure?.name === "Panic" ? failure.line : undefined);
+  if (failure?.field === undefined) clearMistake();
+}
+
+/** A result may have cost part of a budget, so an edit folds it away and does not drop it. */
+function drawEarlier(run: Run | undefined): void {
+  const outcome = run?.outcome;
+  page.earlier.hidden = !outcome;
+  if (!outcome) page.earlier.open = false;
+  setText(page.earlierTitle, run ? `The last run, of “${run.name}”` : "");
+  const text = outcome?.kind === "result" ? outcome.answer.text : outcome && errorText(outcome);
+  setText(page.earlierText, `${text ?? ""}\n${warningText(run)}`.trim());
+}
+
+function neverLeft(run: Run | undefined): string {
+  if (!run) return "Your input, and the result unless you agree to share some of it.";
+  if (!run.serverLearns) return "Your input and the result.";
+  const part = `${inWords(run.serverLearns)}, and whether the program panicked`;
+  if (!run.outcome) return `Your input. The server is to learn ${part}.`;
+  return run.outcome.kind === "result"
+    ? `Your input. The server has learnt ${part}.`
+    : `Your input. You agreed that the server learns ${part}.`;
+}
+
+function drawDisclosure(run: Run | undefined): void {
+  setText(page.sentBy, run ? `in the run of “${run.name}”` : "");
+  setText(page.neverLeft, neverLeft(run));
+  page.doubt.hidden = !isInDoubt(run);
+  if (run) drawMessages(page.messages, run.exchanges, run.protocol);
+}
+
+export function draw({ latest, sent }: State): void {
+  const isPast = latest?.isStale && latest.outcome;
+  drawControls(isPast ? undefined : latest);
+  drawCurrent(isPast ? undefined : latest);
+  drawEarlier(isPast ? latest : undefined);
+  setText(page.summary, summary(latest));
+  drawDisclosure(sent);
+}
+
+/** Scrolls to what has just happened: a field's mistake, or else the outcome from its top. */
+export function reveal(run: Run): void {
+  const failure = failureOf(run);
+  if (run.isStale && run.outcome) page.earlier.open = true;
+  page.outcome.scrollIntoView({ block: "nearest" });
+  page.resultTitle.scrollIntoView({ block: "nearest" });
+  if (!run.isStale && failure?.field !== undefined) showMistake(failure.field, failure.message);
+}

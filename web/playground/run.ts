@@ -1,0 +1,74 @@
+// The one state that the outcome is drawn from: the runs, and whether the form has changed since.
+
+import type { Progress, Protocol } from "../pkg/tandem_http_client.js";
+import type { Fields, Outcome, Report } from "./jobs.js";
+
+/** What the form said when Run was pressed. */
+export interface Request {
+  name: string;
+  protocol: Protocol;
+  /** What the person agreed that the server learns. */
+  serverLearns: Fields | undefined;
+  waitSeconds: number;
+}
+
+export interface Run extends Request {
+  phase: "computing" | "waiting" | "cancelling";
+  exchanges: Progress[];
+  notes: string[];
+  warning?: string;
+  outcome?: Outcome;
+  /** The form has changed since, so the outcome says nothing about what it now holds. */
+  isStale: boolean;
+}
+
+export interface State {
+  latest?: Run;
+  /** The last run that opened a session. One that sends nothing does not undo what that disclosed. */
+  sent?: Run;
+}
+
+export type Action =
+  Report | { kind: "begin"; request: Request } | { kind: "cancel" } | { kind: "edit" };
+
+function advance(run: Run, action: Action): Run {
+  const phase = (next: Run["phase"]) => (run.phase === "cancelling" ? run.phase : next);
+  switch (action.kind) {
+    case "edit":
+      return { ...run, isStale: true };
+    case "cancel":
+      return { ...run, phase: "cancelling" };
+    case "started":
+      return { ...run, phase: phase("computing") };
+    case "waiting":
+      return { ...run, phase: phase("waiting") };
+    case "progress":
+      return { ...run, phase: phase("computing"), exchanges: [...run.exchanges, action.progress] };
+    case "notes":
+      return { ...run, notes: action.notes };
+    case "warning":
+      return { ...run, warning: action.message };
+    case "result":
+    case "error":
+      return { ...run, outcome: action };
+    default:
+      return run;
+  }
+}
+
+export function reduce(state: State, action: Action): State {
+  const latest: Run | undefined =
+    action.kind === "begin"
+      ? { ...action.request, phase: "computing", exchanges: [], notes: [], isStale: false }
+      : state.latest && advance(state.latest, action);
+  return { latest, sent: latest?.exchanges.length ? latest : state.sent };
+}
+
+export function isUnderWay(run: Run | undefined): boolean {
+  return run !== undefined && run.outcome === undefined;
+}
+
+/** The run failed after the server may have got its part of the result. */
+export function isInDoubt(run: Run | undefined): boolean {
+  return run?.outcome?.kind === "error" && run.outcome.name === "ServerMayHaveResult";
+}

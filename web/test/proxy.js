@@ -1,0 +1,42 @@
+// A proxy before a real server, which fails in the ways that a network does.
+
+import { once } from "node:events";
+import { createServer, request as forward } from "node:http";
+
+const FAULTS = {
+  hang() {},
+  badGateway(_, response) {
+    response.writeHead(502, { "Content-Type": "text/html" }).end("<h1>Bad Gateway</h1>");
+  },
+  drop(request) {
+    request.socket.destroy();
+  },
+};
+
+/**
+ * Set `fault` to a function of a request and the count of POSTs so far. It gives `hang`,
+ * `badGateway`, `drop`, `cut` for half of the server's reply, or nothing to let the request pass.
+ */
+export async function startProxy(context, target) {
+  const proxy = { fault: () => undefined, requests: [] };
+  const server = createServer((request, response) => {
+    const { method, url, headers } = request;
+    proxy.requests.push({ method, url, headers });
+    const fault = proxy.fault(request, proxy.count("POST"));
+    if (fault in FAULTS) return FAULTS[fault](request, response);
+    const onward = forward(new URL(url, target), { method, headers }, async (reply) => {
+      const body = Buffer.concat(await reply.toArray().catch(() => []));
+      response.writeHead(reply.statusCode, reply.headers);
+      if (fault === "cut")
+        response.write(body.subarray(0, body.length / 2), () => response.destroy());
+      else response.end(body);
+    });
+    onward.on("error", () => response.destroy());
+    request.pipe(onward);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  context.after(() => server.close().closeAllConnections());
+  proxy.url = `http://127.0.0.1:${server.address().port}`;
+  proxy.count = (method) => proxy.requests.filter((request) => request.method === method).length;
+  return proxy;
+}
