@@ -7,7 +7,7 @@ use super::{Error, platform};
 use crate::circuit::Circuit;
 use crate::dialog::opening::MAX_REFERENCE;
 use crate::program::Build;
-use crate::protocol::{Learners, Protocol};
+use crate::protocol::{OutputWires, Protocol};
 use crate::value::{Portion, Selection};
 
 impl Consent {
@@ -17,7 +17,7 @@ impl Consent {
             "consent needs your own copy of the program: in a text from the server, any field could \
              be your whole input. Get the file, read it, and give it to the client"
                 .into()
-        } else if protocol != Protocol::Krrw18 {
+        } else if !protocol.properties().can_give_server_a_result {
             format!("the server learns a result only on krrw18, and not on {protocol}")
         } else if self.fields.is_empty() {
             "the consent names no field; leave it out if the server learns nothing".into()
@@ -36,7 +36,7 @@ impl Consent {
         &self,
         build: &Arc<Build>,
         client_learns: Option<&Selection>,
-    ) -> Result<(Arc<Circuit>, Learners, Portion), Error> {
+    ) -> Result<(Arc<Circuit>, OutputWires, Portion), Error> {
         let unfit =
             |cause| Error::JsonError(format!("the server's client_learns cannot be used: {cause}"));
         let client_learns = client_learns.ok_or_else(|| unfit("it is missing".into()))?;
@@ -44,6 +44,6 @@ impl Consent {
         let (_, contributor) = build.share_of(&self.fields).map_err(Error::Setting)?;
         let build = build.clone();
         let circuit = platform::compute(move || build.divisible_circuit().cloned()).await?;
-        Ok((circuit.map_err(Error::Setting)?, Learners { contributor, evaluator }, portion))
+        Ok((circuit.map_err(Error::Setting)?, OutputWires { contributor, evaluator }, portion))
     }
 }

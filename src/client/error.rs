@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::consent::Consent;
 use crate::circuit::{CompileError, CompileErrorKind};
-use crate::protocol::{Abort, Aborted, Protocol};
+use crate::protocol::{Abort, Aborted, Protocol, Release};
 use crate::support::http::innermost_cause;
 use crate::support::text::{printable, wait_in_words};
 use crate::value::{LiteralError, OutputError};
@@ -143,7 +143,11 @@ fn causes(error: &reqwest::Error) -> String {
 
 impl Error {
     pub(super) fn unsupported(protocol: Protocol) -> Self {
-        if protocol == Protocol::Yao { Self::YaoUnsupported } else { Self::ProtocolUnsupported }
+        if protocol.properties().since > Release::V0_4 {
+            Self::YaoUnsupported
+        } else {
+            Self::ProtocolUnsupported
+        }
     }
 
     /// `None` unless the network is at fault.
@@ -324,10 +328,10 @@ impl ServerError {
         self
     }
 
-    /// Whether a server whose version starts with `prefix` has refused the client's version.
-    pub(super) fn is_from_release(&self, prefix: &str) -> bool {
+    /// Whether a server of `release` has refused the client's version.
+    pub(super) fn is_from_release(&self, release: Release) -> bool {
         self.name == "IncompatibleVersions"
-            && self.server_version.as_ref().is_some_and(|version| version.starts_with(prefix))
+            && self.server_version.as_deref().and_then(Release::of) == Some(release)
     }
 }
 

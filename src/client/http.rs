@@ -15,7 +15,6 @@ use super::transport::{Response, Transport};
 use super::upload::Upload;
 use super::{Client, Error, Event, ServerError, platform};
 use crate::crypto::Buffer;
-use crate::protocol::Protocol;
 
 const MAX_ERROR_BODY: usize = 16 << 10;
 
@@ -235,7 +234,7 @@ impl Client {
         // Node then keeps no connection that could outlive a result on `yao`, before which the
         // program may have been fetched by another client. A browser ignores this.
         if !Transport::CAN_CLOSE
-            && (self.protocol == Protocol::Yao || request.kind == Kind::Download)
+            && (self.protocol.properties().streams_last_reply || request.kind == Kind::Download)
         {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }

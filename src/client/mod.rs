@@ -163,7 +163,7 @@ impl Client {
     pub fn builder(url: &str) -> ClientBuilder {
         ClientBuilder {
             url: url.to_owned(),
-            protocol: Protocol::Krrw18,
+            protocol: Protocol::DEFAULT,
             key: None,
             certificates: None,
             timeout: None,

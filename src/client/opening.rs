@@ -10,9 +10,9 @@ use super::{Client, Error, Event, ValidationError, platform};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Compiler;
 use crate::crypto::Randomness;
-use crate::dialog::opening::{OpenReply, OpenRequest, VERSION};
+use crate::dialog::opening::{OpenReply, OpenRequest};
 use crate::program::{Build, Program};
-use crate::protocol::{Aborted, Protocol};
+use crate::protocol::{Aborted, Protocol, Release};
 
 const MAX_REPLY: usize = 64 << 10;
 
@@ -55,7 +55,7 @@ impl Client {
             let build = program.preferred_build()?;
             consent.check(build, self.protocol)?;
             return match self.open_as(build, None, metadata, on_event).await {
-                Err(Error::ServerError(error)) if error.is_from_release("0.4.") => Err(Error::Setting(
+                Err(Error::ServerError(error)) if error.is_from_release(Release::V0_4) => Err(Error::Setting(
                     "the server is older than 0.5, and learns no result; leave out `--server-learns`".into(),
                 )),
                 result => result,
@@ -73,14 +73,14 @@ impl Client {
         }
         let native = program.preferred_build()?;
         let hash = native.circuit.hash();
-        let (is_native, is_yao) =
-            (native.compiler == Compiler::Native, self.protocol == Protocol::Yao);
-        let support = match is_native || is_yao {
+        let is_native = native.compiler == Compiler::Native;
+        let needs_0_5 = self.protocol.properties().since > Release::V0_4;
+        let support = match is_native || needs_0_5 {
             true => self.support_for(hash, on_event).await?,
             false => Support::Expected,
         };
         // A 0.4 server would count the opening as a failure.
-        if is_yao && support == Support::Missing {
+        if needs_0_5 && support == Support::Missing {
             return Err(Error::YaoUnsupported);
         }
         if !is_native {
@@ -101,13 +101,15 @@ impl Client {
         };
         match self.open_as(native, None, metadata, &mut noting).await {
             // Another replica may have charged an earlier attempt, and a fallback has a new id.
-            Err(Error::ServerError(error)) if was_repeated && error.is_from_release("0.4.") => {
+            Err(Error::ServerError(error))
+                if was_repeated && error.is_from_release(Release::V0_4) =>
+            {
                 return Err(Error::ServerError(error));
             }
             Err(Error::ServerError(error)) if error.name == "NativeNotOffered" => {
                 self.remember(Some(*hash), Support::Doubtful)
             }
-            Err(Error::ServerError(error)) if error.is_from_release("0.4.") => {
+            Err(Error::ServerError(error)) if error.is_from_release(Release::V0_4) => {
                 self.remember(None, Support::Missing)
             }
             result => return result,
@@ -124,21 +126,19 @@ impl Client {
         metadata: &str,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
-        let is_tandem = self.protocol == Protocol::Tandem;
         // A server refuses a version that is newer than its own, so this is the oldest that will do.
-        let version = match build.compiler {
-            _ if is_tandem => "0.3.0",
-            _ if self.protocol == Protocol::Yao || self.consent.is_some() => VERSION,
-            Compiler::Native => VERSION,
-            _ => "0.4.0",
+        let version = if build.compiler == Compiler::Native || self.consent.is_some() {
+            Release::V0_5
+        } else {
+            self.protocol.properties().since
         };
         let request = OpenRequest {
             plaintext_metadata: metadata.into(),
             program: build.source().into(),
             function: build.function.clone(),
             circuit_hash: *build.circuit.hash(),
-            client_version: version.into(),
-            protocol: (!is_tandem).then(|| self.protocol.to_string()),
+            client_version: version.to_string(),
+            protocol: (self.protocol != Protocol::IMPLIED).then(|| self.protocol.to_string()),
             compiler: (build.compiler != Compiler::Garble01).then(|| build.compiler.to_string()),
             native_hash: preferred.map(|native| *native.circuit.hash()),
             opening_id: Some(hex::encode(
@@ -187,12 +187,14 @@ impl Client {
         let exchanged = self.exchange_opening(opening.body.clone(), on_event).await;
         let bytes = exchanged.map_err(|error| match error {
             Error::ServerError(error)
-                if self.protocol != Protocol::Tandem && error.is_from_release("0.3.") =>
+                if self.protocol.properties().since > Release::V0_3
+                    && error.is_from_release(Release::V0_3) =>
             {
                 Error::unsupported(self.protocol)
             }
             Error::ServerError(error)
-                if self.protocol == Protocol::Yao && error.is_from_release("0.4.") =>
+                if self.protocol.properties().since > Release::V0_4
+                    && error.is_from_release(Release::V0_4) =>
             {
                 Error::YaoUnsupported
             }

@@ -22,7 +22,7 @@ use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
 use crate::program::{Build, Program};
 use crate::protocol::yao::Labels;
-use crate::protocol::{Aborted, Step};
+use crate::protocol::{Aborted, Protocol, Release, Step};
 use crate::value::Portion;
 
 const MAX_REOPENINGS: u32 = 2;
@@ -65,8 +65,8 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         loop {
             let opening = opened.opening.clone();
             // Another replica than the one that promised may have answered.
-            let knew_its_id =
-                !["0.3.", "0.4."].iter().any(|old| opened.reply.server_version.starts_with(old));
+            let knew_its_id = Release::of(&opened.reply.server_version)
+                .is_none_or(|release| release >= Release::V0_5);
             let lost = match self.converse(opened, Input::from(&input)).await {
                 Err(error) if knew_its_id && !self.has_begun && is_lost(&error) => error,
                 result => return result,
@@ -95,7 +95,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let Opened { build, is_fallback, reply, received, opening } = opened;
         let sent = opening.body.len();
         let (url, headers) = self.open.insert(self.locate(&reply)?).clone();
-        if reply.protocol.as_deref().unwrap_or("tandem") != protocol.name() {
+        if reply.protocol.as_deref().unwrap_or(Protocol::IMPLIED.name()) != protocol.name() {
             return Err(Error::unsupported(protocol));
         }
         if is_fallback {

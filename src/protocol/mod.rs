@@ -6,10 +6,12 @@ mod check;
 mod flight;
 mod hashes;
 mod krrw18;
-mod learners;
 mod ot;
+mod output_wires;
 #[cfg(test)]
 pub(crate) mod pair;
+mod properties;
+mod release;
 mod simulation;
 mod state;
 pub(crate) mod tandem;
@@ -22,7 +24,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::learners::Learners;
+pub(crate) use self::output_wires::{OutputWires, OutputWires as Learners};
+pub(crate) use self::properties::{Properties, Trust};
+pub(crate) use self::release::Release;
 pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
 use crate::compiler::Compiler;
@@ -112,24 +116,31 @@ impl Protocol {
     /// Every protocol, the safest first.
     pub const KNOWN: &[Self] = &[Self::Krrw18, Self::Yao, Self::Tandem];
 
-    /// Whether client and server run `compiler`'s circuits on it. `native` never runs on `tandem`.
-    pub fn runs(self, compiler: Compiler) -> bool {
-        (self, compiler) != (Self::Tandem, Compiler::Native)
+    /// Every protocol, in the order in which lists of them are printed and served.
+    pub(crate) const IN_LISTS: [Self; Self::KNOWN.len()] = [Self::Krrw18, Self::Tandem, Self::Yao];
+
+    /// What a client uses unless it is told otherwise.
+    pub(crate) const DEFAULT: Self = Self::Krrw18;
+
+    /// What an opening or its reply means if it names no protocol, as those of release 0.3 do.
+    pub(crate) const IMPLIED: Self = Self::Tandem;
+
+    pub(crate) fn properties(self) -> &'static Properties {
+        match self {
+            Self::Krrw18 => &properties::KRRW18,
+            Self::Tandem => &properties::TANDEM,
+            Self::Yao => &properties::YAO,
+        }
     }
 
-    /// Whether the contributor's flight of this number tells an evaluator that its cheat has
-    /// failed, before the contributor can know of it. An honest one has no reason to stop there.
-    pub(crate) fn shows_a_failed_cheat(self, flight: usize) -> bool {
-        (self, flight) == (Self::Krrw18, 3)
+    /// Whether client and server run `compiler`'s circuits on it. `native` never runs on `tandem`.
+    pub fn runs(self, compiler: Compiler) -> bool {
+        compiler != Compiler::Native || !self.properties().is_legacy
     }
 
     /// The name used in requests, settings and flags.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Krrw18 => "krrw18",
-            Self::Tandem => "tandem",
-            Self::Yao => "yao",
-        }
+        self.properties().name
     }
 
     /// What a session on `circuit` costs under this protocol.
@@ -150,7 +161,7 @@ impl Protocol {
     ) -> Result<(Box<dyn Party>, Bytes), Abort> {
         assert_eq!(input.len(), circuit.contributor_inputs());
         match self {
-            Self::Krrw18 => Ok(krrw18::contributor((circuit, None), input, random)),
+            Self::Krrw18 => Ok(krrw18::contributor(circuit, None, input, random)),
             Self::Tandem => tandem::contributor(circuit, input, random),
             Self::Yao => Ok(yao::contributor(circuit, input, random)),
         }
@@ -165,7 +176,7 @@ impl Protocol {
     ) -> Result<Box<dyn Party>, Abort> {
         assert_eq!(input.len(), circuit.evaluator_inputs());
         match self {
-            Self::Krrw18 => Ok(krrw18::evaluator((circuit, None), input, random)),
+            Self::Krrw18 => Ok(krrw18::evaluator(circuit, None, input, random)),
             Self::Tandem => tandem::evaluator(circuit, input, random),
             Self::Yao => Ok(yao::evaluator(circuit, input, random)),
         }

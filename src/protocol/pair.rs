@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tandem::Gate;
 
-use super::{Abort, Learners, Protocol, Step};
+use super::{Abort, OutputWires, Protocol, Step};
 use crate::circuit::Circuit;
 use crate::crypto::Randomness;
 
@@ -14,7 +14,7 @@ thread_local! {
     /// What the contributor has learnt in the latest session.
     pub(crate) static LEARNT: std::cell::Cell<Option<Vec<u8>>> = const { std::cell::Cell::new(None) };
     /// Lists that the evaluator has in place of the contributor's.
-    pub(crate) static EVALUATORS_LISTS: std::cell::Cell<Option<Learners>> = const { std::cell::Cell::new(None) };
+    pub(crate) static EVALUATORS_LISTS: std::cell::Cell<Option<OutputWires>> = const { std::cell::Cell::new(None) };
 }
 
 pub(crate) struct Case {
@@ -44,8 +44,8 @@ impl Case {
         }
     }
 
-    pub(crate) fn learners(&self) -> Option<Learners> {
-        self.lists.clone().map(|[contributor, evaluator]| Learners { contributor, evaluator })
+    pub(crate) fn output_wires(&self) -> Option<OutputWires> {
+        self.lists.clone().map(|[contributor, evaluator]| OutputWires { contributor, evaluator })
     }
 
     /// A circuit with exactly `ands` AND gates, and its inputs strewn among the other gates.
@@ -104,12 +104,12 @@ impl Case {
         let [first, second] = self.inputs.clone();
         let (circuit, random) =
             (|| self.circuit.clone(), |party| Randomness::seeded(2 * seed + party));
-        let (contributor, mut message) = match self.learners() {
-            Some(learners) => learners.contributor(circuit(), first.into(), random(0)),
+        let (contributor, mut message) = match self.output_wires() {
+            Some(output_wires) => output_wires.contributor(circuit(), first.into(), random(0)),
             None => protocol.contributor(circuit(), first.into(), random(0)).unwrap(),
         };
-        let evaluator = match EVALUATORS_LISTS.take().or(self.learners()) {
-            Some(learners) => learners.evaluator(circuit(), second.into(), random(1)),
+        let evaluator = match EVALUATORS_LISTS.take().or(self.output_wires()) {
+            Some(output_wires) => output_wires.evaluator(circuit(), second.into(), random(1)),
             None => protocol.evaluator(circuit(), second.into(), random(1)).unwrap(),
         };
         let mut receivers = [Some(evaluator), Some(contributor)];

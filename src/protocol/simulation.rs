@@ -70,10 +70,11 @@ impl Simulation {
         evaluator: Input,
     ) -> Result<Self, Aborted> {
         let all = || Vec::from_iter(0..circuit.outputs() as u32);
-        let learners = || super::Learners { contributor: all(), evaluator: all() };
+        let output_wires = || super::OutputWires { contributor: all(), evaluator: all() };
         let (contributor, message) =
-            learners().contributor(circuit.clone(), contributor, Randomness::from_os()?);
-        let evaluator = learners().evaluator(circuit.clone(), evaluator, Randomness::from_os()?);
+            output_wires().contributor(circuit.clone(), contributor, Randomness::from_os()?);
+        let evaluator =
+            output_wires().evaluator(circuit.clone(), evaluator, Randomness::from_os()?);
         Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
     }
 

@@ -97,7 +97,9 @@ impl Server {
             server_version: VERSION.into(),
             protocol: Some(protocol.name().into()),
             compiler: Some(compiler.name().into()),
-            first_message: (protocol != Protocol::Tandem)
+            first_message: protocol
+                .properties()
+                .first_message_in_opening
                 .then(|| BASE64_STANDARD.encode(first_message)),
             client_learns: learning.map(|learning| learning.client.clone()),
         };
@@ -125,7 +127,7 @@ fn hooks(
         let is_failure = match summary.outcome {
             Outcome::Aborted => true,
             Outcome::Completed | Outcome::Evicted | Outcome::Failed => false,
-            _ => protocol.shows_a_failed_cheat(summary.steps),
+            _ => protocol.properties().flight_that_shows_a_failed_cheat == Some(summary.steps),
         };
         if is_failure {
             tokio::spawn(async move { meter.record(&failures).await });

@@ -112,7 +112,10 @@ fn warnings(server: &Server) -> Vec<String> {
                 .into(),
         );
     }
-    if policy.allows_anywhere(Protocol::Tandem, echoes || server.handler.is_custom()) {
+    let serves_any_name = echoes || server.handler.is_custom();
+    let mut legacy =
+        Protocol::IN_LISTS.into_iter().filter(|protocol| protocol.properties().is_legacy);
+    if legacy.any(|protocol| policy.allows_anywhere(protocol, serves_any_name)) {
         warnings.push(
             "the tandem protocol is allowed, and it protects an input only from a peer that \
              follows it. Once no 0.3 client is left, set protocols = [\"krrw18\"] in the policy, or \

@@ -13,7 +13,7 @@ use crate::circuit::Circuit;
 use crate::compiler::Constant;
 use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
 use crate::policy::{Learning, Policy};
-use crate::protocol::Learners;
+use crate::protocol::OutputWires;
 use crate::results::{Destination, Header, ResultFn, Routes};
 use crate::session::SaveResult;
 use crate::support::document::{Checked, ConfigError};
@@ -96,7 +96,7 @@ pub(super) struct Asker<'a> {
 pub(super) struct Recording {
     pub(super) circuit: Arc<Circuit>,
     /// With the bytes of the record.
-    pub(super) learners: (Learners, usize),
+    pub(super) learners: (OutputWires, usize),
     pub(super) save: SaveResult,
 }
 

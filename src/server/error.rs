@@ -9,7 +9,7 @@ use crate::access::{AdminError, Denial};
 use crate::dialog::DialogError;
 use crate::dialog::opening::VERSION;
 use crate::policy::{Mismatch, Policy};
-use crate::protocol::Protocol;
+use crate::protocol::{Protocol, Trust};
 use crate::session::SessionError;
 use crate::support::text::{printable, quoted, suggest};
 
@@ -152,10 +152,10 @@ impl Error {
         function: &str,
         protocol: Protocol,
     ) -> Self {
-        let other = policy.protocols_for(function).first().unwrap_or(&Protocol::Krrw18);
-        let caveat = match other {
-            Protocol::Yao => ", if you trust the server not to cheat",
-            _ => "",
+        let other = policy.protocols_for(function).first().unwrap_or(&Protocol::DEFAULT);
+        let caveat = match other.properties().trusts {
+            Trust::Server => ", if you trust the server not to cheat",
+            Trust::Nobody | Trust::BothParties => "",
         };
         let message = format!(
             "the server does not run {} on {protocol}; use a current client with `--protocol {other}`{caveat}",

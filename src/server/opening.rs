@@ -12,9 +12,9 @@ use super::guards::Head;
 use super::handler::SessionRequest;
 use crate::access::{Attempt, Caller, OpeningId};
 use crate::compiler::{Compiler, Constants};
-use crate::dialog::opening::OpenRequest;
+use crate::dialog::opening::{OpenRequest, VERSION};
 use crate::policy::{Mismatch, Policy, Wanted};
-use crate::protocol::Protocol;
+use crate::protocol::{Protocol, Release};
 use crate::session::SessionError;
 
 /// By this a proxy gives an id to an opening that has none, so that it can safely send it again.
@@ -81,7 +81,7 @@ fn digest(
 }
 
 fn protocol_of(request: &OpenRequest) -> Result<Protocol, Error> {
-    let protocol = request.protocol.as_deref().map_or(Ok(Protocol::Tandem), str::parse);
+    let protocol = request.protocol.as_deref().map_or(Ok(Protocol::IMPLIED), str::parse);
     protocol
         .map_err(|known| Error::new(Name::ProtocolNotAllowed, format!("unknown protocol; {known}")))
 }
@@ -110,8 +110,7 @@ fn wanted(
 }
 
 fn is_compatible(version: &str) -> bool {
-    let patch = ["0.3.", "0.4.", "0.5."].into_iter().find_map(|minor| version.strip_prefix(minor));
-    patch.is_some_and(|patch| patch.starts_with(|first: char| first.is_ascii_digit()))
+    (Some(Release::V0_3)..=Release::of(VERSION)).contains(&Release::of(version))
 }
 
 fn check(

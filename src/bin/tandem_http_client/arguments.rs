@@ -139,10 +139,10 @@ impl Arguments {
             let is_native = matches!(self.compiler, None | Some(Compiler::Native));
             let message = "a fetched program runs only as `native`, on krrw18 or yao; give the \
                            program's file, or leave out `--compiler` and `--protocol`";
-            return match is_native && self.protocol != Protocol::Tandem {
-                true => Ok(None),
-                false => Err(Failure::mistake("InvalidSetting", message.into())),
-            };
+            if is_native && self.protocol.runs(Compiler::Native) {
+                return Ok(None);
+            }
+            return Err(Failure::mistake("InvalidSetting", message.into()));
         };
         // It may be the rest of an unquoted input, so it is not repeated.
         if !path.exists()
@@ -157,7 +157,7 @@ impl Arguments {
         let (source, sandbox) = (read(path)?, sandbox.with_limits(CompileLimits::generous()));
         let compiled = sandbox.template(&source, &self.function, self.compiler);
         let compiled = compiled.and_then(|template| match template.compiled() {
-            Some(program) if self.protocol != Protocol::Tandem => {
+            Some(program) if self.protocol.runs(Compiler::Native) => {
                 program.preferred().and(Ok(template))
             }
             _ => Ok(template),

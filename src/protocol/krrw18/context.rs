@@ -6,7 +6,7 @@ use bytemuck::cast_slice;
 
 use crate::circuit::{Circuit, Input};
 use crate::crypto::{BlockHasher, Delta, Digest, Randomness, TILE_ROWS};
-use crate::protocol::Learners;
+use crate::protocol::OutputWires;
 use crate::protocol::hashes::{Hashes, Role, session_id};
 use crate::protocol::ot::Height;
 
@@ -27,7 +27,7 @@ pub(super) struct Sizes {
 }
 
 impl Sizes {
-    pub(super) fn of(circuit: &Circuit, learners: Option<&Learners>) -> Self {
+    pub(super) fn of(circuit: &Circuit, output_wires: Option<&OutputWires>) -> Self {
         let buckets = circuit.and_gates().max(320);
         // These thresholds reach 2^-40 with no margin.
         let bucket = match buckets {
@@ -40,7 +40,7 @@ impl Sizes {
             contributor_inputs: circuit.contributor_inputs(),
             evaluator_inputs: circuit.evaluator_inputs(),
             outputs: circuit.outputs(),
-            learnt: learners.map(|own| [own.contributor.len(), own.evaluator.len()]),
+            learnt: output_wires.map(|wires| [wires.contributor.len(), wires.evaluator.len()]),
             bucket,
             triples: bucket * buckets,
         }
@@ -91,7 +91,7 @@ impl Sizes {
 pub(super) struct Opening {
     pub(super) role: Role,
     pub(super) circuit: Arc<Circuit>,
-    pub(super) learners: Option<Learners>,
+    pub(super) output_wires: Option<OutputWires>,
     pub(super) input: Input,
     pub(super) nonce: Digest,
     pub(super) random: Randomness,
@@ -100,7 +100,7 @@ pub(super) struct Opening {
 pub(super) struct Context {
     pub(super) role: Role,
     pub(super) circuit: Arc<Circuit>,
-    pub(super) learners: Option<Learners>,
+    pub(super) output_wires: Option<OutputWires>,
     pub(super) sizes: Sizes,
     pub(super) input: Input,
     pub(super) delta: Delta,
@@ -111,27 +111,28 @@ pub(super) struct Context {
 impl Opening {
     pub(super) fn new(
         role: Role,
-        (circuit, learners): (Arc<Circuit>, Option<Learners>),
+        circuit: Arc<Circuit>,
+        output_wires: Option<OutputWires>,
         input: Input,
         mut random: Randomness,
     ) -> Self {
-        Self { role, circuit, learners, input, nonce: random.bytes(), random }
+        Self { role, circuit, output_wires, input, nonce: random.bytes(), random }
     }
 
     pub(super) fn sizes(&self) -> Sizes {
-        Sizes::of(&self.circuit, self.learners.as_ref())
+        Sizes::of(&self.circuit, self.output_wires.as_ref())
     }
 
     pub(super) fn meet(self, peer_nonce: &[u8]) -> Context {
         let sizes = self.sizes();
-        let Self { role, circuit, learners, input, nonce, mut random } = self;
+        let Self { role, circuit, output_wires, input, nonce, mut random } = self;
         let mut nonces = [&nonce[..], peer_nonce];
         if role == Role::Evaluator {
             nonces.reverse();
         }
-        let sid = match &learners {
+        let sid = match &output_wires {
             None => session_id("tandem_http_server krrw18 version 1 session", &circuit, &nonces),
-            Some(Learners { contributor, evaluator }) => {
+            Some(OutputWires { contributor, evaluator }) => {
                 let [first, second] =
                     [contributor, evaluator].map(|list| (list.len() as u64).to_le_bytes());
                 let parts = [
@@ -154,7 +155,7 @@ impl Opening {
         #[cfg(test)]
         let low_bit = low_bit ^ crate::protocol::cheats::flips_low_bit(role);
         let delta = Delta::new(random.block(), low_bit);
-        Context { role, sizes, circuit, learners, input, delta, random, hashes }
+        Context { role, sizes, circuit, output_wires, input, delta, random, hashes }
     }
 }
 

@@ -21,14 +21,15 @@ use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
 use crate::protocol::ot::columns::Hashed;
 use crate::protocol::state::State;
-use crate::protocol::{Abort, Learners, Party, Step};
+use crate::protocol::{Abort, OutputWires, Party, Step};
 
 pub(in crate::protocol) fn start(
-    circuit: (Arc<Circuit>, Option<Learners>),
+    circuit: Arc<Circuit>,
+    output_wires: Option<OutputWires>,
     input: Input,
     random: Randomness,
 ) -> (Box<dyn Party>, Bytes) {
-    let opening = Opening::new(Role::Contributor, circuit, input, random);
+    let opening = Opening::new(Role::Contributor, circuit, output_wires, input, random);
     let a0 = Bytes::copy_from_slice(&opening.nonce);
     (ExpectOtRequest(opening).boxed(), a0)
 }
@@ -159,7 +160,7 @@ impl State for ExpectGateCheck {
 
         let mut a5 = context.outgoing(5);
         a5.set(GateMacs, &checked.own_macs);
-        let Some(Learners { contributor, evaluator }) = &context.learners else {
+        let Some(OutputWires { contributor, evaluator }) = &context.output_wires else {
             checked.outputs.open(&context, Reveal::OUTPUT_MASKS, &mut a5);
             return Ok(Step::Last(a5.finish()));
         };

@@ -21,7 +21,7 @@ use crate::protocol::hashes::Role;
 use crate::protocol::ot::base::{self as base_ot, ExpectedAnswer};
 use crate::protocol::ot::columns::Hashed;
 use crate::protocol::state::State;
-use crate::protocol::{Abort, Learners, Party, Step};
+use crate::protocol::{Abort, OutputWires, Party, Step};
 use crate::support::threads::beside;
 
 /// Above this a step takes much longer than a thread does to start. Only a client starts one, since
@@ -33,11 +33,12 @@ fn is_worth_a_thread(context: &Context) -> bool {
 }
 
 pub(in crate::protocol) fn start(
-    circuit: (Arc<Circuit>, Option<Learners>),
+    circuit: Arc<Circuit>,
+    output_wires: Option<OutputWires>,
     input: Input,
     random: Randomness,
 ) -> Box<dyn Party> {
-    ExpectNonce(Opening::new(Role::Evaluator, circuit, input, random)).boxed()
+    ExpectNonce(Opening::new(Role::Evaluator, circuit, output_wires, input, random)).boxed()
 }
 
 struct ExpectNonce(Opening);
@@ -231,7 +232,7 @@ impl State for ExpectGateCheck {
         };
         let a5 = context.incoming(5, message)?;
         Check::Gates.require_equal(&*checked.expected_macs, &a5[GateMacs])?;
-        let Some(Learners { contributor, evaluator }) = &context.learners else {
+        let Some(OutputWires { contributor, evaluator }) = &context.output_wires else {
             return checked.outputs.unmask(&context, Reveal::OUTPUT_MASKS, &a5).map(output);
         };
 

@@ -21,12 +21,12 @@ pub(super) use evaluator::start as evaluator;
 
 use self::context::Sizes;
 use super::hashes::Role;
-use super::{Cost, Learners};
+use super::{Cost, OutputWires};
 use crate::circuit::Circuit;
 use crate::crypto::{Block, footprint};
 
-pub(super) fn cost(circuit: &Circuit, learners: Option<&Learners>) -> Cost {
-    let sizes = Sizes::of(circuit, learners);
+pub(super) fn cost(circuit: &Circuit, output_wires: Option<&OutputWires>) -> Cost {
+    let sizes = Sizes::of(circuit, output_wires);
     let rows = sizes.allocated_rows();
     let inputs = sizes.contributor_inputs + sizes.evaluator_inputs;
     let listed: usize = sizes.learnt.iter().flatten().sum();

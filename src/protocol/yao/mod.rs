@@ -30,7 +30,8 @@ pub(crate) const STREAMS_AT_ONCE: usize = 2;
 pub(super) fn cost(circuit: &Circuit) -> Cost {
     const CIPHERS_AND_TILES: usize = 1 << 20;
     const SCALARS_AND_POINTS: usize = 9 << 10;
-    let [a0, b1, a1] = [Flight::A0, Flight::B1, Flight::A1].map(|own| own.layout(circuit).len());
+    let [a0, b1, a1] =
+        [Flight::A0, Flight::B1, Flight::A1].map(|flight| flight.layout(circuit).len());
     Cost {
         contributor_messages: vec![a0, a1],
         evaluator_messages: vec![b1],

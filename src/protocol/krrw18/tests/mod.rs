@@ -1,4 +1,4 @@
-mod learners;
+mod output_wires;
 mod tiles;
 #[cfg(target_os = "linux")]
 mod wiping;
@@ -23,7 +23,7 @@ fn case() -> Case {
 fn layout(case: &Case, message: usize) -> Layout {
     let sender = [Role::Contributor, Role::Evaluator][message % 2];
     super::flight::layout(
-        &Sizes::of(&case.circuit, case.learners().as_ref()),
+        &Sizes::of(&case.circuit, case.output_wires().as_ref()),
         sender,
         message.div_ceil(2),
     )
@@ -57,7 +57,7 @@ fn both_sides_of_each_bucket_threshold_work() {
         (280_000, 3, 280_000),
     ] {
         let case = Case::random(ands as u64, [64, 64], ands);
-        let sizes = Sizes::of(&case.circuit, case.learners().as_ref());
+        let sizes = Sizes::of(&case.circuit, case.output_wires().as_ref());
         assert_eq!((sizes.bucket, sizes.triples), (bucket, bucket * buckets));
         case.transcript(Krrw18, 1);
     }

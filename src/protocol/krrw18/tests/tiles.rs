@@ -20,7 +20,7 @@ use crate::protocol::pair::{Case, PREPARES};
 /// Five whole tiles and a part of one, with buckets of four.
 fn case() -> Case {
     let case = Case::random(12, [5, 6], 3_201);
-    let sizes = Sizes::of(&case.circuit, case.learners().as_ref());
+    let sizes = Sizes::of(&case.circuit, case.output_wires().as_ref());
     assert_eq!((sizes.height().blocks(), sizes.bucket), (5 * TILE_BLOCKS + 7, 4));
     case
 }
@@ -29,7 +29,7 @@ fn case() -> Case {
 fn authenticated_bits(case: &Case) -> [(Context, Rows); 2] {
     let [a, b] = [Role::Contributor, Role::Evaluator].map(|role| {
         let input = case.inputs[role as usize].clone().into();
-        Opening::new(role, (case.circuit.clone(), None), input, Randomness::seeded(role as u64))
+        Opening::new(role, case.circuit.clone(), None, input, Randomness::seeded(role as u64))
     });
     let (a_nonce, b_nonce) = (a.nonce, b.nonce);
     let (mut a, mut b) = (a.meet(&b_nonce), b.meet(&a_nonce));
@@ -101,7 +101,8 @@ fn no_block_of_the_corrections_repeats() {
 #[test]
 fn a_wrong_correction_is_caught_in_every_tile_and_in_the_masking_block() {
     let case = case();
-    let masking_block = Sizes::of(&case.circuit, case.learners().as_ref()).height().blocks() - 1;
+    let masking_block =
+        Sizes::of(&case.circuit, case.output_wires().as_ref()).height().blocks() - 1;
     let edges = (0..5).flat_map(|tile| [tile * TILE_BLOCKS, (tile + 1) * TILE_BLOCKS - 1]);
     for block in edges.chain([masking_block - 1, masking_block]) {
         for flight in ["A1", "B2"] {

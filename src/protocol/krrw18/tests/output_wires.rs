@@ -6,7 +6,7 @@ use crate::protocol::Protocol::Krrw18;
 use crate::protocol::check::Check;
 use crate::protocol::flight::Field::*;
 use crate::protocol::pair::{Case, EVALUATORS_LISTS, LEARNT, Refused, edge_cases};
-use crate::protocol::{Abort, Learners};
+use crate::protocol::{Abort, OutputWires};
 
 fn with_lists(case: Case, contributor: &[u32], evaluator: &[u32]) -> Case {
     Case { lists: Some([contributor.to_vec(), evaluator.to_vec()]), ..case }
@@ -34,7 +34,7 @@ fn transcript(case: &Case) -> Vec<Vec<u8>> {
     let mut messages = Vec::new();
     let output = case.run(Krrw18, 1, |_, message| messages.push(message.clone())).unwrap();
     assert_eq!([learnt(case).unwrap(), output], expected(case));
-    let cost = case.learners().unwrap().cost(&case.circuit);
+    let cost = case.output_wires().unwrap().cost(&case.circuit);
     let lengths = |first| messages[first..].iter().step_by(2).map(Vec::len).collect::<Vec<_>>();
     assert_eq!((lengths(0), lengths(1)), (cost.contributor_messages, cost.evaluator_messages));
     messages
@@ -121,11 +121,11 @@ fn parties_with_different_lists_abort_before_any_input_is_used() {
         (longer, evaluator[1..].to_vec()),
         (evaluator.clone(), contributor.clone()),
     ] {
-        EVALUATORS_LISTS.set(Some(Learners { contributor, evaluator }));
+        EVALUATORS_LISTS.set(Some(OutputWires { contributor, evaluator }));
         assert_eq!(case().run(Krrw18, 1, |_, _| {}), caught("A1", Check::OtChallenge));
     }
     // Nor does it get on with a contributor that would open everything.
-    EVALUATORS_LISTS.set(case().learners());
+    EVALUATORS_LISTS.set(case().output_wires());
     assert_eq!(super::case().run(Krrw18, 1, |_, _| {}), caught("A1", Check::OtChallenge));
 }
 

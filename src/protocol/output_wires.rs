@@ -10,12 +10,12 @@ use crate::crypto::Randomness;
 
 /// The outputs that each party learns, by their positions. Neither may take the contributor's list
 /// from its peer.
-pub(crate) struct Learners {
+pub(crate) struct OutputWires {
     pub(crate) contributor: Vec<u32>,
     pub(crate) evaluator: Vec<u32>,
 }
 
-impl Learners {
+impl OutputWires {
     pub(crate) fn cost(&self, circuit: &Circuit) -> Cost {
         krrw18::cost(circuit, Some(self))
     }
@@ -28,7 +28,7 @@ impl Learners {
         random: Randomness,
     ) -> (Box<dyn Party>, Bytes) {
         assert_eq!(input.len(), circuit.contributor_inputs());
-        krrw18::contributor((circuit, Some(self)), input, random)
+        krrw18::contributor(circuit, Some(self), input, random)
     }
 
     /// The evaluator's first state. Its output is the bits on its own list.
@@ -39,6 +39,6 @@ impl Learners {
         random: Randomness,
     ) -> Box<dyn Party> {
         assert_eq!(input.len(), circuit.evaluator_inputs());
-        krrw18::evaluator((circuit, Some(self)), input, random)
+        krrw18::evaluator(circuit, Some(self), input, random)
     }
 }
