@@ -1,5 +1,6 @@
 //! Boolean circuits: their gates, hash and schedule, and evaluation in the clear.
 
+mod compiler;
 mod error;
 mod gates;
 mod plan;
@@ -14,6 +15,8 @@ use std::sync::OnceLock;
 use tandem::Gate;
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
+pub use self::compiler::Compiler;
+pub(crate) use self::error::Reason;
 pub use self::error::{CompileError, CompileErrorKind, Remark};
 pub(crate) use self::gates::{Gates, Packed};
 pub(crate) use self::plan::{And, BATCH_BLOCKS, Batch, Cursor, Plan};
@@ -58,7 +61,8 @@ impl Circuit {
             ));
         }
         gates.validate().map_err(|error| match error {
-            tandem::Error::MaxCircuitSizeExceeded => CompileError::too_large(
+            tandem::Error::MaxCircuitSizeExceeded => CompileError::new(
+                Reason::GateLimit,
                 "the circuit has over 2^24 AND gates or 2^28 gates; split the computation",
             ),
             _ => CompileError::invalid(

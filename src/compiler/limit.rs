@@ -1,20 +1,12 @@
-//! The bound on a circuit's size, and which refusals may not last.
+//! The bound on a circuit's size.
 
 use serde::{Deserialize, Serialize};
 
-use crate::circuit::{CompileError, CompileErrorKind};
+use crate::circuit::{CompileError, Reason};
 
 /// What every protocol can run.
 pub(super) const MAX_AND_GATES: usize = (1 << 24) - 1;
 const MAX_GATES: usize = (1 << 28) - 1;
-
-/// How the message of every timeout starts.
-pub(super) const OUT_OF_TIME: &str = "compiling took longer than";
-
-/// Whether a later try may work. A timeout may be the fault of a busy machine.
-pub(crate) fn may_pass(error: &CompileError) -> bool {
-    error.kind() == CompileErrorKind::Unavailable || error.cause().starts_with(OUT_OF_TIME)
-}
 
 /// The setting `max_and_gates`, or `None` for no more than the protocols' own limits.
 ///
@@ -34,12 +26,11 @@ impl GateLimit {
             Some(ands) => (limit(ands), format!(" with `max_and_gates` = {ands}")),
             None => (fixed, String::new()),
         };
-        match count > most {
-            true => Err(CompileError::too_large(format!(
-                "the function has {count} {what}, and the limit is {most}{setting}"
-            ))),
-            false => Ok(()),
+        if count <= most {
+            return Ok(());
         }
+        let message = format!("the function has {count} {what}, and the limit is {most}{setting}");
+        Err(CompileError::new(Reason::GateLimit, message))
     }
 
     pub(crate) fn check_wires(self, count: usize) -> Result<(), CompileError> {
@@ -49,10 +40,13 @@ impl GateLimit {
     /// Refuses at once what is sure to be far too large, with a wide margin for shared results.
     pub(crate) fn check_products(self, least_and_gates: usize) -> Result<(), CompileError> {
         match self.0.filter(|ands| least_and_gates / 16 > *ands) {
-            Some(ands) => Err(CompileError::too_large(format!(
-                "the function's multiplications and divisions alone need far more than \
+            Some(ands) => Err(CompileError::new(
+                Reason::GateLimit,
+                format!(
+                    "the function's multiplications and divisions alone need far more than \
                  `max_and_gates` = {ands}"
-            ))),
+                ),
+            )),
             None => Ok(()),
         }
     }

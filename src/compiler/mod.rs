@@ -5,7 +5,6 @@ mod compiled;
 mod constants;
 pub(crate) mod legacy;
 mod limit;
-mod name;
 pub(crate) mod native;
 #[cfg(feature = "server")]
 mod resources;
@@ -13,7 +12,7 @@ mod resources;
 pub(crate) use self::compiled::Compiled;
 pub(crate) use self::constants::Constants;
 pub use self::constants::{Constant, ParseConstantError, Party};
-pub(crate) use self::limit::{GateLimit, may_pass};
-pub use self::name::Compiler;
+pub(crate) use self::limit::GateLimit;
 #[cfg(feature = "server")]
 pub use self::resources::CompileLimits;
+pub use crate::circuit::Compiler;

@@ -2,8 +2,7 @@
 
 use std::time::Duration;
 
-use super::limit::OUT_OF_TIME;
-use crate::circuit::CompileError;
+use crate::circuit::{CompileError, Reason};
 use crate::support::text::byte_size;
 
 /// What one compilation may take.
@@ -33,19 +32,25 @@ impl CompileLimits {
     }
 
     pub(crate) fn out_of_time(&self) -> CompileError {
-        CompileError::too_large(format!(
-            "{OUT_OF_TIME} {} ({}); simplify the program",
-            self.name_of("`compile_timeout`"),
-            humantime::format_duration(self.timeout)
-        ))
+        CompileError::new(
+            Reason::Timeout,
+            format!(
+                "compiling took longer than {} ({}); simplify the program",
+                self.name_of("`compile_timeout`"),
+                humantime::format_duration(self.timeout)
+            ),
+        )
     }
 
     pub(crate) fn out_of_memory(&self) -> CompileError {
-        CompileError::too_large(format!(
-            "compiling needs more memory than {} ({}); shrink the program's arrays and loops",
-            self.name_of("`compile_memory`"),
-            byte_size(self.memory)
-        ))
+        CompileError::new(
+            Reason::OutOfMemory,
+            format!(
+                "compiling needs more memory than {} ({}); shrink the program's arrays and loops",
+                self.name_of("`compile_memory`"),
+                byte_size(self.memory)
+            ),
+        )
     }
 }
 

@@ -4,8 +4,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::build::{Build, Built};
-use crate::circuit::{CompileError, CompileErrorKind, Remark};
-use crate::compiler::{legacy, may_pass, native};
+use crate::circuit::{CompileError, CompileErrorKind, Reason, Remark};
+use crate::compiler::legacy;
 
 pub(super) type CompileLegacy = dyn Fn() -> Built + Send + Sync + UnwindSafe + RefUnwindSafe;
 
@@ -28,7 +28,7 @@ impl Both {
         let built = match self.legacy.get() {
             Some(known) => known,
             None => match compile() {
-                Err(error) if may_pass(&error) => return Err(error),
+                Err(error) if error.is_transient() => return Err(error),
                 built => self.legacy.get_or_init(|| built),
             },
         };
@@ -38,7 +38,8 @@ impl Both {
     /// The old circuit if there is one, and else `native`'s. An error means that a later
     /// call may tell.
     pub(super) fn legacy_or_native(&self) -> Result<&Arc<Build>, CompileError> {
-        self.legacy().or_else(|error| if may_pass(&error) { Err(error) } else { Ok(&self.native) })
+        self.legacy()
+            .or_else(|error| if error.is_transient() { Err(error) } else { Ok(&self.native) })
     }
 }
 
@@ -60,7 +61,7 @@ impl OldCompilers {
         let Err(refusal) = native else { return Ok(native) };
         let risk = match refusal.kind() {
             CompileErrorKind::Invalid => return Ok(Err(refusal)),
-            CompileErrorKind::TooLarge if native::is_too_deep(&refusal) => match self {
+            CompileErrorKind::TooLarge if refusal.has(Reason::TooDeep) => match self {
                 Self::Safe => return Ok(Err(refusal)),
                 Self::MayOverflow => "overflow their stack",
             },
@@ -89,7 +90,8 @@ impl LegacyOnly {
             "only {compiler} accepts this program, and its circuits can give wrong results and \
              show more than the result"
         );
-        let findings = format!("\n{refusal}").replace("\nerror: ", "\nnote: ");
+        let notes: Vec<_> = refusal.findings().map(|text| format!("\nnote: {text}")).collect();
+        let findings = notes.join("\n");
         let text = format!(
             "warning: {message}. It runs on {compiler} until you mend what `native` \
              refuses:{findings}"
@@ -97,11 +99,9 @@ impl LegacyOnly {
         let (start, end) =
             refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));
         // The old compilers cut such a number down, so their circuit is sure to be another program's.
-        let objection = refusal.is_out_of_range.then(|| {
-            refusal.clone().with_note(&format!(
-                "{compiler} accepts this program, but changes the number. To run it so, use \
-                 `--compiler {compiler}`"
-            ))
+        let objection = refusal.has(Reason::NumberOutOfRange).then(|| {
+            let note = format!("{compiler} accepts this program, but changes the number.");
+            refusal.clone().with_note(&note).with_hint(compiler)
         });
         Self { legacy, warning: Remark { start, end, message, text }, objection }
     }

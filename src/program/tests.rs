@@ -380,3 +380,13 @@ fn a_servers_text_never_gets_the_length_of_a_text() {
     assert!(is_refused_consent(Template::fetched(source, "f")));
     assert!(!is_refused_consent(Template::reviewed(source, "f")));
 }
+
+#[test]
+fn the_advice_to_name_an_old_compiler_is_a_value() {
+    let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b + 300 }", "f").unwrap();
+    let error = program.preferred().unwrap_err();
+    assert_eq!(error.old_compiler_hint(), Some(Compiler::Garble06));
+    assert!(error.without_hint().ends_with("but changes the number."), "{error}");
+    let advice = " To run it so, use `--compiler garble-0.6`";
+    assert_eq!(error.cause(), format!("{}{advice}", error.without_hint()));
+}

@@ -11,7 +11,7 @@ use tokio::task::spawn_blocking;
 use super::error::{Error, Name};
 use super::rejection::Rejection;
 use crate::circuit::{CompileError, CompileErrorKind};
-use crate::compiler::{CompileLimits, GateLimit, may_pass, native};
+use crate::compiler::{CompileLimits, GateLimit, native};
 use crate::policy::Instance;
 use crate::program::{Build, Built, Cache, Template, cache_key};
 use crate::session::Sessions;
@@ -115,7 +115,7 @@ impl Sizes {
             let gates = GateLimit(limits.max_and_gates);
             let built = template.build(&native::Limits { gates, memory, is_overdue: &is_overdue });
             let built = built.map(Arc::new);
-            if !built.as_ref().is_err_and(may_pass) {
+            if !built.as_ref().is_err_and(CompileError::is_transient) {
                 lock(&cache).insert(key, owner, built.clone());
             }
             built

@@ -8,9 +8,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::mistake::Mistake;
-use crate::circuit::{CompileError, CompileErrorKind};
+use crate::circuit::Reason;
 use crate::compiler::GateLimit;
-use crate::compiler::limit::{MAX_AND_GATES, OUT_OF_TIME};
+use crate::compiler::limit::MAX_AND_GATES;
 use crate::support::text::byte_size;
 
 pub(super) const MAX_TEXT: usize = 16 << 20;
@@ -66,6 +66,8 @@ pub(super) struct Budget<'a> {
     /// What [`Budget::within`] allows in all, and whether the work has passed it.
     ceiling: Cell<Share>,
     is_past_ceiling: Cell<bool>,
+    /// The limit that [`Budget::refuse`] last reported.
+    exceeded: Cell<Option<Reason>>,
 }
 
 /// A part of the limits.
@@ -92,6 +94,7 @@ impl<'a> Budget<'a> {
             peak_bytes,
             ceiling,
             is_past_ceiling,
+            exceeded: Cell::new(None),
         }
     }
 
@@ -127,7 +130,11 @@ impl<'a> Budget<'a> {
         self.ceiling.set(Share { steps, bytes: self.bytes.get().saturating_add(share.bytes) });
         let result = work();
         self.ceiling.set(NO_CEILING);
-        (!self.is_past_ceiling.take()).then_some(result)
+        if self.is_past_ceiling.take() {
+            self.exceeded.set(None);
+            return None;
+        }
+        Some(result)
     }
 
     /// Runs `work` on the spare steps, so that looking for a warning never refuses a program.
@@ -167,7 +174,8 @@ impl<'a> Budget<'a> {
             return Ok(());
         }
         self.is_past_ceiling.set(ceiling < NO_CEILING.steps);
-        Err(Mistake::limit(
+        Err(self.refuse(
+            Reason::TooLarge,
             format!("compiling this takes more than the limit of {MAX_STEPS} steps"),
             "loops are unrolled and calls are inlined, so use fewer rounds or smaller arrays",
         ))
@@ -196,7 +204,8 @@ impl<'a> Budget<'a> {
         if and_gates / 2 > self.and_gates() && !has_ceiling {
             let limit = self.name_of_gate_limit();
             let message = format!("the function needs far more AND gates than {limit}");
-            return Err(Mistake::limit(
+            return Err(self.refuse(
+                Reason::GateLimit,
                 message,
                 "use narrower types and fewer rounds, or split it up",
             ));
@@ -207,12 +216,24 @@ impl<'a> Budget<'a> {
             let limit = byte_size(self.memory);
             let name = if self.limits.gates.0.is_some() { "`compile_memory`" } else { "the limit" };
             let message = format!("compiling needs more memory than {name} ({limit})");
-            return Err(Mistake::limit(message, help));
+            return Err(self.refuse(Reason::OutOfMemory, message, help));
         }
-        match (self.limits.is_overdue)() {
-            true => Err(Mistake::limit(format!("{OUT_OF_TIME} its time limit"), help)),
-            false => Ok(()),
+        if (self.limits.is_overdue)() {
+            let message = "compiling took longer than its time limit";
+            return Err(self.refuse(Reason::Timeout, message, help));
         }
+        Ok(())
+    }
+
+    /// Reports a limit, and records which one it is.
+    pub(super) fn refuse(&self, reason: Reason, message: impl Into<String>, help: &str) -> Mistake {
+        self.exceeded.set(Some(reason));
+        Mistake::limit(message, help)
+    }
+
+    /// The limit that stopped the work, if one did. The next function starts with none.
+    pub(super) fn take_exceeded(&self) -> Option<Reason> {
+        self.exceeded.take()
     }
 
     /// Records memory that is held to the end.
@@ -260,10 +281,8 @@ impl Drop for Lease {
 }
 
 /// Whether the program is past a limit on its shape, which says nothing of its size.
-pub(crate) fn is_too_deep(error: &CompileError) -> bool {
-    let mut messages = error.remarks().iter().map(|remark| &remark.message);
-    error.kind() == CompileErrorKind::TooLarge
-        && messages.any(|message| TOO_DEEP.iter().any(|words| message.contains(words)))
+pub(super) fn is_too_deep(mistake: &Mistake) -> bool {
+    TOO_DEEP.iter().any(|words| mistake.0.message.contains(words))
 }
 
 pub(super) fn too_deep(limit: usize) -> Mistake {

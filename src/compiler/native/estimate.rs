@@ -19,6 +19,7 @@ use super::mistake::{Mistake, Span};
 use super::panics::Panics;
 use super::unroll::{Entry, Machine};
 use super::words::{Graph, Sample};
+use crate::circuit::Reason;
 
 /// An estimate must be this many times the limit, since it may be somewhat too high.
 const MARGIN: f64 = 2.5;
@@ -173,5 +174,5 @@ fn refusal(estimate: &Estimate, budget: &Budget<'_>, line_of: impl Fn(u32) -> us
          fewer rounds, or split it up",
         100.0 * sum(line) / sum(&costs)
     );
-    Mistake::limit(message, &help).at(Span { start, end: start })
+    budget.refuse(Reason::GateLimit, message, &help).at(Span { start, end: start })
 }

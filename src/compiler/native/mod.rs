@@ -34,7 +34,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use self::budget::Budget;
-pub(crate) use self::budget::{Limits, is_too_deep};
+pub(crate) use self::budget::Limits;
 use self::check::Checked;
 use self::mistake::{Mistake, Mistakes};
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
@@ -43,7 +43,7 @@ pub(crate) use self::panics::Panics;
 pub(crate) use self::syntax::lines_of_code;
 use self::unroll::{Entry, Machine};
 use super::Constants;
-use crate::circuit::{CompileError, Gates, Remark};
+use crate::circuit::{CompileError, Gates, Reason, Remark};
 use crate::support::threads::on_deep_stack;
 use crate::value::Signature;
 
@@ -71,13 +71,16 @@ pub(crate) fn compile<T: Send>(
     finish: impl Fn(&str, Result<Native, CompileError>) -> T + Sync,
 ) -> Vec<T> {
     let text = text.trim_start_matches('\u{feff}');
-    on_deep_stack(|| match Unit::check(text, functions, constants, &Budget::new(limits)) {
-        Ok((mut unit, entries)) => (functions.iter().zip(entries))
-            .map(|(function, entry)| finish(function, unit.compile(entry)))
-            .collect(),
-        Err(mistakes) => {
-            let error = report::error(text, mistakes);
-            functions.iter().map(|function| finish(function, Err(error.clone()))).collect()
+    on_deep_stack(|| {
+        let budget = Budget::new(limits);
+        match Unit::check(text, functions, constants, &budget) {
+            Ok((mut unit, entries)) => (functions.iter().zip(entries))
+                .map(|(function, entry)| finish(function, unit.compile(entry)))
+                .collect(),
+            Err(mistakes) => {
+                let error = report::error_past(text, mistakes, budget.take_exceeded());
+                functions.iter().map(|function| finish(function, Err(error.clone()))).collect()
+            }
         }
     })
 }
@@ -110,12 +113,14 @@ impl<'t, 'b> Unit<'t, 'b> {
 
     fn compile(&mut self, entry: Result<Entry, Mistake>) -> Result<Native, CompileError> {
         let native = entry.and_then(|entry| self.lower(entry));
-        native.map_err(|mistake| report::error(self.text, mistake.into()))
+        let exceeded = self.machine.graph.budget.take_exceeded();
+        native.map_err(|mistake| report::error_past(self.text, mistake.into(), exceeded))
     }
 
     fn lower(&mut self, entry: Entry) -> Result<Native, Mistake> {
-        let limit = self.machine.graph.budget.limits.gates;
-        let past = |help| move |error: CompileError| Mistake::limit(error, help);
+        let budget = self.machine.graph.budget;
+        let limit = budget.limits.gates;
+        let past = |help| move |error: CompileError| budget.refuse(Reason::GateLimit, error, help);
         let line_of = |offset| line_of(&self.line_ends, offset);
         let mut lower = || {
             limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;

@@ -2,8 +2,9 @@
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
+use super::budget::is_too_deep;
 use super::mistake::{Details, Mistake, Mistakes, Span};
-use crate::circuit::{CompileError, CompileErrorKind, Remark};
+use crate::circuit::{CompileError, CompileErrorKind, Reason, Remark};
 use crate::support::text::{line_of, printable};
 
 /// How much of a long line is shown, in characters before the place and in all.
@@ -84,18 +85,30 @@ pub(super) fn warnings(text: &str, warnings: Mistakes) -> Vec<Remark> {
 }
 
 pub(super) fn error(text: &str, mistakes: Mistakes) -> CompileError {
-    let mistakes = in_order(mistakes);
-    let kinds = || mistakes.iter().map(|mistake| mistake.0.kind);
-    let kind = kinds().find(|kind| *kind == CompileErrorKind::TooLarge).or(kinds().next());
-    let (mut paragraphs, mut placed) = (Vec::new(), Vec::new());
-    for mistake in &mistakes {
-        let remark = remark(text, Level::ERROR, mistake);
-        paragraphs.push(remark.text.clone());
+    error_past(text, mistakes, None)
+}
+
+/// `exceeded` is the limit that stopped the compiler, if one did.
+pub(super) fn error_past(text: &str, mistakes: Mistakes, exceeded: Option<Reason>) -> CompileError {
+    let mut error: Option<CompileError> = None;
+    let mut placed = Vec::new();
+    for mistake in in_order(mistakes) {
+        let reason = reason_for(&mistake, exceeded);
+        let remark = remark(text, Level::ERROR, &mistake);
+        error = Some(match error {
+            None => CompileError::new(reason, &remark.text),
+            Some(earlier) => earlier.and(reason, &remark.text),
+        });
         placed.extend(mistake.0.span.map(|_| remark));
     }
-    let error =
-        CompileError::new(kind.unwrap_or(CompileErrorKind::Invalid), paragraphs.join("\n\n"));
-    let is_out_of_range = mistakes.iter().any(|mistake| mistake.0.is_out_of_range);
-    let line = placed.first().map(|remark| remark.start.0);
-    line.into_iter().fold(error, CompileError::on_line).with_remarks(placed, is_out_of_range)
+    error.unwrap_or_else(|| CompileError::invalid("")).with_remarks(placed)
+}
+
+fn reason_for(mistake: &Mistake, exceeded: Option<Reason>) -> Reason {
+    match mistake.0.kind {
+        CompileErrorKind::TooLarge if is_too_deep(mistake) => Reason::TooDeep,
+        CompileErrorKind::TooLarge => exceeded.unwrap_or(Reason::TooLarge),
+        _ if mistake.0.is_out_of_range => Reason::NumberOutOfRange,
+        kind => kind.into(),
+    }
 }

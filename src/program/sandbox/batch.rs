@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::Sandbox;
 use crate::circuit::CompileError;
 use crate::compiler::legacy::{Batch, process};
-use crate::compiler::{Compiler, GateLimit, may_pass, native};
+use crate::compiler::{Compiler, GateLimit, native};
 use crate::program::both::OldCompilers;
 use crate::program::build::{Build, Built};
 use crate::program::function::Program;
@@ -37,8 +37,9 @@ impl Sandbox {
         let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
         Build::each_native(source, functions, &limits, |build| {
             *lock(&started) = Instant::now();
-            let name_limit =
-                |error| if may_pass(&error) { self.limits.out_of_time() } else { error };
+            let name_limit = |error: CompileError| {
+                if error.is_transient() { self.limits.out_of_time() } else { error }
+            };
             build.map(Arc::new).map_err(name_limit)
         })
     }

@@ -15,7 +15,7 @@ use tandem::Gate;
 
 use self::types::{MAX_TYPE_DEPTH, MAX_TYPE_PARTS};
 use super::source::{Position, Source};
-use crate::circuit::{CompileError, CompileErrorKind};
+use crate::circuit::{CompileError, Reason};
 use crate::compiler::{Compiled, Compiler, GateLimit};
 use crate::support::contain::contain;
 use crate::support::text::{printable, quoted, suggest};
@@ -204,10 +204,7 @@ macro_rules! front_end {
                     quoted(function),
                     definition.params.len(),
                 );
-                return Err(Failure::Unusable(CompileError::new(
-                    CompileErrorKind::NotTwoParty,
-                    message,
-                )));
+                return Err(Failure::Unusable(CompileError::new(Reason::NotTwoParty, message)));
             };
             let signature = |sizes: &HashMap<String, usize>| {
                 let convert = |ty| Converter { program, sizes, parts: 0 }.convert(ty, 0);

@@ -1,4 +1,4 @@
-//! The compilers by name.
+//! The names of the compilers. They lie below the compilers themselves, since errors mention them.
 
 use std::fmt;
 use std::str::FromStr;
