@@ -2,12 +2,15 @@
 
 pub(crate) mod constants;
 pub(crate) mod envelope;
+mod error_code;
 pub(crate) mod opening;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
+
+pub(crate) use self::error_code::ErrorCode;
 
 /// What one side has sent and received.
 #[derive(Default)]

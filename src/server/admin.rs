@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use rocket::{Data, Route, delete, get, post, put};
 
-use super::error::{Error, Json, Name};
+use super::error::{Error, Json};
 use super::guards::{Head, unlimited};
+use crate::dialog::ErrorCode;
 use crate::policy::Policy;
 use crate::support::owner::Owner;
 
@@ -30,7 +31,7 @@ async fn read_text(head: &Head<'_>, body: Data<'_>) -> Result<String, Error> {
     let upload =
         sessions.read_opening(sender, head.content_length(), limit, unlimited(body)).await?;
     crate::support::text::decode(upload.bytes()).map_err(|error| {
-        Error::new(Name::UnexpectedWireFormat, format!("the body is not text: {error}"))
+        Error::new(ErrorCode::UnexpectedWireFormat, format!("the body is not text: {error}"))
     })
 }
 

@@ -164,7 +164,7 @@ fn warnings(server: &Server) -> Vec<String> {
     warnings
 }
 
-/// Why some who are meant to use a function cannot.
+/// Why some of a function's intended callers would be refused.
 fn trouble_with(function: &Function, server: &Server, policy: &Policy) -> Option<&'static str> {
     let (and_gates, most) =
         (function.program.first_build().circuit.and_gates(), server.settings.compile.max_and_gates);

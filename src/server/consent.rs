@@ -6,11 +6,12 @@ use std::sync::Arc;
 use tokio::task::spawn_blocking;
 
 use super::Server;
-use super::error::{Error, Name};
+use super::error::Error;
 use super::offer::Agreed;
 use crate::access::Identity;
 use crate::circuit::Circuit;
 use crate::compiler::Constant;
+use crate::dialog::ErrorCode;
 use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
 use crate::policy::{Learning, Policy};
 use crate::protocol::OutputWires;
@@ -50,7 +51,7 @@ pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error>
             (None, None) => Ok(()),
             _ if !is_known => Err(Error::no_function(policy, &request.function)),
             _ => Err(Error::new(
-                Name::ConsentRequired,
+                ErrorCode::ConsentRequired,
                 format!(
                     "the server learns nothing of {function}, and keeps no record; leave out `--server-learns` and `--reference`"
                 ),
@@ -60,7 +61,7 @@ pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error>
     if !given.is_some_and(|given| given.is_same_as(wanted)) {
         let differs = if given.is_some() { ", which is not what you agreed to" } else { "" };
         let mut error = Error::new(
-            Name::ConsentRequired,
+            ErrorCode::ConsentRequired,
             format!(
                 "in {function} the server learns {wanted}{differs}. To agree, give the client your \
                  own copy of the program and `--server-learns {}`, which it has from release 0.5",
@@ -77,7 +78,7 @@ pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error>
     ] {
         if text.len() > limit {
             return Err(Error::new(
-                Name::TooLarge,
+                ErrorCode::TooLarge,
                 format!("the {name} is over the {limit} bytes that a record has for it"),
             ));
         }
@@ -86,7 +87,7 @@ pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error>
 }
 
 /// What comes into a record from the opening.
-pub(super) struct Asker<'a> {
+pub(super) struct RecordFields<'a> {
     pub(super) client: &'a Identity,
     pub(super) metadata: &'a str,
     pub(super) reference: Option<String>,
@@ -95,8 +96,8 @@ pub(super) struct Asker<'a> {
 
 pub(super) struct Recording {
     pub(super) circuit: Arc<Circuit>,
-    /// With the bytes of the record.
-    pub(super) learners: (OutputWires, usize),
+    pub(super) output_wires: OutputWires,
+    pub(super) record_bytes: usize,
     pub(super) save: SaveResult,
 }
 
@@ -104,11 +105,13 @@ impl Server {
     /// `None` for a function that gives the server no result.
     pub(super) async fn recording(
         &self,
-        (policy, function): (&Policy, &str),
+        policy: &Policy,
+        function: &str,
         offer: &Agreed,
-        Asker { client, metadata, reference, mut constants }: Asker<'_>,
+        fields: RecordFields<'_>,
     ) -> Result<Option<Recording>, Error> {
-        // A handler need not mind the name that the client gives, so the program's own counts too.
+        let RecordFields { client, metadata, reference, mut constants } = fields;
+        // A handler may offer another function than the one that the client named.
         if let Some(offered) = offer.function.as_deref().filter(|offered| *offered != function)
             && policy.learning_of(offered).is_some()
         {
@@ -116,7 +119,7 @@ impl Server {
                 "this is the function {}, which runs only under that name",
                 quoted(offered)
             );
-            return Err(Error::new(Name::ConsentRequired, message));
+            return Err(Error::new(ErrorCode::ConsentRequired, message));
         }
         let Some(learning) = policy.learning_of(function).cloned() else { return Ok(None) };
         let build = offer.build.clone().ok_or_else(|| {
@@ -126,23 +129,24 @@ impl Server {
         })?;
         // What the circuit was compiled with counts, whatever the opening says or leaves out.
         constants.extend(build.constants.client.clone());
-        let division = spawn_blocking(move || learning.divide(&build)).await;
-        let division = division
-            .map_err(|_| Error::internal("dividing the result panicked"))?
-            .map_err(|cause| {
+        let split = spawn_blocking(move || learning.divide(&build)).await;
+        let split = split.map_err(|_| Error::internal("dividing the result panicked"))?.map_err(
+            |cause| {
                 Error::new(
-                    Name::MpcRequestRejected,
+                    ErrorCode::MpcRequestRejected,
                     format!("the server's policy does not fit this function: {cause}"),
                 )
-            })?;
+            },
+        )?;
         let (client, metadata) = (client.to_string(), metadata.to_owned());
         let header =
-            Header { client, metadata, reference, constants, portion: division.portion }.to_bytes();
-        let bytes = header.len() + division.learners.contributor.len().div_ceil(8);
+            Header { client, metadata, reference, constants, portion: split.portion }.to_bytes();
+        let record_bytes = header.len() + split.learners.contributor.len().div_ceil(8);
         let save = self.results.saver(function, header);
         Ok(Some(Recording {
-            circuit: division.circuit,
-            learners: (division.learners, bytes),
+            circuit: split.circuit,
+            output_wires: split.learners,
+            record_bytes,
             save,
         }))
     }

@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use rocket::Data;
 
 use super::Server;
-use super::arrival::{Arrival, check_permitted, parse};
-use super::error::{Error, Json, Name};
+use super::authentication::{Authenticated, Identified};
+use super::body::JsonBody;
+use super::error::{Error, Json};
 use super::guards::Head;
 use crate::access::Attempt;
 use crate::compiler::Constant;
+use crate::dialog::ErrorCode;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
+use crate::dialog::opening::OpenRequest;
 use crate::policy::Policy;
 use crate::support::text::quoted;
 
@@ -18,35 +21,41 @@ pub(super) type ConstantsFn = Box<dyn Fn(Attempt<'_>) -> BTreeMap<String, Consta
 
 /// It is not charged. It tells a right key or metadata from a wrong one, so a refusal is a failure.
 pub(super) async fn answer(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
-    let Arrival { policy, caller, identified, body } = head.arrival(body).await;
-    let expected = "the texts function and plaintext_metadata";
-    let request = body.and_then(|body| parse::<ConstantsRequest>(body.bytes(), expected));
-    let (function, metadata) = (request.as_ref()).map_or((String::new(), String::new()), |own| {
-        (own.function.clone(), own.plaintext_metadata.clone())
-    });
-    let attempt = Attempt { caller: &caller, function: &function, metadata: &metadata };
-    let failures = head.screen(&policy, attempt).await?;
+    let identified = Identified::new(head, head.server.policy.load_full()).await;
+    let upload = identified.read_body(head, body).await;
+    let request = upload.and_then(|upload| ConstantsRequest::parse(upload.bytes()));
+    let (function, metadata) = match &request {
+        Ok(request) => (request.function.as_str(), request.plaintext_metadata.as_str()),
+        Err(_) => ("", ""),
+    };
+    let mut screened = identified.screen(function, metadata).await?;
 
-    let reply = identified.map_err(Error::from).and(request).and_then(|_| {
-        check_permitted(&policy, &caller, &function)?;
-        Ok(ConstantsReply {
-            server: head.server.own_constants(&policy, attempt)?,
-            client_ceilings: policy.constants_of(&function).ceilings.clone(),
-            echoes: head.server.handler.echoes(&policy),
-        })
-    });
-    if let Err(Error { name, reason, .. }) = &reply {
-        let (client, cause) = (caller.identity().to_string(), format!("{name:?}"));
+    let reply = screened.authenticate().and_then(|client| look_up(&client, &request?));
+    if let Err(refusal) = &reply {
+        let client = screened.caller().identity().to_string();
+        let (cause, reason) = (refusal.code.to_string(), refusal.reason);
         tracing::info!(client, cause, reason, "refused to give the constants");
-        if name.is_failure() {
-            head.server.meter.record(&failures).await;
-        }
+        screened.count(refusal).await;
     }
     Ok(serde_json::json!(reply?).into())
 }
 
+fn look_up(
+    client: &Authenticated<'_>,
+    request: &ConstantsRequest,
+) -> Result<ConstantsReply, Error> {
+    let Authenticated { server, policy, caller, .. } = *client;
+    let ConstantsRequest { function, plaintext_metadata: metadata } = request;
+    client.check_may_use(function)?;
+    Ok(ConstantsReply {
+        server: server.server_constants(policy, Attempt { caller, function, metadata })?,
+        client_ceilings: policy.constants_of(function).ceilings.clone(),
+        echoes: server.handler.echoes(policy),
+    })
+}
+
 impl Server {
-    fn own_constants(
+    fn server_constants(
         &self,
         policy: &Policy,
         attempt: Attempt<'_>,
@@ -63,31 +72,30 @@ impl Server {
         Ok(constants)
     }
 
-    /// Comes before anything is compiled or charged.
+    /// Holds the client's constants to their ceilings, and the server's to what they are now.
     pub(super) fn check_constants(
         &self,
         policy: &Policy,
         attempt: Attempt<'_>,
-        client: &BTreeMap<String, Constant>,
-        believed: &BTreeMap<String, Constant>,
+        request: &OpenRequest,
     ) -> Result<(), Error> {
-        // There the client chooses the whole program, and the compiler's limits bound it.
+        // An echo server's client chooses the whole program, and the compiler's limits bound it.
         if self.handler.echoes(policy) {
             return Ok(());
         }
-        check_ceilings(client, &policy.constants_of(attempt.function).ceilings)
-            .map_err(|message| Error::new(Name::ConstantNotAllowed, message))?;
-        if believed.is_empty() {
+        check_ceilings(&request.constants, &policy.constants_of(attempt.function).ceilings)
+            .map_err(|message| Error::new(ErrorCode::ConstantNotAllowed, message))?;
+        if request.server_constants.is_empty() {
             return Ok(());
         }
-        let own = self.own_constants(policy, attempt)?;
-        match own.iter().find(|(name, own)| believed.get(*name).is_some_and(|value| value != *own))
-        {
-            Some((name, own)) => Err(Error::new(
-                Name::ConstantsChanged,
-                format!("the server's constant {} is {own}; compile again with that", quoted(name)),
-            )),
-            None => Ok(()),
+        for (name, actual) in self.server_constants(policy, attempt)? {
+            if request.server_constants.get(&name).is_some_and(|believed| *believed != actual) {
+                let name = quoted(&name);
+                let message =
+                    format!("the server's constant {name} is {actual}; compile again with that");
+                return Err(Error::new(ErrorCode::ConstantsChanged, message));
+            }
         }
+        Ok(())
     }
 }

@@ -8,9 +8,10 @@ use rocket::data::{ByteUnit, DataStream};
 use rocket::request::{FromRequest, Outcome};
 use rocket::{Data, Request};
 
-use super::error::{Error, Name};
+use super::error::Error;
 use super::{Control, Server};
 use crate::access::{Caller, Credentials};
+use crate::dialog::ErrorCode;
 use crate::support::peer::Peer;
 
 /// The head of a request. It never fails as a guard, so that every error is ours to word.
@@ -47,7 +48,10 @@ impl Head<'_> {
     /// A page from another origin could not read the reply, but could still spend a quota.
     pub(super) fn check_origin(&self) -> Result<(), Error> {
         let refused = || {
-            Error::new(Name::Forbidden, "this page's origin is not among the server's `origins`")
+            Error::new(
+                ErrorCode::Forbidden,
+                "this page's origin is not among the server's `origins`",
+            )
         };
         self.origin_is_allowed.then_some(()).ok_or_else(refused)
     }
@@ -71,7 +75,7 @@ impl Head<'_> {
         match self.headers.get_one("Authorization").and_then(Credentials::parse) {
             Some(credentials) if credentials.is(token) => Ok(()),
             _ => Err(Error::new(
-                Name::Unauthorized,
+                ErrorCode::Unauthorized,
                 "this route needs `Authorization: Bearer` with the server's `admin_token`",
             )),
         }

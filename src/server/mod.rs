@@ -1,9 +1,9 @@
 //! The HTTP server, on Rocket.
 
 mod admin;
-mod admission;
-mod arrival;
+mod authentication;
 mod banner;
+mod body;
 mod builder;
 mod consent;
 mod constants;

@@ -85,9 +85,9 @@ impl Report {
 
     pub(super) fn refused(&self, error: &Error) {
         self.count("refused");
-        let (Self { client, function, protocol, .. }, Error { name, reason, .. }) = (self, error);
-        let (outcome, cause) = ("refused", format!("{name:?}"));
-        tracing::info!(client, function, protocol, outcome, cause, reason, "session");
+        let Self { client, function, protocol, .. } = self;
+        let (cause, reason) = (error.code.to_string(), error.reason);
+        tracing::info!(client, function, protocol, outcome = "refused", cause, reason, "session");
     }
 
     pub(super) fn ended(&self, summary: &Summary) {

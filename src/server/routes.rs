@@ -4,9 +4,10 @@ use rocket::http::{ContentType, Status};
 use rocket::response::{self, Responder};
 use rocket::{Catcher, Data, Request, Response, Route, catch, delete, options, post};
 
-use super::error::{Error, Json, Name};
+use super::error::{Error, Json};
 use super::guards::{Head, unlimited};
 use super::{constants, opening};
+use crate::dialog::ErrorCode;
 use crate::session::{self, Reply, SessionError};
 
 pub(super) fn routes() -> Vec<Route> {
@@ -40,7 +41,7 @@ async fn turn(head: Head<'_>, segment: &str, body: Data<'_>) -> Result<Reply, Er
         if name == "last_durably_received_offset" {
             let invalid = |_| {
                 Error::new(
-                    Name::UnexpectedWireFormat,
+                    ErrorCode::UnexpectedWireFormat,
                     "last_durably_received_offset must be a message's number",
                 )
             };

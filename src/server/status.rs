@@ -6,12 +6,13 @@ use rocket::response::content::RawHtml;
 use rocket::{Route, get};
 use serde_json::{Map, Value, json};
 
-use super::error::{Error, Json, Name};
+use super::authentication::{Authenticated, Identified};
+use super::error::{Error, Json};
 use super::guards::Head;
 use super::handler::Handler;
 use super::settings::Settings;
-use crate::access::{Attempt, Denial};
 use crate::compiler::{Compiler, Party};
+use crate::dialog::ErrorCode;
 use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
 use crate::program::Program;
@@ -38,9 +39,12 @@ fn health() -> Json {
 fn ready(head: Head<'_>) -> Result<Json, Error> {
     let server = head.server;
     if server.sessions.is_draining() {
-        Err(Error::new(Name::Unavailable, "the server is shutting down; use another replica"))
+        Err(Error::new(ErrorCode::Unavailable, "the server is shutting down; use another replica"))
     } else if !server.meter.is_ready(&server.policy.load().access) || !server.results.is_ready() {
-        Err(Error::new(Name::Unavailable, "the server's quota store is down; try again shortly"))
+        Err(Error::new(
+            ErrorCode::Unavailable,
+            "the server's quota store is down; try again shortly",
+        ))
     } else {
         Ok(json!({"status": "ready"}).into())
     }
@@ -74,34 +78,38 @@ fn capabilities(head: Head<'_>) -> Json {
 /// Lists only what this caller may run, and of that only the function `name` if it is there.
 #[get("/functions?<name>")]
 async fn functions(head: Head<'_>, name: Option<&str>) -> Result<Json, Error> {
-    let (server, policy) = (head.server, head.server.policy.load_full());
+    let policy = head.server.policy.load_full();
     if !policy.publish {
         return Err(Error::new(
-            Name::NotFound,
+            ErrorCode::NotFound,
             "this server does not publish its functions; its policy would need `publish = true`",
         ));
     }
     head.check_origin()?;
-    let mut caller = head.caller();
-    let identified = server.meter.identify(&policy.access, &mut caller).await;
+    let identified = Identified::new(&head, policy).await;
     // This route tells a right key from a wrong one, so a lock-out has to cover it too.
-    if caller.header("authorization").is_some() {
-        let attempt = Attempt { caller: &caller, function: "", metadata: "" };
-        let failures = head.screen(&policy, attempt).await?;
-        if let Err(Denial::Unauthorized { reason, .. }) = &identified {
-            let client = caller.identity().to_string();
-            tracing::info!(client, reason, "refused to list the functions");
-            server.meter.record(&failures).await;
-        }
+    let has_key = identified.caller().header("authorization").is_some();
+    let mut screened =
+        if has_key { identified.screen("", "").await? } else { identified.without_screening() };
+
+    let listing = screened.authenticate().map(|client| list(&client, name));
+    if has_key && let Err(refusal) = &listing {
+        let client = screened.caller().identity().to_string();
+        tracing::info!(client, reason = refusal.reason, "refused to list the functions");
+        screened.count(refusal).await;
     }
-    identified?;
-    let is_permitted = |program: &&Program| policy.permits(caller.identity(), program.function());
+    Ok(json!({"functions": listing?}).into())
+}
+
+fn list(client: &Authenticated<'_>, name: Option<&str>) -> Vec<Value> {
+    let policy = client.policy;
+    let is_permitted = |program: &&Program| client.may_use(program.function());
     let named = name.and_then(|name| policy.functions.get(name)).map(|function| &function.program);
-    let listed: Vec<_> = match named.filter(is_permitted) {
-        Some(program) => vec![describe(&policy, program)],
-        None => policy.programs().filter(is_permitted).map(|own| describe(&policy, own)).collect(),
-    };
-    Ok(json!({"functions": listed}).into())
+    let describe = |program| describe(policy, program);
+    match named.filter(is_permitted) {
+        Some(program) => vec![describe(program)],
+        None => policy.programs().filter(is_permitted).map(describe).collect(),
+    }
 }
 
 /// The fields about a circuit are those of [`Program::circuit`], and `native` has that one's.
@@ -121,7 +129,9 @@ fn describe(policy: &Policy, program: &Program) -> Value {
         function["server_learns"] = json!(learning.server);
         function["client_learns"] = json!(learning.client);
     }
-    if let Some(native) = program.native().filter(|own| !policy.protocols_running(own).is_empty()) {
+    if let Some(native) =
+        program.native().filter(|native| !policy.protocols_running(native).is_empty())
+    {
         function["native"] = describe_circuit(policy, &native);
     }
     function

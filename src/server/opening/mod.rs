@@ -1,0 +1,68 @@
+//! `POST /`, as a chain of stages of which each consumes the last.
+//!
+//! | Stage | Establishes that |
+//! |---|---|
+//! | authenticate | The caller is known, and not locked out. Nothing is looked up for them earlier |
+//! | authorise | The policy allows their version, function, consent, protocol, compiler and constants |
+//! | resolve | The server has their circuit, and an input for it |
+//! | reserve | There is room for the session |
+//! | charge | The quotas are paid. This comes last, so that nobody pays for a refusal |
+//! | start | The session is open, and has its first message |
+
+mod hooks;
+mod request;
+mod stages;
+
+use rocket::Data;
+
+use self::request::Received;
+use super::authentication::{Identified, Screened};
+use super::error::{Error, Json};
+use super::guards::Head;
+use super::report::Report;
+use crate::session::SessionError;
+use crate::support::peer::Peer;
+
+pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
+    let server = head.server;
+    if server.sessions.is_draining() {
+        return Err(SessionError::Unavailable("the server is shutting down").into());
+    }
+    let policy = server.policy.load_full();
+    let identified = Identified::new(head, policy.clone()).await;
+    // The upload lives to the end, since its share of the memory budget covers the parsed copies.
+    let upload = identified.read_body(head, body).await;
+    let received = match &upload {
+        Ok(upload) => Received::parse(upload.bytes(), identified.caller()),
+        Err(error) => Err(error.clone()),
+    };
+
+    let (function, metadata) = received.as_ref().map_or(("", ""), Received::function_and_metadata);
+    let protocol = received.as_ref().ok().and_then(|received| received.protocol().ok());
+    let mut report =
+        server.reporter.begin(&policy, identified.caller().identity(), function, protocol);
+    let screened = identified.screen(function, metadata).await;
+    let mut screened = screened.inspect_err(|refusal| report.refused(refusal))?;
+
+    let reply = run_stages(&mut screened, received, head.peer, &mut report).await;
+    if let Err(refusal) = &reply {
+        report.refused(refusal);
+        screened.count(refusal).await;
+    }
+    reply
+}
+
+async fn run_stages(
+    screened: &mut Screened<'_>,
+    received: Result<Received, Error>,
+    peer: Peer,
+    report: &mut Report,
+) -> Result<Json, Error> {
+    // Wrong credentials are refused before a wrong body.
+    let authenticated = screened.authenticate()?;
+    let authorised = stages::authorise(authenticated, received?, report)?;
+    let resolved = authorised.resolve(peer).await?;
+    let reserved = resolved.reserve()?;
+    let charged = reserved.charge().await?;
+    charged.start().await
+}

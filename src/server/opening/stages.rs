@@ -1,0 +1,237 @@
+//! The stages after authentication. Only the one before it can make each.
+
+use std::collections::HashMap;
+
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use bytes::Bytes;
+use rocket::futures::future::BoxFuture;
+use rocket::http::Status;
+use uuid::Uuid;
+
+use super::hooks::hooks;
+use super::request::Received;
+use crate::access::{Admission, Attempt, Mode, OpeningId};
+use crate::circuit::Input;
+use crate::compiler::{Compiler, Constants, Party};
+use crate::dialog::opening::{OpenReply, VERSION};
+use crate::policy::Wanted;
+use crate::protocol::Protocol;
+use crate::server::authentication::Authenticated;
+use crate::server::consent::{self, RecordFields, Recording};
+use crate::server::error::{Error, Json};
+use crate::server::handler::SessionRequest;
+use crate::server::offer::Agreed;
+use crate::server::report::Report;
+use crate::session::{Hooks, SaveResult, SessionError, Task};
+use crate::support::peer::Peer;
+
+/// Room for a session. Calling it opens the session, and gives its id and its first message.
+type Permit<'a> =
+    Box<dyn FnOnce(Input, Hooks) -> BoxFuture<'a, Result<(Uuid, Bytes), SessionError>> + Send + 'a>;
+
+/// What every stage knows.
+struct Context<'a> {
+    client: Authenticated<'a>,
+    function: String,
+    metadata: String,
+    protocol: Protocol,
+    id: Option<OpeningId>,
+    report: &'a mut Report,
+}
+
+/// The server's side of the session, which waits from `resolve` until `start`.
+struct Contribution {
+    compiler: Compiler,
+    input: Input,
+    request_headers: HashMap<String, String>,
+    save_result: Option<SaveResult>,
+}
+
+pub(super) struct Authorised<'a> {
+    context: Context<'a>,
+    request: SessionRequest,
+    wanted: Wanted,
+    reference: Option<String>,
+}
+
+pub(super) struct Resolved<'a> {
+    context: Context<'a>,
+    contribution: Contribution,
+    task: Task,
+}
+
+/// Dropping it frees the room, and evicts nobody.
+pub(super) struct Reserved<'a> {
+    context: Context<'a>,
+    contribution: Contribution,
+    permit: Permit<'a>,
+    and_gates: usize,
+}
+
+pub(super) struct Charged<'a> {
+    context: Context<'a>,
+    contribution: Contribution,
+    permit: Permit<'a>,
+    admission: Admission,
+}
+
+/// Checks all that takes neither a compiler nor a store.
+pub(super) fn authorise<'a>(
+    client: Authenticated<'a>,
+    received: Received,
+    report: &'a mut Report,
+) -> Result<Authorised<'a>, Error> {
+    let Authenticated { server, policy, caller, .. } = client;
+    let (function, metadata) = received.function_and_metadata();
+    received.check_version()?;
+    let protocol = received.protocol()?;
+    let compiler = received.compiler()?;
+    client.check_may_use(function)?;
+    consent::check(policy, &received.request)?;
+    if !policy.protocols_for(function).contains(&protocol) {
+        return Err(Error::protocol_not_allowed(policy, function, protocol));
+    }
+    let wanted = received.wanted(protocol, compiler, policy)?;
+    server.check_constants(policy, Attempt { caller, function, metadata }, &received.request)?;
+
+    let lifetime = server.settings.sessions.opening_lifetime();
+    let id = received.digest.map(|digest| OpeningId { digest, lifetime });
+    let context = Context {
+        client,
+        function: function.into(),
+        metadata: metadata.into(),
+        protocol,
+        id,
+        report,
+    };
+    let opening = received.request;
+    let (compiler, circuit_hash) = match wanted {
+        Wanted::Native(hash) => (Compiler::Native, hash),
+        _ => (compiler, opening.circuit_hash),
+    };
+    let request = SessionRequest {
+        caller: caller.clone(),
+        function: opening.function,
+        metadata: opening.plaintext_metadata,
+        program: opening.program,
+        compiler,
+        protocol,
+        circuit_hash,
+        constants: Constants { server: opening.server_constants, client: opening.constants },
+    };
+    Ok(Authorised { context, request, wanted, reference: opening.reference })
+}
+
+impl<'a> Authorised<'a> {
+    /// Finds the circuit and the server's input, in the policy or by asking the handler.
+    pub(super) async fn resolve(self, peer: Peer) -> Result<Resolved<'a>, Error> {
+        let Self { mut context, request, wanted, reference } = self;
+        let Authenticated { server, policy, caller, .. } = context.client;
+        let protocol = context.protocol;
+        if policy.learning_of(&context.function).is_some() {
+            server.results.check_room(&context.function)?;
+        }
+        let served = policy.functions.get(&context.function);
+        let may_compile = match served {
+            Some(function) => function.has_constants_of(Party::Client),
+            None => server.handler.may_compile(policy),
+        };
+        // Compiling is not charged, so a caller whose quota is spent must not get that far.
+        if may_compile {
+            context.ask_quotas(1, Mode::Peek).await?;
+        }
+
+        let requested_compiler = request.compiler;
+        let constants = request.constants().clone();
+        let (agreed, is_configured) = match served {
+            Some(function) => server.serve(function, &request, wanted, peer).await?,
+            None => {
+                let offer = server.handler.offer(request, wanted, policy, &server.sessions, peer);
+                (offer.await?, false)
+            }
+        };
+        // A handler may offer another function than the one that the client named.
+        if let Some(offered) = &agreed.function
+            && !policy.protocols_for(offered).contains(&protocol)
+        {
+            return Err(Error::protocol_not_allowed(policy, offered, protocol));
+        }
+        let is_native = wanted.native() == Some(*agreed.circuit.hash());
+        let compiler = if is_native { Compiler::Native } else { requested_compiler };
+        context.report.set_compiler(compiler);
+
+        let client = caller.identity();
+        let fields = RecordFields { client, metadata: &context.metadata, reference, constants };
+        let recording = server.recording(policy, &context.function, &agreed, fields).await?;
+        let Agreed { circuit, input, request_headers, .. } = agreed;
+        let mut task = Task { protocol, circuit, is_configured, learners: None };
+        let mut contribution = Contribution { compiler, input, request_headers, save_result: None };
+        if let Some(Recording { circuit, output_wires, record_bytes, save }) = recording {
+            task.circuit = circuit;
+            task.learners = Some((output_wires, record_bytes));
+            contribution.save_result = Some(save);
+        }
+        Ok(Resolved { context, contribution, task })
+    }
+}
+
+impl<'a> Resolved<'a> {
+    pub(super) fn reserve(self) -> Result<Reserved<'a>, Error> {
+        let Self { context, contribution, task } = self;
+        let Authenticated { server, caller, .. } = context.client;
+        let and_gates = task.circuit.and_gates();
+        let room = server.sessions.seat(caller.identity().owner(), task)?;
+        let permit: Permit<'a> =
+            Box::new(move |input, hooks| Box::pin(server.sessions.open(room, input, hooks)));
+        Ok(Reserved { context, contribution, permit, and_gates })
+    }
+}
+
+impl<'a> Reserved<'a> {
+    /// The one place where an opening is charged.
+    pub(super) async fn charge(self) -> Result<Charged<'a>, Error> {
+        let Self { mut context, contribution, permit, and_gates } = self;
+        let admission = context.ask_quotas(and_gates, Mode::Commit).await?;
+        Ok(Charged { context, contribution, permit, admission })
+    }
+}
+
+impl Charged<'_> {
+    pub(super) async fn start(self) -> Result<Json, Error> {
+        let Context { client, function, protocol, report, .. } = self.context;
+        let Authenticated { server, policy, failures, .. } = client;
+        let Contribution { compiler, input, request_headers, save_result } = self.contribution;
+        let Admission { standing, claim } = self.admission;
+
+        let hooks = hooks(&server.meter, claim, protocol, failures.clone(), report.clone());
+        let hooks = Hooks { save_result, ..hooks };
+        let (id, first_message) = (self.permit)(input, hooks).await?;
+
+        let configured_headers = server.settings.request_headers.clone();
+        let has_first_message = protocol.properties().first_message_in_opening;
+        let reply = OpenReply {
+            engine_id: id.to_string(),
+            request_headers: configured_headers.into_iter().chain(request_headers).collect(),
+            server_version: VERSION.into(),
+            protocol: Some(protocol.name().into()),
+            compiler: Some(compiler.name().into()),
+            first_message: has_first_message.then(|| BASE64_STANDARD.encode(first_message)),
+            client_learns: policy.learning_of(&function).map(|learning| learning.client.clone()),
+        };
+        let mut headers = standing.headers();
+        headers.push(("Location", format!("/{id}")));
+        Ok(Json { status: Status::Created, headers, body: serde_json::json!(reply) })
+    }
+}
+
+impl Context<'_> {
+    async fn ask_quotas(&mut self, and_gates: usize, mode: Mode) -> Result<Admission, Error> {
+        let Authenticated { server, policy, caller, .. } = self.client;
+        let attempt = Attempt { caller, function: &self.function, metadata: &self.metadata };
+        let cost = (self.id.as_ref(), and_gates);
+        let admission =
+            server.meter.admit(&policy.access, attempt, cost, mode, self.client.failures);
+        admission.await.map_err(|denial| server.deny(denial))
+    }
+}
