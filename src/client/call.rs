@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::http::{Kind, Request};
 use super::{Client, Error, Event, MpcData, MpcProgram, ValidationError, platform};
 use crate::compiler::{Compiler, Party};
+use crate::dialog::ErrorCode;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
 use crate::program::{Program, Template};
 use crate::support::text::{quoted, suggest};
@@ -64,7 +65,7 @@ impl Client {
         }
         answer.output.deserialize().map_err(|error| {
             let error = Error::JsonError(error.to_string());
-            // The server chooses which fields are there, and has its own by now.
+            // The server chooses which fields the client gets, and has its result by now.
             if self.consent.is_some() { Error::ServerMayHaveResult(error.into()) } else { error }
         })
     }
@@ -79,13 +80,15 @@ impl Client {
         mut on_event: impl FnMut(Event),
         cancel: impl Future<Output = ()>,
     ) -> Result<Answer, Error> {
-        let (mut stop, mut rebindings) = (pin!(self.stop(cancel)), 0..MAX_REBINDINGS);
+        let mut stop = pin!(self.stop(cancel));
+        let mut rebindings = 0..MAX_REBINDINGS;
         loop {
             let binding = self.bind(template, metadata, input);
             let (program, bound) = super::until(stop.as_mut(), binding).await?;
             match self.run(metadata, &program, &bound, &mut on_event, stop.as_mut()).await {
-                Err(error) if error.name() == "ConstantsChanged" && rebindings.next().is_some() => {
-                }
+                Err(error)
+                    if error.code() == Some(ErrorCode::ConstantsChanged)
+                        && rebindings.next().is_some() => {}
                 Err(error) => return Err(error),
                 Ok((build, output)) => {
                     let notes = template.check(Party::Client, input).unwrap_or_default();
@@ -97,13 +100,14 @@ impl Client {
 
     /// Fetches a function that the server publishes. **The server then chooses what is computed.**
     pub async fn fetch(&self, function: &str) -> Result<Template, Error> {
-        let mut url = self.base.join("functions")?;
+        let mut url = self.endpoint.base().join("functions")?;
         url.query_pairs_mut().append_pair("name", function);
         let reply = self.inquire(Kind::Download, &url, Bytes::new(), MAX_LISTING).await;
         let Listing { functions } = reply?;
-        let Some(Published { name, program }) = functions.iter().find(|own| own.name == function)
+        let Some(Published { name, program }) =
+            functions.iter().find(|listed| listed.name == function)
         else {
-            let hint = suggest(function, functions.iter().map(|own| &own.name[..]));
+            let hint = suggest(function, functions.iter().map(|listed| &listed.name[..]));
             let name = quoted(function);
             return Err(mistake(format!("the server publishes no function {name} to you{hint}")));
         };
@@ -149,7 +153,8 @@ impl Client {
             function: template.function().into(),
             plaintext_metadata: metadata.into(),
         };
-        let (url, body) = (self.base.join("constants")?, serde_json::json!(request).to_string());
+        let url = self.endpoint.base().join("constants")?;
+        let body = serde_json::json!(request).to_string();
         let reply = self.inquire(Kind::PostedQuestion, &url, body.into(), MAX_CONSTANTS).await;
         let ConstantsReply { server, client_ceilings, echoes } =
             reply.map_err(|error| match error {
@@ -187,8 +192,9 @@ impl Client {
         body: Bytes,
         reply_limit: usize,
     ) -> Result<T, Error> {
-        let request = Request { kind, url, headers: &self.headers, body: body.into(), reply_limit };
-        serde_json::from_slice(&self.send(request, &mut |_| {}).await?).map_err(|_| {
+        let request =
+            Request { body: body.into(), ..self.endpoint.request(kind, url, reply_limit) };
+        serde_json::from_slice(&self.endpoint.send(request, &mut |_| {}).await?).map_err(|_| {
             Error::JsonError("the reply is not a Tandem server's; check the URL".into())
         })
     }

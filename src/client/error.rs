@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::consent::Consent;
 use crate::circuit::{CompileError, CompileErrorKind};
+use crate::dialog::ErrorCode;
 use crate::protocol::{Abort, Aborted, Protocol, Release};
 use crate::support::http::innermost_cause;
 use crate::support::text::{printable, wait_in_words};
@@ -150,6 +151,11 @@ impl Error {
         }
     }
 
+    /// `None` unless the server has refused.
+    pub(super) fn code(&self) -> Option<ErrorCode> {
+        if let Self::ServerError(refusal) = self { refusal.code() } else { None }
+    }
+
     /// `None` unless the network is at fault.
     pub(super) fn loss(&self) -> Option<Loss> {
         match self {
@@ -276,12 +282,12 @@ impl ServerError {
             .as_str()
             .filter(is_name)
             .map_or_else(|| format!("Http{status}"), str::to_owned);
-        let cause = match (name.as_str(), &json["args"]) {
-            ("NoSuchEngineId", _) => "the server no longer has this session: it expired or gave \
+        let cause = match (ErrorCode::named(&name), &json["args"]) {
+            (Some(ErrorCode::NoSuchEngineId), _) => "the server no longer has this session: it expired or gave \
                                       way to others, the server was restarted, or the request reached \
                                       another replica"
                 .into(),
-            ("IncompatibleVersions", args) => format!(
+            (Some(ErrorCode::IncompatibleVersions), args) => format!(
                 "the server has version {}, and refuses {}",
                 args["server_version"], args["client_version"]
             ),
@@ -319,7 +325,9 @@ impl ServerError {
     /// A server takes the last part of a wrong path for a session's id.
     pub(super) fn of_opening(mut self) -> Self {
         if self.status == 404 {
-            self.name = self.name.replace("NoSuchEngineId", "NotFound");
+            if self.code() == Some(ErrorCode::NoSuchEngineId) {
+                self.name = ErrorCode::NotFound.to_string();
+            }
             self.message = format!(
                 "{}: no Tandem server answers at the URL's path; check it, or leave the path out",
                 self.name
@@ -328,10 +336,14 @@ impl ServerError {
         self
     }
 
-    /// Whether a server of `release` has refused the client's version.
-    pub(super) fn is_from_release(&self, release: Release) -> bool {
-        self.name == "IncompatibleVersions"
-            && self.server_version.as_deref().and_then(Release::of) == Some(release)
+    pub(super) fn code(&self) -> Option<ErrorCode> {
+        ErrorCode::named(&self.name)
+    }
+
+    /// The server's release, if it has refused the client's version.
+    pub(super) fn refusing_release(&self) -> Option<Release> {
+        let is_about_version = self.code() == Some(ErrorCode::IncompatibleVersions);
+        self.server_version.as_deref().filter(|_| is_about_version).and_then(Release::of)
     }
 }
 

@@ -1,6 +1,7 @@
 //! One request, with its retries and a bound on its reply.
 
 use std::pin::pin;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -10,11 +11,13 @@ use reqwest::Method;
 use reqwest::header::{CONNECTION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use url::Url;
 
-use super::error::Loss;
+use super::error::{Error, Loss, ServerError};
+use super::event::Event;
+use super::platform;
 use super::transport::{Response, Transport};
 use super::upload::Upload;
-use super::{Client, Error, Event, ServerError, platform};
 use crate::crypto::Buffer;
+use crate::dialog::ErrorCode;
 
 const MAX_ERROR_BODY: usize = 16 << 10;
 
@@ -24,7 +27,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(30);
 /// A reply that stops for this long is asked for again, well within a usual `session_ttl`.
 const LONGEST_STALL: Duration = Duration::from_secs(20);
 
-const QUESTION_PATIENCE: Duration = Duration::from_secs(10);
+const QUESTION_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -111,10 +114,10 @@ impl Kind {
         match (self, error) {
             (Self::EarlyQuestion, _) => false,
             (Self::Opening, Error::ServerError(error)) => {
-                error.status == 503 && error.name == "Unavailable"
+                error.status == 503 && error.code() == Some(ErrorCode::Unavailable)
             }
             (Self::Opening, _) => error.loss() == Some(Loss::NeverSent),
-            (_, Error::ServerError(error)) => is_passing(error.status),
+            (_, Error::ServerError(error)) => is_transient(error.status),
             (Self::Question | Self::Download | Self::PostedQuestion, _) => {
                 error.loss().is_some() && !error.is_timeout()
             }
@@ -125,7 +128,7 @@ impl Kind {
     }
 }
 
-fn is_passing(status: u16) -> bool {
+fn is_transient(status: u16) -> bool {
     matches!(status, 408 | 502..=504)
 }
 
@@ -140,7 +143,62 @@ fn backoff(failures: u32) -> Duration {
     full.mul_f64(1.0 - f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX) / 2.0)
 }
 
-impl Client {
+/// One server, and how requests reach it. Clones share their connections.
+#[derive(Clone)]
+pub(super) struct Endpoint {
+    transport: Arc<Transport>,
+    base: Url,
+    /// For every request. They hold the key.
+    headers: HeaderMap,
+    /// The longest that one computation may take.
+    timeout: Option<Duration>,
+    /// No connection may outlive its request where the transport cannot close one later.
+    avoids_keep_alive: bool,
+}
+
+impl Endpoint {
+    pub(super) fn new(
+        transport: Transport,
+        base: Url,
+        headers: HeaderMap,
+        timeout: Option<Duration>,
+        avoids_keep_alive: bool,
+    ) -> Self {
+        Self { transport: Arc::new(transport), base, headers, timeout, avoids_keep_alive }
+    }
+
+    pub(super) fn base(&self) -> &Url {
+        &self.base
+    }
+
+    pub(super) fn headers(&self) -> &HeaderMap {
+        &self.headers
+    }
+
+    pub(super) fn timeout(&self) -> Option<Duration> {
+        self.timeout
+    }
+
+    pub(super) fn transport(&self) -> &Transport {
+        &self.transport
+    }
+
+    /// A request with the key, and no body.
+    pub(super) fn request<'a>(
+        &'a self,
+        kind: Kind,
+        url: &'a Url,
+        reply_limit: usize,
+    ) -> Request<'a> {
+        Request { kind, url, headers: &self.headers, body: Upload::default(), reply_limit }
+    }
+
+    /// One short attempt, whose outcome is ignored.
+    pub(super) async fn try_delete(&self, url: Url, headers: HeaderMap) {
+        let request = self.transport.request(Method::DELETE, url).headers(headers);
+        let _ = self.transport.send(request.timeout(Duration::from_secs(2))).await;
+    }
+
     pub(super) async fn send(
         &self,
         request: Request<'_>,
@@ -180,11 +238,11 @@ impl Client {
     }
 
     /// How long one attempt may take.
-    fn patience(&self, request: &Request<'_>) -> Duration {
+    fn attempt_timeout(&self, request: &Request<'_>) -> Duration {
         let usual = transfer(request.body.len() + request.reply_limit) + Duration::from_secs(45);
         match (request.kind, self.timeout) {
             (Kind::Question | Kind::EarlyQuestion, limit) => {
-                limit.map_or(QUESTION_PATIENCE, |limit| QUESTION_PATIENCE.min(limit / 3))
+                limit.map_or(QUESTION_TIMEOUT, |limit| QUESTION_TIMEOUT.min(limit / 3))
             }
             (Kind::PostedQuestion | Kind::Download | Kind::Turn, _) => usual,
             (Kind::Opening | Kind::RepeatableOpening, limit) => limit.unwrap_or(3 * usual),
@@ -209,7 +267,7 @@ impl Client {
             let repeat = async |number: u32| {
                 platform::sleep(wait * number).await;
                 match self.begin(request).await {
-                    Ok(response) if !is_passing(response.status().as_u16()) => Ok(response),
+                    Ok(response) if !is_transient(response.status().as_u16()) => Ok(response),
                     _ => std::future::pending().await,
                 }
             };
@@ -231,14 +289,12 @@ impl Client {
             Kind::Turn => post("application/octet-stream"),
         };
         let mut headers = request.headers.clone();
-        // Node then keeps no connection that could outlive a result on `yao`, before which the
-        // program may have been fetched by another client. A browser ignores this.
-        if !Transport::CAN_CLOSE
-            && (self.protocol.properties().streams_last_reply || request.kind == Kind::Download)
-        {
+        // A connection that outlived a streamed result would show the server when the caller is done
+        // with it. A download may come just before one. Node obeys this, and a browser ignores it.
+        if !Transport::CAN_CLOSE && (self.avoids_keep_alive || request.kind == Kind::Download) {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        self.transport.send(builder.headers(headers).timeout(self.patience(request))).await
+        self.transport.send(builder.headers(headers).timeout(self.attempt_timeout(request))).await
     }
 
     /// Completes once `received` has stopped growing.
@@ -259,7 +315,8 @@ impl Client {
     /// Tells whether the body was within `limit`.
     async fn read(
         &self,
-        (response, kind): (Response<'_>, Kind),
+        response: Response<'_>,
+        kind: Kind,
         body: &mut impl Body,
         limit: usize,
     ) -> Result<bool, Error> {
@@ -280,7 +337,7 @@ impl Client {
         let response = self.respond(request).await?;
         let status = response.status();
         if status.is_success() {
-            let fits = self.read((response, request.kind), body, request.reply_limit).await?;
+            let fits = self.read(response, request.kind, body, request.reply_limit).await?;
             return fits.then_some(()).ok_or(Error::BincodeError);
         }
         let retry_after = response
@@ -288,7 +345,7 @@ impl Client {
             .get(RETRY_AFTER)
             .and_then(|value| value.to_str().ok()?.trim().parse().ok());
         let mut text = Vec::new();
-        let fits = self.read((response, request.kind), &mut text, MAX_ERROR_BODY).await?;
+        let fits = self.read(response, request.kind, &mut text, MAX_ERROR_BODY).await?;
         let text = if fits { &text[..] } else { &[] };
         let retry_after = retry_after.map(Duration::from_secs);
         Err(Error::ServerError(ServerError::new(status.as_u16(), retry_after, text)))

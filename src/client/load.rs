@@ -88,7 +88,7 @@ impl Plan {
     ) -> Tally {
         let (start, next, tally) = (Instant::now(), Cell::new(0), RefCell::new(Tally::default()));
         // One session hands its connection to the next, and all close before anything is reported.
-        let connections = client.transport.keep_open();
+        let connections = client.endpoint.transport().keep_open();
         let stop = watch::Sender::new(false);
         let stopped = || async { drop(stop.subscribe().wait_for(|stopped| *stopped).await) };
         let worker = || async {

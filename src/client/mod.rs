@@ -17,20 +17,21 @@
 //! protocol, a time limit, progress and cancellation.
 
 mod call;
+mod capabilities;
 mod consent;
-mod division;
 mod error;
 mod event;
 mod http;
 mod literal;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod load;
+mod negotiation;
 mod opening;
+mod output_split;
 mod platform;
 mod program;
 mod session;
 mod stream;
-mod support;
 mod transport;
 mod upload;
 
@@ -44,15 +45,17 @@ use url::Url;
 use zeroize::Zeroizing;
 
 pub use self::call::Answer;
+use self::capabilities::CapabilityCache;
 pub use self::consent::Consent;
 #[cfg(target_arch = "wasm32")]
 pub use self::error::FetchError;
 pub use self::error::{Error, ServerError, ValidationError};
 pub use self::event::Event;
+use self::http::{Endpoint, Kind};
 pub use self::literal::{Literal, VariantLiteral};
+use self::opening::Opener;
 pub use self::program::{MpcData, MpcProgram};
 use self::session::Session;
-use self::support::Answers;
 use self::transport::Transport;
 use crate::compiler::Compiler;
 use crate::program::{Build, Program};
@@ -130,15 +133,13 @@ impl ClientBuilder {
             value.set_sensitive(true);
             headers.insert(AUTHORIZATION, value);
         }
-        let transport = Arc::new(Transport::new(&base, self.certificates.as_deref())?);
+        let transport = Transport::new(&base, self.certificates.as_deref())?;
+        let avoids_keep_alive = self.protocol.properties().streams_last_reply;
         Ok(Client {
-            transport,
-            base,
-            headers,
+            endpoint: Endpoint::new(transport, base, headers, self.timeout, avoids_keep_alive),
             protocol: self.protocol,
-            timeout: self.timeout,
             consent: None,
-            answers: Arc::default(),
+            capabilities: Arc::default(),
         })
     }
 }
@@ -149,13 +150,10 @@ impl ClientBuilder {
 /// cannot time what follows. If computations overlap, the last of them closes the connections.
 #[derive(Clone)]
 pub struct Client {
-    transport: Arc<Transport>,
-    base: Url,
-    headers: HeaderMap,
+    endpoint: Endpoint,
     protocol: Protocol,
-    timeout: Option<Duration>,
     consent: Option<Consent>,
-    answers: Arc<Answers>,
+    capabilities: Arc<CapabilityCache>,
 }
 
 impl Client {
@@ -181,7 +179,17 @@ impl Client {
     /// Whether requests leave this machine without TLS. Anyone on the way could then read the
     /// key and the metadata, and stand in for the server.
     pub fn is_exposed(&self) -> bool {
-        self.base.scheme() == "http" && !is_loopback(&self.base)
+        let base = self.endpoint.base();
+        base.scheme() == "http" && !is_loopback(base)
+    }
+
+    /// Asks the server now whether it can do `native`, so that the next computation need not.
+    ///
+    /// Call it while the program compiles. It is never required, and a failure is ignored.
+    pub async fn prepare(&self) {
+        if self.protocol.runs(Compiler::Native) {
+            let _ = self.capabilities.ask(&self.endpoint, Kind::EarlyQuestion, &mut |_| {}).await;
+        }
     }
 
     /// Computes `program` on `input` and on the server's input for `metadata`.
@@ -233,7 +241,7 @@ impl Client {
     /// Completes when a computation has to end, with the reason.
     async fn stop(&self, cancel: impl Future<Output = ()>) -> Error {
         let deadline = async {
-            match self.timeout {
+            match self.endpoint.timeout() {
                 Some(timeout) => platform::sleep(timeout).await,
                 None => std::future::pending().await,
             }
@@ -253,8 +261,14 @@ impl Client {
         stop: Pin<&mut impl Future<Output = Error>>,
     ) -> Result<(Arc<Build>, Output), Error> {
         let bits = program.encode(input)?;
-        let connections = self.transport.keep_open();
-        let mut session = Session::new(self, program.program(), on_event);
+        let connections = self.endpoint.transport().keep_open();
+        let opener = Opener {
+            endpoint: &self.endpoint,
+            capabilities: &self.capabilities,
+            protocol: self.protocol,
+            consent: self.consent.as_ref(),
+        };
+        let mut session = Session::new(opener, program.program(), on_event);
         let result = until(stop, session.run(metadata, bits)).await;
         session.abandon().await;
         // A socket that stayed open would close when the caller is done with the result, and so

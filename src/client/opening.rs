@@ -1,12 +1,16 @@
-//! Opening a session, on `native` if the server can and on an old circuit if it must.
+//! Opening a session: the requests and compilations that the negotiation asks for.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::http::{Kind, Request};
-use super::support::Support;
-use super::{Client, Error, Event, ValidationError, platform};
+use super::capabilities::CapabilityCache;
+use super::consent::Consent;
+use super::error::{Error, ServerError, ValidationError};
+use super::event::Event;
+use super::http::{Endpoint, Kind, Request};
+use super::negotiation::{Facts, Obstacle, Proposal, Step, oldest_release};
+use super::{output_split, platform};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Compiler;
 use crate::crypto::Randomness;
@@ -16,189 +20,148 @@ use crate::protocol::{Aborted, Protocol, Release};
 
 const MAX_REPLY: usize = 64 << 10;
 
-pub(super) struct Opened {
-    pub(super) build: Arc<Build>,
-    pub(super) is_fallback: bool,
-    pub(super) reply: OpenReply,
-    pub(super) received: usize,
-    pub(super) opening: Opening,
+/// Opens sessions with one server, on one protocol and under one consent.
+#[derive(Clone, Copy)]
+pub(super) struct Opener<'a> {
+    pub(super) endpoint: &'a Endpoint,
+    pub(super) capabilities: &'a CapabilityCache,
+    pub(super) protocol: Protocol,
+    pub(super) consent: Option<&'a Consent>,
 }
 
 /// An opening with its id, to be sent as often as it takes.
 #[derive(Clone)]
 pub(super) struct Opening {
     pub(super) body: Bytes,
-    build: Arc<Build>,
-    preferred: Option<Arc<Build>>,
+    proposal: Proposal,
 }
 
-/// The circuit that is not `native`'s, if the program has one. This is where it gets compiled.
-async fn other_build(program: &Program) -> Result<Option<Arc<Build>>, Error> {
-    let own = program.clone();
-    match platform::compute(move || Some(own.other_build()?.cloned())).await? {
-        Some(Ok(build)) => {
-            Ok(Some(build).filter(|build| build.takes_inputs_of(program.first_build())))
-        }
-        Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => Err(error.into()),
-        _ => Ok(None),
-    }
+pub(super) struct Opened {
+    pub(super) opening: Opening,
+    /// The circuit that the server has taken.
+    pub(super) build: Arc<Build>,
+    pub(super) is_fallback: bool,
+    pub(super) reply: OpenReply,
+    /// The length of the reply.
+    pub(super) received: usize,
 }
 
-impl Client {
+impl Opener<'_> {
     pub(super) async fn open(
-        &self,
+        self,
         program: &Program,
         metadata: &str,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
-        if let Some(consent) = &self.consent {
-            let build = program.preferred_build()?;
-            consent.check(build, self.protocol)?;
-            return match self.open_as(build, None, metadata, on_event).await {
-                Err(Error::ServerError(error)) if error.is_from_release(Release::V0_4) => Err(Error::Setting(
-                    "the server is older than 0.5, and learns no result; leave out `--server-learns`".into(),
-                )),
-                result => result,
-            };
-        }
-        if !self.protocol.runs(Compiler::Native) {
-            let build = other_build(program).await?.ok_or_else(|| {
-                ValidationError::GarbleCompileTimeError(format!(
-                    "this program has only a `native` circuit, which never runs on {}; use \
-                     `--protocol krrw18`",
-                    self.protocol
-                ))
-            })?;
-            return self.open_as(&build, None, metadata, on_event).await;
-        }
-        let native = program.preferred_build()?;
-        let hash = native.circuit.hash();
-        let is_native = native.compiler == Compiler::Native;
-        let needs_0_5 = self.protocol.properties().since > Release::V0_4;
-        let support = match is_native || needs_0_5 {
-            true => self.support_for(hash, on_event).await?,
-            false => Support::Expected,
-        };
-        // A 0.4 server would count the opening as a failure.
-        if needs_0_5 && support == Support::Missing {
-            return Err(Error::YaoUnsupported);
-        }
-        if !is_native {
-            return self.open_as(native, None, metadata, on_event).await;
-        }
-        if support != Support::Expected {
-            match other_build(program).await? {
-                Some(other) => return self.open_as(&other, Some(native), metadata, on_event).await,
-                None if support == Support::Missing => return Err(Error::NativeNotOffered),
-                None => {}
+        let mut facts = Facts::new(self.protocol, self.consent.is_some());
+        loop {
+            match facts.next_step() {
+                Step::FindPreferred => facts.preferred = Some(self.preferred_build(program)?),
+                Step::CompileOther => facts.other = Some(other_build(program).await?),
+                Step::AskServer(hash) => {
+                    facts.support = self.capabilities.support_for(&hash);
+                    if facts.support.is_none() {
+                        let asked = self.capabilities.ask(self.endpoint, Kind::Question, on_event);
+                        facts.support = Some(asked.await?.native);
+                    }
+                }
+                Step::Open(proposal) => {
+                    let mut was_repeated = false;
+                    let mut noting = |event| {
+                        was_repeated |= matches!(event, Event::Retrying { .. });
+                        on_event(event);
+                    };
+                    let refusal = match self.propose(&proposal, metadata, &mut noting).await {
+                        Err(Error::ServerError(refusal)) => refusal,
+                        result => return result,
+                    };
+                    let support = facts.support_after(&proposal, &refusal, was_repeated);
+                    let support = support.ok_or_else(|| self.final_refusal(refusal))?;
+                    self.capabilities.note_refusal(*proposal.build.circuit.hash(), support);
+                    facts.support = Some(support);
+                    facts.was_refused = true;
+                }
+                Step::Fail(obstacle) => return Err(self.explain(obstacle)),
             }
         }
-        // Only these two refusals say that the server cannot. A mismatch is final.
-        let mut was_repeated = false;
-        let mut noting = |event| {
-            was_repeated |= matches!(event, Event::Retrying { .. });
-            on_event(event);
-        };
-        match self.open_as(native, None, metadata, &mut noting).await {
-            // Another replica may have charged an earlier attempt, and a fallback has a new id.
-            Err(Error::ServerError(error))
-                if was_repeated && error.is_from_release(Release::V0_4) =>
-            {
-                return Err(Error::ServerError(error));
-            }
-            Err(Error::ServerError(error)) if error.name == "NativeNotOffered" => {
-                self.remember(Some(*hash), Support::Doubtful)
-            }
-            Err(Error::ServerError(error)) if error.is_from_release(Release::V0_4) => {
-                self.remember(None, Support::Missing)
-            }
-            result => return result,
-        }
-        let other = other_build(program).await?.ok_or(Error::NativeNotOffered)?;
-        self.open_as(&other, Some(native), metadata, on_event).await
     }
 
-    /// Asks for `build`, or for `preferred` if there is one and the server has it.
-    async fn open_as(
-        &self,
-        build: &Arc<Build>,
-        preferred: Option<&Arc<Build>>,
+    fn preferred_build(self, program: &Program) -> Result<Arc<Build>, Error> {
+        let build = program.preferred_build()?;
+        if let Some(consent) = self.consent {
+            output_split::check(consent, build, self.protocol)?;
+        }
+        Ok(build.clone())
+    }
+
+    fn explain(self, obstacle: Obstacle) -> Error {
+        match obstacle {
+            Obstacle::OnlyNative => ValidationError::GarbleCompileTimeError(format!(
+                "this program has only a `native` circuit, which never runs on {}; use \
+                 `--protocol krrw18`",
+                self.protocol
+            ))
+            .into(),
+            Obstacle::ServerLacksProtocol => Error::unsupported(self.protocol),
+            Obstacle::ServerLacksNative => Error::NativeNotOffered,
+        }
+    }
+
+    fn final_refusal(self, refusal: ServerError) -> Error {
+        if self.consent.is_some() && refusal.refusing_release() == Some(Release::V0_4) {
+            return Error::Setting(
+                "the server is older than 0.5, and learns no result; leave out `--server-learns`"
+                    .into(),
+            );
+        }
+        Error::ServerError(refusal)
+    }
+
+    async fn propose(
+        self,
+        proposal: &Proposal,
         metadata: &str,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
-        // A server refuses a version that is newer than its own, so this is the oldest that will do.
-        let version = if build.compiler == Compiler::Native || self.consent.is_some() {
-            Release::V0_5
-        } else {
-            self.protocol.properties().since
-        };
+        self.send(self.opening(proposal, metadata)?, on_event).await
+    }
+
+    /// Each call gives a new id.
+    fn opening(self, proposal: &Proposal, metadata: &str) -> Result<Opening, Error> {
+        let Proposal { build, native } = proposal;
+        let id = Randomness::from_os().map_err(Aborted::from)?.bytes::<16>();
+        let release = oldest_release(self.protocol, build.compiler, self.consent.is_some());
         let request = OpenRequest {
             plaintext_metadata: metadata.into(),
             program: build.source().into(),
             function: build.function.clone(),
             circuit_hash: *build.circuit.hash(),
-            client_version: version.to_string(),
+            client_version: release.to_string(),
             protocol: (self.protocol != Protocol::IMPLIED).then(|| self.protocol.to_string()),
             compiler: (build.compiler != Compiler::Garble01).then(|| build.compiler.to_string()),
-            native_hash: preferred.map(|native| *native.circuit.hash()),
-            opening_id: Some(hex::encode(
-                Randomness::from_os().map_err(Aborted::from)?.bytes::<16>(),
-            )),
+            native_hash: native.as_ref().map(|native| *native.circuit.hash()),
+            opening_id: Some(hex::encode(id)),
             constants: build.constants.client.clone(),
             server_constants: build.constants.server.clone(),
-            server_learns: self.consent.as_ref().map(|consent| consent.fields.clone()),
-            reference: self.consent.as_ref().and_then(|consent| consent.reference.clone()),
+            server_learns: self.consent.map(|consent| consent.fields.clone()),
+            reference: self.consent.and_then(|consent| consent.reference.clone()),
         };
-        let body = Bytes::from(serde_json::json!(request).to_string());
-        let opening = Opening { body, build: build.clone(), preferred: preferred.cloned() };
-        self.send_opening(opening, on_event).await
+        let body = serde_json::json!(request).to_string().into();
+        Ok(Opening { body, proposal: proposal.clone() })
     }
 
-    /// After a lost reply it is sent again only to a server that will not charge it again.
-    async fn exchange_opening(
-        &self,
-        body: Bytes,
-        on_event: &mut impl FnMut(Event),
-    ) -> Result<Bytes, Error> {
-        let request = |kind| Request {
-            kind,
-            url: &self.base,
-            headers: &self.headers,
-            body: body.clone().into(),
-            reply_limit: MAX_REPLY,
-        };
-        if !self.has_promised_one_charge() {
-            match self.send(request(Kind::Opening), on_event).await {
-                Err(error)
-                    if Kind::RepeatableOpening.may_repeat_after(&error)
-                        && !Kind::Opening.may_repeat_after(&error)
-                        && self.promises_one_charge(on_event).await => {}
-                result => return result,
-            }
-        }
-        self.send(request(Kind::RepeatableOpening), on_event).await
-    }
-
-    pub(super) async fn send_opening(
-        &self,
+    pub(super) async fn send(
+        self,
         opening: Opening,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
-        let exchanged = self.exchange_opening(opening.body.clone(), on_event).await;
-        let bytes = exchanged.map_err(|error| match error {
-            Error::ServerError(error)
-                if self.protocol.properties().since > Release::V0_3
-                    && error.is_from_release(Release::V0_3) =>
-            {
+        let since = self.protocol.properties().since;
+        let is_too_old = |release| (Release::V0_3..since).contains(&release);
+        let bytes = self.exchange(&opening.body, on_event).await.map_err(|error| match error {
+            Error::ServerError(refusal) if refusal.refusing_release().is_some_and(is_too_old) => {
                 Error::unsupported(self.protocol)
             }
-            Error::ServerError(error)
-                if self.protocol.properties().since > Release::V0_4
-                    && error.is_from_release(Release::V0_4) =>
-            {
-                Error::YaoUnsupported
-            }
-            Error::ServerError(error) => Error::ServerError(error.of_opening()),
+            Error::ServerError(refusal) => Error::ServerError(refusal.of_opening()),
             error => error,
         })?;
         let reply: OpenReply = serde_json::from_slice(&bytes).map_err(|_| {
@@ -206,15 +169,55 @@ impl Client {
                 "the reply to opening a session is not a Tandem server's; check the URL".into(),
             )
         })?;
-        let is_taken =
-            |native: &&Arc<Build>| reply.compiler.as_deref() == Some(native.compiler.name());
-        let taken = opening.preferred.as_ref().filter(is_taken);
+        let Proposal { build, native } = &opening.proposal;
+        let has_taken_native = reply.compiler.as_deref() == Some(Compiler::Native.name());
         Ok(Opened {
-            build: taken.unwrap_or(&opening.build).clone(),
-            is_fallback: opening.preferred.is_some() && taken.is_none(),
+            build: native.as_ref().filter(|_| has_taken_native).unwrap_or(build).clone(),
+            is_fallback: native.is_some() && !has_taken_native,
             reply,
             received: bytes.len(),
             opening,
         })
+    }
+
+    /// After a lost reply the opening is sent again only to a server that will not charge it again.
+    async fn exchange(
+        self,
+        body: &Bytes,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<Bytes, Error> {
+        let endpoint = self.endpoint;
+        let request = |kind| Request {
+            body: body.clone().into(),
+            ..endpoint.request(kind, endpoint.base(), MAX_REPLY)
+        };
+        if !self.capabilities.known().is_some_and(|server| server.knows_opening_ids) {
+            match endpoint.send(request(Kind::Opening), on_event).await {
+                Err(error)
+                    if Kind::RepeatableOpening.may_repeat_after(&error)
+                        && !Kind::Opening.may_repeat_after(&error)
+                        && self.is_charged_once(on_event).await => {}
+                result => return result,
+            }
+        }
+        endpoint.send(request(Kind::RepeatableOpening), on_event).await
+    }
+
+    /// Whether the server says that an opening which is sent again costs nothing.
+    pub(super) async fn is_charged_once(self, on_event: &mut impl FnMut(Event)) -> bool {
+        let abilities = self.capabilities.known_or_asked(self.endpoint, on_event).await;
+        abilities.is_ok_and(|server| server.knows_opening_ids)
+    }
+}
+
+/// The circuit that is not `native`'s, if the program has one. This is where it gets compiled.
+async fn other_build(program: &Program) -> Result<Option<Arc<Build>>, Error> {
+    let shared = program.clone();
+    match platform::compute(move || Some(shared.other_build()?.cloned())).await? {
+        Some(Ok(build)) => {
+            Ok(Some(build).filter(|build| build.takes_inputs_of(program.first_build())))
+        }
+        Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => Err(error.into()),
+        _ => Ok(None),
     }
 }

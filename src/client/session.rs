@@ -1,25 +1,26 @@
 //! The evaluator's side of one session.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use bytes::Bytes;
-use reqwest::Method;
 use reqwest::header::{CONNECTION, HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
+use super::error::Error;
+use super::event::Event;
 use super::http::{Kind, Request};
-use super::opening::Opened;
+use super::opening::{Opened, Opener};
+use super::output_split::OutputSplit;
+use super::platform;
 use super::stream::GarbledTurn;
 use super::upload::Upload;
-use super::{Client, Error, Event, platform};
 use crate::circuit::Input;
 use crate::crypto::Randomness;
-use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
+use crate::dialog::{ErrorCode, MessageLog};
 use crate::program::{Build, Program};
 use crate::protocol::yao::Labels;
 use crate::protocol::{Aborted, Protocol, Release, Step};
@@ -27,12 +28,19 @@ use crate::value::Portion;
 
 const MAX_REOPENINGS: u32 = 2;
 
+/// Where a session's requests go.
+#[derive(Clone)]
+struct Location {
+    url: Url,
+    headers: HeaderMap,
+}
+
 pub(super) struct Session<'a, F> {
-    client: &'a Client,
+    opener: Opener<'a>,
     program: &'a Program,
     on_event: F,
     /// Where the session is, for as long as the server is waiting for more of it.
-    open: Option<(Url, HeaderMap)>,
+    open: Option<Location>,
     /// The server has answered a message, so the opening's id is used up.
     has_begun: bool,
     /// What the output bits are, if they are not the whole result.
@@ -42,9 +50,9 @@ pub(super) struct Session<'a, F> {
 }
 
 impl<'a, F: FnMut(Event)> Session<'a, F> {
-    pub(super) fn new(client: &'a Client, program: &'a Program, on_event: F) -> Self {
+    pub(super) fn new(opener: Opener<'a>, program: &'a Program, on_event: F) -> Self {
         Self {
-            client,
+            opener,
             program,
             on_event,
             open: None,
@@ -60,11 +68,11 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         metadata: &str,
         input: Input,
     ) -> Result<(Arc<Build>, Vec<bool>), Error> {
-        let mut opened = self.client.open(self.program, metadata, &mut self.on_event).await?;
+        let mut opened = self.opener.open(self.program, metadata, &mut self.on_event).await?;
         let mut reopenings = 0..MAX_REOPENINGS;
         loop {
             let opening = opened.opening.clone();
-            // Another replica than the one that promised may have answered.
+            // The capabilities may have come from a newer replica than this reply.
             let knew_its_id = Release::of(&opened.reply.server_version)
                 .is_none_or(|release| release >= Release::V0_5);
             let lost = match self.converse(opened, Input::from(&input)).await {
@@ -72,14 +80,13 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 result => return result,
             };
             // A session that was lost before it began has been paid for, and opens again for free.
-            if reopenings.next().is_none()
-                || !self.client.promises_one_charge(&mut self.on_event).await
+            if reopenings.next().is_none() || !self.opener.is_charged_once(&mut self.on_event).await
             {
                 return Err(lost);
             }
             self.open = None;
-            opened = match self.client.send_opening(opening, &mut self.on_event).await {
-                Err(error) if error.name() == "OpeningUsed" => return Err(lost),
+            opened = match self.opener.send(opening, &mut self.on_event).await {
+                Err(error) if error.code() == Some(ErrorCode::OpeningUsed) => return Err(lost),
                 opened => opened?,
             };
         }
@@ -90,23 +97,24 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         opened: Opened,
         input: Input,
     ) -> Result<(Arc<Build>, Vec<bool>), Error> {
-        let (protocol, random) =
-            (self.client.protocol, Randomness::from_os().map_err(Aborted::from)?);
+        let Opener { endpoint, protocol, consent, .. } = self.opener;
+        let random = Randomness::from_os().map_err(Aborted::from)?;
         let Opened { build, is_fallback, reply, received, opening } = opened;
         let sent = opening.body.len();
-        let (url, headers) = self.open.insert(self.locate(&reply)?).clone();
+        let location = self.locate(&reply)?;
+        self.open = Some(location.clone());
         if reply.protocol.as_deref().unwrap_or(Protocol::IMPLIED.name()) != protocol.name() {
             return Err(Error::unsupported(protocol));
         }
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }
-        let (cost, mut party) = match &self.client.consent {
+        let (cost, mut party) = match consent {
             Some(consent) => {
-                let (circuit, learners, portion) =
-                    consent.divide(&build, reply.client_learns.as_ref()).await?;
+                let OutputSplit { circuit, wires, portion } =
+                    OutputSplit::new(consent, &build, reply.client_learns.as_ref()).await?;
                 self.portion = Some(portion);
-                (learners.cost(&circuit), learners.evaluator(circuit, input, random))
+                (wires.cost(&circuit), wires.evaluator(circuit, input, random))
             }
             None => (
                 protocol.cost(&build.circuit),
@@ -130,19 +138,17 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             let message = match given.take() {
                 Some(message) => message,
                 None => {
-                    let (body, reply_limit) = (request_body(&log), len + MAX_OVERHEAD);
-                    let (sent, request) = (
-                        body.len(),
-                        Request {
-                            kind: Kind::Turn,
-                            url: &url,
-                            headers: &headers,
-                            body,
-                            reply_limit,
-                        },
-                    );
+                    let body = request_body(&log);
+                    let sent = body.len();
+                    let request = Request {
+                        kind: Kind::Turn,
+                        url: &location.url,
+                        headers: &location.headers,
+                        body,
+                        reply_limit: len + MAX_OVERHEAD,
+                    };
                     self.may_have_told_server = self.portion.is_some() && id + 1 == expected.len();
-                    let sending = self.client.send(request, &mut self.on_event);
+                    let sending = endpoint.send(request, &mut self.on_event);
                     let reply;
                     (reply, party) = platform::prepare_during(sending, party).await?;
                     let reply = reply?;
@@ -168,9 +174,8 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 }
                 Step::ExpectStream(labels, answer) => {
                     log.send(answer);
-                    let stream = (labels, expected[id + 1]);
-                    let bits =
-                        self.evaluate((&url, &headers), request_body(&log), stream, requests);
+                    let body = request_body(&log);
+                    let bits = self.evaluate(&location, body, labels, expected[id + 1], requests);
                     return Ok((build, bits.await?));
                 }
                 Step::Output(bits) => return Ok((build, bits)),
@@ -183,18 +188,20 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     /// Sends the last message, and evaluates its reply of `len` bytes as that arrives.
     async fn evaluate(
         &mut self,
-        (url, headers): (&Url, &HeaderMap),
+        location: &Location,
         body: Upload,
-        (labels, len): (Arc<Labels>, usize),
+        labels: Arc<Labels>,
+        len: usize,
         requests: usize,
     ) -> Result<Vec<bool>, Error> {
         let mut turn = platform::compute(move || GarbledTurn::new(labels, len)).await?;
         let (sent, received) = (body.len(), turn.len());
         // This connection ends with its reply, even while other computations keep theirs.
-        let headers = &mut headers.clone();
+        let url = &location.url;
+        let headers = &mut location.headers.clone();
         headers.insert(CONNECTION, HeaderValue::from_static("close"));
         let request = Request { kind: Kind::Turn, url, headers, body, reply_limit: received };
-        let outcome = self.client.send_into(request, &mut turn, &mut self.on_event).await;
+        let outcome = self.opener.endpoint.send_into(request, &mut turn, &mut self.on_event).await;
         self.has_begun = turn.has_begun();
         outcome?;
         self.open = None;
@@ -202,14 +209,14 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         turn.finish()
     }
 
-    /// The server chooses both, so neither may lead the key anywhere else.
-    fn locate(&self, reply: &OpenReply) -> Result<(Url, HeaderMap), Error> {
+    /// The server chooses the id and the headers, so neither may lead the key anywhere else.
+    fn locate(&self, reply: &OpenReply) -> Result<Location, Error> {
         let invalid = |what| Error::JsonError(format!("the server's {what} cannot be used"));
         let id = &reply.engine_id;
         if id.is_empty() || !id.chars().all(|c| c.is_ascii_alphanumeric() || c == '-' || c == '_') {
             return Err(invalid("engine_id"));
         }
-        let mut headers = self.client.headers.clone();
+        let mut headers = self.opener.endpoint.headers().clone();
         for (name, value) in &reply.request_headers {
             let header = HeaderName::try_from(name).ok().zip(HeaderValue::try_from(value).ok());
             header
@@ -217,22 +224,20 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 .and_then(|(name, value)| headers.try_insert(name, value).ok())
                 .ok_or_else(|| invalid("request_headers"))?;
         }
-        Ok((self.client.base.join(id)?, headers))
+        Ok(Location { url: self.opener.endpoint.base().join(id)?, headers })
     }
 
     /// Frees an unfinished session on the server. If this fails, the session expires there.
     pub(super) async fn abandon(&mut self) {
-        if let Some((url, headers)) = self.open.take() {
-            let transport = &self.client.transport;
-            let request = transport.request(Method::DELETE, url).headers(headers);
-            let _ = transport.send(request.timeout(Duration::from_secs(2))).await;
+        if let Some(Location { url, headers }) = self.open.take() {
+            self.opener.endpoint.try_delete(url, headers).await;
         }
     }
 }
 
 /// The server has dropped the session or restarted, or a proxy finds its replica gone.
 fn is_lost(error: &Error) -> bool {
-    matches!(error, Error::ServerError(error) if error.name == "NoSuchEngineId" || error.status == 502)
+    matches!(error, Error::ServerError(error) if error.code() == Some(ErrorCode::NoSuchEngineId) || error.status == 502)
 }
 
 /// Headers that frame a request, or that make a shared proxy deliver it, key and all, elsewhere.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Error;
+use super::error::Error;
 use super::http::Body;
 use crate::dialog::envelope::{Direction, Piece, frame};
 use crate::protocol::yao::{Evaluation, Labels};
