@@ -9,6 +9,7 @@ use tandem_http_server::client::{self, Consent, Error, Event};
 
 use crate::data::{Data, Outcome, outcome};
 use crate::failure::Fault;
+use crate::keywords::keyword;
 use crate::process::PerProcess;
 use crate::template::Template;
 use crate::waiting::{Stop, Waiting};
@@ -36,7 +37,8 @@ struct Call<'py> {
 impl Client {
     fn connection(&self) -> Result<Arc<client::Client>, Fault> {
         Ok(self.connection.get(|| {
-            let mut builder = client::Client::builder(&self.url).protocol(self.protocol);
+            let mut builder =
+                client::Client::builder(&self.url).protocol(self.protocol).spelling(keyword);
             if let Some(key) = &self.key {
                 builder = builder.key(key);
             }

@@ -2,8 +2,10 @@
 
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
-use tandem_http_server::client::{Error, ValidationError};
+use tandem_http_server::client::{Error, ValidationError, explain_compile_error};
 use tandem_http_server::{CompileError, LiteralError, OutputError, Party, RunError};
+
+use crate::keywords::keyword;
 
 pyo3::create_exception!(_native, Failure, PyException);
 
@@ -50,7 +52,7 @@ impl Fault {
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
-        let fault = Self::new(error.name(), &error);
+        let fault = Self::new(error.name(), error.message(keyword));
         match error {
             Error::ServerError(refusal) => Self {
                 status: Some(refusal.status),
@@ -66,7 +68,7 @@ impl From<Error> for Fault {
 
 impl From<CompileError> for Fault {
     fn from(error: CompileError) -> Self {
-        Self::new("CompileError", error.cause()).at(error.line())
+        Self::new("CompileError", explain_compile_error(&error, keyword)).at(error.line())
     }
 }
 

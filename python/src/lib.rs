@@ -3,6 +3,7 @@
 mod client;
 mod data;
 mod failure;
+mod keywords;
 mod process;
 mod template;
 mod waiting;

@@ -100,21 +100,15 @@ _OWN: dict[str, type[Error]] = {
     "ServerMayHaveResult": ServerMayHaveResult,
 }
 
-_FLAG = re.compile(
-    r"`--(ca-file|compiler|const|key|protocol|reference|server-learns|timeout)(?: ([^`]+))?`"
-)
+_FLAG = re.compile(r"`--(compiler|const) ([^`]+)`")
 
 
 def _as_keyword(flag: re.Match[str]) -> str:
-    """Advice comes in the words of the client command."""
-    keyword, value = flag[1].replace("-", "_"), flag[2]
-    if value is None:
-        return f"`{keyword}`"
-    if keyword == "const":
-        name, _, constant = value.partition("=")
-        return f"`constants={{{name!r}: {constant.capitalize()}}}`"
-    is_list = keyword == "server_learns" and value != "all"
-    return f"`{keyword}={value.split(',') if is_list else value!r}`"
+    """The compiler's diagnostics and a mismatch of circuits have these two flags only as text."""
+    if flag[1] == "compiler":
+        return f"`compiler={flag[2]!r}`"
+    name, _, constant = flag[2].partition("=")
+    return f"`constants={{{name!r}: {constant.capitalize()}}}`"
 
 
 def _of_fault(fault: dict[str, Any]) -> Error:

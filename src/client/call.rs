@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::http::{Kind, Request};
 use super::{Client, Error, Event, MpcData, MpcProgram, ValidationError, platform};
-use crate::compiler::{Compiler, Party};
+use crate::compiler::Party;
 use crate::dialog::ErrorCode;
+use crate::dialog::advice::Advice;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
 use crate::program::{Program, Template};
 use crate::support::text::{quoted, suggest};
@@ -112,12 +113,8 @@ impl Client {
             return Err(mistake(format!("the server publishes no function {name} to you{hint}")));
         };
         if program.is_empty() {
-            return Err(mistake(format!(
-                "{} is a Bristol circuit, which is not published; give its file with `--compiler \
-                 {}`",
-                quoted(name),
-                Compiler::Bristol
-            )));
+            let cause = format!("{} is a Bristol circuit, which is not published", quoted(name));
+            return Err(mistake(Advice::GiveBristolFile.after(&cause, self.spelling)));
         }
         let (name, program) = (name.clone(), program.clone());
         Ok(platform::compute(move || Template::fetched(&program, &name)).await??)

@@ -11,9 +11,10 @@ use reqwest::Method;
 use reqwest::header::{CONNECTION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
 use url::Url;
 
-use super::error::{Error, Loss, ServerError};
+use super::error::{Error, Loss};
 use super::event::Event;
 use super::platform;
+use super::refusal::ServerError;
 use super::transport::{Response, Transport};
 use super::upload::Upload;
 use crate::crypto::Buffer;

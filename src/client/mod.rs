@@ -18,6 +18,7 @@
 
 mod call;
 mod capabilities;
+mod connection_error;
 mod consent;
 mod error;
 mod event;
@@ -30,6 +31,7 @@ mod opening;
 mod output_split;
 mod platform;
 mod program;
+mod refusal;
 mod session;
 mod stream;
 mod transport;
@@ -49,15 +51,18 @@ use self::capabilities::CapabilityCache;
 pub use self::consent::Consent;
 #[cfg(target_arch = "wasm32")]
 pub use self::error::FetchError;
-pub use self::error::{Error, ServerError, ValidationError};
+pub use self::error::{Error, ValidationError};
 pub use self::event::Event;
 use self::http::{Endpoint, Kind};
 pub use self::literal::{Literal, VariantLiteral};
 use self::opening::Opener;
 pub use self::program::{MpcData, MpcProgram};
+pub use self::refusal::ServerError;
 use self::session::Session;
 use self::transport::Transport;
 use crate::compiler::Compiler;
+#[doc(hidden)]
+pub use crate::dialog::advice::{Argument, Spelling, explain_compile_error};
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
 use crate::support::http::is_loopback;
@@ -84,6 +89,7 @@ pub struct ClientBuilder {
     key: Option<Zeroizing<String>>,
     certificates: Option<Vec<u8>>,
     timeout: Option<Duration>,
+    spelling: Spelling,
 }
 
 impl ClientBuilder {
@@ -107,6 +113,12 @@ impl ClientBuilder {
     /// The longest that one computation may take, retries included.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
+    }
+
+    /// For the errors that hold only a text. [`Error::message`] spells the others.
+    #[doc(hidden)]
+    pub fn spelling(self, spelling: Spelling) -> Self {
+        Self { spelling, ..self }
     }
 
     /// Checks the settings. Nothing is sent yet.
@@ -140,6 +152,7 @@ impl ClientBuilder {
             protocol: self.protocol,
             consent: None,
             capabilities: Arc::default(),
+            spelling: self.spelling,
         })
     }
 }
@@ -154,6 +167,7 @@ pub struct Client {
     protocol: Protocol,
     consent: Option<Consent>,
     capabilities: Arc<CapabilityCache>,
+    spelling: Spelling,
 }
 
 impl Client {
@@ -165,6 +179,7 @@ impl Client {
             key: None,
             certificates: None,
             timeout: None,
+            spelling: Argument::into_flag,
         }
     }
 
@@ -267,6 +282,7 @@ impl Client {
             capabilities: &self.capabilities,
             protocol: self.protocol,
             consent: self.consent.as_ref(),
+            spelling: self.spelling,
         };
         let mut session = Session::new(opener, program.program(), on_event);
         let result = until(stop, session.run(metadata, bits)).await;

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::error::ServerError;
+use super::refusal::ServerError;
 use crate::compiler::Compiler;
 use crate::dialog::ErrorCode;
 use crate::program::Build;

@@ -6,14 +6,16 @@ use bytes::Bytes;
 
 use super::capabilities::CapabilityCache;
 use super::consent::Consent;
-use super::error::{Error, ServerError, ValidationError};
+use super::error::{Error, ValidationError};
 use super::event::Event;
 use super::http::{Endpoint, Kind, Request};
 use super::negotiation::{Facts, Obstacle, Proposal, Step, oldest_release};
+use super::refusal::ServerError;
 use super::{output_split, platform};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Compiler;
 use crate::crypto::Randomness;
+use crate::dialog::advice::{Advice, Spelling};
 use crate::dialog::opening::{OpenReply, OpenRequest};
 use crate::program::{Build, Program};
 use crate::protocol::{Aborted, Protocol, Release};
@@ -27,6 +29,7 @@ pub(super) struct Opener<'a> {
     pub(super) capabilities: &'a CapabilityCache,
     pub(super) protocol: Protocol,
     pub(super) consent: Option<&'a Consent>,
+    pub(super) spelling: Spelling,
 }
 
 /// An opening with its id, to be sent as often as it takes.
@@ -87,7 +90,8 @@ impl Opener<'_> {
     }
 
     fn preferred_build(self, program: &Program) -> Result<Arc<Build>, Error> {
-        let build = program.preferred_build()?;
+        let build =
+            program.preferred_build().map_err(|error| Error::of_compiler(&error, self.spelling))?;
         if let Some(consent) = self.consent {
             output_split::check(consent, build, self.protocol)?;
         }
@@ -96,12 +100,14 @@ impl Opener<'_> {
 
     fn explain(self, obstacle: Obstacle) -> Error {
         match obstacle {
-            Obstacle::OnlyNative => ValidationError::GarbleCompileTimeError(format!(
-                "this program has only a `native` circuit, which never runs on {}; use \
-                 `--protocol krrw18`",
-                self.protocol
-            ))
-            .into(),
+            Obstacle::OnlyNative => {
+                let cause = format!(
+                    "this program has only a `native` circuit, which never runs on {}",
+                    self.protocol
+                );
+                let message = Advice::UseProtocol(Protocol::DEFAULT).after(&cause, self.spelling);
+                ValidationError::GarbleCompileTimeError(message).into()
+            }
             Obstacle::ServerLacksProtocol => Error::unsupported(self.protocol),
             Obstacle::ServerLacksNative => Error::NativeNotOffered,
         }
@@ -109,10 +115,8 @@ impl Opener<'_> {
 
     fn final_refusal(self, refusal: ServerError) -> Error {
         if self.consent.is_some() && refusal.refusing_release() == Some(Release::V0_4) {
-            return Error::Setting(
-                "the server is older than 0.5, and learns no result; leave out `--server-learns`"
-                    .into(),
-            );
+            let cause = "the server is older than 0.5, and learns no result";
+            return Error::Setting(Advice::LeaveOutConsent.after(cause, self.spelling));
         }
         Error::ServerError(refusal)
     }

@@ -1,5 +1,6 @@
 //! The dialog: numbered messages that survive a lost request or reply. Both sides use it.
 
+pub(crate) mod advice;
 pub(crate) mod constants;
 pub(crate) mod envelope;
 mod error_code;

@@ -11,8 +11,9 @@ use rocket::Data;
 use super::Server;
 use super::error::Error;
 use super::guards::{Head, unlimited};
-use crate::access::{Attempt, Caller, Failures};
+use crate::access::{Attempt, Caller, Denial, Failures};
 use crate::dialog::ErrorCode;
+use crate::dialog::advice::Advice;
 use crate::policy::Policy;
 use crate::session::Upload;
 
@@ -45,7 +46,18 @@ impl<'a> Identified<'a> {
         let server = head.server;
         let mut caller = head.caller();
         let verdict = server.meter.identify(&policy.access, &mut caller).await;
-        Self { server, policy, caller, verdict: verdict.map_err(Error::from) }
+        // A library caller's `identify` may refuse for reasons of its own.
+        let lacks_key =
+            caller.header("authorization").is_none() && !server.meter.has_own_identities();
+        let verdict = verdict.map_err(|denial| match denial {
+            Denial::Unauthorized { reason, .. } if lacks_key => {
+                let cause = "this server needs a key or token";
+                let error = Error::advised(ErrorCode::Unauthorized, cause, Advice::SendKey);
+                Error { reason: Some(reason), ..error }
+            }
+            denial => denial.into(),
+        });
+        Self { server, policy, caller, verdict }
     }
 
     pub(super) fn caller(&self) -> &Caller {

@@ -12,6 +12,7 @@ use crate::access::Identity;
 use crate::circuit::Circuit;
 use crate::compiler::Constant;
 use crate::dialog::ErrorCode;
+use crate::dialog::advice::Advice;
 use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
 use crate::policy::{Learning, Policy};
 use crate::protocol::OutputWires;
@@ -50,24 +51,18 @@ pub(super) fn check(policy: &Policy, request: &OpenRequest) -> Result<(), Error>
         return match (given, &request.reference) {
             (None, None) => Ok(()),
             _ if !is_known => Err(Error::no_function(policy, &request.function)),
-            _ => Err(Error::new(
+            _ => Err(Error::advised(
                 ErrorCode::ConsentRequired,
-                format!(
-                    "the server learns nothing of {function}, and keeps no record; leave out `--server-learns` and `--reference`"
-                ),
+                &format!("the server learns nothing of {function}, and keeps no record"),
+                Advice::LeaveOutConsentAndReference,
             )),
         };
     };
     if !given.is_some_and(|given| given.is_same_as(wanted)) {
         let differs = if given.is_some() { ", which is not what you agreed to" } else { "" };
-        let mut error = Error::new(
-            ErrorCode::ConsentRequired,
-            format!(
-                "in {function} the server learns {wanted}{differs}. To agree, give the client your \
-                 own copy of the program and `--server-learns {}`, which it has from release 0.5",
-                wanted.as_argument()
-            ),
-        );
+        let cause = format!("in {function} the server learns {wanted}{differs}");
+        let mut error =
+            Error::advised(ErrorCode::ConsentRequired, &cause, Advice::Consent(wanted.clone()));
         error.reply.body["server_learns"] = serde_json::json!(wanted);
         return Err(error);
     }

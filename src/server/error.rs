@@ -7,10 +7,11 @@ use serde_json::{Value, json};
 
 use crate::access::{AdminError, Denial};
 pub(super) use crate::dialog::ErrorCode as Name;
+use crate::dialog::advice::{Advice, Argument};
 use crate::dialog::opening::VERSION;
 use crate::dialog::{DialogError, ErrorCode};
 use crate::policy::{Mismatch, Policy};
-use crate::protocol::{Protocol, Trust};
+use crate::protocol::Protocol;
 use crate::session::SessionError;
 use crate::support::text::{printable, quoted, suggest};
 
@@ -83,6 +84,14 @@ impl Error {
         Self::with_args(code, message.into().into())
     }
 
+    /// `args` names the client command's flags. Other clients word `cause` and `advice` themselves.
+    pub(super) fn advised(code: ErrorCode, cause: &str, advice: Advice) -> Self {
+        let mut error = Self::new(code, advice.after(cause, Argument::into_flag));
+        error.reply.body["cause"] = cause.into();
+        error.reply.body["advice"] = json!(advice);
+        error
+    }
+
     fn with_args(code: ErrorCode, args: Value) -> Self {
         let headers = match code {
             ErrorCode::Unavailable => vec![("Retry-After", "1".into())],
@@ -129,15 +138,8 @@ impl Error {
         protocol: Protocol,
     ) -> Self {
         let other = policy.protocols_for(function).first().unwrap_or(&Protocol::DEFAULT);
-        let caveat = match other.properties().trusts {
-            Trust::Server => ", if you trust the server not to cheat",
-            Trust::Nobody | Trust::BothParties => "",
-        };
-        let message = format!(
-            "the server does not run {} on {protocol}; use a current client with `--protocol {other}`{caveat}",
-            quoted(function)
-        );
-        Self::new(ErrorCode::ProtocolNotAllowed, message)
+        let cause = format!("the server does not run {} on {protocol}", quoted(function));
+        Self::advised(ErrorCode::ProtocolNotAllowed, &cause, Advice::UpgradeToProtocol(*other))
     }
 
     pub(super) fn no_function(policy: &Policy, function: &str) -> Self {
@@ -271,10 +273,10 @@ impl From<Mismatch> for Error {
                 ErrorCode::NativeNotOffered,
                 "the server has no `native` circuit for this function, or not for your program",
             ),
-            Mismatch::OnlyNative => Self::new(
+            Mismatch::OnlyNative => Self::advised(
                 ErrorCode::CompilerNotAllowed,
-                "the server runs this function only as `native`, which tandem cannot run; use a client of 0.5 or \
-                 later with `--compiler native`",
+                "the server runs this function only as `native`, which tandem cannot run",
+                Advice::UpgradeToNative,
             ),
         }
     }

@@ -3,6 +3,7 @@
 use crate::access::Caller;
 use crate::compiler::Compiler;
 use crate::dialog::ErrorCode;
+use crate::dialog::advice::Advice;
 use crate::dialog::opening::{OpenRequest, VERSION};
 use crate::policy::{Mismatch, Policy, Wanted};
 use crate::protocol::{Protocol, Release};
@@ -63,8 +64,9 @@ impl Received {
         policy: &Policy,
     ) -> Result<Wanted, Error> {
         if !protocol.runs(compiler) {
-            let message = format!("{compiler} never runs on {protocol}; use `--protocol krrw18`");
-            return Err(Error::new(ErrorCode::ProtocolNotAllowed, message));
+            let cause = format!("{compiler} never runs on {protocol}");
+            let advice = Advice::UseProtocol(Protocol::DEFAULT);
+            return Err(Error::advised(ErrorCode::ProtocolNotAllowed, &cause, advice));
         }
         let hash = self.request.circuit_hash;
         let native = self.request.native_hash.filter(|_| protocol.runs(Compiler::Native));

@@ -2,7 +2,7 @@
 
 use js_sys::Reflect;
 use serde_json::json;
-use tandem_http_server::client::{Error, ValidationError};
+use tandem_http_server::client::{Error, ValidationError, explain_compile_error};
 use tandem_http_server::{CompileError, OutputError, Remark, RunError};
 use wasm_bindgen::prelude::*;
 
@@ -19,15 +19,14 @@ pub(crate) fn js_error(name: &str, message: &str, numbers: &[(&str, Option<f64>)
 }
 
 pub(crate) fn client_error(error: Error) -> JsValue {
-    let (name, message) = (error.name(), error.to_string());
+    let (name, message) = (error.name(), error.message(flags::option));
     match &error {
         Error::ServerError(refusal) => {
             let numbers = [
                 ("status", Some(refusal.status.into())),
                 ("retryAfter", refusal.retry_after.map(|wait| wait.as_secs_f64())),
             ];
-            let message = message.strip_prefix(&format!("{name}: ")).unwrap_or(&message);
-            let error = js_error(name, message, &numbers);
+            let error = js_error(name, &refusal.explain(flags::option), &numbers);
             if let Some(asked) = &refusal.server_learns {
                 let fields = asked.fields().map_or(json!("all"), |fields| json!(fields));
                 let _ = Reflect::set(&error, &"serverLearns".into(), &plain::object(&fields));
@@ -54,7 +53,8 @@ pub(crate) fn compute_error(error: Error) -> JsValue {
 
 pub(crate) fn compile_error(error: CompileError) -> JsValue {
     let line = error.line().map(|line| line as f64);
-    with_remarks(js_error("CompileError", error.cause(), &[("line", line)]), error.remarks())
+    let message = explain_compile_error(&error, flags::option);
+    with_remarks(js_error("CompileError", &message, &[("line", line)]), error.remarks())
 }
 
 pub(crate) fn run_error(error: RunError) -> JsValue {

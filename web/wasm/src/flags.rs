@@ -1,28 +1,33 @@
-//! Advice comes in the words of the client command, and is given here in those of this package.
+//! The client's arguments, as JavaScript writes them.
 
 use serde_json::json;
+use tandem_http_server::client::Argument;
 
-fn as_option(code: &str) -> Option<String> {
-    let (flag, value) =
-        code.split_once(' ').map_or((code, None), |(flag, value)| (flag, Some(value)));
-    Some(match (flag.strip_prefix("--")?, value) {
-        (name @ ("key" | "protocol" | "reference" | "timeout"), None) => name.into(),
-        ("server-learns", None) => "serverLearns".into(),
-        ("server-learns", Some("all")) => "serverLearns: \"all\"".into(),
-        ("server-learns", Some(fields)) => {
-            format!("serverLearns: {}", json!(fields.split_terminator(',').collect::<Vec<_>>()))
-        }
-        ("protocol", Some(name)) => format!("protocol: {}", json!(name)),
-        ("compiler", Some(name)) => format!("compiler = {}", json!(name)),
-        ("const", Some(constant)) => {
-            let (name, value) = constant.split_once('=')?;
-            format!("constants: {{ {}: {value} }}", json!(name))
-        }
-        _ => return None,
-    })
+pub(crate) fn option(argument: Argument) -> String {
+    match argument {
+        // `fetch` chooses the certificates, so no error here names this one.
+        Argument::CaFile => argument.into_flag(),
+        Argument::Compiler(compiler) => format!("compiler = \"{compiler}\""),
+        Argument::Key => "key".into(),
+        Argument::Protocol(protocol) => format!("protocol: \"{protocol}\""),
+        Argument::Reference => "reference".into(),
+        Argument::ServerLearns => "serverLearns".into(),
+        Argument::ServerLearnsAll => "serverLearns: \"all\"".into(),
+        Argument::ServerLearnsFields(fields) => format!("serverLearns: {}", json!(fields)),
+        Argument::Timeout => "timeout".into(),
+    }
 }
 
+/// The compiler's diagnostics and a mismatch of circuits have these two flags only as text.
 pub(crate) fn as_options(message: &str) -> String {
+    let as_option = |code: &str| match code.split_once(' ')? {
+        ("--compiler", name) => Some(option(Argument::Compiler(name.parse().ok()?))),
+        ("--const", constant) => {
+            let (name, value) = constant.split_once('=')?;
+            Some(format!("constants: {{ {}: {value} }}", json!(name)))
+        }
+        _ => None,
+    };
     let parts = message.split('`').map(|part| as_option(part).unwrap_or_else(|| part.into()));
     parts.collect::<Vec<_>>().join("`")
 }

@@ -12,7 +12,7 @@ use tandem_http_server::{Compiler, Constant, Program, Template};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{client_error, js_error};
-use crate::{from_plain, plain};
+use crate::{flags, from_plain, plain};
 
 #[wasm_bindgen]
 extern "C" {
@@ -151,7 +151,7 @@ impl Options {
     }
 
     pub(crate) fn client(&self, url: &str) -> Result<Client, Error> {
-        let mut builder = Client::builder(url);
+        let mut builder = Client::builder(url).spelling(flags::option);
         if let Some(protocol) = given(
             self.protocol(),
             |name| name.as_string()?.parse().ok(),
