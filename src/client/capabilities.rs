@@ -22,11 +22,13 @@ pub(super) struct Abilities {
     pub(super) native: Support,
     /// It charges an opening's id only once.
     pub(super) knows_opening_ids: bool,
+    /// The length of an opening above which it should leave out the program's text.
+    pub(super) omit_program_above: Option<u64>,
 }
 
 impl Abilities {
     fn only(native: Support) -> Self {
-        Self { native, knows_opening_ids: false }
+        Self { native, knows_opening_ids: false, omit_program_above: None }
     }
 
     /// `None` for a proxy's error, which says nothing and so never leads to a fallback.
@@ -35,6 +37,7 @@ impl Abilities {
             Ok(Ok(said)) => Some(Self {
                 native: if said.wants_both_hashes { Support::Doubtful } else { Support::Expected },
                 knows_opening_ids: said.knows_opening_ids,
+                omit_program_above: said.omit_program_above,
             }),
             Ok(Err(_)) => Some(Self::only(Support::Expected)),
             Err(Error::ServerError(refusal)) if refusal.status == 404 => {

@@ -15,12 +15,16 @@ use super::{output_split, platform};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Compiler;
 use crate::crypto::Randomness;
+use crate::dialog::ErrorCode;
 use crate::dialog::advice::{Advice, Spelling};
 use crate::dialog::opening::{OpenReply, OpenRequest};
 use crate::program::{Build, Program};
 use crate::protocol::{Aborted, Protocol, Release};
 
 const MAX_REPLY: usize = 64 << 10;
+
+/// Up to this length, sending the program's text costs less than asking whether it is needed.
+const SHORT_OPENING: u64 = 32 << 10;
 
 /// Opens sessions with one server, on one protocol and under one consent.
 #[derive(Clone, Copy)]
@@ -127,17 +131,45 @@ impl Opener<'_> {
         metadata: &str,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Opened, Error> {
-        self.send(self.opening(proposal, metadata)?, on_event).await
+        let whole = self.opening(proposal, metadata, Some(proposal.build.source()))?;
+        if self.should_omit_program(whole.body.len() as u64, on_event).await? {
+            match self.send(self.opening(proposal, metadata, None)?, on_event).await {
+                Err(error) if error.code() == Some(ErrorCode::ProgramRequired) => {}
+                result => return result,
+            }
+        }
+        self.send(whole, on_event).await
+    }
+
+    async fn should_omit_program(
+        self,
+        opening_len: u64,
+        on_event: &mut impl FnMut(Event),
+    ) -> Result<bool, Error> {
+        let abilities = if opening_len > SHORT_OPENING {
+            Some(self.capabilities.known_or_asked(self.endpoint, on_event).await?)
+        } else {
+            self.capabilities.known()
+        };
+        Ok(abilities
+            .and_then(|server| server.omit_program_above)
+            .is_some_and(|limit| opening_len > limit))
     }
 
     /// Each call gives a new id.
-    fn opening(self, proposal: &Proposal, metadata: &str) -> Result<Opening, Error> {
+    fn opening(
+        self,
+        proposal: &Proposal,
+        metadata: &str,
+        source: Option<&str>,
+    ) -> Result<Opening, Error> {
         let Proposal { build, native } = proposal;
         let id = Randomness::from_os().map_err(Aborted::from)?.bytes::<16>();
         let release = oldest_release(self.protocol, build.compiler, self.consent.is_some());
         let request = OpenRequest {
             plaintext_metadata: metadata.into(),
-            program: build.source().into(),
+            program: source.unwrap_or_default().into(),
+            omits_program: source.is_none(),
             function: build.function.clone(),
             circuit_hash: *build.circuit.hash(),
             client_version: release.to_string(),

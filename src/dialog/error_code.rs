@@ -20,6 +20,7 @@ pub(crate) enum ErrorCode {
     NativeNotOffered,
     ConstantNotAllowed,
     ConsentRequired,
+    ProgramRequired,
     Unauthorized,
     Forbidden,
     NoSuchEngineId,

@@ -24,6 +24,10 @@ pub(crate) struct Capabilities {
     /// An opening that is sent again with its `opening_id` is charged once.
     #[serde(default)]
     pub(crate) knows_opening_ids: bool,
+    /// An opening of more bytes should leave out the program's text. Only a server whose policy
+    /// serves functions says this, since it needs no more of those than the hash.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) omit_program_above: Option<u64>,
 }
 
 /// The body of `POST /`.
@@ -31,6 +35,9 @@ pub(crate) struct Capabilities {
 pub(crate) struct OpenRequest {
     pub(crate) plaintext_metadata: String,
     pub(crate) program: String,
+    /// `program` is empty only to save space. A server that needs it answers `ProgramRequired`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) omits_program: bool,
     pub(crate) function: String,
     pub(crate) circuit_hash: [u8; 32],
     pub(crate) client_version: String,

@@ -141,6 +141,15 @@ fn warnings(server: &Server) -> Vec<String> {
     for (name, function) in &policy.functions {
         let trouble = trouble_with(function, server, &policy);
         warnings.extend(trouble.map(|trouble| format!("function {}: {trouble}", quoted(name))));
+        let opening_len = opening_len(&function.program);
+        if opening_len > server.settings.json_limit {
+            warnings.push(format!(
+                "function {}: clients of 0.5 and earlier send its text in each opening, which at {} \
+                 is over `limits.json`; raise that if they are to call it",
+                quoted(name),
+                byte_size(opening_len)
+            ));
+        }
     }
     if policy.learnings().next().is_some() && !server.results.is_durable() {
         warnings.push(
@@ -162,6 +171,12 @@ fn warnings(server: &Server) -> Vec<String> {
         }
     }
     warnings
+}
+
+/// About how long an opening is that carries the program's text.
+fn opening_len(program: &Program) -> u64 {
+    const OTHER_FIELDS: usize = 512;
+    (serde_json::json!(program.source()).to_string().len() + OTHER_FIELDS) as u64
 }
 
 /// Why some of a function's intended callers would be refused.

@@ -28,6 +28,7 @@ fn status_of(code: ErrorCode) -> Status {
         | ErrorCode::CompilerNotAllowed
         | ErrorCode::ConstantNotAllowed
         | ErrorCode::ConsentRequired
+        | ErrorCode::ProgramRequired
         | ErrorCode::NativeNotOffered => Status::BadRequest,
         ErrorCode::Unauthorized => Status::Unauthorized,
         ErrorCode::Forbidden => Status::Forbidden,
@@ -112,6 +113,7 @@ impl Error {
             // An honest client meets these, since it cannot know better.
             ErrorCode::NativeNotOffered
             | ErrorCode::ConsentRequired
+            | ErrorCode::ProgramRequired
             | ErrorCode::OpeningUsed
             | ErrorCode::ConstantsChanged
             | ErrorCode::QuotaExceeded

@@ -17,6 +17,9 @@ use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
 use crate::program::Program;
 
+/// Up to this length an opening carries its text, so that a mismatch can name the line that differs.
+const LONG_OPENING: u64 = 1 << 20;
+
 pub(super) fn routes(settings: &Settings) -> Vec<Route> {
     let front = match &settings.playground {
         Some(folder) => FileServer::new(folder, Options::Index | Options::Missing).into(),
@@ -65,12 +68,15 @@ fn metrics(head: Head<'_>) -> Result<(ContentType, String), Error> {
 /// It says nothing of any one function, so it needs no key and no quota counts it.
 #[get("/capabilities")]
 fn capabilities(head: Head<'_>) -> Json {
-    let is_blocking = matches!(head.server.handler, Handler::Blocking(_));
+    let (server, policy) = (head.server, head.server.policy.load());
+    let is_blocking = matches!(server.handler, Handler::Blocking(_));
     json!(Capabilities {
         server_version: VERSION.into(),
         compilers: Compiler::ALL.map(|compiler| compiler.name().into()).into(),
-        wants_both_hashes: is_blocking && head.server.policy.load().allows_legacy_by_default(),
-        knows_opening_ids: head.server.meter.knows_opening_ids(),
+        wants_both_hashes: is_blocking && policy.allows_legacy_by_default(),
+        knows_opening_ids: server.meter.knows_opening_ids(),
+        omit_program_above: (!policy.functions.is_empty())
+            .then_some(server.settings.json_limit.min(LONG_OPENING)),
     })
     .into()
 }

@@ -25,6 +25,7 @@ mod language;
 mod legacy;
 mod library;
 mod links;
+mod long_programs;
 mod memory;
 mod mistakes;
 mod no_code;

@@ -14,6 +14,7 @@ use super::request::Received;
 use crate::access::{Admission, Attempt, Mode, OpeningId};
 use crate::circuit::Input;
 use crate::compiler::{Compiler, Constants, Party};
+use crate::dialog::ErrorCode;
 use crate::dialog::opening::{OpenReply, VERSION};
 use crate::policy::Wanted;
 use crate::protocol::Protocol;
@@ -53,6 +54,7 @@ pub(super) struct Authorised<'a> {
     request: SessionRequest,
     wanted: Wanted,
     reference: Option<String>,
+    omits_program: bool,
 }
 
 pub(super) struct Resolved<'a> {
@@ -120,13 +122,19 @@ pub(super) fn authorise<'a>(
         circuit_hash,
         constants: Constants { server: opening.server_constants, client: opening.constants },
     };
-    Ok(Authorised { context, request, wanted, reference: opening.reference })
+    Ok(Authorised {
+        context,
+        request,
+        wanted,
+        reference: opening.reference,
+        omits_program: opening.omits_program,
+    })
 }
 
 impl<'a> Authorised<'a> {
     /// Finds the circuit and the server's input, in the policy or by asking the handler.
     pub(super) async fn resolve(self, peer: Peer) -> Result<Resolved<'a>, Error> {
-        let Self { mut context, request, wanted, reference } = self;
+        let Self { mut context, request, wanted, reference, omits_program } = self;
         let Authenticated { server, policy, caller, .. } = context.client;
         let protocol = context.protocol;
         if policy.learning_of(&context.function).is_some() {
@@ -145,7 +153,14 @@ impl<'a> Authorised<'a> {
         let requested_compiler = request.compiler;
         let constants = request.constants().clone();
         let (agreed, is_configured) = match served {
-            Some(function) => server.serve(function, &request, wanted, peer).await?,
+            Some(function) => {
+                let agreed = server.serve(function, &request, wanted, peer).await;
+                agreed.map_err(|error| if omits_program { without_line(error) } else { error })?
+            }
+            None if omits_program && may_compile => {
+                let message = "the server needs the program's text for this function; send it";
+                return Err(Error::new(ErrorCode::ProgramRequired, message));
+            }
             None => {
                 let offer = server.handler.offer(request, wanted, policy, &server.sessions, peer);
                 (offer.await?, false)
@@ -174,6 +189,15 @@ impl<'a> Authorised<'a> {
         }
         Ok(Resolved { context, contribution, task })
     }
+}
+
+/// Without the client's text, a mismatch cannot say where that differs from the server's.
+fn without_line(error: Error) -> Error {
+    if error.code != ErrorCode::CircuitHashMismatch {
+        return error;
+    }
+    let message = "your program is not the server's; use the same file and compiler as the server";
+    Error::new(error.code, message)
 }
 
 impl<'a> Resolved<'a> {
