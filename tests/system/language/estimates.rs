@@ -109,6 +109,19 @@ fn a_function_too_long_for_the_first_try_keeps_its_circuit() {
 }
 
 #[test]
+fn work_that_a_counter_ends_is_not_refused() {
+    let source = "fn main(mut a: u64, b: u64) -> u64 {
+        let mut used = 0;
+        for i in 0..1_000_000 { if i > 0 && used < 100 { a = a.wrapping_mul(b); used += 1; } }
+        a
+    }";
+    for rounds in [100, 1000] {
+        let program = compile(&source.replace("< 100", &format!("< {rounds}"))).unwrap();
+        assert!((1000 * rounds..2200 * rounds).contains(&program.circuit().and_gates()));
+    }
+}
+
+#[test]
 fn products_that_come_again_after_many_rounds_count_once() {
     let source = "fn main(a: [u64; 500], b: u64) -> bool {
         let mut odd = false;

@@ -1,5 +1,8 @@
 //! `for`, with `break` and `continue`.
 
+use std::iter::zip;
+use std::rc::Rc;
+
 use super::collections::Item;
 use super::machine::{Exit, Flow, Machine, OpenLoop, Stop, unless_left};
 use super::value::Value;
@@ -171,18 +174,44 @@ impl Machine<'_> {
                 self.graph.budget.expect((count - index).saturating_mul(LEAST_STEPS_OF_ROUND))?;
             }
             done += 1;
-            let item = self.item(rounds, index.into())?;
-            let Some(happens) = self.happens(rounds, index.into()) else {
-                self.round(each, &item, at)?;
-                continue;
-            };
-            let mut fork = self.fork(None, at);
-            let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
-            if self.arm(&mut fork, (happens, false), round)? {
-                self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
+            let before = indices.is_weighted().then(|| self.frame.variables.clone());
+            self.round_at(each, rounds, index.into(), at)?;
+            if before.is_some_and(|before| self.changes_known(&before, &self.frame.variables)) {
+                indices.note_known_state();
             }
-            self.join(fork)?;
         }
+        Ok(())
+    }
+
+    /// Whether some part is known both before and after, and differs.
+    fn changes_known(&self, before: &Value, after: &Value) -> bool {
+        match (before, after) {
+            (Value::Word(before), Value::Word(after)) => {
+                let known = self.graph.known(*before).zip(self.graph.known(*after));
+                known.is_some_and(|(before, after)| before != after)
+            }
+            (Value::List(before), Value::List(after)) if !Rc::ptr_eq(before, after) => {
+                self.graph.budget.record(after.parts.len());
+                zip(&before.parts, &after.parts).any(|(a, b)| self.changes_known(a, b))
+            }
+            (Value::Variant(before), Value::Variant(after)) if !Rc::ptr_eq(before, after) => {
+                self.changes_known(&before.tag.into(), &after.tag.into())
+                    || zip(&before.payloads, &after.payloads)
+                        .any(|((_, a), (_, b))| self.changes_known(a, b))
+            }
+            _ => false,
+        }
+    }
+
+    fn round_at(&mut self, each: &Loop, rounds: &Rounds, index: Number, at: Span) -> Flow<()> {
+        let item = self.item(rounds, index)?;
+        let Some(happens) = self.happens(rounds, index) else { return self.round(each, &item, at) };
+        let mut fork = self.fork(None, at);
+        let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
+        if self.arm(&mut fork, (happens, false), round)? {
+            self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
+        }
+        self.join(fork)?;
         Ok(())
     }
 

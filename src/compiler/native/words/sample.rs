@@ -87,9 +87,21 @@ pub(crate) struct Indices {
     queued: Option<(u64, f64)>,
     open: Option<(usize, f64)>,
     weights: Vec<Weight>,
+    has_known_state: bool,
 }
 
 impl Indices {
+    /// Whether the round at hand stands for skipped ones.
+    pub(crate) fn is_weighted(&self) -> bool {
+        self.open.is_some()
+    }
+
+    /// Notes that a round has changed a known value, such as a counter. The skipped rounds would
+    /// have changed it too, so no sampled round stands for them.
+    pub(crate) fn note_known_state(&mut self) {
+        self.has_known_state = true;
+    }
+
     /// It skips no round before it has taken this many steps.
     pub(crate) fn in_full_for(self, least_steps: u64) -> Self {
         Self { least_steps, ..self }
@@ -116,9 +128,10 @@ impl Indices {
         let is_doubtful = |test: &Test| test.always.is_some() && test.last_step >= self.first_step;
         if self.rest.is_empty() && !self.weights.is_empty() {
             graph.budget.record(sample.tests.len());
-            match sample.tests.values().any(is_doubtful) {
-                true => sample.weights.truncate(self.outer.1),
-                false => sample.weights.append(&mut self.weights),
+            if self.has_known_state || sample.tests.values().any(is_doubtful) {
+                sample.weights.truncate(self.outer.1);
+            } else {
+                sample.weights.append(&mut self.weights);
             }
         }
         self.rest.next()
@@ -153,9 +166,19 @@ impl Indices {
 impl Graph<'_> {
     pub(crate) fn indices(&self, rest: Range<u64>) -> Indices {
         let (first_node, first_step) = (self.nodes.len(), self.budget.steps());
-        let (least_steps, queued, open, weights) = Default::default();
+        let (least_steps, queued, open, weights, has_known_state) = Default::default();
         let outer = self.sample.as_ref().map_or((1.0, 0), |own| (own.weight, own.weights.len()));
-        Indices { rest, first_node, first_step, least_steps, outer, queued, open, weights }
+        Indices {
+            rest,
+            first_node,
+            first_step,
+            least_steps,
+            outer,
+            queued,
+            open,
+            weights,
+            has_known_state,
+        }
     }
 
     /// A fold over the numbers below `count`, or over a sample of them.
