@@ -46,7 +46,8 @@ impl Results {
         Ok(())
     }
 
-    /// Gives what is due a moment to leave, since the memory store would lose it.
+    /// Gives what is due a moment to leave, since the memory store would lose it. That outlasts the
+    /// time for which a result waits for its client's reply to leave.
     pub(crate) async fn stop(&self) {
         let is_busy = || {
             let state = lock(&self.state);
@@ -54,7 +55,7 @@ impl Results {
             has_due || state.unreleased > 0 || state.under_way.values().any(|count| *count > 0)
         };
         let started = Instant::now();
-        while is_busy() && started.elapsed() < Duration::from_secs(2) {
+        while is_busy() && started.elapsed() < Duration::from_secs(5) {
             sleep(GATHERING).await;
         }
     }

@@ -15,6 +15,7 @@ async fn a_parameter_that_cannot_be_obeyed_is_refused_by_name_and_without_the_pa
     for (site, words) in [
         (postgres("sslmod=verify-full"), "`sslmod`; the nearest name is `sslmode`"),
         (postgres("schema=public"), "unknown parameter `schema`"),
+        (postgres("sslmode="), "`sslmode` is supported only as"),
         (postgres("sslmode=hunter2"), "`sslmode` is supported only as"),
         (postgres("ssl=1"), "`ssl` is supported only as true or false"),
         (postgres("channel_binding=require"), "`channel_binding`"),

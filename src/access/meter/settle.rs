@@ -34,7 +34,7 @@ async fn charge_in(
         Some((ticket, tickets)) => tickets.charge_once(ticket, &charges, mode).await?,
         None => (Payment::Due, store.charge(&charges, mode).await?),
     };
-    let miscounted = || StoreError::Unavailable("the store did not answer each charge once".into());
+    let miscounted = || StoreError::Faulty("the store did not answer each charge once".into());
     if answer.1.len() == charges.len() { Ok(answer) } else { Err(miscounted()) }
 }
 

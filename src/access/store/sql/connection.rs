@@ -21,9 +21,17 @@ const BYTES_IN_HEX: &str = "SET LOCAL bytea_output = hex;";
 
 const LOGIN_REFUSED: [&str; 3] = ["authentication failed", "no such user", "login rejected"];
 
-/// The classes of PostgreSQL's errors that waiting does not cure: a missing feature, bad data, a
-/// constraint, an invalid statement, a trigger's exception and corruption.
-const FAULTS: [&str; 6] = ["0A", "22", "23", "42", "P0", "XX"];
+/// Whether an error's code says that the database is down, busy or read-only.
+fn may_pass(code: &str) -> bool {
+    // Of the connection, read-only, a conflict, resources, a lock, and a shutdown or a timeout.
+    const POSTGRES_CLASSES: [&str; 6] = ["08", "25", "40", "53", "55", "57"];
+    // Busy, locked, read-only, interrupted and a race for a lock. The low byte is the primary code.
+    const SQLITE_CODES: [u32; 5] = [5, 6, 8, 9, 15];
+    if code.len() == 5 {
+        return POSTGRES_CLASSES.iter().any(|class| code.starts_with(class));
+    }
+    code.parse().is_ok_and(|code: u32| SQLITE_CODES.contains(&(code & 0xff)))
+}
 
 impl From<sqlx::Error> for StoreError {
     fn from(error: sqlx::Error) -> Self {
@@ -49,10 +57,8 @@ impl From<sqlx::Error> for StoreError {
             Some("13" | "53100") => Self::Full,
             // A table is missing, and the next connection makes it.
             Some("42P01") => Self::Unavailable(cause),
-            Some(code) if code.len() == 5 && FAULTS.iter().any(|class| code.starts_with(class)) => {
-                Self::Faulty(cause)
-            }
-            _ => Self::Unavailable(cause),
+            Some(code) if may_pass(code) => Self::Unavailable(cause),
+            _ => Self::Faulty(cause),
         }
     }
 }

@@ -89,7 +89,9 @@ fn usual_name(name: &str) -> &str {
 /// A value is never shown, since a slip can put a password there.
 fn check(what: &str, value: &str, support: Support) -> Result<(), StoreError> {
     let Only(allowed) = support else { return Ok(()) };
-    if value.is_empty() || allowed.iter().any(|own| own.eq_ignore_ascii_case(value)) {
+    // An empty `sslmode` is most likely a variable that was not set, and must not mean `prefer`.
+    let is_unused = value.is_empty() && allowed.is_empty();
+    if is_unused || allowed.iter().any(|known| known.eq_ignore_ascii_case(value)) {
         return Ok(());
     }
     let limit = match allowed {
