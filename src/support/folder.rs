@@ -170,7 +170,8 @@ impl Snapshot {
         let warning = |(path, _)| {
             format!("{} has lost its last line end, so it may have been cut short", shown(path))
         };
-        lost.map(warning).collect()
+        // Refusing a shorter policy or key file would keep revoked keys alive.
+        lost.map(warning).chain(self.losses_since(before, |file| !file.is_data)).collect()
     }
 
     /// Blocks until each file that is new since `before` has had the time to change again.
@@ -185,10 +186,14 @@ impl Snapshot {
 
     /// The reasons to think that a file was read in the middle of an export.
     pub(crate) fn objections_since(&self, before: &Self) -> Vec<String> {
+        self.changes().chain(self.losses_since(before, |file| file.is_data)).collect()
+    }
+
+    fn losses_since(&self, before: &Self, counts: fn(&File) -> bool) -> Vec<String> {
         let losses = self.beside(before).filter_map(|(path, [now, then])| {
-            let (had, has, unit) = now.loss_since(then)?;
+            let (had, has, unit) = now.loss_since(then).filter(|_| counts(now))?;
             Some(format!("{} has shrunk from {had} {unit} to {has}", shown(path)))
         });
-        self.changes().chain(losses).collect()
+        losses.collect()
     }
 }

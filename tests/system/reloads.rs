@@ -44,13 +44,11 @@ async fn a_file_that_has_lost_over_half_is_served_only_if_the_operator_insists()
     let server = site().start().await;
     server.site.write("list.csv", table(19));
     server.site.write("rows.csv", table(3));
-    server.site.write("Tandem.toml", policy(2));
     let outcome = server.reload().await;
     for words in [
         "last good policy stays",
         "`list.csv` has shrunk from 40 rows to 19",
         "`rows.csv` has shrunk from 40 rows to 3",
-        "Tandem.toml` has shrunk from 88 lines to 16",
         "SIGUSR1",
     ] {
         assert!(outcome.contains(words), "{outcome}");
@@ -62,7 +60,9 @@ async fn a_file_that_has_lost_over_half_is_served_only_if_the_operator_insists()
     assert_eq!(count(&server).await, "19");
 
     server.site.write("list.csv", table(10));
-    assert!(server.reload().await.contains("reloaded"));
+    server.site.write("Tandem.toml", policy(2));
+    assert!(server.reload().await.contains("reloaded"), "keys can be revoked in any number");
+    assert!(warnings(&server).contains("Tandem.toml` has shrunk from 88 lines to 16"));
     server.site.write("list.csv", "id,n\nr0,many\n");
     assert!(server.reload_by(Signal::SIGUSR1).await.contains("last good policy stays"));
 }
