@@ -12,6 +12,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xlsxwriter
 from conftest import SERVER
 
 import tandem_http_client as tandem
@@ -70,3 +71,15 @@ def test_gaps_match_nothing(tmp_path):
         with pytest.warns(tandem.InputWarning) as warned:
             assert program.run(value, value) == 1
         assert "left out of the set" in str(warned[-1].message)
+
+
+def test_the_zero_that_a_script_saves_for_a_formula_is_no_value(tmp_path):
+    def saved(cell):
+        with xlsxwriter.Workbook(tmp_path / "a.xlsx") as workbook:
+            workbook.add_worksheet().write_column(0, 0, ["limit", 0, cell])
+        return tandem.File(tmp_path / "a.xlsx", column="limit")
+
+    same = tandem.Program("pub fn same(_a: bool, b: [u32; 2]) -> [u32; 2] { b }", "same")
+    assert same.run(False, saved(7)) == [0, 7]
+    with pytest.raises(tandem.Error, match="a formula in row 3 has no saved value"):
+        same.run(False, saved("=3+4"))

@@ -14,6 +14,8 @@ pub(super) enum Finding {
     EndsInZero,
     Split,
     SeveralValues,
+    HoldsComment,
+    InvisibleMarks,
     MayBeHex,
     Comment,
     MayBeComment,
@@ -40,6 +42,12 @@ impl fmt::Display for Finding {
             Self::Split => "a text has several ids with ` ::: ` between them, and each is read",
             Self::SeveralValues => {
                 "an id has several addresses, or other text beside one, and matches only as a whole"
+            }
+            Self::HoldsComment => {
+                "an id seems to be an address and a comment, and matches only as a whole"
+            }
+            Self::InvisibleMarks => {
+                "bytes have invisible marks around them, so they do not match the same text without"
             }
             Self::MayBeHex => {
                 "bytes look like a hash in hex, but are read as text; the format `hex` decodes them"

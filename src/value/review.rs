@@ -56,6 +56,9 @@ pub(super) fn review_member(
         let mut parts = text.split(JOINER).map(|part| Value::Id(Id::of_text(id.kind, part)));
         return parts.try_for_each(|part| review_member(part, notes, keep));
     }
+    if matches!(&item, Value::Text(text) if visible(text).is_empty()) {
+        notes.count(Finding::MayBeMissing);
+    }
     review(&mut item, notes)?;
     keep(item)
 }
@@ -76,10 +79,15 @@ fn review_id(text: &str, notes: &mut Notes) -> Read<()> {
         let is_address = !before.is_empty() && after.contains('.');
         is_address && text.contains([' ', '<', ',', ';'])
     });
+    let has_a_comment = text.split_once(char::is_whitespace).is_some_and(|(first, rest)| {
+        let rest = rest.trim_start();
+        first.contains(['.', ':']) && (rest.starts_with(['#', ';']) || rest.starts_with("//"))
+    });
     for (is_found, finding) in [
         (Missing::of(text).is_some(), Finding::MayBeMissing),
         (has_hidden_character(text), Finding::HiddenCharacter),
         (is_float, Finding::EndsInZero),
+        (has_a_comment, Finding::HoldsComment),
         (has_more_than_an_address || text.contains(JOINER), Finding::SeveralValues),
     ] {
         if is_found {
@@ -94,6 +102,9 @@ fn review_bytes(text: &str, notes: &mut Notes) {
     let word = visible(text);
     if !word.is_empty() && (Missing::Marker.includes(word) || check_intact(word).is_err()) {
         notes.count(Finding::MayBeMissing);
+    }
+    if word.len() < text.trim().len() {
+        notes.count(Finding::InvisibleMarks);
     }
     let has_a_digests_length = [32, 40, 56, 64, 96, 128].contains(&word.len());
     if has_a_digests_length && word.bytes().all(|byte| byte.is_ascii_hexdigit()) {

@@ -38,6 +38,8 @@ impl Comments {
             return (line, None);
         }
         let after_quotes = line.rfind('"').filter(|_| !is_comment(line)).map_or(0, |at| at + 1);
+        // Only the first word can be an address, and it is looked at once however long the line is.
+        let address = line.split_whitespace().next().filter(|word| is_address(word));
         let mut is_in_doubt = false;
         for (at, _) in line.match_indices(['#', '/', ';']).filter(|(at, _)| *at >= after_quotes) {
             let (before, rest) = line.split_at(at);
@@ -50,7 +52,9 @@ impl Comments {
             // A semicolon parts columns too, so only its use elsewhere shows what it is.
             let (value, is_usual) = (before.trim_end(), MARKERS[kind] != ";");
             let is_spaced = opens_with(rest, MARKERS[kind]);
-            if self.in_use[kind] && is_spaced || is_usual && (!self.is_text || is_address(value)) {
+            if self.in_use[kind] && is_spaced
+                || is_usual && (!self.is_text || Some(value) == address)
+            {
                 return (value, Some(Finding::Comment));
             }
             let is_like_a_remark = || self.in_use[kind] || rest.contains([' ', '.', '@']);

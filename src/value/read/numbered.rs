@@ -21,21 +21,24 @@ pub(super) fn find<'a>(document: Document<'a>, column: &str, ty: Option<&Type>) 
     // A header may name a column with a number, but a row of data may hold that number too.
     match by_name {
         Ok(table) if position >= table.header.len() => Ok(table),
-        Ok(mut table) if is_surely_a_header(&table) => {
+        Ok(mut table) if may_name_its_columns(&table) => {
             table.notes.push(format!(
-                "line {} is taken as a header that has the column's number as a name",
+                "line {} is taken as a header that has the column's number as a name; if it is \
+                 data, add a header above it",
                 table.header.line
             ));
             Ok(table)
         }
-        _ => by_number(document, position, ty),
+        by_name => by_number(document, position, ty, by_name.is_ok()),
     }
 }
 
-fn is_surely_a_header(table: &Table<'_>) -> bool {
-    let (below, _) = table.rows.top();
-    is_numbered_header(&table.header, below.first().map(|(row, _)| row))
-        || (0..table.header.len()).any(|column| heads(&table.header, &below, column, None))
+fn may_name_its_columns(table: &Table<'_>) -> bool {
+    let (header, (below, _)) = (&table.header, table.rows.top());
+    let has_one_number = header.filled().filter(|cell| !is_label(cell.text)).count() == 1;
+    is_numbered_header(header, below.first().map(|(row, _)| row))
+        || (has_one_number && is_label(header.cell(0).text))
+        || (0..header.len()).any(|column| heads(header, &below, column, None))
 }
 
 /// Whether `row` has a label in this column, above nothing but numbers, addresses or the like.
@@ -48,7 +51,13 @@ fn heads(row: &Record, below: &[(Record, Rows<'_>)], column: usize, ty: Option<&
     is_label(label) && !is_data(label) && filled.peek().is_some() && filled.all(is_data)
 }
 
-fn by_number<'a>(document: Document<'a>, column: usize, ty: Option<&Type>) -> Read<Table<'a>> {
+/// `is_also_a_name` says that a row at the top has the column's number in a cell.
+fn by_number<'a>(
+    document: Document<'a>,
+    column: usize,
+    ty: Option<&Type>,
+    is_also_a_name: bool,
+) -> Read<Table<'a>> {
     document.check_not_foreign()?;
     let (sheet, has_comments) = Sheet::new(document).below_comments();
     let has_text = !ty.is_some_and(cell::is_number);
@@ -71,13 +80,12 @@ fn by_number<'a>(document: Document<'a>, column: usize, ty: Option<&Type>) -> Re
     let is_all_labels = first.filled().all(|cell| is_label(cell.text));
     let has_header = is_all_labels && heads(first, below, column, ty);
     let may_be_header = is_all_labels && (0..first.len()).any(|at| heads(first, below, at, None));
-    let names_it =
-        first.cells().any(|cell| cell.column != column && position(cell.text) == Some(column));
+    let names_it = is_also_a_name && first.cells().any(|cell| position(cell.text) == Some(column));
     if has_header {
         notes.extend(note_skipped(&top[..1], "a header"));
     } else if let Some(note) = below.first().and_then(|(row, _)| note_numbered_header(first, row)) {
         notes.push(note);
-    } else if may_be_header || names_it && is_label(first.cell(0).text) {
+    } else if may_be_header || names_it {
         notes.push(format!(
             "line {} may be a header, but is read as data; if it is one, choose the column by a \
              name that is no number",

@@ -7,7 +7,7 @@ fn a_column_is_chosen_by_its_number() {
     let (both, ignored) = (r#"["ann", "bob"]"#, "ignored");
     for (text, column, expected, note) in [
         ("1,ann\n2,bob", "2", both, "the column number 1 is ignored"),
-        ("2,ann\n3,bob", "2", both, ignored),
+        ("2,ann\n3,bob", "2", both, "line 1 may be a header"),
         ("ann;1\r\nbob;2", "1", both, ignored),
         ("ann\nbob", "1", both, ""),
         ("ann,\nbob,x", "1", both, ignored),
@@ -40,6 +40,8 @@ fn a_header_that_has_the_number_as_a_name_keeps_it() {
         ("name,2023,2024\nann,5,6", "2024", "ignored"),
         ("0,1\n5,6", "1", "taken as a header"),
         ("name,1,2\nann,5,6", "2", "taken as a header"),
+        ("name,2\nann,6", "2", "taken as a header"),
+        ("name,1\nann,6", "1", "taken as a header"),
         ("id,5,2\n17,5,6", "2", "taken as a header"),
     ] {
         assert_notes(&Data::csv(text).column(column), &list(INT, 3), "[6]", note);

@@ -157,6 +157,18 @@ fn addresses_that_share_a_cell_are_each_in_a_set() {
     assert_everywhere(&[cell], &list(ID, 2), Ok(&format!("[{cell:?}]")), "several addresses");
 }
 
+#[test]
+fn a_comment_in_a_cell_and_a_blank_or_marks_in_bytes_get_a_note() {
+    let (table, ids) = (Data::csv("1.2.3.4\n5.6.7.8 # ssh"), list(ID, 2));
+    assert_notes(&table, &ids, r#"["1.2.3.4", "5.6.7.8 # ssh"]"#, "an address and a comment");
+    for (json, note) in
+        [(r#"["ann", ""]"#, "missing value"), ("[\"\u{202a}7\"]", "invisible marks")]
+    {
+        let notes = read(&Data::json(json), &set(bytes(8), 2)).unwrap().notes;
+        assert!(notes.concat().contains(note), "{notes:?}");
+    }
+}
+
 fn any_text() -> impl Strategy<Value = String> {
     let around =
         ["", "", " ", "\u{a0}", "\u{202a}", "\u{202c}", "\u{200b}", "\u{feff}", "\u{2069}"];

@@ -3,7 +3,6 @@
 //! Row `n` becomes line `n`. Text is always in quotes and a number never is, so the reader need
 //! not work out a number's decimal mark.
 
-use std::collections::HashSet;
 use std::io::{self, BufReader, Read, Seek};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
@@ -21,17 +20,20 @@ const MAX_PARTS: usize = 4096;
 const MAX_ROWS: usize = 1 << 20;
 const MAX_COLUMNS: usize = 1 << 14;
 
+const WORKBOOK: &str = "xl/workbook.xml";
+
 const EXPORT: &str = "export the sheet as CSV";
 
 /// Gives `None` for any other zip archive.
 pub(super) fn first_sheet(file: &mut (impl Read + Seek)) -> io::Result<Option<Unpacked>> {
     let read = || {
         let mut archive = ZipArchive::new(BufReader::new(rewound(file)?)).map_err(damaged)?;
-        if archive.index_for_name("xl/workbook.xml").is_none() {
+        if archive.index_for_name(WORKBOOK).is_none() {
             return Ok(None);
         }
         check_size(&mut archive)?;
-        read(Xlsx::new(archive.into_inner()).map_err(damaged)?).map(Some)
+        let is_uncalculated = is_uncalculated(&mut archive)?;
+        read(Xlsx::new(archive.into_inner()).map_err(damaged)?, is_uncalculated).map(Some)
     };
     contain(read).unwrap_or_else(|| Err(damaged(())))
 }
@@ -57,14 +59,22 @@ fn check_size(archive: &mut ZipArchive<impl Read + Seek>) -> io::Result<()> {
     Ok(())
 }
 
-fn read(mut workbook: Xlsx<impl Read + Seek>) -> io::Result<Unpacked> {
+/// A script that cannot calculate formulas asks the next spreadsheet to do so, by this attribute.
+fn is_uncalculated(archive: &mut ZipArchive<impl Read + Seek>) -> io::Result<bool> {
+    let (mut part, mut xml) = (archive.by_name(WORKBOOK).map_err(damaged)?, Vec::new());
+    part.read_to_end(&mut xml).map_err(damaged)?;
+    let xml = String::from_utf8_lossy(&xml);
+    Ok(["1", "true"].iter().any(|yes| xml.contains(&format!("fullCalcOnLoad=\"{yes}\""))))
+}
+
+fn read(mut workbook: Xlsx<impl Read + Seek>, is_uncalculated: bool) -> io::Result<Unpacked> {
     let shown = workbook.sheets_metadata().iter().filter(|sheet| {
         sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible
     });
     let names: Vec<_> = shown.map(|sheet| sheet.name.clone()).collect();
     let name = names.first().ok_or_else(|| invalid("it is a workbook with no visible sheet"))?;
     let mut csv = Csv::default();
-    let (mut empty, mut formatted_row) = (HashSet::new(), None);
+    let (mut has_empty_cell, mut formatted_row) = (false, None);
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     while let Some((cell, style)) = cells.next_cell_with_style_id().map_err(damaged)? {
         let (row, column) = cell.get_position();
@@ -72,14 +82,16 @@ fn read(mut workbook: Xlsx<impl Read + Seek>) -> io::Result<Unpacked> {
         let code = format.map_or("", |format| &format.format_code);
         match cell_text(cell.get_value(), code) {
             Some(text) => csv.push(row as usize, column as usize, &text)?,
-            None => _ = empty.insert((row, column)),
+            None => has_empty_cell = true,
         }
         if matches!(cell.get_value(), DataRef::Float(_)) && adds_digits(code) {
             formatted_row.get_or_insert(row + 1);
         }
     }
     drop(cells);
-    check_formulas(&mut workbook, name, &empty)?;
+    if has_empty_cell || is_uncalculated {
+        check_formulas(&mut workbook, name, is_uncalculated)?;
+    }
     if csv.widths.is_empty() {
         return Err(invalid("the first sheet of this workbook is empty, and no other is read"));
     }
@@ -95,18 +107,16 @@ fn read(mut workbook: Xlsx<impl Read + Seek>) -> io::Result<Unpacked> {
     Ok(Unpacked { text: csv.finish()?, format: Some(Format::Xlsx), notes })
 }
 
-/// A script that writes a formula saves no value for it, which must not pass for an empty cell.
+/// A script that writes a formula saves no value for it, or 0, and neither must pass for data.
 fn check_formulas(
     workbook: &mut Xlsx<impl Read + Seek>,
     sheet: &str,
-    empty: &HashSet<(u32, u32)>,
+    is_uncalculated: bool,
 ) -> io::Result<()> {
-    if empty.is_empty() {
-        return Ok(());
-    }
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
     while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
-        if cell.formula.is_some() && empty.contains(&cell.pos) {
+        let is_placeholder = is_uncalculated && cell.value == DataRef::Float(0.0);
+        if cell.formula.is_some() && (cell.value == DataRef::Empty || is_placeholder) {
             return Err(invalid(format!(
                 "a formula in row {} has no saved value; open the workbook and save it again",
                 cell.pos.0 + 1
