@@ -1,14 +1,12 @@
 // A worker that does one job at a time, and is replaced if it has to be stopped.
 
-import type { Job, Report } from "./jobs.js";
+import { type Job, type Report, UNLOADED } from "./jobs.js";
 import { Watchdog } from "./watchdog.js";
 
-/** An old compiler can trap, which leaves the module's memory in no known state. */
-const TRAPS = ["RuntimeError", "RangeError", "InternalError"];
+/** After these the module is missing, or an old compiler's trap has left it in no known state. */
+const FATAL = ["WorkerError", "RuntimeError", "RangeError", "InternalError"];
 
 const ENDINGS: Report["kind"][] = ["compiled", "unsized", "preview", "result", "error"];
-
-const UNLOADED = "the WebAssembly client could not be loaded; check that this page's server runs";
 
 export class Engine {
   private worker: Worker | undefined;
@@ -44,7 +42,7 @@ export class Engine {
       this.loading?.stop();
       if (ENDINGS.includes(report.kind)) this.phase = "idle";
       if (report.kind === "progress" || report.kind === "warning") this.phase = "computing";
-      if (report.kind === "error" && TRAPS.includes(report.name)) this.discard();
+      if (report.kind === "error" && FATAL.includes(report.name)) this.discard();
       this.onReport(report);
     };
     this.phase = "compiling";

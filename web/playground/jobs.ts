@@ -64,6 +64,9 @@ export interface Computation {
   waitSeconds: number;
 }
 
+export const UNLOADED =
+  "the WebAssembly client could not be loaded; check that this page's server runs";
+
 export type Job =
   | { kind: "check"; program: Source }
   | { kind: "preview"; shape: Shape; entry: Entry }

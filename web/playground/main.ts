@@ -134,7 +134,7 @@ async function list(number: number, isByPerson: boolean): Promise<void> {
   const before = learners();
   offer(found.functions);
   showListing(found, key !== "");
-  // What a person has written or chosen is never replaced.
+  // Only the first example gives way: to a key, or while its input is untouched.
   const [first] = found.functions;
   if (first && chosen() === DEFAULT_EXAMPLE && (key !== "" || !isInputTouched())) {
     choose(first);

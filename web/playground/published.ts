@@ -53,7 +53,8 @@ export function baseUrl(server: string): string {
 /** The functions that a server publishes to this caller. */
 export async function fetchFunctions(server: string, key: string): Promise<Listing> {
   try {
-    const response = await fetch(`${baseUrl(server)}/functions`, {
+    // This throws for an address without a host, where a joined text would name the host `functions`.
+    const response = await fetch(new URL("functions", `${baseUrl(server)}/`), {
       headers: key ? { Authorization: `Bearer ${key}` } : {},
       redirect: "error",
       signal: AbortSignal.timeout(TIMEOUT_MILLISECONDS),

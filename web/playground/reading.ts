@@ -83,14 +83,22 @@ async function within<T extends { notes: string[] }>(
   }
 }
 
-/** Fills in the part's items, and gives its notes. */
+function refusal(part: Part, cause: string): Error {
+  const error = new Error(`the client's input is not valid: ${cause}`);
+  return Object.assign(error, { name: "InvalidInput", path: part.path });
+}
+
+/** Fills in the part's items, and gives its notes. They are then read again, as plain values. */
 async function readPart(part: Part): Promise<string[]> {
-  const { value, text, notes } = await within(part, (same, input) => same.run([false], input));
-  // As a plain value, an id's hash would be taken for its text.
+  const { value, text, notes, isSameAgain } = await within(part, (same, input) => {
+    const { value, text, notes } = same.run([false], input);
+    const isSameAgain = part.format !== "raw" || same.run([false], value).text === text;
+    return { value, text, notes, isSameAgain };
+  });
   if (text.replace(/"(\\.|[^"\\])*"/g, "").match(/\b0x/)) {
-    const message = "the client's input is not valid: here, an id is text and not a hash";
-    throw Object.assign(new Error(message), { name: "InvalidInput", path: part.path });
+    throw refusal(part, "here, an id is text and not a hash");
   }
+  if (!isSameAgain) throw refusal(part, "within a form, `raw` cannot keep a marker such as NULL");
   for (const item of value as Value[]) part.items.push(item);
   return notes;
 }

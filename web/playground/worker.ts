@@ -1,11 +1,14 @@
 // Compiles, reads and computes, off the page's thread.
 
 import init, { MpcFunction, type TandemError } from "../pkg/tandem_http_client.js";
-import type { Computation, Job, Report, Source } from "./jobs.js";
+import { type Computation, type Job, type Report, type Source, UNLOADED } from "./jobs.js";
 import { preview, readEntry } from "./reading.js";
 import { Watchdog } from "./watchdog.js";
 
-const ready = init();
+const isLoaded = init().then(
+  () => true,
+  () => false,
+);
 let running = new AbortController();
 
 function report(message: Report): void {
@@ -87,7 +90,7 @@ async function evaluate(
 
 async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
   running = new AbortController();
-  await ready;
+  if (!(await isLoaded)) return { kind: "error", name: "WorkerError", message: UNLOADED };
   report({ kind: "started" });
   if (job.kind === "preview") return { kind: "preview", ...(await preview(job.shape, job.entry)) };
   const fn = open(job.program, job.kind === "run" && job.computation.consent !== undefined);

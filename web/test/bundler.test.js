@@ -1,7 +1,7 @@
 // The packed npm package in a page and in a worker that a bundler has built.
 
 import assert from "node:assert/strict";
-import { writeFileSync } from "node:fs";
+import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { build, preview } from "vite";
@@ -76,3 +76,8 @@ for (const [how, options] of [
     await page.locator("output").nth(2).waitFor();
     assert.deepEqual((await page.locator("output").allTextContents()).sort(), ["40", "41", "42"]);
   });
+
+test("the module is within the 8 MB that Chrome compiles at once on a page's thread", () => {
+  const { size } = statSync(new URL("../pkg/tandem_http_client_bg.wasm", import.meta.url));
+  assert.ok(size < 8_000_000, `${size} bytes`);
+});
