@@ -48,8 +48,8 @@ async fn foreseen(site: &Site) -> [f64; 2] {
 }
 
 pub async fn run() {
-    let shapes: [(&str, fn() -> Site); 5] = [
-        ("100,000 API keys", keys),
+    let shapes = [
+        ("100,000 API keys", keys as fn() -> Site),
         ("One small function", || Site::adder("legacy = false")),
         ("1,000,000 rows", rows),
         ("100,000 handlers", handlers),
