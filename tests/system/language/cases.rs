@@ -6,14 +6,15 @@
 //! |---|---|
 //! | `--- SERVER \| CLIENT => RESULT` | A run |
 //! | `--- at most N` | A budget of AND gates |
-//! | `--- error`, `--- warnings`, `--- circuit` | The lines after it are what the compiler gives |
+//! | `--- released` | The circuit is the one that `released.txt` has under this name |
+//! | `--- error`, `--- warnings` | The lines after it are what the compiler gives |
 //!
-//! `REWRITE_SNAPSHOTS=1` rewrites errors and warnings, and fills in a `--- circuit` that has no line
-//! after it. **A released circuit must never change,** so it leaves every hash that is there.
+//! `REWRITE_SNAPSHOTS=1` rewrites errors and warnings.
 
 use tandem_http_server::OutputError;
 
-use super::{compile, outcome};
+use super::released::assert_released;
+use super::{compile, may_rewrite, outcome};
 use crate::support::repository;
 
 /// Gives the expectation as it would be written now.
@@ -26,15 +27,11 @@ fn check(source: &str, expectation: &str, name: &str) -> String {
             let warnings: Vec<_> = program().warnings().iter().map(ToString::to_string).collect();
             format!("warnings\n{}", warnings.join("\n\n"))
         }
-        "circuit" => {
+        "released" => {
             let circuit = program().circuit();
-            let now =
-                format!("circuit\n{} ANDs, {}", circuit.and_gates(), hex::encode(circuit.hash()));
-            assert!(
-                expectation == "circuit" || expectation == now,
-                "{name}: the circuit has changed, which needs a new compiler name. It is now:\n{now}"
-            );
-            now
+            let hash = hex::encode(circuit.hash());
+            assert_released(name, &format!("{} ANDs, {hash}", circuit.and_gates()));
+            "released".to_owned()
         }
         line if let Some(most) = line.strip_prefix("at most ") => {
             let and_gates = program().circuit().and_gates();
@@ -54,15 +51,14 @@ fn check(source: &str, expectation: &str, name: &str) -> String {
 
 fn check_file(file: &str) {
     let path = repository().join("tests/system/language").join(file);
-    let may_rewrite = std::env::var_os("REWRITE_SNAPSHOTS").is_some();
-    let rewritten = check_cases(&std::fs::read_to_string(&path).unwrap(), may_rewrite);
-    if may_rewrite {
+    let rewritten = check_cases(&std::fs::read_to_string(&path).unwrap());
+    if may_rewrite() {
         std::fs::write(path, rewritten).unwrap();
     }
 }
 
 /// Gives the text as it would be written now.
-fn check_cases(text: &str, may_rewrite: bool) -> String {
+fn check_cases(text: &str) -> String {
     let mut rewritten = Vec::new();
     for case in format!("\n{text}").split("\n=== ").skip(1) {
         let mut parts = case.trim_end().split("\n--- ");
@@ -71,7 +67,7 @@ fn check_cases(text: &str, may_rewrite: bool) -> String {
         assert!(!checked.is_empty(), "{name} expects nothing");
         let now = format!("{name}\n{source}\n--- {}\n", checked.join("\n--- "));
         assert!(
-            may_rewrite || now.trim_end() == case.trim_end(),
+            may_rewrite() || now.trim_end() == case.trim_end(),
             "it is now:\n{now}\nand was:\n{case}"
         );
         rewritten.push(format!("=== {now}"));
@@ -80,23 +76,12 @@ fn check_cases(text: &str, may_rewrite: bool) -> String {
 }
 
 #[test]
-fn rewriting_fills_in_a_new_hash_and_changes_no_other() {
-    let new = "=== new\npub fn main(a: u8, b: u8) -> u8 { a & b }\n--- circuit\n";
-    let filled = check_cases(new, true);
-    assert!(filled.starts_with(&format!("{new}8 ANDs, ")), "{filled}");
-    assert_eq!(check_cases(&filled, false), filled);
-    let changed = filled.replace("a & b", "a | b");
-    let refusal = std::panic::catch_unwind(|| check_cases(&changed, true)).unwrap_err();
-    assert!(refusal.downcast_ref::<String>().unwrap().contains("the circuit has changed"));
-}
-
-#[test]
 fn programs_give_their_results() {
     check_file("results.txt");
 }
 
 #[test]
-fn mistakes_get_their_messages() {
+fn errors_get_their_messages() {
     check_file("errors.txt");
 }
 

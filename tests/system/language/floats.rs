@@ -2,6 +2,7 @@
 //! for each operation.
 
 use super::compile;
+use super::released::assert_released;
 use crate::oracle::evaluate::output_numbers;
 use crate::oracle::random::Random;
 
@@ -200,13 +201,13 @@ macro_rules! operations {
 #[test]
 #[allow(clippy::unnecessary_cast, reason = "one text serves both types")]
 fn every_operation_on_f32() {
-    assert_eq!(operations!(f32, Layout::F32), "d55db6c59f04");
+    assert_released("the operations on f32", &operations!(f32, Layout::F32));
 }
 
 #[test]
 #[allow(clippy::unnecessary_cast, reason = "one text serves both types")]
 fn every_operation_on_f64() {
-    assert_eq!(operations!(f64, Layout::F64), "b4f984b3a15c");
+    assert_released("the operations on f64", &operations!(f64, Layout::F64));
 }
 
 /// Within a circuit, an infinity or a NaN has bits that mean nothing, which no input has.
@@ -218,11 +219,11 @@ fn the_result_of_one_operation_is_fit_for_the_next() {
         (a * b) as i32, (a / b) as u8, (a * b) as f64, (a as f64 / b as f64) as f32,
         (a / b).max(a * a + 1.0), a * a, a + if a < b { a * b } else { a / b },
     );
-    assert_eq!(digest, "b2c6c21efb0a");
+    assert_released("chains of operations on f32", &digest);
     let digest = agree!(f64, Layout::F64.inputs(), a, b:
         a * b + a / b, (a + b) * (a - b), (a * b).sqrt() - b, a * 0.1 < 3.0 / b,
     );
-    assert_eq!(digest, "f4d8fb2ca703");
+    assert_released("chains of operations on f64", &digest);
 }
 
 #[test]
@@ -237,7 +238,10 @@ fn every_integer_type_converts() {
         }),*]};
     }
     let digests = digests!(u8 u16 u32 u64 u128 i8 i16 i32 i64 i128).concat();
-    assert_eq!(&blake3::hash(digests.as_bytes()).to_hex()[..12], "bf4c43b78e95");
+    assert_released(
+        "the casts of integers to floats",
+        &blake3::hash(digests.as_bytes()).to_hex()[..12],
+    );
 }
 
 /// A constant operand takes other circuits, and two are computed while compiling.
@@ -279,5 +283,5 @@ fn constants_give_what_inputs_do() {
             with(&first, &second, &|_| operate(constant, other));
         }
     }
-    assert_eq!(&digest.finalize().to_hex()[..12], "dd14d56c56b4");
+    assert_released("the operations on f32 with constants", &digest.finalize().to_hex()[..12]);
 }

@@ -10,6 +10,7 @@ mod limits;
 mod manual;
 mod operations;
 mod published;
+pub mod released;
 
 use tandem_http_server::{
     CompileError, Compiler, Constant, OutputError, Party, Program, RunError, Template,
@@ -28,6 +29,10 @@ pub fn compile_with_constants(
         .with_constants(Party::Server, &owned(server))
         .with_constants(Party::Client, &owned(client))
         .program()
+}
+
+fn may_rewrite() -> bool {
+    std::env::var_os("REWRITE_SNAPSHOTS").is_some()
 }
 
 fn compile(source: &str) -> Result<Program, CompileError> {

@@ -4,6 +4,7 @@
 use tandem_http_server::Program;
 
 use super::compile;
+use super::released::assert_released;
 use crate::oracle::evaluate::output_bits;
 use crate::oracle::random::Random;
 
@@ -141,8 +142,8 @@ fn check_runs(
     }
 }
 
-/// Gives a digest of all the circuits, which pins them.
-fn check_integer((ty, operations): &(Integer, Vec<(&str, Reference)>)) -> String {
+/// Also compares a digest of all the circuits with the released one.
+fn check_integer((ty, operations): &(Integer, Vec<(&str, Reference)>)) {
     let (name, mut hashes) = (ty.name, blake3::Hasher::new());
     for (text, reference) in operations {
         let mut random = Random::new(ty.bits.into(), text);
@@ -164,7 +165,7 @@ fn check_integer((ty, operations): &(Integer, Vec<(&str, Reference)>)) -> String
             check_runs(ty, &program, *reference, inputs);
         }
     }
-    hashes.finalize().to_hex()[..12].to_owned()
+    assert_released(&format!("the operations on {name}"), &hashes.finalize().to_hex()[..12]);
 }
 
 #[test]
@@ -183,10 +184,7 @@ fn without_signs() {
         integer!("u64", u64),
         integer!("u128", u128),
     ];
-    assert_eq!(
-        types.each_ref().map(check_integer).join(" "),
-        "65d2aa5b7766 cce8385781b3 b714febb9deb b714febb9deb 3d8c76a3d23c 8e4df58bc679"
-    );
+    types.iter().for_each(check_integer);
 }
 
 #[test]
@@ -199,8 +197,5 @@ fn with_signs() {
         integer!("i64", i64, signed),
         integer!("i128", i128, signed),
     ];
-    assert_eq!(
-        types.each_ref().map(check_integer).join(" "),
-        "20ddd5409306 5c07f259fca0 cd1c1b72edfe 7c3f6ec5adb2 1cc7743d61eb"
-    );
+    types.iter().for_each(check_integer);
 }

@@ -13,6 +13,7 @@ mod generate;
 mod judge;
 mod mutate;
 pub mod random;
+mod released;
 mod ruling;
 mod rustc;
 mod seeds;
