@@ -1,13 +1,14 @@
-//! What an operator can see of the results that wait, and do with them. It is never their values.
+//! The admin API for results that wait. It never shows a result's value.
 
 use std::time::Duration;
 
 use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::office::Results;
 use super::record::{Header, id_text, time_of, time_text};
+use super::service::Results;
 use crate::access::{AdminError, Key, Waiting};
+use crate::support::system::lock;
 
 const PAGE: usize = 100;
 
@@ -40,8 +41,8 @@ impl Results {
     /// The oldest first, from the one after `after`.
     pub(crate) async fn list(&self, after: Option<&str>) -> Result<Value, AdminError> {
         let after = after.map(parse_id).transpose()?.unwrap_or_default();
-        let backlog = self.backlog().await?;
-        let page = self.call(|outbox| outbox.list(after, PAGE + 1)).await?;
+        let backlog = self.store.backlog().await?;
+        let page = self.store.call(|outbox| outbox.list(after, PAGE + 1)).await?;
         Ok(json!({
             "waiting": backlog.queues.iter().map(|queue| queue.len).sum::<u64>(),
             "results": page.iter().take(PAGE).map(describe).collect::<Vec<_>>(),
@@ -52,10 +53,10 @@ impl Results {
     pub(crate) async fn retry(&self, id: &str) -> Result<Value, AdminError> {
         let id = parse_id(id)?;
         let before = u128::from_be_bytes(id).saturating_sub(1).to_be_bytes();
-        let found = self.call(|outbox| outbox.list(before, 1)).await?;
-        require(self.call(|outbox| outbox.reschedule(id, Duration::ZERO)).await?)?;
+        let found = self.store.call(|outbox| outbox.list(before, 1)).await?;
+        require(self.store.call(|outbox| outbox.reschedule(id, Duration::ZERO)).await?)?;
         for waiting in found.iter().filter(|waiting| waiting.id == id) {
-            self.lift_throttle(&waiting.queue);
+            lock(&self.state).schedule.lift_throttle(&waiting.queue);
             self.note_due(&waiting.queue);
         }
         Ok(json!({"id": id_text(id), "due_in_seconds": 0}))
@@ -63,7 +64,7 @@ impl Results {
 
     pub(crate) async fn discard(&self, id: &str) -> Result<Value, AdminError> {
         let id = parse_id(id)?;
-        require(self.call(|outbox| outbox.remove(id)).await?)?;
+        require(self.store.call(|outbox| outbox.remove(id)).await?)?;
         tracing::warn!(result = id_text(id), "the admin API dropped a result");
         Ok(json!({"dropped": id_text(id)}))
     }

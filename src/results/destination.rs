@@ -9,32 +9,19 @@ use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
 use url::Url;
 
+use super::failure::Failure;
 use super::file::LinesFile;
 use super::record::ServerResult;
-use super::throttle::Pushback;
 #[cfg(feature = "webhook")]
 use super::webhook::Webhook;
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
 
 /// The longest that a receiver or a handler may take over one result.
-const PATIENCE: Duration = Duration::from_secs(30);
+const DELIVERY_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// It tells whether it has taken the result.
+/// A library caller's `on_result`. It gives true if it has taken the result.
 pub(crate) type ResultFn = Arc<dyn Fn(ServerResult) -> BoxFuture<'static, bool> + Send + Sync>;
-
-/// Why a result was not delivered.
-pub(super) struct Failure {
-    /// It is for the log, and holds nothing of the result.
-    pub(super) cause: String,
-    pub(super) pushback: Option<Pushback>,
-}
-
-impl<T: Into<String>> From<T> for Failure {
-    fn from(cause: T) -> Self {
-        Self { cause: cause.into(), pushback: None }
-    }
-}
 
 #[derive(Clone)]
 pub(crate) enum Destination {
@@ -64,7 +51,7 @@ impl Destination {
         }
     }
 
-    /// Refuses what would stop a start, and leaves no trace.
+    /// Fails where [`Destination::prepare`] would, but creates nothing.
     pub(crate) fn check(&self) -> Checked<()> {
         match self {
             Self::File(file) => file.check(),
@@ -104,8 +91,9 @@ impl Destination {
                 }
             }
         };
-        let late = |_| Err(format!("there was no answer within {} s", PATIENCE.as_secs()).into());
-        tokio::time::timeout(PATIENCE, attempt).await.unwrap_or_else(late)
+        let late =
+            |_| Err(format!("there was no answer within {} s", DELIVERY_TIMEOUT.as_secs()).into());
+        tokio::time::timeout(DELIVERY_TIMEOUT, attempt).await.unwrap_or_else(late)
     }
 }
 

@@ -1,21 +1,27 @@
 //! What the server has learnt, until it is delivered.
 //!
-//! A session saves raw bits in the store's outbox. A courier takes them from there, decodes them
-//! and delivers them, so that nothing which a client can observe depends on the result.
+//! A session enqueues its result as raw bits in the store's outbox. A background task leases it from
+//! there, decodes it and delivers it, so that nothing which a client can observe depends on the result.
 
 mod admin;
-mod courier;
+mod delivery;
 mod destination;
+mod enqueue;
+mod failure;
 mod file;
-mod intake;
+mod health;
 mod metrics;
-mod office;
+mod poll;
 mod record;
+mod schedule;
+mod service;
+mod store;
 mod throttle;
 #[cfg(feature = "webhook")]
 mod webhook;
 
 pub(crate) use self::destination::{Destination, ResultFn};
-pub(crate) use self::office::{Results, Routes};
 pub(crate) use self::record::Header;
 pub use self::record::ServerResult;
+pub(crate) use self::schedule::Routes;
+pub(crate) use self::service::Results;

@@ -39,8 +39,8 @@ pub(super) fn time_text(time: SystemTime) -> String {
     humantime::format_rfc3339_millis(time.min(latest)).to_string()
 }
 
-/// All that is known before the session begins. With it any replica can read the bits, whatever
-/// has become of the policy.
+/// What is known of a result before its session begins. It is enough for any replica to decode the
+/// bits, even after the policy has changed.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Header {
     pub(crate) client: String,
@@ -53,12 +53,12 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// The record, but for its bits.
+    /// The stored record, up to where the result's bits start.
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
         [&[FORMAT], &serde_json::to_vec(self).expect("every key is text")[..], b"\n"].concat()
     }
 
-    /// Gives the bits too.
+    /// Splits a stored record into its header and the result's bits.
     pub(super) fn read(record: &[u8]) -> Option<(Self, &[u8])> {
         let mut parts = record.strip_prefix(&[FORMAT])?.splitn(2, |byte| *byte == b'\n');
         let mut json = serde_json::Deserializer::from_slice(parts.next()?);

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-/// A mistake in a receiver's header must not stop delivery for good.
+/// A wrong `Retry-After` must not stop delivery for good.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(24 * 3600);
 
 /// One record that is always refused must not hold up the others for long.
@@ -55,7 +55,7 @@ impl Throttle {
 
     /// Takes note of how an attempt has ended.
     pub(super) fn note(&mut self, pushback: Option<Pushback>, now: Instant) {
-        // What ends during a pause was sent before it, and can only make it longer.
+        // An attempt that ends during a pause was sent before it, so it may only extend the pause.
         let is_paused = self.is_paused(now);
         match pushback {
             None if is_paused => {}

@@ -12,7 +12,7 @@ use sha2::Sha256;
 use url::Url;
 use zeroize::Zeroizing;
 
-use super::destination::Failure;
+use super::failure::Failure;
 use super::record::ServerResult;
 use super::throttle::Pushback;
 use crate::support::document::{Checked, Node, Table};
@@ -122,7 +122,7 @@ impl Webhook {
     }
 }
 
-/// The rest of a URL can hold a token.
+/// Only the origin, since the URL's login, path or query can hold a token.
 impl fmt::Display for Webhook {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.url.origin().ascii_serialization())
