@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::meter::{Due, Meter};
+use super::meter::{Meter, RuleCharge};
 use super::policy::AccessPolicy;
 use super::quota::{Decision, Part, Rule, Verdict, whole_seconds};
 use super::store::{Mode, Store, StoreError};
@@ -30,7 +30,7 @@ impl From<StoreError> for AdminError {
     }
 }
 
-type Answer = Result<Value, AdminError>;
+type AdminResult = Result<Value, AdminError>;
 
 fn describe(policy: &AccessPolicy, rule: &Rule) -> Value {
     let mut description = rule.description.clone();
@@ -49,7 +49,7 @@ fn usage(rule: &Rule, decision: &Decision) -> Value {
 }
 
 /// The charge for a key that is given as one named value for each part of `per`.
-fn due(rule: Arc<Rule>, given: &[(&str, &str)], cost: u64) -> Result<Due, AdminError> {
+fn due(rule: Arc<Rule>, given: &[(&str, &str)], cost: u64) -> Result<RuleCharge, AdminError> {
     let value = |part: &Part| {
         let (_, text) =
             given.iter().find(|(name, _)| name.eq_ignore_ascii_case(&part.to_string()))?;
@@ -69,7 +69,7 @@ fn due(rule: Arc<Rule>, given: &[(&str, &str)], cost: u64) -> Result<Due, AdminE
             parts.join(", ")
         ))
     })?;
-    Ok(Due { charge: rule.charge(&values, cost), rule })
+    Ok(RuleCharge { charge: rule.charge(&values, cost), rule })
 }
 
 impl Meter {
@@ -85,7 +85,7 @@ impl Meter {
         })
     }
 
-    pub(crate) async fn list_rules(&self, policy: &AccessPolicy) -> Answer {
+    pub(crate) async fn list_rules(&self, policy: &AccessPolicy) -> AdminResult {
         self.refresh_rules().await?;
         Ok(self.rules(policy).iter().map(|rule| describe(policy, rule)).collect())
     }
@@ -102,11 +102,16 @@ impl Meter {
                 quoted(name)
             )));
         }
-        self.call(self.store.set_rule(name, text)).await?;
+        self.shared.call(|store| store.set_rule(name, text)).await?;
         Ok(self.refresh_rules().await?)
     }
 
-    pub(crate) async fn put_rule(&self, policy: &AccessPolicy, name: &str, body: &str) -> Answer {
+    pub(crate) async fn put_rule(
+        &self,
+        policy: &AccessPolicy,
+        name: &str,
+        body: &str,
+    ) -> AdminResult {
         let mut node = Node::parse_json("the request", body)?;
         if let document::Value::Table(fields) = &mut node.value {
             // A rule may be sent back as it was listed.
@@ -117,13 +122,13 @@ impl Meter {
         self.check_rule(&rule).and(policy.check_filters(&rule)).map_err(AdminError::Invalid)?;
         self.set_rule(policy, name, Some(&rule.description.to_string())).await?;
         let mut description = describe(policy, &rule);
-        if let Some(doubt) = self.doubt_about(policy, &rule) {
-            description["warning"] = doubt.into();
+        if let Some(warning) = self.warning_about(policy, &rule) {
+            description["warning"] = warning.into();
         }
         Ok(description)
     }
 
-    pub(crate) async fn delete_rule(&self, policy: &AccessPolicy, name: &str) -> Answer {
+    pub(crate) async fn delete_rule(&self, policy: &AccessPolicy, name: &str) -> AdminResult {
         let rule = self.find_rule(policy, name).await?;
         self.set_rule(policy, name, None).await?;
         Ok(describe(policy, &rule))
@@ -136,14 +141,14 @@ impl Meter {
         name: &str,
         key: &[(&str, &str)],
         reset: bool,
-    ) -> Answer {
+    ) -> AdminResult {
         let due = due(self.find_rule(policy, name).await?, key, 0)?;
-        match (reset, due.rule.is_local) {
-            (false, _) => {}
-            (true, true) => self.local.reset(due.charge.key).await?,
-            (true, false) => self.call(self.store.reset(due.charge.key)).await?,
-        }
         if reset {
+            if due.rule.is_local {
+                self.local.reset(due.charge.key).await?;
+            } else {
+                self.shared.call(|store| store.reset(due.charge.key)).await?;
+            }
             tracing::warn!(
                 quota = printable(name, 128),
                 "the admin API has reset what a key spent"
@@ -152,8 +157,8 @@ impl Meter {
         Ok(usage(&due.rule, &self.charge_one(&due, Mode::Peek).await?))
     }
 
-    /// Draws on a quota for another service.
-    pub(crate) async fn check_for_service(&self, policy: &AccessPolicy, body: &str) -> Answer {
+    /// Charges a quota on behalf of another service, which uses this server as its rate limiter.
+    pub(crate) async fn check_for_service(&self, policy: &AccessPolicy, body: &str) -> AdminResult {
         let request = Node::parse_json("the request", body)?;
         let request = request.table(&["quota", "key", "cost"])?;
         let rule = self.find_rule(policy, request.required("quota")?.text()?).await?;
@@ -187,8 +192,9 @@ impl Meter {
         Ok(answer)
     }
 
-    pub(crate) async fn statistics(&self) -> Answer {
-        let keys = self.call(self.store.tracked_keys()).await? + self.local.tracked_keys().await?;
+    pub(crate) async fn statistics(&self) -> AdminResult {
+        let keys = self.shared.call(|store| store.tracked_keys()).await?
+            + self.local.tracked_keys().await?;
         Ok(json!({"tracked_keys": keys, "most_refused": self.stats.most_refused()}))
     }
 }

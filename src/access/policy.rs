@@ -32,7 +32,7 @@ pub(crate) struct AccessPolicy {
 impl AccessPolicy {
     pub(crate) const KEYS: [&str; 4] = ["anonymous", "client", "jwt", "quota"];
 
-    /// `keys` are the `[[client]]` tables that were read apart. They override any in `root`.
+    /// `keys` are the `[[client]]` tables, if they were parsed separately. They override any in `root`.
     pub(crate) fn read(
         root: &Table<'_>,
         mut keys: Keys,
@@ -74,8 +74,8 @@ impl AccessPolicy {
         Ok(())
     }
 
-    /// Why a rule that is in force may match fewer callers than it is meant to.
-    pub(super) fn doubt_about(&self, rule: &Rule, has_own_identities: bool) -> Option<String> {
+    /// Why a valid rule may match fewer callers than it is meant to.
+    pub(super) fn warning_about(&self, rule: &Rule, has_own_identities: bool) -> Option<String> {
         for (key, names) in [("functions", &rule.functions), ("tiers", &rule.tiers)] {
             if names.as_ref().is_some_and(Vec::is_empty) {
                 return Some(format!("its `{key}` is empty; remove that key to mean all"));

@@ -68,8 +68,9 @@ impl TrustedProxies {
         self.ranges.iter().any(|range| range.contains(&address))
     }
 
-    /// Also tells whether the chosen header was due, and missing or unreadable. Rocket drops a line
-    /// that is not UTF-8, so a client can bring that about behind a proxy that appends.
+    /// Also tells whether a trusted proxy should have sent the chosen header, but it is missing or
+    /// unreadable. A client can cause that behind a proxy that appends, since Rocket drops a header
+    /// that is not UTF-8.
     pub(super) fn client_address<'a>(
         &self,
         peer: IpAddr,

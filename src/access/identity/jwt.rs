@@ -9,7 +9,7 @@ use super::{Client, Credentials, Identity};
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
 
-/// How far a provider's clock may be ahead. A token's end gets no such allowance.
+/// How far a provider's clock may be ahead. A token's expiry gets no such allowance.
 const SKEW_SECONDS: f64 = 60.0;
 
 type Claims = Map<String, Value>;
@@ -86,7 +86,7 @@ impl Jwt {
         };
         let with_validation = |key: Key| {
             let mut validation = Validation::new(key.algorithm);
-            // `check_start` and `check_audience` take the library's place.
+            // `check_start` and `check_audience` replace the library's checks of `nbf` and `aud`.
             (validation.leeway, validation.validate_nbf, validation.validate_aud) =
                 (0, false, false);
             validation.iss = issuer.map(|issuer| [issuer.to_owned()].into());

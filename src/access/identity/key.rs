@@ -52,7 +52,7 @@ fn check_name(name: &str) -> Result<(), &'static str> {
 
 /// The `[[client]]` tables. Several may share a name, so that a key can be rotated.
 ///
-/// They lie in a few blocks, so that a reload leaves no small ones scattered over the heap.
+/// They share a few large allocations, so that a reload does not fragment the heap.
 #[derive(Default)]
 pub(crate) struct Keys {
     entries: Vec<Entry>,

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rocket::futures::future::join_all;
 
 use super::settle::{Receipts, Settled};
-use super::state::{Attempt, Denial, Due, Meter};
+use super::state::{Attempt, Denial, Meter, RuleCharge};
 use crate::access::identity::Identity;
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Key, KeyHasher, Part, PartValue, Rule, Standing, Ticket};
@@ -16,7 +16,7 @@ use crate::access::store::{Mode, StoreError, Tickets};
 /// What to charge if an attempt is refused or its session aborts.
 #[derive(Clone, Default)]
 pub(crate) struct Failures {
-    due: Vec<Due>,
+    due: Vec<RuleCharge>,
     /// A request waits for a dead store once, not at each step.
     store_failed: bool,
 }
@@ -31,7 +31,7 @@ pub(crate) struct OpeningId {
 
 pub(crate) struct Admission {
     pub(crate) standing: Standing,
-    /// What the session has to take before its first step, if it was charged under an id.
+    /// For [`Meter::claim`], if the opening was charged under an id.
     pub(crate) claim: Option<Claim>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Admission {
 pub(crate) struct Claim {
     key: Key,
     receipts: Receipts,
-    /// Whether the shared store's receipt may be done without while that store is down.
+    /// Whether the session may go on unclaimed if the shared store is down.
     may_pass: bool,
 }
 
@@ -48,25 +48,27 @@ impl Meter {
         self.rules(policy).iter().any(|rule| rule.counts_failures)
     }
 
-    /// Refuses a caller who has failed too often, before anything tells them more.
+    /// Refuses a caller who has failed too often. It runs before any check whose error would tell
+    /// that caller something.
     pub(crate) async fn screen(
         &self,
         policy: &AccessPolicy,
         attempt: Attempt<'_>,
     ) -> Result<Failures, Denial> {
-        let (identity, stranger) =
-            (attempt.caller.identity(), Identity::anonymous(attempt.caller.address()));
+        let identity = attempt.caller.identity();
+        let anonymous = Identity::anonymous(attempt.caller.address());
         let rules = self.rules_for(policy, attempt, true);
-        let due: Vec<_> = rules.iter().map(|rule| self.due(rule, identity, attempt, 1)).collect();
+        let due: Vec<_> =
+            rules.iter().map(|rule| self.charge_for(rule, identity, attempt, 1)).collect();
 
-        // Wrong keys are charged to the address. If the right key got through from there, a
-        // guesser would still learn which one it is.
+        // A wrong key counts against its sender's address. That quota also applies to a right key
+        // from there, or someone who guesses keys could go on until one is accepted.
         let guessing =
-            rules.iter().filter(|rule| *identity != stranger && rule.per.contains(&Part::Client));
+            rules.iter().filter(|rule| *identity != anonymous && rule.per.contains(&Part::Client));
         let watched: Vec<_> = due
             .iter()
             .cloned()
-            .chain(guessing.map(|rule| self.due(rule, &stranger, attempt, 1)))
+            .chain(guessing.map(|rule| self.charge_for(rule, &anonymous, attempt, 1)))
             .collect();
         let mut failures = Failures { due, store_failed: false };
         self.settle(&watched, None, Mode::Peek, attempt, &mut failures.store_failed).await?;
@@ -83,14 +85,14 @@ impl Meter {
         mode: Mode,
         screened: &mut Failures,
     ) -> Result<Admission, Denial> {
-        if self.stored_rules.load().is_none() {
+        if !self.stored_rules.are_known() {
             return Err(Denial::StoreDown);
         }
         let cost = |rule: &Rule| if rule.costs_and_gates { and_gates.max(1) as u64 } else { 1 };
         let rules = self.rules_for(policy, attempt, false);
         let due: Vec<_> = rules
             .iter()
-            .map(|rule| self.due(rule, attempt.caller.identity(), attempt, cost(rule)))
+            .map(|rule| self.charge_for(rule, attempt.caller.identity(), attempt, cost(rule)))
             .collect();
         let ticket =
             id.filter(|_| self.knows_opening_ids()).map(|id| self.ticket(id, attempt, &rules));
@@ -102,8 +104,8 @@ impl Meter {
         Ok(Admission { standing, claim })
     }
 
-    /// An id holds for one caller. Whatever else of a request can choose a quota's key is bound
-    /// too, so that nobody pays under one key and computes under another.
+    /// The ticket's key hashes the id, the caller, and every header or custom value that selects a
+    /// quota's key. So nobody can pay under one key and compute under another.
     fn ticket(&self, id: &OpeningId, attempt: Attempt<'_>, rules: &[Arc<Rule>]) -> Ticket {
         let identity = attempt.caller.identity();
         let mut key = KeyHasher::new("tandem_http_server ticket key version 1");
@@ -118,7 +120,8 @@ impl Meter {
         Ticket { key: key.finish(), lifetime: id.lifetime.as_micros() as u64 }
     }
 
-    /// Makes `session` the only one of its opening's that may compute. It can be asked again.
+    /// An opening that is sent twice opens two sessions for one charge. This lets only the first
+    /// that asks compute. Asking again for the same `session` gives the same answer.
     pub(crate) async fn claim(&self, claim: Claim, session: u64) -> Result<(), Denial> {
         let Claim { key, receipts, may_pass } = claim;
         let granted = |answer| match answer {
@@ -127,8 +130,8 @@ impl Meter {
             Err(StoreError::Unavailable(_)) if may_pass => Ok(()),
             Err(_) => Err(Denial::StoreDown),
         };
-        if let Some(tickets) = self.store.tickets().filter(|_| receipts.is_shared) {
-            granted(self.call_for_request(tickets.claim(key, session)).await)?;
+        if let Some(tickets) = self.store().tickets().filter(|_| receipts.is_shared) {
+            granted(self.shared.call_for_request(|_| tickets.claim(key, session)).await)?;
         }
         if receipts.is_local {
             granted(self.local.claim(key, session).await)?;

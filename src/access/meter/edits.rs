@@ -10,10 +10,10 @@ use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, MAX_WINDOW, PartValue, Rule};
 use crate::support::text::quoted;
 
-/// As much of a quota as says how it counts. A store's note holds these as JSON.
+/// The settings of a quota that decide how it counts. A store's note holds these as JSON.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-struct Shape {
-    /// Two quotas with the same `keys` go on with each other's counts.
+struct QuotaSummary {
+    /// A sample key. If an edit leaves it the same, what was spent before still counts.
     keys: String,
     algorithm: u8,
     limit: u64,
@@ -23,7 +23,7 @@ struct Shape {
     per: Vec<String>,
 }
 
-impl Shape {
+impl QuotaSummary {
     fn of(rule: &Rule) -> Self {
         let no_values: Vec<_> = rule.per.iter().map(|_| PartValue::Absent).collect();
         Self {
@@ -37,8 +37,8 @@ impl Shape {
         }
     }
 
-    /// For how long counts made under `before` matter now, if a store might drop them sooner.
-    fn longer_memory_than(&self, before: &Self) -> Option<u64> {
+    /// The microseconds for which counts made under `before` now matter, if their keys might expire sooner.
+    fn retention_after(&self, before: &Self) -> Option<u64> {
         let longest = 2 * MAX_WINDOW.as_micros();
         let product = |a: u64, b: u64| u128::from(a) * u128::from(b);
         let time = if self.algorithm == Algorithm::Bucket as u8 {
@@ -53,7 +53,7 @@ impl Shape {
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Summary {
-    quotas: BTreeMap<String, Shape>,
+    quotas: BTreeMap<String, QuotaSummary>,
     /// Empty unless there is a lifetime budget.
     names: Names,
 }
@@ -70,24 +70,24 @@ impl Summary {
     pub(super) fn of(rules: &[Arc<Rule>], policy: &AccessPolicy) -> Self {
         let has_budget = rules.iter().any(|rule| rule.is_lifetime());
         Self {
-            quotas: rules.iter().map(|rule| (rule.name.clone(), Shape::of(rule))).collect(),
+            quotas: rules.iter().map(|rule| (rule.name.clone(), QuotaSummary::of(rule))).collect(),
             names: if has_budget { Names::of(policy) } else { Names::default() },
         }
     }
 
     pub(super) fn shared(&self) -> Self {
         let mut shared = self.clone();
-        shared.quotas.retain(|_, shape| !shape.is_local);
+        shared.quotas.retain(|_, quota| !quota.is_local);
         shared
     }
 
     fn renames_since(&self, before: &Self) -> impl Iterator<Item = String> {
         self.names.replaced_since(&before.names).into_iter().filter_map(|(part, what)| {
-            let counts_by_it = |shape: &Shape| {
-                shape.algorithm == Algorithm::Lifetime as u8
-                    && shape.per.contains(&part.to_string())
+            let counts_by_it = |quota: &QuotaSummary| {
+                quota.algorithm == Algorithm::Lifetime as u8
+                    && quota.per.contains(&part.to_string())
             };
-            let (name, _) = self.quotas.iter().find(|(_, shape)| counts_by_it(shape))?;
+            let (name, _) = self.quotas.iter().find(|(_, quota)| counts_by_it(quota))?;
             Some(format!(
                 "{what} has been renamed or replaced, and the lifetime budget {} starts full under \
                  the new name. If it is the same secret or caller, undo the edit",
@@ -109,7 +109,7 @@ impl Summary {
                         true => &mut consequences.keep_local,
                         false => &mut consequences.keep_shared,
                     };
-                    *keep = new.longer_memory_than(old).max(*keep);
+                    *keep = new.retention_after(old).max(*keep);
                     continue;
                 }
                 Some(new) if new.algorithm != old.algorithm => {
@@ -127,15 +127,4 @@ impl Summary {
         consequences.warnings.extend(self.renames_since(before));
         consequences
     }
-}
-
-/// The quotas as they were last seen, and what the store still has to be told.
-#[derive(Default)]
-pub(super) struct Edits {
-    pub(super) policy: Arc<AccessPolicy>,
-    /// `None` until the stored rules are known.
-    pub(super) summary: Option<Summary>,
-    /// What the store's note says. `None` until it has been read.
-    pub(super) noted: Option<Summary>,
-    pub(super) keep_shared: Option<u64>,
 }

@@ -1,4 +1,4 @@
-//! The names that budgets are counted by, to tell when one has been replaced.
+//! The names that lifetime budgets are counted by. Renaming one refills its budget, which gets a warning.
 
 use std::collections::BTreeSet;
 

@@ -1,12 +1,10 @@
 //! Charging several quotas together, across this replica's memory and the shared store.
 
-use super::state::{Attempt, Denial, Due, Meter};
+use super::state::{Attempt, Denial, Meter, RuleCharge};
 use crate::access::quota::{Decision, Payment, Standing, Ticket, Verdict, all_allowed};
-use crate::access::store::{Mode, Store, StoreError};
+use crate::access::store::{ChargeOutcome, Mode, Store, StoreError};
 
-type Answer = (Payment, Vec<Decision>);
-
-/// Which stores were asked under the ticket, and answered.
+/// Which stores hold a receipt for the opening's ticket.
 #[derive(Clone, Copy)]
 pub(super) struct Receipts {
     pub(super) is_local: bool,
@@ -18,16 +16,16 @@ pub(super) struct Settled {
     pub(super) receipts: Receipts,
 }
 
-fn admits((payment, decisions): &Answer) -> bool {
+fn admits((payment, decisions): &ChargeOutcome) -> bool {
     *payment != Payment::Used && all_allowed(decisions)
 }
 
 async fn charge_in(
     store: &dyn Store,
-    due: &[&Due],
+    due: &[&RuleCharge],
     ticket: Option<&Ticket>,
     mode: Mode,
-) -> Result<Answer, StoreError> {
+) -> Result<ChargeOutcome, StoreError> {
     let charges: Vec<_> = due.iter().map(|due| due.charge).collect();
     let answer = match ticket.zip(store.tickets()) {
         _ if charges.is_empty() => (Payment::Due, Vec::new()),
@@ -41,7 +39,7 @@ async fn charge_in(
 impl Meter {
     pub(in crate::access) async fn charge_one(
         &self,
-        due: &Due,
+        due: &RuleCharge,
         mode: Mode,
     ) -> Result<Decision, StoreError> {
         let (_, decisions) = match due.rule.is_local {
@@ -53,26 +51,27 @@ impl Meter {
 
     async fn charge_shared(
         &self,
-        due: &[&Due],
+        due: &[&RuleCharge],
         ticket: Option<&Ticket>,
         mode: Mode,
-    ) -> Result<Answer, StoreError> {
-        let answer = self.call_for_request(charge_in(&*self.store, due, ticket, mode)).await?;
+    ) -> Result<ChargeOutcome, StoreError> {
+        let answer =
+            self.shared.call_for_request(|store| charge_in(store, due, ticket, mode)).await?;
         if mode == Mode::Commit && admits(&answer) {
-            self.note_recovery();
+            self.shared.note_recovery();
         }
         Ok(answer)
     }
 
-    /// Whether these charges may go unmade while the shared store is down.
-    pub(super) fn may_pass(&self, due: &[Due]) -> bool {
+    /// Whether these charges may be skipped while the shared store is down.
+    pub(super) fn may_pass(&self, due: &[RuleCharge]) -> bool {
         self.fails_open && !due.iter().any(|due| due.rule.is_lifetime())
     }
 
-    /// Takes from the local store and then from the shared one, and gives back if that refuses.
+    /// Charges the local store and then the shared one. If that refuses, the local charges are refunded.
     pub(super) async fn settle(
         &self,
-        due: &[Due],
+        due: &[RuleCharge],
         ticket: Option<&Ticket>,
         mode: Mode,
         attempt: Attempt<'_>,
@@ -107,7 +106,12 @@ impl Meter {
         Ok(Settled { standing: self.judge(&decided, mode, attempt)?, receipts })
     }
 
-    fn give_back(&self, due: &[&Due], ticket: Option<&Ticket>, (payment, decisions): &mut Answer) {
+    fn give_back(
+        &self,
+        due: &[&RuleCharge],
+        ticket: Option<&Ticket>,
+        (payment, decisions): &mut ChargeOutcome,
+    ) {
         let Some(taken_at) = decisions.first().map(|decision| decision.at) else { return };
         let charges: Vec<_> = due.iter().map(|due| due.charge).collect();
         self.local.give_back(ticket, &charges, taken_at);
@@ -119,7 +123,7 @@ impl Meter {
     /// Counts the decisions, and refuses unless all allow.
     fn judge(
         &self,
-        decided: &[(Vec<&Due>, Answer)],
+        decided: &[(Vec<&RuleCharge>, ChargeOutcome)],
         mode: Mode,
         attempt: Attempt<'_>,
     ) -> Result<Standing, Denial> {

@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use arc_swap::ArcSwapOption;
 use tokio::sync::Notify;
 
-use super::edits::Edits;
+use super::edit_tracker::EditTracker;
+use super::shared_store::SharedStore;
 use super::stats::Stats;
+use super::stored_rules::StoredRules;
 use crate::access::identity::{Caller, Client, Identity, network_of};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Charge, Part, PartValue, Refusal, Rule, Standing};
@@ -56,33 +57,28 @@ pub(crate) enum Denial {
         reason: &'static str,
     },
     Quota(Refusal, Standing),
-    /// Another session has had what this opening's id paid for.
+    /// This opening's id was charged once, and another session has claimed that charge.
     OpeningUsed,
     StoreDown,
 }
 
 /// A rule, and what it would charge.
 #[derive(Clone)]
-pub(in crate::access) struct Due {
+pub(in crate::access) struct RuleCharge {
     pub(in crate::access) rule: Arc<Rule>,
     pub(in crate::access) charge: Charge,
 }
 
 pub(crate) struct Meter {
     pub(super) hooks: Hooks,
-    pub(in crate::access) store: Arc<dyn Store>,
-    pub(super) store_name: String,
-    pub(super) store_warnings: Vec<String>,
+    pub(in crate::access) shared: SharedStore,
+    /// For the quotas with `store = "memory"`.
     pub(in crate::access) local: MemoryStore,
+    /// The setting `on_store_error` is `"open"`.
     pub(super) fails_open: bool,
-    /// The rules that the admin API added. `None` while they are unknown, which is not the same as
-    /// having none: a lifetime budget may be among them.
-    pub(super) stored_rules: ArcSwapOption<Vec<Arc<Rule>>>,
-    /// Their texts. The lock keeps a slow read from overwriting a later one.
-    pub(super) stored_texts: tokio::sync::Mutex<Option<Vec<(String, String)>>>,
-    /// The store's last failure, until it has proved itself again.
-    pub(super) trouble: Mutex<Option<StoreError>>,
-    pub(super) edits: Mutex<Edits>,
+    pub(super) stored_rules: StoredRules,
+    pub(super) edits: EditTracker,
+    /// Wakes the task that tells the store of edits.
     pub(super) was_edited: Arc<Notify>,
     pub(in crate::access) stats: Stats,
 }
@@ -102,15 +98,11 @@ impl Meter {
         };
         Ok(Self {
             hooks,
-            store: opened.store,
-            store_name: opened.name,
-            store_warnings: opened.warnings,
+            shared: SharedStore::new(opened),
             local: MemoryStore::default(),
             fails_open: settings.fails_open,
-            stored_rules: None.into(),
-            stored_texts: tokio::sync::Mutex::default(),
-            trouble: Mutex::default(),
-            edits: Mutex::default(),
+            stored_rules: StoredRules::default(),
+            edits: EditTracker::default(),
             was_edited: Arc::default(),
             stats: Stats::default(),
         })
@@ -118,20 +110,32 @@ impl Meter {
 
     pub(crate) fn register_metrics(&self, registry: &mut prometheus_client::registry::Registry) {
         self.stats.register(registry);
+        self.shared.register_metrics(registry);
     }
 
     pub(crate) fn store(&self) -> &Arc<dyn Store> {
-        &self.store
+        self.shared.inner()
     }
 
     /// Which store it uses, without any password.
     pub(crate) fn store_name(&self) -> &str {
-        &self.store_name
+        self.shared.name()
     }
 
     /// Whether an opening that is sent again with its id is charged only once.
     pub(crate) fn knows_opening_ids(&self) -> bool {
-        self.store.tickets().is_some()
+        self.store().tickets().is_some()
+    }
+
+    /// False while sessions are refused because the store is down.
+    pub(crate) fn is_ready(&self, policy: &AccessPolicy) -> bool {
+        if !self.stored_rules.are_known() {
+            return false;
+        }
+        let Some(failure) = self.shared.failure() else { return true };
+        let may_pass = self.fails_open && matches!(failure, StoreError::Unavailable(_));
+        let needs_store = |rule: &Arc<Rule>| !rule.is_local && (!may_pass || rule.is_lifetime());
+        !self.rules(policy).iter().any(needs_store)
     }
 
     /// Whether this server can enforce every quota of `policy`.
@@ -141,7 +145,7 @@ impl Meter {
 
     pub(in crate::access) fn check_rule(&self, rule: &Rule) -> Result<(), String> {
         let name = quoted(&rule.name);
-        if rule.is_lifetime() && !self.store.is_durable() {
+        if rule.is_lifetime() && !self.store().is_durable() {
             return Err(format!(
                 "the quota {name} is a lifetime budget, which a restart would refill in the \
                  memory store; set `store` to a SQLite file, Redis or PostgreSQL"
@@ -160,10 +164,9 @@ impl Meter {
 
     /// The policy's rules, then the stored ones that it does not shadow.
     pub(in crate::access) fn rules(&self, policy: &AccessPolicy) -> Vec<Arc<Rule>> {
-        let stored = self.stored_rules.load();
-        let stored = stored.iter().flat_map(|rules| rules.iter());
+        let stored = self.stored_rules.all().into_iter();
         let unshadowed = stored.filter(|rule| !policy.has_quota(&rule.name));
-        policy.quotas.iter().chain(unshadowed).cloned().collect()
+        policy.quotas.iter().cloned().chain(unshadowed).collect()
     }
 
     /// The rules that count either failures or admitted sessions, and apply to `attempt`.
@@ -214,14 +217,14 @@ impl Meter {
         rule.per.iter().map(|part| self.key_value(part, identity, attempt)).collect()
     }
 
-    pub(super) fn due(
+    pub(super) fn charge_for(
         &self,
         rule: &Arc<Rule>,
         identity: &Identity,
         attempt: Attempt<'_>,
         cost: u64,
-    ) -> Due {
-        Due {
+    ) -> RuleCharge {
+        RuleCharge {
             rule: rule.clone(),
             charge: rule.charge(&self.key_values(rule, identity, attempt), cost),
         }

@@ -1,13 +1,11 @@
-//! Counts of decisions and store calls, for the metrics and the admin API.
+//! Counts of the quotas' decisions, for the metrics and the admin API.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
-use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
-use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
-use prometheus_client::registry::{Registry, Unit};
+use prometheus_client::registry::Registry;
 use serde_json::{Value, json};
 
 use crate::access::quota::{Key, Rule};
@@ -19,46 +17,22 @@ struct Refused {
     quota: String,
     key: Value,
     count: u64,
-    /// The count plus that of the entry it displaced, so that a newcomer is not the next to go.
+    /// The count plus the rank of the entry that it evicted, so that a new key is not evicted next.
     rank: u64,
 }
 
+#[derive(Default)]
 pub(in crate::access) struct Stats {
     decisions: Family<[(&'static str, String); 2], Counter>,
-    store_errors: Counter,
-    store_latency: Histogram,
     refused: Mutex<HashMap<Key, Refused>>,
-}
-
-impl Default for Stats {
-    fn default() -> Self {
-        Self {
-            decisions: Family::default(),
-            store_errors: Counter::default(),
-            store_latency: Histogram::new(exponential_buckets(0.000_25, 2.0, 13)),
-            refused: Mutex::default(),
-        }
-    }
 }
 
 impl Stats {
     pub(super) fn register(&self, registry: &mut Registry) {
-        let Self { decisions, store_errors, store_latency, .. } = self;
         registry.register(
             "quota_decisions",
             "Sessions that each quota allowed and refused",
-            decisions.clone(),
-        );
-        registry.register(
-            "store_errors",
-            "Calls of the quota store that failed",
-            store_errors.clone(),
-        );
-        registry.register_with_unit(
-            "store_call",
-            "Time taken by calls of the quota store",
-            Unit::Seconds,
-            store_latency.clone(),
+            self.decisions.clone(),
         );
     }
 
@@ -87,12 +61,8 @@ impl Stats {
         }
         let new = || Refused { quota: rule.name.clone(), key: describe_key(), count: 0, rank };
         let entry = refused.entry(key).or_insert_with(new);
-        (entry.count, entry.rank) = (entry.count + 1, entry.rank + 1);
-    }
-
-    pub(super) fn count_store_call(&self, time: Duration, failed: bool) {
-        self.store_latency.observe(time.as_secs_f64());
-        self.store_errors.inc_by(failed.into());
+        entry.count += 1;
+        entry.rank += 1;
     }
 
     pub(in crate::access) fn most_refused(&self) -> Vec<Value> {

@@ -171,7 +171,7 @@ impl Charge {
                 let (drained, fraction) =
                     scale(state.at.saturating_sub(taken_at), limit, 0, window);
                 if drained < self.cost {
-                    // Short of a whole unit, all that drained on this charge's account is in `carry`.
+                    // The fraction of a unit that has drained since the charge is in `carry`.
                     let borrow = u64::from(drained > 0 && state.carry < fraction);
                     state.spent = (state.spent + borrow).saturating_sub(self.cost - drained);
                     state.carry = if state.spent == 0 {

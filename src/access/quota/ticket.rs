@@ -81,7 +81,7 @@ impl Ticket {
 }
 
 impl Payment {
-    /// What has been paid for fits, however full its quotas are by now.
+    /// A ticket that was paid for is allowed, even if its quotas have been spent since.
     pub(in crate::access) fn decide(
         self,
         charges: &[Charge],

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
+use super::error::StoreError;
 use super::outbox::Outbox;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
@@ -34,25 +35,8 @@ pub enum Mode {
     Peek,
 }
 
-/// A store could not answer. The message is logged, so it must hold no secret.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum StoreError {
-    /// It may answer later. Only this error is one that `on_store_error = "open"` lets pass.
-    #[error("{0}")]
-    Unavailable(String),
-    /// It will not until an operator steps in, as when its data has a newer format or its password
-    /// is wrong. This stops start-up.
-    #[error("{0}")]
-    Unusable(String),
-    /// It answers, but not with what a charge needs, as when it cannot save to its disk. This
-    /// refuses the session, whatever `on_store_error` says, and does not stop start-up.
-    #[error("{0}")]
-    Faulty(String),
-    /// It has no room for another key. This refuses the session, whatever `on_store_error` says.
-    #[error("the store has no room for another key")]
-    Full,
-}
+/// What [`Tickets::charge_once`] gives: how the ticket stood, and a decision for each charge.
+pub(crate) type ChargeOutcome = (Payment, Vec<Decision>);
 
 /// Keeps what each key has spent, and the rules that the admin API adds.
 ///

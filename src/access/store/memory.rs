@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use hashbrown::HashTable;
 
-use super::contract::{Mode, Store, StoreError, Tickets, system_time};
+use super::contract::{Mode, Store, Tickets, system_time};
+use super::error::StoreError;
 use crate::access::quota::{
     Charge, Decision, Key, Payment, Receipt, Record, Settlement, State, Ticket, all_allowed, decide,
 };
@@ -15,7 +16,7 @@ use crate::support::system::lock;
 
 /// With this many, a million keys fill the tables to three quarters.
 const SHARDS: usize = 80;
-/// About 20 MiB. Then the older half goes, whose ids would be charged anew, as after their expiry.
+/// About 20 MiB. Past it the older half is evicted, and their ids are charged again as if expired.
 const MAX_RECEIPTS: usize = 200_000;
 const SECOND: u64 = 1_000_000;
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use zeroize::Zeroizing;
 
-use super::contract::StoreError;
+use super::error::StoreError;
 use super::outbox::{Backlog, Outbox, Queue, Waiting};
 use crate::access::quota::Key;
 use crate::support::system::lock;
@@ -22,7 +22,7 @@ struct Entry {
 #[derive(Default)]
 struct Entries {
     by_id: BTreeMap<Key, Entry>,
-    /// None is empty.
+    /// Each function's results, by the time when they are due. An empty queue is removed.
     queues: BTreeMap<String, BTreeSet<(Instant, Key)>>,
 }
 

@@ -1,6 +1,7 @@
 //! Where spending is kept, and results wait.
 
 mod contract;
+mod error;
 mod memory;
 mod memory_outbox;
 mod open;
@@ -14,8 +15,10 @@ mod remote;
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 mod sql;
 
-pub use self::contract::{Mode, Store, StoreError, Tickets};
+pub(super) use self::contract::ChargeOutcome;
+pub use self::contract::{Mode, Store, Tickets};
 pub(crate) use self::contract::{TIMEOUT, within};
+pub use self::error::StoreError;
 pub use self::memory::MemoryStore;
 pub(crate) use self::memory_outbox::MemoryOutbox;
 pub(crate) use self::open::Home;

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::contract::{Store, StoreError};
+use super::contract::Store;
+use super::error::StoreError;
 use super::memory::MemoryStore;
 
 /// Where a SQLite file with a relative path is.

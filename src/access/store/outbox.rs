@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::contract::StoreError;
+use super::error::StoreError;
 use crate::access::quota::Key;
 
 /// A result that waits.

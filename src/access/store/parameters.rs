@@ -1,6 +1,6 @@
 //! The parameters of a store's URL, and errors about them that show no part of a password.
 
-use super::contract::StoreError;
+use super::error::StoreError;
 use crate::support::text::{quoted, suggest};
 
 const ESCAPE: &str = "percent-encode any `/`, `?`, `#` or `&` in its password";
@@ -29,7 +29,7 @@ pub(super) fn parameters(query: &str) -> impl Iterator<Item = Parameter> {
 }
 
 impl Parameter {
-    /// Says that this is none of the `known` parameters.
+    /// The error message for a parameter that is none of the `known` ones.
     pub(super) fn is_unknown<'a>(
         &self,
         store: &str,
@@ -39,14 +39,14 @@ impl Parameter {
             strsim::damerau_levenshtein(own, &self.name.to_lowercase()) <= own.len().min(8) / 3
         };
         let is_usual = ["ssl", "tls", "password"].contains(&&*self.name);
-        let is_slip = known.clone().any(is_near);
-        if self.may_be_password && !is_slip && !is_usual {
+        let is_typo = known.clone().any(is_near);
+        if self.may_be_password && !is_typo && !is_usual {
             return format!(
                 "the {store} URL has an unknown parameter, which is not shown since it may be part \
                  of a password; remove it, or {ESCAPE}"
             );
         }
-        let hint = suggest(&self.name, known.filter(|_| is_slip));
+        let hint = suggest(&self.name, known.filter(|_| is_typo));
         format!("the {store} URL has the unknown parameter {}{hint}", quoted(&self.name))
     }
 }

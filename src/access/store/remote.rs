@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use tokio::task::JoinHandle;
 
-use super::contract::{StoreError, TIMEOUT, within};
+use super::contract::{TIMEOUT, within};
+use super::error::StoreError;
 
 /// The version of the keys, states and rules in a store.
 pub(super) const FORMAT: i64 = 1;
@@ -64,7 +65,7 @@ impl<C: Send + 'static> Dialer<C> {
     }
 }
 
-/// Says so when a store turns out to be empty, since that refills every budget.
+/// Logs it when a store turns out to be empty, since that refills every budget.
 #[derive(Default)]
 pub(super) struct History {
     had_data: AtomicBool,

@@ -7,7 +7,8 @@ use rocket::futures::future::{try_join, try_join_all};
 
 use super::connection::{Connection, Lua};
 use crate::access::quota::{Charge, Decision, Key, Payment, State, Ticket, all_allowed};
-use crate::access::store::contract::{Mode, StoreError};
+use crate::access::store::contract::{ChargeOutcome, Mode};
+use crate::access::store::error::StoreError;
 
 static SCRIPT: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("charge.lua")));
 
@@ -29,13 +30,12 @@ pub(super) fn receipt_key(key: &Key) -> String {
     format!("tandem:opening:{}", hex::encode(key))
 }
 
-type Answer = (Payment, Vec<Decision>);
-
-/// The key by which a script knows that its charges were made before.
+/// The idempotency key: with it, a script that runs twice charges once.
 enum Guard<'a> {
     None,
     Receipt(&'a Ticket),
-    /// It lies in the slot of the one key that is charged, and lists the calls that rely on it.
+    /// For a Cluster. It is in the hash slot of the one key that is charged, and lists the calls that
+    /// rely on that charge.
     Marker {
         ticket: &'a Ticket,
         call: &'a str,
@@ -54,7 +54,7 @@ async fn run(
     verb: &str,
     guard: &Guard<'_>,
     charges: &[Charge],
-) -> Result<Answer, StoreError> {
+) -> Result<ChargeOutcome, StoreError> {
     let mut keys: Vec<_> = charges.iter().map(|charge| usage_key(&charge.key)).collect();
     let (kind, lifetime, detail) = match guard {
         Guard::None => ("none", 0, String::new()),
@@ -93,14 +93,14 @@ pub(super) async fn charge(
     ticket: Option<&Ticket>,
     charges: &[Charge],
     mode: Mode,
-) -> Result<Answer, StoreError> {
+) -> Result<ChargeOutcome, StoreError> {
     if let Connection::Single(_) = connection {
         return run(&connection, verb(mode), &ticket.map_or(Guard::None, Guard::Receipt), charges)
             .await;
     }
     let call = uuid::Uuid::new_v4();
-    let own_ticket = Ticket { key: call.into_bytes(), lifetime: SHORTEST_MARKER };
-    let marker = Guard::Marker { ticket: ticket.unwrap_or(&own_ticket), call: &call.to_string() };
+    let call_ticket = Ticket { key: call.into_bytes(), lifetime: SHORTEST_MARKER };
+    let marker = Guard::Marker { ticket: ticket.unwrap_or(&call_ticket), call: &call.to_string() };
     let slots = Slots { connection, marker, receipt: ticket.map(Guard::Receipt) };
     match (ticket, charges) {
         (None, [_]) => {
@@ -113,8 +113,8 @@ pub(super) async fn charge(
 /// No script spans a Cluster's slots, and its client sends a script again when a reply is lost. So
 /// each key is charged under a marker of its own, and the ticket's receipt is made last.
 ///
-/// Taking in order and giving back can refuse a session that would have fitted, but never admits
-/// one too many.
+/// The keys are charged in turn, and refunded if a later one refuses. That can refuse a session that
+/// would have fitted, but never admits one too many.
 struct Slots<'a> {
     connection: Connection,
     marker: Guard<'a>,
@@ -133,7 +133,7 @@ impl Slots<'_> {
         }
     }
 
-    async fn charge(&self, charges: &[Charge], mode: Mode) -> Result<Answer, StoreError> {
+    async fn charge(&self, charges: &[Charge], mode: Mode) -> Result<ChargeOutcome, StoreError> {
         let peeks = try_join_all(charges.iter().map(|charge| self.on_key("peek", charge)));
         let reopen = if mode == Mode::Commit { "reopen" } else { "peek" };
         let (payment, mut decisions) = try_join(self.on_receipt(reopen), peeks).await?;

@@ -14,7 +14,8 @@ use redis::{
 use tokio::sync::Mutex;
 
 use super::errors::without_cluster;
-use crate::access::store::contract::{StoreError, TIMEOUT};
+use crate::access::store::contract::TIMEOUT;
+use crate::access::store::error::StoreError;
 use crate::access::store::parameters::{invalid_url, parameters};
 use crate::access::store::remote::{Dialer, FORMAT, History, check_format, in_time};
 
@@ -111,7 +112,7 @@ enum Target {
     Cluster(Box<ClusterClient>),
 }
 
-/// The library passes over what it does not know, such as another client's `ssl=true`.
+/// The `redis` crate ignores a parameter that it does not know, such as another client's `ssl=true`.
 fn check_parameters(url: &str) -> Result<(), StoreError> {
     const KNOWN: [&str; 1] = ["protocol"];
     let (url, fragment) = url.split_once('#').unwrap_or((url, ""));
@@ -139,7 +140,7 @@ async fn connect(target: Arc<Target>, history: Arc<History>) -> Result<Connectio
         }
         Target::Cluster(client) => Connection::Cluster(client.get_async_connection().await?),
     };
-    // A Redis that refuses writes still knows who has nothing left, so none is made without need.
+    // It writes only if the key is missing, so that a read-only Redis can still refuse spent quotas.
     match connection.query(cmd("GET").arg(FORMAT_KEY)).await? {
         Some(found) => check_format(found).map(|()| history.found_data())?,
         None => connection.stamp(&history).await?,

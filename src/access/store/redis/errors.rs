@@ -1,12 +1,12 @@
-//! Which of Redis's errors may pass by themselves. Only those let `on_store_error = "open"` admit
+//! Which of Redis's errors are transient. Only those let `on_store_error = "open"` admit
 //! a client, so one that is not known here does not.
 
 use redis::{ErrorKind, RedisError, ServerErrorKind};
 
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 
 /// Redis is starting, busy, read-only or failing over.
-const PASSING: [&str; 9] = [
+const TRANSIENT: [&str; 9] = [
     "LOADING",
     "BUSY",
     "READONLY",
@@ -57,7 +57,7 @@ impl From<RedisError> for StoreError {
             ErrorKind::Io | ErrorKind::Client | ErrorKind::ClusterConnectionNotFound => {
                 Self::Unavailable(cause)
             }
-            _ if has(&PASSING) => Self::Unavailable(cause),
+            _ if has(&TRANSIENT) => Self::Unavailable(cause),
             _ => Self::Faulty(cause),
         }
     }

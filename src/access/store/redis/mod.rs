@@ -7,14 +7,16 @@ mod outbox;
 
 use std::collections::BTreeMap;
 use std::slice;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use redis::cmd;
 use rocket::futures::future::try_join_all;
 
 use self::charge::{USAGE_PREFIX, receipt_key, usage_key};
 use self::connection::{Connection, FORMAT_KEY, Link, Lua, Node};
-use super::contract::{Mode, Store, StoreError, Tickets};
+use self::outbox::RedisOutbox;
+use super::contract::{Mode, Store, Tickets};
+use super::error::StoreError;
 use super::outbox::Outbox;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
 
@@ -26,7 +28,8 @@ static KEEP: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("keep.lua"))
 static RIGHTS: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("rights.lua")));
 
 pub(super) struct RedisStore {
-    link: Link,
+    link: Arc<Link>,
+    outbox: RedisOutbox,
     name: String,
 }
 
@@ -35,7 +38,12 @@ impl RedisStore {
         let (scheme, rest) = url.split_once("://").unwrap_or_default();
         let after_login = rest.rsplit('@').next().unwrap_or_default();
         let place = after_login.split(['?', '#']).next().unwrap_or_default();
-        Ok(Self { link: Link::new(url)?, name: format!("{scheme}://{place}") })
+        let link = Arc::new(Link::new(url)?);
+        Ok(Self {
+            outbox: RedisOutbox::new(link.clone()),
+            link,
+            name: format!("{scheme}://{place}"),
+        })
     }
 
     /// The URL without its login.
@@ -103,7 +111,7 @@ impl Store for RedisStore {
     }
 
     fn outbox(&self) -> Option<&dyn Outbox> {
-        Some(self)
+        Some(&self.outbox)
     }
 
     async fn check_writable(&self) -> Result<(), StoreError> {

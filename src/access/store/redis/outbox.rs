@@ -1,14 +1,13 @@
 //! Results that wait in Redis. `outbox.lua` has the layout.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use redis::{FromRedisValue, ToRedisArgs};
 
-use super::RedisStore;
-use super::connection::{Connection, Lua};
+use super::connection::{Connection, Link, Lua};
 use crate::access::quota::Key;
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::outbox::{Backlog, Outbox, Queue, Waiting};
 use crate::access::store::remote::damaged_result;
 
@@ -24,7 +23,7 @@ pub(super) const KEYS: [&str; 5] = [
 static SCRIPT: LazyLock<Lua> = LazyLock::new(|| Lua::new(include_str!("outbox.lua")));
 
 /// The id, the queue, the attempts, the wait and the record.
-type Shown = (String, String, u64, u64, Vec<u8>);
+type ResultRow = (String, String, u64, u64, Vec<u8>);
 
 fn id_from(digits: &str) -> Result<Key, StoreError> {
     hex::FromHex::from_hex(digits).map_err(damaged_result)
@@ -34,7 +33,7 @@ fn name_from(digits: &str) -> Result<String, StoreError> {
     String::from_utf8(hex::decode(digits).map_err(damaged_result)?).map_err(damaged_result)
 }
 
-fn waiting((id, queue, attempts, wait, record): Shown) -> Result<Waiting, StoreError> {
+fn waiting((id, queue, attempts, wait, record): ResultRow) -> Result<Waiting, StoreError> {
     Ok(Waiting {
         id: id_from(&id)?,
         queue: name_from(&queue)?,
@@ -48,8 +47,19 @@ fn milliseconds(time: Duration) -> u64 {
     time.as_millis() as u64
 }
 
-impl RedisStore {
-    async fn act<T: FromRedisValue>(&self, arguments: impl ToRedisArgs) -> Result<T, StoreError> {
+pub(super) struct RedisOutbox {
+    link: Arc<Link>,
+}
+
+impl RedisOutbox {
+    pub(super) fn new(link: Arc<Link>) -> Self {
+        Self { link }
+    }
+
+    async fn run_script<T: FromRedisValue>(
+        &self,
+        arguments: impl ToRedisArgs,
+    ) -> Result<T, StoreError> {
         let arguments = &arguments.to_redis_args();
         let run = |connection: Connection| async move {
             Ok(connection.run(&SCRIPT, &KEYS, arguments).await?)
@@ -60,7 +70,7 @@ impl RedisStore {
 }
 
 #[rocket::async_trait]
-impl Outbox for RedisStore {
+impl Outbox for RedisOutbox {
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError> {
         self.put_delayed(id, queue, record, Duration::ZERO).await
     }
@@ -72,7 +82,8 @@ impl Outbox for RedisStore {
         record: &[u8],
         wait: Duration,
     ) -> Result<(), StoreError> {
-        self.act(("put", hex::encode(id), hex::encode(queue), record, milliseconds(wait))).await
+        self.run_script(("put", hex::encode(id), hex::encode(queue), record, milliseconds(wait)))
+            .await
     }
 
     async fn lease(
@@ -81,30 +92,31 @@ impl Outbox for RedisStore {
         count: usize,
         time: Duration,
     ) -> Result<Vec<Waiting>, StoreError> {
-        let leased: Vec<Shown> =
-            self.act(("lease", hex::encode(queue), count, milliseconds(time))).await?;
+        let leased: Vec<ResultRow> =
+            self.run_script(("lease", hex::encode(queue), count, milliseconds(time))).await?;
         leased.into_iter().map(waiting).collect()
     }
 
     async fn reschedule(&self, id: Key, wait: Duration) -> Result<bool, StoreError> {
-        self.act(("reschedule", hex::encode(id), milliseconds(wait))).await
+        self.run_script(("reschedule", hex::encode(id), milliseconds(wait))).await
     }
 
     async fn hasten(&self, wait: Duration) -> Result<bool, StoreError> {
-        self.act(("hasten", milliseconds(wait))).await
+        self.run_script(("hasten", milliseconds(wait))).await
     }
 
     async fn remove(&self, id: Key) -> Result<bool, StoreError> {
-        self.act(("remove", hex::encode(id))).await
+        self.run_script(("remove", hex::encode(id))).await
     }
 
     async fn list(&self, after: Key, count: usize) -> Result<Vec<Waiting>, StoreError> {
-        let listed: Vec<Shown> = self.act(("list", hex::encode(after), count)).await?;
+        let listed: Vec<ResultRow> = self.run_script(("list", hex::encode(after), count)).await?;
         listed.into_iter().map(waiting).collect()
     }
 
     async fn backlog(&self) -> Result<Backlog, StoreError> {
-        let (queues, oldest): (Vec<(String, u64, bool)>, Vec<String>) = self.act("backlog").await?;
+        let (queues, oldest): (Vec<(String, u64, bool)>, Vec<String>) =
+            self.run_script("backlog").await?;
         let queue = |(name, len, is_due): (String, _, _)| {
             Ok(Queue { name: name_from(&name)?, len, is_due })
         };

@@ -8,9 +8,10 @@ use tokio::sync::{mpsc, oneshot};
 use super::connection::{Connection, Sql, signed};
 use super::link::Link;
 use crate::access::quota::{
-    Charge, Decision, Key, Payment, Receipt, Record, State, Ticket, all_allowed, decide,
+    Charge, Key, Payment, Receipt, Record, State, Ticket, all_allowed, decide,
 };
-use crate::access::store::contract::{Mode, StoreError, system_time};
+use crate::access::store::contract::{ChargeOutcome, Mode, system_time};
+use crate::access::store::error::StoreError;
 use crate::access::store::remote::in_time;
 
 const MAX_BATCH: usize = 128;
@@ -21,15 +22,13 @@ const RECEIPT: i64 = 3;
 
 pub(super) enum Task {
     Charge(Vec<Charge>, Option<Ticket>, Mode),
+    /// Its answer is [`Payment::Paid`] if it is granted, and otherwise [`Payment::Used`].
     Claim(Key, u64),
 }
 
-/// For a claim, [`Payment::Paid`] grants it and [`Payment::Used`] does not.
-pub(super) type Answer = (Payment, Vec<Decision>);
-
 pub(super) struct Job {
     pub(super) task: Task,
-    pub(super) answer: oneshot::Sender<Result<Answer, StoreError>>,
+    pub(super) answer: oneshot::Sender<Result<ChargeOutcome, StoreError>>,
 }
 
 impl Task {
@@ -50,7 +49,7 @@ impl Task {
     }
 }
 
-/// The rows that a batch is about, and what it has made of them.
+/// The rows that a batch has read, and its changes to them.
 #[derive(Default)]
 struct Ledger {
     now: u64,
@@ -82,7 +81,7 @@ impl Ledger {
                 connection.now()
             ),
         );
-        // Receipts come last: without the locks, a charge that shows must show its receipt too.
+        // Receipts are read last. A read without locks that sees a charge then sees its receipt too.
         for (kind, columns, keys) in [
             (USAGE, "at, spent, carry FROM tandem_usage", usage),
             (RECEIPT, "openings, session, expires FROM tandem_openings", receipts),
@@ -126,7 +125,7 @@ impl Ledger {
             || task.receipt_key().is_some_and(|key| self.new_receipts.contains_key(&key))
     }
 
-    fn apply(&mut self, job: &Job) -> Answer {
+    fn apply(&mut self, job: &Job) -> ChargeOutcome {
         let stored = job.task.receipt_key().and_then(|key| self.receipts.get(&key).copied());
         let (charges, ticket, mode) = match &job.task {
             Task::Charge(charges, ticket, mode) => (charges, ticket, *mode),
@@ -186,11 +185,12 @@ fn upsert(table: &str, columns: &[&str], rows: impl Iterator<Item = String>) -> 
     )
 }
 
-/// Fills `answers` before it commits, each with whether it rests on the commit.
+/// Fills `answers` before it commits. Each comes with whether it depends on an earlier job's change,
+/// and so is void if the commit fails.
 async fn transact(
     link: &mut Link,
     batch: &[Job],
-    answers: &mut Vec<(bool, Answer)>,
+    answers: &mut Vec<(bool, ChargeOutcome)>,
 ) -> Result<(), StoreError> {
     let may_write = batch.iter().any(|job| job.task.may_write());
     let call = |mut connection| async move {
@@ -221,7 +221,7 @@ pub(super) async fn run(mut link: Link, mut queue: mpsc::Receiver<Job>) {
         for job in batch.drain(..) {
             let _ = job.answer.send(match (answers.next(), &result) {
                 (Some((_, answer)), Ok(())) => Ok(answer),
-                // A database that cannot save still knows who has nothing left.
+                // A refusal that follows from the stored rows alone holds even if the commit failed.
                 (Some((false, answer)), _)
                     if answer.0 == Payment::Used || !all_allowed(&answer.1) =>
                 {

@@ -6,7 +6,7 @@
 use sqlx::{AssertSqlSafe, Executor, FromRow, raw_sql};
 
 use crate::access::quota::Key;
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 
 pub(super) type Sql<T> = Result<T, sqlx::Error>;
 
@@ -15,6 +15,9 @@ pub(super) type Row = (i64, Vec<u8>, i64, i64, i64);
 
 /// A result's id, its queue, its attempts, the microseconds until it is due, and its record.
 pub(super) type ResultRow = (Vec<u8>, Vec<u8>, i64, i64, Vec<u8>);
+
+/// Maintenance changes no more rows in one statement, so that charges never wait long for it.
+pub(super) const ROWS_AT_ONCE: i64 = 10_000;
 
 /// sqlx reads bytes in no other form, and a database may be set to another.
 const BYTES_IN_HEX: &str = "SET LOCAL bytea_output = hex;";
@@ -121,6 +124,12 @@ impl Connection {
     pub(super) fn text(&self, text: &str) -> String {
         let (before, after) = self.dialect(("CAST(", " AS TEXT)"), ("convert_from(", ", 'UTF8')"));
         format!("{before}{}{after}", self.bytes(text.as_bytes()))
+    }
+
+    /// A condition for at most [`ROWS_AT_ONCE`] of the rows of `table` that are `wanted`.
+    pub(super) fn some_rows(&self, table: &str, wanted: &str) -> String {
+        let unless_busy = self.dialect("", "FOR UPDATE SKIP LOCKED");
+        format!("id IN (SELECT id FROM {table} WHERE {wanted} LIMIT {ROWS_AT_ONCE} {unless_busy})")
     }
 
     /// An expression for the store's time, in microseconds.

@@ -1,15 +1,15 @@
 //! libpq's connection parameters, and what becomes of each here.
 //!
-//! sqlx passes over one that it does not know. So whatever asks for a protection that sqlx lacks
+//! sqlx ignores one that it does not know. So whatever asks for a protection that sqlx lacks
 //! has to be refused before it gets there.
 
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::parameters::Parameter;
 
 #[derive(Clone, Copy)]
 enum Support {
     Any,
-    /// These values ask for nothing that is missing here.
+    /// Only these values are accepted, since the others need something that sqlx lacks.
     Only(&'static [&'static str]),
     /// It has no effect here, and protects nothing.
     Ignored,
@@ -21,7 +21,7 @@ const MODES: Support = Only(&["disable", "allow", "prefer", "require", "verify-c
 const OPTIONAL: Support = Only(&["disable", "prefer"]);
 const UNSUPPORTED: Support = Only(&[]);
 
-/// Each name, with the variable that stands in for it if that has to be looked at here.
+/// Each parameter, with its environment variable if that needs checking too.
 const PARAMETERS: &[(&str, Option<&str>, Support)] = &[
     ("host", Some("PGHOST"), Any),
     ("hostaddr", Some("PGHOSTADDR"), Any),
@@ -86,7 +86,7 @@ fn usual_name(name: &str) -> &str {
     }
 }
 
-/// A value is never shown, since a slip can put a password there.
+/// A value is never shown, since a typo can put a password there.
 fn check(what: &str, value: &str, support: Support) -> Result<(), StoreError> {
     let Only(allowed) = support else { return Ok(()) };
     if value.is_empty() || allowed.iter().any(|own| own.eq_ignore_ascii_case(value)) {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::connection::{Connection, Sql};
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::remote::{Dialer, History};
 
 pub(super) enum Target {

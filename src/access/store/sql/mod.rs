@@ -28,34 +28,26 @@ use std::sync::Arc;
 
 use tokio::sync::{Mutex, mpsc, oneshot};
 
-use self::batch::{Answer, Job, Task};
-use self::connection::{Connection, signed};
+use self::batch::{Job, Task};
+use self::connection::{Connection, ROWS_AT_ONCE, signed};
 use self::link::{Database, Link, Target};
+use self::outbox::SqlOutbox;
 #[cfg(feature = "postgres")]
 pub(super) use self::postgres::Postgres;
 #[cfg(feature = "sqlite")]
 pub(super) use self::sqlite::Sqlite;
-use super::contract::{Mode, Store, StoreError, Tickets};
+use super::contract::{ChargeOutcome, Mode, Store, Tickets};
+use super::error::StoreError;
 use super::outbox::Outbox;
 use super::remote::in_time;
 use crate::access::quota::{Charge, Decision, Key, Payment, Ticket};
-
-/// Upkeep changes no more in one statement, so that charges never wait long for it.
-const ROWS_AT_ONCE: i64 = 10_000;
 
 pub(super) struct SqlStore {
     database: Arc<Database>,
     jobs: mpsc::Sender<Job>,
     /// For everything but charges and claims.
-    link: Mutex<Link>,
-    /// For saving results, since a session waits for that. It connects when it is first needed.
-    intake: Mutex<Link>,
-}
-
-/// A condition for a bounded number of the rows of `table` that are `wanted`.
-fn some_rows(connection: &Connection, table: &str, wanted: &str) -> String {
-    let unless_busy = connection.dialect("", "FOR UPDATE SKIP LOCKED");
-    format!("id IN (SELECT id FROM {table} WHERE {wanted} LIMIT {ROWS_AT_ONCE} {unless_busy})")
+    link: Arc<Mutex<Link>>,
+    outbox: SqlOutbox,
 }
 
 impl SqlStore {
@@ -70,13 +62,15 @@ impl SqlStore {
     }
 
     fn new(target: Target) -> Self {
-        let (database, (jobs, queue)) = (Database::new(target), mpsc::channel(4096));
+        let database = Database::new(target);
+        let (jobs, queue) = mpsc::channel(4096);
         tokio::spawn(batch::run(Link::new(database.clone()), queue));
-        let [link, intake] = [(); 2].map(|()| Mutex::new(Link::new(database.clone())));
-        Self { link, intake, database, jobs }
+        let link = Arc::new(Mutex::new(Link::new(database.clone())));
+        let outbox = SqlOutbox::new(database.clone(), link.clone());
+        Self { database, jobs, link, outbox }
     }
 
-    async fn submit(&self, task: Task) -> Result<Answer, StoreError> {
+    async fn submit(&self, task: Task) -> Result<ChargeOutcome, StoreError> {
         let stopped = || StoreError::Unavailable("the server is shutting down".into());
         let (answer, answered) = oneshot::channel();
         self.jobs.send(Job { task, answer }).await.map_err(|_| stopped())?;
@@ -98,7 +92,7 @@ impl SqlStore {
         }
     }
 
-    /// Brings a SQLite file up to date with its log, which whoever moves the file tends to forget.
+    /// Copies SQLite's write-ahead log into the main file, since people move that file without its log.
     async fn checkpoint(&self, mode: &str) -> Result<(), StoreError> {
         if self.database.is_a_file() {
             self.numbers(&format!("PRAGMA wal_checkpoint({mode})")).await?;
@@ -108,7 +102,8 @@ impl SqlStore {
 
     async fn set_text(
         &self,
-        (table, column): (&str, &str),
+        table: &str,
+        column: &str,
         name: &str,
         text: Option<&str>,
     ) -> Result<(), StoreError> {
@@ -148,7 +143,7 @@ impl Store for SqlStore {
     }
 
     async fn set_rule(&self, name: &str, text: Option<&str>) -> Result<(), StoreError> {
-        self.set_text(("tandem_rules", "rule"), name, text).await
+        self.set_text("tandem_rules", "rule", name, text).await
     }
 
     async fn sweep(&self) -> Result<(), StoreError> {
@@ -156,7 +151,7 @@ impl Store for SqlStore {
             return Ok(());
         }
         let delete = |db: &Connection, table: &str| {
-            let expired = some_rows(db, table, &format!("expires <= {}", db.now()));
+            let expired = db.some_rows(table, &format!("expires <= {}", db.now()));
             format!("DELETE FROM {table} WHERE {expired};")
         };
         call!(self.link => run(|db| delete(db, "tandem_usage") + &delete(db, "tandem_openings")))
@@ -171,7 +166,7 @@ impl Store for SqlStore {
     }
 
     fn outbox(&self) -> Option<&dyn Outbox> {
-        Some(self)
+        Some(&self.outbox)
     }
 
     /// These statements need all that a charge needs, but change nothing and wait for no disk.
@@ -197,7 +192,7 @@ impl Store for SqlStore {
         let now = call!(self.link => numbers(|db: &Connection| format!("SELECT {}", db.now())))?;
         let until = now.first().map_or(0, |(now,)| *now).saturating_add(signed(microseconds));
         let postpone = |db: &Connection| {
-            let rows = some_rows(db, "tandem_usage", &format!("expires < {until}"));
+            let rows = db.some_rows("tandem_usage", &format!("expires < {until}"));
             format!("UPDATE tandem_usage SET expires = {until} WHERE {rows} RETURNING at")
         };
         while call!(self.link => numbers(postpone))?.len() as i64 == ROWS_AT_ONCE {}
@@ -210,7 +205,7 @@ impl Store for SqlStore {
     }
 
     async fn set_note(&self, text: &str) -> Result<(), StoreError> {
-        self.set_text(("tandem_notes", "note"), "quotas", Some(text)).await
+        self.set_text("tandem_notes", "note", "quotas", Some(text)).await
     }
 }
 
@@ -221,7 +216,7 @@ impl Tickets for SqlStore {
         ticket: &Ticket,
         charges: &[Charge],
         mode: Mode,
-    ) -> Result<Answer, StoreError> {
+    ) -> Result<ChargeOutcome, StoreError> {
         self.submit(Task::Charge(charges.to_vec(), Some(*ticket), mode)).await
     }
 

@@ -1,11 +1,14 @@
 //! Results that wait in SQLite or PostgreSQL.
 
+use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::sync::Mutex;
+
 use super::connection::{Connection, ResultRow, signed};
-use super::{SqlStore, some_rows};
+use super::link::{Database, Link};
 use crate::access::quota::Key;
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::outbox::{Backlog, Outbox, Queue, Waiting};
 use crate::access::store::remote::{damaged_result, in_time};
 
@@ -27,7 +30,18 @@ fn waiting((id, queue, attempts, wait, record): ResultRow) -> Result<Waiting, St
     })
 }
 
-impl SqlStore {
+pub(super) struct SqlOutbox {
+    database: Arc<Database>,
+    link: Arc<Mutex<Link>>,
+    /// A session waits for its result to be saved, so that never queues behind other calls.
+    link_for_puts: Mutex<Link>,
+}
+
+impl SqlOutbox {
+    pub(super) fn new(database: Arc<Database>, link: Arc<Mutex<Link>>) -> Self {
+        Self { link_for_puts: Mutex::new(Link::new(database.clone())), database, link }
+    }
+
     /// Runs a statement that changes rows, and tells whether there were any.
     async fn change(
         &self,
@@ -39,7 +53,7 @@ impl SqlStore {
 }
 
 #[rocket::async_trait]
-impl Outbox for SqlStore {
+impl Outbox for SqlOutbox {
     async fn put(&self, id: Key, queue: &str, record: &[u8]) -> Result<(), StoreError> {
         self.put_delayed(id, queue, record, Duration::ZERO).await
     }
@@ -51,7 +65,7 @@ impl Outbox for SqlStore {
         record: &[u8],
         wait: Duration,
     ) -> Result<(), StoreError> {
-        call!(self.intake => run(|db: &Connection| format!(
+        call!(self.link_for_puts => run(|db: &Connection| format!(
             "INSERT INTO tandem_results (id, queue, due, attempts, record)
              VALUES ({}, {}, {}, 0, {}) ON CONFLICT (id) DO NOTHING",
             db.bytes(&id),
@@ -97,12 +111,12 @@ impl Outbox for SqlStore {
     /// A server that learns results calls this first, so it also makes the file.
     async fn hasten(&self, wait: Duration) -> Result<bool, StoreError> {
         let update = |db: &Connection| {
-            // The second keeps what this call has changed from the next one.
+            // The extra second keeps the next call from matching the rows that this one changes.
             let late = format!("due > {}", after(db, wait + Duration::from_secs(1)));
             format!(
                 "UPDATE tandem_results SET due = {} WHERE {}",
                 after(db, wait),
-                some_rows(db, "tandem_results", &late)
+                db.some_rows("tandem_results", &late)
             )
         };
         let has_changed_some = self.change(update).await?;

@@ -7,7 +7,8 @@ use sqlx::{ConnectOptions, Executor, PgConnection, Row, raw_sql};
 use url::Url;
 
 use super::libpq::Settings;
-use crate::access::store::contract::{StoreError, within};
+use crate::access::store::contract::within;
+use crate::access::store::error::StoreError;
 use crate::access::store::parameters::{invalid_url, parameters};
 use crate::access::store::remote::CONNECT_TIMEOUT;
 
@@ -77,7 +78,7 @@ fn secured(options: PgConnectOptions, settings: &Settings) -> PgConnectOptions {
     options.ssl_mode(if checks_authority { PgSslMode::VerifyCa } else { mode })
 }
 
-fn doubt_about(options: &PgConnectOptions, settings: &Settings) -> Option<&'static str> {
+fn warning_about(options: &PgConnectOptions, settings: &Settings) -> Option<&'static str> {
     match options.get_ssl_mode() {
         PgSslMode::VerifyCa => Some(
             "PostgreSQL's host name is not checked, and the system's certificate authorities are \
@@ -126,8 +127,8 @@ impl Postgres {
         };
         let servers = places(list, &settings)?.into_iter().map(server).collect::<Option<Vec<_>>>();
         let servers = servers.ok_or_else(invalid)?;
-        let doubt = servers.iter().find_map(|server| doubt_about(server, &settings));
-        let warnings = settings.warnings.into_iter().chain(doubt.map(str::to_owned)).collect();
+        let warning = servers.iter().find_map(|server| warning_about(server, &settings));
+        let warnings = settings.warnings.into_iter().chain(warning.map(str::to_owned)).collect();
         Ok((Self { servers, may_show_password: database.contains('@') }, warnings))
     }
 

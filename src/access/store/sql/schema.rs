@@ -1,7 +1,7 @@
 //! The tables. They are made only if they are missing, so a role needs `CREATE` only then.
 
 use super::connection::Connection;
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::remote::{FORMAT, History, check_format};
 
 impl Connection {

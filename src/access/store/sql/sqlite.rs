@@ -8,7 +8,8 @@ use std::sync::OnceLock;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqliteConnection};
 
-use crate::access::store::contract::{StoreError, TIMEOUT};
+use crate::access::store::contract::TIMEOUT;
+use crate::access::store::error::StoreError;
 use crate::support::text::quoted;
 
 pub(in crate::access::store) struct Sqlite {
