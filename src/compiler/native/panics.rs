@@ -1,7 +1,7 @@
 //! How a circuit says that its program panicked.
 //!
-//! Its first output bits are a number: 0 for no panic, or else that of the place where the first
-//! one happened. Places are numbered in the order in which the program first reaches them, so the
+//! Its first output bits are a number: 0 for no panic, or else that of the site where the first
+//! one happened. Sites are numbered in the order in which the program first reaches them, so the
 //! circuit knows nothing of lines, and each party looks the number up in its own text.
 
 use super::mistake::Span;
@@ -48,12 +48,17 @@ impl Reason {
     }
 }
 
-/// No two places that start at one offset have one reason, so no two print the same.
-pub(super) type Place = (Reason, Span);
+/// A check that can fail. Sites that start at the same offset differ in their reason, so no two print
+/// the same message.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct PanicSite {
+    pub(super) reason: Reason,
+    pub(super) span: Span,
+}
 
-/// The places where a circuit can panic.
+/// The sites where a circuit can panic.
 #[derive(Debug, Clone)]
-pub(crate) struct Panics(pub(super) Vec<Place>);
+pub(crate) struct Panics(pub(super) Vec<PanicSite>);
 
 impl Panics {
     /// The bits of the number. There is always one, since a circuit must have an output.
@@ -62,7 +67,7 @@ impl Panics {
     }
 
     pub(crate) fn memory(&self) -> usize {
-        self.0.capacity() * size_of::<Place>()
+        self.0.capacity() * size_of::<PanicSite>()
     }
 
     /// Gives the bits of the value, if the program that was compiled from `text` did not panic.
@@ -74,7 +79,7 @@ impl Panics {
         let (code, value) = output.split_at_checked(self.bits()).ok_or(OutputError::Malformed)?;
         let code = code.iter().fold(0, |code, bit| code << 1 | usize::from(*bit));
         let Some(index) = code.checked_sub(1) else { return Ok(value) };
-        let &(reason, span) = self.0.get(index).ok_or(OutputError::Malformed)?;
+        let &PanicSite { reason, span } = self.0.get(index).ok_or(OutputError::Malformed)?;
         let Excerpt { line, column, shown, marked } =
             Excerpt::new(text.trim_start_matches('\u{feff}'), span);
         let indent = " ".repeat(shown[..marked.start].chars().count());

@@ -1,6 +1,6 @@
 //! What to write in place of Rust that the language lacks. Followed, it must give what was meant.
 
-use super::types::{Clue, Form};
+use super::types::{Constraint, Form};
 use crate::compiler::native::number::Bounds;
 use crate::value::IntType;
 
@@ -47,8 +47,8 @@ pub(super) fn for_consumer(name: &str) -> String {
 }
 
 pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
-    let is_float = matches!(owner, Form::Float(_) | Form::Unknown(Clue::Float));
-    let is_integer = matches!(owner, Form::Int(_) | Form::Unknown(Clue::Integer));
+    let is_float = matches!(owner, Form::Float(_) | Form::Unknown(Constraint::Float));
+    let is_integer = matches!(owner, Form::Int(_) | Form::Unknown(Constraint::Integer));
     Some(match name {
         "push" | "insert" | "remove" if matches!(owner, Form::Set(..)) => {
             "a set cannot change; collect items in a `List`, and ask `contains` before each `push`"

@@ -5,9 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::lints::Case;
-use super::parties::{Parties, Supplied};
-use super::types::{Clue, Form, Ty, Types};
+use super::supplied::{Parties, Supplied};
+use super::types::{Constraint, Form, Ty, Types};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
@@ -55,35 +54,48 @@ pub(super) struct Variable {
     pub(super) is_mutable: bool,
 }
 
-/// A check that has to wait until every type in the function is known.
-pub(super) enum Duty<'t> {
+/// An arm of a `match`.
+pub(super) struct Case<'t> {
+    pub(super) written: &'t tree::Arm<'t>,
+    pub(super) outline: Pattern,
+}
+
+/// A check of some type that has to wait until every type in the function is known.
+pub(super) enum Obligation<'t> {
+    /// The type holds this literal.
     Fits(Number),
-    /// The same for a number that nothing gave a type.
+    /// The same for a literal that got the default type.
     FitsDefault(Number),
-    /// An end of a range, which gave this number before its type was known.
+    /// This end of a range was evaluated before its type was known, and still gives this number.
     Gives(&'t tree::Expr<'t>, Number),
+    /// The party's constant is a value of the type.
     Supplied(Supplied<'t>),
+    /// The type allows `-`.
     HasSign,
+    /// The type allows `!`.
     Invertible,
-    /// A decimal is too large for an `f32`.
+    /// The type is not `f32`, for which a literal is too large.
     NeedsF64,
-    /// To this type.
+    /// The type can be cast to this one.
     Castable(Ty),
-    /// What is named here needs values that are never a NaN.
+    /// The type holds no float, since the named operation needs a total order.
     Ordered(&'t str),
+    /// The type may be the item of a set.
     SetItem,
-    /// It gives the help for a type that stays unknown.
+    /// The type has been inferred. The text is the error's help.
     Known(&'static str),
+    /// The type does not nest too deeply.
     Shallow,
-    /// It gives the help for a value that no pattern matches.
+    /// The patterns match every value of the type. The text is the error's help.
     Covered(Vec<Pattern>, &'static str),
+    /// Each arm can be reached, or else gets a warning.
     Reached(Vec<Case<'t>>),
 }
 
 pub(super) struct EnclosingLoop<'t> {
     pub(super) label: Option<&'t str>,
     pub(super) may_end_early: bool,
-    /// Those of its pattern.
+    /// The variables that its pattern declares.
     pub(super) variables: Range<Slot>,
     /// In Rust its items would be references.
     pub(super) is_borrowed: bool,
@@ -96,7 +108,7 @@ pub(super) struct Body<'t> {
     /// `None` in a constant, which has no `return`.
     pub(super) result: Option<Ty>,
     pub(super) is_const: bool,
-    /// It is a length or the like, written within the body that waits for it.
+    /// It is a constant expression within another body, such as an array's length.
     pub(super) is_inline: bool,
     /// It is the value of a `const`.
     pub(super) is_named_constant: bool,
@@ -107,10 +119,10 @@ pub(super) struct Body<'t> {
     pub(super) declared: Vec<&'t str>,
     pub(super) slots: Slot,
     pub(super) loops: Vec<EnclosingLoop<'t>>,
-    /// Whether every run has left before the point that is being checked.
+    /// Whether the point that is being checked is unreachable.
     pub(super) diverges: bool,
     pub(super) assignments: usize,
-    /// The variables that are being matched, within the guards of those matches.
+    /// Within a `match`'s guard, the variables that it matches on. The guard must not change those.
     pub(super) matched: Vec<Slot>,
     pub(super) callees: Vec<(usize, Span)>,
     /// The numbers that no suffix gave a type.
@@ -120,7 +132,7 @@ pub(super) struct Body<'t> {
     /// The upper ends of `a..b`, which may be one past their type in the old compilers.
     pub(super) excluded_ends: Vec<Span>,
     pub(super) inferred: Vec<Ty>,
-    pub(super) duties: Vec<(Duty<'t>, Ty, Span)>,
+    pub(super) obligations: Vec<(Obligation<'t>, Ty, Span)>,
 }
 
 pub(super) struct Checker<'t, 'b> {
@@ -135,7 +147,7 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) callees: Vec<Lazy<Calls>>,
     pub(super) parties: Parties<'t>,
     pub(super) body: Body<'t>,
-    /// The bodies that wait for a constant or a type.
+    /// The bodies whose check is suspended until a constant or a type that they use has been checked.
     pub(super) outer: Vec<Body<'t>>,
     pub(super) types: Types<'b>,
     pub(super) machine: Machine<'b>,
@@ -158,8 +170,9 @@ impl<'t> Checker<'t, '_> {
         Ty::ERROR
     }
 
-    /// For a part that is left out because of an earlier mistake. If there was none, this is one,
-    /// so that no program is ever compiled without a part of it. Nothing open is compiled.
+    /// Call this where an earlier error makes the checker skip part of the program. If there was no
+    /// error, it reports one, so that no program compiles with a part missing. An open body is exempt,
+    /// since it is never compiled.
     pub(super) fn left_out(&mut self, at: Span) -> Ty {
         if self.mistakes.is_empty() && !self.body.is_open {
             self.error(Mistake::new(at, "this cannot be compiled").help("write it another way"));
@@ -181,7 +194,7 @@ impl<'t> Checker<'t, '_> {
         (!self.has_given_up).then(|| self.deeper(1, check))
     }
 
-    /// What takes more of the stack counts as more levels.
+    /// A caller with large stack frames passes more `levels`.
     pub(super) fn deeper<T>(&mut self, levels: usize, check: impl FnOnce(&mut Self) -> T) -> T {
         self.depth += levels;
         let result = check(self);
@@ -247,30 +260,30 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn unknown_integer(&mut self) -> Ty {
-        self.unknown_number(Clue::Integer)
+        self.unknown_number(Constraint::Integer)
     }
 
-    pub(super) fn unknown_number(&mut self, clue: Clue) -> Ty {
-        let ty = self.types.unknown(clue);
+    pub(super) fn unknown_number(&mut self, constraint: Constraint) -> Ty {
+        let ty = self.types.unknown(constraint);
         self.body.numbers.push(ty);
         ty
     }
 
     /// A type that the rest of the function has to settle.
     pub(super) fn unknown(&mut self, at: Span, help: &'static str) -> Ty {
-        let ty = self.types.unknown(Clue::None);
-        self.later(Duty::Known(help), ty, at);
+        let ty = self.types.unknown(Constraint::None);
+        self.defer(Obligation::Known(help), ty, at);
         ty
     }
 
     pub(super) fn compose(&mut self, form: Form, at: Span) -> Ty {
         let ty = self.types.add(form);
-        self.later(Duty::Shallow, ty, at);
+        self.defer(Obligation::Shallow, ty, at);
         ty
     }
 
-    pub(super) fn later(&mut self, duty: Duty<'t>, ty: Ty, at: Span) {
-        self.body.duties.push((duty, ty, at));
+    pub(super) fn defer(&mut self, obligation: Obligation<'t>, ty: Ty, at: Span) {
+        self.body.obligations.push((obligation, ty, at));
     }
 
     /// Lets the typed tree ask what `ty` turned out to be.

@@ -1,6 +1,6 @@
 //! `List` and `Set`, and lengths that follow from two others.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
@@ -40,7 +40,7 @@ impl<'t> Checker<'t, '_> {
         if let Err(mistake) = self.check_set_item(item, item_at) {
             return self.error(mistake);
         }
-        self.later(Duty::SetItem, item, item_at);
+        self.defer(Obligation::SetItem, item, item_at);
         self.compose(Form::Set(item, capacity), name.span)
     }
 

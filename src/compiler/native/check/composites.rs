@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::{Expect, Typed};
 use super::types::{Form, Ty};
 use super::wording::listed;
@@ -87,7 +87,7 @@ impl<'t> Checker<'t, '_> {
         self.body.excluded_ends.extend((!is_inclusive).then_some(ends[1].span));
         for (written, number) in ends.into_iter().zip([start, end]) {
             self.expect(written, element);
-            self.later(Duty::Gives(written, number), element, written.span);
+            self.defer(Obligation::Gives(written, number), element, written.span);
         }
         let count = (end + Number::from(is_inclusive) - start).max(Number::ZERO);
         let len = self.known_length(Some(count), span);

@@ -1,10 +1,10 @@
 //! Blocks, `let`, `if`, `match` and leaving a function.
 
-use super::checker::{Checker, Duty};
+use super::checker::Case;
+use super::checker::{Checker, Obligation};
 use super::coverage::outline;
 use super::expressions::{Expect, Typed};
-use super::lints::Case;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Statement};
 use crate::compiler::native::typed::{Arm, Base, Expr, Kind, Pattern, Place};
@@ -49,7 +49,7 @@ impl<'t> Checker<'t, '_> {
     /// The type of a block that ends without a value.
     fn missing_value(&mut self, expect: Expect, block: Span) -> Ty {
         match expect.ty {
-            _ if self.body.diverges => self.types.unknown(Clue::Never),
+            _ if self.body.diverges => self.types.unknown(Constraint::Never),
             Some(ty) if !self.types.unify(ty, Ty::UNIT) => {
                 let message =
                     format!("expected {}, but this block ends without a value", self.describe(ty));
@@ -69,7 +69,7 @@ impl<'t> Checker<'t, '_> {
     ) -> Typed {
         let (checked, ty) = self.check(expr, Expect { ty: None, is_result: true });
         if self.body.diverges {
-            return (checked, self.types.unknown(Clue::Never));
+            return (checked, self.types.unknown(Constraint::Never));
         }
         if self.body.result.is_some_and(|result| self.types.unify(result, ty)) {
             let warning = Mistake::new(
@@ -134,7 +134,7 @@ impl<'t> Checker<'t, '_> {
 
     /// What all the arms of a branch have to give.
     fn of_arms(&mut self, expect: Expect) -> (Expect, Ty) {
-        let ty = expect.ty.unwrap_or_else(|| self.types.unknown(Clue::Never));
+        let ty = expect.ty.unwrap_or_else(|| self.types.unknown(Constraint::Never));
         (Expect { ty: Some(ty), ..expect }, ty)
     }
 
@@ -209,9 +209,9 @@ impl<'t> Checker<'t, '_> {
             arms.iter().filter(|arm| arm.guard.is_none()).map(|arm| outline(&arm.pattern));
         let help =
             "add an arm for it, or `_ => …` for all the rest; arms with an `if` do not count";
-        self.later(Duty::Covered(certain.collect(), help), of, value.span);
+        self.defer(Obligation::Covered(certain.collect(), help), of, value.span);
         let case = |(written, arm): (_, &Arm)| Case { written, outline: outline(&arm.pattern) };
-        self.later(Duty::Reached(written.iter().zip(&arms).map(case).collect()), of, span);
+        self.defer(Obligation::Reached(written.iter().zip(&arms).map(case).collect()), of, span);
         (Expr::choice(checked, arms, first_slot, span), ty)
     }
 

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::checker::{Body, Calls, Checker, Item, Lazy};
 use super::definitions::defined_twice;
-use super::parties::Parties;
+use super::supplied::Parties;
 use super::types::Types;
 use crate::compiler::Constants;
 use crate::compiler::native::budget::Budget;

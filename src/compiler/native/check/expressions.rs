@@ -1,7 +1,7 @@
 //! Expressions: the dispatch, literals and names.
 
-use super::checker::{Checker, Duty, Item};
-use super::types::{Clue, Form, Ty};
+use super::checker::{Checker, Item, Obligation};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::panics::Reason;
@@ -113,13 +113,13 @@ impl<'t> Checker<'t, '_> {
     /// An expression after which no run goes on, and which therefore fits any type.
     pub(super) fn diverge(&mut self, kind: Kind, span: Span) -> Typed {
         self.body.diverges = true;
-        (Expr { kind, span }, self.types.unknown(Clue::Never))
+        (Expr { kind, span }, self.types.unknown(Constraint::Never))
     }
 
     pub(super) fn literal(&mut self, number: Number, suffix: Option<IntType>, at: Span) -> Typed {
         let ty = suffix.map_or_else(|| self.unknown_integer(), Ty::int);
         if number > i128::from(i8::MAX) || number < i128::from(i8::MIN) {
-            self.later(Duty::Fits(number), ty, at);
+            self.defer(Obligation::Fits(number), ty, at);
         }
         (Expr::number(number, at), ty)
     }

@@ -1,8 +1,8 @@
 //! Decimals, and the constants of `f32` and `f64`.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
-use super::types::{Clue, Form};
+use super::types::{Constraint, Form};
 use crate::compiler::native::mistake::Span;
 use crate::compiler::native::syntax::tree::{FloatLiteral, Path};
 use crate::compiler::native::typed::{Expr, Kind};
@@ -27,10 +27,10 @@ impl<'t> Checker<'t, '_> {
     ) -> Typed {
         let ty = match suffix {
             Some(ty) => self.types.add(Form::Float(ty)),
-            None => self.unknown_number(Clue::Float),
+            None => self.unknown_number(Constraint::Float),
         };
         if literal.0.is_infinite() {
-            self.later(Duty::NeedsF64, ty, span);
+            self.defer(Obligation::NeedsF64, ty, span);
         }
         (Expr { kind: Kind::Float(literal, self.record(ty)), span }, ty)
     }

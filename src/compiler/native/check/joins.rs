@@ -1,13 +1,13 @@
 //! Garble's `join_iter` and `join`.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, FloatLiteral, Name, PatternKind};
 use crate::compiler::native::typed::{Expr, Items, Kind};
 
-struct Table {
+struct JoinOperand {
     array: Expr,
     row: Ty,
     /// The first field, if the row is a tuple.
@@ -17,7 +17,7 @@ struct Table {
 }
 
 impl<'t> Checker<'t, '_> {
-    fn tables(&mut self, name: Name<'t>, given: &'t [tree::Expr<'t>]) -> Option<[Table; 2]> {
+    fn tables(&mut self, name: Name<'t>, given: &'t [tree::Expr<'t>]) -> Option<[JoinOperand; 2]> {
         self.is_beyond_0_1 = true;
         let [first, second] = given else {
             let mistake = Mistake::new(name.span, format!("`{}` takes two arrays", name.text));
@@ -38,13 +38,13 @@ impl<'t> Checker<'t, '_> {
                 Form::Tuple(fields) => fields.first().copied(),
                 _ => None,
             };
-            Table { array, row, key, len, span }
+            JoinOperand { array, row, key, len, span }
         });
         tables.iter().all(|table| !self.is_error(table.row)).then_some(tables)
     }
 
     /// Reports it unless both tables have rows with keys of one type.
-    fn demand_keys(&mut self, tables: &[Table; 2], name: Name<'t>) {
+    fn demand_keys(&mut self, tables: &[JoinOperand; 2], name: Name<'t>) {
         let [first, second] = tables.each_ref().map(|table| {
             table.key.unwrap_or_else(|| {
                 let help = "a row is a tuple whose first field is its key".into();
@@ -53,7 +53,7 @@ impl<'t> Checker<'t, '_> {
             })
         });
         self.demand(first, second, tables[1].span);
-        self.later(Duty::Ordered(name.text), first, tables[0].span);
+        self.defer(Obligation::Ordered(name.text), first, tables[0].span);
     }
 
     /// What a loop over a join goes over, unless this is no such loop.
@@ -106,19 +106,25 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// The array, with the type of its rows and its length.
-    fn join_tables(&mut self, tables: [Table; 2], name: Name<'t>, span: Span) -> (Expr, Ty, Ty) {
+    fn join_tables(
+        &mut self,
+        tables: [JoinOperand; 2],
+        name: Name<'t>,
+        span: Span,
+    ) -> (Expr, Ty, Ty) {
         let is_keyed = tables.iter().any(|table| table.key.is_some());
         let [first, second] = &tables;
         let fields = if is_keyed {
             self.demand_keys(&tables, name);
             vec![Ty::BOOL, first.row, second.row]
         } else {
-            if let Form::Unknown(Clue::None | Clue::Never) = self.types.form(first.row) {
+            if let Form::Unknown(Constraint::None | Constraint::Never) = self.types.form(first.row)
+            {
                 // It could still turn out to be a tuple.
                 self.lacking(first.row, first.span, "", None);
             }
             self.demand(first.row, second.row, second.span);
-            self.later(Duty::Ordered(name.text), first.row, first.span);
+            self.defer(Obligation::Ordered(name.text), first.row, first.span);
             vec![Ty::BOOL, first.row]
         };
         let row = self.compose(Form::Tuple(fields.into()), span);

@@ -1,6 +1,6 @@
 //! Warnings about programs that are valid, but most likely not what was meant.
 
-use super::checker::Checker;
+use super::checker::{Case, Checker};
 use super::coverage::outline;
 use super::operators::ungrouped;
 use super::types::Ty;
@@ -10,12 +10,6 @@ use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, PatternKind};
 use crate::compiler::native::typed::{Parts, Pattern};
 use crate::support::text::quoted;
-
-/// An arm of a `match`.
-pub(super) struct Case<'t> {
-    pub(super) written: &'t tree::Arm<'t>,
-    pub(super) outline: Pattern,
-}
 
 /// Patterns for the values that an outline does not match. It leaves out those that only a `|`
 /// rules out, which can hide a warning but never cause one.

@@ -1,23 +1,23 @@
 //! The types of the built-in methods.
 
 use super::advice;
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::loops::is_adapter;
 use super::operators::ungrouped;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
-type Table = &'static [(&'static str, Method)];
+type MethodTable = &'static [(&'static str, Method)];
 
-const OF_EVERY_TYPE: Table =
+const OF_EVERY_TYPE: MethodTable =
     &[("min", Method::Min), ("max", Method::Max), ("clamp", Method::Clamp)];
 
-const OF_INTEGERS: Table = &[
+const OF_INTEGERS: MethodTable = &[
     ("abs", Method::Abs),
     ("abs_diff", Method::AbsDiff),
     ("pow", Method::Pow),
@@ -39,7 +39,7 @@ const OF_INTEGERS: Table = &[
     ("checked_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::GiveNone)),
 ];
 
-const OF_FLOATS: Table = &[
+const OF_FLOATS: MethodTable = &[
     ("abs", Method::Abs),
     ("sqrt", Method::Sqrt),
     ("is_nan", Method::IsNan),
@@ -48,10 +48,10 @@ const OF_FLOATS: Table = &[
 ];
 
 /// And of lists and sets.
-const OF_ARRAYS: Table =
+const OF_ARRAYS: MethodTable =
     &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
 
-const OF_OPTIONS: Table = &[
+const OF_OPTIONS: MethodTable = &[
     ("is_some", Method::IsSome),
     ("is_none", Method::IsNone),
     ("unwrap", Method::Unwrap),
@@ -84,7 +84,7 @@ impl<'t> Checker<'t, '_> {
         if let (Form::Array(..), "sort") = (&form, name.text) {
             self.demand_mutable(receiver);
             self.arguments(name, arguments, &[]);
-            self.later(Duty::Ordered(name.text), own, span);
+            self.defer(Obligation::Ordered(name.text), own, span);
             return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
         }
         if let (Form::List(item, _), "push") = (&form, name.text) {
@@ -117,8 +117,8 @@ impl<'t> Checker<'t, '_> {
 
     fn find_method(&mut self, own: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
         let table = match form {
-            Form::Int(_) | Form::Unknown(Clue::Integer) => OF_INTEGERS,
-            Form::Float(_) | Form::Unknown(Clue::Float) => OF_FLOATS,
+            Form::Int(_) | Form::Unknown(Constraint::Integer) => OF_INTEGERS,
+            Form::Float(_) | Form::Unknown(Constraint::Float) => OF_FLOATS,
             Form::Array(..) | Form::List(..) | Form::Set(..) => OF_ARRAYS,
             Form::Option(_) => OF_OPTIONS,
             _ => &[],
@@ -126,8 +126,8 @@ impl<'t> Checker<'t, '_> {
         let known = || table.iter().chain(OF_EVERY_TYPE);
         let found = known().find(|(known, _)| *known == name.text).map(|(_, method)| *method);
         let help = match (found, form) {
-            (_, Form::Error | Form::Unknown(Clue::None | Clue::Never)) => None,
-            (Some(_), Form::Unknown(Clue::Float)) => {
+            (_, Form::Error | Form::Unknown(Constraint::None | Constraint::Never)) => None,
+            (Some(_), Form::Unknown(Constraint::Float)) => {
                 let message =
                     format!("{} has to know if this is `f32` or `f64`", quoted(name.text));
                 let help = "give the number a suffix, as in `2.0f64`, or its variable a type";

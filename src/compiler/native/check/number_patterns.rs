@@ -1,6 +1,6 @@
 //! Patterns that are numbers, constants or ranges.
 
-use super::checker::{Checker, Duty, Item};
+use super::checker::{Checker, Item, Obligation};
 use super::types::{Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
@@ -33,7 +33,7 @@ impl<'t> Checker<'t, '_> {
                 let number =
                     if is_negative { -Number::from(*number) } else { Number::from(*number) };
                 let mut own = suffix.map_or_else(|| self.unknown_integer(), Ty::int);
-                self.later(Duty::Fits(number), own, at);
+                self.defer(Obligation::Fits(number), own, at);
                 if let (Some(suffix), Form::Int(actual)) = (suffix, self.types.form(ty))
                     && *suffix != actual
                 {
@@ -43,10 +43,10 @@ impl<'t> Checker<'t, '_> {
                     self.warnings.add(Mistake::new(at, message).help("leave the suffix out"));
                     self.is_beyond_0_1 |= suffix.is_signed() && !actual.is_signed();
                     own = ty;
-                    self.later(Duty::Fits(number), own, at);
+                    self.defer(Obligation::Fits(number), own, at);
                 }
                 if is_negative {
-                    self.later(Duty::HasSign, own, at);
+                    self.defer(Obligation::HasSign, own, at);
                 }
                 (number, own)
             }

@@ -1,8 +1,8 @@
 //! Unary and binary operators, and casts.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Operator};
@@ -33,9 +33,9 @@ impl<'t> Checker<'t, '_> {
     /// Reports it unless `ty` is an integer, or a `bool` where that will do.
     pub(super) fn demand_integer(&mut self, ty: Ty, takes_bool: bool, at: Span) -> Ty {
         let help = match self.types.form(ty) {
-            Form::Int(_) | Form::Error | Form::Unknown(Clue::Integer) => return ty,
+            Form::Int(_) | Form::Error | Form::Unknown(Constraint::Integer) => return ty,
             Form::Bool if takes_bool => return ty,
-            Form::Float(_) | Form::Unknown(Clue::Float) => {
+            Form::Float(_) | Form::Unknown(Constraint::Float) => {
                 "floats have `+`, `-`, `*` and `/`; `x as i64` drops the fraction"
             }
             Form::Id(_) => "an id is a hash, which can only be compared",
@@ -63,7 +63,7 @@ impl<'t> Checker<'t, '_> {
     /// For `min` and the like, which take a float, but nothing else that holds one.
     pub(super) fn demand_order(&mut self, ty: Ty, what: &'t str, at: Span) {
         if !self.types.is_float(ty) && !matches!(self.types.form(ty), Form::Int(_)) {
-            self.later(Duty::Ordered(what), ty, at);
+            self.defer(Obligation::Ordered(what), ty, at);
         }
     }
 
@@ -79,14 +79,14 @@ impl<'t> Checker<'t, '_> {
                 let (is_even, own) = (signs.len().is_multiple_of(2), signs.pop().unwrap_or(span));
                 let (expr, ty) = self.literal(-Number::from(number), suffix, own);
                 if is_even {
-                    self.later(Duty::Fits(number.into()), ty, inner.span);
+                    self.defer(Obligation::Fits(number.into()), ty, inner.span);
                 }
                 (expr, ty)
             }
             _ => self.infer(inner),
         };
         let ty = self.demand_operand(ty, Operator::Subtract, span);
-        self.later(Duty::HasSign, ty, span);
+        self.defer(Obligation::HasSign, ty, span);
         for sign in signs.into_iter().rev() {
             let kind = Kind::Negate(Box::new(expr), self.record(ty));
             expr = Expr { kind, span: Span { end: sign.start + 1, ..sign } };
@@ -98,9 +98,9 @@ impl<'t> Checker<'t, '_> {
         let (operand, mut ty) = self.infer(operand);
         // `!return` may be a `bool` as well as a number.
         match self.types.form(ty) {
-            Form::Unknown(Clue::Never) => self.later(Duty::Invertible, ty, span),
-            Form::Unknown(Clue::None) if self.is_within_constant() => {
-                self.later(Duty::Invertible, ty, span)
+            Form::Unknown(Constraint::Never) => self.defer(Obligation::Invertible, ty, span),
+            Form::Unknown(Constraint::None) if self.is_within_constant() => {
+                self.defer(Obligation::Invertible, ty, span)
             }
             _ => ty = self.demand_integer(ty, true, span),
         }
@@ -201,7 +201,7 @@ impl<'t> Checker<'t, '_> {
         if is_bare_number(operand) {
             self.types.unify(ty, target);
         }
-        self.later(Duty::Castable(target), ty, operand.span);
+        self.defer(Obligation::Castable(target), ty, operand.span);
         (Expr { kind, span }, target)
     }
 
@@ -213,7 +213,7 @@ impl<'t> Checker<'t, '_> {
         });
         self.is_beyond_0_1 |= is_numbered;
         let help = match (self.types.form(ty), self.types.form(target)) {
-            (Form::Int(_) | Form::Unknown(Clue::Never), _)
+            (Form::Int(_) | Form::Unknown(Constraint::Never), _)
             | (Form::Bool, Form::Int(_) | Form::Bool)
             | (Form::Float(_), Form::Int(_) | Form::Float(_)) => return Ok(()),
             (_, Form::Int(_)) if is_numbered => return Ok(()),

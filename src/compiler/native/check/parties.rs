@@ -3,65 +3,18 @@
 //! An outline is made without their values. What depends on one is then *open*: an open constant or
 //! function is checked but not computed, and an open length agrees with every other.
 
-use std::collections::BTreeMap;
-
-use foldhash::HashMap;
-
-use super::checker::{Checker, Duty, Item};
+use super::checker::{Checker, Item, Obligation};
 use super::expressions::Typed;
-use super::types::{Clue, Form, Ty};
+use super::supplied::{Follows, Supplied};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
-use crate::compiler::native::outline::Declared;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
 use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
 use crate::compiler::native::typed::Expr;
-use crate::compiler::{Constant, Constants, Party};
+use crate::compiler::{Constant, Party};
 use crate::support::text::{printable, quoted};
 use crate::value::Type;
-
-/// A party, and the name after its `::`.
-pub(super) type Supplied<'t> = (Party, &'t str);
-
-/// For the server and the client, the constant that an open value is, or is the `max` of.
-pub(super) type Follows<'t> = [Option<Supplied<'t>>; 2];
-
-pub(super) struct Parties<'t> {
-    /// `None` for an outline.
-    values: Option<&'t Constants>,
-    types: BTreeMap<Supplied<'t>, Type>,
-    /// The open constants by their index, each with what it follows.
-    pub(super) open: HashMap<usize, Follows<'t>>,
-    /// What each [`Form::Open`] stands for.
-    pub(super) lengths: Vec<Follows<'t>>,
-}
-
-impl<'t> Parties<'t> {
-    pub(super) fn new(values: Option<&'t Constants>) -> Self {
-        Self { values, types: BTreeMap::new(), open: HashMap::default(), lengths: Vec::new() }
-    }
-
-    pub(super) fn declared(self) -> Vec<Declared> {
-        let declared =
-            |((party, name), ty): (Supplied<'_>, _)| Declared { party, name: name.to_owned(), ty };
-        self.types.into_iter().map(declared).collect()
-    }
-
-    pub(super) fn is_outline(&self) -> bool {
-        self.values.is_none()
-    }
-
-    /// The names of those that are 0, in full.
-    pub(super) fn zeros(&self) -> Vec<String> {
-        let zeros = self.types.keys().filter(|own| self.value(**own) == Some(Constant::Int(0)));
-        let number = |party| u8::from(party == Party::Client);
-        zeros.map(|(party, name)| format!("{PARTY_PREFIX}{}::{name}", number(*party))).collect()
-    }
-
-    fn value(&self, (party, name): Supplied<'_>) -> Option<Constant> {
-        self.values?.of(party).get(name).copied()
-    }
-}
 
 fn supplied<'t>(path: &Path<'t>) -> Option<Supplied<'t>> {
     let mut parties = [Party::Server, Party::Client].into_iter();
@@ -105,8 +58,8 @@ impl<'t> Checker<'t, '_> {
         }
         self.body.is_open |= self.parties.is_outline();
         // The value has no say in the type, which an outline has to find without it.
-        let ty = self.types.unknown(Clue::None);
-        self.later(Duty::Supplied(supplied), ty, span);
+        let ty = self.types.unknown(Constraint::None);
+        self.defer(Obligation::Supplied(supplied), ty, span);
         let number = match self.parties.value(supplied) {
             Some(Constant::Bool(value)) => Number::from(value),
             Some(Constant::Int(number)) => Number::from(number),
@@ -139,7 +92,7 @@ impl<'t> Checker<'t, '_> {
                 );
             }
         };
-        let first = self.parties.types.entry(supplied).or_insert_with(|| ty.clone());
+        let first = self.parties.first_type(supplied, &ty);
         if *first != ty {
             let message = format!("{name} is `{ty}` here, and `{first}` elsewhere");
             let help = "name it in one `const`, and convert that with `as`";

@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::checker::{Checker, Duty, Item, Variable};
+use super::checker::{Checker, Item, Obligation, Variable};
 use super::coverage::outline;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span, counted};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, PatternKind};
@@ -72,7 +72,7 @@ impl<'t> Checker<'t, '_> {
 
     fn demand_certain(&mut self, pattern: &Pattern, ty: Ty, at: Span, help: &'static str) {
         if !matches!(pattern, Pattern::Bind(_, inner) if matches!(**inner, Pattern::Any)) {
-            self.later(Duty::Covered(vec![outline(pattern)], help), ty, at);
+            self.defer(Obligation::Covered(vec![outline(pattern)], help), ty, at);
         }
     }
 
@@ -159,7 +159,7 @@ impl<'t> Checker<'t, '_> {
 
     /// The fields of `ty`, which has to be a tuple of `count`.
     pub(super) fn tuple_of(&mut self, ty: Ty, count: usize, at: Span) -> Rc<[Ty]> {
-        let fields: Rc<[Ty]> = (0..count).map(|_| self.types.unknown(Clue::None)).collect();
+        let fields: Rc<[Ty]> = (0..count).map(|_| self.types.unknown(Constraint::None)).collect();
         let tuple = self.compose(Form::Tuple(fields.clone()), at);
         match self.agrees(ty, tuple, at) && !self.is_error(ty) {
             true => fields,

@@ -40,13 +40,13 @@ pub(super) enum Form {
     Generic(u32),
     /// In an outline, a length that depends on a party's constant.
     Open(usize),
-    Unknown(Clue),
+    Unknown(Constraint),
     Same(Ty),
 }
 
-/// What is known of an unknown type. When two meet, the greater clue stays.
+/// What is known of an unknown type. When two meet, the greater constraint stays.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Clue {
+pub(super) enum Constraint {
     None,
     /// That of `return` or the like, which may stay unknown.
     Never,
@@ -130,8 +130,8 @@ impl<'b> Types<'b> {
         ty
     }
 
-    pub(super) fn unknown(&mut self, clue: Clue) -> Ty {
-        self.add(Form::Unknown(clue))
+    pub(super) fn unknown(&mut self, constraint: Constraint) -> Ty {
+        self.add(Form::Unknown(constraint))
     }
 
     pub(super) fn array(&mut self, element: Ty, len: usize) -> Ty {
@@ -176,13 +176,16 @@ impl<'b> Types<'b> {
             return true;
         }
         match (self.form(a), self.form(b)) {
-            (Form::Unknown(Clue::Integer), Form::Unknown(Clue::Float))
-            | (Form::Unknown(Clue::Float), Form::Unknown(Clue::Integer) | Form::Int(_)) => false,
-            (Form::Unknown(Clue::Float), Form::Float(_)) => self.link(a, b),
+            (Form::Unknown(Constraint::Integer), Form::Unknown(Constraint::Float))
+            | (
+                Form::Unknown(Constraint::Float),
+                Form::Unknown(Constraint::Integer) | Form::Int(_),
+            ) => false,
+            (Form::Unknown(Constraint::Float), Form::Float(_)) => self.link(a, b),
             (Form::Unknown(first), Form::Unknown(second)) if first > second => self.link(b, a),
             (Form::Unknown(_), Form::Unknown(_) | Form::Error | Form::Int(_)) => self.link(a, b),
-            (Form::Unknown(clue), _) => {
-                clue < Clue::Integer && !self.holds(b, a, depth) && self.link(a, b)
+            (Form::Unknown(constraint), _) => {
+                constraint < Constraint::Integer && !self.holds(b, a, depth) && self.link(a, b)
             }
             (_, Form::Unknown(_)) => self.unify_at(b, a, depth),
             (Form::Error, _) | (_, Form::Error) => true,
@@ -233,7 +236,7 @@ impl<'b> Types<'b> {
     }
 
     pub(super) fn is_float(&mut self, ty: Ty) -> bool {
-        matches!(self.form(ty), Form::Float(_) | Form::Unknown(Clue::Float))
+        matches!(self.form(ty), Form::Float(_) | Form::Unknown(Constraint::Float))
     }
 
     pub(super) fn contents(&mut self, ty: Ty) -> Contents {

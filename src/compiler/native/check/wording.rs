@@ -1,7 +1,7 @@
 //! Types and names in messages, and the mistakes that many checks report.
 
 use super::checker::{Checker, Item, Members};
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use super::{advice, library};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::syntax::tree::Name;
@@ -44,22 +44,23 @@ impl<'t> Checker<'t, '_> {
                 "an array's length is part of its type; pad the shorter one, as in `b\"abc\\0\"`"
                     .into(),
             ),
-            (Form::Float(_) | Form::Unknown(Clue::Float), Form::Unknown(Clue::Integer)) => {
-                Some("write a decimal with its point, as in `2.0`".into())
-            }
+            (
+                Form::Float(_) | Form::Unknown(Constraint::Float),
+                Form::Unknown(Constraint::Integer),
+            ) => Some("write a decimal with its point, as in `2.0`".into()),
             (Form::Float(ty), Form::Int(_) | Form::Float(_)) => {
                 Some(format!("convert it with `as {ty}`, which gives the nearest"))
             }
-            (Form::Unknown(Clue::Float), Form::Int(_))
+            (Form::Unknown(Constraint::Float), Form::Int(_))
             | (
-                Form::Int(_) | Form::Unknown(Clue::Integer),
-                Form::Float(_) | Form::Unknown(Clue::Float),
+                Form::Int(_) | Form::Unknown(Constraint::Integer),
+                Form::Float(_) | Form::Unknown(Constraint::Float),
             ) => Some("convert the integer with `as f64` or `as f32`, or write it as `2.0`".into()),
             (Form::Id(_), Form::Id(_)) => {
                 Some("the two kinds are hashed differently, so give both inputs the same".into())
             }
-            (Form::Id(_), Form::Array(..) | Form::Int(_) | Form::Unknown(Clue::Integer))
-            | (Form::Array(..) | Form::Int(_) | Form::Unknown(Clue::Integer), Form::Id(_)) => {
+            (Form::Id(_), Form::Array(..) | Form::Int(_) | Form::Unknown(Constraint::Integer))
+            | (Form::Array(..) | Form::Int(_) | Form::Unknown(Constraint::Integer), Form::Id(_)) => {
                 Some(advice::ID_FROM_INPUT.into())
             }
             (Form::List(..), Form::Array(..)) => {
@@ -96,8 +97,8 @@ impl<'t> Checker<'t, '_> {
     /// A type in backticks, or in words if it is not known yet.
     pub(super) fn describe(&mut self, ty: Ty) -> String {
         match self.types.form(ty) {
-            Form::Unknown(Clue::Integer) => return "an integer".into(),
-            Form::Unknown(Clue::Float) => return "a decimal".into(),
+            Form::Unknown(Constraint::Integer) => return "an integer".into(),
+            Form::Unknown(Constraint::Float) => return "a decimal".into(),
             _ => {}
         }
         let mut text = String::new();
@@ -125,8 +126,8 @@ impl<'t> Checker<'t, '_> {
             Form::Generic(index) => {
                 (*self.body.generics.get(*index as usize).unwrap_or(&"N"), "", "")
             }
-            Form::Unknown(Clue::Integer) => ("{integer}", "", ""),
-            Form::Unknown(Clue::Float) => ("{float}", "", ""),
+            Form::Unknown(Constraint::Integer) => ("{integer}", "", ""),
+            Form::Unknown(Constraint::Float) => ("{float}", "", ""),
             Form::Unknown(_) | Form::Open(_) | Form::Error | Form::Same(_) => ("_", "", ""),
         };
         text.push_str(open);
@@ -155,7 +156,7 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn lacking(&mut self, ty: Ty, at: Span, what: &str, help: Option<String>) -> Ty {
         let mistake = match self.types.form(ty) {
             Form::Error => return Ty::ERROR,
-            Form::Unknown(Clue::None | Clue::Never) => {
+            Form::Unknown(Constraint::None | Constraint::Never) => {
                 Mistake::new(at, "the type has to be known by now")
                     .help("give it, as in `let x: u32 = …;`")
             }

@@ -3,7 +3,7 @@
 use std::ops::Not;
 
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::sharing::Sharing;
+use crate::compiler::native::interner::Interner;
 use crate::support::paged::Paged;
 
 /// A wire or its opposite. Wire 0 is always false, and the inputs come next.
@@ -86,22 +86,22 @@ pub(super) struct Builder<'b> {
     /// One for each wire.
     pub(super) gates: Paged<Gate>,
     pub(super) and_gates: usize,
-    sharing: Sharing<Gate>,
+    interner: Interner<Gate>,
     budget: &'b Budget<'b>,
 }
 
 impl<'b> Builder<'b> {
     /// What one wire takes here, and again in the finished circuit.
     pub(super) const BYTES: usize =
-        size_of::<Gate>() + Sharing::<Gate>::BYTES + size_of::<tandem::Gate>();
+        size_of::<Gate>() + Interner::<Gate>::BYTES + size_of::<tandem::Gate>();
 
     pub(super) fn new(inputs: usize, budget: &'b Budget<'b>) -> Self {
-        let (mut gates, mut sharing) = (Paged::default(), Sharing::new());
+        let (mut gates, mut interner) = (Paged::default(), Interner::new());
         for _ in 0..=inputs {
             gates.push(Gate(Bit::FALSE, Bit::FALSE));
-            sharing.add_leaf();
+            interner.add_leaf();
         }
-        Self { gates, and_gates: 0, sharing, budget }
+        Self { gates, and_gates: 0, interner, budget }
     }
 
     /// Frees all else.
@@ -113,7 +113,8 @@ impl<'b> Builder<'b> {
     #[inline]
     fn share(&mut self, gate: Gate) -> Bit {
         let (newest, gates) = (gate.0.max(gate.1).wire() as u32, &self.gates);
-        let found = self.sharing.find_or_add(newest, gate.key(), |wire| gates[wire as usize].key());
+        let found =
+            self.interner.find_or_add(newest, gate.key(), |wire| gates[wire as usize].key());
         Bit::of_wire(found.unwrap_or_else(|| {
             self.budget.hold(Self::BYTES);
             self.and_gates += usize::from(gate.is_and());

@@ -1,13 +1,21 @@
-//! `if`, `match`, `&&` and `||`: arms that are tried in turn, and the merge of what each did.
+//! `if`, `match`, `&&` and `||`.
+//!
+//! A branch is a [`fork`](Machine::fork), an [`arm`](Machine::arm) for each case, and a
+//! [`join`](Machine::join). Every arm starts from the same variables, and runs with its condition added to
+//! the path. The join then selects among the arms' variables, wherever they differ:
+//!
+//! ```text
+//! if c { x = 1; } else { y = 2; }        x = select(c, 1, x);  y = select(c, y, 2)
+//! ```
 
-use super::machine::{Flow, Machine, Stop, unless_left};
+use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::patterns::{Taken, ways};
 use super::value::Value;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::typed::{Arm, Expr, Kind, Slot};
 use crate::compiler::native::words::Word;
 
-/// An arm that runs can come out of.
+/// The state at the end of an arm that does not diverge.
 struct End {
     /// Whether no earlier arm was taken.
     reached: Word,
@@ -24,7 +32,7 @@ pub(super) struct Fork {
     path_before: Word,
     exits_before: usize,
     facts_before: usize,
-    /// The slots that end with the arms.
+    /// The variables from this slot on go out of scope with their arm.
     first_slot: Option<Slot>,
     span: Span,
 }
@@ -49,7 +57,8 @@ impl Machine<'_> {
     pub(super) fn arm(
         &mut self,
         fork: &mut Fork,
-        (condition, is_exclusive): (Word, bool),
+        condition: Word,
+        is_exclusive: bool,
         body: impl FnOnce(&mut Self) -> Flow,
     ) -> Result<bool, Mistake> {
         if condition == Word::FALSE {
@@ -58,17 +67,17 @@ impl Machine<'_> {
         let is_last = condition == Word::TRUE;
         let (path, mark) = (self.frame.path, self.facts.mark());
         let variables = (!is_last).then(|| self.frame.variables.clone());
-        self.work_at(fork.span);
+        self.set_origin(fork.span);
         let taken =
             if is_exclusive && !is_last { condition } else { self.graph.and(fork.rest, condition) };
-        let own_path = match fork.path_before == Word::TRUE && path == fork.rest {
+        let arm_path = match fork.path_before == Word::TRUE && path == fork.rest {
             true => taken,
             false => self.graph.and(path, condition),
         };
-        self.frame.path = own_path;
+        self.frame.path = arm_path;
         self.facts.assume(&self.graph, condition, true);
 
-        if let Some(value) = unless_left(body(self))? {
+        if let Some(value) = unless_diverged(body(self))? {
             fork.first_slot.into_iter().for_each(|first| self.frame.clear_from(first));
             let (path, variables) = (self.frame.path, std::mem::take(&mut self.frame.variables));
             fork.ends.push(End { reached: fork.rest, condition, path, variables, value });
@@ -77,7 +86,7 @@ impl Machine<'_> {
         }
         let Some(variables) = variables else { return Ok(false) };
         self.frame.variables = variables;
-        self.frame.path = self.graph.xor(path, own_path);
+        self.frame.path = self.graph.xor(path, arm_path);
         fork.rest = self.graph.xor(fork.rest, taken);
         self.facts.forget_since(mark);
         self.facts.assume(&self.graph, condition, false);
@@ -92,15 +101,16 @@ impl Machine<'_> {
         };
         if ends.len() > 1 {
             self.facts.forget_since(fork.facts_before);
-            self.work_at(fork.span);
+            self.set_origin(fork.span);
             let variables = ends.iter().map(|end| (end.reached, &end.variables));
             self.frame.variables = self.graph.merge_values(variables)?;
             return Ok(self
                 .graph
                 .merge_values(ends.iter().map(|end| (end.reached, &end.value)))?);
         }
-        // What led to the only way out still holds. That of a last arm was never forgotten.
-        let only = ends.pop().ok_or(Stop::Left)?;
+        // Only one arm reaches the join, so its condition holds afterwards. If it is the final `else`,
+        // its facts are still in place.
+        let only = ends.pop().ok_or(Stop::Diverged)?;
         if only.condition != Word::TRUE {
             self.facts.forget_since(fork.facts_before);
             self.facts.assume(&self.graph, only.condition, true);
@@ -109,7 +119,8 @@ impl Machine<'_> {
         Ok(only.value)
     }
 
-    /// The library's branches only pad a message, which no estimate depends on.
+    /// Tells a sample of an arm's condition. Built-in functions are left out: their branches only pad
+    /// a hash's input, which no estimate depends on.
     fn note_test(&mut self, at: Span, arm: usize, condition: Word) {
         if self.call_site.is_none() {
             let known = condition.node().is_none().then_some(condition == Word::TRUE);
@@ -126,7 +137,7 @@ impl Machine<'_> {
         let mut fork = self.fork(Some(first_slot), at);
         for (index, (condition, body)) in arms.iter().enumerate() {
             let is_fixed = matches!(condition.kind, Kind::Number(_) | Kind::Constant(_));
-            let Some(condition) = unless_left(self.word(condition))? else { break };
+            let Some(condition) = unless_diverged(self.word(condition))? else { break };
             if !is_fixed {
                 self.note_test(at, index, condition);
             }
@@ -134,7 +145,7 @@ impl Machine<'_> {
                 // Every run has passed the checks in the first condition.
                 fork.facts_before = self.facts.mark();
             }
-            if !self.arm(&mut fork, (condition, false), |machine| machine.evaluate(body))? {
+            if !self.arm(&mut fork, condition, false, |machine| machine.evaluate(body))? {
                 break;
             }
         }
@@ -152,16 +163,18 @@ impl Machine<'_> {
         let value = self.evaluate(value)?;
         let (mut fork, mut taken) = (self.fork(Some(first_slot), at), Taken::default());
         for (index, arm) in arms.iter().enumerate() {
-            self.work_at(at);
-            let Some(mut condition) = unless_left(self.test(arm, &value, at))? else { break };
+            self.set_origin(at);
+            let Some(mut condition) = unless_diverged(self.test(arm, &value, at))? else { break };
             // The patterns without guards cover every value, so the last of them needs no test.
             if index == last_unguarded && condition != Word::FALSE {
                 condition = Word::TRUE;
             } else {
                 self.note_test(at, index, condition);
             }
-            let condition = (condition, taken.add(&arm.pattern) && arm.guard.is_none());
-            if !self.arm(&mut fork, condition, |machine| machine.evaluate(&arm.body))? {
+            let is_exclusive = taken.add(&arm.pattern) && arm.guard.is_none();
+            if !self
+                .arm(&mut fork, condition, is_exclusive, |machine| machine.evaluate(&arm.body))?
+            {
                 break;
             }
         }
@@ -190,7 +203,8 @@ impl Machine<'_> {
         self.logic(is_and, operands.len(), at, |machine, index| machine.word(&operands[index]))
     }
 
-    /// Each operand that settles the answer is an arm that does nothing.
+    /// `a && b && c` runs as `if !a {} else if !b {} else { c; }`, so that `b` and `c` have their effects only
+    /// on the runs that evaluate them.
     fn logic(
         &mut self,
         is_and: bool,
@@ -200,19 +214,19 @@ impl Machine<'_> {
     ) -> Flow<Word> {
         let (mut fork, mut goes_on) = (self.fork(None, at), Word::TRUE);
         for index in 0..count {
-            let Some(word) = unless_left(operand(self, index))? else {
-                // The runs that are still here settled it earlier.
+            let Some(word) = unless_diverged(operand(self, index))? else {
+                // This operand diverges, so only the runs that short-circuited earlier go on.
                 goes_on = Word::FALSE;
                 break;
             };
-            self.work_at(at);
+            self.set_origin(at);
             let passes = if is_and { word } else { self.graph.not(word) };
             goes_on = self.graph.and(goes_on, passes);
             if index == 0 {
                 fork.facts_before = self.facts.mark();
             }
             let ends = if index + 1 == count { Word::TRUE } else { self.graph.not(passes) };
-            if !self.arm(&mut fork, (ends, false), |_| Ok(Value::Absent))? {
+            if !self.arm(&mut fork, ends, false, |_| Ok(Value::Absent))? {
                 break;
             }
         }

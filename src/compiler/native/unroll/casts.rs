@@ -37,7 +37,7 @@ impl Machine<'_> {
         Ok(match self.operand(operand)? {
             Operand::Integer(word) => self.graph.wrap(word, format).into(),
             Operand::Float(float) => {
-                self.work_at(at);
+                self.set_origin(at);
                 self.graph.float_to_integer(float, format).into()
             }
         })
@@ -45,7 +45,7 @@ impl Machine<'_> {
 
     pub(super) fn cast_to_float(&mut self, operand: &Expr, ty: FloatType, at: Span) -> Flow {
         let operand = self.operand(operand)?;
-        self.work_at(at);
+        self.set_origin(at);
         let float = match operand {
             Operand::Integer(word) => self.graph.integer_to_float(word, ty),
             Operand::Float(float) => self.graph.convert_float(float, ty),

@@ -8,13 +8,12 @@
 //! the circuit check it.
 
 use super::compare::Order;
-use super::matching::{Method, Repeats};
 use super::value::{Role, Value};
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word};
 
-/// The positions of the two parts.
+/// The positions of a collection's length and of its places.
 const LEN: u32 = 0;
 pub(super) const PLACES: u32 = 1;
 
@@ -35,7 +34,7 @@ impl Value {
         if self.role() == Role::Plain { Word::small(self.len()) } else { self.item(LEN).word() }
     }
 
-    /// An array is its own.
+    /// The array of places. For a plain array, that is the array itself.
     pub(super) fn places(&self) -> &Self {
         if self.role() == Role::Plain { self } else { self.item(PLACES) }
     }
@@ -57,7 +56,8 @@ impl Graph<'_> {
             self.budget.record(2);
             self.budget.afford(size_of_val(&items[..]))?;
             let is_used = match items.last() {
-                // Such comparisons share most of their gates, which the few in a sample would not.
+                // In the real circuit these comparisons share most of their gates. The few that a
+                // sample makes would not, and so would inflate the estimate.
                 Some(Item { is_used, .. })
                     if self.sample.is_some() && is_used.node().is_some() && position < most =>
                 {
@@ -100,22 +100,5 @@ impl Graph<'_> {
             let is_wrong = graph.and_not(own.is_used, ascends);
             Ok(graph.or(any, is_wrong))
         })
-    }
-
-    pub(super) fn intersection(&mut self, a: &Value, b: &Value) -> Result<Value, Mistake> {
-        let mut sets = [(a, self.items_of(a)?), (b, self.items_of(b)?)];
-        sets.sort_by_key(|(_, items)| items.len());
-        let [(smaller, fewer), (larger, more)] = sets;
-        let (common, method) = self.common(fewer, more, Repeats::None)?;
-        self.trust(smaller);
-        if method == Method::Merge {
-            self.trust(larger);
-        }
-        let (len, mut places) = self.compact(common)?;
-        let capacity = a.places().len().min(b.places().len()) as usize;
-        self.budget.afford(capacity * size_of::<Value>())?;
-        places.resize(capacity, Value::Absent);
-        let places = Value::list(places, self.budget)?;
-        Ok(Value::counted(Role::Set { sources: 0 }, len, places, self.budget))
     }
 }

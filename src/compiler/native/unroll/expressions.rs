@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::machine::{Exit, Flow, Frame, Machine, Stop, unless_left};
+use super::frame::{Exit, Frame};
+use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::value::{Role, Value};
 use crate::compiler::native::budget::{MAX_RUNNING_DEPTH, too_deep};
 use crate::compiler::native::mistake::{Mistake, Span};
@@ -31,7 +32,7 @@ impl Machine<'_> {
         self.depth -= 1;
         result.map_err(|stop| match stop {
             Stop::Failed(mistake) => mistake.at(self.call_site.unwrap_or(at)).into(),
-            Stop::Left => Stop::Left,
+            Stop::Diverged => Stop::Diverged,
         })
     }
 
@@ -45,7 +46,7 @@ impl Machine<'_> {
     }
 
     /// The gates that come next belong to this place.
-    pub(super) fn work_at(&mut self, span: Span) {
+    pub(super) fn set_origin(&mut self, span: Span) {
         self.graph.origin = self.call_site.unwrap_or(span).start;
     }
 
@@ -117,7 +118,7 @@ impl Machine<'_> {
             }
             Kind::Method(method, ty, arguments) => {
                 let arguments = self.evaluate_all(arguments)?;
-                self.work_at(span);
+                self.set_origin(span);
                 self.method(*method, *ty, &arguments, span)?
             }
             Kind::Block(statements) => statements
@@ -125,7 +126,7 @@ impl Machine<'_> {
                 .try_fold(Value::Absent, |_, statement| self.evaluate(statement))?,
             Kind::Let(pattern, value) => {
                 let value = self.evaluate(value)?;
-                self.work_at(span);
+                self.set_origin(span);
                 self.bind(pattern, &value)?.into()
             }
             Kind::If { arms, first_slot } => self.conditional(arms, *first_slot, span)?,
@@ -139,11 +140,11 @@ impl Machine<'_> {
                 let value = self.evaluate(value)?;
                 self.frame.returns.push(Exit { path: self.frame.path, value });
                 self.frame.open_exits += 1;
-                return Err(Stop::Left);
+                return Err(Stop::Diverged);
             }
             Kind::Require(condition, reason) => {
                 let holds = self.word(condition)?;
-                self.work_at(span);
+                self.set_origin(span);
                 self.panic_unless(holds, *reason, span)?;
                 self.unit.clone()
             }
@@ -206,8 +207,8 @@ impl Machine<'_> {
             return result;
         }
         self.facts.forget_since(mark);
-        self.work_at(function.body.span);
-        returns.extend(unless_left(result)?.map(|value| Exit { path, value }));
+        self.set_origin(function.body.span);
+        returns.extend(unless_diverged(result)?.map(|value| Exit { path, value }));
         Ok(self.merge_exits(&returns)?.value)
     }
 }

@@ -1,8 +1,8 @@
-//! From the input wires to the function's arguments. Any input bits are some value, or else hold a
-//! set that does not ascend.
+//! From the input wires to the function's arguments. A party can send any bits, so every
+//! string of bits has to stand for some value. The one exception is an unsorted set, which panics.
 
 use super::pools::Pools;
-use super::value::{Role, Value};
+use super::value::{Role, Value, stride};
 use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::Format;
@@ -17,21 +17,23 @@ pub(super) struct InputSet {
     is_unsorted: Word,
 }
 
-/// What has to hold for some wires to mean anything.
+/// The condition under which some wires are in use: their variant is the chosen one, or their item
+/// lies within its list's length.
 #[derive(Clone, Copy)]
 enum Guard {
     Variant { tag: Word, wanted: u32 },
-    Place { position: u32, len: Word },
+    Item { position: u32, len: Word },
 }
 
 pub(super) struct Reader<'a, 'b> {
-    pub(super) graph: &'a mut Graph<'b>,
+    graph: &'a mut Graph<'b>,
     pub(super) offset: usize,
-    pub(super) pools: Pools,
-    /// Those of the wires at hand. They become words only for a set.
+    pools: Pools,
+    /// The guards around the wires that are being read. Only a set needs them as words.
     guards: Vec<Guard>,
-    /// Those of the parameter at hand, and its place.
+    /// The sets within the current parameter.
     sets: Vec<InputSet>,
+    /// Where the current parameter is written.
     place: Span,
     next_source: u64,
     pub(super) ids: Vec<(u32, IdKind)>,
@@ -79,7 +81,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         result
     }
 
-    pub(super) fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
+    fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
         let budget = self.graph.budget;
         budget.spend(2)?;
         let items = match ty {
@@ -118,6 +120,30 @@ impl<'a, 'b> Reader<'a, 'b> {
         Value::list(items, budget)
     }
 
+    /// Stands in for an array while the circuit's size is only estimated: see [`Pools`].
+    fn draw_array(&mut self, item: &Type, len: u32) -> Result<Value, Mistake> {
+        let (stride, budget) = (stride(len), self.graph.budget);
+        let part = |first: u32| self.draw(item, (stride > 1).then(|| stride.min(len - first)));
+        let parts = (0..len).step_by(stride as usize).map(part).collect::<Result<_, _>>()?;
+        Value::of_parts(len, parts, budget).within_limit()
+    }
+
+    /// An item, or a list of `len` of them.
+    fn draw(&mut self, item: &Type, len: Option<u32>) -> Result<Value, Mistake> {
+        let budget = self.graph.budget;
+        budget.spend(1)?;
+        if let Some(value) = self.pools.draw(item, len) {
+            return Ok(value);
+        }
+        let first_step = budget.steps();
+        let value = match len {
+            Some(len) => self.draw_array(item, len)?,
+            None => self.read(item)?,
+        };
+        self.pools.add(item, len, value.clone(), budget.steps() - first_step);
+        Ok(value)
+    }
+
     /// A tag past the end is the last variant.
     fn read_enum(&mut self, variants: &[Variant]) -> Result<Value, Mistake> {
         let budget = self.graph.budget;
@@ -146,12 +172,12 @@ impl<'a, 'b> Reader<'a, 'b> {
         if self.graph.sample.is_some() {
             return Ok(Value::counted(role, len, self.draw_array(item, capacity as u32)?, budget));
         }
-        let read = |position| self.guarded(Guard::Place { position, len }, |this| this.read(item));
+        let read = |position| self.guarded(Guard::Item { position, len }, |this| this.read(item));
         let places = (0..capacity as u32).map(read).collect::<Result<_, _>>()?;
         Ok(Value::counted(role, len, Value::list(places, budget)?, budget))
     }
 
-    /// The check costs no gate unless the set turns out to be trusted.
+    /// The check of the set's order costs gates only if something calls [`Graph::trust`] on it.
     fn read_set(&mut self, item: &Type, capacity: usize) -> Result<Value, Mistake> {
         let source = self.next_source;
         self.next_source = source.rotate_left(1);
@@ -164,7 +190,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             graph.budget.spend(2)?;
             let holds = match *guard {
                 Guard::Variant { tag, wanted } => graph.equal(tag, Word::small(wanted)),
-                Guard::Place { position, len } => graph.less(Word::small(position), len),
+                Guard::Item { position, len } => graph.less(Word::small(position), len),
             };
             is_unsorted = graph.and(is_unsorted, holds);
         }

@@ -1,11 +1,11 @@
 //! Runs the function that the parties compute, from its input wires to its output wires.
 
 use super::inputs::Reader;
-use super::machine::{Machine, unless_left};
+use super::machine::{Machine, unless_diverged};
 use super::outputs::Writer;
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
-use crate::compiler::native::panics::{Panics, Reason};
+use crate::compiler::native::panics::{PanicSite, Panics, Reason};
 use crate::compiler::native::words::{Interface, Word};
 use crate::value::Signature;
 
@@ -22,14 +22,14 @@ impl Machine<'_> {
     pub(crate) fn run(&mut self, entry: &Entry) -> Result<(Interface, Panics), Mistake> {
         let Signature { contributor, evaluator, output } = &entry.signature;
         self.depth = 0;
-        self.work_at(entry.name);
+        self.set_origin(entry.name);
         let mut reader = Reader::new(&mut self.graph);
         let (first, first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
         let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
         let (ids, wires_read) = (reader.ids, reader.offset);
         let unchecked = || Mistake::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
-        let result = unless_left(self.call(function, Vec::new(), vec![first, second]))?;
+        let result = unless_diverged(self.call(function, Vec::new(), vec![first, second]))?;
 
         if let Some(result) = &result
             && first_sets.len() + second_sets.len() > 0
@@ -39,14 +39,15 @@ impl Machine<'_> {
         // A set is checked on every run or on none. If it were checked where it is used, a cheat
         // could tell from the panic which way a branch on the other party's input went.
         for (sets, at) in [first_sets, second_sets].iter().zip(entry.parameters).rev() {
-            self.work_at(at);
+            self.set_origin(at);
             let fails = self.graph.any_trusted_is_unsorted(sets);
-            self.panic.precede(&mut self.graph, (Reason::UnsortedSet, at), fails);
+            let site = PanicSite { reason: Reason::UnsortedSet, span: at };
+            self.panic.prepend(&mut self.graph, site, fails);
         }
 
-        self.work_at(entry.name);
-        let (places, flags): (Vec<_>, Vec<_>) = self.panic.places.iter().copied().unzip();
-        let (panics, is_value) = (Panics(places), self.panic.is_none);
+        self.set_origin(entry.name);
+        let (sites, flags): (Vec<_>, Vec<_>) = self.panic.sites().iter().copied().unzip();
+        let (panics, is_value) = (Panics(sites), self.panic.is_none());
         let codes = std::iter::once(is_value).chain(flags).zip((0..).map(Word::small));
         let bounds = Bounds { least: Number::ZERO, most: Number::from(panics.0.len() as u64) };
         let code = self.graph.choose_exclusive(codes.collect(), bounds);
@@ -58,7 +59,7 @@ impl Machine<'_> {
         }
         let mut fields = writer.fields;
         if self.graph.sample.is_some() {
-            // It gets only the wires that it uses.
+            // A sample skips parts of its inputs and result, so it gets only the wires that it uses.
             let mut outputs = 0;
             for field in &mut fields {
                 (field.offset, outputs) = (outputs, outputs + field.width as usize);

@@ -14,7 +14,7 @@ use crate::compiler::native::words::{Graph, Word, stretch};
 impl Machine<'_> {
     /// Pairs of rows in the order of their keys. One is used if its keys are equal.
     pub(super) fn pairs(&mut self, tables: [&Value; 2], at: Span) -> Flow<Vec<Item>> {
-        self.work_at(at);
+        self.set_origin(at);
         for table in tables {
             let ascends = self.graph.ascends(table, |row| row.item(0), Word::FALSE)?;
             self.panic_unless(ascends, Reason::Unsorted, at)?;
@@ -82,7 +82,7 @@ impl Machine<'_> {
 
     /// Each item has one field.
     fn matching_values(&mut self, mut tables: [&Value; 2], at: Span) -> Flow<Vec<Item>> {
-        self.work_at(at);
+        self.set_origin(at);
         for table in tables {
             let ascends = self.graph.ascends(table, |value| value, Word::TRUE)?;
             self.panic_unless(ascends, Reason::Unsorted, at)?;

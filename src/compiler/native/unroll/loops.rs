@@ -1,7 +1,8 @@
 //! `for`, with `break` and `continue`.
 
 use super::collections::Item;
-use super::machine::{Exit, Flow, Machine, OpenLoop, Stop, unless_left};
+use super::frame::{Exit, OpenLoop};
+use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::value::Value;
 use crate::compiler::native::budget::Lease;
 use crate::compiler::native::mistake::{Mistake, Span};
@@ -11,8 +12,8 @@ use crate::compiler::native::words::Word;
 
 const LEAST_STEPS_OF_ROUND: u64 = 3;
 /// A loop that is far too long gets this many rounds in which to end by a known `break`.
-const ROUNDS_ON_TRUST: u64 = 1 << 16;
-/// A sample takes a block of a hash whole, since its loops read what their neighbours wrote.
+const GRACE_ROUNDS: u64 = 1 << 16;
+/// A sample skips nothing within one block of a hash, whose rounds depend on each other.
 const STEPS_OF_HASHED_BLOCK: u64 = 1 << 19;
 
 /// The rounds of a loop, any of which can be made on its own.
@@ -28,7 +29,7 @@ enum Source {
     Enumerate(Box<Rounds>),
     StepBy(Box<Rounds>, Number),
     Zip(Box<Rounds>, Box<Rounds>),
-    /// The numbers from this one on that are less than a secret one.
+    /// A range from a known start up to a secret end.
     Below(Number, Word),
     /// Only the items that are used have a round.
     Sparse {
@@ -69,7 +70,7 @@ impl Machine<'_> {
             }
             Items::Counted(list) => {
                 let list = self.evaluate(list)?;
-                self.work_at(at);
+                self.set_origin(at);
                 let items = self.graph.trusted_items(&list)?;
                 self.sparse(items)
             }
@@ -127,7 +128,7 @@ impl Machine<'_> {
         })
     }
 
-    /// Whether a round happens, unless all of them do.
+    /// Whether a run does this round. `None` if every run does every round.
     fn happens(&mut self, rounds: &Rounds, index: Number) -> Option<Word> {
         match &rounds.source {
             Source::Numbers(_) | Source::Array(_) => None,
@@ -153,7 +154,7 @@ impl Machine<'_> {
         let weight = self.graph.sample.as_ref().map(|sample| sample.weight);
         let flow = self.each_round(each, &rounds, at);
         if let Some((sample, weight)) = self.graph.sample.as_mut().zip(weight) {
-            // A `break` may have left it at that of its round.
+            // After a `break`, the sample still has the weight of the round that was left.
             sample.weight = weight;
         }
         let breaks = self.frame.loops.pop().map(|open| open.breaks).unwrap_or_default();
@@ -167,7 +168,7 @@ impl Machine<'_> {
         let (mut indices, mut done) = (self.graph.indices(0..count).in_full_for(least_steps), 0);
         let may_be_short = each.may_end_early || self.graph.sample.is_some();
         while let Some(index) = indices.next(&mut self.graph) {
-            if done == if may_be_short { ROUNDS_ON_TRUST } else { 0 } {
+            if done == if may_be_short { GRACE_ROUNDS } else { 0 } {
                 self.graph.budget.expect((count - index).saturating_mul(LEAST_STEPS_OF_ROUND))?;
             }
             done += 1;
@@ -178,8 +179,8 @@ impl Machine<'_> {
             };
             let mut fork = self.fork(None, at);
             let round = |machine: &mut Self| machine.round(each, &item, at).map(|()| Value::Absent);
-            if self.arm(&mut fork, (happens, false), round)? {
-                self.arm(&mut fork, (Word::TRUE, false), |_| Ok(Value::Absent))?;
+            if self.arm(&mut fork, happens, false, round)? {
+                self.arm(&mut fork, Word::TRUE, false, |_| Ok(Value::Absent))?;
             }
             self.join(fork)?;
         }
@@ -194,7 +195,7 @@ impl Machine<'_> {
         self.rejoin(continues.unwrap_or_default(), flow, before, at)
     }
 
-    /// Brings the runs that took `exits` together with those that came to the end by themselves.
+    /// Merges the runs that took one of the `exits` with those that reached the end normally.
     fn rejoin(
         &mut self,
         mut exits: Vec<Exit>,
@@ -206,11 +207,11 @@ impl Machine<'_> {
             return flow;
         }
         self.frame.open_exits -= exits.len();
-        if unless_left(flow)?.is_some() {
+        if unless_diverged(flow)?.is_some() {
             exits.push(Exit { path: self.frame.path, value: self.frame.variables.clone() });
         }
         self.facts.forget_since(facts_before);
-        self.work_at(at);
+        self.set_origin(at);
         let Exit { path, value } = self.merge_exits(&exits)?;
         self.frame.variables = value;
         self.frame.path = if self.frame.open_exits == exits_before { path_before } else { path };
@@ -223,6 +224,6 @@ impl Machine<'_> {
         let OpenLoop { breaks, continues, .. } = &mut self.frame.loops[target];
         if ends_loop { breaks } else { continues }.push(exit);
         self.frame.open_exits += 1;
-        Err(Stop::Left)
+        Err(Stop::Diverged)
     }
 }

@@ -1,9 +1,14 @@
-//! Finding the items that two sorted rows share, and moving those together.
+//! The intersection of two sorted rows of items.
+//!
+//! Short rows are compared pair by pair. Longer ones go through a merging network, after which equal
+//! items are neighbours: `[1, 4]` and `[2, 4, 7]` merge to `[1, 2, 4, 4, 7]`. One bit for each match then
+//! goes backwards through the network's swaps, and marks the shorter row as `[_, 4]`. Compaction moves
+//! the marked items to the front, which gives `[4]`.
 
 use super::collections::Item;
 use super::compare::Order;
 use super::sorting::Network;
-use super::value::Value;
+use super::value::{Role, Value};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word, stretch};
 
@@ -27,8 +32,25 @@ const VALUE: u32 = 1;
 const IS_SOUGHT: u32 = 2;
 
 impl Graph<'_> {
-    /// The items of `sought`, of which only those that are `among` the others are still used. Of
-    /// equal ones, one is. In each row the used items come first, and ascend.
+    pub(super) fn intersection(&mut self, a: &Value, b: &Value) -> Result<Value, Mistake> {
+        let mut sets = [(a, self.items_of(a)?), (b, self.items_of(b)?)];
+        sets.sort_by_key(|(_, items)| items.len());
+        let [(smaller, fewer), (larger, more)] = sets;
+        let (common, method) = self.common(fewer, more, Repeats::None)?;
+        self.trust(smaller);
+        if method == Method::Merge {
+            self.trust(larger);
+        }
+        let (len, mut places) = self.compact(common)?;
+        let capacity = a.places().len().min(b.places().len()) as usize;
+        self.budget.afford(capacity * size_of::<Value>())?;
+        places.resize(capacity, Value::Absent);
+        let places = Value::list(places, self.budget)?;
+        Ok(Value::counted(Role::Set { sources: 0 }, len, places, self.budget))
+    }
+
+    /// Gives `sought`, with each item marked as unused unless it also occurs in `among`. Of several
+    /// equal items, one stays used. In both arguments the used items must come first, and ascend.
     pub(super) fn common(
         &mut self,
         sought: Vec<Item>,
@@ -49,7 +71,8 @@ impl Graph<'_> {
         repeats: Repeats,
     ) -> Result<(Vec<Item>, Method), Mistake> {
         let network = Network::new(among.len(), sought.len(), self.budget)?;
-        // In comparisons of two items. A merge also swaps, and checks neighbours and the order.
+        // Both costs are counted in comparisons of two items. A merge also pays for its swaps, for
+        // comparing neighbours, and for checking that the rows ascend.
         let [few, many, pairs] = [sought.len(), among.len(), network.pairs.len()].map(|n| n as u64);
         let (found, method) = match few * many <= 2 * pairs + few + 2 * many {
             true => (self.find_by_pairs(&sought, among, repeats)?, Method::Pairs),
@@ -131,8 +154,8 @@ impl Graph<'_> {
         Ok((count, stretch(values, len)))
     }
 
-    /// Each has to move by the number of unused ones before it. Taken bit by bit from the lowest,
-    /// those distances never bring two items to one place.
+    /// An item has to move by the number of unused items before it. Round `k` moves it by `2^k` if bit
+    /// `k` of that distance is set. In that order, no two items ever land in one place.
     fn compact_all(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
         let (mut gaps, mut distances, mut values) = (Word::ZERO, Vec::new(), Vec::new());
         for Item { is_used, value } in items {

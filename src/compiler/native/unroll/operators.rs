@@ -12,7 +12,7 @@ use crate::compiler::native::words::{Graph, Word};
 
 impl Machine<'_> {
     pub(super) fn operate(&mut self, link: &Link, left: &Value, right: &Value) -> Flow {
-        self.work_at(link.at);
+        self.set_origin(link.at);
         if link.operator.is_comparison() {
             return Ok(self.compare(link.operator, left, right, self.frame.order(link.ty))?.into());
         }
@@ -75,7 +75,7 @@ impl Machine<'_> {
         on_overflow: OnOverflow,
         at: Span,
     ) -> Flow {
-        self.work_at(at);
+        self.set_origin(at);
         let graph = &mut self.graph;
         let exact = match operator {
             Operator::Add => Some(graph.add(a, b)),

@@ -31,7 +31,7 @@ impl Machine<'_> {
                 }
                 Step::Item(index, at) => {
                     let index = self.word(index)?;
-                    self.work_at(*at);
+                    self.set_origin(*at);
                     let list = match place.base {
                         Base::Variable(_) => self.read_at(place, &route)?,
                         Base::Value(_) => read(&mut self.graph, base, &route)?,
@@ -54,7 +54,7 @@ impl Machine<'_> {
     }
 
     fn index_below(&mut self, index: Word, len: Word, at: Span) -> Flow<Word> {
-        self.work_at(at);
+        self.set_origin(at);
         let is_known = self.facts.known_less(&self.graph, index, len) == Some(true);
         let is_within = if is_known { Word::TRUE } else { self.graph.less(index, len) };
         self.panic_unless(is_within, Reason::Index, at)?;
@@ -98,7 +98,7 @@ impl Machine<'_> {
 
     pub(super) fn assign(&mut self, place: &Place, value: &Expr, at: Span) -> Flow {
         let (value, route) = (self.evaluate(value)?, self.route(place)?);
-        self.work_at(at);
+        self.set_origin(at);
         self.write_at(place, &route, value)
     }
 
@@ -113,7 +113,7 @@ impl Machine<'_> {
     pub(super) fn sort(&mut self, place: &Place, at: Span) -> Flow {
         let route = self.route(place)?;
         let array = self.read_at(place, &route)?;
-        self.work_at(at);
+        self.set_origin(at);
         self.graph.budget.spend(array.len() as usize)?;
         let sorted = self.graph.sort(array.items().cloned().collect())?;
         self.write_at(place, &route, Value::list(sorted, self.graph.budget)?)
@@ -121,7 +121,7 @@ impl Machine<'_> {
 
     pub(super) fn push(&mut self, place: &Place, item: &Expr, at: Span) -> Flow {
         let (route, item) = (self.route(place)?, self.evaluate(item)?);
-        self.work_at(at);
+        self.set_origin(at);
         let list = self.read_at(place, &route)?;
         let (len, mut places) = (self.length_of(&list), list.places().clone());
         let has_room = self.graph.less(len, Word::small(places.len()));

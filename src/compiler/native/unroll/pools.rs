@@ -1,14 +1,12 @@
-//! The long inputs of a sample, which take far less time and memory than real ones.
+//! Makes long inputs cheap while a circuit's size is only estimated.
 //!
-//! The first items of an array are read as usual, and the others are drawn from those at random. So
-//! are the shorter lists that a long one is made of. Two items are then seldom the same, and if
-//! they are, the sample counts too few gates.
+//! The first items of an array are read as usual and put in a pool. The others are drawn from the pool
+//! at random, and so are the shorter lists that a long one is made of. Two items are then seldom the
+//! same, and if they are, the estimate is too low, which is safe.
 
 use foldhash::HashMap;
 
-use super::inputs::Reader;
-use super::value::{Value, stride};
-use crate::compiler::native::mistake::Mistake;
+use super::value::Value;
 use crate::compiler::native::words::scramble;
 use crate::value::Type;
 
@@ -25,38 +23,28 @@ struct Pool {
 
 #[derive(Default)]
 pub(super) struct Pools {
-    /// By the place of an item's type in the signature, and by the length of a list of them.
+    /// By the address of the item's type within the signature, and for a list of items by its length.
     all: HashMap<(*const Type, Option<u32>), Pool>,
     draws: u64,
 }
 
-impl Reader<'_, '_> {
-    pub(super) fn draw_array(&mut self, item: &Type, len: u32) -> Result<Value, Mistake> {
-        let (stride, budget) = (stride(len), self.graph.budget);
-        let part = |first: u32| self.draw(item, (stride > 1).then(|| stride.min(len - first)));
-        let parts = (0..len).step_by(stride as usize).map(part).collect::<Result<_, _>>()?;
-        Value::of_parts(len, parts, budget).within_limit()
-    }
-
-    /// An item, or a list of `len`.
-    fn draw(&mut self, item: &Type, len: Option<u32>) -> Result<Value, Mistake> {
-        let (key, budget) = ((std::ptr::from_ref(item), len), self.graph.budget);
-        budget.spend(1)?;
-        let pool = self.pools.all.entry(key).or_default();
+impl Pools {
+    /// An item, or a list of `len` of them. It gives `None` until that pool is full.
+    pub(super) fn draw(&mut self, item: &Type, len: Option<u32>) -> Option<Value> {
+        let pool = self.all.get(&(std::ptr::from_ref(item), len))?;
         let is_list = len.is_some() || matches!(item, Type::Array(..));
         let least = if is_list { LEAST_LISTS } else { LEAST_ITEMS };
-        if pool.steps >= STEPS && pool.values.len() >= least {
-            self.pools.draws += 1;
-            return Ok(pool.values[scramble(self.pools.draws) as usize % pool.values.len()].clone());
+        if pool.steps < STEPS || pool.values.len() < least {
+            return None;
         }
-        let first_step = budget.steps();
-        let value = match len {
-            Some(len) => self.draw_array(item, len)?,
-            None => self.read(item)?,
-        };
-        let pool = self.pools.all.entry(key).or_default();
-        pool.steps += budget.steps() - first_step;
-        pool.values.push(value.clone());
-        Ok(value)
+        self.draws += 1;
+        Some(pool.values[scramble(self.draws) as usize % pool.values.len()].clone())
+    }
+
+    /// Adds a value that took `steps` to read.
+    pub(super) fn add(&mut self, item: &Type, len: Option<u32>, value: Value, steps: u64) {
+        let pool = self.all.entry((std::ptr::from_ref(item), len)).or_default();
+        pool.steps += steps;
+        pool.values.push(value);
     }
 }

@@ -1,4 +1,4 @@
-//! The words, each stored once.
+//! The graph of words. Equal operations on equal operands are one node.
 
 use std::rc::Rc;
 
@@ -6,8 +6,8 @@ use foldhash::HashMap;
 
 use super::sample::Sample;
 use crate::compiler::native::budget::Budget;
+use crate::compiler::native::interner::Interner;
 use crate::compiler::native::number::{Bounds, Format, Number};
-use crate::compiler::native::sharing::Sharing;
 
 /// A node of a [`Graph`], or a constant. Nodes sort by age, and before all constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -16,6 +16,8 @@ pub(crate) struct Word(u32);
 const CONSTANT: u32 = 1 << 31;
 /// A constant from 0 to below this is held in the word itself. Any other is in a table.
 const LARGE: u32 = 1 << 30;
+
+const STEPS_OF_GATE: usize = 8;
 
 impl Word {
     pub(crate) const ZERO: Self = Self::small(0);
@@ -54,7 +56,7 @@ pub(crate) enum Op {
     ShiftRight(Word, u32),
     /// Keeps the low bits.
     Wrap(Word, Format),
-    /// The same number with tighter bounds. The second field only tells those apart.
+    /// The same number with tighter bounds. The second field is an id of those bounds.
     Narrow(Word, u32),
     And(Word, Word),
     Or(Word, Word),
@@ -101,7 +103,7 @@ impl Op {
 pub(crate) struct Node {
     pub(crate) op: Op,
     pub(crate) bounds: Bounds,
-    /// The offset in the text that first needed it, for the profile.
+    /// The offset in the text of the expression that first needed it. The profile charges its gates there.
     pub(crate) origin: u32,
     pub(super) is_read: bool,
 }
@@ -113,10 +115,10 @@ pub(crate) struct Graph<'b> {
     pub(crate) origin: u32,
     /// The sets among the inputs whose order a word relies on, a bit for each.
     pub(crate) trusted_sets: u64,
-    /// It is there while the graph is made only for an estimate.
+    /// `Some` while the graph is built only to estimate its size.
     pub(crate) sample: Option<Sample>,
     pub(crate) budget: &'b Budget<'b>,
-    sharing: Sharing<Op>,
+    interner: Interner<Op>,
     /// How often each origin asked for a node that was there already.
     reuses: HashMap<u32, u64>,
     large: Vec<Number>,
@@ -134,7 +136,7 @@ impl<'b> Graph<'b> {
             trusted_sets: 0,
             sample: None,
             budget,
-            sharing: Sharing::new(),
+            interner: Interner::new(),
             reuses: HashMap::default(),
             large: Vec::new(),
             large_ids: HashMap::default(),
@@ -215,7 +217,7 @@ impl<'b> Graph<'b> {
         if format.bits == 0 {
             return Word::ZERO;
         }
-        self.sharing.add_leaf();
+        self.interner.add_leaf();
         self.push(Op::Input(first_wire as u32), format.bounds())
     }
 
@@ -231,7 +233,7 @@ impl<'b> Graph<'b> {
             newest = newest.max(operand);
         }
         let nodes = &self.nodes;
-        match self.sharing.find_or_add(newest as u32, op, |node| nodes[node as usize].op) {
+        match self.interner.find_or_add(newest as u32, op, |node| nodes[node as usize].op) {
             Some(found) => {
                 if !matches!(op, Op::Narrow(..)) {
                     *self.reuses.entry(self.origin).or_default() += 1;
@@ -243,7 +245,7 @@ impl<'b> Graph<'b> {
     }
 
     fn push(&mut self, op: Op, bounds: Bounds) -> Word {
-        self.budget.hold(size_of::<Node>() + Sharing::<Op>::BYTES);
+        self.budget.hold(size_of::<Node>() + Interner::<Op>::BYTES);
         if self.sample.is_some() {
             self.charge_sample(op, bounds.width());
         }
@@ -251,7 +253,35 @@ impl<'b> Graph<'b> {
         Word(self.nodes.len() as u32 - 1)
     }
 
-    /// The origins that mostly found their nodes, each with the share of them that it had to make.
+    /// About the most AND gates that the low `bits` of an operation take.
+    pub(crate) fn rough_cost(&self, op: Op, bits: u32) -> usize {
+        let width = |word| self.bounds(word).width();
+        let gates = match op {
+            Op::Input(_) | Op::ShiftRight(..) | Op::Wrap(..) | Op::Narrow(..) | Op::Xor(..) => 0,
+            Op::Add(..) | Op::Subtract(..) | Op::NegateIf(..) => bits,
+            Op::And(..) | Op::Or(..) | Op::Select(..) => bits,
+            Op::Less(a, b) | Op::Equal(a, b) => width(a).max(width(b)),
+            Op::Outside(a, format) => width(a).saturating_sub(format.width()),
+            Op::Multiply(a, b) => {
+                let rows = self.known(b).map_or(width(b), |b| b.abs().count_ones().max(1) - 1);
+                width(a).min(bits) * rows.min(bits)
+            }
+            Op::Quotient(a, b) | Op::Remainder(a, b) => width(a) * width(b),
+            Op::Choose(list) | Op::Lookup(_, list) => {
+                let cost = |word: &Word| word.node().map_or(1, |_| width(*word).min(bits));
+                return self.list(list).iter().map(|word| cost(word) as usize).sum();
+            }
+        };
+        gates as usize
+    }
+
+    /// A sample takes steps for its gates too, so that one limit bounds all its time.
+    fn charge_sample(&self, op: Op, bits: u32) {
+        self.budget
+            .record(STEPS_OF_GATE.saturating_mul(1 + self.rough_cost(op, bits)) + bits as usize);
+    }
+
+    /// The origins whose nodes mostly existed already, each with the share that was new.
     pub(crate) fn mostly_shared(&self) -> HashMap<u32, f64> {
         let mut made: HashMap<u32, f64> = self.reuses.keys().map(|origin| (*origin, 0.0)).collect();
         for node in self.nodes.iter().filter(|node| !matches!(node.op, Op::Narrow(..))) {

@@ -14,9 +14,11 @@ mod choice;
 mod graph;
 mod logic;
 mod sample;
+mod sampling;
 
 pub(super) use self::graph::{Graph, Op, Word};
-pub(super) use self::sample::{Indices, Sample, scramble, stretch};
+pub(super) use self::sample::Sample;
+pub(super) use self::sampling::{Indices, scramble, stretch};
 use crate::value::IdKind;
 
 /// A number among the output bits, highest bit first. Unless `shown` is true, it adds nothing.

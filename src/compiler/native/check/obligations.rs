@@ -1,8 +1,8 @@
 //! The checks that wait until every type in a function is known.
 
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::definitions::too_deep_a_type;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::{Mistake, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Expr, Function, Known, Pattern};
@@ -23,24 +23,27 @@ impl<'t> Checker<'t, '_> {
 
     /// Settles the types that are still open, and makes the checks that waited for that.
     pub(super) fn finish(&mut self, parameters: Vec<Pattern>, body: Expr) -> Option<Function> {
-        for (duty, ty, _) in &mut self.body.duties {
-            if let (&Duty::Fits(number), Form::Unknown(_)) = (&*duty, self.types.form(*ty)) {
-                *duty = Duty::FitsDefault(number);
+        for (obligation, ty, _) in &mut self.body.obligations {
+            if let (&Obligation::Fits(number), Form::Unknown(_)) =
+                (&*obligation, self.types.form(*ty))
+            {
+                *obligation = Obligation::FitsDefault(number);
             }
         }
         for number in std::mem::take(&mut self.body.numbers) {
             let default = match self.types.form(number) {
-                Form::Unknown(Clue::Float) => self.types.add(Form::Float(FloatType::F64)),
+                Form::Unknown(Constraint::Float) => self.types.add(Form::Float(FloatType::F64)),
                 Form::Unknown(_) => Ty::int(IntType::I32),
                 _ => continue,
             };
             self.types.unify(number, default);
         }
         let has_gaps = self.has_gaps();
-        for (duty, ty, at) in std::mem::take(&mut self.body.duties) {
+        for (obligation, ty, at) in std::mem::take(&mut self.body.obligations) {
             // Where a part is left out, a type may be unknown for that reason alone.
-            if !(has_gaps && matches!(duty, Duty::Known(_)))
-                && let Some(Err(mistake)) = self.descend(at, |this| this.fulfil(duty, ty, at))
+            if !(has_gaps && matches!(obligation, Obligation::Known(_)))
+                && let Some(Err(mistake)) =
+                    self.descend(at, |this| this.discharge(obligation, ty, at))
             {
                 self.error(mistake);
             }
@@ -69,10 +72,10 @@ impl<'t> Checker<'t, '_> {
         }
     }
 
-    fn fulfil(&mut self, duty: Duty<'t>, ty: Ty, at: Span) -> Result<(), Mistake> {
-        let (message, help) = match (duty, self.types.form(ty)) {
+    fn discharge(&mut self, obligation: Obligation<'t>, ty: Ty, at: Span) -> Result<(), Mistake> {
+        let (message, help) = match (obligation, self.types.form(ty)) {
             (_, Form::Error) => return Ok(()),
-            (Duty::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
+            (Obligation::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 let is_end =
                     number == Bounds::of(ty).most + 1 && self.body.excluded_ends.contains(&at);
                 let mut mistake = out_of_range(number, ty, at);
@@ -82,47 +85,49 @@ impl<'t> Checker<'t, '_> {
                 mistake.0.is_out_of_range = true;
                 return Err(mistake);
             }
-            (Duty::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
+            (Obligation::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 return Err(out_of_range(number, ty, at));
             }
-            (Duty::Gives(end, number), Form::Int(ty)) => {
+            (Obligation::Gives(end, number), Form::Int(ty)) => {
                 if self.constant_number(end, Some(ty)).is_none_or(|now| now == number) {
                     return Ok(());
                 }
                 let help = format!("give its first number a suffix, as in `1{ty}`");
                 ("this end of a range depends on a type that is known only later".into(), help)
             }
-            (Duty::Supplied(supplied), _) => return self.check_supplied(supplied, ty, at),
-            (Duty::Invertible, form) if !matches!(form, Form::Unknown(_)) => {
+            (Obligation::Supplied(supplied), _) => return self.check_supplied(supplied, ty, at),
+            (Obligation::Invertible, form) if !matches!(form, Form::Unknown(_)) => {
                 self.demand_integer(ty, true, at);
                 return Ok(());
             }
-            (Duty::HasSign, Form::Int(ty)) if !ty.is_signed() => {
+            (Obligation::HasSign, Form::Int(ty)) if !ty.is_signed() => {
                 let help = format!("use a type with a sign, or `{ty}::MAX` for all ones");
                 (format!("`{ty}` has no sign, so it cannot be negated"), help)
             }
-            (Duty::NeedsF64, Form::Float(FloatType::F32)) => (
+            (Obligation::NeedsF64, Form::Float(FloatType::F32)) => (
                 "this number does not fit `f32`".into(),
                 "use `f64`; for infinity, write `f32::INFINITY`".into(),
             ),
-            (Duty::Castable(_), Form::Unknown(Clue::None)) if self.has_gaps() => return Ok(()),
-            (Duty::Castable(target), _) => return self.check_cast(ty, target, at),
-            (Duty::Ordered(what), _) if self.types.contents(ty).floats => (
+            (Obligation::Castable(_), Form::Unknown(Constraint::None)) if self.has_gaps() => {
+                return Ok(());
+            }
+            (Obligation::Castable(target), _) => return self.check_cast(ty, target, at),
+            (Obligation::Ordered(what), _) if self.types.contents(ty).floats => (
                 format!("`{what}` needs an order, and {} may hold a NaN", self.describe(ty)),
                 "compare with `<` in a loop, or scale to whole numbers".into(),
             ),
-            (Duty::SetItem, _) => return self.check_set_item(ty, at),
-            (Duty::Known(help), Form::Unknown(Clue::None)) => {
+            (Obligation::SetItem, _) => return self.check_set_item(ty, at),
+            (Obligation::Known(help), Form::Unknown(Constraint::None)) => {
                 ("nothing tells what type or length this has".into(), help.into())
             }
-            (Duty::Shallow, _) => {
+            (Obligation::Shallow, _) => {
                 return self.types.depth(ty).map(drop).ok_or_else(|| too_deep_a_type(at));
             }
-            (Duty::Reached(cases), _) if self.mistakes.is_empty() => {
+            (Obligation::Reached(cases), _) if self.mistakes.is_empty() => {
                 self.warn_of_unreachable(&cases, ty);
                 return Ok(());
             }
-            (Duty::Covered(patterns, help), _) => {
+            (Obligation::Covered(patterns, help), _) => {
                 match self.uncovered(&patterns, ty).map_err(|limit| limit.at(at))? {
                     Some(example) => (format!("{} is not covered", quoted(&example)), help.into()),
                     None => return Ok(()),

@@ -1,8 +1,9 @@
-//! Finds a node that exists already, so that nothing is computed twice.
+//! Hash-consing for words and gates: it finds an equal node, so that nothing is computed twice.
 //!
-//! One large hash table would miss the cache on every node of a large circuit. Here a node is
-//! filed under its newest operand, which was most likely made a moment ago and has few readers.
-//! Where it has many, they mostly come in order, and then a look at the last one is enough.
+//! One large hash table would miss the cache on every node of a large circuit. So each node has a
+//! linked list of its *readers*: the nodes whose newest operand it is. That operand was most likely
+//! made a moment ago, and its list is short. A long list is mostly sorted by key, and then only its
+//! head needs comparing. A list that is both long and unsorted becomes a hash map.
 
 use std::cmp::Ordering;
 use std::hash::Hash;
@@ -19,8 +20,8 @@ const LONGEST_UNSORTED: usize = 6;
 const RISING: u32 = 0;
 const FALLING: u32 = 1 << 30;
 const UNSORTED: u32 = 2 << 30;
-/// The number is an index into `crowds`. For the others it is the newest node of a list.
-const CROWD: u32 = 3 << 30;
+/// The number is an index into `maps`. In the other three cases it is the head of a list.
+const HASHED: u32 = 3 << 30;
 
 #[derive(Clone, Copy)]
 struct Links {
@@ -30,17 +31,17 @@ struct Links {
 }
 
 /// Nodes are numbered from 0, in the order in which they are added.
-pub(super) struct Sharing<K> {
+pub(super) struct Interner<K> {
     links: Paged<Links>,
-    crowds: Vec<HashMap<K, u32>>,
+    maps: Vec<HashMap<K, u32>>,
 }
 
-impl<K: Ord + Hash> Sharing<K> {
-    /// What one node takes, if every other one ends up in a crowd.
+impl<K: Ord + Hash> Interner<K> {
+    /// The memory for one node, assuming that half of all nodes end up in a hash map.
     pub(super) const BYTES: usize = size_of::<Links>() + size_of::<(K, u32)>() / 2;
 
     pub(super) fn new() -> Self {
-        Self { links: Paged::default(), crowds: Vec::new() }
+        Self { links: Paged::default(), maps: Vec::new() }
     }
 
     /// Adds a node that has no operands.
@@ -57,11 +58,11 @@ impl<K: Ord + Hash> Sharing<K> {
         key_of: impl Fn(u32) -> K,
     ) -> Option<u32> {
         let (new, readers) = (self.links.len() as u32, self.links[newest_operand as usize].readers);
-        let (order, first) = (readers & CROWD, readers & NONE);
+        let (order, first) = (readers & HASHED, readers & NONE);
         let filed = match order {
             RISING if first == NONE => new,
-            CROWD => {
-                let found = *self.crowds[first as usize].entry(key).or_insert(new);
+            HASHED => {
+                let found = *self.maps[first as usize].entry(key).or_insert(new);
                 if found != new {
                     return Some(found);
                 }
@@ -73,9 +74,9 @@ impl<K: Ord + Hash> Sharing<K> {
                 (RISING, _) if self.links[first as usize].sibling == NONE => new | FALLING,
                 _ => match self.search(newest_operand, &key, key_of) {
                     Ok(found) => return Some(found),
-                    Err(Some(crowd)) => {
-                        self.crowds[crowd as usize].insert(key, new);
-                        crowd | CROWD
+                    Err(Some(map)) => {
+                        self.maps[map as usize].insert(key, new);
+                        map | HASHED
                     }
                     Err(None) => new | UNSORTED,
                 },
@@ -86,7 +87,8 @@ impl<K: Ord + Hash> Sharing<K> {
         None
     }
 
-    /// Looks through a list. A long one becomes a crowd, whose index comes with a miss.
+    /// Searches an operand's list, and turns a long one into a hash map. On a miss, the error has the
+    /// index of that map.
     fn search(
         &mut self,
         operand: u32,
@@ -100,10 +102,10 @@ impl<K: Ord + Hash> Sharing<K> {
         if list().nth(LONGEST_UNSORTED).is_none() {
             return list().find(|node| key_of(*node) == *key).ok_or(None);
         }
-        let crowd: HashMap<_, _> = list().map(|node| (key_of(node), node)).collect();
-        let (found, index) = (crowd.get(key).copied(), self.crowds.len() as u32);
-        self.crowds.push(crowd);
-        self.links[operand as usize].readers = index | CROWD;
+        let map: HashMap<_, _> = list().map(|node| (key_of(node), node)).collect();
+        let (found, index) = (map.get(key).copied(), self.maps.len() as u32);
+        self.maps.push(map);
+        self.links[operand as usize].readers = index | HASHED;
         found.ok_or(Some(index))
     }
 }
