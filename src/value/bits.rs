@@ -54,7 +54,7 @@ pub(crate) fn read_number(bits: &[bool]) -> u128 {
 #[derive(Clone, Copy, PartialEq)]
 enum Layout {
     Wires,
-    /// Signs are flipped, and fields follow their definition.
+    /// A sort key: sign bits are flipped, and a struct's fields are in the order of its definition.
     Order,
 }
 
@@ -199,7 +199,7 @@ fn push_open_key(array: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
     let mut items = Input::from(Vec::new());
     for item in array.items() {
         Layout::Order.push(&item, ty, items.bits_mut())?;
-        // With this, items of no size also reach the limit.
+        // One more bit for each item, so that items of no size count towards the limit too.
         items.bits_mut().push(false);
         (bits.len() + items.len() <= MAX_KEY_BITS).then_some(())?;
     }
@@ -224,10 +224,10 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
             Value::Id(Id::raw(*kind, read_number(bits.split_off(..Id::BITS)?) as u64))
         }
         Type::List(item, capacity) | Type::Set(item, capacity) => {
-            let mut own = bits.split_off(..ty.bits())?;
-            let len =
-                (read_number(own.split_off(..length_bits(*capacity))?) as usize).min(*capacity);
-            Value::Array((0..len).map(|_| take(&mut own, item)).collect::<Option<_>>()?)
+            let mut value_bits = bits.split_off(..ty.bits())?;
+            let len = (read_number(value_bits.split_off(..length_bits(*capacity))?) as usize)
+                .min(*capacity);
+            Value::Array((0..len).map(|_| take(&mut value_bits, item)).collect::<Option<_>>()?)
         }
         Type::Open(..) => return None,
         Type::Wide(width) => {
@@ -242,18 +242,18 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
             Value::Struct(name.clone(), values.collect::<Option<_>>()?)
         }
         Type::Enum(name, variants) => {
-            let mut own = bits.split_off(..ty.bits())?;
+            let mut value_bits = bits.split_off(..ty.bits())?;
             let variant =
-                variants.get(read_number(own.split_off(..tag_bits(variants))?) as usize)?;
+                variants.get(read_number(value_bits.split_off(..tag_bits(variants))?) as usize)?;
             let payload = match &variant.fields {
                 None => None,
-                Some(fields) => Some(take_all(&mut own, fields)?),
+                Some(fields) => Some(take_all(&mut value_bits, fields)?),
             };
             Value::Enum(name.clone(), variant.name.clone(), payload)
         }
         Type::Option(payload) => {
             Value::Option(match bits.split_off(..ty.bits())?.split_first()? {
-                (true, mut own) => Some(Box::new(take(&mut own, payload)?)),
+                (true, mut value_bits) => Some(Box::new(take(&mut value_bits, payload)?)),
                 (false, _) => None,
             })
         }

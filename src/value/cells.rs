@@ -1,4 +1,4 @@
-//! The reader's rules for a table's texts, for bindings whose tables are no files.
+//! The rules for a table's cells, exported for bindings that hold a table in memory.
 
 pub use super::read::plain_name;
 pub use super::text::visible;

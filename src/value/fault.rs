@@ -8,25 +8,25 @@ use crate::support::text::line_of;
 
 pub(super) type Read<T> = Result<T, Fault>;
 
-/// Its words come from the type and from counts, never from the text.
+/// Its message is made from the type and from counts, and never quotes the input.
 pub(super) struct Fault {
-    place: Option<Place>,
+    place: Option<Location>,
     /// The innermost comes first.
     path: Vec<Step>,
     message: String,
-    /// The value itself is missing, and no part of it. A set or an `Option` can do without.
+    /// The whole value is missing, and not just a part of it. A set then skips it, and an `Option` is `None`.
     is_missing: bool,
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Place {
+pub(super) enum Location {
     Character(usize),
     Line(usize),
     LineAndColumn(usize, usize),
 }
 
-impl Place {
-    /// Of the byte at `offset`.
+impl Location {
+    /// The location of the byte at `offset`.
     pub(super) fn in_text(text: &str, offset: usize) -> Self {
         // The end of the text is where its last line ends, whatever blanks follow.
         let text = text.trim_end();
@@ -39,7 +39,7 @@ impl Place {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Character(column) => write!(f, "at character {column}"),
@@ -76,13 +76,13 @@ impl Fault {
         Self { message: format!("{}; {hint}", self.message), ..self }
     }
 
-    /// The place that is named first is the most exact, and stays.
-    pub(super) fn at(mut self, place: Place) -> Self {
+    /// The first location that is set stays, since the innermost reader knows it best.
+    pub(super) fn at(mut self, place: Location) -> Self {
         self.place.get_or_insert(place);
         self
     }
 
-    pub(super) fn at_any(self, place: Option<Place>) -> Self {
+    pub(super) fn at_any(self, place: Option<Location>) -> Self {
         Self { place: self.place.or(place), ..self }
     }
 
@@ -92,7 +92,7 @@ impl Fault {
     }
 
     pub(super) fn at_line(self, line: usize) -> Self {
-        self.at(Place::Line(line))
+        self.at(Location::Line(line))
     }
 
     pub(super) fn in_item(self, index: usize) -> Self {

@@ -61,14 +61,18 @@ impl Format {
 
     pub(super) fn of_file(path: &Path) -> Option<Self> {
         let extension = path.extension()?.to_ascii_lowercase();
-        let found = FORMATS.iter().find(|(.., known)| known.iter().any(|own| extension == *own));
+        let found = FORMATS
+            .iter()
+            .find(|(.., known)| known.iter().any(|candidate| extension == *candidate));
         found.map(|(format, ..)| *format)
     }
 
     /// Whether `text` is more likely the name of a file than a value.
     pub(super) fn is_named_by(text: &str) -> bool {
         let is_export = |(_, end): (&str, &str)| {
-            ["xlsx", "xls", "ods", "numbers", "vcf"].iter().any(|own| end.eq_ignore_ascii_case(own))
+            ["xlsx", "xls", "ods", "numbers", "vcf"]
+                .iter()
+                .any(|candidate| end.eq_ignore_ascii_case(candidate))
         };
         Self::of_file(Path::new(text.strip_suffix(".gz").unwrap_or(text))).is_some()
             || text.rsplit_once('.').is_some_and(is_export)
@@ -90,7 +94,7 @@ impl FromStr for Format {
     type Err = LiteralError;
 
     fn from_str(name: &str) -> Result<Self, LiteralError> {
-        let found = FORMATS.iter().find(|(_, own, _)| own.eq_ignore_ascii_case(name));
+        let found = FORMATS.iter().find(|(_, candidate, _)| candidate.eq_ignore_ascii_case(name));
         found.map(|(format, ..)| *format).ok_or_else(|| {
             let names = separated(FORMATS.iter().map(|(_, name, _)| name));
             LiteralError(format!("expected one of the formats {names}; gzip is unpacked in any"))

@@ -15,8 +15,8 @@ pub(crate) fn lengths(value: &Value, ty: &Type) -> Result<BTreeMap<String, usize
     Lengths { bounds: BTreeMap::new(), skips_text: false }.of(value, ty)
 }
 
-/// The same without the length of any text. Whoever chose `ty` could make text of any cell or
-/// word, and so learn how many digits a number has.
+/// Like [`lengths`], without the length of any text. The other party may have chosen `ty`. By declaring
+/// a number's cell to be text, it could otherwise learn how many digits the number has.
 pub(crate) fn counts(value: &Value, ty: &Type) -> Result<BTreeMap<String, usize>, LiteralError> {
     Lengths { bounds: BTreeMap::new(), skips_text: true }.of(value, ty)
 }
@@ -29,7 +29,7 @@ struct Lengths<'a> {
 #[derive(Clone, Copy)]
 struct Bound {
     length: usize,
-    /// An array fixes the constant. Anything else only needs room.
+    /// An array has to equal the constant. A list, a set or a text only has to fit within it.
     is_exact: bool,
 }
 

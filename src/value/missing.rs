@@ -34,7 +34,7 @@ pub(super) enum Missing {
     Marker,
     /// Such as `NA`, which is also Namibia.
     Word,
-    /// Accounts also write zero so.
+    /// A dash, which accountants also write for zero.
     Dash,
 }
 

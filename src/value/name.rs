@@ -16,7 +16,7 @@ struct Spelling {
 }
 
 impl Name {
-    /// Stands for the text in a search.
+    /// A hash of the text, to search and sort by.
     pub(super) fn digest(&self) -> &[u8; 32] {
         &self.0.digest
     }

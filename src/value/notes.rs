@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use super::fault::{Place, counted};
+use super::fault::{Location, counted};
 
-/// What may happen to any number of items, and is told once.
+/// Something that can happen to many items, and gets one note for them all.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Finding {
     LeftOut,
@@ -63,7 +63,7 @@ impl fmt::Display for Finding {
 struct Tally {
     finding: Finding,
     count: usize,
-    first: Option<Place>,
+    first: Option<Location>,
     /// The position of the first in its collection, for a value that has no text.
     item: Option<usize>,
 }
@@ -80,7 +80,7 @@ impl Notes {
     }
 
     pub(super) fn count_at(&mut self, line: usize, finding: Finding) {
-        self.add(Tally { finding, count: 1, first: Some(Place::Line(line)), item: None });
+        self.add(Tally { finding, count: 1, first: Some(Location::Line(line)), item: None });
     }
 
     fn add(&mut self, tally: Tally) {
@@ -90,12 +90,12 @@ impl Notes {
         }
     }
 
-    /// Places what `read` is the first to find. The outermost place wins, since one within a cell
-    /// would mislead.
+    /// Gives a location to each kind of finding that first occurs during `read`. The outermost call wins,
+    /// since a location within a cell would mislead.
     pub(super) fn at<T>(
         &mut self,
         item: usize,
-        place: impl Fn() -> Option<Place>,
+        place: impl Fn() -> Option<Location>,
         read: impl FnOnce(&mut Self) -> T,
     ) -> T {
         let known = self.tallies.len();
@@ -106,7 +106,7 @@ impl Notes {
         outcome
     }
 
-    /// For the notes of a reading that might have failed, and has not.
+    /// Adds the notes of a trial reading that has succeeded.
     pub(super) fn absorb(&mut self, other: Self) {
         self.sentences.extend(other.sentences);
         other.tallies.into_iter().for_each(|tally| self.add(tally));

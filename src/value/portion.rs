@@ -19,7 +19,7 @@ use crate::support::text::{quoted, suggest};
 pub(crate) struct Portion {
     /// Whether the first bit says that the program panicked.
     has_flag: bool,
-    /// Of the other bits.
+    /// The type of the bits after that flag.
     #[serde(rename = "type")]
     ty: Type,
     /// If that is a tuple of some items of a tuple or an array, their positions.

@@ -1,7 +1,7 @@
 //! The one rule for the texts in a value, whichever file, language or form they came through.
 //!
-//! Readers only find the texts. This decides which of them are gaps, which are damaged, and which
-//! are kept with a note. The format `raw` alone passes it by.
+//! Readers only find the texts. This decides which of them are *gaps*, meaning missing values, which are
+//! damaged, and which are kept with a note. Only the format `raw` skips it.
 
 use super::fault::Read;
 use super::id::Id;
@@ -60,7 +60,7 @@ pub(super) fn review_member(
     keep(item)
 }
 
-/// It is an id that would match the other party's gaps.
+/// Whether it is an id for a missing value, which would match the other party's missing values.
 fn is_gap(value: &Value) -> bool {
     matches!(value, Value::Id(id) if id.text().is_some_and(|text| Missing::Marker.includes(text)))
 }

@@ -34,8 +34,8 @@ impl Selection {
     /// In any order.
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Fields(own), Self::Fields(other)) => {
-                BTreeSet::from_iter(own) == BTreeSet::from_iter(other)
+            (Self::Fields(fields), Self::Fields(other)) => {
+                BTreeSet::from_iter(fields) == BTreeSet::from_iter(other)
             }
             _ => self == other,
         }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use zeroize::Zeroizing;
 
 use super::bits::order_key;
-use super::fault::{Fault, Place, Read, counted};
+use super::fault::{Fault, Location, Read, counted};
 use super::integer::IntType;
 use super::notes::{Finding, Notes};
 use super::review::{review, review_member};
@@ -60,7 +60,7 @@ impl<'a> Sequence<'a> {
         if fits { Ok(()) } else { Err(self.wrong_count(noun, count)) }
     }
 
-    /// For `[x; n]` and ranges. Their count is a number in the text, so it is not repeated.
+    /// For `[x; n]` and ranges. Their count is part of the secret text, so the error does not quote it.
     pub(super) fn check_stated_count(self, count: u128) -> Read<usize> {
         match usize::try_from(count) {
             Ok(count) if count < self.least() => Err(self.wrong_count("item", "fewer")),
@@ -126,11 +126,11 @@ pub(super) struct Gathered<'a> {
     sequence: Sequence<'a>,
     items: Vec<Value>,
     seen: Seen,
-    /// With those that a set leaves out.
+    /// The number of items, including those that a set skips.
     given: usize,
     count: usize,
-    /// Of the first item that did not fit.
-    excess: Option<Place>,
+    /// Where the first item that did not fit is.
+    excess: Option<Location>,
 }
 
 impl<'a> Gathered<'a> {
@@ -141,7 +141,7 @@ impl<'a> Gathered<'a> {
     /// Reads an item and reviews it. Its errors and notes get its `place`.
     pub(super) fn push(
         &mut self,
-        place: impl Fn() -> Option<Place>,
+        place: impl Fn() -> Option<Location>,
         notes: &mut Notes,
         read: impl FnOnce(&mut Notes) -> Read<Value>,
     ) -> Read<()> {
@@ -163,7 +163,7 @@ impl<'a> Gathered<'a> {
     }
 
     /// Takes an item as it is.
-    pub(super) fn keep(&mut self, item: Value, place: impl Fn() -> Option<Place>) -> Read<()> {
+    pub(super) fn keep(&mut self, item: Value, place: impl Fn() -> Option<Location>) -> Read<()> {
         let Sequence { collection, item: ty, .. } = self.sequence;
         if collection == Collection::Set && !self.seen.is_new(&item, ty)? {
             return Ok(());
@@ -179,7 +179,7 @@ impl<'a> Gathered<'a> {
 
     /// `noun` is what the format calls an item.
     pub(super) fn finish(self, noun: &str) -> Read<Value> {
-        // That is far more often the wrong column than a set that is meant to be empty.
+        // A set whose items were all skipped is far more often a wrong column than meant to be empty.
         if self.count == 0 && self.given > 0 {
             return Err(Fault::expected(format_args!(
                 "a value for {}, but each {noun} is empty, blank or marked as missing",

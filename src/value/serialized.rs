@@ -1,4 +1,4 @@
-//! A Rust value, taken down through serde with nothing lost.
+//! A Rust value as a tree in serde's data model, which loses nothing that JSON would.
 
 use std::fmt;
 

@@ -39,7 +39,7 @@ impl<'a> Spelling<'a> {
             Some((mark, Some((whole, fraction)))) if is_digits(fraction) => {
                 (whole, Some(mark), fraction)
             }
-            // A mark that comes twice parts thousands, so the other one would be the decimal mark.
+            // A mark that occurs twice separates thousands, so the other one would be the decimal mark.
             Some((mark, _)) => (mantissa, Some(if mark == '.' { ',' } else { '.' }), ""),
             None => (mantissa, None, ""),
         };

@@ -9,13 +9,14 @@ pub fn visible(text: &str) -> &str {
     text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
 }
 
-/// Phones and web pages put these around what is copied from them. One more would change ids.
+/// Phones and web pages put these around what is copied from them. Adding to this list would change
+/// released ids.
 fn is_invisible(c: char) -> bool {
     matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}')
         || matches!(c, '\u{2060}' | '\u{2066}'..='\u{2069}' | '\u{feff}')
 }
 
-/// Whether it looks just like another text, which someone would type.
+/// Whether it has a character that cannot be seen, and so differs from the text that it looks like.
 pub(super) fn has_hidden_character(text: &str) -> bool {
     let is_hidden = |c: char| {
         c.is_control()

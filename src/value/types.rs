@@ -24,8 +24,8 @@ pub(crate) enum Type {
     List(Payload, usize),
     /// A list that strictly ascends, in the order that Rust derives.
     Set(Payload, usize),
-    /// A collection whose length is a party's constant, with the name if it follows one of this
-    /// party's. Only a program's outline has it, never a circuit.
+    /// A collection whose length depends on a party's constant. It has that constant's name if this
+    /// party supplies it. Only a program's outline has it, never a circuit.
     Open(Collection, Box<Type>, Option<Name>),
     Tuple(Vec<Type>),
     Struct(Name, Fields),

@@ -1,7 +1,7 @@
 //! The alternatives of an enum or an `Option`.
 //!
-//! A value takes one of them and is padded to the largest. They are measured and indexed once, so
-//! that no value pays for those that it did not take.
+//! A value takes one of them and is padded to the largest. Their sizes and an index by name are
+//! computed once, so that encoding a value takes no time for the other alternatives.
 
 use std::ops::Deref;
 

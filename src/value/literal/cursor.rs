@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Location, Read};
 use crate::value::types::Type;
 
 #[derive(Clone, Copy)]
@@ -18,9 +18,9 @@ impl<'a> Cursor<'a> {
     }
 
     /// Of the next token.
-    pub(super) fn place(mut self) -> Place {
+    pub(super) fn place(mut self) -> Location {
         self.skip_blanks();
-        Place::in_text(self.text, self.text.len() - self.rest.len())
+        Location::in_text(self.text, self.text.len() - self.rest.len())
     }
 
     pub(super) fn locate<T>(self, outcome: Read<T>) -> Read<T> {

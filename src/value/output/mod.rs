@@ -91,8 +91,8 @@ fn collect_ids<'a>(value: &'a Value, known: &mut Ids<'a>) {
 fn restore_ids(value: &mut Value, known: &Ids<'_>) {
     match value {
         Value::Id(id) => {
-            if let Some(own) = known.get(&(id.kind, id.number)) {
-                id.clone_from(own);
+            if let Some(known_id) = known.get(&(id.kind, id.number)) {
+                id.clone_from(known_id);
             }
         }
         Value::Array(parts) | Value::Tuple(parts) | Value::Enum(_, _, Some(parts)) => {

@@ -2,14 +2,15 @@
 
 use std::cell::LazyCell;
 
+use super::kinds::{is_text, without_option};
 use super::marks::Marks;
+use super::scalar::{check_no_brackets, explain_missing, optional};
 use super::{decimal, json};
 use crate::value::fault::{Fault, Read};
 use crate::value::id::Id;
 use crate::value::literal;
-use crate::value::missing::Missing;
 use crate::value::name::Name;
-use crate::value::notes::{Finding, Notes};
+use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
 use crate::value::spelling::Spelling;
 use crate::value::text::{check_intact, visible};
@@ -17,7 +18,7 @@ use crate::value::tree::Value;
 use crate::value::types::Type;
 use crate::value::variants::Variants;
 
-/// Finding them takes a pass over the file, which only a doubtful number is worth.
+/// Finding a file's decimal marks takes a pass over it, so that waits for an ambiguous number.
 pub(super) type LazyMarks<'a> = LazyCell<Marks, Box<dyn FnOnce() -> Marks + 'a>>;
 
 #[derive(Clone, Copy)]
@@ -26,32 +27,8 @@ pub(super) struct Cell<'a> {
     pub(super) column: usize,
     /// Quotes or separators show where it ends, so `100,200` is not two numbers.
     pub(super) is_bounded: bool,
-    /// A program has spelt it, so a point in it is a decimal one.
+    /// It is a workbook's number, so a point in it is a decimal one.
     pub(super) is_exact: bool,
-}
-
-/// What each row holds: an item of a collection, or else the whole value.
-pub(super) fn of_a_row(ty: &Type) -> &Type {
-    Sequence::of(ty).map_or(ty, |sequence| sequence.item)
-}
-
-pub(super) fn without_option(ty: &Type) -> &Type {
-    if let Type::Option(payload) = ty { without_option(payload) } else { ty }
-}
-
-pub(super) fn is_text(ty: &Type) -> bool {
-    let ty = without_option(ty);
-    matches!(ty, Type::Id(_)) || Sequence::of(ty).is_some_and(Sequence::takes_text)
-}
-
-/// Whether `text` is all the bytes of `ty` in hex.
-pub(super) fn is_digest(text: &str, ty: &Type) -> bool {
-    let bytes = Sequence::of(without_option(ty)).filter(|sequence| sequence.takes_text());
-    bytes.is_some_and(|bytes| bytes.digest(visible(text)).is_some())
-}
-
-pub(super) fn is_number(ty: &Type) -> bool {
-    matches!(without_option(ty), Type::Int(_) | Type::Float(_))
 }
 
 impl Cell<'_> {
@@ -125,7 +102,7 @@ impl Cell<'_> {
             Some(_) if self.is_exact => (true, None),
             Some(mark) => match marks.is_decimal(self.column, mark) {
                 Some(false) if is_integer || marks.has_groups(self.column) => (false, Some(mark)),
-                // Nobody writes 1 as `1.000` as readily as they write 1000 so.
+                // For an integer, `1.000` more likely means 1000 than 1, so that stays an error.
                 Some(true) if !is_integer => (true, None),
                 _ => return Err(doubtful(is_integer)),
             },
@@ -150,33 +127,14 @@ fn literal_or_json(word: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
     value.or_else(|fault| json::read_instead(word, ty, fault, notes)).map_err(Fault::unplaced)
 }
 
-/// Where no text belongs, a word such as `NA` that is no value can only mean a missing one.
-pub(super) fn explain_missing(fault: Fault, text: &str, ty: &Type) -> Fault {
-    if fault.is_missing() || is_text(ty) || !Missing::Word.includes(visible(text)) {
-        return fault;
-    }
-    fault.with_hint("a missing value fits only an `Option`").for_missing_value()
-}
-
-/// The `Option` of what was read as its payload.
-pub(super) fn optional(payload: Read<Value>, notes: &mut Notes) -> Read<Value> {
-    match payload {
-        Err(fault) if fault.is_missing() => {
-            notes.count(Finding::TakenAsNone);
-            Ok(Value::Option(None))
-        }
-        payload => Ok(Value::Option(Some(Box::new(payload?)))),
-    }
-}
-
-/// A key's or bytes' text without invisible marks around it, unless it shows damage.
+/// The text of a key or of bytes, without invisible characters around it. Damaged text is an error.
 pub(super) fn checked_text(text: &str) -> Read<&str> {
     let word = one_line(visible(text))?;
     check_intact(word)?;
     Ok(if word.len() == text.trim().len() { text } else { word })
 }
 
-/// These show that cells have run together, or that the file is no text.
+/// A control character means that cells have run together, or that the file is binary.
 fn one_line(word: &str) -> Read<&str> {
     if word.contains(['\n', '\r', '\t', '\0']) {
         return Err(Fault::expected(
@@ -193,20 +151,6 @@ pub(super) fn check_lone_integer(text: &str) -> Read<()> {
         Some(number) if text.contains("E+") => number.check_digits(),
         _ => Ok(()),
     }
-}
-
-/// A literal ignores both, but accounts write -7 as `(7)`.
-pub(super) fn check_no_brackets(word: &str, ty: &Type) -> Read<()> {
-    match word.contains(['(', '/']) {
-        true => Err(Fault::expected(format_args!(
-            "a number of type {ty} with no brackets or slashes, and `-` if negative"
-        ))),
-        false => Ok(()),
-    }
-}
-
-pub(super) fn is_integer(ty: &Type) -> bool {
-    matches!(without_option(ty), Type::Int(_))
 }
 
 fn opens_numbers(word: &str) -> bool {

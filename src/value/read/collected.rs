@@ -1,6 +1,6 @@
 //! The rows of a table, or lines, as one value.
 
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Location, Read};
 use crate::value::notes::Notes;
 use crate::value::sequence::{Gathered, Sequence};
 use crate::value::tree::Value;
@@ -20,7 +20,7 @@ impl<'a> Collected<'a> {
         }
     }
 
-    /// Even for a collection, such as bytes that are one text.
+    /// Takes one row as the whole value, even for a collection such as the bytes of a text.
     pub(super) fn single(ty: &'a Type) -> Self {
         Self::Single { ty, first: None, rows: 0, second_line: None }
     }
@@ -39,10 +39,10 @@ impl<'a> Collected<'a> {
         read: impl FnOnce(&mut Notes) -> Read<Value>,
     ) -> Read<()> {
         let Self::Items { items, rows, last_line } = self else {
-            return self.keep(line, notes.at(0, || Some(Place::Line(line)), read));
+            return self.keep(line, notes.at(0, || Some(Location::Line(line)), read));
         };
         (*rows, *last_line) = (*rows + 1, Some(line));
-        items.push(|| Some(Place::Line(line)), notes, read)
+        items.push(|| Some(Location::Line(line)), notes, read)
     }
 
     /// Takes a row as it is.
@@ -50,7 +50,7 @@ impl<'a> Collected<'a> {
         let row = row.map_err(|fault| fault.at_line(line))?;
         match self {
             Self::Items { items, rows, last_line } => {
-                items.keep(row, || Some(Place::Line(line)))?;
+                items.keep(row, || Some(Location::Line(line)))?;
                 (*rows, *last_line) = (*rows + 1, Some(line));
             }
             Self::Single { first, rows, second_line, .. } => {
@@ -79,12 +79,12 @@ impl<'a> Collected<'a> {
     fn finish_as(self, noun: &str) -> Read<Value> {
         match self {
             Self::Items { items, last_line, .. } => {
-                items.finish(noun).map_err(|fault| fault.at_any(last_line.map(Place::Line)))
+                items.finish(noun).map_err(|fault| fault.at_any(last_line.map(Location::Line)))
             }
             Self::Single { first: Some(value), rows: 1, .. } => Ok(value),
             Self::Single { ty, rows, second_line, .. } => {
                 Err(Fault::expected(format_args!("1 {noun} for {ty}, found {rows}"))
-                    .at_any(second_line.map(Place::Line)))
+                    .at_any(second_line.map(Location::Line)))
             }
         }
     }

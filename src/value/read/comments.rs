@@ -47,7 +47,7 @@ impl Comments {
             if !before.is_empty() && !before.ends_with(char::is_whitespace) {
                 continue;
             }
-            // A semicolon parts columns too, so only its use elsewhere shows what it is.
+            // A semicolon also separates columns, so only its use elsewhere shows what it is.
             let (value, is_usual) = (before.trim_end(), MARKERS[kind] != ";");
             let is_spaced = opens_with(rest, MARKERS[kind]);
             if self.in_use[kind] && is_spaced || is_usual && (!self.is_text || is_address(value)) {

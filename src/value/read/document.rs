@@ -31,7 +31,9 @@ impl<'a> Document<'a> {
             (named, None) if document(named, false).looks_like_json_lines() => {
                 Ok(document(Some(Format::JsonLines), false))
             }
-            (named, None) => Ok(document(named.filter(|own| *own != Format::JsonLines), false)),
+            (named, None) => {
+                Ok(document(named.filter(|format| *format != Format::JsonLines), false))
+            }
         }
     }
 

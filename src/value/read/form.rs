@@ -4,7 +4,7 @@ use super::comments::is_comment;
 use super::document::{Document, has_no_columns};
 use super::looks::Look;
 use super::records::Sheet;
-use super::{cell, hosts, json, json_lines, lines, named, positional, verbatim, word};
+use super::{cell, hosts, json, json_lines, kinds, lines, named, positional, verbatim, word};
 use crate::value::fault::{Fault, Read};
 use crate::value::format::Format;
 use crate::value::literal;
@@ -24,7 +24,7 @@ pub(super) fn read(
         (None, Some(format)) => read_as(format, document, ty, notes),
         (None, None) => read_by_shape(document, ty, notes),
     };
-    // A reader that was given another format altogether does not know the cause.
+    // If the file has another format altogether, say so, since the reader's own error would not.
     let may_be_a_file = Sequence::of(ty).is_some() || !document.is_one_line();
     value.map_err(|fault| {
         document.check_not_foreign().err().filter(|_| may_be_a_file).unwrap_or(fault)
@@ -61,7 +61,7 @@ fn read_by_shape(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<V
     let text = document.text;
     // A literal means the same in a file of any name. In a table, though, quotes enclose a cell,
     // and brackets may mean that a number is negative.
-    let marks: &[char] = if cell::is_number(ty) { &['"', '('] } else { &['"'] };
+    let marks: &[char] = if kinds::is_number(ty) { &['"', '('] } else { &['"'] };
     if document.is_table() && text.trim_start().starts_with(marks) {
         return read_table(document, ty, notes);
     }
@@ -88,7 +88,7 @@ fn read_loose(
     notes: &mut Notes,
 ) -> Read<Value> {
     let (text, is_one_line) = (document.text, document.is_one_line());
-    if cell::is_integer(ty) {
+    if kinds::is_integer(ty) {
         cell::check_lone_integer(text)?;
     }
     let sequence = Sequence::of(ty).filter(|sequence| !(is_one_line && sequence.takes_text()));
@@ -101,7 +101,7 @@ fn read_loose(
                 .or_else(|fault| word::read(text, ty).unwrap_or(Err(fault))),
         };
     };
-    if cell::is_text(sequence.item) && hosts::is_one(document) {
+    if kinds::is_text(sequence.item) && hosts::is_one(document) {
         return hosts::read(document, ty, notes);
     }
     let sheet = Sheet::new(document);
@@ -112,10 +112,10 @@ fn read_loose(
     if document.format.is_some() || !is_one_line {
         return read_items(document, ty, notes);
     }
-    // One line, as from a command, is far more often a slip than a collection of one item.
-    let is_data = Look::of(text) == Look::Data || cell::is_digest(text, sequence.item);
+    // One line, as from a command, is far more often a typo than a collection of one item.
+    let is_data = Look::of(text) == Look::Data || kinds::is_digest(text, sequence.item);
     let is_one_item = word::is_bare(text.trim())
-        && (text.ends_with('\n') || !cell::is_text(sequence.item) || is_data);
+        && (text.ends_with('\n') || !kinds::is_text(sequence.item) || is_data);
     if has_columns || !is_one_item {
         return Err(not_a_literal);
     }
@@ -123,7 +123,7 @@ fn read_loose(
 }
 
 fn read_table(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
-    if let Type::Struct(..) = cell::of_a_row(ty) {
+    if let Type::Struct(..) = kinds::of_a_row(ty) {
         return named::read(document, None, ty, notes);
     }
     document.check_not_foreign()?;
@@ -141,7 +141,7 @@ fn is_bracketed(document: Document<'_>) -> bool {
 /// For lines of text of which the first only happens to start with a bracket or a comment.
 fn with_hint_at_lines(fault: Fault, document: Document<'_>, ty: &Type) -> Fault {
     let is_closed = document.lines().last().is_some_and(|(_, line)| line.ends_with(']'));
-    if document.is_one_line() || is_closed || !cell::is_text(cell::of_a_row(ty)) {
+    if document.is_one_line() || is_closed || !kinds::is_text(kinds::of_a_row(ty)) {
         return fault;
     }
     fault.with_hint(

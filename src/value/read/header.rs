@@ -14,12 +14,12 @@ use crate::value::notation::separated;
 /// A note names this many columns.
 const MAX_NAMED: usize = 20;
 
-pub(super) struct Table<'a> {
-    /// Or else the first row, which the others have to line up with.
+pub(super) struct HeadedTable<'a> {
+    /// Without a header, this is the first row, which the others have to line up with.
     pub(super) header: Record,
     pub(super) has_header: bool,
     pub(super) rows: Rows<'a>,
-    /// Of the lines at its top.
+    /// The notes about lines that were skipped at its top.
     pub(super) notes: Vec<String>,
 }
 
@@ -37,13 +37,13 @@ pub fn plain_name(name: &str) -> String {
     if plain.is_empty() { folded } else { plain }
 }
 
-impl<'a> Table<'a> {
+impl<'a> HeadedTable<'a> {
     /// The header is the fullest row near the top that has all the `names`, under any separator.
     pub(super) fn find(sheet: &Sheet<'a>, names: &[&str], is_numeric: bool) -> Read<Self> {
         let wanted: HashSet<_> = names.iter().map(|name| plain_name(name)).collect();
         let merit = |record: &Record| {
-            let own: HashSet<_> = record.filled().map(|cell| plain_name(cell.text)).collect();
-            (own.intersection(&wanted).count(), record.filled().count(), record.len())
+            let names: HashSet<_> = record.filled().map(|cell| plain_name(cell.text)).collect();
+            (names.intersection(&wanted).count(), record.filled().count(), record.len())
         };
         let (tops, outcomes): (Vec<_>, Vec<_>) = sheet.readings(is_numeric).map(Rows::top).unzip();
         let candidates = tops.iter().flat_map(|top| (0..top.len()).map(move |at| (top, at)));
@@ -74,11 +74,13 @@ impl<'a> Table<'a> {
         let below: Vec<_> = below.iter().map(|(row, _)| looks(row)).collect();
         let is_set_apart = title.last().is_some_and(|(row, _)| row.line + 1 < self.header.line);
         let could_be_data = |row: &Record| {
-            let own = looks(row);
-            let is_alike = |other: &Vec<_>| used.iter().all(|at| own.get(*at) == other.get(*at));
-            let has_data = own.len() > 1 && used.iter().any(|at| own.get(*at) == Some(&Look::Data));
+            let row_looks = looks(row);
+            let is_alike =
+                |other: &Vec<_>| used.iter().all(|at| row_looks.get(*at) == other.get(*at));
+            let has_data = row_looks.len() > 1
+                && used.iter().any(|at| row_looks.get(*at) == Some(&Look::Data));
             below.is_empty()
-                || below.contains(&own) && (!is_set_apart || own.contains(&Look::Data))
+                || below.contains(&row_looks) && (!is_set_apart || row_looks.contains(&Look::Data))
                 || !is_set_apart && has_data && below.iter().any(is_alike)
         };
         match title.iter().find(|(row, _)| could_be_data(row)) {
@@ -177,8 +179,8 @@ impl<'a> Table<'a> {
 
     /// What is left unread, if only the `used` columns are read.
     fn notes(&self, used: &[usize]) -> Vec<String> {
-        // A row of data passes for the header if it holds a column's name, so a row that has the
-        // least look of data is not quoted.
+        // A row of data is taken for the header if it happens to hold a column's name. A note must
+        // not quote a secret, so it quotes the header only if every cell looks like a name.
         let is_quotable = self.has_header && self.header.filled().all(|cell| is_label(cell.text));
         let used: HashSet<_> = used.iter().collect();
         let ignored = (0..self.width()).filter(|column| !used.contains(column));

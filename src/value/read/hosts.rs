@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use super::collected::Collected;
 use super::document::Document;
-use super::{cell, structured};
+use super::{kinds, structured};
 use crate::value::fault::{Fault, Read};
 use crate::value::notes::Notes;
 use crate::value::tree::Value;
@@ -45,7 +45,7 @@ impl<'a> Entry<'a> {
         names.chars().all(is_allowed).then_some(Self { address, names })
     }
 
-    /// It sends its names nowhere. With any other address, that could be what is meant.
+    /// Whether its address is one that block lists use. Any other address could be the data that is meant.
     fn blocks(&self) -> bool {
         let is_void = |address: IpAddr| address.is_unspecified() || address.is_loopback();
         self.address.is_some_and(is_void) && self.names().next().is_some()
@@ -74,7 +74,7 @@ pub(super) fn is_one(document: Document<'_>) -> bool {
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let mut items = Collected::new(ty);
     let item = items.row_type();
-    if !cell::is_text(item) {
+    if !kinds::is_text(item) {
         return Err(Fault::new(format_args!("a hosts file has names, which do not fit {ty}")));
     }
     for (number, entry) in entries(document) {

@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use zeroize::Zeroizing;
 
 use super::structured::{self, Source, View};
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Location, Read};
 use crate::value::notes::Notes;
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -43,7 +43,7 @@ pub(super) fn opens_object(text: &str) -> bool {
 #[derive(Clone, Copy)]
 pub(super) struct Json<'a> {
     document: &'a str,
-    own: &'a str,
+    text: &'a str,
 }
 
 impl<'a> Json<'a> {
@@ -52,28 +52,28 @@ impl<'a> Json<'a> {
             // A raw value fails only on its syntax, and those messages quote nothing.
             let message = error.to_string();
             let cause = message.split(" at line ").next().unwrap_or_default();
-            let place = Place::LineAndColumn(error.line(), error.column().max(1));
+            let place = Location::LineAndColumn(error.line(), error.column().max(1));
             Fault::new(format_args!("it is not valid JSON: {cause}")).at(place)
         })?;
-        Ok(Self { document, own: raw.get() })
+        Ok(Self { document, text: raw.get() })
     }
 
     /// In bytes, from the start of the document.
     pub(super) fn offset(self) -> usize {
-        self.own.as_ptr().addr() - self.document.as_ptr().addr()
+        self.text.as_ptr().addr() - self.document.as_ptr().addr()
     }
 
     pub(super) fn is_object(self) -> bool {
-        self.own.starts_with('{')
+        self.text.starts_with('{')
     }
 
     fn part(self, raw: &'a RawValue) -> Self {
-        Self { own: raw.get(), ..self }
+        Self { text: raw.get(), ..self }
     }
 
     pub(super) fn string(self) -> Read<Zeroizing<String>> {
         let broken = |_| Fault::expected("text with no broken escape").at_any(self.place());
-        serde_json::from_str::<String>(self.own).map(Zeroizing::new).map_err(broken)
+        serde_json::from_str::<String>(self.text).map(Zeroizing::new).map_err(broken)
     }
 
     /// Gives each key and value of an object in turn, repeats too, and holds none of them.
@@ -83,21 +83,21 @@ impl<'a> Json<'a> {
             stopped_by = each(self.part(key), self.part(value)).err();
             stopped_by.is_none()
         });
-        let outcome = serde_json::Deserializer::from_str(self.own).deserialize_map(visitor);
+        let outcome = serde_json::Deserializer::from_str(self.text).deserialize_map(visitor);
         outcome.map_err(|_| stopped_by.unwrap_or_else(|| Fault::expected("an object")))
     }
 }
 
 impl Source for Json<'_> {
     fn view(&self) -> Read<View<Self>> {
-        Ok(match self.own.as_bytes() {
+        Ok(match self.text.as_bytes() {
             b"null" => View::Null,
             b"true" => View::Bool(true),
             b"false" => View::Bool(false),
             [b'"', ..] => View::Text(self.string()?),
             [b'[', ..] => {
                 let items: Vec<_> =
-                    serde_json::from_str(self.own).map_err(|_| Fault::expected("an array"))?;
+                    serde_json::from_str(self.text).map_err(|_| Fault::expected("an array"))?;
                 View::List(items.into_iter().map(|item| self.part(item)).collect())
             }
             [b'{', ..] => {
@@ -107,12 +107,12 @@ impl Source for Json<'_> {
                 })?;
                 View::Table(entries)
             }
-            _ => View::Decimal(self.own.to_owned().into()),
+            _ => View::Decimal(self.text.to_owned().into()),
         })
     }
 
-    fn place(&self) -> Option<Place> {
-        Some(Place::in_text(self.document, self.offset()))
+    fn place(&self) -> Option<Location> {
+        Some(Location::in_text(self.document, self.offset()))
     }
 }
 

@@ -31,7 +31,9 @@ pub(super) fn read(
     }
     if let Some(field) = field {
         let may_have_it = |line| {
-            Object::parse(line).and_then(|own| own.find(field)).map_or(true, |at| at.is_some())
+            Object::parse(line)
+                .and_then(|object| object.find(field))
+                .map_or(true, |at| at.is_some())
         };
         if !document.lines().any(|(_, line)| may_have_it(line)) {
             return Err(no_field(field));

@@ -1,9 +1,10 @@
 //! One item to a line.
 
-use super::cell::{self, Cell, LazyMarks};
+use super::cell::{Cell, LazyMarks};
 use super::collected::Collected;
 use super::comments::Comments;
 use super::document::Document;
+use super::kinds;
 use super::looks::{Look, is_label, is_several, separator_after_address};
 use super::marks::Marks;
 use super::structured;
@@ -21,11 +22,11 @@ pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read
     let is_one_text = document.is_one_line() && Sequence::of(ty).is_some_and(Sequence::takes_text);
     let mut items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
     let item = items.row_type();
-    let comments = Comments::of(document.lines().map(|(_, line)| line), cell::is_text(item));
+    let comments = Comments::of(document.lines().map(|(_, line)| line), kinds::is_text(item));
     let lines = document.lines().map(move |(number, line)| (number, comments.strip(line).0));
     let lines = lines.filter(|(_, line)| !line.is_empty());
     if !document.is_stated {
-        if cell::is_text(item) {
+        if kinds::is_text(item) {
             refuse_header(lines.clone(), item)?;
             notes.extend(note_columns(lines.clone().map(|(_, line)| line)));
         }
@@ -50,14 +51,14 @@ fn read_line(
     marks: &LazyMarks<'_>,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let is_text = cell::is_text(ty);
+    let is_text = kinds::is_text(ty);
     if is_text && line.starts_with('"') {
         let text = literal::read_text(line).map_err(|fault| {
             fault.unplaced().with_hint("the format `raw` takes each line as it stands")
         })?;
         return structured::read_text(&text, ty, notes);
     }
-    if is_text || cell::is_number(ty) {
+    if is_text || kinds::is_number(ty) {
         if line.contains('\t') {
             return Err(Fault::expected(
                 "one value, found several columns; choose one by its name or number",
@@ -81,7 +82,7 @@ fn read_line(
 /// A word above nothing but addresses or numbers is more likely their header than one of them.
 fn refuse_header<'a>(mut lines: impl Iterator<Item = (usize, &'a str)>, ty: &Type) -> Read<()> {
     let (first, mut rest) = (lines.next(), lines.peekable());
-    let is_data = |line| Look::of(line) == Look::Data || cell::is_digest(line, ty);
+    let is_data = |line| Look::of(line) == Look::Data || kinds::is_digest(line, ty);
     match first.filter(|(_, line)| is_label(line) && !is_data(line) && rest.peek().is_some()) {
         Some((number, _)) if rest.all(|(_, line)| is_data(line)) => Err(Fault::new(
             "this may be a header; if so choose the column by that name, and if not put it in \
@@ -104,12 +105,12 @@ fn note_columns<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> Option<Stri
 }
 
 fn note_dropped(document: Document<'_>, comments: Comments, item: &Type, notes: &mut Notes) {
-    let is_bytes = cell::is_text(item) && !matches!(cell::without_option(item), Type::Id(_));
+    let is_bytes = kinds::is_text(item) && !matches!(kinds::without_option(item), Type::Id(_));
     for (number, written) in (1..).zip(document.text.lines()) {
         let line = written.trim_start_matches('\u{feff}').trim();
         let is_trimmed = is_bytes
             && (line.starts_with('"') || !line.is_empty() && line.len() < written.len())
-            && !cell::is_digest(line, item);
+            && !kinds::is_digest(line, item);
         if let Some(finding) = comments.strip(line).1.or(is_trimmed.then_some(Finding::Trimmed)) {
             notes.count_at(number, finding);
         }

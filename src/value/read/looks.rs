@@ -1,6 +1,5 @@
 //! What a cell seems to hold, for telling titles and headers from data.
 
-use super::records::Record;
 use crate::value::missing::Missing;
 use crate::value::review::JOINER;
 use crate::value::spelling::Spelling;
@@ -28,7 +27,7 @@ impl Look {
     }
 }
 
-/// It could name a column, and is no amount or boolean, or how tools write a missing value.
+/// Whether it could name a column. An amount, a boolean or a marker of a missing value cannot.
 pub(super) fn is_label(text: &str) -> bool {
     let text = text.trim();
     let is_amount = text.split_once(' ').is_some_and(|(currency, amount)| {
@@ -48,11 +47,11 @@ pub(super) fn is_label(text: &str) -> bool {
 /// It is a piece of a list, or several addresses.
 pub(super) fn is_several(text: &str) -> bool {
     let has_addresses =
-        |own: &str| own.split([',', ';', ' ']).filter(|part| part.contains('@')).count() > 1;
+        |piece: &str| piece.split([',', ';', ' ']).filter(|part| part.contains('@')).count() > 1;
     text.ends_with([',', ';']) || text.split(JOINER).any(has_addresses)
 }
 
-/// It is an email address, a host, an IP address or a hash, and so is whole without more words.
+/// Whether it is an email address, a host, an IP address or a hash. What follows one is no part of it.
 pub(super) fn is_address(word: &str) -> bool {
     let is_dotted = || word.trim_start_matches('.').contains('.') && !word.ends_with('.');
     let is_hash = || word.len() >= 16 && word.bytes().all(|byte| byte.is_ascii_hexdigit());
@@ -67,38 +66,4 @@ pub(super) fn separator_after_address<'a>(lines: impl Iterator<Item = &'a str>) 
         2 * firsts.filter(|(first, _)| is_address(first)).count() > lines.len()
     };
     [b' ', b':'].into_iter().find(splits)
-}
-
-/// The integers in a row, if all that comes before them is a label or an empty corner.
-fn numbers_of(row: &Record) -> Option<(Vec<u32>, bool)> {
-    let cells = row.cells().take(row.width()).map(|cell| cell.text.trim());
-    let numbers = cells.skip_while(|text| text.is_empty() || is_label(text));
-    let numbers: Vec<_> = numbers.map(|text| text.parse().ok()).collect::<Option<_>>()?;
-    let has_label = numbers.len() < row.width();
-    (!numbers.is_empty()).then_some((numbers, has_label))
-}
-
-/// Whether `first` numbers its columns, as pandas does from 0, or as `name,1,2` or years do.
-pub(super) fn is_numbered_header(first: &Record, second: Option<&Record>) -> bool {
-    let Some((numbers, has_label)) = numbers_of(first) else { return false };
-    let counts_up =
-        |own: &[u32]| own.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]));
-    let are_years = |own: &[u32]| own.iter().all(|number| (1900..=2100).contains(number));
-    let below = second.and_then(numbers_of).map(|(below, _)| below);
-    match numbers[..] {
-        [0] => !has_label,
-        [0, ..] => counts_up(&numbers),
-        [1, _, ..] if has_label => counts_up(&numbers),
-        [1, _, _, ..] => counts_up(&numbers) && !below.is_some_and(|below| counts_up(&below)),
-        _ => are_years(&numbers) && !below.is_some_and(|below| are_years(&below)),
-    }
-}
-
-pub(super) fn note_numbered_header(first: &Record, second: &Record) -> Option<String> {
-    is_numbered_header(first, Some(second)).then(|| {
-        format!(
-            "line {} may be a header of numbers, but is read as data; if it is one, remove it",
-            first.line
-        )
-    })
 }

@@ -39,7 +39,7 @@ impl Marks {
         }
     }
 
-    /// Where commas part the cells, the decimal mark is a point unless a number shows otherwise.
+    /// Where commas separate the cells, the decimal mark is a point unless a number shows otherwise.
     pub(super) fn presume_point(&mut self) {
         if self.anywhere == Shown::Neither {
             self.anywhere = Shown::Only('.');

@@ -1,9 +1,10 @@
 //! Rows that are read by the names of their columns.
 
-use super::cell::{self, LazyMarks};
+use super::cell::LazyMarks;
 use super::collected::Collected;
 use super::document::Document;
-use super::header::Table;
+use super::header::HeadedTable;
+use super::kinds;
 use super::numbered;
 use super::records::{Record, Sheet};
 use crate::value::fault::Read;
@@ -18,7 +19,7 @@ pub(super) fn read(
     ty: &Type,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let row_type = cell::of_a_row(ty);
+    let row_type = kinds::of_a_row(ty);
     let (table, reader);
     if let Some(column) = column {
         table = numbered::find(document, column, Some(row_type))?;
@@ -26,8 +27,8 @@ pub(super) fn read(
     } else {
         let names = field_names(row_type);
         let is_numeric = matches!(row_type, Type::Struct(_, fields)
-            if fields.iter().all(|(_, ty)| cell::is_number(ty)));
-        table = Table::find(&Sheet::new(document), &names, is_numeric)?;
+            if fields.iter().all(|(_, ty)| kinds::is_number(ty)));
+        table = HeadedTable::find(&Sheet::new(document), &names, is_numeric)?;
         reader = RowReader::of_fields(&table, table.columns(&names)?, row_type);
     }
     let mut rows = Collected::new(ty);
@@ -54,17 +55,17 @@ pub(super) struct RowReader<'a> {
 }
 
 impl<'a> RowReader<'a> {
-    pub(super) fn of_cell(table: &Table<'a>, column: usize, ty: &'a Type) -> Self {
+    pub(super) fn of_cell(table: &HeadedTable<'a>, column: usize, ty: &'a Type) -> Self {
         let marks = table.rows.marks(move |other| other == column);
         Self { columns: vec![column], ty, is_one_cell: true, marks }
     }
 
     /// `columns` has one for each of the struct's [`field_names`].
-    pub(super) fn of_fields(table: &Table<'a>, columns: Vec<usize>, ty: &'a Type) -> Self {
+    pub(super) fn of_fields(table: &HeadedTable<'a>, columns: Vec<usize>, ty: &'a Type) -> Self {
         let mut is_numeric = vec![false; table.header.len()];
         if let Type::Struct(_, fields) = ty {
             for (column, (_, ty)) in columns.iter().zip(fields.iter()) {
-                is_numeric[*column] = cell::is_number(ty);
+                is_numeric[*column] = kinds::is_number(ty);
             }
         }
         let marks = table.rows.marks(move |column| is_numeric.get(column) == Some(&true));

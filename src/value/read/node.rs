@@ -1,9 +1,9 @@
 //! A value that is written in the policy itself.
 
 use super::structured::{self, Source, View};
-use super::{Reading, cell, decimal, word};
+use super::{Reading, cell, decimal, scalar, word};
 use crate::support::document::{self, Checked, Node};
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Location, Read};
 use crate::value::float::FloatType;
 use crate::value::literal;
 use crate::value::notes::Notes;
@@ -25,12 +25,12 @@ pub(crate) fn read_node(node: &Node, ty: &Type) -> Checked<Reading> {
 
 fn read_string(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
     literal::read(text, ty, notes).or_else(|fault| match ty {
-        // A slip in `None` or `Some(…)` must not become text.
+        // A typo in `None` or `Some(…)` must not become text.
         Type::Option(_) if ["None", "Some", "Option"].iter().any(|word| text.contains(word)) => {
             Err(fault)
         }
-        Type::Option(payload) => cell::optional(read_string(text, payload, notes), notes),
-        _ => word::read(text, ty).unwrap_or_else(|| Err(cell::explain_missing(fault, text, ty))),
+        Type::Option(payload) => scalar::optional(read_string(text, payload, notes), notes),
+        _ => word::read(text, ty).unwrap_or_else(|| Err(scalar::explain_missing(fault, text, ty))),
     })
 }
 
@@ -63,8 +63,8 @@ impl Source for Part<'_> {
         })
     }
 
-    fn place(&self) -> Option<Place> {
-        self.node.line().filter(|line| Some(*line) != self.first_line).map(Place::Line)
+    fn place(&self) -> Option<Location> {
+        self.node.line().filter(|line| Some(*line) != self.first_line).map(Location::Line)
     }
 
     fn check_integer(decimal: &str) -> Read<()> {

@@ -1,19 +1,22 @@
 //! A column that is chosen by its number, in a table that may have no header.
 
-use super::cell;
 use super::document::Document;
-use super::header::{Table, position};
-use super::looks::{
-    Look, is_label, is_numbered_header, note_numbered_header, separator_after_address,
-};
+use super::header::{HeadedTable, position};
+use super::kinds;
+use super::looks::{Look, is_label, separator_after_address};
+use super::numbered_header::{is_numbered_header, note_numbered_header};
 use super::records::{Record, Rows, Sheet, note_skipped};
 use crate::value::fault::{Fault, Read};
 use crate::value::types::Type;
 
 /// The table that has the `column`, whose cells are of type `ty` if that is known.
-pub(super) fn find<'a>(document: Document<'a>, column: &str, ty: Option<&Type>) -> Read<Table<'a>> {
-    let is_numeric = ty.is_some_and(cell::is_number);
-    let by_name = Table::find(&Sheet::new(document), &[column], is_numeric);
+pub(super) fn find<'a>(
+    document: Document<'a>,
+    column: &str,
+    ty: Option<&Type>,
+) -> Read<HeadedTable<'a>> {
+    let is_numeric = ty.is_some_and(kinds::is_number);
+    let by_name = HeadedTable::find(&Sheet::new(document), &[column], is_numeric);
     let Some(position) = position(column) else {
         let hint = |fault: Fault| fault.with_hint("columns are numbered from 1");
         return if column == "0" { by_name.map_err(hint) } else { by_name };
@@ -32,7 +35,7 @@ pub(super) fn find<'a>(document: Document<'a>, column: &str, ty: Option<&Type>) 
     }
 }
 
-fn is_surely_a_header(table: &Table<'_>) -> bool {
+fn is_surely_a_header(table: &HeadedTable<'_>) -> bool {
     let (below, _) = table.rows.top();
     is_numbered_header(&table.header, below.first().map(|(row, _)| row))
         || (0..table.header.len()).any(|column| heads(&table.header, &below, column, None))
@@ -41,17 +44,21 @@ fn is_surely_a_header(table: &Table<'_>) -> bool {
 /// Whether `row` has a label in this column, above nothing but numbers, addresses or the like.
 fn heads(row: &Record, below: &[(Record, Rows<'_>)], column: usize, ty: Option<&Type>) -> bool {
     let is_data =
-        |text| Look::of(text) == Look::Data || ty.is_some_and(|ty| cell::is_digest(text, ty));
+        |text| Look::of(text) == Look::Data || ty.is_some_and(|ty| kinds::is_digest(text, ty));
     let cells = below.iter().map(|(row, _)| row.cell(column).text);
     let mut filled = cells.filter(|text| Look::of(text) != Look::Empty).peekable();
     let label = row.cell(column).text;
     is_label(label) && !is_data(label) && filled.peek().is_some() && filled.all(is_data)
 }
 
-fn by_number<'a>(document: Document<'a>, column: usize, ty: Option<&Type>) -> Read<Table<'a>> {
+fn by_number<'a>(
+    document: Document<'a>,
+    column: usize,
+    ty: Option<&Type>,
+) -> Read<HeadedTable<'a>> {
     document.check_not_foreign()?;
     let (sheet, has_comments) = Sheet::new(document).below_comments();
-    let has_text = !ty.is_some_and(cell::is_number);
+    let has_text = !ty.is_some_and(kinds::is_number);
     let mut rows = sheet.split(None, has_text)?;
     let (mut top, _) = rows.top();
     if top.iter().all(|(row, _)| row.len() == 1)
@@ -84,7 +91,7 @@ fn by_number<'a>(document: Document<'a>, column: usize, ty: Option<&Type>) -> Re
             first.line
         ));
     }
-    Ok(Table {
+    Ok(HeadedTable {
         header: first.clone(),
         has_header,
         rows: if has_header { *after } else { rows },

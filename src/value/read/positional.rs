@@ -1,9 +1,11 @@
 //! Rows that are read by the positions of their cells: tuples, arrays, and a single column.
 
-use super::cell::{self, LazyMarks};
+use super::cell::LazyMarks;
 use super::collected::Collected;
-use super::looks::{Look, is_label, note_numbered_header};
+use super::kinds;
+use super::looks::{Look, is_label};
 use super::marks::Marks;
+use super::numbered_header::note_numbered_header;
 use super::records::{Record, Rows, Sheet, note_skipped};
 use crate::value::fault::{Fault, Read, counted};
 use crate::value::notes::Notes;
@@ -19,12 +21,12 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
     if let Some(array) = read_across(sheet, ty, notes) {
         return array;
     }
-    let shape = Shape::of(sheet, cell::of_a_row(ty));
+    let shape = Shape::of(sheet, kinds::of_a_row(ty));
     let all = shape.choose_separator(sheet)?;
     let (top, _) = all.top();
     let heading = &top[..shape.heading(&top)?];
     let rows = heading.last().map_or(all, |(_, after)| *after);
-    let marks = rows.marks(move |column| shape.column(column).is_some_and(cell::is_number));
+    let marks = rows.marks(move |column| shape.column(column).is_some_and(kinds::is_number));
     let mut values = Collected::new(ty);
     rows.for_each(|row| values.push(row.line, notes, |notes| shape.read(row, &marks, notes)))?;
     notes.extend(note_skipped(heading, "a header"));
@@ -36,7 +38,7 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
 
 /// An array of numbers may also be the table's only row.
 fn read_across(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Option<Read<Value>> {
-    let shape = Shape::Items(Sequence::of(ty).filter(|array| cell::is_number(array.item))?);
+    let shape = Shape::Items(Sequence::of(ty).filter(|array| kinds::is_number(array.item))?);
     let width = shape.width().filter(|width| *width > 1)?;
     let rows = shape.choose_separator(sheet).ok()?;
     let (top, outcome) = rows.top();
@@ -72,7 +74,7 @@ impl<'a> Shape<'a> {
         }
     }
 
-    /// Unless rows may have any.
+    /// The number of cells in a row, or `None` if any number will do.
     fn width(self) -> Option<usize> {
         match self {
             Self::Cell(_) => Some(1),
@@ -91,8 +93,8 @@ impl<'a> Shape<'a> {
 
     fn has_text(self) -> bool {
         match self {
-            Self::Cell(ty) | Self::Items(Sequence { item: ty, .. }) => cell::is_text(ty),
-            Self::Tuple(types) => types.iter().any(cell::is_text),
+            Self::Cell(ty) | Self::Items(Sequence { item: ty, .. }) => kinds::is_text(ty),
+            Self::Tuple(types) => types.iter().any(kinds::is_text),
         }
     }
 
@@ -116,9 +118,9 @@ impl<'a> Shape<'a> {
         let is_in_doubt = |row: &Record| {
             row.filled().all(|cell| {
                 let ty = self.column(cell.column);
-                ty.is_none_or(cell::is_text)
+                ty.is_none_or(kinds::is_text)
                     && Look::of(cell.text) != Look::Data
-                    && !ty.is_some_and(|ty| cell::is_digest(cell.text, ty))
+                    && !ty.is_some_and(|ty| kinds::is_digest(cell.text, ty))
             })
         };
         match (top.first(), top.get(heading)) {
@@ -141,7 +143,7 @@ impl<'a> Shape<'a> {
         let no_marks = LazyMarks::new(Box::new(Marks::default));
         let mut figures = row.filled().filter_map(|cell| {
             let ty =
-                self.column(cell.column).filter(|ty| cell::is_number(ty) || **ty == Type::Bool);
+                self.column(cell.column).filter(|ty| kinds::is_number(ty) || **ty == Type::Bool);
             ty.map(|ty| cell.read(ty, &no_marks, &mut Notes::default()))
         });
         row.filled().all(|cell| is_label(cell.text))

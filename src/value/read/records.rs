@@ -170,7 +170,7 @@ impl<'a> Rows<'a> {
         }))
     }
 
-    /// Gives what it passed.
+    /// Moves on to `to`, and gives the text that it skipped.
     fn advance(&mut self, to: &'a str) -> &'a str {
         let passed = &self.rest[..self.rest.len() - to.len()];
         self.line += passed.bytes().filter(|byte| *byte == b'\n').count();

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::cell::checked_text;
 use super::document::{Document, has_no_columns};
-use super::header::Table;
+use super::header::HeadedTable;
 use super::json::Json;
 use super::named::{RowReader, field_names};
 use super::records::Record;
@@ -13,7 +13,7 @@ use super::{json_lines, numbered};
 use crate::support::text::quoted;
 use crate::value::data::{Content, Data};
 use crate::value::error::LiteralError;
-use crate::value::fault::{Fault, Place, Read};
+use crate::value::fault::{Fault, Location, Read};
 use crate::value::format::Format;
 use crate::value::notes::Notes;
 use crate::value::review::review;
@@ -40,7 +40,7 @@ pub(crate) fn read_rows(
     let (keyed, column) = (Keyed::of(data, key_column, &mut notes)?, data.column.as_deref());
     let has_lines = !matches!(keyed, Keyed::Map(_));
     let mut hand_on = |key: &str, line: usize, read: &dyn Fn(&mut Notes) -> Read<Value>| {
-        let place = || has_lines.then_some(Place::Line(line));
+        let place = || has_lines.then_some(Location::Line(line));
         let value = notes.at(line - 1, place, |notes| {
             let mut value = read(notes)?;
             review(&mut value, notes).map(|()| value).map_err(|fault| fault.at_any(place()))
@@ -108,14 +108,14 @@ impl Data {
 
 enum Keyed<'a> {
     /// With the column of the keys.
-    Table(Table<'a>, usize),
+    Table(HeadedTable<'a>, usize),
     JsonLines(Document<'a>),
     Json(&'a str),
     Map(&'a Serialized),
 }
 
 impl<'a> Keyed<'a> {
-    /// It knows no type, so that keys come out the same with one and without.
+    /// It ignores the type of the values, so that `Data::keys` finds the same keys as a policy does.
     fn of(data: &'a Data, key_column: &str, notes: &mut Notes) -> Read<Self> {
         let document = match &*data.content {
             Content::Serialized(map) => return Ok(Self::Map(map)),
@@ -135,7 +135,7 @@ impl<'a> Keyed<'a> {
 }
 
 fn row_reader<'a>(
-    table: &Table<'a>,
+    table: &HeadedTable<'a>,
     (key, key_name): (usize, &str),
     column: Option<&str>,
     ty: &'a Type,

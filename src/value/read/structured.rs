@@ -2,8 +2,8 @@
 
 use zeroize::Zeroizing;
 
-use super::{cell, decimal};
-use crate::value::fault::{Fault, Place, Read, counted};
+use super::{decimal, scalar};
+use crate::value::fault::{Fault, Location, Read, counted};
 use crate::value::fields::Fields;
 use crate::value::float::FloatType;
 use crate::value::id::Id;
@@ -34,7 +34,7 @@ pub(super) trait Source: Sized {
     fn view(&self) -> Read<View<Self>>;
 
     /// It is asked only for an error, so it may be slow.
-    fn place(&self) -> Option<Place>;
+    fn place(&self) -> Option<Location>;
 
     fn read_text(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
         read_text(text, ty, notes)
@@ -114,8 +114,8 @@ fn read_hollow<S: Source>(source: &S, ty: &Type) -> Option<Value> {
 /// A string is also how JSON holds a number that it has no room or no spelling for.
 pub(super) fn read_text(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
     match ty {
-        Type::Option(payload) => cell::optional(read_text(text, payload, notes), notes),
-        _ => read_plain_text(text, ty).map_err(|fault| cell::explain_missing(fault, text, ty)),
+        Type::Option(payload) => scalar::optional(read_text(text, payload, notes), notes),
+        _ => read_plain_text(text, ty).map_err(|fault| scalar::explain_missing(fault, text, ty)),
     }
 }
 
@@ -124,7 +124,7 @@ fn read_plain_text(text: &str, ty: &Type) -> Read<Value> {
         (Type::Id(kind), _) => Ok(Value::Id(Id::of_text(*kind, text))),
         (Type::Float(kind), Some(number)) => Ok(Value::Float(*kind, kind.nearest(number))),
         (Type::Int(_) | Type::Float(_) | Type::Wide(_), _) => {
-            cell::check_no_brackets(text, ty)?;
+            scalar::check_no_brackets(text, ty)?;
             literal::read(text, ty, &mut Notes::default()).map_err(Fault::unplaced)
         }
         (Type::Enum(name, variants), _) => {
@@ -249,7 +249,7 @@ impl Source for &Serialized {
         })
     }
 
-    fn place(&self) -> Option<Place> {
+    fn place(&self) -> Option<Location> {
         None
     }
 }

@@ -1,9 +1,10 @@
 //! The formats `raw` and `hex`, in which a line has one reading.
 
-use super::cell::{self, without_option};
 use super::collected::Collected;
 use super::document::Document;
+use super::kinds::{self, without_option};
 use super::numbered;
+use super::scalar;
 use crate::value::fault::{Fault, Read};
 use crate::value::id::Id;
 use crate::value::missing::Missing;
@@ -17,7 +18,7 @@ use crate::value::types::Type;
 const MIN_DIGEST: usize = 16;
 
 fn collect(ty: &Type) -> Collected<'_> {
-    if cell::is_text(ty) { Collected::single(ty) } else { Collected::new(ty) }
+    if kinds::is_text(ty) { Collected::single(ty) } else { Collected::new(ty) }
 }
 
 fn bytes_of(ty: &Type) -> Option<Sequence<'_>> {
@@ -60,7 +61,7 @@ pub(super) fn read_hex(
         bytes.ok_or_else(|| Fault::new(format_args!("`hex` is for bytes, not for {ty}")))?;
     let mut push = |line, text: &str, notes: &mut Notes| {
         items.push(line, notes, |notes| match (read_digits(visible(text), bytes, notes), item) {
-            (Err(fault), Type::Option(_)) => cell::optional(Err(fault), notes),
+            (Err(fault), Type::Option(_)) => scalar::optional(Err(fault), notes),
             (value, _) => value.map(|value| wrapped(value, item)),
         })
     };

@@ -30,7 +30,7 @@ pub(super) fn read(text: &str, ty: &Type) -> Option<Read<Value>> {
     }
 }
 
-/// It is no literal with a slip in it, no raw id with a digit missing, no list and no file's name.
+/// Whether it cannot be a mistyped literal, a raw id with a digit missing, a list or a file's name.
 pub(super) fn is_bare(word: &str) -> bool {
     let is_short_hex = word.strip_prefix("0x").is_some_and(|digits| {
         digits.len() <= Id::BITS / 4 && digits.bytes().all(|byte| byte.is_ascii_hexdigit())
