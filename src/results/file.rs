@@ -19,7 +19,7 @@ const START_OF_A_RECORD: &[u8] = br#"{"id":""#;
 
 pub(crate) struct LinesFile {
     path: PathBuf,
-    /// A disk that hangs then holds one thread, and not one for each attempt.
+    /// One write at a time, so that a disk that hangs blocks one thread and not one for each attempt.
     turn: Arc<Mutex<()>>,
 }
 
@@ -36,7 +36,8 @@ impl LinesFile {
         if let Some(folder) = path.parent().filter(|folder| !folder.is_dir()) {
             return Err(node.error(format_args!("there is no folder {}", folder.display())));
         }
-        // Even opening the store's file would make this process lose its locks on it.
+        // This could be the SQLite store. Closing any handle to that would release this process's POSIX
+        // locks on it, so it must not even be opened.
         let ending = path.extension().unwrap_or_default().to_string_lossy();
         if ["db", "sqlite", "sqlite3"].contains(&ending.split('-').next().unwrap_or_default()) {
             return Err(node.error("results are written as JSON lines, and not into a database"));
@@ -116,21 +117,22 @@ fn check_start(file: &File) -> io::Result<()> {
     file.take(64).read_to_end(&mut start)?;
     let text = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start).trim_ascii_start();
     let first_line = text.iter().take_while(|byte| **byte != 0 && **byte != b'\n');
-    match first_line
+    if first_line
         .filter(|byte| **byte != b' ')
         .zip(START_OF_A_RECORD)
         .all(|(found, ours)| found == ours)
     {
-        true => Ok(()),
-        false => Err(io::Error::other(
+        Ok(())
+    } else {
+        Err(io::Error::other(
             "it starts with something other than results in UTF-8; mend that, or name another file",
-        )),
+        ))
     }
 }
 
-/// Makes another file in its place, since only that shows what a file system allows.
+/// Creates and deletes a temporary file in the same folder, which is the only reliable test.
 fn may_create(path: &Path) -> io::Result<()> {
-    // A link that leads nowhere yet has its file made at the far end.
+    // For a dangling symbolic link, the file would be created at the link's target.
     let follow = |path: &PathBuf| Some(path.parent()?.join(path.read_link().ok()?));
     let end = std::iter::successors(Some(path.to_owned()), follow).take(64).last();
     let trial = end.unwrap_or_default().with_file_name(format!(".{}", uuid::Uuid::new_v4()));
@@ -139,7 +141,7 @@ fn may_create(path: &Path) -> io::Result<()> {
     sync_folder(path)
 }
 
-/// Only a file's owner may change its mode, even to what it is.
+/// Sets the mode that the file already has. Like a real change, that fails for all but its owner.
 fn may_make_private(file: &File) -> io::Result<()> {
     let permissions = file.metadata()?.permissions();
     if is_private(&permissions) { Ok(()) } else { file.set_permissions(permissions) }
@@ -150,7 +152,7 @@ fn is_private(permissions: &Permissions) -> bool {
     std::os::unix::fs::PermissionsExt::mode(permissions) & 0o077 == 0
 }
 
-/// A file has the rights that its folder hands down.
+/// Here a file inherits its folder's access rights.
 #[cfg(not(unix))]
 fn is_private(_: &Permissions) -> bool {
     true
@@ -182,8 +184,10 @@ fn open_privately(path: &Path) -> io::Result<File> {
 #[cfg(unix)]
 fn is_at(file: &File, path: &Path) -> io::Result<bool> {
     use std::os::unix::fs::MetadataExt;
-    let own = file.metadata()?;
-    Ok(path.metadata().is_ok_and(|found| (found.dev(), found.ino()) == (own.dev(), own.ino())))
+    let opened = file.metadata()?;
+    Ok(path
+        .metadata()
+        .is_ok_and(|found| (found.dev(), found.ino()) == (opened.dev(), opened.ino())))
 }
 
 #[cfg(not(unix))]
@@ -204,7 +208,7 @@ fn mend(path: &Path) -> io::Result<()> {
 fn append(path: &Path, line: &[u8]) -> io::Result<()> {
     let mut file = open_privately(path)?;
     file.lock()?;
-    // Whoever held the lock may have taken the file away.
+    // Whoever held the lock may have moved or deleted the file.
     while !is_at(&file, path)? {
         file = open_privately(path)?;
         file.lock()?;
@@ -215,14 +219,14 @@ fn append(path: &Path, line: &[u8]) -> io::Result<()> {
 fn append_to_locked(mut file: File, path: &Path, line: &[u8]) -> io::Result<()> {
     let len = end_last_line(&mut file, path)?;
     write_at_end(&mut file, line)?;
-    // A new file's name is as much a part of the result as its bytes.
+    // A new file survives a crash only once its folder is synced.
     if len == 0 { sync_folder(path) } else { Ok(()) }
 }
 
 /// Writes and syncs all of `bytes`, or none.
 fn write_at_end(file: &mut File, bytes: &[u8]) -> io::Result<()> {
     let len = file.seek(SeekFrom::End(0))?;
-    // A full disk takes a part of them.
+    // A full disk can take some of the bytes, which then have to be removed.
     file.write_all(bytes).and_then(|()| file.sync_data()).inspect_err(|_| _ = file.set_len(len))
 }
 
@@ -243,8 +247,8 @@ fn unfinished_line(file: &mut File) -> io::Result<(u64, Vec<u8>)> {
     Ok((start, tail))
 }
 
-/// Cuts off a record that a crash has left half written, since that is still in the store. A slip in
-/// an editor looks the same, so its text is set aside. Any other text stays, and gets its line feed.
+/// Cuts off a record that a crash has left half written, since that is still in the store. A typo by
+/// someone editing the file looks the same, so its text is set aside. Any other text stays, and gets its line feed.
 /// Gives the file's length.
 fn end_last_line(file: &mut File, path: &Path) -> io::Result<u64> {
     let (start, tail) = unfinished_line(file)?;

@@ -32,9 +32,10 @@ impl Location {
         let text = text.trim_end();
         let before = &text[..text.floor_char_boundary(offset)];
         let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
-        match text.contains('\n') {
-            true => Self::LineAndColumn(line_of(text.as_bytes(), before.len()), column),
-            false => Self::Character(column),
+        if text.contains('\n') {
+            Self::LineAndColumn(line_of(text.as_bytes(), before.len()), column)
+        } else {
+            Self::Character(column)
         }
     }
 }

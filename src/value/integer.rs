@@ -90,9 +90,10 @@ impl IntType {
     /// The value of this type with the same low bits, sign-extended if the type is signed.
     pub(crate) fn wrap(self, number: u128) -> u128 {
         let spare = 128 - self.bits();
-        match self.is_signed() {
-            true => ((number << spare).cast_signed() >> spare).cast_unsigned(),
-            false => number << spare >> spare,
+        if self.is_signed() {
+            ((number << spare).cast_signed() >> spare).cast_unsigned()
+        } else {
+            number << spare >> spare
         }
     }
 }

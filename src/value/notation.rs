@@ -37,9 +37,10 @@ impl fmt::Display for Written<'_> {
             Value::Bool(flag) => write!(f, "{flag}"),
             Value::Int(ty, number) => {
                 let suffix = if notation == Notation::Plain { "" } else { ty.name() };
-                match ty.is_signed() {
-                    true => write!(f, "{}{suffix}", number.cast_signed()),
-                    false => write!(f, "{number}{suffix}"),
+                if ty.is_signed() {
+                    write!(f, "{}{suffix}", number.cast_signed())
+                } else {
+                    write!(f, "{number}{suffix}")
                 }
             }
             Value::Float(ty, bits) => ty.written(*bits).fmt(f),

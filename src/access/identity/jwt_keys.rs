@@ -80,11 +80,10 @@ pub(super) fn read_public(file: &Node, directory: &Folder<'_>) -> Checked<Vec<Ke
              its public one",
         ));
     }
-    let keys = match text.contains(BEGIN) {
-        true => {
-            text.split(BEGIN).skip(1).map(|rest| public_key(&format!("{BEGIN}{rest}"))).collect()
-        }
-        false => bare_public_key(&text).map(|key| vec![key]),
+    let keys = if text.contains(BEGIN) {
+        text.split(BEGIN).skip(1).map(|rest| public_key(&format!("{BEGIN}{rest}"))).collect()
+    } else {
+        bare_public_key(&text).map(|key| vec![key])
     };
     keys.ok_or_else(|| {
         file.error("expected RSA, P-256, P-384 or Ed25519 public keys or certificates, in PEM")

@@ -99,15 +99,17 @@ impl Summary {
     pub(super) fn replacing(&self, before: &Self) -> Consequences {
         let mut consequences = Consequences::default();
         for (name, old) in &before.quotas {
-            let kind = match old.algorithm == Algorithm::Lifetime as u8 {
-                true => "lifetime budget",
-                false => "quota",
+            let kind = if old.algorithm == Algorithm::Lifetime as u8 {
+                "lifetime budget"
+            } else {
+                "quota"
             };
             let change = match self.quotas.get(name) {
                 Some(new) if (&new.keys, new.is_local) == (&old.keys, old.is_local) => {
-                    let keep = match new.is_local {
-                        true => &mut consequences.keep_local,
-                        false => &mut consequences.keep_shared,
+                    let keep = if new.is_local {
+                        &mut consequences.keep_local
+                    } else {
+                        &mut consequences.keep_shared
                     };
                     *keep = new.retention_after(old).max(*keep);
                     continue;

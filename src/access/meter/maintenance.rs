@@ -78,12 +78,15 @@ impl Meter {
     }
 
     fn warnings_about_stored_rules(&self, policy: &AccessPolicy) -> Vec<String> {
-        let warning = |rule: &Arc<Rule>| match policy.has_quota(&rule.name) {
-            true => Some(format!(
-                "the quota {} from the admin API is switched off by the policy's of that name",
-                quoted(&rule.name)
-            )),
-            false => self.check_rule(rule).err().or_else(|| self.warning_about(policy, rule)),
+        let warning = |rule: &Arc<Rule>| {
+            if policy.has_quota(&rule.name) {
+                Some(format!(
+                    "the quota {} from the admin API is switched off by the policy's of that name",
+                    quoted(&rule.name)
+                ))
+            } else {
+                self.check_rule(rule).err().or_else(|| self.warning_about(policy, rule))
+            }
         };
         self.stored_rules.all().iter().filter_map(warning).collect()
     }

@@ -42,9 +42,10 @@ impl Meter {
         due: &RuleCharge,
         mode: Mode,
     ) -> Result<Decision, StoreError> {
-        let (_, decisions) = match due.rule.is_local {
-            true => charge_in(&self.local, &[due], None, mode).await?,
-            false => self.charge_shared(&[due], None, mode).await?,
+        let (_, decisions) = if due.rule.is_local {
+            charge_in(&self.local, &[due], None, mode).await?
+        } else {
+            self.charge_shared(&[due], None, mode).await?
         };
         Ok(decisions[0])
     }

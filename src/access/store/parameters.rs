@@ -35,8 +35,9 @@ impl Parameter {
         store: &str,
         known: impl Iterator<Item = &'a str> + Clone,
     ) -> String {
-        let is_near = |own: &str| {
-            strsim::damerau_levenshtein(own, &self.name.to_lowercase()) <= own.len().min(8) / 3
+        let is_near = |candidate: &str| {
+            strsim::damerau_levenshtein(candidate, &self.name.to_lowercase())
+                <= candidate.len().min(8) / 3
         };
         let is_usual = ["ssl", "tls", "password"].contains(&&*self.name);
         let is_typo = known.clone().any(is_near);

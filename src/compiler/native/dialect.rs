@@ -1,7 +1,7 @@
 //! Whether a program is written in the syntax of Garble 0.1.
 //!
-//! Such a program's results have always been printed with suffixes, as `126u64`. Asking that
-//! compiler would cost its time and forgo every bound, so this lists what it can read. Anything
+//! Such a program's results have always been printed with suffixes, as `126u64`. That compiler is slow
+//! and has no limits on time or memory, so it is not asked. This lists what it can read, and anything
 //! that is not listed, now or later, is not 0.1.
 
 use super::syntax::tree::{

@@ -120,9 +120,10 @@ impl Bounds {
 
     /// The narrowest format that holds them all.
     pub(super) fn format(self) -> Format {
-        match self.least < 0 {
-            true => Format::signed(length(self.least).max(length(self.most)) + 1),
-            false => Format::unsigned(length(self.most)),
+        if self.least < 0 {
+            Format::signed(length(self.least).max(length(self.most)) + 1)
+        } else {
+            Format::unsigned(length(self.most))
         }
     }
 

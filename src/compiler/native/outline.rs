@@ -25,7 +25,7 @@ pub(crate) struct Declared {
     pub(crate) ty: Type,
 }
 
-/// If not, its outline has no constants.
+/// Whether the text names a party's constant. If it does not, it needs no outline to find them.
 pub(crate) fn mentions_parties(text: &str) -> bool {
     let names_a_party = |code: &str| {
         let mut numbers =
@@ -47,9 +47,10 @@ pub(crate) fn outline(
     on_deep_stack(|| {
         let budget = Budget::new(limits);
         let outline = syntax::parse(text, &budget).and_then(|(program, mistakes)| {
-            match mistakes.is_empty() {
-                true => check::outline(&program, function, &budget),
-                false => Err(mistakes),
+            if mistakes.is_empty() {
+                check::outline(&program, function, &budget)
+            } else {
+                Err(mistakes)
             }
         });
         outline.map_err(|mistakes| report::error(text, mistakes))

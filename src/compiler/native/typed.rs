@@ -131,7 +131,7 @@ pub(super) enum Kind {
 
 pub(super) struct Link {
     pub(super) operator: Operator,
-    /// That of the left operand.
+    /// The type of the left operand.
     pub(super) ty: Inferred,
     pub(super) at: Span,
     pub(super) operand: Expr,
@@ -150,9 +150,9 @@ pub(super) enum Base {
 
 pub(super) enum Step {
     Field(u32),
-    /// With the array's length, and the place of the brackets.
+    /// An index into an array, with the array's length and the span of the brackets.
     Index(Expr, Inferred, Span),
-    /// The same for a list. Nothing after it in its place changes a variable.
+    /// An index into a list. No later index of the same place may assign to a variable.
     Item(Expr, Span),
 }
 
@@ -207,7 +207,7 @@ pub(super) enum Method {
 pub(super) struct Arm {
     pub(super) pattern: Pattern,
     pub(super) guard: Option<Expr>,
-    /// Rust tries a guard for each alternative of a pattern. This says whether that can show.
+    /// Rust tries a guard for each alternative of a pattern. This says whether a program could tell.
     pub(super) repeats_guard: bool,
     pub(super) body: Expr,
 }

@@ -90,9 +90,10 @@ impl Typed<'_> {
             Type::Float(ty) => ty.bits() <= wanted.bits(),
             _ => true,
         };
-        match is_exact {
-            true => self.deserialize_any(visitor),
-            false => Err(DeserializeError(format!("{wanted} cannot hold every {}", self.ty))),
+        if is_exact {
+            self.deserialize_any(visitor)
+        } else {
+            Err(DeserializeError(format!("{wanted} cannot hold every {}", self.ty)))
         }
     }
 }

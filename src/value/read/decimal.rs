@@ -25,9 +25,12 @@ pub(super) fn integer(decimal: &str, ty: IntType) -> Read<Value> {
         size.checked_mul(10)?.checked_add(digit.to_digit(10)?.into())
     });
     let size = size.and_then(|size| size.checked_mul(10u128.checked_pow(scale.try_into().ok()?)?));
-    let number = size.and_then(|size| match decimal.starts_with('-') {
-        true => (size <= ty.least().unsigned_abs()).then_some(size.wrapping_neg()),
-        false => (size <= ty.most()).then_some(size),
+    let number = size.and_then(|size| {
+        if decimal.starts_with('-') {
+            (size <= ty.least().unsigned_abs()).then_some(size.wrapping_neg())
+        } else {
+            (size <= ty.most()).then_some(size)
+        }
     });
     number.map(|number| Value::Int(ty, number)).ok_or_else(|| Fault::expected(ty.in_range()))
 }

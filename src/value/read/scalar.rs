@@ -29,10 +29,11 @@ pub(super) fn optional(payload: Read<Value>, notes: &mut Notes) -> Read<Value> {
 
 /// A literal would read `(7)` as 7 and ignore all after `//`, but accountants write -7 as `(7)`.
 pub(super) fn check_no_brackets(word: &str, ty: &Type) -> Read<()> {
-    match word.contains(['(', '/']) {
-        true => Err(Fault::expected(format_args!(
+    if word.contains(['(', '/']) {
+        Err(Fault::expected(format_args!(
             "a number of type {ty} with no brackets or slashes, and `-` if negative"
-        ))),
-        false => Ok(()),
+        )))
+    } else {
+        Ok(())
     }
 }

@@ -78,9 +78,12 @@ fn cell(value: &Value, decimal_mark: &str) -> String {
 }
 
 fn row(cells: impl Iterator<Item = String>, separator: &str) -> String {
-    let quote = |cell: String| match cell.contains('"') || cell.contains(separator) {
-        true => format!("\"{}\"", cell.replace('"', "\"\"")),
-        false => cell,
+    let quote = |cell: String| {
+        if cell.contains('"') || cell.contains(separator) {
+            format!("\"{}\"", cell.replace('"', "\"\""))
+        } else {
+            cell
+        }
     };
     cells.map(quote).collect::<Vec<_>>().join(separator) + "\r\n"
 }

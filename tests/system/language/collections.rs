@@ -76,7 +76,9 @@ impl Sent {
 
 fn drawn_pairs(capacities: [usize; 2], purpose: &str) -> Vec<[Sent; 2]> {
     let (mut random, values) = (Random::new(0, purpose), capacities[0] + capacities[1] + 1);
-    (0..RUNS).map(|_| capacities.map(|own| Sent::drawn(own, values, &mut random))).collect()
+    (0..RUNS)
+        .map(|_| capacities.map(|capacity| Sent::drawn(capacity, values, &mut random)))
+        .collect()
 }
 
 fn outputs(program: &Program, pairs: &[[Sent; 2]]) -> Vec<Vec<bool>> {
@@ -130,7 +132,7 @@ fn an_intersection_shows_its_items_and_nothing_more() {
         // A set that is only searched is not checked. One cheat tells which way it is.
         let checks = |program: &Program| {
             [0, 1].map(|party| {
-                let mut pair = capacities.map(|own| Sent::honest([], own));
+                let mut pair = capacities.map(|capacity| Sent::honest([], capacity));
                 pair[party].len = capacities[party];
                 program.format_output(&outputs(program, &[pair])[0]).is_err()
             })

@@ -15,8 +15,8 @@ fn blocks(language: &str) -> impl Iterator<Item = &'static str> {
 fn compile_example(source: &str) -> Result<Program, CompileError> {
     let given = source.lines().find_map(|line| line.strip_prefix("// With ")).unwrap_or_default();
     let [server, client] = ["PARTY_0::", "PARTY_1::"].map(|party| {
-        let own = given.split(", ").filter_map(|one| one.strip_prefix(party)?.split_once(" = "));
-        own.map(|(name, value)| (name, value.parse().unwrap())).collect::<Vec<_>>()
+        let pairs = given.split(", ").filter_map(|one| one.strip_prefix(party)?.split_once(" = "));
+        pairs.map(|(name, value)| (name, value.parse().unwrap())).collect::<Vec<_>>()
     });
     compile_with_constants(source, &server, &client)
 }

@@ -89,9 +89,10 @@ impl Integer {
     /// A number at or beside a power of two, or else of any length, with either sign.
     fn draw(&self, random: &mut Random) -> Rank {
         let length = random.below(self.bits as usize);
-        let magnitude = match random.percent(60) {
-            true => (1u128 << length).wrapping_add(random.pick(&[0, 0, 1, u128::MAX])),
-            false => random.word() >> (127 - length),
+        let magnitude = if random.percent(60) {
+            (1u128 << length).wrapping_add(random.pick(&[0, 0, 1, u128::MAX]))
+        } else {
+            random.word() >> (127 - length)
         };
         let is_negative = random.percent(if self.least == 0 { 10 } else { 50 });
         self.rank(if is_negative { magnitude.wrapping_neg() } else { magnitude })

@@ -54,7 +54,8 @@ struct Run {
 
 /// Names the program if the compiler itself panics.
 pub fn compile(text: &str, compiler: Compiler) -> Result<Program, CompileError> {
-    let [server, client] = SUPPLIED.map(|own| own.map(|(name, value)| (name, value.into())));
+    let [server, client] =
+        SUPPLIED.map(|constants| constants.map(|(name, value)| (name, value.into())));
     let compile = || match compiler {
         Compiler::Native => crate::language::compile_with_constants(text, &server, &client),
         _ => Program::compile_with(text, "main", Some(compiler)),

@@ -53,9 +53,10 @@ impl Int {
     /// The number that the low bits of `word` stand for.
     pub fn decimal(self, word: u128) -> String {
         let spare = 128 - self.bits;
-        match self.signed {
-            true => ((word << spare).cast_signed() >> spare).to_string(),
-            false => (word & self.mask()).to_string(),
+        if self.signed {
+            ((word << spare).cast_signed() >> spare).to_string()
+        } else {
+            (word & self.mask()).to_string()
         }
     }
 }

@@ -54,8 +54,8 @@ impl Value {
                 let len = random.between(0, *capacity).max(random.between(0, *capacity));
                 let mut items: Vec<_> = all(&ty.parts()[..len], random);
                 if let Type::Set(..) = ty {
-                    items.sort_by_key(|own| own.rank(item));
-                    items.dedup_by_key(|own| own.rank(item));
+                    items.sort_by_key(|value| value.rank(item));
+                    items.dedup_by_key(|value| value.rank(item));
                 }
                 Self::Items(items)
             }
@@ -155,9 +155,10 @@ impl Value {
             Self::Word(word) => highest_first(*word, width(ty)).collect(),
             Self::Items(items) => {
                 let (types, len_width) = (ty.parts(), len_width(ty));
-                let sent = match items.len() == types.len() {
-                    true => random.between(items.len(), (1 << len_width) - 1),
-                    false => items.len(),
+                let sent = if items.len() == types.len() {
+                    random.between(items.len(), (1 << len_width) - 1)
+                } else {
+                    items.len()
                 };
                 let mut bits: Vec<_> = highest_first(sent as u128, len_width).collect();
                 items.iter().for_each(|item| bits.extend(item.dishonest_bits(&types[0], random)));
@@ -172,9 +173,10 @@ impl Value {
             }
             Self::Variant(tag, payload) => {
                 let variants = ty.variants();
-                let sent = match tag + 1 == variants.len() {
-                    true => random.between(*tag, (1 << tag_width(ty)) - 1),
-                    false => *tag,
+                let sent = if tag + 1 == variants.len() {
+                    random.between(*tag, (1 << tag_width(ty)) - 1)
+                } else {
+                    *tag
                 };
                 let mut bits: Vec<_> = highest_first(sent as u128, tag_width(ty)).collect();
                 for (value, ty) in payload.iter().zip(&variants[*tag].1) {

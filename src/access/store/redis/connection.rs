@@ -99,9 +99,10 @@ impl Connection {
 
     /// Marks a store as ours if nothing has yet. It fails wherever a write would.
     pub(super) async fn stamp(&self, history: &History) -> Result<(), StoreError> {
-        match self.query(cmd("SETNX").arg(FORMAT_KEY).arg(FORMAT)).await? {
-            true => history.started_afresh(),
-            false => history.found_data(),
+        if self.query(cmd("SETNX").arg(FORMAT_KEY).arg(FORMAT)).await? {
+            history.started_afresh()
+        } else {
+            history.found_data()
         }
         Ok(())
     }

@@ -70,9 +70,10 @@ impl Ledger {
     async fn load(connection: &mut Connection, batch: &[Job], locks: bool) -> Sql<Self> {
         let usage = sorted(batch.iter().flat_map(|job| job.task.usage_keys()));
         let receipts = sorted(batch.iter().filter_map(|job| job.task.receipt_key()));
-        let mut statements = match locks {
-            true => connection.begin(&sorted(usage.iter().chain(&receipts).copied())),
-            false => String::new(),
+        let mut statements = if locks {
+            connection.begin(&sorted(usage.iter().chain(&receipts).copied()))
+        } else {
+            String::new()
         };
         statements += connection.dialect(
             "",

@@ -89,7 +89,7 @@ fn usual_name(name: &str) -> &str {
 /// A value is never shown, since a typo can put a password there.
 fn check(what: &str, value: &str, support: Support) -> Result<(), StoreError> {
     let Only(allowed) = support else { return Ok(()) };
-    if value.is_empty() || allowed.iter().any(|own| own.eq_ignore_ascii_case(value)) {
+    if value.is_empty() || allowed.iter().any(|candidate| candidate.eq_ignore_ascii_case(value)) {
         return Ok(());
     }
     let limit = match allowed {
@@ -138,12 +138,15 @@ impl Settings {
 
     /// The URL's own value.
     pub(super) fn get(&self, name: &str) -> Option<&str> {
-        self.pairs.iter().rfind(|(own, _)| usual_name(own) == name).map(|(_, value)| &value[..])
+        self.pairs
+            .iter()
+            .rfind(|(candidate, _)| usual_name(candidate) == name)
+            .map(|(_, value)| &value[..])
     }
 
     /// The URL's value, or else the variable's.
     pub(super) fn find(&self, name: &str) -> Option<String> {
-        let variable = PARAMETERS.iter().find(|(own, ..)| *own == name)?.1;
+        let variable = PARAMETERS.iter().find(|(candidate, ..)| *candidate == name)?.1;
         let value = self.get(name).map(str::to_owned).or_else(|| std::env::var(variable?).ok());
         value.filter(|value| !value.is_empty())
     }

@@ -79,16 +79,18 @@ impl SqlStore {
 
     /// Gives the first column of a query, and nothing while there is no database.
     async fn numbers(&self, query: &str) -> Result<Vec<(i64,)>, StoreError> {
-        match self.database.exists().await? {
-            true => call!(self.link => numbers(|_| query.to_owned())),
-            false => Ok(Vec::new()),
+        if self.database.exists().await? {
+            call!(self.link => numbers(|_| query.to_owned()))
+        } else {
+            Ok(Vec::new())
         }
     }
 
     async fn texts(&self, query: &str) -> Result<Vec<(String, String)>, StoreError> {
-        match self.database.exists().await? {
-            true => call!(self.link => texts(|_| query.to_owned())),
-            false => Ok(Vec::new()),
+        if self.database.exists().await? {
+            call!(self.link => texts(|_| query.to_owned()))
+        } else {
+            Ok(Vec::new())
         }
     }
 

@@ -59,8 +59,9 @@ fn places(list: &str, settings: &Settings) -> Result<Vec<Vec<(&'static str, Stri
 
 /// Raises `sslmode` to what the other parameters ask for.
 fn secured(options: PgConnectOptions, settings: &Settings) -> PgConnectOptions {
-    let is =
-        |name, value: &str| settings.find(name).is_some_and(|own| own.eq_ignore_ascii_case(value));
+    let is = |name, value: &str| {
+        settings.find(name).is_some_and(|found| found.eq_ignore_ascii_case(value))
+    };
     let has_root = settings.find("sslrootcert").is_some();
     let requires_tls = is("ssl", "true") || is("requiressl", "1");
     let mode = match options.get_ssl_mode() {

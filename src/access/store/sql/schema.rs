@@ -15,9 +15,10 @@ impl Connection {
         );
         let tables = self.texts(list.into()).await?;
         let has = |wanted: &str| tables.iter().any(|(name, _)| name == wanted);
-        let versions = match has("tandem_format") {
-            true => self.numbers("SELECT version FROM tandem_format".into()).await?,
-            false => Vec::new(),
+        let versions = if has("tandem_format") {
+            self.numbers("SELECT version FROM tandem_format".into()).await?
+        } else {
+            Vec::new()
         };
         let (key, mut statements) = (self.dialect("BLOB", "BYTEA"), String::new());
         match versions.iter().max() {

@@ -1,4 +1,4 @@
-//! What to write in place of Rust that the language lacks. Followed, it must give what was meant.
+//! What to write in place of Rust that the language lacks. Advice must keep the program's meaning.
 
 use super::types::{Constraint, Form};
 use crate::compiler::native::number::Bounds;
@@ -32,7 +32,7 @@ pub(super) fn for_function(name: &str) -> Option<&'static str> {
     }
 }
 
-/// For what would take the items of an iterator.
+/// The advice for a method that consumes an iterator, such as `sum`.
 pub(super) fn for_consumer(name: &str) -> String {
     let (start, step) = match name {
         "sum" => ("0", "total += x;"),

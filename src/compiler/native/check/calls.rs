@@ -75,7 +75,7 @@ impl<'t> Checker<'t, '_> {
             ),
             (None, None, name)
                 if let Some(index) =
-                    library::FUNCTIONS.iter().position(|(own, _)| *own == name) =>
+                    library::FUNCTIONS.iter().position(|(built_in, _)| *built_in == name) =>
             {
                 return self.call_built_in(index, path, arguments, span);
             }
@@ -234,8 +234,9 @@ impl<'t> Checker<'t, '_> {
         expected: Option<Ty>,
     ) -> Typed {
         let variant = self.variant(path);
-        let types =
-            variant.as_ref().and_then(|own| self.payload(own, path.name, arguments.is_some()));
+        let types = variant
+            .as_ref()
+            .and_then(|variant| self.payload(variant, path.name, arguments.is_some()));
         let Some((Variant { owner, tag, .. }, types)) = variant.zip(types) else {
             arguments
                 .into_iter()

@@ -36,7 +36,8 @@ impl<'t> Checker<'t, '_> {
         if name.text == "List" {
             return self.compose(Form::List(item, capacity), name.span);
         }
-        // Outside a body there is no later, and within one the item may be unknown yet.
+        // It is checked now, since nothing can be deferred outside a body. Within one it is also
+        // deferred, since the item's type may not be known yet.
         if let Err(mistake) = self.check_set_item(item, item_at) {
             return self.error(mistake);
         }
@@ -94,7 +95,7 @@ impl<'t> Checker<'t, '_> {
         let other = self.types.add(Form::Set(item, other_capacity));
         let mut all = vec![receiver];
         all.extend(self.arguments(name, arguments, &[other]));
-        let smaller = match [capacity, other_capacity].map(|own| self.types.form(own)) {
+        let smaller = match [capacity, other_capacity].map(|ty| self.types.form(ty)) {
             [Form::Generic(a), Form::Generic(b)] if a == b => capacity,
             _ => self.combined_length([capacity, other_capacity], u32::min, name),
         };

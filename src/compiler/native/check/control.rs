@@ -215,7 +215,8 @@ impl<'t> Checker<'t, '_> {
         (Expr::choice(checked, arms, first_slot, span), ty)
     }
 
-    /// The function's result type, now that any loop around here may end early.
+    /// For a `return` or `?`: gives the function's result type, and notes that the enclosing loops may
+    /// end early.
     fn leaving(&mut self, at: Span) -> Ty {
         self.body.loops.iter_mut().for_each(|each| each.may_end_early = true);
         let outside = || Mistake::new(at, "only a function can be left").help("write a `const fn`");

@@ -1,4 +1,9 @@
 //! Whether patterns cover every value, by Maranget's method ("Warnings for pattern matching", 2007).
+//!
+//! The patterns are the rows of a matrix, with a column for each part of the value that is yet to be
+//! looked at. The search splits the first column's values into classes that the same rows match, and
+//! recurses on each class with those rows. A class without rows gives an example that nothing matches.
+//! For `(true, _)` and `(_, true)`, the class `false` keeps only the second row, which then misses `false`.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -179,9 +184,9 @@ impl<'t> Checker<'t, '_> {
         heads: &'h [Head<'p>],
         range: Bounds,
     ) -> Result<Vec<(Number, Vec<&'h Head<'p>>)>, Mistake> {
-        let own = |head: &Pattern| keys(head).unwrap_or(range).intersection(range);
+        let keys_in_range = |head: &Pattern| keys(head).unwrap_or(range).intersection(range);
         let mut named: Vec<_> =
-            heads.iter().filter_map(|(head, _)| keys(head).and(own(head))).collect();
+            heads.iter().filter_map(|(head, _)| keys(head).and(keys_in_range(head))).collect();
         named.sort_unstable_by_key(|keys| keys.least);
         let gap = named.iter().fold(range.least, |next, keys| {
             if keys.least <= next { next.max(keys.most + 1) } else { next }
@@ -195,7 +200,8 @@ impl<'t> Checker<'t, '_> {
         let starts = named.iter().flat_map(|keys| [keys.least, keys.most + 1]);
         let starts: BTreeSet<_> = starts.filter(|start| *start <= range.most).collect();
         let mut classes: Vec<_> = starts.into_iter().map(|start| (start, Vec::new())).collect();
-        for (entry, keys) in heads.iter().filter_map(|entry| Some((entry, own(entry.0)?))) {
+        for (entry, keys) in heads.iter().filter_map(|entry| Some((entry, keys_in_range(entry.0)?)))
+        {
             let first = classes.partition_point(|(start, _)| *start < keys.least);
             let end = classes.partition_point(|(start, _)| *start <= keys.most);
             self.budget.spend(2 * (end - first))?;

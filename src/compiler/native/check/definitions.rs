@@ -167,9 +167,9 @@ impl<'t> Checker<'t, '_> {
             let message = format!("{shown} is not part of this language");
             return self.error(Mistake::new(name.span, message).help(instead));
         }
-        let own = self.program.types.iter().map(|definition| definition.name.text);
-        let known = own.chain(IntType::ALL.map(IntType::name)).chain(BUILT_IN);
-        // `u256` is no slip for `u16`.
+        let defined = self.program.types.iter().map(|definition| definition.name.text);
+        let known = defined.chain(IntType::ALL.map(IntType::name)).chain(BUILT_IN);
+        // `u256` is no typo for `u16`.
         let width = name.text.strip_prefix(['u', 'i', 'f']).and_then(|end| end.parse::<u32>().ok());
         let widths = width
             .map(|_| "integers have 8, 16, 32, 64 or 128 bits, and floats 32 or 64".to_owned());

@@ -56,9 +56,10 @@ pub(crate) fn outline<'t>(
         }
     }
     let parameters = checker.parameters_of(function);
-    match checker.mistakes.is_empty() {
-        true => Ok(Outline { parameters: parameters?, constants: checker.parties.declared() }),
-        false => Err(checker.mistakes),
+    if checker.mistakes.is_empty() {
+        Ok(Outline { parameters: parameters?, constants: checker.parties.declared() })
+    } else {
+        Err(checker.mistakes)
     }
 }
 
@@ -111,16 +112,16 @@ impl<'t, 'b> Checker<'t, 'b> {
         }
         let functions = functions.iter().enumerate();
         let callees: Vec<_> =
-            functions.map(|(index, own)| self.function(index, own.name.span)).collect();
+            functions.map(|(index, function)| self.function(index, function.name.span)).collect();
         self.follow_calls(&callees)
     }
 
     fn name_items(&mut self) {
         let Program { functions, constants, types, .. } = self.program;
         let functions =
-            functions.iter().enumerate().map(|(at, own)| (own.name, Item::Function(at)));
+            functions.iter().enumerate().map(|(at, function)| (function.name, Item::Function(at)));
         let constants =
-            constants.iter().enumerate().map(|(at, own)| (own.name, Item::Constant(at)));
+            constants.iter().enumerate().map(|(at, constant)| (constant.name, Item::Constant(at)));
         for (name, item) in functions.chain(constants) {
             if self.items.insert(name.text, item).is_some() {
                 self.error(defined_twice(name));

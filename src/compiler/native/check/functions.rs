@@ -106,7 +106,7 @@ impl<'t> Checker<'t, '_> {
         (ty, value)
     }
 
-    /// Without a type it is any integer.
+    /// Checks and computes a constant expression. Without an expected type, it may be any integer.
     fn evaluate(
         &mut self,
         value: &'t tree::Expr<'t>,

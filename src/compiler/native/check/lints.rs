@@ -58,7 +58,7 @@ impl<'t> Checker<'t, '_> {
         }
     }
 
-    /// A pattern adds nothing if every value is either outside it or matched `earlier`.
+    /// Whether the `earlier` patterns match every value that this one does.
     fn is_covered(&mut self, pattern: &Pattern, earlier: &mut Vec<Pattern>, ty: Ty) -> bool {
         if let Pattern::Either(choices) = pattern {
             return choices.iter().all(|choice| self.is_covered(choice, earlier, ty));

@@ -14,7 +14,7 @@ use crate::value::IntType;
 const ADAPTERS: [&str; 8] =
     ["iter", "into_iter", "copied", "cloned", "rev", "enumerate", "zip", "step_by"];
 
-/// One that leaves an iterator. `copied` and `cloned` are methods of other types too.
+/// Whether this method gives an iterator. `copied` and `cloned` are methods of other types too.
 pub(super) fn is_adapter(name: &str) -> bool {
     ADAPTERS.contains(&name) && !matches!(name, "copied" | "cloned")
 }
@@ -83,7 +83,7 @@ impl<'t> Checker<'t, '_> {
             self.warnings.add(warning.help("assign it to something, or end it with `;`"));
         }
         self.body.diverges = diverges;
-        let may_end_early = self.body.loops.pop().is_some_and(|own| own.may_end_early);
+        let may_end_early = self.body.loops.pop().is_some_and(|enclosing| enclosing.may_end_early);
         let each_loop = Loop { pattern, items, body, first_slot, may_end_early };
         Expr { kind: Kind::For(Box::new(each_loop)), span: each.items.span }
     }
@@ -139,9 +139,10 @@ impl<'t> Checker<'t, '_> {
 
     fn unknown_adapter(&mut self, receiver: &'t tree::Expr<'t>, name: Name<'t>) -> (Items, Ty) {
         let (items, _) = self.items(receiver);
-        let message = match ADAPTERS.contains(&name.text) {
-            true => format!("{} has the wrong number of arguments", quoted(name.text)),
-            false => format!("a `for` loop cannot use {}", quoted(name.text)),
+        let message = if ADAPTERS.contains(&name.text) {
+            format!("{} has the wrong number of arguments", quoted(name.text))
+        } else {
+            format!("a `for` loop cannot use {}", quoted(name.text))
         };
         let help = "it takes `.iter()`, `.into_iter()`, `.copied()`, `.cloned()`, `.rev()`, \
                     `.enumerate()`, `.zip(b)` and `.step_by(n)`; for the rest, loop over indices, \

@@ -47,7 +47,7 @@ const OF_FLOATS: MethodTable = &[
     ("is_finite", Method::IsFinite),
 ];
 
-/// And of lists and sets.
+/// The methods of arrays, which lists and sets have too.
 const OF_ARRAYS: MethodTable =
     &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
 
@@ -79,12 +79,12 @@ impl<'t> Checker<'t, '_> {
         if let Some(ty) = self.refuse_iterator(receiver, name) {
             return (Expr::unit(span), ty);
         }
-        let (place, own) = self.place(receiver);
-        let form = self.types.form(own);
+        let (place, self_ty) = self.place(receiver);
+        let form = self.types.form(self_ty);
         if let (Form::Array(..), "sort") = (&form, name.text) {
             self.demand_mutable(receiver);
             self.arguments(name, arguments, &[]);
-            self.defer(Obligation::Ordered(name.text), own, span);
+            self.defer(Obligation::Ordered(name.text), self_ty, span);
             return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
         }
         if let (Form::List(item, _), "push") = (&form, name.text) {
@@ -102,20 +102,20 @@ impl<'t> Checker<'t, '_> {
                 format!("`{}` compares two values, and does not search an array", name.text);
             return self.wrong(Mistake::new(span, message).help(advice::for_consumer(name.text)));
         }
-        let Some(method) = self.find_method(own, &form, name) else {
+        let Some(method) = self.find_method(self_ty, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
             return (Expr::unit(span), self.left_out(span));
         };
-        let (parameters, result) = self.method_types(method, own, &form, name);
+        let (parameters, result) = self.method_types(method, self_ty, &form, name);
         let mut all = vec![receiver];
         all.extend(self.arguments(name, arguments, &parameters));
         if let Method::Min | Method::Max | Method::Clamp = method {
-            self.demand_order(own, name.text, span);
+            self.demand_order(self_ty, name.text, span);
         }
-        (Expr { kind: Kind::Method(method, self.record(own), all), span }, result)
+        (Expr { kind: Kind::Method(method, self.record(self_ty), all), span }, result)
     }
 
-    fn find_method(&mut self, own: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
+    fn find_method(&mut self, self_ty: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
         let table = match form {
             Form::Int(_) | Form::Unknown(Constraint::Integer) => OF_INTEGERS,
             Form::Float(_) | Form::Unknown(Constraint::Float) => OF_FLOATS,
@@ -174,7 +174,7 @@ impl<'t> Checker<'t, '_> {
                 })
             }),
         };
-        self.lacking(own, name.span, &format!("has no method {}", quoted(name.text)), help);
+        self.lacking(self_ty, name.span, &format!("has no method {}", quoted(name.text)), help);
         None
     }
 
@@ -182,26 +182,26 @@ impl<'t> Checker<'t, '_> {
     fn method_types(
         &mut self,
         method: Method,
-        own: Ty,
+        self_ty: Ty,
         form: &Form,
         name: Name<'_>,
     ) -> (Vec<Ty>, Ty) {
-        let (count, inner) = (Ty::int(IntType::U32), form.parts().next().unwrap_or(own));
+        let (count, inner) = (Ty::int(IntType::U32), form.parts().next().unwrap_or(self_ty));
         let integer = if let Form::Int(ty) = form { *ty } else { IntType::I32 };
         match method {
             Method::Arithmetic(_, OnOverflow::GiveNone) => {
-                (vec![own], self.compose(Form::Option(own), name.span))
+                (vec![self_ty], self.compose(Form::Option(self_ty), name.span))
             }
             Method::Arithmetic(..) | Method::Min | Method::Max | Method::Intersection => {
-                (vec![own], own)
+                (vec![self_ty], self_ty)
             }
-            Method::Clamp => (vec![own, own], own),
-            Method::Abs | Method::Sqrt => (Vec::new(), own),
+            Method::Clamp => (vec![self_ty, self_ty], self_ty),
+            Method::Abs | Method::Sqrt => (Vec::new(), self_ty),
             Method::AbsDiff => {
                 let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
-                (vec![own], unsigned.map_or(own, Ty::int))
+                (vec![self_ty], unsigned.map_or(self_ty, Ty::int))
             }
-            Method::Pow | Method::Rotate { .. } => (vec![count], own),
+            Method::Pow | Method::Rotate { .. } => (vec![count], self_ty),
             Method::CountOnes | Method::LeadingZeros | Method::TrailingZeros => (Vec::new(), count),
             Method::ToBytes { .. } | Method::FromBytes { .. } => {
                 (Vec::new(), self.types.array(Ty::int(IntType::U8), integer.bits() as usize / 8))

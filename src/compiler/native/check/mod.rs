@@ -1,8 +1,17 @@
 //! Resolves names and infers types, by Rust's rules.
 //!
-//! A mistake gives the type [`Ty::ERROR`](types::Ty::ERROR), which agrees with every other, so the
-//! check goes on without echoes. Items are checked when first needed, since a length in a type may
-//! be a constant that calls a function.
+//! Inference is by unification, one function at a time. A check that needs a type which is not known
+//! yet is deferred, as an *obligation*, to the end of the function:
+//!
+//! ```text
+//! let x = 300;      x has an unknown integer type, and "300 fits it" is deferred
+//! let y: u8 = x;    that type is unified with u8
+//! }                 the obligation is checked, and fails
+//! ```
+//!
+//! An error gives the type [`Ty::ERROR`](types::Ty::ERROR), which unifies with every other, so it
+//! causes no further errors. Items are checked when first needed, since a length in a type may be a
+//! constant that calls a function. `unroll` evaluates such constants.
 
 mod advice;
 mod assignments;

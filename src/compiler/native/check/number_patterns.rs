@@ -9,11 +9,11 @@ use crate::compiler::native::typed::Pattern;
 
 impl<'t> Checker<'t, '_> {
     pub(super) fn named_pattern_number(&mut self, name: Name<'t>, ty: Ty) -> Option<Number> {
-        let own = match self.item(name.text) {
+        let pattern_ty = match self.item(name.text) {
             Some(Item::Constant(index)) => self.constant(index, name.span).0,
             _ => Ty::ERROR,
         };
-        let message = match self.types.form(own) {
+        let message = match self.types.form(pattern_ty) {
             _ if self.is_generic(name.text) => "a generic constant cannot be a pattern",
             Form::Int(_) | Form::Bool | Form::Error => return self.named_number(name, ty),
             _ => "only a constant that is an integer or a `bool` can be a pattern",
@@ -28,12 +28,12 @@ impl<'t> Checker<'t, '_> {
             ExprKind::Negate(inner) => (&inner.kind, true),
             kind => (kind, false),
         };
-        let (number, own) = match literal {
+        let (number, pattern_ty) = match literal {
             ExprKind::Number(number, suffix) => {
                 let number =
                     if is_negative { -Number::from(*number) } else { Number::from(*number) };
-                let mut own = suffix.map_or_else(|| self.unknown_integer(), Ty::int);
-                self.defer(Obligation::Fits(number), own, at);
+                let mut pattern_ty = suffix.map_or_else(|| self.unknown_integer(), Ty::int);
+                self.defer(Obligation::Fits(number), pattern_ty, at);
                 if let (Some(suffix), Form::Int(actual)) = (suffix, self.types.form(ty))
                     && *suffix != actual
                 {
@@ -42,13 +42,13 @@ impl<'t> Checker<'t, '_> {
                     );
                     self.warnings.add(Mistake::new(at, message).help("leave the suffix out"));
                     self.is_beyond_0_1 |= suffix.is_signed() && !actual.is_signed();
-                    own = ty;
-                    self.defer(Obligation::Fits(number), own, at);
+                    pattern_ty = ty;
+                    self.defer(Obligation::Fits(number), pattern_ty, at);
                 }
                 if is_negative {
-                    self.defer(Obligation::HasSign, own, at);
+                    self.defer(Obligation::HasSign, pattern_ty, at);
                 }
-                (number, own)
+                (number, pattern_ty)
             }
             ExprKind::Bool(value) => (Number::from(*value), Ty::BOOL),
             ExprKind::Path(path) if path.owner.is_none() => {
@@ -61,7 +61,7 @@ impl<'t> Checker<'t, '_> {
             }
             _ => (Number::ZERO, self.error(Mistake::new(at, "a range's end has to be an integer"))),
         };
-        self.agrees(ty, own, at).then_some(number)
+        self.agrees(ty, pattern_ty, at).then_some(number)
     }
 
     pub(super) fn range_pattern(

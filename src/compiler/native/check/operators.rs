@@ -76,8 +76,8 @@ impl<'t> Checker<'t, '_> {
         let (mut expr, ty) = match inner.kind {
             // `-128i8` is one number, but as in Rust, `--128i8` is out of range.
             ExprKind::Number(number, suffix) => {
-                let (is_even, own) = (signs.len().is_multiple_of(2), signs.pop().unwrap_or(span));
-                let (expr, ty) = self.literal(-Number::from(number), suffix, own);
+                let (is_even, sign) = (signs.len().is_multiple_of(2), signs.pop().unwrap_or(span));
+                let (expr, ty) = self.literal(-Number::from(number), suffix, sign);
                 if is_even {
                     self.defer(Obligation::Fits(number.into()), ty, inner.span);
                 }
@@ -148,9 +148,10 @@ impl<'t> Checker<'t, '_> {
         };
         self.is_beyond_0_1 |=
             operator.is_ordering() && !matches!(self.types.form(left), Form::Int(_));
-        let result = match operator.is_comparison() {
-            true => Ty::BOOL,
-            false => self.demand_operand(left, operator, at),
+        let result = if operator.is_comparison() {
+            Ty::BOOL
+        } else {
+            self.demand_operand(left, operator, at)
         };
         (Link { operator, ty: self.record(left), at, operand }, result)
     }

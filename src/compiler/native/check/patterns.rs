@@ -130,8 +130,8 @@ impl<'t> Checker<'t, '_> {
             PatternKind::Struct { name, fields, has_rest } => {
                 let (names, help) =
                     (fields.iter().map(|(name, _)| *name), "name every field, or end with `..`");
-                let (own, found) = self.struct_fields(*name, names, *has_rest, help);
-                let is_right = self.agrees(ty, own, at);
+                let (pattern_ty, found) = self.struct_fields(*name, names, *has_rest, help);
+                let is_right = self.agrees(ty, pattern_ty, at);
                 let mut parts: Parts = (found.into_iter().zip(fields))
                     .map(|((position, ty), (_, pattern))| {
                         (position, self.part(pattern, ty, bindings))
@@ -161,9 +161,10 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn tuple_of(&mut self, ty: Ty, count: usize, at: Span) -> Rc<[Ty]> {
         let fields: Rc<[Ty]> = (0..count).map(|_| self.types.unknown(Constraint::None)).collect();
         let tuple = self.compose(Form::Tuple(fields.clone()), at);
-        match self.agrees(ty, tuple, at) && !self.is_error(ty) {
-            true => fields,
-            false => vec![Ty::ERROR; count].into(),
+        if self.agrees(ty, tuple, at) && !self.is_error(ty) {
+            fields
+        } else {
+            vec![Ty::ERROR; count].into()
         }
     }
 
@@ -237,9 +238,9 @@ impl<'t> Checker<'t, '_> {
                 None
             }
             ExprKind::Bytes(bytes) => {
-                let (_, own) = self.infer(value);
+                let (_, pattern_ty) = self.infer(value);
                 let parts = (0..).zip(bytes).map(|(at, byte)| (at, exactly(Number::from(*byte))));
-                self.agrees(ty, own, value.span).then(|| Pattern::List(parts.collect()))
+                self.agrees(ty, pattern_ty, value.span).then(|| Pattern::List(parts.collect()))
             }
             ExprKind::Path(path)
                 if self.integer_constant(path).is_none()
@@ -317,7 +318,8 @@ impl<'t> Checker<'t, '_> {
         bindings: &mut Bindings<'t>,
     ) -> Option<Pattern> {
         let variant = self.variant(path).filter(|variant| self.agrees(ty, variant.owner, at));
-        let types = variant.as_ref().and_then(|own| self.payload(own, path.name, parts.is_some()));
+        let types =
+            variant.as_ref().and_then(|variant| self.payload(variant, path.name, parts.is_some()));
         let parts = parts.unwrap_or_default();
         let types = types.filter(|_| !self.is_error(ty));
         let Some((variant, types)) = variant.zip(types) else {

@@ -18,7 +18,12 @@ impl Checker<'_, '_> {
     fn two_party_function(&mut self, name: &str) -> Result<(usize, [Ty; 3]), Mistake> {
         let functions = &self.program.functions;
         let Some(&Item::Function(index)) = self.items.get(name) else {
-            let names = || functions.iter().filter(|own| own.is_public).map(|own| own.name.text);
+            let names = || {
+                functions
+                    .iter()
+                    .filter(|function| function.is_public)
+                    .map(|function| function.name.text)
+            };
             let help = nearest(name, names()).unwrap_or_else(|| match names().next() {
                 Some(_) => format!("its public functions are {}", listed(names())),
                 None => {
@@ -35,7 +40,7 @@ impl Checker<'_, '_> {
         }
         let header = self.header(index, at);
         let Some((&[first, second], result)) =
-            header.as_ref().map(|own| (&own.parameters[..], own.result))
+            header.as_ref().map(|header| (&header.parameters[..], header.result))
         else {
             let message = format!(
                 "{} must have exactly two parameters, the server's and then the client's, but has {}",
@@ -153,12 +158,12 @@ impl Checker<'_, '_> {
             Form::Length(len) => len as usize,
             Form::Open(index) => {
                 let mut followed = self.parties.lengths[index].into_iter().flatten();
-                let own = followed.find(|(party, _)| Some(*party) == owner);
-                *parts += own.map_or(0, |(_, name)| name.len() / 64);
+                let owned = followed.find(|(party, _)| Some(*party) == owner);
+                *parts += owned.map_or(0, |(_, name)| name.len() / 64);
                 return Ok(Type::Open(
                     collection,
                     Box::new(item),
-                    own.map(|(_, name)| name.into()),
+                    owned.map(|(_, name)| name.into()),
                 ));
             }
             _ => 0,

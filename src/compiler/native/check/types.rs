@@ -18,7 +18,7 @@ impl Ty {
     }
 }
 
-/// An array's length is inferred like a type, and so is one here.
+/// The outermost level of a type. An array's length counts as a type too, so that it can be inferred.
 #[derive(Debug, Clone)]
 pub(super) enum Form {
     Error,
@@ -44,11 +44,11 @@ pub(super) enum Form {
     Same(Ty),
 }
 
-/// What is known of an unknown type. When two meet, the greater constraint stays.
+/// What is known of an unknown type. When two are unified, the greater constraint stays.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Constraint {
     None,
-    /// That of `return` or the like, which may stay unknown.
+    /// The type of `return` or the like, which may stay unknown.
     Never,
     /// It is `i32` if nothing says more.
     Integer,
@@ -95,7 +95,7 @@ struct Entry {
     is_fixed: bool,
     /// 0 until it has been measured.
     depth: u8,
-    /// Once nothing can change them.
+    /// Cached once the type has no unknown part.
     contents: Option<Contents>,
 }
 

@@ -192,8 +192,8 @@ impl<'t> Checker<'t, '_> {
         } else if let Some(help) = advice::for_function(name.text) {
             (format!("nothing here is named {shown}"), help.into())
         } else {
-            let functions = program.functions.iter().map(|own| own.name.text);
-            let constants = program.constants.iter().map(|own| own.name.text);
+            let functions = program.functions.iter().map(|function| function.name.text);
+            let constants = program.constants.iter().map(|constant| constant.name.text);
             let known = self.body.declared.iter().rev().copied().chain(constants).chain(functions);
             let help = nearest(name.text, known.chain(library::FUNCTIONS.map(|(name, _)| name)))
                 .unwrap_or("define it first, with `let`, `const` or `fn`".into());

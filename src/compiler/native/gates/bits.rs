@@ -43,7 +43,7 @@ impl Bits {
         range.map(|index| self.bit(index)).collect()
     }
 
-    /// A number of at most `width` bits, which are the same.
+    /// Keeps at most the low `width` bits.
     pub(super) fn truncated(self, width: u32) -> Self {
         if self.len() <= width { self } else { Self::new(self.slice(0..width), true) }
     }
@@ -61,10 +61,8 @@ impl Bits {
 
     /// The sum of the weights of the bits that `counts`.
     pub(super) fn weight(&self, counts: impl Fn(Bit) -> bool) -> Number {
-        let weight = |(_, at, is_negative)| match is_negative {
-            true => -power_of_two(at),
-            false => power_of_two(at),
-        };
+        let weight =
+            |(_, at, is_negative)| if is_negative { -power_of_two(at) } else { power_of_two(at) };
         self.weighted().filter(|(bit, ..)| counts(*bit)).map(weight).sum()
     }
 

@@ -22,7 +22,7 @@ impl Bit {
         Self(wire << 1)
     }
 
-    /// For a list that has no more use for its gates, and keeps other numbers in their place.
+    /// Lets `emit` reuse a gate's memory for its wire numbers, once the gate is written.
     pub(super) fn raw(&mut self) -> &mut u32 {
         &mut self.0
     }
@@ -62,8 +62,8 @@ impl Not for Bit {
     }
 }
 
-/// Two operands on different wires. An AND has the newer first, and a XOR the older, unflipped.
-/// An input has two constants.
+/// Two operands on different wires, whose order gives the kind of gate. An AND has the newer operand
+/// first. A XOR has the older first, and neither is flipped. An input has two constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Gate(pub(super) Bit, pub(super) Bit);
 
@@ -104,7 +104,7 @@ impl<'b> Builder<'b> {
         Self { gates, and_gates: 0, interner, budget }
     }
 
-    /// Frees all else.
+    /// Frees the interner.
     pub(super) fn into_gates(self) -> Paged<Gate> {
         self.gates
     }

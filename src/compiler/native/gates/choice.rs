@@ -2,7 +2,7 @@
 
 use super::builder::{Bit, Builder};
 
-/// For each number that `bits` can stand for, whether they do.
+/// A one-hot decoder: line `n` is true if `bits` are the number `n`.
 fn decode(builder: &mut Builder<'_>, bits: &[Bit]) -> Vec<Bit> {
     bits.iter().fold(vec![Bit::TRUE], |lines, bit| {
         let halves = [!*bit, *bit].into_iter();

@@ -5,7 +5,7 @@ use crate::compiler::native::words::{Field, Graph, Interface, Op, Word};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Demand {
-    /// The low bits that are read. Nothing needs a word with none.
+    /// How many low bits are read. It is 0 for a word that no output depends on.
     pub(super) bits: u16,
     readers: u8,
     is_read_as_term: bool,
@@ -55,14 +55,15 @@ pub(crate) fn rough_size(
     weight: impl Fn(u32) -> f64,
 ) -> f64 {
     let needed =
-        graph.nodes.iter().zip(of(graph, &interface.fields)).filter(|(_, own)| own.bits > 0);
-    let words = needed
-        .map(|(node, own)| weight(node.origin) * graph.rough_cost(node.op, own.bits.into()) as f64);
+        graph.nodes.iter().zip(of(graph, &interface.fields)).filter(|(_, demand)| demand.bits > 0);
+    let words = needed.map(|(node, demand)| {
+        weight(node.origin) * graph.rough_cost(node.op, demand.bits.into()) as f64
+    });
     let masked = interface.fields.iter().filter(|field| field.shown != Word::TRUE);
     words.chain(masked.map(|field| field.width.into())).sum()
 }
 
-/// Well under the AND gates that the needed products and quotients take.
+/// A safe underestimate of the AND gates that the needed products and quotients take.
 pub(crate) fn size_of_products(graph: &Graph<'_>, interface: &Interface) -> usize {
     let demands = of(graph, &interface.fields);
     let costs = graph.nodes.iter().zip(demands).map(|(node, demand)| match node.op {

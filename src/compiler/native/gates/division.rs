@@ -1,8 +1,10 @@
 //! Long division of numbers without signs.
 //!
-//! The remainder is never restored: after a step that overshoots, the next adds the divisor, and
-//! so each bit of a step takes one AND. The first steps see few bits of the dividend. They run in
-//! blocks, on as few bits of the divisor, and a block is undone if the divisor has more.
+//! It is non-restoring division: after a step that leaves a negative remainder, the next one adds the
+//! divisor in place of subtracting it. So each bit of a step takes one AND.
+//!
+//! The first steps have brought down only a few bits of the dividend, so they use only as many bits of
+//! the divisor. Steps of one width form a block, whose result is discarded if the divisor is wider.
 
 use super::builder::{Bit, Builder};
 

@@ -78,10 +78,11 @@ impl Writer {
     }
 
     fn make(&mut self, bit: Bit) -> u32 {
-        let gate = match bit.is_flipped() {
-            true => tandem::Gate::Not(self.wire(!bit)),
+        let gate = if bit.is_flipped() {
+            tandem::Gate::Not(self.wire(!bit))
+        } else {
             // Any other wire was written before its readers, so this one is the constant.
-            false => tandem::Gate::Xor(0, 0),
+            tandem::Gate::Xor(0, 0)
         };
         let wire = self.gates.push(gate);
         *self.written(bit) = wire;

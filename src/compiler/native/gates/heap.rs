@@ -1,4 +1,7 @@
-//! A sum of many weighted bits, added once.
+//! A bit heap: a sum of many weighted bits, added once.
+//!
+//! Column `k` holds the bits of weight `2^k`. From the lowest column up, full adders turn three bits into
+//! one in that column and a carry in the next, until each column has one bit.
 //!
 //! A full adder takes one AND and leaves one bit fewer, so a sum costs about as many ANDs as it
 //! has bits, however they are spread over numbers.
@@ -97,7 +100,7 @@ impl Heap {
         }
         let Some((&(mut sum), rest)) = bits.split_first() else { return constant };
         let (pairs, odd) = rest.as_chunks::<2>();
-        // The constant rides along with the last adder, which is free if it has one secret bit.
+        // The constant's bit goes into the last adder. That needs no AND if it has only one secret bit.
         let last = [odd.first().copied().unwrap_or(Bit::FALSE), constant];
         for [a, b] in pairs.iter().chain([&last]) {
             let carry;

@@ -96,7 +96,7 @@ impl<'b> Lowering<'_, 'b> {
         checked.map_err(|mistake| mistake.at(place))
     }
 
-    /// Reading a clock costs more than a small word does.
+    /// Checks the limits only at intervals, since reading the clock takes longer than lowering a small word.
     fn check_now_and_then(&self, count: usize) -> Result<(), Mistake> {
         if count.is_multiple_of(16) { self.check(0) } else { Ok(()) }
     }
@@ -113,13 +113,14 @@ impl<'b> Lowering<'_, 'b> {
             return Bit::from((self.graph.bounds(word).least >> index.min(255)) & 1 == 1);
         };
         let top = u32::from(self.demands[node].bits) - 1;
-        match index <= top || self.graph.nodes[node].bounds.least < 0 {
-            true => self.pool[(self.starts[node] + index.min(top)) as usize],
-            false => Bit::FALSE,
+        if index <= top || self.graph.nodes[node].bounds.least < 0 {
+            self.pool[(self.starts[node] + index.min(top)) as usize]
+        } else {
+            Bit::FALSE
         }
     }
 
-    /// The low `width` bits of an operation whose result has `whole`.
+    /// The low `width` bits of an operation whose full result has `whole` bits.
     fn compute(&mut self, op: Op, width: u32, whole: u32) -> Result<Vec<Bit>, Mistake> {
         let graph = self.graph;
         Ok(match op {
@@ -258,7 +259,7 @@ impl<'b> Lowering<'_, 'b> {
                     let operands = (self.bits(a), self.bits(b));
                     sum.add_product(&mut self.builder, operands, factor);
                 }
-                // -x is its opposite bits, plus 1.
+                // -x is !x + 1.
                 Term::NegateIf(condition, word) => {
                     let (condition, bits) = (self.bit(condition, 0), self.bits(word));
                     let bits = bits.slice(0..bits.len() + 1).into_iter();

@@ -1,4 +1,13 @@
 //! From words to gates. Only AND gates cost, so every circuit here spends XOR gates to save them.
+//!
+//! | Step | |
+//! |---|---|
+//! | `demand` | Walks backwards from the outputs, and finds how many bits of each word are read |
+//! | `lower` | Walks forwards, and makes the gates for those bits. `builder` folds and shares them |
+//! | `emit` | Drops the gates that no output depends on, and numbers the rest |
+//!
+//! Sums are where most is saved. In `(a * b + c) as u8` only eight bits are read, and nothing else reads
+//! the product. So the low bits of its partial products and of `c` go into one `heap`, and are added once.
 
 mod bits;
 mod builder;

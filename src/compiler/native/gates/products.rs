@@ -23,7 +23,7 @@ const KARATSUBA_FROM: u32 = 28;
 
 pub(super) struct Sum {
     heap: Heap,
-    /// By their factor, the left operands and the right operands that await it.
+    /// For each constant factor, the left and the right operands that are yet to be multiplied by it.
     corrections: BTreeMap<Number, [Vec<Bits>; 2]>,
     /// Whether there are enough products for their corrections to be cheap.
     has_many_products: bool,
@@ -81,9 +81,12 @@ impl Sum {
             bits.partition_point(|(_, column, _)| column + shift < width)
         };
         let pairs: usize = rows.iter().map(|(_, row, _)| reach(&columns, *row)).sum();
-        let correction = |bits: &[_], weight| match self.has_many_products {
-            true => bits.len(),
-            false => signed_digits(weight).map(|(shift, _)| reach(bits, shift)).sum(),
+        let correction = |bits: &[_], weight| {
+            if self.has_many_products {
+                bits.len()
+            } else {
+                signed_digits(weight).map(|(shift, _)| reach(bits, shift)).sum()
+            }
         };
         let spill = if left.len() + right.len() > width { fewer as usize } else { 0 };
         let corrections = correction(&rows, weights[0]) + correction(&columns, weights[1]);
@@ -121,12 +124,12 @@ impl Sum {
         let middle = factor.wrapping_mul(power_of_two(half));
         let sums = [[&a_low, &a_high], [&b_low, &b_high]].map(|both| total(builder, &both, width));
         self.add_product(builder, sums.into(), middle);
-        for (operands, own) in [((a_low, b_low), factor), ((a_high, b_high), middle << half)] {
+        for (operands, weight) in [((a_low, b_low), factor), ((a_high, b_high), middle << half)] {
             let format = operands.0.bounds().times(operands.1.bounds()).format();
             let mut product = Self::new(format.width(), 1);
             product.add_product(builder, operands, Number::ONE);
             let product = Bits::new(product.add_up(builder), format.is_signed);
-            self.add_multiple(&product, own.wrapping_sub(middle));
+            self.add_multiple(&product, weight.wrapping_sub(middle));
         }
     }
 

@@ -95,8 +95,8 @@ impl<'t> Parser<'t> {
         }
 
         let mut links: Vec<Link<'t>> = Vec::new();
-        while let Some((operator, own)) =
-            operator(self.peek().text).filter(|(_, own)| *own >= level)
+        while let Some((operator, precedence)) =
+            operator(self.peek().text).filter(|(_, precedence)| *precedence >= level)
         {
             self.refuse_doubled()?;
             let at = self.advance().span();
@@ -113,21 +113,21 @@ impl<'t> Parser<'t> {
                 )
                 .at(at));
             }
-            links.push(Link { operator, at, operand: self.binary(own + 1)? });
+            links.push(Link { operator, at, operand: self.binary(precedence + 1)? });
         }
         if !links.is_empty() {
             links.shrink_to_fit();
             left = self.node(start, ExprKind::Chain(Box::new(left), links));
         }
 
-        for (symbol, own) in [("&&", AND), ("||", OR)] {
-            if own >= level && self.is_at(symbol) {
+        for (symbol, precedence) in [("&&", AND), ("||", OR)] {
+            if precedence >= level && self.is_at(symbol) {
                 self.wrap()?;
                 let mut operands = vec![left];
                 while self.eat(symbol) {
-                    operands.push(self.binary(own + 1)?);
+                    operands.push(self.binary(precedence + 1)?);
                 }
-                left = self.node(start, ExprKind::Logic { is_and: own == AND, operands });
+                left = self.node(start, ExprKind::Logic { is_and: precedence == AND, operands });
             }
         }
         Ok(left)
@@ -170,12 +170,11 @@ impl<'t> Parser<'t> {
                         .strip_suffix('=')
                         .and_then(operator)
                         .is_some_and(|(_, level)| level > COMPARISON);
-                let instead = match is_changed {
-                    true => {
-                        "a loop's variable is a copy; to change an array's items, write \
+                let instead = if is_changed {
+                    "a loop's variable is a copy; to change an array's items, write \
                              `for i in 0..a.len() { a[i] += … }`"
-                    }
-                    false => "leave the `*` out: `&` and `.iter()` give plain values",
+                } else {
+                    "leave the `*` out: `&` and `.iter()` give plain values"
                 };
                 return Err(lacks(start, "dereferencing is", instead));
             }
@@ -218,9 +217,10 @@ impl<'t> Parser<'t> {
                         // No method takes any, but the checker has better advice for `sum::<u32>`.
                         self.generic_arguments()?;
                     }
-                    match self.eat("(") {
-                        true => ExprKind::Method(inner, name, self.list(")", Self::expression)?),
-                        false => ExprKind::Field(inner, name),
+                    if self.eat("(") {
+                        ExprKind::Method(inner, name, self.list(")", Self::expression)?)
+                    } else {
+                        ExprKind::Field(inner, name)
                     }
                 }
             };

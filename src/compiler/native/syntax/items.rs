@@ -35,9 +35,10 @@ pub(crate) fn parse<'t>(
         }
     }
     program.has_hidden_syntax = parser.has_hidden_syntax;
-    match is_whole && !parser.mistakes.is_full() {
-        true => Ok((program, parser.mistakes)),
-        false => Err(parser.mistakes),
+    if is_whole && !parser.mistakes.is_full() {
+        Ok((program, parser.mistakes))
+    } else {
+        Err(parser.mistakes)
     }
 }
 
@@ -218,9 +219,10 @@ impl<'t> Parser<'t> {
                 self.advance();
                 let mut fields = self.list(")", Self::ty)?;
                 self.has_hidden_syntax |= self.had_trailing_comma();
-                match fields.len() == 1 && !self.had_trailing_comma() {
-                    true => return Ok(Type { is_bracketed: true, ..fields.remove(0) }),
-                    false => TypeKind::Tuple(fields),
+                if fields.len() == 1 && !self.had_trailing_comma() {
+                    return Ok(Type { is_bracketed: true, ..fields.remove(0) });
+                } else {
+                    TypeKind::Tuple(fields)
                 }
             }
             "[" => {
@@ -282,7 +284,7 @@ impl<'t> Parser<'t> {
         })
     }
 
-    /// Passes a `&`. Every value is a copy, so it means nothing, whereas `&mut` would.
+    /// Skips a `&`, which changes nothing since every value is a copy. `&mut` would, and is refused.
     pub(super) fn borrow(&mut self) -> Parsed<()> {
         let start = self.advance().span();
         self.has_hidden_syntax = true;

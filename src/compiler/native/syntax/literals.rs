@@ -38,10 +38,11 @@ fn float<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
         let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));
         return Err(mistake.help("write a decimal as `1.5`, `2e-3` or `1.5f32`"));
     };
-    match wide.is_finite() {
-        true => Ok(ExprKind::Float(FloatLiteral(narrow, wide), suffix)),
-        false => Err(Mistake::new(token.span(), "this number is too large for any type")
-            .help("the widest is `f64`; for infinity, write `f64::INFINITY`")),
+    if wide.is_finite() {
+        Ok(ExprKind::Float(FloatLiteral(narrow, wide), suffix))
+    } else {
+        Err(Mistake::new(token.span(), "this number is too large for any type")
+            .help("the widest is `f64`; for infinity, write `f64::INFINITY`"))
     }
 }
 

@@ -101,7 +101,7 @@ impl<'t> Parser<'t> {
         token
     }
 
-    /// Passes one token, or a bracket with all that it holds.
+    /// Skips one token, or a bracket with all that it holds.
     pub(super) fn skip(&mut self) {
         self.position = self.peek().last as usize;
         self.advance();
@@ -231,7 +231,7 @@ impl<'t> Parser<'t> {
         self.tokens[self.position.saturating_sub(2)].text == ","
     }
 
-    /// Passes attributes that change nothing here, such as `#[derive(Clone)]`.
+    /// Skips attributes that change nothing here, such as `#[derive(Clone)]`.
     pub(super) fn skip_attributes(&mut self) -> Parsed<()> {
         const HARMLESS: [&str; 8] =
             ["derive", "allow", "expect", "warn", "doc", "inline", "must_use", "rustfmt"];

@@ -42,9 +42,10 @@ impl<'t> Parser<'t> {
                 let mut parts = self.list(")", Self::pattern)?;
                 let is_lone =
                     matches!(&parts[..], [only] if !matches!(only.kind, PatternKind::Rest));
-                match is_lone && !self.had_trailing_comma() {
-                    true => parts.remove(0).kind,
-                    false => PatternKind::Tuple(parts),
+                if is_lone && !self.had_trailing_comma() {
+                    parts.remove(0).kind
+                } else {
+                    PatternKind::Tuple(parts)
                 }
             }
             ("[", _) => {

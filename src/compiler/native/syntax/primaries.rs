@@ -41,9 +41,10 @@ impl<'t> Parser<'t> {
     fn parentheses(&mut self) -> Parsed<ExprKind<'t>> {
         self.advance();
         let mut parts = self.list(")", Self::expression)?;
-        Ok(match parts.len() == 1 && !self.had_trailing_comma() {
-            true => ExprKind::Group(Box::new(parts.remove(0))),
-            false => ExprKind::Tuple(parts),
+        Ok(if parts.len() == 1 && !self.had_trailing_comma() {
+            ExprKind::Group(Box::new(parts.remove(0)))
+        } else {
+            ExprKind::Tuple(parts)
         })
     }
 
@@ -165,10 +166,11 @@ impl<'t> Parser<'t> {
             self.advance();
             self.eat(",");
         }
-        match self.is_at(")") {
-            true => Ok(()),
-            false => Err(Mistake::new(self.peek().span(), "a panic's message cannot hold values")
-                .help("they are secret; write only a text in quotes")),
+        if self.is_at(")") {
+            Ok(())
+        } else {
+            Err(Mistake::new(self.peek().span(), "a panic's message cannot hold values")
+                .help("they are secret; write only a text in quotes"))
         }
     }
 

@@ -12,7 +12,7 @@ pub(super) struct Checked {
 
 /// A product that is at most this many bits too wide is cheapest to compute in full.
 const CHEAP_EXCESS: u32 = 2;
-/// The same where the other way has to take the signs off first.
+/// The same for signed numbers, where the alternative has to take absolute values first.
 const CHEAP_SIGNED_EXCESS: u32 = 12;
 
 impl Graph<'_> {
@@ -28,11 +28,10 @@ impl Graph<'_> {
     }
 
     pub(super) fn wrapping_product(&mut self, a: Word, b: Word, format: Format) -> Word {
-        // Two of the widest numbers need signs, or their exact product would fit nothing.
+        // The exact product of two `u128`s may not fit a `Number`, which has a sign.
         let is_too_wide = self.bounds(a).width() + self.bounds(b).width() > 254;
-        let [a, b] = [a, b].map(|word| match is_too_wide {
-            true => self.wrap(word, Format::signed(format.width())),
-            false => word,
+        let [a, b] = [a, b].map(|word| {
+            if is_too_wide { self.wrap(word, Format::signed(format.width())) } else { word }
         });
         let exact = self.multiply(a, b);
         self.wrap(exact, format)
@@ -63,7 +62,7 @@ impl Graph<'_> {
         self.or_overflowing(result, magnitude.overflows)
     }
 
-    /// A constant factor turns the check into one of the other operand.
+    /// With a constant factor, the overflow check is a check of the range of the other operand.
     fn checked_multiple(&mut self, word: Word, factor: Number, format: Format) -> Checked {
         let Bounds { least, most } = format.bounds();
         let allowed = Bounds { least: least / factor, most: most / factor };
@@ -105,9 +104,10 @@ impl Graph<'_> {
         self.budget.record(8);
         let ((a, a_is_negative), (b, b_is_negative)) = (self.magnitude(a), self.magnitude(b));
         let b = self.narrow(b, Bounds::at_least(Number::ONE));
-        let (magnitude, is_negative) = match wants_remainder {
-            true => (self.remainder(a, b), a_is_negative),
-            false => (self.quotient(a, b), self.xor(a_is_negative, b_is_negative)),
+        let (magnitude, is_negative) = if wants_remainder {
+            (self.remainder(a, b), a_is_negative)
+        } else {
+            (self.quotient(a, b), self.xor(a_is_negative, b_is_negative))
         };
         self.negate_if(is_negative, magnitude)
     }

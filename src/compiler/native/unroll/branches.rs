@@ -70,9 +70,10 @@ impl Machine<'_> {
         self.set_origin(fork.span);
         let taken =
             if is_exclusive && !is_last { condition } else { self.graph.and(fork.rest, condition) };
-        let arm_path = match fork.path_before == Word::TRUE && path == fork.rest {
-            true => taken,
-            false => self.graph.and(path, condition),
+        let arm_path = if fork.path_before == Word::TRUE && path == fork.rest {
+            taken
+        } else {
+            self.graph.and(path, condition)
         };
         self.frame.path = arm_path;
         self.facts.assume(&self.graph, condition, true);
@@ -95,9 +96,10 @@ impl Machine<'_> {
 
     pub(super) fn join(&mut self, fork: Fork) -> Flow {
         let Fork { mut ends, .. } = fork;
-        self.frame.path = match self.frame.open_exits == fork.exits_before {
-            true => fork.path_before,
-            false => ends.iter().fold(Word::FALSE, |path, end| self.graph.xor(path, end.path)),
+        self.frame.path = if self.frame.open_exits == fork.exits_before {
+            fork.path_before
+        } else {
+            ends.iter().fold(Word::FALSE, |path, end| self.graph.xor(path, end.path))
         };
         if ends.len() > 1 {
             self.facts.forget_since(fork.facts_before);

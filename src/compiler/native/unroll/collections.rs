@@ -95,9 +95,9 @@ impl Graph<'_> {
     pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Mistake> {
         let items = self.items_of(set)?;
         self.fold(items.len().saturating_sub(1), Word::FALSE, |graph, any, index| {
-            let (before, own) = (&items[index], &items[index + 1]);
-            let ascends = graph.is_after(&own.value, &before.value)?;
-            let is_wrong = graph.and_not(own.is_used, ascends);
+            let (before, after) = (&items[index], &items[index + 1]);
+            let ascends = graph.is_after(&after.value, &before.value)?;
+            let is_wrong = graph.and_not(after.is_used, ascends);
             Ok(graph.or(any, is_wrong))
         })
     }

@@ -94,7 +94,7 @@ impl Graph<'_> {
         self.less(a, limit)
     }
 
-    /// Compares the payloads of the variant that `a` is. The answer is of use only if `b` is too.
+    /// Compares the payloads of the variant that `a` is. The answer is valid only if `b` is the same variant.
     fn by_variant(
         &mut self,
         a: &Value,
@@ -107,9 +107,9 @@ impl Graph<'_> {
         let mut answer = without_payload;
         for (tag, payload) in &variant.payloads {
             if let Some(other) = b.payload(*tag) {
-                let own = compare(self, payload, other)?;
+                let of_payloads = compare(self, payload, other)?;
                 let is_this = self.equal(variant.tag, Word::small(*tag));
-                answer = self.select(is_this, own, answer);
+                answer = self.select(is_this, of_payloads, answer);
             }
         }
         Ok(answer)

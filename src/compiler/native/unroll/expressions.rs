@@ -16,7 +16,7 @@ impl Machine<'_> {
         self.deeper(expr.span, |machine| machine.evaluate_kind(expr))
     }
 
-    /// Every way from one expression to another leads through here, so that the stack is bounded.
+    /// All recursion passes through here, which bounds the depth of the stack.
     #[inline]
     pub(super) fn deeper<T>(
         &mut self,
@@ -45,7 +45,7 @@ impl Machine<'_> {
         exprs.iter().map(|expr| self.evaluate(expr)).collect()
     }
 
-    /// The gates that come next belong to this place.
+    /// The profile charges the words that are made next to this place in the text.
     pub(super) fn set_origin(&mut self, span: Span) {
         self.graph.origin = self.call_site.unwrap_or(span).start;
     }

@@ -1,7 +1,8 @@
 //! What is known on the path at hand, from the branches that it took and the checks that it passed.
 //!
-//! A fact holds on every run that gets here without a panic. A word that it narrows is valid here,
-//! and leaves the path only through a merge, which selects it on those runs alone.
+//! A fact holds on every run that gets here without a panic. Within `if i < 10 { a[i] }`, the fact
+//! `i <= 9` removes the index check for an array of ten. A word that a fact narrows is valid here, and
+//! leaves the path only through a merge, which selects it on those runs alone.
 
 use foldhash::HashMap;
 
@@ -16,7 +17,7 @@ enum Change {
     Order(Word, Word),
 }
 
-/// Words are known by their roots.
+/// Facts are filed under a word's [root](Graph::root), so that all narrowings of it share them.
 #[derive(Default)]
 pub(super) struct Facts {
     bounds: HashMap<Word, Bounds>,
@@ -84,8 +85,8 @@ impl Facts {
     }
 
     fn current(&self, graph: &Graph<'_>, word: Word) -> Bounds {
-        let (own, known) = (graph.bounds(word), self.bounds.get(&graph.root(word)));
-        known.and_then(|known| known.intersection(own)).unwrap_or(own)
+        let (bounds, known) = (graph.bounds(word), self.bounds.get(&graph.root(word)));
+        known.and_then(|known| known.intersection(bounds)).unwrap_or(bounds)
     }
 
     /// Bounds that contradict each other mean a path that no run takes, where nothing matters.

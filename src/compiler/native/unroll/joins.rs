@@ -1,4 +1,7 @@
 //! Garble's joins of two sorted arrays, to loop over or as a value.
+//!
+//! It is a sort-merge join. A merging network puts the rows of both arrays in the order of their keys, so
+//! that rows with equal keys become neighbours. Each pair of neighbours is then one possible match.
 
 use super::collections::Item;
 use super::compare::Order;
@@ -36,9 +39,10 @@ impl Machine<'_> {
         };
         let blank = self.evaluate(&function.blank_rows[blank_row])?;
         let len = (first.len() + second.len()).saturating_sub(1) as usize;
-        let mut matches = match is_keyed {
-            true => self.matching_rows([first, second], len, at)?,
-            false => self.matching_values([first, second], at)?,
+        let mut matches = if is_keyed {
+            self.matching_rows([first, second], len, at)?
+        } else {
+            self.matching_values([first, second], at)?
         };
 
         let graph = &mut self.graph;
@@ -60,7 +64,7 @@ impl Machine<'_> {
         Ok(Value::list(rows, graph.budget)?)
     }
 
-    /// Each item has both rows. The merged tables have `windows` pairs of neighbours.
+    /// The matches of a join on keys. Each item has both rows. The merged tables have `windows` pairs of neighbours.
     fn matching_rows(&mut self, tables: [&Value; 2], windows: usize, at: Span) -> Flow<Vec<Item>> {
         let mut pairs = self.pairs(tables, at)?;
         for Item { value, .. } in &mut pairs {
@@ -80,7 +84,7 @@ impl Machine<'_> {
         pairs.chunks(2).map(either).collect()
     }
 
-    /// Each item has one field.
+    /// The matches of a join on whole values. Each item has the value as its one field.
     fn matching_values(&mut self, mut tables: [&Value; 2], at: Span) -> Flow<Vec<Item>> {
         self.set_origin(at);
         for table in tables {
@@ -127,8 +131,8 @@ impl Graph<'_> {
     fn merge_tables(&mut self, tables: &[Vec<&Value>; 2]) -> Result<Vec<Item>, Mistake> {
         // A row travels as its key and a variant for its table, which holds the other fields.
         let (budget, mut rows) = (self.budget, Vec::new());
-        for (table, own) in (0..).zip(tables) {
-            for &row in own {
+        for (table, table_rows) in (0..).zip(tables) {
+            for &row in table_rows {
                 let mut rest = row.clone();
                 rest.set(0, Value::Absent);
                 let rest = Value::variant(Word::small(table), vec![(table, rest)], budget);

@@ -74,9 +74,10 @@ impl Graph<'_> {
         // Both costs are counted in comparisons of two items. A merge also pays for its swaps, for
         // comparing neighbours, and for checking that the rows ascend.
         let [few, many, pairs] = [sought.len(), among.len(), network.pairs.len()].map(|n| n as u64);
-        let (found, method) = match few * many <= 2 * pairs + few + 2 * many {
-            true => (self.find_by_pairs(&sought, among, repeats)?, Method::Pairs),
-            false => (self.find_by_merging(&sought, among, repeats, &network)?, Method::Merge),
+        let (found, method) = if few * many <= 2 * pairs + few + 2 * many {
+            (self.find_by_pairs(&sought, among, repeats)?, Method::Pairs)
+        } else {
+            (self.find_by_merging(&sought, among, repeats, &network)?, Method::Merge)
         };
         let common = sought.into_iter().zip(found).map(|(item, is_used)| Item { is_used, ..item });
         Ok((common.collect(), method))
@@ -124,15 +125,16 @@ impl Graph<'_> {
 
         let mut found = vec![Word::FALSE; merged.len()];
         for (pair, places) in merged.windows(2).zip(network.order.windows(2)) {
-            let [before, own] = [&pair[0], &pair[1]];
+            let [before, after] = [&pair[0], &pair[1]];
             let is_first = match repeats {
                 Repeats::None => Word::TRUE,
                 Repeats::Possible => {
-                    self.and_not(own.item(IS_SOUGHT).word(), before.item(IS_SOUGHT).word())
+                    self.and_not(after.item(IS_SOUGHT).word(), before.item(IS_SOUGHT).word())
                 }
             };
-            let counts = self.and_not(is_first, own.item(IS_UNUSED).word());
-            let is_equal = self.equal_values(before.item(VALUE), own.item(VALUE), Order::Total)?;
+            let counts = self.and_not(is_first, after.item(IS_UNUSED).word());
+            let is_equal =
+                self.equal_values(before.item(VALUE), after.item(VALUE), Order::Total)?;
             let is_match = self.and(counts, is_equal);
             places.iter().for_each(|place| found[*place] = self.xor(found[*place], is_match));
         }

@@ -6,7 +6,7 @@ use super::value::{Role, Value};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::words::{Graph, Word};
 
-/// Something that a run may end up with, and whether it got that far: see [`Graph::merge`].
+/// Whether no earlier arm was taken, and this arm's value: see [`Graph::merge`].
 type End<'v> = (Word, &'v Value);
 
 /// Adds an end, unless it is absent or changes nothing.
@@ -60,7 +60,8 @@ impl Graph<'_> {
                 Ok(())
             };
             let lists = ends.iter().filter(|_| role == Role::List && self.sample.is_some());
-            let lengths = lists.map(|(_, own)| self.lengths(own.count(), own.places().len())).max();
+            let lengths =
+                lists.map(|(_, list)| self.lengths(list.count(), list.places().len())).max();
             self.scaled(lengths.unwrap_or_default(), |graph| {
                 graph.fold_parts(list, (), merge_part)
             })?;

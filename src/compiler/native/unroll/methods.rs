@@ -18,13 +18,13 @@ impl Machine<'_> {
         arguments: &[Value],
         at: Span,
     ) -> Flow {
-        let (own, other) = (&arguments[0], &arguments[arguments.len() - 1]);
+        let (receiver, other) = (&arguments[0], &arguments[arguments.len() - 1]);
         let (format, order) = (self.frame.format(ty), self.frame.order(ty));
         let (graph, width) = (&mut self.graph, format.width());
         let budget = graph.budget;
         Ok(Value::Word(match method {
             Method::Abs | Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite
-                if let Some(float) = Float::of(own) =>
+                if let Some(float) = Float::of(receiver) =>
             {
                 match method {
                     Method::Abs => return Ok(float.abs().value(budget)),
@@ -34,11 +34,11 @@ impl Machine<'_> {
                     _ => graph.not(float.is_special),
                 }
             }
-            Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite => own.word(),
+            Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite => receiver.word(),
             Method::Arithmetic(operator, on_overflow) => {
                 return self.arithmetic(
                     operator,
-                    [own.word(), other.word()],
+                    [receiver.word(), other.word()],
                     format,
                     on_overflow,
                     at,
@@ -46,23 +46,23 @@ impl Machine<'_> {
             }
             Method::Min | Method::Max => {
                 let best = |best, next| self.extreme(&best, next, method == Method::Max);
-                return arguments[1..].iter().try_fold(own.clone(), best);
+                return arguments[1..].iter().try_fold(receiver.clone(), best);
             }
             Method::Clamp => {
                 let is_ordered =
                     self.compare(Operator::LessOrEqual, &arguments[1], other, order)?;
                 self.panic_unless(is_ordered, Reason::Assertion, at)?;
                 if order == Order::Partial {
-                    return self.clamp_float(own, &arguments[1], other);
+                    return self.clamp_float(receiver, &arguments[1], other);
                 }
-                let raised = self.extreme(own, &arguments[1], true)?;
+                let raised = self.extreme(receiver, &arguments[1], true)?;
                 return self.extreme(&raised, other, false);
             }
             Method::Abs | Method::Pow => {
                 let checked = match method {
-                    Method::Pow => graph.power(own.word(), other.word(), format),
+                    Method::Pow => graph.power(receiver.word(), other.word(), format),
                     _ => {
-                        let (magnitude, _) = graph.magnitude(own.word());
+                        let (magnitude, _) = graph.magnitude(receiver.word());
                         graph.fit(magnitude, format)
                     }
                 };
@@ -70,27 +70,27 @@ impl Machine<'_> {
                 checked.value
             }
             Method::AbsDiff => {
-                let difference = graph.subtract(own.word(), other.word());
+                let difference = graph.subtract(receiver.word(), other.word());
                 graph.magnitude(difference).0
             }
             Method::CountOnes => (0..width).fold(Word::ZERO, |count, position| {
                 budget.record(3);
-                let bit = graph.bits(own.word(), position, 1);
+                let bit = graph.bits(receiver.word(), position, 1);
                 graph.add(count, bit)
             }),
-            Method::LeadingZeros => graph.count_zeros(own.word(), (0..width).rev().collect()),
-            Method::TrailingZeros => graph.count_zeros(own.word(), (0..width).collect()),
+            Method::LeadingZeros => graph.count_zeros(receiver.word(), (0..width).rev().collect()),
+            Method::TrailingZeros => graph.count_zeros(receiver.word(), (0..width).collect()),
             Method::Rotate { is_left } => {
-                rotate(graph, [own.word(), other.word()], format, is_left)
+                rotate(graph, [receiver.word(), other.word()], format, is_left)
             }
             Method::ToBytes { is_big_endian } => {
                 budget.record(width as usize / 4);
                 let offsets = byte_offsets(width, is_big_endian);
-                let bytes = offsets.map(|offset| graph.bits(own.word(), offset, 8).into());
+                let bytes = offsets.map(|offset| graph.bits(receiver.word(), offset, 8).into());
                 return Ok(Value::list(bytes.collect(), budget)?);
             }
             Method::FromBytes { is_big_endian } => {
-                let bytes = own.items().zip(byte_offsets(width, is_big_endian));
+                let bytes = receiver.items().zip(byte_offsets(width, is_big_endian));
                 let whole = bytes.fold(Word::ZERO, |whole, (byte, offset)| {
                     budget.record(4);
                     let shifted = graph.shift_left(byte.word(), offset);
@@ -100,37 +100,40 @@ impl Machine<'_> {
             }
             Method::Len => {
                 // A set with repeats would count an item twice.
-                graph.trust(own);
-                self.facts.refine(graph, own.count())
+                graph.trust(receiver);
+                self.facts.refine(graph, receiver.count())
             }
-            Method::IsEmpty => graph.equal(own.count(), Word::ZERO),
-            Method::Contains if own.role() != Role::Plain => {
-                let items = graph.items_of(own)?;
+            Method::IsEmpty => graph.equal(receiver.count(), Word::ZERO),
+            Method::Contains if receiver.role() != Role::Plain => {
+                let items = graph.items_of(receiver)?;
                 graph.is_among(other, &items, order)?
             }
             Method::Contains => {
-                graph.fold(own.len() as usize, Word::FALSE, |graph, any, index| {
-                    let is_this = graph.equal_values(own.item(index as u32), other, order)?;
+                graph.fold(receiver.len() as usize, Word::FALSE, |graph, any, index| {
+                    let is_this = graph.equal_values(receiver.item(index as u32), other, order)?;
                     Ok(graph.or(any, is_this))
                 })?
             }
-            Method::Intersection => return Ok(graph.intersection(own, other)?),
+            Method::Intersection => return Ok(graph.intersection(receiver, other)?),
             Method::InRange { is_inclusive } => {
                 let to_end = if is_inclusive { Operator::LessOrEqual } else { Operator::Less };
-                let from = self.compare(Operator::GreaterOrEqual, other, own, order)?;
+                let from = self.compare(Operator::GreaterOrEqual, other, receiver, order)?;
                 let to = self.compare(to_end, other, &arguments[1], order)?;
                 self.graph.and(from, to)
             }
-            Method::IsSome => own.word(),
-            Method::IsNone => graph.not(own.word()),
+            Method::IsSome => receiver.word(),
+            Method::IsNone => graph.not(receiver.word()),
             Method::Unwrap => {
-                let is_some = own.payload(1).map_or(Word::FALSE, |_| own.word());
+                let is_some = receiver.payload(1).map_or(Word::FALSE, |_| receiver.word());
                 self.panic_unless(is_some, Reason::Unwrap, at)?;
-                return Ok(own.payload(1).map(|some| some.item(0).clone()).unwrap_or_default());
+                return Ok(receiver
+                    .payload(1)
+                    .map(|some| some.item(0).clone())
+                    .unwrap_or_default());
             }
             Method::UnwrapOr => {
-                let some = own.payload(1).map_or(other, |some| some.item(0));
-                return Ok(graph.select_value(own.word(), some, other)?);
+                let some = receiver.payload(1).map_or(other, |some| some.item(0));
+                return Ok(graph.select_value(receiver.word(), some, other)?);
             }
         }))
     }

@@ -35,7 +35,7 @@ impl<'a, 'b> Writer<'a, 'b> {
     }
 
     pub(super) fn write_word(&mut self, word: Word, width: usize, shown: Word) {
-        // Only a word has a weight, so a sample masks with one. It leaves out what needs no gate.
+        // A sample weights only words, so it makes the mask a word. It leaves out what needs no gate.
         let (word, shown) = match self.graph.sample {
             Some(_) => (self.graph.select(shown, word, Word::ZERO), Word::TRUE),
             None => (word, shown),
@@ -67,7 +67,7 @@ impl<'a, 'b> Writer<'a, 'b> {
         match ty {
             Type::Bool | Type::Int(_) | Type::Id(_) | Type::Float(_) | Type::Wide(_) => {
                 let word =
-                    Float::of(value).map_or_else(|| value.word(), |own| self.graph.pack(own));
+                    Float::of(value).map_or_else(|| value.word(), |float| self.graph.pack(float));
                 self.write_word(word, ty.bits(), shown);
             }
             Type::Array(element, _) | Type::Open(_, element, _) => {
@@ -133,7 +133,7 @@ impl<'a, 'b> Writer<'a, 'b> {
     }
 }
 
-/// How long it takes to measure a type.
+/// The number of parts in a type, which is the time that it takes to compute its size.
 fn parts(ty: &Type) -> usize {
     1 + match ty {
         Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) | Type::Wide(_) => 0,

@@ -58,7 +58,8 @@ impl Machine<'_> {
     }
 }
 
-/// The ways in Rust's order, or, unless they are wanted `apart`, one for the first that matches.
+/// The ways in which a pattern with `|` can match, in the order in which Rust tries them. Unless they
+/// are wanted `apart`, they are merged into one, which binds as the first that matches does.
 pub(super) fn ways(
     graph: &mut Graph<'_>,
     pattern: &Pattern,
@@ -112,8 +113,9 @@ fn ways_of_parts(
 ) -> Result<Vec<Way>, Mistake> {
     let mut found = vec![Way::when(start, graph.budget)];
     for (position, pattern) in parts {
-        let (own, mut longer) = (ways(graph, pattern, value.item(*position), apart)?, Vec::new());
-        if let Some((last, others)) = own.split_last() {
+        let (part_ways, mut longer) =
+            (ways(graph, pattern, value.item(*position), apart)?, Vec::new());
+        if let Some((last, others)) = part_ways.split_last() {
             for before in found {
                 for way in others {
                     graph.budget.spend(32 + 4 * before.variables.len())?;

@@ -38,9 +38,10 @@ impl Machine<'_> {
                     };
                     // No run has filled a place that is absent, or any after it.
                     let first = self.graph.bounds(index).least.as_u32();
-                    let len = match list.places().item(first).is_absent() {
-                        true => Word::ZERO,
-                        false => self.length_of(&list),
+                    let len = if list.places().item(first).is_absent() {
+                        Word::ZERO
+                    } else {
+                        self.length_of(&list)
                     };
                     route.extend([Word::small(PLACES), self.index_below(index, len, *at)?]);
                 }
@@ -61,7 +62,7 @@ impl Machine<'_> {
         Ok(self.graph.narrow(index, Bounds::at_most(self.graph.bounds(len).most - 1)))
     }
 
-    /// That of a list, with the tightest bounds that are known.
+    /// A list's length, with the tightest bounds that are known.
     fn length_of(&mut self, list: &Value) -> Word {
         let len = self.facts.refine(&mut self.graph, list.count());
         self.graph.narrow(len, Bounds::at_most(list.places().len().into()))
@@ -133,7 +134,7 @@ impl Machine<'_> {
         let lengths = graph.lengths(len, places.len());
         let fill = |graph: &mut Graph<'_>, position| {
             graph.budget.spend(2)?;
-            // No run has anything to keep past the greatest length.
+            // No run uses the place at the greatest length, so it can be overwritten without a selection.
             let is_free = graph.bounds(len).most == i128::from(position);
             let applies =
                 if is_free { Word::TRUE } else { graph.equal(end, Word::small(position)) };

@@ -1,5 +1,6 @@
 //! The values that a program works on. Copying one is free, and changing a part of one takes
-//! logarithmic time, so that a branch costs only what it changes.
+//! logarithmic time, so that a branch costs only what it changes. A long list is a persistent tree: a
+//! write copies the nodes above the item, and shares all others.
 
 use std::rc::Rc;
 
@@ -30,12 +31,13 @@ pub(super) enum Role {
     Float(FloatType),
     /// A length and an array: see `collections`.
     List,
-    /// The same. It ascends if the sets among the inputs that it may be do, which have a bit each.
+    /// Like a list. `sources` has a bit for each set among the inputs that this may be. It ascends if
+    /// those do.
     Set { sources: u64 },
 }
 
 impl Role {
-    /// That of a value which is one of these.
+    /// The role of a value that is selected from these.
     pub(super) fn of_any<'v>(values: impl IntoIterator<Item = &'v Value>) -> Self {
         let either = |first, second| match (first, second) {
             (Self::Set { sources: a }, Self::Set { sources: b }) => Self::Set { sources: a | b },
@@ -65,19 +67,18 @@ pub(crate) struct Variant {
 }
 
 impl Graph<'_> {
-    /// A fold over the indices of a list's parts. A sample skips none of a short list, whose parts
-    /// may be fields or variables, and nothing alike.
+    /// A fold over the indices of a list's parts. A sample skips no part of a short list, since those
+    /// may be fields or variables, of which none can stand for another.
     pub(super) fn fold_parts<T>(
         &mut self,
         list: &List,
         start: T,
         mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Mistake>,
     ) -> Result<T, Mistake> {
-        match list.len > 4 * FANOUT {
-            true => self.fold(list.parts.len(), start, step),
-            false => {
-                (0..list.parts.len()).try_fold(start, |so_far, index| step(self, so_far, index))
-            }
+        if list.len > 4 * FANOUT {
+            self.fold(list.parts.len(), start, step)
+        } else {
+            (0..list.parts.len()).try_fold(start, |so_far, index| step(self, so_far, index))
         }
     }
 }
@@ -194,7 +195,7 @@ impl Value {
         (0..self.len()).map(|index| self.item(index))
     }
 
-    /// Copies whatever of the way there is shared.
+    /// Copies the shared nodes on the way to the item.
     pub(super) fn item_mut(&mut self, index: u32) -> Option<&mut Self> {
         let Self::List(list) = self else { return None };
         let stride = stride(list.len);

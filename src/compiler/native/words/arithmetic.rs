@@ -93,12 +93,12 @@ impl Graph<'_> {
 
     /// The low bits of a number, read in `format`.
     pub(crate) fn wrap(&mut self, word: Word, format: Format) -> Word {
-        let (own, all) = (self.bounds(word), format.bounds());
-        if own.lies_in(all) {
+        let (exact, all) = (self.bounds(word), format.bounds());
+        if exact.lies_in(all) {
             return word;
         }
-        let (least, most) = (format.wrap(own.least), format.wrap(own.most));
-        let stays_in_order = own.most.checked_sub(own.least) == Some(most - least);
+        let (least, most) = (format.wrap(exact.least), format.wrap(exact.most));
+        let stays_in_order = exact.most.checked_sub(exact.least) == Some(most - least);
         self.make(Op::Wrap(word, format), if stays_in_order { Bounds { least, most } } else { all })
     }
 

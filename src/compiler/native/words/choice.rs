@@ -1,4 +1,7 @@
 //! Choosing among words by secret conditions.
+//!
+//! A selection costs one AND for each bit, so this looks for something narrower to select. After
+//! `if c { n += 1 }` the word for `n` is not `select(c, n + 1, n)`, but `n + select(c, 1, 0)`.
 
 use foldhash::HashMap;
 
@@ -55,15 +58,16 @@ impl Graph<'_> {
                 Op::Select(inner, same, new) if same == old => (self.not(inner), new),
                 _ => return None,
             };
-            let both = match is_flipped {
-                true => self.and_not(inner, condition),
-                false => self.and(inner, condition),
+            let both = if is_flipped {
+                self.and_not(inner, condition)
+            } else {
+                self.and(inner, condition)
             };
             Some(self.select(both, new, old))
         })
     }
 
-    /// Logic in place of a selection keeps what a condition implies within reach.
+    /// Writes a selection between `bool`s as AND or OR, from which `Facts` can draw conclusions.
     fn select_bit(&mut self, condition: Word, yes: Word, no: Word) -> Option<Word> {
         Some(match (yes, no) {
             (_, Word::FALSE) => self.and(condition, yes),
@@ -119,9 +123,10 @@ impl Graph<'_> {
         bounds.reduce(Bounds::union).unwrap_or(Bounds::exactly(Number::ZERO))
     }
 
-    /// The word of the last end that was reached.
+    /// Merges the *ends* of a branch's arms. Each is a word, after the condition that no earlier arm was
+    /// taken. The result is the last word whose condition is true.
     ///
-    /// Each end has a condition, which implies those before it. The first one's counts as true.
+    /// Each condition implies those before it, and the first counts as true.
     pub(crate) fn merge(&mut self, ends: &[(Word, Word)]) -> Word {
         let bounds = self.union_of(ends.iter().map(|(_, word)| *word));
         match self.merge_offsets(ends, bounds).or_else(|| self.merge_running_sum(ends, bounds)) {
@@ -221,7 +226,8 @@ impl Graph<'_> {
         self.offset(word, base).filter(|terms| terms.is_empty() || !is_computed_anyway)
     }
 
-    /// The terms were operands of `word`, and so was the root of `base`: all are valid if it is.
+    /// The terms that were added to `base` to make `word`. They and the root of `base` are operands of
+    /// `word`, so all are valid whenever it is.
     fn offset(&self, word: Word, base: Word) -> Option<Terms> {
         base.node().and_then(|_| self.search(word, self.root(base), SEARCH_DEPTH))
     }
@@ -244,9 +250,8 @@ impl Graph<'_> {
     }
 
     fn sum(&mut self, terms: Terms) -> Word {
-        terms.into_iter().fold(Word::ZERO, |sum, (term, is_subtracted)| match is_subtracted {
-            true => self.subtract(sum, term),
-            false => self.add(sum, term),
+        terms.into_iter().fold(Word::ZERO, |sum, (term, is_subtracted)| {
+            if is_subtracted { self.subtract(sum, term) } else { self.add(sum, term) }
         })
     }
 }

@@ -301,9 +301,9 @@ impl<'b> Graph<'b> {
 
     /// The same number, valid only on runs on which it lies within `assumed`.
     pub(crate) fn narrow(&mut self, word: Word, assumed: Bounds) -> Word {
-        let own = self.bounds(word);
-        match own.intersection(assumed) {
-            Some(bounds) if bounds == own => word,
+        let current = self.bounds(word);
+        match current.intersection(assumed) {
+            Some(bounds) if bounds == current => word,
             Some(bounds) => {
                 let next = self.narrowings.len() as u32;
                 let id = *self.narrowings.entry(bounds).or_insert_with(|| {
@@ -312,7 +312,7 @@ impl<'b> Graph<'b> {
                 });
                 self.make(Op::Narrow(self.root(word), id), bounds)
             }
-            None => self.constant(own.least.clamp(assumed.least, assumed.most)),
+            None => self.constant(current.least.clamp(assumed.least, assumed.most)),
         }
     }
 }

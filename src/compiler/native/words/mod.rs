@@ -8,6 +8,9 @@
 //! fails that check or takes another branch, the word and all that is computed from it are
 //! *invalid*: they have some bits, which mean nothing. Whoever builds a graph sees to it that an
 //! invalid word is always masked by a valid condition, in an `And`, `Or`, `Select` or `Choose`.
+//!
+//! In `if x < 16 { x + 1 } else { 0 }`, the sum is computed from only four bits of `x`. For `x = 200` it is
+//! invalid, but the `Select` on `x < 16` then gives the other arm.
 
 mod arithmetic;
 mod choice;

@@ -20,9 +20,10 @@ impl Generator {
                 let [low, high] =
                     [bounds.low, high].map(|end| self.literal(end, int, Typing::Inferred));
                 let span = expr.span.clamped(low.span.hull(high.span));
-                let confined = match natural {
-                    true => expr.method("min", &[&high]),
-                    false => expr.method("clamp", &[&low, &high]),
+                let confined = if natural {
+                    expr.method("min", &[&high])
+                } else {
+                    expr.method("clamp", &[&low, &high])
                 };
                 return confined.spanning(span);
             }
@@ -58,9 +59,10 @@ impl Generator {
         let depth = self.up_to(goal.depth);
         let right =
             self.within(int, left.span.room(operator, int), goal.typing.beside(&left), depth);
-        match operator != "-" && self.random.percent(30) {
-            true => right.operate(operator, &left, int),
-            false => left.operate(operator, &right, int),
+        if operator != "-" && self.random.percent(30) {
+            right.operate(operator, &left, int)
+        } else {
+            left.operate(operator, &right, int)
         }
     }
 
@@ -139,9 +141,10 @@ impl Generator {
             return divisor;
         }
         let one = self.literal(1, int, Typing::Inferred);
-        match self.sometimes(40, Dialect::Rust) {
-            true => divisor.method("max", &[&one]).spanning(Span::new(1, divisor.span.high.max(1))),
-            false => divisor.operate("|", &one, int),
+        if self.sometimes(40, Dialect::Rust) {
+            divisor.method("max", &[&one]).spanning(Span::new(1, divisor.span.high.max(1)))
+        } else {
+            divisor.operate("|", &one, int)
         }
     }
 

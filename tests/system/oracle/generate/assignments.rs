@@ -26,9 +26,10 @@ impl Generator {
     }
 
     fn compound(&mut self, target: &Expr, operator: &str, value: &Expr) -> String {
-        match self.sometimes(80, Dialect::Garble06) {
-            true => format!("{target} {operator}= {value};"),
-            false => format!("{target} = {};", target.binary(operator, value)),
+        if self.sometimes(80, Dialect::Garble06) {
+            format!("{target} {operator}= {value};")
+        } else {
+            format!("{target} = {};", target.binary(operator, value))
         }
     }
 
@@ -124,8 +125,8 @@ impl Generator {
     /// Makes some variable depend on `value`, an `int` that shows its type.
     pub fn mix_in(&mut self, value: &Expr, int: Int) -> Option<String> {
         let place = self.changeable_place(|place| place.ty.as_int().is_some())?;
-        let own = place.ty.as_int()?;
-        let value = if own == int { value.clone() } else { value.cast(own) };
+        let place_int = place.ty.as_int()?;
+        let value = if place_int == int { value.clone() } else { value.cast(place_int) };
         Some(self.mix_into(&place, &value))
     }
 

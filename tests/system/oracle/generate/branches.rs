@@ -54,16 +54,14 @@ impl Generator {
     }
 
     pub fn arm_guard(&mut self, subject: &Expr, percent: usize) -> String {
-        match self.sometimes(percent, Dialect::Rust) {
-            true => {
-                let depth = self.random.between(1, 2);
-                // A guard sees its arm's names through references, too.
-                let bound =
-                    self.scope.locals[self.scope.block_start..].iter().map(|local| &local.name);
-                let borrowed = Expr::atom(format!("{subject} {}", list(bound)));
-                format!(" if {}", self.borrowing(&borrowed, |this| this.condition(depth)))
-            }
-            false => String::new(),
+        if self.sometimes(percent, Dialect::Rust) {
+            let depth = self.random.between(1, 2);
+            // A guard sees its arm's names through references, too.
+            let bound = self.scope.locals[self.scope.block_start..].iter().map(|local| &local.name);
+            let borrowed = Expr::atom(format!("{subject} {}", list(bound)));
+            format!(" if {}", self.borrowing(&borrowed, |this| this.condition(depth)))
+        } else {
+            String::new()
         }
     }
 

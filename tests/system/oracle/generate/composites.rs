@@ -45,9 +45,12 @@ impl Generator {
         }
         let shown = self.random.below(length.least());
         let items: Vec<_> = (0..length.least())
-            .map(|index| match index == shown {
-                true => self.expr(element, goal.typing, goal.depth),
-                false => self.expr(element, Typing::Inferred, 0),
+            .map(|index| {
+                if index == shown {
+                    self.expr(element, goal.typing, goal.depth)
+                } else {
+                    self.expr(element, Typing::Inferred, 0)
+                }
             })
             .collect();
         let span = items.iter().map(|item| item.span).reduce(Span::hull).unwrap();
@@ -82,7 +85,7 @@ impl Generator {
     }
 
     fn structure(&mut self, item: &Struct, goal: &Goal) -> Expr {
-        // Fields are evaluated as they are written, which is neither other order.
+        // Fields are evaluated as they are written, not as they are defined or lie on the wires.
         let mut fields = item.fields.clone();
         self.random.shuffle(&mut fields);
         let base = self.sometimes(35, Dialect::Rust).then(|| self.read(goal)).flatten();
@@ -93,9 +96,10 @@ impl Generator {
         for (name, ty) in fields {
             let namesakes = self.scope.visible(|local| local.name == name && local.ty == ty);
             let depth = self.up_to(goal.depth);
-            written.push(match namesakes.is_empty() {
-                true => format!("{name}: {}", self.expr(&ty, Typing::Inferred, depth)),
-                false => name.to_owned(),
+            written.push(if namesakes.is_empty() {
+                format!("{name}: {}", self.expr(&ty, Typing::Inferred, depth))
+            } else {
+                name.to_owned()
             });
         }
         written.extend(base.map(|base| format!("..{base}")));

@@ -15,9 +15,10 @@ impl Generator {
         let mut lines = Vec::new();
         if self.sometimes(20, Dialect::Garble06) {
             let length = self.random.between(2, 5);
-            let value = match self.sometimes(50, Dialect::Rust) {
-                true => format!("{} / 2 - 1", 2 * length + 3),
-                false => format!("{length}usize"),
+            let value = if self.sometimes(50, Dialect::Rust) {
+                format!("{} / 2 - 1", 2 * length + 3)
+            } else {
+                format!("{length}usize")
             };
             self.items.length = Some(length);
             let value = Expr::atom(value).spanning(Span::exactly(length as i128));
@@ -109,7 +110,7 @@ impl Generator {
             self.functions.first().is_some_and(|function| function.result == Type::Int(int));
         match self.random.below(6) {
             0..=2 if is_callable => Expr::atom(format!("scaled({left})")).spanning(Span::of(int)),
-            // Only a constant has these, and a `const fn` is none.
+            // Only the value of a `const` may use these, and not a `const fn`.
             3 if self.scope.nesting == 0 && self.has(Dialect::Whole) => {
                 let name = self.random.pick(&["min", "max"]);
                 let text = format!("{name}{}({left}, {right})", either("", "!"));

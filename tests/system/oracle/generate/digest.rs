@@ -13,11 +13,11 @@ impl Generator {
     /// An `int` that depends on much of `value`, and that cannot panic.
     fn digest(&mut self, value: &Expr, ty: &Type, int: Int) -> Expr {
         let parts: Vec<_> = match ty {
-            Type::Int(own) if *own == int && value.known => return value.clone(),
-            Type::Int(own)
-                if own.bits > int.bits && value.known && !Span::of(int).covers(value.span) =>
+            Type::Int(from) if *from == int && value.known => return value.clone(),
+            Type::Int(from)
+                if from.bits > int.bits && value.known && !Span::of(int).covers(value.span) =>
             {
-                let shift = self.literal((own.bits - int.bits).into(), Int::U8, Typing::Inferred);
+                let shift = self.literal((from.bits - int.bits).into(), Int::U8, Typing::Inferred);
                 return value.binary("^", &value.binary(">>", &shift)).cast(int);
             }
             Type::Int(_) | Type::Bool => return value.cast(int),
@@ -64,8 +64,9 @@ impl Generator {
         let has_shape =
             |local: &Local| local.known || Typing::unaided(&local.ty) == Typing::Inferred;
         let visible = self.scope.visible(|local| has_shape(local) && test(local));
-        let own = visible.into_iter().rev().filter(|index| *index >= start);
-        own.map(|index| (self.scope.locals[index].expr(), self.scope.locals[index].ty.clone()))
+        let latest_first = visible.into_iter().rev().filter(|index| *index >= start);
+        latest_first
+            .map(|index| (self.scope.locals[index].expr(), self.scope.locals[index].ty.clone()))
             .collect()
     }
 
@@ -108,7 +109,7 @@ impl Generator {
                 self.digest_all(&taken, *int)
                     .unwrap_or_else(|| self.number(*int, Typing::Inferred, most.min(2) - 1))
             }
-            _ if let Some(index) = shown.iter().position(|(_, own)| own == ty) => {
+            _ if let Some(index) = shown.iter().position(|(_, shown_ty)| shown_ty == ty) => {
                 shown.remove(index).0
             }
             Type::Tuple(fields) => {

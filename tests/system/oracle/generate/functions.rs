@@ -114,9 +114,10 @@ impl Generator {
         }
         lines.extend(self.settle_types());
         let result = self.final_result();
-        lines.push(match self.sometimes(5, Dialect::Rust) {
-            true => format!("return {result};"),
-            false => result.as_tail().text,
+        lines.push(if self.sometimes(5, Dialect::Rust) {
+            format!("return {result};")
+        } else {
+            result.as_tail().text
         });
         braces(&lines)
     }

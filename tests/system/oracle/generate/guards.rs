@@ -53,9 +53,10 @@ impl Generator {
             _ => ("!=", others, Span::exactly(value)),
         };
         let bound = self.threshold(value, int);
-        let condition = match self.random.percent(25) {
-            true => bound.binary(mirrored, subject),
-            false => subject.binary(operator, &bound),
+        let condition = if self.random.percent(25) {
+            bound.binary(mirrored, subject)
+        } else {
+            subject.binary(operator, &bound)
         };
         Guard { condition, subject: subject.clone(), int, when_true, when_false }
     }
@@ -109,14 +110,15 @@ impl Generator {
                 let low = self.value_in(whole);
                 let high = self.value_in(Span::new(low, whole.high));
                 let range = format!("{}..={}", self.threshold(low, int), self.threshold(high, int));
-                let condition = Expr::atom(match self.random.percent(50) {
-                    true => format!("({range}).contains(&{subject})"),
-                    false => format!("matches!({subject}, {range})"),
+                let condition = Expr::atom(if self.random.percent(50) {
+                    format!("({range}).contains(&{subject})")
+                } else {
+                    format!("matches!({subject}, {range})")
                 });
                 Guard { condition, when_true: Span::new(low, high), when_false: whole, ..guard }
             }
             5 if subject.known => {
-                // Against another secret, of which only the ends say anything.
+                // A comparison with another secret implies only what that secret's bounds do.
                 let value = self.value_in(whole);
                 let bounds = Span::new(value.min(0), value.max(1)).clamped(Span::of(int));
                 let other = self.within(int, bounds, Typing::Inferred, 0);
@@ -157,7 +159,7 @@ impl Generator {
         Some((self.mix_in(&operation, int)?, self.compared(&subject, int, operator, bound)))
     }
 
-    /// An operation that only just cannot panic where the guard is `outcome`, or only just can.
+    /// An operation at the very edge of panicking, on one side or the other, where the guard is `outcome`.
     pub fn relying_on(&mut self, guard: &Guard, outcome: bool) -> (Expr, Int) {
         let span = if outcome { guard.when_true } else { guard.when_false };
         let subject = guard.subject.clone().spanning(span);
@@ -197,9 +199,10 @@ impl Generator {
                 let roomy: Vec<_> = ["+", "-", "*"].into_iter().filter(has_room).collect();
                 let operator = self.random.pick_any(&roomy).unwrap_or("+");
                 let room = span.room(operator, int);
-                let value = match room.low < 0 && (room.high == 0 || self.random.percent(50)) {
-                    true => room.low.saturating_sub(excess),
-                    false => room.high.saturating_add(excess),
+                let value = if room.low < 0 && (room.high == 0 || self.random.percent(50)) {
+                    room.low.saturating_sub(excess)
+                } else {
+                    room.high.saturating_add(excess)
                 };
                 subject.operate(operator, &self.literal(value, int, typing), int)
             }
@@ -215,19 +218,17 @@ impl Generator {
         let int = goal.int();
         let (condition, guarded) = match self.random.percent(45).then(|| self.guard()).flatten() {
             Some(guard) => {
-                let (guarded, own) = self.relying_on(&guard, true);
-                (guard.condition, if own == int { guarded } else { guarded.cast(int) })
+                let (guarded, guarded_int) = self.relying_on(&guard, true);
+                (guard.condition, if guarded_int == int { guarded } else { guarded.cast(int) })
             }
             None => self.related_operands(int, goal.depth.min(1)),
         };
         let other = self.number(int, Typing::Inferred, 0).as_tail();
         let guarded = guarded.as_tail();
-        let text = match self.random.percent(75) {
-            true => format!("if {} {{ {guarded} }} else {{ {other} }}", condition.as_head()),
-            false => format!(
-                "if {} {{ {other} }} else {{ {guarded} }}",
-                condition.prefixed("!").as_head()
-            ),
+        let text = if self.random.percent(75) {
+            format!("if {} {{ {guarded} }} else {{ {other} }}", condition.as_head())
+        } else {
+            format!("if {} {{ {other} }} else {{ {guarded} }}", condition.prefixed("!").as_head())
         };
         Some(self.operand_block(&text).spanning(guarded.span.hull(other.span)))
     }

@@ -28,9 +28,10 @@ impl Generator {
         self.items.ints = (0..self.random.between(2, 3)).map(|_| self.any_int()).collect();
         let mut lines = Vec::new();
         for index in 0..self.random.pick(&[0, 0, 1, 1, 2]) {
-            let (line, ty) = match self.random.percent(45) {
-                true => self.declare_struct(STRUCT_NAMES[index]),
-                false => self.declare_enum(ENUM_NAMES[index]),
+            let (line, ty) = if self.random.percent(45) {
+                self.declare_struct(STRUCT_NAMES[index])
+            } else {
+                self.declare_enum(ENUM_NAMES[index])
             };
             lines.push(line);
             self.items.declared.push(ty);

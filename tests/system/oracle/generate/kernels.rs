@@ -105,10 +105,13 @@ impl Generator {
                 self.random.pick(&["rotate_left", "rotate_right"]),
                 &[&right.cast(Int::U32)],
             ),
-            9 if int.signed && left.span.low > int.min() => match self.random.percent(50) {
-                true => left.prefixed("-"),
-                false => left.method("abs", &[]),
-            },
+            9 if int.signed && left.span.low > int.min() => {
+                if self.random.percent(50) {
+                    left.prefixed("-")
+                } else {
+                    left.method("abs", &[])
+                }
+            }
             9 => left.prefixed("!"),
             10 => {
                 let exponent = self.random.between(0, 5) as u32;

@@ -43,7 +43,7 @@ const LINES: RangeInclusive<usize> = 10..=40;
 /// rustc's time grows with this.
 const MOST_CHARACTERS: usize = 1800;
 
-/// Each has all that those before it have.
+/// Each dialect includes those before it.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Dialect {
     Garble01,

@@ -125,9 +125,10 @@ impl Generator {
         let known = receiver.known || first.known;
         let expr = match self.random.pick(&["min", "max", "clamp"]) {
             "clamp" => {
-                let high = match self.random.percent(15 + self.risk) {
-                    true => self.number(int, Typing::Inferred, 0),
-                    false => self.literal(first.span.high, int, Typing::Inferred),
+                let high = if self.random.percent(15 + self.risk) {
+                    self.number(int, Typing::Inferred, 0)
+                } else {
+                    self.literal(first.span.high, int, Typing::Inferred)
                 };
                 receiver.method("clamp", &[&first, &high]).spanning(first.span.hull(high.span))
             }
@@ -192,9 +193,10 @@ impl Generator {
     fn length(&mut self, goal: &Goal) -> Option<Expr> {
         let place = self.place(|_, place| matches!(place.ty, Type::Array(..)))?;
         let Type::Array(_, length) = place.ty else { return None };
-        let length = match self.scope.is_generic && self.random.percent(50) {
-            true => generic_length(),
-            false => length_of(&self.written_place(&place, goal.depth), length),
+        let length = if self.scope.is_generic && self.random.percent(50) {
+            generic_length()
+        } else {
+            length_of(&self.written_place(&place, goal.depth), length)
         };
         Some(if goal.int() == Int::USIZE { length } else { length.cast(goal.int()) })
     }

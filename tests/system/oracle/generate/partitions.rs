@@ -22,9 +22,10 @@ impl Generator {
                 let ends = starts[1..].iter().map(|next| next - 1).chain([int.max()]);
                 let spans = starts.iter().zip(ends).map(|(low, high)| Span::new(*low, high));
                 // No span reaches the upper half of a `u128`.
-                match int.bits == 128 && !int.signed {
-                    true => vec![plain("0".into()), plain("1..".into())],
-                    false => spans.map(|span| plain(self.number_pattern(span, *int))).collect(),
+                if int.bits == 128 && !int.signed {
+                    vec![plain("0".into()), plain("1..".into())]
+                } else {
+                    spans.map(|span| plain(self.number_pattern(span, *int))).collect()
                 }
             }
             Type::Tuple(fields) if most > 1 => self.product(fields, most, tuple),

@@ -22,9 +22,10 @@ enum Kind {
 impl Generator {
     pub fn irrefutable(&mut self, ty: &Type, taken: &[Local]) -> Pattern {
         let mut bindings = taken.to_vec();
-        let text = match self.random.percent(70) {
-            true => self.destructure(ty, Kind::Irrefutable, &mut bindings),
-            false => None,
+        let text = if self.random.percent(70) {
+            self.destructure(ty, Kind::Irrefutable, &mut bindings)
+        } else {
+            None
         };
         let text = text.unwrap_or_else(|| self.bind(ty, Span::ANY, &mut bindings));
         Pattern { text, bindings: bindings.split_off(taken.len()) }
@@ -63,9 +64,10 @@ impl Generator {
     fn test(&mut self, ty: &Type, span: Span, kind: Kind, bindings: &mut Vec<Local>) -> String {
         if self.sometimes(12, Dialect::Rust) {
             let [first, second] = [(); 2].map(|()| self.test(ty, span, Kind::Nameless, bindings));
-            return match kind == Kind::Refutable && self.random.percent(30) {
-                true => format!("{} @ ({first} | {second})", self.bind(ty, span, bindings)),
-                false => format!("{first} | {second}"),
+            return if kind == Kind::Refutable && self.random.percent(30) {
+                format!("{} @ ({first} | {second})", self.bind(ty, span, bindings))
+            } else {
+                format!("{first} | {second}")
             };
         }
         let constants = &self.scope.locals[..self.items.constants];
@@ -87,9 +89,10 @@ impl Generator {
                 let high = self.value_in(Span::new(low, span.high));
                 let matched = Span::new(low, self.random.pick(&[low, high, high]));
                 let text = self.number_pattern(matched, *int);
-                match kind == Kind::Refutable && self.sometimes(35, Dialect::Rust) {
-                    true => format!("{} @ {text}", self.bind(ty, matched, bindings)),
-                    false => text,
+                if kind == Kind::Refutable && self.sometimes(35, Dialect::Rust) {
+                    format!("{} @ {text}", self.bind(ty, matched, bindings))
+                } else {
+                    text
                 }
             }
             Type::Enum(_) | Type::Option(_) => {
@@ -124,9 +127,10 @@ impl Generator {
         }
         let start =
             if low == int.min() && self.sometimes(40, Dialect::Rust) { "" } else { &start.text };
-        match high < int.max() - 1 && self.random.percent(35) {
-            true => format!("{start}..{}", self.threshold(high + 1, int)),
-            false => format!("{start}..={}", self.threshold(high, int)),
+        if high < int.max() - 1 && self.random.percent(35) {
+            format!("{start}..{}", self.threshold(high + 1, int))
+        } else {
+            format!("{start}..={}", self.threshold(high, int))
         }
     }
 
@@ -154,9 +158,10 @@ impl Generator {
                 // An open range needs brackets in an array.
                 let parts = self.sequence(&ty.parts(), kind, bindings).into_iter();
                 let parts = parts.map(|part| {
-                    match part != ".." && (part.ends_with("..") || part.contains(".. |")) {
-                        true => format!("({part})"),
-                        false => part,
+                    if part != ".." && (part.ends_with("..") || part.contains(".. |")) {
+                        format!("({part})")
+                    } else {
+                        part
                     }
                 });
                 format!("[{}]", list(parts))
@@ -204,9 +209,12 @@ impl Generator {
         slots.retain(|(_, parts, index)| parts[*index] == local.ty);
         let mut alternatives = Vec::new();
         for (path, parts, bound) in slots.get(..2)? {
-            let part = |(index, ty)| match index == *bound {
-                true => local.name.clone(),
-                false => self.inner(ty, Kind::Nameless, &mut Vec::new()),
+            let part = |(index, ty)| {
+                if index == *bound {
+                    local.name.clone()
+                } else {
+                    self.inner(ty, Kind::Nameless, &mut Vec::new())
+                }
             };
             alternatives
                 .push(variant(path, &parts.iter().enumerate().map(part).collect::<Vec<_>>()));

@@ -1,4 +1,5 @@
-//! A guess at the values that a number takes. A wrong one costs a panic, and never validity.
+//! A *span* is a guess at the range of a number. A wrong guess can make a run panic, but never makes a
+//! program invalid.
 
 use crate::oracle::types::Int;
 

@@ -32,7 +32,7 @@ const STATEMENTS: &[Rule<usize, String>] = &[
     (2, Garble01, Generator::passed_check),
 ];
 
-/// Those for inside an operand.
+/// The statements that may stand inside an operand.
 const EFFECTS: &[Rule<usize, String>] = &[
     (12, Garble01, Generator::assignment),
     (3, Garble01, Generator::accumulation),
@@ -128,7 +128,8 @@ impl Generator {
             Type::Struct(item) => &item.fields[..],
             _ => &[],
         });
-        let names: Vec<_> = fields.filter(|(_, own)| own == ty).map(|(name, _)| *name).collect();
+        let names: Vec<_> =
+            fields.filter(|(_, field_ty)| field_ty == ty).map(|(name, _)| *name).collect();
         self.random.pick_any(&names).filter(|_| self.random.percent(40)).map(str::to_owned)
     }
 

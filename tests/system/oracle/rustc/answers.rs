@@ -53,11 +53,13 @@ pub fn answers(cases: &[Case]) -> Vec<Result<Vec<Outcome>, Vec<Refusal>>> {
     let (refusals, offsets, output) =
         remembered(&question.each_ref().map(String::as_str), || run(&batch, &inputs));
     let mut lines = output.lines();
-    let answer =
-        |((case, refusals), offset): ((&Case, Vec<Refusal>), usize)| match refusals.is_empty() {
-            true => Ok((0..RUNS).map(|_| outcome(lines.next().unwrap(), case, offset)).collect()),
-            false => Err(refusals),
-        };
+    let answer = |((case, refusals), offset): ((&Case, Vec<Refusal>), usize)| {
+        if refusals.is_empty() {
+            Ok((0..RUNS).map(|_| outcome(lines.next().unwrap(), case, offset)).collect())
+        } else {
+            Err(refusals)
+        }
+    };
     cases.iter().zip(refusals).zip(offsets).map(answer).collect()
 }
 

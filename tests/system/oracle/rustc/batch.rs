@@ -44,9 +44,12 @@ pub fn rustc() -> Command {
 
 /// `program` with `traits` derived for its types, on the same lines.
 pub fn deriving(traits: &str, program: &str) -> String {
-    let line = |line: &str| match line.starts_with("struct ") || line.starts_with("enum ") {
-        true => format!("#[derive({traits})] {line}\n"),
-        false => format!("{line}\n"),
+    let line = |line: &str| {
+        if line.starts_with("struct ") || line.starts_with("enum ") {
+            format!("#[derive({traits})] {line}\n")
+        } else {
+            format!("{line}\n")
+        }
     };
     program.lines().map(line).collect()
 }

@@ -39,7 +39,7 @@ impl Graph<'_> {
         let gap = self.subtract(exponent, lesser_exponent);
         let gap = self.bits(gap, 0, a.layout().exponent_bits);
 
-        // Two more bits, and one for all below them, are enough to round as the exact sum would.
+        // A guard bit, a round bit and a sticky bit are enough to round as the exact sum would.
         let lesser = self.shift_left(lesser, 2);
         let (lesser, loses) = self.shift_out(lesser, gap);
         let (greater, lesser) = (self.shift_left(greater, 3), self.concat(lesser, loses, 1));

@@ -22,7 +22,7 @@ impl Graph<'_> {
         if from.precision == to.precision {
             return float;
         }
-        // The wider type's subnormal numbers are too small for the other, whose own are normal there.
+        // A subnormal `f64` is too small for an `f32`, and a subnormal `f32` is a normal `f64`.
         let widens = from.precision < to.precision;
         let float = if widens { self.normalized(float) } else { float };
         let (significand, is_inexact) =
@@ -48,10 +48,8 @@ impl Graph<'_> {
         let distance = self.concat(clears, distance, distance_bits);
         let (aligned, _) = self.resize(float.significand, layout.precision, width);
         let (magnitude, _) = self.shift_out(aligned, distance);
-        let inside = match format.is_signed {
-            true => self.negate_if(float.is_negative, magnitude),
-            false => magnitude,
-        };
+        let inside =
+            if format.is_signed { self.negate_if(float.is_negative, magnitude) } else { magnitude };
 
         let Bounds { least, most } = format.bounds();
         let (least, most) = (self.constant(least), self.constant(most));

@@ -26,7 +26,8 @@ impl Graph<'_> {
     fn precedes(&mut self, a: Float, b: Float, on_tie: Word) -> Word {
         self.budget.record(24);
         // Among negative numbers the order is the opposite, and so is that of a tie.
-        let (on_tie, ranks) = (self.xor(on_tie, a.is_negative), [a, b].map(|own| self.rank(own)));
+        let (on_tie, ranks) =
+            (self.xor(on_tie, a.is_negative), [a, b].map(|float| self.rank(float)));
         let is_nearer = self.less_words(ranks[0], ranks[1], on_tie);
         let both_are_special = self.and(a.is_special, b.is_special);
         let is_nearer = self.select(both_are_special, on_tie, is_nearer);
@@ -45,7 +46,7 @@ impl Graph<'_> {
     pub(in super::super) fn equal_floats(&mut self, a: Float, b: Float) -> Word {
         self.budget.record(24);
         let (a, b) = self.with_zeros_alike(a, b);
-        let ranks = [a, b].map(|own| self.rank(own));
+        let ranks = [a, b].map(|float| self.rank(float));
         let ranks_agree = self.equal(ranks[0], ranks[1]);
         let both_are_special = self.and(a.is_special, b.is_special);
         let sizes_agree = self.or(ranks_agree, both_are_special);

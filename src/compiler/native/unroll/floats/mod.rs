@@ -20,7 +20,7 @@ pub(super) struct Float {
     /// It is infinite or a NaN. Its significand's highest bit is then set, and the other bits and
     /// the exponent mean nothing.
     pub(super) is_special: Word,
-    /// Its sign then means nothing either.
+    /// A NaN's sign means nothing either.
     pub(super) is_nan: Word,
     is_negative: Word,
     /// It is 1 for zero and the subnormal numbers.
@@ -116,7 +116,7 @@ impl Graph<'_> {
         Float { is_negative: self.not(float.is_negative), ..float }
     }
 
-    /// Zero counts as one.
+    /// Zero counts as subnormal.
     fn is_subnormal(&mut self, float: Float) -> Word {
         let hidden = self.bit(float.significand, float.layout().precision - 1);
         self.not(hidden)

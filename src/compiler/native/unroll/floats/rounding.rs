@@ -104,8 +104,8 @@ impl Graph<'_> {
         }
     }
 
-    /// The same where the exponent may be too small, and the significand may have one more bit at
-    /// its high end too. One shift mends both.
+    /// Like [`Graph::round`], where the exponent may also be too small, and the significand may have one
+    /// more bit at its high end. One shift to the right corrects both.
     pub(super) fn round_any(&mut self, long: Float, is_inexact: Word) -> Float {
         self.budget.record(16);
         let precision = long.layout().precision;

@@ -18,20 +18,19 @@ impl Service {
                 (self.condition(inner), self.value(ty, inner), self.value(ty, inner));
             return format!("(if {condition} {{ {yes} }} else {{ {no} }})");
         }
-        let holds_it = |own: &Type| matches!(own, Type::List(item, _) if **item == *ty);
+        let holds_it = |candidate: &Type| matches!(candidate, Type::List(item, _) if **item == *ty);
         if depth > 0
             && self.random.percent(20)
-            && let Some((list, _)) = self.variable(|own| holds_it(&own.ty))
+            && let Some((list, _)) = self.variable(|variable| holds_it(&variable.ty))
         {
             let (index, otherwise) = (self.index(), self.value(ty, 0));
-            return match self.random.percent(4) {
-                true => format!("{list}[{index}]"),
-                false => format!(
-                    "(if {index} < {list}.len() {{ {list}[{index}] }} else {{ {otherwise} }})"
-                ),
+            return if self.random.percent(4) {
+                format!("{list}[{index}]")
+            } else {
+                format!("(if {index} < {list}.len() {{ {list}[{index}] }} else {{ {otherwise} }})")
             };
         }
-        let variable = self.variable(|own| own.ty == *ty).map(|(name, _)| name);
+        let variable = self.variable(|variable| variable.ty == *ty).map(|(name, _)| name);
         match (ty, variable) {
             (_, Some(name)) if depth == 0 || self.random.percent(25) => name,
             (Type::Bool, _) => self.condition(inner),
@@ -59,10 +58,12 @@ impl Service {
 
     fn intersection(&mut self, ty: &Type) -> Option<String> {
         let Type::Set(item, capacity) = ty else { return None };
-        let holds_more =
-            |own: &Type| matches!(own, Type::Set(same, more) if same == item && more >= capacity);
-        let (small, _) = self.variable(|own| own.ty == *ty)?;
-        let mut sets = [self.variable(|own| holds_more(&own.ty) && own.name != small)?.0, small];
+        let holds_more = |candidate: &Type| matches!(candidate, Type::Set(same, more) if same == item && more >= capacity);
+        let (small, _) = self.variable(|variable| variable.ty == *ty)?;
+        let mut sets = [
+            self.variable(|variable| holds_more(&variable.ty) && variable.name != small)?.0,
+            small,
+        ];
         self.random.shuffle(&mut sets);
         let generics = either("", &format!("::<_, {capacity}>"));
         Some(format!("{}.intersection{generics}(&{})", sets[0], sets[1]))
@@ -86,15 +87,17 @@ impl Service {
     /// One byte of a hash.
     fn digest(&mut self) -> String {
         self.hashes -= 1;
-        let [key, message] = [(); 2].map(|()| match self.random.percent(50) {
-            true => {
+        let [key, message] = [(); 2].map(|()| {
+            if self.random.percent(50) {
                 format!("[{}; {}]", self.value(&BYTE, 0), self.random.pick(&[0, 55, 56, 64, 65]))
+            } else {
+                format!("[{}]", list((0..3).map(|_| self.value(&BYTE, 0))))
             }
-            false => format!("[{}]", list((0..3).map(|_| self.value(&BYTE, 0)))),
         });
-        let call = match self.random.percent(70) {
-            true => format!("sha256({message})"),
-            false => format!("hmac_sha256({key}, &{message})"),
+        let call = if self.random.percent(70) {
+            format!("sha256({message})")
+        } else {
+            format!("hmac_sha256({key}, &{message})")
         };
         format!("{call}[{}]", self.random.below(32))
     }
@@ -118,9 +121,10 @@ impl Service {
             0 => format!("{}{ty}", self.random.pick(&DECIMALS)),
             1 if self.random.percent(40) => format!("{ty}::{}", self.random.pick(&CONSTANTS)),
             1..=3 => {
-                let source = match self.random.percent(60) {
-                    true => self.float(),
-                    false => Type::Int(self.random.pick(&Int::ALL)),
+                let source = if self.random.percent(60) {
+                    self.float()
+                } else {
+                    Type::Int(self.random.pick(&Int::ALL))
                 };
                 match source {
                     Type::Float(_) => format!("({} as {ty})", self.loose(&source, inner)),

@@ -101,14 +101,14 @@ impl Service {
 
     /// Defines a constant from those of the parties, and gives its name and its value.
     fn capacity(&mut self, party: usize) -> (String, usize) {
-        let [(own, first), (other, second)] =
+        let [(ours, first), (other, second)] =
             [party, 1 - party].map(|party| self.random.pick(&SUPPLIED[party]));
-        let (own, other) =
-            (format!("PARTY_{party}::{own}"), format!("PARTY_{}::{other}", 1 - party));
+        let (ours, other) =
+            (format!("PARTY_{party}::{ours}"), format!("PARTY_{}::{other}", 1 - party));
         let (garble, value) = match self.random.below(4) {
-            0 => (format!("max({own}, {other})"), first.max(second)),
-            1 => (format!("{own} + {other} - 1usize"), first + second - 1),
-            _ => (own, first),
+            0 => (format!("max({ours}, {other})"), first.max(second)),
+            1 => (format!("{ours} + {other} - 1usize"), first + second - 1),
+            _ => (ours, first),
         };
         let (name, ty) = (format!("ROWS_{party}"), by_width("usize", "HostSize"));
         self.items.push(format!("const {name}: {ty} = {};", either(&garble, &value.to_string())));
@@ -153,13 +153,14 @@ impl Service {
 
     fn variable(&mut self, test: impl Fn(&Variable) -> bool) -> Option<(String, Type)> {
         let fitting: Vec<_> = self.variables.iter().filter(|variable| test(variable)).collect();
-        self.random.pick_any(&fitting).map(|own| (own.name.clone(), own.ty.clone()))
+        self.random.pick_any(&fitting).map(|variable| (variable.name.clone(), variable.ty.clone()))
     }
 
     /// A list or a set, and the type of its items.
     fn collection(&mut self) -> (String, Type) {
-        let (name, ty) =
-            self.variable(|own| matches!(own.ty, Type::List(..) | Type::Set(..))).unwrap();
+        let (name, ty) = self
+            .variable(|variable| matches!(variable.ty, Type::List(..) | Type::Set(..)))
+            .unwrap();
         (name, ty.parts().remove(0))
     }
 }

@@ -27,7 +27,7 @@ impl Service {
         }
     }
 
-    /// The last few variables end with it, `bound` of them.
+    /// The last `bound` variables go out of scope with this block.
     fn block(&mut self, depth: usize, bound: usize) -> String {
         let lines: Vec<_> =
             (0..self.random.between(1, 2)).map(|_| self.statement(depth - 1)).collect();
@@ -43,7 +43,7 @@ impl Service {
     }
 
     fn assignment(&mut self) -> String {
-        let (name, ty) = self.variable(|own| own.is_mutable).unwrap();
+        let (name, ty) = self.variable(|variable| variable.is_mutable).unwrap();
         match ty {
             Type::Float(_) => {
                 let operator = self.random.pick(&["=", "+=", "+=", "-=", "*=", "/="]);
@@ -55,8 +55,9 @@ impl Service {
     }
 
     fn change_list(&mut self) -> String {
-        let (name, ty) =
-            self.variable(|own| own.is_mutable && matches!(own.ty, Type::List(..))).unwrap();
+        let (name, ty) = self
+            .variable(|variable| variable.is_mutable && matches!(variable.ty, Type::List(..)))
+            .unwrap();
         let (places, index) = (ty.parts(), self.index());
         let (item, is_indexed) = (self.value(&places[0], 1), self.random.percent(35));
         let change = match &places[0] {
@@ -115,8 +116,9 @@ impl Service {
         let [m, n] = [(); 2].map(|()| self.random.between(1, 4));
         let len = either(&format!("const {{ {m} + {n} - 1 }}"), &(m + n - 1).to_string());
         if self.random.percent(35) {
-            let (_, ty) =
-                self.variable(|own| matches!(own.ty, Type::Int(_) | Type::Id(_))).unwrap();
+            let (_, ty) = self
+                .variable(|variable| matches!(variable.ty, Type::Int(_) | Type::Id(_)))
+                .unwrap();
             let [left, right] = [m, n].map(|len| list((0..len).map(|_| self.value(&ty, 0))));
             let (sort, join) = (either("sort", "sort_simply"), either("join", "join_values"));
             let rows = format!("let rows: [(bool, {ty}); {len}] = {join}(left, right);");
