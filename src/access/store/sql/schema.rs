@@ -1,7 +1,7 @@
 //! The tables. They are made only if they are missing, so a role needs `CREATE` only then.
 
 use super::connection::Connection;
-use crate::access::store::contract::StoreError;
+use crate::access::store::error::StoreError;
 use crate::access::store::remote::{FORMAT, History, check_format};
 
 impl Connection {
@@ -15,9 +15,10 @@ impl Connection {
         );
         let tables = self.texts(list.into()).await?;
         let has = |wanted: &str| tables.iter().any(|(name, _)| name == wanted);
-        let versions = match has("tandem_format") {
-            true => self.numbers("SELECT version FROM tandem_format".into()).await?,
-            false => Vec::new(),
+        let versions = if has("tandem_format") {
+            self.numbers("SELECT version FROM tandem_format".into()).await?
+        } else {
+            Vec::new()
         };
         let (key, mut statements) = (self.dialect("BLOB", "BYTEA"), String::new());
         match versions.iter().max() {

@@ -1,23 +1,23 @@
 //! The types of the built-in methods.
 
 use super::advice;
-use super::checker::{Checker, Duty};
+use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::loops::is_adapter;
 use super::operators::ungrouped;
-use super::types::{Clue, Form, Ty};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::mistake::Mistake;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
-type Table = &'static [(&'static str, Method)];
+type MethodTable = &'static [(&'static str, Method)];
 
-const OF_EVERY_TYPE: Table =
+const OF_EVERY_TYPE: MethodTable =
     &[("min", Method::Min), ("max", Method::Max), ("clamp", Method::Clamp)];
 
-const OF_INTEGERS: Table = &[
+const OF_INTEGERS: MethodTable = &[
     ("abs", Method::Abs),
     ("abs_diff", Method::AbsDiff),
     ("pow", Method::Pow),
@@ -39,7 +39,7 @@ const OF_INTEGERS: Table = &[
     ("checked_mul", Method::Arithmetic(Operator::Multiply, OnOverflow::GiveNone)),
 ];
 
-const OF_FLOATS: Table = &[
+const OF_FLOATS: MethodTable = &[
     ("abs", Method::Abs),
     ("sqrt", Method::Sqrt),
     ("is_nan", Method::IsNan),
@@ -47,11 +47,11 @@ const OF_FLOATS: Table = &[
     ("is_finite", Method::IsFinite),
 ];
 
-/// And of lists and sets.
-const OF_ARRAYS: Table =
+/// The methods of arrays, which lists and sets have too.
+const OF_ARRAYS: MethodTable =
     &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
 
-const OF_OPTIONS: Table = &[
+const OF_OPTIONS: MethodTable = &[
     ("is_some", Method::IsSome),
     ("is_none", Method::IsNone),
     ("unwrap", Method::Unwrap),
@@ -79,12 +79,12 @@ impl<'t> Checker<'t, '_> {
         if let Some(ty) = self.refuse_iterator(receiver, name) {
             return (Expr::unit(span), ty);
         }
-        let (place, own) = self.place(receiver);
-        let form = self.types.form(own);
+        let (place, self_ty) = self.place(receiver);
+        let form = self.types.form(self_ty);
         if let (Form::Array(..), "sort") = (&form, name.text) {
             self.demand_mutable(receiver);
             self.arguments(name, arguments, &[]);
-            self.later(Duty::Ordered(name.text), own, span);
+            self.defer(Obligation::Ordered(name.text), self_ty, span);
             return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
         }
         if let (Form::List(item, _), "push") = (&form, name.text) {
@@ -102,23 +102,23 @@ impl<'t> Checker<'t, '_> {
                 format!("`{}` compares two values, and does not search an array", name.text);
             return self.wrong(Mistake::new(span, message).help(advice::for_consumer(name.text)));
         }
-        let Some(method) = self.find_method(own, &form, name) else {
+        let Some(method) = self.find_method(self_ty, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
             return (Expr::unit(span), self.left_out(span));
         };
-        let (parameters, result) = self.method_types(method, own, &form, name);
+        let (parameters, result) = self.method_types(method, self_ty, &form, name);
         let mut all = vec![receiver];
         all.extend(self.arguments(name, arguments, &parameters));
         if let Method::Min | Method::Max | Method::Clamp = method {
-            self.demand_order(own, name.text, span);
+            self.demand_order(self_ty, name.text, span);
         }
-        (Expr { kind: Kind::Method(method, self.record(own), all), span }, result)
+        (Expr { kind: Kind::Method(method, self.record(self_ty), all), span }, result)
     }
 
-    fn find_method(&mut self, own: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
+    fn find_method(&mut self, self_ty: Ty, form: &Form, name: Name<'_>) -> Option<Method> {
         let table = match form {
-            Form::Int(_) | Form::Unknown(Clue::Integer) => OF_INTEGERS,
-            Form::Float(_) | Form::Unknown(Clue::Float) => OF_FLOATS,
+            Form::Int(_) | Form::Unknown(Constraint::Integer) => OF_INTEGERS,
+            Form::Float(_) | Form::Unknown(Constraint::Float) => OF_FLOATS,
             Form::Array(..) | Form::List(..) | Form::Set(..) => OF_ARRAYS,
             Form::Option(_) => OF_OPTIONS,
             _ => &[],
@@ -126,8 +126,8 @@ impl<'t> Checker<'t, '_> {
         let known = || table.iter().chain(OF_EVERY_TYPE);
         let found = known().find(|(known, _)| *known == name.text).map(|(_, method)| *method);
         let help = match (found, form) {
-            (_, Form::Error | Form::Unknown(Clue::None | Clue::Never)) => None,
-            (Some(_), Form::Unknown(Clue::Float)) => {
+            (_, Form::Error | Form::Unknown(Constraint::None | Constraint::Never)) => None,
+            (Some(_), Form::Unknown(Constraint::Float)) => {
                 let message =
                     format!("{} has to know if this is `f32` or `f64`", quoted(name.text));
                 let help = "give the number a suffix, as in `2.0f64`, or its variable a type";
@@ -174,7 +174,7 @@ impl<'t> Checker<'t, '_> {
                 })
             }),
         };
-        self.lacking(own, name.span, &format!("has no method {}", quoted(name.text)), help);
+        self.lacking(self_ty, name.span, &format!("has no method {}", quoted(name.text)), help);
         None
     }
 
@@ -182,26 +182,26 @@ impl<'t> Checker<'t, '_> {
     fn method_types(
         &mut self,
         method: Method,
-        own: Ty,
+        self_ty: Ty,
         form: &Form,
         name: Name<'_>,
     ) -> (Vec<Ty>, Ty) {
-        let (count, inner) = (Ty::int(IntType::U32), form.parts().next().unwrap_or(own));
+        let (count, inner) = (Ty::int(IntType::U32), form.parts().next().unwrap_or(self_ty));
         let integer = if let Form::Int(ty) = form { *ty } else { IntType::I32 };
         match method {
             Method::Arithmetic(_, OnOverflow::GiveNone) => {
-                (vec![own], self.compose(Form::Option(own), name.span))
+                (vec![self_ty], self.compose(Form::Option(self_ty), name.span))
             }
             Method::Arithmetic(..) | Method::Min | Method::Max | Method::Intersection => {
-                (vec![own], own)
+                (vec![self_ty], self_ty)
             }
-            Method::Clamp => (vec![own, own], own),
-            Method::Abs | Method::Sqrt => (Vec::new(), own),
+            Method::Clamp => (vec![self_ty, self_ty], self_ty),
+            Method::Abs | Method::Sqrt => (Vec::new(), self_ty),
             Method::AbsDiff => {
                 let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
-                (vec![own], unsigned.map_or(own, Ty::int))
+                (vec![self_ty], unsigned.map_or(self_ty, Ty::int))
             }
-            Method::Pow | Method::Rotate { .. } => (vec![count], own),
+            Method::Pow | Method::Rotate { .. } => (vec![count], self_ty),
             Method::CountOnes | Method::LeadingZeros | Method::TrailingZeros => (Vec::new(), count),
             Method::ToBytes { .. } | Method::FromBytes { .. } => {
                 (Vec::new(), self.types.array(Ty::int(IntType::U8), integer.bits() as usize / 8))

@@ -31,16 +31,17 @@ impl Machine<'_> {
                 }
                 Step::Item(index, at) => {
                     let index = self.word(index)?;
-                    self.work_at(*at);
+                    self.set_origin(*at);
                     let list = match place.base {
                         Base::Variable(_) => self.read_at(place, &route)?,
                         Base::Value(_) => read(&mut self.graph, base, &route)?,
                     };
                     // No run has filled a place that is absent, or any after it.
                     let first = self.graph.bounds(index).least.as_u32();
-                    let len = match list.places().item(first).is_absent() {
-                        true => Word::ZERO,
-                        false => self.length_of(&list),
+                    let len = if list.places().item(first).is_absent() {
+                        Word::ZERO
+                    } else {
+                        self.length_of(&list)
                     };
                     route.extend([Word::small(PLACES), self.index_below(index, len, *at)?]);
                 }
@@ -54,14 +55,14 @@ impl Machine<'_> {
     }
 
     fn index_below(&mut self, index: Word, len: Word, at: Span) -> Flow<Word> {
-        self.work_at(at);
+        self.set_origin(at);
         let is_known = self.facts.known_less(&self.graph, index, len) == Some(true);
         let is_within = if is_known { Word::TRUE } else { self.graph.less(index, len) };
         self.panic_unless(is_within, Reason::Index, at)?;
         Ok(self.graph.narrow(index, Bounds::at_most(self.graph.bounds(len).most - 1)))
     }
 
-    /// That of a list, with the tightest bounds that are known.
+    /// A list's length, with the tightest bounds that are known.
     fn length_of(&mut self, list: &Value) -> Word {
         let len = self.facts.refine(&mut self.graph, list.count());
         self.graph.narrow(len, Bounds::at_most(list.places().len().into()))
@@ -98,7 +99,7 @@ impl Machine<'_> {
 
     pub(super) fn assign(&mut self, place: &Place, value: &Expr, at: Span) -> Flow {
         let (value, route) = (self.evaluate(value)?, self.route(place)?);
-        self.work_at(at);
+        self.set_origin(at);
         self.write_at(place, &route, value)
     }
 
@@ -113,7 +114,7 @@ impl Machine<'_> {
     pub(super) fn sort(&mut self, place: &Place, at: Span) -> Flow {
         let route = self.route(place)?;
         let array = self.read_at(place, &route)?;
-        self.work_at(at);
+        self.set_origin(at);
         self.graph.budget.spend(array.len() as usize)?;
         let sorted = self.graph.sort(array.items().cloned().collect())?;
         self.write_at(place, &route, Value::list(sorted, self.graph.budget)?)
@@ -121,7 +122,7 @@ impl Machine<'_> {
 
     pub(super) fn push(&mut self, place: &Place, item: &Expr, at: Span) -> Flow {
         let (route, item) = (self.route(place)?, self.evaluate(item)?);
-        self.work_at(at);
+        self.set_origin(at);
         let list = self.read_at(place, &route)?;
         let (len, mut places) = (self.length_of(&list), list.places().clone());
         let has_room = self.graph.less(len, Word::small(places.len()));
@@ -133,7 +134,7 @@ impl Machine<'_> {
         let lengths = graph.lengths(len, places.len());
         let fill = |graph: &mut Graph<'_>, position| {
             graph.budget.spend(2)?;
-            // No run has anything to keep past the greatest length.
+            // No run uses the place at the greatest length, so it can be overwritten without a selection.
             let is_free = graph.bounds(len).most == i128::from(position);
             let applies =
                 if is_free { Word::TRUE } else { graph.equal(end, Word::small(position)) };

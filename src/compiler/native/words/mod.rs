@@ -8,15 +8,20 @@
 //! fails that check or takes another branch, the word and all that is computed from it are
 //! *invalid*: they have some bits, which mean nothing. Whoever builds a graph sees to it that an
 //! invalid word is always masked by a valid condition, in an `And`, `Or`, `Select` or `Choose`.
+//!
+//! In `if x < 16 { x + 1 } else { 0 }`, the sum is computed from only four bits of `x`. For `x = 200` it is
+//! invalid, but the `Select` on `x < 16` then gives the other arm.
 
 mod arithmetic;
 mod choice;
 mod graph;
 mod logic;
 mod sample;
+mod sampling;
 
 pub(super) use self::graph::{Graph, Op, Word};
-pub(super) use self::sample::{Indices, Sample, scramble, stretch};
+pub(super) use self::sample::Sample;
+pub(super) use self::sampling::{Indices, scramble, stretch};
 use crate::value::IdKind;
 
 /// A number among the output bits, highest bit first. Unless `shown` is true, it adds nothing.
