@@ -10,7 +10,7 @@ use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
-use crate::session::Shares;
+use crate::session::{BudgetSplit, check_fit};
 use crate::support::text::{byte_size, quoted};
 
 /// What a server would start with.
@@ -158,10 +158,11 @@ fn warnings(server: &Server) -> Vec<String> {
                 .into(),
         );
     }
-    let shares = Shares::of(server.settings.sessions.memory);
+    let split = BudgetSplit::of(server.settings.sessions.memory);
     for program in policy.programs().flat_map(Program::each_compiler) {
         for protocol in policy.protocols_running(&program) {
-            if let Err(cause) = shares.check(protocol, &policy.cost_of(&program, protocol), 0) {
+            if let Err(cause) = check_fit(&split, protocol, &policy.cost_of(&program, protocol), 0)
+            {
                 warnings.push(format!(
                     "function {} can never run on {protocol} as {}: {cause}",
                     quoted(program.function()),

@@ -132,6 +132,7 @@ impl Control {
             |policy: &Policy| policy.access.admits_anonymous(server.meter.has_own_identities());
         let has_opened = is_open(&policy) && !is_open(&server.policy.load());
         server.policy.store(Arc::new(policy));
+        server.sessions.note_reload();
         banner::announce_policy(server);
         if has_opened {
             tracing::warn!(
@@ -141,7 +142,7 @@ impl Control {
         Ok(())
     }
 
-    /// Answers `/ready` and new sessions with 503, and waits while open dialogs get on, and then
+    /// Answers `/ready` and new sessions with 503, and waits while open dialogs make progress, and then
     /// for a few seconds in which a lost last reply can be asked for again. The server goes on
     /// listening until Rocket is shut down.
     ///

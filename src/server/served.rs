@@ -10,6 +10,7 @@ use super::offer::Agreed;
 use super::rejection::Rejection;
 use crate::compiler::Party;
 use crate::policy::{Function, Wanted};
+use crate::session::CircuitOrigin;
 use crate::support::peer::Peer;
 
 fn no_room() -> Error {
@@ -19,14 +20,13 @@ fn no_room() -> Error {
 }
 
 impl Server {
-    /// Also tells whether the circuit lives as long as the policy.
     pub(super) async fn serve(
         &self,
         function: &Function,
         request: &SessionRequest,
         wanted: Wanted,
         peer: Peer,
-    ) -> Result<(Agreed, bool), Error> {
+    ) -> Result<(Agreed, CircuitOrigin), Error> {
         let (identity, text) = (request.caller.identity(), &request.program);
         if !function.has_constants_of(Party::Server) && !function.has_constants_of(Party::Client) {
             // A client with another program is told so, whatever its metadata.
@@ -53,6 +53,8 @@ impl Server {
         let build = Some(build).filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
         let agreed =
             Agreed { function: None, circuit, build, input, request_headers: HashMap::new() };
-        Ok((agreed, !is_another_size))
+        let origin =
+            if is_another_size { CircuitOrigin::Specialized } else { CircuitOrigin::Policy };
+        Ok((agreed, origin))
     }
 }

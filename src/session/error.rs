@@ -8,7 +8,7 @@ pub(crate) enum SessionError {
     /// Names the limit and its setting.
     TooLarge(String),
     Unavailable(&'static str),
-    /// There is no room for another session, and nobody has to give way yet.
+    /// There is no room for another session, and none can be evicted yet.
     Crowded(&'static str),
     Stalled,
     BrokenOff,

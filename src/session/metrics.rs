@@ -53,9 +53,12 @@ impl Metrics {
         self.waits.get_or_create(&[("queue", "memory")]).observe(waited.as_secs_f64());
     }
 
-    pub(super) fn count_bytes(&self, received: usize, sent: usize) {
-        self.bytes.get_or_create(&[("direction", "received")]).inc_by(received as u64);
-        self.bytes.get_or_create(&[("direction", "sent")]).inc_by(sent as u64);
+    pub(super) fn count_received(&self, bytes: usize) {
+        self.bytes.get_or_create(&[("direction", "received")]).inc_by(bytes as u64);
+    }
+
+    pub(super) fn count_sent(&self, bytes: usize) {
+        self.bytes.get_or_create(&[("direction", "sent")]).inc_by(bytes as u64);
     }
 
     pub(super) fn register(&self, registry: &mut Registry, budget_bytes: usize) {

@@ -1,28 +1,34 @@
-//! Open sessions: their table, their memory, their expiry and the threads that compute them.
+//! Open sessions: their memory, their expiry, their dialogs and the threads that compute them.
+//!
+//! The `scheduler` decides, and the `driver` carries its decisions out. `ARCHITECTURE.md` has a
+//! session's life and the order of the locks.
 
-mod arrivals;
-mod budget;
-mod circuits;
+mod cost;
+mod driver;
 mod error;
-mod expiry;
+mod hooks;
+mod limits;
 mod metrics;
-mod pace;
+mod outcome;
 mod pool;
+mod progress;
 mod reply;
-mod seating;
+mod scheduler;
+mod services;
+#[expect(clippy::module_inception, reason = "a file is named for its type")]
+mod session;
 mod sessions;
-mod state;
 mod stream;
-mod table;
+mod task;
 mod turn;
 mod upload;
-mod work;
 
-pub(crate) use self::budget::Shares;
 pub(crate) use self::error::SessionError;
+pub(crate) use self::hooks::{Hooks, ReplyGuard, SaveResult, Summary};
+pub(crate) use self::limits::{BudgetSplit, Limits};
+pub(crate) use self::outcome::Outcome;
 pub(crate) use self::reply::Reply;
-pub(crate) use self::seating::Task;
-pub(crate) use self::sessions::{Limits, Sessions};
-pub(crate) use self::state::{Hooks, Outcome, ReplyGuard, SaveResult, Summary};
+pub(crate) use self::sessions::{SessionPermit, Sessions};
+pub(crate) use self::task::{CircuitOrigin, ServerResult, Task, check_fit};
 pub(crate) use self::turn::Request;
 pub(crate) use self::upload::Upload;

@@ -12,7 +12,8 @@ use crate::support::system::lock;
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// Its queue holds at most a step and its preparation for each session. The threads end when it is dropped.
+/// Its queue holds at most a step and its preparation for each session. The threads end when it is
+/// dropped.
 pub(super) struct Pool(mpsc::Sender<Job>);
 
 impl Pool {

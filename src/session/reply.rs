@@ -14,11 +14,15 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use tokio::io::{AsyncRead, ReadBuf};
 
-use super::budget::{Account, Reservation};
-use super::state::{ReplyGuard, Session};
+use super::driver::{Driver, Reservation};
+use super::hooks::ReplyGuard;
+use super::services::Services;
+use super::session::Session;
+use super::stream::Garbled;
 use crate::dialog::MessageLog;
 use crate::dialog::envelope::{Direction, Piece, frame};
 use crate::protocol::yao::Garbler;
+use crate::support::peer::Peer;
 
 const QUEUED_CHUNKS: usize = 18;
 const SMALL_CHUNK: usize = 4 << 10;
@@ -37,20 +41,34 @@ fn queued_bytes(large_chunk: usize) -> usize {
 /// The end of a reply goes in these, so that no large chunk is still queued when it is dropped.
 const LAST_CHUNK: usize = 256;
 
-/// A message that is garbled as it is sent.
-pub(super) struct Garbled {
-    pub(super) id: u32,
-    pub(super) len: usize,
-    pub(super) garbler: Weak<Mutex<Garbler>>,
-    pub(super) on_end: OnEnd,
+/// How a reply has ended.
+pub(super) struct Sent {
+    /// The HTTP layer has taken all of it.
+    pub(super) is_whole: bool,
+    pub(super) garbling_time: Duration,
 }
 
-/// Is told whether the reply has left whole, and the time that garbling took.
-type OnEnd = Box<dyn FnOnce(bool, Duration) + Send>;
+type OnEnd = Box<dyn FnOnce(Arc<Session>, Sent) + Send>;
 
 enum Message {
     Stored(Weak<Bytes>),
     Garbled(Weak<Mutex<Garbler>>),
+}
+
+struct LargeChunks {
+    size: usize,
+    _memory: Reservation,
+}
+
+impl LargeChunks {
+    /// The quickest that suit a reply of `len` bytes and have room.
+    fn reserve(driver: &Arc<Driver>, len: usize) -> Option<Self> {
+        LARGE_CHUNKS.into_iter().filter(|(_, above)| len > *above).find_map(|(size, _)| {
+            let handle =
+                driver.update(|scheduler, _| scheduler.reserve_buffers(queued_bytes(size)))?;
+            Some(Self { size, _memory: driver.guard(handle) })
+        })
+    }
 }
 
 /// It holds the messages weakly: a client that stops reading keeps none past its session.
@@ -61,52 +79,51 @@ pub(crate) struct Reply {
     len: usize,
     unread: usize,
     session: Weak<Session>,
+    services: Arc<Services>,
+    peer: Peer,
     /// The steps that the session had made.
     steps: usize,
-    /// Their size, and the room for them.
-    large_chunks: Option<(usize, Reservation)>,
-    on_end: Option<OnEnd>,
+    large_chunks: Option<LargeChunks>,
     garbling_time: Duration,
+    /// `None` once the reply has ended.
+    on_end: Option<OnEnd>,
     _guard: Option<ReplyGuard>,
 }
 
 impl Reply {
+    /// `on_end` is called when the reply has been read or dropped, if the session is still there.
     pub(super) fn new(
+        session: &Arc<Session>,
         log: &MessageLog,
         garbled: Option<Garbled>,
         guard: Option<ReplyGuard>,
-        session: Weak<Session>,
-        (spare, limit): (&Account, usize),
+        peer: Peer,
+        on_end: OnEnd,
     ) -> Self {
         let stored = |(id, bytes): (u32, &Arc<Bytes>)| {
             (id, bytes.len(), Message::Stored(Arc::downgrade(bytes)))
         };
-        let mut messages: Vec<_> = log.pending().map(stored).collect();
-        let on_end = garbled.map(|Garbled { id, len, garbler, on_end }| {
-            messages.push((id, len, Message::Garbled(garbler)));
-            on_end
-        });
+        let garbled =
+            garbled.map(|Garbled { id, len, garbler }| (id, len, Message::Garbled(garbler)));
+        let messages: Vec<_> = log.pending().map(stored).chain(garbled).collect();
         let contents: usize = messages.iter().map(|(_, len, _)| len).sum();
         let pieces = frame(Direction::Reply, log.last_received(), messages);
         let framing = pieces
             .iter()
             .map(|piece| if let Piece::Framing(bytes) = piece { bytes.len() } else { 0 });
         let len = contents + framing.sum::<usize>();
-        let large_chunks =
-            LARGE_CHUNKS.into_iter().filter(|(_, above)| len > *above).find_map(|(chunk, _)| {
-                Some((chunk, spare.reserve_within(queued_bytes(chunk), limit)?))
-            });
-        let steps = log.last_received().map_or(0, |id| id as usize + 1);
         Self {
             pieces: pieces.into(),
             position: 0,
             len,
             unread: len,
-            session,
-            steps,
-            large_chunks,
-            on_end,
+            session: Arc::downgrade(session),
+            services: session.services.clone(),
+            peer,
+            steps: log.count(),
+            large_chunks: LargeChunks::reserve(&session.services.driver, len),
             garbling_time: Duration::ZERO,
+            on_end: Some(on_end),
             _guard: guard,
         }
     }
@@ -116,11 +133,48 @@ impl Reply {
     }
 
     pub(crate) fn chunk_size(&self) -> usize {
-        match self.large_chunks {
-            Some((size, _)) => size,
+        match &self.large_chunks {
+            Some(chunks) => chunks.size,
             None if self.len <= QUEUED_CHUNKS * SMALL_CHUNK => self.len,
             None => SMALL_CHUNK,
         }
+    }
+
+    /// Writes up to `room` bytes of the first piece, and gives their number and whether it is done.
+    fn read_piece(&mut self, output: &mut ReadBuf<'_>, room: usize) -> io::Result<(usize, bool)> {
+        let gone = || io::Error::from(io::ErrorKind::ConnectionAborted);
+        let mut copy = |bytes: &[u8]| {
+            let end = bytes.len().min(self.position + room);
+            output.put_slice(&bytes[self.position..end]);
+            (end - self.position, end == bytes.len())
+        };
+        Ok(match &self.pieces[0] {
+            Piece::Framing(bytes) => copy(bytes),
+            Piece::Message(Message::Stored(bytes)) => copy(&bytes.upgrade().ok_or_else(gone)?),
+            // This one piece of protocol work runs on the async worker, as encrypting a record
+            // does. It is brief, and on the pool every byte would have to be copied.
+            Piece::Message(Message::Garbled(garbler)) => {
+                let (garbler, started) = (garbler.upgrade().ok_or_else(gone)?, Instant::now());
+                let mut garbler = garbler.lock().map_err(|_| gone())?;
+                let len = garbler.read(output.initialize_unfilled_to(room));
+                output.advance(len);
+                self.garbling_time += started.elapsed();
+                (len, garbler.is_done())
+            }
+        })
+    }
+
+    fn end(&mut self) {
+        let Some(on_end) = self.on_end.take() else { return };
+        self.services.metrics.count_sent(self.len - self.unread);
+        let Some(session) = self.session.upgrade() else { return };
+        let is_whole = self.unread == 0;
+        if is_whole {
+            session.liveness(|liveness, _| liveness.note_delivery(self.steps));
+        } else {
+            session.liveness(|liveness, _| liveness.note_break(self.steps));
+        }
+        on_end(session, Sent { is_whole, garbling_time: self.garbling_time });
     }
 }
 
@@ -130,44 +184,34 @@ impl AsyncRead for Reply {
         context: &mut Context<'_>,
         output: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        let Self { pieces, position, unread, session, large_chunks, garbling_time, .. } =
-            self.get_mut();
-        // A slow download is not idleness.
-        session.upgrade().inspect(|session| session.touch());
-        let mut room = output.remaining();
-        if large_chunks.is_some() {
-            room = room.min(unread.saturating_sub(QUEUED_CHUNKS * LAST_CHUNK).max(LAST_CHUNK));
+        let reply = self.get_mut();
+        let unread_before = reply.unread;
+        if unread_before == 0 {
+            return Poll::Ready(Ok(()));
         }
-        let gone = || io::Error::from(io::ErrorKind::ConnectionAborted);
-        let unread_before = *unread;
-        while let Some(piece) = pieces.front().filter(|_| room > 0) {
-            let mut copy = |bytes: &[u8]| {
-                let part = &bytes[*position..bytes.len().min(*position + room)];
-                output.put_slice(part);
-                (part.len(), *position + part.len() == bytes.len())
-            };
-            let (len, is_done) = match piece {
-                Piece::Framing(bytes) => copy(bytes),
-                Piece::Message(Message::Stored(bytes)) => copy(&bytes.upgrade().ok_or_else(gone)?),
-                // This one piece of protocol work runs on the async worker, as encrypting a record
-                // does. It is brief, and on the pool every byte would have to be copied.
-                Piece::Message(Message::Garbled(garbler)) => {
-                    let (garbler, started) = (garbler.upgrade().ok_or_else(gone)?, Instant::now());
-                    let mut garbler = garbler.lock().map_err(|_| gone())?;
-                    let len = garbler.read(output.initialize_unfilled_to(room));
-                    output.advance(len);
-                    *garbling_time += started.elapsed();
-                    (len, garbler.is_done())
-                }
-            };
-            (room, *unread, *position) = (room - len, *unread - len, *position + len);
+        let mut room = output.remaining();
+        if reply.large_chunks.is_some() {
+            room =
+                room.min(reply.unread.saturating_sub(QUEUED_CHUNKS * LAST_CHUNK).max(LAST_CHUNK));
+        }
+        while room > 0 && !reply.pieces.is_empty() {
+            let (len, is_done) = reply.read_piece(output, room)?;
+            room -= len;
+            reply.unread -= len;
+            reply.position += len;
             if !is_done {
                 break;
             }
-            pieces.pop_front();
-            *position = 0;
+            reply.pieces.pop_front();
+            reply.position = 0;
         }
-        if *unread == unread_before && *unread > 0 && room > 0 {
+        if let Some(session) = reply.session.upgrade() {
+            session.note_sent(unread_before - reply.unread, reply.len, reply.steps, reply.peer);
+        }
+        if reply.unread == 0 {
+            // Before the client has the last bytes, so that it never outruns the session's report.
+            reply.end();
+        } else if reply.unread == unread_before && room > 0 {
             // The gates so far had no tables. Other tasks get their turn before the next ones.
             context.waker().wake_by_ref();
             return Poll::Pending;
@@ -178,14 +222,6 @@ impl AsyncRead for Reply {
 
 impl Drop for Reply {
     fn drop(&mut self) {
-        if let Some(session) = self.session.upgrade() {
-            session.pace(|pace| match self.unread {
-                0 => pace.note_delivery(self.steps),
-                _ => pace.note_break(self.steps),
-            });
-        }
-        if let Some(on_end) = self.on_end.take() {
-            on_end(self.unread == 0, self.garbling_time);
-        }
+        self.end();
     }
 }

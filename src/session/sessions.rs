@@ -1,141 +1,212 @@
-//! What all sessions share.
+//! The table of open sessions, and all that the server asks of them.
 
-use std::collections::VecDeque;
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
+use bytes::Bytes;
+use tokio::io::AsyncRead;
 use uuid::Uuid;
 
-use super::arrivals::Arrivals;
-use super::budget::{Account, Shares};
-use super::circuits::Circuits;
+use super::cost::bytes_between_steps;
+use super::driver::{Loan, Reservation};
 use super::error::SessionError;
-use super::metrics::Metrics;
-use super::pace::TTLS_PER_STEP;
-use super::pool::Pool;
-use super::state::{Outcome, Session};
-use super::table::Table;
-use super::work::{DialogMemory, Want, Work};
-use crate::circuit::Circuit;
-use crate::protocol::Protocol;
+use super::hooks::Hooks;
+use super::limits::{BudgetSplit, Limits};
+use super::outcome::Outcome;
+use super::progress::Progress;
+use super::reply::Reply;
+use super::scheduler::{CircuitKey, Refusal};
+use super::services::Services;
+use super::session::{Session, Terms};
+use super::task::{CircuitOrigin, Task};
+use super::turn::{self, Request};
+use super::upload::{self, Upload};
+use crate::circuit::{Circuit, Input};
+use crate::crypto::Randomness;
+use crate::protocol::Party;
 use crate::support::owner::Owner;
 use crate::support::system::lock;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Limits {
-    pub(crate) ttl: Duration,
-    pub(crate) max_sessions: usize,
-    pub(crate) memory: u64,
-}
+/// How often a drain looks whether it is over.
+const DRAIN_POLL: Duration = Duration::from_millis(50);
 
-impl Limits {
-    /// Well over the time that a session can take to its first message, and a client to repeat its
-    /// opening.
-    pub(crate) fn opening_lifetime(&self) -> Duration {
-        (self.ttl * (TTLS_PER_STEP + 1)).max(Duration::from_secs(15 * 60))
-    }
+/// Room for a session. Dropping it frees the room, and evicts nobody.
+pub(crate) struct SessionPermit {
+    terms: Terms,
+    task: Task,
+    reservation: Reservation,
 }
 
 pub(crate) struct Sessions {
-    pub(super) limits: Limits,
-    pub(super) shares: Shares,
-    /// Dialogs under way.
-    pub(super) work: Work,
-    /// Sessions that have not had their first step, and their circuits.
-    pub(super) seated: Account,
-    /// Bodies that no session has room for.
-    pub(super) arrivals: Arrivals,
-    /// Last replies, and the buffers that make a large reply quick.
-    pub(super) spare: Account,
-    pub(super) table: Arc<Mutex<Table>>,
-    pub(super) circuits: Circuits,
-    /// Complete sessions that are still charged for a circuit, the oldest first.
-    pub(super) keepers: Mutex<VecDeque<Weak<Session>>>,
-    pub(super) pool: Pool,
-    pub(super) metrics: Metrics,
+    services: Arc<Services>,
+    split: BudgetSplit,
+    table: Arc<Mutex<HashMap<Uuid, Arc<Session>>>>,
+    /// Circuits from outside the policy are charged once, so their sessions must share one copy.
+    circuits: Mutex<HashMap<CircuitKey, Weak<Circuit>>>,
 }
 
 impl Sessions {
     pub(crate) fn start(limits: Limits) -> std::io::Result<Arc<Self>> {
-        let shares = Shares::of(limits.memory);
-        let sessions = Arc::new(Self {
-            limits,
-            shares,
-            work: Work::new(shares.work),
-            seated: Account::default(),
-            arrivals: Arrivals::default(),
-            spare: Account::default(),
+        Ok(Arc::new(Self {
+            services: Services::start(limits)?,
+            split: BudgetSplit::of(limits.memory),
             table: Arc::default(),
-            circuits: Circuits::default(),
-            keepers: Mutex::default(),
-            pool: Pool::start()?,
-            metrics: Metrics::default(),
-        });
-        sessions.start_watching();
-        Ok(sessions)
+            circuits: Mutex::default(),
+        }))
+    }
+
+    /// Reads a body that belongs to no session. A client who is not known gets a small one only.
+    pub(crate) async fn read_opening(
+        &self,
+        (owner, is_known): (Owner, bool),
+        declared: Option<u64>,
+        json_limit: u64,
+        body: impl AsyncRead + Unpin,
+    ) -> Result<Upload, SessionError> {
+        let at_most = upload::OpeningLimit::new(json_limit, &self.split, is_known);
+        upload::read_opening(&self.services, owner, at_most, declared, body).await
     }
 
     /// The copy of a circuit that open sessions already share.
     pub(crate) fn shared_circuit(&self, hash: &[u8; 32], outputs: usize) -> Option<Arc<Circuit>> {
-        self.circuits.find(hash, outputs).map(|held| held.circuit.clone())
+        lock(&self.circuits).get(&(*hash, outputs))?.upgrade()
     }
 
     /// Waits in the dialogs' queue for memory that other work needs for a moment. It gives no more
     /// than there is.
-    pub(crate) async fn borrow(&self, owner: Owner, bytes: u64) -> DialogMemory {
-        let (number, bytes) = (lock(&self.table).next_number(), bytes.min(self.shares.work as u64));
-        let want = Want { id: Uuid::new_v4(), owner, number, bytes: bytes as usize };
-        let (memory, granted) = self.work.join_queue(want);
-        self.make_way();
-        let _ = granted.await;
-        memory
+    pub(crate) async fn borrow(&self, owner: Owner, bytes: u64) -> Loan {
+        self.services.driver.borrow(owner, usize::try_from(bytes).unwrap_or(usize::MAX)).await
     }
 
-    pub(crate) fn contains(&self, id: Uuid) -> bool {
-        lock(&self.table).get(id).is_some()
+    pub(crate) fn reserve(
+        &self,
+        owner: Owner,
+        mut task: Task,
+    ) -> Result<SessionPermit, SessionError> {
+        let cost = task.cost();
+        let needs = task.needs(owner, &cost, &self.split).map_err(SessionError::TooLarge)?;
+        let driver = &self.services.driver;
+        let handle = driver.update(|scheduler, now| scheduler.reserve(needs, now));
+        let handle = handle.map_err(|refusal| match refusal {
+            Refusal::Draining => SessionError::Unavailable("the server is shutting down"),
+            Refusal::NoSlot => {
+                SessionError::Crowded("the server has `max_sessions` dialogs under way")
+            }
+            Refusal::NoMemory => SessionError::Crowded("the server's `memory_budget` is full"),
+        })?;
+        let reservation = driver.guard(handle);
+        if task.origin != CircuitOrigin::Policy {
+            task.circuit = self.share(&task.circuit);
+        }
+        let terms = Terms { handle, owner, protocol: task.protocol, cost };
+        Ok(SessionPermit { terms, task, reservation })
+    }
+
+    /// Call it once the opening has been charged. It gives the session's id and its message 0.
+    pub(crate) async fn open(
+        &self,
+        SessionPermit { terms, task, reservation }: SessionPermit,
+        input: Input,
+        hooks: Hooks,
+    ) -> Result<(Uuid, Bytes), SessionError> {
+        let (driver, handle) = (&self.services.driver, terms.handle);
+        driver.update(|scheduler, now| scheduler.commit(handle, now));
+        let (party, message) = self.start_protocol(task, input).await?;
+
+        let bytes = bytes_between_steps(&terms.cost, 0);
+        let progress = Progress::new(party, message.clone(), reservation);
+        let session = Session::new(terms, self.services.clone(), progress, hooks);
+        let (id, table) = (Uuid::new_v4(), Arc::downgrade(&self.table));
+        lock(&self.table).insert(id, Arc::new(session));
+        let close = move |outcome| {
+            let session = table.upgrade().and_then(|table| lock(&table).remove(&id));
+            session.inspect(|session| session.close(outcome));
+        };
+        driver.open(handle, bytes, Box::new(close));
+        Ok((id, message))
+    }
+
+    pub(crate) async fn turn(
+        &self,
+        id: Uuid,
+        request: Request<impl AsyncRead + Unpin>,
+    ) -> Result<Reply, SessionError> {
+        turn::take(&self.get(id)?, request).await
     }
 
     pub(crate) fn delete(&self, id: Uuid) -> Result<(), SessionError> {
-        self.end(id, Outcome::Deleted, None).then_some(()).ok_or(SessionError::NoSuchSession)
+        self.get(id)?.end(Outcome::Deleted, None).then_some(()).ok_or(SessionError::NoSuchSession)
+    }
+
+    pub(crate) fn contains(&self, id: Uuid) -> bool {
+        self.get(id).is_ok()
     }
 
     /// Sessions that are not yet complete.
     pub(crate) fn open_count(&self) -> usize {
-        lock(&self.table).open_count()
+        self.services.driver.update(|scheduler, _| scheduler.usage().open)
+    }
+
+    /// Complete sessions will soon let go of the circuits of the policy that was replaced.
+    pub(crate) fn note_reload(&self) {
+        self.services.driver.update(|scheduler, _| scheduler.note_reload());
+    }
+
+    /// Refuses new sessions, and waits for as long as open ones make progress or a last reply may be
+    /// needed. Gives what is left of `session_ttl`.
+    pub(crate) async fn drain(&self) -> Duration {
+        let (driver, started) = (&self.services.driver, Instant::now());
+        driver.update(|scheduler, _| scheduler.begin_drain());
+        while !driver.update(|scheduler, now| scheduler.is_idle(now)) {
+            tokio::time::sleep(DRAIN_POLL).await;
+        }
+        self.services.limits.ttl.saturating_sub(started.elapsed())
     }
 
     pub(crate) fn is_draining(&self) -> bool {
-        lock(&self.table).is_draining
+        self.services.driver.update(|scheduler, _| scheduler.is_draining())
     }
 
     pub(crate) fn register_metrics(&self, registry: &mut prometheus_client::registry::Registry) {
-        self.metrics.register(registry, self.shares.lobby + self.shares.work);
+        self.services.metrics.register(registry, self.split.pending + self.split.active);
     }
 
     pub(crate) fn update_gauges(&self) {
-        let reserved =
-            self.work.used() + self.seated.used() + self.arrivals.used() + self.spare.used();
-        self.metrics.set_gauges(self.open_count(), self.work.waiting(), reserved);
+        let usage = self.services.driver.update(|scheduler, _| scheduler.usage());
+        self.services.metrics.set_gauges(usage.open, usage.waiting, usage.bytes);
     }
 
-    /// Runs protocol work on the pool. It gives `None` if the work panics.
-    pub(super) async fn compute<T: Send + 'static>(
+    fn get(&self, id: Uuid) -> Result<Arc<Session>, SessionError> {
+        lock(&self.table).get(&id).cloned().ok_or(SessionError::NoSuchSession)
+    }
+
+    fn share(&self, circuit: &Arc<Circuit>) -> Arc<Circuit> {
+        let key = (*circuit.hash(), circuit.outputs());
+        let mut circuits = lock(&self.circuits);
+        circuits.get(&key).and_then(Weak::upgrade).unwrap_or_else(|| {
+            circuits.retain(|_, circuit| circuit.strong_count() > 0);
+            circuits.insert(key, Arc::downgrade(circuit));
+            circuit.clone()
+        })
+    }
+
+    async fn start_protocol(
         &self,
-        protocol: Protocol,
-        work: impl FnOnce() -> T + Send + 'static,
-    ) -> Option<T> {
-        let queued = Instant::now();
-        let timed = move || {
-            let (waited, started) = (queued.elapsed(), Instant::now());
-            (work(), waited, started.elapsed())
+        Task { protocol, circuit, server_result, .. }: Task,
+        input: Input,
+    ) -> Result<(Box<dyn Party>, Bytes), SessionError> {
+        let random = Randomness::from_os()
+            .map_err(|_| SessionError::Internal("the system has no randomness"))?;
+        let start = move || match server_result {
+            Some(result) => Ok(result.wires.contributor(circuit, input, random)),
+            None => protocol.contributor(circuit, input, random),
         };
-        let (result, waited, took) = self.pool.run(timed).await?;
-        self.metrics.count_step(protocol, waited, took);
-        Some(result)
-    }
-
-    pub(super) fn end(&self, id: Uuid, outcome: Outcome, detail: Option<String>) -> bool {
-        let removed = lock(&self.table).remove(id);
-        removed.map(|session| session.end(outcome, detail)).is_some()
+        let started = if protocol.properties().starts_cheaply {
+            Some(start())
+        } else {
+            self.services.compute(protocol, start).await
+        };
+        started.and_then(Result::ok).ok_or(SessionError::Internal("the protocol could not start"))
     }
 }

@@ -1,26 +1,23 @@
-//! One turn of a session's dialog.
+//! One request of a dialog, from its body to its reply.
 
-use std::sync::Arc;
-use std::time::Instant;
+use std::sync::{Arc, Mutex, Weak};
 
 use tokio::io::AsyncRead;
-use uuid::Uuid;
 
-use super::budget::BOOKKEEPING;
+use super::cost::body_limit;
 use super::error::SessionError;
-use super::reply::Reply;
-use super::sessions::Sessions;
-use super::state::{Outcome, Progress, ReplyGuard, Session};
-use super::stream::Stream;
-use super::work::{DialogMemory, Want};
-use crate::crypto::footprint;
+use super::outcome::Outcome;
+use super::progress::{Fatal, Progress};
+use super::reply::{Reply, Sent};
+use super::scheduler::{Liveness, Retained};
+use super::session::Session;
+use super::stream::Garbled;
+use super::upload::{self, Upload, Uploader};
 use crate::dialog::envelope::{Direction, Turn};
-use crate::dialog::{Arrival, DialogError};
-use crate::protocol::{Abort, Step};
+use crate::protocol::yao::Garbler;
+use crate::support::owner::Owner;
 use crate::support::peer::Peer;
-use crate::support::system::lock;
 
-/// One request of a dialog.
 pub(crate) struct Request<B> {
     /// The offset in the query.
     pub(crate) offset: Option<u32>,
@@ -31,11 +28,8 @@ pub(crate) struct Request<B> {
 }
 
 enum Failure {
-    /// The session goes on as if the request had never come.
     Refused(SessionError),
-    Conflict(DialogError),
-    Abort(Abort),
-    Panic,
+    Fatal(Fatal),
 }
 
 impl From<SessionError> for Failure {
@@ -44,236 +38,213 @@ impl From<SessionError> for Failure {
     }
 }
 
+impl From<Fatal> for Failure {
+    fn from(fatal: Fatal) -> Self {
+        Self::Fatal(fatal)
+    }
+}
+
+/// Answers a request, and ends the session if the request calls for that.
+pub(super) async fn take(
+    session: &Arc<Session>,
+    request: Request<impl AsyncRead + Unpin>,
+) -> Result<Reply, SessionError> {
+    let steps_before = session.steps();
+    let result = tokio::select! {
+        biased;
+        outcome = session.ended() => return Err(match outcome {
+            Some(Outcome::Expired) => SessionError::Stalled,
+            _ => SessionError::NoSuchSession,
+        }),
+        result = answer(session, request) => result,
+    };
+    let (outcome, detail, error) = match result {
+        Ok(reply) => return Ok(reply),
+        Err(Failure::Refused(error @ SessionError::Duplicate)) => (Outcome::Duplicate, None, error),
+        Err(Failure::Refused(error @ SessionError::TooManyRepeats)) => {
+            (Outcome::Expired, Some("the reply was asked for too often".into()), error)
+        }
+        // The session goes on as if the request had never come.
+        Err(Failure::Refused(error)) => {
+            if let SessionError::BrokenOff = error {
+                session.liveness(|liveness, _| liveness.note_break(steps_before));
+            }
+            session.note_repeat(0);
+            return Err(error);
+        }
+        Err(Failure::Fatal(Fatal::Conflict(error))) => {
+            (Outcome::Aborted, Some(error.to_string()), SessionError::Dialog(error))
+        }
+        Err(Failure::Fatal(Fatal::Abort(abort))) => {
+            (Outcome::Aborted, Some(abort.to_string()), SessionError::Aborted)
+        }
+        Err(Failure::Fatal(Fatal::Panic)) => {
+            let error = SessionError::Internal("a step of the protocol failed");
+            (Outcome::Failed, Some("a step panicked".into()), error)
+        }
+    };
+    session.end(outcome, detail);
+    Err(error)
+}
+
+async fn answer(
+    session: &Arc<Session>,
+    Request { offset, declared, body, peer }: Request<impl AsyncRead + Unpin>,
+) -> Result<Reply, Failure> {
+    let pause = session.liveness(Liveness::begin_request).unwrap_or_default();
+    if !pause.is_zero() {
+        tokio::time::sleep(pause).await;
+    }
+    let upload = read(session, declared, body).await?;
+    let (received, turn) = (upload.bytes().len(), parse(upload.bytes(), offset)?);
+    let cost = &session.terms.cost;
+    if !session.has_started() && session.lock_progress().await.count_steps(&turn, cost)? > 0 {
+        unless_gone(peer, session.start()).await??;
+    }
+
+    let mut progress = session.lock_progress().await;
+    let _busy = (progress.count_steps(&turn, cost)? > 0).then(|| session.busy());
+    if turn.messages.is_empty() {
+        progress.advance(&turn)?;
+    } else {
+        let step = move || -> Result<_, Failure> {
+            progress.advance(&parse(upload.bytes(), offset)?)?;
+            Ok(progress)
+        };
+        progress =
+            session.services.compute(session.terms.protocol, step).await.ok_or(Fatal::Panic)??;
+    }
+    let guard = session.save_result(&mut progress).await?;
+    let garbled = begin_stream(session, &mut progress, peer).await?;
+
+    let garbler = garbled.as_ref().map(|garbled| garbled.garbler.clone());
+    let on_end = Box::new(move |session, sent| end_reply(session, garbler, sent));
+    let reply = Reply::new(session, progress.log(), garbled, guard, peer, on_end);
+    session.note_received(received);
+    // An earlier request may have made steps whose reply had to wait.
+    let is_repeat = progress.log().count() == session.steps();
+    if is_repeat {
+        session.note_repeat(received + reply.len());
+    } else {
+        session.note_steps(progress.log().count());
+    }
+    if progress.is_finished() {
+        session.complete(Retained::Replies);
+        session.rest(&progress);
+    } else if !is_repeat && progress.can_prepare() {
+        drop(progress);
+        prepare(session);
+    }
+    Ok(reply)
+}
+
+impl Uploader for Session {
+    fn owner(&self) -> Owner {
+        self.terms.owner
+    }
+
+    fn has_slot(&self) -> bool {
+        !self.has_made_all_steps()
+    }
+
+    fn note_bytes(&self) {
+        self.liveness(Liveness::hear);
+    }
+}
+
+async fn read(
+    session: &Session,
+    declared: Option<u64>,
+    body: impl AsyncRead + Unpin,
+) -> Result<Upload, SessionError> {
+    let limit = body_limit(&session.terms.cost, session.steps());
+    let too_large = || {
+        SessionError::TooLarge(format!(
+            "the body is over {limit} bytes, which is all that this session's messages need so far"
+        ))
+    };
+    let at_most = declared.map_or(Ok(limit), usize::try_from).ok().filter(|len| *len <= limit);
+    let at_most = at_most.ok_or_else(too_large)?;
+    let upload = upload::read_turn(&session.services, &session.upload_slot, session, at_most, body);
+    upload.await?.ok_or_else(too_large)
+}
+
 fn parse(body: &[u8], offset: Option<u32>) -> Result<Turn<'_>, SessionError> {
     let turn = Turn::parse(Direction::Request, body).map_err(|_| SessionError::Envelope)?;
     Ok(Turn { acknowledged: turn.acknowledged.max(offset), ..turn })
 }
 
-impl Progress {
-    fn advance(&mut self, turn: &Turn<'_>) -> Result<(), Failure> {
-        self.log.acknowledge(turn.acknowledged);
-        for &(id, message) in &turn.messages {
-            if self.log.receive(id, message).map_err(Failure::Conflict)? == Arrival::New {
-                // Taken before any computing, so that no state can answer twice.
-                let party = self.party.take().ok_or(Failure::Panic)?;
-                match party.receive(message).map_err(Failure::Abort)? {
-                    Step::Continue(next, reply) => {
-                        self.party = Some(next);
-                        self.log.send(reply);
-                    }
-                    Step::Last(reply) => self.log.send(reply),
-                    Step::Learnt(result, reply) => self.unsaved = Some((result, reply)),
-                    Step::Stream(garbling) => {
-                        self.stream = Some(Stream::new(self.log.send_apart(), garbling));
-                    }
-                    Step::ExpectStream(..) | Step::Output(_) => return Err(Failure::Panic),
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Lets the last reply go once the server's result is safe. Until then every request tries.
-    async fn save_result(&mut self, session: &Session) -> Result<Option<ReplyGuard>, SessionError> {
-        let Some((result, _)) = &self.unsaved else { return Ok(None) };
-        let save =
-            session.save_result.as_ref().ok_or(SessionError::Internal("a result has no place"))?;
-        let _busy = session.busy();
-        let guard = save(result).await?;
-        self.unsaved.take().into_iter().for_each(|(_, reply)| self.log.send(reply));
-        Ok(Some(guard))
+/// A client that hangs up loses its place in the queue for memory.
+async fn unless_gone<T>(peer: Peer, wait: impl Future<Output = T>) -> Result<T, SessionError> {
+    tokio::select! {
+        biased;
+        result = wait => Ok(result),
+        () = peer.gone() => Err(SessionError::BrokenOff),
     }
 }
 
-/// How many of a turn's messages are new.
-fn count_steps(
+/// Works ahead while the client has the turn. It takes the lock only once it has a thread, so that
+/// no request waits for its place in the queue.
+fn prepare(session: &Arc<Session>) {
+    let (services, session) = (session.services.clone(), Arc::downgrade(session));
+    let work =
+        move || session.upgrade()?.try_lock_progress().map(|mut progress| progress.prepare());
+    tokio::spawn(async move { services.pool.run(work).await });
+}
+
+/// Begins the reply that the client has not acknowledged, if that is a stream.
+async fn begin_stream(
     session: &Session,
-    progress: &Progress,
-    turn: &Turn<'_>,
-) -> Result<usize, SessionError> {
-    if progress.party.is_none() && progress.unsaved.is_none() && !session.is_finished() {
-        // The request before this one is ending the session.
-        return Err(SessionError::NoSuchSession);
+    progress: &mut Progress,
+    peer: Peer,
+) -> Result<Option<Garbled>, SessionError> {
+    let Some(stream) = progress.stream_to_send() else { return Ok(None) };
+    if !stream.may_begin() {
+        return Err(SessionError::TooManyRepeats);
     }
-    let steps = progress.log.check(turn).map_err(SessionError::Dialog)?;
-    let fits = progress.log.count() + steps <= session.cost.evaluator_messages.len();
-    fits.then_some(steps).ok_or(SessionError::PastTheEnd)
+    let (handle, bytes) = (session.terms.handle, stream.running_memory(&session.terms.cost));
+    if !session.services.driver.update(|scheduler, _| scheduler.shrink(handle, bytes)) {
+        // It holds nothing in the active pool, so this wait cannot be part of a deadlock.
+        unless_gone(peer, session.wait_for_memory(bytes)).await?.keep();
+    }
+    stream.begin(&session.services.pool).await.map(Some)
 }
 
-impl Sessions {
-    pub(crate) async fn turn(
-        self: &Arc<Self>,
-        id: Uuid,
-        request: Request<impl AsyncRead + Unpin>,
-    ) -> Result<Reply, SessionError> {
-        let session = lock(&self.table).get(id).ok_or(SessionError::NoSuchSession)?;
-        let steps_before = session.steps();
-        let result = tokio::select! {
-            biased;
-            outcome = session.ended() => Err(Failure::Refused(match outcome {
-                Some(Outcome::Expired) => SessionError::Stalled,
-                _ => SessionError::NoSuchSession,
-            })),
-            result = self.take_turn(&session, request) => result,
-        };
-        let (outcome, detail, error) = match result {
-            Ok(reply) => return Ok(reply),
-            Err(Failure::Refused(error @ SessionError::Duplicate)) => {
-                (Outcome::Duplicate, None, error)
-            }
-            Err(Failure::Refused(error @ SessionError::TooManyRepeats)) => {
-                (Outcome::Expired, Some("the reply was asked for too often".into()), error)
-            }
-            Err(Failure::Refused(error)) => {
-                if let SessionError::BrokenOff = error {
-                    session.pace(|pace| pace.note_break(steps_before));
-                }
-                self.note_repeat(&session, 0);
-                return Err(error);
-            }
-            Err(Failure::Conflict(error)) => {
-                (Outcome::Aborted, Some(error.to_string()), SessionError::Dialog(error))
-            }
-            Err(Failure::Abort(abort)) => {
-                (Outcome::Aborted, Some(abort.to_string()), SessionError::Aborted)
-            }
-            Err(Failure::Panic) => (
-                Outcome::Failed,
-                Some("a step panicked".into()),
-                SessionError::Internal("a step of the protocol failed"),
-            ),
-        };
-        self.end(id, outcome, detail);
-        Err(error)
+/// A session is reported only when its last reply has ended, so that the report has the bytes sent.
+fn end_reply(session: Arc<Session>, garbler: Option<Weak<Mutex<Garbler>>>, sent: Sent) {
+    let Some(garbler) = garbler else { return report_if_complete(&session) };
+    session.services.metrics.count_computing(session.terms.protocol, sent.garbling_time);
+    if let Some(mut progress) = session.try_lock_progress() {
+        return end_stream(&session, &mut progress, &garbler, sent.is_whole);
     }
-
-    fn note_repeat(&self, session: &Session, bytes: usize) {
-        session.pace(|pace| pace.note_repeat(bytes, self.limits.ttl, Instant::now()));
+    // Without a runtime the server has stopped, and all its sessions with it.
+    if let Ok(runtime) = tokio::runtime::Handle::try_current() {
+        runtime.spawn(async move {
+            end_stream(&session, &mut *session.lock_progress().await, &garbler, sent.is_whole);
+        });
     }
+}
 
-    async fn take_turn(
-        self: &Arc<Self>,
-        session: &Arc<Session>,
-        Request { offset, declared, body, peer }: Request<impl AsyncRead + Unpin>,
-    ) -> Result<Reply, Failure> {
-        let pause = session.pace(|pace| pace.begin_request(Instant::now()));
-        if !pause.is_zero() {
-            tokio::time::sleep(pause).await;
-        }
-        let upload = self.read_turn(session, declared, body).await?;
-        let (received, turn) = (upload.bytes().len(), parse(upload.bytes(), offset)?);
-        if !session.admitted.initialized()
-            && count_steps(session, &*session.progress.lock().await, &turn)? > 0
-        {
-            tokio::select! {
-                biased;
-                admitted = session.admitted.get_or_try_init(|| self.admit(session)) => *admitted?,
-                () = peer.gone() => return Err(SessionError::BrokenOff.into()),
-            }
-        }
-
-        let mut progress = session.progress.clone().lock_owned().await;
-        let steps = count_steps(session, &progress, &turn)?;
-        let _busy = (steps > 0).then(|| session.busy());
-        if turn.messages.is_empty() {
-            progress.advance(&turn)?;
-        } else {
-            let step = move || {
-                let result = parse(upload.bytes(), offset)
-                    .map_err(Failure::from)
-                    .and_then(|turn| progress.advance(&turn));
-                if result.is_err() {
-                    // No other request may use the state between here and the session's end.
-                    (progress.party, progress.stream, progress.unsaved) = (None, None, None);
-                }
-                result.map(|()| progress)
-            };
-            progress = self.compute(session.protocol, step).await.ok_or(Failure::Panic)??;
-        }
-
-        let guard = progress.save_result(session).await?;
-        // An earlier request may have made steps whose reply had to wait.
-        let steps = progress.log.count().saturating_sub(session.steps());
-        let garbled = self.begin_stream(session, &mut progress, peer).await?;
-        let spare = (&self.spare, self.shares.margin());
-        let reply = Reply::new(&progress.log, garbled, guard, Arc::downgrade(session), spare);
-        self.metrics.count_bytes(received, reply.len());
-        session.note_turn(steps, received, reply.len());
-        match steps {
-            0 => self.note_repeat(session, received + reply.len()),
-            _ if session.is_finished() && progress.stream.is_none() => {
-                self.rest(&mut progress);
-                self.complete(session);
-            }
-            _ if progress.party.as_ref().is_some_and(|party| party.can_prepare()) => {
-                drop(progress);
-                self.prepare(session);
-            }
-            _ => {}
-        }
-        Ok(reply)
+/// The session is complete once one stream has left whole.
+fn end_stream(
+    session: &Session,
+    progress: &mut Progress,
+    garbler: &Weak<Mutex<Garbler>>,
+    is_whole: bool,
+) {
+    let Some(stream) = progress.stream() else { return };
+    stream.end(garbler);
+    if is_whole {
+        session.complete(Retained::Stream);
     }
-
-    /// Works ahead while the client has the turn. It takes the lock only once it has a thread, so
-    /// that no request waits for its place in the queue.
-    fn prepare(self: &Arc<Self>, session: &Session) {
-        let (sessions, progress) = (self.clone(), Arc::downgrade(&session.progress));
-        let work = move || {
-            let mut progress = progress.upgrade()?.try_lock_owned().ok()?;
-            // A panic must not leave half a state behind.
-            let mut party = progress.party.take()?;
-            party.prepare();
-            progress.party = Some(party);
-            Some(())
-        };
-        tokio::spawn(async move { sessions.pool.run(work).await });
+    if !stream.is_being_sent() {
+        session.rest(progress);
     }
+    report_if_complete(session);
+}
 
-    /// Gets a session ready for its first step. It may be dropped half-way, and begun again.
-    async fn admit(&self, session: &Session) -> Result<(), SessionError> {
-        if !lock(&self.table).mark_started(session) {
-            return Err(SessionError::NoSuchSession);
-        }
-        let memory = self.wait_for_memory(session, session.cost.server_memory()).await?;
-        // Only now, so that a session which is lost in the queue has used nothing up.
-        if let Some(before_first_step) = &session.before_first_step {
-            before_first_step().await?;
-        }
-        session.progress.lock().await.memory = Some(memory);
-        Ok(())
-    }
-
-    pub(super) async fn wait_for_memory(
-        &self,
-        session: &Session,
-        bytes: usize,
-    ) -> Result<DialogMemory, SessionError> {
-        let (&Session { id, owner, number, .. }, _busy) = (session, session.busy());
-        let want = Want { id, owner, number, bytes };
-        let ((memory, grant), queued) = (self.work.join_queue(want), Instant::now());
-        self.make_way();
-        grant.await.map_err(|_| SessionError::Internal("the queue for memory lost a session"))?;
-        self.metrics.count_wait_for_memory(queued.elapsed());
-        Ok(memory)
-    }
-
-    /// Only the replies that may be asked for again stay, and if possible not among the dialogs.
-    pub(super) fn rest(&self, progress: &mut Progress) {
-        let replies = progress.log.pending().map(|(_, message)| footprint(message.len()));
-        let stream = progress.stream.as_ref().map(Stream::resting_memory);
-        let bytes = BOOKKEEPING + replies.sum::<usize>() + stream.unwrap_or(0);
-        // The other half is left for large replies.
-        progress.memory_when_finished = self.spare.reserve_within(bytes, self.shares.margin() / 2);
-        match progress.memory_when_finished {
-            Some(_) => progress.memory = None,
-            // It keeps the room for a repeat, which must not wait while it holds some.
-            None if stream.is_some() => {}
-            None => progress.memory.iter().for_each(|memory| memory.shrink_to(bytes)),
-        }
-    }
-
-    pub(super) fn complete(&self, session: &Session) {
-        lock(&self.table).mark_finished(session);
+fn report_if_complete(session: &Session) {
+    if session.is_complete() {
         session.report(Outcome::Completed, None);
     }
 }

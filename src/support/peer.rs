@@ -1,16 +1,17 @@
-//! Whether a client is still connected.
+//! Whether a client is still connected, and whether it is reading.
 //!
-//! Rocket does not tell a handler that its client has hung up, but Linux lists every connection.
-//! On other systems a client never counts as gone.
+//! Rocket tells a handler neither, but Linux lists every connection. On other systems a client never
+//! counts as gone.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::Mutex;
 
-/// Most requests are over before the first look.
-const LOOK_EVERY: Duration = Duration::from_millis(100);
+/// Most requests are over before the list is first read.
+const READ_EVERY: Duration = Duration::from_millis(100);
 
 /// Many times what a line takes to read.
 const PAUSE_FOR_LINE: Duration = Duration::from_micros(50);
@@ -25,11 +26,38 @@ pub(crate) struct Peer {
     pub(crate) local_port: u16,
 }
 
-#[derive(Default)]
-struct Sockets {
+impl Peer {
+    /// Completes once the connection has closed.
+    pub(crate) async fn gone(self) {
+        if self.address.is_none() {
+            return std::future::pending().await;
+        }
+        // The list is not read in one step, so it can miss a connection once.
+        let mut misses = 0;
+        while misses < 2 {
+            let since = Instant::now();
+            tokio::time::sleep(READ_EVERY).await;
+            let socket = Sockets::since(since).await.get(self);
+            let is_closed = socket.is_some_and(|socket| !socket.is_established);
+            misses = if is_closed { misses + 1 } else { 0 };
+        }
+    }
+}
+
+/// The default is a connection that is no longer listed.
+#[derive(Clone, Copy, Default)]
+struct Socket {
+    is_established: bool,
+    send_queue: usize,
+}
+
+/// The system's TCP sockets at one time.
+pub(crate) struct Sockets {
+    seen: Instant,
     lines: u32,
     listening: HashSet<u16>,
-    connected: HashSet<(u16, IpAddr, u16)>,
+    /// By local port, and remote address and port.
+    connections: HashMap<(u16, IpAddr, u16), Socket>,
 }
 
 /// The kernel prints an address as hex words in the machine's own byte order.
@@ -44,73 +72,76 @@ fn parse_address(text: &str) -> Option<(IpAddr, u16)> {
 }
 
 impl Sockets {
+    /// A list that is no older than `time`. All who ask share one, and a long one is read less often.
+    pub(crate) async fn since(time: Instant) -> Arc<Self> {
+        static LATEST: Mutex<Option<Arc<Sockets>>> = Mutex::const_new(None);
+        let mut latest = LATEST.lock().await;
+        if let Some(sockets) = &*latest {
+            if sockets.seen >= time {
+                return sockets.clone();
+            }
+            let pause = READ_EVERY.max(PAUSE_FOR_LINE * sockets.lines);
+            tokio::time::sleep_until((sockets.seen + pause).into()).await;
+        }
+        let sockets = tokio::task::spawn_blocking(Self::read).await;
+        latest.insert(Arc::new(sockets.unwrap_or_else(|_| Self::empty()))).clone()
+    }
+
+    pub(crate) fn seen(&self) -> Instant {
+        self.seen
+    }
+
+    /// The bytes that the peer has not acknowledged, if that can be known.
+    pub(crate) fn send_queue(&self, peer: Peer) -> Option<usize> {
+        self.get(peer).map(|socket| socket.send_queue)
+    }
+
+    /// A list without the server's own port says nothing of its connections.
+    fn get(&self, peer: Peer) -> Option<Socket> {
+        let address = peer.address.filter(|_| self.listening.contains(&peer.local_port))?;
+        let connection = (peer.local_port, address.ip().to_canonical(), address.port());
+        Some(self.connections.get(&connection).copied().unwrap_or_default())
+    }
+
+    fn empty() -> Self {
+        let (listening, connections) = Default::default();
+        Self { seen: Instant::now(), lines: 0, listening, connections }
+    }
+
     fn read() -> Self {
-        let mut sockets = Self::default();
+        let mut sockets = Self::empty();
         for file in ["/proc/self/net/tcp", "/proc/self/net/tcp6"] {
             match std::fs::read_to_string(file) {
                 Ok(table) => table.lines().for_each(|line| _ = sockets.add(line)),
                 Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
-                Err(_) => return Self::default(),
+                Err(_) => return Self::empty(),
             }
         }
         sockets
     }
 
-    fn add(&mut self, line: &str) -> Option<bool> {
+    fn add(&mut self, line: &str) -> Option<()> {
         self.lines += 1;
         let mut fields = line.split_whitespace().skip(1);
-        let ((_, local_port), remote) = (parse_address(fields.next()?)?, fields.next()?);
-        let (address, port) = parse_address(remote)?;
-        match fields.next()? {
-            ESTABLISHED => Some(self.connected.insert((local_port, address, port))),
-            LISTENING => Some(self.listening.insert(local_port)),
-            _ => None,
+        let (_, local_port) = parse_address(fields.next()?)?;
+        let (address, port) = parse_address(fields.next()?)?;
+        let (state, (send_queue, _)) = (fields.next()?, fields.next()?.split_once(':')?);
+        let socket = Socket {
+            is_established: state == ESTABLISHED,
+            send_queue: usize::from_str_radix(send_queue, 16).ok()?,
+        };
+        if state == LISTENING {
+            self.listening.insert(local_port);
+        } else if socket.is_established || socket.send_queue > 0 {
+            self.connections.insert((local_port, address, port), socket);
         }
-    }
-}
-
-struct Look {
-    began: Instant,
-    sockets: Sockets,
-}
-
-impl Peer {
-    /// Completes once the connection has closed.
-    pub(crate) async fn gone(self) {
-        let Some(address) = self.address else { return std::future::pending().await };
-        // The list is not read in one step, so it can miss a connection once.
-        let mut misses = 0;
-        while misses < 2 {
-            let since = Instant::now();
-            tokio::time::sleep(LOOK_EVERY).await;
-            misses = if self.is_missing(address, since).await { misses + 1 } else { 0 };
-        }
-    }
-
-    /// All who wait share one look, and a long list is looked at less often.
-    async fn is_missing(self, address: SocketAddr, since: Instant) -> bool {
-        static LATEST: Mutex<Option<Look>> = Mutex::const_new(None);
-        let mut latest = LATEST.lock().await;
-        if latest.as_ref().is_none_or(|look| look.began < since) {
-            if let Some(look) = &*latest {
-                tokio::time::sleep_until(
-                    (look.began + LOOK_EVERY.max(PAUSE_FOR_LINE * look.sockets.lines)).into(),
-                )
-                .await;
-            }
-            let look = || Look { began: Instant::now(), sockets: Sockets::read() };
-            *latest = tokio::task::spawn_blocking(look).await.ok();
-        }
-        let connection = (self.local_port, address.ip().to_canonical(), address.port());
-        // A list without the server's own port says nothing of its connections.
-        latest.as_ref().is_some_and(|Look { sockets, .. }| {
-            sockets.listening.contains(&self.local_port) && !sockets.connected.contains(&connection)
-        })
+        Some(())
     }
 }
 
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
+    use std::io::Write;
     use std::net::{TcpListener, TcpStream};
 
     use super::*;
@@ -122,9 +153,24 @@ mod tests {
             let (client, (_server, address)) =
                 (TcpStream::connect(local).unwrap(), listener.accept().unwrap());
             let peer = Peer { address: Some(address), local_port: local.port() };
-            assert!(tokio::time::timeout(8 * LOOK_EVERY, peer.gone()).await.is_err());
+            assert!(tokio::time::timeout(8 * READ_EVERY, peer.gone()).await.is_err());
             drop(client);
             tokio::time::timeout(Duration::from_secs(60), peer.gone()).await.unwrap();
         }
+    }
+
+    #[tokio::test]
+    async fn the_send_queue_has_what_the_peer_has_no_room_for() {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let local = listener.local_addr().unwrap();
+        let _client = TcpStream::connect(local).unwrap();
+        let (mut server, address) = listener.accept().unwrap();
+        let peer = Peer { address: Some(address), local_port: local.port() };
+        let queued = async || Sockets::since(Instant::now()).await.send_queue(peer).unwrap();
+        assert_eq!(queued().await, 0);
+        server.set_nonblocking(true).unwrap();
+        let written: usize = std::iter::from_fn(|| server.write(&[0; 4096]).ok()).sum();
+        // One list can miss a connection.
+        assert!((1..=written).contains(&queued().await.max(queued().await)));
     }
 }

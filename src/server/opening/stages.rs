@@ -4,10 +4,7 @@ use std::collections::HashMap;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use bytes::Bytes;
-use rocket::futures::future::BoxFuture;
 use rocket::http::Status;
-use uuid::Uuid;
 
 use super::hooks::hooks;
 use super::request::Received;
@@ -24,12 +21,8 @@ use crate::server::error::{Error, Json};
 use crate::server::handler::SessionRequest;
 use crate::server::offer::Agreed;
 use crate::server::report::Report;
-use crate::session::{Hooks, SaveResult, SessionError, Task};
+use crate::session::{CircuitOrigin, Hooks, SaveResult, ServerResult, SessionPermit, Task};
 use crate::support::peer::Peer;
-
-/// Room for a session. Calling it opens the session, and gives its id and its first message.
-type Permit<'a> =
-    Box<dyn FnOnce(Input, Hooks) -> BoxFuture<'a, Result<(Uuid, Bytes), SessionError>> + Send + 'a>;
 
 /// What every stage knows.
 struct Context<'a> {
@@ -67,14 +60,14 @@ pub(super) struct Resolved<'a> {
 pub(super) struct Reserved<'a> {
     context: Context<'a>,
     contribution: Contribution,
-    permit: Permit<'a>,
+    permit: SessionPermit,
     and_gates: usize,
 }
 
 pub(super) struct Charged<'a> {
     context: Context<'a>,
     contribution: Contribution,
-    permit: Permit<'a>,
+    permit: SessionPermit,
     admission: Admission,
 }
 
@@ -152,7 +145,7 @@ impl<'a> Authorised<'a> {
 
         let requested_compiler = request.compiler;
         let constants = request.constants().clone();
-        let (agreed, is_configured) = match served {
+        let (agreed, origin) = match served {
             Some(function) => {
                 let agreed = server.serve(function, &request, wanted, peer).await;
                 agreed.map_err(|error| if omits_program { without_line(error) } else { error })?
@@ -163,7 +156,7 @@ impl<'a> Authorised<'a> {
             }
             None => {
                 let offer = server.handler.offer(request, wanted, policy, &server.sessions, peer);
-                (offer.await?, false)
+                (offer.await?, CircuitOrigin::Supplied)
             }
         };
         // A handler may offer another function than the one that the client named.
@@ -180,11 +173,11 @@ impl<'a> Authorised<'a> {
         let fields = RecordFields { client, metadata: &context.metadata, reference, constants };
         let recording = server.recording(policy, &context.function, &agreed, fields).await?;
         let Agreed { circuit, input, request_headers, .. } = agreed;
-        let mut task = Task { protocol, circuit, is_configured, learners: None };
+        let mut task = Task { protocol, circuit, origin, server_result: None };
         let mut contribution = Contribution { compiler, input, request_headers, save_result: None };
         if let Some(Recording { circuit, output_wires, record_bytes, save }) = recording {
             task.circuit = circuit;
-            task.learners = Some((output_wires, record_bytes));
+            task.server_result = Some(ServerResult { wires: output_wires, record_bytes });
             contribution.save_result = Some(save);
         }
         Ok(Resolved { context, contribution, task })
@@ -205,9 +198,7 @@ impl<'a> Resolved<'a> {
         let Self { context, contribution, task } = self;
         let Authenticated { server, caller, .. } = context.client;
         let and_gates = task.circuit.and_gates();
-        let room = server.sessions.seat(caller.identity().owner(), task)?;
-        let permit: Permit<'a> =
-            Box::new(move |input, hooks| Box::pin(server.sessions.open(room, input, hooks)));
+        let permit = server.sessions.reserve(caller.identity().owner(), task)?;
         Ok(Reserved { context, contribution, permit, and_gates })
     }
 }
@@ -230,7 +221,7 @@ impl Charged<'_> {
 
         let hooks = hooks(&server.meter, claim, protocol, failures.clone(), report.clone());
         let hooks = Hooks { save_result, ..hooks };
-        let (id, first_message) = (self.permit)(input, hooks).await?;
+        let (id, first_message) = server.sessions.open(self.permit, input, hooks).await?;
 
         let configured_headers = server.settings.request_headers.clone();
         let has_first_message = protocol.properties().first_message_in_opening;

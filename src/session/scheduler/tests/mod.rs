@@ -1,0 +1,4 @@
+//! The scheduler under a fake clock.
+
+mod model;
+mod scenarios;
