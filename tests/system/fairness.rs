@@ -103,7 +103,22 @@ async fn a_client_that_hangs_up_in_the_queue_loses_its_place_but_not_its_session
 }
 
 #[tokio::test]
-async fn a_dialog_whose_connection_broke_gives_way_to_whoever_waits() {
+async fn a_small_session_passes_a_large_one_that_waits_which_still_gets_its_turn() {
+    let large = Program::compile(MULTIPLY, "mul_1").unwrap();
+    let room_for_one = Protocol::Krrw18.cost(large.circuit()).server_memory() * 9 / 4;
+    let site = Site::example("multiply").env("ROCKET_MEMORY_BUDGET", &room_for_one.to_string());
+    let server = site.env("ROCKET_SESSION_TTL", "1h").start().await;
+    let (holder, _) = Dialog::start_krrw18(&server.http, &large).await;
+    let (_, mut waiter) = begin_dialog(&server, &server.http, &large).await;
+    eventually("it waits", async || server.metric("tandem_waiting_sessions").await == 1.0).await;
+    assert_eq!(server.compute("sub", "8", &["--timeout", "60s"]).await.result(), "42i32");
+    assert_eq!(server.metric("tandem_waiting_sessions").await, 1.0);
+    server.http.send("DELETE", &holder, "").await;
+    assert_eq!(status_of(&read_message(&mut waiter).await.unwrap()), 200);
+}
+
+#[tokio::test]
+async fn a_dialog_whose_connection_broke_is_evicted_for_whoever_waits() {
     let server = crowded(1, "").start().await;
     let (path, _) = Dialog::start_krrw18(&server.http, &adder()).await;
     drop(begin(&server.url, &request(&path, 5000, &[0; 100])).await);

@@ -1,10 +1,11 @@
 //! The `yao` protocol over HTTP: its stream, and the rule that one Δ has one garbling.
 
+mod memory;
+
 use std::collections::HashSet;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use futures_util::future::join_all;
-use nix::sys::signal::Signal;
 use tandem_http_server::client::{Client, Error, Event, MpcData, MpcProgram};
 use tandem_http_server::{Compiler, OutputError, Program, Protocol};
 use tokio::io::AsyncReadExt;
@@ -429,105 +430,5 @@ async fn a_reply_of_another_length_or_envelope_gives_no_result() {
             Answer::Send(response("200 OK", &body))
         });
         assert_eq!(compute(&proxy.await.url, &adder(), |_| {}).await.unwrap_err().name(), name);
-    }
-}
-
-#[tokio::test]
-async fn clients_that_never_read_hold_no_thread_and_little_memory() {
-    const CLIENTS: usize = 12;
-    let server = churner().start().await;
-    assert_eq!(compute(&server.url, churn(), |_| {}).await.unwrap(), churned(7));
-    let (idle, mut stalled) = (server.process.reset_peak_memory(), Vec::new());
-    for _ in 0..CLIENTS {
-        stalled.push(Held::open(&server, churn()).await.stall().await);
-    }
-    assert_eq!(compute(&server.url, churn(), |_| {}).await.unwrap(), churned(7));
-    assert_eq!(server.metric("tandem_open_sessions").await, CLIENTS as f64);
-    let growth = server.process.memory("VmHWM").saturating_sub(idle);
-    assert!(growth < CLIENTS as u64 * (2 << 20), "{growth} bytes");
-}
-
-#[tokio::test]
-async fn a_stream_that_nobody_reads_expires_and_gives_back_its_memory() {
-    let mut server = churner().env("ROCKET_SESSION_TTL", "2s").start().await;
-    let _stalled = Held::open(&server, churn()).await.stall().await;
-    assert!(server.process.logged("outcome=").await.starts_with("\"expired\""));
-    // What is left is the HTTP layer's queue, for as long as the connection stays. The session had
-    // over a MiB more.
-    eventually("the session's memory is free", async || {
-        server.metric("tandem_memory_reserved_bytes").await <= f64::from(1280 << 10)
-    })
-    .await;
-}
-
-#[tokio::test]
-async fn a_drain_waits_for_a_stream_and_not_long_after_it() {
-    let mut server = churner().start().await;
-    let stalled = Held::open(&server, churn()).await.stall().await;
-    server.process.signal(Signal::SIGTERM);
-    server.until_ready(503).await;
-    let whole = Protocol::Yao.cost(churn().circuit()).contributor_messages[1] + 25;
-    assert_eq!(stalled.finish().await.1.len(), whole);
-    assert_eq!(server.process.exit_status().await, Some(0));
-}
-
-#[tokio::test]
-async fn a_clients_circuit_is_charged_once_and_gives_way_when_its_sessions_are_complete() {
-    // The lobby has room for only one of these circuits.
-    let server = Site::empty().env("ROCKET_MEMORY_BUDGET", "40MiB").with_admin().start().await;
-    let run = async |rounds: u32| {
-        let source = CHURN.replace("360", &rounds.to_string());
-        let program = MpcProgram::from(
-            Program::compile_with(&source, "churn", Some(Compiler::Native)).unwrap(),
-        );
-        let input = MpcData::from_string(&program, "3".into()).unwrap();
-        server.client(Protocol::Yao).compute("7", &program, &input).await.unwrap();
-        server.metric("tandem_memory_reserved_bytes").await
-    };
-    let once = run(10).await;
-    for _ in 0..5 {
-        assert!(run(10).await < 1.9 * once);
-    }
-    for rounds in 11..15 {
-        run(rounds).await;
-    }
-}
-
-#[tokio::test]
-async fn a_complete_session_that_is_kept_alive_keeps_no_circuit_from_giving_way() {
-    // The lobby has room for about 15 rounds.
-    let server = Site::empty().env("ROCKET_MEMORY_BUDGET", "40MiB").with_admin().start().await;
-    let complete = async |rounds: u32| {
-        let source = CHURN.replace("360", &rounds.to_string());
-        let program = Program::compile_with(&source, "churn", Some(Compiler::Native)).unwrap();
-        let held = Held::open_with(&server, "7", &program).await;
-        assert_eq!(held.send().await.0, 200);
-        held
-    };
-    let poll = async |held: &Held, acknowledged| {
-        server.http.send("POST", &held.path, envelope(Some(acknowledged), &[])).await
-    };
-    let first = complete(10).await;
-    let kept = server.metric("tandem_memory_reserved_bytes").await;
-    assert_eq!(poll(&first, 1).await.status, 200);
-    assert!(server.metric("tandem_memory_reserved_bytes").await < kept / 2.0);
-
-    // It asks for its reply again and again, and so is never silent.
-    let repeating = complete(5).await;
-    let repeat = async {
-        for _ in 0..11 {
-            poll(&repeating, 0).await;
-            tokio::time::sleep(std::time::Duration::from_secs(2)).await;
-        }
-        std::future::pending().await
-    };
-    let newcomers = async {
-        for rounds in [6, 7] {
-            complete(rounds).await;
-        }
-    };
-    tokio::select! {
-        () = newcomers => {}
-        () = repeat => {}
     }
 }
