@@ -117,7 +117,8 @@ impl Node {
         let mut numbers = Vec::new();
         for Section { text, first_line } in others {
             rest.push_str(text);
-            numbers.extend((first_line..).take(text.lines().count()));
+            // The next header's indentation ends a section, and is no line of its own.
+            numbers.extend((first_line..).take(text.matches('\n').count()));
         }
         let number = |line: usize| {
             numbers.get(line - 1).copied().unwrap_or_else(|| line_of(text.as_bytes(), text.len()))

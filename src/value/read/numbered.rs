@@ -36,8 +36,13 @@ pub(super) fn find<'a>(document: Document<'a>, column: &str, ty: Option<&Type>) 
 fn may_name_its_columns(table: &Table<'_>) -> bool {
     let (header, (below, _)) = (&table.header, table.rows.top());
     let has_one_number = header.filled().filter(|cell| !is_label(cell.text)).count() == 1;
+    let counts_the_rows = below.first().is_some_and(|(next, _)| {
+        let numbers =
+            |column| (position(header.cell(column).text), position(next.cell(column).text));
+        (0..header.len()).any(|column| matches!(numbers(column), (Some(a), Some(b)) if a + 1 == b))
+    });
     is_numbered_header(header, below.first().map(|(row, _)| row))
-        || (has_one_number && is_label(header.cell(0).text))
+        || (has_one_number && is_label(header.cell(0).text) && !counts_the_rows)
         || (0..header.len()).any(|column| heads(header, &below, column, None))
 }
 
