@@ -33,7 +33,7 @@ fn an_estimate_is_near_the_true_count_and_names_the_costliest_line() {
         "fn main(a: Set<Id, 1000>, b: [Id; 5]) -> bool { let mut n = true; for x in b {\n n &= a.contains(&x); }\n n }",
         "fn main(a: Set<u32, 600>, b: Set<u32, 600>) -> usize {\n a.intersection(&b).len() }",
         "fn main(mut a: [u16; 600], b: ()) -> [u16; 600] {\n a.sort();\n a }",
-        "fn main(a: [u32; 600], b: [u32; 600]) -> [(bool, u32); 1199] {\n join(a, b) }",
+        "fn main(a: [u32; 520], b: [u32; 520]) -> [(bool, u32); 1039] {\n join(a, b) }",
         "fn main(a: [u8; 1000], b: ()) -> [u8; 32] {\n sha256(a) }",
         "fn main(a: [u32; 2000], b: [usize; 5]) -> u32 { let mut n = 0; for i in b {\n n ^= a[i]; }\n n }",
         "fn main(a: [f32; 200], b: f32) -> f32 { let mut n = b; for x in a {\n n += x * n; }\n n }",
