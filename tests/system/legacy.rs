@@ -202,7 +202,11 @@ async fn check_finds_inputs_on_which_the_circuits_differ_without_the_secret() {
     assert!(named.result().contains("its garble-0.1 circuit differs from `native`'s"));
 
     let other_secret = site.file("Tandem.toml", "handlers.widen._ = 99");
-    assert_eq!(other_secret.run(SERVER, &["check"]).await.result(), report.result());
+    let unmeasured = |report: &str| -> Vec<String> {
+        report.lines().filter(|line| !line.starts_with("memory: ")).map(Into::into).collect()
+    };
+    let other_report = other_secret.run(SERVER, &["check"]).await;
+    assert_eq!(unmeasured(other_report.result()), unmeasured(report.result()));
     assert!(!Site::adder("").run(SERVER, &["check"]).await.result().contains("differs"));
 }
 
