@@ -84,7 +84,9 @@ async fn each_party_gets_its_own_fields_of_any_kind_of_result() {
         assert_eq!(output.result(), printed);
         until_delivered(&server).await;
         let line = std::fs::read_to_string(server.site.path().join("results.jsonl")).unwrap();
-        assert!(line.ends_with(&format!("\"reference\":null,\"value\":{recorded}}}\n")), "{line}");
+        let constants = if name == "sum" { r#""constants":{"N":2},"# } else { "" };
+        let end = format!("\"reference\":null,{constants}\"value\":{recorded}}}\n");
+        assert!(line.ends_with(&end), "{line}");
     }
 }
 
