@@ -1,7 +1,6 @@
-//! Both protocols beside their peers and release 0.4.0, and `yao` on a phone's link.
+//! Both protocols beside their peers and the last release, and `yao` on a phone's link.
 
 use std::fmt::Write;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use tandem_http_server::client::{Client, MpcData, MpcProgram};
@@ -10,7 +9,7 @@ use tandem_http_server::{Compiler, Program, Protocol};
 use crate::peers::Peer;
 use crate::protocols::Subject;
 use crate::support::relay::{Fate, relay};
-use crate::support::{MULTIPLY, SERVER, Site, bristol_directory, free_port};
+use crate::support::{MULTIPLY, Site, bristol_directory, free_port, released_command};
 use crate::{mebibytes, median, verdict};
 
 /// `copies` of a Bristol circuit with two inputs and an output of 64 bits each. Every copy takes the
@@ -52,10 +51,11 @@ async fn chains() {
         for protocol in [Protocol::Krrw18, Protocol::Yao] {
             subjects.push(Subject::new(site.start().await, &program, protocol));
         }
-        let previous = Path::new(SERVER).with_file_name("examples").join("server_0_4_0");
-        if previous.exists() {
-            let server = site.start_command(site.command(previous)).await;
-            subjects.push(Subject::new(server, &program, Protocol::Krrw18));
+        let previous = released_command("server", "0.5.0");
+        for protocol in [Protocol::Krrw18, Protocol::Yao].into_iter().filter(|_| previous.exists())
+        {
+            let server = site.start_command(site.command(&previous)).await;
+            subjects.push(Subject::new(server, &program, protocol));
         }
         let mut peers = ["ACTIVE_PEER", "PASSIVE_PEER"]
             .map(|name| Peer::named_by(name, &site.path().join("source")));
@@ -90,18 +90,15 @@ async fn chains() {
                 }
             }
         }
-        if let [heavy, light, previous] = &subjects[..] {
-            let [heavy, light, previous] = [heavy, light, previous].map(Subject::server_cpu);
-            let what = format!("× {copies}, CPU against 0.4.0's {previous:.1} ms");
-            println!("- {what}, `krrw18`: {:.2} times less", previous / heavy);
-            if copies == 400 {
-                verdict(
-                    &format!("{what}, `yao`"),
-                    previous / light,
-                    "times less",
-                    22.0..=f64::INFINITY,
-                );
-            }
+        for ((ours, previous), (protocol, ..)) in subjects.iter().zip(&subjects[2..]).zip(targets) {
+            let what = format!("× {copies}, `{protocol}`, against 0.5.0");
+            verdict(
+                &format!("{what}, CPU"),
+                ours.server_cpu() / previous.server_cpu(),
+                "times",
+                0.0..=1.1,
+            );
+            verdict(&format!("{what}, wall"), ours.wall() / previous.wall(), "times", 0.0..=1.1);
         }
         if copies == 400 {
             verdict(

@@ -15,7 +15,6 @@ import pytest
 
 REPOSITORY = Path(__file__).parents[2]
 SERVER = Path(os.environ.get("TANDEM_TEST_SERVER", REPOSITORY / "target/debug/tandem_http_server"))
-PREVIOUS_SERVER = REPOSITORY / "target/debug/examples/server_0_4_0"
 SUB = "pub fn sub(a: i32, b: i32) -> i32 { a - b }"
 
 

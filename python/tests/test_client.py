@@ -3,13 +3,14 @@
 import asyncio
 import hashlib
 import json
+import os
 import pickle
 import socket
 
 import pandas as pd
 import pytest
 import trustme
-from conftest import PREVIOUS_SERVER, SUB, eventually
+from conftest import SUB, eventually
 
 import tandem_http_client as tandem
 
@@ -124,8 +125,9 @@ def test_a_private_certificate_has_to_be_named(serve, connect, tmp_path):
         connect(url, ca_file=tmp_path / "other.pem").compute(PROGRAM, 8)
 
 
+@pytest.mark.release_0_4
 def test_a_server_of_0_4_gets_the_old_circuit_but_never_silently(serve, connect):
-    client = connect(serve(command=PREVIOUS_SERVER).url)
+    client = connect(serve(command=os.environ["TANDEM_TEST_SERVER_0_4"]).url)
     with pytest.warns(tandem.FallbackWarning, match="garble-0.1") as warned:
         assert client.compute(PROGRAM, 8) == 42
     assert connect is Awaited or warned[0].filename == __file__

@@ -1,4 +1,4 @@
-//! Each example, run as its comments say. `compatibility` runs `multiply`.
+//! Each example, run as its comments say. `releases::v0_3` runs `multiply`.
 
 use std::path::{Path, PathBuf};
 

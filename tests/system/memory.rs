@@ -2,27 +2,10 @@
 
 use std::time::Duration;
 
-use futures_util::future::join_all;
 use serde_json::json;
 use tandem_http_server::{Program, Protocol};
 
-use crate::support::{
-    Dialog, MULTIPLY, Site, adder, envelope, eventually, opening, spawn_published_mul_1,
-};
-
-#[tokio::test(flavor = "multi_thread")]
-async fn twelve_published_clients_take_turns_within_the_budget() {
-    let server = Site::example("multiply").env("ROCKET_MEMORY_BUDGET", "200MiB").start().await;
-    for result in join_all((0..12).map(|_| spawn_published_mul_1(&server.url))).await {
-        assert_eq!(result.unwrap().unwrap(), "126u64");
-    }
-    assert!(server.process.log().contains("`mul_10` can never run on tandem"));
-    server
-        .compute("mul_10", "2", &["--protocol", "tandem"])
-        .await
-        .assert_fails(1, &["TooLarge", "`memory_budget` of"]);
-    assert_eq!(server.compute("mul_10", "2", &[]).await.result(), "43008u64");
-}
+use crate::support::{Dialog, MULTIPLY, Site, adder, envelope, eventually, opening};
 
 #[tokio::test]
 async fn a_session_that_waits_for_room_is_not_idle() {

@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { test } from "node:test";
 import { compute, file_input, MpcData, MpcFunction, MpcProgram, text_input } from "./installed.js";
-import { example, MUL_1, OLD_CIRCUIT_ONLY, serve, servePrevious } from "./support.js";
+import { example, MUL_1, OLD_CIRCUIT_ONLY, serve, serveRelease04 } from "./support.js";
 
 const COUNT = `
   const THEIRS: usize = PARTY_0::THEIRS;
@@ -43,8 +43,8 @@ test("a call takes and gives plain values, and so does the result of compute", a
   assert.deepEqual([input.value, (await compute(url, "2", program, input)).value], [undefined, 6n]);
 });
 
-test("a call falls back on a server of release 0.4.0, with a warning", async (context) => {
-  const { url } = await servePrevious(context, OLD_CIRCUIT_ONLY);
+test("a call falls back on a server with only an old circuit, and warns", async (context) => {
+  const { url } = await (serveRelease04 ?? serve)(context, OLD_CIRCUIT_ONLY);
   const warnings = [];
   const onWarning = ({ name }) => warnings.push(name);
   const { value, compiler } = await new MpcFunction(MUL_1, "mul_1").call(url, 3n, { onWarning });

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { compute, MpcData, MpcProgram } from "./installed.js";
-import { LEGACY_ONLY, MUL_1, OLD_CIRCUIT_ONLY, serve, servePrevious } from "./support.js";
+import { LEGACY_ONLY, MUL_1, OLD_CIRCUIT_ONLY, serve, serveRelease04 } from "./support.js";
 
 /** Garble 0.1 extends the sign wrongly, so the result shows whose circuit ran. */
 const WIDEN = "pub fn f(a: i8, b: i32) -> i32 { (a as i32) + b }";
@@ -97,8 +97,8 @@ test("the circuits are the same in WebAssembly as on the server", async (context
 
 for (const [kind, start] of [
   ["whose policy names an old compiler", serve],
-  ["of release 0.4.0", servePrevious],
-]) {
+  ["of release 0.4.0", serveRelease04],
+].filter(([, start]) => start)) {
   test(`a server ${kind} gets a fallback, unless the program forbids it`, async (context) => {
     const { url } = await start(context, OLD_CIRCUIT_ONLY);
     const program = new MpcProgram(MUL_1, "mul_1");

@@ -10,7 +10,7 @@ import {
   openPage,
   runInPage,
   serve,
-  servePrevious,
+  serveRelease04,
 } from "./support.js";
 
 const browser = await launchBrowser();
@@ -130,7 +130,7 @@ test("errors and warnings are underlined in place, as text, at phone width", asy
 
 test("a fallback shows as a warning, and the result names its compiler", async (context) => {
   const { url } = await serve(context);
-  for (const start of [serve, servePrevious]) {
+  for (const start of [serve, serveRelease04].filter(Boolean)) {
     const other = await start(context, OLD_CIRCUIT_ONLY, { ROCKET_ORIGINS: url });
     const page = await open(context, url);
     await page.selectOption("#choice", { label: "Multiply two numbers" });

@@ -22,7 +22,7 @@ export const OLD_CIRCUIT_ONLY = {
 };
 
 export const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
-const PREVIOUS_SERVER = join(WEB, "../target/debug/examples/server_0_4_0");
+const SERVER_0_4 = process.env.TANDEM_TEST_SERVER_0_4;
 
 const SCRATCH = mkdtempSync(join(tmpdir(), "tandem-"));
 process.on("exit", () => rmSync(SCRATCH, { recursive: true, force: true, maxRetries: 5 }));
@@ -57,10 +57,9 @@ export async function serve(context, files = {}, variables = {}, command = SERVE
   return server;
 }
 
-/** Starts the server of release 0.4.0, which `scripts/build-previous` makes. */
-export function servePrevious(context, files, variables) {
-  return serve(context, files, variables, PREVIOUS_SERVER);
-}
+/** Starts the server of release 0.4.0. It is defined only under `scripts/test-release 0.4.0`. */
+export const serveRelease04 =
+  SERVER_0_4 && ((context, files, variables) => serve(context, files, variables, SERVER_0_4));
 
 /** Serves an empty page, the built module and the given scripts, and gives their URL. */
 export async function host(context, scripts) {

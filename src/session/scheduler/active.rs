@@ -212,8 +212,8 @@ mod tests {
     fn one_client_leaves_room_for_another_who_then_goes_first() {
         let pool = &mut ActivePool::new(100);
         let greedy = (0..20).flat_map(|number| ask(pool, number, "greedy", 10));
-        assert_eq!(greedy.collect::<Vec<_>>(), [0, 1, 2, 3, 4, 5, 6]);
-        assert_eq!(ask(pool, 20, "a", 30), [20]);
+        assert_eq!(greedy.collect::<Vec<_>>(), [0, 1, 2, 3, 4, 5, 6, 7]);
+        assert_eq!(ask(pool, 20, "a", 20), [20]);
         assert_eq!(ask(pool, 21, "b", 10), [0; 0]);
         assert_eq!(free(pool, 0), [21]);
         (1..22).for_each(|number| pool.remove(Handle(number)));

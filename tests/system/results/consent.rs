@@ -1,16 +1,12 @@
 //! No session goes round the client's consent, or the server's policy.
 
-use std::path::Path;
-
 use serde_json::{Value, json};
 use tandem_http_server::client::{Client, Consent};
 use tandem_http_server::{Compiler, Program, Template};
 
 use super::{DECIDE, TO_FILE, apply, lender, records, until_delivered};
 use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
-use crate::support::{
-    ADD, CLIENT, SERVER, Site, envelope, opening, published_compute, quota, skip,
-};
+use crate::support::{ADD, CLIENT, SERVER, Site, envelope, opening, published_compute, quota};
 
 #[tokio::test]
 async fn every_other_session_is_refused_and_not_charged() {
@@ -28,18 +24,6 @@ async fn every_other_session_is_refused_and_not_charged() {
             .unwrap_err()
             .contains("ConsentRequired")
     );
-    let previous = Path::new(SERVER).with_file_name("examples").join("client_0_4_0");
-    let call = ["--function", "add", "--input", "2", "--url", &server.url];
-    match previous.to_str().filter(|_| previous.exists()) {
-        Some(previous) => {
-            _ = server
-                .site
-                .run(previous, &[&["program.garble.rs"][..], &call].concat())
-                .await
-                .assert_fails(1, &[asks])
-        }
-        None => skip("release 0.4.0, from scripts/build-previous"),
-    }
     for flags in
         [&[][..], &["--protocol", "yao"], &["--protocol", "tandem"], &["--compiler", "garble-0.1"]]
     {

@@ -97,6 +97,12 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+/// Where `scripts/build-previous` puts the `server` or `client` command of a release.
+pub fn released_command(command: &str, version: &str) -> PathBuf {
+    let name = format!("{command}_{}", version.replace('.', "_"));
+    Path::new(SERVER).with_file_name("examples").join(name)
+}
+
 /// Says past the harness's capture that a test is skipped. Under `scripts/test`, it fails instead.
 pub fn skip(missing: &str) {
     assert!(std::env::var_os("TANDEM_TEST_SKIP_NOTHING").is_none(), "{missing} is missing");

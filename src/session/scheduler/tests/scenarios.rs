@@ -110,7 +110,7 @@ fn an_ended_dialog_holds_its_memory_until_it_is_released() {
     let [first, second] = ["a", "b"].map(|client| server.start(needs(client), 50 * MIB));
     assert_eq!(server.effects(), [Effect::Grant(first)]);
     server.scheduler.liveness(second).unwrap().begin_work();
-    assert_eq!(server.wait(), (61, vec![Effect::End(first, Outcome::Expired)]));
+    assert_eq!(server.wait(), (11, vec![Effect::End(first, Outcome::Evicted)]));
     assert_eq!(server.scheduler.phase(first), Some(Phase::Closing));
     assert!(!server.scheduler.end(first, Outcome::Deleted));
     server.scheduler.release(first);

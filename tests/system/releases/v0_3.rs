@@ -1,10 +1,13 @@
 //! The published 0.3.0 client and server as peers.
 
+use futures_util::future::join_all;
 use serde_json::json;
 use tandem_http_server::Program;
 use tandem_http_server::client::{MpcData, MpcProgram};
 
-use crate::support::{MULTIPLY, Site, launch, published_compute, published_server};
+use crate::support::{
+    MULTIPLY, Site, launch, published_compute, published_server, spawn_published_mul_1,
+};
 
 /// Function, metadata, the client's input and the result.
 const CASES: [[&str; 4]; 5] = [
@@ -67,6 +70,20 @@ async fn this_client_works_with_the_published_server_but_never_falls_back() {
         .assert_fails(1, &["does not speak krrw18", "--protocol tandem"]);
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn twelve_published_clients_take_turns_within_the_budget() {
+    let server = Site::example("multiply").env("ROCKET_MEMORY_BUDGET", "200MiB").start().await;
+    for result in join_all((0..12).map(|_| spawn_published_mul_1(&server.url))).await {
+        assert_eq!(result.unwrap().unwrap(), "126u64");
+    }
+    assert!(server.process.log().contains("`mul_10` can never run on tandem"));
+    server
+        .compute("mul_10", "2", &["--protocol", "tandem"])
+        .await
+        .assert_fails(1, &["TooLarge", "`memory_budget` of"]);
+    assert_eq!(server.compute("mul_10", "2", &[]).await.result(), "43008u64");
+}
+
 #[tokio::test]
 async fn the_published_client_works_with_an_echo_server() {
     let server = Site::empty().start().await;
@@ -118,7 +135,7 @@ async fn the_opening_reply_has_the_fields_and_headers_of_0_3() {
 
 #[test]
 fn programs_and_values_look_as_they_do_in_the_published_client() {
-    let source = include_str!("../../examples/credit/program.garble.rs");
+    let source = include_str!("../../../examples/credit/program.garble.rs");
     let literal =
         "Applicant { work: Work::Employed(6u8), missed_payments: 0u8, income_in_thousands: 62u16 }";
     let old = published_client::MpcProgram::new(source.into(), "decide".into()).unwrap();
