@@ -5,14 +5,14 @@
 //! the client's consent, the server can learn a result too.
 //!
 //! ```no_run
-//! use tandem_http_server::{Builder, Offer, Program, rocket};
+//! use tandem_http_server::{Builder, Offer, Template, rocket};
 //!
 //! #[rocket::main]
 //! async fn main() -> Result<(), Box<dyn std::error::Error>> {
 //!     let source = "pub fn affordable(price: u32, bid: u32) -> bool { bid >= price }";
-//!     let program = Program::compile(source, "affordable")?;
+//!     let program = Template::new(source, "affordable")?.program()?;
 //!     let server = Builder::new(move |_request| {
-//!         let offer = Offer::from_literal(&program, "1200");
+//!         let offer = Offer::from_value(&program, &1200);
 //!         async move { Ok(offer?) }
 //!     });
 //!     server.build().launch().await?;
@@ -20,11 +20,11 @@
 //! }
 //! ```
 //!
-//! - [`build`] is the interface of 0.3, and [`Builder`] the fuller one.
-//! - [`Program`] compiles Garble and Bristol Fashion, and runs them in the clear. [`Sandbox`]
-//!   compiles clients' programs.
-//! - [`access`] has identities, quotas and their stores.
-//! - `client`, with the feature of that name, is the evaluator.
+//! - [`Template`] reads a function, and compiles it to a [`Program`].
+//! - [`Builder`] makes a server. [`access`] has its identities, quotas and their stores.
+//! - `client::Client::call`, with the feature `client`, calls a server's function.
+//!
+//! [`build`], [`MpcSession`] and [`Program::compile`] are earlier releases' interfaces, and stay.
 //!
 //! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` sends results to a URL,
 //! and `bin` adds both commands.
@@ -38,6 +38,7 @@ pub mod access;
 mod circuit;
 #[cfg(feature = "client")]
 pub mod client;
+mod compat;
 mod compiler;
 mod crypto;
 mod dialog;

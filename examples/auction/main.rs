@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rocket::State;
-use tandem_http_server::{Builder, Offer, Policy, Program, Rejection, SessionRequest};
+use tandem_http_server::{Builder, Offer, Policy, Program, Rejection, SessionRequest, Template};
 
 /// A real one would ask a database.
 struct Auction {
@@ -25,7 +25,7 @@ impl Auction {
             *self.reserves.get(request.metadata.as_str()).ok_or("no such lot; see /lots")?;
         let discount =
             if request.caller.identity().tier() == Some("member") { reserve / 10 } else { 0 };
-        Ok(Offer::from_literal(&self.program, &(reserve - discount).to_string())?)
+        Ok(Offer::from_value(&self.program, &(reserve - discount))?)
     }
 }
 
@@ -55,7 +55,7 @@ const POLICY: &str = r#"
 #[rocket::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Compiled once, and shared by every session.
-    let program = Program::compile(include_str!("program.garble.rs"), "meets_reserve")?;
+    let program = Template::new(include_str!("program.garble.rs"), "meets_reserve")?.program()?;
     let auction =
         Arc::new(Auction { program, reserves: [("clock", 1_000), ("painting", 25_000)].into() });
 

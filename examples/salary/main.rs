@@ -2,22 +2,21 @@
 //!
 //! It follows the protocol to the letter. No protocol can hide what the results themselves say.
 
-use tandem_http_server::client::{Client, Error, MpcData, MpcProgram};
+use tandem_http_server::Template;
+use tandem_http_server::client::{Client, Error};
 
 #[tokio::main]
 async fn main() -> Result<(), Error> {
     let url = std::env::args().nth(1).unwrap_or_else(|| "localhost:8000".into());
     let client = Client::builder(&url).build()?;
-    let program =
-        MpcProgram::new(include_str!("program.garble.rs").into(), "earns_at_least".into())?;
+    let function = Template::new(include_str!("program.garble.rs"), "earns_at_least")?;
 
     let (mut least, mut most, mut answers) = (0u32, 1_000_000, 0);
     while least < most {
         let guess = (least + most).div_ceil(2);
-        let amount = MpcData::from_literal(&program, guess.into())?;
-        match client.compute("_", &program, &amount).await {
-            Ok(answer) if *answer.literal() == true.into() => least = guess,
-            Ok(_) => most = guess - 1,
+        match client.call(&function, "_", &guess).await {
+            Ok(true) => least = guess,
+            Ok(false) => most = guess - 1,
             Err(Error::ServerError(refusal)) => {
                 println!(
                     "Stopped after {answers} answers, somewhere from {least} to {most}. {refusal}"

@@ -1,4 +1,5 @@
-//! The names of the compilers. They lie below the compilers themselves, since errors mention them.
+//! The names of the compilers. They are defined here, and not in `compiler`, since a
+//! `CompileError` can name one.
 
 use std::fmt;
 use std::str::FromStr;

@@ -178,7 +178,7 @@ impl CompileError {
 
     /// Whose fault it is.
     pub fn kind(&self) -> CompileErrorKind {
-        // A limit cuts the search for other mistakes short, so it comes first.
+        // Reaching a limit stops the compiler before it has checked everything, so that kind wins.
         if self.0.findings.iter().any(|finding| finding.reason.kind() == CompileErrorKind::TooLarge)
         {
             return CompileErrorKind::TooLarge;

@@ -6,15 +6,16 @@ use tandem::Gate;
 
 use crate::support::paged::Paged;
 
-/// Gates in eight bytes each, where `tandem` takes twelve. The kind lies above the first operand.
+/// Gates in eight bytes each, where `tandem` takes twelve. A gate's kind is stored in the top three
+/// bits of its first operand.
 #[derive(Default)]
 pub(crate) struct Packed {
     gates: Paged<[u32; 2]>,
-    /// By kind.
+    /// The number of gates of each kind.
     counts: [usize; 5],
 }
 
-/// A list with more wires is refused for its length, before anything reads it.
+/// The width of an operand. A list with more wires fails validation before any operand is read.
 const WIRE_BITS: u32 = 29;
 
 impl Packed {
@@ -51,7 +52,8 @@ impl Packed {
 
 pub(crate) enum Gates {
     Given(tandem::Circuit),
-    /// What `native` makes, which seldom needs `tandem`'s form. `more` follows `gates`, which other circuits may share.
+    /// The output of `native`. The list is `gates`, which circuits can share, followed by `more`.
+    /// `unpacked` is made only if something needs `tandem`'s form.
     Packed {
         gates: Arc<Packed>,
         more: Vec<Gate>,
@@ -71,7 +73,7 @@ impl Gates {
         }
     }
 
-    /// The same, but with one output, their OR, in place of the first `count`.
+    /// The same gates, with the first `count` outputs replaced by their OR.
     pub(super) fn with_any_of_first(&self, count: usize) -> Self {
         let (merged, others) = self.outputs().split_at(count);
         let (mut added, mut any) = (Vec::new(), merged[0]);
@@ -92,7 +94,7 @@ impl Gates {
         }
     }
 
-    /// The gates of every kind, inputs included.
+    /// The number of gates of every kind, inputs included.
     pub(crate) fn len(&self) -> usize {
         match self {
             Self::Given(circuit) => circuit.gates().len(),
@@ -109,7 +111,7 @@ impl Gates {
         }
     }
 
-    /// The contributor's and the evaluator's.
+    /// The number of the contributor's input wires, and of the evaluator's.
     pub(super) fn inputs(&self) -> [usize; 2] {
         match self {
             Self::Given(circuit) => [circuit.contrib_inputs(), circuit.eval_inputs()],

@@ -29,13 +29,15 @@ pub struct Circuit {
     hash: [u8; 32],
     live_wires: usize,
     joint_and_inputs: usize,
-    /// `yao` needs only the second, and nothing else needs that.
+    /// Made on first use. `yao` does not need it.
     schedule: OnceLock<Schedule>,
+    /// Made on first use. Only `yao` needs it.
     plan: OnceLock<Plan>,
     pub(crate) origin: Origin,
 }
 
-/// Which compiler made a circuit, so that a policy holds for one that is handed over bare.
+/// Which kind of compiler made a circuit. With it, `legacy = false` also applies to a circuit that a
+/// handler offers without its program.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Origin {
     Native,
@@ -80,7 +82,7 @@ impl Circuit {
         })
     }
 
-    /// The same function, with one output, their OR, in place of the first `count`.
+    /// The same circuit, with its first `count` outputs replaced by their OR.
     pub(crate) fn with_any_of_first(&self, count: usize) -> Result<Self, CompileError> {
         Ok(Self { origin: self.origin, ..Self::of(self.gates.with_any_of_first(count))? })
     }
@@ -120,7 +122,7 @@ impl Circuit {
         self.gates.as_tandem()
     }
 
-    /// A copy of the same, which leaves none behind.
+    /// Like [`Circuit::as_tandem`], but the circuit keeps no unpacked copy.
     #[cfg(feature = "server")]
     pub(crate) fn to_tandem(&self) -> tandem::Circuit {
         self.gates.to_tandem()
@@ -147,18 +149,18 @@ impl Circuit {
         &self.gates
     }
 
-    /// The first call takes time.
+    /// The order in which `yao` garbles the gates. The first call computes it.
     pub(crate) fn plan(&self) -> &Plan {
         self.plan.get_or_init(|| Planner::new(&self.gates).whole(&self.gates))
     }
 
-    /// The same for [`Circuit::walk`].
+    /// The steps of [`Circuit::walk`]. The first call computes them.
     fn schedule(&self) -> &Schedule {
         self.schedule.get_or_init(|| Schedule::of(&self.gates))
     }
 
-    /// A bound on [`Plan::slots`] that needs no plan. At a window's edge, the same wires are live
-    /// in any order.
+    /// An upper bound on [`Plan::slots`], without making the plan. Gates move only within a window,
+    /// so that adds at most a window's worth of live wires.
     pub(crate) fn most_planned_slots(&self) -> usize {
         (self.live_wires() + plan::WINDOW).min(1 + self.gates())
     }
@@ -232,7 +234,7 @@ impl fmt::Debug for Circuit {
     }
 }
 
-/// The value of `tandem::Circuit::blake3_hash`, many times faster: that one hashes four bytes a call.
+/// The value of `tandem::Circuit::blake3_hash`, computed many times faster by hashing in batches.
 #[cfg(feature = "server")]
 pub(crate) fn hash(circuit: &tandem::Circuit) -> [u8; 32] {
     hash_gates(circuit.gates().iter().cloned(), circuit.output_gates())
@@ -269,7 +271,8 @@ impl Input {
         &self.0
     }
 
-    /// The caller must not outgrow the capacity, since a move would leave a copy behind.
+    /// The caller must stay within the capacity, since reallocating would leave the bits in freed
+    /// memory.
     pub(crate) fn bits_mut(&mut self) -> &mut Vec<bool> {
         &mut self.0
     }

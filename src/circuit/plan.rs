@@ -1,7 +1,10 @@
 //! A circuit reordered for garbling: AND gates that do not depend on each other lie side by side,
 //! and a wire's slot is reused once its last reader has run.
 //!
-//! The order of the AND gates is that of `yao`'s bytes, so it must not change.
+//! A wire is *joint* if it depends on the evaluator's input, and the contributor's *own* if not. An
+//! AND gate takes one block of garbled table for each joint input.
+//!
+//! `yao` sends its tables in this order of the AND gates, so the order must not change.
 
 #[cfg(feature = "server")]
 use super::gates::Gates;
@@ -20,23 +23,25 @@ pub(crate) struct Xor {
 }
 
 pub(crate) struct And {
-    /// If only one is joint, it is the first.
+    /// If only one input is joint, it comes first.
     pub(crate) inputs: [u32; 2],
     pub(crate) output: u32,
-    /// Among all AND gates, in the circuit's own order.
+    /// Its index among all AND gates, in the circuit's original order.
     pub(crate) ordinal: u32,
 }
 
-/// The XOR gates of a batch, and its AND gates with 0, 1 and 2 joint inputs.
+/// How many XOR gates a batch has, and how many AND gates with 0, 1 and 2 joint inputs.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Counts(pub(super) [u16; 4]);
 
 /// The XOR gates run first, in order. The AND gates do not depend on each other.
 pub(crate) struct Batch<'a> {
     pub(crate) xors: &'a [Xor],
-    /// Both inputs are the contributor's own.
+    /// The AND gates with no joint input.
     pub(crate) own: &'a [And],
+    /// With one.
     pub(crate) half: &'a [And],
+    /// With two.
     pub(crate) full: &'a [And],
     pub(crate) next: Cursor,
 }
@@ -47,7 +52,7 @@ impl Batch<'_> {
     }
 }
 
-/// A place between two batches. The default is the start.
+/// A position between two batches. The default is the start.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Cursor {
     batch: usize,
@@ -61,7 +66,7 @@ pub(crate) struct Plan {
     pub(super) batches: Vec<Counts>,
     pub(super) xors: Vec<Xor>,
     pub(super) ands: Vec<And>,
-    /// Only the plan with the last window has them.
+    /// The slots of the outputs. It is empty unless the plan includes the last window.
     pub(super) outputs: Vec<u32>,
     pub(super) slots: usize,
 }

@@ -6,10 +6,10 @@ use super::gates::Gates;
 use super::plan::{And, BATCH_TABLES, Counts, Plan, WINDOW, Xor};
 use crate::support::paged::Paged;
 
-/// Slot 0 holds what a NOT gate adds. The contributor's inputs come next, and then the evaluator's.
+/// A NOT gate is an XOR with this slot. The contributor's inputs come next, and then the evaluator's.
 const FLIP_SLOT: u32 = 0;
 
-/// A wire is the contributor's *own* if no input of the evaluator leads to it, and *joint* if one does.
+/// Whether each wire is joint, that is, depends on the evaluator's input.
 fn joint_wires(gates: &Gates) -> Paged<bool> {
     let mut is_joint = Paged::<bool>::default();
     for gate in gates.iter() {
@@ -37,7 +37,7 @@ pub(super) fn joint_and_inputs(gates: &Gates) -> usize {
 struct Slots {
     /// A wire's number of readers until it is written, and then its slot.
     wires: Paged<u32>,
-    /// By slot.
+    /// How often each slot's wire is still to be read.
     reads_left: Vec<u32>,
     free: Vec<u32>,
 }
@@ -55,7 +55,7 @@ impl Slots {
                 Gate::Xor(a, b) | Gate::And(a, b) => [a, b].into_iter().for_each(&mut count),
             }
         }
-        // These reads never come, so an output keeps its slot.
+        // Each output counts as a read that never happens, so that its slot is never freed.
         gates.outputs().iter().copied().for_each(count);
 
         let mut slots = Self { wires, reads_left: vec![1], free: Vec::new() };
@@ -92,10 +92,10 @@ impl Slots {
     }
 }
 
-/// A gate that is waiting for its place.
+/// A gate with the key that orders it within its window.
 #[derive(Clone, Copy, Default)]
 struct Ranked {
-    /// The AND gates on the longest path to it within the window.
+    /// The number of AND gates on the longest path to it within the window.
     layer: u16,
     /// Its index in [`Counts`].
     kind: u8,
@@ -128,7 +128,7 @@ fn rank(window: &[Gate], start: usize, is_joint: &Paged<bool>, ordinal: &mut u32
     ranked
 }
 
-/// A stable counting sort, which takes a fraction of the time of a comparing one here.
+/// A stable counting sort, which takes a fraction of the time of a comparison sort here.
 fn sorted(ranked: &[Ranked]) -> Vec<Ranked> {
     let mut starts = vec![0; ranked.iter().map(Ranked::key).max().map_or(0, |key| key + 1)];
     ranked.iter().for_each(|gate| starts[gate.key()] += 1);
@@ -141,12 +141,13 @@ fn sorted(ranked: &[Ranked]) -> Vec<Ranked> {
     sorted
 }
 
-/// Every call must get the gates that it was made for.
+/// Plans a circuit window by window. Each method must get the same gates as `new`.
 pub(crate) struct Planner {
     is_joint: Paged<bool>,
     slots: Slots,
-    /// The first gate that has no place yet, and the AND gates before it.
+    /// The first gate that is not yet planned.
     start: usize,
+    /// The number of AND gates before it.
     ordinal: u32,
 }
 
@@ -172,7 +173,7 @@ impl Planner {
         plan
     }
 
-    /// The plan of the next window alone, unless the last one is past.
+    /// The plan of the next window alone, or `None` after the last.
     pub(crate) fn next_window(&mut self, gates: &Gates) -> Option<Plan> {
         let mut plan = (self.start < gates.len()).then(Plan::default)?;
         self.add_window(gates, &mut plan);

@@ -8,7 +8,7 @@ use zeroize::{DefaultIsZeroes, Zeroizing};
 use super::gates::{Gates, operands};
 use crate::support::paged::Paged;
 
-/// Slot 0 holds what a NOT gate adds, and the inputs come next.
+/// A NOT gate is an XOR with this slot. The inputs come next.
 const FLIP_SLOT: u32 = 0;
 
 /// Set in `Operation::output` for an AND gate. A circuit has fewer than 2^28 gates.
@@ -26,7 +26,7 @@ pub(super) struct Schedule {
     slots: usize,
 }
 
-/// The number of slots in the schedule of `gates`, which must be valid, at a fraction of its cost.
+/// The number of slots in the schedule of `gates`, which must be valid, without making it.
 ///
 /// It follows the live wires backwards. An input has its slot from the start.
 pub(super) fn slots(gates: &Gates) -> usize {

@@ -7,14 +7,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::http::{Kind, Request};
-use super::{Client, Error, Event, MpcData, MpcProgram, ValidationError, platform};
+use super::{Client, Error, Event, ValidationError, platform};
 use crate::compiler::Party;
 use crate::dialog::ErrorCode;
 use crate::dialog::advice::Advice;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
 use crate::program::{Program, Template};
 use crate::support::text::{quoted, suggest};
-use crate::value::{Data, Output};
+use crate::value::{Data, Output, Value};
 
 /// Room for the longest text that compiles, as JSON.
 const MAX_LISTING: usize = 40 << 20;
@@ -52,7 +52,10 @@ fn mistake(message: String) -> Error {
 
 impl Client {
     /// Computes a function on any value that serde can write, and reads the result into any type
-    /// that it fits. It falls back as [`Client::compute`] does.
+    /// that it fits. `metadata` tells the server which of its inputs to use.
+    ///
+    /// It asks for `native`. If the server does not offer that, a function that names no compiler
+    /// falls back on its old circuit, with a warning through the `log` crate.
     pub async fn call<T: DeserializeOwned>(
         &self,
         template: &Template,
@@ -62,7 +65,7 @@ impl Client {
         let (input, never) = (Data::of(input)?, std::future::pending());
         let answer = self.call_with(template, metadata, &input, |_| {}, never).await?;
         if let Some(program) = template.compiled() {
-            self.warn_of_fallback(program, answer.program.compiler());
+            self.warn_of_fallback(program, answer.program.first_build().compiler);
         }
         answer.output.deserialize().map_err(|error| {
             let error = Error::JsonError(error.to_string());
@@ -71,8 +74,8 @@ impl Client {
         })
     }
 
-    /// Like [`Client::call`], on [`Data`] in any form, and with the progress and cancellation of
-    /// [`Client::compute_with`].
+    /// Like [`Client::call`], on [`Data`] in any form, and with progress. When `cancel` completes,
+    /// the session is dropped on the server and the result is [`Error::Interrupted`].
     pub async fn call_with(
         &self,
         template: &Template,
@@ -84,9 +87,9 @@ impl Client {
         let mut stop = pin!(self.stop(cancel));
         let mut rebindings = 0..MAX_REBINDINGS;
         loop {
-            let binding = self.bind(template, metadata, input);
-            let (program, bound) = super::until(stop.as_mut(), binding).await?;
-            match self.run(metadata, &program, &bound, &mut on_event, stop.as_mut()).await {
+            let binding = self.specialize(template, metadata, input);
+            let (program, value) = super::until(stop.as_mut(), binding).await?;
+            match self.run(metadata, &program, &value, &mut on_event, stop.as_mut()).await {
                 Err(error)
                     if error.code() == Some(ErrorCode::ConstantsChanged)
                         && rebindings.next().is_some() => {}
@@ -121,22 +124,22 @@ impl Client {
     }
 
     /// Compiles a function for the server's constants and for those that `input` gives, and reads
-    /// `input` for it. That is not charged. A constant of the server's that `template` already has
-    /// must be the server's value.
-    pub async fn bind(
+    /// `input` as its second argument.
+    pub(crate) async fn specialize(
         &self,
         template: &Template,
         metadata: &str,
         input: &Data,
-    ) -> Result<(MpcProgram, MpcData), Error> {
+    ) -> Result<(Program, Value), Error> {
         let mut template = template.sized_by(Party::Client, input)?;
         if template.compiled().is_none() {
             template = self.with_servers_constants(&template, metadata).await?;
         }
         let input = input.clone();
         platform::compute(move || {
-            let program = MpcProgram::from(template.program()?);
-            MpcData::from_data(&program, &input).map(|input| (program, input))
+            let program = template.program()?;
+            let (value, _) = program.first_build().read(Party::Client, &input)?;
+            Ok((program, value))
         })
         .await?
     }

@@ -1,20 +1,19 @@
 //! The evaluator: it brings the second argument, and learns the result.
 //!
 //! ```no_run
-//! use tandem_http_server::client::{MpcData, MpcProgram, compute};
+//! use tandem_http_server::Template;
+//! use tandem_http_server::client::Client;
 //!
 //! # async fn run() -> Result<(), tandem_http_server::client::Error> {
 //! let source = "pub fn affordable(price: u32, bid: u32) -> bool { bid >= price }";
-//! let program = MpcProgram::new(source.into(), "affordable".into())?;
-//! let bid = MpcData::from_string(&program, "1500".into())?;
-//! let result = compute("http://localhost:8000".into(), "_".into(), program, bid).await?;
-//! println!("{}", result.to_literal_string());
+//! let function = Template::new(source, "affordable")?;
+//! let client = Client::builder("http://localhost:8000").build()?;
+//! let is_affordable: bool = client.call(&function, "_", &1500).await?;
 //! # Ok(())
 //! # }
 //! ```
 //!
-//! [`Client::call`] takes and gives any types that serde knows. [`Client`] also adds a key, a choice of
-//! protocol, a time limit, progress and cancellation.
+//! [`compute`], [`MpcProgram`] and [`MpcData`] are the interface of 0.3, and stay.
 
 mod call;
 mod capabilities;
@@ -23,14 +22,12 @@ mod consent;
 mod error;
 mod event;
 mod http;
-mod literal;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod load;
 mod negotiation;
 mod opening;
 mod output_split;
 mod platform;
-mod program;
 mod refusal;
 mod session;
 mod stream;
@@ -54,32 +51,18 @@ pub use self::error::FetchError;
 pub use self::error::{Error, ValidationError};
 pub use self::event::Event;
 use self::http::{Endpoint, Kind};
-pub use self::literal::{Literal, VariantLiteral};
 use self::opening::Opener;
-pub use self::program::{MpcData, MpcProgram};
 pub use self::refusal::ServerError;
 use self::session::Session;
 use self::transport::Transport;
-use crate::compiler::Compiler;
+pub use crate::compat::client::{Literal, MpcData, MpcProgram, VariantLiteral, compute};
+use crate::compiler::{Compiler, Party};
 #[doc(hidden)]
 pub use crate::dialog::advice::{Argument, Spelling, explain_compile_error};
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
 use crate::support::http::is_loopback;
-use crate::value::{Output, OutputError};
-
-/// Computes `program` with the server at `url`, on `krrw18`.
-///
-/// `plaintext_metadata` tells the server which of its inputs to use. It never falls back on
-/// another protocol: ask for one with [`ClientBuilder::protocol`].
-pub async fn compute(
-    url: String,
-    plaintext_metadata: String,
-    program: MpcProgram,
-    input: MpcData,
-) -> Result<MpcData, Error> {
-    Client::builder(&url).build()?.compute(&plaintext_metadata, &program, &input).await
-}
+use crate::value::{Output, OutputError, Value};
 
 /// The settings of a [`Client`].
 #[must_use]
@@ -207,26 +190,7 @@ impl Client {
         }
     }
 
-    /// Computes `program` on `input` and on the server's input for `metadata`.
-    ///
-    /// It asks for `native`. If the server does not offer that, a program that names no compiler
-    /// falls back on its old circuit, with a warning through the `log` crate. [`MpcData::compiler`]
-    /// tells which one ran.
-    pub async fn compute(
-        &self,
-        metadata: &str,
-        program: &MpcProgram,
-        input: &MpcData,
-    ) -> Result<MpcData, Error> {
-        let result =
-            self.compute_with(metadata, program, input, |_| {}, std::future::pending()).await;
-        if let Some(compiler) = result.as_ref().ok().and_then(MpcData::compiler) {
-            self.warn_of_fallback(program.program(), compiler);
-        }
-        result
-    }
-
-    fn warn_of_fallback(&self, program: &Program, compiler: Compiler) {
+    pub(crate) fn warn_of_fallback(&self, program: &Program, compiler: Compiler) {
         if compiler.is_legacy()
             && self.protocol.runs(Compiler::Native)
             && !program.names_its_compiler()
@@ -238,23 +202,8 @@ impl Client {
         }
     }
 
-    /// Like [`Client::compute`], with progress. When `cancel` completes, the session is dropped
-    /// on the server and the result is [`Error::Interrupted`].
-    pub async fn compute_with(
-        &self,
-        metadata: &str,
-        program: &MpcProgram,
-        input: &MpcData,
-        on_event: impl FnMut(Event),
-        cancel: impl Future<Output = ()>,
-    ) -> Result<MpcData, Error> {
-        let (build, result) =
-            self.run(metadata, program, input, on_event, pin!(self.stop(cancel))).await?;
-        Ok(MpcData::from_result(&build, result))
-    }
-
     /// Completes when a computation has to end, with the reason.
-    async fn stop(&self, cancel: impl Future<Output = ()>) -> Error {
+    pub(crate) async fn stop(&self, cancel: impl Future<Output = ()>) -> Error {
         let deadline = async {
             match self.endpoint.timeout() {
                 Some(timeout) => platform::sleep(timeout).await,
@@ -267,15 +216,17 @@ impl Client {
         }
     }
 
-    async fn run(
+    /// Runs one session, with `input` as the second argument.
+    pub(crate) async fn run(
         &self,
         metadata: &str,
-        program: &MpcProgram,
-        input: &MpcData,
+        program: &Program,
+        input: &Value,
         on_event: impl FnMut(Event),
         stop: Pin<&mut impl Future<Output = Error>>,
     ) -> Result<(Arc<Build>, Output), Error> {
-        let bits = program.encode(input)?;
+        let bits = program.first_build().encode(Party::Client, input);
+        let bits = bits.map_err(|_| ValidationError::InvalidInput)?;
         let connections = self.endpoint.transport().keep_open();
         let opener = Opener {
             endpoint: &self.endpoint,
@@ -284,7 +235,7 @@ impl Client {
             consent: self.consent.as_ref(),
             spelling: self.spelling,
         };
-        let mut session = Session::new(opener, program.program(), on_event);
+        let mut session = Session::new(opener, program, on_event);
         let result = until(stop, session.run(metadata, bits)).await;
         session.abandon().await;
         // A socket that stayed open would close when the caller is done with the result, and so
@@ -298,15 +249,15 @@ impl Client {
         // Only now is the result looked at, so that nothing on the wire can depend on it.
         let (build, bits) = result.map_err(explain)?;
         let bits = Zeroizing::new(bits);
-        let output = match &session.portion {
-            Some(portion) => {
-                portion.decode(&bits).map(|(value, ty)| Output::new(value, ty, build.notation))
+        let output = match &session.view {
+            Some(view) => {
+                view.decode(&bits).map(|(value, ty)| Output::new(value, ty, build.notation))
             }
             None => build
                 .decode(&bits)
                 .map(|value| Output::new(value, build.signature.output.clone(), build.notation)),
         };
-        Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input.value())))
+        Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input)))
     }
 }
 

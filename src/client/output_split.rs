@@ -9,13 +9,13 @@ use crate::circuit::Circuit;
 use crate::dialog::opening::MAX_REFERENCE;
 use crate::program::Build;
 use crate::protocol::{OutputWires, Protocol};
-use crate::value::{Portion, Selection};
+use crate::value::{OutputView, Selection};
 
 pub(super) struct OutputSplit {
     pub(super) circuit: Arc<Circuit>,
     pub(super) wires: OutputWires,
     /// What the client's output bits mean.
-    pub(super) portion: Portion,
+    pub(super) view: OutputView,
 }
 
 /// Refuses a consent that no server could accept, before anything is sent.
@@ -30,7 +30,7 @@ pub(super) fn check(consent: &Consent, build: &Build, protocol: Protocol) -> Res
         "the consent names no field; leave it out if the server learns nothing".into()
     } else if consent.reference.as_ref().is_some_and(|text| text.len() > MAX_REFERENCE) {
         format!("the reference is over {MAX_REFERENCE} bytes")
-    } else if let Err(cause) = build.share_of(&consent.fields) {
+    } else if let Err(cause) = build.output_view(&consent.fields) {
         format!("the consent does not fit the function: {cause}")
     } else {
         return Ok(());
@@ -48,11 +48,11 @@ impl OutputSplit {
         let unfit =
             |cause| Error::JsonError(format!("the server's client_learns cannot be used: {cause}"));
         let client_learns = client_learns.ok_or_else(|| unfit("it is missing".into()))?;
-        let (portion, evaluator) = build.share_of(client_learns).map_err(unfit)?;
-        let (_, contributor) = build.share_of(&consent.fields).map_err(Error::Setting)?;
+        let (view, evaluator) = build.output_view(client_learns).map_err(unfit)?;
+        let (_, contributor) = build.output_view(&consent.fields).map_err(Error::Setting)?;
         let build = build.clone();
-        let circuit = platform::compute(move || build.divisible_circuit().cloned()).await?;
+        let circuit = platform::compute(move || build.split_circuit().cloned()).await?;
         let circuit = circuit.map_err(Error::Setting)?;
-        Ok(Self { circuit, wires: OutputWires { contributor, evaluator }, portion })
+        Ok(Self { circuit, wires: OutputWires { contributor, evaluator }, view })
     }
 }

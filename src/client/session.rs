@@ -24,7 +24,7 @@ use crate::dialog::{ErrorCode, MessageLog};
 use crate::program::{Build, Program};
 use crate::protocol::yao::Labels;
 use crate::protocol::{Aborted, Protocol, Release, Step};
-use crate::value::Portion;
+use crate::value::OutputView;
 
 const MAX_REOPENINGS: u32 = 2;
 
@@ -44,7 +44,7 @@ pub(super) struct Session<'a, F> {
     /// The server has answered a message, so the opening's id is used up.
     has_begun: bool,
     /// What the output bits are, if they are not the whole result.
-    pub(super) portion: Option<Portion>,
+    pub(super) view: Option<OutputView>,
     /// The message that gives the server a result has been made.
     pub(super) may_have_told_server: bool,
 }
@@ -57,7 +57,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             on_event,
             open: None,
             has_begun: false,
-            portion: None,
+            view: None,
             may_have_told_server: false,
         }
     }
@@ -111,9 +111,9 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         }
         let (cost, mut party) = match consent {
             Some(consent) => {
-                let OutputSplit { circuit, wires, portion } =
+                let OutputSplit { circuit, wires, view } =
                     OutputSplit::new(consent, &build, reply.client_learns.as_ref()).await?;
-                self.portion = Some(portion);
+                self.view = Some(view);
                 (wires.cost(&circuit), wires.evaluator(circuit, input, random))
             }
             None => (
@@ -147,7 +147,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                         body,
                         reply_limit: len + MAX_OVERHEAD,
                     };
-                    self.may_have_told_server = self.portion.is_some() && id + 1 == expected.len();
+                    self.may_have_told_server = self.view.is_some() && id + 1 == expected.len();
                     let sending = endpoint.send(request, &mut self.on_event);
                     let reply;
                     (reply, party) = platform::prepare_during(sending, party).await?;

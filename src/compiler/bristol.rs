@@ -1,6 +1,6 @@
 //! Bristol Fashion circuits.
 //!
-//! Nothing is allocated on the header's word alone: its counts are first held against the text.
+//! The header's counts are checked against the length of the text before anything is allocated.
 
 use tandem::Gate;
 
@@ -36,12 +36,12 @@ impl Line<'_> {
         let numbers = self.numbers(self.text)?;
         match numbers.split_first() {
             Some((count @ 1.., widths)) if *count == widths.len() => {
-                match widths.iter().any(|width| *width > MAX_WIDTH) {
-                    true => Err(self.error(format_args!(
+                if widths.iter().any(|width| *width > MAX_WIDTH) {
+                    return Err(self.error(format_args!(
                         "an {kind} value is wider than the limit of {MAX_WIDTH} bits"
-                    ))),
-                    false => Ok(widths.to_vec()),
+                    )));
                 }
+                Ok(widths.to_vec())
             }
             _ => Err(self
                 .error(format_args!("expected the number of {kind} values, then as many widths"))),

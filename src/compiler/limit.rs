@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::circuit::{CompileError, Reason};
 
-/// What every protocol can run.
+/// The largest circuit that every protocol can run.
 pub(super) const MAX_AND_GATES: usize = (1 << 24) - 1;
 const MAX_GATES: usize = (1 << 28) - 1;
 
@@ -15,6 +15,7 @@ const MAX_GATES: usize = (1 << 28) - 1;
 pub(crate) struct GateLimit(pub(crate) Option<usize>);
 
 impl GateLimit {
+    /// `limit` derives the bound on `count` from `max_and_gates`. It never exceeds `fixed`.
     fn check(
         self,
         count: usize,
@@ -37,7 +38,8 @@ impl GateLimit {
         self.check(count, "input and output bits", MAX_GATES, |ands| ands.saturating_add(1_000))
     }
 
-    /// Refuses at once what is sure to be far too large, with a wide margin for shared results.
+    /// Refuses a function before it is compiled, from an estimate of its multiplications and
+    /// divisions. The margin is wide, since the compiler may merge equal operations.
     pub(crate) fn check_products(self, least_and_gates: usize) -> Result<(), CompileError> {
         match self.0.filter(|ands| least_and_gates / 16 > *ands) {
             Some(ands) => Err(CompileError::new(

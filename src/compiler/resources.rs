@@ -26,7 +26,8 @@ impl CompileLimits {
         }
     }
 
-    /// No setting applies to a party's own programs.
+    /// What an error calls a limit. Only the limits for clients' programs come from settings, and
+    /// only those have `max_and_gates`.
     fn name_of(&self, setting: &'static str) -> &'static str {
         if self.max_and_gates.is_some() { setting } else { "the limit" }
     }

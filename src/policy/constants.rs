@@ -10,10 +10,10 @@ use crate::support::text::{quoted, suggest};
 const KEYS: [(&str, Party); 2] =
     [("constants", Party::Server), ("client_constants", Party::Client)];
 
-pub(crate) struct Settled {
-    /// Those of the server's constants that its input does not give.
+pub(crate) struct ConstantRules {
+    /// The server's constants that the policy sets. Any others are lengths of its input.
     pub(crate) server: BTreeMap<String, Constant>,
-    /// The largest value of each of the client's.
+    /// The largest value of each of the client's constants.
     pub(crate) ceilings: BTreeMap<String, Constant>,
 }
 
@@ -32,7 +32,7 @@ fn ceiling(node: &Node) -> Checked<Constant> {
     }
 }
 
-impl Settled {
+impl ConstantRules {
     pub(super) fn read(function: &Table<'_>) -> Checked<Self> {
         let all = |key, read: fn(&Node) -> Checked<Constant>| {
             let entries = function.optional(key, Node::entries)?.into_iter().flatten();
@@ -45,7 +45,7 @@ impl Settled {
     }
 }
 
-/// Holds the names in a function's `options` to those in its program.
+/// Checks that a function's `options` name the constants of its program, and no others.
 pub(super) fn check_names(
     options: Option<&Node>,
     template: &Template,
@@ -56,7 +56,7 @@ pub(super) fn check_names(
     for (key, party) in KEYS {
         let given = options.and_then(|options| options.get(key)).map(Node::entries).transpose()?;
         for (name, node) in given.into_iter().flatten() {
-            if !names_of(party).any(|own| own == name) {
+            if !names_of(party).any(|known| known == name) {
                 let (name, hint) =
                     (quoted(&format!("{}::{name}", party.path())), suggest(name, names_of(party)));
                 return Err(node.error(format_args!("the program has no constant {name}{hint}")));

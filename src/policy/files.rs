@@ -6,11 +6,18 @@ use rocket::figment::Figment;
 use rocket::figment::providers::Env;
 use zeroize::Zeroizing;
 
-use crate::access::Keys;
+use crate::access::{AccessPolicy, Keys};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
 use crate::support::text::quoted;
 use crate::support::variables::check_nesting;
+
+const POLICY_KEYS: [&str; 5] = ["legacy", "protocols", "publish", "handlers", "functions"];
+
+/// The top-level keys.
+pub(super) fn root_keys() -> Vec<&'static str> {
+    [&POLICY_KEYS[..], &AccessPolicy::KEYS].concat()
+}
 
 type Parse = fn(&str, &str, &mut Keys) -> Checked<Node>;
 
@@ -28,8 +35,9 @@ pub(super) fn parse_toml(origin: &str, text: &str, keys: &mut Keys) -> Checked<N
 pub(super) struct Found {
     pub(super) root: Node,
     pub(super) keys: Keys,
-    /// The files that held any of it, and those that held nothing.
+    /// The files that held part of the policy.
     pub(super) files: Vec<PathBuf>,
+    /// The files that were found and held nothing.
     pub(super) empty: Vec<PathBuf>,
     pub(super) warnings: Vec<String>,
 }
@@ -44,7 +52,7 @@ pub(super) fn read(folder: &Folder<'_>) -> Checked<Found> {
 
     let (mut root, mut files, mut empty) = (Node::empty("the policy"), Vec::new(), Vec::new());
     let mut keys = Keys::default();
-    // One handler's value replaces another whole, even where both are tables.
+    // A later layer replaces a handler's value as a whole: two struct values are not merged.
     let is_input = |path: &[String]| path.len() == 3 && path[0] == "handlers";
     for (name, parse) in FILES {
         // 0.3 looks in the parent directories too. A broken link counts as a file, and fails.
@@ -62,7 +70,7 @@ pub(super) fn read(folder: &Folder<'_>) -> Checked<Found> {
         if is_empty { &mut empty } else { &mut files }.push(path);
         root.merge(layer, &is_input, &mut Vec::new());
     }
-    for key in super::root_keys() {
+    for key in root_keys() {
         if let Some(layer) = from_environment(key)? {
             if key == "client" {
                 keys = Keys::default();
@@ -83,7 +91,7 @@ pub(super) fn read(folder: &Folder<'_>) -> Checked<Found> {
     Ok(Found { root, keys, files, empty, warnings })
 }
 
-/// The files that were probably meant to hold the handlers that a policy lacks.
+/// For a policy without handlers, a warning for each file that was probably meant to hold them.
 pub(super) fn oversights(directory: &Path, empty: &[PathBuf]) -> Vec<String> {
     let looks_like_a_policy = |path: &Path| {
         let name = path.file_name()?.to_string_lossy();

@@ -18,13 +18,14 @@ pub(super) struct Source<'a> {
 impl<'a> Source<'a> {
     pub(super) fn find(node: &'a Node, ty: &Type, directory: &Folder<'_>) -> Checked<Self> {
         let keys: Vec<_> =
-            node.entries().iter().flat_map(|own| own.keys()).map(|key| &key[..]).collect();
+            node.entries().iter().flat_map(|table| table.keys()).map(|key| &key[..]).collect();
         let is_the_struct = matches!(ty, Type::Struct(_, fields)
             if fields.iter().map(|(name, _)| &name[..]).eq(keys.iter().copied()));
         let places: Vec<_> = keys.iter().copied().filter(|key| !OPTIONS.contains(key)).collect();
         let key = match places[..] {
             [key @ ("file" | "env")] if keys.len() == 1 || !is_the_struct => key,
-            // No other type is written as a table, so a key beside these is a slip.
+            // Only these types are written as tables. For any other, a table must name a file or a
+            // variable, so this one has a wrong key.
             _ if !matches!(ty, Type::Struct(..) | Type::Enum(..) | Type::Option(_))
                 && !keys.is_empty() =>
             {
@@ -46,7 +47,8 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// The name of its file or variable and the rows that `value` took from it, if it is a list.
+    /// If `value` is a list from a file or a variable, gives that one's name and the number of rows.
+    /// A file's count is recorded, so that a reload can notice lost rows.
     pub(super) fn count_rows(
         &self,
         value: &Value,
@@ -68,7 +70,7 @@ impl<'a> Source<'a> {
     }
 }
 
-/// The items of a list, or of the longest list among a value's fields. A text has none.
+/// The length of a list, or of the longest list among a value's fields. A text is not a list.
 fn rows_in(value: &Value) -> Option<usize> {
     match value {
         Value::Array(items) => Some(items.len()),
@@ -97,7 +99,7 @@ pub(super) fn with_options(mut data: Data, table: &Table<'_>) -> Checked<Data> {
     Ok(data)
 }
 
-/// A column's name or number, as the reader takes either.
+/// A column's name or number, as text.
 pub(super) fn column(node: &Node) -> Checked<String> {
     match &node.value {
         document::Value::Text(name) => Ok(name.to_string()),

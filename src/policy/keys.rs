@@ -10,7 +10,7 @@ pub(super) struct Keys {
     text: String,
     /// Where each row's key ends in `text`, and the row's line in its file.
     rows: Vec<(usize, usize)>,
-    /// Each row beside its key's hash, so that growing reads no key again.
+    /// The hash of each row's key, and the row. The stored hash saves rehashing as the table grows.
     index: HashTable<(u64, usize)>,
     hasher: RandomState,
 }
@@ -26,10 +26,10 @@ impl Keys {
 
     fn find(&self, key: &str, hash: u64) -> Option<usize> {
         let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.rows[before].0);
-        let is_it = |&(own, row): &(u64, usize)| {
-            own == hash && self.text[start(row)..self.rows[row].0] == *key
+        let is_match = |&(row_hash, row): &(u64, usize)| {
+            row_hash == hash && self.text[start(row)..self.rows[row].0] == *key
         };
-        self.index.find(hash, is_it).map(|(_, row)| *row)
+        self.index.find(hash, is_match).map(|(_, row)| *row)
     }
 
     /// Gives the new row, or else the line that already has this key.

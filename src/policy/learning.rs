@@ -1,14 +1,14 @@
-//! The keys that give the server a result.
+//! The keys `server_learns`, `client_learns` and `results` of a function.
 
 use std::sync::Arc;
 
 use crate::circuit::Circuit;
 use crate::program::Build;
-use crate::protocol::Learners;
+use crate::protocol::OutputWires;
 use crate::results::Destination;
 use crate::support::document::{Checked, Node, Table, Value};
 use crate::support::folder::Folder;
-use crate::value::{Portion, Selection};
+use crate::value::{OutputView, Selection};
 
 #[derive(Clone)]
 pub(crate) struct Learning {
@@ -58,30 +58,30 @@ impl Learning {
         }))
     }
 
-    /// Whether the function's result has the fields that `table` names.
+    /// Checks that the function's result has the fields that `table` names.
     pub(super) fn check(&self, table: &Table<'_>, build: &Build) -> Checked<()> {
         for (key, selection) in [("server_learns", &self.server), ("client_learns", &self.client)] {
             if let Some(node) = table.get(key) {
-                let share = build.share_of(selection).and(build.divisible_circuit());
-                share.map_err(|cause| node.error(cause))?;
+                let circuit = build.output_view(selection).and(build.split_circuit());
+                circuit.map_err(|cause| node.error(cause))?;
             }
         }
         Ok(())
     }
 
-    /// The first call for a build can take time.
-    pub(crate) fn divide(&self, build: &Build) -> Result<Division, String> {
-        let ((portion, contributor), (_, evaluator)) =
-            (build.share_of(&self.server)?, build.share_of(&self.client)?);
-        let (circuit, learners) =
-            (build.divisible_circuit()?.clone(), Learners { contributor, evaluator });
-        Ok(Division { circuit, learners, portion })
+    /// The first call for a build makes a circuit, so it can take time.
+    pub(crate) fn split(&self, build: &Build) -> Result<OutputSplit, String> {
+        let (view, contributor) = build.output_view(&self.server)?;
+        let (_, evaluator) = build.output_view(&self.client)?;
+        let circuit = build.split_circuit()?.clone();
+        Ok(OutputSplit { circuit, wires: OutputWires { contributor, evaluator }, view })
     }
 }
 
-/// The circuit that runs, who gets which of its outputs, and what the server's are.
-pub(crate) struct Division {
+/// The circuit that runs, and who learns which of its outputs.
+pub(crate) struct OutputSplit {
     pub(crate) circuit: Arc<Circuit>,
-    pub(crate) learners: Learners,
-    pub(crate) portion: Portion,
+    pub(crate) wires: OutputWires,
+    /// What the server's output bits mean.
+    pub(crate) view: OutputView,
 }

@@ -1,5 +1,6 @@
 //! The policy: which functions are served, with which inputs, to whom.
 
+mod client_hashes;
 mod constants;
 mod files;
 mod functions;
@@ -8,32 +9,24 @@ mod keys;
 mod learning;
 mod rows;
 mod terms;
-mod wanted;
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use self::constants::Settled;
-use self::functions::Compile;
+pub(crate) use self::client_hashes::{ClientHashes, Mismatch};
+use self::constants::ConstantRules;
 pub(crate) use self::functions::{Function, Instance};
 pub(crate) use self::learning::Learning;
 pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
-pub(crate) use self::wanted::{Mismatch, Wanted};
 use crate::access::{AccessPolicy, Home, Identity, Keys, Served};
 use crate::compiler::CompileLimits;
-use crate::program::{Program, Sandbox};
+use crate::program::{Build, InProcess, Program, Runner, Sandbox, Scheduler};
 use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
-
-const OWN_KEYS: [&str; 5] = ["legacy", "protocols", "publish", "handlers", "functions"];
-
-fn root_keys() -> Vec<&'static str> {
-    [&OWN_KEYS[..], &AccessPolicy::KEYS].concat()
-}
 
 /// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
 pub struct Policy {
@@ -44,10 +37,10 @@ pub struct Policy {
     terms: BTreeMap<String, Terms>,
     pub(crate) access: Arc<AccessPolicy>,
     pub(crate) files: Vec<PathBuf>,
-    /// Those files, and all that they name.
+    /// The state of `files`, and of every file that they name, when they were read.
     pub(crate) snapshot: Snapshot,
     pub(crate) warnings: Vec<String>,
-    /// Why an echo server is probably not what was meant.
+    /// Signs that a policy without handlers is a mistake, such as a misnamed file.
     pub(crate) oversights: Vec<String>,
 }
 
@@ -79,14 +72,15 @@ impl Policy {
     ) -> Result<Self, ConfigError> {
         let folder = Folder::new(directory.as_ref());
         let files::Found { root, keys, files, empty, warnings } = files::read(&folder)?;
-        let limits = CompileLimits::generous();
-        let sandbox = sandbox.map(|sandbox| sandbox.separate(limits, 0));
-        let all = |source: &str, functions: &[&str], compiler| match &sandbox {
-            Some(sandbox) => sandbox.compile_all(source, functions, compiler),
-            None => Program::compile_all(source, functions, compiler),
+        let runner: Arc<dyn Runner> = match sandbox {
+            Some(sandbox) => {
+                // The operator's programs neither wait behind clients' programs nor stay in their cache.
+                let sandbox = sandbox.with_scheduler(Scheduler::new(0));
+                Arc::new(sandbox.with_limits(CompileLimits::generous()))
+            }
+            None => Arc::new(InProcess::default()),
         };
-        let compile = Compile { all: &all, memory: sandbox.as_ref().map(|_| limits.memory) };
-        let mut policy = Self { files, ..Self::read(&root, keys, folder, compile)? };
+        let mut policy = Self { files, ..Self::read(&root, keys, folder, &runner)? };
         policy.warnings.extend(warnings);
         if policy.functions.is_empty() {
             policy.oversights = files::oversights(directory.as_ref(), &empty);
@@ -98,13 +92,18 @@ impl Policy {
     pub fn from_toml(text: &str) -> Result<Self, ConfigError> {
         let mut keys = Keys::default();
         let root = files::parse_toml("the policy", text, &mut keys)?;
-        let compile = Compile { all: &Program::compile_all, memory: None };
-        Self::read(&root, keys, Folder::new(Path::new("")), compile)
+        let runner: Arc<dyn Runner> = Arc::new(InProcess::default());
+        Self::read(&root, keys, Folder::new(Path::new("")), &runner)
     }
 
-    fn read(root: &Node, keys: Keys, folder: Folder<'_>, compile: Compile<'_>) -> Checked<Self> {
+    fn read(
+        root: &Node,
+        keys: Keys,
+        folder: Folder<'_>,
+        runner: &Arc<dyn Runner>,
+    ) -> Checked<Self> {
         let directory = &folder;
-        let (root, none) = (root.table(&root_keys())?, BTreeMap::new());
+        let (root, none) = (root.table(&files::root_keys())?, BTreeMap::new());
         let handlers = root.optional("handlers", Node::entries)?.unwrap_or(&none);
         let options = root.optional("functions", Node::entries)?.unwrap_or(&none);
         let allowed = Allowed::default().overridden_by(&root)?;
@@ -122,7 +121,7 @@ impl Policy {
             ..Self::default()
         };
         let terms_of = |name: &str| (policy.allowed_for(name), policy.constants_of(name));
-        policy.functions = functions::read(handlers, options, directory, compile, &terms_of)?;
+        policy.functions = functions::read(handlers, options, directory, runner, &terms_of)?;
         for (name, node) in options {
             if let Some((learning, function)) =
                 policy.learning_of(name).zip(policy.functions.get(name))
@@ -144,8 +143,8 @@ impl Policy {
         Ok(policy)
     }
 
-    /// Where a SQLite file belongs. Started from a folder below the policy's, a server must find
-    /// the same budgets.
+    /// Where a SQLite file belongs. A server that is started in a subfolder of the policy's folder
+    /// must find the same quota counts.
     pub(crate) fn home(&self) -> Home {
         let nearest = self.files.iter().filter_map(|file| file.parent()).max();
         match nearest.zip(std::env::current_dir().ok()) {
@@ -165,8 +164,9 @@ impl Policy {
         self.terms.get(function).map_or(&self.allowed, |terms| &terms.allowed)
     }
 
-    pub(crate) fn constants_of(&self, function: &str) -> &Settled {
-        static NONE: Settled = Settled { server: BTreeMap::new(), ceilings: BTreeMap::new() };
+    pub(crate) fn constants_of(&self, function: &str) -> &ConstantRules {
+        static NONE: ConstantRules =
+            ConstantRules { server: BTreeMap::new(), ceilings: BTreeMap::new() };
         self.terms.get(function).map_or(&NONE, |terms| &terms.constants)
     }
 
@@ -189,13 +189,12 @@ impl Policy {
         ))
     }
 
-    /// What a session on `program`'s [circuit](Program::circuit) costs under this policy.
-    pub fn cost_of(&self, program: &Program, protocol: Protocol) -> Cost {
-        let divided = self
-            .learning_of(program.function())
-            .and_then(|own| own.divide(program.first_build()).ok());
-        divided
-            .map_or_else(|| protocol.cost(program.circuit()), |own| own.learners.cost(&own.circuit))
+    /// What a session on `build` costs under this policy.
+    pub(crate) fn cost_of_build(&self, build: &Build, protocol: Protocol) -> Cost {
+        match self.learning_of(&build.function).and_then(|learning| learning.split(build).ok()) {
+            Some(split) => split.wires.cost(&split.circuit),
+            None => protocol.cost(&build.circuit),
+        }
     }
 
     /// How many rows `function` has, if it has a secret for each caller.
@@ -217,10 +216,10 @@ impl Policy {
         }
     }
 
-    /// The protocols that `program`'s [circuit](Program::circuit) may run on.
-    pub fn protocols_running(&self, program: &Program) -> Vec<Protocol> {
-        let allowed = self.protocols_for(program.function()).iter().copied();
-        allowed.filter(|protocol| protocol.runs(program.compiler())).collect()
+    /// The protocols that `build` may run on.
+    pub(crate) fn protocols_for_build(&self, build: &Build) -> Vec<Protocol> {
+        let allowed = self.protocols_for(&build.function).iter().copied();
+        allowed.filter(|protocol| protocol.runs(build.compiler)).collect()
     }
 
     /// Whether `function` may run as a circuit of the old Garble compilers.
@@ -228,13 +227,14 @@ impl Policy {
         self.allowed_for(function).legacy
     }
 
-    /// Whether a function that the policy does not name may. An echo server and a library caller's
-    /// handler have such functions.
+    /// Whether old circuits are allowed for a function that the policy does not name. An echo server
+    /// and a library caller's handler have such functions.
     pub(crate) fn allows_legacy_by_default(&self) -> bool {
         self.allowed.legacy
     }
 
-    /// Whether any function may run on `protocol`, `unnamed` ones included or not.
+    /// Whether any function may run on `protocol`. With `unnamed`, functions that the policy does
+    /// not name count too.
     pub(crate) fn allows_anywhere(&self, protocol: Protocol, unnamed: bool) -> bool {
         let by_default = unnamed && self.allowed.protocols.contains(&protocol);
         by_default
@@ -250,8 +250,8 @@ impl Policy {
         self.functions.contains_key(name) || self.terms.contains_key(name)
     }
 
-    /// A function that does not exist is forbidden to anyone who is barred from one that does, so
-    /// that they cannot tell the two apart.
+    /// Whether `identity` may call `function`. A caller who is barred from some function is also
+    /// barred from unknown names, so that it cannot find out which functions exist.
     pub(crate) fn permits(&self, identity: &Identity, function: &str) -> bool {
         match self.terms.get(function) {
             Some(terms) => terms.audience.includes(identity),
@@ -276,7 +276,8 @@ impl Policy {
         })
     }
 
-    /// In echo mode a client picks the names, so terms for one mean a forgotten handler.
+    /// In echo mode the client picks the function's name, so a `[functions.NAME]` table means that
+    /// its handlers were forgotten.
     pub(crate) fn check_for_echo(&self) -> Checked<()> {
         match self.terms.keys().next() {
             Some(name) => {
@@ -368,8 +369,11 @@ mod tests {
                 Ok(())
             });
             let root = root.unwrap();
-            let left =
-                root.entries().unwrap().get("client").map_or(0, |own| own.list(Ok).unwrap().len());
+            let left = root
+                .entries()
+                .unwrap()
+                .get("client")
+                .map_or(0, |node| node.list(Ok).unwrap().len());
             assert_eq!((count, left), (apart, in_tree), "{text}");
         }
         for (text, place) in [

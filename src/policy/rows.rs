@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use zeroize::Zeroizing;
 
+use super::client_hashes::Mismatch;
 use super::inputs;
 use super::keys::Keys;
-use super::wanted::Mismatch;
 use crate::access::Identity;
 use crate::circuit::Input;
+use crate::compiler::Party;
+use crate::program::Build;
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
 use crate::support::text::quoted;
@@ -17,10 +19,10 @@ use crate::value::{self, Data, LiteralError, Type};
 /// What a client sends when it is given no metadata.
 const NO_METADATA: &str = "_";
 
-/// A block never grows, since that would leave a copy of its secrets behind.
+/// Rows are stored in blocks of a fixed size, since reallocating would leave secrets in freed memory.
 const BLOCK_BYTES: usize = 1 << 16;
 
-/// What names a caller's row.
+/// What selects a caller's row.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum By {
     Client,
@@ -29,7 +31,7 @@ pub(crate) enum By {
 }
 
 /// The key `inputs` of a function.
-pub(super) struct Table<'a> {
+pub(super) struct RowsFile<'a> {
     node: &'a Node,
     pub(super) file_name: &'a str,
     data: Data,
@@ -44,7 +46,7 @@ pub(super) struct Rows {
     blocks: Vec<Zeroizing<Vec<u8>>>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> RowsFile<'a> {
     pub(super) fn open(node: &'a Node, directory: &Folder<'_>) -> Checked<Self> {
         let table = node.table(&["file", "key", "by", "column", "format"])?;
         let kinds = [("client", By::Client), ("subject", By::Subject), ("metadata", By::Metadata)];
@@ -59,7 +61,8 @@ impl<'a> Table<'a> {
         self.node.error(format_args!("in {}: {error}", quoted(self.file_name)))
     }
 
-    /// All rows share their sizes, so that a constant tells nothing of any one of them.
+    /// The largest length that any row needs for each constant. All rows share those, so that the
+    /// public constants do not show one row's sizes.
     pub(super) fn lengths(&self, ty: &Type) -> Checked<BTreeMap<String, usize>> {
         let mut largest = BTreeMap::new();
         let measure = |row: value::Row<'_>| {
@@ -74,15 +77,18 @@ impl<'a> Table<'a> {
         Ok(largest)
     }
 
-    /// Also gives what the operator should be told.
-    pub(super) fn read(&self, ty: &Type) -> Checked<(Rows, Vec<String>)> {
+    /// Encodes each row, and gives the warnings about the file.
+    pub(super) fn read(&self, build: &Build) -> Checked<(Rows, Vec<String>)> {
+        let ty = build.parameter(Party::Server);
         let mut rows = Rows {
             by: self.by,
             keys: Keys::default(),
-            bits_per_row: ty.bits(),
+            bits_per_row: build.layout(Party::Server).wires(),
             blocks: Vec::new(),
         };
-        let add = |row: value::Row<'_>| rows.add(row.key, row.line, &value::encode(row.value, ty)?);
+        let add = |row: value::Row<'_>| {
+            rows.add(row.key, row.line, &build.encode(Party::Server, row.value)?)
+        };
         let notes = value::read_rows(&self.data, &self.key, ty, add);
         let notes = notes.map_err(|error| self.invalid(error))?;
         if rows.len() == 0 {
@@ -121,7 +127,8 @@ impl Rows {
         Ok(())
     }
 
-    /// The caller's row. It has one spelling, since each new one would get a budget of its own.
+    /// The caller's row. Keys must match exactly, and unused metadata is refused: otherwise a caller
+    /// could reach one row under many names, and get a fresh quota with each.
     pub(super) fn find(&self, identity: &Identity, metadata: &str) -> Result<usize, Mismatch> {
         let (key, refusal) = match self.by {
             By::Client => (identity.name(), "this function is for clients whose key has a row"),

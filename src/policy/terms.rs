@@ -1,6 +1,6 @@
 //! Who may run a function, and how.
 
-use super::constants::Settled;
+use super::constants::ConstantRules;
 use super::learning::Learning;
 use crate::access::Audience;
 use crate::protocol::Protocol;
@@ -10,7 +10,7 @@ use crate::support::folder::Folder;
 pub(super) struct Terms {
     pub(super) allowed: Allowed,
     pub(super) audience: Audience,
-    pub(super) constants: Settled,
+    pub(super) constants: ConstantRules,
     pub(super) learning: Option<Learning>,
 }
 
@@ -20,42 +20,42 @@ impl Terms {
         by_default: &Allowed,
         directory: &Folder<'_>,
     ) -> Checked<Self> {
-        let (mut allowed, learning) =
-            (by_default.overridden_by(table)?, Learning::read(table, directory)?);
+        let mut allowed = by_default.overridden_by(table)?;
+        let learning = Learning::read(table, directory)?;
         if let Some(key) = table.get("server_learns") {
-            // Every other protocol opens the whole result, and an old circuit can leak.
-            if !allowed.listed.contains(&Protocol::Krrw18) {
+            allowed.legacy = false; // An old circuit can show a party more than its outputs.
+            allowed.protocols.retain(|protocol| protocol.properties().can_give_server_a_result);
+            if allowed.protocols.is_empty() {
                 return Err(key.error(
                     "the server learns a result only on krrw18; allow that in `protocols`",
                 ));
             }
-            (allowed.legacy, allowed.protocols) = (false, vec![Protocol::Krrw18]);
         }
         Ok(Self {
             allowed,
             audience: Audience::read(table)?,
-            constants: Settled::read(table)?,
+            constants: ConstantRules::read(table)?,
             learning,
         })
     }
 }
-
-/// Lists of protocols are printed and served, so those of release 0.4 keep their places.
-const IN_ORDER: [Protocol; Protocol::KNOWN.len()] =
-    [Protocol::Krrw18, Protocol::Tandem, Protocol::Yao];
 
 /// The keys `legacy` and `protocols`, of the whole policy or of one function.
 pub(super) struct Allowed {
     pub(super) legacy: bool,
     /// What `protocols` lists.
     listed: Vec<Protocol>,
-    /// Those of them that `legacy` leaves on.
+    /// The listed protocols, less those that other keys switch off.
     pub(super) protocols: Vec<Protocol>,
 }
 
 impl Default for Allowed {
     fn default() -> Self {
-        Self { legacy: true, listed: IN_ORDER.into(), protocols: IN_ORDER.into() }
+        Self {
+            legacy: true,
+            listed: Protocol::IN_LISTS.into(),
+            protocols: Protocol::IN_LISTS.into(),
+        }
     }
 }
 
@@ -68,9 +68,9 @@ impl Allowed {
         })?;
         let listed = listed.unwrap_or_else(|| self.listed.clone());
         let is_on = |protocol: &Protocol| {
-            listed.contains(protocol) && (legacy || *protocol != Protocol::Tandem)
+            listed.contains(protocol) && (legacy || !protocol.properties().is_legacy)
         };
-        let protocols: Vec<_> = IN_ORDER.into_iter().filter(is_on).collect();
+        let protocols: Vec<_> = Protocol::IN_LISTS.into_iter().filter(is_on).collect();
         match table.get("protocols").or(table.get("legacy")) {
             Some(key) if protocols.is_empty() => Err(key.error(
                 "`legacy = false` switches tandem off, which leaves no protocol; allow \"krrw18\", \

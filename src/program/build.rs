@@ -1,9 +1,10 @@
 //! One compiler's circuit for a function, and how values get on and off its wires.
 
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::sync::{Arc, OnceLock};
 
+use super::layout::InputLayout;
 use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
-use crate::compiler::legacy::{self, Job, Source};
+use crate::compiler::legacy::{self, Source};
 use crate::compiler::{Compiled, Compiler, Constants, Party, native};
 use crate::value::{
     self, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
@@ -18,18 +19,21 @@ pub(crate) struct Build {
     pub(crate) notation: Notation,
     pub(crate) function: String,
     pub(crate) constants: Constants,
-    /// The bytes that `native` took to make it.
+    /// The most bytes that `native` held while compiling it.
     #[cfg_attr(not(feature = "server"), expect(dead_code))]
     pub(crate) compile_memory: u64,
     pub(super) profile: Vec<(usize, usize)>,
     pub(super) warnings: Arc<[Remark]>,
     /// A server supplied the text.
     pub(crate) is_fetched: bool,
-    pub(super) flagged: OnceLock<Result<Arc<Circuit>, CompileError>>,
+    /// The circuit for a split output, made on first use.
+    pub(super) with_panic_flag: OnceLock<Result<Arc<Circuit>, CompileError>>,
+    /// The server's input, and then the client's.
+    layouts: [InputLayout; 2],
     text: Text,
 }
 
-/// The source, in the form that tells where a panic happened.
+/// The source, with what is needed to find the line of a panic.
 enum Text {
     Native(Arc<str>, native::Panics),
     Legacy(Source),
@@ -42,85 +46,39 @@ fn circuit(gates: Gates, origin: Origin) -> Result<Arc<Circuit>, CompileError> {
     Ok(Arc::new(circuit))
 }
 
+fn layouts(signature: &Signature, circuit: &Circuit) -> [InputLayout; 2] {
+    [
+        InputLayout::new(&signature.contributor, circuit.contributor_inputs()),
+        InputLayout::new(&signature.evaluator, circuit.evaluator_inputs()),
+    ]
+}
+
 impl Build {
-    pub(super) fn native(
-        source: &str,
+    pub(super) fn of_native(
         function: &str,
-        limits: &native::Limits<'_>,
-    ) -> Result<Self, CompileError> {
-        Self::sized(source, function, &Constants::default(), limits)
-    }
-
-    pub(super) fn sized(
-        source: &str,
-        function: &str,
+        text: Arc<str>,
         constants: &Constants,
-        limits: &native::Limits<'_>,
+        native: native::Native,
     ) -> Result<Self, CompileError> {
-        Self::each_with(source, &[function], constants, limits, |build| build).remove(0)
-    }
-
-    /// Hands each function's outcome to `finish` as soon as it is known. They share the text.
-    #[cfg(feature = "server")]
-    pub(super) fn each_native<T: Send>(
-        source: &str,
-        functions: &[&str],
-        limits: &native::Limits<'_>,
-        finish: impl Fn(Result<Self, CompileError>) -> T + Sync,
-    ) -> Vec<T> {
-        Self::each_with(source, functions, &Constants::default(), limits, finish)
-    }
-
-    /// The same with the parties' constants.
-    fn each_with<T: Send>(
-        source: &str,
-        functions: &[&str],
-        constants: &Constants,
-        limits: &native::Limits<'_>,
-        finish: impl Fn(Result<Self, CompileError>) -> T + Sync,
-    ) -> Vec<T> {
-        let text = LazyLock::new(|| Arc::<str>::from(source));
-        let build = |function: &str, native: native::Native| {
-            Ok(Self {
-                circuit: circuit(native.gates, Origin::Native)?,
-                compiler: Compiler::Native,
-                signature: native.signature,
-                notation: if native.is_garble_0_1 { Notation::Suffixed } else { Notation::Plain },
-                function: function.to_owned(),
-                constants: constants.clone(),
-                compile_memory: native.peak_memory,
-                profile: native.profile,
-                warnings: native.warnings,
-                is_fetched: false,
-                flagged: OnceLock::new(),
-                text: Text::Native(Arc::clone(&text), native.panics),
-            })
-        };
-        native::compile(source, functions, constants, limits, |function, native| {
-            finish(native.and_then(|native| build(function, native)))
+        let circuit = circuit(native.gates, Origin::Native)?;
+        Ok(Self {
+            layouts: layouts(&native.signature, &circuit),
+            circuit,
+            compiler: Compiler::Native,
+            signature: native.signature,
+            notation: if native.is_garble_0_1 { Notation::Suffixed } else { Notation::Plain },
+            function: function.to_owned(),
+            constants: constants.clone(),
+            compile_memory: native.peak_memory,
+            profile: native.profile,
+            warnings: native.warnings,
+            is_fetched: false,
+            with_panic_flag: OnceLock::new(),
+            text: Text::Native(text, native.panics),
         })
     }
 
-    /// Completes what an old compiler or the Bristol reader made of `job`.
-    pub(super) fn of_job(job: &Job<'_>, compiled: Compiled) -> Result<Self, CompileError> {
-        Self::complete(&job.function, compiled, || Source::new(&job.source))
-    }
-
-    /// The same for each function of a batch. They share the text.
-    #[cfg(feature = "server")]
-    pub(super) fn of_batch(
-        source: &str,
-        functions: &[&str],
-        outcomes: Vec<Result<Compiled, CompileError>>,
-    ) -> Vec<Built> {
-        let source = LazyLock::new(|| Source::new(source));
-        let complete = |(function, compiled): (&&str, Result<_, _>)| {
-            Self::complete(function, compiled?, || Source::clone(&source)).map(Arc::new)
-        };
-        functions.iter().zip(outcomes).map(complete).collect()
-    }
-
-    fn complete(
+    pub(super) fn of_compiled(
         function: &str,
         Compiled { compiler, signature, gates }: Compiled,
         source: impl FnOnce() -> Source,
@@ -131,8 +89,10 @@ impl Build {
             Compiler::Garble01 => garble(Notation::Suffixed),
             _ => garble(Notation::Plain),
         };
+        let circuit = circuit(Gates::Given(gates), origin)?;
         Ok(Self {
-            circuit: circuit(Gates::Given(gates), origin)?,
+            layouts: layouts(&signature, &circuit),
+            circuit,
             compiler,
             signature,
             notation,
@@ -142,23 +102,26 @@ impl Build {
             profile: Vec::new(),
             warnings: Arc::new([]),
             is_fetched: false,
-            flagged: OnceLock::new(),
+            with_panic_flag: OnceLock::new(),
             text,
         })
     }
 
-    /// What `native` makes of the program that an old compiler made this of.
-    pub(super) fn native_twin(&self) -> Option<Self> {
-        let Text::Legacy(source) = &self.text else { return None };
-        Self::native(&source.on_its_lines(), &self.function, &native::Limits::default()).ok()
+    /// The source of an old compiler's build, with each line at its original number.
+    pub(super) fn legacy_source(&self) -> Option<String> {
+        if let Text::Legacy(source) = &self.text {
+            Some(source.with_original_line_numbers())
+        } else {
+            None
+        }
     }
 
-    /// Its results are printed without suffixes.
+    /// Marks it as compiled from a text that a server supplied. Its results then have no suffixes.
     pub(super) fn fetched(self) -> Self {
         Self { notation: Notation::Plain, is_fetched: true, ..self }
     }
 
-    /// How many of `native`'s outputs number the place of a panic.
+    /// How many leading outputs of a `native` circuit say where the program panicked.
     pub(super) fn panic_bits(&self) -> usize {
         if let Text::Native(_, panics) = &self.text { panics.bits() } else { 0 }
     }
@@ -179,14 +142,23 @@ impl Build {
         }
     }
 
-    pub(crate) fn read(&self, party: Party, data: &Data) -> Result<(Value, Input), LiteralError> {
-        let value = value::read(data, self.parameter(party))?.value;
-        value::encode(&value, self.parameter(party)).map(|bits| (value, bits))
+    pub(crate) fn layout(&self, party: Party) -> InputLayout {
+        self.layouts[usize::from(party == Party::Client)]
     }
 
-    /// An id in the result is shown as the text that stood for it in `own_input`.
-    pub(crate) fn output(&self, result: Value, own_input: &Value) -> Output {
-        Output::new(result, self.signature.output.clone(), self.notation).with_texts_of(own_input)
+    /// A party's input wires, for a value of its parameter.
+    pub(crate) fn encode(&self, party: Party, value: &Value) -> Result<Input, LiteralError> {
+        Ok(self.layout(party).embed(value::encode(value, self.parameter(party))?))
+    }
+
+    pub(crate) fn read(&self, party: Party, data: &Data) -> Result<(Value, Input), LiteralError> {
+        let value = value::read(data, self.parameter(party))?.value;
+        self.encode(party, &value).map(|bits| (value, bits))
+    }
+
+    /// An id in the result is shown as the text that stood for it in `input`.
+    pub(crate) fn output(&self, result: Value, input: &Value) -> Output {
+        Output::new(result, self.signature.output.clone(), self.notation).with_texts_of(input)
     }
 
     pub(crate) fn decode(&self, output: &[bool]) -> Result<Value, OutputError> {
@@ -198,12 +170,13 @@ impl Build {
         value::decode(bits, &self.signature.output)
     }
 
-    /// An old compiler leaves on its panic wires what no panic has set, which tells of the inputs.
+    /// Whether it may show the client more than the result. An old circuit's panic wires can depend on
+    /// the inputs even when nothing panics.
     pub(crate) fn may_leak(&self) -> bool {
         self.compiler.is_legacy() && !self.circuit.starts_with_constants(legacy::PANIC_WIRES)
     }
 
-    /// The bytes of its text, and of the places in it.
+    /// The bytes of its source, and of its table of panic locations.
     #[cfg(feature = "server")]
     pub(super) fn text_memory(&self) -> usize {
         match &self.text {

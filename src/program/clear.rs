@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::build::Build;
 use super::function::Program;
+use super::request::{Choice, Request};
 use crate::circuit::{CompileError, Input};
 use crate::compiler::{Compiler, Party};
-use crate::value::{self, Data, LiteralError, Notation, Output, OutputError, Sampler, Value};
+use crate::value::{Data, LiteralError, Notation, Output, OutputError, Sampler, Value};
 
 /// A search for a difference does about this much work, counted in gates.
 const SEARCH_EFFORT: usize = 200_000_000;
@@ -55,9 +56,15 @@ impl Build {
 
     /// Whether the same bits are inputs to both circuits.
     pub(crate) fn takes_inputs_of(&self, other: &Self) -> bool {
-        let inputs =
-            |build: &Self| (build.circuit.contributor_inputs(), build.circuit.evaluator_inputs());
-        inputs(self) == inputs(other)
+        [Party::Server, Party::Client]
+            .into_iter()
+            .all(|party| self.layout(party) == other.layout(party))
+    }
+
+    /// `native`'s build of the same source, if this is an old compiler's.
+    fn recompile_with_native(&self) -> Option<Arc<Self>> {
+        let source = self.legacy_source()?;
+        Request::new(&source, &self.function, Choice::Only(Compiler::Native)).native_build().ok()
     }
 }
 
@@ -72,8 +79,9 @@ impl Program {
     pub fn evaluate(&self, server: &Data, client: &Data) -> Result<Output, RunError> {
         let build = self.preferred_build()?;
         let (_, first) = build.read(Party::Server, server).map_err(RunError::ContributorInput)?;
-        let (own, second) = build.read(Party::Client, client).map_err(RunError::EvaluatorInput)?;
-        Ok(build.output(build.evaluate(&first, &second)?, &own))
+        let (value, second) =
+            build.read(Party::Client, client).map_err(RunError::EvaluatorInput)?;
+        Ok(build.output(build.evaluate(&first, &second)?, &value))
     }
 
     /// Tries both circuits on edge values and seeded random ones, and gives the first inputs on
@@ -82,7 +90,7 @@ impl Program {
     /// A program that names an old compiler is compared with what `native` makes of it.
     pub fn find_difference(&self) -> Option<Difference> {
         let legacy = self.other_build()?.ok()?;
-        let native = self.native_build().cloned().or_else(|| legacy.native_twin().map(Arc::new));
+        let native = self.native_build().cloned().or_else(|| legacy.recompile_with_native());
         let native = &native.filter(|native| legacy.takes_inputs_of(native))?;
         let signature = &native.signature;
         let effort = (native.circuit.gates() + legacy.circuit.gates())
@@ -92,8 +100,8 @@ impl Program {
         (0..(SEARCH_EFFORT / effort).clamp(16, 20_000)).find_map(|_| {
             let (first, second) =
                 (sampler.value(&signature.contributor), sampler.value(&signature.evaluator));
-            let contributor = value::encode(&first, &signature.contributor).ok()?;
-            let evaluator = value::encode(&second, &signature.evaluator).ok()?;
+            let contributor = native.encode(Party::Server, &first).ok()?;
+            let evaluator = native.encode(Party::Client, &second).ok()?;
             let results = [native, legacy].map(|build| build.evaluate(&contributor, &evaluator));
             let agree = match &results {
                 [Err(OutputError::Panic { .. }), Err(OutputError::Panic { .. })] => true,

@@ -4,23 +4,20 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use tandem::Gate;
-
-use super::both::{Both, CompileLegacy, LegacyOnly, OldCompilers};
 use super::build::{Build, Built};
-use crate::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
-use crate::compiler::legacy::Job;
-use crate::compiler::{Compiler, Constant, GateLimit, Party, native};
-use crate::value::{Data, LiteralError, OutputError, Signature, Type};
+use super::dual::{CompileLegacy, DualBuild, LegacyOnly};
+use crate::circuit::{CompileError, CompileErrorKind, Input, Remark};
+use crate::compiler::{Compiler, Constant, Party};
+use crate::value::{Data, LiteralError, Signature, Type};
 
 /// A two-party function, compiled. It is cheap to clone, and clones share their circuits.
 ///
 /// ```
-/// use tandem_http_server::Program;
+/// use tandem_http_server::Template;
 ///
-/// let program = Program::compile("pub fn older(a: u8, b: u8) -> bool { a > b }", "older")?;
+/// let program = Template::new("pub fn older(a: u8, b: u8) -> bool { a > b }", "older")?.program()?;
 /// assert_eq!(program.run("41", "29")?, "true");
-/// assert!(program.contributor_input("300").is_err());
+/// assert!(program.run("300", "29").is_err());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
@@ -34,103 +31,24 @@ pub struct Program(Builds);
 #[derive(Clone)]
 enum Builds {
     One(Arc<Build>),
-    Both(Arc<Both>),
+    Dual(Arc<DualBuild>),
     LegacyOnly(Arc<LegacyOnly>),
 }
 
-fn build_here(source: &str, function: &str, compiler: Option<Compiler>) -> Built {
-    if compiler == Some(Compiler::Native) {
-        return Build::native(source, function, &native::Limits::default()).map(Arc::new);
-    }
-    let job =
-        Job { source: source.into(), function: function.into(), compiler, gates: GateLimit(None) };
-    Build::of_job(&job, job.run()?).map(Arc::new)
-}
-
 impl Program {
-    /// Compiles a Garble function with `native`, and with an old compiler when that is needed.
-    ///
-    /// The old compiler is Garble 0.1 if that accepts the program, and 0.6 if not. It runs in the
-    /// calling process, without limits. Give programs that you do not trust to a
-    /// [`Sandbox`](crate::Sandbox) instead, or name [`Compiler::Native`].
-    pub fn compile(source: &str, function: &str) -> Result<Self, CompileError> {
-        Self::compile_with(source, function, None)
-    }
-
-    /// Like [`Program::compile`], with the given compiler alone if there is one.
-    ///
-    /// A Bristol file is one circuit, and `function` is only the name that the server knows it by.
-    pub fn compile_with(
-        source: &str,
-        function: &str,
-        compiler: Option<Compiler>,
-    ) -> Result<Self, CompileError> {
-        if compiler.is_some() {
-            return Ok(Self::of(&build_here(source, function, compiler)?));
-        }
-        let native = build_here(source, function, Some(Compiler::Native));
-        Self::with_old_compiler_here(OldCompilers::here(source).follow(native)?, source, function)
-    }
-
-    pub(super) fn compile_checked(source: &str, function: &str) -> Result<Self, CompileError> {
-        let native = build_here(source, function, Some(Compiler::Native))?;
-        match OldCompilers::here(source) {
-            OldCompilers::Safe => Self::with_old_compiler_here(Ok(native), source, function),
-            OldCompilers::MayOverflow => Ok(Self::of(&native)),
-        }
-    }
-
-    fn with_old_compiler_here(
-        native: Built,
-        source: &str,
-        function: &str,
-    ) -> Result<Self, CompileError> {
-        let (source, function) = (source.to_owned(), function.to_owned());
-        Self::of_both(native, Box::new(move || build_here(&source, &function, None)))
-    }
-
-    /// Compiles a program that a server supplied. It never reaches an old compiler, and its
-    /// results are printed without suffixes.
-    pub fn compile_fetched(source: &str, function: &str) -> Result<Self, CompileError> {
-        Ok(Self::of(&Arc::new(
-            Build::native(source, function, &native::Limits::default())?.fetched(),
-        )))
-    }
-
     #[cfg(feature = "client")]
     pub(crate) fn names_its_compiler(&self) -> bool {
         matches!(self.0, Builds::One(_))
     }
 
-    /// `build` takes `None` for the first old compiler that accepts the program, and runs it in a
-    /// child.
-    #[cfg(any(feature = "server", test))]
-    pub(super) fn choose(
-        source: &str,
-        function: &str,
-        compiler: Option<Compiler>,
-        build: impl Fn(&str, &str, Option<Compiler>) -> Built
-        + Send
-        + Sync
-        + std::panic::UnwindSafe
-        + std::panic::RefUnwindSafe
-        + 'static,
-    ) -> Result<Self, CompileError> {
-        if compiler.is_some() {
-            return Ok(Self::of(&build(source, function, compiler)?));
-        }
-        let native = OldCompilers::Safe.follow(build(source, function, Some(Compiler::Native)))?;
-        let (source, function) = (source.to_owned(), function.to_owned());
-        Self::of_both(native, Box::new(move || build(&source, &function, None)))
-    }
-
-    /// The old compiler runs at once only if `native` has refused.
-    pub(super) fn of_both(
+    /// A program from `native`'s outcome. `compile_legacy` runs now if that is an error, and otherwise
+    /// when the old circuit is first needed.
+    pub(super) fn dual(
         native: Built,
         compile_legacy: Box<CompileLegacy>,
     ) -> Result<Self, CompileError> {
         Ok(Self(match native {
-            Ok(native) => Builds::Both(Arc::new(Both::new(native, compile_legacy))),
+            Ok(native) => Builds::Dual(Arc::new(DualBuild::new(native, compile_legacy))),
             Err(refusal) => match compile_legacy() {
                 Ok(legacy) => Builds::LegacyOnly(Arc::new(LegacyOnly::new(legacy, &refusal))),
                 Err(error) if error.kind() == CompileErrorKind::Unavailable => return Err(error),
@@ -143,11 +61,11 @@ impl Program {
         Self(Builds::One(build.clone()))
     }
 
-    /// The build that was made at once.
+    /// The build that needs no further compiling: `native`'s if there is one, and else the only one.
     pub(crate) fn first_build(&self) -> &Arc<Build> {
         match &self.0 {
             Builds::One(build) => build,
-            Builds::Both(both) => &both.native,
+            Builds::Dual(dual) => &dual.native,
             Builds::LegacyOnly(only) => &only.legacy,
         }
     }
@@ -156,12 +74,18 @@ impl Program {
         Some(self.first_build()).filter(|build| build.compiler == Compiler::Native)
     }
 
-    /// The build for a peer without `native`, or why the old compilers made none. It may compile.
+    /// The old or Bristol build, or why the old compilers made none. It may compile. It is `None` for
+    /// a program that has `native` as its only compiler.
     pub(crate) fn other_build(&self) -> Option<Result<&Arc<Build>, CompileError>> {
         match &self.0 {
-            Builds::Both(both) => Some(both.legacy()),
+            Builds::Dual(dual) => Some(dual.legacy()),
             _ => self.native_build().is_none().then(|| Ok(self.first_build())),
         }
+    }
+
+    /// Each build, `native`'s first. It may compile.
+    pub(crate) fn builds(&self) -> impl Iterator<Item = &Arc<Build>> {
+        self.native_build().into_iter().chain(self.other_build().and_then(Result::ok))
     }
 
     pub(crate) fn preferred_build(&self) -> Result<&Arc<Build>, CompileError> {
@@ -169,18 +93,6 @@ impl Program {
             Builds::LegacyOnly(only) => only.objection.clone().map_or(Ok(&only.legacy), Err),
             _ => Ok(self.first_build()),
         }
-    }
-
-    /// The build that the methods of 0.4 are about. It may compile.
-    fn try_released_build(&self) -> Result<&Arc<Build>, CompileError> {
-        match &self.0 {
-            Builds::Both(both) => both.legacy_or_native(),
-            _ => Ok(self.first_build()),
-        }
-    }
-
-    fn released_build(&self) -> &Arc<Build> {
-        self.try_released_build().unwrap_or(self.first_build())
     }
 
     /// This program with `native`'s circuit alone, if it has one.
@@ -198,27 +110,7 @@ impl Program {
 
     /// This program with each of its circuits alone, `native`'s first. It compiles the old one.
     pub fn each_compiler(&self) -> Vec<Self> {
-        let other = self.other_build().and_then(Result::ok);
-        self.native_build().into_iter().chain(other).map(Self::of).collect()
-    }
-
-    /// The circuit. Of two, it is the old compiler's.
-    ///
-    /// While a [`Sandbox`](crate::Sandbox) is too busy to make that one, or runs out of time, this
-    /// is `native`'s. [`Program::try_circuit`] gives the error instead.
-    pub fn circuit(&self) -> &Arc<Circuit> {
-        &self.released_build().circuit
-    }
-
-    /// Like [`Program::circuit`], but an error while the old compiler is busy or out of time. The
-    /// next call asks it again.
-    pub fn try_circuit(&self) -> Result<&Arc<Circuit>, CompileError> {
-        Ok(&self.try_released_build()?.circuit)
-    }
-
-    /// The compiler that made [`Program::circuit`].
-    pub fn compiler(&self) -> Compiler {
-        self.released_build().compiler
+        self.builds().map(Self::of).collect()
     }
 
     /// The trimmed Garble source. It is empty for a Bristol circuit, whose text is not kept.
@@ -255,15 +147,6 @@ impl Program {
         self.native_build().map(|build| &build.profile[..])
     }
 
-    /// The size in the words of 0.3, such as `79k gates (XOR: 44k, NOT: 13k, AND: 21k)`.
-    pub fn report_gates(&self) -> String {
-        let xor = self.circuit().count_gates(|gate| matches!(gate, Gate::Xor(..)));
-        let not = self.circuit().count_gates(|gate| matches!(gate, Gate::Not(_)));
-        let and = self.circuit().and_gates();
-        let [all, xor, not, and] = [xor + not + and, xor, not, and].map(|count| count / 1000);
-        format!("{all}k gates (XOR: {xor}k, NOT: {not}k, AND: {and}k)")
-    }
-
     /// The values of a party's constants, if this was made from a [`Template`](crate::Template).
     pub fn constants(&self, party: Party) -> &BTreeMap<String, Constant> {
         self.first_build().constants.of(party)
@@ -272,24 +155,6 @@ impl Program {
     /// Encodes `data` as a party's parameter. The bits fit either circuit.
     pub fn input(&self, party: Party, data: &Data) -> Result<Input, LiteralError> {
         Ok(self.first_build().read(party, data)?.1)
-    }
-
-    /// Encodes a literal, or other [text](Data::text), as the function's first parameter.
-    pub fn contributor_input(&self, literal: &str) -> Result<Input, LiteralError> {
-        self.input(Party::Server, &Data::text(literal))
-    }
-
-    /// The same for its second parameter.
-    pub fn evaluator_input(&self, literal: &str) -> Result<Input, LiteralError> {
-        self.input(Party::Client, &Data::text(literal))
-    }
-
-    /// Turns the output bits of [`Program::circuit`] into a literal, as the client prints it.
-    pub fn format_output(&self, bits: &[bool]) -> Result<String, OutputError> {
-        // An old circuit has more outputs, so the bits tell which of the two was handed out.
-        let native = self.native_build().filter(|native| native.circuit.outputs() == bits.len());
-        let build = native.unwrap_or_else(|| self.released_build());
-        Ok(build.notation.write(&build.decode(bits)?))
     }
 }
 

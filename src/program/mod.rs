@@ -1,29 +1,35 @@
-//! A compiled function, and the choice of its compiler.
+//! A compiled function, the layout of its inputs, and the choice of its compiler.
+//!
+//! All compiling starts from a [`Request`]. `choice` decides which compilers get it, its `Runner`
+//! runs them, and each one's circuit is a [`Build`]. A [`Program`] holds one or two of those.
 
-#[cfg(feature = "server")]
-mod batch;
-mod both;
 mod build;
+mod choice;
 mod clear;
-#[cfg(any(feature = "server", feature = "client"))]
-mod division;
+mod dual;
 mod function;
+mod layout;
+#[cfg(any(feature = "server", feature = "client"))]
+mod output_split;
+mod request;
 #[cfg(feature = "server")]
 mod sandbox;
 mod template;
 #[cfg(test)]
 mod tests;
 
-#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::build::Build;
 #[cfg(feature = "server")]
 pub(crate) use self::build::Built;
 pub use self::clear::{Difference, RunError};
 pub use self::function::Program;
+pub(crate) use self::request::Request;
+#[cfg(feature = "server")]
+pub(crate) use self::request::{Choice, InProcess, Runner};
 #[cfg(feature = "server")]
 pub use self::sandbox::Sandbox;
 #[cfg(feature = "server")]
-pub(crate) use self::sandbox::{Asker, Cache, cache_key};
-#[cfg(feature = "server")]
-pub(crate) use self::template::Origin;
+pub(crate) use self::sandbox::{
+    Cancellation, JobKind, LimitedNative, Scheduler, Ticket, cache_key,
+};
 pub use self::template::Template;

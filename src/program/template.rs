@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::build::Build;
 use super::function::Program;
+use super::request::{Choice, InProcess, Provenance, Request};
 use crate::circuit::CompileError;
 use crate::compiler::native::{self, Declared, Outline};
 use crate::compiler::{Compiler, Constant, Constants, Party};
@@ -33,85 +33,93 @@ pub struct Template(Form);
 #[derive(Clone)]
 enum Form {
     Compiled(Program),
+    /// Not yet compiled, with the constants that have a value so far.
     Open(Arc<Text>, Constants),
-}
-
-/// Whose a text is.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Origin {
-    Own,
-    Fetched,
-    /// A server's, and read by the input's owner.
-    Reviewed,
 }
 
 struct Text {
     source: String,
     function: String,
     outline: Outline,
-    origin: Origin,
-    /// The bytes that compiling it may take.
-    memory: u64,
-    /// A client mostly asks for the same sizes again.
-    latest: Mutex<Option<Arc<Build>>>,
+    provenance: Provenance,
+    runner: InProcess,
+    /// The last program compiled, since a client mostly asks for the same sizes again.
+    latest: Mutex<Option<Program>>,
+}
+
+impl Request<'_> {
+    /// The template of the request's one function.
+    pub(crate) fn template(&self) -> Result<Template, CompileError> {
+        self.templates().remove(0)
+    }
+
+    /// A template for each function. If the text names constants of the parties, the functions are
+    /// only parsed. Otherwise they are compiled now.
+    pub(crate) fn templates(&self) -> Vec<Result<Template, CompileError>> {
+        let has_native = !matches!(self.choice, Choice::Only(named) if named != Compiler::Native);
+        if has_native && native::mentions_parties(self.source) {
+            let open = |function: &&str| self.open_template(function).transpose();
+            if let Some(templates) = self.functions.iter().map(open).collect() {
+                return templates;
+            }
+        }
+        self.programs().into_iter().map(|program| program.map(Template::from)).collect()
+    }
+
+    /// `None` if the function has no constants to wait for.
+    fn open_template(&self, function: &str) -> Result<Option<Template>, CompileError> {
+        let outline = self.runner.outline(self.source, function)?;
+        if outline.constants.is_empty() {
+            return Ok(None);
+        }
+        let text = Text {
+            source: self.source.to_owned(),
+            function: function.to_owned(),
+            outline,
+            provenance: self.provenance,
+            runner: InProcess { memory: self.runner.memory().max(InProcess::default().memory) },
+            latest: Mutex::default(),
+        };
+        Ok(Some(Template(Form::Open(Arc::new(text), self.constants.clone()))))
+    }
 }
 
 impl Template {
-    /// Reads a Garble function, as [`Program::compile`] does.
+    /// Reads a Garble function. `native` compiles it, and so does an old compiler if `native`
+    /// refuses it or a peer needs that circuit.
+    ///
+    /// The old compilers run in the calling process, without limits. For a text that you do not
+    /// trust, use [`Template::fetched`] or a [`Sandbox`](crate::Sandbox).
     pub fn new(source: &str, function: &str) -> Result<Self, CompileError> {
         Self::with_compiler(source, function, None)
     }
 
-    /// The same, as [`Program::compile_with`] does. Only `native` knows the parties' constants.
+    /// The same, with the given compiler alone if there is one. Only `native` knows the parties' constants.
     pub fn with_compiler(
         source: &str,
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Self, CompileError> {
-        Self::open(source, function, compiler, Origin::Own, &native::Limits::default())?
-            .map_or_else(|| Program::compile_with(source, function, compiler).map(Self::from), Ok)
+        Request::new(source, function, compiler.into()).template()
     }
 
     /// Like [`Template::new`], but a text that `native` refuses is an error. It then never reaches
     /// an old compiler, which a wrong text can make abort the process.
     pub fn checked(source: &str, function: &str) -> Result<Self, CompileError> {
-        Self::open(source, function, None, Origin::Own, &native::Limits::default())?
-            .map_or_else(|| Program::compile_checked(source, function).map(Self::from), Ok)
+        Request::new(source, function, Choice::DualIfNativeAccepts).template()
     }
 
-    /// The same for a text that a server supplied, as [`Program::compile_fetched`] does.
+    /// Reads a text that a server supplied. It never reaches an old compiler, and its results are
+    /// printed without suffixes.
     pub fn fetched(source: &str, function: &str) -> Result<Self, CompileError> {
-        Self::open(source, function, None, Origin::Fetched, &native::Limits::default())?
-            .map_or_else(|| Program::compile_fetched(source, function).map(Self::from), Ok)
+        Request::fetched(source, function).template()
     }
 
     /// A [fetched](Self::fetched) text that the input's owner has been shown and has accepted. It
     /// takes a [consent](crate::client::Consent), and its results print as those of one's own text.
     pub fn reviewed(source: &str, function: &str) -> Result<Self, CompileError> {
-        let compile = || Program::compile_with(source, function, Some(Compiler::Native));
-        Self::open(source, function, None, Origin::Reviewed, &native::Limits::default())?
-            .map_or_else(|| compile().map(Self::from), Ok)
-    }
-
-    /// `None` if the text has no constants to wait for.
-    pub(crate) fn open(
-        source: &str,
-        function: &str,
-        compiler: Option<Compiler>,
-        origin: Origin,
-        limits: &native::Limits<'_>,
-    ) -> Result<Option<Self>, CompileError> {
-        if !(matches!(compiler, None | Some(Compiler::Native)) && native::mentions_parties(source))
-        {
-            return Ok(None);
-        }
-        let outline = native::outline(source, function, limits)?;
-        Ok((!outline.constants.is_empty()).then(|| {
-            let (source, function, latest) = (source.into(), function.into(), Mutex::default());
-            let memory = limits.memory.max(native::Limits::default().memory);
-            let text = Text { source, function, outline, origin, memory, latest };
-            Self(Form::Open(Arc::new(text), Constants::default()))
-        }))
+        Request { provenance: Provenance::Reviewed, ..Request::fetched(source, function) }
+            .template()
     }
 
     /// The function's name.
@@ -137,7 +145,10 @@ impl Template {
 
     /// The names after `PARTY_0::` for the server, or after `PARTY_1::` for the client.
     pub fn constants(&self, party: Party) -> impl Iterator<Item = &str> {
-        self.declared().iter().filter(move |own| own.party == party).map(|own| &own.name[..])
+        self.declared()
+            .iter()
+            .filter(move |constant| constant.party == party)
+            .map(|constant| &constant.name[..])
     }
 
     pub(crate) fn declared(&self) -> &[Declared] {
@@ -179,11 +190,11 @@ impl Template {
         let (party, name) = match name.split_once("::") {
             Some(("PARTY_0", name)) => (Party::Server, name),
             Some(("PARTY_1", name)) => (Party::Client, name),
-            _ if self.constants(Party::Client).any(|own| own == name) => (Party::Client, name),
+            _ if self.constants(Party::Client).any(|known| known == name) => (Party::Client, name),
             _ => (Party::Server, name),
         };
-        if !self.constants(party).any(|own| own == name) {
-            let hint = suggest(name, self.declared().iter().map(|own| &own.name[..]));
+        if !self.constants(party).any(|known| known == name) {
+            let hint = suggest(name, self.declared().iter().map(|constant| &constant.name[..]));
             let name = quoted(name);
             return Err(CompileError::invalid(format!("no party has a constant {name}{hint}")));
         }
@@ -202,7 +213,8 @@ impl Template {
     #[must_use]
     pub fn with_constants(&self, party: Party, values: &BTreeMap<String, Constant>) -> Self {
         self.edited(party, |given| {
-            for (name, value) in self.constants(party).filter_map(|own| values.get_key_value(own)) {
+            for (name, value) in self.constants(party).filter_map(|name| values.get_key_value(name))
+            {
                 given.entry(name.clone()).or_insert(*value);
             }
         })
@@ -214,8 +226,9 @@ impl Template {
         if !self.awaits(party) {
             return Ok(self.clone());
         }
-        let is_own = matches!(&self.0, Form::Open(text, _) if text.origin == Origin::Own);
-        let measure = if is_own { value::lengths } else { value::counts };
+        let is_local =
+            matches!(&self.0, Form::Open(text, _) if text.provenance == Provenance::Local);
+        let measure = if is_local { value::lengths } else { value::counts };
         let ty = self.parameter(party);
         Ok(self.with_lengths(party, measure(&value::read(input, ty)?.value, ty)?))
     }
@@ -245,19 +258,25 @@ impl Template {
             Form::Open(text, given) => (text, given),
         };
         let latest = || text.latest.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(build) = latest().as_ref().filter(|build| build.constants == *given) {
-            return Ok(Program::of(build));
+        if let Some(program) =
+            latest().as_ref().filter(|known| known.first_build().constants == *given)
+        {
+            return Ok(program.clone());
         }
-        let mut build =
-            self.build(&native::Limits { memory: text.memory, ..Default::default() })?;
-        if text.origin == Origin::Fetched {
-            build = build.fetched();
-        }
-        Ok(Program::of(latest().insert(Arc::new(build))))
+        let request = Request {
+            provenance: text.provenance,
+            runner: Arc::new(text.runner),
+            ..self.request()
+        };
+        let program = request.program()?;
+        *latest() = Some(program.clone());
+        Ok(program)
     }
 
-    pub(crate) fn build(&self, limits: &native::Limits<'_>) -> Result<Build, CompileError> {
-        Build::sized(self.source(), self.function(), self.given(), limits)
+    /// Asks `native` for this function with the constants that it has so far.
+    pub(crate) fn request(&self) -> Request<'_> {
+        let request = Request::new(self.source(), self.function(), Choice::Only(Compiler::Native));
+        Request { constants: self.given().clone(), ..request }
     }
 }
 
@@ -281,11 +300,11 @@ mod tests {
     fn a_function_with_constants_is_compiled_within_the_memory_that_it_was_read_with() {
         let source =
             "const N: usize = PARTY_0::N; fn f(a: [u128; N], b: u128) -> u128 { a[0] & b }";
-        // The budget counts each input wire before it makes any.
+        // The compiler counts each input wire before it makes any.
         let error = |memory| {
-            let limits = native::Limits { memory, ..Default::default() };
-            let template = Template::open(source, "f", None, Origin::Own, &limits);
-            let sized = template.unwrap().unwrap().with_constant("N", 1_000_000).unwrap();
+            let runner = Arc::new(InProcess { memory });
+            let template = Request { runner, ..Request::new(source, "f", Choice::Dual) }.template();
+            let sized = template.unwrap().with_constant("N", 1_000_000).unwrap();
             sized.program().unwrap_err().to_string()
         };
         assert!(error(3 << 30).contains("more memory than the limit (3.0 GiB)"));

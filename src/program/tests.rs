@@ -4,9 +4,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use proptest::prelude::*;
 
 use super::Program;
-use crate::circuit::CompileError;
-use crate::compiler::legacy::Job;
-use crate::compiler::{Compiler, GateLimit};
+use super::build::Built;
+use super::request::{Choice, InProcess, Request, Runner};
+use crate::circuit::{CompileError, Reason};
+use crate::compiler::Compiler;
+use crate::compiler::native::Outline;
 use crate::protocol::pair::Case;
 use crate::value::OutputError;
 
@@ -18,9 +20,45 @@ fn run(program: &Program, first: &str, second: &str) -> Result<String, OutputErr
 
 /// What the old compilers say of a function `f`.
 fn legacy_error(source: &str) -> Option<CompileError> {
-    let job =
-        Job { source: source.into(), function: "f".into(), compiler: None, gates: GateLimit(None) };
-    job.run().and_then(|compiled| super::Build::of_job(&job, compiled)).err()
+    InProcess::default().build(&Request::new(source, "f", Choice::Dual), None).remove(0).err()
+}
+
+/// Its old compilers fail the first few times.
+struct Flaky {
+    error: CompileError,
+    failures: usize,
+    calls: AtomicUsize,
+}
+
+impl Flaky {
+    fn new(error: CompileError, failures: usize) -> Arc<Self> {
+        Arc::new(Self { error, failures, calls: AtomicUsize::new(0) })
+    }
+
+    fn compile(self: &Arc<Self>, source: &str, choice: Choice) -> Program {
+        Request { runner: self.clone(), ..Request::new(source, "f", choice) }.program().unwrap()
+    }
+}
+
+impl Runner for Flaky {
+    fn build(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Vec<Built> {
+        if compiler.is_none() && self.calls.fetch_add(1, Relaxed) < self.failures {
+            return vec![Err(self.error.clone())];
+        }
+        InProcess::default().build(request, compiler)
+    }
+
+    fn outline(&self, source: &str, function: &str) -> Result<Outline, CompileError> {
+        InProcess::default().outline(source, function)
+    }
+
+    fn memory(&self) -> u64 {
+        InProcess::default().memory()
+    }
+
+    fn may_overflow(&self, _: &str) -> bool {
+        false
+    }
 }
 
 const TYPES: &str =
@@ -33,27 +71,18 @@ fn identity(ty: &str) -> Program {
 
 #[test]
 fn the_old_circuit_is_compiled_when_needed_and_again_only_if_its_compiler_was_busy() {
-    let calls = Arc::new(AtomicUsize::new(0));
-    let count = calls.clone();
+    let runner = Flaky::new(CompileError::unavailable("busy"), 1);
     let source = "pub fn f(a: u8, b: u8) -> u8 { a + b }";
-    let program = Program::choose(source, "f", None, move |source, function, compiler| {
-        if compiler.is_none() && count.fetch_add(1, Relaxed) == 0 {
-            return Err(CompileError::unavailable("busy"));
-        }
-        let program =
-            Program::compile_with(source, function, compiler.or(Some(Compiler::Garble01)))?;
-        Ok(program.first_build().clone())
-    });
-    let program = program.unwrap();
+    let program = runner.compile(source, Choice::Dual);
     assert_eq!(program.run("40", "2").unwrap(), "42u8");
     assert_eq!(program.native().unwrap().compiler(), Compiler::Native);
     assert_eq!((program.source(), &program.signature()[2][..]), (source, "u8"));
     assert!(format!("{program:?}").contains("native"));
-    assert_eq!(calls.load(Relaxed), 0);
+    assert_eq!(runner.calls.load(Relaxed), 0);
 
     assert!(program.other_build().unwrap().is_err());
     assert_eq!((program.compiler(), program.circuit().and_gates()), (Compiler::Garble01, 22));
-    assert_eq!(calls.load(Relaxed), 2);
+    assert_eq!(runner.calls.load(Relaxed), 2);
 }
 
 #[cfg(feature = "server")]
@@ -63,15 +92,7 @@ fn an_old_compiler_that_was_busy_or_out_of_time_is_asked_again() {
     for passing in
         [CompileError::unavailable("busy"), crate::CompileLimits::default().out_of_time()]
     {
-        let (calls, error) = (AtomicUsize::new(0), passing.clone());
-        let program = Program::choose(source, "f", None, move |source, function, compiler| {
-            if compiler.is_none() && calls.fetch_add(1, Relaxed) < 2 {
-                return Err(error.clone());
-            }
-            let compiler = compiler.or(Some(Compiler::Garble01));
-            Ok(Program::compile_with(source, function, compiler)?.first_build().clone())
-        });
-        let program = program.unwrap();
+        let program = Flaky::new(passing.clone(), 2).compile(source, Choice::Dual);
         assert_eq!(program.try_circuit().unwrap_err(), passing);
         let meanwhile = program.circuit();
         assert_eq!(meanwhile.hash(), program.native().unwrap().circuit().hash());
@@ -389,4 +410,12 @@ fn the_advice_to_name_an_old_compiler_is_a_value() {
     assert!(error.without_hint().ends_with("but changes the number."), "{error}");
     let advice = " To run it so, use `--compiler garble-0.6`";
     assert_eq!(error.cause(), format!("{}{advice}", error.without_hint()));
+}
+
+#[test]
+fn an_eager_old_compiler_runs_at_once_and_never_again() {
+    let runner = Flaky::new(CompileError::new(Reason::Timeout, "slow"), 1);
+    let program = runner.compile("pub fn f(a: u8, b: u8) -> u8 { a + b }", Choice::DualEager);
+    assert_eq!(runner.calls.load(Relaxed), 1);
+    assert_eq!((program.each_compiler().len(), runner.calls.load(Relaxed)), (1, 1));
 }

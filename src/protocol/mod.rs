@@ -24,7 +24,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::output_wires::{OutputWires, OutputWires as Learners};
+pub(crate) use self::output_wires::OutputWires;
 pub(crate) use self::properties::{Properties, Trust};
 pub(crate) use self::release::Release;
 pub use self::simulation::{Aborted, Simulation};

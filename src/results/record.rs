@@ -12,7 +12,7 @@ use crate::access::{Key, Waiting};
 use crate::compiler::Constant;
 use crate::crypto::Bit;
 use crate::support::text::json_line;
-use crate::value::{Notation, Output, OutputError, Portion};
+use crate::value::{Notation, Output, OutputError, OutputView};
 
 /// A stored record is this byte, its [`Header`] as JSON, a line feed, and the result's bits.
 const FORMAT: u8 = 1;
@@ -49,7 +49,8 @@ pub(crate) struct Header {
     /// Release 0.5 does not write this, and ignores it.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) constants: BTreeMap<String, Constant>,
-    pub(crate) portion: Portion,
+    #[serde(rename = "portion")]
+    pub(crate) view: OutputView,
 }
 
 impl Header {
@@ -94,11 +95,11 @@ pub struct ServerResult {
 impl ServerResult {
     /// `None` if the record is damaged, or of a later format.
     pub(super) fn read(waiting: &Waiting) -> Option<Self> {
-        let (Header { client, metadata, reference, constants, portion }, packed) =
+        let (Header { client, metadata, reference, constants, view }, packed) =
             Header::read(&waiting.record)?;
-        (packed.len() == portion.bits().div_ceil(8)).then_some(())?;
-        let bits = (0..portion.bits()).map(|index| Bit::read(packed, index).to_u8() == 1);
-        let value = match portion.decode(&Zeroizing::new(bits.collect::<Vec<_>>())) {
+        (packed.len() == view.bits().div_ceil(8)).then_some(())?;
+        let bits = (0..view.bits()).map(|index| Bit::read(packed, index).to_u8() == 1);
+        let value = match view.decode(&Zeroizing::new(bits.collect::<Vec<_>>())) {
             Ok((value, ty)) => Some(Output::new(value, ty, Notation::Plain)),
             Err(OutputError::HiddenPanic) => None,
             Err(_) => return None,
@@ -164,14 +165,14 @@ mod tests {
     fn what_release_0_5_stores_stays_readable() {
         let header = include_str!("../../tests/fixtures/result-v1.json").trim_end();
         let build = Program::compile(EVERY_TYPE, "f").unwrap().first_build().clone();
-        let portion = build.share_of(&Selection::of(["1"])).unwrap().0;
-        let bits = vec![0; portion.bits().div_ceil(8)];
+        let view = build.output_view(&Selection::of(["1"])).unwrap().0;
+        let bits = vec![0; view.bits().div_ceil(8)];
         let written = Header {
             client: "acme".into(),
             metadata: "_".into(),
             reference: None,
             constants: BTreeMap::new(),
-            portion,
+            view,
         }
         .to_bytes();
         assert_eq!(String::from_utf8_lossy(&written), format!("\x01{header}\n"));

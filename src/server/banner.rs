@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use rocket::{Orbit, Rocket};
 
 use super::handler::Handler;
+use super::specialization::memory_below_ceilings;
 use super::{Control, Server};
 use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
@@ -54,14 +55,14 @@ pub(super) fn announce_policy(server: &Server) {
     for file in &policy.files {
         tracing::info!(target: TARGET, "policy: {}", file.display());
     }
-    for program in policy.programs().flat_map(Program::each_compiler) {
+    for build in policy.programs().flat_map(Program::builds) {
         let protocols: Vec<_> =
-            policy.protocols_running(&program).into_iter().map(Protocol::name).collect();
+            policy.protocols_for_build(build).into_iter().map(Protocol::name).collect();
         if protocols.is_empty() {
             continue;
         }
-        let (name, ands) = (quoted(program.function()), program.circuit().and_gates());
-        tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", program.compiler(), protocols.join(" and "));
+        let (name, ands) = (quoted(&build.function), build.circuit.and_gates());
+        tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", build.compiler, protocols.join(" and "));
     }
     for (name, function) in &policy.functions {
         if let Some((rows, _)) = function.rows() {
@@ -159,14 +160,23 @@ fn warnings(server: &Server) -> Vec<String> {
         );
     }
     let shares = Shares::of(server.settings.sessions.memory);
-    for program in policy.programs().flat_map(Program::each_compiler) {
-        for protocol in policy.protocols_running(&program) {
-            if let Err(cause) = shares.check(protocol, &policy.cost_of(&program, protocol), 0) {
-                warnings.push(format!(
-                    "function {} can never run on {protocol} as {}: {cause}",
-                    quoted(program.function()),
-                    program.compiler()
-                ));
+    for (name, function) in &policy.functions {
+        let name = quoted(name);
+        for build in function.program.builds() {
+            for protocol in policy.protocols_for_build(build) {
+                let cost = policy.cost_of_build(build, protocol);
+                if let Err(cause) = shares.check(protocol, &cost, 0) {
+                    let compiler = build.compiler;
+                    warnings.push(format!(
+                        "function {name} can never run on {protocol} as {compiler}: {cause}"
+                    ));
+                } else if function.has_constants_of(Party::Client)
+                    && let Err(cause) = shares.check(protocol, &cost, memory_below_ceilings(build))
+                {
+                    warnings.push(format!(
+                        "function {name} may be refused near its `client_constants`: {cause}"
+                    ));
+                }
             }
         }
     }
@@ -180,23 +190,22 @@ fn opening_len(program: &Program) -> u64 {
 }
 
 /// Why some of a function's intended callers would be refused.
-fn trouble_with(function: &Function, server: &Server, policy: &Policy) -> Option<&'static str> {
-    let (and_gates, most) =
-        (function.program.first_build().circuit.and_gates(), server.settings.compile.max_and_gates);
+fn trouble_with(function: &Function, server: &Server, policy: &Policy) -> Option<String> {
     match function.rows().map(|(_, by)| by) {
         Some(By::Client) if !policy.access.has_keys() && !server.meter.has_own_identities() => {
             Some(
                 "its rows are for clients with a key, and there are none; make them with \
-             `tandem_http_server key --from FILE --column NAME`",
+             `tandem_http_server key --from FILE --column NAME`"
+                    .into(),
             )
         }
         Some(By::Subject) if !policy.access.takes_tokens() => {
-            Some("its rows are for the subjects of tokens, and the policy has no [jwt]")
+            Some("its rows are for the subjects of tokens, and the policy has no [jwt]".into())
         }
-        _ if function.has_constants_of(Party::Client)
-            && most.is_some_and(|most| and_gates > most) =>
-        {
-            Some("near its `client_constants` it is past `max_and_gates`, and will be refused")
+        _ if function.has_constants_of(Party::Client) => {
+            let exceeded = |instance| server.specializations.exceeded_setting(instance);
+            let setting = function.instances().into_iter().filter_map(exceeded).min()?;
+            Some(format!("near its `client_constants` it is past `{setting}`, and will be refused"))
         }
         _ => None,
     }

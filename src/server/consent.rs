@@ -124,8 +124,8 @@ impl Server {
         })?;
         // What the circuit was compiled with counts, whatever the opening says or leaves out.
         constants.extend(build.constants.client.clone());
-        let split = spawn_blocking(move || learning.divide(&build)).await;
-        let split = split.map_err(|_| Error::internal("dividing the result panicked"))?.map_err(
+        let split = spawn_blocking(move || learning.split(&build)).await;
+        let split = split.map_err(|_| Error::internal("splitting the result panicked"))?.map_err(
             |cause| {
                 Error::new(
                     ErrorCode::MpcRequestRejected,
@@ -134,13 +134,12 @@ impl Server {
             },
         )?;
         let (client, metadata) = (client.to_string(), metadata.to_owned());
-        let header =
-            Header { client, metadata, reference, constants, portion: split.portion }.to_bytes();
-        let record_bytes = header.len() + split.learners.contributor.len().div_ceil(8);
+        let header = Header { client, metadata, reference, constants, view: split.view }.to_bytes();
+        let record_bytes = header.len() + split.wires.contributor.len().div_ceil(8);
         let save = self.results.saver(function, header);
         Ok(Some(Recording {
             circuit: split.circuit,
-            output_wires: split.learners,
+            output_wires: split.wires,
             record_bytes,
             save,
         }))

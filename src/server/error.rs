@@ -6,7 +6,6 @@ use rocket::{Request, Response};
 use serde_json::{Value, json};
 
 use crate::access::{AdminError, Denial};
-pub(super) use crate::dialog::ErrorCode as Name;
 use crate::dialog::advice::{Advice, Argument};
 use crate::dialog::opening::VERSION;
 use crate::dialog::{DialogError, ErrorCode};

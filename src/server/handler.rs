@@ -3,28 +3,28 @@
 use std::collections::{BTreeMap, HashMap};
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use rocket::futures::FutureExt;
 use rocket::futures::future::BoxFuture;
 use tokio::task::spawn_blocking;
 
-use super::error::{Error, Name};
+use super::error::Error;
 use super::offer::{Agreed, Offer, has_circuit};
 use super::rejection::Rejection;
 use crate::access::Caller;
 use crate::circuit::{self, Circuit, Gates};
 use crate::compiler::{Compiler, Constant, Constants, Party};
-use crate::policy::{Policy, Wanted};
-use crate::program::{Asker, Program, Sandbox};
+use crate::dialog::ErrorCode;
+use crate::policy::{ClientHashes, Policy};
+use crate::program::{Cancellation, Choice, Sandbox};
 use crate::protocol::Protocol;
 use crate::session::Sessions;
 use crate::support::document::{Checked, ConfigError};
 use crate::support::peer::Peer;
 use crate::support::text::quoted;
-use crate::value::{LiteralError, check_effort};
+use crate::value::check_effort;
 
-/// The handler that [`build`](super::build) takes. It may block, be slow or panic.
+/// The handler that [`build`](crate::build) takes. It may block, be slow or panic.
 ///
 /// Its error is sent to the client, so it must hold no secret.
 pub type HandleMpcRequestFn = Box<dyn Fn(MpcRequest) -> Result<MpcSession, String> + Send + Sync>;
@@ -48,22 +48,6 @@ pub struct MpcSession {
     pub input_from_server: Vec<bool>,
     /// Headers that the client will send with each later request, such as for routing.
     pub request_headers: HashMap<String, String>,
-}
-
-impl MpcSession {
-    /// A session on [`Program::circuit`], with `literal` as the server's input.
-    ///
-    /// That is the old compiler's circuit if the program has one. To serve `native`, pass
-    /// [`Program::native`], or use an [`Offer`], which serves both.
-    pub fn new(program: &Program, literal: &str) -> Result<Self, LiteralError> {
-        let circuit =
-            program.try_circuit().map_err(|error| LiteralError(error.cause().to_owned()))?;
-        Ok(Self {
-            circuit: circuit.to_tandem(),
-            input_from_server: program.contributor_input(literal)?.bits().to_vec(),
-            request_headers: HashMap::new(),
-        })
-    }
 }
 
 /// Leaves out the input, and the headers, which may hold a token.
@@ -93,7 +77,7 @@ pub struct SessionRequest {
     pub protocol: Protocol,
     /// The hash of that compiler's circuit. The session opens only on a circuit that the client has.
     pub circuit_hash: [u8; 32],
-    /// Both parties', as the client gives them.
+    /// Both parties' constants, as the client's opening states them.
     pub(super) constants: Constants,
 }
 
@@ -110,7 +94,7 @@ pub(super) type AsyncHandler =
 /// What serves the functions that the policy has no handlers for.
 pub(super) enum Handler {
     Nothing,
-    /// Only while the policy has no handlers at all.
+    /// Compiles the client's own program, but only while the policy has no handlers at all.
     Echo(Sandbox),
     Async(AsyncHandler),
     Blocking(Arc<HandleMpcRequestFn>),
@@ -140,15 +124,16 @@ impl Handler {
         }
     }
 
+    /// Asks the handler, and matches its offer with the client's circuit.
     pub(super) async fn offer(
         &self,
         request: SessionRequest,
-        wanted: Wanted,
+        hashes: ClientHashes,
         policy: &Policy,
         sessions: &Arc<Sessions>,
         peer: Peer,
     ) -> Result<Agreed, Error> {
-        let ask = |request| self.ask(request, wanted, policy, sessions, peer);
+        let ask = |request| self.ask(request, hashes, policy, sessions, peer);
         let allows_legacy = policy.allows_legacy(&request.function);
         let may_be_renamed = self.is_custom()
             && !policy.names_function(&request.function)
@@ -156,13 +141,15 @@ impl Handler {
         let unnamed = may_be_renamed.then(|| request.clone());
         let offer = ask(request).await?;
         let unnamed = unnamed.filter(|_| !offer.has_own_name());
-        // A handler need not mind the name that the client gives, so the program's own counts too.
+        // A handler can offer another function than the one that the client named, so the policy must
+        // allow old circuits under both names.
         let allows_legacy =
             allows_legacy && offer.function().is_none_or(|name| policy.allows_legacy(name));
-        let agreed = offer.agree(wanted, allows_legacy).await?;
+        let agreed = offer.agree(hashes, allows_legacy).await?;
 
-        // Without `server_learns` the client gets every output. So a circuit that has no name of its
-        // own must be known to differ from that of each function with `server_learns`.
+        // Under a name without `server_learns`, the client gets every output. It must not get those
+        // of a function with `server_learns` by asking for the same circuit under another name. So a
+        // circuit that carries no name is compared with each such function's.
         let Some(request) = unnamed else { return Ok(agreed) };
         for (name, _) in policy.learnings() {
             let may_be_same = match policy.functions.get(name) {
@@ -175,7 +162,7 @@ impl Handler {
             if may_be_same {
                 let function = quoted(&request.function);
                 return Err(Error::new(
-                    Name::ConsentRequired,
+                    ErrorCode::ConsentRequired,
                     format!(
                         "this may be the circuit of a function that gives the server a result, and \
                          runs only under its own name. If {function} is another, the operator has to \
@@ -190,7 +177,7 @@ impl Handler {
     async fn ask(
         &self,
         request: SessionRequest,
-        wanted: Wanted,
+        hashes: ClientHashes,
         policy: &Policy,
         sessions: &Arc<Sessions>,
         peer: Peer,
@@ -204,13 +191,14 @@ impl Handler {
                 spawn_blocking(move || ask_blocking(&handler, request, &sessions)).await.ok()
             }
             Self::Echo(sandbox) if policy.functions.is_empty() => {
-                let asker = Asker { owner: request.caller.identity().owner(), ..Asker::default() };
-                let (sandbox, is_gone) = (sandbox.for_asker(asker.clone()), asker.is_gone);
+                let cancellation = Cancellation::default();
+                let sandbox =
+                    sandbox.on_behalf_of(request.caller.identity().owner(), cancellation.clone());
                 tokio::select! {
                     biased;
-                    answer = spawn_blocking(move || echo(&sandbox, &request, wanted)) => answer.ok(),
+                    answer = spawn_blocking(move || echo(&sandbox, &request, hashes)) => answer.ok(),
                     () = peer.gone() => {
-                        is_gone.store(true, Relaxed);
+                        cancellation.cancel();
                         Some(Err(Rejection::unavailable("the client hung up")))
                     }
                 }
@@ -240,19 +228,22 @@ fn ask_blocking(
     Ok(offer)
 }
 
-fn echo(sandbox: &Sandbox, request: &SessionRequest, wanted: Wanted) -> Result<Offer, Rejection> {
+fn echo(
+    sandbox: &Sandbox,
+    request: &SessionRequest,
+    hashes: ClientHashes,
+) -> Result<Offer, Rejection> {
     if request.compiler == Compiler::Bristol && request.program.is_empty() {
         return Err("this echo server has no Bristol circuits; its operator can add one with \
                     [functions.NAME] bristol = \"FILE\""
             .into());
     }
-    let compiler = wanted.native().map_or(request.compiler, |_| Compiler::Native);
-    let program = match compiler {
-        Compiler::Native => {
-            sandbox.compile_sized(&request.program, &request.function, &request.constants)?
-        }
-        _ => sandbox.compile(&request.program, &request.function, Some(compiler))?,
-    };
+    let compiler = hashes.native().map_or(request.compiler, |_| Compiler::Native);
+    let mut job = sandbox.request(&request.program, &request.function, Choice::Only(compiler));
+    if compiler == Compiler::Native {
+        job.constants = request.constants.clone();
+    }
+    let program = job.program()?;
     // `_` is what a client sends when it is given no metadata.
     let metadata = match request.metadata.trim() {
         "" | "_" if program.signature()[0] == "()" => "()",

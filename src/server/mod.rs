@@ -20,7 +20,7 @@ mod routes;
 mod served;
 mod settings;
 mod settings_file;
-mod sizes;
+mod specialization;
 mod status;
 
 use std::sync::Arc;
@@ -39,7 +39,7 @@ pub use self::rejection::Rejection;
 use self::report::Reporter;
 use self::settings::Settings;
 pub use self::settings_file::read_settings;
-use self::sizes::Sizes;
+use self::specialization::SpecializationCache;
 use crate::access::{Denial, Meter, Refusal};
 use crate::policy::Policy;
 use crate::results::{ResultFn, Results};
@@ -57,7 +57,7 @@ struct Server {
     on_refusal: Option<RefusalFn>,
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
-    sizes: Sizes,
+    specializations: SpecializationCache,
     sessions: Arc<Sessions>,
     meter: Arc<Meter>,
     results: Arc<Results>,

@@ -9,7 +9,7 @@ use super::error::Error;
 use super::rejection::Rejection;
 use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
 use crate::compiler::{Compiler, Party};
-use crate::policy::{Mismatch, Wanted};
+use crate::policy::{ClientHashes, Mismatch};
 use crate::program::{Build, Program};
 use crate::value::{Data, LiteralError};
 
@@ -21,16 +21,18 @@ pub struct Offer {
 }
 
 enum Circuits {
+    /// Gates alone, without a name or types.
     Bare(Arc<Circuit>),
     Of(Program),
 }
 
-/// An offer whose circuit is the client's, and whose input fits it.
+/// An offer that has been matched with the client's circuit, and whose input fits that circuit.
 pub(super) struct Agreed {
     /// The name of the offered program, if it was one.
     pub(super) function: Option<String>,
     pub(super) circuit: Arc<Circuit>,
-    /// What made the circuit, unless it is bare or a program's second one.
+    /// The circuit's types and constants. It is `None` for a bare circuit, and for the old circuit of
+    /// a program that also has `native`'s.
     pub(super) build: Option<Arc<Build>>,
     pub(super) input: Input,
     pub(super) request_headers: HashMap<String, String>,
@@ -49,7 +51,7 @@ impl Offer {
 
     /// Like [`Offer::from_program`], with `literal` as the first argument.
     pub fn from_literal(program: &Program, literal: &str) -> Result<Self, LiteralError> {
-        Ok(Self::from_program(program, program.contributor_input(literal)?))
+        Ok(Self::from_program(program, program.input(Party::Server, &Data::text(literal))?))
     }
 
     /// Like [`Offer::from_program`], with any value that serde can write as the first argument.
@@ -78,7 +80,8 @@ impl Offer {
         }
     }
 
-    /// Only a Garble text says what its function is called. Any name fits other circuits.
+    /// Whether the function's name comes from a Garble text. A bare or Bristol circuit has whatever
+    /// name the client asks for.
     pub(super) fn has_own_name(&self) -> bool {
         match &self.circuits {
             Circuits::Bare(_) => false,
@@ -88,12 +91,17 @@ impl Offer {
 
     pub(super) fn has_circuit(&self, circuit: &Circuit) -> bool {
         match &self.circuits {
-            Circuits::Bare(own) => own.hash() == circuit.hash(),
+            Circuits::Bare(bare) => bare.hash() == circuit.hash(),
             Circuits::Of(program) => has_circuit(program, circuit),
         }
     }
 
-    pub(super) async fn agree(self, wanted: Wanted, allows_legacy: bool) -> Result<Agreed, Error> {
+    /// Picks the offered circuit that has one of the client's hashes.
+    pub(super) async fn agree(
+        self,
+        hashes: ClientHashes,
+        allows_legacy: bool,
+    ) -> Result<Agreed, Error> {
         let function = self.function().map(str::to_owned);
         let build = match &self.circuits {
             Circuits::Bare(_) => None,
@@ -102,11 +110,11 @@ impl Offer {
         let circuit = match self.circuits {
             Circuits::Bare(circuit) => circuit,
             Circuits::Of(program) => match program.native_build() {
-                Some(build) if wanted.native().is_some() || !allows_legacy => build.circuit.clone(),
+                Some(build) if hashes.native().is_some() || !allows_legacy => build.circuit.clone(),
                 _ => other_circuit(program).await?,
             },
         };
-        check_circuit(&circuit, wanted, allows_legacy)?;
+        check_circuit(&circuit, hashes, allows_legacy)?;
         if self.input.len() != circuit.contributor_inputs() {
             return Err(Error::internal(
                 "the handler's input has the wrong number of bits for its circuit",
@@ -128,7 +136,7 @@ pub(super) fn has_circuit(program: &Program, circuit: &Circuit) -> bool {
     program.first_build().circuit.hash() == circuit.hash()
 }
 
-/// The first client without `native` waits here for the old compiler.
+/// The program's old or Bristol circuit. The first call may run an old compiler.
 async fn other_circuit(program: Program) -> Result<Arc<Circuit>, Error> {
     let compile = move || Some(program.other_build()?.map(|build| build.circuit.clone()));
     match spawn_blocking(compile).await.map_err(|_| Error::internal("the compiler panicked"))? {
@@ -146,12 +154,17 @@ async fn other_circuit(program: Program) -> Result<Arc<Circuit>, Error> {
     }
 }
 
-fn check_circuit(circuit: &Circuit, wanted: Wanted, allows_legacy: bool) -> Result<(), Mismatch> {
-    let is_native = wanted.native() == Some(*circuit.hash());
-    let is_other = wanted.other().is_some_and(|(_, hash)| hash == *circuit.hash());
-    let message = match (circuit.origin, wanted) {
-        // A client may call its circuit what it likes, so these come before any match.
-        (Origin::Native, Wanted::Other(..)) => return Err(Mismatch::OnlyNative),
+fn check_circuit(
+    circuit: &Circuit,
+    hashes: ClientHashes,
+    allows_legacy: bool,
+) -> Result<(), Mismatch> {
+    let is_native = hashes.native() == Some(*circuit.hash());
+    let is_other = hashes.other().is_some_and(|(_, hash)| hash == *circuit.hash());
+    let message = match (circuit.origin, hashes) {
+        // The client can name any compiler for its hash, so these two go by the circuit's real
+        // origin, before any hash is compared.
+        (Origin::Native, ClientHashes::Other(..)) => return Err(Mismatch::OnlyNative),
         (Origin::Legacy, _) if !allows_legacy => {
             "the server's handler offers an old compiler's circuit, which its policy switches off; \
              tell the operator"
@@ -160,8 +173,8 @@ fn check_circuit(circuit: &Circuit, wanted: Wanted, allows_legacy: bool) -> Resu
         (Origin::Native, _) => "your program is not the server's; use the same file as the server",
         (Origin::Legacy, _) if is_other => return Ok(()),
         (Origin::Other, _) if is_native || is_other => return Ok(()),
-        (_, Wanted::Native(_)) if allows_legacy => return Err(Mismatch::NoNative),
-        (_, Wanted::Native(_)) => {
+        (_, ClientHashes::Native(_)) if allows_legacy => return Err(Mismatch::NoNative),
+        (_, ClientHashes::Native(_)) => {
             "the server's circuit has another hash than yours; use the same file and compiler as \
              the server. If you do, its handler gives an old compiler's circuit although its policy \
              switches those off; tell the operator"

@@ -1,7 +1,8 @@
 //! A handler's refusal.
 
-use super::error::{Error, Name};
+use super::error::Error;
 use crate::circuit::{CompileError, CompileErrorKind};
+use crate::dialog::ErrorCode;
 use crate::value::LiteralError;
 
 /// Why a handler makes no offer. The client is shown the message, so it must hold no secret.
@@ -11,17 +12,17 @@ pub struct Rejection(pub(super) Error);
 impl Rejection {
     /// A 400 `MpcRequestRejected`, which is also what a string converts to.
     pub fn invalid(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::MpcRequestRejected, message))
+        Self(Error::new(ErrorCode::MpcRequestRejected, message))
     }
 
     /// A 403 `Forbidden`.
     pub fn forbidden(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::Forbidden, message))
+        Self(Error::new(ErrorCode::Forbidden, message))
     }
 
     /// A 503 `Unavailable`, after which a client tries again.
     pub fn unavailable(message: impl Into<String>) -> Self {
-        Self(Error::new(Name::Unavailable, message))
+        Self(Error::new(ErrorCode::Unavailable, message))
     }
 }
 
@@ -46,7 +47,7 @@ impl From<LiteralError> for Rejection {
 impl From<CompileError> for Rejection {
     fn from(error: CompileError) -> Self {
         match error.kind() {
-            CompileErrorKind::TooLarge => Self(Error::new(Name::TooLarge, error.cause())),
+            CompileErrorKind::TooLarge => Self(Error::new(ErrorCode::TooLarge, error.cause())),
             CompileErrorKind::Unavailable => Self::unavailable(error),
             CompileErrorKind::Invalid | CompileErrorKind::NotTwoParty => {
                 Self::invalid(error.cause())

@@ -8,48 +8,57 @@ use super::error::Error;
 use super::handler::SessionRequest;
 use super::offer::Agreed;
 use super::rejection::Rejection;
+use super::specialization::Specialization;
 use crate::compiler::Party;
-use crate::policy::{Function, Wanted};
+use crate::policy::{ClientHashes, Function};
 use crate::support::peer::Peer;
 
-fn no_room() -> Error {
+fn input_does_not_fit() -> Error {
     let message = "these constants change the size of the server's input; give them the values of \
                    their ceilings";
     Rejection::invalid(message).0
 }
 
 impl Server {
-    /// Also tells whether the circuit lives as long as the policy.
+    /// Finds the circuit that the client has, and the server's input for it. The flag is true if
+    /// the policy holds that circuit, and false if it was compiled for the client's constants.
     pub(super) async fn serve(
         &self,
         function: &Function,
         request: &SessionRequest,
-        wanted: Wanted,
+        hashes: ClientHashes,
         peer: Peer,
     ) -> Result<(Agreed, bool), Error> {
         let (identity, text) = (request.caller.identity(), &request.program);
         if !function.has_constants_of(Party::Server) && !function.has_constants_of(Party::Client) {
-            // A client with another program is told so, whatever its metadata.
-            function.circuit_for(function.program.native_build(), wanted, text)?;
+            // The circuit does not depend on the input here, so a wrong program is reported ahead of
+            // wrong metadata.
+            function.circuit_for(function.program.native_build(), hashes, text)?;
         }
         let (input, instance) = function.select(identity, &request.metadata)?;
 
         let largest = instance.largest.native_build();
         let template = instance.template.with_constants(Party::Client, request.constants());
-        let is_another_size = wanted.native().is_some()
+        let is_another_size = hashes.native().is_some()
             && !template.awaits(Party::Client)
             && template.given().client != *instance.largest.constants(Party::Client);
-        let asker = (identity.owner(), peer);
-        let sized = match is_another_size {
-            true => Some(self.sizes.build((instance, template), asker, &self.sessions).await?),
-            false => None,
-        };
-        let circuit = function.circuit_for(sized.as_ref().or(largest), wanted, text)?.clone();
-        let input = match &sized {
-            Some(sized) => instance.input_for(sized, input).ok_or_else(no_room)?,
+        let mut specialized = None;
+        if is_another_size {
+            let job = Specialization {
+                template,
+                at_ceilings: instance.largest.first_build(),
+                owner: identity.owner(),
+            };
+            specialized = Some(self.specializations.build(job, peer, &self.sessions).await?);
+        }
+        let circuit = function.circuit_for(specialized.as_ref().or(largest), hashes, text)?.clone();
+        let input = match &specialized {
+            Some(specialized) => {
+                instance.input_for(specialized, &input).ok_or_else(input_does_not_fit)?
+            }
             None => input,
         };
-        let build = sized.unwrap_or_else(|| instance.largest.first_build().clone());
+        let build = specialized.unwrap_or_else(|| instance.largest.first_build().clone());
         let build = Some(build).filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
         let agreed =
             Agreed { function: None, circuit, build, input, request_headers: HashMap::new() };

@@ -15,7 +15,7 @@ use crate::compiler::{Compiler, Party};
 use crate::dialog::ErrorCode;
 use crate::dialog::opening::{Capabilities, VERSION};
 use crate::policy::Policy;
-use crate::program::Program;
+use crate::program::{Build, Program};
 
 /// Up to this length an opening carries its text, so that a mismatch can name the line that differs.
 const LONG_OPENING: u64 = 1 << 20;
@@ -118,12 +118,14 @@ fn list(client: &Authenticated<'_>, name: Option<&str>) -> Vec<Value> {
     }
 }
 
-/// The fields about a circuit are those of [`Program::circuit`], and `native` has that one's.
+/// Of two circuits, the top-level fields describe the old one, as in 0.4. The key `native` describes
+/// the other.
 fn describe(policy: &Policy, program: &Program) -> Value {
     let [contributor, evaluator, result] = program.signature();
-    let mut function = describe_circuit(policy, program);
+    let build = program.builds().last().unwrap_or(program.first_build());
+    let mut function = describe_circuit(policy, build);
     function["name"] = program.function().into();
-    function["compiler"] = json!(program.compiler());
+    function["compiler"] = json!(build.compiler);
     function["program"] = program.source().into();
     function["signature"] =
         json!({"contributor": contributor, "evaluator": evaluator, "result": result});
@@ -136,18 +138,20 @@ fn describe(policy: &Policy, program: &Program) -> Value {
         function["client_learns"] = json!(learning.client);
     }
     if let Some(native) =
-        program.native().filter(|native| !policy.protocols_running(native).is_empty())
+        program.native_build().filter(|native| !policy.protocols_for_build(native).is_empty())
     {
-        function["native"] = describe_circuit(policy, &native);
+        function["native"] = describe_circuit(policy, native);
     }
     function
 }
 
-fn describe_circuit(policy: &Policy, program: &Program) -> Value {
-    let (circuit, protocols) = (program.circuit(), policy.protocols_running(program));
+fn describe_circuit(policy: &Policy, build: &Build) -> Value {
+    let (circuit, protocols) = (&build.circuit, policy.protocols_for_build(build));
     let traffic: Map<_, _> = protocols
         .iter()
-        .map(|protocol| (protocol.to_string(), policy.cost_of(program, *protocol).traffic().into()))
+        .map(|protocol| {
+            (protocol.to_string(), policy.cost_of_build(build, *protocol).traffic().into())
+        })
         .collect();
     json!({
         "circuit_hash": hex::encode(circuit.hash()),

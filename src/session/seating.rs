@@ -17,7 +17,7 @@ use super::state::{Hooks, Outcome, Progress, Room, Session};
 use super::table::Table;
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
-use crate::protocol::{Learners, Protocol};
+use crate::protocol::{OutputWires, Protocol};
 use crate::support::owner::Owner;
 use crate::support::system::lock;
 
@@ -28,13 +28,13 @@ pub(crate) struct Task {
     /// A circuit that lives as long as the policy is not charged for.
     pub(crate) is_configured: bool,
     /// If the server learns a result, which is only on `krrw18`, and the bytes of its record.
-    pub(crate) learners: Option<(Learners, usize)>,
+    pub(crate) learners: Option<(OutputWires, usize)>,
 }
 
 /// All that a session needs in order to open.
 pub(crate) struct Seat {
     room: Room,
-    learners: Option<Learners>,
+    learners: Option<OutputWires>,
     pledge: Pledge,
 }
 

@@ -22,7 +22,7 @@ mod narrow;
 mod notation;
 mod notes;
 mod output;
-mod portion;
+mod output_view;
 mod preview;
 mod read;
 mod review;
@@ -60,7 +60,7 @@ pub(crate) use self::narrow::Narrowing;
 pub(crate) use self::notation::Notation;
 pub use self::output::{DeserializeError, Output};
 #[cfg(any(feature = "server", feature = "client"))]
-pub(crate) use self::portion::Portion;
+pub(crate) use self::output_view::OutputView;
 pub(crate) use self::preview::preview;
 pub(crate) use self::read::read;
 #[cfg(feature = "server")]

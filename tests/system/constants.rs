@@ -102,6 +102,65 @@ async fn a_constant_over_its_ceiling_is_refused_before_any_compiler_or_charge() 
     assert_eq!(server.used("q", "").await, 0);
 }
 
+/// A function whose circuit grows with `rounds`, an expression in the client's constant `M`.
+fn mixer(rounds: &str, ceiling: usize, memory_budget: &str) -> Site {
+    let source = format!(
+        "const M: usize = PARTY_1::M;
+        const ROUNDS: usize = {rounds};
+        pub fn mix(a: u64, b: u64) -> bool {{
+            let mut x = a ^ b;
+            for _ in 0..ROUNDS {{ x = x.rotate_left(1) ^ x.rotate_left(7) ^ x ^ b; }}
+            x == 0
+        }}"
+    );
+    let policy = format!("handlers.mix._ = 0\nfunctions.mix.client_constants.M = {ceiling}");
+    let site = Site::empty().file("program.garble.rs", source).file("Tandem.toml", policy);
+    site.env("ROCKET_MEMORY_BUDGET", memory_budget).env("ROCKET_COMPILE_TIMEOUT", "5m")
+}
+
+#[tokio::test]
+async fn a_function_that_runs_at_its_ceiling_runs_below_it() {
+    // The circuit is larger than the fifth of the budget that is kept for pending sessions.
+    let server = mixer("10 * M", 200, "40MiB").start().await;
+    for size in ["M=200", "M=199", "M=100"] {
+        assert_eq!(server.compute("mix", "0", &["--const", size]).await.result(), "true", "{size}");
+    }
+}
+
+#[tokio::test]
+async fn check_names_the_setting_that_would_refuse_constants_below_the_ceiling() {
+    let check = async |site: Site| {
+        let output = site.run(SERVER, &["check"]).await;
+        format!("{}{}", output.result(), output.stderr)
+    };
+    let site = || mixer("10 * M", 200, "1GiB");
+    assert!(!check(site()).await.contains("near its"));
+    for (site, warning) in [
+        // The function has 63 AND gates, so it is past the bound on its other gates.
+        (site().env("ROCKET_MAX_AND_GATES", "1000"), "past `max_and_gates`"),
+        (site().env("ROCKET_COMPILE_TIMEOUT", "1ms"), "past `compile_timeout`"),
+        (
+            mixer("250 * M", 200, "4GiB").env("ROCKET_COMPILE_MEMORY", "64MiB"),
+            "past `compile_memory`",
+        ),
+        (mixer("10 * M", 200, "8MiB"), "may be refused near its `client_constants`"),
+    ] {
+        let report = check(site).await;
+        assert!(report.contains(warning), "{warning}: {report}");
+    }
+}
+
+#[tokio::test]
+async fn a_smaller_constant_may_take_more_memory_to_compile_than_the_ceiling() {
+    let server = mixer("2000 * (2 - M)", 2, "256MiB").start().await;
+    assert_eq!(server.compute("mix", "0", &["--const", "M=1"]).await.result(), "true");
+
+    // This leaves the compiler more than the ceiling suggests, and still too little.
+    let server = mixer("2000 * (2 - M)", 2, "6MiB").start().await;
+    let refusal = server.compute("mix", "0", &["--const", "M=1"]).await;
+    refusal.assert_fails(1, &["with these constants", "memory_budget"]);
+}
+
 #[tokio::test]
 async fn a_reload_between_the_question_and_the_opening_costs_nothing() {
     let server = site(ONE_CHANCE).start().await;

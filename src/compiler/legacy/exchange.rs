@@ -1,11 +1,11 @@
-//! What goes to the compiler process and comes back, and that process's own work.
+//! The messages between a parent and its compiler process, and that process's main function.
 
 use std::io::{self, BufRead, BufWriter, Write};
 
 use serde::{Deserialize, Serialize};
 use tandem::Gate;
 
-use super::job::Batch;
+use super::batch::Batch;
 use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler};
 use crate::value::Signature;
@@ -15,9 +15,9 @@ const MARK: &[u8] =
     concat!("tandem_http_server ", env!("CARGO_PKG_VERSION"), " compiled\n").as_bytes();
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct Order<'a> {
+pub(super) struct Task<'a> {
     pub(super) batch: Batch<'a>,
-    /// For each function.
+    /// The time limit for each function.
     pub(super) seconds: u64,
     pub(super) memory: u64,
 }
@@ -31,15 +31,15 @@ struct Header {
     outputs: usize,
 }
 
-impl Order<'_> {
-    /// Limits this process to the time for its first `functions`, and to the memory.
+impl Task<'_> {
+    /// Limits this process's memory, and its total CPU time to what that many `functions` may take.
     fn limit(&self, functions: usize) -> io::Result<()> {
         #[cfg(unix)]
         {
             use rlimit::Resource;
             let seconds =
                 |count: usize| self.seconds.saturating_add(2).saturating_mul(count as u64);
-            // The parent's clock comes first. The CPU limit ends a child whose parent is gone.
+            // The parent's timeout is shorter. The CPU limit only stops a child whose parent has died.
             for (resource, soft, hard) in [
                 (Resource::CORE, 0, 0),
                 (Resource::CPU, seconds(functions), seconds(self.batch.functions.len())),
@@ -58,13 +58,13 @@ impl Order<'_> {
     }
 }
 
-/// The child's whole life. It answers for each function in turn.
+/// The child's main function. It reads a task, and writes each function's outcome in turn.
 pub(super) fn serve() -> io::Result<()> {
-    let order: Order<'_> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
-    order.limit(1)?;
+    let task: Task<'_> = serde_json::from_str(&io::read_to_string(io::stdin())?)?;
+    task.limit(1)?;
     crate::support::contain::silence_contained_panics();
-    order.batch.run(|index, compiled| {
-        if send(compiled).and_then(|()| order.limit(index + 2)).is_err() {
+    task.batch.run(|index, compiled| {
+        if send(compiled).and_then(|()| task.limit(index + 2)).is_err() {
             std::process::exit(1);
         }
     });

@@ -9,8 +9,8 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use super::exchange::{self, Order};
-use super::job::{Batch, Job};
+use super::batch::Batch;
+use super::exchange::{self, Task};
 use crate::circuit::CompileError;
 use crate::compiler::{CompileLimits, Compiled};
 
@@ -24,43 +24,33 @@ pub(crate) fn serve_if_child() {
     }
 }
 
-/// Blocks until the child has answered, died or run out of time, or its answer `is_unwanted`.
+/// Blocks until each function has an outcome. Each has the whole time limit. If one makes the
+/// child crash or time out, a new child compiles the rest.
 pub(crate) fn run(
-    executable: &Path,
-    job: &Job<'_>,
-    limits: &CompileLimits,
-    is_unwanted: &dyn Fn() -> bool,
-) -> Result<Compiled, CompileError> {
-    let mut answers = Vec::new();
-    ask(executable, job.as_batch(), limits, is_unwanted, &mut answers)?;
-    answers.remove(0)
-}
-
-/// Each function has the whole time limit. After one that ends a child, a new child goes on.
-pub(crate) fn run_batch(
     executable: &Path,
     batch: &Batch<'_>,
     limits: &CompileLimits,
+    is_cancelled: &dyn Fn() -> bool,
 ) -> Vec<Result<Compiled, CompileError>> {
-    let mut answers = Vec::new();
-    while answers.len() < batch.functions.len() {
-        let functions = batch.functions[answers.len()..].to_vec();
+    let mut outcomes = Vec::new();
+    while outcomes.len() < batch.functions.len() {
+        let functions = batch.functions[outcomes.len()..].to_vec();
         let rest = Batch { source: (&*batch.source).into(), functions, ..*batch };
-        let failure = ask(executable, rest, limits, &|| false, &mut answers).err();
-        answers.extend(failure.map(Err));
+        let failure = run_child(executable, rest, limits, is_cancelled, &mut outcomes).err();
+        outcomes.extend(failure.map(Err));
     }
-    answers
+    outcomes
 }
 
-/// Adds one child's answers. The error is that of the first function without one.
-fn ask(
+/// Adds one child's outcomes. The error is that of the first function without one.
+fn run_child(
     executable: &Path,
     batch: Batch<'_>,
     limits: &CompileLimits,
-    is_unwanted: &dyn Fn() -> bool,
-    answers: &mut Vec<Result<Compiled, CompileError>>,
+    is_cancelled: &dyn Fn() -> bool,
+    outcomes: &mut Vec<Result<Compiled, CompileError>>,
 ) -> Result<(), CompileError> {
-    // The child gets no variable that could hold a secret, only the way to its libraries.
+    // Any variable could hold a secret, so the child gets only those that locate its libraries.
     let inherited =
         ["LD_LIBRARY_PATH", "SystemRoot"].map(|name| Some((name, std::env::var_os(name)?)));
     let mut child = Command::new(executable)
@@ -81,12 +71,12 @@ fn ask(
     };
 
     let count = batch.functions.len();
-    let order = Order { batch, seconds: limits.timeout.as_secs(), memory: limits.memory };
+    let task = Task { batch, seconds: limits.timeout.as_secs(), memory: limits.memory };
     let (sender, receiver) = mpsc::channel();
     let failure = std::thread::scope(|scope| {
         scope.spawn(move || {
             // A child that died early shows below, as a missing answer.
-            let _ = input.write_all(&serde_json::to_vec(&order).unwrap_or_default());
+            let _ = input.write_all(&serde_json::to_vec(&task).unwrap_or_default());
             drop(input);
             let mut output = BufReader::new(output);
             for _ in 0..count {
@@ -98,14 +88,14 @@ fn ask(
             loop {
                 let left = limits.timeout.saturating_sub(started.elapsed());
                 match receiver.recv_timeout(left.min(Duration::from_millis(50))) {
-                    Err(mpsc::RecvTimeoutError::Timeout) if !left.is_zero() && !is_unwanted() => {}
+                    Err(mpsc::RecvTimeoutError::Timeout) if !left.is_zero() && !is_cancelled() => {}
                     answer => return answer,
                 }
             }
         };
         let failure = (0..count).find_map(|_| match next() {
             Ok(Ok(answer)) => {
-                answers.push(answer);
+                outcomes.push(answer);
                 None
             }
             failure => Some(failure),
@@ -113,16 +103,16 @@ fn ask(
         let _ = child.kill();
         failure
     });
-    let last_words = std::io::read_to_string(errors).unwrap_or_default();
+    let stderr = std::io::read_to_string(errors).unwrap_or_default();
     let _ = child.wait();
 
     match failure {
         None => Ok(()),
         Some(Err(_)) => Err(limits.out_of_time()),
-        _ if last_words.contains("overflowed its stack") => Err(CompileError::invalid(
+        _ if stderr.contains("overflowed its stack") => Err(CompileError::invalid(
             "the program is nested too deeply for the compiler; split up its expressions",
         )),
-        _ if last_words.contains("memory allocation") => Err(limits.out_of_memory()),
+        _ if stderr.contains("memory allocation") => Err(limits.out_of_memory()),
         _ => Err(CompileError::unavailable("the compiler process ended without an answer")),
     }
 }

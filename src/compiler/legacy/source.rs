@@ -7,7 +7,7 @@ use crate::support::text::printable;
 
 const MAX_NESTING: usize = 256;
 
-/// Both compilers survive a chain of 5,000 operators on their stack, and neither one of 20,000.
+/// A chain of 5,000 operators fits both compilers' stack, and one of 20,000 overflows both.
 const HARMLESS_OPERATORS: usize = 4_000;
 
 /// Source text as 0.3 compiles it: trimmed. Line numbers still count the lines cut from its start.
@@ -42,13 +42,14 @@ impl Source {
     }
 
     /// The text, with each line where it was before the trimming.
-    pub(crate) fn on_its_lines(&self) -> String {
+    pub(crate) fn with_original_line_numbers(&self) -> String {
         "\n".repeat(self.first_line - 1) + &self.text
     }
 
-    /// The number of the line on which a span starts, and that line with its number.
+    /// The number of the line on which a span starts, and an excerpt that shows that line.
     pub(super) fn locate(&self, start: Position, end: Position) -> (usize, String) {
-        // Garble starts an unindented token where the token before it ended.
+        // For an unindented token, Garble reports the end of the previous token as its start. So
+        // blank lines and comments after that position are skipped.
         let holds_span = |(index, line): &(usize, &str)| {
             let from = if *index == start.0 { start.1 + usize::from(*index == 0) } else { 0 };
             let code: String = line.chars().skip(from).collect();
@@ -61,7 +62,7 @@ impl Source {
         (number, format!("{number:>5} | {}", printable(line, 160)))
     }
 
-    fn mistake_at(&self, offset: usize, message: &str) -> CompileError {
+    fn error_at(&self, offset: usize, message: &str) -> CompileError {
         let position = (crate::support::text::line_of(self.text.as_bytes(), offset) - 1, 0);
         let (line, excerpt) = self.locate(position, position);
         CompileError::invalid(format!("line {line}: {message}\n{excerpt}")).on_line(line)
@@ -77,7 +78,7 @@ impl Source {
                     &rest[rest.iter().position(|byte| *byte == b'\n').unwrap_or(rest.len())..]
                 }
                 (b'/', [b'*', body @ ..]) => after_comment(body).ok_or_else(|| {
-                    self.mistake_at(offset, "this comment is never closed; end it with ` */`")
+                    self.error_at(offset, "this comment is never closed; end it with ` */`")
                 })?,
                 _ => after,
             };
@@ -87,8 +88,9 @@ impl Source {
                 _ => {}
             }
             if depth > MAX_NESTING {
-                return Err(self
-                    .mistake_at(offset, &format!("brackets are nested over {MAX_NESTING} deep")));
+                return Err(
+                    self.error_at(offset, &format!("brackets are nested over {MAX_NESTING} deep"))
+                );
             }
         }
         Ok(())

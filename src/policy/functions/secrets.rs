@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crate::access::Identity;
 use crate::circuit::{CompileError, Input};
 use crate::compiler::{Constant, Party};
-use crate::policy::constants::Settled;
+use crate::policy::client_hashes::Mismatch;
+use crate::policy::constants::ConstantRules;
 use crate::policy::inputs::Source;
-use crate::policy::rows::{self, By, Rows};
-use crate::policy::wanted::Mismatch;
+use crate::policy::rows::{By, Rows, RowsFile};
 use crate::program::{Build, Program, Template};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
@@ -22,6 +23,8 @@ pub(crate) struct Instance {
     pub(crate) template: Template,
     /// With the client's constants at their ceilings.
     pub(crate) largest: Program,
+    /// How long `largest` took to compile.
+    pub(crate) compile_time: Duration,
 }
 
 /// Compiles a function once for each set of the server's constants.
@@ -35,28 +38,32 @@ pub(super) struct Instances<'a> {
 impl<'a> Instances<'a> {
     pub(super) fn new(
         template: &Template,
-        constants: &'a Settled,
+        constants: &'a ConstantRules,
         in_file: &'a dyn Fn(&CompileError) -> ConfigError,
     ) -> Self {
         let template = template.with_constants(Party::Server, &constants.server);
         Self { template, ceilings: &constants.ceilings, in_file, compiled: BTreeMap::new() }
     }
 
-    /// `measure` reads an input as a type with open lengths.
+    /// The instance for one input. `measure` gets the parameter's type, and gives the length that
+    /// the input needs for each constant in it.
     fn sized_by(
         &mut self,
         measure: impl FnOnce(&Type) -> Checked<BTreeMap<String, usize>>,
     ) -> Checked<Arc<Instance>> {
-        // A client's constants may narrow the input, down to the server's own.
+        // A client's constant can shrink the server's parameter as far as the server's constant, so
+        // the input must fit that even if the policy gives every constant.
         let is_measured = self.template.awaits(Party::Server) || !self.ceilings.is_empty();
-        let lengths = match is_measured {
-            true => measure(self.template.parameter(Party::Server))?,
-            false => BTreeMap::new(),
+        let lengths = if is_measured {
+            measure(self.template.parameter(Party::Server))?
+        } else {
+            BTreeMap::new()
         };
         for (name, len) in &lengths {
-            if let Some(room) = room(&self.template, name).filter(|room| room < len) {
+            if let Some(capacity) = capacity(&self.template, name).filter(|capacity| capacity < len)
+            {
                 return Err((self.in_file)(&CompileError::invalid(format!(
-                    "the constant {} is {room}, but an input needs {len}; raise it, or leave it out",
+                    "the constant {} is {capacity}, but an input needs {len}; raise it, or leave it out",
                     quoted(name)
                 ))));
             }
@@ -65,9 +72,11 @@ impl<'a> Instances<'a> {
         if let Some(known) = self.compiled.get(&template.given().server) {
             return Ok(known.clone());
         }
+        let started = Instant::now();
         let largest = template.with_constants(Party::Client, self.ceilings).program();
         let instance = Arc::new(Instance {
             largest: largest.map_err(|error| (self.in_file)(&error))?,
+            compile_time: started.elapsed(),
             template,
         });
         self.compiled.insert(instance.template.given().server.clone(), instance.clone());
@@ -86,28 +95,29 @@ impl<'a> Instances<'a> {
 }
 
 impl Instance {
-    fn input_type(&self) -> &Type {
-        &self.largest.first_build().signature.contributor
-    }
-
-    /// `input` for the function at a client's constants, unless they leave it too little room.
-    pub(crate) fn input_for(&self, sized: &Build, input: Input) -> Option<Input> {
-        let [from, to] = [self.input_type(), &sized.signature.contributor];
-        if from == to {
-            return Some(input);
+    /// Re-encodes `input`, which is for the ceilings, for a build with smaller constants. It is `None`
+    /// if those would shrink the parameter further than the server's constants allow.
+    pub(crate) fn input_for(&self, specialized: &Build, input: &Input) -> Option<Input> {
+        let largest = self.largest.first_build();
+        let [from, to] = [largest.parameter(Party::Server), specialized.parameter(Party::Server)];
+        let mut parameter = largest.layout(Party::Server).extract(input);
+        if from != to {
+            let outline = self.template.parameter(Party::Server);
+            let narrowing =
+                Narrowing::new(outline, [from, to], &|name| capacity(&self.template, name))?;
+            parameter = narrowing.apply(&parameter)?;
         }
-        let outline = self.template.parameter(Party::Server);
-        Narrowing::new(outline, [from, to], &|name| room(&self.template, name))?.apply(&input)
+        Some(specialized.layout(Party::Server).embed(parameter))
     }
 }
 
 /// One of the server's constants, as a length.
-fn room(template: &Template, name: &str) -> Option<usize> {
+fn capacity(template: &Template, name: &str) -> Option<usize> {
     let Constant::Int(number) = template.given().server.get(name)? else { return None };
     (*number).try_into().ok()
 }
 
-/// What the operator is told of a function's inputs.
+/// What start-up and `check` report about a function's inputs.
 #[derive(Default)]
 pub(super) struct Findings {
     pub(super) notes: Vec<String>,
@@ -134,10 +144,13 @@ impl Secrets {
                 value::lengths(&source.read(ty)?.value, ty)
                     .map_err(|error| source.invalid(ty, &error))
             })?;
-            let (ty, kept_in) = (instance.input_type(), source.kept_in());
+            let build = instance.largest.first_build();
+            let ty = build.parameter(Party::Server);
+            let kept_in = source.kept_in();
             let reading = source.read(ty)?;
-            let input =
-                value::encode(&reading.value, ty).map_err(|error| source.invalid(ty, &error))?;
+            let input = build
+                .encode(Party::Server, &reading.value)
+                .map_err(|error| source.invalid(ty, &error))?;
             notes.extend(reading.notes.iter().map(|note| format!("its input{kept_in}: {note}")));
             if let Some((name, rows)) = source.count_rows(&reading.value, directory) {
                 lists.insert((name.to_owned(), rows));
@@ -171,10 +184,10 @@ impl Secrets {
         directory: &Folder<'_>,
         findings: &mut Findings,
     ) -> Checked<Self> {
-        let table = rows::Table::open(inputs, directory)?;
-        let instance = instances.sized_by(|ty| table.lengths(ty))?;
-        let (rows, of_file) = table.read(instance.input_type())?;
-        directory.count_rows(table.file_name, rows.len());
+        let file = RowsFile::open(inputs, directory)?;
+        let instance = instances.sized_by(|ty| file.lengths(ty))?;
+        let (rows, of_file) = file.read(instance.largest.first_build())?;
+        directory.count_rows(file.file_name, rows.len());
         findings.notes.extend(of_file);
         Ok(Self::Rows(rows, instance))
     }
@@ -182,7 +195,7 @@ impl Secrets {
     /// `None` unless the function takes nothing from the server, and so needs no handler.
     pub(super) fn of_nothing(instances: &mut Instances<'_>) -> Checked<Option<Self>> {
         let instance = instances.sized_by(|_| Ok(BTreeMap::new()))?;
-        let takes_nothing = instance.largest.first_build().circuit.contributor_inputs() == 0;
+        let takes_nothing = instance.largest.first_build().layout(Party::Server).wires() == 0;
         let inputs = [("_".into(), (Vec::new().into(), instance))];
         Ok(takes_nothing.then(|| Self::Handlers(inputs.into())))
     }

@@ -1,24 +1,22 @@
 //! The most recently used results of compiling, failures included.
 
 use std::collections::{HashMap, VecDeque};
-use std::fmt::Debug;
 
 use super::footprint;
+use crate::compiler::{CompileLimits, Compiler};
 use crate::program::build::Built;
+use crate::program::request::Request;
 use crate::support::owner::Owner;
 
 const MAX_ENTRIES: usize = 256;
 
-pub(super) type Key = blake3::Hash;
+pub(crate) type Key = blake3::Hash;
 
-/// `options` are all else that the outcome depends on.
-pub(crate) fn key(source: &str, function: &str, options: &impl Debug) -> Key {
-    let prefix = format!("{options:?} {} ", function.len());
-    blake3::Hasher::new()
-        .update(prefix.as_bytes())
-        .update(function.as_bytes())
-        .update(source.as_bytes())
-        .finalize()
+/// A hash of everything that the outcome depends on.
+pub(crate) fn key(request: &Request<'_>, compiler: Option<Compiler>, limits: CompileLimits) -> Key {
+    let Request { source, functions, constants, provenance, .. } = request;
+    let prefix = format!("{:?}\n", (functions, constants, provenance, compiler, limits));
+    blake3::Hasher::new().update(prefix.as_bytes()).update(source.as_bytes()).finalize()
 }
 
 struct Entry {
@@ -28,26 +26,26 @@ struct Entry {
     bytes: usize,
 }
 
-pub(crate) struct Cache {
+pub(super) struct Cache {
     /// The least recently used comes first.
     entries: VecDeque<Entry>,
     max_bytes: usize,
 }
 
 impl Cache {
-    pub(crate) fn new(max_bytes: usize) -> Self {
+    pub(super) fn new(max_bytes: usize) -> Self {
         Self { entries: VecDeque::new(), max_bytes }
     }
 
-    pub(crate) fn get(&mut self, wanted: &Key) -> Option<Built> {
-        let position = self.entries.iter().position(|entry| entry.key == *wanted)?;
+    pub(super) fn get(&mut self, key: &Key) -> Option<Built> {
+        let position = self.entries.iter().position(|entry| entry.key == *key)?;
         let entry = self.entries.remove(position)?;
         let outcome = entry.outcome.clone();
         self.entries.push_back(entry);
         Some(outcome)
     }
 
-    pub(crate) fn insert(&mut self, key: Key, owner: Owner, outcome: Built) {
+    pub(super) fn insert(&mut self, key: Key, owner: Owner, outcome: Built) {
         let bytes = footprint::of(&outcome);
         if bytes > self.max_bytes {
             return;
@@ -60,14 +58,16 @@ impl Cache {
         }
     }
 
-    /// Whoever has added most loses an entry, so that no caller can empty the cache for the rest.
+    /// Evicts the oldest entry of the owner who holds most, so that no client can empty the cache
+    /// for the others. A small entry counts as its share of `MAX_ENTRIES`.
     fn evict(&mut self) {
-        let (mut shares, least) = (HashMap::<_, usize>::new(), self.max_bytes / MAX_ENTRIES);
+        let least = self.max_bytes / MAX_ENTRIES;
+        let mut held = HashMap::<_, usize>::new();
         for entry in &self.entries {
-            *shares.entry(entry.owner).or_default() += entry.bytes.max(least);
+            *held.entry(entry.owner).or_default() += entry.bytes.max(least);
         }
         let oldest_last = self.entries.iter().enumerate().rev();
-        if let Some((position, _)) = oldest_last.max_by_key(|(_, entry)| shares[&entry.owner]) {
+        if let Some((position, _)) = oldest_last.max_by_key(|(_, entry)| held[&entry.owner]) {
             self.entries.remove(position);
         }
     }

@@ -12,7 +12,7 @@ pub(super) fn of(outcome: &Built) -> usize {
 }
 
 fn of_error(error: &CompileError) -> usize {
-    // A message is written piece by piece, so it may have as much room again.
+    // A message grows by appending, so its capacity can be twice its length.
     2 * error.cause().len() + OVERHEAD + of_remarks(error.remarks())
 }
 
@@ -33,7 +33,7 @@ fn of_remarks(remarks: &[Remark]) -> usize {
     size_of_val(remarks) + texts.sum::<usize>()
 }
 
-/// A definition is spelt out wherever it is used, so this can be far more than the text.
+/// A type holds a copy of a struct or enum for each use, so it can be far larger than the source.
 fn of_type(ty: &Type) -> usize {
     match ty {
         Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) | Type::Wide(_) => 0,
@@ -54,18 +54,18 @@ fn of_boxed(ty: &Type) -> usize {
     size_of::<Type>() + OVERHEAD + of_type(ty)
 }
 
-/// With its positions on the wires and in the definition.
+/// Includes the field's positions on the wires and in the definition.
 fn of_field((name, ty): &(Name, Type)) -> usize {
     size_of::<(Name, Type, [usize; 2])>() + of_name(name) + of_type(ty)
 }
 
-/// With its entry in the enum's index.
+/// Includes the variant's entry in the enum's index.
 fn of_variant(Variant { name, fields }: &Variant) -> usize {
     let fields = fields.as_ref().map_or(0, |fields| of_list(fields, of_type));
     size_of::<(Variant, usize)>() + of_name(name) + fields
 }
 
-/// Its text, and a block with two counts, the text's address and a digest.
+/// The text, and a shared allocation with the reference counts, the text's address and a digest.
 fn of_name(name: &Name) -> usize {
     name.len() + 64 + 2 * OVERHEAD
 }
@@ -85,7 +85,8 @@ mod tests {
     use crate::program::Program;
 
     fn compile(source: &str, compiler: Compiler) -> Built {
-        Program::compile_with(source, "f", Some(compiler)).map(|own| own.first_build().clone())
+        Program::compile_with(source, "f", Some(compiler))
+            .map(|program| program.first_build().clone())
     }
 
     #[test]

@@ -1,47 +1,43 @@
-//! Compiles programs that nobody vouches for: within limits, a few at a time, and once.
+//! Compiles untrusted programs: within limits, a few at a time, and once.
 
-mod batch;
 mod cache;
 mod footprint;
-mod queue;
+mod limited;
+mod scheduler;
 
-use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-pub(crate) use self::cache::{Cache, key as cache_key};
-pub(crate) use self::queue::Asker;
-use self::queue::Queue;
-use super::build::{Build, Built};
+pub(crate) use self::cache::key as cache_key;
+pub(crate) use self::limited::LimitedNative;
+pub(crate) use self::scheduler::{Cancellation, JobKind, Scheduler, Ticket};
+use super::build::Built;
 use super::function::Program;
-use super::template::{Origin, Template};
-use crate::circuit::{CompileError, CompileErrorKind};
-use crate::compiler::legacy::{Job, process};
-use crate::compiler::{CompileLimits, Compiler, Constants, GateLimit, native};
-use crate::support::system::lock;
+use super::request::{Choice, Request, Runner};
+use super::template::Template;
+use crate::circuit::CompileError;
+use crate::compiler::legacy::{Batch, process};
+use crate::compiler::native::Outline;
+use crate::compiler::{CompileLimits, Compiler, GateLimit};
+use crate::support::owner::Owner;
 
 /// A compiler for clients' programs, with limits and a cache. Clones share both.
 ///
 /// ```no_run
-/// use tandem_http_server::{MpcSession, Sandbox, build};
+/// use tandem_http_server::Sandbox;
 ///
 /// let sandbox = Sandbox::init(); // The first line of `main`.
-/// let server = build(Box::new(move |request| {
-///     let program = sandbox.compile(&request.program, &request.function, None)?;
-///     Ok(MpcSession::new(&program, &request.plaintext_metadata)?)
-/// }));
+/// let program = sandbox.compile("pub fn f(a: u8, b: u8) -> u8 { a ^ b }", "f", None)?;
+/// # Ok::<(), tandem_http_server::CompileError>(())
 /// ```
 #[derive(Clone)]
 pub struct Sandbox {
     limits: CompileLimits,
-    asker: Asker,
-    shared: Arc<Shared>,
-}
-
-struct Shared {
-    executable: PathBuf,
-    cache: Mutex<Cache>,
-    queue: Queue,
+    executable: Arc<Path>,
+    scheduler: Arc<Scheduler>,
+    /// The client that a compilation counts against, in the queue and in the cache.
+    owner: Owner,
+    cancellation: Cancellation,
 }
 
 impl Sandbox {
@@ -52,23 +48,24 @@ impl Sandbox {
     pub fn init() -> Self {
         process::serve_if_child();
         // This link still leads to the running code after an upgrade has replaced the file.
-        let own = PathBuf::from("/proc/self/exe");
-        Self::with_executable(if own.exists() {
-            own
+        let running = PathBuf::from("/proc/self/exe");
+        Self::with_executable(if running.exists() {
+            running
         } else {
-            std::env::current_exe().unwrap_or(own)
+            std::env::current_exe().unwrap_or(running)
         })
     }
 
     /// Makes a sandbox whose child is another program that calls [`Sandbox::init`], such as the
     /// `tandem_http_server` command of the same version.
     pub fn with_executable(executable: impl Into<PathBuf>) -> Self {
-        let shared = Shared {
-            executable: executable.into(),
-            cache: Mutex::new(Cache::new(256 << 20)),
-            queue: Queue::default(),
-        };
-        Self { limits: CompileLimits::default(), asker: Asker::default(), shared: Arc::new(shared) }
+        Self {
+            limits: CompileLimits::default(),
+            executable: executable.into().into(),
+            scheduler: Scheduler::new(256 << 20),
+            owner: Owner::default(),
+            cancellation: Cancellation::default(),
+        }
     }
 
     /// The same sandbox with other limits.
@@ -77,19 +74,18 @@ impl Sandbox {
         Self { limits, ..self }
     }
 
-    /// The same sandbox, for one request.
-    pub(crate) fn for_asker(&self, asker: Asker) -> Self {
-        Self { asker, ..self.clone() }
+    /// The same sandbox for one client's request, which can cancel what it compiles.
+    pub(crate) fn on_behalf_of(&self, owner: Owner, cancellation: Cancellation) -> Self {
+        Self { owner, cancellation, ..self.clone() }
     }
 
-    /// A sandbox with a queue and a cache of its own.
-    pub(crate) fn separate(&self, limits: CompileLimits, cache_bytes: usize) -> Self {
-        let sandbox = Self::with_executable(&self.shared.executable).with_limits(limits);
-        *lock(&sandbox.shared.cache) = Cache::new(cache_bytes);
-        sandbox
+    /// The same sandbox with another queue and cache.
+    pub(crate) fn with_scheduler(&self, scheduler: Arc<Scheduler>) -> Self {
+        Self { scheduler, ..self.clone() }
     }
 
-    /// Like [`Program::compile_with`], within the limits. It blocks until the compiler is done.
+    /// Compiles a function within the limits, with the given compiler alone if there is one. It
+    /// blocks until the compiler is done.
     ///
     /// `native` keeps to the limits by itself and runs in this process. The other compilers run in
     /// a child, also when a program needs its old circuit only later.
@@ -99,10 +95,7 @@ impl Sandbox {
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Program, CompileError> {
-        let sandbox = self.clone();
-        Program::choose(source, function, compiler, move |source, function, compiler| {
-            sandbox.build_once(source, function, compiler, &Constants::default())
-        })
+        self.request(source, function, compiler.into()).program()
     }
 
     /// Like [`Template::with_compiler`], within the limits. A function with constants is only read
@@ -114,74 +107,72 @@ impl Sandbox {
         function: &str,
         compiler: Option<Compiler>,
     ) -> Result<Template, CompileError> {
-        let (started, gates) = (Instant::now(), GateLimit(self.limits.max_and_gates));
-        let is_overdue = || started.elapsed() >= self.limits.timeout;
-        let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
-        Template::open(source, function, compiler, Origin::Own, &limits)?
-            .map_or_else(|| self.compile(source, function, compiler).map(Template::from), Ok)
+        self.request(source, function, compiler.into()).template()
     }
 
-    pub(crate) fn compile_sized(
+    pub(crate) fn request<'a>(
         &self,
-        source: &str,
-        function: &str,
-        constants: &Constants,
-    ) -> Result<Program, CompileError> {
-        Ok(Program::of(&self.build_once(source, function, Some(Compiler::Native), constants)?))
+        source: &'a str,
+        function: &'a str,
+        choice: Choice,
+    ) -> Request<'a> {
+        Request { runner: Arc::new(self.clone()), ..Request::new(source, function, choice) }
     }
 
-    fn build_once(
-        &self,
-        source: &str,
-        function: &str,
-        compiler: Option<Compiler>,
-        constants: &Constants,
-    ) -> Built {
-        let key = cache_key(source, function, &(compiler, self.limits, constants));
-        if let Some(known) = lock(&self.shared.cache).get(&key) {
+    fn native_runner(&self) -> LimitedNative {
+        LimitedNative { limits: self.limits, cancellation: self.cancellation.clone() }
+    }
+
+    fn build_now(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Vec<Built> {
+        if compiler == Some(Compiler::Native) {
+            return self.native_runner().build(request);
+        }
+        let gates = GateLimit(self.limits.max_and_gates);
+        let batch = Batch::new(request.source, &request.functions, compiler, gates);
+        let is_cancelled = || self.cancellation.is_cancelled();
+        request.complete(process::run(&self.executable, &batch, &self.limits, &is_cancelled))
+    }
+
+    /// Takes the request's one function from the cache, or compiles it when the queue allows.
+    fn build_in_turn(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Built {
+        let key = cache_key(request, compiler, self.limits);
+        if let Some(known) = self.scheduler.cached(&key) {
             return known;
         }
-        let turn = self.shared.queue.wait(&self.asker, key, self.limits.timeout.saturating_mul(2));
-        let _turn = turn.ok_or_else(|| {
-            CompileError::unavailable("the compiler is busy with other programs; try again shortly")
-        })?;
-        if let Some(compiled_meanwhile) = lock(&self.shared.cache).get(&key) {
+        let ticket = self.scheduler.enqueue(JobKind::ClientProgram, self.owner, key);
+        if !ticket.wait(self.limits.timeout.saturating_mul(2), &self.cancellation) {
+            return Err(CompileError::unavailable(
+                "the compiler is busy with other programs; try again shortly",
+            ));
+        }
+        if let Some(compiled_meanwhile) = self.scheduler.cached(&key) {
             return compiled_meanwhile;
         }
-        let started = Instant::now();
-        let result = self.build(source, function, compiler, constants, started).map(Arc::new);
-        // A timeout may be the fault of a busy machine, and is not held against the program.
-        let may_pass = |error: &CompileError| {
-            error.kind() == CompileErrorKind::Unavailable
-                || started.elapsed() >= self.limits.timeout
-                || self.asker.is_gone()
-        };
-        if !result.as_ref().is_err_and(may_pass) {
-            lock(&self.shared.cache).insert(key, self.asker.owner, result.clone());
+        let built = self.build_now(request, compiler).remove(0);
+        ticket.store(&built);
+        built
+    }
+}
+
+impl Runner for Sandbox {
+    fn build(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Vec<Built> {
+        // The cache holds single functions. Only a policy asks for several, and it has a scheduler
+        // to itself.
+        if request.functions.len() != 1 {
+            return self.build_now(request, compiler);
         }
-        result
+        vec![self.build_in_turn(request, compiler)]
     }
 
-    fn build(
-        &self,
-        source: &str,
-        function: &str,
-        compiler: Option<Compiler>,
-        constants: &Constants,
-        started: Instant,
-    ) -> Result<Build, CompileError> {
-        let gates = GateLimit(self.limits.max_and_gates);
-        if compiler != Some(Compiler::Native) {
-            let job = Job { source: source.into(), function: function.into(), compiler, gates };
-            let is_unwanted = || self.asker.is_gone();
-            let compiled = process::run(&self.shared.executable, &job, &self.limits, &is_unwanted)?;
-            return Build::of_job(&job, compiled);
-        }
-        let is_overdue = || started.elapsed() >= self.limits.timeout || self.asker.is_gone();
-        let limits = native::Limits { gates, memory: self.limits.memory, is_overdue: &is_overdue };
-        Build::sized(source, function, constants, &limits).map_err(|error| match error.kind() {
-            CompileErrorKind::TooLarge if is_overdue() => self.limits.out_of_time(),
-            _ => error,
-        })
+    fn outline(&self, source: &str, function: &str) -> Result<Outline, CompileError> {
+        self.native_runner().outline(source, function)
+    }
+
+    fn memory(&self) -> u64 {
+        self.limits.memory
+    }
+
+    fn may_overflow(&self, _: &str) -> bool {
+        false
     }
 }

@@ -5,7 +5,7 @@ use crate::compiler::Compiler;
 use crate::dialog::ErrorCode;
 use crate::dialog::advice::Advice;
 use crate::dialog::opening::{OpenRequest, VERSION};
-use crate::policy::{Mismatch, Policy, Wanted};
+use crate::policy::{ClientHashes, Mismatch, Policy};
 use crate::protocol::{Protocol, Release};
 use crate::server::body::JsonBody;
 use crate::server::error::Error;
@@ -57,12 +57,12 @@ impl Received {
     }
 
     /// Those of the client's circuits that the protocol and the policy allow.
-    pub(super) fn wanted(
+    pub(super) fn client_hashes(
         &self,
         protocol: Protocol,
         compiler: Compiler,
         policy: &Policy,
-    ) -> Result<Wanted, Error> {
+    ) -> Result<ClientHashes, Error> {
         if !protocol.runs(compiler) {
             let cause = format!("{compiler} never runs on {protocol}");
             let advice = Advice::UseProtocol(Protocol::DEFAULT);
@@ -72,11 +72,11 @@ impl Received {
         let native = self.request.native_hash.filter(|_| protocol.runs(Compiler::Native));
         let is_off = compiler.is_legacy() && !policy.allows_legacy(&self.request.function);
         Ok(match (compiler, native) {
-            (Compiler::Native, _) => Wanted::Native(hash),
-            (_, Some(native)) if is_off => Wanted::Native(native),
-            (_, Some(native)) => Wanted::Either { native, other: (compiler, hash) },
+            (Compiler::Native, _) => ClientHashes::Native(hash),
+            (_, Some(native)) if is_off => ClientHashes::Native(native),
+            (_, Some(native)) => ClientHashes::Either { native, other: (compiler, hash) },
             (_, None) if is_off => return Err(Mismatch::OnlyNative.into()),
-            (_, None) => Wanted::Other(compiler, hash),
+            (_, None) => ClientHashes::Other(compiler, hash),
         })
     }
 }

@@ -16,7 +16,7 @@ use crate::circuit::Input;
 use crate::compiler::{Compiler, Constants, Party};
 use crate::dialog::ErrorCode;
 use crate::dialog::opening::{OpenReply, VERSION};
-use crate::policy::Wanted;
+use crate::policy::ClientHashes;
 use crate::protocol::Protocol;
 use crate::server::authentication::Authenticated;
 use crate::server::consent::{self, RecordFields, Recording};
@@ -52,7 +52,7 @@ struct Contribution {
 pub(super) struct Authorised<'a> {
     context: Context<'a>,
     request: SessionRequest,
-    wanted: Wanted,
+    hashes: ClientHashes,
     reference: Option<String>,
     omits_program: bool,
 }
@@ -94,7 +94,7 @@ pub(super) fn authorise<'a>(
     if !policy.protocols_for(function).contains(&protocol) {
         return Err(Error::protocol_not_allowed(policy, function, protocol));
     }
-    let wanted = received.wanted(protocol, compiler, policy)?;
+    let hashes = received.client_hashes(protocol, compiler, policy)?;
     server.check_constants(policy, Attempt { caller, function, metadata }, &received.request)?;
 
     let lifetime = server.settings.sessions.opening_lifetime();
@@ -108,8 +108,8 @@ pub(super) fn authorise<'a>(
         report,
     };
     let opening = received.request;
-    let (compiler, circuit_hash) = match wanted {
-        Wanted::Native(hash) => (Compiler::Native, hash),
+    let (compiler, circuit_hash) = match hashes {
+        ClientHashes::Native(hash) => (Compiler::Native, hash),
         _ => (compiler, opening.circuit_hash),
     };
     let request = SessionRequest {
@@ -125,7 +125,7 @@ pub(super) fn authorise<'a>(
     Ok(Authorised {
         context,
         request,
-        wanted,
+        hashes,
         reference: opening.reference,
         omits_program: opening.omits_program,
     })
@@ -134,7 +134,7 @@ pub(super) fn authorise<'a>(
 impl<'a> Authorised<'a> {
     /// Finds the circuit and the server's input, in the policy or by asking the handler.
     pub(super) async fn resolve(self, peer: Peer) -> Result<Resolved<'a>, Error> {
-        let Self { mut context, request, wanted, reference, omits_program } = self;
+        let Self { mut context, request, hashes, reference, omits_program } = self;
         let Authenticated { server, policy, caller, .. } = context.client;
         let protocol = context.protocol;
         if policy.learning_of(&context.function).is_some() {
@@ -154,7 +154,7 @@ impl<'a> Authorised<'a> {
         let constants = request.constants().clone();
         let (agreed, is_configured) = match served {
             Some(function) => {
-                let agreed = server.serve(function, &request, wanted, peer).await;
+                let agreed = server.serve(function, &request, hashes, peer).await;
                 agreed.map_err(|error| if omits_program { without_line(error) } else { error })?
             }
             None if omits_program && may_compile => {
@@ -162,7 +162,7 @@ impl<'a> Authorised<'a> {
                 return Err(Error::new(ErrorCode::ProgramRequired, message));
             }
             None => {
-                let offer = server.handler.offer(request, wanted, policy, &server.sessions, peer);
+                let offer = server.handler.offer(request, hashes, policy, &server.sessions, peer);
                 (offer.await?, false)
             }
         };
@@ -172,7 +172,7 @@ impl<'a> Authorised<'a> {
         {
             return Err(Error::protocol_not_allowed(policy, offered, protocol));
         }
-        let is_native = wanted.native() == Some(*agreed.circuit.hash());
+        let is_native = hashes.native() == Some(*agreed.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { requested_compiler };
         context.report.set_compiler(compiler);
 

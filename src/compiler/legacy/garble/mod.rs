@@ -1,4 +1,4 @@
-//! The two Garble compilers behind one face.
+//! The two Garble compilers behind one interface.
 
 #[macro_use]
 mod products;
@@ -21,7 +21,7 @@ use crate::support::contain::contain;
 use crate::support::text::{printable, quoted, suggest};
 use crate::value::{IntType, Signature, Type, Variant};
 
-/// One program, which each version checks when it is first needed.
+/// One program. Each version of Garble type-checks it at most once, on first use.
 pub(super) struct FrontEnd {
     source: Source,
     /// `None` is Garble 0.1 if that accepts the program, and 0.6 if not.
@@ -104,25 +104,25 @@ enum Stage {
     Compile,
 }
 
-type Mistake = (String, Option<(Position, Position)>);
+type Diagnostic = (String, Option<(Position, Position)>);
 
 #[derive(Clone)]
 struct Rejection {
     stage: Stage,
-    mistakes: Rc<Vec<Mistake>>,
+    diagnostics: Rc<Vec<Diagnostic>>,
 }
 
 impl Rejection {
     fn crash() -> Self {
         let message = "the Garble compiler crashed on this program; simplify it to find the cause";
-        Self { stage: Stage::Crash, mistakes: vec![(message.to_owned(), None)].into() }
+        Self { stage: Stage::Crash, diagnostics: vec![(message.to_owned(), None)].into() }
     }
 
     /// The version that understood more of the program has the more helpful errors.
     fn progress(&self) -> impl Ord + use<> {
         let first =
-            self.mistakes.iter().filter_map(|(_, span)| span.map(|(start, _)| start.0)).min();
-        (self.stage, first, Reverse(self.mistakes.len()))
+            self.diagnostics.iter().filter_map(|(_, span)| span.map(|(start, _)| start.0)).min();
+        (self.stage, first, Reverse(self.diagnostics.len()))
     }
 
     fn explain(self, source: &Source) -> CompileError {
@@ -132,7 +132,7 @@ impl Rejection {
             Stage::Crash | Stage::Compile => "error",
         };
         let (mut first_line, mut paragraphs) = (None, Vec::new());
-        for (message, span) in self.mistakes.iter().take(5) {
+        for (message, span) in self.diagnostics.iter().take(5) {
             let message = message
                 .lines()
                 .take(12)
@@ -216,7 +216,7 @@ macro_rules! front_end {
                 limit.check_wires(signature.weight()).map_err(Failure::Unusable).map(|()| signature)
             };
 
-            // Compiling a huge or endless type would abort the process, so look at them first.
+            // Compiling a huge or recursive type would abort the process, so look at them first.
             signature(&HashMap::new())?;
             definitions.clone()?;
 

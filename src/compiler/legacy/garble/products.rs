@@ -1,10 +1,11 @@
 //! A count of a function's multiplications and divisions, without unrolling its loops.
 //!
-//! Garble gives no sign of a circuit's size until it is done, and these are what makes one huge.
+//! Garble gives no sign of a circuit's size until it is done, and these operations are what makes
+//! one huge.
 
 macro_rules! products {
     () => {
-        /// Sums the square of each operation's width, which is less than its AND gates.
+        /// Sums the square of each operation's width, which is a lower bound on its AND gates.
         struct Products<'a> {
             program: &'a TypedProgram,
             of_functions: HashMap<&'a str, usize>,
@@ -45,7 +46,7 @@ macro_rules! products {
                     )
                 };
                 let (kind, ty) = expression_parts(expression);
-                let (own, parts): (usize, Vec<&ast::Expr<_>>) = match kind {
+                let (cost, parts): (usize, Vec<&ast::Expr<_>>) = match kind {
                     // Much of an operation on a constant is folded away.
                     Kind::Op(ast::Op::Mul | ast::Op::Div | ast::Op::Mod, a, b)
                         if !is_number(a) && !is_number(b) =>
@@ -66,7 +67,7 @@ macro_rules! products {
                     _ => (0, Vec::new()),
                 };
                 let parts = parts.into_iter().map(|part| self.of_expression(part));
-                parts.fold(own, usize::saturating_add)
+                parts.fold(cost, usize::saturating_add)
             }
         }
     };

@@ -2,10 +2,11 @@
 
 macro_rules! syntax {
     ($garble:ident) => {
-        /// Both parsers can loop, and allocate, for ever once they run off the end of the text,
-        /// which their recovery from an ordinary mistake often does. So they first get the tokens
-        /// with plenty after them of what recovery stops at. A sound program then has one error,
-        /// at the first of those.
+        /// Reports syntax errors without letting the parser hang.
+        ///
+        /// After an error, both parsers skip ahead to a token such as `}`. If the text ends first,
+        /// they loop and allocate for ever. So this appends plenty of such tokens before parsing. A
+        /// valid program then has exactly one error, at the first appended token.
         fn probe_syntax(text: &str) -> Result<(), Failure> {
             use token::TokenEnum::{FatArrow, KeywordLet, LeftBrace, LeftBracket, LeftParen};
             use token::TokenEnum::{RightBrace, Semicolon};
@@ -36,10 +37,10 @@ macro_rules! syntax {
                     Ok(())
                 }
                 (true, _) => {
-                    let mistakes =
+                    let diagnostics =
                         vec![("the program ends too early; is a `}` missing?".to_owned(), last)];
-                    let mistakes = Rc::new(mistakes);
-                    Err(Failure::Rejected(Rejection { stage: Stage::Parse, mistakes }))
+                    let diagnostics = Rc::new(diagnostics);
+                    Err(Failure::Rejected(Rejection { stage: Stage::Parse, diagnostics }))
                 }
             }
         }
@@ -49,7 +50,7 @@ macro_rules! syntax {
             let at = |message: &dyn std::fmt::Display, meta: &token::MetaInfo| {
                 (message.to_string(), Some((meta.start, meta.end)))
             };
-            let (stage, mistakes) = match error {
+            let (stage, diagnostics) = match error {
                 Error(CompileTimeError::ScanErrors(all)) => {
                     (Stage::Scan, all.iter().map(|one| at(&one.0, &one.1)).collect())
                 }
@@ -61,7 +62,7 @@ macro_rules! syntax {
                 }
                 other => (Stage::Compile, vec![(other.prettify("").trim().to_owned(), None)]),
             };
-            Failure::Rejected(Rejection { stage, mistakes: Rc::new(mistakes) })
+            Failure::Rejected(Rejection { stage, diagnostics: Rc::new(diagnostics) })
         }
     };
 }

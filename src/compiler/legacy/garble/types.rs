@@ -1,4 +1,4 @@
-//! Garble's types as ours, refusing those that are endless or huge.
+//! Converts Garble's types to this crate's, and refuses those that are recursive or huge.
 
 pub(super) const MAX_TYPE_DEPTH: usize = 64;
 pub(super) const MAX_TYPE_PARTS: usize = 100_000;

@@ -1,28 +1,26 @@
 //! The two circuits of a program that names no compiler.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::build::{Build, Built};
-use crate::circuit::{CompileError, CompileErrorKind, Reason, Remark};
-use crate::compiler::legacy;
+use crate::circuit::{CompileError, Reason, Remark};
 
-pub(super) type CompileLegacy = dyn Fn() -> Built + Send + Sync + UnwindSafe + RefUnwindSafe;
+pub(super) type CompileLegacy = dyn Fn() -> Built + Send + Sync;
 
 /// A `native` circuit, and an old compiler's once something needs it.
-pub(super) struct Both {
+pub(super) struct DualBuild {
     pub(super) native: Arc<Build>,
     legacy: OnceLock<Built>,
     /// The lock makes those who ask at the same time share one compilation.
     compile_legacy: Mutex<Box<CompileLegacy>>,
 }
 
-impl Both {
+impl DualBuild {
     pub(super) fn new(native: Arc<Build>, compile_legacy: Box<CompileLegacy>) -> Self {
         Self { native, legacy: OnceLock::new(), compile_legacy: Mutex::new(compile_legacy) }
     }
 
-    /// A compiler that was busy or out of time is asked again by the next call.
+    /// Compiles on the first call. If the compiler was busy or out of time, the next call tries again.
     pub(super) fn legacy(&self) -> Result<&Arc<Build>, CompileError> {
         let compile = self.compile_legacy.lock().unwrap_or_else(PoisonError::into_inner);
         let built = match self.legacy.get() {
@@ -34,52 +32,13 @@ impl Both {
         };
         built.as_ref().map_err(CompileError::clone)
     }
-
-    /// The old circuit if there is one, and else `native`'s. An error means that a later
-    /// call may tell.
-    pub(super) fn legacy_or_native(&self) -> Result<&Arc<Build>, CompileError> {
-        self.legacy()
-            .or_else(|error| if error.is_transient() { Err(error) } else { Ok(&self.native) })
-    }
-}
-
-/// Whether the old compilers can be given a deeply nested program.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum OldCompilers {
-    /// They run in a child, or the text is too short to overflow their stack.
-    Safe,
-    MayOverflow,
-}
-
-impl OldCompilers {
-    pub(super) fn here(source: &str) -> Self {
-        if legacy::fits_the_stack(source) { Self::Safe } else { Self::MayOverflow }
-    }
-
-    /// Passes `native`'s outcome on if they get their turn after it, and is the final error if not.
-    pub(super) fn follow(self, native: Built) -> Result<Built, CompileError> {
-        let Err(refusal) = native else { return Ok(native) };
-        let risk = match refusal.kind() {
-            CompileErrorKind::Invalid => return Ok(Err(refusal)),
-            CompileErrorKind::TooLarge if refusal.has(Reason::TooDeep) => match self {
-                Self::Safe => return Ok(Err(refusal)),
-                Self::MayOverflow => "overflow their stack",
-            },
-            CompileErrorKind::TooLarge => "never finish",
-            _ => return Err(refusal),
-        };
-        Err(refusal.with_note(&format!(
-            "the old compilers were not tried, since they may {risk}. To try one, name \
-             `garble-0.1` or `garble-0.6` as the compiler"
-        )))
-    }
 }
 
 /// A program that `native` refuses and an old compiler accepts.
 pub(super) struct LegacyOnly {
     pub(super) legacy: Arc<Build>,
     pub(super) warning: Remark,
-    /// Why it runs only for those who ask for the old circuit, if that is so.
+    /// If set, the program runs only where an old compiler or `tandem` is named, and this says why.
     pub(super) objection: Option<CompileError>,
 }
 
@@ -98,7 +57,7 @@ impl LegacyOnly {
         );
         let (start, end) =
             refusal.remarks().first().map_or(((1, 1), (1, 1)), |first| (first.start, first.end));
-        // The old compilers cut such a number down, so their circuit is sure to be another program's.
+        // The old compilers truncate such a number, so their circuit computes a different function.
         let objection = refusal.has(Reason::NumberOutOfRange).then(|| {
             let note = format!("{compiler} accepts this program, but changes the number.");
             refusal.clone().with_note(&note).with_hint(compiler)

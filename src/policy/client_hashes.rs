@@ -6,7 +6,7 @@ type Hash = [u8; 32];
 
 /// The hashes of an opening, less any that the policy rules out.
 #[derive(Clone, Copy)]
-pub(crate) enum Wanted {
+pub(crate) enum ClientHashes {
     Native(Hash),
     /// An old compiler's circuit, or a Bristol one.
     Other(Compiler, Hash),
@@ -17,7 +17,7 @@ pub(crate) enum Wanted {
     },
 }
 
-impl Wanted {
+impl ClientHashes {
     pub(crate) fn native(self) -> Option<Hash> {
         match self {
             Self::Native(native) | Self::Either { native, .. } => Some(native),

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use zeroize::Zeroizing;
 
-use super::Function;
+use super::function::Function;
 use super::secrets::{Findings, Instances, Secrets};
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::Compiler;
-use crate::policy::constants::{Settled, check_names};
+use crate::policy::constants::{ConstantRules, check_names};
 use crate::policy::terms::Allowed;
 use crate::program::Template;
 use crate::protocol::Protocol;
@@ -44,27 +44,27 @@ pub(super) fn no_handler(
 }
 
 /// What the policy says of one function.
-pub(super) struct Plan<'a> {
+pub(super) struct Spec<'a> {
     pub(super) name: &'a str,
     named_at: &'a Node,
     file: Option<&'a Node>,
     pub(super) file_name: &'a str,
     pub(super) compiler: Option<Compiler>,
     allowed: &'a Allowed,
-    constants: &'a Settled,
+    constants: &'a ConstantRules,
     options: Option<&'a Node>,
     rows: Option<&'a Node>,
-    /// Those of every function.
+    /// The `[handlers]` tables of all functions.
     handlers: &'a BTreeMap<String, Node>,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> Spec<'a> {
     pub(super) fn read(
         name: &'a str,
         named_at: &'a Node,
         handlers: &'a BTreeMap<String, Node>,
         options: Option<&'a Node>,
-        (allowed, constants): (&'a Allowed, &'a Settled),
+        (allowed, constants): (&'a Allowed, &'a ConstantRules),
     ) -> Checked<Self> {
         let table = options.map(|options| options.table(&KEYS)).transpose()?;
         let get = |key| table.as_ref().and_then(|table| table.get(key));
@@ -158,7 +158,7 @@ impl<'a> Plan<'a> {
             notes.iter().map(|note| format!("function {name}: {note}")).collect();
         let other = match program.other_build() {
             Some(Ok(build)) => Some(build.clone()),
-            // Starting without the old circuit would turn its clients away by chance.
+            // This failure is temporary, so it must not silently leave old clients without a circuit.
             Some(Err(error)) if error.kind() == CompileErrorKind::Unavailable => {
                 return Err(self.in_file(&error));
             }

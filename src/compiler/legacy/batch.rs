@@ -10,30 +10,12 @@ use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler, GateLimit, bristol};
 use crate::support::threads::on_deep_stack;
 
-pub(crate) struct Job<'a> {
-    pub(crate) source: Cow<'a, str>,
-    pub(crate) function: Cow<'a, str>,
-    /// `None` is Garble 0.1 if that accepts the program, and 0.6 if not.
-    pub(crate) compiler: Option<Compiler>,
-    pub(crate) gates: GateLimit,
-}
-
-impl Job<'_> {
-    /// Compiles in this process, with no limit on time or memory.
-    pub(crate) fn run(&self) -> Result<Compiled, CompileError> {
-        self.as_batch().run(|_, compiled| compiled).remove(0)
-    }
-
-    pub(super) fn as_batch(&self) -> Batch<'_> {
-        Batch::new(&self.source, &[&self.function], self.compiler, self.gates)
-    }
-}
-
-/// The jobs for several functions of one program, which is checked only once.
+/// Some functions of one program, which is checked only once.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Batch<'a> {
     pub(super) source: Cow<'a, str>,
     pub(super) functions: Vec<String>,
+    /// `None` is Garble 0.1 if that accepts the program, and 0.6 if not.
     pub(super) compiler: Option<Compiler>,
     pub(super) gates: GateLimit,
 }
@@ -49,7 +31,8 @@ impl<'a> Batch<'a> {
         Self { source: source.into(), functions, compiler, gates }
     }
 
-    /// Like [`Job::run`]. It hands each function's index and outcome to `finish` as soon as it can.
+    /// Compiles in this process, with no limit on time or memory. `finish` gets each function's
+    /// index and outcome as soon as that is known.
     pub(crate) fn run<T: Send>(
         &self,
         finish: impl Fn(usize, Result<Compiled, CompileError>) -> T + Sync,

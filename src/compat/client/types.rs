@@ -4,12 +4,11 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::error::{Error, ValidationError};
 use super::literal::{Literal, to_literal, to_value};
-use crate::circuit::Input;
+use crate::client::Error;
 use crate::compiler::{Compiler, Party};
 use crate::program::{Build, Program};
-use crate::value::{self, Data, LiteralError, Notation, Output, Value};
+use crate::value::{Data, Notation, Output, Value};
 
 /// A compiled two-party function. It is cheap to clone.
 #[derive(Debug, Clone)]
@@ -29,14 +28,6 @@ impl MpcProgram {
     /// The circuit, the signature and the rest.
     pub fn program(&self) -> &Program {
         &self.0
-    }
-
-    pub(super) fn encode(&self, input: &MpcData) -> Result<Input, Error> {
-        Ok(self.encode_value(input.value()).map_err(|_| ValidationError::InvalidInput)?)
-    }
-
-    fn encode_value(&self, value: &Value) -> Result<Input, LiteralError> {
-        value::encode(value, &self.0.first_build().signature.evaluator)
     }
 }
 
@@ -91,14 +82,18 @@ impl MpcData {
     pub fn from_data(program: &MpcProgram, data: &Data) -> Result<Self, Error> {
         let build = program.0.first_build();
         let (value, _) = build.read(Party::Client, data)?;
-        Ok(Self { value, literal: OnceLock::new(), notation: build.notation, answer: None })
+        Ok(Self::from_input(build, value))
     }
 
     /// Checks a value against the function's second parameter.
     pub fn from_literal(program: &MpcProgram, literal: Literal) -> Result<Self, Error> {
         let data = Self::from(Stored { literal, notation: program.0.first_build().notation });
-        program.encode_value(&data.value)?;
+        program.0.first_build().encode(Party::Client, &data.value)?;
         Ok(data)
+    }
+
+    pub(super) fn from_input(build: &Build, value: Value) -> Self {
+        Self { value, literal: OnceLock::new(), notation: build.notation, answer: None }
     }
 
     pub(super) fn from_result(build: &Build, output: Output) -> Self {

@@ -16,7 +16,7 @@ use crate::support::text::{quoted, suggest};
 
 /// Results that wait in a store hold this as JSON, so that form must stay readable.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Portion {
+pub(crate) struct OutputView {
     /// Whether the first bit says that the program panicked.
     has_flag: bool,
     /// The type of the bits after that flag.
@@ -74,7 +74,7 @@ fn positions(wanted: &[String], len: usize) -> Result<Vec<usize>, String> {
     Ok(wanted.iter().map(find).collect::<Result<BTreeSet<_>, _>>()?.into_iter().collect())
 }
 
-impl Portion {
+impl OutputView {
     /// Also gives the outputs that hold it, in rising order. With `has_flag`, output 0 is the panic
     /// flag, which goes to whoever learns anything, and the value follows it.
     pub(crate) fn of(
