@@ -404,7 +404,8 @@ fn a_servers_text_never_gets_the_length_of_a_text() {
 
 #[test]
 fn the_advice_to_name_an_old_compiler_is_a_value() {
-    let program = Program::compile("pub fn f(a: u8, b: u8) -> u8 { a + b + 300 }", "f").unwrap();
+    let source = "pub fn f(a: u8, b: u8) -> u8 { let c = 300; a + b + c }";
+    let program = Program::compile(source, "f").unwrap();
     let error = program.preferred().unwrap_err();
     assert_eq!(error.old_compiler_hint(), Some(Compiler::Garble06));
     assert!(error.without_hint().ends_with("but changes the number."), "{error}");
