@@ -6,7 +6,7 @@ use super::cost::opening_memory;
 use super::limits::{BudgetSplit, UNIT};
 use super::scheduler::{CircuitCharge, Needs};
 use crate::circuit::Circuit;
-use crate::protocol::{Cost, Learners, Protocol};
+use crate::protocol::{Cost, OutputWires, Protocol};
 use crate::support::owner::Owner;
 use crate::support::text::byte_size;
 
@@ -23,7 +23,7 @@ pub(crate) enum CircuitOrigin {
 
 /// What a session needs in order to give the server a result.
 pub(crate) struct ServerResult {
-    pub(crate) wires: Learners,
+    pub(crate) wires: OutputWires,
     pub(crate) record_bytes: usize,
 }
 

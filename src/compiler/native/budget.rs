@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::mistake::Mistake;
+use super::diagnostic::Diagnostic;
 use crate::circuit::Reason;
 use crate::compiler::GateLimit;
 use crate::compiler::limit::MAX_AND_GATES;
@@ -138,7 +138,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Runs `work` on the spare steps, so that looking for a warning never refuses a program.
-    pub(super) fn if_spare<T>(&self, work: impl FnOnce() -> Result<T, Mistake>) -> Option<T> {
+    pub(super) fn if_spare<T>(&self, work: impl FnOnce() -> Result<T, Diagnostic>) -> Option<T> {
         let spare = Some(self.spare_steps.get()).filter(|spare| *spare > 0)?;
         self.lend(|| {
             self.steps.set(MAX_STEPS - spare);
@@ -156,7 +156,7 @@ impl<'a> Budget<'a> {
 
     /// Takes `steps`, and fails from the moment that any limit is passed.
     #[inline]
-    pub(super) fn spend(&self, steps: usize) -> Result<(), Mistake> {
+    pub(super) fn spend(&self, steps: usize) -> Result<(), Diagnostic> {
         self.record(steps);
         if self.steps.get() < self.next_poll.get() && self.fits_memory() {
             return Ok(());
@@ -168,7 +168,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Refuses at once what is sure to need this many more steps than are left.
-    pub(super) fn expect(&self, steps: u64) -> Result<(), Mistake> {
+    pub(super) fn expect(&self, steps: u64) -> Result<(), Diagnostic> {
         let (taken, ceiling) = (self.steps.get(), self.ceiling.get().steps);
         if taken <= ceiling && taken.saturating_add(steps) <= MAX_STEPS {
             return Ok(());
@@ -199,7 +199,7 @@ impl<'a> Budget<'a> {
 
     /// Checks gates, memory and time. Some gates will turn out not to be needed, so they have a
     /// margin here, and the exact count is checked at the end.
-    pub(super) fn poll(&self, and_gates: usize) -> Result<(), Mistake> {
+    pub(super) fn poll(&self, and_gates: usize) -> Result<(), Diagnostic> {
         let has_ceiling = self.ceiling.get().bytes < NO_CEILING.bytes;
         if and_gates / 2 > self.and_gates() && !has_ceiling {
             let limit = self.name_of_gate_limit();
@@ -226,9 +226,14 @@ impl<'a> Budget<'a> {
     }
 
     /// Reports a limit, and records which one it is.
-    pub(super) fn refuse(&self, reason: Reason, message: impl Into<String>, help: &str) -> Mistake {
+    pub(super) fn refuse(
+        &self,
+        reason: Reason,
+        message: impl Into<String>,
+        help: &str,
+    ) -> Diagnostic {
         self.exceeded.set(Some(reason));
-        Mistake::limit(message, help)
+        Diagnostic::limit(message, help)
     }
 
     /// The limit that stopped the work, if one did. The next function starts with none.
@@ -243,7 +248,7 @@ impl<'a> Budget<'a> {
     }
 
     /// Fails unless there is room for this much more, which is soon given back.
-    pub(super) fn afford(&self, bytes: usize) -> Result<(), Mistake> {
+    pub(super) fn afford(&self, bytes: usize) -> Result<(), Diagnostic> {
         let _lease = self.lease(bytes);
         self.spend(0)
     }
@@ -281,19 +286,19 @@ impl Drop for Lease {
 }
 
 /// Whether the program is past a limit on its shape, which says nothing of its size.
-pub(super) fn is_too_deep(mistake: &Mistake) -> bool {
-    TOO_DEEP.iter().any(|words| mistake.0.message.contains(words))
+pub(super) fn is_too_deep(diagnostic: &Diagnostic) -> bool {
+    TOO_DEEP.iter().any(|words| diagnostic.0.message.contains(words))
 }
 
-pub(super) fn too_deep(limit: usize) -> Mistake {
-    Mistake::limit(
+pub(super) fn too_deep(limit: usize) -> Diagnostic {
+    Diagnostic::limit(
         format!("expressions, calls and constants nest deeper than the limit of {limit} levels"),
         "name the inner parts with `let`, and define a constant before those that use it",
     )
 }
 
-pub(super) fn too_many_items() -> Mistake {
-    Mistake::limit(
+pub(super) fn too_many_items() -> Diagnostic {
+    Diagnostic::limit(
         format!("this value holds more than the limit of {MAX_ITEMS} items"),
         "use smaller arrays",
     )

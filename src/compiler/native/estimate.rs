@@ -14,8 +14,8 @@ use std::ops::ControlFlow::{Break, Continue};
 use foldhash::HashMap;
 
 use super::budget::{Budget, Share};
+use super::diagnostic::{Diagnostic, Span};
 use super::gates::{self, Gates};
-use super::mistake::{Mistake, Span};
 use super::panics::Panics;
 use super::unroll::{Entry, Machine};
 use super::words::{Graph, Sample};
@@ -54,7 +54,7 @@ pub(super) fn lower_unless_far_over(
     machine: &mut Machine<'_>,
     entry: &Entry,
     line_of: impl Fn(u32) -> usize,
-) -> Result<(Gates, Panics), Mistake> {
+) -> Result<(Gates, Panics), Diagnostic> {
     let budget = machine.graph.budget;
     let far = MARGIN * budget.and_gates() as f64;
     let lower =
@@ -63,7 +63,7 @@ pub(super) fn lower_unless_far_over(
         let (unrolled, graph) = (budget.within(FIRST_TRY, || machine.run(entry)), &machine.graph);
         match unrolled {
             None => Continue(FirstTry::Part(graph.mostly_shared())),
-            Some(Err(mistake)) => Break(Err(mistake)),
+            Some(Err(diagnostic)) => Break(Err(diagnostic)),
             Some(Ok(unrolled)) => match gates::rough_size(graph, &unrolled.0, |_| 1.0) {
                 size if size > far => Continue(FirstTry::Whole(size)),
                 _ => Break(lower(graph, unrolled)),
@@ -117,7 +117,7 @@ fn estimate(
     machine: &mut Machine<'_>,
     entry: &Entry,
     first_try: &FirstTry,
-) -> Result<Estimate, Mistake> {
+) -> Result<Estimate, Diagnostic> {
     let first_step = machine.graph.budget.steps();
     let (interface, _) = machine.run(entry)?;
     let graph = &mut machine.graph;
@@ -155,7 +155,7 @@ fn number_origins(graph: &mut Graph<'_>) -> Vec<(f64, u32)> {
     distinct.iter().map(|(weight, offset)| (f64::from_bits(!weight), *offset)).collect()
 }
 
-fn refusal(estimate: &Estimate, budget: &Budget<'_>, line_of: impl Fn(u32) -> usize) -> Mistake {
+fn refusal(estimate: &Estimate, budget: &Budget<'_>, line_of: impl Fn(u32) -> usize) -> Diagnostic {
     let costs: Vec<_> = estimate.costs.iter().map(|(offset, cost)| (*offset, *cost)).collect();
     let sum = |places: &[(u32, f64)]| places.iter().map(|(_, cost)| cost).sum::<f64>();
     let lines = costs.chunk_by(|a, b| line_of(a.0) == line_of(b.0));

@@ -16,11 +16,11 @@
 
 mod budget;
 mod check;
+mod diagnostic;
 mod dialect;
 mod estimate;
 mod gates;
 mod interner;
-mod mistake;
 mod number;
 mod outline;
 mod panics;
@@ -36,7 +36,7 @@ use std::sync::Arc;
 use self::budget::Budget;
 pub(crate) use self::budget::Limits;
 use self::check::Checked;
-use self::mistake::{Mistake, Mistakes};
+use self::diagnostic::{Diagnostic, Diagnostics};
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 #[cfg(feature = "server")]
@@ -77,8 +77,8 @@ pub(crate) fn compile<T: Send>(
             Ok((mut unit, entries)) => (functions.iter().zip(entries))
                 .map(|(function, entry)| finish(function, unit.compile(entry)))
                 .collect(),
-            Err(mistakes) => {
-                let error = report::error_past(text, mistakes, budget.take_exceeded());
+            Err(diagnostics) => {
+                let error = report::error_past(text, diagnostics, budget.take_exceeded());
                 functions.iter().map(|function| finish(function, Err(error.clone()))).collect()
             }
         }
@@ -101,23 +101,23 @@ impl<'t, 'b> Unit<'t, 'b> {
         functions: &[&str],
         constants: &Constants,
         budget: &'b Budget<'b>,
-    ) -> Result<(Self, Vec<Result<Entry, Mistake>>), Mistakes> {
-        let (program, mistakes) = syntax::parse(text, budget)?;
+    ) -> Result<(Self, Vec<Result<Entry, Diagnostic>>), Diagnostics> {
+        let (program, diagnostics) = syntax::parse(text, budget)?;
         let Checked { machine, entries, warnings, has_types_of_0_1 } =
-            check::check(&program, functions, constants, mistakes, budget)?;
+            check::check(&program, functions, constants, diagnostics, budget)?;
         let is_garble_0_1 = has_types_of_0_1 && dialect::is_garble_0_1(text, &program);
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset as u32).collect();
         let warnings = report::warnings(text, warnings).into();
         Ok((Self { text, line_ends, machine, warnings, is_garble_0_1 }, entries))
     }
 
-    fn compile(&mut self, entry: Result<Entry, Mistake>) -> Result<Native, CompileError> {
+    fn compile(&mut self, entry: Result<Entry, Diagnostic>) -> Result<Native, CompileError> {
         let native = entry.and_then(|entry| self.lower(entry));
         let exceeded = self.machine.graph.budget.take_exceeded();
-        native.map_err(|mistake| report::error_past(self.text, mistake.into(), exceeded))
+        native.map_err(|diagnostic| report::error_past(self.text, diagnostic.into(), exceeded))
     }
 
-    fn lower(&mut self, entry: Entry) -> Result<Native, Mistake> {
+    fn lower(&mut self, entry: Entry) -> Result<Native, Diagnostic> {
         let budget = self.machine.graph.budget;
         let limit = budget.limits.gates;
         let past = |help| move |error: CompileError| budget.refuse(Reason::GateLimit, error, help);
@@ -131,7 +131,8 @@ impl<'t, 'b> Unit<'t, 'b> {
                 .map_err(past("use fewer rounds, or split it up"))?;
             Ok((gates, panics))
         };
-        let (gates, panics) = lower().map_err(|mistake: Mistake| mistake.at(entry.name))?;
+        let (gates, panics) =
+            lower().map_err(|diagnostic: Diagnostic| diagnostic.at(entry.name))?;
         Ok(Native {
             signature: entry.signature,
             gates: gates.circuit,

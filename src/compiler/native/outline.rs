@@ -46,14 +46,14 @@ pub(crate) fn outline(
     let text = text.trim_start_matches('\u{feff}');
     on_deep_stack(|| {
         let budget = Budget::new(limits);
-        let outline = syntax::parse(text, &budget).and_then(|(program, mistakes)| {
-            if mistakes.is_empty() {
+        let outline = syntax::parse(text, &budget).and_then(|(program, diagnostics)| {
+            if diagnostics.is_empty() {
                 check::outline(&program, function, &budget)
             } else {
-                Err(mistakes)
+                Err(diagnostics)
             }
         });
-        outline.map_err(|mistakes| report::error(text, mistakes))
+        outline.map_err(|diagnostics| report::error(text, diagnostics))
     })
 }
 

@@ -4,7 +4,7 @@
 //! one happened. Sites are numbered in the order in which the program first reaches them, so the
 //! circuit knows nothing of lines, and each party looks the number up in its own text.
 
-use super::mistake::Span;
+use super::diagnostic::Span;
 use super::report::Excerpt;
 use crate::value::OutputError;
 

@@ -1,9 +1,9 @@
-//! Mistakes as people read them, with their place underlined.
+//! Diagnostics as people read them, with their place underlined.
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
 use super::budget::is_too_deep;
-use super::mistake::{Details, Mistake, Mistakes, Span};
+use super::diagnostic::{Details, Diagnostic, Diagnostics, Span};
 use crate::circuit::{CompileError, CompileErrorKind, Reason, Remark};
 use crate::support::text::{line_of, printable};
 
@@ -50,8 +50,8 @@ impl Excerpt {
     }
 }
 
-fn remark(text: &str, level: Level<'_>, mistake: &Mistake) -> Remark {
-    let Details { span, message, help, .. } = &*mistake.0;
+fn remark(text: &str, level: Level<'_>, diagnostic: &Diagnostic) -> Remark {
+    let Details { span, message, help, .. } = &*diagnostic.0;
     let excerpt = span.map(|span| Excerpt::new(text, span));
     let snippet = excerpt.iter().map(|Excerpt { line, shown, marked, .. }| {
         let underline = AnnotationKind::Primary.span(marked.clone());
@@ -75,40 +75,44 @@ fn remark(text: &str, level: Level<'_>, mistake: &Mistake) -> Remark {
     }
 }
 
-fn in_order(mut mistakes: Mistakes) -> Vec<Mistake> {
-    mistakes.0.sort_by_key(|mistake| mistake.0.span.map_or(u32::MAX, |span| span.start));
-    mistakes.0
+fn in_order(mut diagnostics: Diagnostics) -> Vec<Diagnostic> {
+    diagnostics.0.sort_by_key(|diagnostic| diagnostic.0.span.map_or(u32::MAX, |span| span.start));
+    diagnostics.0
 }
 
-pub(super) fn warnings(text: &str, warnings: Mistakes) -> Vec<Remark> {
+pub(super) fn warnings(text: &str, warnings: Diagnostics) -> Vec<Remark> {
     in_order(warnings).iter().map(|warning| remark(text, Level::WARNING, warning)).collect()
 }
 
-pub(super) fn error(text: &str, mistakes: Mistakes) -> CompileError {
-    error_past(text, mistakes, None)
+pub(super) fn error(text: &str, diagnostics: Diagnostics) -> CompileError {
+    error_past(text, diagnostics, None)
 }
 
 /// `exceeded` is the limit that stopped the compiler, if one did.
-pub(super) fn error_past(text: &str, mistakes: Mistakes, exceeded: Option<Reason>) -> CompileError {
+pub(super) fn error_past(
+    text: &str,
+    diagnostics: Diagnostics,
+    exceeded: Option<Reason>,
+) -> CompileError {
     let mut error: Option<CompileError> = None;
     let mut placed = Vec::new();
-    for mistake in in_order(mistakes) {
-        let reason = reason_for(&mistake, exceeded);
-        let remark = remark(text, Level::ERROR, &mistake);
+    for diagnostic in in_order(diagnostics) {
+        let reason = reason_for(&diagnostic, exceeded);
+        let remark = remark(text, Level::ERROR, &diagnostic);
         error = Some(match error {
             None => CompileError::new(reason, &remark.text),
             Some(earlier) => earlier.and(reason, &remark.text),
         });
-        placed.extend(mistake.0.span.map(|_| remark));
+        placed.extend(diagnostic.0.span.map(|_| remark));
     }
     error.unwrap_or_else(|| CompileError::invalid("")).with_remarks(placed)
 }
 
-fn reason_for(mistake: &Mistake, exceeded: Option<Reason>) -> Reason {
-    match mistake.0.kind {
-        CompileErrorKind::TooLarge if is_too_deep(mistake) => Reason::TooDeep,
+fn reason_for(diagnostic: &Diagnostic, exceeded: Option<Reason>) -> Reason {
+    match diagnostic.0.kind {
+        CompileErrorKind::TooLarge if is_too_deep(diagnostic) => Reason::TooDeep,
         CompileErrorKind::TooLarge => exceeded.unwrap_or(Reason::TooLarge),
-        _ if mistake.0.is_out_of_range => Reason::NumberOutOfRange,
+        _ if diagnostic.0.is_out_of_range => Reason::NumberOutOfRange,
         kind => kind.into(),
     }
 }

@@ -3,7 +3,7 @@
 //! It keeps only the types that change what an operation does. A struct is the list of its fields
 //! in the order of its definition, and a `bool` is the number 0 or 1.
 
-use super::mistake::Span;
+use super::diagnostic::Span;
 use super::number::{Bounds, Number};
 use super::panics::Reason;
 pub(super) use super::syntax::tree::{FloatLiteral, Operator};

@@ -4,7 +4,7 @@ use super::advice::CHANGE_BY_INDEX;
 use super::checker::Checker;
 use super::operators::ungrouped;
 use super::types::{Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span, counted};
+use crate::compiler::native::diagnostic::{Diagnostic, Span, counted};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Base, Expr, Kind, Pattern, Place, Slot, Step};
 use crate::support::text::quoted;
@@ -50,7 +50,7 @@ impl<'t> Checker<'t, '_> {
         // It could shorten the list after the index was checked. Rust's borrows forbid that too.
         if self.body.assignments > before && is_in_list() {
             let message = "no variable can change here, while an item of a list is in use";
-            self.error(Mistake::new(at, message).help("compute this first, with `let`"));
+            self.error(Diagnostic::new(at, message).help("compute this first, with `let`"));
         }
         result
     }
@@ -69,8 +69,8 @@ impl<'t> Checker<'t, '_> {
             }
         };
         if let ExprKind::Range { .. } = index.kind {
-            let mistake = Mistake::new(at, "slices are not part of this language");
-            return (Step::Field(0), self.error(mistake.help("copy the items in a loop")));
+            let diagnostic = Diagnostic::new(at, "slices are not part of this language");
+            return (Step::Field(0), self.error(diagnostic.help("copy the items in a loop")));
         }
         let index = self.expect(index, Ty::int(IntType::Usize));
         match len {
@@ -120,7 +120,7 @@ impl<'t> Checker<'t, '_> {
             ),
             Some((_, Some(variable))) if variable.is_mutable => {
                 if self.loop_of(variable.slot).is_some_and(|each| each.is_borrowed) {
-                    let warning = Mistake::new(target.span, "this changes a copy of the item");
+                    let warning = Diagnostic::new(target.span, "this changes a copy of the item");
                     self.warnings.add(warning.help(CHANGE_BY_INDEX));
                 }
                 return;
@@ -134,7 +134,9 @@ impl<'t> Checker<'t, '_> {
                 format!("declare it as {}", quoted(&format!("mut {name}"))),
             ),
             // An unknown name has been reported.
-            Some((name, None)) if !self.items.contains_key(name) && !self.mistakes.is_empty() => {
+            Some((name, None))
+                if !self.items.contains_key(name) && !self.diagnostics.is_empty() =>
+            {
                 return;
             }
             _ => (
@@ -142,7 +144,7 @@ impl<'t> Checker<'t, '_> {
                 "to compare, write `==`".into(),
             ),
         };
-        self.error(Mistake::new(target.span, message).help(help));
+        self.error(Diagnostic::new(target.span, message).help(help));
     }
 
     pub(super) fn assignment(

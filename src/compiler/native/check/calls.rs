@@ -6,7 +6,7 @@ use super::checker::{Checker, Item};
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use super::{advice, library};
-use crate::compiler::native::mistake::{Mistake, Span, counted};
+use crate::compiler::native::diagnostic::{Diagnostic, Span, counted};
 use crate::compiler::native::syntax::tree::{self, Path, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, Method};
 use crate::support::text::quoted;
@@ -85,7 +85,7 @@ impl<'t> Checker<'t, '_> {
             ),
             _ => return self.construct(path, Some(arguments), span, expected),
         };
-        self.wrong(Mistake::new(name.span, message).help(help))
+        self.wrong(Diagnostic::new(name.span, message).help(help))
     }
 
     pub(super) fn arguments(
@@ -104,7 +104,7 @@ impl<'t> Checker<'t, '_> {
                 format!("give it {}", wanted.join(", "))
             };
             self.error(
-                Mistake::new(at, format!("{name} takes {count}, but is given {}", given.len()))
+                Diagnostic::new(at, format!("{name} takes {count}, but is given {}", given.len()))
                     .help(help),
             );
             return given.iter().map(|argument| self.expect(argument, Ty::ERROR)).collect();
@@ -125,7 +125,7 @@ impl<'t> Checker<'t, '_> {
         };
         if self.body.is_const && !function.is_const {
             let message = format!("a constant cannot call {}", quoted(name.text));
-            return self.wrong(Mistake::new(name.span, message).help("make it a `const fn`"));
+            return self.wrong(Diagnostic::new(name.span, message).help("make it a `const fn`"));
         }
         let lengths: Vec<_> = match (path.generics.len(), function.generics.len()) {
             (0, count) => {
@@ -137,7 +137,7 @@ impl<'t> Checker<'t, '_> {
             (given, count) => {
                 let count = counted(count, "generic constant");
                 let message = format!("{} has {count}, but is given {given}", quoted(name.text));
-                return self.wrong(Mistake::new(name.span, message));
+                return self.wrong(Diagnostic::new(name.span, message));
             }
         };
         self.body.callees.push((index, name.span));
@@ -156,7 +156,7 @@ impl<'t> Checker<'t, '_> {
             TypeKind::Value(value) => self.length(value),
             TypeKind::Named(name, none) if none.is_empty() => self.named_length(*name),
             TypeKind::Inferred => self.unknown(len.span, "write the length"),
-            _ => self.error(Mistake::new(len.span, "expected a length, found a type")),
+            _ => self.error(Diagnostic::new(len.span, "expected a length, found a type")),
         }
     }
 
@@ -180,8 +180,8 @@ impl<'t> Checker<'t, '_> {
                 self.option(name.span, &path.generics, true)
             }
             None => {
-                let mistake = self.unknown_name(name);
-                self.error(mistake)
+                let diagnostic = self.unknown_name(name);
+                self.error(diagnostic)
             }
         };
         if let Some(members) = self.members_of(owner).filter(|members| members.is_enum) {
@@ -222,7 +222,9 @@ impl<'t> Checker<'t, '_> {
             (Some(fields), false) => (counted(fields.len(), "field"), "add them in brackets"),
             (None, true) => ("no fields".into(), "leave the brackets out"),
         };
-        self.error(Mistake::new(name.span, format!("{} has {has}", quoted(name.text))).help(help));
+        self.error(
+            Diagnostic::new(name.span, format!("{} has {has}", quoted(name.text))).help(help),
+        );
         None
     }
 

@@ -9,7 +9,7 @@ use super::supplied::{Parties, Supplied};
 use super::types::{Constraint, Form, Ty, Types};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self};
 use crate::compiler::native::typed::{Expr, Inferred, Pattern, Slot};
@@ -152,8 +152,8 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) types: Types<'b>,
     pub(super) machine: Machine<'b>,
     pub(super) budget: &'b Budget<'b>,
-    pub(super) mistakes: Mistakes,
-    pub(super) warnings: Mistakes,
+    pub(super) diagnostics: Diagnostics,
+    pub(super) warnings: Diagnostics,
     /// It uses types or built-in names in a way that Garble 0.1 does not have.
     pub(super) is_beyond_0_1: bool,
     pub(super) depth: usize,
@@ -161,11 +161,11 @@ pub(super) struct Checker<'t, 'b> {
 }
 
 impl<'t> Checker<'t, '_> {
-    pub(super) fn error(&mut self, mistake: Mistake) -> Ty {
+    pub(super) fn error(&mut self, diagnostic: Diagnostic) -> Ty {
         if !self.has_given_up {
-            let is_limit = mistake.0.kind == CompileErrorKind::TooLarge;
-            self.mistakes.add(mistake);
-            self.has_given_up = is_limit || self.mistakes.is_full();
+            let is_limit = diagnostic.0.kind == CompileErrorKind::TooLarge;
+            self.diagnostics.add(diagnostic);
+            self.has_given_up = is_limit || self.diagnostics.is_full();
         }
         Ty::ERROR
     }
@@ -174,15 +174,15 @@ impl<'t> Checker<'t, '_> {
     /// error, it reports one, so that no program compiles with a part missing. An open body is exempt,
     /// since it is never compiled.
     pub(super) fn left_out(&mut self, at: Span) -> Ty {
-        if self.mistakes.is_empty() && !self.body.is_open {
-            self.error(Mistake::new(at, "this cannot be compiled").help("write it another way"));
+        if self.diagnostics.is_empty() && !self.body.is_open {
+            self.error(Diagnostic::new(at, "this cannot be compiled").help("write it another way"));
         }
         Ty::ERROR
     }
 
-    /// Reports a mistake, and gives something to stand where the expression was.
-    pub(super) fn wrong(&mut self, mistake: Mistake) -> (Expr, Ty) {
-        (Expr::unit(mistake.0.span.unwrap_or_default()), self.error(mistake))
+    /// Reports an error, and gives something to stand where the expression was.
+    pub(super) fn wrong(&mut self, diagnostic: Diagnostic) -> (Expr, Ty) {
+        (Expr::unit(diagnostic.0.span.unwrap_or_default()), self.error(diagnostic))
     }
 
     /// Goes one level down, or gives `None` once there is no point in going on.

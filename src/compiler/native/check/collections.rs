@@ -3,7 +3,7 @@
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, Name, Path, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, Method, Place};
 
@@ -30,7 +30,7 @@ impl<'t> Checker<'t, '_> {
             _ => {
                 let message = format!("`{}` takes a type and a capacity", name.text);
                 let help = format!("write `{}<u32, 16>` for one of up to 16 items", name.text);
-                return self.error(Mistake::new(name.span, message).help(help));
+                return self.error(Diagnostic::new(name.span, message).help(help));
             }
         };
         if name.text == "List" {
@@ -38,20 +38,20 @@ impl<'t> Checker<'t, '_> {
         }
         // It is checked now, since nothing can be deferred outside a body. Within one it is also
         // deferred, since the item's type may not be known yet.
-        if let Err(mistake) = self.check_set_item(item, item_at) {
-            return self.error(mistake);
+        if let Err(diagnostic) = self.check_set_item(item, item_at) {
+            return self.error(diagnostic);
         }
         self.defer(Obligation::SetItem, item, item_at);
         self.compose(Form::Set(item, capacity), name.span)
     }
 
-    pub(super) fn check_set_item(&mut self, item: Ty, at: Span) -> Result<(), Mistake> {
+    pub(super) fn check_set_item(&mut self, item: Ty, at: Span) -> Result<(), Diagnostic> {
         let help = match self.types.contents(item) {
             contents if contents.floats => "floats have no order; use a `List`, or whole numbers",
             contents if contents.collections => "its items have a fixed size; use a `List` of them",
             _ => return Ok(()),
         };
-        Err(Mistake::new(at, format!("a set cannot hold {}", self.describe(item))).help(help))
+        Err(Diagnostic::new(at, format!("a set cannot hold {}", self.describe(item))).help(help))
     }
 
     /// `List::new()` or `Set::new()`, unless that is not what this is.
@@ -125,6 +125,6 @@ impl<'t> Checker<'t, '_> {
             _ => "give the variables their types",
         };
         let message = format!("`{}` has to know both lengths here", name.text);
-        self.error(Mistake::new(name.span, message).help(help))
+        self.error(Diagnostic::new(name.span, message).help(help))
     }
 }

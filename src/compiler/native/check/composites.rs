@@ -6,7 +6,7 @@ use super::checker::{Checker, Obligation};
 use super::expressions::{Expect, Typed};
 use super::types::{Form, Ty};
 use super::wording::listed;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, Name};
 use crate::compiler::native::typed::{Expr, Kind};
@@ -106,7 +106,7 @@ impl<'t> Checker<'t, '_> {
         let (ty, wrong) = (self.named_type(name, &[], true), (0, Ty::ERROR));
         let Some(members) = self.members_of(ty).filter(|members| !members.is_enum) else {
             if !self.is_error(ty) {
-                self.error(Mistake::new(
+                self.error(Diagnostic::new(
                     name.span,
                     format!("{} is not a struct", quoted(name.text)),
                 ));
@@ -118,7 +118,7 @@ impl<'t> Checker<'t, '_> {
             let position = self.member(ty, &members, field);
             if position.is_some_and(|position| !is_given.insert(position)) {
                 let message = format!("the field {} is given twice", quoted(field.text));
-                self.error(Mistake::new(field.span, message).help("remove one"));
+                self.error(Diagnostic::new(field.span, message).help("remove one"));
             }
             let ty = position.and_then(|position| members.types[position as usize].as_ref());
             found.push(position.zip(ty.map(|ty| ty[0])).unwrap_or(wrong));
@@ -131,7 +131,7 @@ impl<'t> Checker<'t, '_> {
                 quoted(name.text),
                 listed(missing.map(|(_, name)| *name))
             );
-            self.error(Mistake::new(name.span, message).help(help));
+            self.error(Diagnostic::new(name.span, message).help(help));
         }
         (ty, found)
     }

@@ -5,7 +5,7 @@ use super::checker::{Checker, Obligation};
 use super::coverage::outline;
 use super::expressions::{Expect, Typed};
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Statement};
 use crate::compiler::native::typed::{Arm, Base, Expr, Kind, Pattern, Place};
 
@@ -53,8 +53,8 @@ impl<'t> Checker<'t, '_> {
             Some(ty) if !self.types.unify(ty, Ty::UNIT) => {
                 let message =
                     format!("expected {}, but this block ends without a value", self.describe(ty));
-                let mistake = Mistake::new(Span { start: block.end - 1, ..block }, message);
-                self.error(mistake.help("end it with an expression that has no `;` after it"))
+                let diagnostic = Diagnostic::new(Span { start: block.end - 1, ..block }, message);
+                self.error(diagnostic.help("end it with an expression that has no `;` after it"))
             }
             _ => Ty::UNIT,
         }
@@ -72,7 +72,7 @@ impl<'t> Checker<'t, '_> {
             return (checked, self.types.unknown(Constraint::Never));
         }
         if self.body.result.is_some_and(|result| self.types.unify(result, ty)) {
-            let warning = Mistake::new(
+            let warning = Diagnostic::new(
                 end,
                 "Rust would drop this value, but here it is the function's result",
             );
@@ -100,7 +100,9 @@ impl<'t> Checker<'t, '_> {
         let (otherwise, _) = self.infer(block);
         if !std::mem::replace(&mut self.body.diverges, diverged) {
             let help = "end it with `return`, `break`, `continue` or `panic!()`";
-            self.error(Mistake::new(block.span, "the `else` of a `let` has to leave").help(help));
+            self.error(
+                Diagnostic::new(block.span, "the `else` of a `let` has to leave").help(help),
+            );
         }
         let (pattern, _) = self.pattern(&binding.pattern, ty);
         self.warn_unless_tested(&binding.pattern, &pattern);
@@ -124,7 +126,8 @@ impl<'t> Checker<'t, '_> {
             }
             ExprKind::Assign { operator: None, at, .. } => {
                 self.wrong(
-                    Mistake::new(*at, "a condition cannot assign").help("to compare, write `==`"),
+                    Diagnostic::new(*at, "a condition cannot assign")
+                        .help("to compare, write `==`"),
                 )
                 .0
             }
@@ -166,8 +169,8 @@ impl<'t> Checker<'t, '_> {
         if otherwise.is_none() && !self.types.unify(ty, Ty::UNIT) {
             let message = format!("this `if` has to give {}, but has no `else`", self.describe(ty));
             let keyword = Span { end: span.start + 2, ..span };
-            ty =
-                self.error(Mistake::new(keyword, message).help("add an `else` that gives one too"));
+            ty = self
+                .error(Diagnostic::new(keyword, message).help("add an `else` that gives one too"));
         }
         self.body.diverges = diverges || (self.body.diverges && all_before_diverge);
         checked.push((Expr::number(true, span), last));
@@ -219,7 +222,8 @@ impl<'t> Checker<'t, '_> {
     /// end early.
     fn leaving(&mut self, at: Span) -> Ty {
         self.body.loops.iter_mut().for_each(|each| each.may_end_early = true);
-        let outside = || Mistake::new(at, "only a function can be left").help("write a `const fn`");
+        let outside =
+            || Diagnostic::new(at, "only a function can be left").help("write a `const fn`");
         self.body.result.unwrap_or_else(|| self.error(outside()))
     }
 
@@ -238,8 +242,8 @@ impl<'t> Checker<'t, '_> {
             return (value, self.lacking(ty, span, "is no `Option`, which `?` takes", None));
         };
         if !matches!(self.types.form(result), Form::Option(_) | Form::Error) {
-            let mistake = Mistake::new(span, "`?` needs a function that returns an `Option`");
-            return self.wrong(mistake.help("write `.unwrap_or(…)` or a `match`"));
+            let diagnostic = Diagnostic::new(span, "`?` needs a function that returns an `Option`");
+            return self.wrong(diagnostic.help("write `.unwrap_or(…)` or a `match`"));
         }
         let slot = self.new_slot();
         let some = Pattern::Variant(1, vec![(0, Pattern::Bind(slot, Box::new(Pattern::Any)))]);

@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::checker::Checker;
 use super::types::{Form, Ty};
 use crate::compiler::native::budget::{MAX_CHECKING_DEPTH, too_deep};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Parts, Pattern};
 
@@ -100,7 +100,7 @@ impl<'t> Checker<'t, '_> {
         &mut self,
         patterns: &[Pattern],
         ty: Ty,
-    ) -> Result<Option<String>, Mistake> {
+    ) -> Result<Option<String>, Diagnostic> {
         let rows = patterns.iter().map(|pattern| vec![pattern]).collect();
         Ok(self.search(rows, &[ty], 0)?.and_then(|mut example| example.pop()))
     }
@@ -110,7 +110,7 @@ impl<'t> Checker<'t, '_> {
         rows: Vec<Row<'_>>,
         types: &[Ty],
         depth: usize,
-    ) -> Result<Example, Mistake> {
+    ) -> Result<Example, Diagnostic> {
         self.budget.spend((1 + rows.len()).saturating_mul(1 + types.len()))?;
         if rows.is_empty() {
             return Ok(Some(vec!["_".into(); types.len()]));
@@ -161,7 +161,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// A row with alternatives becomes several.
-    fn heads<'p>(&self, rows: Vec<Row<'p>>) -> Result<Vec<Head<'p>>, Mistake> {
+    fn heads<'p>(&self, rows: Vec<Row<'p>>) -> Result<Vec<Head<'p>>, Diagnostic> {
         let mut heads = Vec::new();
         for mut row in rows {
             let mut open = Vec::from_iter(row.pop());
@@ -183,7 +183,7 @@ impl<'t> Checker<'t, '_> {
         &self,
         heads: &'h [Head<'p>],
         range: Bounds,
-    ) -> Result<Vec<(Number, Vec<&'h Head<'p>>)>, Mistake> {
+    ) -> Result<Vec<(Number, Vec<&'h Head<'p>>)>, Diagnostic> {
         let keys_in_range = |head: &Pattern| keys(head).unwrap_or(range).intersection(range);
         let mut named: Vec<_> =
             heads.iter().filter_map(|(head, _)| keys(head).and(keys_in_range(head))).collect();
@@ -217,7 +217,7 @@ impl<'t> Checker<'t, '_> {
         constructor: &Constructor<'_>,
         rest: &[Ty],
         depth: usize,
-    ) -> Result<Example, Mistake> {
+    ) -> Result<Example, Diagnostic> {
         heads.iter().try_for_each(|(head, _)| self.budget.spend(parts(head).len()))?;
         let looked_at = heads.iter().flat_map(|(head, _)| parts(head));
         let positions: BTreeSet<u32> = looked_at.map(|(position, _)| *position).collect();
@@ -245,7 +245,7 @@ impl<'t> Checker<'t, '_> {
         Ok(Some(example))
     }
 
-    /// `None` for a type that a mistake has left unknown.
+    /// `None` for a type that an error has left unknown.
     fn constructor(&mut self, ty: Ty, key: Number) -> Option<Constructor<'t>> {
         Some(match self.types.form(ty) {
             Form::Bool => Constructor::plain((key == 1).to_string()),

@@ -8,7 +8,7 @@ use super::checker::{Body, Checker, Lazy, Members};
 use super::types::{Contents, Form, Ty};
 use super::wording::nearest;
 use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, Shape, TypeKind};
 use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
@@ -18,13 +18,13 @@ use crate::value::{FloatType, IdKind, IntType};
 /// The types that are no integers.
 const BUILT_IN: [&str; 8] = ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "Option"];
 
-pub(super) fn too_deep_a_type(at: Span) -> Mistake {
+pub(super) fn too_deep_a_type(at: Span) -> Diagnostic {
     let message = format!("this type is nested deeper than the limit of {MAX_TYPE_DEPTH} levels");
-    Mistake::limit(message, "flatten it").at(at)
+    Diagnostic::limit(message, "flatten it").at(at)
 }
 
-pub(super) fn defined_twice(name: Name<'_>) -> Mistake {
-    Mistake::new(name.span, format!("{} is defined twice", quoted(name.text))).help("rename one")
+pub(super) fn defined_twice(name: Name<'_>) -> Diagnostic {
+    Diagnostic::new(name.span, format!("{} is defined twice", quoted(name.text))).help("rename one")
 }
 
 /// What to write for one of Rust's types that the language lacks.
@@ -59,7 +59,7 @@ impl<'t> Checker<'t, '_> {
             }
             TypeKind::Inferred => this.placeholder(ty.span),
             TypeKind::Value(_) => {
-                this.error(Mistake::new(ty.span, "expected a type, found a value"))
+                this.error(Diagnostic::new(ty.span, "expected a type, found a value"))
             }
         };
         self.descend(ty.span, resolve).unwrap_or(Ty::ERROR)
@@ -91,7 +91,7 @@ impl<'t> Checker<'t, '_> {
                 let message =
                     "Rust would ignore the brackets around this, but here they make a tuple";
                 self.warnings
-                    .add(Mistake::new(ty.span, message).help("add a comma, as in `(u8,)`"));
+                    .add(Diagnostic::new(ty.span, message).help("add a comma, as in `(u8,)`"));
                 self.compose(Form::Tuple([resolved].into()), ty.span)
             }
         }
@@ -100,8 +100,9 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn placeholder(&mut self, at: Span) -> Ty {
         match self.body.result {
             Some(_) => self.unknown(at, "write it out"),
-            None => self
-                .error(Mistake::new(at, "only a function's body can use `_`").help("write it out")),
+            None => self.error(
+                Diagnostic::new(at, "only a function's body can use `_`").help("write it out"),
+            ),
         }
     }
 
@@ -135,8 +136,10 @@ impl<'t> Checker<'t, '_> {
             _ => return self.unknown_type(name),
         };
         match arguments.first() {
-            Some(first) => self
-                .error(Mistake::new(first.span, format!("{} is not generic", quoted(name.text)))),
+            Some(first) => self.error(Diagnostic::new(
+                first.span,
+                format!("{} is not generic", quoted(name.text)),
+            )),
             None => ty,
         }
     }
@@ -151,9 +154,8 @@ impl<'t> Checker<'t, '_> {
         let inner = match arguments {
             [inner] => self.resolve(inner),
             [] if may_be_left_out => self.unknown(at, "say what it may hold, as in `None::<u32>`"),
-            _ => {
-                self.error(Mistake::new(at, "`Option` takes one type").help("write `Option<u32>`"))
-            }
+            _ => self
+                .error(Diagnostic::new(at, "`Option` takes one type").help("write `Option<u32>`")),
         };
         self.compose(Form::Option(inner), at)
     }
@@ -165,7 +167,7 @@ impl<'t> Checker<'t, '_> {
         }
         if let Some(instead) = substitute(name.text) {
             let message = format!("{shown} is not part of this language");
-            return self.error(Mistake::new(name.span, message).help(instead));
+            return self.error(Diagnostic::new(name.span, message).help(instead));
         }
         let defined = self.program.types.iter().map(|definition| definition.name.text);
         let known = defined.chain(IntType::ALL.map(IntType::name)).chain(BUILT_IN);
@@ -176,7 +178,7 @@ impl<'t> Checker<'t, '_> {
         let help = widths.or_else(|| nearest(name.text, known)).unwrap_or(
             "use `bool`, an integer such as `u32`, or a struct or enum of your own".into(),
         );
-        self.error(Mistake::new(name.span, format!("there is no type {shown}")).help(help))
+        self.error(Diagnostic::new(name.span, format!("there is no type {shown}")).help(help))
     }
 
     pub(super) fn definition(&mut self, index: usize, used_at: Span) -> Ty {
@@ -187,7 +189,7 @@ impl<'t> Checker<'t, '_> {
             Lazy::UnderWay => {
                 let message = format!("the type {} contains itself", quoted(definition.name.text));
                 let help = "a value has a fixed size; keep the items in an array, and refer to them by index";
-                return self.error(Mistake::new(used_at, message).help(help));
+                return self.error(Diagnostic::new(used_at, message).help(help));
             }
         }
         let ty = self.within(Body::default(), |this| match &definition.shape {

@@ -8,7 +8,7 @@ use super::supplied::Parties;
 use super::types::Types;
 use crate::compiler::Constants;
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::{Mistake, Mistakes};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics};
 use crate::compiler::native::outline::Outline;
 use crate::compiler::native::syntax::tree::Program;
 use crate::compiler::native::unroll::{Entry, Machine};
@@ -18,25 +18,25 @@ pub(crate) struct Checked<'b> {
     /// It holds the typed functions, and the values of the constants.
     pub(crate) machine: Machine<'b>,
     /// One for each function that was asked for.
-    pub(crate) entries: Vec<Result<Entry, Mistake>>,
-    pub(crate) warnings: Mistakes,
+    pub(crate) entries: Vec<Result<Entry, Diagnostic>>,
+    pub(crate) warnings: Diagnostics,
     /// Garble 0.1's rules on types and unused functions would accept it.
     pub(crate) has_types_of_0_1: bool,
 }
 
-/// `mistakes` are the parser's, in the functions that have no body.
+/// `diagnostics` are the parser's, in the functions that have no body.
 pub(crate) fn check<'t, 'b>(
     program: &'t Program<'t>,
     wanted: &[&str],
     constants: &'t Constants,
-    mistakes: Mistakes,
+    diagnostics: Diagnostics,
     budget: &'b Budget<'b>,
-) -> Result<Checked<'b>, Mistakes> {
+) -> Result<Checked<'b>, Diagnostics> {
     let mut checker = Checker::new(program, Some(constants), budget);
     let has_unused = checker.check_all();
-    mistakes.0.into_iter().for_each(|mistake| checker.mistakes.add(mistake));
-    if !checker.mistakes.is_empty() {
-        return Err(checker.mistakes);
+    diagnostics.0.into_iter().for_each(|diagnostic| checker.diagnostics.add(diagnostic));
+    if !checker.diagnostics.is_empty() {
+        return Err(checker.diagnostics);
     }
     let entries = wanted.iter().map(|name| checker.entry(name)).collect();
     let Checker { machine, warnings, is_beyond_0_1, .. } = checker;
@@ -48,7 +48,7 @@ pub(crate) fn outline<'t>(
     program: &'t Program<'t>,
     function: &str,
     budget: &Budget<'_>,
-) -> Result<Outline, Mistakes> {
+) -> Result<Outline, Diagnostics> {
     let mut checker = Checker::new(program, None, budget);
     for (index, constant) in program.constants.iter().enumerate() {
         if constant.names_party {
@@ -56,10 +56,10 @@ pub(crate) fn outline<'t>(
         }
     }
     let parameters = checker.parameters_of(function);
-    if checker.mistakes.is_empty() {
+    if checker.diagnostics.is_empty() {
         Ok(Outline { parameters: parameters?, constants: checker.parties.declared() })
     } else {
-        Err(checker.mistakes)
+        Err(checker.diagnostics)
     }
 }
 
@@ -91,8 +91,8 @@ impl<'t, 'b> Checker<'t, 'b> {
             types: Types::new(budget),
             machine: Machine::new(program.functions.len(), budget),
             budget,
-            mistakes: Mistakes::default(),
-            warnings: Mistakes::default(),
+            diagnostics: Diagnostics::default(),
+            warnings: Diagnostics::default(),
             is_beyond_0_1: false,
             depth: 0,
             has_given_up: false,
@@ -163,7 +163,7 @@ impl<'t, 'b> Checker<'t, 'b> {
                     );
                     let help = "a circuit has a fixed size; write a `for` loop with the most rounds \
                                 that it can take";
-                    self.error(Mistake::new(at, message).help(help));
+                    self.error(Diagnostic::new(at, message).help(help));
                 }
             }
         }

@@ -2,7 +2,7 @@
 
 use super::checker::{Checker, Item, Obligation};
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
@@ -100,12 +100,12 @@ impl<'t> Checker<'t, '_> {
                 span,
             ),
             ExprKind::Blank => {
-                self.wrong(Mistake::new(span, "`_` has no value").help("name the variable"))
+                self.wrong(Diagnostic::new(span, "`_` has no value").help("name the variable"))
             }
             ExprKind::Let(..) => {
                 let help =
                     "it can be the condition of an `if` or a guard, or be joined to one by `&&`";
-                self.wrong(Mistake::new(span, "`let` is not an expression").help(help))
+                self.wrong(Diagnostic::new(span, "`let` is not an expression").help(help))
             }
         }
     }

@@ -3,7 +3,7 @@
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Constraint, Form};
-use crate::compiler::native::mistake::Span;
+use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::syntax::tree::{FloatLiteral, Path};
 use crate::compiler::native::typed::{Expr, Kind};
 use crate::value::FloatType;

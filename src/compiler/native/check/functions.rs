@@ -8,7 +8,7 @@ use super::checker::{Body, Calls, Checker, Header, Item, Lazy};
 use super::definitions::defined_twice;
 use super::expressions::Expect;
 use super::types::{Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
 use crate::support::text::quoted;
@@ -16,8 +16,8 @@ use crate::value::IntType;
 
 const MAX_GENERICS: usize = 32;
 
-fn depends_on_itself(name: Name<'_>, used_at: Span) -> Mistake {
-    Mistake::new(used_at, format!("{} depends on itself", quoted(name.text)))
+fn depends_on_itself(name: Name<'_>, used_at: Span) -> Diagnostic {
+    Diagnostic::new(used_at, format!("{} depends on itself", quoted(name.text)))
         .help("a constant cannot be computed from its own value")
 }
 
@@ -40,7 +40,7 @@ impl<'t> Checker<'t, '_> {
         }
         if let Some(extra) = function.generics.get(MAX_GENERICS) {
             let message = format!("a function has at most {MAX_GENERICS} generic constants");
-            self.error(Mistake::limit(message, "use fewer").at(extra.span));
+            self.error(Diagnostic::limit(message, "use fewer").at(extra.span));
         }
         let mut seen = HashSet::default();
         if let Some(twin) = function.generics.iter().find(|name| !seen.insert(name.text)) {
@@ -131,10 +131,10 @@ impl<'t> Checker<'t, '_> {
         }
         // Only a program whose types are right can be run, and only if nothing in it is open.
         self.body.is_open |= function.is_none() && self.parties.is_outline();
-        let function = function.filter(|_| self.mistakes.is_empty())?;
+        let function = function.filter(|_| self.diagnostics.is_empty())?;
         self.machine
             .add_constant(function, 2 * self.depth)
-            .map_err(|mistake| self.error(mistake))
+            .map_err(|diagnostic| self.error(diagnostic))
             .ok()
     }
 

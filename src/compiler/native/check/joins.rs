@@ -3,7 +3,7 @@
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, FloatLiteral, Name, PatternKind};
 use crate::compiler::native::typed::{Expr, Items, Kind};
 
@@ -20,8 +20,9 @@ impl<'t> Checker<'t, '_> {
     fn tables(&mut self, name: Name<'t>, given: &'t [tree::Expr<'t>]) -> Option<[JoinOperand; 2]> {
         self.is_beyond_0_1 = true;
         let [first, second] = given else {
-            let mistake = Mistake::new(name.span, format!("`{}` takes two arrays", name.text));
-            self.error(mistake.help(format!("write `{}(a, b)`", name.text)));
+            let diagnostic =
+                Diagnostic::new(name.span, format!("`{}` takes two arrays", name.text));
+            self.error(diagnostic.help(format!("write `{}(a, b)`", name.text)));
             return None;
         };
         let tables = [first, second].map(|table| {
@@ -80,7 +81,7 @@ impl<'t> Checker<'t, '_> {
         let takes_pairs =
             matches!(&each.pattern.kind, PatternKind::Tuple(parts) if parts.len() == 2);
         if name.text == "join" && !takes_pairs && !matches!(each.pattern.kind, PatternKind::Blank) {
-            let warning = Mistake::new(name.span, "this `join` gives pairs, as in Garble 0.6");
+            let warning = Diagnostic::new(name.span, "this `join` gives pairs, as in Garble 0.6");
             let help =
                 "write `join_iter`, or for Garble 0.7's rows name the array with `let` first";
             self.warnings.add(warning.help(help));

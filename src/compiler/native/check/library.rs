@@ -7,7 +7,7 @@ use super::checker::Checker;
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::Constants;
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 use crate::compiler::native::syntax::parse;
 use crate::compiler::native::syntax::tree::{self, Path};
 use crate::compiler::native::typed::{Expr, Kind};
@@ -31,7 +31,7 @@ impl<'t> Checker<'t, '_> {
         self.is_beyond_0_1 = true;
         if let Some(first) = path.generics.first() {
             let message = format!("`{}` takes its lengths from its arguments", path.name.text);
-            return self.wrong(Mistake::new(first.span, message).help("leave this out"));
+            return self.wrong(Diagnostic::new(first.span, message).help("leave this out"));
         }
         // Only a limit can fail it, and the place of that is the call.
         for mut limit in self.load_library().0 {
@@ -49,18 +49,18 @@ impl<'t> Checker<'t, '_> {
         (Expr { kind, span }, self.types.array(byte, DIGEST_BYTES))
     }
 
-    fn load_library(&mut self) -> Mistakes {
+    fn load_library(&mut self) -> Diagnostics {
         if !self.machine.library.is_empty() {
-            return Mistakes::default();
+            return Diagnostics::default();
         }
         let (program, constants) = match parse(TEXT, self.budget) {
             Ok((program, _)) => (program, Constants::default()),
-            Err(mistakes) => return mistakes,
+            Err(diagnostics) => return diagnostics,
         };
         let mut checker = Checker::new(&program, Some(&constants), self.budget);
         checker.depth = self.depth;
         checker.check_all();
         self.machine.library = checker.machine.functions;
-        checker.mistakes
+        checker.diagnostics
     }
 }

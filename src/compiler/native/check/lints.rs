@@ -5,7 +5,7 @@ use super::coverage::outline;
 use super::operators::ungrouped;
 use super::types::Ty;
 use super::wording::nearest;
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, PatternKind};
 use crate::compiler::native::typed::{Parts, Pattern};
@@ -47,7 +47,7 @@ impl<'t> Checker<'t, '_> {
                 let help = catch_all.and_then(|pattern| self.mistaken_name(pattern));
                 let help = help.unwrap_or_else(|| "remove it, or move it up".into());
                 let message = "no value gets to this arm, since those before it match them all";
-                self.warnings.add(Mistake::new(at, message).help(help));
+                self.warnings.add(Diagnostic::new(at, message).help(help));
             } else if written.guard.is_none() {
                 catch_all = matches!(outline, Pattern::Any).then_some(&written.pattern);
                 earlier.push(outline.clone());
@@ -80,7 +80,7 @@ impl<'t> Checker<'t, '_> {
     fn warn_of_certain(&mut self, pattern: &tree::Pattern<'_>) {
         if !self.warnings.is_full() {
             let help = self.mistaken_name(pattern).unwrap_or_else(|| "leave the test out".into());
-            let warning = Mistake::new(pattern.span, "this pattern matches every value");
+            let warning = Diagnostic::new(pattern.span, "this pattern matches every value");
             self.warnings.add(warning.help(help));
         }
     }
@@ -109,7 +109,7 @@ impl<'t> Checker<'t, '_> {
         };
         if is_only_a_value {
             let help = "it changes no variable; assign it to one, or drop it with `let _ = …;`";
-            self.warnings.add(Mistake::new(expr.span, "this value is not used").help(help));
+            self.warnings.add(Diagnostic::new(expr.span, "this value is not used").help(help));
         }
     }
 }

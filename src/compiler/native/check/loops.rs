@@ -5,7 +5,7 @@ use super::checker::{Checker, EnclosingLoop};
 use super::expressions::Typed;
 use super::operators::ungrouped;
 use super::types::{Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
 use crate::compiler::native::typed::{Expr, Items, Kind, Loop, Method, Slot};
 use crate::support::text::quoted;
@@ -79,7 +79,7 @@ impl<'t> Checker<'t, '_> {
         if !self.types.unify(value, Ty::UNIT) {
             let at =
                 if let ExprKind::Block(_, Some(tail)) = &each.body.kind { tail.span } else { span };
-            let warning = Mistake::new(at, "a loop drops this value, and Rust would refuse it");
+            let warning = Diagnostic::new(at, "a loop drops this value, and Rust would refuse it");
             self.warnings.add(warning.help("assign it to something, or end it with `;`"));
         }
         self.body.diverges = diverges;
@@ -147,7 +147,7 @@ impl<'t> Checker<'t, '_> {
         let help = "it takes `.iter()`, `.into_iter()`, `.copied()`, `.cloned()`, `.rev()`, \
                     `.enumerate()`, `.zip(b)` and `.step_by(n)`; for the rest, loop over indices, \
                     as in `for i in 1..a.len()`";
-        (items, self.error(Mistake::new(name.span, message).help(help)))
+        (items, self.error(Diagnostic::new(name.span, message).help(help)))
     }
 
     /// Reports a method that takes an iterator's items, as `sum` does in `a.iter().sum()`.
@@ -162,7 +162,7 @@ impl<'t> Checker<'t, '_> {
         }
         self.items(receiver);
         let message = format!("{} on an iterator is not part of this language", quoted(name.text));
-        Some(self.error(Mistake::new(name.span, message).help(advice::for_consumer(name.text))))
+        Some(self.error(Diagnostic::new(name.span, message).help(advice::for_consumer(name.text))))
     }
 
     fn array_items(&mut self, items: &'t tree::Expr<'t>) -> (Items, Ty) {
@@ -183,7 +183,7 @@ impl<'t> Checker<'t, '_> {
         let (checked, ty) = self.items(items);
         if starts_at_secret(&checked) {
             let message = format!("`{}` cannot count from a secret end", adapter.text);
-            self.error(Mistake::new(adapter.span, message).help("put `.rev()` last"));
+            self.error(Diagnostic::new(adapter.span, message).help("put `.rev()` last"));
         }
         (checked, ty)
     }
@@ -203,16 +203,16 @@ impl<'t> Checker<'t, '_> {
         let is_meant =
             |each: &EnclosingLoop<'_>| label.is_none_or(|label| each.label == Some(label.text));
         let Some(target) = self.body.loops.iter().rposition(is_meant) else {
-            let mistake = match label {
-                Some(label) => Mistake::new(
+            let diagnostic = match label {
+                Some(label) => Diagnostic::new(
                     label.span,
                     format!("no loop here is labelled {}", quoted(label.text)),
                 )
                 .help("put the label before its loop, as in `'rows: for …`"),
-                None => Mistake::new(span, "this is outside any loop")
+                None => Diagnostic::new(span, "this is outside any loop")
                     .help("`return` leaves a function"),
             };
-            return self.wrong(mistake);
+            return self.wrong(diagnostic);
         };
         let ended = &mut self.body.loops[target + usize::from(!ends_loop)..];
         ended.iter_mut().for_each(|each| each.may_end_early = true);

@@ -6,7 +6,7 @@ use super::expressions::Typed;
 use super::loops::is_adapter;
 use super::operators::ungrouped;
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
 use crate::support::text::quoted;
@@ -100,7 +100,8 @@ impl<'t> Checker<'t, '_> {
         {
             let message =
                 format!("`{}` compares two values, and does not search an array", name.text);
-            return self.wrong(Mistake::new(span, message).help(advice::for_consumer(name.text)));
+            return self
+                .wrong(Diagnostic::new(span, message).help(advice::for_consumer(name.text)));
         }
         let Some(method) = self.find_method(self_ty, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
@@ -131,7 +132,7 @@ impl<'t> Checker<'t, '_> {
                 let message =
                     format!("{} has to know if this is `f32` or `f64`", quoted(name.text));
                 let help = "give the number a suffix, as in `2.0f64`, or its variable a type";
-                self.error(Mistake::new(name.span, message).help(help));
+                self.error(Diagnostic::new(name.span, message).help(help));
                 return None;
             }
             (Some(Method::Min | Method::Max | Method::Clamp), _) => return found,
@@ -139,7 +140,7 @@ impl<'t> Checker<'t, '_> {
                 let message =
                     format!("{} has to know which integer type this is", quoted(name.text));
                 let help = "give the number a suffix, as in `2u32`, or its variable a type";
-                self.error(Mistake::new(name.span, message).help(help));
+                self.error(Diagnostic::new(name.span, message).help(help));
                 return None;
             }
             (Some(Method::Abs), Form::Int(ty)) if !ty.is_signed() => {
@@ -152,7 +153,7 @@ impl<'t> Checker<'t, '_> {
             (None, Form::Array(..) | Form::List(..) | Form::Set(..)) if is_adapter(name.text) => {
                 let message = format!("{} works only after `for … in`", quoted(name.text));
                 let help = "an iterator is no value here; write the loop in its place";
-                self.error(Mistake::new(name.span, message).help(help));
+                self.error(Diagnostic::new(name.span, message).help(help));
                 return None;
             }
             (None, _) => advice::for_method(name.text, form).map(String::from).or_else(|| {

@@ -2,7 +2,7 @@
 
 use super::checker::{Checker, Item, Obligation};
 use super::types::{Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
 use crate::compiler::native::typed::Pattern;
@@ -18,7 +18,9 @@ impl<'t> Checker<'t, '_> {
             Form::Int(_) | Form::Bool | Form::Error => return self.named_number(name, ty),
             _ => "only a constant that is an integer or a `bool` can be a pattern",
         };
-        self.error(Mistake::new(name.span, message).help("write a guard, as in `x if x == LIMIT`"));
+        self.error(
+            Diagnostic::new(name.span, message).help("write a guard, as in `x if x == LIMIT`"),
+        );
         None
     }
 
@@ -40,7 +42,7 @@ impl<'t> Checker<'t, '_> {
                     let message = format!(
                         "this is a `{suffix}` where the value is `{actual}`, and Rust would refuse it"
                     );
-                    self.warnings.add(Mistake::new(at, message).help("leave the suffix out"));
+                    self.warnings.add(Diagnostic::new(at, message).help("leave the suffix out"));
                     self.is_beyond_0_1 |= suffix.is_signed() && !actual.is_signed();
                     pattern_ty = ty;
                     self.defer(Obligation::Fits(number), pattern_ty, at);
@@ -56,10 +58,13 @@ impl<'t> Checker<'t, '_> {
             }
             ExprKind::Path(path) if let Some(constant) = self.integer_constant(path) => constant,
             _ if self.types.is_float(ty) || matches!(literal, ExprKind::Float(..)) => {
-                let mistake = Mistake::new(at, "a float cannot be a pattern");
-                (Number::ZERO, self.error(mistake.help("write a guard, as in `x if x < 1.5`")))
+                let diagnostic = Diagnostic::new(at, "a float cannot be a pattern");
+                (Number::ZERO, self.error(diagnostic.help("write a guard, as in `x if x < 1.5`")))
             }
-            _ => (Number::ZERO, self.error(Mistake::new(at, "a range's end has to be an integer"))),
+            _ => (
+                Number::ZERO,
+                self.error(Diagnostic::new(at, "a range's end has to be an integer")),
+            ),
         };
         self.agrees(ty, pattern_ty, at).then_some(number)
     }
@@ -80,7 +85,7 @@ impl<'t> Checker<'t, '_> {
             if let Form::Int(ty) = self.types.form(ty) { Bounds::of(ty).least } else { least };
         if most < least || (start.is_none() && most < lowest) {
             let help = "the lower end comes first, and `..` leaves the upper one out";
-            self.error(Mistake::new(at, "this range is empty").help(help));
+            self.error(Diagnostic::new(at, "this range is empty").help(help));
             return None;
         }
         Some(Pattern::Range(Box::new(Bounds { least, most })))

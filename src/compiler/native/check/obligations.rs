@@ -3,22 +3,22 @@
 use super::checker::{Checker, Obligation};
 use super::definitions::too_deep_a_type;
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Expr, Function, Known, Pattern};
 use crate::support::text::quoted;
 use crate::value::{FloatType, IntType};
 
-fn out_of_range(number: Number, ty: IntType, at: Span) -> Mistake {
+fn out_of_range(number: Number, ty: IntType, at: Span) -> Diagnostic {
     let Bounds { least, most } = Bounds::of(ty);
-    Mistake::new(at, format!("{number} does not fit `{ty}`"))
+    Diagnostic::new(at, format!("{number} does not fit `{ty}`"))
         .help(format!("`{ty}` goes from {least} to {most}; give it a wider type"))
 }
 
 impl<'t> Checker<'t, '_> {
     /// Whether a part of the body at hand may have been left out.
     pub(super) fn has_gaps(&self) -> bool {
-        !self.mistakes.is_empty() || self.body.is_open
+        !self.diagnostics.is_empty() || self.body.is_open
     }
 
     /// Settles the types that are still open, and makes the checks that waited for that.
@@ -42,10 +42,10 @@ impl<'t> Checker<'t, '_> {
         for (obligation, ty, at) in std::mem::take(&mut self.body.obligations) {
             // Where a part is left out, a type may be unknown for that reason alone.
             if !(has_gaps && matches!(obligation, Obligation::Known(_)))
-                && let Some(Err(mistake)) =
+                && let Some(Err(diagnostic)) =
                     self.descend(at, |this| this.discharge(obligation, ty, at))
             {
-                self.error(mistake);
+                self.error(diagnostic);
             }
         }
         let rows = std::mem::take(&mut self.body.joined_rows);
@@ -72,18 +72,23 @@ impl<'t> Checker<'t, '_> {
         }
     }
 
-    fn discharge(&mut self, obligation: Obligation<'t>, ty: Ty, at: Span) -> Result<(), Mistake> {
+    fn discharge(
+        &mut self,
+        obligation: Obligation<'t>,
+        ty: Ty,
+        at: Span,
+    ) -> Result<(), Diagnostic> {
         let (message, help) = match (obligation, self.types.form(ty)) {
             (_, Form::Error) => return Ok(()),
             (Obligation::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 let is_end =
                     number == Bounds::of(ty).most + 1 && self.body.excluded_ends.contains(&at);
-                let mut mistake = out_of_range(number, ty, at);
+                let mut diagnostic = out_of_range(number, ty, at);
                 if is_end {
-                    return Err(mistake.help(format!("end the range with `..={}`", number - 1)));
+                    return Err(diagnostic.help(format!("end the range with `..={}`", number - 1)));
                 }
-                mistake.0.is_out_of_range = true;
-                return Err(mistake);
+                diagnostic.0.is_out_of_range = true;
+                return Err(diagnostic);
             }
             (Obligation::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 return Err(out_of_range(number, ty, at));
@@ -123,7 +128,7 @@ impl<'t> Checker<'t, '_> {
             (Obligation::Shallow, _) => {
                 return self.types.depth(ty).map(drop).ok_or_else(|| too_deep_a_type(at));
             }
-            (Obligation::Reached(cases), _) if self.mistakes.is_empty() => {
+            (Obligation::Reached(cases), _) if self.diagnostics.is_empty() => {
                 self.warn_of_unreachable(&cases, ty);
                 return Ok(());
             }
@@ -135,6 +140,6 @@ impl<'t> Checker<'t, '_> {
             }
             _ => return Ok(()),
         };
-        Err(Mistake::new(at, message).help(help))
+        Err(Diagnostic::new(at, message).help(help))
     }
 }

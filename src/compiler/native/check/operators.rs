@@ -3,7 +3,7 @@
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Operator};
 use crate::compiler::native::typed::{Expr, Kind, Link};
@@ -49,7 +49,7 @@ impl<'t> Checker<'t, '_> {
             _ => "apply it to each part on its own",
         };
         let message = format!("this takes integers, but is given {}", self.describe(ty));
-        self.error(Mistake::new(at, message).help(help))
+        self.error(Diagnostic::new(at, message).help(help))
     }
 
     fn demand_operand(&mut self, ty: Ty, operator: Operator, at: Span) -> Ty {
@@ -193,7 +193,7 @@ impl<'t> Checker<'t, '_> {
                 if matches!(form, Form::Unknown(_)) || !self.types.unify(ty, target) {
                     let message = format!("nothing can be cast to {}", self.describe(target));
                     let help = "`as` gives a number or a `bool`; for an enum, write a `match`";
-                    return self.wrong(Mistake::new(to.span, message).help(help));
+                    return self.wrong(Diagnostic::new(to.span, message).help(help));
                 }
                 self.is_beyond_0_1 = true;
                 return (checked, target);
@@ -207,7 +207,7 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// The target is a number or a `bool`.
-    pub(super) fn check_cast(&mut self, ty: Ty, target: Ty, at: Span) -> Result<(), Mistake> {
+    pub(super) fn check_cast(&mut self, ty: Ty, target: Ty, at: Span) -> Result<(), Diagnostic> {
         let is_numbered = self.members_of(ty).is_some_and(|members| {
             self.budget.record(members.types.len());
             members.is_enum && members.types.iter().flatten().all(|types| types.is_empty())
@@ -226,6 +226,6 @@ impl<'t> Checker<'t, '_> {
             _ => "`as` takes a number, a `bool`, or an enum without fields to an integer",
         };
         let message = format!("{} cannot be cast to {}", self.describe(ty), self.describe(target));
-        Err(Mistake::new(at, message).help(help))
+        Err(Diagnostic::new(at, message).help(help))
     }
 }

@@ -7,7 +7,7 @@ use super::checker::{Checker, Item, Obligation};
 use super::expressions::Typed;
 use super::supplied::{Follows, Supplied};
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
 use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
@@ -47,14 +47,14 @@ impl<'t> Checker<'t, '_> {
         let Some(supplied) = supplied(path) else {
             let message = format!("there are two parties, and {} is neither", quoted(owner.text));
             let help = "`PARTY_0` is the server, and `PARTY_1` the client";
-            return Some(self.wrong(Mistake::new(owner.span, message).help(help)));
+            return Some(self.wrong(Diagnostic::new(owner.span, message).help(help)));
         };
         if !self.is_within_constant() {
             return Some(self.wrong(party_outside_constant(span)));
         }
         if let Some(first) = path.generics.first() {
             let message = format!("{} is not generic", shown(supplied));
-            return Some(self.wrong(Mistake::new(first.span, message)));
+            return Some(self.wrong(Diagnostic::new(first.span, message)));
         }
         self.body.is_open |= self.parties.is_outline();
         // The value has no say in the type, which an outline has to find without it.
@@ -74,7 +74,7 @@ impl<'t> Checker<'t, '_> {
         supplied: Supplied<'t>,
         found: Ty,
         at: Span,
-    ) -> Result<(), Mistake> {
+    ) -> Result<(), Diagnostic> {
         let name = shown(supplied);
         let ty = match self.types.form(found) {
             Form::Bool => Type::Bool,
@@ -82,21 +82,20 @@ impl<'t> Checker<'t, '_> {
             Form::Unknown(_) => {
                 let help = "give it a `const` of its own, as in `const N: usize = PARTY_0::N;`";
                 return Err(
-                    Mistake::new(at, format!("nothing tells what type {name} has")).help(help)
+                    Diagnostic::new(at, format!("nothing tells what type {name} has")).help(help)
                 );
             }
             _ => {
                 let message = format!("{name} cannot be {}", self.describe(found));
-                return Err(
-                    Mistake::new(at, message).help("a party's constant is an integer or a `bool`")
-                );
+                return Err(Diagnostic::new(at, message)
+                    .help("a party's constant is an integer or a `bool`"));
             }
         };
         let first = self.parties.first_type(supplied, &ty);
         if *first != ty {
             let message = format!("{name} is `{ty}` here, and `{first}` elsewhere");
             let help = "name it in one `const`, and convert that with `as`";
-            return Err(Mistake::new(at, message).help(help));
+            return Err(Diagnostic::new(at, message).help(help));
         }
         let message = match (self.parties.value(supplied), &ty) {
             _ if self.parties.is_outline() => return Ok(()),
@@ -110,7 +109,7 @@ impl<'t> Checker<'t, '_> {
             },
             (Some(value), _) => format!("{name} is given {value}, which is no `{ty}`"),
         };
-        Err(Mistake::new(at, message).help(how_to_give(supplied, &ty)))
+        Err(Diagnostic::new(at, message).help(how_to_give(supplied, &ty)))
     }
 
     /// Also tells whether `check` met anything open.

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::checker::{Checker, Item, Obligation, Variable};
 use super::coverage::outline;
 use super::types::{Constraint, Form, Ty};
-use crate::compiler::native::mistake::{Mistake, Span, counted};
+use crate::compiler::native::diagnostic::{Diagnostic, Span, counted};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, PatternKind};
 use crate::compiler::native::typed::{Parts, Pattern};
@@ -88,7 +88,7 @@ impl<'t> Checker<'t, '_> {
         })
     }
 
-    /// `None` after a mistake.
+    /// `None` after an error.
     fn part_here(
         &mut self,
         pattern: Written<'t>,
@@ -100,7 +100,7 @@ impl<'t> Checker<'t, '_> {
             PatternKind::Blank => Some(Pattern::Any),
             PatternKind::Rest => {
                 let help = "it stands once in a tuple, an array or a variant, and cannot be named";
-                self.error(Mistake::new(at, "`..` cannot be used here").help(help));
+                self.error(Diagnostic::new(at, "`..` cannot be used here").help(help));
                 None
             }
             PatternKind::Name { name, is_mutable, inner } => {
@@ -138,7 +138,7 @@ impl<'t> Checker<'t, '_> {
                     })
                     .collect();
                 parts.sort_by_key(|(position, _)| *position);
-                (is_right && self.mistakes.is_empty()).then_some(Pattern::List(parts))
+                (is_right && self.diagnostics.is_empty()).then_some(Pattern::List(parts))
             }
             PatternKind::Either(choices) => Some(self.alternatives(choices, ty, bindings)),
         }
@@ -149,7 +149,7 @@ impl<'t> Checker<'t, '_> {
         let agrees = self.types.unify(of_value, of_pattern);
         if !agrees {
             let (value, pattern) = (self.describe(of_value), self.describe(of_pattern));
-            self.error(Mistake::new(
+            self.error(Diagnostic::new(
                 at,
                 format!("this pattern is for {pattern}, but the value is {value}"),
             ));
@@ -192,7 +192,7 @@ impl<'t> Checker<'t, '_> {
         if is_none || is_constant {
             let message = format!("a variable cannot take the name of the constant {}", shown());
             self.error(
-                Mistake::new(name.span, message).help("rename it; to compare, write a guard"),
+                Diagnostic::new(name.span, message).help("rename it; to compare, write a guard"),
             );
         } else if members.is_some_and(|members| members.positions.contains_key(name.text))
             && !is_mutable
@@ -200,7 +200,9 @@ impl<'t> Checker<'t, '_> {
         {
             let message = format!("this would match every value, and name it {}", shown());
             let full = format!("{}::{}", self.describe(ty).trim_matches('`'), name.text);
-            self.error(Mistake::new(name.span, message).help(format!("write {}", quoted(&full))));
+            self.error(
+                Diagnostic::new(name.span, message).help(format!("write {}", quoted(&full))),
+            );
         }
 
         let slot = self.body.slots;
@@ -209,14 +211,15 @@ impl<'t> Checker<'t, '_> {
         self.body.slots += u32::from(variable.slot == slot);
         if !bindings.is_bound.insert(name.text) {
             self.error(
-                Mistake::new(name.span, format!("{} is bound twice", shown())).help("rename one"),
+                Diagnostic::new(name.span, format!("{} is bound twice", shown()))
+                    .help("rename one"),
             );
         } else {
             bindings.bound.push(name.text);
             self.demand(variable.ty, ty, name.span);
         }
         if variable.is_mutable != is_mutable {
-            self.error(Mistake::new(
+            self.error(Diagnostic::new(
                 name.span,
                 format!("{} is `mut` in only some alternatives", shown()),
             ));
@@ -268,7 +271,7 @@ impl<'t> Checker<'t, '_> {
             let message =
                 format!("this pattern has {}, but the value has {count}", counted(given, "part"));
             self.error(
-                Mistake::new(at, message)
+                Diagnostic::new(at, message)
                     .help("write `_` for one that does not matter, or `..` for several"),
             );
         }
@@ -355,7 +358,7 @@ impl<'t> Checker<'t, '_> {
                     .or(names.iter().find(|name| lacks(first, name)));
                 let message =
                     format!("{} is not bound in every alternative", quoted(odd.unwrap_or(&"")));
-                self.error(Mistake::new(choice.span, message).help("give it an arm of its own"));
+                self.error(Diagnostic::new(choice.span, message).help("give it an arm of its own"));
             }
         }
         let names = first.unwrap_or_default();

@@ -5,7 +5,7 @@ use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
 use crate::circuit::CompileErrorKind;
 use crate::compiler::Party;
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::unroll::Entry;
 use crate::support::text::quoted;
 use crate::value::{Collection, Fields, Signature, Type, Variant};
@@ -15,7 +15,7 @@ const MAX_TYPE_PARTS: usize = 100_000;
 
 impl Checker<'_, '_> {
     /// Its index, and the types of its parameters and its result.
-    fn two_party_function(&mut self, name: &str) -> Result<(usize, [Ty; 3]), Mistake> {
+    fn two_party_function(&mut self, name: &str) -> Result<(usize, [Ty; 3]), Diagnostic> {
         let functions = &self.program.functions;
         let Some(&Item::Function(index)) = self.items.get(name) else {
             let names = || {
@@ -31,12 +31,12 @@ impl Checker<'_, '_> {
                 }
             });
             let message = format!("the program has no function {}", quoted(name));
-            return Err(Mistake::placeless(CompileErrorKind::Invalid, message).help(help));
+            return Err(Diagnostic::placeless(CompileErrorKind::Invalid, message).help(help));
         };
         let (function, at) = (&functions[index], functions[index].name.span);
         if let Some(generic) = function.generics.first() {
             let message = "the function that the parties compute cannot be generic";
-            return Err(Mistake::new(generic.span, message).help("give the length as a `const`"));
+            return Err(Diagnostic::new(generic.span, message).help("give the length as a `const`"));
         }
         let header = self.header(index, at);
         let Some((&[first, second], result)) =
@@ -48,14 +48,14 @@ impl Checker<'_, '_> {
                 function.parameters.len(),
             );
             let help = "use `()` for a party without input, and a tuple for one with several";
-            return Err(Mistake::new(at, message)
+            return Err(Diagnostic::new(at, message)
                 .help(help)
                 .of_kind(CompileErrorKind::NotTwoParty));
         };
         Ok((index, [first, second, result]))
     }
 
-    pub(super) fn parameters_of(&mut self, name: &str) -> Result<[Type; 2], Mistake> {
+    pub(super) fn parameters_of(&mut self, name: &str) -> Result<[Type; 2], Diagnostic> {
         let (index, [first, second, _]) = self.two_party_function(name)?;
         let (at, mut parts) = (self.program.functions[index].name.span, 0);
         let mut export =
@@ -63,7 +63,7 @@ impl Checker<'_, '_> {
         Ok([export(first, Party::Server)?, export(second, Party::Client)?])
     }
 
-    pub(super) fn entry(&mut self, name: &str) -> Result<Entry, Mistake> {
+    pub(super) fn entry(&mut self, name: &str) -> Result<Entry, Diagnostic> {
         let (index, [first, second, result]) = self.two_party_function(name)?;
         let function = &self.program.functions[index];
         let (at, mut parts) = (function.name.span, 0);
@@ -80,7 +80,7 @@ impl Checker<'_, '_> {
         Ok(Entry { function: index, name: at, parameters, signature })
     }
 
-    fn no_input(&self) -> Mistake {
+    fn no_input(&self) -> Diagnostic {
         let zeros = self.parties.zeros();
         let (message, help) = match zeros.len() {
             0 => ("neither party has an input".into(), "give one of them at least one bit"),
@@ -94,11 +94,16 @@ impl Checker<'_, '_> {
                  whose capacity is a constant such as `max(PARTY_0::N, 1)`",
             ),
         };
-        Mistake::placeless(CompileErrorKind::Invalid, message).help(help)
+        Diagnostic::placeless(CompileErrorKind::Invalid, message).help(help)
     }
 
     /// An open length has a name if it is a constant of the `owner`.
-    fn export(&mut self, ty: Ty, owner: Option<Party>, parts: &mut usize) -> Result<Type, Mistake> {
+    fn export(
+        &mut self,
+        ty: Ty,
+        owner: Option<Party>,
+        parts: &mut usize,
+    ) -> Result<Type, Diagnostic> {
         let (form, members) = (self.types.form(ty), self.members_of(ty));
         *parts += 1;
         if let Some(members) = &members {
@@ -107,9 +112,9 @@ impl Checker<'_, '_> {
         }
         if *parts > MAX_TYPE_PARTS {
             let message = format!("these types have more than the limit of {MAX_TYPE_PARTS} parts");
-            return Err(Mistake::limit(message, "use arrays in place of many fields"));
+            return Err(Diagnostic::limit(message, "use arrays in place of many fields"));
         }
-        let mut all = |this: &mut Self, types: &[Ty]| -> Result<Vec<Type>, Mistake> {
+        let mut all = |this: &mut Self, types: &[Ty]| -> Result<Vec<Type>, Diagnostic> {
             types.iter().map(|ty| this.export(*ty, owner, parts)).collect()
         };
         Ok(match (form, members) {
@@ -152,7 +157,7 @@ impl Checker<'_, '_> {
         [item, len]: [Ty; 2],
         owner: Option<Party>,
         parts: &mut usize,
-    ) -> Result<Type, Mistake> {
+    ) -> Result<Type, Diagnostic> {
         let item = self.export(item, owner, parts)?;
         let len = match self.types.form(len) {
             Form::Length(len) => len as usize,

@@ -1,9 +1,9 @@
-//! Types and names in messages, and the mistakes that many checks report.
+//! Types and names in messages, and the errors that many checks report.
 
 use super::checker::{Checker, Item, Members};
 use super::types::{Constraint, Form, Ty};
 use super::{advice, library};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::Name;
 use crate::support::text::{printable, quoted};
 
@@ -36,7 +36,7 @@ impl<'t> Checker<'t, '_> {
             return;
         }
         let (wanted, actual) = (self.describe(expected), self.describe(found));
-        let mistake = Mistake::new(at, format!("expected {wanted}, found {actual}"));
+        let diagnostic = Diagnostic::new(at, format!("expected {wanted}, found {actual}"));
         let help = match (self.types.form(expected), self.types.form(found)) {
             (Form::Int(expected), Form::Int(found)) => Some(advice::for_integers(expected, found)),
             (Form::Int(ty), Form::Bool) => Some(format!("convert it with `as {ty}`")),
@@ -79,7 +79,7 @@ impl<'t> Checker<'t, '_> {
             ),
             _ => None,
         };
-        self.error(help.into_iter().fold(mistake, Mistake::help));
+        self.error(help.into_iter().fold(diagnostic, Diagnostic::help));
     }
 
     /// Reports a string that stands where a value of the `expected` type should.
@@ -91,7 +91,7 @@ impl<'t> Checker<'t, '_> {
             Some(Form::Defined(_)) => "write the value itself, as in `Country::Germany`",
             _ => "write an array of bytes, as in `b\"text\"`; an `Id` comes only from an input",
         };
-        self.error(Mistake::new(at, "strings are not part of this language").help(help))
+        self.error(Diagnostic::new(at, "strings are not part of this language").help(help))
     }
 
     /// A type in backticks, or in words if it is not known yet.
@@ -147,28 +147,28 @@ impl<'t> Checker<'t, '_> {
             let names = || members.names.iter().copied();
             let help = nearest(name.text, names()).unwrap_or(format!("it has {}", listed(names())));
             let message = format!("{owner} has no {kind} {}", quoted(name.text));
-            self.error(Mistake::new(name.span, message).help(help));
+            self.error(Diagnostic::new(name.span, message).help(help));
         }
         found
     }
 
     /// Reports that `ty` lacks something, or that it is too early to tell.
     pub(super) fn lacking(&mut self, ty: Ty, at: Span, what: &str, help: Option<String>) -> Ty {
-        let mistake = match self.types.form(ty) {
+        let diagnostic = match self.types.form(ty) {
             Form::Error => return Ty::ERROR,
             Form::Unknown(Constraint::None | Constraint::Never) => {
-                Mistake::new(at, "the type has to be known by now")
+                Diagnostic::new(at, "the type has to be known by now")
                     .help("give it, as in `let x: u32 = …;`")
             }
             _ => {
-                let mistake = Mistake::new(at, format!("{} {what}", self.describe(ty)));
-                help.into_iter().fold(mistake, Mistake::help)
+                let diagnostic = Diagnostic::new(at, format!("{} {what}", self.describe(ty)));
+                help.into_iter().fold(diagnostic, Diagnostic::help)
             }
         };
-        self.error(mistake)
+        self.error(diagnostic)
     }
 
-    pub(super) fn unknown_name(&self, name: Name<'t>) -> Mistake {
+    pub(super) fn unknown_name(&self, name: Name<'t>) -> Diagnostic {
         let (shown, program) = (quoted(name.text), self.program);
         let has_variant =
             |members: &Members<'_>| members.is_enum && members.positions.contains_key(name.text);
@@ -199,6 +199,6 @@ impl<'t> Checker<'t, '_> {
                 .unwrap_or("define it first, with `let`, `const` or `fn`".into());
             (format!("nothing here is named {shown}"), help)
         };
-        Mistake::new(name.span, message).help(help)
+        Diagnostic::new(name.span, message).help(help)
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::builder::{Bit, Gate};
 use crate::circuit::{self, Packed};
 use crate::compiler::GateLimit;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::words::Interface;
 use crate::support::paged::Paged;
 use crate::value::IdKind;
@@ -135,13 +135,13 @@ pub(super) fn emit(
     outputs: &[Bit],
     origins: &Origins,
     limit: GateLimit,
-) -> Result<Gates, Mistake> {
+) -> Result<Gates, Diagnostic> {
     let is_needed = needed(&gates, outputs);
     let costs = costs(&gates, &is_needed, origins);
     limit.check_and_gates(costs.values().sum()).map_err(|error| {
         let start = costs.iter().max_by_key(|(_, cost)| **cost).map_or(0, |(start, _)| *start);
         let help = "this place costs the most; use narrower types and fewer rounds, or split it up";
-        Mistake::limit(error, help).at(Span { start, end: start })
+        Diagnostic::limit(error, help).at(Span { start, end: start })
     })?;
 
     let mut writer = Writer { gates: Packed::default(), wires: gates };

@@ -10,7 +10,7 @@ use super::division::divide;
 use super::emit::{self, Gates, Origins, emit};
 use super::heap::signed_digits;
 use super::products::Sum;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Format, Number, length};
 use crate::compiler::native::words::{Graph, Interface, Op, Word};
 use crate::support::paged::Paged;
@@ -34,7 +34,7 @@ enum Term {
     NegateIf(Word, Word),
 }
 
-pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, Mistake> {
+pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, Diagnostic> {
     let (gates, outputs, origins) = build(graph, interface)?;
     emit(gates, interface, &outputs, &origins, graph.budget.limits.gates)
 }
@@ -43,7 +43,7 @@ pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, M
 pub(crate) fn costs(
     graph: &Graph<'_>,
     interface: &Interface,
-) -> Result<BTreeMap<u32, usize>, Mistake> {
+) -> Result<BTreeMap<u32, usize>, Diagnostic> {
     let (gates, outputs, origins) = build(graph, interface)?;
     Ok(emit::costs(&gates, &emit::needed(&gates, &outputs), &origins))
 }
@@ -52,7 +52,7 @@ pub(crate) fn costs(
 fn build(
     graph: &Graph<'_>,
     interface: &Interface,
-) -> Result<(Paged<Gate>, Vec<Bit>, Origins), Mistake> {
+) -> Result<(Paged<Gate>, Vec<Bit>, Origins), Diagnostic> {
     let (budget, inputs) = (graph.budget, interface.inputs[0] + interface.inputs[1]);
     budget.hold((inputs + interface.outputs).saturating_mul(Builder::BYTES));
     budget.hold(graph.nodes.len() * (size_of::<Demand>() + size_of::<u32>()));
@@ -90,14 +90,14 @@ impl<'b> Lowering<'_, 'b> {
         self.origins.begin(self.builder.gates.len(), origin);
     }
 
-    fn check(&self, adders_to_come: usize) -> Result<(), Mistake> {
+    fn check(&self, adders_to_come: usize) -> Result<(), Diagnostic> {
         let place = Span::new(self.origin as usize, self.origin as usize);
         let checked = self.graph.budget.poll(self.builder.and_gates + adders_to_come);
-        checked.map_err(|mistake| mistake.at(place))
+        checked.map_err(|diagnostic| diagnostic.at(place))
     }
 
     /// Checks the limits only at intervals, since reading the clock takes longer than lowering a small word.
-    fn check_now_and_then(&self, count: usize) -> Result<(), Mistake> {
+    fn check_now_and_then(&self, count: usize) -> Result<(), Diagnostic> {
         if count.is_multiple_of(16) { self.check(0) } else { Ok(()) }
     }
 
@@ -121,7 +121,7 @@ impl<'b> Lowering<'_, 'b> {
     }
 
     /// The low `width` bits of an operation whose full result has `whole` bits.
-    fn compute(&mut self, op: Op, width: u32, whole: u32) -> Result<Vec<Bit>, Mistake> {
+    fn compute(&mut self, op: Op, width: u32, whole: u32) -> Result<Vec<Bit>, Diagnostic> {
         let graph = self.graph;
         Ok(match op {
             Op::Input(first) => {
@@ -190,7 +190,7 @@ impl<'b> Lowering<'_, 'b> {
         !self.builder.all(&agree)
     }
 
-    fn choose(&mut self, list: &[Word], width: u32) -> Result<Vec<Bit>, Mistake> {
+    fn choose(&mut self, list: &[Word], width: u32) -> Result<Vec<Bit>, Diagnostic> {
         let default: Vec<_> = (0..width).map(|at| self.bit(list[0], at)).collect();
         let mut chosen = default.clone();
         for (count, &[condition, word]) in (1..).zip(list[1..].as_chunks().0) {
@@ -205,7 +205,7 @@ impl<'b> Lowering<'_, 'b> {
         Ok(chosen)
     }
 
-    fn lookup(&mut self, index: Word, items: &[Word], width: u32) -> Result<Vec<Bit>, Mistake> {
+    fn lookup(&mut self, index: Word, items: &[Word], width: u32) -> Result<Vec<Bit>, Diagnostic> {
         let bounds = self.graph.bounds(index);
         let (first, index) = (bounds.least.as_usize(), self.bits(index).slice(0..bounds.width()));
         let range = first..first + items.len();
@@ -245,7 +245,7 @@ impl<'b> Lowering<'_, 'b> {
         terms
     }
 
-    fn sum(&mut self, op: Op, width: u32) -> Result<Vec<Bit>, Mistake> {
+    fn sum(&mut self, op: Op, width: u32) -> Result<Vec<Bit>, Diagnostic> {
         let terms = self.terms(op);
         let products = terms.iter().filter(|(term, ..)| matches!(term, Term::Product(..))).count();
         let (mut sum, mut shares) = (Sum::new(width, products), Vec::new());
@@ -282,7 +282,7 @@ impl<'b> Lowering<'_, 'b> {
         Ok(bits)
     }
 
-    fn outputs(&mut self, interface: &Interface) -> Result<Vec<Bit>, Mistake> {
+    fn outputs(&mut self, interface: &Interface) -> Result<Vec<Bit>, Diagnostic> {
         let mut parts = Vec::new();
         for (count, field) in (1..).zip(&interface.fields) {
             let shown = self.bit(field.shown, 0);

@@ -3,7 +3,7 @@
 use super::parser::{Parsed, Parser, lacks};
 use super::tokens::Kind;
 use super::tree::{Arm, Expr, ExprKind, Let, Loop, Statement};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 
 impl<'t> Parser<'t> {
     /// Whether an expression starts here that ends in a block.
@@ -99,7 +99,7 @@ impl<'t> Parser<'t> {
         })
     }
 
-    /// After a mistake it goes on with the next statement, so that one run shows several.
+    /// After an error it goes on with the next statement, so that one run shows several.
     pub(super) fn block(&mut self) -> Parsed<Expr<'t>> {
         let close = self.peek().last as usize;
         let start = self.expect("{")?;
@@ -108,8 +108,8 @@ impl<'t> Parser<'t> {
             let first = self.position;
             match self.with_structs(true, |parser| parser.statement(close)) {
                 Ok(statement) => statements.extend(statement),
-                Err(mistake) => {
-                    self.note(mistake);
+                Err(diagnostic) => {
+                    self.note(diagnostic);
                     self.skip_statement(first, close);
                 }
             }
@@ -175,7 +175,7 @@ impl<'t> Parser<'t> {
                 "+" | "*" | "/" | "%" | "^" | "<<" | ">>" | "==" | "!=" | "<" | "<=" | ">"
                 | ">=" | "as" => {
                     let message = "this block is a whole statement, so no operator can follow it";
-                    Err(Mistake::new(parser.peek().span(), message)
+                    Err(Diagnostic::new(parser.peek().span(), message)
                         .help("put brackets around it, as in `(if a { 1 } else { 2 }) + b`"))
                 }
                 _ => Ok((block, true)),

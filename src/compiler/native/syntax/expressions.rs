@@ -4,7 +4,7 @@ use super::parser::{Parsed, Parser, lacks};
 use super::tokens::Kind;
 use super::tree::{Expr, ExprKind, Link, Operator, Type, TypeKind};
 use crate::compiler::native::budget::MAX_CHAIN;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 
 const OR: u8 = 1;
 const AND: u8 = 2;
@@ -33,7 +33,7 @@ fn operator(symbol: &str) -> Option<(Operator, u8)> {
     })
 }
 
-pub(super) fn open_range(at: Span) -> Mistake {
+pub(super) fn open_range(at: Span) -> Diagnostic {
     let instead = "give both ends, as in `0..4`; to take part of an array, copy it in a loop";
     lacks(at, "open ranges and slices are", instead)
 }
@@ -102,12 +102,12 @@ impl<'t> Parser<'t> {
             let at = self.advance().span();
             if links.last().is_some_and(|last| last.operator.is_comparison()) {
                 let help = "write `a < b && b < c`, or put one comparison in brackets";
-                return Err(Mistake::new(at, "comparisons cannot be chained").help(help));
+                return Err(Diagnostic::new(at, "comparisons cannot be chained").help(help));
             }
             if links.len() == MAX_CHAIN {
                 let message =
                     format!("this has more than the limit of {MAX_CHAIN} operators in a row");
-                return Err(Mistake::limit(
+                return Err(Diagnostic::limit(
                     message,
                     "put the operands in an array, and loop over it",
                 )

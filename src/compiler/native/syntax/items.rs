@@ -4,7 +4,7 @@ use super::parser::{Parsed, Parser, lacks};
 use super::tokens::{Kind, scan};
 use super::tree::{Constant, Definition, Expr, Function, Name, Program, Shape, Type, TypeKind};
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 
 /// How the names of the parties start.
 pub(crate) const PARTY_PREFIX: &str = "PARTY_";
@@ -14,31 +14,31 @@ const STARTS_OF_ITEMS: [&str; 13] = [
     "#",
 ];
 
-pub(crate) fn party_outside_constant(at: Span) -> Mistake {
-    Mistake::new(at, "only the value of a `const` can name a party's constant")
+pub(crate) fn party_outside_constant(at: Span) -> Diagnostic {
+    Diagnostic::new(at, "only the value of a `const` can name a party's constant")
         .help("give it a name and a type first, as in `const N: usize = PARTY_0::N;`")
 }
 
-/// If all the mistakes are within the bodies of functions, the rest of the program comes with them.
+/// If all the errors are within the bodies of functions, the rest of the program comes with them.
 pub(crate) fn parse<'t>(
     text: &'t str,
     budget: &Budget<'_>,
-) -> Result<(Program<'t>, Mistakes), Mistakes> {
+) -> Result<(Program<'t>, Diagnostics), Diagnostics> {
     let mut parser = Parser::new(scan(text, budget)?);
     let (mut program, mut is_whole) = (Program::default(), true);
-    while parser.peek().kind != Kind::End && !parser.mistakes.is_full() {
+    while parser.peek().kind != Kind::End && !parser.diagnostics.is_full() {
         let start = parser.position;
-        if let Err(mistake) = parser.item(&mut program) {
+        if let Err(diagnostic) = parser.item(&mut program) {
             is_whole = false;
-            parser.note(mistake);
+            parser.note(diagnostic);
             parser.skip_item(start);
         }
     }
     program.has_hidden_syntax = parser.has_hidden_syntax;
-    if is_whole && !parser.mistakes.is_full() {
-        Ok((program, parser.mistakes))
+    if is_whole && !parser.diagnostics.is_full() {
+        Ok((program, parser.diagnostics))
     } else {
-        Err(parser.mistakes)
+        Err(parser.diagnostics)
     }
 }
 
@@ -106,7 +106,7 @@ impl<'t> Parser<'t> {
         let parameters = self.list(")", |parser| {
             let pattern = parser.single_pattern()?;
             let help = "a parameter needs its type, as in `price: u32`";
-            parser.expect(":").map_err(|mistake| mistake.help(help))?;
+            parser.expect(":").map_err(|diagnostic| diagnostic.help(help))?;
             Ok((pattern, parser.ty()?))
         })?;
         let result = self.eat("->").then(|| self.ty()).transpose()?;
@@ -123,7 +123,8 @@ impl<'t> Parser<'t> {
         }
         let name = self.name("a name")?;
         self.expect(":")?;
-        self.expect("usize").map_err(|mistake| mistake.help("a generic constant is a length"))?;
+        self.expect("usize")
+            .map_err(|diagnostic| diagnostic.help("a generic constant is a length"))?;
         Ok(name)
     }
 
@@ -131,7 +132,7 @@ impl<'t> Parser<'t> {
         self.advance();
         let name = self.name("the constant's name")?;
         let help = "a constant needs its type, as in `const LIMIT: u32 = 10;`";
-        self.expect(":").map_err(|mistake| mistake.help(help))?;
+        self.expect(":").map_err(|diagnostic| diagnostic.help(help))?;
         let ty = self.ty()?;
         self.expect("=")?;
         let (first, value) = (self.position, self.expression()?);
@@ -163,7 +164,7 @@ impl<'t> Parser<'t> {
                 let variants = self.list("}", Self::variant)?;
                 if variants.is_empty() {
                     return Err(
-                        Mistake::new(name.span, "this enum has no values").help("add a variant")
+                        Diagnostic::new(name.span, "this enum has no values").help("add a variant")
                     );
                 }
                 Shape::Enum(variants)

@@ -3,7 +3,7 @@
 use super::parser::{Parsed, lacks};
 use super::tokens::{Kind, Token};
 use super::tree::{ExprKind, FloatLiteral};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::support::text::quoted;
 use crate::value::{FloatType, IntType};
 
@@ -14,7 +14,7 @@ pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
         (Kind::Quoted, [b'b', quote, body @ .., _]) => {
             let invalid = || {
                 let help = r"write ASCII, or an escape such as \n, \\ or \xff";
-                Mistake::new(at, "this is not a valid byte literal").help(help)
+                Diagnostic::new(at, "this is not a valid byte literal").help(help)
             };
             match (quote, unescape(body).ok_or_else(invalid)?) {
                 (b'"', bytes) => Ok(ExprKind::Bytes(bytes)),
@@ -35,13 +35,14 @@ fn float<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
     let digits = &token.text[..token.text.len() - suffix.map_or(0, |ty| ty.name().len())];
     let digits = digits.replace('_', "");
     let (Ok(narrow), Ok(wide)) = (digits.parse(), digits.parse::<f64>()) else {
-        let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));
-        return Err(mistake.help("write a decimal as `1.5`, `2e-3` or `1.5f32`"));
+        let diagnostic =
+            Diagnostic::new(token.span(), format!("{} is not a number", quoted(token.text)));
+        return Err(diagnostic.help("write a decimal as `1.5`, `2e-3` or `1.5f32`"));
     };
     if wide.is_finite() {
         Ok(ExprKind::Float(FloatLiteral(narrow, wide), suffix))
     } else {
-        Err(Mistake::new(token.span(), "this number is too large for any type")
+        Err(Diagnostic::new(token.span(), "this number is too large for any type")
             .help("the widest is `f64`; for infinity, write `f64::INFINITY`"))
     }
 }
@@ -60,12 +61,13 @@ fn integer<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
         return float(token);
     }
     if digits.is_empty() || (ty.is_none() && !suffix.is_empty()) {
-        let mistake = Mistake::new(token.span(), format!("{} is not a number", quoted(token.text)));
-        return Err(mistake.help("write digits, and then a type such as `u8` or nothing"));
+        let diagnostic =
+            Diagnostic::new(token.span(), format!("{} is not a number", quoted(token.text)));
+        return Err(diagnostic.help("write digits, and then a type such as `u8` or nothing"));
     }
     match u128::from_str_radix(&digits, radix) {
         Ok(number) => Ok(ExprKind::Number(number, ty)),
-        Err(_) => Err(Mistake::new(token.span(), "this number is too large for any type")
+        Err(_) => Err(Diagnostic::new(token.span(), "this number is too large for any type")
             .help("the widest is `u128`")),
     }
 }

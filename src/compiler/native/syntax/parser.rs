@@ -3,10 +3,10 @@
 use super::tokens::{Kind, Token};
 use super::tree::Name;
 use crate::compiler::native::budget::MAX_NESTING;
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 use crate::support::text::quoted;
 
-pub(super) type Parsed<T> = Result<T, Mistake>;
+pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
 /// Rust's keywords, those that it only reserves included.
 fn is_keyword(word: &str) -> bool {
@@ -55,15 +55,15 @@ fn is_keyword(word: &str) -> bool {
 }
 
 /// Rust that the language lacks, and the nearest thing that works.
-pub(super) fn lacks(span: Span, what: &str, instead: &str) -> Mistake {
-    Mistake::new(span, format!("{what} not part of this language")).help(instead)
+pub(super) fn lacks(span: Span, what: &str, instead: &str) -> Diagnostic {
+    Diagnostic::new(span, format!("{what} not part of this language")).help(instead)
 }
 
 pub(super) struct Parser<'t> {
     pub(super) tokens: Vec<Token<'t>>,
     pub(super) position: usize,
-    pub(super) mistakes: Mistakes,
-    /// How many mistakes there were, those past the few that are kept included.
+    pub(super) diagnostics: Diagnostics,
+    /// How many errors there were, those past the few that are kept included.
     pub(super) failures: usize,
     pub(super) has_hidden_syntax: bool,
     /// False in a condition, where `{` starts the block.
@@ -78,7 +78,7 @@ impl<'t> Parser<'t> {
         Self {
             tokens,
             position: 0,
-            mistakes: Mistakes::default(),
+            diagnostics: Diagnostics::default(),
             failures: 0,
             has_hidden_syntax: false,
             allows_structs: true,
@@ -135,27 +135,27 @@ impl<'t> Parser<'t> {
         Span { start: start.start, end: end.max(start.end) }
     }
 
-    pub(super) fn expected(&self, what: &str) -> Mistake {
+    pub(super) fn expected(&self, what: &str) -> Diagnostic {
         let token = self.peek();
         let found = match token.kind {
             Kind::End => "the end of the program".into(),
             Kind::Word if is_keyword(token.text) => format!("the keyword `{}`", token.text),
             _ => quoted(token.text),
         };
-        Mistake::new(token.span(), format!("expected {what}, found {found}"))
+        Diagnostic::new(token.span(), format!("expected {what}, found {found}"))
     }
 
     pub(super) fn expect(&mut self, text: &str) -> Parsed<Span> {
         if self.is_at(text) {
             return Ok(self.advance().span());
         }
-        let mut mistake = self.expected(&format!("`{text}`"));
+        let mut diagnostic = self.expected(&format!("`{text}`"));
         if text == ";" && self.position > 0 {
             // What comes next is most likely on the next line, and is not at fault.
-            mistake.0.span = Some(self.tokens[self.position - 1].span());
-            mistake = mistake.help("add `;` after this");
+            diagnostic.0.span = Some(self.tokens[self.position - 1].span());
+            diagnostic = diagnostic.help("add `;` after this");
         }
-        Err(mistake)
+        Err(diagnostic)
     }
 
     pub(super) fn is_at_name(&self) -> bool {
@@ -171,9 +171,9 @@ impl<'t> Parser<'t> {
         if self.is_at_name() { Ok(self.take_name()) } else { Err(self.expected(what)) }
     }
 
-    pub(super) fn note(&mut self, mistake: Mistake) {
+    pub(super) fn note(&mut self, diagnostic: Diagnostic) {
         self.failures += 1;
-        self.mistakes.add(mistake);
+        self.diagnostics.add(diagnostic);
     }
 
     /// Reads something one level down.
@@ -193,7 +193,7 @@ impl<'t> Parser<'t> {
         }
         let message = format!("this is nested deeper than the limit of {MAX_NESTING} levels");
         let help = "compute the inner parts first, and name them with `let`";
-        Err(Mistake::limit(message, help).at(self.peek().span()))
+        Err(Diagnostic::limit(message, help).at(self.peek().span()))
     }
 
     pub(super) fn with_structs<T>(

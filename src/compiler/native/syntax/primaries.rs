@@ -5,7 +5,7 @@ use super::literals::literal;
 use super::parser::{Parsed, Parser, lacks};
 use super::tokens::Kind;
 use super::tree::{Arm, Expr, ExprKind, Link, Name, Operator, Path, Pattern, PatternKind};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::support::text::quoted;
 
 impl<'t> Parser<'t> {
@@ -169,7 +169,7 @@ impl<'t> Parser<'t> {
         if self.is_at(")") {
             Ok(())
         } else {
-            Err(Mistake::new(self.peek().span(), "a panic's message cannot hold values")
+            Err(Diagnostic::new(self.peek().span(), "a panic's message cannot hold values")
                 .help("they are secret; write only a text in quotes"))
         }
     }

@@ -1,7 +1,7 @@
 //! From text to tokens, with every bracket paired.
 
 use crate::compiler::native::budget::{Budget, MAX_TEXT};
-use crate::compiler::native::mistake::{Mistake, Mistakes, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 use crate::support::text::{byte_size, line_of, quoted};
 
 /// The most that one token comes to take: itself, its part of the tree, and that of the typed one.
@@ -53,14 +53,14 @@ fn word_len(text: &str) -> usize {
 }
 
 /// The last token is [`Kind::End`].
-pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'t>>, Mistakes> {
+pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'t>>, Diagnostics> {
     if text.len() > MAX_TEXT {
         let limit = byte_size(MAX_TEXT as u64);
         let message = format!("the program is longer than the limit of {limit}");
-        return Err(Mistake::limit(message, "pass large tables as the server's input").into());
+        return Err(Diagnostic::limit(message, "pass large tables as the server's input").into());
     }
-    let (mut tokens, mut mistakes, mut offset) = (Vec::new(), Mistakes::default(), 0);
-    while offset < text.len() && !mistakes.is_full() {
+    let (mut tokens, mut diagnostics, mut offset) = (Vec::new(), Diagnostics::default(), 0);
+    while offset < text.len() && !diagnostics.is_full() {
         let follows_dot = tokens.last().is_some_and(|last: &Token<'_>| last.text == ".");
         let (len, kind) = next(&text[offset..], follows_dot);
         let (start, last) = (offset as u32, tokens.len() as u32);
@@ -72,12 +72,12 @@ pub(super) fn scan<'t>(text: &'t str, budget: &Budget<'_>) -> Result<Vec<Token<'
                 tokens.push(Token { kind, text: piece, start, last });
             }
             Ok(None) => {}
-            Err(complaint) => mistakes.add(complaint.explain(piece, offset)),
+            Err(complaint) => diagnostics.add(complaint.explain(piece, offset)),
         }
         offset += len;
     }
-    if !mistakes.is_empty() {
-        return Err(mistakes);
+    if !diagnostics.is_empty() {
+        return Err(diagnostics);
     }
     pair_brackets(text, &mut tokens)?;
     let (start, last) = (tokens.last().map_or(0, |last| last.span().end), tokens.len() as u32);
@@ -112,7 +112,7 @@ enum Complaint {
 }
 
 impl Complaint {
-    fn explain(self, piece: &str, offset: usize) -> Mistake {
+    fn explain(self, piece: &str, offset: usize) -> Diagnostic {
         let first = piece.chars().next().unwrap_or_default();
         let (message, help) = match self {
             Self::OpenComment => ("this comment is never closed".into(), "end it with `*/`"),
@@ -131,7 +131,7 @@ impl Complaint {
                 },
             ),
         };
-        Mistake::new(Span::new(offset, offset + first.len_utf8()), message).help(help)
+        Diagnostic::new(Span::new(offset, offset + first.len_utf8()), message).help(help)
     }
 }
 
@@ -222,7 +222,7 @@ fn quoted_len(body: &[u8], quote: u8) -> Option<usize> {
     Some(len + 1)
 }
 
-fn pair_brackets(text: &str, tokens: &mut [Token<'_>]) -> Result<(), Mistake> {
+fn pair_brackets(text: &str, tokens: &mut [Token<'_>]) -> Result<(), Diagnostic> {
     let closer = |opener: Token<'_>| match opener.text {
         "(" => ")",
         "[" => "]",
@@ -240,18 +240,18 @@ fn pair_brackets(text: &str, tokens: &mut [Token<'_>]) -> Result<(), Mistake> {
                 let line = line_of(text.as_bytes(), opener.start as usize);
                 let message = format!("expected `{}`, found `{}`", closer(opener), token.text);
                 let help = format!("the `{}` on line {line} is still open", opener.text);
-                return Err(Mistake::new(token.span(), message).help(help));
+                return Err(Diagnostic::new(token.span(), message).help(help));
             }
             (")" | "]" | "}", None) => {
                 let message = format!("this `{}` closes nothing", token.text);
-                return Err(Mistake::new(token.span(), message).help("remove it, or open it"));
+                return Err(Diagnostic::new(token.span(), message).help("remove it, or open it"));
             }
             _ => {}
         }
     }
     open.last().map(|opener| tokens[*opener]).map_or(Ok(()), |opener| {
-        let mistake =
-            Mistake::new(opener.span(), format!("this `{}` is never closed", opener.text));
-        Err(mistake.help(format!("a `{}` is missing somewhere after it", closer(opener))))
+        let diagnostic =
+            Diagnostic::new(opener.span(), format!("this `{}` is never closed", opener.text));
+        Err(diagnostic.help(format!("a `{}` is missing somewhere after it", closer(opener))))
     })
 }

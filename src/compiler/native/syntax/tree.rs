@@ -3,7 +3,7 @@
 //! Chains of operators and of `else if` are flat, so that their length is no depth. The parser
 //! bounds every other way to nest, and so each later pass may recurse.
 
-use crate::compiler::native::mistake::Span;
+use crate::compiler::native::diagnostic::Span;
 use crate::value::{FloatType, IntType};
 
 #[derive(Debug, Clone, Copy)]

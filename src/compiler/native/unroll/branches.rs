@@ -11,7 +11,7 @@
 use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::patterns::{Taken, ways};
 use super::value::Value;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::typed::{Arm, Expr, Kind, Slot};
 use crate::compiler::native::words::Word;
 
@@ -60,7 +60,7 @@ impl Machine<'_> {
         condition: Word,
         is_exclusive: bool,
         body: impl FnOnce(&mut Self) -> Flow,
-    ) -> Result<bool, Mistake> {
+    ) -> Result<bool, Diagnostic> {
         if condition == Word::FALSE {
             return Ok(true);
         }

@@ -2,7 +2,7 @@
 
 use super::floats::Float;
 use super::machine::{Flow, Machine};
-use crate::compiler::native::mistake::Span;
+use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::number::Format;
 use crate::compiler::native::typed::{Expr, Inferred, OnOverflow, Operator};
 use crate::compiler::native::words::Word;

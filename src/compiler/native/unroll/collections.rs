@@ -10,7 +10,7 @@
 use super::compare::Order;
 use super::value::{Role, Value};
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word};
 
 /// The positions of a collection's length and of its places.
@@ -49,7 +49,7 @@ impl Graph<'_> {
     }
 
     /// The places of an array, a list or a set that a run may use.
-    pub(super) fn items_of(&mut self, collection: &Value) -> Result<Vec<Item>, Mistake> {
+    pub(super) fn items_of(&mut self, collection: &Value) -> Result<Vec<Item>, Diagnostic> {
         let (len, mut items) = (collection.count(), Vec::new());
         let most = self.bounds(len).most.as_u32();
         for (position, value) in (0..).zip(collection.places().items()) {
@@ -73,7 +73,7 @@ impl Graph<'_> {
         Ok(items)
     }
 
-    pub(super) fn trusted_items(&mut self, collection: &Value) -> Result<Vec<Item>, Mistake> {
+    pub(super) fn trusted_items(&mut self, collection: &Value) -> Result<Vec<Item>, Diagnostic> {
         self.trust(collection);
         self.items_of(collection)
     }
@@ -83,7 +83,7 @@ impl Graph<'_> {
         sought: &Value,
         items: &[Item],
         order: Order,
-    ) -> Result<Word, Mistake> {
+    ) -> Result<Word, Diagnostic> {
         self.fold(items.len(), Word::FALSE, |graph, any, index| {
             let is_equal = graph.equal_values(&items[index].value, sought, order)?;
             let is_this = graph.and(items[index].is_used, is_equal);
@@ -92,7 +92,7 @@ impl Graph<'_> {
     }
 
     /// Whether some item of a set is not greater than the one before it.
-    pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Mistake> {
+    pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Diagnostic> {
         let items = self.items_of(set)?;
         self.fold(items.len().saturating_sub(1), Word::FALSE, |graph, any, index| {
             let (before, after) = (&items[index], &items[index + 1]);

@@ -2,7 +2,7 @@
 
 use super::floats::Float;
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word};
 
 /// How the values of a type compare.
@@ -19,7 +19,7 @@ impl Graph<'_> {
         a: &Value,
         b: &Value,
         order: Order,
-    ) -> Result<Word, Mistake> {
+    ) -> Result<Word, Diagnostic> {
         self.budget.spend(1)?;
         match (a, b) {
             _ if order == Order::Total && a.is_same(b) => Ok(Word::TRUE),
@@ -55,7 +55,7 @@ impl Graph<'_> {
         b: &Value,
         on_tie: Word,
         order: Order,
-    ) -> Result<Word, Mistake> {
+    ) -> Result<Word, Diagnostic> {
         self.budget.spend(1)?;
         match (a, b) {
             _ if order == Order::Total && a.is_same(b) => Ok(on_tie),
@@ -100,8 +100,8 @@ impl Graph<'_> {
         a: &Value,
         b: &Value,
         without_payload: Word,
-        compare: impl Fn(&mut Self, &Value, &Value) -> Result<Word, Mistake>,
-    ) -> Result<Word, Mistake> {
+        compare: impl Fn(&mut Self, &Value, &Value) -> Result<Word, Diagnostic>,
+    ) -> Result<Word, Diagnostic> {
         let Value::Variant(variant) = a else { return Ok(without_payload) };
         self.budget.spend(variant.payloads.len())?;
         let mut answer = without_payload;

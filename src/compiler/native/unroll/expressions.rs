@@ -6,7 +6,7 @@ use super::frame::{Exit, Frame};
 use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::value::{Role, Value};
 use crate::compiler::native::budget::{MAX_RUNNING_DEPTH, too_deep};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Format, Number};
 use crate::compiler::native::typed::{Expr, Function, Inferred, Kind, Known};
 use crate::compiler::native::words::Word;
@@ -27,11 +27,11 @@ impl Machine<'_> {
         let result = match self.graph.budget.spend(1) {
             Ok(()) if self.depth <= MAX_RUNNING_DEPTH => run(self),
             Ok(()) => Err(too_deep(MAX_RUNNING_DEPTH).into()),
-            Err(mistake) => Err(mistake.into()),
+            Err(diagnostic) => Err(diagnostic.into()),
         };
         self.depth -= 1;
         result.map_err(|stop| match stop {
-            Stop::Failed(mistake) => mistake.at(self.call_site.unwrap_or(at)).into(),
+            Stop::Failed(diagnostic) => diagnostic.at(self.call_site.unwrap_or(at)).into(),
             Stop::Diverged => Stop::Diverged,
         })
     }
@@ -177,7 +177,7 @@ impl Machine<'_> {
     ) -> Flow {
         let generics = generics.iter().map(|len| self.frame.length(*len)).collect();
         let functions = if self.call_site.is_some() { &self.library } else { &self.functions };
-        let unchecked = || Mistake::new(at, "this function has mistakes of its own");
+        let unchecked = || Diagnostic::new(at, "this function has mistakes of its own");
         self.call(functions[function].clone().ok_or_else(unchecked)?, generics, arguments)
     }
 

@@ -4,7 +4,7 @@
 use super::pools::Pools;
 use super::value::{Role, Value, stride};
 use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Format;
 use crate::compiler::native::words::{Graph, Word};
 use crate::value::{Id, IdKind, Type, Variant, length_bits, tag_bits};
@@ -57,7 +57,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         &mut self,
         ty: &Type,
         place: Span,
-    ) -> Result<(Value, Vec<InputSet>), Mistake> {
+    ) -> Result<(Value, Vec<InputSet>), Diagnostic> {
         self.place = place;
         Ok((self.read(ty)?, std::mem::take(&mut self.sets)))
     }
@@ -70,7 +70,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     fn read_all<'t>(
         &mut self,
         types: impl Iterator<Item = &'t Type>,
-    ) -> Result<Vec<Value>, Mistake> {
+    ) -> Result<Vec<Value>, Diagnostic> {
         types.map(|ty| self.read(ty)).collect()
     }
 
@@ -81,7 +81,7 @@ impl<'a, 'b> Reader<'a, 'b> {
         result
     }
 
-    fn read(&mut self, ty: &Type) -> Result<Value, Mistake> {
+    fn read(&mut self, ty: &Type) -> Result<Value, Diagnostic> {
         let budget = self.graph.budget;
         budget.spend(2)?;
         let items = match ty {
@@ -103,7 +103,7 @@ impl<'a, 'b> Reader<'a, 'b> {
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
             Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
             Type::Set(item, capacity) => return self.read_set(item, *capacity),
-            Type::Open(..) => return Err(Mistake::new(self.place, "this length is not known")),
+            Type::Open(..) => return Err(Diagnostic::new(self.place, "this length is not known")),
             Type::Tuple(fields) => self.read_all(fields.iter())?,
             Type::Struct(_, fields) => {
                 let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
@@ -121,7 +121,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// Stands in for an array while the circuit's size is only estimated: see [`Pools`].
-    fn draw_array(&mut self, item: &Type, len: u32) -> Result<Value, Mistake> {
+    fn draw_array(&mut self, item: &Type, len: u32) -> Result<Value, Diagnostic> {
         let (stride, budget) = (stride(len), self.graph.budget);
         let part = |first: u32| self.draw(item, (stride > 1).then(|| stride.min(len - first)));
         let parts = (0..len).step_by(stride as usize).map(part).collect::<Result<_, _>>()?;
@@ -129,7 +129,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// An item, or a list of `len` of them.
-    fn draw(&mut self, item: &Type, len: Option<u32>) -> Result<Value, Mistake> {
+    fn draw(&mut self, item: &Type, len: Option<u32>) -> Result<Value, Diagnostic> {
         let budget = self.graph.budget;
         budget.spend(1)?;
         if let Some(value) = self.pools.draw(item, len) {
@@ -145,7 +145,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// A tag past the end is the last variant.
-    fn read_enum(&mut self, variants: &[Variant]) -> Result<Value, Mistake> {
+    fn read_enum(&mut self, variants: &[Variant]) -> Result<Value, Diagnostic> {
         let budget = self.graph.budget;
         let tag = self.read_word(Format::unsigned(tag_bits(variants) as u32));
         let tag = self.graph.minimum(tag, Word::small(variants.len() as u32 - 1));
@@ -165,7 +165,12 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// A length past the capacity is the capacity.
-    fn read_counted(&mut self, item: &Type, capacity: usize, role: Role) -> Result<Value, Mistake> {
+    fn read_counted(
+        &mut self,
+        item: &Type,
+        capacity: usize,
+        role: Role,
+    ) -> Result<Value, Diagnostic> {
         let len = self.read_word(Format::unsigned(length_bits(capacity) as u32));
         let len = self.graph.minimum(len, Word::small(capacity as u32));
         let budget = self.graph.budget;
@@ -178,7 +183,7 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// The check of the set's order costs gates only if something calls [`Graph::trust`] on it.
-    fn read_set(&mut self, item: &Type, capacity: usize) -> Result<Value, Mistake> {
+    fn read_set(&mut self, item: &Type, capacity: usize) -> Result<Value, Diagnostic> {
         let source = self.next_source;
         self.next_source = source.rotate_left(1);
         let set = self.read_counted(item, capacity, Role::Set { sources: source })?;

@@ -3,7 +3,7 @@
 use super::inputs::Reader;
 use super::machine::{Machine, unless_diverged};
 use super::outputs::Writer;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::panics::{PanicSite, Panics, Reason};
 use crate::compiler::native::words::{Interface, Word};
@@ -19,7 +19,7 @@ pub(crate) struct Entry {
 }
 
 impl Machine<'_> {
-    pub(crate) fn run(&mut self, entry: &Entry) -> Result<(Interface, Panics), Mistake> {
+    pub(crate) fn run(&mut self, entry: &Entry) -> Result<(Interface, Panics), Diagnostic> {
         let Signature { contributor, evaluator, output } = &entry.signature;
         self.depth = 0;
         self.set_origin(entry.name);
@@ -27,7 +27,7 @@ impl Machine<'_> {
         let (first, first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
         let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
         let (ids, wires_read) = (reader.ids, reader.offset);
-        let unchecked = || Mistake::new(entry.name, "this function has mistakes of its own");
+        let unchecked = || Diagnostic::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
         let result = unless_diverged(self.call(function, Vec::new(), vec![first, second]))?;
 

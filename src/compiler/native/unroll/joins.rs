@@ -9,7 +9,7 @@ use super::machine::{Flow, Machine};
 use super::matching::Repeats;
 use super::sorting::Network;
 use super::value::Value;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::Expr;
 use crate::compiler::native::words::{Graph, Word, stretch};
@@ -108,7 +108,7 @@ impl Graph<'_> {
         rows: &Value,
         key: impl Fn(&Value) -> &Value,
         on_tie: Word,
-    ) -> Result<Word, Mistake> {
+    ) -> Result<Word, Diagnostic> {
         self.fold(rows.len().saturating_sub(1) as usize, Word::TRUE, |graph, all, index| {
             let [row, next] = [index, index + 1].map(|index| rows.item(index as u32));
             let ascends = graph.less_values(key(row), key(next), on_tie, Order::Total)?;
@@ -117,7 +117,7 @@ impl Graph<'_> {
     }
 
     /// Merges the tables, and gives the neighbours that may be a row of each.
-    fn neighbours(&mut self, tables: [&Value; 2]) -> Result<Vec<Item>, Mistake> {
+    fn neighbours(&mut self, tables: [&Value; 2]) -> Result<Vec<Item>, Diagnostic> {
         let [first, second] = tables.map(|table| table.len() as usize);
         self.budget.afford((first + second) * size_of::<&Value>())?;
         let kept = tables.map(|table| self.thin(table.items().collect()));
@@ -128,7 +128,7 @@ impl Graph<'_> {
         Ok(stretch(pairs, len))
     }
 
-    fn merge_tables(&mut self, tables: &[Vec<&Value>; 2]) -> Result<Vec<Item>, Mistake> {
+    fn merge_tables(&mut self, tables: &[Vec<&Value>; 2]) -> Result<Vec<Item>, Diagnostic> {
         // A row travels as its key and a variant for its table, which holds the other fields.
         let (budget, mut rows) = (self.budget, Vec::new());
         for (table, table_rows) in (0..).zip(tables) {

@@ -8,7 +8,7 @@ use super::frame::{Exit, OpenLoop};
 use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::value::Value;
 use crate::compiler::native::budget::Lease;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::typed::{Expr, Items, Loop};
 use crate::compiler::native::words::Word;
@@ -46,7 +46,7 @@ impl Machine<'_> {
         let word = self.word(expr)?;
         let message =
             "the number of rounds must be known when compiling, but this depends on an input";
-        Ok(self.graph.known(word).ok_or_else(|| Mistake::new(expr.span, message).help(help))?)
+        Ok(self.graph.known(word).ok_or_else(|| Diagnostic::new(expr.span, message).help(help))?)
     }
 
     fn sparse(&self, items: Vec<Item>) -> (Number, Source) {
@@ -94,7 +94,7 @@ impl Machine<'_> {
                 let step =
                     self.known_number(by, "loop over every item, and skip some with `continue`")?;
                 if step == 0 {
-                    return Err(Mistake::new(by.span, "a step of 0 never ends")
+                    return Err(Diagnostic::new(by.span, "a step of 0 never ends")
                         .help("use 1 or more")
                         .into());
                 }
@@ -109,7 +109,7 @@ impl Machine<'_> {
         Ok(Rounds { count, source })
     }
 
-    fn item(&mut self, rounds: &Rounds, index: Number) -> Result<Value, Mistake> {
+    fn item(&mut self, rounds: &Rounds, index: Number) -> Result<Value, Diagnostic> {
         let budget = self.graph.budget;
         budget.spend(1)?;
         Ok(match &rounds.source {

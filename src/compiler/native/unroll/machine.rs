@@ -7,7 +7,7 @@ use super::first_panic::FirstPanic;
 use super::frame::{Exit, Frame};
 use super::value::Value;
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::panics::{PanicSite, Reason};
 use crate::compiler::native::typed::Function;
@@ -17,29 +17,29 @@ use crate::compiler::native::words::{Graph, Word};
 pub(super) enum Stop {
     /// No run reaches its end: each one returns, breaks, continues or panics within it.
     Diverged,
-    Failed(Mistake),
+    Failed(Diagnostic),
 }
 
-impl From<Mistake> for Stop {
-    fn from(mistake: Mistake) -> Self {
-        Self::Failed(mistake)
+impl From<Diagnostic> for Stop {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::Failed(diagnostic)
     }
 }
 
 pub(super) type Flow<T = Value> = Result<T, Stop>;
 
 /// Turns [`Stop::Diverged`] into `None`.
-pub(super) fn unless_diverged<T>(flow: Flow<T>) -> Result<Option<T>, Mistake> {
+pub(super) fn unless_diverged<T>(flow: Flow<T>) -> Result<Option<T>, Diagnostic> {
     match flow {
         Ok(value) => Ok(Some(value)),
         Err(Stop::Diverged) => Ok(None),
-        Err(Stop::Failed(mistake)) => Err(mistake),
+        Err(Stop::Failed(diagnostic)) => Err(diagnostic),
     }
 }
 
 pub(crate) struct Machine<'b> {
     pub(crate) graph: Graph<'b>,
-    /// The functions that have been checked without a mistake.
+    /// The functions that have been checked without an error.
     pub(crate) functions: Vec<Option<Rc<Function>>>,
     /// The same for the built-in functions, once one of them is called.
     pub(crate) library: Vec<Option<Rc<Function>>>,
@@ -75,7 +75,7 @@ impl<'b> Machine<'b> {
         &mut self,
         function: Function,
         depth: usize,
-    ) -> Result<usize, Mistake> {
+    ) -> Result<usize, Diagnostic> {
         self.depth = depth;
         let span = function.body.span;
         let value = unless_diverged(self.call(Rc::new(function), Vec::new(), Vec::new()));
@@ -83,9 +83,12 @@ impl<'b> Machine<'b> {
         match (value?, panic) {
             (Some(value), None) => self.constants.push(value),
             (_, Some(PanicSite { reason, span: at })) => {
-                return Err(Mistake::new(at, format!("a constant panics here: {}", reason.name())));
+                return Err(Diagnostic::new(
+                    at,
+                    format!("a constant panics here: {}", reason.name()),
+                ));
             }
-            (None, None) => return Err(Mistake::new(span, "this constant has no value")),
+            (None, None) => return Err(Diagnostic::new(span, "this constant has no value")),
         }
         Ok(self.constants.len() - 1)
     }

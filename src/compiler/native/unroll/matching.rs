@@ -9,7 +9,7 @@ use super::collections::Item;
 use super::compare::Order;
 use super::sorting::Network;
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word, stretch};
 
 /// Whether a row may hold an item twice.
@@ -32,7 +32,7 @@ const VALUE: u32 = 1;
 const IS_SOUGHT: u32 = 2;
 
 impl Graph<'_> {
-    pub(super) fn intersection(&mut self, a: &Value, b: &Value) -> Result<Value, Mistake> {
+    pub(super) fn intersection(&mut self, a: &Value, b: &Value) -> Result<Value, Diagnostic> {
         let mut sets = [(a, self.items_of(a)?), (b, self.items_of(b)?)];
         sets.sort_by_key(|(_, items)| items.len());
         let [(smaller, fewer), (larger, more)] = sets;
@@ -56,7 +56,7 @@ impl Graph<'_> {
         sought: Vec<Item>,
         among: Vec<Item>,
         repeats: Repeats,
-    ) -> Result<(Vec<Item>, Method), Mistake> {
+    ) -> Result<(Vec<Item>, Method), Diagnostic> {
         let (len, size) = (sought.len(), Network::size(sought.len(), among.len()));
         let (sought, among) = (self.thin(sought), self.thin(among));
         let sizes = [Network::size(sought.len(), among.len()), size];
@@ -69,7 +69,7 @@ impl Graph<'_> {
         sought: Vec<Item>,
         among: &[Item],
         repeats: Repeats,
-    ) -> Result<(Vec<Item>, Method), Mistake> {
+    ) -> Result<(Vec<Item>, Method), Diagnostic> {
         let network = Network::new(among.len(), sought.len(), self.budget)?;
         // Both costs are counted in comparisons of two items. A merge also pays for its swaps, for
         // comparing neighbours, and for checking that the rows ascend.
@@ -88,7 +88,7 @@ impl Graph<'_> {
         sought: &[Item],
         among: &[Item],
         repeats: Repeats,
-    ) -> Result<Vec<Word>, Mistake> {
+    ) -> Result<Vec<Word>, Diagnostic> {
         let find = |(index, item): (usize, &Item)| {
             let is_among = self.is_among(&item.value, among, Order::Total)?;
             let is_found = self.and(item.is_used, is_among);
@@ -110,7 +110,7 @@ impl Graph<'_> {
         among: &[Item],
         repeats: Repeats,
         network: &Network,
-    ) -> Result<Vec<Word>, Mistake> {
+    ) -> Result<Vec<Word>, Diagnostic> {
         // Without repeats, equal neighbours are one of each row, and need no mark to say which.
         let (mark, mut rows) = (Word::small((repeats == Repeats::Possible).into()), Vec::new());
         for (items, is_sought) in [(among, Word::FALSE), (sought, mark)] {
@@ -149,7 +149,7 @@ impl Graph<'_> {
     }
 
     /// Moves the used items to the front, in their order, and counts them.
-    pub(super) fn compact(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
+    pub(super) fn compact(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Diagnostic> {
         let (len, kept) = (items.len(), self.thin(items));
         let sizes = [kept.len(), len].map(|len| len as u64 * u64::from(len.max(1).ilog2()));
         let (count, values) = self.scaled(sizes, |graph| graph.compact_all(kept))?;
@@ -158,7 +158,7 @@ impl Graph<'_> {
 
     /// An item has to move by the number of unused items before it. Round `k` moves it by `2^k` if bit
     /// `k` of that distance is set. In that order, no two items ever land in one place.
-    fn compact_all(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Mistake> {
+    fn compact_all(&mut self, items: Vec<Item>) -> Result<(Word, Vec<Value>), Diagnostic> {
         let (mut gaps, mut distances, mut values) = (Word::ZERO, Vec::new(), Vec::new());
         for Item { is_used, value } in items {
             self.budget.spend(3)?;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word};
 
 /// Whether no earlier arm was taken, and this arm's value: see [`Graph::merge`].
@@ -21,7 +21,7 @@ impl Graph<'_> {
     pub(super) fn merge_values<'v>(
         &mut self,
         all: impl IntoIterator<Item = End<'v>>,
-    ) -> Result<Value, Mistake> {
+    ) -> Result<Value, Diagnostic> {
         let mut ends = Vec::new();
         all.into_iter().for_each(|end| push(&mut ends, end));
         self.merge_distinct(&ends, false)
@@ -32,14 +32,14 @@ impl Graph<'_> {
         condition: Word,
         yes: &Value,
         no: &Value,
-    ) -> Result<Value, Mistake> {
+    ) -> Result<Value, Diagnostic> {
         match self.known(condition) {
             Some(known) => Ok(if known == 0 { no } else { yes }.clone()),
             None => self.merge_values([(Word::TRUE, no), (condition, yes)]),
         }
     }
 
-    fn merge_distinct(&mut self, ends: &[End<'_>], is_in_list: bool) -> Result<Value, Mistake> {
+    fn merge_distinct(&mut self, ends: &[End<'_>], is_in_list: bool) -> Result<Value, Diagnostic> {
         let [(_, first), _, ..] = ends else {
             return Ok(ends.first().map(|(_, only)| (*only).clone()).unwrap_or_default());
         };
@@ -90,11 +90,15 @@ impl Graph<'_> {
         let payloads = columns
             .into_iter()
             .map(|(tag, ends)| Ok((tag, self.merge_distinct(&ends, is_in_list)?)));
-        Ok(Value::variant(word, payloads.collect::<Result<_, Mistake>>()?, self.budget))
+        Ok(Value::variant(word, payloads.collect::<Result<_, Diagnostic>>()?, self.budget))
     }
 
     /// The item at `index`. There is one for each number within its bounds.
-    pub(super) fn lookup_value(&mut self, index: Word, items: &[&Value]) -> Result<Value, Mistake> {
+    pub(super) fn lookup_value(
+        &mut self,
+        index: Word,
+        items: &[&Value],
+    ) -> Result<Value, Diagnostic> {
         self.budget.spend(items.len())?;
         let Some(first) = items.iter().find(|item| !matches!(item, Value::Absent)) else {
             return Ok(Value::Absent);

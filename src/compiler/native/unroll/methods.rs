@@ -4,7 +4,7 @@ use super::compare::Order;
 use super::floats::Float;
 use super::machine::{Flow, Machine};
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::Span;
+use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::number::Format;
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Inferred, Method, Operator};

@@ -4,7 +4,7 @@ use super::compare::Order;
 use super::floats::Float;
 use super::machine::{Flow, Machine};
 use super::value::Value;
-use crate::compiler::native::mistake::Span;
+use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::number::{Bounds, Format, Number};
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Link, OnOverflow, Operator};

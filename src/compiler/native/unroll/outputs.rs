@@ -2,13 +2,13 @@
 
 use super::floats::Float;
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Field, Graph, Indices, Op, Word};
 use crate::value::{Type, length_bits, tag_bits};
 
 impl Graph<'_> {
     /// A result relies on the order of every set in it.
-    pub(super) fn trust_all(&mut self, value: &Value) -> Result<(), Mistake> {
+    pub(super) fn trust_all(&mut self, value: &Value) -> Result<(), Diagnostic> {
         self.budget.spend(1)?;
         self.trust(value);
         match value {
@@ -58,11 +58,16 @@ impl<'a, 'b> Writer<'a, 'b> {
         types: impl Iterator<Item = &'t Type>,
         list: &Value,
         shown: Word,
-    ) -> Result<(), Mistake> {
+    ) -> Result<(), Diagnostic> {
         types.zip(list.items()).try_for_each(|(ty, item)| self.write(ty, item, shown))
     }
 
-    pub(super) fn write(&mut self, ty: &Type, value: &Value, shown: Word) -> Result<(), Mistake> {
+    pub(super) fn write(
+        &mut self,
+        ty: &Type,
+        value: &Value,
+        shown: Word,
+    ) -> Result<(), Diagnostic> {
         self.graph.budget.spend(2)?;
         match ty {
             Type::Bool | Type::Int(_) | Type::Id(_) | Type::Float(_) | Type::Wide(_) => {
@@ -117,7 +122,7 @@ impl<'a, 'b> Writer<'a, 'b> {
         value: &Value,
         shown: Word,
         fields: impl Fn(usize) -> &'t [Type],
-    ) -> Result<(), Mistake> {
+    ) -> Result<(), Diagnostic> {
         self.graph.budget.spend(parts(ty))?;
         let end = self.offset + ty.bits();
         self.write_word(value.word(), tag_bits, shown);

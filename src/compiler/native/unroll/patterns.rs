@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::machine::{Flow, Machine};
 use super::value::Value;
 use crate::compiler::native::budget::{Budget, Lease};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Parts, Pattern, Slot};
 use crate::compiler::native::words::{Graph, Word};
@@ -26,14 +26,14 @@ impl Way {
         Self { matches, variables: Vec::new(), lease: budget.lease(size_of::<Self>()) }
     }
 
-    fn bind(&mut self, variables: &[Variable], budget: &Budget<'_>) -> Result<(), Mistake> {
+    fn bind(&mut self, variables: &[Variable], budget: &Budget<'_>) -> Result<(), Diagnostic> {
         self.variables.extend_from_slice(variables);
         self.lease.resize(size_of::<Self>() + self.variables.capacity() * size_of::<Variable>());
         budget.spend(1 + variables.len())
     }
 
     /// Narrows it to the runs on which `next` matches too.
-    fn and(mut self, next: &Self, graph: &mut Graph<'_>) -> Result<Self, Mistake> {
+    fn and(mut self, next: &Self, graph: &mut Graph<'_>) -> Result<Self, Diagnostic> {
         self.matches = graph.and(self.matches, next.matches);
         self.bind(&next.variables, graph.budget).map(|()| self)
     }
@@ -65,7 +65,7 @@ pub(super) fn ways(
     pattern: &Pattern,
     value: &Value,
     apart: bool,
-) -> Result<Vec<Way>, Mistake> {
+) -> Result<Vec<Way>, Diagnostic> {
     let budget = graph.budget;
     let mut found = match pattern {
         Pattern::Any => vec![Way::when(Word::TRUE, budget)],
@@ -110,7 +110,7 @@ fn ways_of_parts(
     parts: &Parts,
     value: &Value,
     apart: bool,
-) -> Result<Vec<Way>, Mistake> {
+) -> Result<Vec<Way>, Diagnostic> {
     let mut found = vec![Way::when(start, graph.budget)];
     for (position, pattern) in parts {
         let (part_ways, mut longer) =
@@ -129,7 +129,7 @@ fn ways_of_parts(
     Ok(found)
 }
 
-fn first_of(graph: &mut Graph<'_>, ways: &[Way]) -> Result<Way, Mistake> {
+fn first_of(graph: &mut Graph<'_>, ways: &[Way]) -> Result<Way, Diagnostic> {
     let (mut matches, mut ends) = (Word::FALSE, BTreeMap::<Slot, Vec<_>>::new());
     for way in ways {
         graph.budget.spend(way.variables.len())?;

@@ -3,7 +3,7 @@
 use super::collections::PLACES;
 use super::machine::{Flow, Machine};
 use super::value::{Role, Value};
-use crate::compiler::native::mistake::{Mistake, Span};
+use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Bounds;
 use crate::compiler::native::panics::Reason;
 use crate::compiler::native::typed::{Base, Expr, Link, Place, Step};
@@ -177,14 +177,14 @@ fn positions(graph: &Graph<'_>, index: Word) -> std::ops::RangeInclusive<u32> {
 fn for_positions<'b>(
     graph: &mut Graph<'b>,
     index: Word,
-    mut visit: impl FnMut(&mut Graph<'b>, u32) -> Result<(), Mistake>,
-) -> Result<(), Mistake> {
+    mut visit: impl FnMut(&mut Graph<'b>, u32) -> Result<(), Diagnostic>,
+) -> Result<(), Diagnostic> {
     let positions = positions(graph, index);
     let (first, count) = (*positions.start(), positions.size_hint().0);
     graph.fold(count, (), |graph, (), offset| visit(graph, first + offset as u32))
 }
 
-fn read(graph: &mut Graph<'_>, value: &Value, route: &[Word]) -> Result<Value, Mistake> {
+fn read(graph: &mut Graph<'_>, value: &Value, route: &[Word]) -> Result<Value, Diagnostic> {
     let Some((&index, rest)) = route.split_first() else { return Ok(value.clone()) };
     let positions = positions(graph, index);
     if index.node().is_none() {
@@ -205,7 +205,7 @@ fn look_up(
     value: &Value,
     (index, positions): (Word, impl Iterator<Item = u32>),
     rest: &[Word],
-) -> Result<Value, Mistake> {
+) -> Result<Value, Diagnostic> {
     graph.budget.spend(4 * positions.size_hint().0)?;
     let items = positions.map(|position| read(graph, value.item(position), rest));
     let items = items.collect::<Result<Vec<_>, _>>()?;
@@ -219,7 +219,7 @@ fn write(
     route: &[Word],
     applies: Word,
     change: &Change<'_>,
-) -> Result<(), Mistake> {
+) -> Result<(), Diagnostic> {
     let Some((&index, rest)) = route.split_first() else {
         *value = match *change {
             Change::Replace(new) => graph.select_value(applies, new, value)?,

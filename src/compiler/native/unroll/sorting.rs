@@ -3,7 +3,7 @@
 use super::compare::Order;
 use super::value::Value;
 use crate::compiler::native::budget::Budget;
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word, stretch};
 
 /// Merges two sorted rows of items that stand one after the other.
@@ -15,7 +15,11 @@ pub(super) struct Network {
 }
 
 impl Network {
-    pub(super) fn new(first: usize, second: usize, budget: &Budget<'_>) -> Result<Self, Mistake> {
+    pub(super) fn new(
+        first: usize,
+        second: usize,
+        budget: &Budget<'_>,
+    ) -> Result<Self, Diagnostic> {
         let (places, mut pairs) = (Vec::from_iter(0..first + second), Vec::new());
         let order = merge(&places[..first], &places[first..], &mut pairs, budget)?;
         Ok(Self { pairs, order })
@@ -33,7 +37,7 @@ fn merge(
     second: &[usize],
     pairs: &mut Vec<[usize; 2]>,
     budget: &Budget<'_>,
-) -> Result<Vec<usize>, Mistake> {
+) -> Result<Vec<usize>, Diagnostic> {
     // Each pair will take a step at least, once it is compared.
     budget.expect(pairs.len() as u64)?;
     budget.afford(size_of_val(&pairs[..]) + size_of_val(first) + size_of_val(second))?;
@@ -61,7 +65,7 @@ fn merge(
 }
 
 impl Graph<'_> {
-    pub(super) fn sort(&mut self, items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
+    pub(super) fn sort(&mut self, items: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
         let (len, kept) = (items.len(), self.thin(items));
         // The network has about n (log² n - log n + 4) / 4 pairs.
         let sizes = [kept.len(), len].map(|len| {
@@ -71,7 +75,7 @@ impl Graph<'_> {
         Ok(stretch(self.scaled(sizes, |graph| graph.sort_all(kept))?, len))
     }
 
-    fn sort_all(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Mistake> {
+    fn sort_all(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
         if items.len() < 2 {
             return Ok(items);
         }
@@ -81,7 +85,7 @@ impl Graph<'_> {
         Ok(self.merge_sorted(&network, [first, second].concat(), Self::is_after)?.0)
     }
 
-    pub(super) fn is_after(&mut self, a: &Value, b: &Value) -> Result<Word, Mistake> {
+    pub(super) fn is_after(&mut self, a: &Value, b: &Value) -> Result<Word, Diagnostic> {
         self.less_values(b, a, Word::FALSE, Order::Total)
     }
 
@@ -90,8 +94,8 @@ impl Graph<'_> {
         &mut self,
         network: &Network,
         mut items: Vec<Value>,
-        is_after: impl Fn(&mut Self, &Value, &Value) -> Result<Word, Mistake>,
-    ) -> Result<(Vec<Value>, Vec<Word>), Mistake> {
+        is_after: impl Fn(&mut Self, &Value, &Value) -> Result<Word, Diagnostic>,
+    ) -> Result<(Vec<Value>, Vec<Word>), Diagnostic> {
         let _pairs = self.budget.lease(size_of_val(&network.pairs[..]));
         let mut swaps = Vec::new();
         for &[low, high] in &network.pairs {

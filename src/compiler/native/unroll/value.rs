@@ -5,7 +5,7 @@
 use std::rc::Rc;
 
 use crate::compiler::native::budget::{Budget, Lease, MAX_ITEMS, too_many_items};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::words::{Graph, Word};
 use crate::value::FloatType;
 
@@ -73,8 +73,8 @@ impl Graph<'_> {
         &mut self,
         list: &List,
         start: T,
-        mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Mistake>,
-    ) -> Result<T, Mistake> {
+        mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Diagnostic>,
+    ) -> Result<T, Diagnostic> {
         if list.len > 4 * FANOUT {
             self.fold(list.parts.len(), start, step)
         } else {
@@ -96,7 +96,7 @@ impl Value {
         Self::List(Rc::new(List { len, weight, role: Role::Plain, parts, _lease }))
     }
 
-    pub(super) fn list(items: Vec<Self>, budget: &Budget<'_>) -> Result<Self, Mistake> {
+    pub(super) fn list(items: Vec<Self>, budget: &Budget<'_>) -> Result<Self, Diagnostic> {
         fn build(len: u32, items: &mut impl Iterator<Item = Value>, budget: &Budget<'_>) -> Value {
             let parts = match stride(len) {
                 1 => items.take(len as usize).collect(),
@@ -158,7 +158,7 @@ impl Value {
         }
     }
 
-    pub(super) fn within_limit(self) -> Result<Self, Mistake> {
+    pub(super) fn within_limit(self) -> Result<Self, Diagnostic> {
         if self.weight() as usize <= MAX_ITEMS { Ok(self) } else { Err(too_many_items()) }
     }
 

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use super::graph::{Graph, Word};
 use super::sample::{Sample, Weight};
-use crate::compiler::native::mistake::Mistake;
+use crate::compiler::native::diagnostic::Diagnostic;
 
 /// For each stratum: the steps before a loop skips rounds, and the items that a sort keeps.
 const STEPS_IN_FULL: u64 = 1 << 15;
@@ -138,8 +138,8 @@ impl Graph<'_> {
         &mut self,
         count: usize,
         mut so_far: T,
-        mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Mistake>,
-    ) -> Result<T, Mistake> {
+        mut step: impl FnMut(&mut Self, T, usize) -> Result<T, Diagnostic>,
+    ) -> Result<T, Diagnostic> {
         let mut indices = self.indices(0..count as u64);
         while let Some(index) = indices.next(self) {
             so_far = step(self, so_far, index as usize)?;

@@ -124,7 +124,7 @@ fn parties_with_different_lists_abort_before_any_input_is_used() {
         EVALUATORS_LISTS.set(Some(OutputWires { contributor, evaluator }));
         assert_eq!(case().run(Krrw18, 1, |_, _| {}), caught("A1", Check::OtChallenge));
     }
-    // Nor does it get on with a contributor that would open everything.
+    // Nor does it work with a contributor that would open everything.
     EVALUATORS_LISTS.set(case().output_wires());
     assert_eq!(super::case().run(Krrw18, 1, |_, _| {}), caught("A1", Check::OtChallenge));
 }

@@ -2,8 +2,8 @@
 
 use crate::circuit::CompileErrorKind;
 
-/// Later mistakes are mostly echoes of earlier ones, and wording each has a cost.
-pub(super) const MAX_MISTAKES: usize = 10;
+/// Later errors are mostly echoes of earlier ones, and wording each has a cost.
+pub(super) const MAX_DIAGNOSTICS: usize = 10;
 
 /// Byte offsets into the text.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -28,7 +28,7 @@ impl Span {
 
 /// An error or a warning. It is boxed, since every result in the compiler has room for one.
 #[derive(Debug, Clone)]
-pub(super) struct Mistake(pub(super) Box<Details>);
+pub(super) struct Diagnostic(pub(super) Box<Details>);
 
 #[derive(Debug, Clone)]
 pub(super) struct Details {
@@ -40,7 +40,7 @@ pub(super) struct Details {
     pub(super) is_out_of_range: bool,
 }
 
-impl Mistake {
+impl Diagnostic {
     pub(super) fn new(span: Span, message: impl Into<String>) -> Self {
         Self::placeless(CompileErrorKind::Invalid, message).at(span)
     }
@@ -73,22 +73,22 @@ impl Mistake {
     }
 }
 
-/// The first few mistakes.
+/// The first few errors.
 #[derive(Default)]
-pub(super) struct Mistakes(pub(super) Vec<Mistake>);
+pub(super) struct Diagnostics(pub(super) Vec<Diagnostic>);
 
-impl Mistakes {
-    pub(super) fn add(&mut self, mistake: Mistake) {
-        let is_known = |known: &Mistake| {
-            (known.0.span, &known.0.message) == (mistake.0.span, &mistake.0.message)
+impl Diagnostics {
+    pub(super) fn add(&mut self, diagnostic: Diagnostic) {
+        let is_known = |known: &Diagnostic| {
+            (known.0.span, &known.0.message) == (diagnostic.0.span, &diagnostic.0.message)
         };
         if !self.is_full() && !self.0.iter().any(is_known) {
-            self.0.push(mistake);
+            self.0.push(diagnostic);
         }
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.0.len() >= MAX_MISTAKES
+        self.0.len() >= MAX_DIAGNOSTICS
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -96,9 +96,9 @@ impl Mistakes {
     }
 }
 
-impl From<Mistake> for Mistakes {
-    fn from(mistake: Mistake) -> Self {
-        Self(vec![mistake])
+impl From<Diagnostic> for Diagnostics {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self(vec![diagnostic])
     }
 }
 
