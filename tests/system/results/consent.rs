@@ -6,7 +6,7 @@ use tandem_http_server::{Compiler, Program, Template};
 
 use super::{DECIDE, TO_FILE, apply, lender, records, until_delivered};
 use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
-use crate::support::{ADD, CLIENT, SERVER, Site, envelope, opening, published_compute, quota};
+use crate::support::{ADD, CLIENT, Site, envelope, opening, published_compute, quota};
 
 #[tokio::test]
 async fn every_other_session_is_refused_and_not_charged() {
@@ -24,6 +24,7 @@ async fn every_other_session_is_refused_and_not_charged() {
             .unwrap_err()
             .contains("ConsentRequired")
     );
+    let call = ["--function", "add", "--input", "2", "--url", &server.url];
     for flags in
         [&[][..], &["--protocol", "yao"], &["--protocol", "tandem"], &["--compiler", "garble-0.1"]]
     {
