@@ -110,7 +110,7 @@ impl ServerError {
 fn sentence(status: u16, code: Option<ErrorCode>, json: &Value) -> String {
     match (code, &json["args"]) {
         (Some(ErrorCode::NoSuchEngineId), _) => {
-            "the server no longer has this session: it expired or gave way to others, the server \
+            "the server no longer has this session: it expired or was evicted for others, the server \
              was restarted, or the request reached another replica"
                 .into()
         }

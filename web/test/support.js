@@ -21,7 +21,8 @@ export const OLD_CIRCUIT_ONLY = {
   "Tandem.toml": 'publish = true\nhandlers.mul_1._ = 42\nfunctions.mul_1.compiler = "garble-0.1"',
 };
 
-export const SERVER = process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
+export const SERVER =
+  process.env.TANDEM_TEST_SERVER ?? join(WEB, "../target/debug/tandem_http_server");
 const SERVER_0_4 = process.env.TANDEM_TEST_SERVER_0_4;
 
 const SCRATCH = mkdtempSync(join(tmpdir(), "tandem-"));

@@ -39,13 +39,16 @@ pub(super) fn find<'a>(
 fn may_name_its_columns(table: &HeadedTable<'_>) -> bool {
     let (header, (below, _)) = (&table.header, table.rows.top());
     let has_one_number = header.filled().filter(|cell| !is_label(cell.text)).count() == 1;
-    let counts_the_rows = below.first().is_some_and(|(next, _)| {
-        let numbers =
-            |column| (position(header.cell(column).text), position(next.cell(column).text));
-        (0..header.len()).any(|column| matches!(numbers(column), (Some(a), Some(b)) if a + 1 == b))
-    });
+    // A rank or a flag in the first row goes on in the rows below it, and a column's name does not.
+    let goes_on = |column| {
+        let number = |row: &Record| position(row.cell(column).text);
+        let Some(first) = number(header) else { return false };
+        below.first().is_some_and(|(next, _)| number(next) == Some(first + 1))
+            || below.iter().any(|(row, _)| number(row) == Some(first))
+    };
+    let is_data = (0..header.len()).any(goes_on);
     is_numbered_header(header, below.first().map(|(row, _)| row))
-        || (has_one_number && is_label(header.cell(0).text) && !counts_the_rows)
+        || (has_one_number && is_label(header.cell(0).text) && !is_data)
         || (0..header.len()).any(|column| heads(header, &below, column, None))
 }
 

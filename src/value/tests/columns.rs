@@ -9,6 +9,7 @@ fn a_column_is_chosen_by_its_number() {
         ("1,ann\n2,bob", "2", both, "the column number 1 is ignored"),
         ("2,ann\n3,bob", "2", both, "line 1 may be a header"),
         ("ann;1\r\nbob;2", "1", both, ignored),
+        ("ann,1\nbob,1", "1", both, ignored),
         ("ann,2\nbob,3", "2", r#"["2", "3"]"#, "line 1 may be a header"),
         ("ann\nbob", "1", both, ""),
         ("ann,\nbob,x", "1", both, ignored),
