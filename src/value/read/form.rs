@@ -53,6 +53,14 @@ fn read_column(document: Document<'_>, column: &str, ty: &Type, notes: &mut Note
         _ if document.is_json() || document.is_stated && !document.is_table() => {
             Err(has_no_columns())
         }
+        _ if !document.is_table() && is_bracketed(document) => {
+            named::read(document, Some(column), ty, notes).map_err(|_| {
+                Fault::new(
+                    "it looks like JSON, in which a column can be chosen only if each line is one \
+                     object and none is a comment",
+                )
+            })
+        }
         _ => named::read(document, Some(column), ty, notes),
     }
 }

@@ -37,6 +37,19 @@ fn a_column_is_chosen_by_its_number() {
 }
 
 #[test]
+fn json_that_is_not_one_object_to_a_line_is_named() {
+    for text in
+        ["[\n  {\n    \"id\": \"ann\"\n  }\n]", "// of May\n{\"id\": \"ann\"}\n{\"id\": \"bob\"}"]
+    {
+        assert_shows(
+            &file("a.jsonl", text).column("id"),
+            &list(ID, 3),
+            "error: it looks like JSON…",
+        );
+    }
+}
+
+#[test]
 fn a_header_that_has_the_number_as_a_name_keeps_it() {
     for (text, column, note) in [
         ("name,2023,2024\nann,5,6", "2024", "ignored"),
