@@ -145,8 +145,10 @@ impl Session {
         progress: &mut Progress,
     ) -> Result<Option<ReplyGuard>, SessionError> {
         let Some(result) = progress.unsaved_result() else { return Ok(None) };
-        let save =
-            self.save_result.as_ref().ok_or(SessionError::Internal("a result has no place"))?;
+        let save = self
+            .save_result
+            .as_ref()
+            .ok_or(SessionError::Internal("the session has no way to save its result"))?;
         let _busy = self.busy();
         let guard = save(result).await?;
         progress.note_result_saved();

@@ -19,7 +19,8 @@ pub(super) fn hooks(
 ) -> Hooks {
     let before_first_step = claim.map(|claim| {
         let meter = meter.clone();
-        // The last 62 bits of such a UUID are random, and the two before them make it nonzero.
+        // A store needs a random number from 1 to 2^63 - 1. A UUID's second half starts with a set
+        // bit, and has 62 random ones.
         let session = uuid::Uuid::new_v4().as_u64_pair().1 >> 1;
         Box::new(move || take_claim(meter.clone(), claim, session).boxed()) as Box<_>
     });

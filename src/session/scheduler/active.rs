@@ -5,8 +5,8 @@
 //!
 //! The *head* of the queue is the oldest request of the client that holds least. If it does not fit,
 //! smaller requests are granted out of order, as in a batch scheduler's backfilling. That stops once
-//! only such out-of-order dialogs are in the head's way. So the head waits for the dialogs that were
-//! before it and for at most one round of others. A request that fits waits only during that round.
+//! only such out-of-order dialogs are in the head's way, so the head cannot starve. A request that
+//! fits then waits until those dialogs have ended, unless its client holds less than the head's.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -94,7 +94,12 @@ impl ActivePool {
     pub(super) fn grant(&mut self) -> Option<Handle> {
         let head = self.head()?;
         let is_in_order = self.needed_by(&head) <= self.free();
-        let request = if is_in_order { head } else { self.backfill(&head)? };
+        let request = if is_in_order {
+            head
+        } else {
+            let fits = |request: &MemoryRequest| self.needed_by(request) <= self.free();
+            self.needier_than(&head).find(fits).or_else(|| self.backfill(&head))?
+        };
         self.queue.remove(request.handle);
         self.hold(Holder { request, is_in_order });
         Some(request.handle)
@@ -123,6 +128,7 @@ impl ActivePool {
 
     pub(super) fn shortage(&self) -> Option<Shortage> {
         let head = self.head()?;
+        let head = self.needier_than(&head).next().unwrap_or(head);
         let holds_nothing = |request: &MemoryRequest| !self.holdings.contains_key(&request.owner);
         let only_waiting = self.queue.oldest_of_each_owner().filter(holds_nothing).count();
         let fair_share = self.capacity / (self.holdings.len() + only_waiting);
@@ -139,6 +145,16 @@ impl ActivePool {
     fn head(&self) -> Option<MemoryRequest> {
         let oldest = self.queue.oldest_of_each_owner();
         oldest.min_by_key(|request| (self.holdings(request.owner).bytes_in_order, request.handle))
+    }
+
+    /// The oldest request of each client that holds less than the head's, the neediest first. Without
+    /// their priority, a client could block the queue with its own out-of-order dialogs.
+    fn needier_than(&self, head: &MemoryRequest) -> impl Iterator<Item = MemoryRequest> {
+        let held = |request: &MemoryRequest| self.holdings(request.owner).bytes;
+        let others = self.queue.oldest_of_each_owner();
+        let mut needier: Vec<_> = others.filter(|other| held(other) < held(head)).collect();
+        needier.sort_by_key(|request| (held(request), request.handle));
+        needier.into_iter()
     }
 
     /// A client with over half of the pool must leave room for a newcomer, who then need not wait
@@ -231,6 +247,20 @@ mod tests {
         assert_eq!(ask(pool, 3, "d", 10), [0; 0]);
         assert_eq!(free(pool, 2), [1]);
         assert_eq!(free(pool, 1), [3]);
+    }
+
+    #[test]
+    fn a_client_cannot_block_others_with_a_large_request_behind_its_own_small_ones() {
+        let pool = &mut ActivePool::new(100);
+        assert_eq!(ask(pool, 0, "greedy", 30), [0]);
+        assert_eq!(ask(pool, 1, "greedy", 90), [0; 0]);
+        assert_eq!(ask(pool, 2, "greedy", 20), [2]);
+        assert_eq!(free(pool, 0), [0; 0]);
+        assert_eq!(ask(pool, 3, "a", 40), [3]);
+        assert_eq!(ask(pool, 4, "b", 45), [0; 0]);
+        assert!(pool.shortage().is_some_and(|shortage| shortage.waiter == Owner::of(&"b")));
+        assert_eq!(free(pool, 2), [0; 0]);
+        assert_eq!(free(pool, 3), [1]);
     }
 
     #[test]

@@ -46,7 +46,7 @@ impl Entry {
         match reloads - self.reloads {
             0 => false,
             1 => self.liveness.is_abandoned(now, ttl.min(TIME_TO_NOTICE_STALL), false),
-            _ => self.liveness.is_abandoned(now, ttl, true),
+            _ => self.liveness.is_abandoned(now, ttl, true) || self.liveness.is_slow(now),
         }
     }
 }

@@ -175,6 +175,13 @@ impl Liveness {
         if self.busy > 0 { Duration::ZERO } else { now - self.last_step }
     }
 
+    /// Whether the client may be reading a reply at the slowest rate, and TCP has not said so yet.
+    fn may_be_reading(&self, now: Instant) -> bool {
+        matches!(self.delivery, Delivery::Sending | Delivery::HandedOver)
+            && matches!(self.backlog, Backlog::Bytes(_))
+            && self.silence(now) < GRACE + time_for(WINDOW_STEP, SLOWEST_RATE)
+    }
+
     /// How long a slow link may be at work without the server seeing it.
     fn time_in_transit(&self) -> Duration {
         let bytes = self.bytes.saturating_sub(QUICK_BYTES);
@@ -199,7 +206,8 @@ impl Liveness {
             Delivery::Sending => false,
             Delivery::Requested | Delivery::HandedOver => is_complete,
         };
-        self.silence(now) > if is_over { TIME_TO_RETRY.min(ttl) } else { ttl }
+        let allowed = if is_over { TIME_TO_RETRY.min(ttl) } else { ttl };
+        self.silence(now) > allowed && !self.may_be_reading(now)
     }
 
     /// Whether it is evicted if its client has several dialogs and more than a fair share.
@@ -221,7 +229,7 @@ impl Liveness {
     pub(super) fn may_lack_reply(&self, now: Instant, is_stream: bool) -> bool {
         let in_transit = if is_stream { Duration::ZERO } else { self.time_in_transit() };
         self.delivery != Delivery::HandedOver
-            || matches!(self.backlog, Backlog::Bytes(_))
+            || self.may_be_reading(now)
             || self.silence(now) < LINGER + in_transit
     }
 }
@@ -276,7 +284,7 @@ mod tests {
     }
 
     #[test]
-    fn a_drain_waits_until_the_send_queue_is_empty() {
+    fn a_drain_waits_while_the_send_queue_shrinks() {
         let (start, len) = (Instant::now(), 10 << 20);
         let mut liveness = Liveness::new(1, len, start);
         let end =
@@ -284,7 +292,11 @@ mod tests {
         liveness.note_sending(1, len, start);
         liveness.note_delivery(1);
         liveness.note_backlog(1 << 20, after(start, 1));
-        assert_eq!(end(&liveness), None);
+        assert_eq!(end(&liveness), Some(29));
+        let abandoned = first_second(start, |now| liveness.is_abandoned(now, TTL / 60, true));
+        assert_eq!(abandoned, Some(29));
+        liveness.note_backlog(1 << 19, after(start, 20));
+        assert_eq!(end(&liveness), Some(49));
         liveness.note_backlog(0, after(start, 40));
         assert_eq!(end(&liveness), Some(45));
 

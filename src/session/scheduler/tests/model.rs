@@ -300,8 +300,8 @@ impl Model {
         );
         for session in self.sessions.values_mut() {
             let Next::AwaitGrant(wait) = &mut session.next else { continue };
-            // It waits for two rounds of dialogs, and so may each older session.
-            let rounds = 2 * (wait.older + 1);
+            // It waits for up to three rounds of dialogs, and so may each older session.
+            let rounds = 3 * (wait.older + 1);
             assert!(tick - wait.since <= rounds * LONGEST_HOLD, "seed {seed}: a request starves");
 
             // A client with over half of the pool has to leave this much.
