@@ -54,7 +54,8 @@ pub fn hosts(text: &str) {
     let as_hosts = |text: &str| items(&Data::text(text).format(Format::Hosts), ID);
     if let Some(names) = as_hosts(text) {
         let entries = text.lines().filter_map(|line| line.split('#').next());
-        let words: Vec<_> = entries.flat_map(str::split_whitespace).map(id).collect();
+        let words = entries.flat_map(str::split_whitespace);
+        let words: Vec<_> = words.map(|word| id(word.trim_end_matches('.'))).collect();
         assert!(names.iter().all(|name| words.contains(name)));
         let longer = as_hosts(&format!("{text}\n0.0.0.0 last.example"));
         assert!(names.len() == 64 || longer == Some([names, vec![id("last.example")]].concat()));

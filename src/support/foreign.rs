@@ -9,6 +9,8 @@ pub(crate) struct Foreign {
     name: &'static str,
     cure: &'static str,
     sign: Sign,
+    /// No list or table looks like it by chance.
+    pub(crate) is_sure: bool,
 }
 
 enum Sign {
@@ -22,6 +24,8 @@ enum Sign {
     MostLines(fn(&str) -> bool),
     /// For the first lines together.
     Lines(fn(&[&str]) -> bool),
+    /// The last line that is not blank is such.
+    LastLine(fn(&str) -> bool),
 }
 
 const UNPACK: &str = "unpack it first";
@@ -32,7 +36,11 @@ const DOWNLOAD: &str = "a download may have failed, so get the file again";
 const WRONG_FILE: &str = "check that it is the right file";
 
 const fn foreign(name: &'static str, cure: &'static str, sign: Sign) -> Foreign {
-    Foreign { name, cure, sign }
+    Foreign { name, cure, sign, is_sure: false }
+}
+
+const fn sure(name: &'static str, cure: &'static str, sign: Sign) -> Foreign {
+    Foreign { name, cure, sign, is_sure: true }
 }
 
 /// The first that fits is named.
@@ -98,9 +106,11 @@ const FORMATS: &[Foreign] = {
             ]),
         ),
         foreign("Markdown", "remove the lines of backticks around it", Opening(&["```"])),
-        foreign("an HTML page", DOWNLOAD, Lines(is_html)),
-        foreign("XML", TO_LINES, Lines(is_markup)),
-        foreign("a web server's error message", DOWNLOAD, Lines(is_http_error)),
+        sure("an HTML page", DOWNLOAD, Lines(is_html)),
+        sure("XML", TO_LINES, Lines(is_markup)),
+        sure("a web server's error message", DOWNLOAD, Lines(is_http_error)),
+        sure("the output of psql", "export it with `psql --csv`", LastLine(is_row_count)),
+        foreign("a table that a database client has printed", EXPORT, Lines(is_ruled_table)),
         foreign("YAML or a list with bullets", TO_LINES, Lines(is_yaml)),
         foreign("an Adblock filter list", TO_HOSTS, Opening(&["[Adblock"])),
         foreign("a list of Adblock rules", TO_HOSTS, MostLines(|line| line.starts_with("||"))),
@@ -135,6 +145,7 @@ impl Foreign {
             Sign::Opening(openings) => lines.first().is_some_and(|line| opens(line, openings)),
             Sign::MostLines(fits) => most(&lines, fits),
             Sign::Lines(fits) => fits(&lines),
+            Sign::LastLine(fits) => text.trim_end().lines().next_back().is_some_and(fits),
             _ => false,
         })
     }
@@ -189,6 +200,23 @@ fn is_http_error(lines: &[&str]) -> bool {
     let [line] = lines else { return false };
     let reason = line.trim_start_matches(|c: char| c.is_ascii_digit() || ": ".contains(c));
     line.starts_with(['4', '5']) && (opens(reason, &reasons) || opens(reason, &failures))
+}
+
+fn is_row_count(line: &str) -> bool {
+    let count = line.strip_suffix(" rows)").or(line.strip_suffix(" row)"));
+    count
+        .and_then(|count| count.strip_prefix('('))
+        .is_some_and(|count| count.parse::<u64>().is_ok())
+}
+
+/// The header is in a box, or above a rule that is wider than it by a space at each end.
+fn is_ruled_table(lines: &[&str]) -> bool {
+    let is_rule = |line: &str| line.contains("---") && line.chars().all(|c| "-+".contains(c));
+    match lines {
+        [above, header, below, ..] if is_rule(above) => header.starts_with('|') && above == below,
+        [header, below, ..] => is_rule(below) && below.len() >= header.chars().count() + 2,
+        _ => false,
+    }
 }
 
 fn is_yaml(lines: &[&str]) -> bool {
@@ -250,6 +278,8 @@ mod tests {
             (b"\n<html>\n<head><title>502</title></head>", "HTML"),
             (b"<?xml version=\"1.0\"?>\n<list>", "XML"),
             (b"404: Not Found", "error message"),
+            (b" id \n----\n 7\n(1 row)\n\n", "psql"),
+            (b"+----+\n| id |\n+----+\n| 7  |", "database client"),
             (b"# mine\nblocked:\n  - a.example\n  - b.example", "YAML"),
             (b"[Adblock Plus 2.0]\n! Title\n/ads/*", "Adblock filter"),
             (b"! Title\n||a.example^\n||b.example^", "Adblock rules"),
@@ -274,6 +304,7 @@ mod tests {
             "404 Main Street",
             "- ann\nbob\ncy",
             "---\nann\nbob",
+            "ann\n---\nbob",
             "Note: one\nNote: two",
             "",
         ] {

@@ -21,6 +21,11 @@ pub(super) enum Finding {
     MayBeComment,
     Trimmed,
     AfterDigest,
+    EmptyRow,
+    Pattern,
+    HostsEntry,
+    Wrapped,
+    Misdecoded,
 }
 
 impl fmt::Display for Finding {
@@ -44,7 +49,7 @@ impl fmt::Display for Finding {
                 "an id has several addresses, or other text beside one, and matches only as a whole"
             }
             Self::HoldsComment => {
-                "an id seems to be an address and a comment, and matches only as a whole"
+                "an id seems to be a number or an address and a comment, and matches only as a whole"
             }
             Self::InvisibleMarks => {
                 "bytes have invisible marks around them, so they do not match the same text without"
@@ -64,6 +69,26 @@ impl fmt::Display for Finding {
                  confirm that, or `raw` to keep them"
             }
             Self::AfterDigest => "what follows a hash on its line is ignored",
+            Self::EmptyRow => {
+                "an empty row is no item, so the items after it move up; remove it, or write \
+                 `NULL` in it for a `None`"
+            }
+            Self::Pattern => {
+                "an id looks like a wildcard, a range or a line of a filter list, but matches only \
+                 the very same text"
+            }
+            Self::HostsEntry => {
+                "an id looks like a line of a hosts file, and matches only as a whole; the format \
+                 `hosts` reads the names alone"
+            }
+            Self::Wrapped => {
+                "an id starts with `'`, `mailto:` or `tel:`, as some exports do, so it does not \
+                 match the same text without that"
+            }
+            Self::Misdecoded => {
+                "an id looks like UTF-8 that was once read in a legacy code page, so it does not \
+                 match the text that was meant; export it again"
+            }
         })
     }
 }

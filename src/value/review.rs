@@ -3,11 +3,13 @@
 //! Readers only find the texts. This decides which of them are *gaps*, meaning missing values, which are
 //! damaged, and which are kept with a note. Only the format `raw` skips it.
 
+use std::net::IpAddr;
+
 use super::fault::Read;
 use super::id::Id;
 use super::missing::Missing;
 use super::notes::{Finding, Notes};
-use super::text::{check_intact, has_hidden_character, visible};
+use super::text::{check_intact, has_hidden_character, is_misdecoded, visible};
 use super::tree::Value;
 
 /// Google's contacts put this between the addresses in one cell.
@@ -81,11 +83,17 @@ fn review_id(text: &str, notes: &mut Notes) -> Read<()> {
     });
     let has_a_comment = text.split_once(char::is_whitespace).is_some_and(|(first, rest)| {
         let rest = rest.trim_start();
-        first.contains(['.', ':']) && (rest.starts_with(['#', ';']) || rest.starts_with("//"))
+        let is_number = first.len() > 4 && is_digits(first.trim_start_matches('+'));
+        (is_number || first.contains(['.', ':']))
+            && (rest.starts_with(['#', ';']) || rest.starts_with("//"))
     });
     for (is_found, finding) in [
         (Missing::of(text).is_some(), Finding::MayBeMissing),
         (has_hidden_character(text), Finding::HiddenCharacter),
+        (is_misdecoded(text), Finding::Misdecoded),
+        (is_wrapped(text), Finding::Wrapped),
+        (is_pattern(text), Finding::Pattern),
+        (is_hosts_entry(text), Finding::HostsEntry),
         (is_float, Finding::EndsInZero),
         (has_a_comment, Finding::HoldsComment),
         (has_more_than_an_address || text.contains(JOINER), Finding::SeveralValues),
@@ -95,6 +103,41 @@ fn review_id(text: &str, notes: &mut Notes) -> Read<()> {
         }
     }
     Ok(())
+}
+
+/// A spreadsheet marks a number as text with `'`, which a name such as `'t Hooft` also starts with.
+fn is_wrapped(text: &str) -> bool {
+    let is_marked = text.strip_prefix('\'').is_some_and(|rest| {
+        rest.starts_with(|c: char| c.is_ascii_digit() || "+-=".contains(c))
+            || rest.ends_with('\'')
+            || rest.contains('@')
+    });
+    let is_link = text.split_once(':').is_some_and(|(scheme, _)| {
+        ["mailto", "tel"].iter().any(|known| scheme.eq_ignore_ascii_case(known))
+    });
+    is_marked || is_link
+}
+
+/// What a block list means as many names or addresses, or as Adblock's comment.
+fn is_pattern(text: &str) -> bool {
+    let is_ip = |part: &str| part.trim().parse::<IpAddr>().is_ok();
+    let is_range = text
+        .split_once(['/', '-'])
+        .is_some_and(|(start, end)| is_ip(start) && (end.parse::<u8>().is_ok() || is_ip(end)));
+    let is_suffix = text
+        .strip_prefix('.')
+        .is_some_and(|rest| rest.starts_with(char::is_alphanumeric) && rest.contains('.'));
+    let openings = ["||", "@@|", "! ", "*.", "*@", "address=/"];
+    is_range
+        || is_suffix
+        || text.ends_with(".*")
+        || openings.iter().any(|opening| text.starts_with(opening))
+}
+
+fn is_hosts_entry(text: &str) -> bool {
+    let mut words = text.split_whitespace();
+    words.next().is_some_and(|first| ["0", "0.0.0.0", "127.0.0.1", "::", "::1"].contains(&first))
+        && words.next().is_some_and(|name| name.trim_end_matches('.').contains('.'))
 }
 
 /// Bytes stay as they are.

@@ -30,6 +30,12 @@ pub(super) fn has_hidden_character(text: &str) -> bool {
         || text.contains(is_joiner) && text.chars().all(|c| c.is_ascii() || is_joiner(c))
 }
 
+/// Whether it has what UTF-8 for an accented letter or a curly quote becomes in Windows-1252.
+pub(super) fn is_misdecoded(text: &str) -> bool {
+    let continues = |c: char| matches!(c, '\u{80}'..='\u{bf}') || "€‚ƒ„†‡ˆ‰‹Œ˜™œŸ–".contains(c);
+    text.contains("â€") || text.split(['Ã', 'Â']).skip(1).any(|rest| rest.starts_with(continues))
+}
+
 /// Refuses a [`visible`] text that is blank, or that a spreadsheet has put in place of a value.
 pub(super) fn check_intact(word: &str) -> Read<()> {
     if Missing::Error.includes(word) {

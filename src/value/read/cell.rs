@@ -79,7 +79,9 @@ impl Cell<'_> {
                     (_, Some(number), Type::Float(kind)) => {
                         Ok(Value::Float(*kind, kind.nearest(number)))
                     }
-                    _ => check_no_brackets(word, ty).and_then(|()| written()),
+                    _ => check_no_brackets(word, ty).and_then(|()| {
+                        written().map_err(|fault| beside_a_number(word, ty).unwrap_or(fault))
+                    }),
                 }
             }
             Type::Id(kind) => Ok(Value::Id(Id::of_text(*kind, one_line(word)?))),
@@ -120,6 +122,14 @@ impl Cell<'_> {
             _ => Err(Fault::expected(format_args!("a value of type {ty}"))),
         }
     }
+}
+
+/// For a cell such as `5%`, where a literal's error would give rules that cells do not follow.
+fn beside_a_number(word: &str, ty: &Type) -> Option<Fault> {
+    let rest = word.trim_start_matches('-').strip_prefix(|c: char| c.is_ascii_digit())?;
+    rest.contains(|c: char| !c.is_ascii_alphanumeric() && c != '_').then(|| {
+        Fault::expected(format_args!("one number of type {ty}, with no `%`, unit or other text"))
+    })
 }
 
 fn literal_or_json(word: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {

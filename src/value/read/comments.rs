@@ -32,6 +32,10 @@ impl Comments {
         Self { in_use: MARKERS.map(is_in_use), is_text }
     }
 
+    pub(super) fn has_whole_lines(self) -> bool {
+        self.in_use.contains(&true)
+    }
+
     /// The line without its comment, and what its owner should be told.
     pub(super) fn strip(self, line: &str) -> (&str, Option<Finding>) {
         if Missing::Error.includes(line) {

@@ -58,12 +58,34 @@ impl<'a> Document<'a> {
 
     /// Any text can be read as lines or as rows, so other formats are ruled out first.
     pub(super) fn check_not_foreign(self) -> Read<()> {
-        match Foreign::of_text(self.text).filter(|_| !self.is_stated) {
-            Some(format) => {
+        self.check_not_surely_foreign()?;
+        match (self.foreign(), self.is_stated) {
+            (Some(format), false) => {
                 Err(Fault::new(format_args!("{format}. If it is not, give its format")))
             }
+            (Some(format), true) if self.format == Some(Format::Hosts) => Err(Fault::new(format)),
+            _ => Ok(()),
+        }
+    }
+
+    /// A stated format does not rule these out, since a download can fail long after it was stated.
+    pub(super) fn check_not_surely_foreign(self) -> Read<()> {
+        match self.foreign().filter(|format| format.is_sure) {
+            Some(format) => Err(Fault::new(format_args!(
+                "{format}. If it is not, the format `raw` takes each line as it stands"
+            ))),
             None => Ok(()),
         }
+    }
+
+    /// For what [`Self::check_not_foreign`] lets through because the format is stated.
+    pub(super) fn note_foreign(self) -> Option<String> {
+        self.foreign().map(|format| format!("each line is read as an item, but {format}"))
+    }
+
+    fn foreign(self) -> Option<&'static Foreign> {
+        Foreign::of_text(self.text)
+            .filter(|_| !matches!(self.format, Some(Format::Raw | Format::Xlsx)))
     }
 
     fn looks_like_json_lines(self) -> bool {

@@ -1,6 +1,6 @@
 //! A hosts file, in which block lists are often published: an IP address, and then names.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use super::collected::Collected;
 use super::document::Document;
@@ -32,28 +32,33 @@ const OWN_NAMES: [&str; 15] = [
 struct Entry<'a> {
     /// Lists that were merged also have names alone.
     address: Option<IpAddr>,
+    /// Its address is `0`, which is short for `0.0.0.0`, but could also be a rank or a count.
+    is_compact: bool,
     names: &'a str,
 }
 
 impl<'a> Entry<'a> {
     fn parse(line: &'a str) -> Option<Self> {
         let (address, names) = match line.split_once(char::is_whitespace) {
+            Some(("0", names)) => (Some(Ipv4Addr::UNSPECIFIED.into()), names),
             Some((address, names)) => (Some(address.split('%').next()?.parse().ok()?), names),
             None => (None, line),
         };
         let is_allowed = |c: char| c.is_alphanumeric() || c.is_whitespace() || ".-_*:".contains(c);
-        names.chars().all(is_allowed).then_some(Self { address, names })
+        let is_compact = line.split_whitespace().next() == Some("0");
+        names.chars().all(is_allowed).then_some(Self { address, is_compact, names })
     }
 
     /// Whether its address is one that block lists use. Any other address could be the data that is meant.
     fn blocks(&self) -> bool {
         let is_void = |address: IpAddr| address.is_unspecified() || address.is_loopback();
-        self.address.is_some_and(is_void) && self.names().next().is_some()
+        self.address.is_some_and(is_void) && !self.is_compact && self.names().next().is_some()
     }
 
     fn names(&self) -> impl Iterator<Item = &'a str> {
         let is_name = |name: &&str| name.contains(char::is_alphabetic) && !name.contains(':');
-        self.names.split_whitespace().filter(is_name)
+        // A dot at the end stands for the root of the DNS, and the name is the same without it.
+        self.names.split_whitespace().filter(is_name).map(|name| name.trim_end_matches('.'))
     }
 }
 
@@ -72,6 +77,7 @@ pub(super) fn is_one(document: Document<'_>) -> bool {
 }
 
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    document.check_not_foreign()?;
     let mut items = Collected::new(ty);
     let item = items.row_type();
     if !kinds::is_text(item) {
@@ -80,7 +86,7 @@ pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read
     for (number, entry) in entries(document) {
         let no_entry = || {
             Fault::expected("an IP address and then names, as in a hosts file")
-                .with_hint("if it is none, give the format `lines`")
+                .with_hint("correct this line, or put `#` before it")
         };
         let entry = entry.filter(|entry| entry.address.is_some() || entry.names().count() == 1);
         let is_listed = |name: &&str| !OWN_NAMES.contains(name);

@@ -4,8 +4,9 @@ use super::cell::{Cell, LazyMarks};
 use super::collected::Collected;
 use super::comments::Comments;
 use super::document::Document;
+use super::empty_rows::EmptyRows;
 use super::kinds;
-use super::looks::{Look, is_label, is_several, separator_after_address};
+use super::looks::{Look, is_label, is_several, separators_after_address};
 use super::marks::Marks;
 use super::structured;
 use crate::value::fault::{Fault, Read};
@@ -19,6 +20,7 @@ const SEPARATORS: [char; 3] = [',', ';', '|'];
 
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
     document.check_not_foreign()?;
+    notes.extend(document.note_foreign());
     let is_one_text = document.is_one_line() && Sequence::of(ty).is_some_and(Sequence::takes_text);
     let mut items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
     let item = items.row_type();
@@ -38,7 +40,13 @@ pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read
         all.for_each(|(_, line)| marks.observe(0, line));
         marks
     }));
+    // Among comments, blank lines set groups apart.
+    let may_be_a_column = !document.is_stated && !comments.has_whole_lines();
+    let mut empty_rows = EmptyRows::new(document.text, ty, None);
     for (number, line) in lines {
+        if may_be_a_column {
+            empty_rows.note_above(number, notes);
+        }
         items.push(number, notes, |notes| read_line(line, document, item, &marks, notes))?;
     }
     items.finish_lines()
@@ -97,7 +105,7 @@ fn refuse_header<'a>(mut lines: impl Iterator<Item = (usize, &'a str)>, ty: &Typ
 fn note_columns<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> Option<String> {
     let top = lines.filter(|line| !line.starts_with('"')).take(32);
     let parted = top.clone().filter(|line| line.contains(SEPARATORS)).count();
-    (2 * parted > top.clone().count() || separator_after_address(top).is_some()).then(|| {
+    (2 * parted > top.clone().count() || !separators_after_address(top).is_empty()).then(|| {
         "the lines may have several columns, but each is read as one value; choose a column by \
          its name or number, or give the format `lines` to confirm that"
             .to_owned()

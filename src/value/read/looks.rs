@@ -58,12 +58,19 @@ pub(super) fn is_address(word: &str) -> bool {
     !word.contains(char::is_whitespace) && (is_dotted() || is_hash() || word.contains('@'))
 }
 
-/// The space or colon that follows an address in most of the first lines, as in `hash:count`.
-pub(super) fn separator_after_address<'a>(lines: impl Iterator<Item = &'a str>) -> Option<u8> {
+/// An email address has no colon, so this is one and then more, as in `ann@example.org:password`.
+pub(super) fn has_colon_after_email(text: &str) -> bool {
+    text.split_once(':').is_some_and(|(first, _)| first.contains('@') && is_address(first))
+}
+
+/// Which of a space and a colon follow an address in most of the first lines, as in `hash:count`.
+pub(super) fn separators_after_address<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<u8> {
     let lines: Vec<_> = lines.take(32).collect();
     let splits = |separator: &u8| {
         let firsts = lines.iter().filter_map(|line| line.split_once(char::from(*separator)));
-        2 * firsts.filter(|(first, _)| is_address(first)).count() > lines.len()
+        let fitting =
+            firsts.filter(|(first, _)| is_address(first) && !has_colon_after_email(first));
+        2 * fitting.count() > lines.len()
     };
-    [b' ', b':'].into_iter().find(splits)
+    [b' ', b':'].into_iter().filter(splits).collect()
 }

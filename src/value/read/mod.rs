@@ -8,6 +8,7 @@ mod collected;
 mod comments;
 mod decimal;
 mod document;
+mod empty_rows;
 mod form;
 mod header;
 mod hosts;

@@ -3,6 +3,7 @@
 use super::cell::LazyMarks;
 use super::collected::Collected;
 use super::document::Document;
+use super::empty_rows::EmptyRows;
 use super::header::HeadedTable;
 use super::kinds;
 use super::numbered;
@@ -19,6 +20,7 @@ pub(super) fn read(
     ty: &Type,
     notes: &mut Notes,
 ) -> Read<Value> {
+    document.check_not_surely_foreign()?;
     let row_type = kinds::of_a_row(ty);
     let (table, reader);
     if let Some(column) = column {
@@ -32,7 +34,15 @@ pub(super) fn read(
         reader = RowReader::of_fields(&table, table.columns(&names)?, row_type);
     }
     let mut rows = Collected::new(ty);
-    let read = |row: &Record| rows.push(row.line, notes, |notes| reader.read(row, notes));
+    let header_line = table.has_header.then_some(table.header.line);
+    let mut empty_rows = EmptyRows::new(document.text, ty, header_line);
+    let is_one_column = table.width() == 1;
+    let read = |row: &Record| {
+        if is_one_column {
+            empty_rows.note_above(row.line, notes);
+        }
+        rows.push(row.line, notes, |notes| reader.read(row, notes))
+    };
     let unread = table.for_each(&reader.columns, read)?;
     notes.extend(unread);
     rows.finish()

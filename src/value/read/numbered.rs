@@ -3,10 +3,11 @@
 use super::document::Document;
 use super::header::{HeadedTable, position};
 use super::kinds;
-use super::looks::{Look, is_label, separator_after_address};
+use super::looks::{Look, has_colon_after_email, is_label, separators_after_address};
 use super::numbered_header::{is_numbered_header, note_numbered_header};
 use super::records::{Record, Rows, Sheet, note_skipped};
 use crate::value::fault::{Fault, Read};
+use crate::value::format::Format;
 use crate::value::types::Type;
 
 /// The table that has the `column`, whose cells are of type `ty` if that is known.
@@ -18,8 +19,14 @@ pub(super) fn find<'a>(
     let is_numeric = ty.is_some_and(kinds::is_number);
     let by_name = HeadedTable::find(&Sheet::new(document), &[column], is_numeric);
     let Some(position) = position(column) else {
-        let hint = |fault: Fault| fault.with_hint("columns are numbered from 1");
-        return if column == "0" { by_name.map_err(hint) } else { by_name };
+        let is_letter = matches!(column.as_bytes(), [b'A'..=b'Z' | b'a'..=b'z']);
+        return by_name.map_err(|fault| match column {
+            "0" => fault.with_hint("columns are numbered from 1"),
+            _ if is_letter && document.format == Some(Format::Xlsx) => {
+                fault.with_hint("in place of a column's letter give its number, such as 1 for A")
+            }
+            _ => fault,
+        });
     };
     // A header may name a column with a number, but a row of data may hold that number too.
     match by_name {
@@ -46,7 +53,7 @@ fn may_name_its_columns(table: &HeadedTable<'_>) -> bool {
         below.first().is_some_and(|(next, _)| number(next) == Some(first + 1))
             || below.iter().any(|(row, _)| number(row) == Some(first))
     };
-    let is_data = (0..header.len()).any(goes_on);
+    let is_data = below.is_empty() || (0..header.len()).any(goes_on);
     is_numbered_header(header, below.first().map(|(row, _)| row))
         || (has_one_number && is_label(header.cell(0).text) && !is_data)
         || (0..header.len()).any(|column| heads(header, &below, column, None))
@@ -62,6 +69,23 @@ fn heads(row: &Record, below: &[(Record, Rows<'_>)], column: usize, ty: Option<&
     is_label(label) && !is_data(label) && filled.peek().is_some() && filled.all(is_data)
 }
 
+/// The space or colon that parts the cells, if the `top` rows have none of the usual separators.
+fn unusual_separator(sheet: &Sheet<'_>, top: &[(Record, Rows<'_>)]) -> Read<Option<u8>> {
+    if sheet.names_its_separator() {
+        return Ok(None);
+    }
+    let mut firsts = top.iter().map(|(row, _)| row.cell(0).text);
+    if top.iter().any(|(row, _)| row.len() > 1) {
+        let is_in_doubt = firsts.all(has_colon_after_email);
+        return if is_in_doubt { Err(sheet.several_separators(':')) } else { Ok(None) };
+    }
+    match separators_after_address(firsts)[..] {
+        [] => Ok(None),
+        [only] => Ok(Some(only)),
+        _ => Err(sheet.several_separators(':')),
+    }
+}
+
 /// `is_also_a_name` says that a row at the top has the column's number in a cell.
 fn by_number<'a>(
     document: Document<'a>,
@@ -74,11 +98,7 @@ fn by_number<'a>(
     let has_text = !ty.is_some_and(kinds::is_number);
     let mut rows = sheet.split(None, has_text)?;
     let (mut top, _) = rows.top();
-    if top.iter().all(|(row, _)| row.len() == 1)
-        && !sheet.names_its_separator()
-        && let Some(separator) =
-            separator_after_address(top.iter().map(|(row, _)| row.cell(0).text))
-    {
+    if let Some(separator) = unusual_separator(&sheet, &top)? {
         rows = sheet.with_separator(separator).split(None, has_text)?;
         top = rows.top().0;
     }

@@ -2,6 +2,7 @@
 
 use super::cell::LazyMarks;
 use super::collected::Collected;
+use super::empty_rows::EmptyRows;
 use super::kinds;
 use super::looks::{Look, is_label};
 use super::marks::Marks;
@@ -28,7 +29,13 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
     let rows = heading.last().map_or(all, |(_, after)| *after);
     let marks = rows.marks(move |column| shape.column(column).is_some_and(kinds::is_number));
     let mut values = Collected::new(ty);
-    rows.for_each(|row| values.push(row.line, notes, |notes| shape.read(row, &marks, notes)))?;
+    let mut empty_rows = EmptyRows::new(sheet.text, ty, heading.last().map(|(row, _)| row.line));
+    rows.for_each(|row| {
+        if shape.width() == Some(1) {
+            empty_rows.note_above(row.line, notes);
+        }
+        values.push(row.line, notes, |notes| shape.read(row, &marks, notes))
+    })?;
     notes.extend(note_skipped(heading, "a header"));
     if let ([], [(first, _), (second, _), ..]) = (heading, &top[..]) {
         notes.extend(note_numbered_header(first, second));

@@ -21,7 +21,7 @@ const TOP_ROWS: usize = 32;
 /// A table whose separator is yet to be found.
 #[derive(Clone, Copy)]
 pub(super) struct Sheet<'a> {
-    text: &'a str,
+    pub(super) text: &'a str,
     first_line: usize,
     /// From a first line such as `sep=;`, or from the format.
     stated: Option<u8>,
@@ -100,12 +100,17 @@ impl<'a> Sheet<'a> {
         let rivals = judged.iter().filter(|(merit, _)| *merit == most).count();
         let is_named = self.format == Some(Format::Tsv) && rows.separator == b'\t';
         if most.0 > 0 && rivals > 1 && has_text && !is_named {
-            return Err(Fault::new(
-                "more than one separator fits these rows; name it in a first line such as `sep=;`",
-            )
-            .at_line(self.first_line));
+            return Err(self.several_separators(';'));
         }
         Ok(rows)
+    }
+
+    pub(super) fn several_separators(&self, example: char) -> Fault {
+        Fault::new(format_args!(
+            "more than one separator fits these rows; name it in a first line such as \
+             `sep={example}`"
+        ))
+        .at_line(self.first_line)
     }
 }
 

@@ -66,6 +66,9 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
         }
         (View::Decimal(number), Type::Float(kind)) => decimal::float(&number, *kind),
         (View::Decimal(number), Type::Wide(_)) => read_text(&number, ty, notes),
+        (View::Decimal(_), Type::Id(_)) => {
+            Err(mismatch(ty).with_hint("put the number in quotes, with any `+` or leading zeros"))
+        }
         (View::Float(from, bits), _) => read_float(from, bits, ty),
         (View::List(items), Type::Tuple(types)) => {
             read_all(&items, types, ty, notes).map(Value::Tuple)

@@ -14,7 +14,7 @@ use crate::value::text::visible;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
-/// A hash has at least this many digits, which the first of `0a:0b:0c` has not.
+/// A hash fills its array or has at least this many digits, unlike the first of `0a:0b:0c`.
 const MIN_DIGEST: usize = 16;
 
 fn collect(ty: &Type) -> Collected<'_> {
@@ -85,7 +85,7 @@ fn read_digits(text: &str, bytes: Sequence<'_>, notes: &mut Notes) -> Read<Value
         return Err(Fault::expected("hex digits, found a missing value").for_missing_value());
     }
     match text.split_once([':', ' ', '\t']) {
-        Some((digits, _)) if digits.len() >= MIN_DIGEST => {
+        Some((digits, _)) if digits.len() >= MIN_DIGEST || bytes.digest(digits).is_some() => {
             notes.count(Finding::AfterDigest);
             bytes.hex(digits)
         }

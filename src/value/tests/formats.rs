@@ -109,7 +109,12 @@ fn another_format_is_named_whichever_reader_it_would_reach() {
                 assert!(data.keys(column).is_err());
             }
         }
-        assert_shows(&stated(Format::Lines, text), &set(ID, 9), "[\"…");
+        assert_shows(&stated(Format::Hosts, text), &set(ID, 9), &expected);
+        assert_notes(&stated(Format::Raw, text), &set(ID, 9), "[\"…", "");
+        match name {
+            "an HTML page" => assert_shows(&stated(Format::Lines, text), &set(ID, 9), &expected),
+            _ => assert_notes(&stated(Format::Lines, text), &set(ID, 9), "[\"…", name),
+        }
     }
     assert_shows(&Data::text("<b>Ann</b>"), &ID, "\"<b>Ann</b>\"");
 }

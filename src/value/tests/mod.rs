@@ -10,6 +10,7 @@ mod packed;
 mod round_trips;
 mod rows;
 mod scalars;
+mod suspects;
 mod tables;
 
 use super::IntType::*;

@@ -108,6 +108,50 @@ fn a_cell_of_a_workbook_is_what_it_shows_or_says_why_not() {
 }
 
 #[test]
+fn a_number_format_that_adds_to_an_id_gets_a_note() {
+    let note = "zeros or a prefix";
+    for (code, note) in [
+        (r###"0#" "##" "##"###, note),
+        (r#""C"0"#, note),
+        (r#""No. "0"#, note),
+        (r"\C0", note),
+        ("+0", note),
+        ("General", ""),
+        ("0.00E+00", ""),
+        (r#"0" kg""#, ""),
+        (r##""CHF "#,##0.00"##, ""),
+        ("[$€-1007]#,##0_);[Red]-0", ""),
+    ] {
+        let styles = format!(
+            r#"<numFmts><numFmt numFmtId="164" formatCode="{}"/></numFmts>
+            <cellXfs><xf numFmtId="0"/><xf numFmtId="164"/></cellXfs>"#,
+            code.replace('"', "&quot;")
+        );
+        let rows = b"<row><c s=\"1\"><v>57</v></c></row>";
+        let file = zipped(&[rows], [b"", styles.as_bytes()], CompressionMethod::Stored);
+        let data = Data::named("a.xlsx", &file).unwrap().column("1");
+        assert_notes(&data, &list(ID, 1), r#"["57"]"#, note);
+    }
+}
+
+#[test]
+fn empty_and_merged_cells_get_a_note_and_a_letter_gets_a_hint() {
+    let (one, ty) = ("<c><v>1</v></c>", list(option(INT), 3));
+    assert_notes(&column(&[one, "", one]), &ty, "[Some(1), Some(1)]", "at line 2, an empty row");
+    assert!(shown(&column(&[one]).column("A"), &ty).ends_with("such as 1 for A"));
+    for (range, is_noted) in [("B2:B3", true), ("A1:B1", false)] {
+        let rows = format!(
+            "<row>{one}</row><row>{one}{one}</row><row>{one}</row></sheetData>\
+             <mergeCells><mergeCell ref=\"{range}\"/></mergeCells><sheetData>"
+        );
+        let data = Data::named("a.xlsx", &workbook(&[&rows])).unwrap().column("2");
+        let notes = notes(&data, &ty).concat();
+        assert_eq!(notes.contains("from row 2 on, cells are merged"), is_noted, "{notes}");
+        assert_eq!(notes.contains("merged"), is_noted, "{notes}");
+    }
+}
+
+#[test]
 fn a_workbook_that_cannot_be_read_says_why() {
     let whole = workbook(&["<row><c><v>57</v></c></row>"]);
     for (bytes, cause) in [

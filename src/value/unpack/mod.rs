@@ -40,7 +40,26 @@ pub(super) fn open(name: &Path, mut file: impl Read + Seek) -> io::Result<Unpack
     };
     let is_gz = name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
     let format = Format::of_file(&if is_gz { name.with_extension("") } else { name.into() });
-    Ok(Unpacked { text: text::decode(&bytes)?.into(), format, notes: Vec::new() })
+    let note = has_ascii_after_utf16(&bytes).then(|| {
+        "it is UTF-16, but its end looks like lines that were added in another encoding, and \
+         those are misread; save all of it as UTF-8"
+            .to_owned()
+    });
+    Ok(Unpacked { text: text::decode(&bytes)?.into(), format, notes: Vec::from_iter(note) })
+}
+
+/// A shell's `>>` does this, and any two bytes of ASCII are also a character of UTF-16.
+fn has_ascii_after_utf16(bytes: &[u8]) -> bool {
+    if !matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, ..] | [0, ..]) {
+        return false;
+    }
+    let end = bytes.rsplit(|byte| *byte == 0).next().unwrap_or_default();
+    // A short word in Chinese may be all such bytes too, but seldom with a line feed or a dot.
+    let is_line = |line: &[u8]| {
+        line.len() > 3 && line.ends_with(b"\n") || line.len() > 6 && line.contains(&b'.')
+    };
+    end.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+        && end.split_inclusive(|byte| *byte == b'\n').any(is_line)
 }
 
 fn rewound<F: Seek>(file: &mut F) -> io::Result<&mut F> {

@@ -84,7 +84,7 @@ fn read(mut workbook: Xlsx<impl Read + Seek>, is_uncalculated: bool) -> io::Resu
             Some(text) => csv.push(row as usize, column as usize, &text)?,
             None => has_empty_cell = true,
         }
-        if matches!(cell.get_value(), DataRef::Float(_)) && adds_digits(code) {
+        if matches!(cell.get_value(), DataRef::Float(_)) && adds_characters(code) {
             formatted_row.get_or_insert(row + 1);
         }
     }
@@ -99,12 +99,28 @@ fn read(mut workbook: Xlsx<impl Read + Seek>, is_uncalculated: bool) -> io::Resu
         (names.len() > 1).then(|| format!("only the first of {} sheets is read", names.len()));
     let format_note = formatted_row.map(|row| {
         format!(
-            "from row {row} on, numbers are shown with zeros or a `+` that they do not have; if \
-             those count, {EXPORT}"
+            "from row {row} on, numbers are shown with zeros or a prefix that they do not have; \
+             if those count, {EXPORT}"
         )
     });
-    let notes = sheets_note.into_iter().chain(format_note).collect();
+    let merge_note = first_merged_row(&mut workbook, name)?.map(|row| {
+        format!(
+            "from row {row} on, cells are merged, and all but the first of each are read as empty; \
+             unmerge and fill them if they share its value"
+        )
+    });
+    let notes = [sheets_note, format_note, merge_note].into_iter().flatten().collect();
     Ok(Unpacked { text: csv.finish()?, format: Some(Format::Xlsx), notes })
+}
+
+/// Cells that are merged within the top row are a title or a header, and hide no value.
+fn first_merged_row(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str) -> io::Result<Option<u64>> {
+    let merged = workbook.merge_cells_by_sheet_name(sheet).map_err(damaged)?;
+    Ok(merged
+        .iter()
+        .filter(|cells| cells.end.0 > 0)
+        .map(|cells| u64::from(cells.start.0) + 1)
+        .min())
 }
 
 /// A script that writes a formula saves no value for it, or 0, and neither must pass for data.
@@ -154,10 +170,39 @@ fn is_padding(code: &str) -> bool {
     (2..=32).contains(&code.len()) && code.bytes().all(|byte| byte == b'0')
 }
 
-/// Such as `000-0000` or `+0`, under which an id is not the number that is saved.
-fn adds_digits(code: &str) -> bool {
-    let whole = code.split(['.', 'E', ';']).next().unwrap_or_default();
-    !is_padding(code) && (whole.contains("00") || whole.contains('+'))
+/// Such as `000-0000`, `0# ##`, `+0` or `"C"0`, under which an id is not the number that is saved.
+fn adds_characters(code: &str) -> bool {
+    let (mut has_digit, mut has_zero, mut pads) = (false, false, false);
+    let (mut has_plus, mut has_prefix, mut is_amount) = (false, false, false);
+    let mut rest = code.chars();
+    while let Some(symbol) = rest.next() {
+        let mut show = |shown: char| {
+            has_plus |= shown == '+';
+            has_prefix |= !has_digit && shown.is_alphanumeric();
+        };
+        match symbol {
+            '"' => rest.by_ref().take_while(|c| *c != '"').for_each(show),
+            '\\' => rest.by_ref().take(1).for_each(show),
+            '+' | '1'..='9' => show(symbol),
+            // A colour, a condition or a currency.
+            '[' => _ = rest.find(|c| *c == ']'),
+            // The next character only takes up room.
+            '_' | '*' => _ = rest.next(),
+            '0' | '#' => {
+                pads |= has_zero;
+                has_zero |= symbol == '0';
+                has_digit = true;
+            }
+            ',' => is_amount = true,
+            '.' | 'E' | ';' => {
+                is_amount |= symbol == '.';
+                break;
+            }
+            _ => {}
+        }
+    }
+    // Letters before an amount are its currency.
+    !is_padding(code) && (pads || has_plus || has_prefix && !is_amount)
 }
 
 fn iso_8601(moment: &ExcelDateTime) -> String {
