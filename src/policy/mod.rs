@@ -23,7 +23,7 @@ pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
 use crate::access::{AccessPolicy, Home, Identity, Keys, Served};
 use crate::compiler::CompileLimits;
-use crate::program::{Build, InProcess, Program, Runner, Sandbox, Scheduler};
+use crate::program::{Build, CompileQueue, InProcess, Program, Runner, Sandbox};
 use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
@@ -75,7 +75,7 @@ impl Policy {
         let runner: Arc<dyn Runner> = match sandbox {
             Some(sandbox) => {
                 // The operator's programs neither wait behind clients' programs nor stay in their cache.
-                let sandbox = sandbox.with_scheduler(Scheduler::new(0));
+                let sandbox = sandbox.with_queue(CompileQueue::new(0));
                 Arc::new(sandbox.with_limits(CompileLimits::generous()))
             }
             None => Arc::new(InProcess::default()),

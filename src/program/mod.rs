@@ -30,6 +30,6 @@ pub(crate) use self::request::{Choice, InProcess, Runner};
 pub use self::sandbox::Sandbox;
 #[cfg(feature = "server")]
 pub(crate) use self::sandbox::{
-    Cancellation, JobKind, LimitedNative, Scheduler, Ticket, cache_key,
+    Cancellation, CompileQueue, JobKind, LimitedNative, Ticket, cache_key,
 };
 pub use self::template::Template;

@@ -24,7 +24,7 @@ use super::{Control, RefusalFn, Server, admin, banner, consent, routes, status};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
 use crate::compiler::Constant;
 use crate::policy::Policy;
-use crate::program::{Sandbox, Scheduler};
+use crate::program::{CompileQueue, Sandbox};
 use crate::results::{ResultFn, Results, ServerResult};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
@@ -208,11 +208,11 @@ impl Builder {
 
     fn assemble(self, settings: &Figment) -> Result<Server, ConfigError> {
         let settings = Settings::read(settings)?;
-        let scheduler = Scheduler::new((settings.sessions.memory / 10).min(512 << 20) as usize);
+        let queue = CompileQueue::new((settings.sessions.memory / 10).min(512 << 20) as usize);
         let handler = match self.handler {
-            Handler::Echo(sandbox) => Handler::Echo(
-                sandbox.with_scheduler(scheduler.clone()).with_limits(settings.compile),
-            ),
+            Handler::Echo(sandbox) => {
+                Handler::Echo(sandbox.with_queue(queue.clone()).with_limits(settings.compile))
+            }
             other => other,
         };
         handler.check(&self.policy)?;
@@ -230,7 +230,7 @@ impl Builder {
         results.adopt(consent::routes(&self.policy, self.on_result.as_ref())?);
         let policy = Arc::new(self.policy).into();
         Ok(Server {
-            specializations: SpecializationCache::new(settings.compile, scheduler),
+            specializations: SpecializationCache::new(settings.compile, queue),
             constants: self.constants,
             settings,
             policy,

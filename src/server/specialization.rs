@@ -11,7 +11,7 @@ use crate::compiler::{CompileLimits, Compiler, GateLimit};
 use crate::dialog::ErrorCode;
 use crate::policy::Instance;
 use crate::program::{
-    Build, Built, Cancellation, JobKind, LimitedNative, Scheduler, Template, Ticket, cache_key,
+    Build, Built, Cancellation, CompileQueue, JobKind, LimitedNative, Template, Ticket, cache_key,
 };
 use crate::session::Sessions;
 use crate::support::owner::Owner;
@@ -19,7 +19,7 @@ use crate::support::peer::Peer;
 
 pub(super) struct SpecializationCache {
     limits: CompileLimits,
-    scheduler: Arc<Scheduler>,
+    queue: Arc<CompileQueue>,
 }
 
 /// A served function that a client wants with its own constants.
@@ -47,8 +47,8 @@ impl Drop for CancelOnDrop {
 }
 
 impl SpecializationCache {
-    pub(super) fn new(limits: CompileLimits, scheduler: Arc<Scheduler>) -> Self {
-        Self { limits, scheduler }
+    pub(super) fn new(limits: CompileLimits, queue: Arc<CompileQueue>) -> Self {
+        Self { limits, queue }
     }
 
     /// The setting that constants just below the ceilings would exceed, if there is one. Start-up
@@ -96,12 +96,12 @@ impl SpecializationCache {
 
     async fn build_in_turn(&self, job: &Specialization<'_>, sessions: &Sessions) -> Built {
         let key = cache_key(&job.template.request(), Some(Compiler::Native), self.limits);
-        if let Some(known) = self.scheduler.cached(&key) {
+        if let Some(known) = self.queue.cached(&key) {
             return known;
         }
-        let ticket = Arc::new(self.scheduler.enqueue(JobKind::Specialization, job.owner, key));
+        let ticket = Arc::new(self.queue.enqueue(JobKind::Specialization, job.owner, key));
         ticket.turn().await;
-        if let Some(compiled_meanwhile) = self.scheduler.cached(&key) {
+        if let Some(compiled_meanwhile) = self.queue.cached(&key) {
             return compiled_meanwhile;
         }
         // Smaller constants nearly always need less than the ceilings did, and a small reservation

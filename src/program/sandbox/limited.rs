@@ -4,7 +4,7 @@
 use std::sync::Mutex;
 use std::time::Instant;
 
-use super::scheduler::Cancellation;
+use super::queue::Cancellation;
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::native::{self, Outline};
 use crate::compiler::{CompileLimits, GateLimit};

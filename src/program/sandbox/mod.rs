@@ -3,14 +3,14 @@
 mod cache;
 mod footprint;
 mod limited;
-mod scheduler;
+mod queue;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use self::cache::key as cache_key;
 pub(crate) use self::limited::LimitedNative;
-pub(crate) use self::scheduler::{Cancellation, JobKind, Scheduler, Ticket};
+pub(crate) use self::queue::{Cancellation, CompileQueue, JobKind, Ticket};
 use super::build::Built;
 use super::function::Program;
 use super::request::{Choice, Request, Runner};
@@ -34,7 +34,7 @@ use crate::support::owner::Owner;
 pub struct Sandbox {
     limits: CompileLimits,
     executable: Arc<Path>,
-    scheduler: Arc<Scheduler>,
+    queue: Arc<CompileQueue>,
     /// The client that a compilation counts against, in the queue and in the cache.
     owner: Owner,
     cancellation: Cancellation,
@@ -62,7 +62,7 @@ impl Sandbox {
         Self {
             limits: CompileLimits::default(),
             executable: executable.into().into(),
-            scheduler: Scheduler::new(256 << 20),
+            queue: CompileQueue::new(256 << 20),
             owner: Owner::default(),
             cancellation: Cancellation::default(),
         }
@@ -80,8 +80,8 @@ impl Sandbox {
     }
 
     /// The same sandbox with another queue and cache.
-    pub(crate) fn with_scheduler(&self, scheduler: Arc<Scheduler>) -> Self {
-        Self { scheduler, ..self.clone() }
+    pub(crate) fn with_queue(&self, queue: Arc<CompileQueue>) -> Self {
+        Self { queue, ..self.clone() }
     }
 
     /// Compiles a function within the limits, with the given compiler alone if there is one. It
@@ -136,16 +136,16 @@ impl Sandbox {
     /// Takes the request's one function from the cache, or compiles it when the queue allows.
     fn build_in_turn(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Built {
         let key = cache_key(request, compiler, self.limits);
-        if let Some(known) = self.scheduler.cached(&key) {
+        if let Some(known) = self.queue.cached(&key) {
             return known;
         }
-        let ticket = self.scheduler.enqueue(JobKind::ClientProgram, self.owner, key);
+        let ticket = self.queue.enqueue(JobKind::ClientProgram, self.owner, key);
         if !ticket.wait(self.limits.timeout.saturating_mul(2), &self.cancellation) {
             return Err(CompileError::unavailable(
                 "the compiler is busy with other programs; try again shortly",
             ));
         }
-        if let Some(compiled_meanwhile) = self.scheduler.cached(&key) {
+        if let Some(compiled_meanwhile) = self.queue.cached(&key) {
             return compiled_meanwhile;
         }
         let built = self.build_now(request, compiler).remove(0);
@@ -156,7 +156,7 @@ impl Sandbox {
 
 impl Runner for Sandbox {
     fn build(&self, request: &Request<'_>, compiler: Option<Compiler>) -> Vec<Built> {
-        // The cache holds single functions. Only a policy asks for several, and it has a scheduler
+        // The cache holds single functions. Only a policy asks for several, and it has a queue
         // to itself.
         if request.functions.len() != 1 {
             return self.build_now(request, compiler);

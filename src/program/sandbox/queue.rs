@@ -66,14 +66,14 @@ struct Waiting {
 }
 
 #[derive(Default)]
-struct Queue {
+struct Jobs {
     last_number: u64,
     running: Vec<Job>,
     /// The oldest comes first.
     waiting: Vec<Waiting>,
 }
 
-impl Queue {
+impl Jobs {
     fn is_running(&self, job: Job) -> bool {
         self.running.iter().any(|running| running.number == job.number)
     }
@@ -140,16 +140,16 @@ impl Queue {
     }
 }
 
-pub(crate) struct Scheduler {
-    queue: Mutex<Queue>,
+pub(crate) struct CompileQueue {
+    jobs: Mutex<Jobs>,
     changed: Condvar,
     cache: Mutex<Cache>,
 }
 
-impl Scheduler {
+impl CompileQueue {
     pub(crate) fn new(cache_bytes: usize) -> Arc<Self> {
         let cache = Mutex::new(Cache::new(cache_bytes));
-        Arc::new(Self { queue: Mutex::default(), changed: Condvar::new(), cache })
+        Arc::new(Self { jobs: Mutex::default(), changed: Condvar::new(), cache })
     }
 
     pub(crate) fn cached(&self, key: &Key) -> Option<Built> {
@@ -157,15 +157,15 @@ impl Scheduler {
     }
 
     pub(crate) fn enqueue(self: &Arc<Self>, kind: JobKind, owner: Owner, key: Key) -> Ticket {
-        let job = lock(&self.queue).push(kind, owner, key);
+        let job = lock(&self.jobs).push(kind, owner, key);
         self.changed.notify_all();
-        Ticket { scheduler: self.clone(), job }
+        Ticket { queue: self.clone(), job }
     }
 }
 
 /// A job that waits or runs. Dropping this makes room for the next.
 pub(crate) struct Ticket {
-    scheduler: Arc<Scheduler>,
+    queue: Arc<CompileQueue>,
     job: Job,
 }
 
@@ -173,23 +173,23 @@ impl Ticket {
     /// Blocks until the job may run. It is false if the job is shed, cancelled or out of time first.
     pub(super) fn wait(&self, timeout: Duration, cancellation: &Cancellation) -> bool {
         let started = Instant::now();
-        let mut queue = lock(&self.scheduler.queue);
+        let mut jobs = lock(&self.queue.jobs);
         while !cancellation.is_cancelled() {
-            if queue.is_running(self.job) {
+            if jobs.is_running(self.job) {
                 return true;
             }
-            if queue.waiting_mut(self.job).is_none() || started.elapsed() > timeout {
+            if jobs.waiting_mut(self.job).is_none() || started.elapsed() > timeout {
                 break;
             }
-            let woken = self.scheduler.changed.wait_timeout(queue, CANCELLATION_POLL);
-            queue = woken.unwrap_or_else(PoisonError::into_inner).0;
+            let woken = self.queue.changed.wait_timeout(jobs, CANCELLATION_POLL);
+            jobs = woken.unwrap_or_else(PoisonError::into_inner).0;
         }
         false
     }
 
     /// Completes when the job may run. It is for a specialization, which is never shed.
     pub(crate) async fn turn(&self) {
-        std::future::poll_fn(|context| match lock(&self.scheduler.queue).waiting_mut(self.job) {
+        std::future::poll_fn(|context| match lock(&self.queue.jobs).waiting_mut(self.job) {
             Some(waiting) => {
                 waiting.waker = Some(context.waker().clone());
                 Poll::Pending
@@ -202,15 +202,15 @@ impl Ticket {
     /// Caches the job's outcome, unless it is an error that a later try may not have.
     pub(crate) fn store(&self, built: &Built) {
         if !built.as_ref().is_err_and(CompileError::is_transient) {
-            lock(&self.scheduler.cache).insert(self.job.key, self.job.owner, built.clone());
+            lock(&self.queue.cache).insert(self.job.key, self.job.owner, built.clone());
         }
     }
 }
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        lock(&self.scheduler.queue).remove(self.job);
-        self.scheduler.changed.notify_all();
+        lock(&self.queue.jobs).remove(self.job);
+        self.queue.changed.notify_all();
     }
 }
 
@@ -224,7 +224,7 @@ mod tests {
 
     #[test]
     fn one_caller_fills_neither_the_compilers_nor_the_queue() {
-        let mut queue = Queue::default();
+        let mut queue = Jobs::default();
         for program in 0..50 {
             queue.push(JobKind::ClientProgram, Owner::of(&"greedy"), key(program));
         }
@@ -235,7 +235,7 @@ mod tests {
 
     #[test]
     fn a_caller_runs_one_specialization_and_loses_none() {
-        let mut queue = Queue::default();
+        let mut queue = Jobs::default();
         let jobs: Vec<_> = (0..50)
             .map(|size| queue.push(JobKind::Specialization, Owner::default(), key(size)))
             .collect();
@@ -247,12 +247,12 @@ mod tests {
 
     #[tokio::test]
     async fn a_job_waits_for_an_equal_one_and_finds_its_outcome() {
-        let scheduler = Scheduler::new(1 << 20);
-        let first = scheduler.enqueue(JobKind::ClientProgram, Owner::of(&"a"), key(0));
-        let second = scheduler.enqueue(JobKind::Specialization, Owner::of(&"b"), key(0));
+        let queue = CompileQueue::new(1 << 20);
+        let first = queue.enqueue(JobKind::ClientProgram, Owner::of(&"a"), key(0));
+        let second = queue.enqueue(JobKind::Specialization, Owner::of(&"b"), key(0));
         let finds_outcome = tokio::spawn(async move {
             second.turn().await;
-            scheduler.cached(&key(0)).is_some()
+            queue.cached(&key(0)).is_some()
         });
         tokio::task::yield_now().await;
         assert!(first.wait(Duration::ZERO, &Cancellation::default()));
