@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use tandem_http_server::Protocol;
 use tandem_http_server::client::{self, Consent, Error, Event};
+use tandem_http_server::{Compiler, Protocol};
 
 use crate::data::{Data, Outcome, outcome};
 use crate::failure::Fault;
@@ -82,6 +82,11 @@ impl Client {
     /// It fails if a setting cannot be used.
     fn is_exposed(&self) -> Result<bool, Fault> {
         Ok(self.connection()?.is_exposed())
+    }
+
+    /// The protocol's name, if it cannot run `native`'s circuits.
+    fn legacy_protocol(&self) -> Option<&'static str> {
+        (!self.protocol.runs(Compiler::Native)).then(|| self.protocol.name())
     }
 
     fn fetch(&self, python: Python<'_>, function: &str, stop: Option<&Stop>) -> PyResult<Template> {

@@ -61,7 +61,7 @@ impl Template {
     #[getter]
     fn warnings(&self) -> Vec<String> {
         let remarks = self.0.compiled().map_or(&[][..], |program| program.warnings());
-        remarks.iter().map(ToString::to_string).collect()
+        remarks.iter().map(|remark| remark.without_label().to_owned()).collect()
     }
 
     fn shape<'py>(&self, python: Python<'py>, owner: &str) -> PyResult<Bound<'py, PyAny>> {

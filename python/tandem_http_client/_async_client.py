@@ -56,7 +56,7 @@ class AsyncClient(Connection):
             call = await asyncio.to_thread(
                 Call, known, input, metadata, constants, server_learns, reference, on_progress
             )
-        call.warn_before(self._protocol)
+        call.warn_before(self._native.legacy_protocol())
 
         def session(listener: Callable[[Event], None], stop: _native.Stop) -> Any:
             outcome = self._native.compute(call, listener, on_progress is not None, stop)

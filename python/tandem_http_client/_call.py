@@ -67,7 +67,6 @@ class Connection:
                 timeout,
             )
             is_exposed = self._native.is_exposed()
-        self._protocol = protocol
         if is_exposed:
             warn(
                 "this is plain HTTP to another machine, so anyone on the way can read your key and "
@@ -100,11 +99,11 @@ class Call:
         self.template = program._with(constants)
         self.input, self._notes = _inputs.read(value, self.template, "client")
 
-    def warn_before(self, protocol: Protocol) -> None:
-        if protocol == "tandem" and not self._names_compiler:
+    def warn_before(self, legacy_protocol: str | None) -> None:
+        if legacy_protocol is not None and not self._names_compiler:
             warn(
-                "the `tandem` protocol runs an old compiler's circuit, whose results can be wrong. "
-                'To accept that, give the program `compiler="garble-0.1"`',
+                f"the `{legacy_protocol}` protocol runs an old compiler's circuit, whose results "
+                'can be wrong. To accept that, give the program `compiler="garble-0.1"`',
                 FallbackWarning,
             )
         for note in self._notes:

@@ -38,6 +38,6 @@ class Client(Connection):
             program = self.fetch(program)
         with translated():
             call = Call(program, input, metadata, constants, server_learns, reference, on_progress)
-            call.warn_before(self._protocol)
+            call.warn_before(self._native.legacy_protocol())
             outcome = self._native.compute(call, call.report, on_progress is not None, None)
         return _results.plain(*outcome)

@@ -1,6 +1,5 @@
 """The tree of exceptions."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
@@ -100,21 +99,11 @@ _OWN: dict[str, type[Error]] = {
     "ServerMayHaveResult": ServerMayHaveResult,
 }
 
-_FLAG = re.compile(r"`--(compiler|const) ([^`]+)`")
-
-
-def _as_keyword(flag: re.Match[str]) -> str:
-    """The compiler's diagnostics and a mismatch of circuits have these two flags only as text."""
-    if flag[1] == "compiler":
-        return f"`compiler={flag[2]!r}`"
-    name, _, constant = flag[2].partition("=")
-    return f"`constants={{{name!r}: {constant.capitalize()}}}`"
-
 
 def _of_fault(fault: dict[str, Any]) -> Error:
     name, status = fault["name"], fault["status"]
     kind = _OWN.get(name, Error) if status is None else _REFUSALS.get(name, ServerError)
-    error = kind(_FLAG.sub(_as_keyword, fault["message"]))
+    error = kind(fault["message"])
     error.name, error.retry_after = name, fault["retry_after"]
     if isinstance(error, ServerError):
         error.status = status

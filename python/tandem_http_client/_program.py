@@ -37,7 +37,7 @@ class Program:
         self._source = source
         self._compiler: Compiler | Literal["fetched"] | None = compiler
         for warning in self._template.warnings:
-            warn(warning.removeprefix("warning: "), ProgramWarning)
+            warn(warning, ProgramWarning)
 
     @classmethod
     def _fetched(cls, template: _native.Template) -> "Program":

@@ -283,7 +283,7 @@ def test_sizes_follow_the_inputs():
     assert program.run([3, 14, 15], 13, constants={"STEP": np.int64(1)}) is True
     small, large = (program.and_gates(constants={"N": n, "STEP": 1}) for n in [1, 100])
     assert 0 < small < large / 20
-    with pytest.raises(tandem.CompileError, match=r"constants=\{'STEP': 5\}"):
+    with pytest.raises(tandem.CompileError, match="set the constant `STEP`"):
         program.run([3], 2)
     for constants in [{"STEPS": 1}, {"STEP": 1.5}, {"STEP": 2**200}, [1]]:
         with pytest.raises(tandem.SettingError):

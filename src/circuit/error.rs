@@ -55,7 +55,7 @@ pub(crate) enum Reason {
 }
 
 impl Reason {
-    fn kind(self) -> CompileErrorKind {
+    pub(crate) fn kind(self) -> CompileErrorKind {
         match self {
             Self::Invalid | Self::NumberOutOfRange => CompileErrorKind::Invalid,
             Self::NotTwoParty => CompileErrorKind::NotTwoParty,
@@ -92,6 +92,14 @@ pub struct Remark {
     pub message: String,
     /// The cause, the source with the place underlined, and any advice.
     pub text: String,
+}
+
+impl Remark {
+    /// [`Remark::text`] for a front end that has its own label for a warning.
+    #[doc(hidden)]
+    pub fn without_label(&self) -> &str {
+        self.text.strip_prefix("warning: ").unwrap_or(unlabelled(&self.text))
+    }
 }
 
 impl fmt::Display for Remark {

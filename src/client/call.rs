@@ -14,7 +14,7 @@ use crate::dialog::advice::Advice;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
 use crate::program::{Program, Template};
 use crate::support::text::{quoted, suggest};
-use crate::value::{Data, Output, Value};
+use crate::value::{Data, LiteralError, Output, Value};
 
 /// Room for the longest text that compiles, as JSON.
 const MAX_LISTING: usize = 40 << 20;
@@ -33,6 +33,29 @@ pub struct Answer {
     pub program: Program,
     /// What was left unread of the input, such as a title or other columns. Show it to the owner.
     pub notes: Vec<String>,
+}
+
+/// An [`Error`] in which a mistake in the input is still a value.
+#[doc(hidden)]
+#[derive(Debug)]
+pub enum CallError {
+    Input(LiteralError),
+    Other(Error),
+}
+
+impl From<Error> for CallError {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+impl From<CallError> for Error {
+    fn from(error: CallError) -> Self {
+        match error {
+            CallError::Input(error) => error.into(),
+            CallError::Other(error) => error,
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -81,19 +104,32 @@ impl Client {
         template: &Template,
         metadata: &str,
         input: &Data,
-        mut on_event: impl FnMut(Event),
+        on_event: impl FnMut(Event),
         cancel: impl Future<Output = ()>,
     ) -> Result<Answer, Error> {
+        Ok(self.call_in_detail(template, metadata, input, on_event, cancel).await?)
+    }
+
+    /// [`Client::call_with`] for a front end that shows where an input is wrong.
+    #[doc(hidden)]
+    pub async fn call_in_detail(
+        &self,
+        template: &Template,
+        metadata: &str,
+        input: &Data,
+        mut on_event: impl FnMut(Event),
+        cancel: impl Future<Output = ()>,
+    ) -> Result<Answer, CallError> {
         let mut stop = pin!(self.stop(cancel));
         let mut rebindings = 0..MAX_REBINDINGS;
         loop {
-            let binding = self.specialize(template, metadata, input);
-            let (program, value) = super::until(stop.as_mut(), binding).await?;
+            let binding = async { Ok(self.specialize(template, metadata, input).await) };
+            let (program, value) = super::until(stop.as_mut(), binding).await??;
             match self.run(metadata, &program, &value, &mut on_event, stop.as_mut()).await {
                 Err(error)
                     if error.code() == Some(ErrorCode::ConstantsChanged)
                         && rebindings.next().is_some() => {}
-                Err(error) => return Err(error),
+                Err(error) => return Err(error.into()),
                 Ok((build, output)) => {
                     let notes = template.check(Party::Client, input).unwrap_or_default();
                     return Ok(Answer { output, program: Program::of(&build), notes });
@@ -130,15 +166,17 @@ impl Client {
         template: &Template,
         metadata: &str,
         input: &Data,
-    ) -> Result<(Program, Value), Error> {
-        let mut template = template.sized_by(Party::Client, input)?;
+    ) -> Result<(Program, Value), CallError> {
+        let mut template = template.sized_by(Party::Client, input).map_err(CallError::Input)?;
         if template.compiled().is_none() {
             template = self.with_servers_constants(&template, metadata).await?;
         }
-        let input = input.clone();
+        let (input, spelling) = (input.clone(), self.spelling);
         platform::compute(move || {
-            let program = template.program()?;
-            let (value, _) = program.first_build().read(Party::Client, &input)?;
+            let program =
+                template.program().map_err(|error| Error::of_compiler(&error, spelling))?;
+            let (value, _) =
+                program.first_build().read(Party::Client, &input).map_err(CallError::Input)?;
             Ok((program, value))
         })
         .await?

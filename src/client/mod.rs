@@ -44,6 +44,8 @@ use url::Url;
 use zeroize::Zeroizing;
 
 pub use self::call::Answer;
+#[doc(hidden)]
+pub use self::call::CallError;
 use self::capabilities::CapabilityCache;
 pub use self::consent::Consent;
 #[cfg(target_arch = "wasm32")]

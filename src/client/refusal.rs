@@ -194,6 +194,10 @@ mod tests {
                 json!({"error": "ProtocolNotAllowed", "cause": "no", "advice": {"use_protocol": "yao"}}),
                 "no; use `Protocol(Yao)`",
             ),
+            (
+                json!({"error": "CircuitHashMismatch", "cause": "no", "advice": {"use_compiler": "native"}}),
+                "no; use `Compiler(Native)`",
+            ),
             (json!({"error": "ConsentRequired", "server_learns": "all"}), "`ServerLearnsAll`"),
             (json!({"error": "CompilerNotAllowed"}), "`Compiler(Native)`"),
             (json!({"error": "Forbidden", "cause": "no", "advice": "unheard_of"}), "use `--key`"),

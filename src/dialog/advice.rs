@@ -71,6 +71,7 @@ pub(crate) enum Advice {
     TrustOlderProtocol(Protocol),
     UpgradeToNative,
     UpgradeToProtocol(Protocol),
+    UseCompiler(Compiler),
     UseProtocol(Protocol),
 }
 
@@ -128,6 +129,7 @@ impl Advice {
                 };
                 format!("{cause}; use a current client with `{}`{caveat}", protocol(other))
             }
+            Self::UseCompiler(other) => format!("{cause}; use `{}`", compiler(*other)),
             Self::UseProtocol(other) => format!("{cause}; use `{}`", protocol(other)),
         }
     }

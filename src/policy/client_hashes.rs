@@ -38,6 +38,11 @@ impl ClientHashes {
 /// Why a request does not match a function.
 pub(crate) enum Mismatch {
     Circuit(String),
+    /// The texts are the same, and the compilers are not.
+    Compiler {
+        served: Compiler,
+        requested: Compiler,
+    },
     Metadata(String),
     /// The function has a row for each caller, and none for this one.
     NoRow(&'static str),

@@ -266,6 +266,11 @@ impl From<Mismatch> for Error {
     fn from(mismatch: Mismatch) -> Self {
         match mismatch {
             Mismatch::Circuit(message) => Self::new(ErrorCode::CircuitHashMismatch, message),
+            Mismatch::Compiler { served, requested } => Self::advised(
+                ErrorCode::CircuitHashMismatch,
+                &format!("the server compiles this program with {served} and you with {requested}"),
+                Advice::UseCompiler(served),
+            ),
             Mismatch::Metadata(message) => Self::new(ErrorCode::MpcRequestRejected, message),
             Mismatch::NoRow(message) => {
                 Self::new(ErrorCode::Forbidden, format!("{message}; ask the operator"))

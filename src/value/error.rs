@@ -1,9 +1,44 @@
 //! What can be wrong with an input or a result.
 
-/// A value does not fit its parameter. The message never holds any part of the value.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct LiteralError(pub(crate) String);
+// A glob, so that the function below takes the place of the struct's constructor.
+pub use self::literal::*;
+
+mod literal {
+    /// A value does not fit its parameter. The message never holds any part of the value.
+    #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+    #[error("{0}")]
+    pub struct LiteralError(pub(crate) String, pub(super) super::Place);
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+struct Place {
+    line: Option<usize>,
+    path: Option<String>,
+}
+
+/// An error that has no line and no path.
+#[expect(non_snake_case, reason = "it stands for the struct's constructor")]
+pub(crate) fn LiteralError(message: String) -> LiteralError {
+    literal::LiteralError(message, Place::default())
+}
+
+impl LiteralError {
+    pub(super) fn at(message: String, line: Option<usize>, path: Option<String>) -> Self {
+        Self(message, Place { line, path })
+    }
+
+    /// The line of a file or text that is at fault, counted from 1.
+    #[doc(hidden)]
+    pub fn line(&self) -> Option<usize> {
+        self.1.line
+    }
+
+    /// The part of the value that is at fault, such as `weights[3]`.
+    #[doc(hidden)]
+    pub fn path(&self) -> Option<&str> {
+        self.1.path.as_deref()
+    }
+}
 
 /// A computation finished without a result.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -1,6 +1,6 @@
 //! An error on its way out of a reader, which gathers where it arose.
 
-use std::fmt::{self, Write};
+use std::fmt;
 
 use super::error::LiteralError;
 use super::name::Name;
@@ -117,6 +117,19 @@ impl Fault {
         self.path.push(step);
         Self { is_missing: false, ..self }
     }
+
+    fn written_path(&self) -> Option<String> {
+        let mut path = String::new();
+        for step in self.path.iter().rev() {
+            match step {
+                Step::Item(index) => path += &format!("[{index}]"),
+                Step::Position(index) => path += &format!(".{index}"),
+                Step::Field(name) if path.is_empty() => path.push_str(name),
+                Step::Field(name) => path += &format!(".{name}"),
+            }
+        }
+        (!path.is_empty()).then_some(path)
+    }
 }
 
 impl fmt::Display for Fault {
@@ -124,16 +137,7 @@ impl fmt::Display for Fault {
         if let Some(place) = self.place {
             write!(f, "{place}, ")?;
         }
-        let mut path = String::new();
-        for step in self.path.iter().rev() {
-            match step {
-                Step::Item(index) => write!(path, "[{index}]")?,
-                Step::Position(index) => write!(path, ".{index}")?,
-                Step::Field(name) if path.is_empty() => path.push_str(name),
-                Step::Field(name) => write!(path, ".{name}")?,
-            }
-        }
-        if !path.is_empty() {
+        if let Some(path) = self.written_path() {
             write!(f, "in `{path}`, ")?;
         }
         f.write_str(&self.message)
@@ -142,7 +146,11 @@ impl fmt::Display for Fault {
 
 impl From<Fault> for LiteralError {
     fn from(fault: Fault) -> Self {
-        Self(fault.to_string())
+        let line = match fault.place {
+            Some(Location::Line(line) | Location::LineAndColumn(line, _)) => Some(line),
+            Some(Location::Character(_)) | None => None,
+        };
+        Self::at(fault.to_string(), line, fault.written_path())
     }
 }
 

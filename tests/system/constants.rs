@@ -76,7 +76,7 @@ async fn each_input_gives_its_own_size() {
         "--client",
         "[2, 3]",
     ];
-    server.site.run(SERVER, &run).await.assert_fails(2, &["BONUS", "--const"]);
+    server.site.run(SERVER, &run).await.assert_fails(2, &["set the constant `BONUS`"]);
     assert_eq!(
         server.site.run(SERVER, &[&run[..], &["--const", "BONUS=0"]].concat()).await.result(),
         "2"
@@ -313,7 +313,7 @@ async fn a_server_that_chooses_the_types_learns_the_length_of_no_text() {
             .run(CLIENT, &[&["--function", "decide", "--url", &server.url], flags].concat())
             .await
     };
-    fetch(&["--input", "@own.csv"]).await.assert_fails(2, &["--const DIGITS="]);
+    fetch(&["--input", "@own.csv"]).await.assert_fails(2, &["set the constant `DIGITS`"]);
     assert_eq!(fetch(&["--input", "@own.csv", "--const", "DIGITS=9"]).await.result(), "true");
     assert_eq!(server.compute("decide", "@own.csv", &[]).await.result(), "true");
 

@@ -2,7 +2,7 @@
 
 import { loadDrafts, saveDrafts } from "./drafts.js";
 import { DEFAULT_EXAMPLE, type Example, EXAMPLES } from "./examples.js";
-import type { Learners } from "./jobs.js";
+import type { OutputSplit } from "./jobs.js";
 import { page } from "./page.js";
 
 const { all: drafts, open } = loadDrafts();
@@ -81,6 +81,6 @@ export function offer(functions: Example[]): void {
 }
 
 /** Who learns the result of the server's function of this name. */
-export function learnersOf(name: string): Learners | undefined {
-  return [...published, ...unlisted].find((choice) => choice.name === name)?.learners;
+export function outputSplitOf(name: string): OutputSplit | undefined {
+  return [...published, ...unlisted].find((choice) => choice.name === name)?.split;
 }

@@ -1,9 +1,9 @@
 // Asks before the server learns any of the result.
 
-import type { Consent, Fields, Learners } from "./jobs.js";
+import type { Consent, Fields, OutputSplit } from "./jobs.js";
 import { page } from "./page.js";
 
-let asked: Learners | undefined;
+let asked: OutputSplit | undefined;
 
 export function inWords(fields: Fields): string {
   if (fields === "all") return "the whole result";
@@ -11,13 +11,13 @@ export function inWords(fields: Fields): string {
 }
 
 /** Any change to the program, the function or the server takes an earlier consent back. */
-export function askFor(learners: Learners | undefined): void {
-  asked = learners;
+export function askFor(split: OutputSplit | undefined): void {
+  asked = split;
   page.agree.checked = false;
-  page.consent.hidden = !learners;
-  page.learners.textContent = learners
-    ? `The server asks to learn ${inWords(learners.server)}. ` +
-      (learners.client ? `You learn ${inWords(learners.client)}. ` : "") +
+  page.consent.hidden = !split;
+  page.outputSplit.textContent = split
+    ? `The server asks to learn ${inWords(split.server)}. ` +
+      (split.client ? `You learn ${inWords(split.client)}. ` : "") +
       "Read the program above first: a field holds whatever it says, even your whole input."
     : "";
 }

@@ -1,7 +1,7 @@
 // What the list of starting points offers.
 
 import type { Compiler, Constants, Value } from "../pkg/tandem_http_client.js";
-import type { Learners } from "./jobs.js";
+import type { OutputSplit } from "./jobs.js";
 
 export interface Example {
   title: string;
@@ -17,7 +17,7 @@ export interface Example {
   /** What the person should know before running it. */
   notice?: string;
   /** Only if the server learns a result. */
-  learners?: Learners;
+  split?: OutputSplit;
 }
 
 /** What a client sends when it has no metadata. */

@@ -77,11 +77,6 @@ export function currentInput(): { shape: Shape; entry: Entry } | undefined {
   return type && !isBlank ? { shape: type, entry } : undefined;
 }
 
-/** Beside the input, a message need not say whose input it is about. */
-export function causeOf(message: string): string {
-  return message.replace(/^.*? is not valid: /, "");
-}
-
 export function clearMistake(): void {
   blamed?.removeAttribute("aria-invalid");
   blamed?.removeAttribute("aria-describedby");
@@ -90,7 +85,7 @@ export function clearMistake(): void {
 }
 
 /** Marks the field at `path`, or else the nearest around it, and says beside it what is wrong. */
-export function showMistake(path: string, message: string): void {
+export function showMistake(path: string, cause: string): void {
   const around = [...controls.keys()].filter(
     (own) => own === "" || (path.startsWith(own) && /^($|[.[])/.test(path.slice(own.length))),
   );
@@ -103,7 +98,7 @@ export function showMistake(path: string, message: string): void {
   blamed =
     (found?.matches(control) ? found : found?.querySelector<HTMLElement>(control)) ?? undefined;
   if (!blamed) return;
-  mistake.textContent = causeOf(message);
+  mistake.textContent = cause;
   const holder = blamed.closest(".rows") ?? blamed.closest(".cells");
   if (holder) holder.after(mistake);
   else blamed.closest("label")?.after(mistake);

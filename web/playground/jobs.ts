@@ -43,7 +43,7 @@ export type Entry = Unread | { value: Value; parts: Part[] };
 export type Fields = "all" | string[];
 
 /** Who learns what of a function's result. A refusal tells only of the server's part. */
-export interface Learners {
+export interface OutputSplit {
   server: Fields;
   client?: Fields;
 }
@@ -94,6 +94,8 @@ export interface Failure {
   remarks?: Remark[];
   /** For a mistake in the input, the path of the field that has it. */
   field?: string;
+  /** With `field`, what is wrong. Beside the input, it need not say whose input that is. */
+  cause?: string;
   /** For `ConsentRequired`, what the server asks to learn. */
   serverLearns?: Fields;
 }

@@ -2,7 +2,7 @@
 
 import type { Compiler, Protocol } from "../pkg/tandem_http_client.js";
 import { checkSoon } from "./check.js";
-import { choose, chosen, keepEdits, learnersOf, offer } from "./choices.js";
+import { choose, chosen, keepEdits, outputSplitOf, offer } from "./choices.js";
 import { askFor, isAwaitingConsent, readConsent } from "./consent.js";
 import { expectConstants, readConstants } from "./constants.js";
 import { followScrolling } from "./editor.js";
@@ -102,7 +102,7 @@ function showNotice(): void {
 }
 
 function askAnew(): void {
-  askFor(learnersOf(page.name.value.trim()));
+  askFor(outputSplitOf(page.name.value.trim()));
 }
 
 function fillForm(): void {
@@ -130,11 +130,11 @@ async function list(number: number, isByPerson: boolean): Promise<void> {
   const key = page.key.value.trim();
   const found = await fetchFunctions(page.server.value.trim(), key);
   if (number !== listing.number) return;
-  const learners = (): string => JSON.stringify(learnersOf(page.name.value.trim()));
-  const before = learners();
+  const split = (): string => JSON.stringify(outputSplitOf(page.name.value.trim()));
+  const before = split();
   offer(found.functions);
   showListing(found, key !== "");
-  // Only the first example gives way: to a key, or while its input is untouched.
+  // A listed function replaces only the default example, if there is a key or no input yet.
   const [first] = found.functions;
   if (first && chosen() === DEFAULT_EXAMPLE && (key !== "" || !isInputTouched())) {
     choose(first);
@@ -142,7 +142,7 @@ async function list(number: number, isByPerson: boolean): Promise<void> {
     isUnseen = isByPerson || isUnderWay(state.latest);
   }
   showNotice();
-  if (learners() !== before) askAnew();
+  if (split() !== before) askAnew();
 }
 
 function listAnew(isByPerson: boolean): void {

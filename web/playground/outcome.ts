@@ -102,5 +102,7 @@ export function reveal(run: Run): void {
   if (run.isStale && run.outcome) page.earlier.open = true;
   page.outcome.scrollIntoView({ block: "nearest" });
   page.resultTitle.scrollIntoView({ block: "nearest" });
-  if (!run.isStale && failure?.field !== undefined) showMistake(failure.field, failure.message);
+  if (!run.isStale && failure?.field !== undefined) {
+    showMistake(failure.field, failure.cause ?? failure.message);
+  }
 }

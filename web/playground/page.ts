@@ -32,7 +32,7 @@ export const page = {
   metadata: find("metadata", HTMLInputElement),
   metadataHint: find("metadata-hint", HTMLElement),
   consent: find("consent", HTMLFieldSetElement),
-  learners: find("learners", HTMLElement),
+  outputSplit: find("learners", HTMLElement),
   doubt: find("doubt", HTMLElement),
   agree: find("agree", HTMLInputElement),
   reference: find("reference", HTMLInputElement),

@@ -1,7 +1,7 @@
 // Shows what the input is read as, before a run spends a session on it.
 
 import { Engine } from "./engine.js";
-import { causeOf, currentInput } from "./input.js";
+import { currentInput } from "./input.js";
 import type { Reading, Report } from "./jobs.js";
 import { counted, element, page, showNotes } from "./page.js";
 
@@ -32,7 +32,7 @@ function show(report: Report): void {
     showNotes(page.readingNotes, report.notes);
   } else if (report.kind === "error" && report.name === "InvalidInput") {
     const where = report.field ? ` (${report.field})` : "";
-    const text = `This cannot be read${where}: ${causeOf(report.message)}`;
+    const text = `This cannot be read${where}: ${report.cause ?? report.message}`;
     page.reading.replaceChildren(element("p", text, "error"));
   }
 }

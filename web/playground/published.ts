@@ -27,8 +27,8 @@ interface Published {
 function toExample(published: Published): Example {
   const { name, program, compiler, native, constants } = published;
   const { server_learns: server, client_learns: client } = published;
-  const learners = server && { server, client };
-  const common = { title: name, name, metadata: NO_METADATA, isFetched: true, learners };
+  const split = server && { server, client };
+  const common = { title: name, name, metadata: NO_METADATA, isFetched: true, split };
   if (compiler === "bristol") return { ...common, source: "", compiler };
   // A number that JSON would round is of no use here.
   const exact = Object.entries(constants ? fullNames(constants) : {}).filter(

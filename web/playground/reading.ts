@@ -85,7 +85,7 @@ async function within<T extends { notes: string[] }>(
 
 function refusal(part: Part, cause: string): Error {
   const error = new Error(`the client's input is not valid: ${cause}`);
-  return Object.assign(error, { name: "InvalidInput", path: part.path });
+  return Object.assign(error, { name: "InvalidInput", party: "client", path: part.path, cause });
 }
 
 /** Fills in the part's items, and gives its notes. They are then read again, as plain values. */

@@ -103,9 +103,10 @@ async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
   }
 }
 
-function reportFailure({ name, message, line, remarks, path, serverLearns }: TandemError): void {
-  const field = message.startsWith("the client's input") ? (path ?? "") : undefined;
-  report({ kind: "error", name, message, line, remarks, field, serverLearns });
+function reportFailure(error: TandemError): void {
+  const { name, message, line, remarks, party, path, cause, serverLearns } = error;
+  const mistake = party === "client" ? { field: path ?? "", cause } : {};
+  report({ kind: "error", name, message, line, remarks, serverLearns, ...mistake });
 }
 
 addEventListener("message", ({ data: job }: MessageEvent<Job>) => {

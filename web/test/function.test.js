@@ -87,6 +87,11 @@ test("constants that do not fit are refused before a session opens", async (cont
   }
   await assert.rejects(fn.call(server.url, [1], { metadata: 7 }), { name: "InvalidSetting" });
   assert.throws(() => fn.run([-1], [1]), { name: "InvalidInput", message: /^the server's/ });
+  assert.throws(() => fn.run([-1], [1]), { party: "server", path: "[0]" });
+  await assert.rejects(fn.call(server.url, [1], { constants: { STEP: 1, MINE: 2 } }), {
+    party: "client",
+    cause: /expected 2 items/,
+  });
   assert.throws(() => fn.program(), { name: "CompileError" });
   assert.doesNotMatch(server.log, / session /);
 });

@@ -31,9 +31,6 @@ pub(super) const MAX_STEPS: u64 = if cfg!(fuzzing) { 1 << 16 } else { 1 << 26 };
 /// For the searches that only lead to warnings. They come on top of [`MAX_STEPS`].
 const SPARE_STEPS: u64 = MAX_STEPS / 16;
 
-/// The words in the message of every limit on depth, and of that on chains.
-const TOO_DEEP: [&str; 2] = ["deeper than the limit", "operators in a row"];
-
 /// No setting allows more, so that 30 bits can number all the nodes. A fuzzer has lower
 /// limits, at which it spends less time.
 const MAX_MEMORY: u64 = if cfg!(fuzzing) { 8 << 20 } else { 16 << 30 };
@@ -285,13 +282,8 @@ impl Drop for Lease {
     }
 }
 
-/// Whether the program is past a limit on its shape, which says nothing of its size.
-pub(super) fn is_too_deep(diagnostic: &Diagnostic) -> bool {
-    TOO_DEEP.iter().any(|words| diagnostic.0.message.contains(words))
-}
-
 pub(super) fn too_deep(limit: usize) -> Diagnostic {
-    Diagnostic::limit(
+    Diagnostic::too_deep(
         format!("expressions, calls and constants nest deeper than the limit of {limit} levels"),
         "name the inner parts with `let`, and define a constant before those that use it",
     )

@@ -1,6 +1,6 @@
 //! What a pass has to say about a place in the text.
 
-use crate::circuit::CompileErrorKind;
+use crate::circuit::Reason;
 
 /// Later errors are mostly echoes of earlier ones, and wording each has a cost.
 pub(super) const MAX_DIAGNOSTICS: usize = 10;
@@ -32,27 +32,30 @@ pub(super) struct Diagnostic(pub(super) Box<Details>);
 
 #[derive(Debug, Clone)]
 pub(super) struct Details {
-    pub(super) kind: CompileErrorKind,
+    pub(super) reason: Reason,
     pub(super) span: Option<Span>,
     pub(super) message: String,
     pub(super) help: Option<String>,
-    /// A number in the text does not fit its type, and an old compiler would change it.
-    pub(super) is_out_of_range: bool,
 }
 
 impl Diagnostic {
     pub(super) fn new(span: Span, message: impl Into<String>) -> Self {
-        Self::placeless(CompileErrorKind::Invalid, message).at(span)
+        Self::placeless(Reason::Invalid, message).at(span)
     }
 
-    pub(super) fn placeless(kind: CompileErrorKind, message: impl Into<String>) -> Self {
+    pub(super) fn placeless(reason: Reason, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { kind, span: None, message, help: None, is_out_of_range: false }))
+        Self(Box::new(Details { reason, span: None, message, help: None }))
     }
 
     /// The program is past a limit, which `message` names.
     pub(super) fn limit(message: impl Into<String>, help: &str) -> Self {
-        Self::placeless(CompileErrorKind::TooLarge, message).help(help)
+        Self::placeless(Reason::TooLarge, message).help(help)
+    }
+
+    /// The limit is on nesting or on a chain of operators, and says nothing of the program's size.
+    pub(super) fn too_deep(message: impl Into<String>, help: &str) -> Self {
+        Self::placeless(Reason::TooDeep, message).help(help)
     }
 
     /// Gives it a place, unless it has one.
@@ -67,8 +70,8 @@ impl Diagnostic {
         self
     }
 
-    pub(super) fn of_kind(mut self, kind: CompileErrorKind) -> Self {
-        self.0.kind = kind;
+    pub(super) fn with_reason(mut self, reason: Reason) -> Self {
+        self.0.reason = reason;
         self
     }
 }

@@ -2,9 +2,8 @@
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use super::budget::is_too_deep;
 use super::diagnostic::{Details, Diagnostic, Diagnostics, Span};
-use crate::circuit::{CompileError, CompileErrorKind, Reason, Remark};
+use crate::circuit::{CompileError, Reason, Remark};
 use crate::support::text::{line_of, printable};
 
 /// How much of a long line is shown, in characters before the place and in all.
@@ -109,10 +108,8 @@ pub(super) fn error_past(
 }
 
 fn reason_for(diagnostic: &Diagnostic, exceeded: Option<Reason>) -> Reason {
-    match diagnostic.0.kind {
-        CompileErrorKind::TooLarge if is_too_deep(diagnostic) => Reason::TooDeep,
-        CompileErrorKind::TooLarge => exceeded.unwrap_or(Reason::TooLarge),
-        _ if diagnostic.0.is_out_of_range => Reason::NumberOutOfRange,
-        kind => kind.into(),
+    match diagnostic.0.reason {
+        Reason::TooLarge => exceeded.unwrap_or(Reason::TooLarge),
+        reason => reason,
     }
 }

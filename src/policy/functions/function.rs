@@ -57,8 +57,7 @@ impl Function {
         hashes: ClientHashes,
         text: &str,
     ) -> Result<&'a Arc<Circuit>, Mismatch> {
-        let mismatch =
-            |served, theirs| Mismatch::Circuit(self.explain_mismatch(text, served, theirs));
+        let mismatch = |served, theirs| self.explain_mismatch(text, served, theirs);
         if let Some((build, hash)) = native.zip(hashes.native()) {
             let same = Some(&build.circuit).filter(|circuit| *circuit.hash() == hash);
             return same.ok_or_else(|| mismatch(Compiler::Native, Compiler::Native));
@@ -100,12 +99,12 @@ impl Function {
     }
 
     /// Never quotes the server's text, which need not be public.
-    fn explain_mismatch(&self, text: &str, served: Compiler, compiler: Compiler) -> String {
+    fn explain_mismatch(&self, text: &str, served: Compiler, compiler: Compiler) -> Mismatch {
         if served == Compiler::Bristol || compiler == Compiler::Bristol {
-            return format!(
+            return Mismatch::Circuit(format!(
                 "the circuits differ: the server's is {served} and yours is {compiler}; use the same \
                  file as the server"
-            );
+            ));
         }
         let ((text, first_line), ours) = (trim_source(text), self.program.source());
         // Whole lines are compared, so that a client cannot guess the text word by word.
@@ -115,7 +114,7 @@ impl Function {
             }
             _ => first_difference((1..).zip(text.lines()), ours.lines()),
         };
-        match line.map(|line| first_line - 1 + line) {
+        let message = match line.map(|line| first_line - 1 + line) {
             Some(line) if served == Compiler::Native => format!(
                 "your program is not the server's: its text first differs on line {line}; use the \
                  same file as the server"
@@ -125,13 +124,13 @@ impl Function {
                  embeds line and column numbers, so even a changed comment changes its hash; use \
                  the same file as the server"
             ),
-            None if served != compiler => format!(
-                "the server compiles this program with {served} and you with {compiler}; use \
-                 `--compiler {served}`"
-            ),
+            None if served != compiler => {
+                return Mismatch::Compiler { served, requested: compiler };
+            }
             None => "the programs are the same but the circuit hashes are not; compile with the \
                      same release as the server"
                 .into(),
-        }
+        };
+        Mismatch::Circuit(message)
     }
 }

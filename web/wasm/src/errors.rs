@@ -10,7 +10,7 @@ use crate::{flags, plain};
 
 /// An `Error` object with a name, and those of `numbers` that are known.
 pub(crate) fn js_error(name: &str, message: &str, numbers: &[(&str, Option<f64>)]) -> JsValue {
-    let error = js_sys::Error::new(&flags::as_options(message));
+    let error = js_sys::Error::new(message);
     error.set_name(name);
     for (key, number) in numbers.iter().filter(|(_, number)| number.is_some()) {
         let _ = Reflect::set(&error, &(*key).into(), &(*number).into());

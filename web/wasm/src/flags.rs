@@ -17,17 +17,3 @@ pub(crate) fn option(argument: Argument) -> String {
         Argument::Timeout => "timeout".into(),
     }
 }
-
-/// The compiler's diagnostics and a mismatch of circuits have these two flags only as text.
-pub(crate) fn as_options(message: &str) -> String {
-    let as_option = |code: &str| match code.split_once(' ')? {
-        ("--compiler", name) => Some(option(Argument::Compiler(name.parse().ok()?))),
-        ("--const", constant) => {
-            let (name, value) = constant.split_once('=')?;
-            Some(format!("constants: {{ {}: {value} }}", json!(name)))
-        }
-        _ => None,
-    };
-    let parts = message.split('`').map(|part| as_option(part).unwrap_or_else(|| part.into()));
-    parts.collect::<Vec<_>>().join("`")
-}

@@ -2,7 +2,7 @@
 
 use js_sys::{Promise, Reflect};
 use serde_json::json;
-use tandem_http_server::client::{Answer, Error};
+use tandem_http_server::client::{Answer, CallError};
 use tandem_http_server::{Output, Party, Program, RunError, Template};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::future_to_promise;
@@ -91,8 +91,13 @@ impl MpcFunction {
             let client = options.client(&url).map_err(client_error)?;
             let metadata = options.metadata().map_err(client_error)?;
             let report = |event| options.report(template.compiled(), event);
-            let call =
-                client.call_with(&template, &metadata, &input.data, report, options.cancelled());
+            let call = client.call_in_detail(
+                &template,
+                &metadata,
+                &input.data,
+                report,
+                options.cancelled(),
+            );
             let Answer { output, program, .. } =
                 call.await.map_err(|error| call_error(error, &template))?;
             answer(&output, &program, &input.notes)
@@ -162,12 +167,12 @@ impl MpcFunction {
     }
 }
 
-/// The library has one error for a wrong text and for sizes or constants that do not fit.
-fn call_error(error: Error, template: &Template) -> JsValue {
-    match error.to_string().strip_prefix("the input is not valid: ") {
-        Some(fault) => invalid(Party::Client, &fault),
-        None if template.compiled().is_some() => compute_error(error),
-        None => client_error(error),
+/// With constants still open, a refused text is about their values and not about the program.
+fn call_error(error: CallError, template: &Template) -> JsValue {
+    match error {
+        CallError::Input(error) => invalid(Party::Client, &error),
+        CallError::Other(error) if template.compiled().is_some() => compute_error(error),
+        CallError::Other(error) => client_error(error),
     }
 }
 

@@ -1,9 +1,7 @@
 //! A party's input: a plain value, a file or a text.
 
-use std::fmt::Display;
-
 use js_sys::{Array, ArrayBuffer, Object, Reflect, Symbol, Uint8Array};
-use tandem_http_server::{Data, Format, Party, Template};
+use tandem_http_server::{Data, Format, LiteralError, Party, Template};
 use wasm_bindgen::prelude::*;
 
 use crate::argument::{Anything, optional_text};
@@ -108,7 +106,7 @@ impl Input {
             Some(parts) => data_of_written(parts).map(|data| (data, None)),
             None => from_plain::data(value),
         };
-        let (data, note) = data.map_err(|fault| invalid(party, &fault))?;
+        let (data, note) = data.map_err(|cause| unreadable(party, &cause))?;
         let mut notes = template.check(party, &data).map_err(|fault| invalid(party, &fault))?;
         notes.extend(note);
         Ok(Self { data, notes, party })
@@ -120,23 +118,22 @@ impl Input {
     }
 }
 
-/// A fault reads ``at line 3, column 7, in `a[2]`, expected …``, and each of the places is optional.
-pub(crate) fn invalid(party: Party, fault: &impl Display) -> JsValue {
-    let fault = fault.to_string();
-    let (_, rest) = number_after("at character ", &fault);
-    let (line, rest) = number_after("at line ", rest);
-    let (_, rest) = number_after("column ", rest);
-    let path = rest.strip_prefix("in `").and_then(|rest| rest.split_once("`, "));
-    let message = format!("the {party}'s input is not valid: {fault}");
-    let error = js_error("InvalidInput", &message, &[("line", line)]);
-    if let Some((path, _)) = path {
+/// An `InvalidInput` with the `line` and the `path` of the mistake, where it has them.
+pub(crate) fn invalid(party: Party, fault: &LiteralError) -> JsValue {
+    let error = unreadable(party, &fault.to_string());
+    if let Some(line) = fault.line() {
+        let _ = Reflect::set(&error, &"line".into(), &(line as f64).into());
+    }
+    if let Some(path) = fault.path() {
         let _ = Reflect::set(&error, &"path".into(), &path.into());
     }
     error
 }
 
-fn number_after<'a>(words: &str, text: &'a str) -> (Option<f64>, &'a str) {
-    let split = text.strip_prefix(words).and_then(|rest| rest.split_once(", "));
-    let number = split.and_then(|(digits, rest)| Some((digits.parse().ok()?, rest)));
-    number.map_or((None, text), |(number, rest)| (Some(number), rest))
+fn unreadable(party: Party, cause: &str) -> JsValue {
+    let message = format!("the {party}'s input is not valid: {cause}");
+    let error = js_error("InvalidInput", &message, &[]);
+    let _ = Reflect::set(&error, &"party".into(), &party.to_string().into());
+    let _ = Reflect::set(&error, &"cause".into(), &cause.into());
+    error
 }

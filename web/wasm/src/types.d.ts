@@ -119,6 +119,10 @@ export interface TandemError extends Error {
   line?: number;
   /** The part of an input that is not valid, such as `weights[3]`. */
   path?: string;
+  /** Whose input an `MpcFunction` could not read. */
+  party?: "server" | "client";
+  /** With `party`, what is wrong: the message without the words on whose input it is. */
+  cause?: string;
   /** Each place of a `CompileError`. Only `native` gives these. */
   remarks?: Remark[];
 }

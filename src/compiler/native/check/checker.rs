@@ -163,7 +163,7 @@ pub(super) struct Checker<'t, 'b> {
 impl<'t> Checker<'t, '_> {
     pub(super) fn error(&mut self, diagnostic: Diagnostic) -> Ty {
         if !self.has_given_up {
-            let is_limit = diagnostic.0.kind == CompileErrorKind::TooLarge;
+            let is_limit = diagnostic.0.reason.kind() == CompileErrorKind::TooLarge;
             self.diagnostics.add(diagnostic);
             self.has_given_up = is_limit || self.diagnostics.is_full();
         }

@@ -20,7 +20,7 @@ const BUILT_IN: [&str; 8] = ["bool", "f32", "f64", "Id", "CaselessId", "List", "
 
 pub(super) fn too_deep_a_type(at: Span) -> Diagnostic {
     let message = format!("this type is nested deeper than the limit of {MAX_TYPE_DEPTH} levels");
-    Diagnostic::limit(message, "flatten it").at(at)
+    Diagnostic::too_deep(message, "flatten it").at(at)
 }
 
 pub(super) fn defined_twice(name: Name<'_>) -> Diagnostic {

@@ -3,6 +3,7 @@
 use super::checker::{Checker, Obligation};
 use super::definitions::too_deep_a_type;
 use super::types::{Constraint, Form, Ty};
+use crate::circuit::Reason;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::typed::{Expr, Function, Known, Pattern};
@@ -83,12 +84,11 @@ impl<'t> Checker<'t, '_> {
             (Obligation::Fits(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 let is_end =
                     number == Bounds::of(ty).most + 1 && self.body.excluded_ends.contains(&at);
-                let mut diagnostic = out_of_range(number, ty, at);
+                let diagnostic = out_of_range(number, ty, at);
                 if is_end {
                     return Err(diagnostic.help(format!("end the range with `..={}`", number - 1)));
                 }
-                diagnostic.0.is_out_of_range = true;
-                return Err(diagnostic);
+                return Err(diagnostic.with_reason(Reason::NumberOutOfRange));
             }
             (Obligation::FitsDefault(number), Form::Int(ty)) if !Bounds::of(ty).holds(number) => {
                 return Err(out_of_range(number, ty, at));

@@ -28,12 +28,13 @@ fn shown((party, name): Supplied<'_>) -> String {
 
 fn how_to_give((party, name): Supplied<'_>, ty: &Type) -> String {
     let (name, value) = (printable(name, 40), if *ty == Type::Bool { "true" } else { "5" });
+    let set = format!("set the constant `{name}` to a value such as `{value}`");
     match party {
         Party::Server => format!(
-            "the server gives it, as in `constants = {{ {name} = {value} }}` in its policy, or \
-             `--const {name}={value}`"
+            "the server gives it, as in `constants = {{ {name} = {value} }}` in its policy; to run \
+             without a server, {set}"
         ),
-        Party::Client => format!("the client gives it, as in `--const {name}={value}`"),
+        Party::Client => format!("the client gives it, so {set}"),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::checker::{Checker, Item};
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
-use crate::circuit::CompileErrorKind;
+use crate::circuit::Reason;
 use crate::compiler::Party;
 use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::unroll::Entry;
@@ -31,7 +31,7 @@ impl Checker<'_, '_> {
                 }
             });
             let message = format!("the program has no function {}", quoted(name));
-            return Err(Diagnostic::placeless(CompileErrorKind::Invalid, message).help(help));
+            return Err(Diagnostic::placeless(Reason::Invalid, message).help(help));
         };
         let (function, at) = (&functions[index], functions[index].name.span);
         if let Some(generic) = function.generics.first() {
@@ -48,9 +48,7 @@ impl Checker<'_, '_> {
                 function.parameters.len(),
             );
             let help = "use `()` for a party without input, and a tuple for one with several";
-            return Err(Diagnostic::new(at, message)
-                .help(help)
-                .of_kind(CompileErrorKind::NotTwoParty));
+            return Err(Diagnostic::new(at, message).help(help).with_reason(Reason::NotTwoParty));
         };
         Ok((index, [first, second, result]))
     }
@@ -94,7 +92,7 @@ impl Checker<'_, '_> {
                  whose capacity is a constant such as `max(PARTY_0::N, 1)`",
             ),
         };
-        Diagnostic::placeless(CompileErrorKind::Invalid, message).help(help)
+        Diagnostic::placeless(Reason::Invalid, message).help(help)
     }
 
     /// An open length has a name if it is a constant of the `owner`.

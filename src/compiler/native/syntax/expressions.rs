@@ -107,7 +107,7 @@ impl<'t> Parser<'t> {
             if links.len() == MAX_CHAIN {
                 let message =
                     format!("this has more than the limit of {MAX_CHAIN} operators in a row");
-                return Err(Diagnostic::limit(
+                return Err(Diagnostic::too_deep(
                     message,
                     "put the operands in an array, and loop over it",
                 )

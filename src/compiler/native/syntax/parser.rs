@@ -193,7 +193,7 @@ impl<'t> Parser<'t> {
         }
         let message = format!("this is nested deeper than the limit of {MAX_NESTING} levels");
         let help = "compute the inner parts first, and name them with `let`";
-        Err(Diagnostic::limit(message, help).at(self.peek().span()))
+        Err(Diagnostic::too_deep(message, help).at(self.peek().span()))
     }
 
     pub(super) fn with_structs<T>(
