@@ -13,7 +13,7 @@ impl MpcSession {
     /// [`Program::native`], or use an [`Offer`](crate::Offer), which serves both.
     pub fn new(program: &Program, literal: &str) -> Result<Self, LiteralError> {
         let circuit =
-            program.try_circuit().map_err(|error| LiteralError(error.cause().to_owned()))?;
+            program.try_circuit().map_err(|error| LiteralError::new(error.cause().to_owned()))?;
         Ok(Self {
             circuit: circuit.to_tandem(),
             input_from_server: program.contributor_input(literal)?.bits().to_vec(),

@@ -114,7 +114,7 @@ impl Rows {
 
     fn add(&mut self, key: &str, line: usize, input: &Input) -> Result<(), LiteralError> {
         let row = self.keys.add(key, line).map_err(|earlier| {
-            LiteralError(format!(
+            LiteralError::new(format!(
                 "line {line} has the same key as line {earlier}; keep one of them"
             ))
         })?;

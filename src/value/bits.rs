@@ -19,7 +19,7 @@ const MAX_KEY_BITS: usize = 1 << 26;
 pub(crate) fn encode(value: &Value, ty: &Type) -> Result<Input, LiteralError> {
     Layout::Wires
         .bits_of(value, ty)
-        .ok_or_else(|| LiteralError(format!("the value is not of the type {ty}")))
+        .ok_or_else(|| LiteralError::new(format!("the value is not of the type {ty}")))
 }
 
 /// Bits that compare as the value does under Rust's derived `Ord`. With a part of open length they

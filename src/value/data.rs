@@ -81,7 +81,9 @@ impl Data {
     /// As [`file`](Self::file), for bytes that have been read already, such as an upload.
     pub fn named(file_name: &str, bytes: &[u8]) -> Result<Self, LiteralError> {
         let unpacked = unpack::open(Path::new(file_name), Cursor::new(bytes));
-        Ok(Self::new(Content::Text(unpacked.map_err(|error| LiteralError(error.to_string()))?)))
+        Ok(Self::new(Content::Text(
+            unpacked.map_err(|error| LiteralError::new(error.to_string()))?,
+        )))
     }
 
     /// A Rust value. It is read as its JSON would be, except that nothing is lost on the way: not

@@ -19,11 +19,12 @@ fn key_bits(ty: &Type) -> usize {
 
 pub(crate) fn check_effort(text: &str, ty: &Type) -> Result<(), LiteralError> {
     if text.len().saturating_mul(key_bits(ty)) > MAX_BYTES_TIMES_KEY_BITS {
-        return Err(LiteralError("it is too long for a set with such large items".into()));
+        return Err(LiteralError::new("it is too long for a set with such large items".into()));
     }
     if text.len() > MAX_IN_ANY_FORM {
-        literal::read(text, ty, &mut Notes::default())
-            .map_err(|fault| LiteralError(format!("{fault} (over 64 KiB it must be a literal)")))?;
+        literal::read(text, ty, &mut Notes::default()).map_err(|fault| {
+            LiteralError::new(format!("{fault} (over 64 KiB it must be a literal)"))
+        })?;
     }
     Ok(())
 }

@@ -1,14 +1,9 @@
 //! What can be wrong with an input or a result.
 
-// A glob, so that the function below takes the place of the struct's constructor.
-pub use self::literal::*;
-
-mod literal {
-    /// A value does not fit its parameter. The message never holds any part of the value.
-    #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-    #[error("{0}")]
-    pub struct LiteralError(pub(crate) String, pub(super) super::Place);
-}
+/// A value does not fit its parameter. The message never holds any part of the value.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct LiteralError(pub(crate) String, Place);
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 struct Place {
@@ -16,13 +11,11 @@ struct Place {
     path: Option<String>,
 }
 
-/// An error that has no line and no path.
-#[expect(non_snake_case, reason = "it stands for the struct's constructor")]
-pub(crate) fn LiteralError(message: String) -> LiteralError {
-    literal::LiteralError(message, Place::default())
-}
-
 impl LiteralError {
+    pub(crate) fn new(message: String) -> Self {
+        Self(message, Place::default())
+    }
+
     pub(super) fn at(message: String, line: Option<usize>, path: Option<String>) -> Self {
         Self(message, Place { line, path })
     }

@@ -97,7 +97,9 @@ impl FromStr for Format {
         let found = FORMATS.iter().find(|(_, candidate, _)| candidate.eq_ignore_ascii_case(name));
         found.map(|(format, ..)| *format).ok_or_else(|| {
             let names = separated(FORMATS.iter().map(|(_, name, _)| name));
-            LiteralError(format!("expected one of the formats {names}; gzip is unpacked in any"))
+            LiteralError::new(format!(
+                "expected one of the formats {names}; gzip is unpacked in any"
+            ))
         })
     }
 }

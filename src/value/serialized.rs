@@ -27,7 +27,9 @@ pub(super) enum Serialized {
 
 impl Serialized {
     pub(super) fn of(value: &(impl Serialize + ?Sized)) -> Result<Self, LiteralError> {
-        value.serialize(Recorder { depth: 0 }).map_err(|refusal| LiteralError(refusal.to_string()))
+        value
+            .serialize(Recorder { depth: 0 })
+            .map_err(|refusal| LiteralError::new(refusal.to_string()))
     }
 
     fn in_variant(self, variant: Option<&str>) -> Self {

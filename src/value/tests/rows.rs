@@ -67,7 +67,7 @@ fn a_repeated_key_reaches_the_caller_whose_error_stops_the_reading() {
         let mut keys = String::new();
         let outcome = read_rows(&data, "customer", &INT, |row| {
             keys.push_str(row.key);
-            if keys == "QQ" { Err(LiteralError("twice".to_owned())) } else { Ok(()) }
+            if keys == "QQ" { Err(LiteralError::new("twice".to_owned())) } else { Ok(()) }
         });
         assert_eq!((outcome.unwrap_err().0, keys), ("twice".to_owned(), "QQ".to_owned()));
         let error = data.keys("customer").unwrap_err().to_string();
