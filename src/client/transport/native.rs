@@ -67,7 +67,8 @@ impl Transport {
             let _entered = runtime.enter();
             sending.as_mut().poll(context)
         });
-        Ok(Response { inner: on_own_runtime.await?, _in_use: in_use })
+        let inner = on_own_runtime.await?;
+        Ok(Response { inner, runtime: runtime.clone(), _in_use: in_use })
     }
 
     fn runtime(&self) -> io::Result<Handle> {
@@ -140,6 +141,7 @@ impl IoThread {
 
 pub(in crate::client) struct Response<'a> {
     inner: reqwest::Response,
+    runtime: Handle,
     _in_use: InUse<'a>,
 }
 
@@ -158,6 +160,9 @@ impl Response<'_> {
         mut take: impl FnMut(Bytes) -> bool,
     ) -> Result<(), Error> {
         while self.inner.chunk().await?.is_some_and(&mut take) {}
+        // A task on the pool's runtime returns the connection. A request that came before that task
+        // had run would open a second connection.
+        let _ = self.runtime.spawn(tokio::task::yield_now()).await;
         Ok(())
     }
 }

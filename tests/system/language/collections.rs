@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use bitsliced::output_bits;
 use tandem_http_server::{OutputError, Program};
 
 use super::compile;
-use crate::oracle::evaluate::output_bits;
 use crate::oracle::random::Random;
 
 const RUNS: usize = 256;
@@ -82,7 +82,10 @@ fn drawn_pairs(capacities: [usize; 2], purpose: &str) -> Vec<[Sent; 2]> {
 }
 
 fn outputs(program: &Program, pairs: &[[Sent; 2]]) -> Vec<Vec<bool>> {
-    output_bits(program, &Vec::from_iter(pairs.iter().map(|pair| pair.each_ref().map(Sent::bits))))
+    output_bits(
+        program.circuit().as_tandem(),
+        &Vec::from_iter(pairs.iter().map(|pair| pair.each_ref().map(Sent::bits))),
+    )
 }
 
 /// The reason and the line of a panic, whose other bits have to be zero.
@@ -188,7 +191,8 @@ fn a_set_is_checked_if_any_run_relies_on_its_order() {
 fn an_unsorted_set_comes_before_any_panic_that_a_secret_causes() {
     let source = "pub fn main(a: u8, b: Set<u8, 2>) -> u8 { 100 / a + b.len() as u8 }";
     let (program, cheat) = (compile(source).unwrap(), Sent { len: 2, places: vec![7, 7] });
-    let outputs = output_bits(&program, &[0, 1].map(|a| [bytes(&[a]), cheat.bits()]));
+    let outputs =
+        output_bits(program.circuit().as_tandem(), &[0, 1].map(|a| [bytes(&[a]), cheat.bits()]));
     assert_eq!(outputs[0], outputs[1]);
     assert_eq!(panic(&program, &outputs[0], 8), Some(("unsorted set", 1)));
 }
@@ -201,7 +205,7 @@ fn a_set_in_unused_bits_is_ignored() {
             format!("enum Maybe {{ No, Yes(Set<u8, 2>) }} fn main(a: (), b: {ty}) -> {ty} {{ b }}");
         let program = compile(&source).unwrap();
         let inputs = [false, true].map(|is_used| [Vec::new(), [&[is_used], &cheat[..]].concat()]);
-        let outputs = output_bits(&program, &inputs);
+        let outputs = output_bits(program.circuit().as_tandem(), &inputs);
         assert!(!outputs[0].contains(&true), "{ty}");
         assert_eq!(panic(&program, &outputs[1], 19), Some(("unsorted set", 1)), "{ty}");
     }
@@ -218,7 +222,7 @@ fn two_encodings_of_one_item_are_a_repeat() {
         let program = compile(&source).unwrap();
         let set = |[x, y]: [usize; 2]| bits(2, 2).chain(bits(x, width)).chain(bits(y, width));
         let inputs = [repeat, ascending].map(|items| [Vec::new(), set(items).collect()]);
-        let outputs = output_bits(&program, &inputs);
+        let outputs = output_bits(program.circuit().as_tandem(), &inputs);
         assert_eq!(panic(&program, &outputs[0], 8), Some(("unsorted set", 1)), "{ty}");
         assert_value(&outputs[1], &bytes(&[2]), || ty.into());
     }
@@ -236,7 +240,8 @@ fn each_of_many_sets_within_a_struct_is_checked() {
         [Vec::new(), (0..SETS).flat_map(set).collect()]
     };
     let program = compile(&source).unwrap();
-    let outputs = output_bits(&program, &Vec::from_iter((0..=SETS).map(input)));
+    let outputs =
+        output_bits(program.circuit().as_tandem(), &Vec::from_iter((0..=SETS).map(input)));
     for output in &outputs[..SETS] {
         assert_eq!(panic(&program, output, 8), Some(("unsorted set", 1)));
     }
@@ -320,7 +325,9 @@ fn a_join_has_its_matches_last_and_refuses_keys_out_of_order() {
             |sent: &Sent, party| sent.places.iter().flat_map(|key| row(*key, party)).collect();
         let inputs: Vec<_> = pairs.iter().map(|[a, b]| [table(a, 0), table(b, 1)]).collect();
         let width = (m + n - 1) * if is_keyed { 33 } else { 9 };
-        for ([a, b], output) in pairs.iter().zip(output_bits(&program, &inputs)) {
+        for ([a, b], output) in
+            pairs.iter().zip(output_bits(program.circuit().as_tandem(), &inputs))
+        {
             let in_order =
                 |sent: &Sent| sent.places.is_sorted_by(|a, b| a < b || (a == b && !is_keyed));
             if !in_order(a) || !in_order(b) {

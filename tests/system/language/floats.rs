@@ -1,9 +1,10 @@
 //! Floats against the processor, bit for bit: on every pair of edges, and on a million seeded pairs
 //! for each operation.
 
+use bitsliced::output_numbers;
+
 use super::compile;
 use super::released::assert_released;
-use crate::oracle::evaluate::output_numbers;
 use crate::oracle::random::Random;
 
 const RANDOM_PAIRS: usize = 1_000_000;
@@ -157,7 +158,8 @@ fn check<T: Wired, R: Wired>(
     let source = format!("pub fn main(a: {ty}, b: {ty}) -> {result} {{ {body} }}");
     let program = compile(&source).unwrap_or_else(|error| panic!("{error}"));
     digest.update(program.circuit().hash());
-    for ([a, b], output) in inputs.iter().zip(output_numbers(&program, inputs)) {
+    for ([a, b], output) in inputs.iter().zip(output_numbers(program.circuit().as_tandem(), inputs))
+    {
         let expected = reference(T::read(*a), T::read(*b)).bits();
         assert!(output == expected, "{source} on {a:#x}, {b:#x}: {output:#x}, not {expected:#x}");
     }

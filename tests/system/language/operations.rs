@@ -1,11 +1,11 @@
 //! Each operation's circuit against the processor: on all 8-bit inputs, and on the edges of every
 //! width. Its operands are also clamped to seeded bounds, since those choose among circuits.
 
+use bitsliced::output_bits;
 use tandem_http_server::Program;
 
 use super::compile;
 use super::released::assert_released;
-use crate::oracle::evaluate::output_bits;
 use crate::oracle::random::Random;
 
 /// Numbers are sign-extended to 128 bits, and `None` is a panic.
@@ -128,7 +128,9 @@ fn check_runs(
 ) {
     let pairs: Vec<_> = left.iter().flat_map(|a| right.iter().map(move |b| [*a, *b])).collect();
     let inputs: Vec<_> = pairs.iter().map(|pair| pair.map(|rank| ty.bits(rank))).collect();
-    for ([a, b], output) in pairs.into_iter().zip(output_bits(program, &inputs)) {
+    for ([a, b], output) in
+        pairs.into_iter().zip(output_bits(program.circuit().as_tandem(), &inputs))
+    {
         let (panic, value) = output.split_at(output.len() - 128);
         let value = value.iter().fold(0, |value, bit| value << 1 | u128::from(*bit));
         let expected = reference(ty.number(a), ty.number(b));

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::fmt;
 use std::panic::catch_unwind;
 
+use bitsliced::{InputBits, output_bits};
 use tandem_http_server::{CompileError, Compiler, OutputError, Program};
 
 use super::case::Case;
 use super::disguise::disguised;
-use super::evaluate::{InputBits, output_bits};
 use super::generate::SUPPLIED;
 use super::random::Random;
 use super::rustc::Outcome;
@@ -88,7 +88,8 @@ pub fn printed_values(case: &Case, program: &Program) -> Vec<String> {
     let widths = [program.circuit().contributor_inputs(), program.circuit().evaluator_inputs()];
     let mut random = Random::new(case.seed, "printing");
     let sparse = |share| widths.map(|width| (0..width).map(|_| random.percent(share)).collect());
-    let outputs = output_bits(program, &(0..50).map(sparse).collect::<Vec<_>>());
+    let outputs =
+        output_bits(program.circuit().as_tandem(), &(0..50).map(sparse).collect::<Vec<_>>());
     outputs.iter().filter_map(|bits| program.format_output(bits).ok()).collect()
 }
 
@@ -126,7 +127,7 @@ fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
         printed: program.format_output(&bits),
         bits,
     };
-    Ok(inputs.into_iter().zip(output_bits(program, &bits)).map(run).collect())
+    Ok(inputs.into_iter().zip(output_bits(program.circuit().as_tandem(), &bits)).map(run).collect())
 }
 
 fn digits(bits: &[bool]) -> String {

@@ -8,7 +8,6 @@
 
 mod case;
 mod disguise;
-pub mod evaluate;
 mod generate;
 mod judge;
 mod mutate;

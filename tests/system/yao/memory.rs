@@ -36,7 +36,8 @@ impl Stalled {
 
 #[tokio::test]
 async fn a_client_that_reads_slowly_is_not_idle_even_while_another_waits() {
-    let room_for_one = Protocol::Yao.cost(churn().circuit()).server_memory() * 3 / 2;
+    // Dialogs get four fifths of the budget, and a stream under way holds little of that.
+    let room_for_one = (Protocol::Yao.cost(churn().circuit()).server_memory() + 8192) * 5 / 4;
     let site = churner().env("ROCKET_MEMORY_BUDGET", &room_for_one.to_string());
     let server = site.env("ROCKET_SESSION_TTL", "4s").start().await;
     let mut slow = Held::open(&server, churn()).await.on_slow_link().await;

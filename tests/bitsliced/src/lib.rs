@@ -1,24 +1,22 @@
 //! Runs a circuit in the clear, on many inputs at once, without the project's own evaluator.
 
-use tandem_http_server::Program;
-use tandem_http_server::tandem::Gate;
+use tandem::{Circuit, Gate};
 
 const LANES: usize = u128::BITS as usize;
 
 /// The bits of the contributor and of the evaluator.
 pub type InputBits = [Vec<bool>; 2];
 
-pub fn output_bits(program: &Program, inputs: &[InputBits]) -> Vec<Vec<bool>> {
-    inputs.chunks(LANES).flat_map(|lanes| in_lanes(program, lanes)).collect()
+pub fn output_bits(circuit: &Circuit, inputs: &[InputBits]) -> Vec<Vec<bool>> {
+    inputs.chunks(LANES).flat_map(|lanes| in_lanes(circuit, lanes)).collect()
 }
 
 /// For a circuit that takes two numbers and gives one. It has no place that can panic.
-pub fn output_numbers(program: &Program, inputs: &[[u128; 2]]) -> Vec<u128> {
-    let circuit = program.circuit();
-    let widths = [circuit.contributor_inputs(), circuit.evaluator_inputs()];
+pub fn output_numbers(circuit: &Circuit, inputs: &[[u128; 2]]) -> Vec<u128> {
+    let widths = [circuit.contrib_inputs(), circuit.eval_inputs()];
     let in_lanes = |lanes: &[[u128; 2]]| {
         let wires = [0, 1].map(|party| transposed(lanes.iter().map(|lane| lane[party])));
-        let outputs = run(program, |party, index| wires[party][widths[party] - 1 - index]);
+        let outputs = run(circuit, |party, index| wires[party][widths[party] - 1 - index]);
         assert_eq!(outputs[0], 0, "a panic");
         transposed(outputs[1..].iter().rev().copied()).into_iter().take(lanes.len())
     };
@@ -39,8 +37,8 @@ fn transposed(mut rows: impl Iterator<Item = u128>) -> [u128; LANES] {
     rows
 }
 
-fn in_lanes(program: &Program, lanes: &[InputBits]) -> Vec<Vec<bool>> {
-    let outputs = run(program, |party, index| {
+fn in_lanes(circuit: &Circuit, lanes: &[InputBits]) -> Vec<Vec<bool>> {
+    let outputs = run(circuit, |party, index| {
         lanes.iter().rfold(0, |word, lane| word << 1 | u128::from(lane[party][index]))
     });
     let of_lane = |lane| outputs.iter().map(|word| word >> lane & 1 == 1).collect();
@@ -48,8 +46,8 @@ fn in_lanes(program: &Program, lanes: &[InputBits]) -> Vec<Vec<bool>> {
 }
 
 /// Each wire has one bit for each lane. `input` gets a party, and the index of one of its wires.
-fn run(program: &Program, input: impl Fn(usize, usize) -> u128) -> Vec<u128> {
-    let (circuit, mut taken) = (program.circuit().as_tandem(), [0; 2]);
+fn run(circuit: &Circuit, input: impl Fn(usize, usize) -> u128) -> Vec<u128> {
+    let mut taken = [0; 2];
     let mut next = |party: usize| {
         taken[party] += 1;
         input(party, taken[party] - 1)
