@@ -58,8 +58,8 @@ pub enum Error {
     /// The server does not offer `native`, and the program has no other circuit to fall back on.
     #[error(
         "the server does not offer this function as `native`, and no other compiler was allowed or \
-         accepts the program. Check the URL and its path. Or ask the operator, whose server is older \
-         than 0.5 or is set to use an old compiler"
+         accepts the program. The server is older than 0.5 or is set to use an old compiler, or \
+         else the URL's path is wrong"
     )]
     NativeNotOffered,
     /// The session failed once the message that gives the server its result may have left. A

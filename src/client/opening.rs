@@ -97,7 +97,7 @@ impl Opener<'_> {
         let build =
             program.preferred_build().map_err(|error| Error::of_compiler(&error, self.spelling))?;
         if let Some(consent) = self.consent {
-            output_split::check(consent, build, self.protocol)?;
+            output_split::check(consent, build, self.protocol, self.spelling)?;
         }
         Ok(build.clone())
     }
@@ -106,7 +106,8 @@ impl Opener<'_> {
         match obstacle {
             Obstacle::OnlyNative => {
                 let cause = format!(
-                    "this program has only a `native` circuit, which never runs on {}",
+                    "only a `native` circuit was compiled for this program, and that never runs on \
+                     {}, which needs an old compiler's",
                     self.protocol
                 );
                 let message = Advice::UseProtocol(Protocol::DEFAULT).after(&cause, self.spelling);

@@ -6,6 +6,7 @@ use super::consent::Consent;
 use super::error::Error;
 use super::platform;
 use crate::circuit::Circuit;
+use crate::dialog::advice::{Advice, Spelling};
 use crate::dialog::opening::MAX_REFERENCE;
 use crate::program::Build;
 use crate::protocol::{OutputWires, Protocol};
@@ -19,13 +20,19 @@ pub(super) struct OutputSplit {
 }
 
 /// Refuses a consent that no server could accept, before anything is sent.
-pub(super) fn check(consent: &Consent, build: &Build, protocol: Protocol) -> Result<(), Error> {
+pub(super) fn check(
+    consent: &Consent,
+    build: &Build,
+    protocol: Protocol,
+    spelling: Spelling,
+) -> Result<(), Error> {
     let fault = if build.is_fetched {
         "consent needs your own copy of the program: in a text from the server, any field could \
          be your whole input. Get the file, read it, and give it to the client"
             .into()
     } else if !protocol.properties().can_give_server_a_result {
-        format!("the server learns a result only on krrw18, and not on {protocol}")
+        let cause = format!("the server learns a result only on krrw18, and not on {protocol}");
+        Advice::UseProtocol(Protocol::DEFAULT).after(&cause, spelling)
     } else if consent.fields.is_empty() {
         "the consent names no field; leave it out if the server learns nothing".into()
     } else if consent.reference.as_ref().is_some_and(|text| text.len() > MAX_REFERENCE) {

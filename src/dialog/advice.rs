@@ -125,7 +125,8 @@ impl Advice {
             Self::UpgradeToProtocol(other) => {
                 let caveat = match other.properties().trusts {
                     Trust::Server => ", if you trust the server not to cheat",
-                    Trust::Nobody | Trust::BothParties => "",
+                    Trust::BothParties => ", if both of you trust the other not to cheat",
+                    Trust::Nobody => "",
                 };
                 format!("{cause}; use a current client with `{}`{caveat}", protocol(other))
             }

@@ -11,7 +11,7 @@ use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
-use crate::session::{BudgetSplit, check_fit};
+use crate::session::{BudgetSplit, OpeningLimit, check_fit};
 use crate::support::text::{byte_size, quoted};
 
 /// What a server would start with.
@@ -143,10 +143,11 @@ fn warnings(server: &Server) -> Vec<String> {
         let trouble = trouble_with(function, server, &policy);
         warnings.extend(trouble.map(|trouble| format!("function {}: {trouble}", quoted(name))));
         let opening_len = opening_len(&function.program);
-        if opening_len > server.settings.json_limit {
+        let OpeningLimit { bytes, setting } = server.settings.opening_limit();
+        if opening_len > bytes {
             warnings.push(format!(
                 "function {}: clients of 0.5 and earlier send its text in each opening, which at {} \
-                 is over `limits.json`; raise that if they are to call it",
+                 is over what `{setting}` allows; raise that if they are to call it",
                 quoted(name),
                 byte_size(opening_len)
             ));

@@ -281,7 +281,7 @@ impl From<Mismatch> for Error {
             ),
             Mismatch::OnlyNative => Self::advised(
                 ErrorCode::CompilerNotAllowed,
-                "the server runs this function only as `native`, which tandem cannot run",
+                "the server runs this function only as `native`, and so neither from an old compiler nor on tandem",
                 Advice::UpgradeToNative,
             ),
         }

@@ -19,7 +19,7 @@ use super::settings_file::{
 };
 use crate::access::{MeterSettings, TrustedProxies};
 use crate::compiler::CompileLimits;
-use crate::session::Limits;
+use crate::session::{BudgetSplit, Limits, OpeningLimit};
 use crate::support::document::{Checked, ConfigError};
 use crate::support::names::cannot_read;
 use crate::support::system::machine_memory;
@@ -47,7 +47,7 @@ const KEYS: [&str; 17] = [
 
 pub(super) struct Settings {
     pub(super) origins: Origins,
-    pub(super) json_limit: u64,
+    json_limit: u64,
     pub(super) sessions: Limits,
     pub(super) compile: CompileLimits,
     pub(super) trusted_proxies: TrustedProxies,
@@ -188,6 +188,10 @@ impl Source<'_> {
 }
 
 impl Settings {
+    pub(super) fn opening_limit(&self) -> OpeningLimit {
+        OpeningLimit::new(self.json_limit, &BudgetSplit::of(self.sessions.memory))
+    }
+
     pub(super) fn read(figment: &Figment) -> Checked<Self> {
         let (source, compile) = (Source(figment), CompileLimits::default());
         let is_rockets_default = |metadata: &Metadata| metadata.name.contains("default");

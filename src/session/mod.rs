@@ -31,4 +31,4 @@ pub(crate) use self::reply::Reply;
 pub(crate) use self::sessions::{SessionPermit, Sessions};
 pub(crate) use self::task::{CircuitOrigin, ServerResult, Task, check_fit};
 pub(crate) use self::turn::Request;
-pub(crate) use self::upload::Upload;
+pub(crate) use self::upload::{OpeningLimit, Upload};

@@ -21,7 +21,7 @@ use super::services::Services;
 use super::session::{Session, Terms};
 use super::task::{CircuitOrigin, Task};
 use super::turn::{self, Request};
-use super::upload::{self, Upload};
+use super::upload::{self, OpeningLimit, Upload};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
 use crate::protocol::Party;
@@ -59,13 +59,12 @@ impl Sessions {
     /// Reads a body that belongs to no session. A client who is not known gets a small one only.
     pub(crate) async fn read_opening(
         &self,
-        (owner, is_known): (Owner, bool),
+        sender: (Owner, bool),
         declared: Option<u64>,
-        json_limit: u64,
+        limit: OpeningLimit,
         body: impl AsyncRead + Unpin,
     ) -> Result<Upload, SessionError> {
-        let at_most = upload::OpeningLimit::new(json_limit, &self.split, is_known);
-        upload::read_opening(&self.services, owner, at_most, declared, body).await
+        upload::read_opening(&self.services, sender, limit, declared, body).await
     }
 
     /// The copy of a circuit that open sessions already share.

@@ -111,27 +111,25 @@ pub(super) async fn read_turn(
 }
 
 /// How long a body that belongs to no session may be.
-pub(super) struct OpeningLimit {
-    allowed: u64,
-    /// The limit for a known client, and the setting that it comes from.
-    stated: u64,
-    setting: &'static str,
+pub(crate) struct OpeningLimit {
+    /// For a client that the policy accepts.
+    pub(crate) bytes: u64,
+    /// The setting that it comes from.
+    pub(crate) setting: &'static str,
 }
 
 impl OpeningLimit {
-    pub(super) fn new(json_limit: u64, split: &BudgetSplit, is_known_client: bool) -> Self {
+    pub(crate) fn new(json_limit: u64, split: &BudgetSplit) -> Self {
         let in_budget = (split.pending / (COPIES_OF_OPENING + 1)) as u64;
-        let (stated, setting) = if json_limit <= in_budget {
-            (json_limit, "limits.json")
+        if json_limit <= in_budget {
+            Self { bytes: json_limit, setting: "limits.json" }
         } else {
-            (in_budget, "memory_budget")
-        };
-        let allowed = if is_known_client { stated } else { stated.min(SMALL_BODY as u64) };
-        Self { allowed, stated, setting }
+            Self { bytes: in_budget, setting: "memory_budget" }
+        }
     }
 
     fn refusal(&self) -> SessionError {
-        let (limit, setting) = (byte_size(self.stated), self.setting);
+        let (limit, setting) = (byte_size(self.bytes), self.setting);
         SessionError::TooLarge(format!(
             "the body is over the {limit} that the server's `{setting}` allows"
         ))
@@ -140,13 +138,14 @@ impl OpeningLimit {
 
 pub(super) async fn read_opening(
     services: &Services,
-    owner: Owner,
+    (owner, is_known): (Owner, bool),
     limit: OpeningLimit,
     declared: Option<u64>,
     body: impl AsyncRead + Unpin,
 ) -> Result<Upload, SessionError> {
-    let at_most = declared.unwrap_or(limit.allowed);
-    if at_most > limit.allowed {
+    let allowed = if is_known { limit.bytes } else { limit.bytes.min(SMALL_BODY as u64) };
+    let at_most = declared.unwrap_or(allowed);
+    if at_most > allowed {
         return Err(limit.refusal());
     }
     let expected = Expected { owner, at_most: at_most as usize, copies: COPIES_OF_OPENING };

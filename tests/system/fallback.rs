@@ -155,5 +155,5 @@ async fn the_policy_holds_for_a_handler_whatever_the_client_calls_its_circuit() 
     }
     let http = Http::new(&serve("", |program| bare(&program.native().unwrap())).await);
     let on_tandem = opening(&adder().native().unwrap(), json!({}));
-    http.open(&on_tandem).await.assert_error(400, "CompilerNotAllowed", "tandem cannot");
+    http.open(&on_tandem).await.assert_error(400, "CompilerNotAllowed", "nor on tandem");
 }

@@ -21,7 +21,20 @@ async fn a_served_program_over_the_json_limit_is_called_and_check_warns_of_older
     let server = site.start().await;
     server.compute("add", "2", &["--json"]).await.assert_computed("42", "native", false);
     let report = site.run(SERVER, &["check"]).await.stdout;
-    assert!(report.contains("over `limits.json`") && report.contains("are valid"), "{report}");
+    assert!(
+        report.contains("what `limits.json` allows") && report.contains("are valid"),
+        "{report}"
+    );
+}
+
+#[tokio::test]
+async fn a_text_that_only_a_small_memory_budget_refuses_is_left_out_too() {
+    let site = Site::adder("").env("ROCKET_MEMORY_BUDGET", "8MiB");
+    site.write("program.garble.rs", padded(NATIVE_ADD, 600 << 10));
+    let server = site.start().await;
+    let output = server.compute("add", "2", &["--json", "--protocol", "yao"]).await;
+    output.assert_computed("42", "native", false);
+    assert!(server.process.log().contains("what `memory_budget` allows"));
 }
 
 #[tokio::test]
