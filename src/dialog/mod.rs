@@ -11,6 +11,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::error_code::ErrorCode;
 
 /// What one side has sent and received.

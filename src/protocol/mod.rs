@@ -26,6 +26,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::output_wires::OutputWires;
 pub(crate) use self::properties::{Properties, Trust};
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::release::Release;
 pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
