@@ -3,10 +3,6 @@
 //! It needs Linux. Each comparison is a ratio within one run, and each table is Markdown.
 
 mod compiler;
-#[allow(dead_code, unused_imports, reason = "only the group is measured")]
-#[path = "../../src/crypto/mod.rs"]
-mod crypto;
-mod curve;
 mod data;
 mod dev_profile;
 mod load;
@@ -66,9 +62,6 @@ async fn main() {
     }
     if wanted("yao") {
         yao::run().await;
-    }
-    if wanted("curve") {
-        curve::run();
     }
     if wanted("compiler") {
         compiler::run();

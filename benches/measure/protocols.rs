@@ -23,7 +23,7 @@ fn cpu_time(clock: ClockId) -> Duration {
 }
 
 /// The contributor's CPU time and the evaluator's.
-pub fn in_memory(program: &Program, protocol: Protocol) -> [Duration; 2] {
+fn in_memory(program: &Program, protocol: Protocol) -> [Duration; 2] {
     let inputs = (program.contributor_input("1").unwrap(), program.evaluator_input("1").unwrap());
     let mut last = cpu_time(ClockId::CLOCK_PROCESS_CPUTIME_ID);
     let mut lap = || {

@@ -1,18 +1,17 @@
 //! The base OTs' multiplications in Ristretto255, a whole list at a time.
 //!
-//! `curve25519-dalek` judges every encoding, and is the portable twin of the vector routines. It
-//! encodes points cheapest in a batch that doubles them, so the twins compute halves.
+//! `curve25519-dalek` encodes points cheapest in a batch that doubles them, so each routine computes
+//! the halves of its results.
 
 use std::sync::LazyLock;
 
-use curve25519_dalek::constants::{RISTRETTO_BASEPOINT_COMPRESSED, RISTRETTO_BASEPOINT_TABLE};
+use curve25519_dalek::constants::RISTRETTO_BASEPOINT_TABLE;
 use curve25519_dalek::ristretto::{CompressedRistretto, RistrettoBasepointTable};
 use curve25519_dalek::traits::Identity;
 use curve25519_dalek::{RistrettoPoint, Scalar};
 use subtle::{Choice, ConditionallySelectable};
 use zeroize::Zeroizing;
 
-use super::vector::{self, FixedBase};
 use super::{Buffer, Randomness};
 
 pub(crate) type Encoded = [u8; 32];
@@ -25,18 +24,8 @@ pub(crate) fn random_scalar(random: &mut Randomness) -> Scalar {
     *half + *half
 }
 
-/// A point, with the encoding that it came in. The default is the identity.
-#[derive(Default)]
-pub(crate) struct ValidPoint(Encoded, RistrettoPoint);
-
-impl ValidPoint {
-    pub(crate) fn decode(encoded: &Encoded) -> Option<Self> {
-        CompressedRistretto(*encoded).decompress().map(|point| Self(*encoded, point))
-    }
-
-    pub(crate) fn point(&self) -> &RistrettoPoint {
-        &self.1
-    }
+pub(crate) fn decode(encoded: &Encoded) -> Option<RistrettoPoint> {
+    CompressedRistretto(*encoded).decompress()
 }
 
 fn double_and_encode(halves: Vec<RistrettoPoint>, outputs: &mut [Encoded]) {
@@ -49,32 +38,19 @@ fn double_and_encode(halves: Vec<RistrettoPoint>, outputs: &mut [Encoded]) {
 /// `scalar` times each point, and times that point less `offset`.
 pub(crate) fn products(
     scalar: &Scalar,
-    points: &[ValidPoint],
+    points: &[RistrettoPoint],
     offset: &RistrettoPoint,
 ) -> Buffer<[Encoded; 2]> {
-    let mut outputs = Buffer::secret(points.len());
-    let encoded: Vec<_> = points.iter().map(|point| point.0).collect();
-    let step = || Zeroizing::new(Zeroizing::new(-offset * scalar).compress().0);
-    if !vector::multiply_each(scalar.as_bytes(), &encoded, step, &mut outputs) {
-        products_portable(scalar, points, offset, &mut outputs);
-    }
-    outputs
-}
-
-fn products_portable(
-    scalar: &Scalar,
-    points: &[ValidPoint],
-    offset: &RistrettoPoint,
-    outputs: &mut [[Encoded; 2]],
-) {
     let half_scalar = Zeroizing::new(scalar * *HALF);
     let half_step = Zeroizing::new(offset * *half_scalar);
     let mut halves = Vec::with_capacity(2 * points.len());
-    for ValidPoint(_, point) in points {
+    for point in points {
         let half = point * *half_scalar;
         halves.extend([half, half - *half_step]);
     }
+    let mut outputs = Buffer::<[Encoded; 2]>::secret(points.len());
     double_and_encode(halves, outputs.as_flattened_mut());
+    outputs
 }
 
 /// Each scalar times the generator, plus `offset` where `adds` says so.
@@ -83,36 +59,16 @@ pub(crate) fn multiples_of_generator(
     offset: &RistrettoPoint,
     adds: impl Fn(usize) -> Choice,
 ) -> Buffer<Encoded> {
-    static GENERATOR: LazyLock<Option<FixedBase>> =
-        LazyLock::new(|| FixedBase::new(&RISTRETTO_BASEPOINT_COMPRESSED.0));
-    match &*GENERATOR {
-        Some(base) => on_vectors(base, scalars, offset, &adds),
-        None => portable(RISTRETTO_BASEPOINT_TABLE, scalars, offset, &adds),
-    }
+    multiples(RISTRETTO_BASEPOINT_TABLE, scalars, offset, &adds)
 }
 
 /// Each scalar times `base`.
 pub(crate) fn multiples_of(base: &RistrettoPoint, scalars: &[Scalar]) -> Buffer<Encoded> {
     let (identity, never) = (RistrettoPoint::identity(), |_| Choice::from(0));
-    match FixedBase::new(&base.compress().0) {
-        Some(base) => on_vectors(&base, scalars, &identity, &never),
-        None => portable(&RistrettoBasepointTable::create(base), scalars, &identity, &never),
-    }
+    multiples(&RistrettoBasepointTable::create(base), scalars, &identity, &never)
 }
 
-fn on_vectors(
-    base: &FixedBase,
-    scalars: &[Scalar],
-    offset: &RistrettoPoint,
-    adds: &dyn Fn(usize) -> Choice,
-) -> Buffer<Encoded> {
-    let bytes: Zeroizing<Vec<_>> = Zeroizing::new(scalars.iter().map(Scalar::to_bytes).collect());
-    let mut outputs = Buffer::secret(scalars.len());
-    base.multiply(&bytes, (&offset.compress().0, adds), &mut outputs);
-    outputs
-}
-
-fn portable(
+fn multiples(
     base: &RistrettoBasepointTable,
     scalars: &[Scalar],
     offset: &RistrettoPoint,
@@ -153,7 +109,7 @@ mod tests {
     }
 
     #[test]
-    fn multiples_of_one_base_are_those_of_the_library() {
+    fn multiples_of_one_base_are_those_made_one_at_a_time() {
         let mut random = Randomness::seeded(8);
         for _ in 0..10 {
             let (scalars, base, offset) =
@@ -171,39 +127,27 @@ mod tests {
                 *multiples_of_generator(&scalars, &offset, adds),
                 expected(generator, offset)
             );
-            assert_eq!(
-                *portable(RISTRETTO_BASEPOINT_TABLE, &scalars, &offset, &adds),
-                expected(generator, offset)
-            );
         }
     }
 
-    /// The identity and the offset each make one product the identity. The twin's batch shares one
+    /// The identity and the offset each make one product the identity. The batch shares one
     /// inversion, and a zero in it must not spoil the others, or the peer would know every key.
     #[test]
-    fn products_with_one_scalar_are_those_of_the_library() {
+    fn products_with_one_scalar_are_those_made_one_at_a_time() {
         let mut random = Randomness::seeded(9);
         for scalar in scalars(&mut random) {
             let offset = point(&mut random);
             let mut points: Vec<_> = (0..8).map(|_| point(&mut random)).collect();
             (points[1], points[6]) = (RistrettoPoint::identity(), offset);
             // A peer can also choose a point by its encoding.
-            let small =
-                |low| ValidPoint::decode(&std::array::from_fn(|at| if at == 0 { low } else { 0 }));
-            points[3] = (1 + random.below(128) as u8..).find_map(small).unwrap().1;
-            let valid: Vec<_> = points
-                .iter()
-                .map(|point| ValidPoint::decode(&point.compress().0).unwrap())
-                .collect();
+            let small = |low| decode(&std::array::from_fn(|at| if at == 0 { low } else { 0 }));
+            points[3] = (1 + random.below(128) as u8..).find_map(small).unwrap();
             let pair = |point: &RistrettoPoint| {
                 [*point, point - offset].map(|base| (base * scalar).compress().0)
             };
             let expected: Vec<_> = points.iter().map(pair).collect();
 
-            let mut twin = [[[0; 32]; 2]; 8];
-            products_portable(&scalar, &valid, &offset, &mut twin);
-            assert_eq!(*products(&scalar, &valid, &offset), expected);
-            assert_eq!(twin[..], expected);
+            assert_eq!(*products(&scalar, &points, &offset), expected);
         }
     }
 }

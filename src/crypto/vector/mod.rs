@@ -10,18 +10,11 @@ mod x86;
 mod x86_aes;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
-mod x86_curve;
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod x86_field;
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
 mod x86_lanes;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use {
     x86::{polyval, prefetch, transpose, widest},
     x86_aes::Aes,
-    x86_curve::{FixedBase, multiply_each},
 };
 
 #[cfg(any(test, all(target_arch = "wasm32", target_feature = "simd128")))]
@@ -30,4 +23,4 @@ mod wasm_aes;
 #[cfg(not(target_arch = "x86_64"))]
 mod other;
 #[cfg(not(target_arch = "x86_64"))]
-pub(crate) use other::{Aes, FixedBase, multiply_each, polyval, prefetch, transpose, widest};
+pub(crate) use other::{Aes, polyval, prefetch, transpose, widest};

@@ -1,7 +1,5 @@
 //! Processors other than x86-64 use the portable routines, but for AES in WebAssembly.
 
-use subtle::Choice;
-
 use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
 #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
@@ -37,34 +35,6 @@ pub(crate) fn transpose(
     _: [&[Column; COLUMNS]; 2],
     _: &mut [[Block; 2]; TILE_ROWS],
     _: &[Column],
-) -> bool {
-    false
-}
-
-type Encoded = [u8; 32];
-
-pub(crate) enum FixedBase {}
-
-impl FixedBase {
-    pub(crate) fn new(_: &Encoded) -> Option<Self> {
-        None
-    }
-
-    pub(crate) fn multiply(
-        &self,
-        _: &[[u8; 32]],
-        _: (&Encoded, &dyn Fn(usize) -> Choice),
-        _: &mut [Encoded],
-    ) {
-        match *self {}
-    }
-}
-
-pub(crate) fn multiply_each(
-    _: &[u8; 32],
-    _: &[Encoded],
-    _: impl FnOnce() -> zeroize::Zeroizing<Encoded>,
-    _: &mut [[Encoded; 2]],
 ) -> bool {
     false
 }

@@ -5,7 +5,7 @@ use curve25519_dalek::{RistrettoPoint, Scalar};
 use subtle::{Choice, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use crate::crypto::group::{self, Encoded, ValidPoint, random_scalar};
+use crate::crypto::group::{self, Encoded, random_scalar};
 use crate::crypto::{Bit, Block, Buffer, COLUMNS, Delta, Digest, Domain, Randomness};
 use crate::protocol::Abort;
 use crate::protocol::check::Check;
@@ -50,8 +50,8 @@ impl Domains {
     }
 }
 
-fn decode(encoded: &Encoded) -> Result<ValidPoint, Abort> {
-    let point = ValidPoint::decode(encoded);
+fn decode(encoded: &Encoded) -> Result<RistrettoPoint, Abort> {
+    let point = group::decode(encoded);
     Check::PointEncoding.require(Choice::from(u8::from(point.is_some())))?;
     Ok(point.unwrap_or_default())
 }
@@ -100,7 +100,7 @@ impl Receiver {
     ) -> Result<ChosenKeys, Abort> {
         let hashes = Domains::new(session, session.role.peer());
         let (encoded, challenges) = (&flight[OtSenderPoint], &flight[OtChallenges]);
-        let sender_point = *decode(&encoded.as_chunks().0[0])?.point();
+        let sender_point = decode(&encoded.as_chunks().0[0])?;
         Check::SenderPoint.require(!sender_point.ct_eq(&RistrettoPoint::identity()))?;
 
         let shared = group::multiples_of(&sender_point, &self.scalars);
