@@ -21,7 +21,9 @@ test("extreme programs give a result or name a limit, in Node", () => {
   assertBounded(tryExtremes(MpcProgram));
 });
 
-test("extreme programs give a result or name a limit, in a Chromium worker", async (context) => {
+const skip = process.env.WEB_PROFILE === "quick" && "only the released module's frames have to fit";
+
+test("extreme programs give a result or name a limit, in a worker", { skip }, async (context) => {
   const url = await host(context, {
     "/worker.js": `
       import init, { MpcProgram } from "/tandem_http_client.js";
@@ -30,7 +32,8 @@ test("extreme programs give a result or name a limit, in a Chromium worker", asy
       postMessage(tryExtremes(MpcProgram));`,
     "/extremes.js": readFileSync(join(WEB, "test/extremes.js")),
   });
-  const browser = await launchBrowser();
+  // V8's first compiler has the largest frames, and a busy machine stays on it for longest.
+  const browser = await launchBrowser(["--js-flags=--no-wasm-tier-up --no-wasm-dynamic-tiering"]);
   context.after(() => browser.close());
   const page = await browser.newPage();
   await page.goto(url);

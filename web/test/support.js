@@ -90,8 +90,8 @@ export function chromiumPath() {
   return process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
 }
 
-export function launchBrowser() {
-  return chromium.launch({ executablePath: chromiumPath(), args: OFFLINE });
+export function launchBrowser(flags = []) {
+  return chromium.launch({ executablePath: chromiumPath(), args: [...OFFLINE, ...flags] });
 }
 
 /** Opens a page that closes when the test `context` ends. */

@@ -18,6 +18,8 @@ pub(super) struct HeadedTable<'a> {
     /// Without a header, this is the first row, which the others have to line up with.
     pub(super) header: Record,
     pub(super) has_header: bool,
+    /// The header holds a name that was asked for, and is not just a guess from its looks.
+    pub(super) was_found_by_name: bool,
     pub(super) rows: Rows<'a>,
     /// The notes about lines that were skipped at its top.
     pub(super) notes: Vec<String>,
@@ -59,7 +61,7 @@ impl<'a> HeadedTable<'a> {
         };
         let (header, rows) = top[at].clone();
         let notes = Vec::from_iter(note_skipped(&top[..at], "a title"));
-        let table = Self { header, has_header: true, rows, notes };
+        let table = Self { header, has_header: true, was_found_by_name: true, rows, notes };
         table.check_title(&top[..at], &table.columns(names)?)?;
         Ok(table)
     }
@@ -181,7 +183,8 @@ impl<'a> HeadedTable<'a> {
     fn notes(&self, used: &[usize]) -> Vec<String> {
         // A row of data is taken for the header if it happens to hold a column's name. A note must
         // not quote a secret, so it quotes the header only if every cell looks like a name.
-        let is_quotable = self.has_header && self.header.filled().all(|cell| is_label(cell.text));
+        let is_quotable =
+            self.was_found_by_name && self.header.filled().all(|cell| is_label(cell.text));
         let used: HashSet<_> = used.iter().collect();
         let ignored = (0..self.width()).filter(|column| !used.contains(column));
         let name = |column: usize| match self.header.cell(column).text.trim() {

@@ -126,6 +126,7 @@ fn by_number<'a>(
     Ok(HeadedTable {
         header: first.clone(),
         has_header,
+        was_found_by_name: false,
         rows: if has_header { *after } else { rows },
         notes,
     })
