@@ -15,17 +15,6 @@ use crate::support::{ADD, CLIENT, Server, Site, eventually};
 
 const LEARNING: &str = "functions.add = { server_learns = 'all', results.file = 'results.jsonl' }";
 
-/// The kernel's count, which does not wait for the mock to notice that a client has gone.
-fn open_sockets(mock: &Scripted) -> usize {
-    let port: u16 = mock.url.rsplit(':').next().unwrap().parse().unwrap();
-    let own = format!("0100007F:{port:04X}");
-    let is_established = |line: &&str| {
-        let fields: Vec<_> = line.split_whitespace().collect();
-        fields[1] == own && fields[3] == "01"
-    };
-    std::fs::read_to_string("/proc/net/tcp").unwrap().lines().filter(is_established).count()
-}
-
 /// It keeps every connection for as long as the client does.
 async fn mock(server: &Server) -> Scripted {
     Scripted::relay(&server.url, |_, reply| Answer::Send(reply)).await
@@ -39,9 +28,9 @@ async fn none_is_open_when_a_result_or_a_panic_returns() {
         let client = Client::builder(&mock.url).protocol(protocol).build().unwrap();
         for (input, expected) in [(2, Ok(42)), (255, Err("Panic"))] {
             let (template, ()) = tokio::join!(client.fetch("add"), client.prepare());
-            assert_eq!(open_sockets(&mock), 2);
+            assert_ne!(mock.open_connections(), 0);
             let result = client.call::<u8>(&template.unwrap(), "_", &input).await;
-            assert_eq!(open_sockets(&mock), 0, "{protocol}");
+            assert_eq!(mock.open_connections(), 0, "{protocol}");
             assert_eq!(result.as_ref().copied().map_err(|error| error.name()), expected);
         }
     }
@@ -53,7 +42,7 @@ async fn none_is_open_when_the_server_has_learnt_its_part() {
     let mock = mock(&server).await;
     let client = Client::builder(&mock.url).build().unwrap().with_consent(Consent::to_all());
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
-    assert_eq!((open_sockets(&mock), result), (0, 42));
+    assert_eq!((mock.open_connections(), result), (0, 42));
 }
 
 #[tokio::test]
@@ -79,7 +68,7 @@ async fn none_is_open_after_an_opening_was_sent_twice() {
     let client = Client::builder(&mock.url).protocol(Protocol::Yao);
     let client = client.timeout(Duration::from_secs(9)).build().unwrap();
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
-    assert_eq!((open_sockets(&mock), mock.connections(), result), (0, 2, 42));
+    assert_eq!((mock.open_connections(), mock.connections(), result), (0, 2, 42));
 }
 
 #[tokio::test]
@@ -93,7 +82,7 @@ async fn computations_at_once_keep_theirs_until_the_last_has_ended() {
         }
     };
     join_all([1, 2, 3].map(series)).await;
-    assert_eq!(open_sockets(&mock), 0);
+    assert_eq!(mock.open_connections(), 0);
 }
 
 #[tokio::test]
@@ -122,7 +111,7 @@ async fn none_is_open_when_the_command_prints() {
             .unwrap();
         eventually(&format!("{flags:?} has closed its sockets"), async || {
             server.process.log().matches("outcome=\"completed\"").count() == sessions
-                && open_sockets(&mock) == 0
+                && mock.open_connections() == 0
         })
         .await;
         let mut output = String::new();

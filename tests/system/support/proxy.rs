@@ -1,7 +1,8 @@
 //! HTTP at the level of bytes: a server that a test scripts, and requests that it can cut short.
 
-use std::sync::Arc;
+use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
@@ -75,7 +76,8 @@ pub enum Answer {
 
 pub struct Scripted {
     pub url: String,
-    connections: Arc<AtomicUsize>,
+    /// A second handle on each connection, which lasts as long as the connection's task.
+    connections: Arc<Mutex<Vec<Weak<std::net::TcpStream>>>>,
 }
 
 impl Scripted {
@@ -92,9 +94,11 @@ impl Scripted {
             (Arc::new((answer, AtomicUsize::new(0))), scripted.connections.clone());
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
-                connections.fetch_add(1, Ordering::Relaxed);
+                let handle = Arc::new(stream.as_fd().try_clone_to_owned().unwrap().into());
+                connections.lock().unwrap().push(Arc::downgrade(&handle));
                 let (shared, mut connection) = (shared.clone(), BufReader::new(stream));
                 tokio::spawn(async move {
+                    let _handle = handle;
                     while let Some(request) = read_message(&mut connection).await {
                         match shared.0(shared.1.fetch_add(1, Ordering::Relaxed), request).await {
                             Answer::Send(bytes) => connection.write_all(&bytes).await.ok()?,
@@ -126,6 +130,15 @@ impl Scripted {
     }
 
     pub fn connections(&self) -> usize {
-        self.connections.load(Ordering::Relaxed)
+        self.connections.lock().unwrap().len()
+    }
+
+    /// It asks the kernel, and so does not wait for a task to notice that its client has gone.
+    pub fn open_connections(&self) -> usize {
+        let is_open = |socket: &Arc<std::net::TcpStream>| match socket.peek(&mut [0]) {
+            Ok(waiting) => waiting > 0,
+            Err(error) => error.kind() == std::io::ErrorKind::WouldBlock,
+        };
+        self.connections.lock().unwrap().iter().filter_map(Weak::upgrade).filter(is_open).count()
     }
 }
