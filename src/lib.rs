@@ -51,6 +51,7 @@ mod program;
 mod protocol;
 #[cfg(feature = "server")]
 mod results;
+mod sealed;
 #[cfg(feature = "server")]
 mod server;
 #[cfg(feature = "server")]

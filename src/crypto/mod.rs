@@ -3,10 +3,12 @@
 mod aes;
 mod block;
 mod buffer;
+pub(crate) mod chacha;
 mod column_hash;
 mod digest;
 pub(crate) mod group;
 mod lanes;
+pub(crate) mod product;
 mod random;
 pub(crate) mod secrecy;
 pub(crate) mod spares;

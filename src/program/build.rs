@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::layout::InputLayout;
+use super::lookups::Lookups;
 use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Source};
 use crate::compiler::{Compiled, Compiler, Constants, Party, native};
@@ -30,6 +31,7 @@ pub(crate) struct Build {
     pub(super) with_panic_flag: OnceLock<Result<Arc<Circuit>, CompileError>>,
     /// The server's input, and then the client's.
     layouts: [InputLayout; 2],
+    pub(super) lookups: Lookups,
     text: Text,
 }
 
@@ -74,6 +76,7 @@ impl Build {
             warnings: native.warnings,
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
+            lookups: Lookups::default(),
             text: Text::Native(text, native.panics),
         })
     }
@@ -103,6 +106,7 @@ impl Build {
             warnings: Arc::new([]),
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
+            lookups: Lookups::default(),
             text,
         })
     }

@@ -35,6 +35,11 @@ impl InputLayout {
         input
     }
 
+    /// The wires after the parameter's.
+    pub(super) fn unnamed(self, input: &mut Input) -> &mut [bool] {
+        &mut input.bits_mut()[self.parameter_bits..]
+    }
+
     /// The parameter's bits, from the whole input.
     #[cfg(any(feature = "server", test))]
     pub(crate) fn extract(self, input: &Input) -> Input {

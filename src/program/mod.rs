@@ -9,6 +9,7 @@ mod clear;
 mod dual;
 mod function;
 mod layout;
+mod lookups;
 #[cfg(any(feature = "server", feature = "client"))]
 mod output_split;
 mod request;

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, mpsc};
 use tokio::sync::oneshot;
 
 use crate::support::system::lock;
+use crate::support::threads::cores;
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -20,7 +21,7 @@ impl Pool {
     pub(super) fn start() -> std::io::Result<Self> {
         let (sender, receiver) = mpsc::channel::<Job>();
         let receiver = Arc::new(Mutex::new(receiver));
-        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+        for _ in 0..cores() {
             let receiver = receiver.clone();
             let next = move || lock(&receiver).recv().ok();
             std::thread::Builder::new().name("tandem-compute".into()).stack_size(8 << 20).spawn(

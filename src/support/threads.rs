@@ -1,5 +1,6 @@
-//! Work on a second thread, or on the current one where none can start, as in WebAssembly.
+//! Work on other threads, or on the current one where none can start, as in WebAssembly.
 
+use std::sync::Mutex;
 use std::sync::mpsc::sync_channel;
 use std::thread::{Builder, ScopedJoinHandle, scope};
 
@@ -25,6 +26,23 @@ pub(crate) fn beside<T: Send, U>(
         let here = here();
         (thread.map_or_else(&aside, join), here)
     })
+}
+
+/// Does `work` on each of `jobs`, on every core.
+pub(crate) fn on_all_cores<T>(jobs: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
+    let helpers = cores().min(jobs.size_hint().1.unwrap_or(usize::MAX)).saturating_sub(1);
+    let jobs = Mutex::new(jobs);
+    let drain = || std::iter::from_fn(|| jobs.lock().ok()?.next()).for_each(&work);
+    scope(|scope| {
+        let start = |_| Builder::new().spawn_scoped(scope, drain).ok();
+        let threads: Vec<_> = (0..helpers).filter_map(start).collect();
+        drain();
+        threads.into_iter().for_each(join);
+    });
+}
+
+pub(crate) fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// Has `fill` and then `take` work on one of `rooms`, `count` times over. With more than one room, a

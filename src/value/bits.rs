@@ -123,6 +123,7 @@ impl Layout {
                 }
                 pad(bits);
             }
+            (Value::Sealed(_), Type::Sealed(_)) => {}
             (Value::Option(None), Type::Option(_)) => pad(bits),
             (Value::Option(Some(value)), Type::Option(payload)) => {
                 bits.push(true);
@@ -229,7 +230,7 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
                 .min(*capacity);
             Value::Array((0..len).map(|_| take(&mut value_bits, item)).collect::<Option<_>>()?)
         }
-        Type::Open(..) => return None,
+        Type::Open(..) | Type::Sealed(_) => return None,
         Type::Wide(width) => {
             Value::Array(bits.split_off(..*width)?.iter().copied().map(Value::Bool).collect())
         }

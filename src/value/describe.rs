@@ -22,6 +22,12 @@ impl Type {
             Self::Float(_) => json!({ "kind": "float" }),
             Self::Id(_) => json!({ "kind": "id" }),
             Self::Wide(_) => json!({ "kind": "wide" }),
+            Self::Sealed(sealed) => json!({
+                "kind": "sealed",
+                "key": sealed.key.describe(),
+                "item": sealed.value.as_ref().map(Self::describe),
+                "length": sealed.capacity,
+            }),
             Self::Option(payload) => json!({ "kind": "option", "item": payload.describe() }),
             Self::Tuple(types) => json!({ "kind": "tuple", "items": all(types) }),
             Self::Struct(_, fields) => {

@@ -27,6 +27,7 @@ mod preview;
 mod read;
 mod review;
 mod sample;
+mod sealed;
 mod selection;
 mod sequence;
 mod serialized;
@@ -68,6 +69,7 @@ pub(crate) use self::read::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]
 pub(crate) use self::read::{Reading, Row, read_rows};
 pub(crate) use self::sample::Sampler;
+pub(crate) use self::sealed::{Entries, SealedField, SealedType};
 pub(crate) use self::selection::Selection;
 pub(crate) use self::tree::Value;
 pub(crate) use self::types::{Collection, Signature, Type, length_bits};

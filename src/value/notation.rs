@@ -72,6 +72,7 @@ impl fmt::Display for Written<'_> {
             Value::Enum(name, variant, Some(values)) => {
                 write!(f, "{name}::{variant}({})", notation.list(values))
             }
+            Value::Sealed(_) => f.write_str("[..]"),
             Value::Option(None) => f.write_str("None"),
             Value::Option(Some(value)) => write!(f, "Some({})", Self(notation, value)),
         }

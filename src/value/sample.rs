@@ -101,6 +101,7 @@ impl Sampler {
             Type::List(item, capacity) => self.items(Collection::List, item, *capacity, style),
             Type::Set(item, capacity) => self.items(Collection::Set, item, *capacity, style),
             Type::Open(collection, item, _) => self.items(*collection, item, OPEN_LENGTH, style),
+            Type::Sealed(_) => Value::Sealed(Default::default()),
             Type::Tuple(fields) => Value::Tuple(self.all(fields, style)),
             Type::Struct(name, fields) => {
                 let values =

@@ -1,6 +1,7 @@
 //! A value of any type.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
@@ -8,6 +9,7 @@ use super::float::FloatType;
 use super::id::Id;
 use super::integer::IntType;
 use super::name::Name;
+use super::sealed::Entries;
 
 /// It may be a secret, so it has no `Debug`.
 #[derive(Clone, PartialEq, Eq)]
@@ -31,11 +33,26 @@ pub(crate) enum Value {
     /// The enum's name, the variant's, and its fields if it has brackets.
     Enum(Name, Name, Option<Vec<Value>>),
     Option(Option<Box<Value>>),
+    Sealed(Arc<Entries>),
 }
 
 impl Value {
     pub(crate) fn byte(byte: u8) -> Self {
         Self::Int(IntType::U8, byte.into())
+    }
+
+    /// The rows of the sealed collection that the names in `path` lead to.
+    pub(crate) fn entries_at(&self, path: &[String]) -> Option<&Arc<Entries>> {
+        match (self, path.split_first()) {
+            (Self::Sealed(entries), None) => Some(entries),
+            (Self::Tuple(fields), Some((index, rest))) => {
+                fields.get(index.parse::<usize>().ok()?)?.entries_at(rest)
+            }
+            (Self::Struct(_, fields), Some((name, rest))) => {
+                fields.iter().find(|(field, _)| **field == **name)?.1.entries_at(rest)
+            }
+            _ => None,
+        }
     }
 
     /// How many items this has, if it is any spelling of an array.

@@ -10,6 +10,7 @@ use super::id::{Id, IdKind};
 use super::integer::IntType;
 use super::name::Name;
 use super::notation::separated;
+use super::sealed::SealedType;
 use super::size::Size;
 use super::variants::{Payload, Variants};
 
@@ -34,6 +35,8 @@ pub(crate) enum Type {
     Option(Payload),
     /// A Bristol value: an unsigned number of any width, lowest bit first.
     Wide(usize),
+    /// It stands only in the server's parameter, alone or as a field.
+    Sealed(Box<SealedType>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -76,6 +79,7 @@ impl Type {
             Self::Bool | Self::Int(_) | Self::Float(_) | Self::Id(_) | Self::Wide(_) => Vec::new(),
             Self::Array(item, _) | Self::Open(_, item, _) => vec![item],
             Self::List(item, _) | Self::Set(item, _) | Self::Option(item) => vec![item],
+            Self::Sealed(sealed) => [&sealed.key].into_iter().chain(&sealed.value).collect(),
             Self::Tuple(fields) => fields.iter().collect(),
             Self::Struct(_, fields) => fields.iter().map(|(_, field)| field).collect(),
             Self::Enum(_, variants) => {
@@ -93,7 +97,7 @@ impl Type {
             Self::List(item, capacity) | Self::Set(item, capacity) => {
                 item.size().times(*capacity).plus(Size::of_bits(length_bits(*capacity)))
             }
-            Self::Open(..) => Size::default(),
+            Self::Open(..) | Self::Sealed(_) => Size::default(),
             Self::Option(payload) => payload.size().plus(Size::of_bits(1)),
             Self::Wide(width) => Size::of_bits(*width),
             Self::Array(element, len) => element.size().times(*len),
@@ -124,6 +128,7 @@ impl fmt::Display for Type {
             }
             Self::Option(payload) => write!(f, "Option<{}>", **payload),
             Self::Wide(width) => write!(f, "u{width}"),
+            Self::Sealed(sealed) => sealed.fmt(f),
             Self::Array(element, len) => write!(f, "[{element}; {len}]"),
             Self::Tuple(fields) => write!(f, "({})", separated(fields.iter())),
             Self::Struct(name, _) | Self::Enum(name, _) => f.write_str(name),

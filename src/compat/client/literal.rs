@@ -92,6 +92,8 @@ pub(super) fn to_literal(value: &Value) -> Literal {
             (Literal::NumUnsigned(from, kind), Ok(to)) => Literal::Range((from, kind), (to, kind)),
             _ => Literal::Array((*from..*to).map(|number| integer(*ty, number)).collect()),
         },
+        // Only the server's parameter has one, and a literal is a client's input or a result.
+        Value::Sealed(_) => Literal::Tuple(Vec::new()),
         Value::Tuple(values) => Literal::Tuple(all(values)),
         Value::Struct(name, fields) => {
             let fields = fields.iter().map(|(field, value)| (field.to_string(), to_literal(value)));

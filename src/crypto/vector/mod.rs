@@ -1,4 +1,4 @@
-//! Vector back ends, chosen at run time. This is the only module that may use `unsafe`.
+//! Vector back ends, chosen at run time. Only they and the mapping of a table use `unsafe`.
 //!
 //! Each routine reports whether it ran, and its caller falls back on a portable twin.
 
@@ -12,6 +12,11 @@ mod x86_aes;
 #[allow(unsafe_code)]
 mod x86_lanes;
 #[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
+mod x86_product;
+#[cfg(target_arch = "x86_64")]
+pub(super) use x86_product::product_kernels;
+#[cfg(target_arch = "x86_64")]
 pub(crate) use {
     x86::{polyval, prefetch, transpose, widest},
     x86_aes::Aes,
@@ -22,5 +27,7 @@ mod wasm_aes;
 
 #[cfg(not(target_arch = "x86_64"))]
 mod other;
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) use other::product_kernels;
 #[cfg(not(target_arch = "x86_64"))]
 pub(crate) use other::{Aes, polyval, prefetch, transpose, widest};

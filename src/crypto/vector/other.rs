@@ -1,5 +1,6 @@
 //! Processors other than x86-64 use the portable routines, but for AES in WebAssembly.
 
+use crate::crypto::product::Kernel;
 use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
 #[cfg(all(target_arch = "wasm32", target_feature = "simd128"))]
@@ -37,4 +38,8 @@ pub(crate) fn transpose(
     _: &[Column],
 ) -> bool {
     false
+}
+
+pub(in crate::crypto) fn product_kernels() -> impl Iterator<Item = Kernel> {
+    std::iter::empty()
 }

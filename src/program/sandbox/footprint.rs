@@ -40,6 +40,7 @@ fn of_type(ty: &Type) -> usize {
         Type::Array(inner, _) => of_boxed(inner),
         Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => of_boxed(inner),
         Type::Open(_, inner, name) => of_boxed(inner) + name.as_ref().map_or(0, of_name),
+        Type::Sealed(sealed) => [&sealed.key].into_iter().chain(&sealed.value).map(of_boxed).sum(),
         Type::Tuple(fields) => of_list(fields, of_type),
         Type::Struct(name, fields) => {
             of_name(name) + 2 * OVERHEAD + fields.iter().map(of_field).sum::<usize>()

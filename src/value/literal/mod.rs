@@ -76,6 +76,7 @@ impl Cursor<'_> {
             Type::Array(..) | Type::List(..) | Type::Set(..) | Type::Open(..) => {
                 self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?, notes)?
             }
+            Type::Sealed(_) => return Err(start.expected(ty)),
             Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields, notes)?),
             Type::Struct(name, fields) => {
                 Value::Struct(name.clone(), self.fields(ty, name, fields, notes)?)

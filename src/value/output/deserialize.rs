@@ -129,7 +129,7 @@ impl<'de> Deserializer<'de> for Typed<'_> {
             }
             Value::Tuple(values) if values.is_empty() => visitor.visit_unit(),
             Value::Array(_) | Value::Tuple(_) => self.visit_parts(visitor),
-            Value::Repeat(..) | Value::Range(..) | Value::Text(_) => {
+            Value::Repeat(..) | Value::Range(..) | Value::Text(_) | Value::Sealed(_) => {
                 Err(DeserializeError::expected("a result, found an input"))
             }
             Value::Struct(..) => {

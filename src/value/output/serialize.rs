@@ -92,7 +92,7 @@ impl Serialize for Typed<'_> {
             }
             (Value::Tuple(_), []) => serializer.serialize_unit(),
             (Value::Array(_) | Value::Tuple(_), _) => serializer.collect_seq(&parts),
-            (Value::Repeat(..) | Value::Range(..) | Value::Text(_), _) => {
+            (Value::Repeat(..) | Value::Range(..) | Value::Text(_) | Value::Sealed(_), _) => {
                 Err(serde::ser::Error::custom("only an input is spelt so"))
             }
             (Value::Struct(..), _) => serializer.collect_map(self.fields()),

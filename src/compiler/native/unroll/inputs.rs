@@ -103,7 +103,9 @@ impl<'a, 'b> Reader<'a, 'b> {
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
             Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
             Type::Set(item, capacity) => return self.read_set(item, *capacity),
-            Type::Open(..) => return Err(Diagnostic::new(self.place, "this length is not known")),
+            Type::Open(..) | Type::Sealed(_) => {
+                return Err(Diagnostic::new(self.place, "this length is not known"));
+            }
             Type::Tuple(fields) => self.read_all(fields.iter())?,
             Type::Struct(_, fields) => {
                 let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;

@@ -97,6 +97,7 @@ impl<'a, 'b> Writer<'a, 'b> {
                 }
                 self.offset = end;
             }
+            Type::Sealed(_) => {}
             Type::Tuple(fields) => self.write_all(fields.iter(), value, shown)?,
             Type::Struct(_, fields) => {
                 for (index, (_, ty)) in fields.iter().enumerate() {
@@ -141,7 +142,12 @@ impl<'a, 'b> Writer<'a, 'b> {
 /// The number of parts in a type, which is the time that it takes to compute its size.
 fn parts(ty: &Type) -> usize {
     1 + match ty {
-        Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) | Type::Wide(_) => 0,
+        Type::Bool
+        | Type::Int(_)
+        | Type::Float(_)
+        | Type::Id(_)
+        | Type::Wide(_)
+        | Type::Sealed(_) => 0,
         Type::Array(inner, _) | Type::Open(_, inner, _) => parts(inner),
         Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => parts(inner),
         Type::Tuple(fields) => fields.iter().map(parts).sum(),

@@ -1,0 +1,77 @@
+//! A circuit's lookups in sealed collections, and the unnamed input wires that serve them.
+//!
+//! After its parameter, the server has each collection's [`CircuitKeys`]. The client has both buckets
+//! of each lookup, in the order in which the program makes them. A byte's highest bit comes first.
+
+use zeroize::Zeroizing;
+
+use super::build::Build;
+use crate::circuit::{Circuit, Input};
+use crate::compiler::Party;
+use crate::sealed::{CircuitKeys, Geometry};
+use crate::value::{SealedField, read_number};
+
+#[derive(Default)]
+pub(super) struct Lookups {
+    pub(super) fields: Vec<SealedField>,
+    /// For each lookup, its index in `fields`.
+    pub(super) order: Vec<u32>,
+    /// From the client's parameter to the 64 wires of each lookup's key. `None` without lookups.
+    pub(super) keys: Option<Circuit>,
+}
+
+fn write_bits(bytes: &[u8], wires: &mut [bool]) {
+    for (byte, wires) in bytes.iter().zip(wires.as_chunks_mut::<8>().0) {
+        *wires = std::array::from_fn(|bit| byte >> (7 - bit) & 1 == 1);
+    }
+}
+
+impl Build {
+    pub(crate) fn sealed_fields(&self) -> &[SealedField] {
+        &self.lookups.fields
+    }
+
+    /// How many lookups the circuit has in each of its sealed fields.
+    pub(crate) fn lookup_counts(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.lookups.fields.len()];
+        self.lookups.order.iter().for_each(|field| counts[*field as usize] += 1);
+        counts
+    }
+
+    /// For each sealed field, the keys that the circuit will look up. It takes constant time.
+    pub(crate) fn lookup_keys(&self, client: &Input) -> Vec<Zeroizing<Vec<u64>>> {
+        let room = |count| Zeroizing::new(Vec::with_capacity(count));
+        let mut keys: Vec<_> = self.lookup_counts().into_iter().map(room).collect();
+        let Some(circuit) = &self.lookups.keys else { return keys };
+        let bits = circuit.evaluate(&[], &client.bits()[..circuit.evaluator_inputs()]);
+        for (field, key) in self.lookups.order.iter().zip(bits.chunks(64)) {
+            keys[*field as usize].push(read_number(key) as u64);
+        }
+        keys
+    }
+
+    /// Puts the keys of each sealed field's table on the server's wires.
+    pub(crate) fn supply_keys<'a>(
+        &self,
+        server: &mut Input,
+        keys: impl IntoIterator<Item = &'a CircuitKeys>,
+    ) {
+        let wires = self.layout(Party::Server).unnamed(server);
+        for (keys, wires) in keys.into_iter().zip(wires.chunks_mut(8 * CircuitKeys::BYTES)) {
+            write_bits(keys.bytes(), wires);
+        }
+    }
+
+    /// Puts the buckets on the client's wires. Each sealed field has those of its keys, end to end.
+    pub(crate) fn supply_buckets(&self, client: &mut Input, buckets: &[Zeroizing<Vec<u8>>]) {
+        let mut wires = self.layout(Party::Client).unnamed(client);
+        let mut by_field: Vec<_> = (self.lookups.fields.iter().zip(buckets))
+            .map(|(field, bytes)| bytes.chunks(2 * Geometry::of(&field.ty).bucket_bytes()))
+            .collect();
+        for field in &self.lookups.order {
+            let bytes = by_field[*field as usize].next().expect("each key has its buckets");
+            let wires = wires.split_off_mut(..8 * bytes.len()).expect("each lookup has its wires");
+            write_bits(bytes, wires);
+        }
+    }
+}

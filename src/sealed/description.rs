@@ -1,0 +1,132 @@
+//! What a client is told of a table.
+
+use std::fmt;
+
+use serde::de::Error as _;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use zeroize::Zeroizing;
+
+use super::geometry::Geometry;
+use super::lwe::PublicMatrix;
+use super::permutation::Permutation;
+
+/// Bytes that JSON, a URL and a file's name have in hex.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Hex<const N: usize>(pub(crate) [u8; N]);
+
+impl<const N: usize> Hex<N> {
+    pub(crate) fn parse(digits: &str) -> Option<Self> {
+        let mut bytes = [0; N];
+        hex::decode_to_slice(digits, &mut bytes).ok().map(|()| Self(bytes))
+    }
+}
+
+impl<const N: usize> fmt::Display for Hex<N> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(self.0))
+    }
+}
+
+impl<const N: usize> Serialize for Hex<N> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de, const N: usize> Deserialize<'de> for Hex<N> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let wrong = || D::Error::custom(format_args!("expected {} hex digits", 2 * N));
+        Self::parse(&String::deserialize(deserializer)?).ok_or_else(wrong)
+    }
+}
+
+/// The hash of a [`Description`].
+pub(crate) type Version = Hex<32>;
+
+/// What a client can download.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Part {
+    Table,
+    Hint,
+}
+
+impl Part {
+    pub(crate) const ALL: [Self; 2] = [Self::Table, Self::Hint];
+
+    /// The last segment of its URL.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Hint => "hint",
+        }
+    }
+
+    pub(crate) fn len(self, geometry: Geometry) -> u64 {
+        match self {
+            Self::Table => geometry.table_bytes(),
+            Self::Hint => geometry.hint_bytes(),
+        }
+    }
+
+    pub(super) fn hash(self, bytes: &[u8]) -> Hex<32> {
+        let label = match self {
+            Self::Table => "tandem_http_server sealed v1 table",
+            Self::Hint => "tandem_http_server sealed v1 hint",
+        };
+        Hex(blake3::derive_key(label, bytes))
+    }
+}
+
+/// A client must compare `geometry` with its own program's before it uses any size in here.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Description {
+    #[serde(flatten)]
+    pub(crate) geometry: Geometry,
+    pub(super) permutation: Hex<{ Permutation::KEY_BYTES }>,
+    pub(super) table_hash: Hex<32>,
+    pub(super) hint_hash: Hex<32>,
+}
+
+impl Description {
+    pub(crate) fn version(&self) -> Version {
+        let mut hasher = self.hasher("tandem_http_server sealed v1 version");
+        Hex(hasher.update(&self.hint_hash.0).finalize().into())
+    }
+
+    pub(crate) fn permutation_key(&self) -> &[u8; Permutation::KEY_BYTES] {
+        &self.permutation.0
+    }
+
+    /// Whether `bytes` are that part of this table.
+    pub(crate) fn describes(&self, part: Part, bytes: &[u8]) -> bool {
+        let hash = if part == Part::Table { self.table_hash } else { self.hint_hash };
+        bytes.len() as u64 == part.len(self.geometry) && part.hash(bytes) == hash
+    }
+
+    /// Both buckets of each key, in constant time.
+    pub(super) fn buckets_of(&self, keys: &[u64]) -> Zeroizing<Vec<u32>> {
+        let permutation = Permutation::new(&self.permutation.0);
+        let mut buckets = Zeroizing::new(Vec::with_capacity(2 * keys.len()));
+        for permuted in keys.iter().map(|key| permutation.apply(*key)) {
+            buckets.extend([0, 1].map(|half| self.geometry.bucket(permuted, half)));
+        }
+        buckets
+    }
+
+    /// It comes from a hash, so that the server cannot choose one that would expose a read.
+    pub(super) fn matrix(&self) -> PublicMatrix {
+        PublicMatrix::new(self.hasher("tandem_http_server sealed v1 matrix").finalize().into())
+    }
+
+    /// It has taken all but the hint's hash.
+    fn hasher(&self, label: &str) -> blake3::Hasher {
+        let Geometry { capacity, value_bits, buckets, slots, column_buckets } = self.geometry;
+        let numbers = [capacity, value_bits, buckets, slots, column_buckets].map(u32::to_le_bytes);
+        let mut hasher = blake3::Hasher::new_derive_key(label);
+        hasher
+            .update(numbers.as_flattened())
+            .update(&self.permutation.0)
+            .update(&self.table_hash.0);
+        hasher
+    }
+}
