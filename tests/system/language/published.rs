@@ -13,10 +13,12 @@ use crate::support::repository;
 fn unpacked(packages: &[(&str, &str)]) -> Vec<PathBuf> {
     let host = Command::new("rustc").args(["--print", "host-tuple"]).output().unwrap().stdout;
     let mut command = Command::new(env!("CARGO"));
-    command.args(["metadata", "--format-version", "1", "--offline", "--filter-platform"]);
+    command.args(["metadata", "--format-version", "1", "--locked", "--filter-platform"]);
     let output =
         command.arg(str::from_utf8(&host).unwrap().trim()).current_dir(repository()).output();
-    let metadata: serde_json::Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
+    let output = output.unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     let folder = |(name, version): &(&str, &str)| {
         let mut all = metadata["packages"].as_array().unwrap().iter();
         let package =
