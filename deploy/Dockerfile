@@ -3,6 +3,9 @@
 #   docker build -f deploy/Dockerfile -t tandem .
 #   docker run -p 8000:8000 --stop-timeout 600 -v "$PWD/examples/multiply:/etc/tandem:ro" \
 #       -v tandem:/var/lib/tandem tandem
+#
+# The volume keeps the quotas, the sealed tables and their key. Add `seal` to that command to fill it
+# beforehand. Replicas must share one key: mount it as a secret, and set ROCKET_SEALING_KEY_FILE.
 
 FROM rust:1.95-bookworm AS build
 WORKDIR /source

@@ -57,6 +57,8 @@ mod server;
 #[cfg(feature = "server")]
 mod session;
 mod support;
+#[cfg(feature = "server")]
+mod tables;
 mod value;
 
 pub use tandem;
@@ -80,7 +82,7 @@ pub use self::value::{Data, DeserializeError, Format, LiteralError, Output, Outp
 #[cfg(feature = "server")]
 pub use self::{
     compiler::CompileLimits,
-    policy::Policy,
+    policy::{CollectionSummary, Policy},
     program::Sandbox,
     results::ServerResult,
     server::{
@@ -88,6 +90,7 @@ pub use self::{
         SessionRequest, build, read_settings,
     },
     support::document::ConfigError,
+    tables::{SealedInput, Sealer},
 };
 
 /// Property tests are seeded, so that a failure shows on every run.

@@ -12,6 +12,7 @@ mod peers;
 mod protocols;
 mod python;
 mod scale;
+mod sealed;
 mod stalls;
 mod stores;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
@@ -84,6 +85,12 @@ async fn main() {
     }
     if wanted("data") {
         data::run().await;
+    }
+    if wanted("sealed") {
+        sealed::run().await;
+    }
+    if wanted("hundred-million") {
+        sealed::a_hundred_million().await;
     }
     if wanted("memory") {
         memory::run().await;

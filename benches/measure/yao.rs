@@ -9,7 +9,7 @@ use tandem_http_server::{Compiler, Program, Protocol};
 use crate::peers::Peer;
 use crate::protocols::Subject;
 use crate::support::relay::{Fate, relay};
-use crate::support::{MULTIPLY, Site, bristol_directory, free_port, released_command};
+use crate::support::{MULTIPLY, Server, Site, bristol_directory, free_port, released_command};
 use crate::{mebibytes, median, verdict};
 
 /// `copies` of a Bristol circuit with two inputs and an output of 64 bits each. Every copy takes the
@@ -111,14 +111,18 @@ async fn chains() {
     }
 }
 
-/// 20 Mbit/s down, 5 up, and 50 ms there and back.
-async fn phone() {
-    let site = Site::empty().file("program.garble.rs", MULTIPLY);
-    let server = site.file("Tandem.toml", "handlers.mul_10._ = 1").start().await;
+/// The address of a relay to `server` with 20 Mbit/s down, 5 up, and 50 ms there and back.
+pub async fn phone_link(server: &Server) -> String {
     let (paced, far) = (free_port(), free_port());
     relay(paced, server.port(), |_| [5, 20].map(|megabits| Fate::Paced(megabits * 125_000))).await;
     relay(far, paced, |_| [Fate::Late(Duration::from_millis(25)); 2]).await;
+    format!("127.0.0.1:{far}")
+}
 
+async fn phone() {
+    let site = Site::empty().file("program.garble.rs", MULTIPLY);
+    let server = site.file("Tandem.toml", "handlers.mul_10._ = 1").start().await;
+    let url = phone_link(&server).await;
     let program = MpcProgram::new(MULTIPLY.into(), "mul_10".into()).unwrap();
     let input = MpcData::from_string(&program, "1".into()).unwrap();
     let mut times = [Vec::new(), Vec::new()];
@@ -126,7 +130,7 @@ async fn phone() {
         [Protocol::Krrw18, Protocol::Yao].into_iter().enumerate().cycle().take(10)
     {
         // A new client, which has yet to ask what the server can do.
-        let client = Client::builder(&format!("127.0.0.1:{far}")).protocol(protocol);
+        let client = Client::builder(&url).protocol(protocol);
         let (client, started) = (client.build().unwrap(), Instant::now());
         client.compute("_", &program, &input).await.unwrap();
         times[index].push(started.elapsed().as_secs_f64());

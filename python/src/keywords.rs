@@ -7,6 +7,7 @@ pub(crate) fn keyword(argument: Argument) -> String {
         Argument::CaFile => "ca_file".into(),
         Argument::Compiler(compiler) => format!("compiler='{compiler}'"),
         Argument::Key => "key".into(),
+        Argument::MaxDownload => "max_download".into(),
         Argument::Protocol(protocol) => format!("protocol='{protocol}'"),
         Argument::Reference => "reference".into(),
         Argument::ServerLearns => "server_learns".into(),

@@ -6,6 +6,7 @@ use crate::circuit::{CompileError, CompileErrorKind};
 use crate::dialog::ErrorCode;
 use crate::dialog::advice::{Advice, Argument, Spelling, explain_compile_error};
 use crate::protocol::{Abort, Aborted, Protocol, Release};
+use crate::support::text::byte_size;
 use crate::value::{LiteralError, OutputError};
 
 const MAY_HAVE_RESULT: &str =
@@ -67,6 +68,17 @@ pub enum Error {
     /// try, so never try again without thought.
     #[error("{MAY_HAVE_RESULT}: {0}")]
     ServerMayHaveResult(Box<Error>),
+    /// The function's sealed tables take more traffic than [`ClientBuilder::max_download`](super::ClientBuilder::max_download) allows.
+    #[error("{}", self.message(Argument::into_flag))]
+    DownloadTooLarge {
+        /// What this call would take.
+        bytes: u64,
+        /// What it may.
+        limit: u64,
+    },
+    /// A sealed table or its hint did not arrive as the server has described it.
+    #[error("a download is not what the server has described; try again, or tell the operator")]
+    DamagedDownload,
     /// The URL, the key, the consent or the certificates cannot be used.
     #[error("{0}")]
     Setting(String),
@@ -162,6 +174,13 @@ impl Error {
             Self::ServerMayHaveResult(error) => {
                 format!("{MAY_HAVE_RESULT}: {}", error.message(spelling))
             }
+            Self::DownloadTooLarge { bytes, limit } => {
+                let [bytes, limit] = [*bytes, *limit].map(byte_size);
+                let cause = format!(
+                    "the function's tables take {bytes} of traffic, and the limit is {limit}"
+                );
+                Advice::RaiseMaxDownload.after(&cause, spelling)
+            }
             Self::TimedOut => {
                 Advice::RaiseTimeout.after("there was no result within the time limit", spelling)
             }
@@ -179,9 +198,10 @@ impl Error {
             Self::Fetch(FetchError::TimedOut) => "Timeout",
             #[cfg(target_arch = "wasm32")]
             Self::Fetch(_) => "Connection",
-            Self::JsonError(_) | Self::BincodeError | Self::MessageOffsetMismatch => {
-                "UnexpectedReply"
-            }
+            Self::JsonError(_)
+            | Self::BincodeError
+            | Self::MessageOffsetMismatch
+            | Self::DamagedDownload => "UnexpectedReply",
             Self::ParseError(_) | Self::Setting(_) => "InvalidSetting",
             Self::ValidationError(_) => "InvalidInput",
             Self::TandemError(_) | Self::Aborted(_) | Self::Output(OutputError::Malformed) => {
@@ -190,6 +210,7 @@ impl Error {
             Self::Output(_) => "Panic",
             Self::ProtocolUnsupported | Self::YaoUnsupported => "ProtocolUnsupported",
             Self::NativeNotOffered => "NativeNotOffered",
+            Self::DownloadTooLarge { .. } => "DownloadTooLarge",
             Self::ServerMayHaveResult(_) => "ServerMayHaveResult",
             Self::TimedOut => "Timeout",
             Self::Interrupted => "Interrupted",

@@ -19,6 +19,15 @@ pub enum Event {
         /// The bytes of the reply's body.
         received: usize,
     },
+    /// A piece of a sealed table, or of its hint, has arrived.
+    Downloading {
+        /// The bytes of the piece.
+        received: usize,
+        /// The bytes that the client now has of this download, with those from its cache.
+        done: u64,
+        /// All its bytes.
+        total: u64,
+    },
     /// A request failed, and will be sent again.
     Retrying {
         /// How long from now.

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{Either, select};
-use reqwest::Method;
 use reqwest::header::{CONNECTION, CONTENT_TYPE, HeaderMap, HeaderValue, RETRY_AFTER};
+use reqwest::{Method, StatusCode};
 use url::Url;
 
 use super::error::{Error, Loss};
@@ -20,7 +20,8 @@ use super::upload::Upload;
 use crate::crypto::Buffer;
 use crate::dialog::ErrorCode;
 
-const MAX_ERROR_BODY: usize = 16 << 10;
+/// Room for the descriptions of a function's tables.
+const MAX_ERROR_BODY: usize = 64 << 10;
 
 /// A server that asks for a longer wait than this is not waited for.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -36,6 +37,8 @@ pub(super) enum Kind {
     Question,
     /// The same, with a reply that may be long.
     Download,
+    /// A part of a table, whose download can resume.
+    Table,
     /// A question with a body of JSON.
     PostedQuestion,
     /// A question that is asked ahead of need, and so only once.
@@ -58,15 +61,15 @@ pub(super) struct Request<'a> {
 
 /// Where the body of a reply goes.
 pub(super) trait Body {
-    /// A reply begins, and what came of an earlier one is void.
-    fn restart(&mut self);
+    /// A reply begins, perhaps after an earlier one that broke off.
+    fn restart(&mut self, status: StatusCode);
     /// It never gets more than the request's `reply_limit` after a restart.
     fn extend(&mut self, piece: &[u8]);
 }
 
 /// For a reply whose limit is far above its usual length.
 impl Body for Vec<u8> {
-    fn restart(&mut self) {
+    fn restart(&mut self, _: StatusCode) {
         self.clear();
     }
 
@@ -88,7 +91,7 @@ impl Gathered {
 }
 
 impl Body for Gathered {
-    fn restart(&mut self) {
+    fn restart(&mut self, _: StatusCode) {
         self.len = 0;
     }
 
@@ -107,8 +110,16 @@ impl Kind {
             | Self::PostedQuestion
             | Self::Opening
             | Self::RepeatableOpening => 5,
-            Self::Turn => 12,
+            Self::Turn | Self::Table => 12,
         }
+    }
+
+    /// How long to wait before the next attempt, or `None` if there is to be none.
+    pub(super) fn wait_after(self, error: &Error, failures: u32) -> Option<Duration> {
+        let asked = if let Error::ServerError(error) = error { error.retry_after } else { None };
+        let wait = backoff(failures).max(asked.unwrap_or_default());
+        (failures < self.attempts() && wait <= LONGEST_WAIT && self.may_repeat_after(error))
+            .then_some(wait)
     }
 
     pub(super) fn may_repeat_after(self, error: &Error) -> bool {
@@ -122,7 +133,7 @@ impl Kind {
             (Self::Question | Self::Download | Self::PostedQuestion, _) => {
                 error.loss().is_some() && !error.is_timeout()
             }
-            (Self::RepeatableOpening | Self::Turn, _) => {
+            (Self::RepeatableOpening | Self::Turn | Self::Table, _) => {
                 error.loss().is_some() || error.is_timeout()
             }
         }
@@ -139,7 +150,7 @@ fn transfer(bytes: usize) -> Duration {
 }
 
 /// Doubles from 50 ms to 4 s. Up to half is taken off at random, so that clients spread out.
-fn backoff(failures: u32) -> Duration {
+pub(super) fn backoff(failures: u32) -> Duration {
     let full = Duration::from_millis(25 << failures).min(Duration::from_secs(4));
     full.mul_f64(1.0 - f64::from(getrandom::u32().unwrap_or(0)) / f64::from(u32::MAX) / 2.0)
 }
@@ -224,15 +235,7 @@ impl Endpoint {
         loop {
             let Err(error) = self.send_once(&request, body).await else { return Ok(()) };
             failures += 1;
-            let asked =
-                if let Error::ServerError(error) = &error { error.retry_after } else { None };
-            let wait = backoff(failures).max(asked.unwrap_or_default());
-            if failures == request.kind.attempts()
-                || wait > LONGEST_WAIT
-                || !request.kind.may_repeat_after(&error)
-            {
-                return Err(error);
-            }
+            let wait = request.kind.wait_after(&error, failures).ok_or(error)?;
             on_event(Event::Retrying { wait });
             platform::sleep(wait).await;
         }
@@ -245,7 +248,7 @@ impl Endpoint {
             (Kind::Question | Kind::EarlyQuestion, limit) => {
                 limit.map_or(QUESTION_TIMEOUT, |limit| QUESTION_TIMEOUT.min(limit / 3))
             }
-            (Kind::PostedQuestion | Kind::Download | Kind::Turn, _) => usual,
+            (Kind::PostedQuestion | Kind::Download | Kind::Table | Kind::Turn, _) => usual,
             (Kind::Opening | Kind::RepeatableOpening, limit) => limit.unwrap_or(3 * usual),
         }
     }
@@ -283,7 +286,7 @@ impl Endpoint {
             new(Method::POST).header(CONTENT_TYPE, content_type).body(request.body.clone())
         };
         let builder = match request.kind {
-            Kind::Question | Kind::Download | Kind::EarlyQuestion => new(Method::GET),
+            Kind::Question | Kind::Download | Kind::Table | Kind::EarlyQuestion => new(Method::GET),
             Kind::PostedQuestion | Kind::Opening | Kind::RepeatableOpening => {
                 post("application/json")
             }
@@ -301,7 +304,7 @@ impl Endpoint {
     /// Completes once `received` has stopped growing.
     async fn stall(&self, kind: Kind, received: &AtomicUsize) {
         const LOOKS: u32 = 4;
-        let usual = (kind == Kind::Turn).then_some(LONGEST_STALL);
+        let usual = matches!(kind, Kind::Turn | Kind::Table).then_some(LONGEST_STALL);
         let Some(silence) = self.longest_silence(kind).into_iter().chain(usual).min() else {
             return std::future::pending().await;
         };
@@ -322,7 +325,7 @@ impl Endpoint {
         limit: usize,
     ) -> Result<bool, Error> {
         let received = AtomicUsize::new(0);
-        body.restart();
+        body.restart(response.status());
         let fits = |piece: Bytes| {
             let end = received.fetch_add(piece.len(), Relaxed) + piece.len();
             (end <= limit).then(|| body.extend(&piece)).is_some()
@@ -334,7 +337,11 @@ impl Endpoint {
         Ok(received.into_inner() <= limit)
     }
 
-    async fn send_once(&self, request: &Request<'_>, body: &mut impl Body) -> Result<(), Error> {
+    pub(super) async fn send_once(
+        &self,
+        request: &Request<'_>,
+        body: &mut impl Body,
+    ) -> Result<(), Error> {
         let response = self.respond(request).await?;
         let status = response.status();
         if status.is_success() {

@@ -15,15 +15,18 @@
 //!
 //! [`compute`], [`MpcProgram`] and [`MpcData`] are the interface of 0.3, and stay.
 
+mod cache;
 mod call;
 mod capabilities;
 mod connection_error;
 mod consent;
+mod download;
 mod error;
 mod event;
 mod http;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod load;
+mod lookups;
 mod negotiation;
 mod opening;
 mod output_split;
@@ -31,9 +34,11 @@ mod platform;
 mod refusal;
 mod session;
 mod stream;
+mod tables;
 mod transport;
 mod upload;
 
+use std::path::PathBuf;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
@@ -43,11 +48,13 @@ use reqwest::header::{AUTHORIZATION, HeaderMap, HeaderValue};
 use url::Url;
 use zeroize::Zeroizing;
 
+use self::cache::Cache;
 pub use self::call::Answer;
 #[doc(hidden)]
 pub use self::call::CallError;
 use self::capabilities::CapabilityCache;
 pub use self::consent::Consent;
+use self::download::Downloads;
 #[cfg(target_arch = "wasm32")]
 pub use self::error::FetchError;
 pub use self::error::{Error, ValidationError};
@@ -56,15 +63,21 @@ use self::http::{Endpoint, Kind};
 use self::opening::Opener;
 pub use self::refusal::ServerError;
 use self::session::Session;
+use self::tables::Tables;
 use self::transport::Transport;
+use crate::circuit::Input;
 pub use crate::compat::client::{Literal, MpcData, MpcProgram, VariantLiteral, compute};
 use crate::compiler::{Compiler, Party};
+use crate::dialog::ErrorCode;
 #[doc(hidden)]
 pub use crate::dialog::advice::{Argument, Spelling, explain_compile_error};
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
 use crate::support::http::is_loopback;
-use crate::value::{Output, OutputError, Value};
+use crate::value::{Output, OutputError, OutputView, Value};
+
+/// How often a computation starts again for the server's tables, the first description included.
+const MAX_RESTARTS: u32 = 6;
 
 /// The settings of a [`Client`].
 #[must_use]
@@ -74,6 +87,9 @@ pub struct ClientBuilder {
     key: Option<Zeroizing<String>>,
     certificates: Option<Vec<u8>>,
     timeout: Option<Duration>,
+    max_download: u64,
+    cache_directory: Option<PathBuf>,
+    cache_limit: u64,
     spelling: Spelling,
 }
 
@@ -98,6 +114,23 @@ impl ClientBuilder {
     /// The longest that one computation may take, retries included.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
+    }
+
+    /// The most bytes that one computation may exchange for sealed tables, private reads included.
+    /// The default is 256 MiB.
+    pub fn max_download(self, bytes: u64) -> Self {
+        Self { max_download: bytes, ..self }
+    }
+
+    /// Where sealed tables and their hints are kept. The default is `tandem_http_client` under
+    /// `XDG_CACHE_HOME`, or else in the system's usual place. A browser has its own.
+    pub fn cache_directory(self, directory: impl Into<PathBuf>) -> Self {
+        Self { cache_directory: Some(directory.into()), ..self }
+    }
+
+    /// The most bytes that are kept there. The default is 1 GiB, and with 0 nothing is written.
+    pub fn cache_limit(self, bytes: u64) -> Self {
+        Self { cache_limit: bytes, ..self }
     }
 
     /// For the errors that hold only a text. [`Error::message`] spells the others.
@@ -132,11 +165,13 @@ impl ClientBuilder {
         }
         let transport = Transport::new(&base, self.certificates.as_deref())?;
         let avoids_keep_alive = self.protocol.properties().streams_last_reply;
+        let downloads = Downloads::new(Cache::new(self.cache_directory, self.cache_limit));
         Ok(Client {
             endpoint: Endpoint::new(transport, base, headers, self.timeout, avoids_keep_alive),
             protocol: self.protocol,
             consent: None,
             capabilities: Arc::default(),
+            tables: Arc::new(Tables::new(downloads, self.max_download)),
             spelling: self.spelling,
         })
     }
@@ -152,6 +187,7 @@ pub struct Client {
     protocol: Protocol,
     consent: Option<Consent>,
     capabilities: Arc<CapabilityCache>,
+    tables: Arc<Tables>,
     spelling: Spelling,
 }
 
@@ -164,6 +200,9 @@ impl Client {
             key: None,
             certificates: None,
             timeout: None,
+            max_download: 256 << 20,
+            cache_directory: None,
+            cache_limit: 1 << 30,
             spelling: Argument::into_flag,
         }
     }
@@ -230,28 +269,20 @@ impl Client {
         let bits = program.first_build().encode(Party::Client, input);
         let bits = bits.map_err(|_| ValidationError::InvalidInput)?;
         let connections = self.endpoint.transport().keep_open();
-        let opener = Opener {
-            endpoint: &self.endpoint,
-            capabilities: &self.capabilities,
-            protocol: self.protocol,
-            consent: self.consent.as_ref(),
-            spelling: self.spelling,
-        };
-        let mut session = Session::new(opener, program, on_event);
-        let result = until(stop, session.run(metadata, bits)).await;
-        session.abandon().await;
+        let ended = self.run_on_current_tables(metadata, program, &bits, on_event, stop).await;
         // A socket that stayed open would close when the caller is done with the result, and so
         // show the server how long that took.
         connections.close();
+        let Ended { result, view, may_have_told_server } = ended?;
         let explain = |error| match error {
             Error::Output(OutputError::HiddenPanic) => error,
-            _ if session.may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),
+            _ if may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),
             _ => error,
         };
         // Only now is the result looked at, so that nothing on the wire can depend on it.
         let (build, bits) = result.map_err(explain)?;
         let bits = Zeroizing::new(bits);
-        let output = match &session.view {
+        let output = match &view {
             Some(view) => {
                 view.decode(&bits).map(|(value, ty)| Output::new(value, ty, build.notation))
             }
@@ -261,6 +292,71 @@ impl Client {
         };
         Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input)))
     }
+
+    /// Starts again whenever the server refuses an opening for its tables, which costs nothing. An
+    /// error is one from before any session.
+    async fn run_on_current_tables(
+        &self,
+        metadata: &str,
+        program: &Program,
+        input: &Input,
+        mut on_event: impl FnMut(Event),
+        mut stop: Pin<&mut impl Future<Output = Error>>,
+    ) -> Result<Ended, Error> {
+        let (build, subject) =
+            (program.first_build(), (program.function().into(), metadata.into()));
+        let mut descriptions = self.tables.recall(&subject, build);
+        let mut restarts = 0..MAX_RESTARTS;
+        loop {
+            let preparing = async {
+                // Replicas disagree for a moment while they reload.
+                if restarts.start > 1 {
+                    platform::sleep(http::backoff(restarts.start)).await;
+                }
+                self.tables
+                    .prepare(&self.endpoint, &descriptions, (build, input), &mut on_event)
+                    .await
+            };
+            let lookups = match until(stop.as_mut(), preparing).await {
+                // The version has been replaced since it was described.
+                Err(error)
+                    if error.code() == Some(ErrorCode::NotFound) && restarts.next().is_some() =>
+                {
+                    descriptions.clear();
+                    continue;
+                }
+                lookups => Arc::new(lookups?),
+            };
+            let opener = Opener {
+                endpoint: &self.endpoint,
+                capabilities: &self.capabilities,
+                protocol: self.protocol,
+                consent: self.consent.as_ref(),
+                spelling: self.spelling,
+                lookups: &lookups,
+            };
+            let mut session = Session::new(opener, program, &mut on_event);
+            let result = until(stop.as_mut(), session.run(metadata, input)).await;
+            session.abandon().await;
+            if let Err(Error::ServerError(refusal)) = &result
+                && let Some(current) = refusal.tables().filter(|_| !session.has_sent_a_turn)
+                && restarts.next().is_some()
+            {
+                descriptions = current.to_vec();
+                self.tables.remember(&subject, current);
+                continue;
+            }
+            let Session { view, may_have_told_server, .. } = session;
+            return Ok(Ended { result, view, may_have_told_server });
+        }
+    }
+}
+
+/// How a session has ended. Its output bits have not been looked at.
+struct Ended {
+    result: Result<(Arc<Build>, Vec<bool>), Error>,
+    view: Option<OutputView>,
+    may_have_told_server: bool,
 }
 
 async fn until<T>(

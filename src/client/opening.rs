@@ -9,6 +9,7 @@ use super::consent::Consent;
 use super::error::{Error, ValidationError};
 use super::event::Event;
 use super::http::{Endpoint, Kind, Request};
+use super::lookups::Lookups;
 use super::negotiation::{Facts, Obstacle, Proposal, Step, oldest_release};
 use super::refusal::ServerError;
 use super::{output_split, platform};
@@ -26,7 +27,7 @@ const MAX_REPLY: usize = 64 << 10;
 /// Up to this length, sending the program's text costs less than asking whether it is needed.
 const SHORT_OPENING: u64 = 32 << 10;
 
-/// Opens sessions with one server, on one protocol and under one consent.
+/// Opens sessions with one server, on one protocol, under one consent and with one set of tables.
 #[derive(Clone, Copy)]
 pub(super) struct Opener<'a> {
     pub(super) endpoint: &'a Endpoint,
@@ -34,6 +35,7 @@ pub(super) struct Opener<'a> {
     pub(super) protocol: Protocol,
     pub(super) consent: Option<&'a Consent>,
     pub(super) spelling: Spelling,
+    pub(super) lookups: &'a Arc<Lookups>,
 }
 
 /// An opening with its id, to be sent as often as it takes.
@@ -182,6 +184,7 @@ impl Opener<'_> {
             server_constants: build.constants.server.clone(),
             server_learns: self.consent.map(|consent| consent.fields.clone()),
             reference: self.consent.and_then(|consent| consent.reference.clone()),
+            tables: self.lookups.held.clone(),
         };
         let body = serde_json::json!(request).to_string().into();
         Ok(Opening { body, proposal: proposal.clone() })

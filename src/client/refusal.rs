@@ -10,6 +10,7 @@ use super::consent::Consent;
 use crate::dialog::ErrorCode;
 use crate::dialog::advice::{Advice, Spelling};
 use crate::protocol::Release;
+use crate::sealed::Description;
 use crate::support::text::{printable, wait_in_words};
 use crate::value::Selection;
 
@@ -29,7 +30,13 @@ pub struct ServerError {
     /// decides, and never agree to it unread.
     pub server_learns: Option<Box<Consent>>,
     message: String,
-    explanation: Box<Explanation>,
+    details: Box<Details>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Details {
+    explanation: Explanation,
+    tables: Vec<Description>,
 }
 
 /// What a front end needs to put the message in its own words.
@@ -67,7 +74,10 @@ impl ServerError {
             server_version: json["args"]["server_version"].as_str().map(|text| printable(text, 80)),
             server_learns: asked.map(|fields| Box::new(Consent { fields, reference: None })),
             message,
-            explanation: Box::new(explanation),
+            details: Box::new(Details {
+                explanation,
+                tables: Vec::deserialize(&json["tables"]).unwrap_or_default(),
+            }),
         }
     }
 
@@ -80,13 +90,19 @@ impl ServerError {
             let cause =
                 "no Tandem server answers at the URL's path; check it, or leave the path out";
             self.message = format!("{}: {cause}", self.name);
-            *self.explanation = Explanation { cause: cause.into(), advice: None };
+            self.details.explanation = Explanation { cause: cause.into(), advice: None };
         }
         self
     }
 
     pub(super) fn code(&self) -> Option<ErrorCode> {
         ErrorCode::named(&self.name)
+    }
+
+    /// The tables that the server describes, if it refuses the client's.
+    pub(super) fn tables(&self) -> Option<&[Description]> {
+        matches!(self.code()?, ErrorCode::TablesRequired | ErrorCode::TablesChanged)
+            .then_some(&self.details.tables)
     }
 
     /// The server's release, if it has refused the client's version.
@@ -98,7 +114,7 @@ impl ServerError {
     /// The message without the name, and with a front end's own arguments.
     #[doc(hidden)]
     pub fn explain(&self, spelling: Spelling) -> String {
-        match &*self.explanation {
+        match &self.details.explanation {
             Explanation { cause, advice: Some(advice) } => {
                 safe_to_print(&advice.after(cause, spelling))
             }

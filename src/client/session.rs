@@ -11,6 +11,7 @@ use url::Url;
 use super::error::Error;
 use super::event::Event;
 use super::http::{Kind, Request};
+use super::lookups::MakeParty;
 use super::opening::{Opened, Opener};
 use super::output_split::OutputSplit;
 use super::platform;
@@ -43,6 +44,8 @@ pub(super) struct Session<'a, F> {
     open: Option<Location>,
     /// The server has answered a message, so the opening's id is used up.
     has_begun: bool,
+    /// A turn may have reached the server, so no refusal is a reason to start again.
+    pub(super) has_sent_a_turn: bool,
     /// What the output bits are, if they are not the whole result.
     pub(super) view: Option<OutputView>,
     /// The message that gives the server a result has been made.
@@ -57,6 +60,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             on_event,
             open: None,
             has_begun: false,
+            has_sent_a_turn: false,
             view: None,
             may_have_told_server: false,
         }
@@ -66,7 +70,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     pub(super) async fn run(
         &mut self,
         metadata: &str,
-        input: Input,
+        input: &Input,
     ) -> Result<(Arc<Build>, Vec<bool>), Error> {
         let mut opened = self.opener.open(self.program, metadata, &mut self.on_event).await?;
         let mut reopenings = 0..MAX_REOPENINGS;
@@ -75,7 +79,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             // The capabilities may have come from a newer replica than this reply.
             let knew_its_id = Release::of(&opened.reply.server_version)
                 .is_none_or(|release| release >= Release::V0_5);
-            let lost = match self.converse(opened, Input::from(&input)).await {
+            let lost = match self.converse(opened, input.into()).await {
                 Err(error) if knew_its_id && !self.has_begun && is_lost(&error) => error,
                 result => return result,
             };
@@ -84,7 +88,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             {
                 return Err(lost);
             }
-            self.open = None;
+            (self.open, self.has_sent_a_turn) = (None, self.may_have_told_server);
             opened = match self.opener.send(opening, &mut self.on_event).await {
                 Err(error) if error.code() == Some(ErrorCode::OpeningUsed) => return Err(lost),
                 opened => opened?,
@@ -97,7 +101,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         opened: Opened,
         input: Input,
     ) -> Result<(Arc<Build>, Vec<bool>), Error> {
-        let Opener { endpoint, protocol, consent, .. } = self.opener;
+        let Opener { endpoint, protocol, consent, lookups, .. } = self.opener;
         let random = Randomness::from_os().map_err(Aborted::from)?;
         let Opened { build, is_fallback, reply, received, opening } = opened;
         let sent = opening.body.len();
@@ -109,18 +113,26 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }
-        let (cost, mut party) = match consent {
+        let (cost, make): (_, MakeParty) = match consent {
             Some(consent) => {
                 let OutputSplit { circuit, wires, view } =
                     OutputSplit::new(consent, &build, reply.client_learns.as_ref()).await?;
                 self.view = Some(view);
-                (wires.cost(&circuit), wires.evaluator(circuit, input, random))
+                (
+                    wires.cost(&circuit),
+                    Box::new(move |input| Ok(wires.evaluator(circuit, input, random))),
+                )
             }
-            None => (
-                protocol.cost(&build.circuit),
-                protocol.evaluator(build.circuit.clone(), input, random)?,
-            ),
+            None => {
+                let circuit = build.circuit.clone();
+                (
+                    protocol.cost(&circuit),
+                    Box::new(move |input| protocol.evaluator(circuit, input, random)),
+                )
+            }
         };
+        let cost = cost.with_reads(lookups.reads());
+        let mut party = lookups.clone().before(build.clone(), input, make)?;
         let _spares = platform::KeepSpares::up_to(cost.contributor_state);
         let expected = cost.contributor_messages;
         let invalid = |_| Error::JsonError("the server's first_message is not base64".into());
@@ -133,6 +145,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let requests = expected.len() + usize::from(given.is_none());
         (self.on_event)(Event::Exchanged { request: 1, requests, sent, received });
 
+        self.has_sent_a_turn = true;
         let mut log = MessageLog::default();
         for (id, len) in expected.iter().enumerate() {
             let message = match given.take() {
@@ -175,7 +188,13 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 Step::ExpectStream(labels, answer) => {
                     log.send(answer);
                     let body = request_body(&log);
-                    let bits = self.evaluate(&location, body, labels, expected[id + 1], requests);
+                    let bits = self.evaluate(
+                        &location,
+                        body,
+                        labels,
+                        (id + 1, expected[id + 1]),
+                        requests,
+                    );
                     return Ok((build, bits.await?));
                 }
                 Step::Output(bits) => return Ok((build, bits)),
@@ -185,16 +204,16 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         unreachable!("an evaluator has its output after the contributor's last message")
     }
 
-    /// Sends the last message, and evaluates its reply of `len` bytes as that arrives.
+    /// Sends the last message, and evaluates the server's message `id` of `len` bytes as that arrives.
     async fn evaluate(
         &mut self,
         location: &Location,
         body: Upload,
         labels: Arc<Labels>,
-        len: usize,
+        (id, len): (usize, usize),
         requests: usize,
     ) -> Result<Vec<bool>, Error> {
-        let mut turn = platform::compute(move || GarbledTurn::new(labels, len)).await?;
+        let mut turn = platform::compute(move || GarbledTurn::new(labels, id as u32, len)).await?;
         let (sent, received) = (body.len(), turn.len());
         // This connection ends with its reply, even while other computations keep theirs.
         let url = &location.url;
@@ -202,7 +221,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         headers.insert(CONNECTION, HeaderValue::from_static("close"));
         let request = Request { kind: Kind::Turn, url, headers, body, reply_limit: received };
         let outcome = self.opener.endpoint.send_into(request, &mut turn, &mut self.on_event).await;
-        self.has_begun = turn.has_begun();
+        self.has_begun |= turn.has_begun();
         outcome?;
         self.open = None;
         (self.on_event)(Event::Exchanged { request: requests, requests, sent, received });

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use reqwest::StatusCode;
+
 use super::error::Error;
 use super::http::Body;
 use crate::dialog::envelope::{Direction, Piece, frame};
 use crate::protocol::yao::{Evaluation, Labels};
 
-/// The turn that carries the server's message 1, and acknowledges the client's message 0.
+/// The turn that carries the server's last message, and acknowledges the client's.
 pub(super) struct GarbledTurn {
     labels: Arc<Labels>,
     evaluation: Evaluation,
@@ -21,8 +23,8 @@ pub(super) struct GarbledTurn {
 
 impl GarbledTurn {
     /// This is slow the first time that a circuit is used.
-    pub(super) fn new(labels: Arc<Labels>, message_len: usize) -> Self {
-        let pieces = frame(Direction::Reply, Some(0), vec![(1, message_len, ())]);
+    pub(super) fn new(labels: Arc<Labels>, id: u32, message_len: usize) -> Self {
+        let pieces = frame(Direction::Reply, Some(id - 1), vec![(id, message_len, ())]);
         let Ok([Piece::Framing(before), _, Piece::Framing(after)]) = <[_; 3]>::try_from(pieces)
         else {
             unreachable!("one message has framing on both sides")
@@ -54,7 +56,7 @@ impl GarbledTurn {
 }
 
 impl Body for GarbledTurn {
-    fn restart(&mut self) {
+    fn restart(&mut self, _: StatusCode) {
         if self.received > 0 {
             (self.evaluation, self.received) = (self.labels.begin(), 0);
             self.framing.clear();

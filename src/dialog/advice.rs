@@ -14,6 +14,7 @@ pub enum Argument {
     CaFile,
     Compiler(Compiler),
     Key,
+    MaxDownload,
     Protocol(Protocol),
     Reference,
     /// With no particular value.
@@ -34,6 +35,7 @@ impl Argument {
             Self::CaFile => "--ca-file".into(),
             Self::Compiler(compiler) => format!("--compiler {compiler}"),
             Self::Key => "--key".into(),
+            Self::MaxDownload => "--max-download".into(),
             Self::Protocol(protocol) => format!("--protocol {protocol}"),
             Self::Reference => "--reference".into(),
             Self::ServerLearns => "--server-learns".into(),
@@ -65,6 +67,7 @@ pub(crate) enum Advice {
     LeaveOutConsent,
     LeaveOutConsentAndReference,
     LeaveOutProtocol(Protocol),
+    RaiseMaxDownload,
     RaiseTimeout,
     RunOnOldCompiler(Compiler),
     SendKey,
@@ -105,6 +108,9 @@ impl Advice {
                 spell(Argument::Reference)
             ),
             Self::LeaveOutProtocol(given) => format!("{cause}; leave out `{}`", protocol(given)),
+            Self::RaiseMaxDownload => {
+                format!("{cause}; if you expect that, raise `{}`", spell(Argument::MaxDownload))
+            }
             Self::RaiseTimeout => format!("{cause} (`{}`)", spell(Argument::Timeout)),
             Self::RunOnOldCompiler(old) => {
                 format!("{cause} To run it so, use `{}`", compiler(*old))

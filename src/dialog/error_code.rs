@@ -29,6 +29,8 @@ pub(crate) enum ErrorCode {
     MessageConflict,
     OpeningUsed,
     ConstantsChanged,
+    TablesRequired,
+    TablesChanged,
     TooLarge,
     QuotaExceeded,
     BudgetSpent,

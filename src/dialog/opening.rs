@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use crate::compiler::Constant;
+use crate::sealed::Version;
 use crate::value::Selection;
 
 /// The version of the wire interface that this package speaks.
@@ -63,6 +64,17 @@ pub(crate) struct OpenRequest {
     /// It comes back in the server's record.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) reference: Option<String>,
+    /// One for each sealed field, once the server has described them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) tables: Vec<HeldTable>,
+}
+
+/// A table that the client is ready to look keys up in.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct HeldTable {
+    pub(crate) version: Version,
+    /// It will make private reads, and does not have the whole table.
+    pub(crate) reads: bool,
 }
 
 /// The reply to it.

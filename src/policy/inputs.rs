@@ -23,12 +23,13 @@ impl<'a> Source<'a> {
             if fields.iter().map(|(name, _)| &name[..]).eq(keys.iter().copied()));
         let places: Vec<_> = keys.iter().copied().filter(|key| !OPTIONS.contains(key)).collect();
         let key = match places[..] {
+            // A sealed map's file has been split off, so this is one of its keys.
+            [_] if matches!(ty, Type::Sealed(_)) && is_written_as_table(ty) => {
+                return Ok(Self { node, kept: None });
+            }
             [key @ ("file" | "env")] if keys.len() == 1 || !is_the_struct => key,
-            // Only these types are written as tables. For any other, a table must name a file or a
-            // variable, so this one has a wrong key.
-            _ if !matches!(ty, Type::Struct(..) | Type::Enum(..) | Type::Option(_))
-                && !keys.is_empty() =>
-            {
+            // Such a table must name a file or a variable, so this one has a wrong key.
+            _ if !is_written_as_table(ty) && !keys.is_empty() => {
                 node.table(&["file", "env", "column", "format"])?;
                 return Err(node.error("expected either `file` or `env`"));
             }
@@ -70,10 +71,18 @@ impl<'a> Source<'a> {
     }
 }
 
+fn is_written_as_table(ty: &Type) -> bool {
+    match ty {
+        Type::Sealed(sealed) => sealed.value.is_some(),
+        _ => matches!(ty, Type::Struct(..) | Type::Enum(..) | Type::Option(_)),
+    }
+}
+
 /// The length of a list, or of the longest list among a value's fields. A text is not a list.
 fn rows_in(value: &Value) -> Option<usize> {
     match value {
         Value::Array(items) => Some(items.len()),
+        Value::Sealed(entries) => Some(entries.keys().len()),
         Value::Tuple(fields) => fields.iter().filter_map(rows_in).max(),
         Value::Struct(_, fields) => fields.iter().filter_map(|(_, field)| rows_in(field)).max(),
         Value::Option(Some(inner)) => rows_in(inner),
@@ -108,7 +117,7 @@ pub(super) fn column(node: &Node) -> Checked<String> {
     }
 }
 
-fn variable(name: &Node) -> Checked<Data> {
+pub(super) fn variable(name: &Node) -> Checked<Data> {
     let variable = name.text()?;
     std::env::var(variable).map(Data::text).map_err(|_| name.error(not_set(variable)))
 }

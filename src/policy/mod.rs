@@ -1,6 +1,7 @@
 //! The policy: which functions are served, with which inputs, to whom.
 
 mod client_hashes;
+mod collections;
 mod constants;
 mod files;
 mod functions;
@@ -16,6 +17,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(crate) use self::client_hashes::{ClientHashes, Mismatch};
+use self::collections::Collection;
+pub use self::collections::CollectionSummary;
 use self::constants::ConstantRules;
 pub(crate) use self::functions::{Function, Instance};
 pub(crate) use self::learning::Learning;
@@ -27,8 +30,12 @@ use crate::program::{Build, CompileQueue, InProcess, Program, Runner, Sandbox};
 use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
+use crate::support::text::quoted;
+use crate::tables::Sealer;
 
 /// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
+///
+/// A server seals its collections when it takes it on.
 pub struct Policy {
     allowed: Allowed,
     pub(crate) publish: bool,
@@ -143,8 +150,58 @@ impl Policy {
         Ok(policy)
     }
 
-    /// Where a SQLite file belongs. A server that is started in a subfolder of the policy's folder
-    /// must find the same quota counts.
+    /// Reads and counts the rows of every sealed collection, without sealing any.
+    ///
+    /// [`Policy::load`] only opens their files, since a server that has their tables need not read them.
+    pub fn read_collections(&mut self) -> Result<(), ConfigError> {
+        self.each_collection(|_, _, collection| collection.read())
+    }
+
+    /// It blocks until each collection has its table.
+    pub(crate) fn seal(&mut self, sealer: &Sealer) -> Checked<()> {
+        self.each_collection(|function, handler, collection| {
+            collection.seal(function, handler, sealer)
+        })
+    }
+
+    pub(crate) fn has_collections(&self) -> bool {
+        self.functions.values().any(|function| !function.collections.is_empty())
+    }
+
+    /// Has `read` read each collection, and takes note of what that finds.
+    fn each_collection(
+        &mut self,
+        read: impl Fn(&str, &str, &mut Collection) -> Checked<()>,
+    ) -> Checked<()> {
+        let mut warnings = Vec::new();
+        for (name, function) in &mut self.functions {
+            for (handler, collections) in &mut function.collections {
+                for collection in collections {
+                    read(name, handler, collection)?;
+                    let notes = collection.report(&mut self.snapshot).into_iter();
+                    warnings.extend(notes.map(|note| format!("function {}: {note}", quoted(name))));
+                }
+            }
+        }
+        if self.has_collections() {
+            for warning in warnings.into_iter().chain(self.snapshot.warnings()) {
+                if !self.warnings.contains(&warning) {
+                    self.warnings.push(warning);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The sealed collections of all of `function`'s handlers, after [`Policy::read_collections`].
+    pub fn collections_of(&self, function: &str) -> impl Iterator<Item = CollectionSummary> {
+        let handlers =
+            self.functions.get(function).into_iter().flat_map(|own| own.collections.values());
+        handlers.flatten().filter_map(Collection::summary)
+    }
+
+    /// Where a SQLite file and the tables belong. A server that is started in a subfolder of the
+    /// policy's folder must find the same ones.
     pub(crate) fn home(&self) -> Home {
         let nearest = self.files.iter().filter_map(|file| file.parent()).max();
         match nearest.zip(std::env::current_dir().ok()) {

@@ -153,7 +153,13 @@ impl Program {
     }
 
     /// Encodes `data` as a party's parameter. The bits fit either circuit.
+    ///
+    /// A parameter with a sealed collection has no such bits, and is an error.
     pub fn input(&self, party: Party, data: &Data) -> Result<Input, LiteralError> {
+        if let (Party::Server, [field, ..]) = (party, self.first_build().sealed_fields()) {
+            let ty = &field.ty;
+            return Err(LiteralError::new(format!("a {ty} has to be sealed; use `Sealer::seal`")));
+        }
         Ok(self.first_build().read(party, data)?.1)
     }
 }

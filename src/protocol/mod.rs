@@ -10,6 +10,7 @@ mod ot;
 mod output_wires;
 #[cfg(test)]
 pub(crate) mod pair;
+mod private_reads;
 mod properties;
 mod release;
 mod simulation;
@@ -25,6 +26,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::output_wires::OutputWires;
+#[cfg(feature = "server")]
+pub(crate) use self::private_reads::PrivateReads;
 pub(crate) use self::properties::{Properties, Trust};
 #[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::release::Release;

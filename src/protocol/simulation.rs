@@ -78,6 +78,39 @@ impl Simulation {
         Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
     }
 
+    /// A session of `yao` in which the client first gets its buckets, by private reads or from the whole
+    /// table. The program's first parameter must be one sealed collection, with the rows of `rows`.
+    #[cfg(memcheck)]
+    #[doc(hidden)]
+    pub fn with_lookups(
+        program: &crate::Program,
+        rows: &crate::Data,
+        mut evaluator: Input,
+        by_reads: bool,
+    ) -> Result<Self, Aborted> {
+        use crate::sealed::{Label, Reads, answer, scan, seal};
+
+        let build = program.first_build();
+        let (rows, mut contributor) = build.read(crate::Party::Server, rows).expect("they fit");
+        let label = Label { function: "", handler: "", field: &build.sealed_fields()[0] };
+        let entries = rows.entries_at(&[]).expect("it is a collection");
+        let table = seal(&[1; 32], label, entries, &|_| {}).expect("they fit");
+        build.supply_keys(&mut contributor, [&table.keys]);
+
+        let (description, keys) = (&table.description, &build.lookup_keys(&evaluator)[0]);
+        let buckets = if by_reads {
+            let (mut queries, mut answers) = (Vec::new(), Vec::new());
+            let reads = Reads::begin(description, keys, &mut Randomness::from_os()?, &mut queries);
+            let queries = crate::crypto::secrecy::sent(&queries);
+            answer(description.geometry, &table.blocks, &queries, &mut answers);
+            reads.finish(&table.hint, &answers)
+        } else {
+            scan(description, &table.blocks, keys)
+        };
+        build.supply_buckets(&mut evaluator, &[buckets]);
+        Self::new(Protocol::Yao, &build.circuit, contributor, evaluator)
+    }
+
     /// Delivers one message, to the evaluator and the contributor by turns. The last gives the
     /// output bits.
     pub fn step(&mut self) -> Result<Option<Vec<bool>>, Aborted> {

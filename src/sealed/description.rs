@@ -6,7 +6,7 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use zeroize::Zeroizing;
 
-use super::geometry::Geometry;
+use super::geometry::{Geometry, Part};
 use super::lwe::PublicMatrix;
 use super::permutation::Permutation;
 
@@ -43,31 +43,7 @@ impl<'de, const N: usize> Deserialize<'de> for Hex<N> {
 /// The hash of a [`Description`].
 pub(crate) type Version = Hex<32>;
 
-/// What a client can download.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Part {
-    Table,
-    Hint,
-}
-
 impl Part {
-    pub(crate) const ALL: [Self; 2] = [Self::Table, Self::Hint];
-
-    /// The last segment of its URL.
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Table => "table",
-            Self::Hint => "hint",
-        }
-    }
-
-    pub(crate) fn len(self, geometry: Geometry) -> u64 {
-        match self {
-            Self::Table => geometry.table_bytes(),
-            Self::Hint => geometry.hint_bytes(),
-        }
-    }
-
     pub(super) fn hash(self, bytes: &[u8]) -> Hex<32> {
         let label = match self {
             Self::Table => "tandem_http_server sealed v1 table",

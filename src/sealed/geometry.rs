@@ -5,6 +5,32 @@ use serde::{Deserialize, Serialize};
 use super::lwe::{DIMENSION, MAX_COLUMNS};
 use crate::value::SealedType;
 
+/// What a client can download.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Part {
+    Table,
+    Hint,
+}
+
+impl Part {
+    pub(crate) const ALL: [Self; 2] = [Self::Table, Self::Hint];
+
+    /// The last segment of its URL.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Hint => "hint",
+        }
+    }
+
+    pub(crate) fn len(self, geometry: Geometry) -> u64 {
+        match self {
+            Self::Table => geometry.table_bytes(),
+            Self::Hint => geometry.hint_bytes(),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Geometry {
     pub(crate) capacity: u32,
@@ -107,5 +133,15 @@ impl Geometry {
     pub(crate) fn read_bytes(self, lookups: usize) -> Option<u64> {
         Some(self.query_bytes(lookups) + self.answer_bytes(lookups))
             .filter(|bytes| *bytes <= self.table_bytes())
+    }
+
+    /// The way to the buckets of `lookups` keys with the fewest bytes, and those bytes: the whole table,
+    /// or the hint and private reads. `missing` gives the bytes of a part that the client lacks.
+    pub(crate) fn cheapest(self, lookups: usize, missing: impl Fn(Part) -> u64) -> (Part, u64) {
+        let whole = missing(Part::Table);
+        match self.read_bytes(lookups).map(|reads| reads + missing(Part::Hint)) {
+            Some(bytes) if bytes < whole => (Part::Hint, bytes),
+            _ => (Part::Table, whole),
+        }
     }
 }

@@ -29,8 +29,8 @@ mod tests;
 
 pub(crate) use self::answers::{answer, answering_memory};
 pub(crate) use self::blocks::{CircuitKeys, StandIn};
-pub(crate) use self::description::{Description, Part, Version};
-pub(crate) use self::geometry::Geometry;
+pub(crate) use self::description::{Description, Hex, Version};
+pub(crate) use self::geometry::{Geometry, Part};
 pub(crate) use self::permutation::Permutation;
 pub(crate) use self::reads::Reads;
 pub(crate) use self::seal::{Label, Table, seal, sealing_memory};

@@ -63,11 +63,16 @@ impl Reads {
         Self { geometry, buckets, secrets }
     }
 
+    /// The table's sizes, and the number of lookups.
+    pub(crate) fn size(&self) -> (Geometry, usize) {
+        (self.geometry, self.buckets.len() / 2)
+    }
+
     /// The buckets, end to end. Wrong answers give wrong bytes, which the circuit finds out.
     ///
     /// `hint` and `answers` must have their right lengths.
-    pub(crate) fn finish(self, hint: &[u8], answers: &[u8]) -> Zeroizing<Vec<u8>> {
-        let Self { geometry, buckets, secrets } = &self;
+    pub(crate) fn finish(&self, hint: &[u8], answers: &[u8]) -> Zeroizing<Vec<u8>> {
+        let Self { geometry, buckets, secrets } = self;
         let mut found = Zeroizing::new(Vec::with_capacity(buckets.len() * geometry.bucket_bytes()));
         let mut column = Zeroizing::new(vec![0; geometry.height()]);
         let hint = hint.as_chunks::<2>().0.as_chunks::<DIMENSION>().0;

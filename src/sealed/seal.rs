@@ -5,8 +5,8 @@ use zeroize::Zeroizing;
 
 use super::answers::hint;
 use super::blocks::{BucketWriter, CircuitKeys, PlainBlock, seal_blocks};
-use super::description::{Description, Hex, Part};
-use super::geometry::Geometry;
+use super::description::{Description, Hex};
+use super::geometry::{Geometry, Part};
 use super::permutation::Permutation;
 use super::placement::{EMPTY, LOOKAHEAD, place};
 use crate::crypto::vector::{prefetch, widest};

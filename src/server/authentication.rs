@@ -72,9 +72,7 @@ impl<'a> Identified<'a> {
         }
         let sender = (self.caller.identity().owner(), self.verdict.is_ok());
         let declared = head.content_length();
-        Ok(sessions
-            .read_opening(sender, declared, settings.opening_limit(), unlimited(body))
-            .await?)
+        Ok(sessions.read_opening(sender, declared, settings.opening_limit, unlimited(body)).await?)
     }
 
     /// Refuses a caller who has failed too often.

@@ -11,6 +11,7 @@ use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
+use crate::sealed::Geometry;
 use crate::session::{BudgetSplit, OpeningLimit, check_fit};
 use crate::support::text::{byte_size, quoted};
 
@@ -143,7 +144,7 @@ fn warnings(server: &Server) -> Vec<String> {
         let trouble = trouble_with(function, server, &policy);
         warnings.extend(trouble.map(|trouble| format!("function {}: {trouble}", quoted(name))));
         let opening_len = opening_len(&function.program);
-        let OpeningLimit { bytes, setting } = server.settings.opening_limit();
+        let OpeningLimit { bytes, setting } = server.settings.opening_limit;
         if opening_len > bytes {
             warnings.push(format!(
                 "function {}: clients of 0.5 and earlier send its text in each opening, which at {} \
@@ -165,7 +166,11 @@ fn warnings(server: &Server) -> Vec<String> {
         let name = quoted(name);
         for build in function.program.builds() {
             for protocol in policy.protocols_for_build(build) {
-                let mut cost = policy.cost_of_build(build, protocol);
+                let tables = build.sealed_fields().iter().map(|field| Geometry::of(&field.ty));
+                let reads = tables.zip(build.lookup_counts());
+                let reads =
+                    reads.filter(|(geometry, lookups)| geometry.read_bytes(*lookups).is_some());
+                let mut cost = policy.cost_of_build(build, protocol).with_reads(reads);
                 if let Err(cause) = check_fit(&split, protocol, &cost, 0) {
                     let compiler = build.compiler;
                     warnings.push(format!(

@@ -20,7 +20,7 @@ use super::rejection::Rejection;
 use super::report::Reporter;
 use super::settings::Settings;
 use super::specialization::SpecializationCache;
-use super::{Control, RefusalFn, Server, admin, banner, consent, routes, status};
+use super::{Control, RefusalFn, Server, admin, banner, consent, downloads, routes, status};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
 use crate::compiler::Constant;
 use crate::policy::Policy;
@@ -29,6 +29,7 @@ use crate::results::{ResultFn, Results, ServerResult};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
 use crate::support::system::survive_file_size_limit;
+use crate::tables::Sealer;
 
 /// A server that asks `handler` for each session's circuit and input, as in 0.3.
 ///
@@ -47,6 +48,7 @@ pub struct Builder {
     on_refusal: Option<RefusalFn>,
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
+    sealer: Option<Sealer>,
 }
 
 impl Builder {
@@ -80,6 +82,7 @@ impl Builder {
             on_refusal: None,
             on_result: None,
             constants: None,
+            sealer: None,
         }
     }
 
@@ -169,6 +172,12 @@ impl Builder {
         self
     }
 
+    /// Serves the tables that `sealer` has made for the handler's [offers](Offer::from_sealed). It
+    /// seals the policy's collections too, whatever the settings say of a folder and a key.
+    pub fn sealer(self, sealer: Sealer) -> Self {
+        Self { sealer: Some(sealer), ..self }
+    }
+
     /// The server. Its settings are read when it ignites, and a bad one is logged and stops it.
     pub fn build(self) -> Rocket<Build> {
         rocket::build().attach(AdHoc::try_on_ignite("Tandem", |rocket| async {
@@ -194,20 +203,55 @@ impl Builder {
     }
 
     /// Like [`Builder::check`], and also tells which files were read and which store is used.
-    pub fn inspect(self, settings: &Figment) -> Result<Inspection, ConfigError> {
-        Ok(banner::inspect(&self.assemble(settings)?))
+    pub fn inspect(mut self, settings: &Figment) -> Result<Inspection, ConfigError> {
+        let settings = Settings::read(settings)?;
+        let sealer = self.take_sealer(&settings)?;
+        self.policy.read_collections()?;
+        Ok(banner::inspect(&self.assemble(settings, sealer)?))
     }
 
-    async fn prepare(self, settings: &Figment) -> Result<Server, ConfigError> {
+    /// Seals the policy's collections as start-up would, and serves nothing. It blocks.
+    ///
+    /// It gives that policy, for its [summaries](Policy::collections_of).
+    pub fn seal(mut self, settings: &Figment) -> Result<Policy, ConfigError> {
+        let sealer = self.take_sealer(&Settings::read(settings)?)?;
+        seal(self.policy, &sealer)
+    }
+
+    fn take_sealer(&mut self, settings: &Settings) -> Result<Sealer, ConfigError> {
+        let sealer = self.sealer.take().unwrap_or_else(|| {
+            let sealer = Sealer::new(settings.meter.home(self.policy.home()).folder());
+            match &settings.sealing_key_file {
+                Some(file) => sealer.key_file(file),
+                None if self.hooks.store.is_some() || settings.meter.is_shared() => {
+                    sealer.for_replicas()
+                }
+                None => sealer,
+            }
+        });
+        if self.policy.has_collections() {
+            self.policy.warnings.extend(sealer.check_key()?);
+        }
+        Ok(sealer)
+    }
+
+    async fn prepare(mut self, settings: &Figment) -> Result<Server, ConfigError> {
         survive_file_size_limit();
-        let server = self.assemble(settings)?;
+        let settings = Settings::read(settings)?;
+        let sealer = self.take_sealer(&settings)?;
+        if self.policy.has_collections() {
+            let (policy, sealer) = (self.policy, sealer.clone());
+            let sealing = tokio::task::spawn_blocking(move || seal(policy, &sealer));
+            self.policy =
+                sealing.await.map_err(|_| ConfigError("sealing was cut off".into()))??;
+        }
+        let server = self.assemble(settings, sealer)?;
         server.meter.start(&server.policy.load_full().access).await?;
         server.results.start().await?;
         Ok(server)
     }
 
-    fn assemble(self, settings: &Figment) -> Result<Server, ConfigError> {
-        let settings = Settings::read(settings)?;
+    fn assemble(self, settings: Settings, sealer: Sealer) -> Result<Server, ConfigError> {
         let queue = CompileQueue::new((settings.sessions.memory / 10).min(512 << 20) as usize);
         let handler = match self.handler {
             Handler::Echo(sandbox) => {
@@ -237,6 +281,7 @@ impl Builder {
             handler,
             on_refusal: self.on_refusal,
             on_result: self.on_result,
+            sealer,
             sessions,
             meter,
             results,
@@ -244,6 +289,12 @@ impl Builder {
             metrics,
         })
     }
+}
+
+fn seal(mut policy: Policy, sealer: &Sealer) -> Result<Policy, ConfigError> {
+    policy.seal(sealer)?;
+    sealer.remove_unused();
+    Ok(policy)
 }
 
 fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
@@ -264,11 +315,12 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
         route.rank += 1000;
         route
     };
-    let additions: Vec<_> = [status::routes(&server.settings), admin::routes()]
-        .into_iter()
-        .flatten()
-        .map(yielding)
-        .collect();
+    let additions: Vec<_> =
+        [status::routes(&server.settings), admin::routes(), rocket::routes![downloads::download]]
+            .into_iter()
+            .flatten()
+            .map(yielding)
+            .collect();
     let (meter, results) = (server.meter.clone(), server.results.clone());
     let stop = async move || {
         results.stop().await;

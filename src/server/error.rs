@@ -33,9 +33,11 @@ fn status_of(code: ErrorCode) -> Status {
         ErrorCode::Forbidden => Status::Forbidden,
         ErrorCode::NoSuchEngineId | ErrorCode::NotFound => Status::NotFound,
         ErrorCode::Timeout => Status::RequestTimeout,
-        ErrorCode::MessageConflict | ErrorCode::OpeningUsed | ErrorCode::ConstantsChanged => {
-            Status::Conflict
-        }
+        ErrorCode::MessageConflict
+        | ErrorCode::OpeningUsed
+        | ErrorCode::ConstantsChanged
+        | ErrorCode::TablesRequired
+        | ErrorCode::TablesChanged => Status::Conflict,
         ErrorCode::TooLarge => Status::PayloadTooLarge,
         ErrorCode::QuotaExceeded | ErrorCode::BudgetSpent => Status::TooManyRequests,
         ErrorCode::Internal => Status::InternalServerError,
@@ -115,6 +117,8 @@ impl Error {
             | ErrorCode::ProgramRequired
             | ErrorCode::OpeningUsed
             | ErrorCode::ConstantsChanged
+            | ErrorCode::TablesRequired
+            | ErrorCode::TablesChanged
             | ErrorCode::QuotaExceeded
             | ErrorCode::BudgetSpent => false,
             code => status_of(code).class().is_client_error(),

@@ -244,6 +244,12 @@ fn echo(
         job.constants = request.constants.clone();
     }
     let program = job.program()?;
+    if let [field, ..] = program.first_build().sealed_fields() {
+        let ty = &field.ty;
+        return Err(
+            format!("this echo server cannot seal a {ty}; it needs a [handlers] table").into()
+        );
+    }
     // `_` is what a client sends when it is given no metadata.
     let metadata = match request.metadata.trim() {
         "" | "_" if program.signature()[0] == "()" => "()",

@@ -8,6 +8,7 @@ mod builder;
 mod consent;
 mod constants;
 mod cors;
+mod downloads;
 mod error;
 mod guards;
 mod handler;
@@ -45,6 +46,7 @@ use crate::policy::Policy;
 use crate::results::{ResultFn, Results};
 use crate::session::Sessions;
 use crate::support::document::ConfigError;
+use crate::tables::Sealer;
 
 type RefusalFn = Box<dyn Fn(&Refusal) -> (u16, serde_json::Value) + Send + Sync>;
 
@@ -58,6 +60,7 @@ struct Server {
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
     specializations: SpecializationCache,
+    sealer: Sealer,
     sessions: Arc<Sessions>,
     meter: Arc<Meter>,
     results: Arc<Results>,
@@ -92,12 +95,21 @@ impl Control {
     ///
     /// It also stays if a file looks half written: it has changed since it was read, or has lost
     /// over half of its rows. To tell, this blocks until the newest file is half a second old.
-    pub fn reload(&self, policy: Policy) -> Result<(), ConfigError> {
+    ///
+    /// It also blocks while the new policy's collections are sealed, and the old one serves meanwhile.
+    pub fn reload(&self, mut policy: Policy) -> Result<(), ConfigError> {
         self.check(&policy)?;
-        let current = self.0.policy.load_full();
-        policy.snapshot.wait_for_writers(&current.snapshot);
-        match policy.snapshot.objections_since(&current.snapshot).join("; ") {
-            none if none.is_empty() => self.swap(policy),
+        policy.snapshot.wait_for_writers(&self.0.policy.load_full().snapshot);
+        self.check_whole(&policy)?;
+        // Only sealing counts a collection's rows.
+        policy.seal(&self.0.sealer)?;
+        self.check_whole(&policy)?;
+        self.swap(policy)
+    }
+
+    fn check_whole(&self, policy: &Policy) -> Result<(), ConfigError> {
+        match policy.snapshot.objections_since(&self.0.policy.load().snapshot).join("; ") {
+            none if none.is_empty() => Ok(()),
             objections => Err(ConfigError(format!(
                 "{objections}. Try again once the file is whole. To take it as it is, send SIGUSR1 \
                  in place of SIGHUP, or in a library call `Control::force_reload`"
@@ -106,8 +118,9 @@ impl Control {
     }
 
     /// Like [`Control::reload`], but a file that looks half written only draws a warning.
-    pub fn force_reload(&self, policy: Policy) -> Result<(), ConfigError> {
+    pub fn force_reload(&self, mut policy: Policy) -> Result<(), ConfigError> {
         self.check(&policy)?;
+        policy.seal(&self.0.sealer)?;
         let objections = policy.snapshot.objections_since(&self.0.policy.load().snapshot);
         self.swap(policy)?;
         for objection in objections {
@@ -131,7 +144,11 @@ impl Control {
         let is_open =
             |policy: &Policy| policy.access.admits_anonymous(server.meter.has_own_identities());
         let has_opened = is_open(&policy) && !is_open(&server.policy.load());
-        server.policy.store(Arc::new(policy));
+        let has_collections = policy.has_collections();
+        let had_collections = server.policy.swap(Arc::new(policy)).has_collections();
+        if has_collections || had_collections {
+            server.sealer.remove_unused();
+        }
         server.sessions.note_reload();
         banner::announce_policy(server);
         if has_opened {

@@ -11,12 +11,14 @@ use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
 use crate::compiler::{Compiler, Party};
 use crate::policy::{ClientHashes, Mismatch};
 use crate::program::{Build, Program};
+use crate::tables::{SealedInput, StoredTable};
 use crate::value::{Data, LiteralError};
 
 /// The server's side of a session.
 pub struct Offer {
     circuits: Circuits,
     input: Input,
+    tables: Vec<Arc<StoredTable>>,
     pub(super) request_headers: HashMap<String, String>,
 }
 
@@ -34,19 +36,25 @@ pub(super) struct Agreed {
     /// The circuit's types and constants. It is `None` for a bare circuit, and for the old circuit of
     /// a program that also has `native`'s.
     pub(super) build: Option<Arc<Build>>,
+    /// It lacks the keys of `tables`, which has one for each sealed field.
     pub(super) input: Input,
+    pub(super) tables: Vec<Arc<StoredTable>>,
     pub(super) request_headers: HashMap<String, String>,
 }
 
 impl Offer {
     /// An offer to compute `circuit` on `input`. A client with another circuit cannot take it.
     pub fn new(circuit: Arc<Circuit>, input: Input) -> Self {
-        Self { circuits: Circuits::Bare(circuit), input, request_headers: HashMap::new() }
+        Self::of(Circuits::Bare(circuit), input)
+    }
+
+    fn of(circuits: Circuits, input: Input) -> Self {
+        Self { circuits, input, tables: Vec::new(), request_headers: HashMap::new() }
     }
 
     /// An offer to compute `program` on `input`, as whichever of its circuits the client has.
     pub fn from_program(program: &Program, input: Input) -> Self {
-        Self { circuits: Circuits::Of(program.clone()), input, request_headers: HashMap::new() }
+        Self::of(Circuits::Of(program.clone()), input)
     }
 
     /// Like [`Offer::from_program`], with `literal` as the first argument.
@@ -60,6 +68,14 @@ impl Offer {
         value: &(impl serde::Serialize + ?Sized),
     ) -> Result<Self, LiteralError> {
         Ok(Self::from_program(program, program.input(Party::Server, &Data::of(value)?)?))
+    }
+
+    /// Like [`Offer::from_program`], for a function with sealed collections.
+    ///
+    /// The server needs the [`Sealer`](crate::Sealer) of `input`, from [`Builder::sealer`](crate::Builder::sealer).
+    pub fn from_sealed(program: &Program, input: &SealedInput) -> Result<Self, LiteralError> {
+        let (input, tables) = input.for_build(program.first_build())?;
+        Ok(Self { tables, ..Self::from_program(program, input) })
     }
 
     /// Adds a header that the client will send with each later request.
@@ -126,6 +142,7 @@ impl Offer {
             circuit,
             build,
             input: self.input,
+            tables: self.tables,
             request_headers: self.request_headers,
         })
     }

@@ -7,6 +7,7 @@ use prometheus_client::registry::Registry;
 use super::error::Error;
 use crate::access::Identity;
 use crate::compiler::Compiler;
+use crate::dialog::ErrorCode;
 use crate::policy::Policy;
 use crate::protocol::Protocol;
 use crate::session::{Outcome, Summary};
@@ -84,6 +85,10 @@ impl Report {
     }
 
     pub(super) fn refused(&self, error: &Error) {
+        // That is only how a client asks for the tables' descriptions.
+        if error.code == ErrorCode::TablesRequired {
+            return;
+        }
         self.count("refused");
         let Self { client, function, protocol, .. } = self;
         let (cause, reason) = (error.code.to_string(), error.reason);

@@ -60,8 +60,15 @@ impl Server {
         };
         let build = specialized.unwrap_or_else(|| instance.largest.first_build().clone());
         let build = Some(build).filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
-        let agreed =
-            Agreed { function: None, circuit, build, input, request_headers: HashMap::new() };
+        let tables = function.tables(&request.metadata);
+        let agreed = Agreed {
+            function: None,
+            circuit,
+            build,
+            input,
+            tables,
+            request_headers: HashMap::new(),
+        };
         let origin =
             if is_another_size { CircuitOrigin::Specialized } else { CircuitOrigin::Policy };
         Ok((agreed, origin))

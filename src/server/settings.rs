@@ -25,7 +25,7 @@ use crate::support::names::cannot_read;
 use crate::support::system::machine_memory;
 use crate::support::text::suggest;
 
-const KEYS: [&str; 17] = [
+const KEYS: [&str; 18] = [
     "origins",
     "session_ttl",
     "max_sessions",
@@ -37,6 +37,7 @@ const KEYS: [&str; 17] = [
     "forwarded_header",
     "store",
     "data_directory",
+    "sealing_key_file",
     "on_store_error",
     "max_waiting_results",
     "admin_token",
@@ -47,11 +48,12 @@ const KEYS: [&str; 17] = [
 
 pub(super) struct Settings {
     pub(super) origins: Origins,
-    json_limit: u64,
+    pub(super) opening_limit: OpeningLimit,
     pub(super) sessions: Limits,
     pub(super) compile: CompileLimits,
     pub(super) trusted_proxies: TrustedProxies,
     pub(super) meter: MeterSettings,
+    pub(super) sealing_key_file: Option<PathBuf>,
     pub(super) max_waiting_results: usize,
     pub(super) admin_token: Option<Zeroizing<String>>,
     /// What every session's client is told to send back.
@@ -127,9 +129,13 @@ impl Source<'_> {
     }
 
     /// A relative path in a file is relative to that file.
-    fn folder(self, key: &str) -> Checked<Option<PathBuf>> {
+    fn path(self, key: &str) -> Checked<Option<PathBuf>> {
         let base = file_of(self.0, key).and_then(Path::parent).unwrap_or(Path::new(""));
-        match self.text(key)?.map(|name| base.join(name)) {
+        Ok(self.text(key)?.map(|name| base.join(name)))
+    }
+
+    fn folder(self, key: &str) -> Checked<Option<PathBuf>> {
+        match self.path(key)? {
             Some(folder) if !folder.is_dir() => {
                 Err(self.error(key, format_args!("{} is not a folder", folder.display())))
             }
@@ -188,10 +194,6 @@ impl Source<'_> {
 }
 
 impl Settings {
-    pub(super) fn opening_limit(&self) -> OpeningLimit {
-        OpeningLimit::new(self.json_limit, &BudgetSplit::of(self.sessions.memory))
-    }
-
     pub(super) fn read(figment: &Figment) -> Checked<Self> {
         let (source, compile) = (Source(figment), CompileLimits::default());
         let is_rockets_default = |metadata: &Metadata| metadata.name.contains("default");
@@ -239,17 +241,20 @@ impl Settings {
         source.read("log_format", "\"text\" or \"json\"", |value| {
             matches!(value.as_str(), Some("text" | "json")).then_some(())
         })?;
+        let memory =
+            source.size("memory_budget", ByteUnit::MiB)?.unwrap_or_else(|| machine_memory() / 2);
 
         Ok(Self {
             origins: Origins::new(source.list("origins")?)
                 .map_err(|message| source.error("origins", message))?,
-            json_limit: json_limit.unwrap_or(10 << 20),
+            opening_limit: OpeningLimit::new(
+                json_limit.unwrap_or(10 << 20),
+                &BudgetSplit::of(memory),
+            ),
             sessions: Limits {
                 ttl: source.duration("session_ttl")?.unwrap_or(Duration::from_secs(60)),
                 max_sessions: source.count("max_sessions")?.unwrap_or(10_000),
-                memory: source
-                    .size("memory_budget", ByteUnit::MiB)?
-                    .unwrap_or_else(|| machine_memory() / 2),
+                memory,
             },
             compile: CompileLimits {
                 max_and_gates: source.count("max_and_gates")?.or(compile.max_and_gates),
@@ -266,6 +271,7 @@ impl Settings {
                     .read("on_store_error", "\"closed\" or \"open\"", fails_open)?
                     .unwrap_or(false),
             },
+            sealing_key_file: source.path("sealing_key_file")?,
             max_waiting_results: source.count("max_waiting_results")?.unwrap_or(100_000),
             admin_token: source.text("admin_token")?.map(Zeroizing::new),
             request_headers,

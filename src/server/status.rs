@@ -76,7 +76,7 @@ fn capabilities(head: Head<'_>) -> Json {
         wants_both_hashes: is_blocking && policy.allows_legacy_by_default(),
         knows_opening_ids: server.meter.knows_opening_ids(),
         omit_program_above: (!policy.functions.is_empty())
-            .then_some(server.settings.opening_limit().bytes.min(LONG_OPENING)),
+            .then_some(server.settings.opening_limit.bytes.min(LONG_OPENING)),
     })
     .into()
 }

@@ -35,22 +35,22 @@ pub(super) fn bytes_between_steps(cost: &Cost, steps: usize) -> usize {
     length(&cost.contributor_messages) + length(&cost.evaluator_messages)
 }
 
-impl Cost {
-    /// Whether the last reply is made as it is sent, and never held. Only `yao` has a single step.
-    fn ends_in_stream(&self) -> bool {
-        self.evaluator_messages.len() == 1
-    }
+/// What a session holds while its dialog is under way. A last reply that is a stream is never held.
+pub(super) fn dialog_memory(cost: &Cost, ends_in_stream: bool) -> usize {
+    let held = cost.contributor_messages.len().saturating_sub(ends_in_stream.into());
+    let replies: usize = cost.contributor_messages.iter().copied().take(held).map(footprint).sum();
+    BOOKKEEPING
+        + cost.contributor_state
+        + body_memory(cost, cost.evaluator_messages.len())
+        + replies
+}
 
+impl Cost {
     /// The bytes of `memory_budget` that a session takes while its dialog is under way.
     ///
     /// It is the worst case: the largest request, and a client that acknowledges no reply.
     pub fn server_memory(&self) -> usize {
-        let held = self.contributor_messages.len().saturating_sub(self.ends_in_stream().into());
-        let replies: usize =
-            self.contributor_messages.iter().copied().take(held).map(footprint).sum();
-        BOOKKEEPING
-            + self.contributor_state
-            + body_memory(self, self.evaluator_messages.len())
-            + replies
+        // Of the costs that a caller can get, only `yao`'s has a single step.
+        dialog_memory(self, self.evaluator_messages.len() == 1)
     }
 }

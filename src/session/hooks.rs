@@ -12,7 +12,7 @@ use super::outcome::Outcome;
 pub(crate) struct Summary {
     pub(crate) outcome: Outcome,
     pub(crate) detail: Option<String>,
-    /// The client's messages that were answered, which is the number of the server's last flight.
+    /// The number of the server's last flight in the protocol, which private reads are not a part of.
     pub(crate) steps: usize,
     pub(crate) time: Duration,
     pub(crate) bytes_received: usize,

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use tokio::sync::{OnceCell, OwnedMutexGuard, watch};
 
-use super::cost::bytes_between_steps;
+use super::cost::{bytes_between_steps, dialog_memory};
 use super::driver::Grant;
 use super::error::SessionError;
 use super::hooks::{BeforeFirstStep, Hooks, OnEnd, ReplyGuard, SaveResult, Summary};
@@ -25,6 +25,8 @@ pub(super) struct Terms {
     pub(super) owner: Owner,
     pub(super) protocol: Protocol,
     pub(super) cost: Cost,
+    /// The steps for private reads, which come before the protocol's own.
+    pub(super) read_steps: usize,
 }
 
 /// The figures for a session's [`Summary`].
@@ -120,7 +122,8 @@ impl Session {
     /// Gets it ready for its first step. This may be dropped half-way, and begun again.
     pub(super) async fn start(&self) -> Result<(), SessionError> {
         let start = async || {
-            let grant = self.wait_for_memory(self.terms.cost.server_memory()).await;
+            let ends_in_stream = self.terms.protocol.properties().streams_last_reply;
+            let grant = self.wait_for_memory(dialog_memory(&self.terms.cost, ends_in_stream)).await;
             // Only now, so that a session which is lost in the queue has used nothing up.
             if let Some(before_first_step) = &self.before_first_step {
                 before_first_step().await?;
@@ -200,7 +203,7 @@ impl Session {
             if tally.is_complete { (Outcome::Completed, None) } else { (outcome, detail) };
         let Tally { steps, bytes_received, bytes_sent, .. } = *tally;
         drop(tally);
-        let time = self.opened.elapsed();
+        let (steps, time) = (steps.saturating_sub(self.terms.read_steps), self.opened.elapsed());
         on_end(Summary { outcome, detail, steps, time, bytes_received, bytes_sent });
     }
 

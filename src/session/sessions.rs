@@ -98,7 +98,8 @@ impl Sessions {
         if task.origin != CircuitOrigin::Policy {
             task.circuit = self.share(&task.circuit);
         }
-        let terms = Terms { handle, owner, protocol: task.protocol, cost };
+        let terms =
+            Terms { handle, owner, protocol: task.protocol, cost, read_steps: task.reads.steps() };
         Ok(SessionPermit { terms, task, reservation })
     }
 
@@ -192,7 +193,7 @@ impl Sessions {
 
     async fn start_protocol(
         &self,
-        Task { protocol, circuit, server_result, .. }: Task,
+        Task { protocol, circuit, server_result, reads, .. }: Task,
         input: Input,
     ) -> Result<(Box<dyn Party>, Bytes), SessionError> {
         let random = Randomness::from_os()
@@ -206,6 +207,9 @@ impl Sessions {
         } else {
             self.services.compute(protocol, start).await
         };
-        started.and_then(Result::ok).ok_or(SessionError::Internal("the protocol could not start"))
+        let started = started.and_then(Result::ok);
+        let (party, message) =
+            started.ok_or(SessionError::Internal("the protocol could not start"))?;
+        Ok((reads.before(party), message))
     }
 }

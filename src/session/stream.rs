@@ -56,7 +56,8 @@ impl Stream {
     /// What its session holds while it is being sent.
     pub(super) fn running_memory(&self, cost: &Cost) -> usize {
         let garblers = STREAMS_AT_ONCE * self.garbling.memory().1;
-        BOOKKEEPING + cost.contributor_messages[0] + self.resting_memory() + garblers
+        let earlier_replies: usize = cost.contributor_messages.iter().rev().skip(1).sum();
+        BOOKKEEPING + earlier_replies + self.resting_memory() + garblers
     }
 
     pub(super) async fn begin(&mut self, pool: &Pool) -> Result<Garbled, SessionError> {

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::cost::opening_memory;
+use super::cost::{dialog_memory, opening_memory};
 use super::limits::{BudgetSplit, UNIT};
 use super::scheduler::{CircuitCharge, Needs};
 use crate::circuit::Circuit;
-use crate::protocol::{Cost, OutputWires, Protocol};
+use crate::protocol::{Cost, OutputWires, PrivateReads, Protocol};
 use crate::support::owner::Owner;
 use crate::support::text::byte_size;
 
@@ -32,10 +32,15 @@ pub(crate) struct Task {
     pub(crate) circuit: Arc<Circuit>,
     pub(crate) origin: CircuitOrigin,
     pub(crate) server_result: Option<ServerResult>,
+    pub(crate) reads: PrivateReads,
 }
 
 impl Task {
     pub(super) fn cost(&self) -> Cost {
+        self.cost_of_protocol().with_reads(self.reads.sizes())
+    }
+
+    fn cost_of_protocol(&self) -> Cost {
         let Some(ServerResult { wires, record_bytes }) = &self.server_result else {
             return self.protocol.cost(&self.circuit);
         };
@@ -80,10 +85,11 @@ pub(crate) fn check_fit(
     pending_bytes: usize,
 ) -> Result<(), String> {
     let pending_bytes = pending_bytes.max(opening_memory(cost));
-    if cost.server_memory() <= split.active && pending_bytes + 2 * UNIT <= split.pending {
+    let dialog_bytes = dialog_memory(cost, protocol.properties().streams_last_reply);
+    if dialog_bytes <= split.active && pending_bytes + 2 * UNIT <= split.pending {
         return Ok(());
     }
-    let needed = (cost.server_memory() as u64 / 4).max(pending_bytes as u64) * 5 + (1 << 20);
+    let needed = (dialog_bytes as u64 / 4).max(pending_bytes as u64) * 5 + (1 << 20);
     Err(format!(
         "a {protocol} session of this circuit needs a `memory_budget` of {}, and the server's is {}",
         byte_size(needed),

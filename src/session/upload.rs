@@ -111,6 +111,7 @@ pub(super) async fn read_turn(
 }
 
 /// How long a body that belongs to no session may be.
+#[derive(Clone, Copy)]
 pub(crate) struct OpeningLimit {
     /// For a client that the policy accepts.
     pub(crate) bytes: u64,

@@ -25,6 +25,7 @@ pub struct ConfigError(pub(crate) String);
 
 pub(crate) type Checked<T> = Result<T, ConfigError>;
 
+#[derive(Clone)]
 pub(crate) enum Value {
     Text(Zeroizing<String>),
     Integer(i128),
@@ -38,6 +39,7 @@ pub(crate) enum Value {
     Other,
 }
 
+#[derive(Clone)]
 pub(crate) struct Node {
     pub(crate) value: Value,
     place: Place,
@@ -95,6 +97,15 @@ impl Lines {
 impl Node {
     pub(crate) fn empty(origin: &str) -> Self {
         Self { value: Value::Table(BTreeMap::new()), place: Place::root(origin) }
+    }
+
+    /// The part that the keys or positions in `path` lead to.
+    pub(crate) fn part_mut(&mut self, path: &[String]) -> Option<&mut Self> {
+        path.iter().try_fold(self, |node, step| match &mut node.value {
+            Value::Table(entries) => entries.get_mut(step),
+            Value::List(items) => items.get_mut(step.parse::<usize>().ok()?),
+            _ => None,
+        })
     }
 
     pub(crate) fn parse_toml(origin: &str, text: &str) -> Checked<Self> {

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::io;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
@@ -53,6 +53,17 @@ impl Lines {
             is_open_ended: !has_last_end && !text.trim_end().ends_with([']', '}', ')', '"']),
         }
     }
+
+    /// Those of a file's last few kilobytes, if it is UTF-8.
+    fn of_end(path: &Path) -> Option<Self> {
+        const END: u64 = 1 << 14;
+        let (mut file, mut end) = (std::fs::File::open(path).ok()?, Zeroizing::new(Vec::new()));
+        file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(END))).ok()?;
+        end.reserve_exact(END as usize + 1);
+        file.take(END).read_to_end(&mut end).ok()?;
+        let start = end.iter().position(u8::is_ascii).filter(|_| !end.contains(&0))?;
+        str::from_utf8(&end[start..]).ok().map(Self::of)
+    }
 }
 
 struct File {
@@ -87,7 +98,7 @@ impl File {
 /// The folder that a policy's paths start from. It takes note of each file that is read through it.
 pub(crate) struct Folder<'a> {
     pub(crate) path: &'a Path,
-    files: RefCell<BTreeMap<PathBuf, File>>,
+    files: RefCell<Snapshot>,
 }
 
 impl<'a> Folder<'a> {
@@ -101,7 +112,7 @@ impl<'a> Folder<'a> {
         let text = Zeroizing::new(text::read(&path)?);
         if let Some(version) = version {
             let file = File { version, lines: Some(Lines::of(&text)), is_data: false, rows: None };
-            self.files.borrow_mut().entry(path).or_insert(file);
+            self.files.borrow_mut().0.entry(path).or_insert(file);
         }
         Ok(text)
     }
@@ -110,7 +121,7 @@ impl<'a> Folder<'a> {
     pub(crate) fn data_file(&self, name: &str) -> PathBuf {
         let path = self.path.join(name);
         if let Some(version) = Version::of(&path) {
-            self.files.borrow_mut().entry(path.clone()).or_insert_with(|| {
+            self.files.borrow_mut().0.entry(path.clone()).or_insert_with(|| {
                 let lines = text::read(&path).ok().map(|text| Lines::of(&Zeroizing::new(text)));
                 File { version, lines, is_data: true, rows: None }
             });
@@ -118,14 +129,22 @@ impl<'a> Folder<'a> {
         path
     }
 
-    pub(crate) fn count_rows(&self, name: &str, rows: usize) {
-        if let Some(file) = self.files.borrow_mut().get_mut(&self.path.join(name)) {
-            file.rows = file.rows.max(Some(rows));
+    /// Like [`Folder::data_file`], for a file that is too large to be read once more.
+    pub(crate) fn large_data_file(&self, name: &str) -> PathBuf {
+        let path = self.path.join(name);
+        if let Some(version) = Version::of(&path) {
+            let file = || File { version, lines: Lines::of_end(&path), is_data: true, rows: None };
+            self.files.borrow_mut().0.entry(path.clone()).or_insert_with(file);
         }
+        path
+    }
+
+    pub(crate) fn count_rows(&self, name: &str, rows: usize) {
+        self.files.borrow_mut().count_rows(&self.path.join(name), rows);
     }
 
     pub(crate) fn into_snapshot(self) -> Snapshot {
-        Snapshot(self.files.into_inner())
+        self.files.into_inner()
     }
 }
 
@@ -138,6 +157,12 @@ fn shown(path: &Path) -> String {
 }
 
 impl Snapshot {
+    pub(crate) fn count_rows(&mut self, path: &Path, rows: usize) {
+        if let Some(file) = self.0.get_mut(path) {
+            file.rows = file.rows.max(Some(rows));
+        }
+    }
+
     fn changes(&self) -> impl Iterator<Item = String> {
         let changed = self.0.iter().filter(|(path, file)| Version::of(path) != Some(file.version));
         changed.map(|(path, _)| format!("{} changed while it was read", shown(path)))

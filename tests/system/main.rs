@@ -41,6 +41,7 @@ mod results;
 mod retries;
 mod rows;
 mod run;
+mod sealed;
 mod signals;
 mod sockets;
 mod store_faults;

@@ -14,14 +14,20 @@ fn json_of(server: &Server, file: &str) -> Value {
     serde_json::from_str(&text(server, file)).unwrap()
 }
 
-/// Runs the README's two commands.
+/// Runs the README's commands.
 async fn start(example: &str) -> (Server, Output) {
-    let server = Site::example(example).start().await;
-    let readme = text(&server, "README.md");
+    let site = Site::example(example);
+    let readme = std::fs::read_to_string(site.path().join("README.md")).unwrap();
+    for makes_data in readme.lines().filter(|line| line.starts_with("seq ")) {
+        assert_eq!(site.run("/bin/sh", &["-c", makes_data]).await.status, Some(0));
+    }
+    let server = site.start().await;
     let commands: Vec<_> = readme.lines().filter(|line| line.starts_with("cargo ")).collect();
     let ["cargo run --features bin", client] = commands[..] else { panic!("{commands:?}") };
     let arguments = client.strip_prefix("cargo run --features bin --bin tandem_http_client -- ");
-    let arguments: Vec<_> = arguments.unwrap().split(' ').chain(["--url", &server.url]).collect();
+    let words = shlex::split(arguments.unwrap()).unwrap();
+    let arguments: Vec<_> =
+        words.iter().map(String::as_str).chain(["--url", &server.url]).collect();
     let output = server.site.run(CLIENT, &arguments).await;
     if let Some((_, rest)) = readme.split_once("That prints `") {
         assert_eq!(output.result(), rest.split('`').next().unwrap());
@@ -135,5 +141,17 @@ async fn limits() {
                 server.compute("within_limit", &amount.to_string(), &["--key", &key]).await;
             assert_eq!(output.result(), (amount <= limit).to_string());
         }
+    }
+}
+
+#[tokio::test]
+async fn payees() {
+    let (server, _) = start("payees").await;
+    assert_eq!(text(&server, "payees.csv").lines().count(), 100_001);
+    for (payee, amount, expected) in
+        [(42, 900, true), (99_999, 1, false), (100_000, 2500, true), (100_004, 2500, true)]
+    {
+        let input = format!("(\"Payee{payee}@example.org\", {amount})");
+        assert_eq!(server.compute("may_send", &input, &[]).await.result(), expected.to_string());
     }
 }

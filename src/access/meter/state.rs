@@ -50,6 +50,19 @@ pub(crate) struct MeterSettings {
     pub(crate) fails_open: bool,
 }
 
+impl MeterSettings {
+    /// `of_policy`, unless the settings name a folder.
+    pub(crate) fn home(&self, of_policy: Home) -> Home {
+        self.data_directory.clone().map_or(of_policy, Home::Chosen)
+    }
+
+    /// Whether the store is one that replicas on several machines can share.
+    pub(crate) fn is_shared(&self) -> bool {
+        let is_remote = |url: &str| url.starts_with("redis") || url.starts_with("postgres");
+        self.store.as_ref().is_some_and(|url| is_remote(url))
+    }
+}
+
 pub(crate) enum Denial {
     /// The message is for the caller, and the reason for the log.
     Unauthorized {
@@ -91,7 +104,7 @@ impl Meter {
     /// Checks the settings without touching the store.
     pub(crate) fn new(settings: &MeterSettings, home: Home, mut hooks: Hooks) -> Checked<Self> {
         let url = settings.store.as_deref().map_or(DEFAULT_STORE, String::as_str);
-        let home = settings.data_directory.clone().map_or(home, Home::Chosen);
+        let home = settings.home(home);
         let opened = match hooks.store.take() {
             Some(store) => Opened::new(store, "the library caller's own"),
             None => open(url, &home).map_err(store_error)?,

@@ -7,15 +7,23 @@ use super::contract::Store;
 use super::error::StoreError;
 use super::memory::MemoryStore;
 
-/// Where a SQLite file with a relative path is.
+/// Where the server's own files are: a SQLite file with a relative path, and the sealed tables.
 #[derive(Clone)]
-#[cfg_attr(not(feature = "sqlite"), expect(dead_code, reason = "only SQLite has a file"))]
 pub(crate) enum Home {
     Current,
     /// The folder above the current one in which the policy was found.
     BesidePolicy(PathBuf),
     /// The setting `data_directory`.
     Chosen(PathBuf),
+}
+
+impl Home {
+    pub(crate) fn folder(self) -> PathBuf {
+        match self {
+            Self::Current => ".".into(),
+            Self::BesidePolicy(folder) | Self::Chosen(folder) => folder,
+        }
+    }
 }
 
 pub(in crate::access) struct Opened {

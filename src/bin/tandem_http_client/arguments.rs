@@ -71,6 +71,12 @@ pub(crate) struct Arguments {
     /// The longest that one session may take, such as 30s
     #[arg(long, value_name = "D", value_parser = duration)]
     timeout: Option<Duration>,
+    /// The most traffic that sealed tables may take in one call, such as 2GiB [default: 256MiB]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    max_download: Option<u64>,
+    /// The most that is kept of them under XDG_CACHE_HOME or the like, or 0 [default: 1GiB]
+    #[arg(long, value_name = "SIZE", value_parser = size)]
+    cache_limit: Option<u64>,
     /// Print one JSON object
     #[arg(long)]
     pub(crate) json: bool,
@@ -99,6 +105,12 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
         .ok_or("expected a time from 1ms to a year, such as 30s")
 }
 
+fn size(text: &str) -> Result<u64, &'static str> {
+    text.parse()
+        .map(rocket::data::ByteUnit::as_u64)
+        .map_err(|_| "expected a size, such as 500MB or 2GiB")
+}
+
 fn rate(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
@@ -123,6 +135,12 @@ impl Arguments {
         }
         if let Some(timeout) = self.timeout {
             builder = builder.timeout(timeout);
+        }
+        if let Some(bytes) = self.max_download {
+            builder = builder.max_download(bytes);
+        }
+        if let Some(bytes) = self.cache_limit {
+            builder = builder.cache_limit(bytes);
         }
         let client =
             builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))?;

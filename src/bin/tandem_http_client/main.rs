@@ -106,6 +106,11 @@ async fn compute_once(
             bar.set_position(request as u64);
             bar.set_message(byte_size(total_sent + total_received));
         }
+        Event::Downloading { received, done, total } => {
+            total_requests += usize::from(done == total);
+            total_received += received as u64;
+            bar.set_message(format!("downloading {} of {}", byte_size(done), byte_size(total)));
+        }
         Event::FellBack { compiler } => bar.suspend(|| {
             let _ = writeln!(
                 stderr(),

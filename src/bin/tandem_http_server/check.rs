@@ -6,14 +6,15 @@ use std::path::Path;
 
 use tandem_http_server::text::{byte_size, printable};
 use tandem_http_server::{
-    Builder, Difference, OutputError, Party, Policy, Program, Sandbox, read_settings,
+    Builder, CollectionSummary, Difference, OutputError, Party, Policy, Program, Sandbox,
+    read_settings,
 };
 
 use crate::memory::Needs;
 use crate::{Failure, mistake};
 
 /// The server reads its files from the current folder, so that is where they are checked.
-fn enter(path: &Path) -> Result<(), Failure> {
+pub(crate) fn enter(path: &Path) -> Result<(), Failure> {
     let is_read =
         ["Tandem.toml", "Tandem.json", "Rocket.toml"].iter().any(|name| path.ends_with(name));
     let folder = match path.metadata() {
@@ -34,8 +35,9 @@ fn enter(path: &Path) -> Result<(), Failure> {
 
 pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> {
     path.map_or(Ok(()), enter)?;
-    let (settings, policy) = (read_settings()?, Policy::load(".", Some(&sandbox))?);
+    let (settings, mut policy) = (read_settings()?, Policy::load(".", Some(&sandbox))?);
     let needs = Needs::measure();
+    policy.read_collections()?;
     let has_functions = policy.programs().next().is_some();
     let mut report = String::new();
     for program in policy.programs() {
@@ -91,6 +93,7 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
         let unit = if rows == 1 { "row" } else { "rows" };
         let _ = writeln!(report, "  {rows} {unit} in `{}`", printable(list, 400));
     }
+    *report += &describe_collections(name, policy);
     if let Some(who) = policy.who_learns_what(name) {
         let _ = writeln!(report, "  {who}");
     }
@@ -109,6 +112,29 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
             );
         }
     }
+}
+
+pub(crate) fn describe_collections(function: &str, policy: &Policy) -> String {
+    let describe = |collection: CollectionSummary| {
+        let CollectionSummary { name, source, rows, lookups, .. } = &collection;
+        let [table, hint, memory, first, later] = [
+            collection.table,
+            collection.hint,
+            collection.sealing_memory,
+            collection.first_call,
+            collection.later_call,
+        ]
+        .map(byte_size);
+        let source = source.as_ref().map(|name| format!(" in `{}`", printable(name, 400)));
+        let [rows, lookups] = [(rows, "row"), (lookups, "lookup")]
+            .map(|(count, unit)| format!("{count} {unit}{}", if *count == 1 { "" } else { "s" }));
+        format!(
+            "  {name}: {rows}{}\n    a table of {table} and a hint of {hint}, sealed in {memory} of \
+             memory\n    {lookups}: {first} more traffic in a client's first call, and {later} in a later one\n",
+            source.unwrap_or_default()
+        )
+    };
+    policy.collections_of(function).map(describe).collect()
 }
 
 fn describe_difference(report: &mut String, function: &str, difference: &Difference) {

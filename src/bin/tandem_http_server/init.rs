@@ -11,7 +11,7 @@ use crate::{Failure, mistake};
 
 const PROGRAM: &str = include_str!("starter/program.garble.rs");
 const POLICY: &str = include_str!("starter/policy.toml");
-const IGNORED: &str = "Tandem.toml\n*.key\ntandem.db*\n";
+const IGNORED: &str = "Tandem.toml\n*.key\ntandem.db*\ntandem.tables/\n";
 
 pub(crate) fn run(folder: &Path) -> Result<(), Failure> {
     let key = ApiKey::generate("first")?;

@@ -10,6 +10,7 @@ mod memory;
 mod new_file;
 mod output;
 mod run;
+mod seal;
 mod serve;
 mod signals;
 
@@ -46,6 +47,11 @@ enum Command {
     },
     /// Validate the files, and print each function's gates, traffic and memory
     Check {
+        /// The folder to serve from, or the policy in it [default: the current folder]
+        path: Option<PathBuf>,
+    },
+    /// Seal the policy's collections now, so that the next start or reload need not
+    Seal {
         /// The folder to serve from, or the policy in it [default: the current folder]
         path: Option<PathBuf>,
     },
@@ -112,6 +118,7 @@ fn main() -> ExitCode {
         None => serve::run(sandbox),
         Some(Command::Init { folder }) => init::run(&folder),
         Some(Command::Check { path }) => check::run(sandbox, path.as_deref()),
+        Some(Command::Seal { path }) => seal::run(&sandbox, path.as_deref()),
         Some(Command::Run(run)) => run.run(sandbox),
         Some(Command::Key(key)) => key.run(),
     };

@@ -1,6 +1,6 @@
 //! A function that a policy serves, and how a request is matched with it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::secrets::{Instance, Secrets};
@@ -10,9 +10,11 @@ use crate::compiler::legacy::trim_source;
 use crate::compiler::native::lines_of_code;
 use crate::compiler::{Compiler, Party};
 use crate::policy::client_hashes::{ClientHashes, Mismatch};
+use crate::policy::collections::Collection;
 use crate::policy::rows::By;
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
+use crate::tables::StoredTable;
 
 pub(crate) struct Function {
     /// If it has constants, this is compiled for the values that cost most.
@@ -26,6 +28,8 @@ pub(crate) struct Function {
     pub(super) secrets: Secrets,
     /// The name of each file or variable that holds a list for it, and the rows of that list.
     pub(in crate::policy) lists: BTreeSet<(String, usize)>,
+    /// For each handler, one for each of the function's sealed fields.
+    pub(in crate::policy) collections: BTreeMap<String, Vec<Collection>>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -77,6 +81,12 @@ impl Function {
         metadata: &str,
     ) -> Result<(Input, &Arc<Instance>), Mismatch> {
         self.secrets.select(self.program.function(), identity, metadata)
+    }
+
+    /// The tables of the input that [`Function::select`] gives for this metadata.
+    pub(crate) fn tables(&self, metadata: &str) -> Vec<Arc<StoredTable>> {
+        let collections = self.collections.get(metadata).into_iter().flatten();
+        collections.filter_map(Collection::table).cloned().collect()
     }
 
     /// The function at the sizes of each of the server's inputs.

@@ -8,6 +8,7 @@ use crate::access::Identity;
 use crate::circuit::{CompileError, Input};
 use crate::compiler::{Constant, Party};
 use crate::policy::client_hashes::Mismatch;
+use crate::policy::collections::{self, Collection};
 use crate::policy::constants::ConstantRules;
 use crate::policy::inputs::Source;
 use crate::policy::rows::{By, Rows, RowsFile};
@@ -100,6 +101,9 @@ impl Instance {
     pub(crate) fn input_for(&self, specialized: &Build, input: &Input) -> Option<Input> {
         let largest = self.largest.first_build();
         let [from, to] = [largest.parameter(Party::Server), specialized.parameter(Party::Server)];
+        if largest.sealed_fields() != specialized.sealed_fields() {
+            return None;
+        }
         let mut parameter = largest.layout(Party::Server).extract(input);
         if from != to {
             let outline = self.template.parameter(Party::Server);
@@ -117,11 +121,12 @@ fn capacity(template: &Template, name: &str) -> Option<usize> {
     (*number).try_into().ok()
 }
 
-/// What start-up and `check` report about a function's inputs.
+/// What reading a function's inputs gives besides their bits.
 #[derive(Default)]
 pub(super) struct Findings {
     pub(super) notes: Vec<String>,
     pub(super) lists: BTreeSet<(String, usize)>,
+    pub(super) collections: BTreeMap<String, Vec<Collection>>,
 }
 
 pub(super) enum Secrets {
@@ -134,12 +139,13 @@ impl Secrets {
         handlers: &Node,
         instances: &mut Instances<'_>,
         directory: &Folder<'_>,
-        Findings { notes, lists }: &mut Findings,
+        Findings { notes, lists, collections }: &mut Findings,
     ) -> Checked<Self> {
         let mut inputs = HashMap::new();
         for (metadata, node) in handlers.entries()? {
-            let source =
-                Source::find(node, instances.template.parameter(Party::Server), directory)?;
+            let outline = instances.template.parameter(Party::Server);
+            let (rest, kept) = collections::split_off(node, outline, directory)?;
+            let source = Source::find(&rest, outline, directory)?;
             let instance = instances.sized_by(|ty| {
                 value::lengths(&source.read(ty)?.value, ty)
                     .map_err(|error| source.invalid(ty, &error))
@@ -166,6 +172,9 @@ impl Secrets {
                      _ = {{ {metadata} = \"…\" }}"
                 ));
             }
+            if !kept.is_empty() {
+                collections.insert(metadata.clone(), Collection::all(build, &reading.value, kept));
+            }
             inputs.insert(metadata.clone(), (input, instance));
         }
         if inputs.is_empty() {
@@ -184,6 +193,12 @@ impl Secrets {
         directory: &Folder<'_>,
         findings: &mut Findings,
     ) -> Checked<Self> {
+        if let Some(field) = instances.template.parameter(Party::Server).sealed_fields().first() {
+            return Err(inputs.error(format_args!(
+                "a row cannot hold a {}; give the collection in a [handlers] table",
+                field.ty
+            )));
+        }
         let file = RowsFile::open(inputs, directory)?;
         let instance = instances.sized_by(|ty| file.lengths(ty))?;
         let (rows, of_file) = file.read(instance.largest.first_build())?;

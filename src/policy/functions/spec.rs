@@ -152,7 +152,7 @@ impl<'a> Spec<'a> {
         let (in_file, mut findings) = (|error: &_| self.in_file(error), Findings::default());
         let mut instances = Instances::new(template, self.constants, &in_file);
         let secrets = self.secrets(&mut instances, directory, &mut findings)?;
-        let Findings { notes, lists } = findings;
+        let Findings { notes, lists, collections } = findings;
         let (program, name) = (instances.largest()?, quoted(self.name));
         let mut warnings: Vec<_> =
             notes.iter().map(|note| format!("function {name}: {note}")).collect();
@@ -193,6 +193,7 @@ impl<'a> Spec<'a> {
             line_end_variants: Vec::new(),
             secrets,
             lists,
+            collections,
             warnings,
         })
     }

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | authenticate | The caller is known, and not locked out. Nothing is looked up for them earlier |
 //! | authorise | The policy allows their version, function, consent, protocol, compiler and constants |
-//! | resolve | The server has their circuit, and an input for it |
+//! | resolve | The server has their circuit and an input for it, and they have its tables' versions |
 //! | reserve | There is room for the session |
 //! | charge | The quotas are paid. This comes last, so that nobody pays for a refusal |
 //! | start | The session is open, and has its first message |
@@ -12,6 +12,7 @@
 mod hooks;
 mod request;
 mod stages;
+mod tables;
 
 use rocket::Data;
 

@@ -8,11 +8,12 @@ use rocket::http::Status;
 
 use super::hooks::hooks;
 use super::request::Received;
+use super::tables;
 use crate::access::{Admission, Attempt, Mode, OpeningId};
 use crate::circuit::Input;
 use crate::compiler::{Compiler, Constants, Party};
 use crate::dialog::ErrorCode;
-use crate::dialog::opening::{OpenReply, VERSION};
+use crate::dialog::opening::{HeldTable, OpenReply, VERSION};
 use crate::policy::ClientHashes;
 use crate::protocol::Protocol;
 use crate::server::authentication::Authenticated;
@@ -48,6 +49,7 @@ pub(super) struct Authorised<'a> {
     hashes: ClientHashes,
     reference: Option<String>,
     omits_program: bool,
+    held_tables: Vec<HeldTable>,
 }
 
 pub(super) struct Resolved<'a> {
@@ -121,13 +123,14 @@ pub(super) fn authorise<'a>(
         hashes,
         reference: opening.reference,
         omits_program: opening.omits_program,
+        held_tables: opening.tables,
     })
 }
 
 impl<'a> Authorised<'a> {
     /// Finds the circuit and the server's input, in the policy or by asking the handler.
     pub(super) async fn resolve(self, peer: Peer) -> Result<Resolved<'a>, Error> {
-        let Self { mut context, request, hashes, reference, omits_program } = self;
+        let Self { mut context, request, hashes, reference, omits_program, held_tables } = self;
         let Authenticated { server, policy, caller, .. } = context.client;
         let protocol = context.protocol;
         if policy.learning_of(&context.function).is_some() {
@@ -145,7 +148,7 @@ impl<'a> Authorised<'a> {
 
         let requested_compiler = request.compiler;
         let constants = request.constants().clone();
-        let (agreed, origin) = match served {
+        let (mut agreed, origin) = match served {
             Some(function) => {
                 let agreed = server.serve(function, &request, hashes, peer).await;
                 agreed.map_err(|error| if omits_program { without_line(error) } else { error })?
@@ -165,6 +168,15 @@ impl<'a> Authorised<'a> {
         {
             return Err(Error::protocol_not_allowed(policy, offered, protocol));
         }
+        if !agreed.tables.iter().all(|table| server.sealer.find(&table.version).is_some()) {
+            return Err(Error::internal("the handler's tables are not those of `Builder::sealer`"));
+        }
+        if let Some(refusal) = tables::describe_unless_held(&agreed.tables, &held_tables) {
+            // Nobody is sent to a download who could not then open a session.
+            context.ask_quotas(agreed.circuit.and_gates(), Mode::Peek).await?;
+            return Err(refusal);
+        }
+        let reads = tables::supply(&mut agreed, &held_tables)?;
         let is_native = hashes.native() == Some(*agreed.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { requested_compiler };
         context.report.set_compiler(compiler);
@@ -173,7 +185,7 @@ impl<'a> Authorised<'a> {
         let fields = RecordFields { client, metadata: &context.metadata, reference, constants };
         let recording = server.recording(policy, &context.function, &agreed, fields).await?;
         let Agreed { circuit, input, request_headers, .. } = agreed;
-        let mut task = Task { protocol, circuit, origin, server_result: None };
+        let mut task = Task { protocol, circuit, origin, server_result: None, reads };
         let mut contribution = Contribution { compiler, input, request_headers, save_result: None };
         if let Some(Recording { circuit, output_wires, record_bytes, save }) = recording {
             task.circuit = circuit;

@@ -1,16 +1,22 @@
 //! One session, in which memcheck takes both inputs and all randomness for undefined. It then
 //! reports every branch and address that depends on them.
 //!
-//! `constant_time PROTOCOL [branch | address]`. The second word plants such a fault.
+//! `constant_time CASE [branch | address]`. The case is a protocol, or a way to fetch a lookup's buckets.
+//! The second word plants such a fault.
 
 use std::ffi::c_void;
 use std::hint::black_box;
 
-use tandem_http_server::{Compiler, Input, MARK, Program, Simulation};
+use tandem_http_server::{Compiler, Data, Input, MARK, Program, Simulation};
 
 /// AND gates on the contributor's wires alone, on one of them and on none, for several tiles.
 const SOURCE: &str = "pub fn mix(a: u64, b: u64) -> u64 {
     a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b)
+}";
+
+/// The key takes gates of its own, which the client evaluates in the clear.
+const LOOKUP: &str = "pub fn mix(a: SealedMap<u64, u64, 3000>, b: u64) -> u64 {
+    a.get(&b.wrapping_mul(b)).unwrap_or(0)
 }";
 
 unsafe extern "C" {
@@ -30,16 +36,23 @@ fn secret(input: Input) -> Input {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut arguments = std::env::args().skip(1);
-    let protocol = arguments.next().ok_or("name a protocol")?;
+    let case = arguments.next().ok_or("name a case")?;
     MARK.get_or_init(|| mark);
 
     let (a, b) = (0x0123_4567_89ab_cdef_u64, 0xfeed_f00d_u64);
-    let program = Program::compile_with(SOURCE, "mix", Some(Compiler::Native))?;
-    let contributor = secret(program.contributor_input(&a.to_string())?);
+    let expected = a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b);
+    let is_lookup = ["private-reads", "whole-table"].contains(&&case[..]);
+    let source = if is_lookup { LOOKUP } else { SOURCE };
+    let program = Program::compile_with(source, "mix", Some(Compiler::Native))?;
+    let contributor = || program.contributor_input(&a.to_string()).map(secret);
     let evaluator = secret(program.evaluator_input(&b.to_string())?);
-    let simulation = match &protocol[..] {
-        "krrw18-for-both" => Simulation::for_both(program.circuit(), contributor, evaluator),
-        name => Simulation::new(name.parse()?, program.circuit(), contributor, evaluator),
+    let simulation = match &case[..] {
+        _ if is_lookup => {
+            let rows = Data::of(&[(b.wrapping_mul(b), expected)])?;
+            Simulation::with_lookups(&program, &rows, evaluator, case == "private-reads")
+        }
+        "krrw18-for-both" => Simulation::for_both(program.circuit(), contributor()?, evaluator),
+        name => Simulation::new(name.parse()?, program.circuit(), contributor()?, evaluator),
     };
     let mut bits = simulation?.run()?;
 
@@ -51,7 +64,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         _ => {}
     }
     mark(&mut bits, false);
-    let expected = a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b);
     assert_eq!(program.format_output(&bits)?, expected.to_string());
     Ok(())
 }

@@ -20,8 +20,10 @@ pub struct Site {
 
 impl Site {
     pub fn empty() -> Self {
-        Self { directory: Arc::new(TempDir::new().unwrap()), variables: BTreeMap::new() }
-            .env("ROCKET_PORT", "0")
+        let site =
+            Self { directory: Arc::new(TempDir::new().unwrap()), variables: BTreeMap::new() };
+        let cache = site.path().join("cache");
+        site.env("ROCKET_PORT", "0").env("XDG_CACHE_HOME", cache.to_str().unwrap())
     }
 
     /// A copy of a folder in `examples`.
@@ -30,7 +32,7 @@ impl Site {
             .unwrap()
             .map(Result::unwrap);
         let sources = files.filter(|file| {
-            ["tandem.db", "results."]
+            ["tandem.", "results.", "sealing.key", "payees.csv"]
                 .iter()
                 .all(|made| !file.file_name().to_string_lossy().starts_with(made))
         });
@@ -94,7 +96,11 @@ impl Site {
     }
 
     pub async fn start_command(&self, mut command: Command) -> Server {
-        let mut process = Process::spawn(&mut command);
+        self.serving(Process::spawn(&mut command)).await
+    }
+
+    /// Waits until `process` listens.
+    pub async fn serving(&self, mut process: Process) -> Server {
         let url = process.logged("listening on ").await;
         let url = url.split('"').next().unwrap().to_owned();
         Server { http: Http::new(&url), url, process, site: self.clone() }

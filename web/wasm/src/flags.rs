@@ -9,6 +9,7 @@ pub(crate) fn option(argument: Argument) -> String {
         Argument::CaFile => argument.into_flag(),
         Argument::Compiler(compiler) => format!("compiler = \"{compiler}\""),
         Argument::Key => "key".into(),
+        Argument::MaxDownload => "maxDownload".into(),
         Argument::Protocol(protocol) => format!("protocol: \"{protocol}\""),
         Argument::Reference => "reference".into(),
         Argument::ServerLearns => "serverLearns".into(),

@@ -1,0 +1,109 @@
+//! A session's lookups: from the buckets, or the answers to private reads, to the circuit's wires.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use zeroize::Zeroizing;
+
+use crate::circuit::Input;
+use crate::dialog::opening::HeldTable;
+use crate::program::Build;
+use crate::protocol::{Abort, Party, Step};
+use crate::sealed::{Geometry, Reads};
+
+/// How the client gets its buckets of one table.
+pub(super) enum Way {
+    Found(Zeroizing<Vec<u8>>),
+    Read { reads: Reads, hint: Bytes },
+}
+
+/// All that one opening's lookups need. The default is for a function without sealed collections.
+#[derive(Default)]
+pub(super) struct Lookups {
+    pub(super) held: Vec<HeldTable>,
+    ways: Vec<Way>,
+    queries: Bytes,
+}
+
+pub(super) type MakeParty = Box<dyn FnOnce(Input) -> Result<Box<dyn Party>, Abort> + Send>;
+
+impl Lookups {
+    pub(super) fn new(held: Vec<HeldTable>, ways: Vec<Way>, queries: Bytes) -> Self {
+        Self { held, ways, queries }
+    }
+
+    /// Each table that is read privately, with its number of lookups.
+    pub(super) fn reads(&self) -> impl Iterator<Item = (Geometry, usize)> {
+        self.ways.iter().filter_map(|way| match way {
+            Way::Read { reads, .. } => Some(reads.size()),
+            Way::Found(_) => None,
+        })
+    }
+
+    /// An evaluator that gets the buckets, and then goes on as the one that `make` makes of its input.
+    pub(super) fn before(
+        self: Arc<Self>,
+        build: Arc<Build>,
+        input: Input,
+        make: MakeParty,
+    ) -> Result<Box<dyn Party>, Abort> {
+        let waiting = Waiting { lookups: self, build, input, make };
+        if waiting.lookups.queries.is_empty() {
+            return waiting.finish(&[]);
+        }
+        Ok(Box::new(ExpectFirstMessage(waiting)))
+    }
+}
+
+/// An evaluator whose input still lacks its buckets.
+struct Waiting {
+    lookups: Arc<Lookups>,
+    build: Arc<Build>,
+    input: Input,
+    make: MakeParty,
+}
+
+impl Waiting {
+    /// It goes on with whatever the answers decode to. Only their length can fail here.
+    fn finish(mut self, mut answers: &[u8]) -> Result<Box<dyn Party>, Abort> {
+        let len = |(geometry, lookups): (Geometry, usize)| geometry.answer_bytes(lookups) as usize;
+        if answers.len() != self.lookups.reads().map(len).sum::<usize>() {
+            return Err(Abort::Shape);
+        }
+        // A server that opens a session without describing its tables has not read the opening.
+        if self.lookups.ways.len() != self.build.sealed_fields().len() {
+            return Err(Abort::Shape);
+        }
+        let buckets = |way: &Way| match way {
+            Way::Found(buckets) => buckets.clone(),
+            Way::Read { reads, hint } => {
+                reads.finish(hint, answers.split_off(..len(reads.size())).expect("it was measured"))
+            }
+        };
+        let buckets: Vec<_> = self.lookups.ways.iter().map(buckets).collect();
+        self.build.supply_buckets(&mut self.input, &buckets);
+        (self.make)(self.input)
+    }
+}
+
+struct ExpectFirstMessage(Waiting);
+
+impl Party for ExpectFirstMessage {
+    fn receive(self: Box<Self>, message: &[u8]) -> Result<Step, Abort> {
+        let queries = self.0.lookups.queries.clone();
+        let next = ExpectAnswers { waiting: self.0, first_message: message.to_vec() };
+        Ok(Step::Continue(Box::new(next), queries))
+    }
+}
+
+struct ExpectAnswers {
+    waiting: Waiting,
+    /// The protocol's own, which it answers now.
+    first_message: Vec<u8>,
+}
+
+impl Party for ExpectAnswers {
+    fn receive(self: Box<Self>, answers: &[u8]) -> Result<Step, Abort> {
+        self.waiting.finish(answers)?.receive(&self.first_message)
+    }
+}
