@@ -26,7 +26,7 @@ fn authorize(head: &Head<'_>) -> Result<Arc<Policy>, Error> {
 }
 
 async fn read_text(head: &Head<'_>, body: Data<'_>) -> Result<String, Error> {
-    let (sender, limit) = ((Owner::default(), true), head.server.settings.opening_limit());
+    let (sender, limit) = ((Owner::default(), true), head.server.settings.opening_limit);
     let sessions = &head.server.sessions;
     let upload =
         sessions.read_opening(sender, head.content_length(), limit, unlimited(body)).await?;
