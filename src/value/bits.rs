@@ -230,7 +230,9 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
                 .min(*capacity);
             Value::Array((0..len).map(|_| take(&mut value_bits, item)).collect::<Option<_>>()?)
         }
-        Type::Open(..) | Type::Sealed(_) => return None,
+        Type::Open(..) => return None,
+        // Its rows are not on the wires, so this only holds its place among other fields.
+        Type::Sealed(_) => Value::Sealed(Default::default()),
         Type::Wide(width) => {
             Value::Array(bits.split_off(..*width)?.iter().copied().map(Value::Bool).collect())
         }

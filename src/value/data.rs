@@ -10,6 +10,7 @@ use serde::Serialize;
 use zeroize::Zeroizing;
 
 use super::error::LiteralError;
+use super::file::OpenFile;
 use super::format::Format;
 use super::serialized::Serialized;
 use super::unpack::{self, Unpacked};
@@ -34,12 +35,14 @@ use crate::support::text;
 pub struct Data {
     pub(super) content: Arc<Content>,
     pub(super) column: Option<String>,
+    pub(super) key: Option<String>,
     /// As its owner has stated it.
     pub(super) format: Option<Format>,
 }
 
 pub(super) enum Content {
     Text(Unpacked),
+    File(OpenFile),
     Serialized(Serialized),
 }
 
@@ -68,14 +71,22 @@ impl Data {
     /// A file of up to 1 GiB in UTF-8 or UTF-16, or a gzip file or a workbook that unpacks to at
     /// most 256 MiB. Its extension and its content choose the format. Errors do not name the path.
     pub fn file(path: impl AsRef<Path>) -> io::Result<Self> {
+        let data = Self::open(path)?;
+        let Content::File(file) = &*data.content else { return Ok(data) };
+        Ok(Self::new(Content::Text(unpack::open(&file.name, file.reader())?)))
+    }
+
+    /// Opens a file now, and reads it once the type is known. The rows of a `SealedSet` or a
+    /// `SealedMap` are streamed, so their file may have any size. For any other type, and for a
+    /// workbook or a pipe, the limits are those of [`file`](Self::file).
+    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         let file = File::open(path)?;
-        let unpacked = if file.metadata()?.is_file() {
-            unpack::open(path, file)?
+        Ok(Self::new(if file.metadata()?.is_file() {
+            Content::File(OpenFile::new(path, file))
         } else {
-            unpack::open(path, Cursor::new(&*text::read_bytes(file, 0)?))?
-        };
-        Ok(Self::new(Content::Text(unpacked)))
+            Content::Text(unpack::open(path, Cursor::new(&*text::read_bytes(file, 0)?))?)
+        }))
     }
 
     /// As [`file`](Self::file), for bytes that have been read already, such as an upload.
@@ -99,10 +110,46 @@ impl Data {
         Self { column: Some(name.into()), ..self }
     }
 
+    /// Takes a `SealedMap`'s keys from this column of a table, in place of the first, or from this
+    /// field of JSON Lines. `name` is as for [`column`](Self::column), which then chooses the values.
+    /// For a `SealedSet` the two are the same, and any other type refuses this.
+    #[must_use]
+    pub fn key(self, name: impl Into<String>) -> Self {
+        Self { key: Some(name.into()), ..self }
+    }
+
     /// Reads the text in this format alone, whatever its file is called and whatever it looks like.
     #[must_use]
     pub fn format(self, format: Format) -> Self {
         Self { format: Some(format), ..self }
+    }
+
+    /// Hashes all that a reading depends on but the type, and says whether it could. An open file is
+    /// read anew on each call, so a change to it shows.
+    #[cfg(feature = "server")]
+    pub(crate) fn fingerprint(&self, hasher: &mut blake3::Hasher) -> io::Result<bool> {
+        let mut bytes = Zeroizing::new(blake3::Hasher::new());
+        let (kind, suggested) = match &*self.content {
+            Content::Serialized(_) => return Ok(false),
+            Content::Text(unpacked) => {
+                bytes.update(unpacked.text.as_bytes());
+                ("text", unpacked.format)
+            }
+            Content::File(file) => {
+                let (mut reader, mut buffer) = (file.reader(), Zeroizing::new(vec![0; 1 << 18]));
+                while let read @ 1.. = unpack::fill(&mut reader, &mut buffer)? {
+                    bytes.update(&buffer[..read]);
+                }
+                ("file", unpack::format_of(&file.name))
+            }
+        };
+        hasher.update(bytes.finalize().as_bytes());
+        let [suggested, stated] = [suggested, self.format].map(|format| format.map(Format::name));
+        for part in [Some(kind), suggested, stated, self.column.as_deref(), self.key.as_deref()] {
+            hasher.update(&part.map_or(u64::MAX, |part| part.len() as u64).to_le_bytes());
+            hasher.update(part.unwrap_or_default().as_bytes());
+        }
+        Ok(true)
     }
 
     fn like_a_file(format: Option<Format>, text: String) -> Self {
@@ -113,7 +160,7 @@ impl Data {
     }
 
     fn new(content: Content) -> Self {
-        Self { content: Arc::new(content), column: None, format: None }
+        Self { content: Arc::new(content), column: None, key: None, format: None }
     }
 }
 

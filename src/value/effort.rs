@@ -18,6 +18,10 @@ fn key_bits(ty: &Type) -> usize {
 }
 
 pub(crate) fn check_effort(text: &str, ty: &Type) -> Result<(), LiteralError> {
+    // A range of a few bytes could stand for 2^30 rows.
+    if let Some(field) = ty.sealed_fields().first() {
+        return Err(LiteralError::new(format!("a client cannot give the rows of {}", field.ty)));
+    }
     if text.len().saturating_mul(key_bits(ty)) > MAX_BYTES_TIMES_KEY_BITS {
         return Err(LiteralError::new("it is too long for a set with such large items".into()));
     }

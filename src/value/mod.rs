@@ -9,6 +9,7 @@ mod effort;
 mod error;
 mod fault;
 mod fields;
+mod file;
 mod float;
 mod format;
 mod id;
@@ -32,6 +33,7 @@ mod selection;
 mod sequence;
 mod serialized;
 mod size;
+mod sorter;
 mod spelling;
 #[cfg(test)]
 mod tests;

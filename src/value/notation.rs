@@ -72,6 +72,8 @@ impl fmt::Display for Written<'_> {
             Value::Enum(name, variant, Some(values)) => {
                 write!(f, "{name}::{variant}({})", notation.list(values))
             }
+            Value::Sealed(entries) if entries.keys().is_empty() => f.write_str("[]"),
+            // Rows are kept as bits, and there may be millions.
             Value::Sealed(_) => f.write_str("[..]"),
             Value::Option(None) => f.write_str("None"),
             Value::Option(Some(value)) => write!(f, "Some({})", Self(notation, value)),

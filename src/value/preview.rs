@@ -11,7 +11,11 @@ use super::types::{Collection, Type};
 const FIRST_ITEMS: usize = 3;
 
 /// Gives a collection's `count` and its `first` items as literals. Any other value is one literal.
+/// A sealed collection has only its `count`, since its rows keep neither their texts nor their order.
 pub(crate) fn preview(value: &Value, ty: &Type) -> serde_json::Value {
+    if let Value::Sealed(entries) = value {
+        return json!({"count": entries.keys().len(), "first": []});
+    }
     let literal = |value: &Value| Notation::Plain.write(value);
     let Some(sequence) = Sequence::of(ty).filter(|_| !matches!(value, Value::Text(_))) else {
         return json!({"first": [literal(value)]});

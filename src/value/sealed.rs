@@ -22,6 +22,10 @@ impl SealedType {
     pub(crate) const MAX_CAPACITY: usize = 1 << 30;
     pub(crate) const MAX_VALUE_BITS: usize = 2048;
 
+    pub(super) fn most_rows(&self) -> usize {
+        self.capacity.unwrap_or(Self::MAX_CAPACITY)
+    }
+
     pub(crate) fn value_bits(&self) -> usize {
         self.value.as_ref().map_or(0, Type::bits)
     }

@@ -1,6 +1,7 @@
 //! What arrays, lists and sets have in common, and how many items each takes.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
@@ -9,6 +10,7 @@ use super::fault::{Fault, Location, Read, counted};
 use super::integer::IntType;
 use super::notes::{Finding, Notes};
 use super::review::{review, review_member};
+use super::sorter::Sorter;
 use super::tree::Value;
 use super::types::{Collection, Type};
 
@@ -25,12 +27,16 @@ pub(super) struct Sequence<'a> {
 }
 
 impl<'a> Sequence<'a> {
+    /// A sealed set is one, but a map is not: see [`gather_sealed`].
     pub(super) fn of(ty: &'a Type) -> Option<Self> {
         let (collection, item, length) = match ty {
             Type::Array(item, length) => (Collection::Array, &**item, Some(*length)),
             Type::List(item, capacity) => (Collection::List, &**item, Some(*capacity)),
             Type::Set(item, capacity) => (Collection::Set, &**item, Some(*capacity)),
             Type::Open(collection, item, _) => (*collection, &**item, None),
+            Type::Sealed(sealed) if sealed.value.is_none() => {
+                (Collection::Set, &sealed.key, Some(sealed.most_rows()))
+            }
             _ => return None,
         };
         Some(Self { ty, collection, item, length })
@@ -98,15 +104,40 @@ impl<'a> Sequence<'a> {
     }
 
     pub(super) fn gather(self) -> Gathered<'a> {
+        self.gather_only(None)
+    }
+
+    fn gather_only(self, key: Option<u64>) -> Gathered<'a> {
         Gathered {
             sequence: self,
             items: Vec::new(),
             seen: Seen::default(),
+            sorter: if let Type::Sealed(ty) = self.ty { Some(Sorter::new(ty, key)) } else { None },
             given: 0,
             count: 0,
             excess: None,
         }
     }
+}
+
+/// A sealed collection, of the items that `fill` gives. A map's items are pairs.
+///
+/// If a key has two values, `fill` is called again to find where they are.
+pub(super) fn gather_sealed(
+    ty: &Type,
+    notes: &mut Notes,
+    mut fill: impl FnMut(&mut Gathered<'_>, &mut Notes) -> Read<()>,
+) -> Read<Value> {
+    let pair = Type::Tuple(ty.parts().into_iter().cloned().collect());
+    let pairs = Sequence { ty, collection: Collection::List, item: &pair, length: None };
+    let sequence = Sequence::of(ty).unwrap_or(pairs);
+    let mut items = sequence.gather();
+    fill(&mut items, notes)?;
+    if let Some(key) = items.sorter.as_mut().and_then(Sorter::conflict) {
+        items = sequence.gather_only(Some(key));
+        fill(&mut items, &mut Notes::default())?;
+    }
+    items.finish("item")
 }
 
 /// The items of a set so far.
@@ -126,6 +157,8 @@ pub(super) struct Gathered<'a> {
     sequence: Sequence<'a>,
     items: Vec<Value>,
     seen: Seen,
+    /// A sealed collection has this in place of `items` and `seen`.
+    sorter: Option<Sorter<'a>>,
     /// The number of items, including those that a set skips.
     given: usize,
     count: usize,
@@ -134,6 +167,10 @@ pub(super) struct Gathered<'a> {
 }
 
 impl<'a> Gathered<'a> {
+    pub(super) fn sequence(&self) -> Sequence<'a> {
+        self.sequence
+    }
+
     pub(super) fn item_type(&self) -> &'a Type {
         self.sequence.item
     }
@@ -162,8 +199,37 @@ impl<'a> Gathered<'a> {
         outcome.map_err(|fault| fault.in_item(index).at_any(place()))
     }
 
+    /// Like [`Self::push`], for a map's key and value that are not written as a pair.
+    pub(super) fn insert(
+        &mut self,
+        place: impl Fn() -> Option<Location>,
+        notes: &mut Notes,
+        read: impl FnOnce(&mut Notes) -> Read<(Value, Value)>,
+    ) -> Read<()> {
+        let index = self.count;
+        self.count += 1;
+        let outcome = notes.at(index, &place, |notes| {
+            let (mut key, mut value) = read(notes)?;
+            review(&mut key, notes)?;
+            review(&mut value, notes)?;
+            let sorter = self.sorter.as_mut().ok_or_else(|| Fault::expected("an array"))?;
+            sorter.add(&key, Some(&value), &place)
+        });
+        outcome.map_err(|fault| match place() {
+            Some(place) => fault.at(place),
+            None => fault.in_item(index),
+        })
+    }
+
     /// Takes an item as it is.
     pub(super) fn keep(&mut self, item: Value, place: impl Fn() -> Option<Location>) -> Read<()> {
+        if let Some(sorter) = &mut self.sorter {
+            self.count += 1;
+            return match &item {
+                Value::Tuple(pair) if pair.len() == 2 => sorter.add(&pair[0], pair.get(1), place),
+                key => sorter.add(key, None, place),
+            };
+        }
         let Sequence { collection, item: ty, .. } = self.sequence;
         if collection == Collection::Set && !self.seen.is_new(&item, ty)? {
             return Ok(());
@@ -179,14 +245,23 @@ impl<'a> Gathered<'a> {
 
     /// `noun` is what the format calls an item.
     pub(super) fn finish(self, noun: &str) -> Read<Value> {
+        self.finish_at(noun, None)
+    }
+
+    /// If items are lacking, the error is at the `end`.
+    pub(super) fn finish_at(self, noun: &str, end: Option<Location>) -> Read<Value> {
         // A set whose items were all skipped is far more often a wrong column than meant to be empty.
         if self.count == 0 && self.given > 0 {
-            return Err(Fault::expected(format_args!(
+            let fault = Fault::expected(format_args!(
                 "a value for {}, but each {noun} is empty, blank or marked as missing",
                 self.sequence.ty
-            )));
+            ));
+            return Err(fault.at_any(end));
+        }
+        if let Some(sorter) = self.sorter {
+            return sorter.finish(self.sequence.ty).map(Arc::new).map(Value::Sealed);
         }
         let fits = self.sequence.check_count(self.count, noun);
-        fits.map(|()| Value::Array(self.items)).map_err(|fault| fault.at_any(self.excess))
+        fits.map(|()| Value::Array(self.items)).map_err(|fault| fault.at_any(self.excess.or(end)))
     }
 }

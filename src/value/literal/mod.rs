@@ -18,7 +18,7 @@ use super::fault::{Fault, Read};
 use super::fields::Fields;
 use super::name::Name;
 use super::notes::Notes;
-use super::sequence::Sequence;
+use super::sequence::{Sequence, gather_sealed};
 use super::tree::Value;
 use super::types::Type;
 
@@ -76,7 +76,10 @@ impl Cursor<'_> {
             Type::Array(..) | Type::List(..) | Type::Set(..) | Type::Open(..) => {
                 self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?, notes)?
             }
-            Type::Sealed(_) => return Err(start.expected(ty)),
+            Type::Sealed(_) => start.locate(gather_sealed(ty, notes, |items, notes| {
+                *self = start;
+                self.sealed_items(items, notes)
+            }))?,
             Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields, notes)?),
             Type::Struct(name, fields) => {
                 Value::Struct(name.clone(), self.fields(ty, name, fields, notes)?)

@@ -4,7 +4,8 @@ use super::cursor::Cursor;
 use crate::value::fault::Read;
 use crate::value::integer::IntType;
 use crate::value::notes::Notes;
-use crate::value::sequence::Sequence;
+use crate::value::review::review;
+use crate::value::sequence::{Gathered, Sequence};
 use crate::value::tree::Value;
 use crate::value::types::{Collection, Type};
 
@@ -18,10 +19,24 @@ impl Cursor<'_> {
         } else if sequence.takes_text() && self.eat("\"") {
             start.locate(sequence.text(&self.quoted_text()?))
         } else if self.eat("[") {
-            self.items(sequence, start, notes)
+            let mut items = sequence.gather();
+            let repeat = self.items(&mut items, start, notes)?;
+            repeat.map_or_else(|| start.locate(items.finish("item")), Ok)
         } else {
             self.range(sequence)
         }
+    }
+
+    pub(super) fn sealed_items(&mut self, items: &mut Gathered<'_>, notes: &mut Notes) -> Read<()> {
+        let start = *self;
+        let shorthand = if self.eat("[") {
+            self.items(items, start, notes)?
+        } else {
+            Some(self.range(items.sequence())?)
+        };
+        let Some(mut shorthand) = shorthand else { return Ok(()) };
+        review(&mut shorthand, notes)?;
+        shorthand.items().try_for_each(|item| items.keep(item.into_owned(), || None))
     }
 
     fn range(&mut self, sequence: Sequence<'_>) -> Read<Value> {
@@ -40,9 +55,14 @@ impl Cursor<'_> {
         Ok(Value::Range(kind, from, to))
     }
 
-    /// Reads on from an opening bracket.
-    fn items(&mut self, sequence: Sequence<'_>, start: Self, notes: &mut Notes) -> Read<Value> {
-        let mut items = sequence.gather();
+    /// Reads on from an opening bracket. It gives `[item; count]` as a value, and gathers other items.
+    fn items(
+        &mut self,
+        items: &mut Gathered<'_>,
+        start: Self,
+        notes: &mut Notes,
+    ) -> Read<Option<Value>> {
+        let sequence = items.sequence();
         for index in 0.. {
             if self.eat("]") {
                 break;
@@ -52,11 +72,12 @@ impl Cursor<'_> {
             if index == 0 && self.eat(";") {
                 let mut count = self.number(IntType::Usize, false)?;
                 self.require("]", sequence.ty)?;
-                if sequence.collection == Collection::Set {
+                if sequence.collection == Collection::Set || matches!(sequence.ty, Type::Sealed(_))
+                {
                     count = count.min(1);
                 }
                 let count = start.locate(sequence.check_stated_count(count))?;
-                return Ok(Value::Repeat(Box::new(item), count));
+                return Ok(Some(Value::Repeat(Box::new(item), count)));
             }
             items.push(|| Some(at_item.place()), notes, |_| Ok(item))?;
             if !self.eat(",") {
@@ -64,6 +85,6 @@ impl Cursor<'_> {
                 break;
             }
         }
-        start.locate(items.finish("item"))
+        Ok(None)
     }
 }

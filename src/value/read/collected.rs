@@ -79,7 +79,7 @@ impl<'a> Collected<'a> {
     fn finish_as(self, noun: &str) -> Read<Value> {
         match self {
             Self::Items { items, last_line, .. } => {
-                items.finish(noun).map_err(|fault| fault.at_any(last_line.map(Location::Line)))
+                items.finish_at(noun, last_line.map(Location::Line))
             }
             Self::Single { first: Some(value), rows: 1, .. } => Ok(value),
             Self::Single { ty, rows, second_line, .. } => {

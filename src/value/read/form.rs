@@ -139,7 +139,7 @@ fn read_table(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
 }
 
 /// A literal or JSON with a mistake in it must not be read as lines of text.
-fn is_bracketed(document: Document<'_>) -> bool {
+pub(super) fn is_bracketed(document: Document<'_>) -> bool {
     let is_above = |line: &&str| line.trim().is_empty() || is_comment(line.trim());
     let above = document.text.split_inclusive('\n').take_while(is_above).map(str::len).sum();
     let start = document.text[above..].trim_start_matches(|c: char| c.is_whitespace() || c == '(');

@@ -1,6 +1,7 @@
 //! A table whose columns have names.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use unicase::UniCase;
 use unicode_normalization::UnicodeNormalization;
@@ -141,42 +142,25 @@ impl<'a> HeadedTable<'a> {
         shortest.filter(|_| shows_a_shift).unwrap_or(0).max(self.header.len())
     }
 
-    /// Hands on each row, which has to line up with the header. `used` are the columns that will be
-    /// read. Gives the notes.
+    /// `used` are the columns that will be read.
+    pub(super) fn body<'t>(&'t self, used: &'t [usize]) -> Body<'t> {
+        Body {
+            table: self,
+            used,
+            most_cells: self.most_cells(used),
+            swallowing: AtomicUsize::new(0),
+            first_swallowing: AtomicUsize::new(usize::MAX),
+        }
+    }
+
+    /// Hands on each row of its [`Body`], and gives the notes.
     pub(super) fn for_each(
         &self,
         used: &[usize],
-        mut each: impl FnMut(&Record) -> Read<()>,
+        each: impl FnMut(&Record) -> Read<()>,
     ) -> Read<Vec<String>> {
-        let (width, most) = (self.width(), self.most_cells(used));
-        let model = if self.has_header { "the header" } else { "the first row" };
-        let mut swallowing = Vec::new();
-        self.rows.for_each(|row| {
-            if row.width() > width || !(width..=most).contains(&row.len()) {
-                let found = if row.width() > width { row.width() } else { row.len() };
-                let hint =
-                    if found > width { "; put a cell with a separator in quotes" } else { "" };
-                let wanted = counted(width, "cell");
-                return Err(Fault::expected(format_args!(
-                    "{wanted}, as in {model}, found {found}{hint}"
-                )));
-            }
-            let is_the_headers =
-                |column: &usize| row.cell(*column).text == self.header.cell(*column).text;
-            if self.has_header && used.iter().all(is_the_headers) {
-                return Err(Fault::expected("a row, found the header again; remove it"));
-            }
-            swallowing.extend(row.may_hold_rows(self.rows.separator).then_some(row.line));
-            each(row)
-        })?;
-        let quote_note = swallowing.first().map(|line| {
-            format!(
-                "a quoted cell takes in lines that look like rows, in {} from line {line} on; if \
-                 they are rows, remove the stray quote",
-                counted(swallowing.len(), "row")
-            )
-        });
-        Ok(self.notes(used).into_iter().chain(quote_note).collect())
+        let body = self.body(used);
+        body.for_each(self.rows, each).map(|()| body.notes())
     }
 
     /// What is left unread, if only the `used` columns are read.
@@ -200,5 +184,61 @@ impl<'a> HeadedTable<'a> {
             _ => Some(format!("these columns are ignored: {}", names.join(", "))),
         };
         self.notes.iter().cloned().chain(columns_note).collect()
+    }
+}
+
+/// Checks the rows below a header, which may come in several pieces at once.
+pub(super) struct Body<'a> {
+    table: &'a HeadedTable<'a>,
+    used: &'a [usize],
+    most_cells: usize,
+    /// How many rows have a cell that may hold other rows.
+    swallowing: AtomicUsize,
+    /// The line of the first of those.
+    first_swallowing: AtomicUsize,
+}
+
+impl Body<'_> {
+    /// Hands on each row, which has to line up with the header.
+    pub(super) fn for_each(
+        &self,
+        rows: Rows<'_>,
+        mut each: impl FnMut(&Record) -> Read<()>,
+    ) -> Read<()> {
+        let (table, width) = (self.table, self.table.width());
+        let model = if table.has_header { "the header" } else { "the first row" };
+        rows.for_each(|row| {
+            if row.width() > width || !(width..=self.most_cells).contains(&row.len()) {
+                let found = if row.width() > width { row.width() } else { row.len() };
+                let hint =
+                    if found > width { "; put a cell with a separator in quotes" } else { "" };
+                let wanted = counted(width, "cell");
+                return Err(Fault::expected(format_args!(
+                    "{wanted}, as in {model}, found {found}{hint}"
+                )));
+            }
+            let is_the_headers =
+                |column: &usize| row.cell(*column).text == table.header.cell(*column).text;
+            if table.has_header && self.used.iter().all(is_the_headers) {
+                return Err(Fault::expected("a row, found the header again; remove it"));
+            }
+            if row.may_hold_rows(rows.separator) {
+                self.swallowing.fetch_add(1, Relaxed);
+                self.first_swallowing.fetch_min(row.line, Relaxed);
+            }
+            each(row)
+        })
+    }
+
+    pub(super) fn notes(self) -> Vec<String> {
+        let (count, line) = (self.swallowing.into_inner(), self.first_swallowing.into_inner());
+        let quote_note = (count > 0).then(|| {
+            format!(
+                "a quoted cell takes in lines that look like rows, in {} from line {line} on; if \
+                 they are rows, remove the stray quote",
+                counted(count, "row")
+            )
+        });
+        self.table.notes(self.used).into_iter().chain(quote_note).collect()
     }
 }

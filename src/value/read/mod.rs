@@ -17,6 +17,7 @@ mod json_lines;
 mod kinds;
 mod lines;
 mod looks;
+mod map;
 mod marks;
 mod named;
 #[cfg(feature = "server")]
@@ -34,13 +35,14 @@ mod word;
 use self::document::{Document, has_no_columns};
 pub use self::header::plain_name;
 pub(super) use self::looks::Look;
+use self::map::MapReader;
 #[cfg(feature = "server")]
 pub(crate) use self::node::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]
 pub(crate) use self::rows::{Row, read_rows};
 use super::data::{Content, Data};
 use super::error::LiteralError;
-use super::fault::Fault;
+use super::fault::{Fault, Read};
 use super::format::Format;
 use super::notes::Notes;
 use super::review::review;
@@ -54,12 +56,17 @@ pub(crate) struct Reading {
 }
 
 pub(crate) fn read(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
-    let (column, mut notes) = (data.column.as_deref(), Notes::default());
+    let mut notes = Notes::default();
     let mut value = match &*data.content {
-        Content::Text(unpacked) => {
-            form::read(Document::new(unpacked, data.format, &mut notes)?, column, ty, &mut notes)?
+        Content::Text(text) => {
+            read_text(Document::new(text, data.format, &mut notes)?, data, ty, &mut notes)?
         }
-        Content::Serialized(_) if column.is_some() => return Err(has_no_columns().into()),
+        Content::File(file) => {
+            read_text(Document::new(file.whole()?, data.format, &mut notes)?, data, ty, &mut notes)?
+        }
+        Content::Serialized(_) if data.column.is_some() || data.key.is_some() => {
+            return Err(has_no_columns().into());
+        }
         Content::Serialized(_) if data.format.is_some() => {
             return Err(Fault::new("a format can be given only for a text or a file").into());
         }
@@ -69,4 +76,23 @@ pub(crate) fn read(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
         review(&mut value, &mut notes)?;
     }
     Ok(Reading { value, notes: notes.finish() })
+}
+
+fn read_text(document: Document<'_>, data: &Data, ty: &Type, notes: &mut Notes) -> Read<Value> {
+    let (key, column) = (data.key.as_deref(), data.column.as_deref());
+    match (ty, &ty.parts()[..]) {
+        (Type::Sealed(_), [key_type, value_type]) => {
+            MapReader { ty, key_type, value_type, key, column }.read(document, notes)
+        }
+        _ if key.is_none() => form::read(document, column, ty, notes),
+        (Type::Sealed(_), _) if column.is_none() || column == key => {
+            form::read(document, key, ty, notes)
+        }
+        (Type::Sealed(_), _) => Err(Fault::new(format_args!(
+            "{ty} has keys and no values, so only one column can be chosen"
+        ))),
+        _ => Err(Fault::new(format_args!(
+            "a column of keys can be chosen only for a `SealedMap` or a `SealedSet`, not for {ty}"
+        ))),
+    }
 }

@@ -39,7 +39,7 @@ pub(super) fn find<'a>(
             ));
             Ok(table)
         }
-        by_name => by_number(document, position, ty, by_name.is_ok()),
+        by_name => by_number(document, position, ty, by_name.is_ok(), |_| Ok(false)),
     }
 }
 
@@ -86,12 +86,14 @@ fn unusual_separator(sheet: &Sheet<'_>, top: &[(Record, Rows<'_>)]) -> Read<Opti
     }
 }
 
-/// `is_also_a_name` says that a row at the top has the column's number in a cell.
-fn by_number<'a>(
+/// `is_also_a_name` says that a row at the top has the column's number in a cell. `is_header` judges
+/// a first row of labels, if the cells below it in the column do not show that it is one.
+pub(super) fn by_number<'a>(
     document: Document<'a>,
     column: usize,
     ty: Option<&Type>,
     is_also_a_name: bool,
+    is_header: impl Fn(&Record) -> Read<bool>,
 ) -> Read<HeadedTable<'a>> {
     document.check_not_foreign()?;
     let (sheet, has_comments) = Sheet::new(document).below_comments();
@@ -109,7 +111,7 @@ fn by_number<'a>(
     let mut notes =
         Vec::from_iter(has_comments.then(|| "the comments at its top are skipped".into()));
     let is_all_labels = first.filled().all(|cell| is_label(cell.text));
-    let has_header = is_all_labels && heads(first, below, column, ty);
+    let has_header = is_all_labels && (heads(first, below, column, ty) || is_header(first)?);
     let may_be_header = is_all_labels && (0..first.len()).any(|at| heads(first, below, at, None));
     let names_it = is_also_a_name && first.cells().any(|cell| position(cell.text) == Some(column));
     if has_header {

@@ -50,7 +50,7 @@ pub(crate) fn read_rows(
     };
     let unread = match keyed {
         Keyed::Table(table, key) => {
-            let reader = row_reader(&table, (key, key_column), column, ty)?;
+            let reader = row_reader(&table, (key, Some(key_column)), column, ty)?;
             table.for_each(&[&reader.columns[..], &[key]].concat(), |row| {
                 hand_on(key_in(row, key)?, row.line, &|notes| reader.read(row, notes))
             })
@@ -120,6 +120,7 @@ impl<'a> Keyed<'a> {
         let document = match &*data.content {
             Content::Serialized(map) => return Ok(Self::Map(map)),
             Content::Text(unpacked) => Document::new(unpacked, data.format, notes)?,
+            Content::File(file) => Document::new(file.whole()?, data.format, notes)?,
         };
         if document.format == Some(Format::JsonLines) {
             return Ok(Self::JsonLines(document));
@@ -134,9 +135,9 @@ impl<'a> Keyed<'a> {
     }
 }
 
-fn row_reader<'a>(
+pub(super) fn row_reader<'a>(
     table: &HeadedTable<'a>,
-    (key, key_name): (usize, &str),
+    (key, key_name): (usize, Option<&str>),
     column: Option<&str>,
     ty: &'a Type,
 ) -> Read<RowReader<'a>> {
@@ -153,7 +154,7 @@ fn row_reader<'a>(
         [only] => Ok(RowReader::of_cell(table, only, ty)),
         _ => Err(Fault::expected(format_args!(
             "one column beside {} for a value of type {ty}, found {}; choose it by its {}",
-            quoted(key_name),
+            key_name.map_or("the first".into(), quoted),
             others.len(),
             if table.has_header { "name" } else { "number" },
         ))
@@ -165,7 +166,7 @@ fn key_in(row: &Record, column: usize) -> Read<&str> {
     checked_text(not_empty(row.cell(column).text)?).map(str::trim)
 }
 
-fn not_empty(key: &str) -> Read<&str> {
+pub(super) fn not_empty(key: &str) -> Read<&str> {
     if key.trim().is_empty() { Err(Fault::expected("a key, found an empty one")) } else { Ok(key) }
 }
 

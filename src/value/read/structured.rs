@@ -2,6 +2,7 @@
 
 use zeroize::Zeroizing;
 
+use super::rows::not_empty;
 use super::{decimal, scalar};
 use crate::value::fault::{Fault, Location, Read, counted};
 use crate::value::fields::Fields;
@@ -10,7 +11,7 @@ use crate::value::id::Id;
 use crate::value::literal;
 use crate::value::name::Name;
 use crate::value::notes::Notes;
-use crate::value::sequence::Sequence;
+use crate::value::sequence::{Gathered, Sequence, gather_sealed};
 use crate::value::serialized::Serialized;
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -79,17 +80,13 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
         (View::Table(entries), Type::Enum(name, variants)) => {
             read_enum(&entries, ty, name, variants, notes)
         }
-        (View::List(items), _) => {
-            let sequence = Sequence::of(ty).ok_or_else(|| mismatch(ty))?;
-            let mut gathered = sequence.gather();
-            for item in &items {
-                gathered.push(
-                    || item.place(),
-                    notes,
-                    |notes| read_view(item, sequence.item, notes),
-                )?;
-            }
-            gathered.finish("item")
+        (view @ (View::List(_) | View::Table(_)), Type::Sealed(_)) => {
+            gather_sealed(ty, notes, |items, notes| gather(&view, items, notes))
+        }
+        (view @ View::List(_), _) => {
+            let mut items = Sequence::of(ty).ok_or_else(|| mismatch(ty))?.gather();
+            gather(&view, &mut items, notes)?;
+            items.finish("item")
         }
         (View::Null, _) => {
             let hint = "null, None or an empty cell fits only an `Option`";
@@ -97,6 +94,37 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
         }
         _ => Err(mismatch(ty)),
     }
+}
+
+/// Adds the items of a list, or a table's entries to a map.
+pub(super) fn gather<S: Source>(
+    view: &View<S>,
+    items: &mut Gathered<'_>,
+    notes: &mut Notes,
+) -> Read<()> {
+    let Sequence { ty, item, .. } = items.sequence();
+    match (view, ty, &ty.parts()[..]) {
+        (View::List(sources), ..) => sources.iter().try_for_each(|source| {
+            items.push(|| source.place(), notes, |notes| read_view(source, item, notes))
+        }),
+        (View::Table(entries), Type::Sealed(_), [key_type, value_type]) => {
+            entries.iter().try_for_each(|(key, source)| {
+                let read_entry = |notes: &mut Notes| {
+                    Ok((read_key(key, key_type)?, read(source, value_type, notes)?))
+                };
+                items.insert(|| source.place(), notes, read_entry)
+            })
+        }
+        _ => Err(mismatch(ty)),
+    }
+}
+
+/// A map's key, which an object can hold only as text.
+pub(super) fn read_key(text: &str, ty: &Type) -> Read<Value> {
+    read_plain_text(not_empty(text)?, ty).map_err(|fault| match ty {
+        Type::Int(kind) => Fault::expected(format_args!("a key that is {}", kind.in_range())),
+        _ => fault,
+    })
 }
 
 /// `Some(None)` and `Some(())`, which `null` cannot tell from `None`, are `{"Some": null}`.
@@ -226,6 +254,7 @@ fn mismatch(ty: &Type) -> Fault {
         Type::Float(_) | Type::Wide(_) => "a number",
         Type::Id(_) => "text",
         Type::Struct(..) => "an object of its fields",
+        Type::Sealed(sealed) if sealed.value.is_some() => "an object, or an array of pairs",
         Type::Enum(..) => "a variant, as \"Name\" or {\"Name\": …}",
         Type::Tuple(types) if types.is_empty() => "`null`",
         _ if Sequence::of(ty).is_some_and(Sequence::takes_text) => {

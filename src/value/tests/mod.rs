@@ -10,6 +10,7 @@ mod packed;
 mod round_trips;
 mod rows;
 mod scalars;
+mod sealed;
 mod suspects;
 mod tables;
 

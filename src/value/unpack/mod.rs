@@ -38,14 +38,32 @@ pub(super) fn open(name: &Path, mut file: impl Read + Seek) -> io::Result<Unpack
         [0x1f, 0x8b, ..] => gunzip(file)?,
         _ => text::read_bytes(rewound(&mut file)?, size)?,
     };
-    let is_gz = name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    let format = Format::of_file(&if is_gz { name.with_extension("") } else { name.into() });
+    let format = format_of(name);
     let note = has_ascii_after_utf16(&bytes).then(|| {
         "it is UTF-16, but its end looks like lines that were added in another encoding, and \
          those are misread; save all of it as UTF-8"
             .to_owned()
     });
     Ok(Unpacked { text: text::decode(&bytes)?.into(), format, notes: Vec::from_iter(note) })
+}
+
+pub(super) fn format_of(name: &Path) -> Option<Format> {
+    let is_gz = name.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+    Format::of_file(&if is_gz { name.with_extension("") } else { name.into() })
+}
+
+/// Gives the number of bytes read, which is less than all of `buffer` only at the stream's end.
+pub(super) fn fill(stream: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> io::Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match stream.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(read) => filled += read,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(filled)
 }
 
 /// A shell's `>>` does this, and any two bytes of ASCII are also a character of UTF-16.
