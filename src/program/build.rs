@@ -65,6 +65,7 @@ impl Build {
         let circuit = circuit(native.gates, Origin::Native)?;
         Ok(Self {
             layouts: layouts(&native.signature, &circuit),
+            lookups: Lookups::new(&native.signature.contributor, native.lookups)?,
             circuit,
             compiler: Compiler::Native,
             signature: native.signature,
@@ -76,7 +77,6 @@ impl Build {
             warnings: native.warnings,
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
-            lookups: Lookups::default(),
             text: Text::Native(text, native.panics),
         })
     }

@@ -5,7 +5,7 @@ use super::dual::CompileLegacy;
 use super::function::Program;
 use super::request::{Choice, Request};
 use crate::circuit::{CompileError, CompileErrorKind, Reason};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, native};
 
 /// What follows once `native` has compiled or refused a function.
 enum Next {
@@ -22,7 +22,11 @@ impl Request<'_> {
 
     /// Compiles each function.
     pub(crate) fn programs(&self) -> Vec<Result<Program, CompileError>> {
-        if let Choice::Only(compiler) = self.choice {
+        let only = match self.choice {
+            Choice::Only(compiler) => Some(compiler),
+            _ => native::names_sealed_type(self.source).then_some(Compiler::Native),
+        };
+        if let Some(compiler) = only {
             let builds = self.runner.build(self, Some(compiler));
             return builds.into_iter().map(|built| Ok(Program::of(&built?))).collect();
         }

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use zeroize::Zeroizing;
+
 use super::build::Build;
 use super::function::Program;
 use super::request::{Choice, Request};
 use crate::circuit::{CompileError, Input};
 use crate::compiler::{Compiler, Party};
+use crate::sealed::{Geometry, StandIn};
 use crate::value::{Data, LiteralError, Notation, Output, OutputError, Sampler, Value};
 
 /// A search for a difference does about this much work, counted in gates.
@@ -54,6 +57,19 @@ impl Build {
         self.decode(&self.circuit.evaluate(contributor.bits(), evaluator.bits()))
     }
 
+    /// Fills the wires that serve the lookups, from the rows in the server's `value`. Nothing is sealed.
+    fn supply_stand_ins(&self, value: &Value, server: &mut Input, client: &mut Input) {
+        let fields = self.sealed_fields();
+        self.supply_keys(server, std::iter::repeat_n(&StandIn::keys(), fields.len()));
+        let buckets = fields.iter().zip(self.lookup_keys(client)).map(|(field, keys)| {
+            let entries = value.entries_at(&field.path).expect("the value has been encoded");
+            let table = StandIn { geometry: Geometry::of(&field.ty), entries };
+            Zeroizing::new(keys.iter().flat_map(|key| table.buckets(*key)).collect())
+        });
+        let buckets: Vec<_> = buckets.collect();
+        self.supply_buckets(client, &buckets);
+    }
+
     /// Whether the same bits are inputs to both circuits.
     pub(crate) fn takes_inputs_of(&self, other: &Self) -> bool {
         [Party::Server, Party::Client]
@@ -78,9 +94,11 @@ impl Program {
     /// Like [`Program::run`], on [`Data`] in any form.
     pub fn evaluate(&self, server: &Data, client: &Data) -> Result<Output, RunError> {
         let build = self.preferred_build()?;
-        let (_, first) = build.read(Party::Server, server).map_err(RunError::ContributorInput)?;
-        let (value, second) =
+        let (rows, mut first) =
+            build.read(Party::Server, server).map_err(RunError::ContributorInput)?;
+        let (value, mut second) =
             build.read(Party::Client, client).map_err(RunError::EvaluatorInput)?;
+        build.supply_stand_ins(&rows, &mut first, &mut second);
         Ok(build.output(build.evaluate(&first, &second)?, &value))
     }
 

@@ -6,10 +6,10 @@
 use zeroize::Zeroizing;
 
 use super::build::Build;
-use crate::circuit::{Circuit, Input};
-use crate::compiler::Party;
+use crate::circuit::{Circuit, CompileError, Input};
+use crate::compiler::{Party, native};
 use crate::sealed::{CircuitKeys, Geometry};
-use crate::value::{SealedField, read_number};
+use crate::value::{SealedField, Type, read_number};
 
 #[derive(Default)]
 pub(super) struct Lookups {
@@ -18,6 +18,19 @@ pub(super) struct Lookups {
     pub(super) order: Vec<u32>,
     /// From the client's parameter to the 64 wires of each lookup's key. `None` without lookups.
     pub(super) keys: Option<Circuit>,
+}
+
+impl Lookups {
+    pub(super) fn new(
+        server: &Type,
+        compiled: Option<native::Lookups>,
+    ) -> Result<Self, CompileError> {
+        let (order, keys) = match compiled {
+            Some(native::Lookups { order, keys }) => (order, Some(Circuit::of(keys)?)),
+            None => (Vec::new(), None),
+        };
+        Ok(Self { fields: server.sealed_fields(), order, keys })
+    }
 }
 
 fn write_bits(bytes: &[u8], wires: &mut [bool]) {

@@ -9,6 +9,8 @@ mod clear;
 mod dual;
 mod function;
 mod layout;
+#[cfg(test)]
+mod lookup_tests;
 mod lookups;
 #[cfg(any(feature = "server", feature = "client"))]
 mod output_split;

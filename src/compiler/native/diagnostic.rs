@@ -36,6 +36,8 @@ pub(super) struct Details {
     pub(super) span: Option<Span>,
     pub(super) message: String,
     pub(super) help: Option<String>,
+    /// Another place that explains it.
+    pub(super) note: Option<Diagnostic>,
 }
 
 impl Diagnostic {
@@ -45,7 +47,7 @@ impl Diagnostic {
 
     pub(super) fn placeless(reason: Reason, message: impl Into<String>) -> Self {
         let message = message.into();
-        Self(Box::new(Details { reason, span: None, message, help: None }))
+        Self(Box::new(Details { reason, span: None, message, help: None, note: None }))
     }
 
     /// The program is past a limit, which `message` names.
@@ -67,6 +69,11 @@ impl Diagnostic {
     /// Says what to write instead.
     pub(super) fn help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
+        self
+    }
+
+    pub(super) fn note(mut self, span: Span, message: &str) -> Self {
+        self.0.note = Some(Self::new(span, message));
         self
     }
 

@@ -37,10 +37,12 @@ use self::budget::Budget;
 pub(crate) use self::budget::Limits;
 use self::check::Checked;
 use self::diagnostic::{Diagnostic, Diagnostics};
+pub(crate) use self::gates::Lookups;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 #[cfg(feature = "server")]
 pub(crate) use self::syntax::lines_of_code;
+pub(crate) use self::syntax::names_sealed_type;
 use self::unroll::{Entry, Machine};
 use super::Constants;
 use crate::circuit::{CompileError, Gates, Reason, Remark};
@@ -51,6 +53,8 @@ pub(crate) struct Native {
     pub(crate) signature: Signature,
     pub(crate) gates: Gates,
     pub(crate) panics: Panics,
+    /// `None` if it looks nothing up in a sealed collection.
+    pub(crate) lookups: Option<Lookups>,
     /// Each line that costs AND gates, and how many.
     pub(crate) profile: Vec<(usize, usize)>,
     pub(crate) warnings: Arc<[Remark]>,
@@ -137,6 +141,7 @@ impl<'t, 'b> Unit<'t, 'b> {
             signature: entry.signature,
             gates: gates.circuit,
             panics,
+            lookups: gates.lookups,
             profile: self.by_line(gates.costs),
             warnings: self.warnings.clone(),
             is_garble_0_1: self.is_garble_0_1,

@@ -19,6 +19,7 @@ pub(super) enum Reason {
     Unsorted,
     UnsortedSet,
     Full,
+    DamagedTable,
 }
 
 impl Reason {
@@ -33,6 +34,7 @@ impl Reason {
             Self::Unsorted => "unsorted keys",
             Self::UnsortedSet => "unsorted set",
             Self::Full => "full list",
+            Self::DamagedTable => "damaged table",
         }
     }
 
@@ -43,6 +45,7 @@ impl Reason {
                 "a key is out of order, or is repeated among tuples; `sort` does not remove repeats",
             ),
             Self::UnsortedSet => Some("an item of this set is out of order, or is repeated"),
+            Self::DamagedTable => Some("a block that was fetched for a lookup failed its check"),
             _ => None,
         }
     }

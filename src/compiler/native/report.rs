@@ -50,7 +50,7 @@ impl Excerpt {
 }
 
 fn remark(text: &str, level: Level<'_>, diagnostic: &Diagnostic) -> Remark {
-    let Details { span, message, help, .. } = &*diagnostic.0;
+    let Details { span, message, help, note, .. } = &*diagnostic.0;
     let excerpt = span.map(|span| Excerpt::new(text, span));
     let snippet = excerpt.iter().map(|Excerpt { line, shown, marked, .. }| {
         let underline = AnnotationKind::Primary.span(marked.clone());
@@ -64,6 +64,9 @@ fn remark(text: &str, level: Level<'_>, diagnostic: &Diagnostic) -> Remark {
         let gutter = " ".repeat(line.to_string().len());
         rendered =
             rendered.replacen('\n', &format!("\n{gutter}--> line {line}, column {column}\n"), 1);
+    }
+    if let Some(note) = note {
+        rendered = format!("{rendered}\n{}", remark(text, Level::NOTE, note).text);
     }
     let Span { start, end } = span.unwrap_or_default();
     Remark {

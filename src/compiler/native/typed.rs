@@ -105,6 +105,8 @@ pub(super) enum Kind {
     },
     /// The receiver is the first argument, and the type is its own.
     Method(Method, Inferred, Vec<Expr>),
+    /// The sealed collection, and then a key or a set of keys.
+    Sealed(SealedMethod, Vec<Expr>),
     /// Its value is that of its last expression.
     Block(Vec<Expr>),
     /// Binds the pattern's variables, and is true if it matches.
@@ -202,6 +204,15 @@ pub(super) enum Method {
     IsNone,
     Unwrap,
     UnwrapOr,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum SealedMethod {
+    /// Also a map's `contains_key`.
+    Contains,
+    Get,
+    Intersection,
+    GetAll,
 }
 
 pub(super) struct Arm {

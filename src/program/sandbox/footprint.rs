@@ -1,8 +1,9 @@
 //! The memory that a result of compiling holds.
 
-use crate::circuit::{CompileError, Remark};
+use crate::circuit::{Circuit, CompileError, Remark};
 use crate::program::build::{Build, Built};
-use crate::value::{Name, Signature, Type, Variant};
+use crate::program::lookups::Lookups;
+use crate::value::{Name, SealedField, SealedType, Signature, Type, Variant};
 
 /// What an allocator adds to each block, with its rounding.
 const OVERHEAD: usize = 24;
@@ -25,7 +26,18 @@ fn of_build(build: &Build) -> usize {
         + of_text(&build.function)
         + of_list(&build.profile, |_| 0)
         + of_remarks(&build.warnings)
+        + of_lookups(&build.lookups)
         + [contributor, evaluator, output].into_iter().map(of_type).sum::<usize>()
+}
+
+fn of_lookups(Lookups { fields, order, keys }: &Lookups) -> usize {
+    of_list(fields, |SealedField { path, ty }| of_list(path, of_text) + of_sealed(ty))
+        + of_list(order, |_| 0)
+        + keys.as_ref().map_or(0, Circuit::memory)
+}
+
+fn of_sealed(sealed: &SealedType) -> usize {
+    [&sealed.key].into_iter().chain(&sealed.value).map(of_boxed).sum()
 }
 
 fn of_remarks(remarks: &[Remark]) -> usize {
@@ -40,7 +52,7 @@ fn of_type(ty: &Type) -> usize {
         Type::Array(inner, _) => of_boxed(inner),
         Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => of_boxed(inner),
         Type::Open(_, inner, name) => of_boxed(inner) + name.as_ref().map_or(0, of_name),
-        Type::Sealed(sealed) => [&sealed.key].into_iter().chain(&sealed.value).map(of_boxed).sum(),
+        Type::Sealed(sealed) => of_sealed(sealed),
         Type::Tuple(fields) => of_list(fields, of_type),
         Type::Struct(name, fields) => {
             of_name(name) + 2 * OVERHEAD + fields.iter().map(of_field).sum::<usize>()
@@ -105,6 +117,16 @@ mod tests {
                 assert!(outcome.is_ok() && of(&outcome) > name.len() << 8);
             }
         }
+    }
+
+    #[test]
+    fn the_circuit_for_the_keys_counts() {
+        let source =
+            "fn f(a: SealedSet<u64, 9>, b: u64) -> bool { a.contains(&b.wrapping_mul(b)) }";
+        let build = compile(source, Compiler::Native).unwrap();
+        let keys = build.lookups.keys.as_ref().unwrap();
+        let of_circuit = build.circuit.memory() + build.circuit.plan_memory();
+        assert!(keys.and_gates() > 500 && of_build(&build) > of_circuit + keys.memory());
     }
 
     #[test]

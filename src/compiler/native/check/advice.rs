@@ -13,6 +13,12 @@ pub(super) const CONVERT: &str =
 pub(super) const ID_FROM_INPUT: &str = "an id comes only from an input, so add this one to a \
     party's input; for a fixed set of names, use an enum";
 
+pub(super) const SEALED_FROM_INPUT: &str = "a sealed collection comes only from the server's \
+    input; a function can make a `List` of its own";
+
+pub(super) const SEALED_ROWS: &str = "the rows of a sealed collection are reached only by their \
+    keys; to go through all of them, use a `Set` or a `List`";
+
 const APPROXIMATE: &str = "multiply in a loop, or use a polynomial that comes near enough";
 
 fn is_transcendental(name: &str) -> bool {
@@ -83,6 +89,27 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
         "sort_unstable" if matches!(owner, Form::Array(..)) => "write `.sort()`",
         _ => return None,
     })
+}
+
+pub(super) fn for_sealed_method(name: &str, is_map: bool) -> &'static str {
+    match (name, is_map) {
+        ("len" | "is_empty" | "count", _) => {
+            "the number of rows is secret; if the function needs it, add it to the server's input"
+        }
+        ("iter" | "into_iter" | "keys" | "values", _) => SEALED_ROWS,
+        ("insert" | "remove" | "push" | "clear" | "entry" | "get_mut", _) => {
+            "a sealed collection cannot change"
+        }
+        ("clone", _) => "leave it out: every value is copied",
+        ("contains", true) => "write `contains_key`",
+        ("intersection", true) => "write `get_all`, which gives each key with its value",
+        ("contains_key", false) => "write `contains`",
+        ("get" | "get_all", false) => {
+            "a set has no values; use `contains` or `intersection`, or make it a `SealedMap`"
+        }
+        (_, true) => "it has contains_key, get, get_all",
+        (_, false) => "it has contains, intersection",
+    }
 }
 
 /// How to make two integer types agree without changing a number.

@@ -63,6 +63,10 @@ impl<'t> Checker<'t, '_> {
                 let help = match form {
                     Form::Tuple(_) => Some("write `.0`, `.1` and so on".into()),
                     Form::Set(..) => Some("use `contains` or a `for` loop, or a `List`".into()),
+                    Form::SealedSet(..) => Some("write `.contains(&key)`".into()),
+                    Form::SealedMap(..) => {
+                        Some("write `.get(&key)`, which gives an `Option`".into())
+                    }
                     _ => None,
                 };
                 (self.lacking(owner, at, "is not an array", help), Some(Ty::ERROR))

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::checker::{Checker, Item};
+use super::definitions::Counts;
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use super::{advice, library};
@@ -132,7 +133,9 @@ impl<'t> Checker<'t, '_> {
                 (0..count).map(|_| self.unknown(name.span, "give it, as in `f::<4>(…)`")).collect()
             }
             (given, count) if given == count => {
-                path.generics.iter().map(|len| self.generic_argument(len)).collect()
+                let takes_sealed = header.parameters.iter().any(|ty| self.types.holds_sealed(*ty));
+                let counts = if takes_sealed { Counts::SealedRows } else { Counts::Items };
+                path.generics.iter().map(|len| self.generic_argument(len, counts)).collect()
             }
             (given, count) => {
                 let count = counted(count, "generic constant");
@@ -151,10 +154,10 @@ impl<'t> Checker<'t, '_> {
         (Expr { kind: Kind::Call { function: index, generics, arguments }, span }, result)
     }
 
-    pub(super) fn generic_argument(&mut self, len: &'t tree::Type<'t>) -> Ty {
+    pub(super) fn generic_argument(&mut self, len: &'t tree::Type<'t>, counts: Counts) -> Ty {
         match &len.kind {
-            TypeKind::Value(value) => self.length(value),
-            TypeKind::Named(name, none) if none.is_empty() => self.named_length(*name),
+            TypeKind::Value(value) => self.length(value, counts),
+            TypeKind::Named(name, none) if none.is_empty() => self.named_length(*name, counts),
             TypeKind::Inferred => self.unknown(len.span, "write the length"),
             _ => self.error(Diagnostic::new(len.span, "expected a length, found a type")),
         }
@@ -201,6 +204,7 @@ impl<'t> Checker<'t, '_> {
                  `NAN`"
             }
             (Form::List(..) | Form::Set(..), _) => "`new()` gives an empty one",
+            (form, _) if form.is_sealed() => advice::SEALED_FROM_INPUT,
             (Form::Id(_), _) => "an id comes from an input, whose owner's software hashes its text",
             (Form::Int(_), _) => "it has `MIN`, `MAX`, `BITS`, `from_be_bytes` and `from_le_bytes`",
             _ => "there are no `impl` blocks; write a plain function",

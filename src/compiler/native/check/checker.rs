@@ -60,6 +60,16 @@ pub(super) struct Case<'t> {
     pub(super) outline: Pattern,
 }
 
+/// What cannot be done with a sealed collection, or with a value that holds one.
+#[derive(Clone, Copy)]
+pub(super) enum Misuse {
+    /// Keeping it in anything but a struct or a tuple.
+    Stored,
+    Compared,
+    Returned,
+    ClientInput,
+}
+
 /// A check of some type that has to wait until every type in the function is known.
 pub(super) enum Obligation<'t> {
     /// The type holds this literal.
@@ -82,6 +92,8 @@ pub(super) enum Obligation<'t> {
     Ordered(&'t str),
     /// The type may be the item of a set.
     SetItem,
+    /// The type holds no sealed collection, which could not be used in this way.
+    Unsealed(Misuse),
     /// The type has been inferred. The text is the error's help.
     Known(&'static str),
     /// The type does not nest too deeply.
@@ -277,9 +289,10 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn compose(&mut self, form: Form, at: Span) -> Ty {
+        let is_tuple = matches!(form, Form::Tuple(_));
         let ty = self.types.add(form);
         self.defer(Obligation::Shallow, ty, at);
-        ty
+        if is_tuple { ty } else { self.demand_unsealed(ty, Misuse::Stored, at) }
     }
 
     pub(super) fn defer(&mut self, obligation: Obligation<'t>, ty: Ty, at: Span) {

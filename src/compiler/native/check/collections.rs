@@ -1,6 +1,7 @@
 //! `List` and `Set`, and lengths that follow from two others.
 
 use super::checker::{Checker, Obligation};
+use super::definitions::Counts;
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
@@ -22,7 +23,9 @@ impl<'t> Checker<'t, '_> {
             [item, tree::Type { kind: TypeKind::Inferred, span, .. }] => {
                 (self.resolve(item), self.placeholder(*span), item.span)
             }
-            [item, capacity] => (self.resolve(item), self.generic_argument(capacity), item.span),
+            [item, capacity] => {
+                (self.resolve(item), self.generic_argument(capacity, Counts::Items), item.span)
+            }
             [] if may_be_left_out => {
                 let help = "give its items' type and its capacity, as in `List::<u32, 16>::new()`";
                 (self.unknown(name.span, help), self.unknown(name.span, help), name.span)
@@ -112,7 +115,7 @@ impl<'t> Checker<'t, '_> {
     ) -> Ty {
         let help = match lengths.map(|len| self.types.form(len)) {
             [Form::Length(a), Form::Length(b)] => {
-                return self.known_length(Some(combine(a, b).into()), name.span);
+                return self.known_length(Some(combine(a, b).into()), Counts::Items, name.span);
             }
             [Form::Open(_), _] | [_, Form::Open(_)] => {
                 self.body.is_open = true;

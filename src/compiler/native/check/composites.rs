@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::checker::{Checker, Obligation};
+use super::definitions::Counts;
 use super::expressions::{Expect, Typed};
 use super::types::{Form, Ty};
 use super::wording::listed;
@@ -66,7 +67,7 @@ impl<'t> Checker<'t, '_> {
         expected: Option<Ty>,
         span: Span,
     ) -> Typed {
-        let (element, len) = (self.element_type(expected, span), self.length(len));
+        let (element, len) = (self.element_type(expected, span), self.length(len, Counts::Items));
         let kind = Kind::Repeat(Box::new(self.expect(item, element)), self.record(len));
         (Expr { kind, span }, self.compose(Form::Array(element, len), span))
     }
@@ -90,7 +91,7 @@ impl<'t> Checker<'t, '_> {
             self.defer(Obligation::Gives(written, number), element, written.span);
         }
         let count = (end + Number::from(is_inclusive) - start).max(Number::ZERO);
-        let len = self.known_length(Some(count), span);
+        let len = self.known_length(Some(count), Counts::Items, span);
         let kind = Kind::Sequence(Box::new(start), count.as_u32());
         (Expr { kind, span }, self.compose(Form::Array(element, len), span))
     }

@@ -4,23 +4,36 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::checker::{Body, Checker, Lazy, Members};
+use super::checker::{Body, Checker, Lazy, Members, Misuse};
 use super::types::{Contents, Form, Ty};
 use super::wording::nearest;
 use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, Shape, TypeKind};
-use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
+use crate::compiler::native::syntax::{PARTY_PREFIX, SEALED_TYPES, party_outside_constant};
 use crate::support::text::quoted;
-use crate::value::{FloatType, IdKind, IntType};
+use crate::value::{FloatType, IdKind, IntType, SealedType};
 
 /// The types that are no integers.
-const BUILT_IN: [&str; 8] = ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "Option"];
+const BUILT_IN: [&str; 10] =
+    ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "SealedSet", "SealedMap", "Option"];
+
+/// What a length counts, which decides its limit.
+#[derive(Clone, Copy)]
+pub(super) enum Counts {
+    Items,
+    SealedRows,
+}
 
 pub(super) fn too_deep_a_type(at: Span) -> Diagnostic {
     let message = format!("this type is nested deeper than the limit of {MAX_TYPE_DEPTH} levels");
     Diagnostic::too_deep(message, "flatten it").at(at)
+}
+
+fn too_many_rows() -> Diagnostic {
+    let message = format!("this capacity is past the limit of {} rows", SealedType::MAX_CAPACITY);
+    Diagnostic::limit(message, "split the rows among several collections")
 }
 
 pub(super) fn defined_twice(name: Name<'_>) -> Diagnostic {
@@ -32,7 +45,10 @@ fn substitute(name: &str) -> Option<&'static str> {
     Some(match name {
         "Vec" | "VecDeque" => "a circuit has a fixed size; `List<u32, 16>` holds up to 16 items",
         "HashSet" | "BTreeSet" => "a circuit has a fixed size; `Set<u32, 16>` holds up to 16 items",
-        "HashMap" | "BTreeMap" => "use a list of pairs, such as `List<(Id, u32), 16>`",
+        "HashMap" | "BTreeMap" => {
+            "use a list of pairs, such as `List<(Id, u32), 16>`; the server's input can be a \
+             `SealedMap<Id, u32, 1000>`"
+        }
         "String" | "str" => {
             "use `Id` or `CaselessId` for text that is only compared, or bytes such as `[u8; 32]`"
         }
@@ -54,7 +70,7 @@ impl<'t> Checker<'t, '_> {
                 this.compose(Form::Tuple(fields), ty.span)
             }
             TypeKind::Array(element, len) => {
-                let form = Form::Array(this.resolve(element), this.length(len));
+                let form = Form::Array(this.resolve(element), this.length(len, Counts::Items));
                 this.compose(form, ty.span)
             }
             TypeKind::Inferred => this.placeholder(ty.span),
@@ -75,7 +91,10 @@ impl<'t> Checker<'t, '_> {
         let resolved = match (&ty.kind, first) {
             (TypeKind::Array(element, len), Some(first)) => {
                 let array = |this: &mut Self| {
-                    let form = Form::Array(this.resolve_for(element, first), this.length(len));
+                    let form = Form::Array(
+                        this.resolve_for(element, first),
+                        this.length(len, Counts::Items),
+                    );
                     this.compose(form, ty.span)
                 };
                 self.descend(ty.span, array).unwrap_or(Ty::ERROR)
@@ -129,6 +148,9 @@ impl<'t> Checker<'t, '_> {
             }
             _ if ["List", "Set"].contains(&name.text) => {
                 return self.collection(name, arguments, may_be_left_out);
+            }
+            _ if SEALED_TYPES.contains(&name.text) => {
+                return self.sealed_type(name, arguments, may_be_left_out);
             }
             _ if name.text == "Option" => {
                 return self.option(name.span, arguments, may_be_left_out);
@@ -228,8 +250,11 @@ impl<'t> Checker<'t, '_> {
             if members.positions.insert(name.text, position).is_some() {
                 self.error(defined_twice(name));
             }
-            let types: Option<Rc<[Ty]>> =
-                written.map(|all| all.iter().map(|ty| self.resolve_finished(ty)).collect());
+            let resolve = |written| match self.resolve_finished(written) {
+                ty if is_enum => self.demand_unsealed(ty, Misuse::Stored, written.span),
+                ty => ty,
+            };
+            let types: Option<Rc<[Ty]>> = written.map(|all| all.iter().map(resolve).collect());
             for ty in types.as_deref().unwrap_or_default() {
                 deepest = deepest.max(self.types.depth(*ty).unwrap_or(0));
                 contents = contents.with(self.types.contents(*ty));
@@ -249,8 +274,8 @@ impl<'t> Checker<'t, '_> {
         Some(self.types.add(Form::Generic(index as u32)))
     }
 
-    /// An array's length.
-    pub(super) fn length(&mut self, mut len: &'t tree::Expr<'t>) -> Ty {
+    /// An array's length, or a capacity.
+    pub(super) fn length(&mut self, mut len: &'t tree::Expr<'t>, counts: Counts) -> Ty {
         while let ExprKind::Block(none, Some(inner)) = &len.kind
             && none.is_empty()
         {
@@ -259,30 +284,35 @@ impl<'t> Checker<'t, '_> {
         match &len.kind {
             ExprKind::Blank => return self.placeholder(len.span),
             ExprKind::Path(path) if let Path { owner: None, name, .. } = &**path => {
-                return self.named_length(*name);
+                return self.named_length(*name, counts);
             }
             _ => {}
         }
         match self.noting_open(|this| this.constant_number(len, Some(IntType::Usize))) {
             (_, true) => self.open_length(self.followed(len)),
-            (number, false) => self.known_length(number, len.span),
+            (number, false) => self.known_length(number, counts, len.span),
         }
     }
 
-    pub(super) fn named_length(&mut self, name: Name<'t>) -> Ty {
+    pub(super) fn named_length(&mut self, name: Name<'t>, counts: Counts) -> Ty {
         self.generic(name.text).unwrap_or_else(|| {
             match self.noting_open(|this| this.named_number(name, Ty::int(IntType::Usize))) {
                 (_, true) => self.open_length(self.followed_by(name.text)),
-                (number, false) => self.known_length(number, name.span),
+                (number, false) => self.known_length(number, counts, name.span),
             }
         })
     }
 
-    pub(super) fn known_length(&mut self, number: Option<Number>, at: Span) -> Ty {
-        match number {
-            Some(len) if len > MAX_ITEMS as i128 => self.error(too_many_items().at(at)),
-            Some(len) => self.types.add(Form::Length(len.as_u32())),
-            None => self.left_out(at),
+    pub(super) fn known_length(&mut self, number: Option<Number>, counts: Counts, at: Span) -> Ty {
+        match (number, counts) {
+            (Some(len), Counts::Items) if len > MAX_ITEMS as i128 => {
+                self.error(too_many_items().at(at))
+            }
+            (Some(len), Counts::SealedRows) if len > SealedType::MAX_CAPACITY as i128 => {
+                self.error(too_many_rows().at(at))
+            }
+            (Some(len), _) => self.types.add(Form::Length(len.as_u32())),
+            (None, _) => self.left_out(at),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::checker::{Body, Calls, Checker, Header, Item, Lazy};
+use super::checker::{Body, Calls, Checker, Header, Item, Lazy, Misuse};
 use super::definitions::defined_twice;
 use super::expressions::Expect;
 use super::types::{Form, Ty};
@@ -49,7 +49,10 @@ impl<'t> Checker<'t, '_> {
         let header = Rc::new(self.within(self.body_of(index), |this| Header {
             parameters:
                 function.parameters.iter().map(|(_, ty)| this.resolve_finished(ty)).collect(),
-            result: function.result.as_ref().map_or(Ty::UNIT, |ty| this.resolve_finished(ty)),
+            result: function.result.as_ref().map_or(Ty::UNIT, |written| {
+                let ty = this.resolve_finished(written);
+                this.demand_unsealed(ty, Misuse::Returned, written.span)
+            }),
         }));
         self.headers[index] = Lazy::Done(header.clone());
         Some(header)
@@ -89,14 +92,17 @@ impl<'t> Checker<'t, '_> {
         match self.constants[index] {
             Lazy::Done(known) => {
                 self.body.is_open |= self.parties.open.contains_key(&index);
+                self.parties.note_use(index);
                 return known;
             }
             Lazy::Waiting => self.constants[index] = Lazy::UnderWay,
             Lazy::UnderWay => return (self.error(depends_on_itself(constant.name, used_at)), None),
         }
         let ty = self.within(Body::default(), |this| this.resolve_finished(&constant.ty));
+        let earlier = self.parties.unset.take();
         let (value, is_open) =
             self.noting_open(|this| this.evaluate(&constant.value, Some(ty), false));
+        self.parties.note_definition(index, earlier);
         if is_open {
             self.parties.open.insert(index, self.followed(&constant.value));
         } else if value.is_none() {

@@ -170,9 +170,14 @@ impl<'t> Checker<'t, '_> {
         match self.types.form(ty) {
             Form::Array(element, _) => (Items::Array(array), element),
             Form::List(item, _) | Form::Set(item, _) => (Items::Counted(array), item),
-            _ => {
-                let help = "loop over an array, a list, a set, or a range such as `0..10`".into();
-                let ty = self.lacking(ty, items.span, "has no items to loop over", Some(help));
+            form => {
+                let help = if form.is_sealed() {
+                    advice::SEALED_ROWS
+                } else {
+                    "loop over an array, a list, a set, or a range such as `0..10`"
+                };
+                let ty =
+                    self.lacking(ty, items.span, "has no items to loop over", Some(help.into()));
                 (Items::Array(array), ty)
             }
         }

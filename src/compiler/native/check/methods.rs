@@ -1,7 +1,7 @@
 //! The types of the built-in methods.
 
 use super::advice;
-use super::checker::{Checker, Obligation};
+use super::checker::{Checker, Misuse, Obligation};
 use super::expressions::Typed;
 use super::loops::is_adapter;
 use super::operators::ungrouped;
@@ -70,6 +70,7 @@ impl<'t> Checker<'t, '_> {
             (&ungrouped(receiver).kind, name.text)
         {
             let (start, ty) = self.infer(start);
+            self.demand_unsealed(ty, Misuse::Compared, span);
             let mut all = vec![start, self.expect(end, ty)];
             all.extend(self.arguments(name, arguments, &[ty]));
             let method = Method::InRange { is_inclusive: *is_inclusive };
@@ -92,6 +93,9 @@ impl<'t> Checker<'t, '_> {
             return self.push((place, *item), name, arguments);
         }
         let receiver = Expr { kind: Kind::Read(place), span: receiver.span };
+        if form.is_sealed() {
+            return self.sealed_method((receiver, self_ty), name, arguments);
+        }
         if let (Form::Set(item, capacity), "intersection") = (&form, name.text) {
             return self.intersection((receiver, *item, *capacity), name, arguments);
         }

@@ -36,6 +36,7 @@ mod obligations;
 mod operators;
 mod parties;
 mod patterns;
+mod sealed;
 mod signature;
 mod supplied;
 mod types;

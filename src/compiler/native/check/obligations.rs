@@ -122,6 +122,7 @@ impl<'t> Checker<'t, '_> {
                 "compare with `<` in a loop, or scale to whole numbers".into(),
             ),
             (Obligation::SetItem, _) => return self.check_set_item(ty, at),
+            (Obligation::Unsealed(misuse), _) => return self.check_unsealed(ty, misuse, at),
             (Obligation::Known(help), Form::Unknown(Constraint::None)) => {
                 ("nothing tells what type or length this has".into(), help.into())
             }

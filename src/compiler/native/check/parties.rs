@@ -4,12 +4,13 @@
 //! function is checked but not computed, and an open length agrees with every other.
 
 use super::checker::{Checker, Item, Obligation};
+use super::definitions::Counts;
 use super::expressions::Typed;
 use super::supplied::{Follows, Supplied};
 use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
-use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
+use crate::compiler::native::syntax::tree::{self, ExprKind, Path, TypeKind};
 use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
 use crate::compiler::native::typed::Expr;
 use crate::compiler::{Constant, Party};
@@ -26,8 +27,8 @@ fn shown((party, name): Supplied<'_>) -> String {
     quoted(&format!("{}::{name}", party.path()))
 }
 
-fn how_to_give((party, name): Supplied<'_>, ty: &Type) -> String {
-    let (name, value) = (printable(name, 40), if *ty == Type::Bool { "true" } else { "5" });
+fn how_to_give((party, name): Supplied<'_>, value: &str) -> String {
+    let name = printable(name, 40);
     let set = format!("set the constant `{name}` to a value such as `{value}`");
     match party {
         Party::Server => format!(
@@ -100,7 +101,10 @@ impl<'t> Checker<'t, '_> {
         }
         let message = match (self.parties.value(supplied), &ty) {
             _ if self.parties.is_outline() => return Ok(()),
-            (None, _) => format!("{name} has no value"),
+            (None, _) => {
+                self.parties.unset = Some((supplied, at));
+                format!("{name} has no value")
+            }
             (Some(Constant::Bool(_)), Type::Bool) => return Ok(()),
             (Some(Constant::Int(number)), Type::Int(int)) => match Bounds::of(*int) {
                 bounds if bounds.holds(number.into()) => return Ok(()),
@@ -110,7 +114,29 @@ impl<'t> Checker<'t, '_> {
             },
             (Some(value), _) => format!("{name} is given {value}, which is no `{ty}`"),
         };
-        Err(Diagnostic::new(at, message).help(how_to_give(supplied, &ty)))
+        let example = if ty == Type::Bool { "true" } else { "5" };
+        Err(Diagnostic::new(at, message).help(how_to_give(supplied, example)))
+    }
+
+    /// A sealed collection's capacity. If it needs a constant that has no value, that error says why the
+    /// data did not give one.
+    pub(super) fn sealed_capacity(&mut self, written: &'t tree::Type<'t>) -> Ty {
+        if let TypeKind::Inferred = written.kind {
+            return self.placeholder(written.span);
+        }
+        self.parties.unset = None;
+        let capacity = self.generic_argument(written, Counts::SealedRows);
+        if let Some((supplied, at)) = self.parties.unset
+            && let Some(error) =
+                self.diagnostics.0.iter_mut().find(|error| error.0.span == Some(at))
+        {
+            error.0.help = Some(format!(
+                "a sealed collection's capacity is never taken from the data, since the number of \
+                 rows is secret; {}",
+                how_to_give(supplied, "1000000")
+            ));
+        }
+        capacity
     }
 
     /// Also tells whether `check` met anything open.

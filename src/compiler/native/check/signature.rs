@@ -1,6 +1,7 @@
 //! The function that the parties compute, and its types as the rest of the package knows them.
 
-use super::checker::{Checker, Item};
+use super::checker::{Checker, Item, Misuse};
+use super::sealed::{check_values, is_match, unsupported_match};
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
 use crate::circuit::Reason;
@@ -8,7 +9,7 @@ use crate::compiler::Party;
 use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::unroll::Entry;
 use crate::support::text::quoted;
-use crate::value::{Collection, Fields, Signature, Type, Variant};
+use crate::value::{Collection, Fields, SealedType, Signature, Type, Variant};
 
 /// Of the parameters and the result together, with each definition spelt out wherever it is used.
 const MAX_TYPE_PARTS: usize = 100_000;
@@ -50,6 +51,7 @@ impl Checker<'_, '_> {
             let help = "use `()` for a party without input, and a tuple for one with several";
             return Err(Diagnostic::new(at, message).help(help).with_reason(Reason::NotTwoParty));
         };
+        self.check_unsealed(second, Misuse::ClientInput, function.parameters[1].1.span)?;
         Ok((index, [first, second, result]))
     }
 
@@ -71,10 +73,16 @@ impl Checker<'_, '_> {
             evaluator: export(second)?,
             output: export(result)?,
         };
-        if signature.contributor.bits() == 0 && signature.evaluator.bits() == 0 {
+        let parameters = [0, 1].map(|position| function.parameters[position].1.span);
+        let sealed = signature.contributor.sealed_fields();
+        check_values(&sealed, parameters[0])?;
+        if sealed.is_empty() && signature.contributor.bits() == 0 && signature.evaluator.bits() == 0
+        {
             return Err(self.no_input().at(at));
         }
-        let parameters = [0, 1].map(|position| function.parameters[position].1.span);
+        if self.types.form(first).is_sealed() && is_match(function) {
+            return Err(unsupported_match(at));
+        }
         Ok(Entry { function: index, name: at, parameters, signature })
     }
 
@@ -130,6 +138,10 @@ impl Checker<'_, '_> {
             (Form::Set(item, len), _) => {
                 self.export_collection(Collection::Set, [item, len], owner, parts)?
             }
+            (Form::SealedSet(key, len), _) => self.export_sealed(key, None, len, parts)?,
+            (Form::SealedMap(key, value, len), _) => {
+                self.export_sealed(key, Some(value), len, parts)?
+            }
             (Form::Defined(index), Some(members)) => {
                 let name = self.program.types[index].name.text;
                 let mut exported = Vec::new();
@@ -147,6 +159,23 @@ impl Checker<'_, '_> {
             }
             _ => Type::Bool,
         })
+    }
+
+    /// No open length within it has a name, since nothing public may follow from its rows.
+    fn export_sealed(
+        &mut self,
+        key: Ty,
+        value: Option<Ty>,
+        capacity: Ty,
+        parts: &mut usize,
+    ) -> Result<Type, Diagnostic> {
+        let key = self.export(key, None, parts)?;
+        let value = value.map(|value| self.export(value, None, parts)).transpose()?;
+        let capacity = match self.types.form(capacity) {
+            Form::Length(capacity) => Some(capacity as usize),
+            _ => None,
+        };
+        Ok(Type::Sealed(Box::new(SealedType { key, value, capacity })))
     }
 
     fn export_collection(

@@ -32,6 +32,10 @@ pub(super) enum Form {
     /// The item and the capacity.
     List(Ty, Ty),
     Set(Ty, Ty),
+    /// The key and the capacity.
+    SealedSet(Ty, Ty),
+    /// The key, the value and the capacity.
+    SealedMap(Ty, Ty, Ty),
     Option(Ty),
     /// A struct or an enum, by its index among the definitions.
     Defined(usize),
@@ -62,6 +66,7 @@ pub(super) struct Contents {
     pub(super) floats: bool,
     /// Lists or sets.
     pub(super) collections: bool,
+    pub(super) sealed: bool,
     unknowns: bool,
 }
 
@@ -70,20 +75,27 @@ impl Contents {
         Self {
             floats: self.floats || other.floats,
             collections: self.collections || other.collections,
+            sealed: self.sealed || other.sealed,
             unknowns: self.unknowns || other.unknowns,
         }
     }
 }
 
 impl Form {
+    pub(super) fn is_sealed(&self) -> bool {
+        matches!(self, Self::SealedSet(..) | Self::SealedMap(..))
+    }
+
     pub(super) fn parts(&self) -> impl Iterator<Item = Ty> {
         let (many, few): (&[Ty], _) = match self {
-            Self::Tuple(fields) => (fields, [None, None]),
-            Self::Array(element, len) | Self::List(element, len) | Self::Set(element, len) => {
-                (&[], [Some(*element), Some(*len)])
-            }
-            Self::Option(inner) => (&[], [Some(*inner), None]),
-            _ => (&[], [None, None]),
+            Self::Tuple(fields) => (fields, [None; 3]),
+            Self::Array(item, len)
+            | Self::List(item, len)
+            | Self::Set(item, len)
+            | Self::SealedSet(item, len) => (&[], [Some(*item), Some(*len), None]),
+            Self::SealedMap(key, value, len) => (&[], [Some(*key), Some(*value), Some(*len)]),
+            Self::Option(inner) => (&[], [Some(*inner), None, None]),
+            _ => (&[], [None; 3]),
         };
         many.iter().copied().chain(few.into_iter().flatten())
     }
@@ -101,12 +113,14 @@ struct Entry {
 
 pub(super) struct Types<'b> {
     entries: Vec<Entry>,
+    /// Whether any type so far is sealed. Other programs spend no steps on the rules for those.
+    pub(super) has_sealed: bool,
     budget: &'b Budget<'b>,
 }
 
 impl<'b> Types<'b> {
     pub(super) fn new(budget: &'b Budget<'b>) -> Self {
-        let mut types = Self { entries: Vec::new(), budget };
+        let mut types = Self { entries: Vec::new(), has_sealed: false, budget };
         let basics = [Form::Error, Form::Bool, Form::Tuple(Rc::new([]))];
         for form in basics.into_iter().chain(IntType::ALL.map(Form::Int)) {
             types.add(form);
@@ -117,6 +131,7 @@ impl<'b> Types<'b> {
     pub(super) fn add(&mut self, form: Form) -> Ty {
         let is_fixed = !matches!(form, Form::Unknown(_) | Form::Generic(_))
             && form.parts().all(|part| self.is_fixed(part));
+        self.has_sealed |= form.is_sealed();
         self.budget.hold(size_of::<Entry>() + form.parts().count() * size_of::<Ty>());
         self.entries.push(Entry { form, is_fixed, depth: 0, contents: None });
         Ty(self.entries.len() as u32 - 1)
@@ -198,6 +213,8 @@ impl<'b> Types<'b> {
             | (a @ Form::Array(..), b @ Form::Array(..))
             | (a @ Form::List(..), b @ Form::List(..))
             | (a @ Form::Set(..), b @ Form::Set(..))
+            | (a @ Form::SealedSet(..), b @ Form::SealedSet(..))
+            | (a @ Form::SealedMap(..), b @ Form::SealedMap(..))
             | (a @ Form::Option(_), b @ Form::Option(_)) => {
                 a.parts().zip(b.parts()).all(|(a, b)| self.unify_at(a, b, depth + 1))
             }
@@ -229,6 +246,10 @@ impl<'b> Types<'b> {
             Form::Array(element, len) => Form::Array(inner(element), inner(len)),
             Form::List(item, len) => Form::List(inner(item), inner(len)),
             Form::Set(item, len) => Form::Set(inner(item), inner(len)),
+            Form::SealedSet(key, len) => Form::SealedSet(inner(key), inner(len)),
+            Form::SealedMap(key, value, len) => {
+                Form::SealedMap(inner(key), inner(value), inner(len))
+            }
             Form::Option(payload) => Form::Option(inner(payload)),
             _ => return ty,
         };
@@ -237,6 +258,10 @@ impl<'b> Types<'b> {
 
     pub(super) fn is_float(&mut self, ty: Ty) -> bool {
         matches!(self.form(ty), Form::Float(_) | Form::Unknown(Constraint::Float))
+    }
+
+    pub(super) fn holds_sealed(&mut self, ty: Ty) -> bool {
+        self.has_sealed && self.contents(ty).sealed
     }
 
     pub(super) fn contents(&mut self, ty: Ty) -> Contents {
@@ -251,6 +276,7 @@ impl<'b> Types<'b> {
         let mut contents = Contents {
             floats: self.is_float(ty),
             collections: matches!(form, Form::List(..) | Form::Set(..)),
+            sealed: form.is_sealed(),
             unknowns: matches!(form, Form::Unknown(_)),
         };
         for part in form.parts() {

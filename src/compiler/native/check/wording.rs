@@ -63,6 +63,14 @@ impl<'t> Checker<'t, '_> {
             | (Form::Array(..) | Form::Int(_) | Form::Unknown(Constraint::Integer), Form::Id(_)) => {
                 Some(advice::ID_FROM_INPUT.into())
             }
+            (wanted, Form::Array(..) | Form::List(..) | Form::Set(..)) if wanted.is_sealed() => {
+                Some(advice::SEALED_FROM_INPUT.into())
+            }
+            (Form::Set(..), actual) if actual.is_sealed() => Some(
+                "a sealed collection is no `Set`; in an intersection it comes first, as in \
+                 `sealed.intersection(&keys)`"
+                    .into(),
+            ),
             (Form::List(..), Form::Array(..)) => {
                 Some("start from `List::new()`, and `push` the items in a loop".into())
             }
@@ -116,6 +124,8 @@ impl<'t> Checker<'t, '_> {
             Form::Array(..) => ("[", "; ", "]"),
             Form::List(..) => ("List<", ", ", ">"),
             Form::Set(..) => ("Set<", ", ", ">"),
+            Form::SealedSet(..) => ("SealedSet<", ", ", ">"),
+            Form::SealedMap(..) => ("SealedMap<", ", ", ">"),
             Form::Option(_) => ("Option<", "", ">"),
             Form::Length(len) => return text.push_str(&len.to_string()),
             Form::Bool => ("bool", "", ""),

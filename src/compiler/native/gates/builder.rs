@@ -63,7 +63,7 @@ impl Not for Bit {
 }
 
 /// Two operands on different wires, whose order gives the kind of gate. An AND has the newer operand
-/// first. A XOR has the older first, and neither is flipped. An input has two constants.
+/// first. A XOR has the older first, and neither is flipped. An input or a placeholder has two constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Gate(pub(super) Bit, pub(super) Bit);
 
@@ -102,6 +102,14 @@ impl<'b> Builder<'b> {
             interner.add_leaf();
         }
         Self { gates, and_gates: 0, interner, budget }
+    }
+
+    /// A wire whose gates are not made here.
+    pub(super) fn placeholder(&mut self) -> Bit {
+        self.budget.hold(Self::BYTES);
+        self.gates.push(Gate(Bit::FALSE, Bit::FALSE));
+        self.interner.add_leaf();
+        Bit::of_wire(self.gates.len() as u32 - 1)
     }
 
     /// Frees the interner.

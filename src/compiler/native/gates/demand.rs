@@ -96,7 +96,9 @@ impl Demands {
 
     fn read_operands(&mut self, graph: &Graph<'_>, op: Op, bits: u32, is_absorbed: bool) {
         match op {
-            Op::Input(_) => {}
+            Op::Input(_) | Op::Table(_) => {}
+            Op::Probe(_, key) => self.read(key, u64::BITS),
+            Op::Row(probe, ..) => self.read(probe, 1),
             Op::Add(a, b) | Op::Subtract(a, b) => {
                 [a, b].into_iter().for_each(|term| self.note(term, bits, true));
             }

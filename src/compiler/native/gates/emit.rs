@@ -1,14 +1,16 @@
-//! The finished circuit: only the gates that an output needs, with NOT gates spelt out.
+//! The finished circuit: only the gates that an output needs, and what each place in the text costs.
 
 use std::collections::BTreeMap;
 
-use super::builder::{Bit, Gate};
-use crate::circuit::{self, Packed};
-use crate::compiler::GateLimit;
+use super::aes::{self, Template};
+use super::builder::{Bit, Builder, Gate};
+use super::probe::Probes;
+use super::writer::Writer;
+use crate::circuit;
+use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::words::Interface;
 use crate::support::paged::Paged;
-use crate::value::IdKind;
 
 /// Where in the text each gate came from, as runs: a first wire and an offset.
 #[derive(Default)]
@@ -42,124 +44,110 @@ pub(crate) struct Gates {
     pub(crate) circuit: circuit::Gates,
     /// The AND gates that came from each offset in the text.
     pub(crate) costs: BTreeMap<u32, usize>,
+    pub(crate) lookups: Option<Lookups>,
 }
 
-const MISSING: u32 = u32::MAX;
-
-struct Writer {
-    gates: Packed,
-    /// The builder's gates. Once one is written, its place holds the circuit's wires for it and for
-    /// its opposite.
-    wires: Paged<Gate>,
+/// What the client needs to fetch the buckets for a circuit's lookups.
+pub(crate) struct Lookups {
+    /// For each lookup, the index of its table.
+    pub(crate) order: Vec<u32>,
+    /// From the client's parameter to the 64 wires of each key, highest bit first. For a parameter
+    /// without bits it has one input, which changes nothing.
+    pub(crate) keys: circuit::Gates,
 }
 
-impl Writer {
-    fn written(&mut self, bit: Bit) -> &mut u32 {
-        let Gate(plain, flipped) = &mut self.wires[bit.wire()];
-        if bit.is_flipped() { flipped.raw() } else { plain.raw() }
-    }
+/// All the gates that lowering has made, needed or not.
+pub(super) struct Draft {
+    pub(super) gates: Paged<Gate>,
+    pub(super) outputs: Vec<Bit>,
+    pub(super) origins: Origins,
+    pub(super) probes: Probes,
+}
 
-    fn set(&mut self, wire: usize, written: u32) {
-        let Gate(plain, flipped) = &mut self.wires[wire];
-        (*plain.raw(), *flipped.raw()) = (written, MISSING);
-    }
-
-    fn write(&mut self, wire: usize, gate: tandem::Gate) {
-        let written = self.gates.push(gate);
-        self.set(wire, written);
-    }
-
-    #[inline]
-    fn wire(&mut self, bit: Bit) -> u32 {
-        match *self.written(bit) {
-            MISSING => self.make(bit),
-            wire => wire,
+impl Draft {
+    pub(super) fn needed(&self, outputs: &[Bit]) -> Paged<bool> {
+        let mut is_needed = Paged::filled(false, self.gates.len());
+        outputs.iter().for_each(|output| is_needed[output.wire()] = true);
+        for wire in (0..self.gates.len()).rev() {
+            if is_needed[wire] {
+                let Gate(a, b) = self.gates[wire];
+                (is_needed[a.wire()], is_needed[b.wire()]) = (true, true);
+            }
         }
+        is_needed
     }
 
-    fn make(&mut self, bit: Bit) -> u32 {
-        let gate = if bit.is_flipped() {
-            tandem::Gate::Not(self.wire(!bit))
-        } else {
-            // Any other wire was written before its readers, so this one is the constant.
-            tandem::Gate::Xor(0, 0)
-        };
-        let wire = self.gates.push(gate);
-        *self.written(bit) = wire;
-        wire
-    }
-}
-
-pub(super) fn needed(gates: &Paged<Gate>, outputs: &[Bit]) -> Paged<bool> {
-    let mut is_needed = Paged::filled(false, gates.len());
-    outputs.iter().for_each(|output| is_needed[output.wire()] = true);
-    for wire in (0..gates.len()).rev() {
-        if is_needed[wire] {
-            let Gate(a, b) = gates[wire];
-            (is_needed[a.wire()], is_needed[b.wire()]) = (true, true);
+    pub(super) fn costs(&self, is_needed: &Paged<bool>) -> BTreeMap<u32, usize> {
+        let (gates, runs, mut costs) = (&self.gates, &self.origins.0, BTreeMap::new());
+        let ends = runs.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
+        for (&(first, origin), end) in runs.iter().zip(ends) {
+            let wires = first as usize..end;
+            let and_gates = wires.filter(|wire| is_needed[*wire] && gates[*wire].is_and()).count();
+            if and_gates > 0 {
+                *costs.entry(origin).or_default() += and_gates;
+            }
         }
-    }
-    is_needed
-}
-
-pub(super) fn costs(
-    gates: &Paged<Gate>,
-    is_needed: &Paged<bool>,
-    origins: &Origins,
-) -> BTreeMap<u32, usize> {
-    let mut costs = BTreeMap::new();
-    let ends = origins.0.iter().skip(1).map(|(first, _)| *first as usize).chain([gates.len()]);
-    for (&(first, origin), end) in origins.0.iter().zip(ends) {
-        let wires = first as usize..end;
-        let and_gates = wires.filter(|wire| is_needed[*wire] && gates[*wire].is_and()).count();
-        if and_gates > 0 {
-            *costs.entry(origin).or_default() += and_gates;
+        for stamp in &self.probes.stamps {
+            *costs.entry(stamp.origin).or_default() += aes::STAMPED_AND_GATES;
         }
+        costs
     }
-    costs
-}
 
-/// A free gate that nothing reads. It puts an id's place and kind into the circuit's hash, so that
-/// two parties who would hash their texts differently do not agree on a circuit.
-fn mark((first_wire, kind): (u32, IdKind)) -> tandem::Gate {
-    match kind {
-        IdKind::Exact => tandem::Gate::Xor(first_wire, first_wire + 1),
-        IdKind::Caseless => tandem::Gate::Xor(first_wire + 1, first_wire),
-    }
-}
+    /// There is at least one input. A circuit past the limit is refused before it is written out.
+    pub(super) fn emit(
+        self,
+        interface: &Interface,
+        budget: &Budget<'_>,
+    ) -> Result<Gates, Diagnostic> {
+        let is_needed = self.needed(&self.outputs);
+        let costs = self.costs(&is_needed);
+        budget.limits.gates.check_and_gates(costs.values().sum()).map_err(|error| {
+            let start = costs.iter().max_by_key(|(_, cost)| **cost).map_or(0, |(start, _)| *start);
+            let help =
+                "this place costs the most; use narrower types and fewer rounds, or split it up";
+            Diagnostic::limit(error, help).at(Span { start, end: start })
+        })?;
 
-/// There is at least one input. A circuit past the limit is refused before it is written out.
-pub(super) fn emit(
-    gates: Paged<Gate>,
-    Interface { inputs, ids, .. }: &Interface,
-    outputs: &[Bit],
-    origins: &Origins,
-    limit: GateLimit,
-) -> Result<Gates, Diagnostic> {
-    let is_needed = needed(&gates, outputs);
-    let costs = costs(&gates, &is_needed, origins);
-    limit.check_and_gates(costs.values().sum()).map_err(|error| {
-        let start = costs.iter().max_by_key(|(_, cost)| **cost).map_or(0, |(start, _)| *start);
-        let help = "this place costs the most; use narrower types and fewer rounds, or split it up";
-        Diagnostic::limit(error, help).at(Span { start, end: start })
-    })?;
+        let keys = (!self.probes.order.is_empty()).then(|| self.key_circuit(interface, budget));
+        let Self { gates, outputs, probes: Probes { order, stamps, .. }, .. } = self;
+        let mut writer = Writer::new(gates, is_needed, interface.inputs);
+        if !stamps.is_empty() {
+            let template = Template::new(budget);
+            budget.hold(
+                stamps.len().saturating_mul(template.gates().len() * size_of::<tandem::Gate>()),
+            );
+            for stamp in &stamps {
+                budget.poll(0)?;
+                writer.stamp(&template, stamp);
+            }
+        }
+        let circuit = writer.finish(&outputs, &interface.ids);
+        Ok(Gates { circuit, costs, lookups: keys.map(|keys| Lookups { order, keys }) })
+    }
 
-    let mut writer = Writer { gates: Packed::default(), wires: gates };
-    writer.set(Bit::FALSE.wire(), MISSING);
-    let first_gate = 1 + inputs[0] + inputs[1];
-    for wire in 1..first_gate {
-        let input = if wire <= inputs[0] { tandem::Gate::InContrib } else { tandem::Gate::InEval };
-        writer.write(wire, input);
+    /// Copies the gates that lead to the keys. Lowering their words again could give other bits on a run
+    /// on which one is invalid.
+    fn key_circuit(&self, interface: &Interface, budget: &Budget<'_>) -> circuit::Gates {
+        let parameter = interface.inputs[0]..interface.first_unnamed[1];
+        let (inputs, is_needed) = (parameter.len().max(1), self.needed(&self.probes.keys));
+        let _copies = budget.lease(self.gates.len() * size_of::<Bit>());
+        let mut copies = Paged::filled(Bit::FALSE, self.gates.len());
+        for (index, input) in parameter.enumerate() {
+            copies[Bit::input(input).wire()] = Bit::input(index);
+        }
+        let copy = |copies: &Paged<Bit>, bit: Bit| copies[bit.wire()].flipped_if(bit.is_flipped());
+
+        budget.hold(inputs.saturating_mul(Builder::BYTES));
+        let mut builder = Builder::new(inputs, budget);
+        let first_gate = 1 + interface.inputs[0] + interface.inputs[1];
+        for wire in (first_gate..self.gates.len()).filter(|wire| is_needed[*wire]) {
+            let gate = self.gates[wire];
+            let (a, b) = (copy(&copies, gate.0), copy(&copies, gate.1));
+            copies[wire] = if gate.is_and() { builder.and(a, b) } else { builder.xor(a, b) };
+        }
+        let outputs: Vec<_> = self.probes.keys.iter().map(|bit| copy(&copies, *bit)).collect();
+        let gates = builder.into_gates();
+        let all = Paged::filled(true, gates.len());
+        Writer::new(gates, all, [0, inputs]).finish(&outputs, &[])
     }
-    for wire in (first_gate..is_needed.len()).filter(|wire| is_needed[*wire]) {
-        let gate = writer.wires[wire];
-        let (a, b) = (writer.wire(gate.0), writer.wire(gate.1));
-        let gate = if gate.is_and() { tandem::Gate::And(a, b) } else { tandem::Gate::Xor(a, b) };
-        writer.write(wire, gate);
-    }
-    let outputs = outputs.iter().map(|output| writer.wire(*output)).collect();
-    for id in ids {
-        writer.gates.push(mark(*id));
-    }
-    Ok(Gates { circuit: circuit::Gates::packed(writer.gates, outputs), costs })
 }

@@ -3,17 +3,17 @@
 use std::collections::BTreeMap;
 
 use super::bits::Bits;
-use super::builder::{Bit, Builder, Gate};
+use super::builder::{Bit, Builder};
 use super::choice::Selector;
 use super::demand::{self, Demand, difference_width};
 use super::division::divide;
-use super::emit::{self, Gates, Origins, emit};
+use super::emit::{Draft, Gates, Origins};
 use super::heap::signed_digits;
+use super::probe::Probes;
 use super::products::Sum;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Format, Number, length};
 use crate::compiler::native::words::{Graph, Interface, Op, Word};
-use crate::support::paged::Paged;
 
 struct Lowering<'a, 'b> {
     graph: &'a Graph<'b>,
@@ -22,6 +22,7 @@ struct Lowering<'a, 'b> {
     /// The bits of all the words so far, and where each word's start.
     pool: Vec<Bit>,
     starts: Vec<u32>,
+    probes: Probes,
     origins: Origins,
     /// The origin of the word at hand.
     origin: u32,
@@ -35,8 +36,7 @@ enum Term {
 }
 
 pub(crate) fn lower(graph: &Graph<'_>, interface: &Interface) -> Result<Gates, Diagnostic> {
-    let (gates, outputs, origins) = build(graph, interface)?;
-    emit(gates, interface, &outputs, &origins, graph.budget.limits.gates)
+    build(graph, interface)?.emit(interface, graph.budget)
 }
 
 /// The AND gates that each origin has in the circuit, which is not written out.
@@ -44,15 +44,12 @@ pub(crate) fn costs(
     graph: &Graph<'_>,
     interface: &Interface,
 ) -> Result<BTreeMap<u32, usize>, Diagnostic> {
-    let (gates, outputs, origins) = build(graph, interface)?;
-    Ok(emit::costs(&gates, &emit::needed(&gates, &outputs), &origins))
+    let draft = build(graph, interface)?;
+    Ok(draft.costs(&draft.needed(&draft.outputs)))
 }
 
 /// The gates that mask the outputs have the graph's present origin.
-fn build(
-    graph: &Graph<'_>,
-    interface: &Interface,
-) -> Result<(Paged<Gate>, Vec<Bit>, Origins), Diagnostic> {
+fn build(graph: &Graph<'_>, interface: &Interface) -> Result<Draft, Diagnostic> {
     let (budget, inputs) = (graph.budget, interface.inputs[0] + interface.inputs[1]);
     budget.hold((inputs + interface.outputs).saturating_mul(Builder::BYTES));
     budget.hold(graph.nodes.len() * (size_of::<Demand>() + size_of::<u32>()));
@@ -63,6 +60,7 @@ fn build(
         demands: demand::of(graph, &interface.fields),
         pool: Vec::new(),
         starts: Vec::with_capacity(graph.nodes.len()),
+        probes: Probes::new(interface.first_unnamed),
         origins: Origins::default(),
         origin: 0,
     };
@@ -80,8 +78,8 @@ fn build(
     lowering.begin(graph.origin);
     let outputs = lowering.outputs(interface)?;
     budget.poll(0)?;
-    let Lowering { builder, origins, .. } = { lowering };
-    Ok((builder.into_gates(), outputs, origins))
+    let Lowering { builder, origins, probes, .. } = { lowering };
+    Ok(Draft { gates: builder.into_gates(), outputs, origins, probes })
 }
 
 impl<'b> Lowering<'_, 'b> {
@@ -160,6 +158,17 @@ impl<'b> Lowering<'_, 'b> {
             }
             Op::Choose(list) => self.choose(graph.list(list), width)?,
             Op::Lookup(index, list) => self.lookup(index, graph.list(list), width)?,
+            Op::Table(_) => Vec::new(),
+            Op::Probe(table, key) => {
+                let key = std::array::from_fn(|at| self.bit(key, at as u32));
+                self.check(0)?;
+                self.probes.add(&mut self.builder, graph.table(table), key, self.origin)
+            }
+            // In the pool, a probe's own bit is followed by its row.
+            Op::Row(probe, first, _) => {
+                let row = probe.node().map_or(0, |probe| self.starts[probe] + 1);
+                (1..=width).map(|bit| self.pool[(row + first + whole - bit) as usize]).collect()
+            }
         })
     }
 

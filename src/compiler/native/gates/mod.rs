@@ -8,7 +8,11 @@
 //!
 //! Sums are where most is saved. In `(a * b + c) as u8` only eight bits are read, and nothing else reads
 //! the product. So the low bits of its partial products and of `c` go into one `heap`, and are added once.
+//!
+//! A `probe` of a sealed table is mostly `aes`, whose gates are too many to hash. The builder gets only a
+//! stamp for each block, and the `writer` copies the gates from a template.
 
+mod aes;
 mod bits;
 mod builder;
 mod choice;
@@ -17,8 +21,12 @@ mod division;
 mod emit;
 mod heap;
 mod lower;
+mod probe;
 mod products;
+mod sbox;
+mod writer;
 
 pub(super) use self::demand::{rough_size, size_of_products};
 pub(super) use self::emit::Gates;
+pub(crate) use self::emit::Lookups;
 pub(super) use self::lower::{costs, lower};

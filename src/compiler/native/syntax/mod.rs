@@ -7,8 +7,11 @@ mod literals;
 mod parser;
 mod patterns;
 mod primaries;
+mod sealed;
 mod tokens;
 pub(super) mod tree;
 
 pub(super) use self::items::{PARTY_PREFIX, parse, party_outside_constant};
+pub(super) use self::sealed::SEALED_TYPES;
+pub(crate) use self::sealed::names_sealed_type;
 pub(crate) use self::tokens::lines_of_code;

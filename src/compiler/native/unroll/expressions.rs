@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::frame::{Exit, Frame};
 use super::machine::{Flow, Machine, Stop, unless_diverged};
 use super::value::{Role, Value};
-use crate::compiler::native::budget::{MAX_RUNNING_DEPTH, too_deep};
+use crate::compiler::native::budget::{MAX_ITEMS, MAX_RUNNING_DEPTH, too_deep, too_many_items};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Format, Number};
 use crate::compiler::native::typed::{Expr, Function, Inferred, Kind, Known};
@@ -74,11 +74,7 @@ impl Machine<'_> {
                 let payloads = if fields.is_empty() { Vec::new() } else { vec![(*tag, payload)] };
                 Value::variant(Word::small(*tag), payloads, budget)
             }
-            Kind::Empty { is_set, capacity } => {
-                let role = if *is_set { Role::Set { sources: 0 } } else { Role::List };
-                let places = Value::Absent.repeat(self.frame.length(*capacity), budget);
-                Value::counted(role, Word::ZERO, places, budget)
-            }
+            Kind::Empty { is_set, capacity } => return self.empty(*is_set, *capacity),
             Kind::Negate(operand, ty) => self.negate(operand, *ty, span)?,
             Kind::Not(operand, ty) => {
                 let (operand, format) = (self.word(operand)?, self.frame.format(*ty));
@@ -121,6 +117,7 @@ impl Machine<'_> {
                 self.set_origin(span);
                 self.method(*method, *ty, &arguments, span)?
             }
+            Kind::Sealed(method, arguments) => return self.sealed_method(*method, arguments, span),
             Kind::Block(statements) => statements
                 .iter()
                 .try_fold(Value::Absent, |_, statement| self.evaluate(statement))?,
@@ -160,6 +157,17 @@ impl Machine<'_> {
             items[*position as usize] = value;
         }
         Ok(Value::list(items, self.graph.budget)?)
+    }
+
+    #[inline(never)]
+    fn empty(&self, is_set: bool, capacity: Inferred) -> Flow {
+        let (capacity, budget) = (self.frame.length(capacity), self.graph.budget);
+        // A generic constant can be a sealed collection's capacity, which has a higher limit.
+        if capacity as usize > MAX_ITEMS {
+            return Err(too_many_items().into());
+        }
+        let role = if is_set { Role::Set { sources: 0 } } else { Role::List };
+        Ok(Value::counted(role, Word::ZERO, Value::Absent.repeat(capacity, budget), budget))
     }
 
     fn sequence(&mut self, first: Number, len: u32) -> Flow {

@@ -1,5 +1,6 @@
 //! From the input wires to the function's arguments. A party can send any bits, so every
 //! string of bits has to stand for some value. The one exception is an unsorted set, which panics.
+//! The value that a lookup finds is read in the same way.
 
 use super::pools::Pools;
 use super::value::{Role, Value, stride};
@@ -7,6 +8,7 @@ use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Format;
 use crate::compiler::native::words::{Graph, Word};
+use crate::sealed::Geometry;
 use crate::value::{Id, IdKind, Type, Variant, length_bits, tag_bits};
 
 /// A set among the inputs.
@@ -27,6 +29,8 @@ enum Guard {
 
 pub(super) struct Reader<'a, 'b> {
     graph: &'a mut Graph<'b>,
+    /// The probe whose row is read, in place of the input wires.
+    probe: Option<Word>,
     pub(super) offset: usize,
     pools: Pools,
     /// The guards around the wires that are being read. Only a set needs them as words.
@@ -35,7 +39,7 @@ pub(super) struct Reader<'a, 'b> {
     sets: Vec<InputSet>,
     /// Where the current parameter is written.
     place: Span,
-    next_source: u64,
+    pub(super) next_source: u64,
     pub(super) ids: Vec<(u32, IdKind)>,
 }
 
@@ -50,7 +54,23 @@ impl Graph<'_> {
 impl<'a, 'b> Reader<'a, 'b> {
     pub(super) fn new(graph: &'a mut Graph<'b>) -> Self {
         let (pools, guards, sets, place, ids) = Default::default();
-        Self { graph, offset: 0, pools, guards, sets, place, next_source: 1, ids }
+        Self { graph, probe: None, offset: 0, pools, guards, sets, place, next_source: 1, ids }
+    }
+
+    /// Reads what a probe found, which has the bits of an `Option`. Its sets get sources from `next_source` on.
+    pub(super) fn read_row(
+        graph: &'a mut Graph<'b>,
+        (probe, ty): (Word, &Type),
+        next_source: u64,
+        place: Span,
+    ) -> Result<(Value, Vec<InputSet>), Diagnostic> {
+        let mut reader = Self { probe: Some(probe), next_source, place, ..Self::new(graph) };
+        Ok((reader.read_option(ty)?, reader.sets))
+    }
+
+    /// How many words the graph has so far.
+    pub(super) fn nodes(&self) -> usize {
+        self.graph.nodes.len()
     }
 
     pub(super) fn read_parameter(
@@ -63,8 +83,12 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     fn read_word(&mut self, format: Format) -> Word {
+        let first = self.offset;
         self.offset += format.width() as usize;
-        self.graph.input(self.offset - format.width() as usize, format)
+        match self.probe {
+            Some(probe) => self.graph.row(probe, first, format),
+            None => self.graph.input(first, format),
+        }
     }
 
     fn read_all<'t>(
@@ -92,8 +116,10 @@ impl<'a, 'b> Reader<'a, 'b> {
                 return Ok(self.graph.unpack(bits, *ty).value(budget));
             }
             Type::Id(kind) => {
-                budget.hold(size_of::<(u32, IdKind)>() + size_of::<tandem::Gate>());
-                self.ids.push((self.offset as u32, *kind));
+                if self.probe.is_none() {
+                    budget.hold(size_of::<(u32, IdKind)>() + size_of::<tandem::Gate>());
+                    self.ids.push((self.offset as u32, *kind));
+                }
                 return Ok(self.read_word(Format::unsigned(Id::BITS as u32)).into());
             }
             Type::Array(_, len) if *len > MAX_ITEMS => return Err(too_many_items()),
@@ -103,7 +129,11 @@ impl<'a, 'b> Reader<'a, 'b> {
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
             Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
             Type::Set(item, capacity) => return self.read_set(item, *capacity),
-            Type::Open(..) | Type::Sealed(_) => {
+            Type::Sealed(ty) => {
+                let table = Some(self.graph.add_table(Geometry::of(ty)));
+                return Ok(Value::list(Vec::new(), budget)?.in_role(Role::Sealed { table }));
+            }
+            Type::Open(..) => {
                 return Err(Diagnostic::new(self.place, "this length is not known"));
             }
             Type::Tuple(fields) => self.read_all(fields.iter())?,
@@ -111,15 +141,16 @@ impl<'a, 'b> Reader<'a, 'b> {
                 let on_wires = self.read_all(fields.iter().map(|(_, ty)| ty))?;
                 fields.wire_indices().map(|index| on_wires[index].clone()).collect()
             }
-            Type::Option(inner) => {
-                let tag = self.read_word(Format::BIT);
-                let payload =
-                    self.guarded(Guard::Variant { tag, wanted: 1 }, |this| this.read(inner));
-                return Ok(payload?.some_if(tag, budget));
-            }
+            Type::Option(inner) => return self.read_option(inner),
             Type::Enum(_, variants) => return self.read_enum(variants),
         };
         Value::list(items, budget)
+    }
+
+    fn read_option(&mut self, inner: &Type) -> Result<Value, Diagnostic> {
+        let tag = self.read_word(Format::BIT);
+        let payload = self.guarded(Guard::Variant { tag, wanted: 1 }, |this| this.read(inner))?;
+        Ok(payload.some_if(tag, self.graph.budget))
     }
 
     /// Stands in for an array while the circuit's size is only estimated: see [`Pools`].

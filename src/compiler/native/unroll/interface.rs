@@ -1,12 +1,15 @@
 //! Runs the function that the parties compute, from its input wires to its output wires.
 
+use super::dependence::Dependence;
 use super::inputs::Reader;
+use super::lookups::Lookups;
 use super::machine::{Machine, unless_diverged};
 use super::outputs::Writer;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::panics::{PanicSite, Panics, Reason};
 use crate::compiler::native::words::{Interface, Word};
+use crate::sealed::CircuitKeys;
 use crate::value::Signature;
 
 /// The function that the parties compute.
@@ -24,12 +27,19 @@ impl Machine<'_> {
         self.depth = 0;
         self.set_origin(entry.name);
         let mut reader = Reader::new(&mut self.graph);
-        let (first, first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
+        let (first, mut first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
+        let (sealed, first_key_wire) = (contributor.sealed_fields(), reader.offset);
+        let key_wires = sealed.len() * 8 * CircuitKeys::BYTES;
+        reader.offset += key_wires;
+        let dependence = Dependence::new(reader.nodes(), entry.parameters[0]);
         let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
-        let (ids, wires_read) = (reader.ids, reader.offset);
+        self.lookups = Lookups::new(sealed, dependence, reader.next_source);
+        let (ids, first_unnamed) = (reader.ids, [first_key_wire, reader.offset]);
         let unchecked = || Diagnostic::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
         let result = unless_diverged(self.call(function, Vec::new(), vec![first, second]))?;
+        let Lookups { is_damaged, bucket_wires, sets, .. } = std::mem::take(&mut self.lookups);
+        first_sets.extend(sets);
 
         if let Some(result) = &result
             && first_sets.len() + second_sets.len() > 0
@@ -44,6 +54,10 @@ impl Machine<'_> {
             let site = PanicSite { reason: Reason::UnsortedSet, span: at };
             self.panic.prepend(&mut self.graph, site, fails);
         }
+        // For the same reason every lookup is checked on every run, and before anything else.
+        self.set_origin(entry.parameters[0]);
+        let site = PanicSite { reason: Reason::DamagedTable, span: entry.parameters[0] };
+        self.panic.prepend(&mut self.graph, site, is_damaged);
 
         self.set_origin(entry.name);
         let (sites, flags): (Vec<_>, Vec<_>) = self.panic.sites().iter().copied().unzip();
@@ -64,10 +78,11 @@ impl Machine<'_> {
             for field in &mut fields {
                 (field.offset, outputs) = (outputs, outputs + field.width as usize);
             }
-            return Ok((Interface { inputs: [wires_read, 0], ids, outputs, fields }, panics));
+            let inputs = [first_unnamed[1] + bucket_wires, 0];
+            return Ok((Interface { inputs, first_unnamed, ids, outputs, fields }, panics));
         }
-        let inputs = [contributor.bits(), evaluator.bits()];
+        let inputs = [contributor.bits() + key_wires, evaluator.bits() + bucket_wires];
         let outputs = panics.bits() + output.bits();
-        Ok((Interface { inputs, ids, outputs, fields }, panics))
+        Ok((Interface { inputs, first_unnamed, ids, outputs, fields }, panics))
     }
 }

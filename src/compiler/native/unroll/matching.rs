@@ -41,12 +41,20 @@ impl Graph<'_> {
         if method == Method::Merge {
             self.trust(larger);
         }
-        let (len, mut places) = self.compact(common)?;
-        let capacity = a.places().len().min(b.places().len()) as usize;
-        self.budget.afford(capacity * size_of::<Value>())?;
-        places.resize(capacity, Value::Absent);
-        let places = Value::list(places, self.budget)?;
-        Ok(Value::counted(Role::Set { sources: 0 }, len, places, self.budget))
+        self.collect(Role::Set { sources: 0 }, common, a.places().len().min(b.places().len()))
+    }
+
+    /// A list or a set of the items that are used.
+    pub(super) fn collect(
+        &mut self,
+        role: Role,
+        items: Vec<Item>,
+        capacity: u32,
+    ) -> Result<Value, Diagnostic> {
+        let (len, mut places) = self.compact(items)?;
+        self.budget.afford(capacity as usize * size_of::<Value>())?;
+        places.resize(capacity as usize, Value::Absent);
+        Ok(Value::counted(role, len, Value::list(places, self.budget)?, self.budget))
     }
 
     /// Gives `sought`, with each item marked as unused unless it also occurs in `among`. Of several

@@ -34,6 +34,8 @@ pub(super) enum Role {
     /// Like a list. `sources` has a bit for each set among the inputs that this may be. It ascends if
     /// those do.
     Set { sources: u64 },
+    /// A sealed collection, which has no parts. It has no table if a secret chose among several.
+    Sealed { table: Option<Word> },
 }
 
 impl Role {
@@ -41,6 +43,7 @@ impl Role {
     pub(super) fn of_any<'v>(values: impl IntoIterator<Item = &'v Value>) -> Self {
         let either = |first, second| match (first, second) {
             (Self::Set { sources: a }, Self::Set { sources: b }) => Self::Set { sources: a | b },
+            (Self::Sealed { .. }, _) if first != second => Self::Sealed { table: None },
             _ => first,
         };
         values.into_iter().map(Value::role).reduce(either).unwrap_or(Self::Plain)

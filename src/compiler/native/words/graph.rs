@@ -8,6 +8,7 @@ use super::sample::Sample;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::interner::Interner;
 use crate::compiler::native::number::{Bounds, Format, Number};
+use crate::sealed::Geometry;
 
 /// A node of a [`Graph`], or a constant. Nodes sort by age, and before all constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -71,6 +72,12 @@ pub(crate) enum Op {
     Choose(ListId),
     /// An index, and a word for each number within its bounds.
     Lookup(Word, ListId),
+    /// The sealed table with this index in [`Graph::tables`]. It has no bits.
+    Table(u32),
+    /// Opens a table's two buckets for a key. It is true if a block fails its check.
+    Probe(Word, Word),
+    /// Bits of what a probe found, from this one on. First comes whether the key is there, and then its value.
+    Row(Word, u32, Format),
 }
 
 impl Op {
@@ -78,12 +85,13 @@ impl Op {
     fn direct_operands(self) -> [Word; 3] {
         let none = Word::ZERO;
         match self {
-            Self::Input(_) | Self::Choose(_) => [none; 3],
+            Self::Input(_) | Self::Choose(_) | Self::Table(_) => [none; 3],
             Self::ShiftRight(a, _)
             | Self::Wrap(a, _)
             | Self::Narrow(a, _)
             | Self::Outside(a, _)
-            | Self::Lookup(a, _) => [a, none, none],
+            | Self::Lookup(a, _)
+            | Self::Row(a, ..) => [a, none, none],
             Self::Add(a, b)
             | Self::Subtract(a, b)
             | Self::Multiply(a, b)
@@ -94,7 +102,8 @@ impl Op {
             | Self::Or(a, b)
             | Self::Xor(a, b)
             | Self::Less(a, b)
-            | Self::Equal(a, b) => [a, b, none],
+            | Self::Equal(a, b)
+            | Self::Probe(a, b) => [a, b, none],
             Self::Select(a, b, c) => [a, b, c],
         }
     }
@@ -115,6 +124,8 @@ pub(crate) struct Graph<'b> {
     pub(crate) origin: u32,
     /// The sets among the inputs whose order a word relies on, a bit for each.
     pub(crate) trusted_sets: u64,
+    /// The sealed tables among the inputs, in the order of the wires.
+    pub(super) tables: Vec<Geometry>,
     /// `Some` while the graph is built only to estimate its size.
     pub(crate) sample: Option<Sample>,
     pub(crate) budget: &'b Budget<'b>,
@@ -134,6 +145,7 @@ impl<'b> Graph<'b> {
             nodes: Vec::new(),
             origin: 0,
             trusted_sets: 0,
+            tables: Vec::new(),
             sample: None,
             budget,
             interner: Interner::new(),
@@ -205,6 +217,13 @@ impl<'b> Graph<'b> {
         }
     }
 
+    /// The operands of a node that are nodes too.
+    pub(crate) fn operands(&self, node: usize) -> impl Iterator<Item = usize> {
+        let op = self.nodes[node].op;
+        let listed = Self::listed_operands(&self.lists, op).iter().copied();
+        op.direct_operands().into_iter().chain(listed).filter_map(Word::node)
+    }
+
     pub(super) fn intern_list(&mut self, words: Vec<Word>) -> ListId {
         ListId(*self.list_ids.entry(words.into()).or_insert_with_key(|words| {
             self.budget.hold(size_of_val(&**words) + 96);
@@ -217,8 +236,13 @@ impl<'b> Graph<'b> {
         if format.bits == 0 {
             return Word::ZERO;
         }
+        self.leaf(Op::Input(first_wire as u32), format.bounds())
+    }
+
+    /// A new word without operands.
+    pub(super) fn leaf(&mut self, op: Op, bounds: Bounds) -> Word {
         self.interner.add_leaf();
-        self.push(Op::Input(first_wire as u32), format.bounds())
+        self.push(op, bounds)
     }
 
     /// The word for `op`, which is a constant if the bounds leave no choice.
@@ -258,6 +282,8 @@ impl<'b> Graph<'b> {
         let width = |word| self.bounds(word).width();
         let gates = match op {
             Op::Input(_) | Op::ShiftRight(..) | Op::Wrap(..) | Op::Narrow(..) | Op::Xor(..) => 0,
+            Op::Table(_) | Op::Row(..) => 0,
+            Op::Probe(table, _) => return self.probe_cost(table),
             Op::Add(..) | Op::Subtract(..) | Op::NegateIf(..) => bits,
             Op::And(..) | Op::Or(..) | Op::Select(..) => bits,
             Op::Less(a, b) | Op::Equal(a, b) => width(a).max(width(b)),

@@ -18,6 +18,7 @@ mod graph;
 mod logic;
 mod sample;
 mod sampling;
+mod sealed;
 
 pub(super) use self::graph::{Graph, Op, Word};
 pub(super) use self::sample::Sample;
@@ -38,6 +39,9 @@ pub(super) struct Field {
 pub(super) struct Interface {
     /// The contributor's bits and the evaluator's.
     pub(super) inputs: [usize; 2],
+    /// For each party, the first input wire after its parameter. The tables' keys start at the
+    /// contributor's, and the probes' buckets at the evaluator's.
+    pub(super) first_unnamed: [usize; 2],
     /// The first input wire of each id.
     pub(super) ids: Vec<(u32, IdKind)>,
     pub(super) outputs: usize,

@@ -1,0 +1,35 @@
+//! Whether a text names a sealed type, told from its tokens alone.
+
+use super::tokens::lines_of_code;
+
+pub(crate) const SEALED_TYPES: [&str; 2] = ["SealedSet", "SealedMap"];
+
+/// If it does, no old compiler accepts it. A program's own item or variable of such a name does not
+/// count: where that is declared, no `<` follows it.
+pub(crate) fn names_sealed_type(text: &str) -> bool {
+    SEALED_TYPES.into_iter().filter(|name| text.contains(name)).any(|name| {
+        let code: String = lines_of_code(text).map(|(_, code)| code).collect();
+        let pairs = code.split(' ').zip(code.split(' ').skip(1));
+        let mut uses = pairs.filter(|(token, _)| *token == name).peekable();
+        uses.peek().is_some() && uses.all(|(_, next)| ["<", "::"].contains(&next))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_built_in_types_count() {
+        for (text, expected) in [
+            ("fn f(a: SealedSet<u8, 4>, b: u8) {}", true),
+            ("struct S { a: SealedMap // rows\n <u8, u8, 4> }", true),
+            ("fn f(a: u8, b: u8) {} // SealedSet<u8, 4>", false),
+            ("fn f(a: MySealedSet<u8, 4>, b: u8) {}", false),
+            ("enum SealedSet { A } fn f(a: SealedSet, b: u8) -> bool { a == SealedSet::A }", false),
+            ("fn f(SealedMap: u8, b: u8) -> bool { SealedMap < b }", false),
+        ] {
+            assert_eq!(names_sealed_type(text), expected, "{text}");
+        }
+    }
+}
