@@ -171,7 +171,7 @@ impl Sealer {
                 file.read(&written).ok_or_else(unreadable)?.0
             }
         };
-        progress.map(Progress::end);
+        progress.into_iter().for_each(Progress::end);
         Ok((table, provenance))
     }
 
