@@ -1,5 +1,6 @@
 //! The client's downloads and its cache, against servers that break off or lie.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
@@ -22,9 +23,9 @@ async fn proxy(
     alter: fn(usize, Vec<u8>, Vec<u8>) -> Answer,
 ) -> (Scripted, Ranges) {
     let (upstream, ranges) = (server.url.clone(), Ranges::default());
-    let noting = ranges.clone();
+    let (noting, count) = (ranges.clone(), Arc::new(AtomicUsize::new(0)));
     let mock = Scripted::start(move |_, request| {
-        let (upstream, ranges) = (upstream.clone(), noting.clone());
+        let (upstream, ranges, count) = (upstream.clone(), noting.clone(), count.clone());
         async move {
             let reply = forward(&upstream, &request).await;
             if !request.starts_with(b"GET /tables/") {
@@ -34,9 +35,8 @@ async fn proxy(
             let start =
                 head.split_once("range: bytes=").map(|(_, rest)| rest.split('-').next().unwrap());
             let whole = forward(&upstream, head.replace("range:", "other:").as_bytes()).await;
-            let mut ranges = ranges.lock().unwrap();
-            ranges.push(start.map_or(0, |digits| digits.parse().unwrap()));
-            alter(ranges.len() - 1, reply, whole)
+            ranges.lock().unwrap().push(start.map_or(0, |digits| digits.parse().unwrap()));
+            alter(count.fetch_add(1, Relaxed), reply, whole)
         }
     });
     (mock.await, ranges)

@@ -162,7 +162,7 @@ async fn a_table_of_millions_has_two_slots_to_a_bucket() {
     let found = server
         .compute("has", "[-3600000, -3, -2, 0, 3599998, 3600000]", &["--protocol", "yao"])
         .await;
-    assert_eq!(found.result(), "([-3600000, -2, 0, 3599998],)");
+    assert_eq!(found.result(), "([-3600000, -2, 0, 3599998])");
 }
 
 #[tokio::test]

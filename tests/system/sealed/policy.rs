@@ -9,12 +9,13 @@ use crate::support::{SERVER, Site};
 async fn collections_stand_beside_other_fields_constants_and_a_result_for_the_server() {
     let source = "const N: usize = PARTY_0::N;
         const M: usize = PARTY_1::M;
-        struct Rules { banned: SealedSet<CaselessId, 10>, cap: u32, rates: SealedMap<Id, (u8, bool), N>, spare: SealedSet<u8, 9> }
+        struct Rules { banned: SealedSet<CaselessId, 10>, cap: u32, rates: SealedMap<Id, Rate, N>, spare: SealedSet<u8, 9> }
+        struct Rate { rate: u8, on: bool }
         struct Outcome { flagged: bool, total: u32 }
         pub fn quote(rules: Rules, (who, goods): (CaselessId, [Id; M])) -> Outcome {
             let mut total = 0;
             for good in goods {
-                if let Some((rate, true)) = rules.rates.get(&good) { total += rate as u32; }
+                if let Some(Rate { rate, on: true }) = rules.rates.get(&good) { total += rate as u32; }
             }
             Outcome { flagged: rules.banned.contains(&who), total: total.min(rules.cap) }
         }";
@@ -27,9 +28,10 @@ async fn collections_stand_beside_other_fields_constants_and_a_result_for_the_se
         results.file = 'results.jsonl'
         [handlers.quote]
         _ = { banned = ['Eve'], cap = 50, rates = { file = 'rates.csv', key = 'good' }, spare = [] }
-        inline = { banned = { env = 'BANNED' }, cap = 9, rates = { tea = [4, true] }, spare = [1] }
+        inline = { banned = { env = 'BANNED' }, cap = 9, rates = { tea = { rate = 4, on = true } }, spare = [1] }
         whole = { file = 'rules.json' }";
-    let whole = json!({"banned": [], "cap": 99, "rates": [["tea", [70, true]]], "spare": []});
+    let whole =
+        json!({"banned": [], "cap": 99, "rates": [["tea", {"rate": 70, "on": true}]], "spare": []});
     let site = Site::empty()
         .file("program.garble.rs", source)
         .file("Tandem.toml", policy)
