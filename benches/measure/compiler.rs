@@ -13,7 +13,7 @@ pub const COMPILE_ONCE: &str = "compile-once";
 
 const ROUNDS: usize = 7;
 
-const FAR_OVER_THE_LIMIT: [(&str, &str); 8] = [
+const FAR_OVER_THE_LIMIT: [(&str, &str); 9] = [
     ("a search of a million ids", "fn f(a: Set<Id, 1000000>, b: Id) -> bool { a.contains(&b) }"),
     (
         "an intersection of 100,000 ids",
@@ -35,6 +35,10 @@ const FAR_OVER_THE_LIMIT: [(&str, &str); 8] = [
         }",
     ),
     ("40,000 products", "fn f(mut a: u64, b: u64) -> u64 { for _ in 0..40000 { a *= b; } a }"),
+    (
+        "100,000 lookups",
+        "fn f(a: SealedSet<Id, 1000000>, b: Set<Id, 100000>) -> usize { a.intersection(&b).len() }",
+    ),
 ];
 
 pub fn compile_once(compiler: &str, function: &str, file: &str) {
@@ -76,6 +80,17 @@ fn function(parameter: &str, body: &str) -> (Compiler, String) {
 
 fn products(count: usize) -> (Compiler, String) {
     function("u64", &format!("let mut c = a; for _ in 0..{count} {{ c *= b; }} c"))
+}
+
+fn lookups(count: usize) -> (Compiler, String) {
+    let source = format!(
+        "pub fn f(a: SealedMap<Id, u32, 1_000_000>, b: [Id; {count}]) -> u64 {{
+            let mut n = 0;
+            for key in b {{ n += a.get(&key).unwrap_or(0) as u64; }}
+            n
+        }}"
+    );
+    (Compiler::Native, source)
 }
 
 fn dot_product(len: usize) -> (Compiler, String) {
@@ -121,8 +136,16 @@ pub fn run() {
         print(&format!("{} {name}", 10 * size), large);
         growths.push((name, large[0] / small[0], large[1] / small[1]));
     }
+    // Each product takes about 1,640 AND gates.
+    let [of_lookups, of_products] = measure("f", [lookups(100), products(730)]);
+    print("100 lookups", of_lookups);
+    print("730 products of `u64`", of_products);
 
     println!();
+    for (column, what) in ["Time", "Memory"].into_iter().enumerate() {
+        let name = format!("{what} for 100 lookups, against 1.2 million ANDs of products");
+        verdict(&name, of_lookups[column] / of_products[column], "times", 0.0..=1.0);
+    }
     verdict("Compiling `mul_10`", old[0] / native[0], "times faster", 8.0..=f64::INFINITY);
     for (name, time, memory) in growths {
         verdict(&format!("Time for ten times the {name}"), time, "times", 0.0..=12.0);

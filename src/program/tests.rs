@@ -23,6 +23,19 @@ fn legacy_error(source: &str) -> Option<CompileError> {
     InProcess::default().build(&Request::new(source, "f", Choice::Dual), None).remove(0).err()
 }
 
+#[test]
+fn a_program_that_names_a_sealed_type_never_reaches_the_old_compilers() {
+    let runner = Flaky::new(CompileError::unavailable("busy"), usize::MAX);
+    let program = |body: &str| {
+        let source = format!("pub fn f(a: SealedSet<u8, 4>, b: u8) -> bool {{ {body} }}");
+        Request { runner: runner.clone(), ..Request::new(&source, "f", Choice::DualEager) }
+            .program()
+    };
+    assert!(program("!a.contains(&b)").unwrap().other_build().is_none());
+    assert!(program("a.is_empty()").unwrap_err().to_string().contains("rows is secret"));
+    assert_eq!(runner.calls.load(Relaxed), 0);
+}
+
 /// Its old compilers fail the first few times.
 struct Flaky {
     error: CompileError,

@@ -60,7 +60,7 @@ pub(crate) fn outline(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::value::{Collection, IntType};
+    use crate::value::{Collection, IntType, SealedType};
 
     const SIZES: &str = "const S: usize = PARTY_0::ROWS; const C: usize = PARTY_1::ROWS;";
 
@@ -108,6 +108,14 @@ mod tests {
         let open = |collection, name| Type::Open(collection, Box::new(Type::Bool), name);
         let expected = [open(Collection::Set, Some("ROWS".into())), open(Collection::List, None)];
         assert_eq!(of(&text).unwrap().parameters, expected);
+    }
+
+    #[test]
+    fn no_length_within_a_sealed_collection_has_a_name() {
+        let text = format!("{SIZES} pub fn main(a: SealedMap<u8, [u8; S], S>, b: ()) {{}}");
+        let ty =
+            SealedType { key: Type::Int(IntType::U8), value: Some(bytes(None)), capacity: None };
+        assert_eq!(of(&text).unwrap().parameters[0], Type::Sealed(Box::new(ty)));
     }
 
     #[test]

@@ -63,6 +63,15 @@ fn a_function_that_could_never_be_unrolled_gets_an_estimate() {
             1.7e9,
         ),
         ("fn main(mut a: u64, b: u64) -> u64 { for _ in 0..1u64 << 40 {\n a *= b; } a }", 1.8e15),
+        (
+            "fn main(a: SealedSet<u64, 5000>, b: u64) -> bool { let mut n = false; \
+             for i in 0..1 << 30 {\n n ^= a.contains(&(b ^ i)); }\n n }",
+            1.1e13,
+        ),
+        (
+            "fn main(a: SealedMap<Id, u32, 5000>, b: Set<Id, 20000>) -> usize {\n a.get_all(&b).len() }",
+            2.2e8,
+        ),
     ] {
         assert_estimate(&compile(source).unwrap_err(), and_gates, source);
     }
@@ -129,6 +138,16 @@ fn products_that_come_again_after_many_rounds_count_once() {
         odd
     }";
     assert!(compile(source).unwrap().circuit().and_gates() <= 500 * 2142);
+}
+
+#[test]
+fn lookups_that_come_again_after_many_rounds_count_once() {
+    let source = "fn main(a: SealedSet<u32, 5000>, b: [u32; 9]) -> bool {
+        let mut odd = false;
+        for i in 0..9_999 { odd ^= a.contains(&b[i % 9]); }
+        odd
+    }";
+    assert!(compile_within(100_000, source).unwrap().circuit().and_gates() > 9 * 10_000);
 }
 
 #[test]

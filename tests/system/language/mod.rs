@@ -11,6 +11,7 @@ mod manual;
 mod operations;
 mod published;
 pub mod released;
+mod sealed;
 
 use tandem_http_server::{
     CompileError, Compiler, Constant, OutputError, Party, Program, RunError, Template,

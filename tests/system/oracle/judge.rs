@@ -5,7 +5,7 @@ use std::fmt;
 use std::panic::catch_unwind;
 
 use bitsliced::{InputBits, output_bits};
-use tandem_http_server::{CompileError, Compiler, OutputError, Program};
+use tandem_http_server::{CompileError, Compiler, OutputError, Program, RunError};
 
 use super::case::Case;
 use super::disguise::disguised;
@@ -14,7 +14,8 @@ use super::random::Random;
 use super::rustc::Outcome;
 use super::spelling::Spelling;
 use super::tokens::{tokens, without_suffix};
-use super::types::list;
+use super::types::{Type, list};
+use super::value::Value;
 
 /// With the honest and the dishonest inputs, these fill the evaluator's lanes.
 const ARBITRARY_RUNS: usize = 16;
@@ -95,6 +96,9 @@ pub fn printed_values(case: &Case, program: &Program) -> Vec<String> {
 
 /// The honest runs, then the same values sent dishonestly, then arbitrary bits.
 fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
+    if case.parameters[0].contains(&|ty| matches!(ty, Type::Map(..))) {
+        return runs_with_tables(case, program);
+    }
     let mut random = Random::new(case.seed, "noise");
     let (mut honest, mut dishonest) = (Vec::new(), Vec::new());
     for values in case.inputs() {
@@ -128,6 +132,21 @@ fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
         bits,
     };
     Ok(inputs.into_iter().zip(output_bits(program.circuit().as_tandem(), &bits)).map(run).collect())
+}
+
+/// Only the honest runs, and without their bits, since only the library can fill the wires for a lookup.
+fn runs_with_tables(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
+    let run = |values: &[Value; 2]| {
+        let [a, b] = [0, 1].map(|party| values[party].literal(&case.parameters[party]));
+        let input = format!("a = {a}, b = {b}");
+        let printed = match program.run(&a, &b) {
+            Ok(value) => Ok(value),
+            Err(RunError::Output(error)) => Err(error),
+            Err(error) => return Err(format!("{input}: {error}")),
+        };
+        Ok(Run { input, bits: Vec::new(), printed })
+    };
+    case.inputs().iter().map(run).collect()
 }
 
 fn digits(bits: &[bool]) -> String {

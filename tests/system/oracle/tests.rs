@@ -4,7 +4,7 @@ use tandem_http_server::{CompileErrorKind, Compiler};
 
 use super::case::Case;
 use super::disguise::disguised;
-use super::generate::{Dialect, kernel, near_miss, program, service};
+use super::generate::{Dialect, kernel, near_miss, program, sealed, service};
 use super::judge::{Kind, compile, faults, printed_values};
 use super::mutate::mutant;
 use super::ruling::{Ruling, ruling};
@@ -27,6 +27,11 @@ fn native_is_exact_on_narrow_ranges() {
 #[test]
 fn native_gives_rusts_answers_on_floats_collections_and_joins() {
     assert_native_agrees(500, service);
+}
+
+#[test]
+fn sealed_collections_give_the_answers_of_hash_sets_and_hash_maps() {
+    assert_native_agrees(100, sealed);
 }
 
 fn assert_native_agrees(count: u64, generate: impl Fn(u64) -> Case) {

@@ -79,6 +79,8 @@ pub enum Type {
     /// With a capacity of at least 1.
     List(Rc<Type>, usize),
     Set(Rc<Type>, usize),
+    /// Up to so many rows of a sealed map, as pairs. Those of a sealed set are a `Set`.
+    Map(Rc<Type>, usize),
     Tuple(Vec<Type>),
     Struct(Rc<Struct>),
     Enum(Rc<Enum>),
@@ -152,7 +154,7 @@ impl Type {
     pub fn parts(&self) -> Vec<Self> {
         match self {
             Self::Array(element, length) => vec![(**element).clone(); length.least()],
-            Self::List(item, capacity) | Self::Set(item, capacity) => {
+            Self::List(item, capacity) | Self::Set(item, capacity) | Self::Map(item, capacity) => {
                 vec![(**item).clone(); *capacity]
             }
             Self::Tuple(fields) => fields.clone(),
@@ -177,7 +179,9 @@ impl fmt::Display for Type {
             Self::Array(element, Length::Generic) => write!(f, "[{element}; N]"),
             Self::Float(bits) => write!(f, "f{bits}"),
             Self::Id(name) => f.write_str(name),
-            Self::List(item, capacity) => write!(f, "List<{item}, {capacity}>"),
+            Self::List(item, capacity) | Self::Map(item, capacity) => {
+                write!(f, "List<{item}, {capacity}>")
+            }
             Self::Set(item, capacity) => write!(f, "Set<{item}, {capacity}>"),
             Self::Tuple(fields) => f.write_str(&tuple(fields)),
             Self::Struct(item) => f.write_str(item.name),

@@ -1,5 +1,7 @@
 //! Inputs and results: as literals, as words for the Rust side, and as bits for a circuit.
 
+use std::collections::HashSet;
+
 use super::random::Random;
 use super::types::{Int, Type, list, tuple, variant};
 
@@ -58,6 +60,13 @@ impl Value {
                     items.dedup_by_key(|value| value.rank(item));
                 }
                 Self::Items(items)
+            }
+            Type::Map(_, capacity) => {
+                let len = random.between(0, *capacity).max(random.between(0, *capacity));
+                let (mut rows, mut keys): (Vec<_>, _) =
+                    (all(&ty.parts()[..len], random), HashSet::new());
+                rows.retain(|row| keys.insert(row.words()[0]));
+                Self::Items(rows)
             }
             Type::Enum(_) | Type::Option(_) => {
                 let variants = ty.variants();

@@ -125,6 +125,7 @@ impl<'t> Checker<'t, '_> {
         ty
     }
 
+    #[inline(never)]
     pub(super) fn check_unsealed(
         &mut self,
         ty: Ty,

@@ -1,7 +1,10 @@
-// The rest of the prelude: floats, ids, lists, sets, `join` as a value, and the hashes.
+// The rest of the prelude: floats, ids, lists, sets, sealed collections, `join` as a value, and the hashes.
 // It is text for rustc, and no module of the tests.
 
 mod built_in {
+    use std::collections::{HashMap, HashSet};
+    use std::hash::Hash;
+
     use crate::prelude::{Wire, Words};
 
     pub type Id = u64;
@@ -126,6 +129,74 @@ mod built_in {
                 self[index].put(wire);
             }
         }
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct SealedSet<K: 'static, const N: usize>(&'static HashSet<K>);
+
+    impl<K: Copy + Eq + Hash, const N: usize> SealedSet<K, N> {
+        pub fn contains(&self, key: &K) -> bool {
+            self.0.contains(key)
+        }
+
+        pub fn intersection<const M: usize>(&self, keys: &Set<K, M>) -> Set<K, M> {
+            let mut common = Set::new();
+            for key in keys.iter() {
+                if self.contains(&key) {
+                    common.push(key);
+                }
+            }
+            common
+        }
+    }
+
+    impl<K: Words + Eq + Hash, const N: usize> Words for SealedSet<K, N> {
+        fn take(wire: &mut Wire) -> Self {
+            let mut keys = HashSet::new();
+            for _ in 0..wire.take() {
+                keys.insert(K::take(wire));
+            }
+            Self(Box::leak(Box::new(keys)))
+        }
+
+        fn put(self, _: &mut Wire) { unreachable!() }
+    }
+
+    /// The map gives an index among the values, so that rustc compiles one for each type of key alone.
+    #[derive(Clone, Copy)]
+    pub struct SealedMap<K: 'static, V, const N: usize>(&'static HashMap<K, u32>, List<V, 8>);
+
+    impl<K: Copy + Eq + Hash, V: Copy, const N: usize> SealedMap<K, V, N> {
+        pub fn contains_key(&self, key: &K) -> bool {
+            self.0.contains_key(key)
+        }
+
+        pub fn get(&self, key: &K) -> Option<V> {
+            Some(self.1[*self.0.get(key)?])
+        }
+
+        pub fn get_all<const M: usize>(&self, keys: &Set<K, M>) -> List<(K, V), M> {
+            let mut rows = List::new();
+            for key in keys.iter() {
+                if let Some(value) = self.get(&key) {
+                    rows.push((key, value));
+                }
+            }
+            rows
+        }
+    }
+
+    impl<K: Words + Eq + Hash, V: Words, const N: usize> Words for SealedMap<K, V, N> {
+        fn take(wire: &mut Wire) -> Self {
+            let (mut indices, mut values) = (HashMap::new(), List::new());
+            for index in 0..wire.take() as u32 {
+                indices.insert(K::take(wire), index);
+                values.push(V::take(wire));
+            }
+            Self(Box::leak(Box::new(indices)), values)
+        }
+
+        fn put(self, _: &mut Wire) { unreachable!() }
     }
 
     fn after_blanks<T: Words, const K: usize>(matches: Vec<T>) -> [T; K] {
