@@ -57,7 +57,8 @@ impl Build {
         self.decode(&self.circuit.evaluate(contributor.bits(), evaluator.bits()))
     }
 
-    /// Fills the wires that serve the lookups, from the rows in the server's `value`. Nothing is sealed.
+    /// Fills the wires that serve the lookups, from the rows in the server's `value`. Nothing is
+    /// sealed.
     fn supply_stand_ins(&self, value: &Value, server: &mut Input, client: &mut Input) {
         let fields = self.sealed_fields();
         self.supply_keys(server, std::iter::repeat_n(&StandIn::keys(), fields.len()));

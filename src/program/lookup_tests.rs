@@ -96,7 +96,8 @@ impl Server {
         self.answer_to(&self.client(client))
     }
 
-    /// The output bits of every run that ends in `damaged table`: its number is 1, and all else is zero.
+    /// The output bits of every run that ends in `damaged table`: its number is 1, and all else is
+    /// zero.
     fn damaged(&self) -> Vec<bool> {
         let is_set = |output| output + 1 == self.build.panic_bits();
         let bits: Vec<_> = (0..self.build.circuit.outputs()).map(is_set).collect();
@@ -199,6 +200,18 @@ fn any_bits_in_a_slot_are_some_value() {
     assert_eq!(server.answer("3"), "[Some((Risk::Mid(true), [true]))]");
     let output = |key| server.output(&server.client(key), &server.fetch(&server.client(key)));
     assert_eq!((output("1"), output("3")), (output("2"), output("4")));
+}
+
+#[test]
+fn a_key_that_is_absent_shows_nothing_of_the_rows_in_its_buckets() {
+    let source = "fn f(a: SealedMap<u8, u32, 40>, b: u8) -> (Option<u32>, u32, bool) {
+        (a.get(&b), a.get(&b).unwrap_or(0), a.get(&b) > Some(7))
+    }";
+    let server = Server::new(source, &[&(0..40).map(|key| (key, u32::MAX.into())).collect()]);
+    for key in 40..56 {
+        let client = server.client(&key.to_string());
+        assert!(!server.output(&client, &server.fetch(&client)).contains(&true), "{key}");
+    }
 }
 
 #[test]
@@ -318,7 +331,7 @@ fn a_cheat_gets_the_same_bits_whether_or_not_its_key_is_there() {
                 |other: &[u8]| [&honest[0][..start], other, &honest[0][start + bucket..]].concat();
             let position =
                 table.blocks.chunks(bucket).position(|other| other == own).unwrap() * bucket;
-            // Its neighbour, and its twin in the other half, differ from it in few bits of their numbers.
+            // Its neighbour, and the bucket at the same place in the other half.
             for other in [position ^ bucket, (position + half) % (2 * half)] {
                 forgeries.push(with(&table.blocks[other..][..bucket]));
             }

@@ -134,7 +134,8 @@ fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
     Ok(inputs.into_iter().zip(output_bits(program.circuit().as_tandem(), &bits)).map(run).collect())
 }
 
-/// Only the honest runs, and without their bits, since only the library can fill the wires for a lookup.
+/// Only the honest runs, and without their bits, since only the library can fill the wires for a
+/// lookup.
 fn runs_with_tables(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
     let run = |values: &[Value; 2]| {
         let [a, b] = [0, 1].map(|party| values[party].literal(&case.parameters[party]));

@@ -118,8 +118,8 @@ impl<'t> Checker<'t, '_> {
         Err(Diagnostic::new(at, message).help(how_to_give(supplied, example)))
     }
 
-    /// A sealed collection's capacity. If it needs a constant that has no value, that error says why the
-    /// data did not give one.
+    /// A sealed collection's capacity. If it needs a constant that has no value, that error says
+    /// why the data did not give one.
     pub(super) fn sealed_capacity(&mut self, written: &'t tree::Type<'t>) -> Ty {
         if let TypeKind::Inferred = written.kind {
             return self.placeholder(written.span);

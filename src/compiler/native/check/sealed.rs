@@ -59,6 +59,21 @@ pub(super) fn check_values(fields: &[SealedField], at: Span) -> Result<(), Diagn
     Err(Diagnostic::limit(message, "keep less in each row, or use several maps").at(at))
 }
 
+fn wrong_arguments(name: Name<'_>, is_in_path: bool) -> Diagnostic {
+    let (message, help) = match name.text {
+        _ if is_in_path => ("a sealed collection cannot be made", advice::SEALED_FROM_INPUT),
+        "SealedMap" => (
+            "`SealedMap` takes the types of a key and of a value, and a capacity",
+            "write `SealedMap<Id, u32, 1000>` for one of up to 1000 rows",
+        ),
+        _ => (
+            "`SealedSet` takes the type of a key, and a capacity",
+            "write `SealedSet<Id, 1000>` for one of up to 1000 keys",
+        ),
+    };
+    Diagnostic::new(name.span, message).help(help)
+}
+
 impl<'t> Checker<'t, '_> {
     /// The name is `SealedSet` or `SealedMap`. It `is_in_path` in `SealedSet::new()`.
     #[inline(never)]
@@ -69,31 +84,16 @@ impl<'t> Checker<'t, '_> {
         is_in_path: bool,
     ) -> Ty {
         self.is_beyond_0_1 = true;
-        let form = match (name.text == "SealedMap", arguments) {
-            (false, [key, capacity]) => {
+        let form = match (name.text, arguments) {
+            ("SealedSet", [key, capacity]) => {
                 Form::SealedSet(self.sealed_key(key), self.sealed_capacity(capacity))
             }
-            (true, [key, value, capacity]) => {
+            ("SealedMap", [key, value, capacity]) => {
                 let (key, held) = (self.sealed_key(key), self.resolve(value));
                 let held = self.demand_unsealed(held, Misuse::Stored, value.span);
                 Form::SealedMap(key, held, self.sealed_capacity(capacity))
             }
-            (is_map, _) => {
-                let (message, help) = match is_map {
-                    _ if is_in_path => {
-                        ("a sealed collection cannot be made", advice::SEALED_FROM_INPUT)
-                    }
-                    true => (
-                        "`SealedMap` takes the types of a key and of a value, and a capacity",
-                        "write `SealedMap<Id, u32, 1000>` for one of up to 1000 rows",
-                    ),
-                    false => (
-                        "`SealedSet` takes the type of a key, and a capacity",
-                        "write `SealedSet<Id, 1000>` for one of up to 1000 keys",
-                    ),
-                };
-                return self.error(Diagnostic::new(name.span, message).help(help));
-            }
+            _ => return self.error(wrong_arguments(name, is_in_path)),
         };
         let ty = self.types.add(form);
         self.defer(Obligation::Shallow, ty, name.span);

@@ -1,8 +1,8 @@
 //! AES-128 (FIPS 197) on a block and round keys that are input wires.
 //!
 //! The first nine rounds are the same gates for every block. They are made once, as a [`Template`], and
-//! a block gets only a [`Stamp`] that says where to copy them. The last round goes through the builder, so
-//! that a byte which nothing reads costs nothing.
+//! a block gets only a [`Stamp`] that says where to copy them. The last round goes through the
+//! builder, so that a byte which nothing reads costs nothing.
 
 use std::array::from_fn;
 
@@ -22,8 +22,8 @@ fn input_block(first: usize) -> Block {
     from_fn(|byte| from_fn(|bit| Bit::input(first + 8 * byte + 7 - bit)))
 }
 
-/// The S-box leaves its constant out, and the next round key has it added instead. That saves NOT gates,
-/// and is the same, since `MixColumns` keeps a column of equal bytes as it is.
+/// The S-box leaves its constant out, and the next round key has it added instead. That saves NOT
+/// gates, and is the same, since `MixColumns` keeps a column of equal bytes as it is.
 fn round_key(first_key_wire: usize, round: usize) -> Block {
     let constant = if round == 0 { 0 } else { sbox::CONSTANT };
     input_block(first_key_wire + round * BLOCK_BITS)
@@ -142,8 +142,8 @@ impl LastRound {
         add(builder, substituted, self.key[index])
     }
 
-    /// Whether a byte of the result is `expected`. It runs the round backwards on `expected`, so that for a
-    /// constant all the blocks under one key share the S-box.
+    /// Whether a byte of the result is `expected`. It runs the round backwards on `expected`, so
+    /// that for a constant all the blocks under one key share the S-box.
     pub(super) fn byte_equals(
         &self,
         builder: &mut Builder<'_>,

@@ -63,7 +63,8 @@ impl Not for Bit {
 }
 
 /// Two operands on different wires, whose order gives the kind of gate. An AND has the newer operand
-/// first. A XOR has the older first, and neither is flipped. An input or a placeholder has two constants.
+/// first. A XOR has the older first, and neither is flipped. An input or a placeholder has two
+/// constants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(super) struct Gate(pub(super) Bit, pub(super) Bit);
 

@@ -125,8 +125,8 @@ impl Draft {
         Ok(Gates { circuit, costs, lookups: keys.map(|keys| Lookups { order, keys }) })
     }
 
-    /// Copies the gates that lead to the keys. Lowering their words again could give other bits on a run
-    /// on which one is invalid.
+    /// Copies the gates that lead to the keys. Lowering their words again could give other bits on
+    /// a run on which one is invalid.
     fn key_circuit(&self, interface: &Interface, budget: &Budget<'_>) -> circuit::Gates {
         let parameter = interface.inputs[0]..interface.first_unnamed[1];
         let (inputs, is_needed) = (parameter.len().max(1), self.needed(&self.probes.keys));

@@ -9,8 +9,8 @@
 //! Sums are where most is saved. In `(a * b + c) as u8` only eight bits are read, and nothing else reads
 //! the product. So the low bits of its partial products and of `c` go into one `heap`, and are added once.
 //!
-//! A `probe` of a sealed table is mostly `aes`, whose gates are too many to hash. The builder gets only a
-//! stamp for each block, and the `writer` copies the gates from a template.
+//! A `probe` of a sealed table is mostly `aes`, whose gates are too many to hash. The builder gets
+//! only a stamp for each block, and the `writer` copies the gates from a template.
 
 mod aes;
 mod bits;

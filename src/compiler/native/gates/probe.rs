@@ -35,8 +35,8 @@ impl Probes {
         Self { first_key_wire, next_block_wire, order, keys, stamps }
     }
 
-    /// Gives whether a block is damaged, whether the key is there, and then the value's bits in the order
-    /// of the wires. Those are valid only if it is there.
+    /// Gives whether a block is damaged, whether the key is there, and then the value's bits in the
+    /// order of the wires. Those are valid only if it is there.
     pub(super) fn add(
         &mut self,
         builder: &mut Builder<'_>,

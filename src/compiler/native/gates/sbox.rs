@@ -9,10 +9,11 @@
 //! | `e = 1 / n`, or 0 for 0 | 5 |
 //! | `1 / x = e x^16`, which is linear in `e a` and `e b` | 18 |
 //!
-//! A product in GF(16) is Karatsuba's method applied twice. Each factor is *expanded* to nine sums of its
-//! four bits, those are multiplied in pairs, and the product is linear in the nine results.
+//! A product in GF(16) is Karatsuba's method applied twice. Each factor is *expanded* to nine sums
+//! of its four bits, those are multiplied in pairs, and the product is linear in the nine results.
 //!
-//! The coordinates and the order of the sums come from a random search for few XOR gates.
+//! The coordinates, the inversion and the order of the sums come from a random search for few XOR
+//! gates.
 
 use std::array::from_fn;
 
@@ -114,7 +115,8 @@ pub(super) fn substitute(builder: &mut Builder<'_>, byte: Byte) -> Byte {
     RESULT.apply(builder, &[&ea, &eb])
 }
 
-/// The inverse of [`substitute`]. Inverting in the field undoes itself, so only the linear map has to go.
+/// The inverse of [`substitute`]. Inverting in the field undoes itself, so only the linear map has
+/// to go.
 pub(super) fn undo(builder: &mut Builder<'_>, byte: Byte) -> Byte {
     let inverse = undo_linear_map(builder, byte);
     let mapped = substitute(builder, inverse);

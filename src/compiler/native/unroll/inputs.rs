@@ -57,7 +57,8 @@ impl<'a, 'b> Reader<'a, 'b> {
         Self { graph, probe: None, offset: 0, pools, guards, sets, place, next_source: 1, ids }
     }
 
-    /// Reads what a probe found, which has the bits of an `Option`. Its sets get sources from `next_source` on.
+    /// Reads what a probe found, which has the bits of an `Option`. Its sets get sources from
+    /// `next_source` on.
     pub(super) fn read_row(
         graph: &'a mut Graph<'b>,
         (probe, ty): (Word, &Type),

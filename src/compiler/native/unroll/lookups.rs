@@ -91,7 +91,8 @@ impl Lookups {
         Ok(found)
     }
 
-    /// Looks up every place of a set, and collects the keys that are there, with their values for `get_all`.
+    /// Looks up every place of a set, and collects the keys that are there, with their values for
+    /// `get_all`.
     fn find_all(
         &mut self,
         graph: &mut Graph<'_>,
@@ -130,7 +131,8 @@ impl Machine<'_> {
         Ok(self.look_up(method, &arguments[0], &arguments[1], at)?)
     }
 
-    /// It is apart from [`Machine::sealed_method`], whose frame stays on the stack while a key is computed.
+    /// It is apart from [`Machine::sealed_method`], whose frame stays on the stack while a key is
+    /// computed.
     #[inline(never)]
     fn look_up(
         &mut self,

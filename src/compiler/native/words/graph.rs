@@ -76,7 +76,8 @@ pub(crate) enum Op {
     Table(u32),
     /// Opens a table's two buckets for a key. It is true if a block fails its check.
     Probe(Word, Word),
-    /// Bits of what a probe found, from this one on. First comes whether the key is there, and then its value.
+    /// Bits of what a probe found, from this one on. First comes whether the key is there, and then
+    /// its value.
     Row(Word, u32, Format),
 }
 

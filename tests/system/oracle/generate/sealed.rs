@@ -140,14 +140,14 @@ impl Lookups {
             0 | 1 => format!("set.contains(&{key})"),
             2 => format!("!map.contains_key(&{key})"),
             3 => format!("has(&set, {key})"),
-            4 => "n < limit".into(),
+            4 => "(n < limit)".into(),
             5 => "found.is_some()".into(),
             // These narrow a key, which is then invalid on the other runs.
             6 | 7 if self.key.as_int().is_some() => {
                 let bound = self.random.between(2, 5);
                 format!("({variable} < {bound} && set.contains(&({variable} + 1)))")
             }
-            6 | 7 => format!("{variable} < v1"),
+            6 | 7 => format!("({variable} < v1)"),
             _ => {
                 let (left, right) = (self.condition(depth - 1), self.condition(depth - 1));
                 format!("({left} {} {right})", self.random.pick(&["&&", "||", "^"]))
@@ -177,7 +177,7 @@ impl Lookups {
             5 => {
                 format!("if map.contains_key(&{key}) {{ found = Some(map.get(&{key}).unwrap()); }}")
             }
-            6 | 7 => format!("total = total.wrapping_mul(3) ^ ({}) as u32;", self.condition(1)),
+            6 | 7 => format!("total = total.wrapping_mul(3) ^ {} as u32;", self.condition(1)),
             8 | 9 if !is_in_loop => {
                 self.keys.extend(["v2".into(), "v2".into()]);
                 let body = self.block(depth - 1);

@@ -1,5 +1,5 @@
-// The rest of the prelude: floats, ids, lists, sets, sealed collections, `join` as a value, and the hashes.
-// It is text for rustc, and no module of the tests.
+// The rest of the prelude: floats, ids, lists, sets, sealed collections, `join` as a value, and the
+// hashes. It is text for rustc, and no module of the tests.
 
 mod built_in {
     use std::collections::{HashMap, HashSet};
