@@ -9,7 +9,7 @@ use serde_json::json;
 use tandem_http_server::client::{Client, Event};
 use tandem_http_server::{Data, Protocol, Template};
 
-use crate::support::{Process, SERVER, Server, Site, envelope, opening, repository};
+use crate::support::{Process, SERVER, Server, Site, envelope, opening, repository, version_of};
 use crate::yao::phone_link;
 use crate::{mebibytes, median, verdict};
 
@@ -110,10 +110,7 @@ async fn answering(server: &Server, rows: usize) {
     let [buckets, height] =
         ["buckets", "column_buckets"].map(|name| description[name].as_u64().unwrap() as usize);
     let queries = vec![0x5a; 8 * (2 * buckets).div_ceil(height)];
-    // The cache names the hint by its version.
-    let cached =
-        std::fs::read_dir(server.site.path().join("cache")).unwrap().next().unwrap().unwrap();
-    let version = cached.file_name().to_str().unwrap()[..64].to_owned();
+    let version = version_of(&description);
     let table = server.http.get(&format!("/tables/{version}/table")).await.body;
     opening["tables"] = json!([{"version": version, "reads": true}]);
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use bytes::Bytes;
 use reqwest::StatusCode;
 use reqwest::header::RANGE;
+use url::Url;
 
 use super::cache::{Cache, Entry};
 use super::error::Error;
@@ -19,17 +20,37 @@ type Slot = Arc<futures_util::lock::Mutex<Option<Bytes>>>;
 
 pub(super) struct Downloads {
     cache: Cache,
+    server: Url,
     /// The parts of the latest computation.
     in_memory: Mutex<HashMap<(Version, Part), Slot>>,
 }
 
-fn entry_name(description: &Description, part: Part) -> String {
-    format!("{}.{}", description.version(), part.name())
+/// The traffic that one computation may still spend on tables.
+pub(super) struct Allowance {
+    limit: u64,
+    spent: u64,
+}
+
+impl Allowance {
+    pub(super) fn new(limit: u64) -> Self {
+        Self { limit, spent: 0 }
+    }
+
+    pub(super) fn check(&self, more: u64) -> Result<(), Error> {
+        let (bytes, limit) = (self.spent.saturating_add(more), self.limit);
+        if bytes <= limit { Ok(()) } else { Err(Error::DownloadTooLarge { bytes, limit }) }
+    }
 }
 
 impl Downloads {
-    pub(super) fn new(cache: Cache) -> Self {
-        Self { cache, in_memory: Mutex::default() }
+    pub(super) fn new(cache: Cache, server: Url) -> Self {
+        Self { cache, server, in_memory: Mutex::default() }
+    }
+
+    /// No two servers share an entry, or one could find out whether the client has called the other.
+    fn entry_name(&self, description: &Description, part: Part) -> String {
+        let url = format!("{}{}", self.server, description.version());
+        format!("{}.{}", blake3::hash(url.as_bytes()), part.name())
     }
 
     fn in_memory(&self) -> MutexGuard<'_, HashMap<(Version, Part), Slot>> {
@@ -45,7 +66,7 @@ impl Downloads {
             return 0;
         }
         part.len(description.geometry)
-            .saturating_sub(self.cache.len(&entry_name(description, part)).await)
+            .saturating_sub(self.cache.len(&self.entry_name(description, part)).await)
     }
 
     /// Frees the memory of all other tables' parts.
@@ -60,6 +81,7 @@ impl Downloads {
         endpoint: &Endpoint,
         description: &Description,
         part: Part,
+        allowance: &mut Allowance,
         on_event: &mut impl FnMut(Event),
     ) -> Result<Bytes, Error> {
         let slot = self.in_memory().entry((description.version(), part)).or_default().clone();
@@ -67,19 +89,21 @@ impl Downloads {
         if let Some(bytes) = &*slot {
             return Ok(bytes.clone());
         }
-        let (name, len) = (entry_name(description, part), part.len(description.geometry));
+        let (name, len) = (self.entry_name(description, part), part.len(description.geometry));
         // What the cache has may be damaged, and then all is downloaded.
         for is_from_cache in [true, false] {
             let mut bytes = room_for(len)?;
             if is_from_cache {
                 bytes = self.cache.read(&name, len, bytes).await;
             }
-            let had_some = !bytes.is_empty();
-            if (bytes.len() as u64) < len {
-                let entry = self.cache.extend(&name, bytes.len() as u64, len).await;
+            let cached = bytes.len() as u64;
+            if cached < len {
+                allowance.check(len - cached)?;
+                let entry = self.cache.extend(&name, cached, len).await;
                 let mut download =
                     Download { bytes, entry, len, to_skip: 0, on_event: &mut *on_event };
                 let outcome = download.run(endpoint, description.version(), part).await;
+                allowance.spent += download.bytes.len() as u64 - cached;
                 download.entry.close(&download.bytes).await;
                 bytes = outcome.map(|()| download.bytes)?;
             }
@@ -89,7 +113,7 @@ impl Downloads {
                 return Ok(slot.insert(bytes.into()).clone());
             }
             self.cache.remove(&name).await;
-            if !had_some {
+            if cached == 0 {
                 break;
             }
         }

@@ -11,32 +11,32 @@ use crate::program::Build;
 use crate::protocol::{Abort, Party, Step};
 use crate::sealed::{Geometry, Reads};
 
-/// How the client gets its buckets of one table.
-pub(super) enum Way {
+/// The client's buckets of one table.
+pub(super) enum Buckets {
     Found(Zeroizing<Vec<u8>>),
     Read { reads: Reads, hint: Bytes },
 }
 
 /// All that one opening's lookups need. The default is for a function without sealed collections.
 #[derive(Default)]
-pub(super) struct Lookups {
+pub(super) struct PreparedLookups {
     pub(super) held: Vec<HeldTable>,
-    ways: Vec<Way>,
+    buckets: Vec<Buckets>,
     queries: Bytes,
 }
 
 pub(super) type MakeParty = Box<dyn FnOnce(Input) -> Result<Box<dyn Party>, Abort> + Send>;
 
-impl Lookups {
-    pub(super) fn new(held: Vec<HeldTable>, ways: Vec<Way>, queries: Bytes) -> Self {
-        Self { held, ways, queries }
+impl PreparedLookups {
+    pub(super) fn new(held: Vec<HeldTable>, buckets: Vec<Buckets>, queries: Bytes) -> Self {
+        Self { held, buckets, queries }
     }
 
     /// Each table that is read privately, with its number of lookups.
     pub(super) fn reads(&self) -> impl Iterator<Item = (Geometry, usize)> {
-        self.ways.iter().filter_map(|way| match way {
-            Way::Read { reads, .. } => Some(reads.size()),
-            Way::Found(_) => None,
+        self.buckets.iter().filter_map(|buckets| match buckets {
+            Buckets::Read { reads, .. } => Some(reads.size()),
+            Buckets::Found(_) => None,
         })
     }
 
@@ -57,7 +57,7 @@ impl Lookups {
 
 /// An evaluator whose input still lacks its buckets.
 struct Waiting {
-    lookups: Arc<Lookups>,
+    lookups: Arc<PreparedLookups>,
     build: Arc<Build>,
     input: Input,
     make: MakeParty,
@@ -71,16 +71,16 @@ impl Waiting {
             return Err(Abort::Shape);
         }
         // A server that opens a session without describing its tables has not read the opening.
-        if self.lookups.ways.len() != self.build.sealed_fields().len() {
+        if self.lookups.buckets.len() != self.build.sealed_fields().len() {
             return Err(Abort::Shape);
         }
-        let buckets = |way: &Way| match way {
-            Way::Found(buckets) => buckets.clone(),
-            Way::Read { reads, hint } => {
+        let decode = |buckets: &Buckets| match buckets {
+            Buckets::Found(buckets) => buckets.clone(),
+            Buckets::Read { reads, hint } => {
                 reads.finish(hint, answers.split_off(..len(reads.size())).expect("it was measured"))
             }
         };
-        let buckets: Vec<_> = self.lookups.ways.iter().map(buckets).collect();
+        let buckets: Vec<_> = self.lookups.buckets.iter().map(decode).collect();
         self.build.supply_buckets(&mut self.input, &buckets);
         (self.make)(self.input)
     }

@@ -54,7 +54,7 @@ pub use self::call::Answer;
 pub use self::call::CallError;
 use self::capabilities::CapabilityCache;
 pub use self::consent::Consent;
-use self::download::Downloads;
+use self::download::{Allowance, Downloads};
 #[cfg(target_arch = "wasm32")]
 pub use self::error::FetchError;
 pub use self::error::{Error, ValidationError};
@@ -165,13 +165,15 @@ impl ClientBuilder {
         }
         let transport = Transport::new(&base, self.certificates.as_deref())?;
         let avoids_keep_alive = self.protocol.properties().streams_last_reply;
-        let downloads = Downloads::new(Cache::new(self.cache_directory, self.cache_limit));
+        let downloads =
+            Downloads::new(Cache::new(self.cache_directory, self.cache_limit), base.clone());
         Ok(Client {
             endpoint: Endpoint::new(transport, base, headers, self.timeout, avoids_keep_alive),
             protocol: self.protocol,
             consent: None,
             capabilities: Arc::default(),
-            tables: Arc::new(Tables::new(downloads, self.max_download)),
+            tables: Arc::new(Tables::new(downloads)),
+            max_download: self.max_download,
             spelling: self.spelling,
         })
     }
@@ -188,6 +190,7 @@ pub struct Client {
     consent: Option<Consent>,
     capabilities: Arc<CapabilityCache>,
     tables: Arc<Tables>,
+    max_download: u64,
     spelling: Spelling,
 }
 
@@ -293,8 +296,8 @@ impl Client {
         Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input)))
     }
 
-    /// Starts again whenever the server refuses an opening for its tables, which costs nothing. An
-    /// error is one from before any session.
+    /// Starts again whenever the server refuses an opening for its tables, which it does not charge.
+    /// An error is one from before any session.
     async fn run_on_current_tables(
         &self,
         metadata: &str,
@@ -306,7 +309,8 @@ impl Client {
         let (build, subject) =
             (program.first_build(), (program.function().into(), metadata.into()));
         let mut descriptions = self.tables.recall(&subject, build);
-        let mut restarts = 0..MAX_RESTARTS;
+        let (mut restarts, mut given_up) = (0..MAX_RESTARTS, Vec::new());
+        let mut allowance = Allowance::new(self.max_download);
         loop {
             let preparing = async {
                 // Replicas disagree for a moment while they reload.
@@ -314,7 +318,13 @@ impl Client {
                     platform::sleep(http::backoff(restarts.start)).await;
                 }
                 self.tables
-                    .prepare(&self.endpoint, &descriptions, (build, input), &mut on_event)
+                    .prepare(
+                        &self.endpoint,
+                        &descriptions,
+                        (build, input),
+                        &mut allowance,
+                        &mut on_event,
+                    )
                     .await
             };
             let lookups = match until(stop.as_mut(), preparing).await {
@@ -339,11 +349,15 @@ impl Client {
             let result = until(stop.as_mut(), session.run(metadata, input)).await;
             session.abandon().await;
             if let Err(Error::ServerError(refusal)) = &result
-                && let Some(current) = refusal.tables().filter(|_| !session.has_sent_a_turn)
+                && let Some(current) = refusal.tables()
+                && !(current.is_empty() || session.has_sent_a_turn)
                 && restarts.next().is_some()
             {
-                descriptions = current.to_vec();
-                self.tables.remember(&subject, current);
+                // Replicas that differ may answer in turn, so following each would never meet either.
+                if !given_up.iter().any(|earlier| earlier == current) {
+                    given_up.push(std::mem::replace(&mut descriptions, current.to_vec()));
+                    self.tables.remember(&subject, current);
+                }
                 continue;
             }
             let Session { view, may_have_told_server, .. } = session;

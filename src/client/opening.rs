@@ -9,7 +9,7 @@ use super::consent::Consent;
 use super::error::{Error, ValidationError};
 use super::event::Event;
 use super::http::{Endpoint, Kind, Request};
-use super::lookups::Lookups;
+use super::lookups::PreparedLookups;
 use super::negotiation::{Facts, Obstacle, Proposal, Step, oldest_release};
 use super::refusal::ServerError;
 use super::{output_split, platform};
@@ -35,7 +35,7 @@ pub(super) struct Opener<'a> {
     pub(super) protocol: Protocol,
     pub(super) consent: Option<&'a Consent>,
     pub(super) spelling: Spelling,
-    pub(super) lookups: &'a Arc<Lookups>,
+    pub(super) lookups: &'a Arc<PreparedLookups>,
 }
 
 /// An opening with its id, to be sent as often as it takes.

@@ -7,11 +7,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use futures_util::future::join;
 
-use super::download::{Downloads, room_for};
+use super::download::{Allowance, Downloads, room_for};
 use super::error::Error;
 use super::event::Event;
 use super::http::Endpoint;
-use super::lookups::{Lookups, Way};
+use super::lookups::{Buckets, PreparedLookups};
 use super::platform;
 use crate::circuit::Input;
 use crate::crypto::Randomness;
@@ -24,33 +24,32 @@ use crate::sealed::{Description, Geometry, Part, Reads, scan};
 const REMEMBERED: usize = 64;
 
 /// A function's name, and the metadata.
-pub(super) type Subject = (String, String);
+pub(super) type FunctionAndMetadata = (String, String);
 
 /// What a client and its clones know of a server's tables.
 pub(super) struct Tables {
     downloads: Downloads,
-    max_download: u64,
     /// The latest first.
-    described: Mutex<VecDeque<(Subject, Vec<Description>)>>,
+    described: Mutex<VecDeque<(FunctionAndMetadata, Vec<Description>)>>,
 }
 
 impl Tables {
-    pub(super) fn new(downloads: Downloads, max_download: u64) -> Self {
-        Self { downloads, max_download, described: Mutex::default() }
+    pub(super) fn new(downloads: Downloads) -> Self {
+        Self { downloads, described: Mutex::default() }
     }
 
-    fn described(&self) -> MutexGuard<'_, VecDeque<(Subject, Vec<Description>)>> {
+    fn described(&self) -> MutexGuard<'_, VecDeque<(FunctionAndMetadata, Vec<Description>)>> {
         self.described.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// What the server has last described for this build's types, or nothing.
-    pub(super) fn recall(&self, subject: &Subject, build: &Build) -> Vec<Description> {
+    pub(super) fn recall(&self, subject: &FunctionAndMetadata, build: &Build) -> Vec<Description> {
         let described = self.described();
         let known = described.iter().find(|(own, all)| own == subject && fit(all, build));
         known.map(|(_, all)| all.clone()).unwrap_or_default()
     }
 
-    pub(super) fn remember(&self, subject: &Subject, descriptions: &[Description]) {
+    pub(super) fn remember(&self, subject: &FunctionAndMetadata, descriptions: &[Description]) {
         let mut described = self.described();
         described.retain(|(own, _)| own != subject);
         described.push_front((subject.clone(), descriptions.to_vec()));
@@ -64,10 +63,11 @@ impl Tables {
         endpoint: &Endpoint,
         descriptions: &[Description],
         (build, input): (&Arc<Build>, &Input),
+        allowance: &mut Allowance,
         on_event: &mut impl FnMut(Event),
-    ) -> Result<Lookups, Error> {
+    ) -> Result<PreparedLookups, Error> {
         if descriptions.is_empty() {
-            return Ok(Lookups::default());
+            return Ok(PreparedLookups::default());
         }
         if !fit(descriptions, build) {
             return Err(Error::JsonError(
@@ -75,7 +75,8 @@ impl Tables {
             ));
         }
         let counts = build.lookup_counts();
-        let parts = self.choose_parts(descriptions, &counts).await?;
+        let (parts, bytes) = self.choose_parts(descriptions, &counts).await;
+        allowance.check(bytes)?;
         self.downloads.keep_only(descriptions);
 
         let is_read = |index: &usize| parts[*index] == Some(Part::Hint);
@@ -101,7 +102,9 @@ impl Tables {
             for (description, part) in descriptions.iter().zip(&parts) {
                 all.push(match part {
                     Some(part) => {
-                        self.downloads.get(endpoint, description, *part, on_event).await?
+                        self.downloads
+                            .get(endpoint, description, *part, allowance, on_event)
+                            .await?
                     }
                     None => Default::default(),
                 });
@@ -113,30 +116,31 @@ impl Tables {
 
         let descriptions = descriptions.to_vec();
         platform::compute(move || {
-            let (mut reads, mut held, mut ways) = (reads.into_iter(), Vec::new(), Vec::new());
+            let (mut reads, mut held, mut buckets) = (reads.into_iter(), Vec::new(), Vec::new());
             for (((table, part), bytes), keys) in
                 descriptions.iter().zip(parts).zip(downloaded).zip(keys)
             {
                 held.push(HeldTable { version: table.version(), reads: part == Some(Part::Hint) });
-                ways.push(match part {
-                    Some(Part::Hint) => Way::Read {
+                buckets.push(match part {
+                    Some(Part::Hint) => Buckets::Read {
                         reads: reads.next().expect("each hint has its reads"),
                         hint: bytes,
                     },
-                    _ => Way::Found(scan(table, &bytes, &keys)),
+                    _ => Buckets::Found(scan(table, &bytes, &keys)),
                 });
             }
-            Lookups::new(held, ways, queries.into())
+            PreparedLookups::new(held, buckets, queries.into())
         })
         .await
     }
 
     /// For each table, the part that serves its lookups with the fewest bytes, or `None` if it has none.
+    /// It also gives the sum of those bytes.
     async fn choose_parts(
         &self,
         descriptions: &[Description],
         counts: &[usize],
-    ) -> Result<Vec<Option<Part>>, Error> {
+    ) -> (Vec<Option<Part>>, u64) {
         let (mut parts, mut bytes) = (Vec::new(), 0);
         for (description, &lookups) in descriptions.iter().zip(counts) {
             let table = self.downloads.missing(description, Part::Table).await;
@@ -146,10 +150,7 @@ impl Tables {
             parts.push(way.map(|(part, _)| part));
             bytes += way.map_or(0, |(_, bytes)| bytes);
         }
-        if bytes > self.max_download {
-            return Err(Error::DownloadTooLarge { bytes, limit: self.max_download });
-        }
-        Ok(parts)
+        (parts, bytes)
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::inputs;
 use crate::program::Build;
-use crate::sealed::{Geometry, Label, Part, sealing_memory};
+use crate::sealed::{Geometry, Label, Part, answering_memory, sealing_memory};
 use crate::support::document::{self, Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
 use crate::support::names::cannot_read;
@@ -39,10 +39,12 @@ pub struct CollectionSummary {
     pub first_call: u64,
     /// What that client exchanges for it from then on.
     pub later_call: u64,
+    /// What its private reads add to a session's memory.
+    pub session_memory: u64,
 }
 
 /// A collection's own file or variable.
-pub(super) struct Kept {
+pub(super) struct OwnSource {
     data: Data,
     name: String,
     file: Option<PathBuf>,
@@ -50,14 +52,16 @@ pub(super) struct Kept {
     node: Node,
 }
 
-impl Kept {
+impl OwnSource {
     /// `None` if `node` holds the rows itself.
     fn find(node: &Node, directory: &Folder<'_>) -> Checked<Option<Self>> {
         let has = |key: &&str| {
             node.entries()
                 .is_ok_and(|table| table.get(*key).is_some_and(|name| name.text().is_ok()))
         };
-        let Some(place) = ["file", "env"].into_iter().find(has) else { return Ok(None) };
+        let Some(place) = ["file", "env"].into_iter().find(has) else {
+            return refuse_mistyped(node, directory).map(|()| None);
+        };
         let table = node.table(&[place, "key", "column", "format"])?;
         let named = table.required(place)?;
         let name = named.text()?;
@@ -76,17 +80,33 @@ impl Kept {
     }
 }
 
+/// `{ path = "rows.csv" }` would otherwise be a map of one row, in which no real key is found.
+fn refuse_mistyped(node: &Node, directory: &Folder<'_>) -> Checked<()> {
+    let Ok(entries) = node.entries() else { return Ok(()) };
+    let is_about_a_file = |(key, value): (&String, &Node)| {
+        ["key", "column", "format"].contains(&&key[..])
+            || value.text().is_ok_and(|name| directory.path.join(name).is_file())
+    };
+    if entries.len() > 4 || !entries.iter().any(is_about_a_file) {
+        return Ok(());
+    }
+    Err(node.error(
+        "expected either `file` or `env`; if these are the rows themselves, write them as pairs",
+    ))
+}
+
 /// A handler's value with an empty list in place of each collection that is kept elsewhere, and for
 /// each sealed field of `ty` where that is.
 pub(super) fn split_off<'a>(
     node: &'a Node,
     ty: &Type,
     directory: &Folder<'_>,
-) -> Checked<(Cow<'a, Node>, Vec<Option<Kept>>)> {
+) -> Checked<(Cow<'a, Node>, Vec<Option<OwnSource>>)> {
     let (mut rest, mut all) = (Cow::Borrowed(node), Vec::new());
     for field in ty.sealed_fields() {
         let part = rest.to_mut().part_mut(&field.path);
-        let kept = part.as_deref().map(|part| Kept::find(part, directory)).transpose()?.flatten();
+        let kept =
+            part.as_deref().map(|part| OwnSource::find(part, directory)).transpose()?.flatten();
         if let Some(part) = part.filter(|_| kept.is_some()) {
             part.value = document::Value::List(Vec::new());
         }
@@ -113,11 +133,11 @@ pub(super) struct Collection {
 
 impl Collection {
     /// Those of one handler. `value` and `kept` are what [`split_off`] has made of its node.
-    pub(super) fn all(build: &Build, value: &Value, kept: Vec<Option<Kept>>) -> Vec<Self> {
+    pub(super) fn all(build: &Build, value: &Value, kept: Vec<Option<OwnSource>>) -> Vec<Self> {
         let fields = build.sealed_fields().iter().zip(build.lookup_counts());
         let collection = |((field, lookups), kept): ((&SealedField, _), _)| {
             let (content, source, file) = match kept {
-                Some(Kept { data, name, file, node }) => {
+                Some(OwnSource { data, name, file, node }) => {
                     (Content::Unread(data), Some((name, node)), file)
                 }
                 None => {
@@ -186,8 +206,9 @@ impl Collection {
     pub(super) fn summary(&self) -> Option<CollectionSummary> {
         let (SealedField { path, ty }, lookups) = (&self.field, self.lookups);
         let (geometry, rows) = (Geometry::of(ty), self.reading.as_ref()?.0);
-        let (part, first_call) = geometry.cheapest(lookups, |part| part.len(geometry));
-        let first_call = if lookups == 0 { 0 } else { first_call };
+        let (part, first_call) = geometry.for_new_client(lookups);
+        let later_call = first_call.saturating_sub(part.len(geometry));
+        let answering = if part == Part::Hint { answering_memory(geometry, lookups) } else { 0 };
         Some(CollectionSummary {
             name: if path.is_empty() {
                 ty.to_string()
@@ -201,7 +222,8 @@ impl Collection {
             hint: Part::Hint.len(geometry),
             sealing_memory: sealing_memory(geometry, rows),
             first_call,
-            later_call: first_call.saturating_sub(part.len(geometry)),
+            later_call,
+            session_memory: later_call + answering as u64,
         })
     }
 }

@@ -11,6 +11,9 @@ use crate::value::{
     self, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
 };
 
+/// Their descriptions have to fit into one refusal.
+const MAX_SEALED_FIELDS: usize = 100;
+
 pub(crate) type Built = Result<Arc<Build>, CompileError>;
 
 pub(crate) struct Build {
@@ -62,6 +65,11 @@ impl Build {
         constants: &Constants,
         native: native::Native,
     ) -> Result<Self, CompileError> {
+        if native.signature.contributor.sealed_fields().len() > MAX_SEALED_FIELDS {
+            let message =
+                format!("a function can have at most {MAX_SEALED_FIELDS} sealed collections");
+            return Err(CompileError::invalid(message));
+        }
         let circuit = circuit(native.gates, Origin::Native)?;
         Ok(Self {
             layouts: layouts(&native.signature, &circuit),

@@ -144,4 +144,9 @@ impl Geometry {
             _ => (Part::Table, whole),
         }
     }
+
+    /// The same for a client that has neither part.
+    pub(crate) fn for_new_client(self, lookups: usize) -> (Part, u64) {
+        self.cheapest(lookups, |part| if lookups == 0 { 0 } else { part.len(self) })
+    }
 }

@@ -11,7 +11,7 @@ use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
-use crate::sealed::Geometry;
+use crate::sealed::{Geometry, Part};
 use crate::session::{BudgetSplit, OpeningLimit, check_fit};
 use crate::support::text::{byte_size, quoted};
 
@@ -168,8 +168,9 @@ fn warnings(server: &Server) -> Vec<String> {
             for protocol in policy.protocols_for_build(build) {
                 let tables = build.sealed_fields().iter().map(|field| Geometry::of(&field.ty));
                 let reads = tables.zip(build.lookup_counts());
-                let reads =
-                    reads.filter(|(geometry, lookups)| geometry.read_bytes(*lookups).is_some());
+                let reads = reads.filter(|(geometry, lookups)| {
+                    geometry.for_new_client(*lookups).0 == Part::Hint
+                });
                 let mut cost = policy.cost_of_build(build, protocol).with_reads(reads);
                 if let Err(cause) = check_fit(&split, protocol, &cost, 0) {
                     let compiler = build.compiler;

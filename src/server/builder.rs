@@ -55,8 +55,8 @@ impl Builder {
     /// A server that asks an async `handler` for each session's circuit and input.
     ///
     /// The handler runs once the caller is known and has some quota left, and before that is
-    /// charged. It can run again for one computation: when an opening is sent again, or when it has
-    /// no `native` circuit to offer and the client falls back.
+    /// charged. It can run again for one computation: when an opening is sent again, when the client
+    /// has yet to learn of its sealed tables, or when it has no `native` circuit and the client falls back.
     pub fn new<F>(handler: impl Fn(SessionRequest) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<Offer, Rejection>> + Send + 'static,
@@ -215,21 +215,19 @@ impl Builder {
     /// It gives that policy, for its [summaries](Policy::collections_of).
     pub fn seal(mut self, settings: &Figment) -> Result<Policy, ConfigError> {
         let sealer = self.take_sealer(&Settings::read(settings)?)?;
-        seal(self.policy, &sealer)
+        seal_policy(self.policy, &sealer)
     }
 
     fn take_sealer(&mut self, settings: &Settings) -> Result<Sealer, ConfigError> {
-        let sealer = self.sealer.take().unwrap_or_else(|| {
+        let is_needed = self.sealer.is_some() || self.policy.has_collections();
+        let mut sealer = self.sealer.take().unwrap_or_else(|| {
             let sealer = Sealer::new(settings.meter.home(self.policy.home()).folder());
-            match &settings.sealing_key_file {
-                Some(file) => sealer.key_file(file),
-                None if self.hooks.store.is_some() || settings.meter.is_shared() => {
-                    sealer.for_replicas()
-                }
-                None => sealer,
-            }
+            settings.sealing_key_file.iter().fold(sealer, Sealer::key_file)
         });
-        if self.policy.has_collections() {
+        if self.hooks.store.is_some() || settings.meter.is_shared() {
+            sealer = sealer.for_replicas();
+        }
+        if is_needed {
             self.policy.warnings.extend(sealer.check_key()?);
         }
         Ok(sealer)
@@ -241,7 +239,7 @@ impl Builder {
         let sealer = self.take_sealer(&settings)?;
         if self.policy.has_collections() {
             let (policy, sealer) = (self.policy, sealer.clone());
-            let sealing = tokio::task::spawn_blocking(move || seal(policy, &sealer));
+            let sealing = tokio::task::spawn_blocking(move || seal_policy(policy, &sealer));
             self.policy =
                 sealing.await.map_err(|_| ConfigError("sealing was cut off".into()))??;
         }
@@ -291,7 +289,7 @@ impl Builder {
     }
 }
 
-fn seal(mut policy: Policy, sealer: &Sealer) -> Result<Policy, ConfigError> {
+fn seal_policy(mut policy: Policy, sealer: &Sealer) -> Result<Policy, ConfigError> {
     policy.seal(sealer)?;
     sealer.remove_unused();
     Ok(policy)

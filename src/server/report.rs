@@ -87,7 +87,7 @@ impl Report {
     pub(super) fn refused(&self, error: &Error) {
         // That is only how a client asks for the tables' descriptions.
         if error.code == ErrorCode::TablesRequired {
-            return;
+            return self.count("described");
         }
         self.count("refused");
         let Self { client, function, protocol, .. } = self;

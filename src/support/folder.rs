@@ -35,6 +35,8 @@ impl Version {
 struct Lines {
     /// Without blank lines and comments.
     count: usize,
+    /// Only the file's end was counted.
+    is_partial: bool,
     has_last_end: bool,
     /// Its last line could be the start of a longer one, unlike that of JSON or of a literal.
     is_open_ended: bool,
@@ -49,6 +51,7 @@ impl Lines {
         let has_last_end = text.trim_end_matches([' ', '\t', '\u{1a}']).ends_with(['\n', '\r']);
         Self {
             count: text.lines().filter(counts).count(),
+            is_partial: false,
             has_last_end,
             is_open_ended: !has_last_end && !text.trim_end().ends_with([']', '}', ')', '"']),
         }
@@ -62,7 +65,7 @@ impl Lines {
         end.reserve_exact(END as usize + 1);
         file.take(END).read_to_end(&mut end).ok()?;
         let start = end.iter().position(u8::is_ascii).filter(|_| !end.contains(&0))?;
-        str::from_utf8(&end[start..]).ok().map(Self::of)
+        str::from_utf8(&end[start..]).ok().map(|end| Self { is_partial: true, ..Self::of(end) })
     }
 }
 
@@ -87,8 +90,8 @@ impl File {
         let (had, has, unit) = match before.rows.zip(self.rows) {
             Some((had, has)) => (had, has, "rows"),
             None => {
-                let had = before.lines?.count;
-                (Some(had).filter(|had| *had >= FEWEST_LINES)?, self.lines?.count, "lines")
+                let count = |file: &Self| Some(file.lines.filter(|lines| !lines.is_partial)?.count);
+                (count(before).filter(|had| *had >= FEWEST_LINES)?, count(self)?, "lines")
             }
         };
         (2 * has < had).then_some((had, has, unit))

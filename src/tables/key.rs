@@ -30,7 +30,7 @@ impl KeyFile {
             Self::Own(path) | Self::Named(path) => read(path).map(drop),
             Self::Unnamed => Err(format!(
                 "replicas that share a `store` must seal with one key, so name its file in the \
-                 setting `sealing_key_file`; {HOW_TO_MAKE}"
+                 setting `sealing_key_file`, or to `Sealer::key_file`; {HOW_TO_MAKE}"
             )),
         }
     }

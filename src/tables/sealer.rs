@@ -1,13 +1,13 @@
 //! Gets a collection's table, from the disk or by sealing it.
 
-use std::collections::HashMap;
-use std::fs::File;
+use std::collections::{HashMap, HashSet};
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::file::{EXTENSION, Provenance, TableFile, UNFINISHED, write_atomically};
-use super::key::{KeyFile, SealingKey};
-use super::progress::Progress;
+use super::key::KeyFile;
+use super::progress::{Progress, note_waiting};
 use crate::sealed::{self, Geometry, Hex, Label, Table, Version, sealing_memory};
 use crate::support::document::ConfigError;
 use crate::support::system::{lock, machine_memory};
@@ -145,7 +145,12 @@ impl Sealer {
             return Ok(same);
         }
 
-        let progress = matches!(content, Content::Unread(_)).then(|| Progress::begin(label));
+        let progress = Progress::begin(label);
+        if let Content::Unread(_) = content {
+            // A table that is too large even when empty is refused before a long read.
+            stored.as_ref().map_or_else(|| check_memory(label, 0), |_| Ok(()))?;
+            progress.note_reading();
+        }
         let (entries, notes) = content.read(&label.field.ty).map_err(SealError::Input)?;
         let mut hasher = label.hasher(file.key, "rows");
         hasher.update(bytemuck::cast_slice(entries.keys())).update(entries.values());
@@ -156,6 +161,8 @@ impl Sealer {
         let provenance =
             Provenance { source: source.unwrap_or(rows_hash), content: rows_hash, rows, notes };
         let store = |table: &Table| {
+            // What a killed process has left may take the room that this needs.
+            self.remove_files(|_, extension| extension == UNFINISHED);
             let written = write_atomically(&path, |new| file.write(new, table, provenance.clone()));
             written.map_err(|error| self.cannot_write(&error))
         };
@@ -166,18 +173,24 @@ impl Sealer {
                 rewritten.map_or(table, |(table, _)| table)
             }
             None => {
-                let written = store(&seal(file.key, label, entries, progress.as_ref())?)?;
+                check_memory(label, rows)?;
+                progress.note(0.0);
+                let table = sealed::seal(file.key, label, &entries, &|share| progress.note(share));
+                let no_fit =
+                    || SealError::Other("the rows fit no table; raise the capacity".into());
+                let written = store(&table.ok_or_else(no_fit)?)?;
                 let unreadable = || self.cannot_write(&"what was written cannot be read back");
                 file.read(&written).ok_or_else(unreadable)?.0
             }
         };
-        progress.into_iter().for_each(Progress::end);
+        progress.end();
         Ok((table, provenance))
     }
 
     fn cannot_write(&self, cause: &impl std::fmt::Display) -> SealError {
         SealError::Other(format!(
-            "cannot write a table in {}: {cause}; make room, or set `data_directory` to another folder",
+            "cannot write a table in {}: {cause}; check its room and its owner, or set \
+             `data_directory` to another folder",
             self.folder.display()
         ))
     }
@@ -185,12 +198,17 @@ impl Sealer {
     /// Processes that share the folder take turns, so that the second finds what the first has sealed.
     /// Where nothing can be locked, each file is still whole or missing.
     fn lock_folder(&self) -> Option<File> {
-        File::open(&self.folder).ok().filter(|folder| folder.lock().is_ok())
+        let folder = File::open(&self.folder).ok()?;
+        if let Err(TryLockError::WouldBlock) = folder.try_lock() {
+            note_waiting();
+            folder.lock().ok()?;
+        }
+        Some(folder)
     }
 
-    /// Removes the files of all tables but those of this sealer that are in use.
-    /// A server that has mapped one goes on with it.
-    pub(crate) fn remove_unused(&self) {
+    /// Removes the files of all tables but this sealer's own that are in use. A server that has mapped
+    /// one goes on with it. A server calls this whenever it has sealed a policy's collections.
+    pub fn remove_unused(&self) {
         let _lock = self.lock_folder();
         let mut in_use = lock(&self.in_use);
         in_use.retain(|_, tables| {
@@ -198,38 +216,36 @@ impl Sealer {
             !tables.is_empty()
         });
         let tables = in_use.values().flatten().filter_map(Weak::upgrade);
-        let names: std::collections::HashSet<_> =
-            tables.map(|table| table.file_name.clone()).collect();
+        let names: HashSet<_> = tables.map(|table| table.file_name.clone()).collect();
         drop(in_use);
+        self.remove_files(|name, extension| {
+            [EXTENSION, UNFINISHED].contains(&extension) && !names.contains(name)
+        });
+    }
+
+    /// `goes` gets each file's name and extension.
+    fn remove_files(&self, goes: impl Fn(&str, &str) -> bool) {
         for entry in std::fs::read_dir(&self.folder).into_iter().flatten().flatten() {
-            let path = entry.path();
-            let is_ours = path.extension().is_some_and(|end| end == EXTENSION || end == UNFINISHED);
-            if is_ours && !names.contains(&*entry.file_name().to_string_lossy()) {
-                let _ = std::fs::remove_file(path);
+            let name = entry.file_name().to_string_lossy().into_owned();
+            if name.rsplit_once('.').is_some_and(|(_, extension)| goes(&name, extension)) {
+                let _ = std::fs::remove_file(entry.path());
             }
         }
     }
 }
 
-fn seal(
-    key: &SealingKey,
-    label: Label<'_>,
-    entries: Arc<Entries>,
-    progress: Option<&Progress>,
-) -> Result<Table, SealError> {
-    let needed = sealing_memory(Geometry::of(&label.field.ty), entries.keys().len());
+fn check_memory(label: Label<'_>, rows: usize) -> Result<(), SealError> {
+    let needed = sealing_memory(Geometry::of(&label.field.ty), rows);
     // Asking the system takes longer than sealing a small table.
-    if needed > 32 << 20 && needed > machine_memory() {
-        let [needed, present] = [needed, machine_memory()].map(byte_size);
-        return Err(SealError::Other(format!(
-            "sealing a {} takes {needed} of memory, and this machine has {present}; lower the \
-             capacity, or run `tandem_http_server seal` on a larger one",
-            label.field.ty
-        )));
+    if needed <= 32 << 20 || needed <= machine_memory() {
+        return Ok(());
     }
-    let note = |share| progress.into_iter().for_each(|progress| progress.note(share));
-    sealed::seal(key, label, &entries, &note)
-        .ok_or_else(|| SealError::Other("the rows fit no table; raise the capacity".into()))
+    let [needed, present] = [needed, machine_memory()].map(byte_size);
+    Err(SealError::Other(format!(
+        "sealing a {} takes at least {needed} of memory, and this machine has {present}; lower the \
+         capacity, or run `tandem_http_server seal` on a larger one",
+        label.field.ty
+    )))
 }
 
 impl std::fmt::Debug for Sealer {

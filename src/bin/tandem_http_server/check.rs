@@ -117,12 +117,13 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
 pub(crate) fn describe_collections(function: &str, policy: &Policy) -> String {
     let describe = |collection: CollectionSummary| {
         let CollectionSummary { name, source, rows, lookups, .. } = &collection;
-        let [table, hint, memory, first, later] = [
+        let [table, hint, memory, first, later, of_reads] = [
             collection.table,
             collection.hint,
             collection.sealing_memory,
             collection.first_call,
             collection.later_call,
+            collection.session_memory,
         ]
         .map(byte_size);
         let source = source.as_ref().map(|name| format!(" in `{}`", printable(name, 400)));
@@ -130,7 +131,8 @@ pub(crate) fn describe_collections(function: &str, policy: &Policy) -> String {
             .map(|(count, unit)| format!("{count} {unit}{}", if *count == 1 { "" } else { "s" }));
         format!(
             "  {name}: {rows}{}\n    a table of {table} and a hint of {hint}, sealed in {memory} of \
-             memory\n    {lookups}: {first} more traffic in a client's first call, and {later} in a later one\n",
+             memory\n    {lookups}: {first} more traffic in a client's first call and {later} in a \
+             later one, and {of_reads} more memory\n",
             source.unwrap_or_default()
         )
     };

@@ -1,6 +1,7 @@
 //! The stages after authentication. Only the one before it can make each.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
@@ -24,6 +25,7 @@ use crate::server::offer::Agreed;
 use crate::server::report::Report;
 use crate::session::{CircuitOrigin, Hooks, SaveResult, ServerResult, SessionPermit, Task};
 use crate::support::peer::Peer;
+use crate::tables::StoredTable;
 
 /// What every stage knows.
 struct Context<'a> {
@@ -144,6 +146,11 @@ impl<'a> Authorised<'a> {
         // Compiling is not charged, so a caller whose quota is spent must not get that far.
         if may_compile {
             context.ask_quotas(1, Mode::Peek).await?;
+            // Nor must one who only asks for the tables, since no quota counts that refusal.
+            let tables = served.map(|function| function.tables(&context.metadata));
+            if let Some(tables) = tables.filter(|tables| !tables.is_empty()) {
+                context.check_tables(&tables, &held_tables, 1).await?;
+            }
         }
 
         let requested_compiler = request.compiler;
@@ -171,11 +178,7 @@ impl<'a> Authorised<'a> {
         if !agreed.tables.iter().all(|table| server.sealer.find(&table.version).is_some()) {
             return Err(Error::internal("the handler's tables are not those of `Builder::sealer`"));
         }
-        if let Some(refusal) = tables::describe_unless_held(&agreed.tables, &held_tables) {
-            // Nobody is sent to a download who could not then open a session.
-            context.ask_quotas(agreed.circuit.and_gates(), Mode::Peek).await?;
-            return Err(refusal);
-        }
+        context.check_tables(&agreed.tables, &held_tables, agreed.circuit.and_gates()).await?;
         let reads = tables::supply(&mut agreed, &held_tables)?;
         let is_native = hashes.native() == Some(*agreed.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { requested_compiler };
@@ -253,6 +256,18 @@ impl Charged<'_> {
 }
 
 impl Context<'_> {
+    /// Nobody is sent to a download who could not then open a session.
+    async fn check_tables(
+        &mut self,
+        tables: &[Arc<StoredTable>],
+        held: &[HeldTable],
+        and_gates: usize,
+    ) -> Result<(), Error> {
+        let Some(refusal) = tables::describe_unless_held(tables, held) else { return Ok(()) };
+        self.ask_quotas(and_gates, Mode::Peek).await?;
+        Err(refusal)
+    }
+
     async fn ask_quotas(&mut self, and_gates: usize, mode: Mode) -> Result<Admission, Error> {
         let Authenticated { server, policy, caller, .. } = self.client;
         let attempt = Attempt { caller, function: &self.function, metadata: &self.metadata };

@@ -5,11 +5,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
 
 use nix::sys::signal::Signal;
+use tandem_http_server::{Data, Sealer};
 
 use super::{
     KEY, LARGE, SMALL, client, description, files_in, price, prices, shop, with_named_key,
 };
-use crate::support::{Process, SERVER, Site, eventually};
+use crate::support::{Process, SERVER, Site};
 
 fn tables(site: &Site) -> BTreeMap<String, Vec<u8>> {
     files_in(site.path().join("tandem.tables"))
@@ -111,18 +112,18 @@ async fn a_key_that_is_missing_or_no_key_stops_start_up_without_being_shown() {
 #[tokio::test]
 async fn a_kill_at_any_point_of_sealing_leaves_nothing_that_is_believed() {
     let site = with_named_key(shop(LARGE, ""));
-    let mut markup = 0;
-    for delay in [0, 5, 20, 60, 150] {
-        markup += 1;
+    for (markup, delay) in [(1, 0), (2, 30), (3, 120)] {
         site.write("prices.csv", prices(LARGE, markup.into()));
         let mut sealing = Process::spawn(site.command(SERVER).arg("seal"));
         sealing.logged("reading the rows").await;
         tokio::time::sleep(Duration::from_millis(delay)).await;
+        drop(sealing);
+        reads_its_rows(&site, LARGE, markup).await;
     }
     // As a kill within the write leaves it.
     site.write("tandem.tables/0123.4567.unfinished", "half");
     site.write("tandem.tables/notes.txt", "not the server's");
-    reads_its_rows(&site, LARGE, markup).await;
+    assert!(!reads_its_rows(&site, LARGE, 3).await);
     let names: Vec<_> = tables(&site).into_keys().collect();
     assert!(
         names.len() == 2 && names[0].ends_with(".table") && names[1] == "notes.txt",
@@ -143,13 +144,7 @@ async fn the_old_version_serves_while_a_reload_seals_and_is_then_removed() {
     folder.lock().unwrap();
     site.write("prices.csv", prices(SMALL, 100));
     server.process.signal(Signal::SIGHUP);
-    let is_waiting = || {
-        let locks = std::fs::read_to_string("/proc/locks").unwrap();
-        locks.lines().any(|line| {
-            line.contains("->") && line.contains(&format!(" {} ", server.process.pid()))
-        })
-    };
-    eventually("the reload seals", async || is_waiting()).await;
+    server.process.logged("waiting for another process").await;
     assert_eq!(ask().await, 8);
     drop(folder);
     server.process.logged("reloaded the policy").await;
@@ -165,4 +160,23 @@ async fn the_old_version_serves_while_a_reload_seals_and_is_then_removed() {
     site.write("Tandem.toml", "handlers.add._ = 1");
     assert!(server.reload().await.contains("reloaded"));
     assert!(tables(&site).is_empty());
+}
+
+#[tokio::test]
+async fn longer_rows_are_not_taken_for_fewer() {
+    let server = shop(LARGE, "").start().await;
+    let padded = prices(LARGE, 1).replace('\n', &format!("{}\n", " ".repeat(30)));
+    server.site.write("prices.csv", padded);
+    assert!(server.reload().await.contains("reloaded"));
+}
+
+#[tokio::test]
+async fn a_library_that_seals_an_open_file_again_gets_its_new_rows() {
+    let site = shop(SMALL, "");
+    let (program, sealer) = (super::template(SMALL).program().unwrap(), Sealer::new(site.path()));
+    let data = Data::open(site.path().join("prices.csv")).unwrap();
+    sealer.seal(&program, "_", &data).unwrap();
+    site.write("prices.csv", prices(SMALL, 1));
+    sealer.seal(&program, "_", &data).unwrap();
+    assert!(!reads_its_rows(&site, SMALL, 1).await);
 }

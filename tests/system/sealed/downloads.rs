@@ -6,13 +6,14 @@ use std::sync::{Arc, Mutex};
 use serde_json::{Value, json};
 use tandem_http_server::Data;
 use tandem_http_server::client::Event;
+use tokio::io::AsyncReadExt;
 
 use super::{
-    LARGE, SMALL, cache_of, client, description, files_in, price, prices, shop, template,
-    version_of, with_named_key,
+    LARGE, SMALL, cache_of, client, description, entry_name, files_in, price, prices, shop,
+    template, version_of, with_named_key,
 };
-use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
-use crate::support::{CLIENT, Http, Process, Server, eventually, free_port, start_nginx};
+use crate::support::proxy::{Answer, Scripted, begin, body_of, forward, response};
+use crate::support::{CLIENT, Http, Process, Server, eventually, free_port, opening, start_nginx};
 
 type Ranges = Arc<Mutex<Vec<usize>>>;
 
@@ -141,7 +142,9 @@ async fn a_description_is_held_to_the_program_and_a_server_cannot_restart_a_clie
     let lies =
         numbers.into_iter().flat_map(|name| [0, u32::MAX].map(|number| with(name, number.into())));
     let cases = lies.chain([json!([honest, honest])]).map(|tables| (tables, "UnexpectedReply", 1));
-    for (tables, name, openings) in cases.chain([(json!([honest]), "TablesChanged", 7)]) {
+    for (tables, name, openings) in
+        cases.chain([(json!([honest]), "TablesChanged", 7), (json!("?"), "TablesChanged", 1)])
+    {
         let refusal =
             json!({"error": "TablesChanged", "args": "again", "tables": tables}).to_string();
         let (upstream, count) = (server.url.clone(), Arc::new(Mutex::new(0)));
@@ -194,13 +197,17 @@ async fn downloads_and_the_cache_keep_to_their_limits() {
         assert!(server.reload_by(nix::sys::signal::Signal::SIGUSR1).await.contains("reloaded"));
         let found = server.compute("price", "1", &["--cache-limit", "30kB"]).await;
         assert_eq!(found.result(), (1 + markup).to_string());
-        names.push(version_of(&description(&server.http, SMALL).await) + ".table");
+        names.push(entry_name(&server, SMALL, "table").await);
         std::fs::write(cache.join("own.table"), [0; 40_000]).unwrap();
     }
     let mut expected = vec![names[0].clone(), names[3].clone(), "own.table".into()];
     expected.sort();
     assert_eq!(Vec::from_iter(files_in(cache).into_keys()), expected);
     assert_eq!(server.compute("price", "1", &["--max-download", "0"]).await.result(), "4");
+
+    // A damaged entry is downloaded anew, and so is held to the limit too.
+    std::fs::write(cache_of(site).join(&names[3]), [0; 11_776]).unwrap();
+    server.compute("price", "1", &["--max-download", "0"]).await.assert_fails(1, &["the limit is"]);
 
     let unwritable = site.clone().env("XDG_CACHE_HOME", "/dev/null");
     assert_eq!(unwritable.compute(&server.url, "price", "1", &[]).await.result(), "4");
@@ -232,5 +239,26 @@ async fn replicas_behind_nginx_serve_one_table() {
     for _ in 0..2 {
         let rest = Http::new(&url).with("Range", "bytes=5-").get(&path).await;
         assert!(rest.status == 206 && rest.body == whole[5..]);
+        let found = price(client(site, &url), LARGE, 1).await.unwrap();
+        assert!([1, 8].contains(&found), "openings reach the replicas in turn");
     }
+}
+
+#[tokio::test]
+async fn a_download_that_nobody_reads_ends_with_its_version() {
+    let source = super::source(1_000_000);
+    let server = shop(SMALL, "").file("program.garble.rs", &source).start().await;
+    let program =
+        tandem_http_server::Template::checked(&source, "price").unwrap().program().unwrap();
+    let changes = json!({"client_version": "0.5.0", "protocol": "yao", "compiler": "native"});
+    let refusal = server.http.open(&opening(&program.native().unwrap(), changes)).await;
+    let path = format!("/tables/{}/table", version_of(&refusal.json()["tables"][0]));
+    let mut connection =
+        begin(&server.url, format!("GET {path} HTTP/1.1\r\nhost: a\r\n\r\n").as_bytes()).await;
+    connection.read_exact(&mut [0; 1000]).await.unwrap();
+
+    server.site.write("program.garble.rs", super::source(SMALL));
+    assert!(server.reload().await.contains("reloaded"));
+    let rest = tokio::io::copy(&mut connection, &mut tokio::io::sink()).await.unwrap_or(0);
+    assert!(rest < 30_000_000, "the table has 37 MB, and sockets hold a few");
 }

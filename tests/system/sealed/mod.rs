@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tandem_http_server::client::{Client, ClientBuilder, Error};
 use tandem_http_server::{Builder, Data, Offer, Protocol, Sealer, Template};
 
-use crate::support::{CLIENT, Http, Site, launch, opening};
+use crate::support::{CLIENT, Http, Server, Site, eventually, launch, opening, version_of};
 
 /// Large enough that private reads take fewer bytes than the table.
 const LARGE: usize = 20_000;
@@ -83,14 +83,10 @@ async fn description(http: &Http, capacity: usize) -> Value {
     refusal.assert_error(409, "TablesRequired", "").json()["tables"][0].take()
 }
 
-/// As `docs/tables.md` has it.
-fn version_of(description: &Value) -> String {
-    let numbers = ["capacity", "value_bits", "buckets", "slots", "column_buckets"]
-        .map(|name| (description[name].as_u64().unwrap() as u32).to_le_bytes());
-    let digests = ["permutation", "table_hash", "hint_hash"]
-        .map(|name| hex::decode(description[name].as_str().unwrap()).unwrap());
-    let bytes = [numbers.concat(), digests.concat()].concat();
-    hex::encode(blake3::derive_key("tandem_http_server sealed v1 version", &bytes))
+/// The file in which a client keeps a part of the server's table.
+async fn entry_name(server: &Server, capacity: usize, part: &str) -> String {
+    let url = format!("{}/{}", server.url, version_of(&description(&server.http, capacity).await));
+    format!("{}.{part}", blake3::hash(url.as_bytes()))
 }
 
 /// Each file of a folder, by name.
@@ -103,7 +99,7 @@ fn files_in(folder: PathBuf) -> BTreeMap<String, Vec<u8>> {
 
 #[tokio::test]
 async fn both_protocols_find_each_row_by_either_way_to_fetch() {
-    for (capacity, part) in [(SMALL, ".table"), (LARGE, ".hint")] {
+    for (capacity, part) in [(SMALL, "table"), (LARGE, "hint")] {
         let server = shop(capacity, "").start().await;
         for protocol in [Protocol::Yao, Protocol::Krrw18] {
             let client = client(&server.site, &server.url).protocol(protocol).build().unwrap();
@@ -115,12 +111,10 @@ async fn both_protocols_find_each_row_by_either_way_to_fetch() {
             }
         }
         let cached: Vec<_> = files_in(cache_of(&server.site)).into_keys().collect();
-        assert_eq!(cached, [version_of(&description(&server.http, capacity).await) + part]);
-        let log = server.process.log();
-        assert!(
-            log.matches("outcome=\"completed\"").count() == 10 && !log.contains("refused"),
-            "{log}"
-        );
+        assert_eq!(cached, [entry_name(&server, capacity, part).await]);
+        let completed = || server.process.log().matches("outcome=\"completed\"").count();
+        eventually("all are logged", async || completed() == 10).await;
+        assert!(!server.process.log().contains("refused"));
     }
 }
 
@@ -140,13 +134,18 @@ async fn the_command_downloads_once_and_takes_what_check_says() {
     assert_eq!(first - later, hint.len() as u64);
 
     let checked = server.site.run(crate::support::SERVER, &["check"]).await;
-    let hint = tandem_http_server::text::byte_size(hint.len() as u64);
+    let [buckets, height] = [23_552, 6];
+    let (hint, reads) =
+        (hint.len() as u64, 8 * u64::div_ceil(2 * buckets, height) + 4 * 16 * height);
+    let [hint, first, later] = [hint, hint + reads, reads].map(tandem_http_server::text::byte_size);
     for expected in [
         "SealedMap<u32, u16, 20000>: 20000 rows in `prices.csv`",
         &format!("a hint of {hint}"),
-        "1 lookup: ",
+        &format!(
+            "1 lookup: {first} more traffic in a client's first call and {later} in a later one"
+        ),
     ] {
-        assert!(checked.result().contains(expected), "{checked:?}");
+        assert!(checked.result().contains(expected), "{expected} in {checked:?}");
     }
 }
 
@@ -163,6 +162,8 @@ async fn a_table_of_millions_has_two_slots_to_a_bucket() {
         .compute("has", "[-3600000, -3, -2, 0, 3599998, 3600000]", &["--protocol", "yao"])
         .await;
     assert_eq!(found.result(), "([-3600000, -2, 0, 3599998])");
+    let hint = files_in(cache_of(&server.site)).pop_first().unwrap().1;
+    assert_eq!(hint.len(), 2816 * 16 * 56, "with one slot, the table would be four times as large");
 }
 
 #[tokio::test]

@@ -9,8 +9,8 @@ use super::{
     LARGE, SMALL, client, description, price, price_opening, prices, shop, version_of,
     with_named_key,
 };
-use crate::support::proxy::{Answer, Scripted, body_of, forward};
-use crate::support::{Http, Response, client_entry, envelope, quota};
+use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
+use crate::support::{Http, Response, client_entry, envelope, eventually, quota};
 
 fn held(description: &Value, reads: bool) -> Value {
     json!([{"version": version_of(description), "reads": reads}])
@@ -124,28 +124,54 @@ async fn a_table_goes_only_to_a_client_that_may_call_its_function() {
     assert!(spent.assert_error(429, "BudgetSpent", "").json()["tables"].is_null());
 }
 
+/// Replaces a text in a message by one of the same length.
+fn replace(message: &mut [u8], old: &str, new: &str) {
+    if let Some(at) = message.windows(old.len()).position(|window| window == old.as_bytes()) {
+        message[at..][..new.len()].copy_from_slice(new.as_bytes());
+    }
+}
+
 #[tokio::test]
 async fn a_server_sees_the_same_requests_for_any_key_even_if_it_spoils_some_buckets() {
     for capacity in [SMALL, LARGE] {
         let server = with_named_key(shop(capacity, "")).start().await;
-        let [asked, answered] = read_sizes(&description(&server.http, capacity).await);
+        let honest = description(&server.http, capacity).await;
+        let [asked, answered] = read_sizes(&honest);
+        // For a client that takes the whole table, half of its first half is spoilt, under a true hash.
+        let mut table =
+            server.http.get(&format!("/tables/{}/table", version_of(&honest))).await.body;
+        let (mut spoilt, quarter) = (honest.clone(), table.len() / 4);
+        if capacity == SMALL {
+            table[..quarter].fill(0);
+            let hash = blake3::derive_key("tandem_http_server sealed v1 table", &table);
+            spoilt["table_hash"] = hex::encode(hash).into();
+        }
+
         let (upstream, seen) = (server.url.clone(), Arc::new(Mutex::new(Vec::new())));
-        let noting = seen.clone();
-        let mock = Scripted::start(move |_, request| {
-            let (upstream, seen) = (upstream.clone(), noting.clone());
+        let shared = Arc::new((upstream, seen.clone(), honest, spoilt, table));
+        let mock = Scripted::start(move |_, mut request| {
+            let shared = shared.clone();
             async move {
-                let mut reply = forward(&upstream, &request).await;
+                let (upstream, seen, honest, spoilt, table) = &*shared;
                 let (head, body) = request.split_at(request.len() - body_of(&request).len());
-                if (asked..asked + 99).contains(&body.len()) && body[0] != b'{' {
-                    // Half of the first read's column.
-                    let start = reply.len() - body_of(&reply).len() + 16;
-                    reply[start..][..answered / 4].iter_mut().for_each(|byte| *byte ^= 0x55);
-                }
+                let is_reads = (asked..asked + 99).contains(&body.len()) && body[0] != b'{';
                 // Only a session's id is random.
                 let head = String::from_utf8_lossy(head);
                 let route =
                     head.split(' ').nth(1).filter(|path| path.len() != 37).map(str::to_owned);
-                seen.lock().unwrap().push((route, head.len(), body.len()));
+                seen.lock().unwrap().push((route.clone(), head.len(), body.len()));
+                if route.is_some_and(|path| path.ends_with("/table")) {
+                    return Answer::Send(response("200 OK", table));
+                }
+                replace(&mut request, &version_of(spoilt), &version_of(honest));
+                let mut reply = forward(upstream, &request).await;
+                let [old, new] = [honest, spoilt].map(|own| own["table_hash"].to_string());
+                replace(&mut reply, &old, &new);
+                if is_reads {
+                    // Half of the first read's column.
+                    let start = reply.len() - body_of(&reply).len() + 16;
+                    reply[start..][..answered / 4].iter_mut().for_each(|byte| *byte ^= 0x55);
+                }
                 Answer::Send(reply)
             }
         })
@@ -153,20 +179,62 @@ async fn a_server_sees_the_same_requests_for_any_key_even_if_it_spoils_some_buck
 
         let (mut traces, mut outcomes) = (BTreeSet::new(), BTreeSet::new());
         for item in [1, 2, 3, 4, 5, 0, 900_000, 900_001] {
-            let result =
-                price(client(&server.site, &mock.url).cache_limit(0), capacity, item).await;
-            outcomes.insert(match result {
-                Ok(price) => (u32::from(price)
-                    == if (1..9).contains(&item) { item + 7 } else { 0 })
-                .to_string(),
+            let (connections, client) = (mock.connections(), client(&server.site, &mock.url));
+            let expected = if (1..9).contains(&item) { item + 7 } else { 0 };
+            outcomes.insert(match price(client.cache_limit(0), capacity, item).await {
+                Ok(price) => ("a result".into(), u32::from(price) == expected),
                 Err(error) => {
-                    format!("{} {}", error.name(), error.to_string().contains("damaged table"))
+                    (error.name().to_owned(), error.to_string().contains("damaged table"))
                 }
             });
-            traces.insert(std::mem::take(&mut *seen.lock().unwrap()));
+            let requests = std::mem::take(&mut *seen.lock().unwrap());
+            traces.insert((requests, mock.connections() - connections, mock.open_connections()));
         }
         assert_eq!(traces.len(), 1, "{traces:?}");
-        let expected = if capacity == LARGE { &["Panic true", "true"][..] } else { &["true"] };
-        assert_eq!(Vec::from_iter(outcomes), expected);
+        assert_eq!(Vec::from_iter(outcomes), [("Panic".into(), true), ("a result".into(), true)]);
     }
+}
+
+#[tokio::test]
+async fn once_a_session_has_begun_no_refusal_makes_the_client_start_again() {
+    let server = shop(LARGE, "").start().await;
+    let tables = [description(&server.http, LARGE).await];
+    let refusal = json!({"error": "TablesChanged", "args": "", "tables": tables}).to_string();
+    let mock = Scripted::relay(&server.url, move |_, reply| match body_of(&reply).len() {
+        300_000.. => Answer::Send(response("409 Conflict", refusal.as_bytes())),
+        _ => Answer::Send(reply),
+    })
+    .await;
+    let error = price(client(&server.site, &mock.url), LARGE, 1).await.unwrap_err();
+    assert_eq!(error.name(), "TablesChanged");
+    eventually("it is logged", async || server.process.log().contains("outcome=")).await;
+    let log = server.process.log();
+    // The private reads are no flight of the protocol, whose numbers a quota of failures relies on.
+    assert!(log.matches("outcome=").count() == 1 && log.contains("last_flight=\"A1\""), "{log}");
+}
+
+#[tokio::test]
+async fn asking_for_the_tables_compiles_nothing_and_reads_take_their_memory_from_the_budget() {
+    let source = "const M: usize = PARTY_1::M;
+        pub fn f(all: SealedSet<u32, 200_000>, own: [u32; M]) -> bool { all.contains(&own[0]) }";
+    let policy = "functions.f.client_constants = { M = 9 }\nhandlers.f._ = [1]";
+    let server =
+        shop(SMALL, "").file("program.garble.rs", source).file("Tandem.toml", policy).start().await;
+    let template = tandem_http_server::Template::checked(source, "f").unwrap();
+    let program = template.with_constant("M", 2).unwrap().program().unwrap();
+    let changes = json!({"client_version": "0.5.0", "protocol": "yao", "compiler": "native", "constants": {"M": 2}});
+    let mut opening = crate::support::opening(&program, changes);
+    let mut with_wrong_hash = opening.clone();
+    with_wrong_hash["circuit_hash"] = json!(vec![0; 32]);
+    let refusal = server.http.open(&with_wrong_hash).await;
+    let table = refusal.assert_error(409, "TablesRequired", "").json()["tables"][0].take();
+
+    let mut reserved = Vec::new();
+    for reads in [false, false, true] {
+        opening["tables"] = held(&table, reads);
+        server.http.open(&opening).await.session();
+        reserved.push(server.metric("tandem_memory_reserved_bytes").await);
+    }
+    let for_reads = (reserved[2] - reserved[1]) as usize;
+    assert!(for_reads > read_sizes(&table)[0] && reserved[1] > reserved[0], "{reserved:?}");
 }

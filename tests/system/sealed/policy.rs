@@ -78,6 +78,7 @@ async fn a_mistake_stops_check_and_start_up_alike_and_shows_no_row() {
                 .into(),
             &["inputs", "SealedMap<u32, u16, 300>"],
         ),
+        ("Tandem.toml", "handlers.price._ = { path = 'prices.csv' }".into(), &["`file` or `env`"]),
         ("program.garble.rs", open_capacity, &["constants"]),
     ] {
         let site = shop(SMALL, "").file(file, contents);
@@ -114,4 +115,11 @@ async fn echo_mode_refuses_a_collection_by_name() {
     let elsewhere = Site::empty().file("program.garble.rs", source(SMALL));
     let output = elsewhere.compute(&server.url, "price", "1", &["--metadata", "[(1, 2)]"]).await;
     output.assert_fails(1, &["echo server", "SealedMap<u32, u16, 300>"]);
+}
+
+#[tokio::test]
+async fn a_table_that_no_memory_holds_is_refused_before_its_rows_are_read() {
+    let source = source(1 << 30).replace("u16", "[u64; 32]").replace("unwrap_or(0)", "unwrap()");
+    let output = shop(SMALL, "").file("program.garble.rs", source).run(SERVER, &[]).await;
+    output.assert_fails(2, &["of memory", "lower the capacity"]);
 }

@@ -18,7 +18,7 @@ pub use self::process::memory_of;
 pub use self::process::{Output, Process, free_port, run};
 pub use self::services::{Service, StoreKind, find_program};
 pub use self::site::{Server, Site, launch, published_server};
-pub use self::wire::{Dialog, Http, Response, envelope, opening};
+pub use self::wire::{Dialog, Http, Response, envelope, opening, version_of};
 
 pub const SERVER: &str = env!("CARGO_BIN_EXE_tandem_http_server");
 pub const CLIENT: &str = env!("CARGO_BIN_EXE_tandem_http_client");
