@@ -2,8 +2,8 @@ use std::sync::LazyLock;
 
 use super::assert_quotes_nothing;
 use crate::value::{
-    self, Collection, Data, FloatType, IdKind, IntType, Notation, Output, Reading, Type, Value,
-    Variant,
+    self, Collection, Data, FloatType, IdKind, IntType, Notation, Output, Reading, SealedType,
+    Type, Value, Variant,
 };
 
 static TYPES: LazyLock<Vec<Type>> = LazyLock::new(|| {
@@ -52,9 +52,9 @@ pub fn data(input: &[u8]) {
         b't' => "a.tsv",
         _ => "a",
     };
+    let choose = |data: Data| if choice.is_ascii_uppercase() { data.column("name") } else { data };
     let open = |bytes: &[u8]| {
-        let data = Data::named(file_name, bytes).inspect_err(assert_quotes_nothing).ok()?;
-        Some(if choice.is_ascii_uppercase() { data.column("name") } else { data })
+        Data::named(file_name, bytes).inspect_err(assert_quotes_nothing).ok().map(choose)
     };
     let Some(data) = open(bytes) else { return };
     // What is packed has targets of its own.
@@ -77,6 +77,37 @@ pub fn data(input: &[u8]) {
         }
     }
     assert_keys_agree(&data);
+    let streamed = choose(Data::in_pieces(file_name, bytes, usize::MAX, 4 + bytes.len() % 13));
+    let (id, integer) = (Type::Id(IdKind::Caseless), Type::Int(IntType::I16));
+    for (key, value) in [
+        (&id, None),
+        (&integer, None),
+        (&id, Some(Type::Float(FloatType::F32))),
+        (&integer, Some(Type::Option(id.clone().into()))),
+    ] {
+        assert_streams_alike(
+            &data,
+            &streamed,
+            SealedType { key: key.clone(), value, capacity: Some(6) },
+        );
+    }
+}
+
+/// A stream gives what the whole text does, and a sealed set what a set does.
+fn assert_streams_alike(whole: &Data, streamed: &Data, sealed: SealedType) {
+    let read = |data, ty: &Type| {
+        let reading = value::read(data, ty).inspect_err(assert_quotes_nothing).ok();
+        reading.map(|Reading { value, notes }| (value, notes))
+    };
+    let set = sealed.value.is_none().then(|| Type::Set(sealed.key.clone().into(), 6));
+    let ty = Type::Sealed(Box::new(sealed));
+    let reading = read(whole, &ty);
+    assert!(reading == read(streamed, &ty), "{ty}");
+    if let Some(set) = set {
+        let count = |(value, _): (Value, _), ty| value::preview(&value, ty)["count"].as_u64();
+        let in_set = read(whole, &set).map(|reading| count(reading, &set));
+        assert_eq!(reading.map(|reading| count(reading, &ty)), in_set, "{ty}");
+    }
 }
 
 fn assert_no_row_is_lost(text: &str, reading: &Reading, ty: &Type) {

@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// A format is judged by this many bytes at its start.
-const HEAD: usize = 4096;
+pub(crate) const HEAD: usize = 4096;
 
 pub(crate) struct Foreign {
     name: &'static str,
@@ -137,7 +137,8 @@ impl Foreign {
         })
     }
 
-    pub(crate) fn of_text(text: &str) -> Option<&'static Self> {
+    /// `text` may be only the start, and `ending` only the end.
+    pub(crate) fn of_text(text: &str, ending: &str) -> Option<&'static Self> {
         let is_remark = |line: &str| line.starts_with(['#', '!', ';']) || line.starts_with("-- ");
         let lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !is_remark(line));
         let lines: Vec<_> = lines.take(32).collect();
@@ -145,7 +146,7 @@ impl Foreign {
             Sign::Opening(openings) => lines.first().is_some_and(|line| opens(line, openings)),
             Sign::MostLines(fits) => most(&lines, fits),
             Sign::Lines(fits) => fits(&lines),
-            Sign::LastLine(fits) => text.trim_end().lines().next_back().is_some_and(fits),
+            Sign::LastLine(fits) => ending.trim_end().lines().next_back().is_some_and(fits),
             _ => false,
         })
     }
@@ -288,7 +289,8 @@ mod tests {
         ];
         assert_eq!(samples.len(), FORMATS.len());
         for ((sample, name), format) in samples.iter().zip(FORMATS) {
-            let as_text = || Foreign::of_text(str::from_utf8(sample).ok()?);
+            let as_text =
+                || str::from_utf8(sample).ok().and_then(|text| Foreign::of_text(text, text));
             let found = Foreign::of_bytes(sample).or_else(as_text).map(|found| found.name);
             assert_eq!(found, Some(format.name));
             assert!(format.name.contains(name), "{name}");
@@ -308,7 +310,7 @@ mod tests {
             "Note: one\nNote: two",
             "",
         ] {
-            let found = Foreign::of_bytes(text.as_bytes()).or(Foreign::of_text(text));
+            let found = Foreign::of_bytes(text.as_bytes()).or(Foreign::of_text(text, text));
             assert!(found.is_none(), "{text}");
         }
     }

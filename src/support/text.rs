@@ -36,46 +36,113 @@ pub(crate) fn check_size(size: u64) -> io::Result<()> {
 /// A legacy code page cannot be told from another, so it is an error that names the line. The
 /// error for a well-known binary format names that.
 pub fn decode(bytes: &[u8]) -> io::Result<String> {
-    if let Some(format) = Foreign::of_bytes(bytes) {
-        return Err(io::Error::new(io::ErrorKind::InvalidData, format.to_string()));
-    }
-    let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err("it is UTF-32".to_owned()),
-        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => utf16(bytes, u16::from_be_bytes),
-        _ => str::from_utf8(bytes).map(str::to_owned).map_err(|error| {
-            if has_control_bytes(bytes) {
-                return "it is binary data, and not text".to_owned();
-            }
-            let line = line_of(bytes, error.valid_up_to());
-            format!(
-                "line {line} is not UTF-8, probably because of a legacy code page such as \
-                 Windows-1252"
-            )
-        }),
-    };
-    let invalid = |cause| {
-        io::Error::new(io::ErrorKind::InvalidData, format!("{cause}; save the file as UTF-8"))
-    };
-    let mut text = text.map_err(invalid)?;
+    let mut text = String::new();
+    Encoding::of(bytes)?.decode(bytes, true, 1, &mut text)?;
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
-    // DOS marks the end of a file with Ctrl-Z, and `copy a+b` still adds one.
-    if let Some(before) = text.trim_end_matches(['\r', '\n']).strip_suffix('\u{1a}') {
-        text.truncate(before.trim_end_matches('\u{1a}').len());
-    }
+    text.truncate(without_end_mark(&text).len());
     // Classic Mac OS line ends. CRLF stays, because it can change a Garble circuit's hash.
     Ok(if !text.contains('\n') && text.contains('\r') { text.replace('\r', "\n") } else { text })
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
-    let (units, odd_byte) = bytes.as_chunks();
-    let text: Result<String, _> = char::decode_utf16(units.iter().copied().map(unit)).collect();
-    text.ok().filter(|_| odd_byte.is_empty()).ok_or_else(|| "it is damaged UTF-16".to_owned())
+/// DOS marks the end of a file with Ctrl-Z, and `copy a+b` still adds one.
+pub(crate) fn without_end_mark(text: &str) -> &str {
+    let before = text.trim_end_matches(['\r', '\n']).strip_suffix('\u{1a}');
+    before.map_or(text, |before| before.trim_end_matches('\u{1a}'))
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Encoding {
+    Utf8 { looks_binary: bool },
+    Utf16 { is_big_endian: bool },
+}
+
+impl Encoding {
+    /// That of a file with this `start`.
+    pub(crate) fn of(start: &[u8]) -> io::Result<Self> {
+        if let Some(format) = Foreign::of_bytes(start) {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, format.to_string()));
+        }
+        match start {
+            [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => Err(undecodable("it is UTF-32")),
+            [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => Ok(Self::Utf16 { is_big_endian: false }),
+            [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => Ok(Self::Utf16 { is_big_endian: true }),
+            _ => Ok(Self::Utf8 { looks_binary: has_control_bytes(start) }),
+        }
+    }
+
+    /// Adds `bytes`, which start in that `line`, to `text`. It gives how many it has used, which may
+    /// leave a part of a character unless they are the last.
+    pub(crate) fn decode(
+        self,
+        bytes: &[u8],
+        are_last: bool,
+        line: usize,
+        text: &mut String,
+    ) -> io::Result<usize> {
+        match self {
+            Self::Utf8 { looks_binary } => match str::from_utf8(bytes) {
+                Ok(decoded) => {
+                    text.push_str(decoded);
+                    Ok(bytes.len())
+                }
+                Err(error) if error.error_len().is_none() && !are_last => {
+                    self.decode(&bytes[..error.valid_up_to()], true, line, text)
+                }
+                Err(_) if looks_binary => Err(undecodable("it is binary data, and not text")),
+                Err(error) => Err(undecodable(format_args!(
+                    "line {} is not UTF-8, probably because of a legacy code page such as \
+                     Windows-1252",
+                    line - 1 + line_of(bytes, error.valid_up_to())
+                ))),
+            },
+            Self::Utf16 { is_big_endian } => {
+                let unit = |pair: &[u8; 2]| {
+                    if is_big_endian {
+                        u16::from_be_bytes(*pair)
+                    } else {
+                        u16::from_le_bytes(*pair)
+                    }
+                };
+                let damaged = || undecodable("it is damaged UTF-16");
+                let units = match bytes.as_chunks() {
+                    (_, [_]) if are_last => return Err(damaged()),
+                    // The first half of a surrogate pair waits for the second.
+                    ([units @ .., last], _) if !are_last && unit(last) >> 10 == 0xd800 >> 10 => {
+                        units
+                    }
+                    (units, _) => units,
+                };
+                for character in char::decode_utf16(units.iter().map(unit)) {
+                    text.push(character.map_err(|_| damaged())?);
+                }
+                Ok(2 * units.len())
+            }
+        }
+    }
+}
+
+fn undecodable(cause: impl std::fmt::Display) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, format!("{cause}; save the file as UTF-8"))
+}
+
+/// Makes room for `more` bytes. A string that grew by itself would leave a copy in freed memory.
+pub(crate) fn reserve(text: &mut Zeroizing<String>, more: usize) {
+    if text.capacity() - text.len() < more {
+        let mut larger = String::with_capacity((text.len() + more).max(2 * text.capacity()));
+        larger.push_str(text);
+        *text = larger.into();
+    }
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.
 pub(crate) fn line_of(text: &[u8], offset: usize) -> usize {
-    1 + text.iter().take(offset).filter(|byte| **byte == b'\n').count()
+    1 + count_line_feeds(&text[..offset.min(text.len())])
+}
+
+pub(crate) fn count_line_feeds(text: &[u8]) -> usize {
+    // Sums that fit a byte are vectorised well.
+    let count = |part: &[u8]| part.iter().map(|byte| u8::from(*byte == b'\n')).sum::<u8>();
+    text.chunks(128).map(count).map(usize::from).sum()
 }
 
 /// Whether a character could steer a terminal, split a line or reorder the text around it.

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Cursor;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::{fmt, io};
 
 use serde::Serialize;
@@ -12,7 +12,10 @@ use zeroize::Zeroizing;
 use super::error::LiteralError;
 use super::file::OpenFile;
 use super::format::Format;
+use super::read::Reading;
+use super::sealed::SealedType;
 use super::serialized::Serialized;
+use super::stream::Sizes;
 use super::unpack::{self, Unpacked};
 use crate::support::text;
 
@@ -38,6 +41,8 @@ pub struct Data {
     pub(super) key: Option<String>,
     /// As its owner has stated it.
     pub(super) format: Option<Format>,
+    /// See [`Self::read_once`].
+    pub(super) kept: Option<Arc<OnceLock<(SealedType, Reading)>>>,
 }
 
 pub(super) enum Content {
@@ -83,7 +88,7 @@ impl Data {
         let path = path.as_ref();
         let file = File::open(path)?;
         Ok(Self::new(if file.metadata()?.is_file() {
-            Content::File(OpenFile::new(path, file))
+            Content::File(OpenFile::new(path, file, Sizes::USUAL))
         } else {
             Content::Text(unpack::open(path, Cursor::new(&*text::read_bytes(file, 0)?))?)
         }))
@@ -107,7 +112,7 @@ impl Data {
     /// table its number from 1, such as `"2"`.
     #[must_use]
     pub fn column(self, name: impl Into<String>) -> Self {
-        Self { column: Some(name.into()), ..self }
+        Self { column: Some(name.into()), kept: None, ..self }
     }
 
     /// Takes a `SealedMap`'s keys from this column of a table, in place of the first, or from this
@@ -115,13 +120,28 @@ impl Data {
     /// For a `SealedSet` the two are the same, and any other type refuses this.
     #[must_use]
     pub fn key(self, name: impl Into<String>) -> Self {
-        Self { key: Some(name.into()), ..self }
+        Self { key: Some(name.into()), kept: None, ..self }
     }
 
     /// Reads the text in this format alone, whatever its file is called and whatever it looks like.
     #[must_use]
     pub fn format(self, format: Format) -> Self {
-        Self { format: Some(format), ..self }
+        Self { format: Some(format), kept: None, ..self }
+    }
+
+    /// Keeps a sealed collection's rows once they are read, for a command that checks its input and
+    /// then uses it. Choosing a column or a format afterwards undoes this.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn read_once(self) -> Self {
+        Self { kept: Some(Arc::default()), ..self }
+    }
+
+    /// As [`open`](Self::open), with a head and pieces of these many bytes.
+    #[cfg(any(fuzzing, test))]
+    pub(crate) fn in_pieces(file_name: &str, bytes: &[u8], head: usize, piece: usize) -> Self {
+        let (handle, sizes) = (Cursor::new(bytes.to_vec()), Sizes { head, piece });
+        Self::new(Content::File(OpenFile::new(Path::new(file_name), handle, sizes)))
     }
 
     /// Hashes all that a reading depends on but the type, and says whether it could. An open file is
@@ -160,7 +180,7 @@ impl Data {
     }
 
     fn new(content: Content) -> Self {
-        Self { content: Arc::new(content), column: None, key: None, format: None }
+        Self { content: Arc::new(content), column: None, key: None, format: None, kept: None }
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::error::LiteralError;
 use super::name::Name;
-use crate::support::text::line_of;
+use crate::support::text::count_line_feeds;
 
 pub(super) type Read<T> = Result<T, Fault>;
 
@@ -25,18 +25,52 @@ pub(super) enum Location {
     LineAndColumn(usize, usize),
 }
 
-impl Location {
-    /// The location of the byte at `offset`.
-    pub(super) fn in_text(text: &str, offset: usize) -> Self {
+/// Where a piece of a text starts within the whole.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub(super) line: usize,
+    /// What comes before it in its line.
+    characters: usize,
+    bytes: usize,
+    /// The whole has several lines, even if the piece does not.
+    has_lines: bool,
+}
+
+impl Origin {
+    pub(super) const START: Self = Self::of_line(1, false);
+
+    pub(super) const fn of_line(line: usize, has_lines: bool) -> Self {
+        Self { line, characters: 0, bytes: 0, has_lines }
+    }
+
+    /// Where `text` ends, if it starts here.
+    pub(super) fn after(self, text: &str) -> Self {
+        let (start, last_line) = match text.rsplit_once('\n') {
+            Some((_, last_line)) => {
+                (Self::of_line(self.line + count_line_feeds(text.as_bytes()), true), last_line)
+            }
+            None => (self, text),
+        };
+        let characters = start.characters + last_line.chars().count();
+        Self { characters, bytes: start.bytes + last_line.len(), ..start }
+    }
+
+    /// The location of the byte at `offset` in the piece `text`.
+    pub(super) fn locate(self, text: &str, offset: usize) -> Location {
         // The end of the text is where its last line ends, whatever blanks follow.
         let text = text.trim_end();
-        let before = &text[..text.floor_char_boundary(offset)];
-        let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
-        if text.contains('\n') {
-            Self::LineAndColumn(line_of(text.as_bytes(), before.len()), column)
+        let end = self.after(&text[..text.floor_char_boundary(offset)]);
+        if end.has_lines || text.contains('\n') {
+            Location::LineAndColumn(end.line, end.characters + 1)
         } else {
-            Self::Character(column)
+            Location::Character(end.characters + 1)
         }
+    }
+
+    /// The location of a line of the piece, and of a column in bytes.
+    pub(super) fn shift(self, line: usize, column: usize) -> Location {
+        let before = if line > 1 { 0 } else { self.bytes };
+        Location::LineAndColumn(self.line - 1 + line, (before + column).max(1))
     }
 }
 
@@ -63,6 +97,10 @@ impl Fault {
 
     pub(super) fn expected(what: impl fmt::Display) -> Self {
         Self::new(format_args!("expected {what}"))
+    }
+
+    pub(super) fn not_streamed() -> Self {
+        Self::new("only a sealed collection can be read in pieces")
     }
 
     pub(super) fn for_missing_value(self) -> Self {
@@ -98,6 +136,14 @@ impl Fault {
 
     pub(super) fn in_item(self, index: usize) -> Self {
         self.within(Step::Item(index))
+    }
+
+    /// For an error in a piece of a collection, which had `count` items before that piece.
+    pub(super) fn after_items(mut self, count: usize) -> Self {
+        if let Some(Step::Item(index)) = self.path.last_mut() {
+            *index += count;
+        }
+        self
     }
 
     pub(super) fn in_position(self, index: usize) -> Self {

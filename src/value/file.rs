@@ -1,23 +1,34 @@
 //! A file that is opened at once, and read when its type is known.
 
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::fault::{self, Fault};
+use super::stream::Sizes;
 use super::unpack::{self, Unpacked};
+
+/// A file, or in a test its bytes.
+pub(super) trait Handle: Read + Seek + Send {}
+
+impl<T: Read + Seek + Send> Handle for T {}
 
 pub(super) struct OpenFile {
     /// It only suggests a format, since another file may have this name by now.
     pub(super) name: PathBuf,
-    handle: Mutex<File>,
-    whole: OnceLock<io::Result<Unpacked>>,
+    pub(super) sizes: Sizes,
+    handle: Mutex<Box<dyn Handle>>,
+    whole: OnceLock<Result<Unpacked, String>>,
 }
 
 impl OpenFile {
-    pub(super) fn new(name: &Path, handle: File) -> Self {
-        Self { name: name.into(), handle: handle.into(), whole: OnceLock::new() }
+    pub(super) fn new(name: &Path, handle: impl Handle + 'static, sizes: Sizes) -> Self {
+        Self {
+            name: name.into(),
+            sizes,
+            handle: Mutex::new(Box::new(handle)),
+            whole: OnceLock::new(),
+        }
     }
 
     /// From the start. Any number of them can be in use at once.
@@ -27,21 +38,21 @@ impl OpenFile {
 
     /// All its text, within the limits of any file. It is read only once.
     pub(super) fn whole(&self) -> fault::Read<&Unpacked> {
-        let whole = self.whole.get_or_init(|| unpack::open(&self.name, self.reader()));
-        whole.as_ref().map_err(Fault::new)
+        let read = || unpack::open(&self.name, self.reader()).map_err(|error| error.to_string());
+        self.whole.get_or_init(read).as_ref().map_err(Fault::new)
     }
 }
 
 pub(super) struct Reader<'a> {
-    handle: &'a Mutex<File>,
+    handle: &'a Mutex<Box<dyn Handle>>,
     position: u64,
 }
 
 impl Reader<'_> {
-    fn with<T>(&self, act: impl FnOnce(&mut File) -> io::Result<T>) -> io::Result<T> {
+    fn with<T>(&self, act: impl FnOnce(&mut dyn Handle) -> io::Result<T>) -> io::Result<T> {
         let mut file = self.handle.lock().unwrap_or_else(PoisonError::into_inner);
         file.seek(SeekFrom::Start(self.position))?;
-        act(&mut file)
+        act(&mut **file)
     }
 }
 

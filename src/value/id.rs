@@ -1,8 +1,9 @@
 //! Text that stands on the wires as a 64-bit hash.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use blake3::hazmat::{ContextKey, HasherExt, hash_derive_key_context};
 use serde::{Deserialize, Serialize};
 use unicase::UniCase;
 use unicode_normalization::UnicodeNormalization;
@@ -35,7 +36,17 @@ impl IdKind {
 
     /// The first eight bytes, big-endian, of the key that BLAKE3 derives from the normal form.
     pub(crate) fn hash(self, text: &str) -> u64 {
-        let key = blake3::derive_key(LABEL, self.normal_form(visible(text)).as_bytes());
+        static CONTEXT: LazyLock<ContextKey> = LazyLock::new(|| hash_derive_key_context(LABEL));
+        let (text, mut hasher) = (visible(text), blake3::Hasher::new_from_context_key(&CONTEXT));
+        // ASCII is normalised already, and folding only lowers its capitals.
+        let folds = self == Self::Caseless
+            && text.bytes().fold(false, |any, byte| any | byte.is_ascii_uppercase());
+        match (text.is_ascii(), folds) {
+            (true, false) => hasher.update(text.as_bytes()),
+            (true, true) => hasher.update(Zeroizing::new(text.to_ascii_lowercase()).as_bytes()),
+            (false, _) => hasher.update(self.normal_form(text).as_bytes()),
+        };
+        let key: [u8; 32] = hasher.finalize().into();
         u64::from_be_bytes(std::array::from_fn(|index| key[index]))
     }
 
@@ -63,14 +74,14 @@ impl fmt::Display for IdKind {
 pub(crate) struct Id {
     pub(crate) kind: IdKind,
     pub(crate) number: u64,
-    text: Option<Arc<Zeroizing<String>>>,
+    text: Option<Arc<Zeroizing<Box<str>>>>,
 }
 
 impl Id {
     pub(crate) const BITS: usize = 64;
 
     pub(crate) fn of_text(kind: IdKind, text: &str) -> Self {
-        let kept = Arc::new(Zeroizing::new(visible(text).to_owned()));
+        let kept = Arc::new(Zeroizing::new(visible(text).into()));
         Self { kind, number: kind.hash(text), text: Some(kept) }
     }
 
@@ -79,7 +90,7 @@ impl Id {
     }
 
     pub(crate) fn text(&self) -> Option<&str> {
-        self.text.as_ref().map(|text| text.as_str())
+        self.text.as_deref().map(|text| &***text)
     }
 
     pub(super) fn hex(&self) -> String {

@@ -35,6 +35,7 @@ mod serialized;
 mod size;
 mod sorter;
 mod spelling;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod text;

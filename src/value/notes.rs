@@ -139,13 +139,17 @@ impl Notes {
         outcome
     }
 
-    /// Adds the notes of a trial reading that has succeeded.
+    /// Adds the notes of a later piece, or of a trial reading that has succeeded.
     pub(super) fn absorb(&mut self, other: Self) {
         self.sentences.extend(other.sentences);
         other.tallies.into_iter().for_each(|tally| self.add(tally));
     }
 
-    pub(super) fn finish(self) -> Vec<String> {
+    pub(super) fn finish(mut self) -> Vec<String> {
+        // What was dropped from lines comes first, in whichever piece of a stream it was found.
+        self.tallies.sort_by_key(|tally| {
+            !matches!(tally.finding, Finding::Comment | Finding::MayBeComment | Finding::Trimmed)
+        });
         let told = self.tallies.into_iter().map(|Tally { finding, count, first, item }| {
             let place = match (first, item) {
                 (Some(place), _) => place.to_string(),

@@ -72,6 +72,18 @@ fn is_gap(value: &Value) -> bool {
 
 fn review_id(text: &str, notes: &mut Notes) -> Read<()> {
     check_intact(text)?;
+    // Most ids are a word, a number, a host or an address, of which only a few findings can be true.
+    let is_plain =
+        |byte: u8| byte.is_ascii_alphanumeric() | matches!(byte, b'@' | b'.' | b'_' | b'+' | b'-');
+    if text.bytes().fold(true, |all, byte| all & is_plain(byte))
+        && text.starts_with(|first: char| first.is_ascii_alphanumeric() || first == '+')
+        && Missing::of(text).is_none()
+        && !text.ends_with(".0")
+        && !text.ends_with(".00")
+        && !(text.starts_with(|first: char| first.is_ascii_digit()) && is_pattern(text))
+    {
+        return Ok(());
+    }
     let is_digits = |part: &str| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit());
     let is_float = text
         .trim_start_matches('-')

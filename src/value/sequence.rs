@@ -140,6 +140,40 @@ pub(super) fn gather_sealed(
     items.finish("item")
 }
 
+/// What takes the items of a stream. Each piece fills one of its own, on any thread.
+pub(super) trait Sink: Send + Sync + Sized {
+    /// Another for the same type.
+    fn empty(&self) -> Self;
+
+    /// Does the work that needs no other piece.
+    fn sorted(self) -> Self;
+
+    /// Takes in the next piece, and says whether more are of any use.
+    fn absorb(&mut self, next: Read<Self>) -> Read<bool>;
+}
+
+impl Sink for Gathered<'_> {
+    fn empty(&self) -> Self {
+        self.sequence.gather_only(self.sorter.as_ref().and_then(Sorter::sought))
+    }
+
+    fn sorted(mut self) -> Self {
+        self.sorter.iter_mut().for_each(Sorter::sort);
+        self
+    }
+
+    fn absorb(&mut self, next: Read<Self>) -> Read<bool> {
+        let next = next.map_err(|fault| fault.after_items(self.given))?;
+        let (Some(sorter), Some(later)) = (&mut self.sorter, next.sorter) else {
+            return Err(Fault::not_streamed());
+        };
+        sorter.absorb(later);
+        self.given += next.given;
+        self.count += next.count;
+        Ok(!sorter.is_done())
+    }
+}
+
 /// The items of a set so far.
 #[derive(Default)]
 pub(super) struct Seen(HashSet<blake3::Hash>);

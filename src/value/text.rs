@@ -48,8 +48,5 @@ pub(super) fn check_intact(word: &str) -> Read<()> {
             "text, found a formula, or the `####` of a column that is too narrow",
         ));
     }
-    match Spelling::of(word) {
-        Some(number) if word.contains('+') => number.check_digits(),
-        _ => Ok(()),
-    }
+    word.contains('+').then(|| Spelling::of(word)).flatten().map_or(Ok(()), Spelling::check_digits)
 }

@@ -30,8 +30,18 @@ pub(crate) fn data(
     column: Option<&str>,
     format: Option<Format>,
 ) -> Result<Data, String> {
+    data_with(|path| Data::file(path), argument, column, format)
+}
+
+/// Like [`data`], with `open` for a file.
+pub(crate) fn data_with(
+    open: fn(&str) -> std::io::Result<Data>,
+    argument: &str,
+    column: Option<&str>,
+    format: Option<Format>,
+) -> Result<Data, String> {
     let data = match argument.strip_prefix('@') {
-        Some(path) => Data::file(path)
+        Some(path) => open(path)
             .map_err(|error| format!("cannot read {}: {error}", text::printable(path, 400)))?,
         None if argument == "-" => {
             standard_input().map_err(|error| format!("cannot read standard input: {error}"))?

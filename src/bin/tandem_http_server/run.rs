@@ -26,7 +26,10 @@ pub(crate) struct Run {
     /// The column that holds the server's input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     server_column: Option<String>,
-    /// The column that holds the client's
+    /// The column that holds the keys of the server's SealedMap [default: the first]
+    #[arg(long, value_name = "NAME")]
+    server_key_column: Option<String>,
+    /// The column that holds the client's input
     #[arg(long, visible_alias = "column", value_name = "NAME")]
     client_column: Option<String>,
     /// The format of the server's input [default: by its name and its content]
@@ -61,11 +64,14 @@ impl Run {
             template = template.with_constant(name, *value).map_err(in_file)?;
         }
         let mut inputs = Vec::new();
-        for (party, argument, column, format) in [
-            (Party::Server, &self.server, &self.server_column, self.server_format),
-            (Party::Client, &self.client, &self.client_column, self.client_format),
-        ] {
-            let data = argument::data(argument, column.as_deref(), format).map_err(mistake)?;
+        for (party, argument) in [(Party::Server, &self.server), (Party::Client, &self.client)] {
+            let data = match party {
+                Party::Server => self.server_data(template.shape(party)["kind"] == "sealed"),
+                Party::Client => {
+                    argument::data(argument, self.client_column.as_deref(), self.client_format)
+                }
+            };
+            let data = data.map_err(mistake)?;
             let invalid = |error| match party {
                 Party::Server => self.explain(RunError::ContributorInput(error)),
                 Party::Client => self.explain(RunError::EvaluatorInput(error)),
@@ -79,6 +85,14 @@ impl Run {
         let program = template.program().map_err(in_file)?;
         program.preferred().map_err(in_file)?;
         Ok((program, inputs))
+    }
+
+    fn server_data(&self, is_sealed: bool) -> Result<Data, String> {
+        let open: fn(&str) -> _ =
+            if is_sealed { |path| Data::open(path) } else { |path| Data::file(path) };
+        let column = self.server_column.as_deref();
+        let data = argument::data_with(open, &self.server, column, self.server_format)?;
+        Ok(self.server_key_column.iter().fold(data, Data::key).read_once())
     }
 
     fn explain(&self, error: RunError) -> Failure {

@@ -2,25 +2,29 @@
 
 use std::fmt;
 
-use crate::value::fault::{Fault, Location, Read};
+use crate::value::fault::{Fault, Location, Origin, Read};
 use crate::value::types::Type;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'a> {
     text: &'a str,
+    origin: &'a Origin,
     pub(super) rest: &'a str,
 }
 
 impl<'a> Cursor<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        let text = text.trim_start_matches('\u{feff}');
-        Self { text, rest: text }
+        Self::at(text.trim_start_matches('\u{feff}'), &Origin::START)
+    }
+
+    pub(super) fn at(text: &'a str, origin: &'a Origin) -> Self {
+        Self { text, origin, rest: text }
     }
 
     /// Of the next token.
     pub(super) fn place(mut self) -> Location {
         self.skip_blanks();
-        Location::in_text(self.text, self.text.len() - self.rest.len())
+        self.origin.locate(self.text, self.text.len() - self.rest.len())
     }
 
     pub(super) fn locate<T>(self, outcome: Read<T>) -> Read<T> {
@@ -33,7 +37,7 @@ impl<'a> Cursor<'a> {
     }
 
     pub(super) fn skip_blanks(&mut self) {
-        loop {
+        while !self.rest.starts_with(|first: char| first.is_ascii_graphic() && first != '/') {
             self.rest = self.rest.trim_start();
             self.rest = if self.rest.starts_with("//") {
                 self.rest.split_once('\n').map_or("", |(_, after)| after)

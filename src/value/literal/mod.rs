@@ -14,11 +14,11 @@ mod text;
 use zeroize::Zeroizing;
 
 use self::cursor::Cursor;
-use super::fault::{Fault, Read};
+use super::fault::{Fault, Origin, Read};
 use super::fields::Fields;
 use super::name::Name;
 use super::notes::Notes;
-use super::sequence::{Sequence, gather_sealed};
+use super::sequence::{Gathered, Sequence, gather_sealed};
 use super::tree::Value;
 use super::types::Type;
 
@@ -35,16 +35,28 @@ pub(super) fn read(text: &str, ty: &Type, notes: &mut Notes) -> Read<Value> {
     }
     let mut found = Notes::default();
     let literal = cursor.value(ty, &mut found)?;
-    if cursor.is_at_end() {
-        notes.absorb(found);
-        return Ok(literal);
-    }
-    let hint = match ty {
-        Type::Int(_) | Type::Wide(_) => " (numbers are whole, and their only separator is `_`)",
-        Type::Float(_) => " (the decimal mark is `.`, and the only separator is `_`)",
-        _ => "",
-    };
-    Err(cursor.expected(format_args!("nothing more after one {ty}{hint}")))
+    cursor.require_end(ty)?;
+    notes.absorb(found);
+    Ok(literal)
+}
+
+/// Adds the items of one piece of a sealed collection, which has brackets of its own.
+pub(super) fn read_sealed_items(
+    text: &str,
+    origin: &Origin,
+    items: &mut Gathered<'_>,
+    notes: &mut Notes,
+) -> Read<()> {
+    let mut cursor = Cursor::at(text, origin);
+    cursor.sealed_items(items, notes)?;
+    cursor.require_end(items.sequence().ty)
+}
+
+/// Comments count as blanks.
+pub(super) fn without_leading_blanks(text: &str) -> &str {
+    let mut cursor = Cursor::new(text);
+    cursor.skip_blanks();
+    cursor.rest
 }
 
 /// Text in double quotes, with nothing after it.
@@ -55,6 +67,16 @@ pub(super) fn read_text(literal: &str) -> Read<Zeroizing<String>> {
 }
 
 impl Cursor<'_> {
+    fn require_end(&mut self, ty: &Type) -> Read<()> {
+        let hint = match ty {
+            _ if self.is_at_end() => return Ok(()),
+            Type::Int(_) | Type::Wide(_) => " (numbers are whole, and their only separator is `_`)",
+            Type::Float(_) => " (the decimal mark is `.`, and the only separator is `_`)",
+            _ => "",
+        };
+        Err(self.expected(format_args!("nothing more after one {ty}{hint}")))
+    }
+
     fn value(&mut self, ty: &Type, notes: &mut Notes) -> Read<Value> {
         // Redundant parentheses are counted, not recursed into.
         let mut parentheses = 0;

@@ -3,6 +3,7 @@
 use zeroize::Zeroizing;
 
 use super::cursor::Cursor;
+use crate::support::text::reserve;
 use crate::value::fault::Read;
 use crate::value::id::{Id, IdKind};
 
@@ -22,7 +23,10 @@ impl Cursor<'_> {
 
     /// Reads on from an opening quote, up to and including the closing one.
     pub(super) fn quoted_text(&mut self) -> Read<Zeroizing<String>> {
-        let mut text = Zeroizing::new(String::new());
+        let plain = self.rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | b'\r'));
+        let (plain, rest) = self.rest.split_at(plain.unwrap_or(0));
+        let mut text = Zeroizing::new(plain.to_owned());
+        self.rest = rest;
         loop {
             let (character, len) = match *self.rest.as_bytes() {
                 [] => return Err(self.expected("a closing `\"`")),
@@ -37,6 +41,7 @@ impl Cursor<'_> {
                 _ => first_character(self.rest)
                     .ok_or_else(|| self.expected(r"an escape such as \n, \\ or \u{e9}"))?,
             };
+            reserve(&mut text, character.len_utf8());
             text.push(character);
             self.rest = &self.rest[len..];
         }

@@ -1,6 +1,6 @@
 //! One cell of a table, or one line.
 
-use std::cell::LazyCell;
+use std::sync::LazyLock;
 
 use super::kinds::{is_text, without_option};
 use super::marks::Marks;
@@ -19,7 +19,7 @@ use crate::value::types::Type;
 use crate::value::variants::Variants;
 
 /// Finding a file's decimal marks takes a pass over it, so that waits for an ambiguous number.
-pub(super) type LazyMarks<'a> = LazyCell<Marks, Box<dyn FnOnce() -> Marks + 'a>>;
+pub(super) type LazyMarks<'a> = LazyLock<Marks, Box<dyn FnOnce() -> Marks + Send + 'a>>;
 
 #[derive(Clone, Copy)]
 pub(super) struct Cell<'a> {
@@ -66,6 +66,9 @@ impl Cell<'_> {
                 Err(empty.for_missing_value())
             }
             Type::Bool => flag(word).map_or_else(written, |flag| Ok(Value::Bool(flag))),
+            Type::Int(kind) if word.bytes().all(|byte| byte.is_ascii_digit()) => {
+                decimal::integer(word, *kind)
+            }
             Type::Int(_) | Type::Float(_) => {
                 match (Spelling::of(word), decimal::non_finite(word), ty) {
                     (Some(number), ..) => self.number(number, ty, marks),
@@ -146,7 +149,7 @@ pub(super) fn checked_text(text: &str) -> Read<&str> {
 
 /// A control character means that cells have run together, or that the file is binary.
 fn one_line(word: &str) -> Read<&str> {
-    if word.contains(['\n', '\r', '\t', '\0']) {
+    if word.bytes().fold(false, |any, byte| any | matches!(byte, b'\n' | b'\r' | b'\t' | 0)) {
         return Err(Fault::expected(
             "text with no line break, tab or NUL character (is a quote missing?)",
         ));

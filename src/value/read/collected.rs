@@ -2,7 +2,7 @@
 
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::notes::Notes;
-use crate::value::sequence::{Gathered, Sequence};
+use crate::value::sequence::{Gathered, Sequence, Sink};
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
@@ -87,5 +87,34 @@ impl<'a> Collected<'a> {
                     .at_any(second_line.map(Location::Line)))
             }
         }
+    }
+}
+
+impl Sink for Collected<'_> {
+    fn empty(&self) -> Self {
+        match self {
+            Self::Items { items, .. } => {
+                Self::Items { items: items.empty(), rows: 0, last_line: None }
+            }
+            Self::Single { ty, .. } => Self::single(ty),
+        }
+    }
+
+    fn sorted(self) -> Self {
+        let Self::Items { items, rows, last_line } = self else { return self };
+        Self::Items { items: items.sorted(), rows, last_line }
+    }
+
+    fn absorb(&mut self, next: Read<Self>) -> Read<bool> {
+        let Self::Items { items, rows, last_line } = self else {
+            return Err(Fault::not_streamed());
+        };
+        items.absorb(next.and_then(|next| {
+            let Self::Items { items, rows: more, last_line: later } = next else {
+                return Err(Fault::not_streamed());
+            };
+            (*rows, *last_line) = (*rows + more, later.or(*last_line));
+            Ok(items)
+        }))
     }
 }

@@ -1,6 +1,8 @@
 //! Comments among lines. A text may start with `#` or hold one, so each needs a sign that it is one.
 
+use super::document::Document;
 use super::looks::is_address;
+use crate::value::fault::Read;
 use crate::value::missing::Missing;
 use crate::value::notes::Finding;
 
@@ -9,6 +11,12 @@ const MARKERS: [&str; 3] = ["#", "//", ";"];
 /// It is a marker and then a space, or a row of dashes or the like. `#fff` and `##rust` are not.
 pub(super) fn is_comment(line: &str) -> bool {
     MARKERS.iter().any(|marker| opens_with(line, marker))
+}
+
+/// Whether it may hold a comment.
+pub(super) fn has_marker(text: &str) -> bool {
+    // A fold, unlike a search, is vectorised.
+    text.bytes().fold(false, |any, byte| any | matches!(byte, b'#' | b'/' | b';'))
 }
 
 fn opens_with(text: &str, marker: &str) -> bool {
@@ -27,9 +35,19 @@ pub(super) struct Comments {
 }
 
 impl Comments {
-    pub(super) fn of<'a>(lines: impl Iterator<Item = &'a str> + Clone, is_text: bool) -> Self {
-        let is_in_use = |marker| lines.clone().any(|line| opens_with(line, marker));
-        Self { in_use: MARKERS.map(is_in_use), is_text }
+    pub(super) fn of(document: Document<'_>, is_text: bool) -> Read<Self> {
+        let uses = |piece: Document<'_>, marker| {
+            piece.text.contains(marker) && piece.lines().any(|(_, line)| opens_with(line, marker))
+        };
+        let mut in_use = [false; MARKERS.len()];
+        document.fold(
+            |piece| MARKERS.map(|marker| uses(piece, marker)),
+            |found| {
+                in_use.iter_mut().zip(found).for_each(|(known, is_found)| *known |= is_found);
+                true
+            },
+        )?;
+        Ok(Self { in_use, is_text })
     }
 
     pub(super) fn has_whole_lines(self) -> bool {
@@ -38,7 +56,7 @@ impl Comments {
 
     /// The line without its comment, and what its owner should be told.
     pub(super) fn strip(self, line: &str) -> (&str, Option<Finding>) {
-        if Missing::Error.includes(line) {
+        if !has_marker(line) || Missing::Error.includes(line) {
             return (line, None);
         }
         let after_quotes = line.rfind('"').filter(|_| !is_comment(line)).map_or(0, |at| at + 1);

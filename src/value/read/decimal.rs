@@ -8,6 +8,9 @@ use crate::value::tree::Value;
 
 /// It is exact, since it never passes through a float.
 pub(super) fn integer(decimal: &str, ty: IntType) -> Read<Value> {
+    if let Some(number) = decimal.parse::<u64>().ok().map(u128::from).filter(|n| *n <= ty.most()) {
+        return Ok(Value::Int(ty, number));
+    }
     let unsigned = decimal.trim_start_matches(['-', '+']);
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));
     let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));

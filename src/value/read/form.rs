@@ -4,10 +4,11 @@ use super::comments::is_comment;
 use super::document::{Document, has_no_columns};
 use super::looks::Look;
 use super::records::Sheet;
-use super::{cell, hosts, json, json_lines, kinds, lines, named, positional, verbatim, word};
+use super::{
+    bracketed, cell, hosts, json, json_lines, kinds, lines, named, positional, verbatim, word,
+};
 use crate::value::fault::{Fault, Read};
 use crate::value::format::Format;
-use crate::value::literal;
 use crate::value::notes::Notes;
 use crate::value::sequence::Sequence;
 use crate::value::tree::Value;
@@ -36,13 +37,13 @@ fn read_as(format: Format, document: Document<'_>, ty: &Type, notes: &mut Notes)
         return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
     }
     match format {
-        Format::Json => json::read(document.text, ty, notes),
+        Format::Json => bracketed::read_json(document, ty, notes),
         Format::JsonLines => json_lines::read(document, None, ty, notes),
         Format::Csv | Format::Tsv | Format::Xlsx => read_table(document, ty, notes),
         Format::Lines => lines::read(document, ty, notes),
         Format::Hosts => hosts::read(document, ty, notes),
         Format::Hex => verbatim::read_hex(document, None, ty, notes),
-        Format::Raw => verbatim::read_raw(document.text, ty),
+        Format::Raw => verbatim::read_raw(document, ty, notes),
     }
 }
 
@@ -73,7 +74,7 @@ fn read_by_shape(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<V
     if document.is_table() && text.trim_start().starts_with(marks) {
         return read_table(document, ty, notes);
     }
-    let not_a_literal = match literal::read(text, ty, notes) {
+    let not_a_literal = match bracketed::read_literal(document, ty, notes) {
         Ok(value) => return Ok(value),
         Err(fault) if text.trim().is_empty() => return Err(fault),
         Err(fault) => fault,
@@ -82,8 +83,10 @@ fn read_by_shape(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<V
         Some(format @ (Format::Json | Format::JsonLines | Format::Csv | Format::Tsv)) => {
             read_as(format, document, ty, notes)
         }
-        _ if is_bracketed(document) => json::read_instead(text, ty, not_a_literal, notes)
-            .map_err(|fault| with_hint_at_lines(fault, document, ty)),
+        _ if is_bracketed(document) => {
+            bracketed::read_json_instead(document, ty, not_a_literal, notes)
+                .map_err(|fault| with_hint_at_lines(fault, document, ty))
+        }
         _ => read_loose(document, ty, not_a_literal, notes),
     }
 }
@@ -109,7 +112,7 @@ fn read_loose(
                 .or_else(|fault| word::read(text, ty).unwrap_or(Err(fault))),
         };
     };
-    if kinds::is_text(sequence.item) && hosts::is_one(document) {
+    if kinds::is_text(sequence.item) && hosts::is_one(document)? {
         return hosts::read(document, ty, notes);
     }
     let sheet = Sheet::new(document);
@@ -148,7 +151,10 @@ pub(super) fn is_bracketed(document: Document<'_>) -> bool {
 
 /// For lines of text of which the first only happens to start with a bracket or a comment.
 fn with_hint_at_lines(fault: Fault, document: Document<'_>, ty: &Type) -> Fault {
-    let is_closed = document.lines().last().is_some_and(|(_, line)| line.ends_with(']'));
+    let is_closed = document
+        .ending()
+        .trim_end_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
+        .ends_with(']');
     if document.is_one_line() || is_closed || !kinds::is_text(kinds::of_a_row(ty)) {
         return fault;
     }

@@ -40,6 +40,18 @@ pub fn plain_name(name: &str) -> String {
     if plain.is_empty() { folded } else { plain }
 }
 
+/// Whether both have the same [`plain_name`]. It is asked of every row, so ASCII takes no allocation.
+pub(super) fn is_same_name(a: &str, b: &str) -> bool {
+    fn letters(name: &str) -> impl Iterator<Item = u8> {
+        let is_kept = |byte: &u8| !(char::from(*byte).is_whitespace() || b"_-".contains(byte));
+        name.bytes().filter(is_kept).map(|byte| byte.to_ascii_lowercase())
+    }
+    if a.is_ascii() && b.is_ascii() && letters(b).next().is_some() {
+        return letters(a).eq(letters(b));
+    }
+    plain_name(a) == plain_name(b)
+}
+
 impl<'a> HeadedTable<'a> {
     /// The header is the fullest row near the top that has all the `names`, under any separator.
     pub(super) fn find(sheet: &Sheet<'a>, names: &[&str], is_numeric: bool) -> Read<Self> {

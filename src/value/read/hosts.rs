@@ -39,13 +39,14 @@ struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     fn parse(line: &'a str) -> Option<Self> {
-        let (address, names) = match line.split_once(char::is_whitespace) {
-            Some(("0", names)) => (Some(Ipv4Addr::UNSPECIFIED.into()), names),
+        let parts = line.split_once(char::is_whitespace);
+        let is_compact = matches!(parts, Some(("0", _)));
+        let (address, names) = match parts {
+            Some((_, names)) if is_compact => (Some(Ipv4Addr::UNSPECIFIED.into()), names),
             Some((address, names)) => (Some(address.split('%').next()?.parse().ok()?), names),
             None => (None, line),
         };
         let is_allowed = |c: char| c.is_alphanumeric() || c.is_whitespace() || ".-_*:".contains(c);
-        let is_compact = line.split_whitespace().next() == Some("0");
         names.chars().all(is_allowed).then_some(Self { address, is_compact, names })
     }
 
@@ -69,11 +70,21 @@ fn entries(document: Document<'_>) -> impl Iterator<Item = (usize, Option<Entry<
     })
 }
 
-pub(super) fn is_one(document: Document<'_>) -> bool {
-    let blocks = |entry: Option<Entry<'_>>| entry.is_some_and(|entry| entry.blocks());
-    let mut all = entries(document).map(|(_, entry)| entry);
-    all.clone().next().is_some_and(blocks)
-        || all.clone().any(blocks) && all.all(|entry| entry.is_some())
+/// Its first line blocks a name, or else some line does and all are entries.
+pub(super) fn is_one(document: Document<'_>) -> Read<bool> {
+    if entries(document).next().is_some_and(|(_, first)| first.is_some_and(|first| first.blocks()))
+    {
+        return Ok(true);
+    }
+    let any_blocks = |piece: Document<'_>| {
+        entries(piece).try_fold(false, |any, (_, entry)| Some(entry?.blocks() || any))
+    };
+    let mut so_far = Some(false);
+    document.fold(any_blocks, |next| {
+        so_far = so_far.zip(next).map(|(earlier, later)| earlier || later);
+        so_far.is_some()
+    })?;
+    Ok(so_far == Some(true))
 }
 
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
@@ -83,17 +94,20 @@ pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read
     if !kinds::is_text(item) {
         return Err(Fault::new(format_args!("a hosts file has names, which do not fit {ty}")));
     }
-    for (number, entry) in entries(document) {
-        let no_entry = || {
-            Fault::expected("an IP address and then names, as in a hosts file")
-                .with_hint("correct this line, or put `#` before it")
-        };
-        let entry = entry.filter(|entry| entry.address.is_some() || entry.names().count() == 1);
-        let is_listed = |name: &&str| !OWN_NAMES.contains(name);
-        for name in entry.ok_or_else(|| no_entry().at_line(number))?.names().filter(is_listed) {
-            items.push(number, notes, |notes| structured::read_text(name, item, notes))?;
+    document.fill(&mut items, notes, |piece, items, notes| {
+        for (number, entry) in entries(piece) {
+            let no_entry = || {
+                Fault::expected("an IP address and then names, as in a hosts file")
+                    .with_hint("correct this line, or put `#` before it")
+            };
+            let entry = entry.filter(|entry| entry.address.is_some() || entry.names().count() == 1);
+            let is_listed = |name: &&str| !OWN_NAMES.contains(name);
+            for name in entry.ok_or_else(|| no_entry().at_line(number))?.names().filter(is_listed) {
+                items.push(number, notes, |notes| structured::read_text(name, item, notes))?;
+            }
         }
-    }
+        Ok(())
+    })?;
     if !document.is_stated {
         let note = "it is read as a hosts file, for its names alone; give the format `hosts` to \
                     confirm that";

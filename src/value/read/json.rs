@@ -10,7 +10,7 @@ use serde_json::value::RawValue;
 use zeroize::Zeroizing;
 
 use super::structured::{self, Source, View};
-use crate::value::fault::{Fault, Location, Read};
+use crate::value::fault::{Fault, Location, Origin, Read};
 use crate::value::notes::Notes;
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -26,12 +26,16 @@ pub(super) fn read_instead(
     not_a_literal: Fault,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let first_item = text.trim_start_matches(|c: char| c.is_whitespace() || c == '[');
     match Json::parse(text) {
         Ok(json) => structured::read(&json, ty, notes),
-        Err(fault) if opens_object(first_item) => Err(fault),
+        Err(fault) if is_meant(text) => Err(fault),
         Err(_) => Err(not_a_literal),
     }
+}
+
+/// No literal has an object.
+pub(super) fn is_meant(text: &str) -> bool {
+    opens_object(text.trim_start_matches(|c: char| c.is_whitespace() || c == '['))
 }
 
 pub(super) fn opens_object(text: &str) -> bool {
@@ -43,19 +47,24 @@ pub(super) fn opens_object(text: &str) -> bool {
 #[derive(Clone, Copy)]
 pub(super) struct Json<'a> {
     document: &'a str,
+    origin: &'a Origin,
     text: &'a str,
 }
 
 impl<'a> Json<'a> {
     pub(super) fn parse(document: &'a str) -> Read<Self> {
+        Self::parse_at(document, &Origin::START)
+    }
+
+    pub(super) fn parse_at(document: &'a str, origin: &'a Origin) -> Read<Self> {
         let raw: &RawValue = serde_json::from_str(document).map_err(|error| {
             // A raw value fails only on its syntax, and those messages quote nothing.
             let message = error.to_string();
             let cause = message.split(" at line ").next().unwrap_or_default();
-            let place = Location::LineAndColumn(error.line(), error.column().max(1));
+            let place = origin.shift(error.line(), error.column());
             Fault::new(format_args!("it is not valid JSON: {cause}")).at(place)
         })?;
-        Ok(Self { document, text: raw.get() })
+        Ok(Self { document, origin, text: raw.get() })
     }
 
     /// In bytes, from the start of the document.
@@ -112,7 +121,7 @@ impl Source for Json<'_> {
     }
 
     fn place(&self) -> Option<Location> {
-        Some(Location::in_text(self.document, self.offset()))
+        Some(self.origin.locate(self.document, self.offset()))
     }
 }
 

@@ -4,7 +4,7 @@ use zeroize::Zeroizing;
 
 use super::collected::Collected;
 use super::document::Document;
-use super::header::plain_name;
+use super::header::is_same_name;
 use super::json::Json;
 use super::structured::{self, Entries, Source, View};
 use crate::support::text::quoted;
@@ -30,24 +30,32 @@ pub(super) fn read(
         }
     }
     if let Some(field) = field {
-        let may_have_it = |line| {
+        let may_have_it = |line: &str| {
             Object::parse(line)
                 .and_then(|object| object.find(field))
                 .map_or(true, |at| at.is_some())
         };
-        if !document.lines().any(|(_, line)| may_have_it(line)) {
+        let mut is_found = false;
+        let search = |piece: Document<'_>| piece.lines().any(|(_, line)| may_have_it(line));
+        document.fold(search, |has_it| {
+            is_found = has_it;
+            !is_found
+        })?;
+        if !is_found {
             return Err(no_field(field));
         }
     }
     let mut items = Collected::new(ty);
     let item = items.row_type();
-    for (number, line) in document.lines() {
-        let read = |notes: &mut Notes| match field {
-            Some(field) => Object::parse(line)?.read_field(field, item, notes),
-            None => structured::read(&Json::parse(line)?, item, notes),
-        };
-        items.push(number, notes, |notes| read(notes).map_err(Fault::unplaced))?;
-    }
+    document.fill(&mut items, notes, |piece, items, notes| {
+        piece.lines().try_for_each(|(number, line)| {
+            let read = |notes: &mut Notes| match field {
+                Some(field) => Object::parse(line)?.read_field(field, item, notes),
+                None => structured::read(&Json::parse(line)?, item, notes),
+            };
+            items.push(number, notes, |notes| read(notes).map_err(Fault::unplaced))
+        })
+    })?;
     items.finish_lines()
 }
 
@@ -63,8 +71,7 @@ impl<'a> Object<'a> {
     }
 
     fn find(&self, field: &str) -> Read<Option<usize>> {
-        let wanted = plain_name(field);
-        let mut alike = (0..self.0.len()).filter(|at| plain_name(&self.0[*at].0) == wanted);
+        let mut alike = (0..self.0.len()).filter(|at| is_same_name(&self.0[*at].0, field));
         match (alike.next(), alike.next()) {
             (found, None) => Ok(found),
             _ => {
@@ -98,20 +105,20 @@ impl<'a> Object<'a> {
         ty: &Type,
         notes: &mut Notes,
     ) -> Read<Value> {
-        let (key, mut others) = (self.find(key_field)?, self.0.clone());
         let is_read = |name: &str| matches!(ty, Type::Struct(_, fields) if fields.wire_index_of(name).is_some());
-        key.filter(|at| !is_read(&self.0[*at].0)).map(|at| others.remove(at));
-        match (field, ty, &others[..]) {
+        let key = self.find(key_field)?.filter(|at| !is_read(&self.0[*at].0));
+        let others = (0..self.0.len()).filter(|at| Some(*at) != key).map(|at| &self.0[at]);
+        let count = self.0.len() - usize::from(key.is_some());
+        match (field, ty, others.clone().next()) {
             (Some(field), ..) if self.find(field)?.is_none() => Err(no_field(field)),
             (Some(field), ..) => self.read_field(field, ty, notes),
             (None, Type::Struct(name, fields), _) => {
-                structured::read_struct(others, name, fields, notes)
+                structured::read_struct(others.cloned().collect(), name, fields, notes)
             }
-            (None, _, [(_, only)]) => structured::read(only, ty, notes),
+            (None, _, Some((_, only))) if count == 1 => structured::read(only, ty, notes),
             _ => Err(Fault::expected(format_args!(
-                "one field beside {} for a value of type {ty}, found {}; choose it as the column",
+                "one field beside {} for a value of type {ty}, found {count}; choose it as the column",
                 quoted(key_field),
-                others.len(),
             ))),
         }
     }

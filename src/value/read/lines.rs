@@ -2,7 +2,7 @@
 
 use super::cell::{Cell, LazyMarks};
 use super::collected::Collected;
-use super::comments::Comments;
+use super::comments::{Comments, has_marker};
 use super::document::Document;
 use super::empty_rows::EmptyRows;
 use super::kinds;
@@ -19,37 +19,53 @@ use crate::value::types::Type;
 const SEPARATORS: [char; 3] = [',', ';', '|'];
 
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
-    document.check_not_foreign()?;
-    notes.extend(document.note_foreign());
+    let foreign = document.check_not_foreign()?;
+    notes.extend(foreign.map(|format| format!("each line is read as an item, but {format}")));
     let is_one_text = document.is_one_line() && Sequence::of(ty).is_some_and(Sequence::takes_text);
     let mut items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
     let item = items.row_type();
-    let comments = Comments::of(document.lines().map(|(_, line)| line), kinds::is_text(item));
-    let lines = document.lines().map(move |(number, line)| (number, comments.strip(line).0));
-    let lines = lines.filter(|(_, line)| !line.is_empty());
-    if !document.is_stated {
-        if kinds::is_text(item) {
-            refuse_header(lines.clone(), item)?;
-            notes.extend(note_columns(lines.clone().map(|(_, line)| line)));
-        }
-        note_dropped(document, comments, item, notes);
+    let comments = Comments::of(document, kinds::is_text(item))?;
+    if !document.is_stated && kinds::is_text(item) {
+        refuse_header(document, comments, item)?;
+        notes.extend(note_columns(values(document, comments).map(|(_, line)| line)));
     }
-    let all = lines.clone();
     let marks = LazyMarks::new(Box::new(move || {
+        let observe = |piece: Document<'_>| {
+            let mut marks = Marks::default();
+            values(piece, comments).for_each(|(_, line)| marks.observe(0, line));
+            marks
+        };
         let mut marks = Marks::default();
-        all.for_each(|(_, line)| marks.observe(0, line));
-        marks
+        let outcome = document.fold(observe, |later| {
+            marks.absorb(later);
+            true
+        });
+        outcome.map(|()| marks).unwrap_or_default()
     }));
     // Among comments, blank lines set groups apart.
     let may_be_a_column = !document.is_stated && !comments.has_whole_lines();
-    let mut empty_rows = EmptyRows::new(document.text, ty, None);
-    for (number, line) in lines {
-        if may_be_a_column {
-            empty_rows.note_above(number, notes);
+    document.fill(&mut items, notes, |piece, items, notes| {
+        if !document.is_stated {
+            note_dropped(piece, comments, item, notes);
         }
-        items.push(number, notes, |notes| read_line(line, document, item, &marks, notes))?;
-    }
+        let mut empty_rows = may_be_a_column.then(|| EmptyRows::new(piece.text, ty, None));
+        values(piece, comments).try_for_each(|(number, line)| {
+            empty_rows.iter_mut().for_each(|rows| rows.note_above(number, notes));
+            items.push(number, notes, |notes| read_line(line, document, item, &marks, notes))
+        })
+    })?;
     items.finish_lines()
+}
+
+/// The lines that are not empty without their comments.
+fn values(
+    document: Document<'_>,
+    comments: Comments,
+) -> impl Iterator<Item = (usize, &str)> + Clone {
+    let has_comments = has_marker(document.text);
+    let strip = move |line| if has_comments { comments.strip(line).0 } else { line };
+    let lines = document.lines().map(move |(number, line)| (number, strip(line)));
+    lines.filter(|(_, line)| !line.is_empty())
 }
 
 fn read_line(
@@ -67,7 +83,7 @@ fn read_line(
         return structured::read_text(&text, ty, notes);
     }
     if is_text || kinds::is_number(ty) {
-        if line.contains('\t') {
+        if line.bytes().any(|byte| byte == b'\t') {
             return Err(Fault::expected(
                 "one value, found several columns; choose one by its name or number",
             ));
@@ -88,15 +104,27 @@ fn read_line(
 }
 
 /// A word above nothing but addresses or numbers is more likely their header than one of them.
-fn refuse_header<'a>(mut lines: impl Iterator<Item = (usize, &'a str)>, ty: &Type) -> Read<()> {
-    let (first, mut rest) = (lines.next(), lines.peekable());
-    let is_data = |line| Look::of(line) == Look::Data || kinds::is_digest(line, ty);
-    match first.filter(|(_, line)| is_label(line) && !is_data(line) && rest.peek().is_some()) {
-        Some((number, _)) if rest.all(|(_, line)| is_data(line)) => Err(Fault::new(
+fn refuse_header(document: Document<'_>, comments: Comments, ty: &Type) -> Read<()> {
+    let is_data = |line: &str| Look::of(line) == Look::Data || kinds::is_digest(line, ty);
+    let first = values(document, comments).next();
+    let Some((first, _)) = first.filter(|(_, line)| is_label(line) && !is_data(line)) else {
+        return Ok(());
+    };
+    let count_data = |piece: Document<'_>| {
+        let mut below = values(piece, comments).filter(|(number, _)| *number > first);
+        below.try_fold(0, |count, (_, line)| is_data(line).then_some(count + 1))
+    };
+    let mut so_far = Some(0_usize);
+    document.fold(count_data, |next: Option<usize>| {
+        so_far = so_far.zip(next).map(|(earlier, later)| earlier + later);
+        so_far.is_some()
+    })?;
+    match so_far {
+        Some(1..) => Err(Fault::new(
             "this may be a header; if so choose the column by that name, and if not put it in \
              double quotes",
         )
-        .at_line(number)),
+        .at_line(first)),
         _ => Ok(()),
     }
 }
@@ -114,7 +142,10 @@ fn note_columns<'a>(lines: impl Iterator<Item = &'a str> + Clone) -> Option<Stri
 
 fn note_dropped(document: Document<'_>, comments: Comments, item: &Type, notes: &mut Notes) {
     let is_bytes = kinds::is_text(item) && !matches!(kinds::without_option(item), Type::Id(_));
-    for (number, written) in (1..).zip(document.text.lines()) {
+    if !is_bytes && !has_marker(document.text) {
+        return;
+    }
+    for (number, written) in document.written_lines() {
         let line = written.trim_start_matches('\u{feff}').trim();
         let is_trimmed = is_bytes
             && (line.starts_with('"') || !line.is_empty() && line.len() < written.len())

@@ -48,7 +48,8 @@ pub(super) fn is_label(text: &str) -> bool {
 pub(super) fn is_several(text: &str) -> bool {
     let has_addresses =
         |piece: &str| piece.split([',', ';', ' ']).filter(|part| part.contains('@')).count() > 1;
-    text.ends_with([',', ';']) || text.split(JOINER).any(has_addresses)
+    let has_two_signs = text.bytes().filter(|byte| *byte == b'@').count() > 1;
+    text.ends_with([',', ';']) || has_two_signs && text.split(JOINER).any(has_addresses)
 }
 
 /// Whether it is an email address, a host, an IP address or a hash. What follows one is no part of it.

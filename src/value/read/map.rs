@@ -10,7 +10,7 @@ use super::marks::Marks;
 use super::named::{RowReader, field_names};
 use super::records::{Record, Sheet};
 use super::rows::{not_empty, row_reader};
-use super::{json, kinds, numbered, structured};
+use super::{bracketed, kinds, numbered, structured};
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::format::Format;
 use crate::value::notes::Notes;
@@ -41,7 +41,7 @@ impl MapReader<'_> {
             return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
         }
         let literal = (!has_columns && !document.is_stated)
-            .then(|| crate::value::literal::read(document.text, ty, notes));
+            .then(|| bracketed::read_literal(document, ty, notes));
         let not_a_literal = match literal {
             Some(Ok(value)) => return Ok(value),
             literal => literal.and_then(Result::err),
@@ -51,9 +51,9 @@ impl MapReader<'_> {
         match (document.format, not_a_literal) {
             (Some(Format::JsonLines), _) => self.read_json_lines(document, notes),
             _ if document.is_table() => self.read_table(document, notes),
-            (Some(Format::Json), _) if !has_columns => json::read(document.text, ty, notes),
+            (Some(Format::Json), _) if !has_columns => bracketed::read_json(document, ty, notes),
             (_, Some(fault)) if is_bracketed(document) => {
-                json::read_instead(document.text, ty, fault, notes)
+                bracketed::read_json_instead(document, ty, fault, notes)
             }
             (_, Some(fault)) if is_typed => Err(fault),
             (Some(format), _) if document.is_stated && format != Format::Json => {
@@ -92,7 +92,9 @@ impl MapReader<'_> {
         };
         gather_sealed(self.ty, notes, |items, notes| {
             let body = table.body(&used);
-            body.for_each(table.rows, |row| insert(row, items, notes))?;
+            table.rows.fill(items, notes, |rows, items, notes| {
+                body.for_each(rows, |row| insert(row, items, notes))
+            })?;
             notes.extend(body.notes());
             Ok(())
         })
@@ -156,7 +158,9 @@ impl MapReader<'_> {
             items.insert(place, notes, |notes| read(notes).map_err(Fault::unplaced))
         };
         gather_sealed(self.ty, notes, |items, notes| {
-            document.lines().try_for_each(|(line, text)| insert(line, text, items, notes))
+            document.fill(items, notes, |piece, items, notes| {
+                piece.lines().try_for_each(|(line, text)| insert(line, text, items, notes))
+            })
         })
     }
 }

@@ -22,9 +22,10 @@ enum Shown {
 }
 
 impl Shown {
-    fn add(&mut self, mark: char) {
-        let is_alone = [Self::Neither, Self::Only(mark)].contains(self);
-        *self = if is_alone { Self::Only(mark) } else { Self::Both };
+    fn add(&mut self, other: Self) {
+        if other != Self::Neither {
+            *self = if [Self::Neither, other].contains(self) { other } else { Self::Both };
+        }
     }
 }
 
@@ -34,9 +35,16 @@ impl Marks {
         self.grouped.extend(certain.and_then(Spelling::group_mark).map(|_| column));
         if let Some(mark) = certain.and_then(|number| number.mark) {
             self.by_column.resize(self.by_column.len().max(column + 1), Shown::Neither);
-            self.by_column[column].add(mark);
-            self.anywhere.add(mark);
+            self.by_column[column].add(Shown::Only(mark));
+            self.anywhere.add(Shown::Only(mark));
         }
+    }
+
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.by_column.resize(self.by_column.len().max(other.by_column.len()), Shown::Neither);
+        self.by_column.iter_mut().zip(other.by_column).for_each(|(shown, other)| shown.add(other));
+        self.anywhere.add(other.anywhere);
+        self.grouped.extend(other.grouped);
     }
 
     /// Where commas separate the cells, the decimal mark is a point unless a number shows otherwise.

@@ -3,6 +3,7 @@
 //! Nobody can see that a computation ran on the wrong input, so nothing here guesses: where a text
 //! has two readings, that is an error or a note. No error or note holds any part of a value.
 
+mod bracketed;
 mod cell;
 mod collected;
 mod comments;
@@ -24,6 +25,7 @@ mod named;
 mod node;
 mod numbered;
 mod numbered_header;
+mod pieces;
 mod positional;
 mod records;
 mod rows;
@@ -46,9 +48,11 @@ use super::fault::{Fault, Read};
 use super::format::Format;
 use super::notes::Notes;
 use super::review::review;
+use super::stream::Stream;
 use super::tree::Value;
 use super::types::Type;
 
+#[derive(Clone)]
 pub(crate) struct Reading {
     pub(crate) value: Value,
     /// What was left unread or may be misread, for the owner of the data to see.
@@ -56,13 +60,30 @@ pub(crate) struct Reading {
 }
 
 pub(crate) fn read(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
+    let (Some(kept), Type::Sealed(wanted)) = (&data.kept, ty) else { return read_anew(data, ty) };
+    if let Some((known, reading @ Reading { value: Value::Sealed(entries), .. })) = kept.get()
+        && (&known.key, &known.value) == (&wanted.key, &wanted.value)
+        && entries.keys().len() <= wanted.most_rows()
+    {
+        return Ok(reading.clone());
+    }
+    read_anew(data, ty).inspect(|reading| _ = kept.set(((**wanted).clone(), reading.clone())))
+}
+
+fn read_anew(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
     let mut notes = Notes::default();
     let mut value = match &*data.content {
         Content::Text(text) => {
             read_text(Document::new(text, data.format, &mut notes)?, data, ty, &mut notes)?
         }
         Content::File(file) => {
-            read_text(Document::new(file.whole()?, data.format, &mut notes)?, data, ty, &mut notes)?
+            let is_streamed = matches!(ty, Type::Sealed(_)) && cfg!(not(target_arch = "wasm32"));
+            let stream = if is_streamed { Stream::open(file).map_err(Fault::new)? } else { None };
+            let document = match &stream {
+                Some(stream) => Document::of_stream(stream, data.format, &mut notes)?,
+                None => Document::new(file.whole()?, data.format, &mut notes)?,
+            };
+            read_text(document, data, ty, &mut notes)?
         }
         Content::Serialized(_) if data.column.is_some() || data.key.is_some() => {
             return Err(has_no_columns().into());

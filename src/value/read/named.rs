@@ -33,19 +33,19 @@ pub(super) fn read(
         table = HeadedTable::find(&Sheet::new(document), &names, is_numeric)?;
         reader = RowReader::of_fields(&table, table.columns(&names)?, row_type);
     }
-    let mut rows = Collected::new(ty);
+    let mut items = Collected::new(ty);
     let header_line = table.has_header.then_some(table.header.line);
-    let mut empty_rows = EmptyRows::new(document.text, ty, header_line);
-    let is_one_column = table.width() == 1;
-    let read = |row: &Record| {
-        if is_one_column {
-            empty_rows.note_above(row.line, notes);
-        }
-        rows.push(row.line, notes, |notes| reader.read(row, notes))
-    };
-    let unread = table.for_each(&reader.columns, read)?;
-    notes.extend(unread);
-    rows.finish()
+    let body = table.body(&reader.columns);
+    table.rows.fill(&mut items, notes, |rows, items, notes| {
+        let mut empty_rows =
+            (table.width() == 1).then(|| EmptyRows::new(document.text, ty, header_line));
+        body.for_each(rows, |row| {
+            empty_rows.iter_mut().for_each(|rows| rows.note_above(row.line, notes));
+            items.push(row.line, notes, |notes| reader.read(row, notes))
+        })
+    })?;
+    notes.extend(body.notes());
+    items.finish()
 }
 
 /// In wire order. Only a struct has any.

@@ -29,12 +29,14 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
     let rows = heading.last().map_or(all, |(_, after)| *after);
     let marks = rows.marks(move |column| shape.column(column).is_some_and(kinds::is_number));
     let mut values = Collected::new(ty);
-    let mut empty_rows = EmptyRows::new(sheet.text, ty, heading.last().map(|(row, _)| row.line));
-    rows.for_each(|row| {
-        if shape.width() == Some(1) {
-            empty_rows.note_above(row.line, notes);
-        }
-        values.push(row.line, notes, |notes| shape.read(row, &marks, notes))
+    let header_line = heading.last().map(|(row, _)| row.line);
+    rows.fill(&mut values, notes, |rows, values, notes| {
+        let mut empty_rows =
+            (shape.width() == Some(1)).then(|| EmptyRows::new(sheet.text, ty, header_line));
+        rows.for_each(|row| {
+            empty_rows.iter_mut().for_each(|rows| rows.note_above(row.line, notes));
+            values.push(row.line, notes, |notes| shape.read(row, &marks, notes))
+        })
     })?;
     notes.extend(note_skipped(heading, "a header"));
     if let ([], [(first, _), (second, _), ..]) = (heading, &top[..]) {

@@ -3,6 +3,7 @@
 //! `csv_core` finds some reading of any text: a quote that is never closed takes in all the rows
 //! after it. So the text of each cell is checked here too.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
@@ -12,8 +13,13 @@ use super::cell::{Cell, LazyMarks};
 use super::comments::is_comment;
 use super::document::Document;
 use super::marks::Marks;
-use crate::value::fault::{Fault, Read};
+use super::pieces::Pieces;
+use crate::support::text::{count_line_feeds, reserve};
+use crate::value::fault::{Fault, Origin, Read};
 use crate::value::format::Format;
+use crate::value::notes::Notes;
+use crate::value::sequence::Sink;
+use crate::value::stream::{Cut, Piece, Stream};
 
 /// A header is looked for, and a separator judged, in this many rows.
 const TOP_ROWS: usize = 32;
@@ -22,6 +28,7 @@ const TOP_ROWS: usize = 32;
 #[derive(Clone, Copy)]
 pub(super) struct Sheet<'a> {
     pub(super) text: &'a str,
+    stream: Option<&'a Stream<'a>>,
     first_line: usize,
     /// From a first line such as `sep=;`, or from the format.
     stated: Option<u8>,
@@ -29,7 +36,7 @@ pub(super) struct Sheet<'a> {
 }
 
 impl<'a> Sheet<'a> {
-    pub(super) fn new(Document { text, format, is_stated }: Document<'a>) -> Self {
+    pub(super) fn new(Document { text, stream, format, is_stated, .. }: Document<'a>) -> Self {
         let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
         let stated = match first.trim_matches(['"', '\r', ' ']).as_bytes().split_at_checked(4) {
             Some((key, [separator, padding @ ..])) if key.eq_ignore_ascii_case(b"sep=") => {
@@ -40,13 +47,15 @@ impl<'a> Sheet<'a> {
             _ => None,
         };
         let of_format = match format {
-            Some(Format::Xlsx) => return Self { text, first_line: 1, stated: Some(b','), format },
+            Some(Format::Xlsx) => {
+                return Self { text, stream, first_line: 1, stated: Some(b','), format };
+            }
             Some(Format::Tsv) if is_stated => Some(b'\t'),
             _ => None,
         };
         match stated.filter(|separator| *separator != b'"') {
-            None => Self { text, first_line: 1, stated: of_format, format },
-            stated => Self { text: rest, first_line: 2, stated, format },
+            None => Self { text, stream, first_line: 1, stated: of_format, format },
+            stated => Self { text: rest, stream, first_line: 2, stated, format },
         }
     }
 
@@ -76,9 +85,15 @@ impl<'a> Sheet<'a> {
             _ => *b",;\t|",
         };
         let separators = self.stated.map_or(usual.to_vec(), |stated| vec![stated]);
-        let (rest, line) = (self.text, self.first_line);
+        let (rest, stream, line) = (self.text, self.stream, self.first_line);
         let is_workbook = self.format == Some(Format::Xlsx);
-        separators.into_iter().map(move |separator| Rows { rest, line, separator, is_workbook })
+        separators.into_iter().map(move |separator| Rows {
+            rest,
+            stream,
+            line,
+            separator,
+            is_workbook,
+        })
     }
 
     /// The rows under the separator that splits the most of them, into `width` cells if that is
@@ -117,7 +132,9 @@ impl<'a> Sheet<'a> {
 /// The rows from some line on. Those with nothing in any cell are left out.
 #[derive(Clone, Copy)]
 pub(super) struct Rows<'a> {
+    /// Of a stream, this is only what its head has.
     rest: &'a str,
+    stream: Option<&'a Stream<'a>>,
     line: usize,
     pub(super) separator: u8,
     is_workbook: bool,
@@ -126,7 +143,8 @@ pub(super) struct Rows<'a> {
 impl<'a> Rows<'a> {
     /// `each` also gets the rows that follow, and says whether to go on.
     fn visit(mut self, mut each: impl FnMut(&Record, Self) -> Read<bool>) -> Read<()> {
-        let mut reader = ReaderBuilder::new().delimiter(self.separator).build();
+        let separator = self.separator;
+        let mut reader = LazyCell::new(|| ReaderBuilder::new().delimiter(separator).build());
         let mut record = Record { is_from_workbook: self.is_workbook, ..Record::default() };
         loop {
             self.advance(self.rest.trim_start_matches(['\r', '\n', ' ', '\u{feff}']));
@@ -136,14 +154,47 @@ impl<'a> Rows<'a> {
             record.line = self.line;
             record.text.clear();
             record.cells.clear();
-            while !self.take_cell(&mut reader, &mut record)? {}
+            let mut ends_row = false;
+            while !ends_row {
+                self.rest = self.rest.trim_start_matches(' ');
+                ends_row = if self.rest.starts_with('"') {
+                    self.take_quoted_cell(&mut reader, &mut record)?
+                } else {
+                    self.take_plain_cell(&mut record)
+                };
+            }
             if record.width() > 0 && !each(&record, self)? {
                 return Ok(());
             }
         }
     }
 
+    fn pieces(self) -> Pieces<'a> {
+        let start = Piece { text: self.rest, origin: Origin::of_line(self.line, true) };
+        Pieces { start, stream: self.stream, cut: Cut::Rows(self.separator) }
+    }
+
+    fn piece(self, Piece { text, origin }: Piece<'_>) -> Rows<'_> {
+        let Self { separator, is_workbook, .. } = self;
+        Rows { rest: text, stream: None, line: origin.line, separator, is_workbook }
+    }
+
+    /// [`Pieces::fill`], by rows.
+    pub(super) fn fill<S: Sink>(
+        self,
+        items: &mut S,
+        notes: &mut Notes,
+        read: impl Fn(Rows<'_>, &mut S, &mut Notes) -> Read<()> + Sync,
+    ) -> Read<()> {
+        self.pieces()
+            .fill(items, notes, |piece, items, notes| read(self.piece(piece), items, notes))
+    }
+
+    /// A stream has to go through [`Self::fill`] first.
     pub(super) fn for_each(self, mut each: impl FnMut(&Record) -> Read<()>) -> Read<()> {
+        if self.stream.is_some() {
+            return Err(Fault::not_streamed());
+        }
         self.visit(|record, _| each(record).map(|()| true).map_err(|f| f.at_line(record.line)))
     }
 
@@ -157,17 +208,32 @@ impl<'a> Rows<'a> {
         (top, outcome)
     }
 
-    pub(super) fn marks(self, is_numeric: impl Fn(usize) -> bool + 'a) -> LazyMarks<'a> {
+    pub(super) fn marks(
+        self,
+        is_numeric: impl Fn(usize) -> bool + Send + Sync + 'a,
+    ) -> LazyMarks<'a> {
         LazyMarks::new(Box::new(move || {
+            let observe = |piece: Piece<'_>| {
+                let (mut marks, mut has_columns) = (Marks::default(), false);
+                let outcome = self.piece(piece).for_each(|record| {
+                    has_columns |= record.len() > 1;
+                    let numbers =
+                        record.cells().filter(|cell| is_numeric(cell.column) && !cell.is_exact);
+                    numbers.for_each(|cell| marks.observe(cell.column, cell.text));
+                    Ok(())
+                });
+                (marks, has_columns, outcome.is_ok())
+            };
             let (mut marks, mut has_columns) = (Marks::default(), false);
             // Whoever reads the rows will meet a broken one, and report it.
-            let _ = self.for_each(|record| {
-                has_columns |= record.len() > 1;
-                let numbers =
-                    record.cells().filter(|cell| is_numeric(cell.column) && !cell.is_exact);
-                numbers.for_each(|cell| marks.observe(cell.column, cell.text));
-                Ok(())
+            let outcome = self.pieces().fold(observe, |(later, has_more, is_intact)| {
+                marks.absorb(later);
+                has_columns |= has_more;
+                Ok(is_intact)
             });
+            if outcome.is_err() {
+                return Marks::default();
+            }
             if has_columns && self.separator == b',' && !self.is_workbook {
                 marks.presume_point();
             }
@@ -178,14 +244,25 @@ impl<'a> Rows<'a> {
     /// Moves on to `to`, and gives the text that it skipped.
     fn advance(&mut self, to: &'a str) -> &'a str {
         let passed = &self.rest[..self.rest.len() - to.len()];
-        self.line += passed.bytes().filter(|byte| *byte == b'\n').count();
+        self.line += count_line_feeds(passed.as_bytes());
         self.rest = to;
         passed
     }
 
     /// Says whether the cell ends its row.
-    fn take_cell(&mut self, reader: &mut Reader, record: &mut Record) -> Read<bool> {
-        self.advance(self.rest.trim_start_matches(' '));
+    fn take_plain_cell(&mut self, record: &mut Record) -> bool {
+        let ends = |byte: u8| byte == self.separator || byte == b'\n' || byte == b'\r';
+        let (text, after) =
+            self.rest.split_at(self.rest.bytes().position(ends).unwrap_or(self.rest.len()));
+        record.push(text.trim(), false);
+        let end = after.bytes().next();
+        self.line += usize::from(end == Some(b'\n'));
+        self.rest = &after[usize::from(end.is_some())..];
+        end != Some(self.separator)
+    }
+
+    /// Says whether the cell ends its row.
+    fn take_quoted_cell(&mut self, reader: &mut Reader, record: &mut Record) -> Read<bool> {
         let line = self.line;
         let broken = || {
             Fault::expected("a closing quote at the end of this cell, and `\"\"` for one within it")
@@ -207,22 +284,16 @@ impl<'a> Rows<'a> {
         let written = self.advance(after);
         let written =
             written.get(..written.len() - usize::from(has_terminator)).ok_or_else(broken)?;
-        let unquoted = str::from_utf8(&record.unquoted).map_err(|_| broken())?;
-        let (text, is_quoted) = match written.strip_prefix('"') {
-            None => (unquoted.trim(), false),
-            Some(opened) => {
-                let closed = opened.trim_end_matches(' ');
-                let inside = closed.strip_suffix('"').ok_or_else(broken)?;
-                if inside.split("\"\"").any(|part| part.contains('"')) {
-                    return Err(broken());
-                }
-                let spaces = &opened[closed.len()..];
-                (unquoted.strip_suffix(spaces).ok_or_else(broken)?, true)
-            }
-        };
-        let start = record.text.len();
-        record.text.push_str(text);
-        record.cells.push((start..record.text.len(), is_quoted));
+        let closed = written.trim_end_matches(' ');
+        let inside =
+            closed.get(1..).and_then(|opened| opened.strip_suffix('"')).ok_or_else(broken)?;
+        if inside.contains('"') && inside.split("\"\"").any(|part| part.contains('"')) {
+            return Err(broken());
+        }
+        let unquoted = std::mem::take(&mut record.unquoted);
+        let text = str::from_utf8(&unquoted).map_err(|_| broken())?;
+        record.push(text.strip_suffix(&written[closed.len()..]).ok_or_else(broken)?, true);
+        record.unquoted = unquoted;
         Ok(ends_row)
     }
 }
@@ -239,6 +310,13 @@ pub(super) struct Record {
 }
 
 impl Record {
+    fn push(&mut self, cell: &str, is_quoted: bool) {
+        let start = self.text.len();
+        reserve(&mut self.text, cell.len());
+        self.text.push_str(cell);
+        self.cells.push((start..self.text.len(), is_quoted));
+    }
+
     pub(super) fn len(&self) -> usize {
         self.cells.len()
     }
@@ -269,7 +347,7 @@ impl Record {
 
     /// Two stray quotes make one cell of all the rows between them.
     pub(super) fn may_hold_rows(&self, separator: u8) -> bool {
-        self.cells().any(|cell| {
+        self.cells().filter(|cell| self.cells[cell.column].1).any(|cell| {
             let after_a_break = cell.text.split_once('\n').map(|(_, rest)| rest);
             after_a_break
                 .is_some_and(|rest| rest.as_bytes().contains(&separator) || cell.column == 0)

@@ -33,18 +33,25 @@ fn wrapped(value: Value, ty: &Type) -> Value {
     }
 }
 
-pub(super) fn read_raw(text: &str, ty: &Type) -> Read<Value> {
+pub(super) fn read_raw(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let mut items = collect(ty);
     let item = items.row_type();
-    for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| !line.is_empty()) {
-        let value = match (without_option(item), bytes_of(item)) {
-            (Type::Id(_), _) if visible(line).is_empty() => continue,
-            (Type::Id(kind), _) => Ok(Value::Id(Id::of_text(*kind, line))),
-            (_, Some(bytes)) => bytes.verbatim(line),
-            _ => return Err(Fault::new(format_args!("`raw` is for ids and bytes, not for {ty}"))),
-        };
-        items.keep(number, value.map(|value| wrapped(value, item)))?;
-    }
+    document.fill(&mut items, notes, |piece, items, _| {
+        for (number, line) in piece.written_lines().filter(|(_, line)| !line.is_empty()) {
+            let value = match (without_option(item), bytes_of(item)) {
+                (Type::Id(_), _) if visible(line).is_empty() => continue,
+                (Type::Id(kind), _) => Ok(Value::Id(Id::of_text(*kind, line))),
+                (_, Some(bytes)) => bytes.verbatim(line),
+                _ => {
+                    return Err(Fault::new(format_args!(
+                        "`raw` is for ids and bytes, not for {ty}"
+                    )));
+                }
+            };
+            items.keep(number, value.map(|value| wrapped(value, item)))?;
+        }
+        Ok(())
+    })?;
     items.finish_lines()
 }
 

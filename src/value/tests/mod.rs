@@ -11,6 +11,7 @@ mod round_trips;
 mod rows;
 mod scalars;
 mod sealed;
+mod streams;
 mod suspects;
 mod tables;
 
@@ -80,6 +81,7 @@ fn echo(value: &Value, ty: &Type) -> Output {
 
 /// The value as a literal after its way to the wires and back, or else the error.
 fn shown(data: &Data, ty: &Type) -> String {
+    streams::assert_text_streams_alike(data);
     match read(data, ty) {
         Ok(Reading { value, .. }) => echo(&value, ty).to_string(),
         Err(error) => format!("error: {error}"),

@@ -14,7 +14,10 @@ use super::format::Format;
 use crate::support::text;
 
 /// In bytes. Counting this many takes a fraction of a second.
-const MAX_UNPACKED: u64 = 256 << 20;
+pub(super) const MAX_UNPACKED: u64 = 256 << 20;
+
+pub(super) const GZIP: &[u8] = b"\x1f\x8b";
+pub(super) const ZIP: &[u8] = b"PK\x03\x04";
 
 pub(super) struct Unpacked {
     pub(super) text: Zeroizing<String>,
@@ -27,24 +30,26 @@ pub(super) fn open(name: &Path, mut file: impl Read + Seek) -> io::Result<Unpack
     // Files in /proc cannot seek to their end.
     let size = file.seek(SeekFrom::End(0)).unwrap_or(0);
     text::check_size(size)?;
-    let mut magic = Zeroizing::new(Vec::new());
-    rewound(&mut file)?.take(4).read_to_end(&mut magic)?;
-    if *magic == b"PK\x03\x04"
+    let magic = magic(&mut file)?;
+    if magic.starts_with(ZIP)
         && let Some(sheet) = workbook::first_sheet(&mut file)?
     {
         return Ok(sheet);
     }
-    let bytes = match magic[..] {
-        [0x1f, 0x8b, ..] => gunzip(file)?,
-        _ => text::read_bytes(rewound(&mut file)?, size)?,
+    let bytes = if magic.starts_with(GZIP) {
+        gunzip(file)?
+    } else {
+        text::read_bytes(rewound(&mut file)?, size)?
     };
-    let format = format_of(name);
-    let note = has_ascii_after_utf16(&bytes).then(|| {
-        "it is UTF-16, but its end looks like lines that were added in another encoding, and \
-         those are misread; save all of it as UTF-8"
-            .to_owned()
-    });
-    Ok(Unpacked { text: text::decode(&bytes)?.into(), format, notes: Vec::from_iter(note) })
+    let may_be_utf16 =
+        matches!(bytes[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, ..] | [0, ..]);
+    let notes = Vec::from_iter(may_be_utf16.then(|| note_ascii_after_utf16(&bytes)).flatten());
+    Ok(Unpacked { text: text::decode(&bytes)?.into(), format: format_of(name), notes })
+}
+
+pub(super) fn magic(file: &mut (impl Read + Seek)) -> io::Result<Zeroizing<Vec<u8>>> {
+    let mut magic = Zeroizing::new(Vec::new());
+    rewound(file)?.take(4).read_to_end(&mut magic).map(|_| magic)
 }
 
 pub(super) fn format_of(name: &Path) -> Option<Format> {
@@ -67,17 +72,18 @@ pub(super) fn fill(stream: &mut (impl Read + ?Sized), buffer: &mut [u8]) -> io::
 }
 
 /// A shell's `>>` does this, and any two bytes of ASCII are also a character of UTF-16.
-fn has_ascii_after_utf16(bytes: &[u8]) -> bool {
-    if !matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [_, 0, ..] | [0, ..]) {
-        return false;
-    }
+pub(super) fn note_ascii_after_utf16(bytes: &[u8]) -> Option<String> {
     let end = bytes.rsplit(|byte| *byte == 0).next().unwrap_or_default();
     // A short word in Chinese may be all such bytes too, but seldom with a line feed or a dot.
     let is_line = |line: &[u8]| {
         line.len() > 3 && line.ends_with(b"\n") || line.len() > 6 && line.contains(&b'.')
     };
-    end.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
-        && end.split_inclusive(|byte| *byte == b'\n').any(is_line)
+    let is_ascii = end.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+    (is_ascii && end.split_inclusive(|byte| *byte == b'\n').any(is_line)).then(|| {
+        "it is UTF-16, but its end looks like lines that were added in another encoding, and \
+         those are misread; save all of it as UTF-8"
+            .to_owned()
+    })
 }
 
 fn rewound<F: Seek>(file: &mut F) -> io::Result<&mut F> {
@@ -85,15 +91,19 @@ fn rewound<F: Seek>(file: &mut F) -> io::Result<&mut F> {
 }
 
 fn gunzip(mut file: impl Read + Seek) -> io::Result<Zeroizing<Vec<u8>>> {
-    let damaged = |_| invalid("it is a gzip file that is cut short or damaged; get it again");
+    let damaged = |_| damaged_gzip();
     let size = count(MultiGzDecoder::new(BufReader::new(rewound(&mut file)?)), MAX_UNPACKED);
     let size = size.map_err(damaged)?.ok_or_else(|| too_large("unpack it first"))?;
     text::read_bytes(MultiGzDecoder::new(BufReader::new(rewound(&mut file)?)), size)
         .map_err(damaged)
 }
 
+pub(super) fn damaged_gzip() -> io::Error {
+    invalid("it is a gzip file that is cut short or damaged; get it again")
+}
+
 /// The number of bytes in a stream, or `None` as soon as there are more than `limit`.
-fn count(mut stream: impl Read, limit: u64) -> io::Result<Option<u64>> {
+pub(super) fn count(mut stream: impl Read, limit: u64) -> io::Result<Option<u64>> {
     let (mut buffer, mut size) = (Zeroizing::new(vec![0; 1 << 16]), 0);
     while size <= limit {
         match stream.read(&mut buffer)? {
