@@ -1,6 +1,7 @@
 //! Text as people save it, and text made safe to show.
 
 use std::io::{self, Read};
+use std::ops::Range;
 use std::path::Path;
 
 use zeroize::Zeroizing;
@@ -132,6 +133,13 @@ pub(crate) fn reserve(text: &mut Zeroizing<String>, more: usize) {
         larger.push_str(text);
         *text = larger.into();
     }
+}
+
+/// Adds `more` as [`reserve`] allows, and gives where it is.
+pub(crate) fn append(text: &mut Zeroizing<String>, more: &str) -> Range<usize> {
+    reserve(text, more.len());
+    text.push_str(more);
+    text.len() - more.len()..text.len()
 }
 
 /// The line, counted from 1, that holds the byte at `offset`.

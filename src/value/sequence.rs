@@ -112,7 +112,11 @@ impl<'a> Sequence<'a> {
             sequence: self,
             items: Vec::new(),
             seen: Seen::default(),
-            sorter: if let Type::Sealed(ty) = self.ty { Some(Sorter::new(ty, key)) } else { None },
+            sorter: if let Type::Sealed(ty) = self.ty {
+                Some(Sorter::new(ty, key).into())
+            } else {
+                None
+            },
             given: 0,
             count: 0,
             excess: None,
@@ -133,7 +137,7 @@ pub(super) fn gather_sealed(
     let sequence = Sequence::of(ty).unwrap_or(pairs);
     let mut items = sequence.gather();
     fill(&mut items, notes)?;
-    if let Some(key) = items.sorter.as_mut().and_then(Sorter::conflict) {
+    if let Some(key) = items.sorter.as_deref_mut().and_then(Sorter::conflict) {
         items = sequence.gather_only(Some(key));
         fill(&mut items, &mut Notes::default())?;
     }
@@ -154,11 +158,13 @@ pub(super) trait Sink: Send + Sync + Sized {
 
 impl Sink for Gathered<'_> {
     fn empty(&self) -> Self {
-        self.sequence.gather_only(self.sorter.as_ref().and_then(Sorter::sought))
+        self.sequence.gather_only(self.sorter.as_deref().and_then(Sorter::sought))
     }
 
     fn sorted(mut self) -> Self {
-        self.sorter.iter_mut().for_each(Sorter::sort);
+        if let Some(sorter) = &mut self.sorter {
+            sorter.sort();
+        }
         self
     }
 
@@ -167,7 +173,7 @@ impl Sink for Gathered<'_> {
         let (Some(sorter), Some(later)) = (&mut self.sorter, next.sorter) else {
             return Err(Fault::not_streamed());
         };
-        sorter.absorb(later);
+        sorter.absorb(*later);
         self.given += next.given;
         self.count += next.count;
         Ok(!sorter.is_done())
@@ -192,7 +198,7 @@ pub(super) struct Gathered<'a> {
     items: Vec<Value>,
     seen: Seen,
     /// A sealed collection has this in place of `items` and `seen`.
-    sorter: Option<Sorter<'a>>,
+    sorter: Option<Box<Sorter<'a>>>,
     /// The number of items, including those that a set skips.
     given: usize,
     count: usize,

@@ -1,7 +1,7 @@
 //! Sorts the rows of a sealed collection as they come, and keeps each key once.
 //!
-//! Rows are sorted in batches, and runs of a like size are merged. No run is longer than the capacity, so
-//! repeats take no memory. Everything but the last merge's input and output is a fraction of the result.
+//! Rows are sorted in batches, and runs of a like size are merged. A run that is longer than the capacity
+//! ends the work, so repeats cannot exhaust memory. The last merge takes the most: twice the result.
 
 use std::mem::take;
 

@@ -67,6 +67,20 @@ impl<'a> Json<'a> {
         Ok(Self { document, origin, text: raw.get() })
     }
 
+    /// The keys and values of a document that is an object. This checks its syntax in the same pass.
+    pub(super) fn parse_entries(document: &'a str) -> Read<Vec<(Self, Self)>> {
+        let whole = Self { document, origin: &Origin::START, text: document };
+        let (mut parser, mut entries) = (serde_json::Deserializer::from_str(document), Vec::new());
+        let outcome = parser.deserialize_map(EachEntry(|key, value| {
+            entries.push((whole.part(key), whole.part(value)));
+            true
+        }));
+        match outcome.and_then(|()| parser.end()) {
+            Ok(()) => Ok(entries),
+            Err(_) => Self::parse(document).and(Err(Fault::expected("an object"))),
+        }
+    }
+
     /// In bytes, from the start of the document.
     pub(super) fn offset(self) -> usize {
         self.text.as_ptr().addr() - self.document.as_ptr().addr()
@@ -80,7 +94,16 @@ impl<'a> Json<'a> {
         Self { text: raw.get(), ..self }
     }
 
+    /// The text of a string that has no escape.
+    pub(super) fn plain_string(self) -> Option<&'a str> {
+        let text = self.text.strip_prefix('"')?.strip_suffix('"')?;
+        text.bytes().all(|byte| byte != b'\\').then_some(text)
+    }
+
     pub(super) fn string(self) -> Read<Zeroizing<String>> {
+        if let Some(text) = self.plain_string() {
+            return Ok(text.to_owned().into());
+        }
         let broken = |_| Fault::expected("text with no broken escape").at_any(self.place());
         serde_json::from_str::<String>(self.text).map(Zeroizing::new).map_err(broken)
     }

@@ -1,12 +1,14 @@
 //! JSON Lines: one JSON value to a line.
 
+use std::borrow::Cow;
+
 use zeroize::Zeroizing;
 
 use super::collected::Collected;
 use super::document::Document;
 use super::header::is_same_name;
 use super::json::Json;
-use super::structured::{self, Entries, Source, View};
+use super::structured::{self, Source, View};
 use crate::support::text::quoted;
 use crate::value::fault::{Fault, Read};
 use crate::value::notes::Notes;
@@ -60,14 +62,15 @@ pub(super) fn read(
 }
 
 /// A line whose fields stand for columns, and are named as loosely.
-pub(super) struct Object<'a>(Entries<Json<'a>>);
+pub(super) struct Object<'a>(Vec<(Cow<'a, str>, Json<'a>)>);
 
 impl<'a> Object<'a> {
     pub(super) fn parse(line: &'a str) -> Read<Self> {
-        match Json::parse(line)?.view()? {
-            View::Table(entries) => Ok(Self(entries)),
-            _ => Err(Fault::expected("an object")),
-        }
+        let named = |(name, value): (Json<'a>, _)| match name.plain_string() {
+            Some(name) => Ok((name.into(), value)),
+            None => Ok((name.string()?.to_string().into(), value)),
+        };
+        Json::parse_entries(line)?.into_iter().map(named).collect::<Read<_>>().map(Self)
     }
 
     fn find(&self, field: &str) -> Read<Option<usize>> {
@@ -113,7 +116,8 @@ impl<'a> Object<'a> {
             (Some(field), ..) if self.find(field)?.is_none() => Err(no_field(field)),
             (Some(field), ..) => self.read_field(field, ty, notes),
             (None, Type::Struct(name, fields), _) => {
-                structured::read_struct(others.cloned().collect(), name, fields, notes)
+                let others = others.map(|(name, value)| (name.to_string().into(), *value));
+                structured::read_struct(others.collect(), name, fields, notes)
             }
             (None, _, Some((_, only))) if count == 1 => structured::read(only, ty, notes),
             _ => Err(Fault::expected(format_args!(

@@ -14,7 +14,7 @@ use super::comments::is_comment;
 use super::document::Document;
 use super::marks::Marks;
 use super::pieces::Pieces;
-use crate::support::text::{count_line_feeds, reserve};
+use crate::support::text::{append, count_line_feeds};
 use crate::value::fault::{Fault, Origin, Read};
 use crate::value::format::Format;
 use crate::value::notes::Notes;
@@ -157,10 +157,9 @@ impl<'a> Rows<'a> {
             let mut ends_row = false;
             while !ends_row {
                 self.rest = self.rest.trim_start_matches(' ');
-                ends_row = if self.rest.starts_with('"') {
-                    self.take_quoted_cell(&mut reader, &mut record)?
-                } else {
-                    self.take_plain_cell(&mut record)
+                ends_row = match self.take_simple_cell(&mut record) {
+                    Some(ends_row) => ends_row,
+                    None => self.take_quoted_cell(&mut reader, &mut record)?,
                 };
             }
             if record.width() > 0 && !each(&record, self)? {
@@ -249,16 +248,24 @@ impl<'a> Rows<'a> {
         passed
     }
 
-    /// Says whether the cell ends its row.
-    fn take_plain_cell(&mut self, record: &mut Record) -> bool {
-        let ends = |byte: u8| byte == self.separator || byte == b'\n' || byte == b'\r';
-        let (text, after) =
-            self.rest.split_at(self.rest.bytes().position(ends).unwrap_or(self.rest.len()));
-        record.push(text.trim(), false);
+    /// Says whether the cell ends its row. It leaves one in quotes that has more to it than one pair.
+    fn take_simple_cell(&mut self, record: &mut Record) -> Option<bool> {
+        let separator = self.separator;
+        let ends = |byte: u8| byte == separator || byte == b'\n' || byte == b'\r';
+        let after = if let Some(opened) = self.rest.strip_prefix('"') {
+            let len = opened.bytes().position(|byte| byte == b'"' || byte == b'\n')?;
+            let after = opened[len..].strip_prefix('"')?;
+            after.bytes().next().is_none_or(ends).then(|| record.push(&opened[..len], true))?;
+            after
+        } else {
+            let len = self.rest.bytes().position(ends).unwrap_or(self.rest.len());
+            record.push(self.rest[..len].trim(), false);
+            &self.rest[len..]
+        };
         let end = after.bytes().next();
         self.line += usize::from(end == Some(b'\n'));
         self.rest = &after[usize::from(end.is_some())..];
-        end != Some(self.separator)
+        Some(end != Some(separator))
     }
 
     /// Says whether the cell ends its row.
@@ -290,10 +297,9 @@ impl<'a> Rows<'a> {
         if inside.contains('"') && inside.split("\"\"").any(|part| part.contains('"')) {
             return Err(broken());
         }
-        let unquoted = std::mem::take(&mut record.unquoted);
-        let text = str::from_utf8(&unquoted).map_err(|_| broken())?;
-        record.push(text.strip_suffix(&written[closed.len()..]).ok_or_else(broken)?, true);
-        record.unquoted = unquoted;
+        let unquoted = str::from_utf8(&record.unquoted).map_err(|_| broken())?;
+        let text = unquoted.strip_suffix(&written[closed.len()..]).ok_or_else(broken)?;
+        record.cells.push((append(&mut record.text, text), true));
         Ok(ends_row)
     }
 }
@@ -311,10 +317,7 @@ pub(super) struct Record {
 
 impl Record {
     fn push(&mut self, cell: &str, is_quoted: bool) {
-        let start = self.text.len();
-        reserve(&mut self.text, cell.len());
-        self.text.push_str(cell);
-        self.cells.push((start..self.text.len(), is_quoted));
+        self.cells.push((append(&mut self.text, cell), is_quoted));
     }
 
     pub(super) fn len(&self) -> usize {

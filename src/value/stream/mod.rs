@@ -74,8 +74,7 @@ impl<'a> Stream<'a> {
             line_feeds += count_line_feeds(new.as_bytes());
             has_returns = has_returns || line_feeds == 0 && new.contains('\r');
             if head.len() < file.sizes.head {
-                text::reserve(&mut head, unmarked.len());
-                head.push_str(unmarked);
+                text::append(&mut head, unmarked);
             }
         }
         let notes = Vec::from_iter(decoder.note_on_ending(&ending));

@@ -22,7 +22,7 @@ pub(in crate::value) struct Piece<'a> {
 }
 
 impl Stream<'_> {
-    /// Does `work` on each piece from the `start` on, which is an end of the head. `take` gets the
+    /// Does `work` on each piece from the `start` on, which is a suffix of the head. `take` gets the
     /// outcomes in the order of the text, and says whether to go on.
     pub(in crate::value) fn pass<T>(
         &self,
@@ -86,8 +86,7 @@ impl<'a> Cutter<'a> {
     fn next(&mut self, text: &mut Zeroizing<String>) -> Read<Origin> {
         let origin = self.origin;
         text.clear();
-        text::reserve(text, self.rest.len());
-        text.push_str(&self.rest);
+        text::append(text, &self.rest);
         // It stays so after an error too.
         self.is_done = true;
         let len = loop {
@@ -107,8 +106,7 @@ impl<'a> Cutter<'a> {
         self.is_done = false;
         self.origin = origin.after(&text[..len]);
         self.rest.clear();
-        text::reserve(&mut self.rest, text.len() - len);
-        self.rest.push_str(&text[len..]);
+        text::append(&mut self.rest, &text[len..]);
         text.truncate(len);
         if let Cut::Items(opening, closing) = self.cut {
             text.push(closing);
