@@ -112,7 +112,11 @@ impl<'a> Sequence<'a> {
             sequence: self,
             items: Vec::new(),
             seen: Seen::default(),
-            sorter: if let Type::Sealed(ty) = self.ty { Some(Sorter::new(ty, key)) } else { None },
+            sorter: if let Type::Sealed(ty) = self.ty {
+                Some(Sorter::new(ty, key).into())
+            } else {
+                None
+            },
             given: 0,
             count: 0,
             excess: None,
@@ -133,11 +137,47 @@ pub(super) fn gather_sealed(
     let sequence = Sequence::of(ty).unwrap_or(pairs);
     let mut items = sequence.gather();
     fill(&mut items, notes)?;
-    if let Some(key) = items.sorter.as_mut().and_then(Sorter::conflict) {
+    if let Some(key) = items.sorter.as_deref_mut().and_then(Sorter::conflict) {
         items = sequence.gather_only(Some(key));
         fill(&mut items, &mut Notes::default())?;
     }
     items.finish("item")
+}
+
+/// What takes the items of a stream. Each piece fills one of its own, on any thread.
+pub(super) trait Sink: Send + Sync + Sized {
+    /// Another for the same type.
+    fn empty(&self) -> Self;
+
+    /// Does the work that needs no other piece.
+    fn sorted(self) -> Self;
+
+    /// Takes in the next piece, and says whether more are of any use.
+    fn absorb(&mut self, next: Read<Self>) -> Read<bool>;
+}
+
+impl Sink for Gathered<'_> {
+    fn empty(&self) -> Self {
+        self.sequence.gather_only(self.sorter.as_deref().and_then(Sorter::sought))
+    }
+
+    fn sorted(mut self) -> Self {
+        if let Some(sorter) = &mut self.sorter {
+            sorter.sort();
+        }
+        self
+    }
+
+    fn absorb(&mut self, next: Read<Self>) -> Read<bool> {
+        let next = next.map_err(|fault| fault.after_items(self.given))?;
+        let (Some(sorter), Some(later)) = (&mut self.sorter, next.sorter) else {
+            return Err(Fault::not_streamed());
+        };
+        sorter.absorb(*later);
+        self.given += next.given;
+        self.count += next.count;
+        Ok(!sorter.is_done())
+    }
 }
 
 /// The items of a set so far.
@@ -158,7 +198,7 @@ pub(super) struct Gathered<'a> {
     items: Vec<Value>,
     seen: Seen,
     /// A sealed collection has this in place of `items` and `seen`.
-    sorter: Option<Sorter<'a>>,
+    sorter: Option<Box<Sorter<'a>>>,
     /// The number of items, including those that a set skips.
     given: usize,
     count: usize,
