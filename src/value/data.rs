@@ -78,7 +78,7 @@ impl Data {
     pub fn file(path: impl AsRef<Path>) -> io::Result<Self> {
         let data = Self::open(path)?;
         let Content::File(file) = &*data.content else { return Ok(data) };
-        Ok(Self::new(Content::Text(unpack::open(&file.name, file.reader())?)))
+        Ok(Self::new(Content::Text(file.unpack()?)))
     }
 
     /// Opens a file now, and reads it once the type is known. The rows of a `SealedSet` or a

@@ -36,9 +36,14 @@ impl OpenFile {
         Reader { handle: &self.handle, position: 0 }
     }
 
-    /// All its text, within the limits of any file. It is read only once.
+    /// All its text as it is now, within the limits of any file.
+    pub(super) fn unpack(&self) -> io::Result<Unpacked> {
+        unpack::open(&self.name, self.reader())
+    }
+
+    /// The same, as it was when this was first called.
     pub(super) fn whole(&self) -> fault::Read<&Unpacked> {
-        let read = || unpack::open(&self.name, self.reader()).map_err(|error| error.to_string());
+        let read = || self.unpack().map_err(|error| error.to_string());
         self.whole.get_or_init(read).as_ref().map_err(Fault::new)
     }
 }

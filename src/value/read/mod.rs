@@ -79,8 +79,14 @@ fn read_anew(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
         Content::File(file) => {
             let is_streamed = matches!(ty, Type::Sealed(_)) && cfg!(not(target_arch = "wasm32"));
             let stream = if is_streamed { Stream::open(file).map_err(Fault::new)? } else { None };
+            let workbook;
             let document = match &stream {
                 Some(stream) => Document::of_stream(stream, data.format, &mut notes)?,
+                // A collection's rows must be those of the file's present fingerprint.
+                None if is_streamed => {
+                    workbook = file.unpack().map_err(Fault::new)?;
+                    Document::new(&workbook, data.format, &mut notes)?
+                }
                 None => Document::new(file.whole()?, data.format, &mut notes)?,
             };
             read_text(document, data, ty, &mut notes)?
