@@ -2,13 +2,13 @@
 //!
 //! An entry's bytes follow from its name, so two that write it at once write the same.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{DirBuilder, DirEntry, File};
 use std::io::{Read, Seek, SeekFrom, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::{Listed, NAME, to_evict};
 use crate::client::platform;
-use crate::sealed::{Part, Version};
 
 #[derive(Clone)]
 pub(in crate::client) struct Cache {
@@ -25,14 +25,15 @@ fn usual_folder() -> Option<PathBuf> {
         "macos" => in_home("Library/Caches"),
         _ => in_home(".cache"),
     };
-    Some(named("XDG_CACHE_HOME").or_else(of_system)?.join("tandem_http_client"))
+    Some(named("XDG_CACHE_HOME").or_else(of_system)?.join(NAME))
 }
 
-/// The folder may be one that holds other files too.
-fn is_entry(name: &str) -> bool {
-    name.split_once('.').is_some_and(|(version, part)| {
-        Version::parse(version).is_some() && Part::ALL.iter().any(|known| known.name() == part)
-    })
+fn list(folder: &Path) -> Vec<Listed<Option<SystemTime>>> {
+    let describe = |file: DirEntry| {
+        let (name, metadata) = (file.file_name().into_string().ok()?, file.metadata().ok()?);
+        Some(Listed { name, len: metadata.len(), last_used: metadata.modified().ok() })
+    };
+    std::fs::read_dir(folder).into_iter().flatten().flatten().filter_map(describe).collect()
 }
 
 impl Cache {
@@ -81,7 +82,9 @@ impl Cache {
             #[cfg(unix)]
             std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
             builder.recursive(true).create(folder).ok()?;
-            cache.shrink_others(&name, cache.limit - len);
+            for other in to_evict(list(folder), &name, cache.limit - len) {
+                let _ = std::fs::remove_file(folder.join(other));
+            }
             let mut file = File::options()
                 .write(true)
                 .create(true)
@@ -93,22 +96,6 @@ impl Cache {
             file.seek(SeekFrom::Start(start)).ok().map(|_| file)
         };
         Entry(platform::compute(open).await.ok().flatten())
-    }
-
-    fn shrink_others(&self, name: &str, mut room: u64) {
-        let listing = self.folder.iter().flat_map(std::fs::read_dir).flatten().flatten();
-        let is_other = |own: &str| own != name && is_entry(own);
-        let mut others: Vec<_> = listing
-            .filter(|entry| entry.file_name().to_str().is_some_and(is_other))
-            .filter_map(|entry| Some((entry.metadata().ok()?, entry.path())))
-            .collect();
-        others.sort_by_key(|(file, _)| std::cmp::Reverse(file.modified().ok()));
-        for (file, path) in others {
-            match room.checked_sub(file.len()) {
-                Some(left) => room = left,
-                None => _ = std::fs::remove_file(path),
-            }
-        }
     }
 }
 
