@@ -1,5 +1,6 @@
 //! A connection to one server.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -21,7 +22,16 @@ pub(crate) struct Client {
     key: Option<String>,
     certificates: Option<String>,
     timeout: Option<Duration>,
+    downloads: Downloads,
     connection: PerProcess<client::Client>,
+}
+
+/// The settings for sealed tables, where they are not the defaults.
+#[derive(FromPyObject)]
+struct Downloads {
+    max_download: Option<u64>,
+    cache_directory: Option<PathBuf>,
+    cache_limit: Option<u64>,
 }
 
 /// What `_client.py` has checked of one computation.
@@ -48,6 +58,15 @@ impl Client {
             if let Some(timeout) = self.timeout {
                 builder = builder.timeout(timeout);
             }
+            if let Some(bytes) = self.downloads.max_download {
+                builder = builder.max_download(bytes);
+            }
+            if let Some(directory) = &self.downloads.cache_directory {
+                builder = builder.cache_directory(directory);
+            }
+            if let Some(bytes) = self.downloads.cache_limit {
+                builder = builder.cache_limit(bytes);
+            }
             builder.build()
         })?)
     }
@@ -57,6 +76,9 @@ fn report(python: Python<'_>, listener: &Py<PyAny>, event: Event) -> PyResult<()
     match event {
         Event::Exchanged { request, requests, sent, received } => {
             listener.call1(python, ((request, requests, sent, received),)).map(drop)
+        }
+        Event::Downloading { received, done, total } => {
+            listener.call1(python, ((received, done, total),)).map(drop)
         }
         Event::FellBack { compiler } => listener.call1(python, (compiler.to_string(),)).map(drop),
         _ => Ok(()),
@@ -72,11 +94,13 @@ impl Client {
         key: Option<String>,
         certificates: Option<String>,
         seconds: Option<f64>,
+        downloads: Downloads,
     ) -> Result<Self, Fault> {
         let protocol = protocol.parse().map_err(Fault::setting)?;
         let timeout = seconds.map(Duration::try_from_secs_f64).transpose();
         let timeout = timeout.map_err(Fault::setting)?;
-        Ok(Self { url, protocol, key, certificates, timeout, connection: PerProcess::new() })
+        let connection = PerProcess::new();
+        Ok(Self { url, protocol, key, certificates, timeout, downloads, connection })
     }
 
     /// It fails if a setting cannot be used.

@@ -20,6 +20,8 @@ pub(crate) struct Fault {
     /// Inside is `None` for the whole result.
     server_learns: Option<(Option<Vec<String>>,)>,
     line: Option<u32>,
+    /// What a download that is too large would take.
+    bytes: Option<u64>,
 }
 
 impl Fault {
@@ -61,6 +63,7 @@ impl From<Error> for Fault {
                 ..fault
             },
             Error::Output(OutputError::Panic { line, .. }) => fault.at(Some(line)),
+            Error::DownloadTooLarge { bytes, .. } => Self { bytes: Some(bytes), ..fault },
             _ => fault,
         }
     }

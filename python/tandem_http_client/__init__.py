@@ -8,13 +8,14 @@ tandem.Client("http://localhost:8000").compute(program, 8)
 """
 
 from ._async_client import AsyncClient
-from ._call import Progress
+from ._call import Download, Progress
 from ._client import Client
 from ._errors import (
     Aborted,
     CompileError,
     ConnectionFailed,
     ConsentRequired,
+    DownloadTooLarge,
     Error,
     InputError,
     Panic,
@@ -39,6 +40,8 @@ __all__ = [
     "CompileError",
     "ConnectionFailed",
     "ConsentRequired",
+    "Download",
+    "DownloadTooLarge",
     "Error",
     "FallbackWarning",
     "File",

@@ -13,14 +13,28 @@ from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, warn
 
 Protocol: TypeAlias = Literal["krrw18", "yao", "tandem"]
 Fields: TypeAlias = str | Collection[str | int]
-Event: TypeAlias = tuple[int, int, int, int] | str
+# A request, a piece of a download, or the compiler of a fallback.
+Event: TypeAlias = tuple[int, int, int, int] | tuple[int, int, int] | str
 
 _YEAR = 366 * 86_400
 
 
 @dataclasses.dataclass(frozen=True)
+class Download:
+    """How far the download of a sealed table, or of its hint, has come."""
+
+    done: int
+    """The bytes that the client has, with those from its cache."""
+    total: int
+    """All its bytes."""
+
+
+@dataclasses.dataclass(frozen=True)
 class Progress:
-    """One request of a session has been answered."""
+    """One request of a session has been answered, or a piece of a download has arrived.
+
+    A download precedes the session, and counts as request 0 of 1.
+    """
 
     request: int
     """Its number, from 1."""
@@ -29,7 +43,18 @@ class Progress:
     sent: int
     """The bytes of its body."""
     received: int
-    """The bytes of the reply's body."""
+    """The bytes of the reply's body, or of the piece."""
+    download: Download | None = None
+    """Only a piece of a download has it."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Downloads:
+    """The settings for sealed tables, checked. The Rust client reads its attributes."""
+
+    max_download: int | None
+    cache_directory: str | None
+    cache_limit: int | None
 
 
 class Connection:
@@ -43,12 +68,19 @@ class Connection:
         key: str | None = None,
         timeout: float | None = None,
         ca_file: str | os.PathLike[str] | None = None,
+        max_download: int | None = None,
+        cache_directory: str | os.PathLike[str] | None = None,
+        cache_limit: int | None = None,
     ) -> None:
         """Checks the settings, and sends nothing.
 
         `protocol="yao"` is much lighter, but a server that cheats can then fake the result. `key`
         is an API key or a JWT. `timeout` is in seconds, for one computation with its retries.
         `ca_file` has the only certificates to trust.
+
+        A computation may exchange `max_download` bytes for sealed tables, 256 MiB by default. Up to
+        `cache_limit` bytes of those, 1 GiB by default, are kept in `cache_directory`, or else in
+        `tandem_http_client` under `XDG_CACHE_HOME` or in the system's usual place.
         """
         if timeout is not None and not (isinstance(timeout, numbers.Real) and 0 < timeout <= _YEAR):
             raise SettingError("`timeout` must be a number of seconds, above 0 and up to a year")
@@ -58,6 +90,11 @@ class Connection:
             raise SettingError("`ca_file` must be the path of a PEM file, and not its text")
         if ca_file is not None and "://" not in checked_text(url, "url"):
             raise SettingError("with `ca_file`, start the URL with https://, or it is plain HTTP")
+        downloads = _Downloads(
+            _byte_limit(max_download, "max_download"),
+            _cache_directory(cache_directory),
+            _byte_limit(cache_limit, "cache_limit"),
+        )
         with translated():
             self._native = _native.Client(
                 checked_text(url, "url"),
@@ -65,6 +102,7 @@ class Connection:
                 None if key is None else checked_text(key, "key").strip("\ufeff \r\n") or None,
                 None if ca_file is None else _native.read_text(ca_file, "InvalidSetting"),
                 timeout,
+                downloads,
             )
             is_exposed = self._native.is_exposed()
         if is_exposed:
@@ -112,13 +150,38 @@ class Call:
     def report(self, event: Event) -> object:
         """Gives what `on_progress` returns."""
         if not isinstance(event, str):
-            return None if self.on_progress is None else self.on_progress(Progress(*event))
+            return None if self.on_progress is None else self.on_progress(_progress(event))
         warn(
             f"the server does not offer `native`, so this falls back on {event}, whose results can "
             'be wrong. Ask the operator to upgrade, or refuse with `compiler="native"`',
             FallbackWarning,
         )
         return None
+
+
+def _progress(event: tuple[int, int, int, int] | tuple[int, int, int]) -> Progress:
+    if len(event) == 4:
+        return Progress(*event)
+    # A callback that knows nothing of downloads still gets its fraction and its sums right.
+    received, done, total = event
+    return Progress(0, 1, 0, received, Download(done, total))
+
+
+def _byte_limit(limit: object, name: str) -> int | None:
+    if limit is None:
+        return None
+    if isinstance(limit, bool) or not isinstance(limit, numbers.Integral) or int(limit) < 0:
+        raise SettingError(f"`{name}` must be a whole number of bytes, from 0")
+    return min(int(limit), 2**64 - 1)
+
+
+def _cache_directory(path: object) -> str | None:
+    if path is None:
+        return None
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise SettingError("`cache_directory` must be the path of a folder")
+    # The process may change its working directory later.
+    return os.path.abspath(os.fsdecode(path))
 
 
 def _consent(

@@ -67,6 +67,14 @@ class Timeout(Error, TimeoutError):
     """There was no result in time."""
 
 
+class DownloadTooLarge(Error):
+    """The function's sealed tables take more traffic than `max_download` allows."""
+
+    name = "DownloadTooLarge"
+    bytes: int = 0
+    """The `max_download` that would do."""
+
+
 class Unsupported(Error):
     """The server lacks the protocol, or the `native` compiler."""
 
@@ -93,6 +101,7 @@ _OWN: dict[str, type[Error]] = {
     "Connection": ConnectionFailed,
     "UnexpectedReply": ConnectionFailed,
     "Timeout": Timeout,
+    "DownloadTooLarge": DownloadTooLarge,
     "NativeNotOffered": Unsupported,
     "ProtocolUnsupported": Unsupported,
     "Aborted": Aborted,
@@ -109,6 +118,8 @@ def _of_fault(fault: dict[str, Any]) -> Error:
         error.status = status
     if isinstance(error, CompileError | Panic):
         error.line = fault["line"]
+    if isinstance(error, DownloadTooLarge):
+        error.bytes = fault["bytes"]
     if isinstance(error, ConsentRequired) and fault["server_learns"] is not None:
         (fields,) = fault["server_learns"]
         error.server_learns = "all" if fields is None else fields

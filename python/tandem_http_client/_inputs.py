@@ -20,7 +20,16 @@ from typing import Any, Literal
 from . import _native, _tables
 from ._errors import InputError, SettingError, checked_text
 from ._foreign import NarrowFloat, UnfitError, whole_text
-from ._shapes import COLLECTIONS, Shape, fields_of, is_hollow, payload_of, without_option
+from ._shapes import (
+    COLLECTIONS,
+    Shape,
+    fields_of,
+    is_hollow,
+    is_map,
+    payload_of,
+    unsealed,
+    without_option,
+)
 
 Party = Literal["server", "client"]
 Format = Literal["json", "jsonl", "csv", "tsv", "xlsx", "lines", "hosts", "hex", "raw"]
@@ -91,9 +100,14 @@ class _Walk:
         kind = shape["kind"]
         if value is None or is_hollow(value, shape):
             return value
+        if kind == "sealed" and not is_map(shape):
+            return self.value(value, unsealed(shape))
         if (cells := _tables.size(value)) is not None:
             self._check_room(cells)
             return self.value(_tables.unpacked(value, without_option(shape), self.notes), shape)
+        if is_map(shape):
+            rows = value.items() if isinstance(value, Mapping) else value
+            return self.value(rows, unsealed(shape))
         if _is_nan(value):
             return self._not_a_number(shape)
         if kind == "option":

@@ -21,7 +21,7 @@ VERSION: str
 
 _Party: TypeAlias = Literal["server", "client"]
 _Outcome: TypeAlias = tuple[Any, dict[str, Any]]
-_Listener: TypeAlias = Callable[[tuple[int, int, int, int] | str], object]
+_Listener: TypeAlias = Callable[[tuple[int, int, int, int] | tuple[int, int, int] | str], object]
 
 class Failure(Exception): ...
 
@@ -66,6 +66,7 @@ class Client:
         key: str | None,
         certificates: str | None,
         seconds: float | None,
+        downloads: object,
     ) -> Self: ...
     def is_exposed(self) -> bool: ...
     def legacy_protocol(self) -> str | None: ...

@@ -21,6 +21,18 @@ def payload_of(enum: Shape, variant: str) -> Shape | None:
     return items[0] if len(items) == 1 else {"kind": "tuple", "name": variant, "items": items}
 
 
+def is_map(shape: Shape) -> bool:
+    return bool(shape["kind"] == "sealed" and shape["item"] is not None)
+
+
+def unsealed(sealed: Shape) -> Shape:
+    """A sealed collection is written as a set of its keys, or of pairs of a key and a value."""
+    item = key = sealed["key"]
+    if (value := sealed["item"]) is not None:
+        item = {"kind": "tuple", "name": f"({key['name']}, {value['name']})", "items": [key, value]}
+    return {"kind": "set", "name": sealed["name"], "item": item}
+
+
 def is_hollow(value: object, shape: Shape) -> bool:
     """Whether this is `None`, or the `{"Some": None}` that stands for `Some(None)` or `Some(())`."""
     if value is None:

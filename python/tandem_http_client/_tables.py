@@ -8,7 +8,7 @@ from typing import Any
 from . import _arrow, _native
 from ._errors import is_unicode
 from ._foreign import NarrowFloat, UnfitError, is_of, whole_text
-from ._shapes import COLLECTIONS, Shape, fields_of
+from ._shapes import COLLECTIONS, Shape, fields_of, is_map
 
 
 def size(value: Any) -> int | None:
@@ -36,6 +36,8 @@ def unpacked(value: Any, shape: Shape, notes: list[str]) -> Any:
     if shape["kind"] == "struct" and is_of(value, "pandas", "Series"):
         return _of_frame(value.to_frame().T, shape, notes)
     _check_labels([getattr(value, "name", None)], notes)
+    if is_map(shape) and is_of(value, "pandas", "Series"):
+        return list(zip(_cells(value.index), _cells(value), strict=True))
     return _cells(value)
 
 
@@ -120,6 +122,8 @@ def _of_frame(frame: Any, shape: Shape, notes: list[str]) -> Any:
     # A column at a time, since a row would take one type for all its cells.
     columns = [(str(name), _cells(column)) for name, column in frame.items()]
     row = _row_of(shape)
+    if is_map(shape) and frame.index.name is not None:
+        columns.insert(0, (str(frame.index.name), _cells(frame.index)))
     if row["kind"] != "struct":
         _check_labels(list(frame.columns), notes)
     else:
@@ -137,6 +141,8 @@ def _row_of(shape: Shape) -> Shape:
 
 def _of_columns(columns: list[tuple[str, list[Any]]], shape: Shape, notes: list[str]) -> Any:
     """Each row is one item, as in a CSV file."""
+    if is_map(shape):
+        return _of_keyed_columns(columns, shape["item"], notes)
     row, rows = _row_of(shape), list[Any]()
     if row["kind"] == "struct":
         rows = _by_name(columns, list(fields_of(row)), notes)
@@ -153,6 +159,20 @@ def _of_columns(columns: list[tuple[str, list[Any]]], shape: Shape, notes: list[
     if len(rows) != 1:
         raise UnfitError(f"expected one row for {shape['name']}, found {len(rows)}")
     return rows[0]
+
+
+def _of_keyed_columns(
+    columns: list[tuple[str, list[Any]]], value: Shape, notes: list[str]
+) -> list[tuple[Any, Any]]:
+    """The first column holds a map's keys, and the others its values."""
+    has_parts = value["kind"] in (*COLLECTIONS, "tuple", "struct")
+    if len(columns) < 2 or (len(columns) > 2 and not has_parts):
+        raise UnfitError(
+            f"expected a column of keys and one of values, found {len(columns)}; choose them as "
+            "`table[[keys, values]]`"
+        )
+    values = _of_columns(columns[1:], {"kind": "list", "item": value}, notes)
+    return list(zip(columns[0][1], values, strict=True))
 
 
 def _is_text(columns: list[tuple[str, list[Any]]]) -> bool:

@@ -1,5 +1,6 @@
 """The real server, and a proxy that keeps sessions waiting."""
 
+import asyncio
 import http.client
 import os
 import re
@@ -12,6 +13,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+
+import tandem_http_client as tandem
 
 REPOSITORY = Path(__file__).parents[2]
 SERVER = Path(os.environ.get("TANDEM_TEST_SERVER", REPOSITORY / "target/debug/tandem_http_server"))
@@ -47,6 +50,26 @@ class Server:
         with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as reply:
             pattern = rf'^tandem_sessions_total{{.*outcome="{outcome}".*}} (\d+)'
             return sum(map(int, re.findall(pattern, reply.read().decode(), re.MULTILINE)))
+
+
+@pytest.fixture(autouse=True)
+def cache_home(tmp_path, monkeypatch):
+    """No test touches the user's own cache."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+class Awaited:
+    def __init__(self, *arguments, **options):
+        self.client = tandem.AsyncClient(*arguments, **options)
+
+    def __getattr__(self, name):
+        return lambda *given, **named: asyncio.run(getattr(self.client, name)(*given, **named))
+
+
+@pytest.fixture(params=[tandem.Client, Awaited])
+def connect(request):
+    return request.param
 
 
 @pytest.fixture

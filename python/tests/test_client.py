@@ -1,6 +1,5 @@
 """Computations with a real server."""
 
-import asyncio
 import hashlib
 import json
 import os
@@ -10,25 +9,12 @@ import socket
 import pandas as pd
 import pytest
 import trustme
-from conftest import SUB, eventually
+from conftest import SUB, Awaited, eventually
 
 import tandem_http_client as tandem
 
 PROGRAM = tandem.Program(SUB, "sub")
 CLIENT = f'[[client]]\nname = "acme"\nkey_sha256 = "{hashlib.sha256(b"hunter2").hexdigest()}"\n'
-
-
-class Awaited:
-    def __init__(self, *arguments, **options):
-        self.client = tandem.AsyncClient(*arguments, **options)
-
-    def __getattr__(self, name):
-        return lambda *given, **named: asyncio.run(getattr(self.client, name)(*given, **named))
-
-
-@pytest.fixture(params=[tandem.Client, Awaited])
-def connect(request):
-    return request.param
 
 
 def test_each_protocol_computes_and_reports_its_requests(serve, connect):
@@ -174,6 +160,11 @@ def test_a_silent_server_is_a_timeout_for_a_fetch_too(connect):
         ({"timeout": 0}, "seconds"),
         ({"timeout": float("nan")}, "seconds"),
         ({"timeout": "30s"}, "seconds"),
+        ({"max_download": -1}, "`max_download`"),
+        ({"max_download": "1MB"}, "bytes"),
+        ({"cache_limit": True}, "`cache_limit`"),
+        ({"cache_directory": ""}, "`cache_directory`"),
+        ({"cache_directory": 3}, "folder"),
         ({"ca_file": "missing.pem"}, "missing.pem"),
         ({"ca_file": "-----BEGIN PRIVATE KEY-----hunter2"}, "not its text"),
         ({"ca_file": __file__, "url": "localhost:1"}, "https://"),
