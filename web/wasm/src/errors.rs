@@ -36,6 +36,9 @@ pub(crate) fn client_error(error: Error) -> JsValue {
         Error::Output(OutputError::Panic { line, .. }) => {
             js_error(name, &message, &[("line", Some(*line as f64))])
         }
+        Error::DownloadTooLarge { bytes, .. } => {
+            js_error(name, &message, &[("bytes", Some(*bytes as f64))])
+        }
         Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),
         _ => js_error(name, &message, &[]),
     }

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use js_sys::{Array, ArrayBuffer, BigInt, JsString, Number, Reflect, Set};
+use js_sys::{Array, ArrayBuffer, BigInt, JsString, Map, Number, Reflect, Set};
 use serde::ser::{self, Serialize, SerializeMap, SerializeSeq, Serializer};
 use tandem_http_server::{Data, LiteralError};
 use wasm_bindgen::prelude::*;
@@ -99,10 +99,19 @@ impl Part<'_> {
         let mut map = serializer.serialize_map(None)?;
         for key in keys(self.value).map_err(|_| self.refuse(UNREADABLE))? {
             let field = Reflect::get(self.value, &key).map_err(|_| self.refuse(UNREADABLE))?;
-            map.serialize_entry(&key.as_string().unwrap_or_default(), &self.inner(&field)?)?;
+            let key = text(&key).map_err(|reason| self.refuse(reason))?;
+            map.serialize_entry(&key, &self.inner(&field)?)?;
         }
         map.end()
     }
+}
+
+/// A `Map`'s items are pairs of a key and a value.
+fn has_items(value: &JsValue) -> bool {
+    value.is_instance_of::<Set>()
+        || value.is_instance_of::<Map>()
+        || value.is_array()
+        || ArrayBuffer::is_view(value)
 }
 
 fn big_integer<S: Serializer>(number: &BigInt, serializer: S) -> Result<S::Ok, S::Error> {
@@ -137,12 +146,12 @@ impl Serialize for Part<'_> {
             big_integer(number, serializer)
         } else if is_record(value) {
             self.fields(serializer)
-        } else if value.is_instance_of::<Set>() || value.is_array() || ArrayBuffer::is_view(value) {
+        } else if has_items(value) {
             self.items(serializer)
         } else {
             Err(self.refuse(
                 "expected only numbers, bigints, booleans, strings, null, arrays, typed arrays, \
-                 Sets and plain objects; a file or a text can only be the whole input, from \
+                 Sets, Maps and plain objects; a file or a text can only be the whole input, from \
                  `file_input` or `text_input`",
             ))
         }

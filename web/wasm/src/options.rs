@@ -6,7 +6,7 @@ use std::time::Duration;
 use futures_util::future::{Either, select};
 use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
-use tandem_http_server::client::{Client, Consent, Error, Event};
+use tandem_http_server::client::{Client, ClientBuilder, Consent, Error, Event};
 use tandem_http_server::text::printable;
 use tandem_http_server::{Compiler, Constant, Program, Template};
 use wasm_bindgen::prelude::*;
@@ -28,6 +28,12 @@ extern "C" {
     fn key(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
     fn timeout(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter, js_name = maxDownload)]
+    fn max_download(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter, js_name = cacheDirectory)]
+    fn cache_directory(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter, js_name = cacheLimit)]
+    fn cache_limit(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter, js_name = serverLearns)]
     fn server_learns(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
@@ -53,7 +59,7 @@ extern "C" {
     fn console_warn(message: &str);
 }
 
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 13] = [
     "metadata",
     "constants",
     "protocol",
@@ -61,6 +67,9 @@ const NAMES: [&str; 10] = [
     "serverLearns",
     "reference",
     "timeout",
+    "maxDownload",
+    "cacheDirectory",
+    "cacheLimit",
     "onProgress",
     "onWarning",
     "signal",
@@ -106,6 +115,11 @@ fn consent(value: JsValue) -> Option<Consent> {
 
 fn whole_text(value: JsValue) -> Option<String> {
     from_plain::text(&value).ok()
+}
+
+/// `Infinity` becomes the largest limit that there is.
+fn byte_limit(value: JsValue) -> Option<u64> {
+    value.as_f64().filter(|bytes| *bytes >= 0.0).map(|bytes| bytes as u64)
 }
 
 /// An option that may be absent, but not of the wrong kind.
@@ -180,7 +194,7 @@ impl Options {
             |callback| callback.is_function().then_some(()),
             "`onWarning` is a function",
         )?;
-        let client = builder.build()?;
+        let client = self.with_downloads(builder)?.build()?;
         let expected = "`serverLearns` is \"all\", or an array of fields or positions";
         let reference = given(self.reference(), whole_text, "`reference` is a well-formed string")?;
         match (given(self.server_learns(), consent, expected)?, reference) {
@@ -191,6 +205,23 @@ impl Options {
             (None, Some(_)) => Err(Error::Setting("`reference` needs `serverLearns`".into())),
             (None, None) => Ok(client),
         }
+    }
+
+    fn with_downloads(&self, mut builder: ClientBuilder) -> Result<ClientBuilder, Error> {
+        let expected = "`maxDownload` is a number of bytes";
+        if let Some(bytes) = given(self.max_download(), byte_limit, expected)? {
+            builder = builder.max_download(bytes);
+        }
+        let expected = "`cacheLimit` is a number of bytes";
+        if let Some(bytes) = given(self.cache_limit(), byte_limit, expected)? {
+            builder = builder.cache_limit(bytes);
+        }
+        let path = |path| whole_text(path).filter(|path| !path.is_empty());
+        let expected = "`cacheDirectory` is the path of a folder, as a string";
+        if let Some(path) = given(self.cache_directory(), path, expected)? {
+            builder = builder.cache_directory(path);
+        }
+        Ok(builder)
     }
 
     pub(crate) fn metadata(&self) -> Result<String, Error> {
@@ -230,11 +261,15 @@ impl Options {
                 {
                     self.warn("LegacyOnly", program.compiler(), &refused.message);
                 }
-                if let Some(callback) = self.on_progress() {
-                    let progress = json!({"request": request, "requests": requests, "sent": sent, "received": received});
-                    notify(&callback, &progress);
-                }
+                self.progress(&json!({
+                    "request": request, "requests": requests, "sent": sent, "received": received,
+                }));
             }
+            // A callback that knows nothing of downloads still gets its fraction and its sums right.
+            Event::Downloading { received, done, total } => self.progress(&json!({
+                "request": 0, "requests": 1, "sent": 0, "received": received,
+                "download": {"done": done, "total": total},
+            })),
             Event::FellBack { compiler } => {
                 let message = format!(
                     "the server does not offer `native`, so this falls back on {compiler}, whose \
@@ -244,6 +279,12 @@ impl Options {
                 self.warn("FellBack", compiler, &message);
             }
             _ => {}
+        }
+    }
+
+    fn progress(&self, progress: &Value) {
+        if let Some(callback) = self.on_progress() {
+            notify(&callback, progress);
         }
     }
 

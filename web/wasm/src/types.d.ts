@@ -69,7 +69,14 @@ export interface Preview {
   notes: string[];
 }
 
-/** One answered request. */
+/** How far the download of a sealed table, or of its hint, has come. */
+export interface Download {
+  /** The bytes that the client has, with those from its cache. */
+  done: number;
+  total: number;
+}
+
+/** One answered request, or a piece of a download. That precedes the session, as request 0 of 1. */
 export interface Progress {
   /** Its number, from 1. */
   request: number;
@@ -77,8 +84,10 @@ export interface Progress {
   requests: number;
   /** The bytes of its body. */
   sent: number;
-  /** The bytes of the reply's body. */
+  /** The bytes of the reply's body, or of the piece. */
   received: number;
+  /** Only a piece of a download has it. */
+  download?: Download;
 }
 
 export interface ComputeOptions {
@@ -100,6 +109,15 @@ export interface ComputeOptions {
   reference?: string;
   /** The longest that the computation may take, in milliseconds. */
   timeout?: number;
+  /** The most bytes for sealed tables, private reads included. The default is 256 MiB. */
+  maxDownload?: number;
+  /**
+   * Where Node keeps sealed tables. The default is `tandem_http_client` under `XDG_CACHE_HOME`, or
+   * else in the system's usual place. A browser keeps them in its Cache API, and ignores this.
+   */
+  cacheDirectory?: string;
+  /** The most bytes that are kept. The default is 1 GiB, and with 0 nothing is written. */
+  cacheLimit?: number;
   onProgress?: (progress: Progress) => void;
   /** Called before anything that depends on the input is sent. The default is `console.warn`. */
   onWarning?: (warning: Warning) => void;
@@ -115,6 +133,8 @@ export interface TandemError extends Error {
   retryAfter?: number;
   /** What the server asks to learn, if it refuses with `ConsentRequired`. */
   serverLearns?: "all" | string[];
+  /** The `maxDownload` that would do, after a `DownloadTooLarge`. */
+  bytes?: number;
   /** The line of a `CompileError` or a `Panic`, or of a file or text that is not valid. */
   line?: number;
   /** The part of an input that is not valid, such as `weights[3]`. */

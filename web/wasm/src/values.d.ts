@@ -5,8 +5,8 @@
 export type Value = boolean | number | bigint | string | null | Value[] | { [key: string]: Value };
 
 /**
- * A value in the forms of a result, or a `Written`. Typed arrays and `Set`s are arrays, `undefined`
- * is `null`, and any integer may be a safe `number` or a `bigint`.
+ * A value in the forms of a result, or a `Written`. Typed arrays and `Set`s are arrays, a `Map` is an
+ * array of pairs, `undefined` is `null`, and any integer may be a safe `number` or a `bigint`.
  */
 export type Input = boolean | number | bigint | string | null | undefined | object;
 
@@ -66,6 +66,16 @@ export interface CollectionShape {
   text: boolean;
 }
 
+/** A `SealedSet` or a `SealedMap`. It stands only in the server's input. */
+export interface SealedShape {
+  kind: "sealed";
+  key: Shape;
+  /** A map's value. A set has none. */
+  item: Shape | null;
+  /** Its capacity. It is `null` while that waits for a constant. */
+  length: number | null;
+}
+
 /** A type. `name` is how a program spells it. */
 export type Shape = { name: string; bits: number } & (
   | { kind: "bool" }
@@ -78,4 +88,5 @@ export type Shape = { name: string; bits: number } & (
   | { kind: "struct"; fields: { name: string; type: Shape }[] }
   | { kind: "enum"; variants: { name: string; items: Shape[] | null }[] }
   | CollectionShape
+  | SealedShape
 );
