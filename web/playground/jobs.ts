@@ -62,6 +62,8 @@ export interface Computation {
   consent: Consent | undefined;
   /** The longest wait for one reply. */
   waitSeconds: number;
+  /** The most bytes for sealed tables. */
+  maxDownload: number;
 }
 
 export const UNLOADED =
@@ -98,6 +100,8 @@ export interface Failure {
   cause?: string;
   /** For `ConsentRequired`, what the server asks to learn. */
   serverLearns?: Fields;
+  /** For `DownloadTooLarge`, what the run would take. */
+  bytes?: number;
 }
 
 /** What the text or file at `path` was read as. */

@@ -40,7 +40,7 @@ function dispatch(action: Action): void {
 /** Opens the part of the form that mends this failure. */
 function askToMend({ name, serverLearns }: Failure): void {
   if (name === "ConsentRequired") askFor(serverLearns && { server: serverLearns });
-  if (name === "Unauthorized") page.settings.open = true;
+  if (name === "Unauthorized" || name === "DownloadTooLarge") page.settings.open = true;
 }
 
 function program(): Source {
@@ -84,6 +84,7 @@ async function run(): Promise<void> {
       key: page.key.value.trim(),
       consent: readConsent(),
       waitSeconds: page.wait.valueAsNumber,
+      maxDownload: page.maxDownload.valueAsNumber * 1e6,
     };
     runner.start({ kind: "run", program: program(), computation });
   }
@@ -161,7 +162,8 @@ page.form.addEventListener("input", ({ target }) => {
   dispatch({ kind: "edit" });
 });
 // A field in the closed settings could not show why it stops the run.
-page.wait.addEventListener("invalid", () => (page.settings.open = true));
+for (const field of [page.wait, page.maxDownload])
+  field.addEventListener("invalid", () => (page.settings.open = true));
 page.cancel.addEventListener("click", cancel);
 page.choice.addEventListener("change", () => {
   choose();

@@ -1,6 +1,7 @@
-// The picture of a session's messages.
+// The picture of a run's messages.
 
-import type { Progress, Protocol } from "../pkg/tandem_http_client.js";
+import type { Protocol } from "../pkg/tandem_http_client.js";
+import type { Run, Transfer } from "./run.js";
 
 /** What each request of `krrw18` and its reply carry. */
 const KRRW18 = [
@@ -18,6 +19,9 @@ const TWO_RESULTS = [
   ["Masks of the server's part of the result", "Masks of your part"],
 ];
 
+/** A session that reads a sealed table privately has this request too, as its second. */
+const PRIVATE_READS = ["Private reads of a sealed table", "Answers that only you can decode"];
+
 const NAMES: Record<Protocol, string[][]> = {
   krrw18: KRRW18,
   yao: [
@@ -32,8 +36,24 @@ export function byteSize(bytes: number): string {
   return bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
-export function drawMessages(list: HTMLElement, exchanges: Progress[], protocol: Protocol): void {
-  const largest = Math.max(...exchanges.flatMap(({ sent, received }) => [sent, received]));
+/** What each of the `requests` of a run's session carries. */
+function namesOf({ protocol, serverLearns }: Run, requests: number): string[][] {
+  const names = serverLearns ? [...KRRW18.slice(0, -1), ...TWO_RESULTS] : NAMES[protocol];
+  const hasReads = protocol !== "tandem" && requests > names.length;
+  return hasReads ? [...names.slice(0, 1), PRIVATE_READS, ...names.slice(1)] : names;
+}
+
+function amount({ received, done, total }: Transfer): string {
+  if (done < total) return `${byteSize(done)} of ${byteSize(total)}`;
+  return received < total ? `the last ${byteSize(received)}` : byteSize(received);
+}
+
+export function drawMessages(list: HTMLElement, run: Run): void {
+  const { downloads, exchanges } = run;
+  const largest = Math.max(
+    ...downloads.map(({ total }) => total),
+    ...exchanges.flatMap(({ sent, received }) => [sent, received]),
+  );
   const row = (kind: string, text: string, bytes: number): HTMLLIElement => {
     const item = Object.assign(document.createElement("li"), { className: kind });
     const bar = Object.assign(document.createElement("div"), { className: "bar" });
@@ -41,15 +61,18 @@ export function drawMessages(list: HTMLElement, exchanges: Progress[], protocol:
     item.append(Object.assign(document.createElement("span"), { textContent: text }), bar);
     return item;
   };
-  const rows = exchanges.flatMap(({ request, requests, sent, received }) => {
-    const hasTwo = protocol === "krrw18" && requests > KRRW18.length;
-    const names = hasTwo ? [...KRRW18.slice(0, -1), ...TWO_RESULTS] : NAMES[protocol];
-    const [up, down] = names[request - 1] ?? [`Request ${request}`, `Reply ${request}`];
+  const ofDownloads = downloads.flatMap((download) => [
+    row("clear sent", "Request for a download, the same for any input →", 0),
+    row("masked received", `← Sealed table or its hint, ${amount(download)}`, download.received),
+  ]);
+  const ofSession = exchanges.flatMap(({ request, requests, sent, received }) => {
+    const unnamed = [`Request ${request}`, `Reply ${request}`];
+    const [up, down] = namesOf(run, requests)[request - 1] ?? unnamed;
     const kind = request === 1 ? "clear" : "masked";
     return [
       row(`${kind} sent`, `${up}, ${byteSize(sent)} →`, sent),
       row(`${kind} received`, `← ${down}, ${byteSize(received)}`, received),
     ];
   });
-  list.replaceChildren(...rows);
+  list.replaceChildren(...ofDownloads, ...ofSession);
 }

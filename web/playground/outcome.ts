@@ -14,16 +14,20 @@ function failureOf(run: Run | undefined): Failure | undefined {
   return run?.outcome?.kind === "error" ? run.outcome : undefined;
 }
 
-function errorText({ name, message }: Failure): string {
+function errorText({ name, message, bytes }: Failure): string {
+  // The library's own advice names an option, which this page does not show.
+  if (bytes !== undefined)
+    return `${name}: the function's sealed tables take ${Math.ceil(bytes / 1e5) / 10} MB of traffic; raise “Most traffic for sealed tables” in the settings to allow that`;
   return name ? `${name}: ${message}` : message;
 }
 
 function summary(run: Run | undefined): string {
   if (!run) return "Nothing has been computed yet.";
-  const { outcome, exchanges } = run;
+  const { outcome, downloads, exchanges } = run;
   if (!outcome)
     return {
       computing: "Computing…",
+      downloading: "Downloading sealed data from the server…",
       waiting: `Still waiting for the server. The page gives up after ${run.waitSeconds} s without a reply.`,
       cancelling: "Cancelling…",
     }[run.phase];
@@ -32,12 +36,21 @@ function summary(run: Run | undefined): string {
   if (outcome.kind === "error") return "There is no result.";
   const { compiler, constants } = outcome.answer;
   const bytes = exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
-  const traffic = `${byteSize(bytes)} in ${exchanges.length} requests on ${run.protocol}`;
+  const downloaded = downloads.reduce((sum, { received }) => sum + received, 0);
+  const before = downloaded > 0 ? `${byteSize(downloaded)} downloaded, ` : "";
+  const traffic = `${before}${byteSize(bytes)} in ${exchanges.length} requests on ${run.protocol}`;
   return `${Math.round(outcome.milliseconds)} ms, ${traffic}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
 }
 
 function warningText(run: Run | undefined): string {
   return run?.warning ? `Warning: ${run.warning}.` : "";
+}
+
+/** The bar fills once for each download, and then once for the session. */
+function fractionDone({ downloads, exchanges }: Run): number {
+  const [download, exchange] = [downloads.at(-1), exchanges.at(-1)];
+  if (exchange) return exchange.request / exchange.requests;
+  return download ? download.done / download.total : 0;
 }
 
 function drawControls(run: Run | undefined): void {
@@ -46,8 +59,7 @@ function drawControls(run: Run | undefined): void {
   page.run.ariaDisabled = String(isBusy);
   if (!isBusy && document.activeElement === page.cancel) page.run.focus({ preventScroll: true });
   page.cancel.disabled = !isBusy;
-  const last = failureOf(run) ? undefined : run?.exchanges.at(-1);
-  page.progress.value = last ? last.request / last.requests : 0;
+  page.progress.value = run && !failureOf(run) ? fractionDone(run) : 0;
 }
 
 function drawCurrent(run: Run | undefined): void {
@@ -84,7 +96,7 @@ function drawDisclosure(run: Run | undefined): void {
   setText(page.sentBy, run ? `in the run of “${run.name}”` : "");
   setText(page.neverLeft, neverLeft(run));
   page.doubt.hidden = !isInDoubt(run);
-  if (run) drawMessages(page.messages, run.exchanges, run.protocol);
+  if (run) drawMessages(page.messages, run);
 }
 
 export function draw({ latest, sent }: State): void {

@@ -42,6 +42,7 @@ export const page = {
   key: find("key", HTMLInputElement),
   keyHint: find("key-hint", HTMLElement),
   wait: find("wait", HTMLInputElement),
+  maxDownload: find("max-download", HTMLInputElement),
   protocol: find("protocol", HTMLSelectElement),
   compiler: find("compiler", HTMLSelectElement),
   anyCompiler: find("any-compiler", HTMLOptionElement),

@@ -1,6 +1,6 @@
 // The one state that the outcome is drawn from: the runs, and whether the form has changed since.
 
-import type { Progress, Protocol } from "../pkg/tandem_http_client.js";
+import type { Download, Progress, Protocol } from "../pkg/tandem_http_client.js";
 import type { Fields, Outcome, Report } from "./jobs.js";
 
 /** What the form said when Run was pressed. */
@@ -12,8 +12,12 @@ export interface Request {
   waitSeconds: number;
 }
 
+/** A download, and the bytes of it that have arrived in this run. */
+export type Transfer = Download & { received: number };
+
 export interface Run extends Request {
-  phase: "computing" | "waiting" | "cancelling";
+  phase: "computing" | "downloading" | "waiting" | "cancelling";
+  downloads: Transfer[];
   exchanges: Progress[];
   notes: string[];
   warning?: string;
@@ -24,12 +28,19 @@ export interface Run extends Request {
 
 export interface State {
   latest?: Run;
-  /** The last run that opened a session. One that sends nothing does not undo what that disclosed. */
+  /** The last run that began a download or a session. One that sends nothing does not undo what that disclosed. */
   sent?: Run;
 }
 
 export type Action =
   Report | { kind: "begin"; request: Request } | { kind: "cancel" } | { kind: "edit" };
+
+/** A piece belongs to the last download, unless that is complete. */
+function withPiece(downloads: Transfer[], piece: Transfer): Transfer[] {
+  const last = downloads.at(-1);
+  if (!last || last.done === last.total || last.total !== piece.total) return [...downloads, piece];
+  return [...downloads.slice(0, -1), { ...piece, received: last.received + piece.received }];
+}
 
 function advance(run: Run, action: Action): Run {
   const phase = (next: Run["phase"]) => (run.phase === "cancelling" ? run.phase : next);
@@ -42,8 +53,18 @@ function advance(run: Run, action: Action): Run {
       return { ...run, phase: phase("computing") };
     case "waiting":
       return { ...run, phase: phase("waiting") };
-    case "progress":
-      return { ...run, phase: phase("computing"), exchanges: [...run.exchanges, action.progress] };
+    case "progress": {
+      const { download, received } = action.progress;
+      if (!download)
+        return {
+          ...run,
+          phase: phase("computing"),
+          exchanges: [...run.exchanges, action.progress],
+        };
+      const downloads = withPiece(run.downloads, { ...download, received });
+      const next = download.done < download.total ? "downloading" : "computing";
+      return { ...run, phase: phase(next), downloads };
+    }
     case "notes":
       return { ...run, notes: action.notes };
     case "warning":
@@ -59,9 +80,17 @@ function advance(run: Run, action: Action): Run {
 export function reduce(state: State, action: Action): State {
   const latest: Run | undefined =
     action.kind === "begin"
-      ? { ...action.request, phase: "computing", exchanges: [], notes: [], isStale: false }
+      ? {
+          ...action.request,
+          phase: "computing",
+          downloads: [],
+          exchanges: [],
+          notes: [],
+          isStale: false,
+        }
       : state.latest && advance(state.latest, action);
-  return { latest, sent: latest?.exchanges.length ? latest : state.sent };
+  const hasSent = latest && latest.downloads.length + latest.exchanges.length > 0;
+  return { latest, sent: hasSent ? latest : state.sent };
 }
 
 export function isUnderWay(run: Run | undefined): boolean {

@@ -57,7 +57,7 @@ async function evaluate(
   source: Source,
   computation: Computation,
 ): Promise<Report> {
-  const { server, metadata, constants, key, waitSeconds } = computation;
+  const { server, metadata, constants, key, waitSeconds, maxDownload } = computation;
   const { input, notes } = await readEntry(fn, computation.input);
   report({ kind: "notes", notes });
   const started = performance.now();
@@ -71,6 +71,7 @@ async function evaluate(
       metadata,
       constants,
       key,
+      maxDownload,
       ...computation.consent,
       protocol: source.protocol,
       signal: running.signal,
@@ -104,9 +105,9 @@ async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
 }
 
 function reportFailure(error: TandemError): void {
-  const { name, message, line, remarks, party, path, cause, serverLearns } = error;
+  const { name, message, line, remarks, party, path, cause, serverLearns, bytes } = error;
   const mistake = party === "client" ? { field: path ?? "", cause } : {};
-  report({ kind: "error", name, message, line, remarks, serverLearns, ...mistake });
+  report({ kind: "error", name, message, line, remarks, serverLearns, bytes, ...mistake });
 }
 
 addEventListener("message", ({ data: job }: MessageEvent<Job>) => {
