@@ -1,14 +1,18 @@
 // Time and memory in a worker in headless Chromium. It needs Linux.
 //
+// `bench.js sealed [ROWS | URL]` times lookups in a sealed set instead: of so many rows, or that of a
+// running server on 127.0.0.1, which publishes `allowed` and blocks user0@example.org.
+//
 // The browser runs without a debugger, which would copy every request's body.
 
 import { spawn } from "node:child_process";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { chromiumPath, folder, MUL_1, OFFLINE, serve, WEB } from "./support.js";
 
 const ROUNDS = 15;
+const LOOKUP_ROUNDS = 5;
 const LARGE = "pub fn f(a: u64, b: u64) -> u64 { let mut c = a; for _ in 0..1000 { c *= b; } c }";
 
 /** Runs in the worker. The protocols take turns. */
@@ -44,6 +48,31 @@ async function runLarge(url, source) {
   if (result.to_literal_string() !== "42") throw new Error("the result is wrong");
   const times = [compiled - started, performance.now() - compiled];
   return { times, moduleBytes: memory.buffer.byteLength };
+}
+
+/** Runs in the worker: in each round, a lookup with an empty cache and then another. */
+async function lookUp(url, rounds) {
+  const { default: init, MpcFunction } = await import("/tandem_http_client.js");
+  await fetch("/idle");
+  const { memory } = await init();
+  const allowed = await MpcFunction.fetch(url, "allowed");
+  const call = async (id, expected, protocol) => {
+    const started = performance.now();
+    let bytes = 0;
+    const onProgress = ({ sent, received }) => (bytes += sent + received);
+    const { value } = await allowed.call(url, id, { protocol, onProgress });
+    if (value !== expected) throw new Error(`the result for ${id} is wrong`);
+    return { time: performance.now() - started, bytes };
+  };
+  const calls = { yao: { first: [], later: [] }, krrw18: { first: [], later: [] } };
+  for (let round = 0; round < rounds; round++) {
+    for (const [protocol, { first, later }] of Object.entries(calls)) {
+      await caches.delete("tandem_http_client");
+      first.push(await call("user0@example.org", false, protocol));
+      later.push(await call("nobody@example.org", true, protocol));
+    }
+  }
+  return { calls, type: allowed.shapes.server.name, moduleBytes: memory.buffer.byteLength };
 }
 
 /** The sum of one size over a process and all below it, in bytes. */
@@ -113,31 +142,67 @@ function inBrowser(work, ...values) {
   });
 }
 
-try {
-  const { value: times } = await inBrowser(
-    compareProtocols,
-    (await serve(context)).url,
-    MUL_1,
-    ROUNDS,
-  );
-  const median = (protocol) => times[protocol].toSorted((a, b) => a - b)[(ROUNDS - 1) / 2];
-  for (const protocol of Object.keys(times)) {
-    console.log(
-      `${protocol}: ${median(protocol).toFixed(0)} ms (first run: ${times[protocol][0].toFixed(0)} ms)`,
-    );
-  }
+const median = (times) => times.toSorted((a, b) => a - b)[(times.length - 1) / 2];
+const describeTimes = (times) =>
+  `${median(times).toFixed(0)} ms (first run: ${times[0].toFixed(0)} ms)`;
+
+function printMemory(growth, moduleBytes) {
+  const megabytes = (bytes) => (bytes / 1e6).toFixed(0);
   console.log(
-    `krrw18 is ${(median("tandem") / median("krrw18")).toFixed(1)} times faster than tandem`,
+    `the browser grew by ${megabytes(growth)} MB, and the module has ${megabytes(moduleBytes)} MB`,
   );
+}
+
+async function measureSessions() {
+  const { url } = await serve(context);
+  const { value: times } = await inBrowser(compareProtocols, url, MUL_1, ROUNDS);
+  for (const [protocol, own] of Object.entries(times))
+    console.log(`${protocol}: ${describeTimes(own)}`);
+  const ratio = median(times.tandem) / median(times.krrw18);
+  console.log(`krrw18 is ${ratio.toFixed(1)} times faster than tandem`);
 
   const files = { "program.garble.rs": LARGE, "Tandem.toml": "legacy = false\nhandlers.f._ = 42" };
   const { value, growth } = await inBrowser(runLarge, (await serve(context, files)).url, LARGE);
   const [compiling, session] = value.times.map((time) => time.toFixed(0));
-  const megabytes = (bytes) => (bytes / 1e6).toFixed(0);
   console.log(`1.6 million ANDs on yao: compiling ${compiling} ms, the session ${session} ms`);
-  console.log(
-    `the browser grew by ${megabytes(growth)} MB, and the module has ${megabytes(value.moduleBytes)} MB`,
-  );
+  printMemory(growth, value.moduleBytes);
+}
+
+/** Serves a full set of `rows` ids, and gives the URL. */
+async function serveBlocklist(rows) {
+  const ids = join(folder({}), "ids.txt");
+  const BATCH = 100_000;
+  for (let start = 0; start < rows; start += BATCH) {
+    const line = (_, offset) => `user${start + offset}@example.org\n`;
+    appendFileSync(ids, Array.from({ length: Math.min(BATCH, rows - start) }, line).join(""));
+  }
+  const files = {
+    "program.garble.rs": `pub fn allowed(blocked: SealedSet<CaselessId, ${rows}>, own: CaselessId) -> bool {
+      !blocked.contains(&own)
+    }`,
+    "Tandem.toml": `legacy = false\npublish = true\nhandlers.allowed._ = { file = '${ids}' }`,
+  };
+  return (await serve(context, files)).url;
+}
+
+async function measureLookups(target = "1000000") {
+  const url = /^\d+$/.test(target) ? await serveBlocklist(Number(target)) : target;
+  const { value, growth } = await inBrowser(lookUp, url, LOOKUP_ROUNDS);
+  for (const [protocol, kinds] of Object.entries(value.calls)) {
+    for (const [kind, calls] of Object.entries(kinds)) {
+      const times = describeTimes(calls.map(({ time }) => time));
+      const megabytes = (calls[0].bytes / 1e6).toFixed(2);
+      console.log(`${value.type} on ${protocol}, a ${kind} call: ${times}, ${megabytes} MB`);
+    }
+  }
+  printMemory(growth, value.moduleBytes);
+}
+
+try {
+  const [mode, target] = process.argv.slice(2);
+  if (mode === undefined) await measureSessions();
+  else if (mode === "sealed") await measureLookups(target);
+  else throw new Error("usage: bench.js [sealed [ROWS | URL]]");
 } finally {
   cleanups.forEach((cleanup) => cleanup());
 }

@@ -41,6 +41,8 @@ const TYPED = `
     const { shape, notes, constants } = fn.run(new Set([1]), file_input("a.csv", new Uint8Array(), "c"));
     // @ts-expect-error A constant is no text.
     fn.run(null, text_input("1"), { constants: { N: "5" } });
+    await fn.call("", 1, { maxDownload: 1, cacheDirectory: "c", cacheLimit: 0, onProgress: (own) => own.download?.done });
+    if (fn.shapes.server.kind === "sealed") return [fn.shapes.server.key.name, fn.shapes.server.item?.bits];
     const length = shape.kind === "list" ? shape.length : fn.shapes.client.bits;
     return [answer.value, (await result).value, notes, constants.server.N, length];
   }`;

@@ -15,7 +15,8 @@ const FAULTS = {
 
 /**
  * Set `fault` to a function of a request and the count of POSTs so far. It gives `hang`,
- * `badGateway`, `drop`, `cut` for half of the server's reply, or nothing to let the request pass.
+ * `badGateway`, `drop`, `cut` for half of the server's reply, `stall` for that half and then
+ * silence, or nothing to let the request pass.
  */
 export async function startProxy(context, target) {
   const proxy = { fault: () => undefined, requests: [] };
@@ -27,8 +28,9 @@ export async function startProxy(context, target) {
     const onward = forward(new URL(url, target), { method, headers }, async (reply) => {
       const body = Buffer.concat(await reply.toArray().catch(() => []));
       response.writeHead(reply.statusCode, reply.headers);
-      if (fault === "cut")
-        response.write(body.subarray(0, body.length / 2), () => response.destroy());
+      const half = body.subarray(0, body.length / 2);
+      if (fault === "cut") response.write(half, () => response.destroy());
+      else if (fault === "stall") response.write(half);
       else response.end(body);
     });
     onward.on("error", () => response.destroy());

@@ -107,8 +107,9 @@ test("what is no plain value gets an error, and the module goes on working", () 
     [nest(100_000, (inner) => [inner]), /nested too deeply/],
     [nest(60, (inner) => [inner, inner]), /million parts/],
     [throwing, /threw/],
+    [new Map(), /an object of its fields/],
     [new Proxy({}, { ownKeys: () => throwing.price }), /threw/],
-    ...[new Date(), new Map(), Promise.resolve(), Symbol(), () => {}, new ArrayBuffer(1)].map(
+    ...[new Date(), new WeakMap(), Promise.resolve(), Symbol(), () => {}, new ArrayBuffer(1)].map(
       (other) => [other, /plain objects/],
     ),
   ]) {
