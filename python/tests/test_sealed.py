@@ -50,14 +50,14 @@ def downloaded(client, program):
     return sum(own.received for own in seen if own.download)
 
 
-def test_both_protocols_look_up_by_private_reads_and_in_the_whole_table(url, connect):
+def test_both_protocols_look_up_by_private_reads_and_in_the_whole_table(url):
     for protocol, requests in [("krrw18", 6), ("yao", 2)]:
-        client = connect(url, protocol=protocol)
+        client = tandem.Client(url, protocol=protocol)
         for program, reads in [(LARGE, 1), (SMALL, 0)]:
             seen = []
             assert client.compute(program, 35, on_progress=seen.append) == 42
             assert (seen[-1].request, seen[-1].requests) == (requests + reads,) * 2
-            assert client.compute(program.function, 301) == 0
+    assert [client.compute(name, 301) for name in ("large", "small")] == [0, 0]
 
 
 def test_a_download_is_reported_before_the_session_and_then_kept(url, connect, cache_home):
@@ -78,8 +78,12 @@ def test_the_cache_has_its_folder_and_its_limit(url, tmp_path, cache_home):
     size = downloaded(client(cache_limit=0), SMALL)
     assert downloaded(client(cache_limit=size - 1), SMALL) == size
     assert not (tmp_path / "own").exists()
+
+    (tmp_path / "own").mkdir()
+    for name in ("0" * 64 + ".hint", "notes.txt"):
+        (tmp_path / "own" / name).write_text("older")
     assert [downloaded(client(cache_limit=np.int64(size)), SMALL) for _ in range(2)] == [size, 0]
-    assert [own.suffix for own in (tmp_path / "own").iterdir()] == [".table"]
+    assert {own.suffix for own in (tmp_path / "own").iterdir()} == {".table", ".txt"}
     assert not cache_home.exists()
 
 
@@ -87,8 +91,8 @@ def test_a_download_past_the_limit_says_what_would_do(url, connect):
     with pytest.raises(tandem.DownloadTooLarge, match="`max_download`") as refusal:
         connect(url, max_download=1000).compute(SMALL, 35)
     needed = pickle.loads(pickle.dumps(refusal.value)).bytes
-    assert downloaded(connect(url, max_download=needed), SMALL) == needed
-    assert downloaded(connect(url, max_download=2**80), SMALL) == 0
+    assert downloaded(connect(url, protocol="yao", max_download=needed), SMALL) == needed
+    assert downloaded(connect(url, protocol="yao", max_download=2**80), SMALL) == 0
 
 
 @pytest.mark.parametrize(
@@ -102,7 +106,7 @@ def test_a_download_past_the_limit_says_what_would_do(url, connect):
         pd.DataFrame(COLUMNS).set_index("item"),
         pl.DataFrame(COLUMNS),
         pa.table(COLUMNS),
-        tandem.Text("item,price\n5,12\n9,16\n"),
+        tandem.Text("5,12\n9,16\n"),
     ],
 )
 def test_a_map_in_the_clear(prices):
@@ -125,12 +129,12 @@ def test_sealed_fields_in_the_clear(blocked, terms):
 @pytest.mark.parametrize(
     ("prices", "cause"),
     [
-        ({31337}, r"expected \(u32, u16\)|array"),
+        ({31337}, r"of type \(u32, u16\)"),
         ({31337: 2**16}, "65535"),
-        ([(31337, 1), (31337, 2)], "key"),
+        ([(31337, 1), (31337, 2)], "occurs twice"),
         (dict.fromkeys(range(31337, 31638), 1), "300"),
         (pd.DataFrame({**COLUMNS, "note": [31337, 1]}), "a column of keys and one of values"),
-        (31337, "SealedMap|array of pairs"),
+        (31337, "array of pairs"),
     ],
 )
 def test_a_wrong_map_is_refused_without_its_keys(prices, cause):

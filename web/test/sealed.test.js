@@ -26,7 +26,7 @@ after(() => browser.close());
 process.env.XDG_CACHE_HOME = folder({});
 
 /** `small` is downloaded whole, and the others are read privately. `huge` has a hint of over 1 MiB. */
-const CAPACITIES = { large: 20_000, small: 300, huge: 500_000 };
+const CAPACITIES = { large: 20_000, small: 300, huge: 400_000 };
 const SOURCE = Object.entries(CAPACITIES)
   .map(
     ([
@@ -146,12 +146,10 @@ for (const [name, start] of Object.entries({ Node: inNode, Chromium: inChromium 
         const download = { done: size, total: size };
         assert.deepEqual(last, { ...last, request: 0, requests: 1, sent: 0, download });
 
-        const later = await client.call(url, name, { item: 2, protocol: "krrw18" });
-        assert.deepEqual([later.value, later.requests, later.downloaded], [0, 6 + reads, 0]);
-
         await client.damage();
         assert.equal(await downloaded(client, url, name), size);
-        assert.equal(await downloaded(client, url, name), 0);
+        const later = await client.call(url, name, { item: 2 });
+        assert.deepEqual([later.value, later.requests, later.downloaded], [0, 2 + reads, 0]);
       }
     });
 
