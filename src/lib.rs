@@ -51,6 +51,7 @@ mod program;
 mod protocol;
 #[cfg(feature = "server")]
 mod results;
+#[cfg_attr(not(all(feature = "server", feature = "client")), allow(unused_imports))]
 mod sealed;
 #[cfg(feature = "server")]
 mod server;

@@ -104,7 +104,7 @@ impl Downloads {
                     Download { bytes, entry, len, to_skip: 0, on_event: &mut *on_event };
                 let outcome = download.run(endpoint, description.version(), part).await;
                 allowance.spent += download.bytes.len() as u64 - cached;
-                download.entry.close(&download.bytes).await;
+                download.entry.close().await;
                 bytes = outcome.map(|()| download.bytes)?;
             }
             let description = description.clone();

@@ -86,8 +86,9 @@ impl Facts {
         let Some(preferred) = &self.preferred else { return Step::FindPreferred };
         let is_native = preferred.compiler == Compiler::Native;
         let is_protocol_in_0_4 = self.protocol.properties().since <= Release::V0_4;
-        // A consent is to one circuit, so it never falls back.
-        if self.has_consent || (!is_native && is_protocol_in_0_4) {
+        // A consent is to one circuit, and no old compiler knows sealed collections.
+        let has_no_fallback = self.has_consent || !preferred.sealed_fields().is_empty();
+        if has_no_fallback || (!is_native && is_protocol_in_0_4) {
             return alone(preferred);
         }
         let Some(support) = self.support else { return Step::AskServer(*preferred.circuit.hash()) };

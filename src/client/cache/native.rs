@@ -108,6 +108,6 @@ impl Entry {
         self.0.take_if(|file| file.write_all(piece).is_err());
     }
 
-    /// The download has ended, with `_bytes` from the start, whether or not they are all.
-    pub(in crate::client) async fn close(self, _bytes: &[u8]) {}
+    /// The download has ended, whole or not.
+    pub(in crate::client) async fn close(self) {}
 }

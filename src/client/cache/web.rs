@@ -104,8 +104,8 @@ impl Entry {
         }
     }
 
-    /// The download has ended, with `_bytes` from the start, whether or not they are all.
-    pub(in crate::client) async fn close(self, _bytes: &[u8]) {
+    /// The download has ended, whole or not.
+    pub(in crate::client) async fn close(self) {
         if let Some(Writer::Browser(writer)) = self.0 {
             writer.finish().await;
         }
