@@ -1,4 +1,4 @@
-//! The base OTs' multiplications in Ristretto255, a whole list at a time.
+//! Multiplications in Ristretto255, a whole list at a time.
 //!
 //! `curve25519-dalek` encodes points cheapest in a batch that doubles them, so each routine computes
 //! the halves of its results.
@@ -12,7 +12,7 @@ use curve25519_dalek::{RistrettoPoint, Scalar};
 use subtle::{Choice, ConditionallySelectable};
 use zeroize::Zeroizing;
 
-use super::{Buffer, Randomness};
+use super::{Buffer, Randomness, vector};
 
 pub(crate) type Encoded = [u8; 32];
 
@@ -32,6 +32,55 @@ fn double_and_encode(halves: Vec<RistrettoPoint>, outputs: &mut [Encoded]) {
     let doubled = RistrettoPoint::double_and_compress_batch(Zeroizing::new(halves).iter());
     for (output, point) in outputs.iter_mut().zip(Zeroizing::new(doubled).iter()) {
         *output = point.0;
+    }
+}
+
+/// The points for [`multiply_each`].
+#[derive(Clone, Copy)]
+pub(crate) enum Points<'a> {
+    /// What each is derived from, by the one-way map of RFC 9496.
+    Uniform(&'a [[u8; 64]]),
+    /// Valid encodings, and what they decode to.
+    Decoded(&'a [Encoded], &'a [RistrettoPoint]),
+}
+
+pub(super) type Multiplier = fn(Points<'_>, &dyn Fn(usize) -> Scalar, &mut [Encoded]);
+
+#[cfg(test)]
+thread_local! {
+    /// How many of the two vector back ends a test passes over.
+    pub(super) static SKIPPED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+/// Each point times the scalar for its index.
+pub(crate) fn multiply_each(
+    points: Points<'_>,
+    scalar: &dyn Fn(usize) -> Scalar,
+    products: &mut [Encoded],
+) {
+    #[cfg(test)]
+    let skipped = SKIPPED.get();
+    #[cfg(not(test))]
+    let skipped = 0;
+    vector::multipliers().nth(skipped).unwrap_or(multiply_portably)(points, scalar, products);
+}
+
+fn multiply_portably(
+    points: Points<'_>,
+    scalar: &dyn Fn(usize) -> Scalar,
+    products: &mut [Encoded],
+) {
+    // A larger batch would save nothing more, and take more memory.
+    const BATCH: usize = 256;
+    let half = |index: usize| {
+        let point = match points {
+            Points::Uniform(bytes) => RistrettoPoint::from_uniform_bytes(&bytes[index]),
+            Points::Decoded(_, points) => points[index],
+        };
+        point * (scalar(index) * *HALF)
+    };
+    for (first, products) in (0..).step_by(BATCH).zip(products.chunks_mut(BATCH)) {
+        double_and_encode((first..first + products.len()).map(half).collect(), products);
     }
 }
 
@@ -148,6 +197,29 @@ mod tests {
             let expected: Vec<_> = points.iter().map(pair).collect();
 
             assert_eq!(*products(&scalar, &points, &offset), expected);
+        }
+    }
+
+    #[test]
+    fn every_way_to_multiply_each_point_agrees_with_one_at_a_time() {
+        let mut random = Randomness::seeded(5);
+        let scalars = scalars(&mut random);
+        // The ends of the field's range, the modulus and its neighbours, and random ones.
+        let edge = |low: u8| std::array::from_fn(|index| [low, 0xff][usize::from(index % 32 > 0)]);
+        let mut uniform = vec![[0; 64], [1; 64], edge(0xec), edge(0xed), edge(0xee), edge(0xff)];
+        uniform.resize_with(259, || random.bytes());
+        let points: Vec<_> = uniform.iter().map(RistrettoPoint::from_uniform_bytes).collect();
+        let encoded: Vec<_> = points.iter().map(|point| point.compress().0).collect();
+        let scalar = |index: usize| scalars[(index + 3) % scalars.len()];
+        let expected: Vec<_> =
+            (0..).zip(&points).map(|(at, point)| (point * scalar(at)).compress().0).collect();
+        for skipped in 0..=2 {
+            SKIPPED.set(skipped);
+            for given in [Points::Uniform(&uniform), Points::Decoded(&encoded, &points)] {
+                let mut products = vec![[0; 32]; points.len()];
+                multiply_each(given, &scalar, &mut products);
+                assert_eq!(products, expected);
+            }
         }
     }
 }

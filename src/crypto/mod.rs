@@ -8,6 +8,7 @@ mod column_hash;
 mod digest;
 pub(crate) mod group;
 mod lanes;
+pub(crate) mod oprf;
 pub(crate) mod product;
 mod random;
 pub(crate) mod secrecy;

@@ -4,6 +4,9 @@
 
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
+mod curve;
+#[cfg(target_arch = "x86_64")]
+#[allow(unsafe_code)]
 mod x86;
 #[cfg(target_arch = "x86_64")]
 #[allow(unsafe_code)]
@@ -15,7 +18,7 @@ mod x86_lanes;
 #[allow(unsafe_code)]
 mod x86_product;
 #[cfg(target_arch = "x86_64")]
-pub(super) use x86_product::product_kernels;
+pub(super) use {curve::multipliers, x86_product::product_kernels};
 #[cfg(target_arch = "x86_64")]
 pub(crate) use {
     x86::{polyval, prefetch, transpose, widest},
@@ -28,6 +31,6 @@ mod wasm_aes;
 #[cfg(not(target_arch = "x86_64"))]
 mod other;
 #[cfg(not(target_arch = "x86_64"))]
-pub(super) use other::product_kernels;
-#[cfg(not(target_arch = "x86_64"))]
 pub(crate) use other::{Aes, polyval, prefetch, transpose, widest};
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) use other::{multipliers, product_kernels};

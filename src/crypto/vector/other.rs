@@ -1,5 +1,6 @@
 //! Processors other than x86-64 use the portable routines, but for AES in WebAssembly.
 
+use crate::crypto::group::Multiplier;
 use crate::crypto::product::Kernel;
 use crate::crypto::{Block, COLUMNS, Column, TILE_ROWS};
 
@@ -41,5 +42,9 @@ pub(crate) fn transpose(
 }
 
 pub(in crate::crypto) fn product_kernels() -> impl Iterator<Item = Kernel> {
+    std::iter::empty()
+}
+
+pub(in crate::crypto) fn multipliers() -> impl Iterator<Item = Multiplier> {
     std::iter::empty()
 }
