@@ -3,16 +3,13 @@
 use std::sync::{Arc, OnceLock};
 
 use super::layout::InputLayout;
-use super::lookups::Lookups;
+use super::lookups::LookupPlan;
 use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Source};
 use crate::compiler::{Compiled, Compiler, Constants, Party, native};
 use crate::value::{
     self, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
 };
-
-/// Their descriptions have to fit into one refusal.
-const MAX_SEALED_FIELDS: usize = 100;
 
 pub(crate) type Built = Result<Arc<Build>, CompileError>;
 
@@ -34,7 +31,7 @@ pub(crate) struct Build {
     pub(super) with_panic_flag: OnceLock<Result<Arc<Circuit>, CompileError>>,
     /// The server's input, and then the client's.
     layouts: [InputLayout; 2],
-    pub(super) lookups: Lookups,
+    pub(super) lookups: LookupPlan,
     text: Text,
 }
 
@@ -65,15 +62,10 @@ impl Build {
         constants: &Constants,
         native: native::Native,
     ) -> Result<Self, CompileError> {
-        if native.signature.contributor.sealed_fields().len() > MAX_SEALED_FIELDS {
-            let message =
-                format!("a function can have at most {MAX_SEALED_FIELDS} sealed collections");
-            return Err(CompileError::invalid(message));
-        }
         let circuit = circuit(native.gates, Origin::Native)?;
         Ok(Self {
             layouts: layouts(&native.signature, &circuit),
-            lookups: Lookups::new(&native.signature.contributor, native.lookups)?,
+            lookups: LookupPlan::new(&native.signature.contributor, native.lookups)?,
             circuit,
             compiler: Compiler::Native,
             signature: native.signature,
@@ -114,7 +106,7 @@ impl Build {
             warnings: Arc::new([]),
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
-            lookups: Lookups::default(),
+            lookups: LookupPlan::default(),
             text,
         })
     }

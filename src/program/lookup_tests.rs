@@ -215,6 +215,42 @@ fn a_key_that_is_absent_shows_nothing_of_the_rows_in_its_buckets() {
 }
 
 #[test]
+fn the_output_bits_are_the_same_whatever_the_other_rows_hold() {
+    for ty in ["u16", "Risk", "List<u8, 2>", "f32"] {
+        for (keys, result, method, hit, misses) in [
+            ("u8", format!("Option<{ty}>"), "get", "3", ["40", "41"]),
+            // An unused place holds the key 0, which has a row.
+            (
+                "Set<u8, 2>",
+                format!("List<(u8, {ty}), 2>"),
+                "get_all",
+                "[3, 40]",
+                ["[]", "[41, 42]"],
+            ),
+        ] {
+            let source = format!(
+                "enum Risk {{ Low(u8), Mid, High(bool, u16) }}
+                fn f(a: SealedMap<u8, {ty}, 40>, b: {keys}) -> [{result}; 1] {{ [a.{method}(&b)] }}"
+            );
+            let hits = [0, u128::MAX / 3, u128::MAX].map(|other| {
+                let rows = (0..40).map(|key| (key, if key == 3 { 0x1_0203 } else { other }));
+                let server = Server::new(&source, &[&rows.collect()]);
+                let output = |keys| {
+                    let client = server.client(keys);
+                    server.output(&client, &server.fetch(&client))
+                };
+                assert!(!misses.map(output).concat().contains(&true), "{source}");
+                output(hit)
+            });
+            assert!(
+                hits[0].contains(&true) && hits.iter().all(|bits| *bits == hits[0]),
+                "{source}"
+            );
+        }
+    }
+}
+
+#[test]
 fn a_set_within_a_value_is_checked_if_it_is_found_and_relied_on() {
     let source = |body| {
         format!(

@@ -12,7 +12,7 @@ use crate::sealed::{CircuitKeys, Geometry};
 use crate::value::{SealedField, Type, read_number};
 
 #[derive(Default)]
-pub(super) struct Lookups {
+pub(super) struct LookupPlan {
     pub(super) fields: Vec<SealedField>,
     /// For each lookup, its index in `fields`.
     pub(super) order: Vec<u32>,
@@ -20,13 +20,13 @@ pub(super) struct Lookups {
     pub(super) keys: Option<Circuit>,
 }
 
-impl Lookups {
+impl LookupPlan {
     pub(super) fn new(
         server: &Type,
-        compiled: Option<native::Lookups>,
+        compiled: Option<native::KeyCircuit>,
     ) -> Result<Self, CompileError> {
         let (order, keys) = match compiled {
-            Some(native::Lookups { order, keys }) => (order, Some(Circuit::of(keys)?)),
+            Some(native::KeyCircuit { order, keys }) => (order, Some(Circuit::of(keys)?)),
             None => (Vec::new(), None),
         };
         Ok(Self { fields: server.sealed_fields(), order, keys })

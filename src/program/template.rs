@@ -9,7 +9,7 @@ use super::request::{Choice, InProcess, Provenance, Request};
 use crate::circuit::CompileError;
 use crate::compiler::native::{self, Declared, Outline};
 use crate::compiler::{Compiler, Constant, Constants, Party};
-use crate::support::text::{quoted, suggest};
+use crate::support::text::{printable, quoted, suggest};
 use crate::value::{self, Data, LiteralError, Type};
 
 /// A function that may name constants of the parties, as in `const N: usize = PARTY_0::N;`.
@@ -155,6 +155,11 @@ impl Template {
         if let Form::Open(text, _) = &self.0 { &text.outline.constants } else { &[] }
     }
 
+    /// Those that the capacity of a sealed collection depends on. All are the server's.
+    fn capacity_constants(&self) -> impl Iterator<Item = &Declared> {
+        self.declared().iter().filter(|constant| constant.sets_capacity)
+    }
+
     /// The constants that have a value so far.
     pub(crate) fn given(&self) -> &Constants {
         match &self.0 {
@@ -221,7 +226,8 @@ impl Template {
     }
 
     /// Takes the constants that size a party's input, and have no value yet, from that input.
-    /// A [fetched](Self::fetched) function never gets the length of a text in this way.
+    /// A [fetched](Self::fetched) function never gets the length of a text in this way, and no
+    /// function gets a constant that a sealed collection's capacity depends on.
     pub fn sized_by(&self, party: Party, input: &Data) -> Result<Self, LiteralError> {
         if !self.awaits(party) {
             return Ok(self.clone());
@@ -233,7 +239,10 @@ impl Template {
         Ok(self.with_lengths(party, measure(&value::read(input, ty)?.value, ty)?))
     }
 
-    pub(crate) fn with_lengths(&self, party: Party, lengths: BTreeMap<String, usize>) -> Self {
+    pub(crate) fn with_lengths(&self, party: Party, mut lengths: BTreeMap<String, usize>) -> Self {
+        for constant in self.capacity_constants().filter(|constant| constant.party == party) {
+            lengths.remove(&constant.name);
+        }
         let values = lengths.into_iter().map(|(name, len)| (name, Constant::Int(len as i128)));
         self.with_constants(party, &values.collect())
     }
@@ -257,6 +266,11 @@ impl Template {
             Form::Compiled(program) => return Ok(program.clone()),
             Form::Open(text, given) => (text, given),
         };
+        if let Some(unset) =
+            self.capacity_constants().find(|constant| !given.server.contains_key(&constant.name))
+        {
+            return Err(unset_capacity(&unset.name));
+        }
         let latest = || text.latest.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(program) =
             latest().as_ref().filter(|known| known.first_build().constants == *given)
@@ -278,6 +292,15 @@ impl Template {
         let request = Request::new(self.source(), self.function(), Choice::Only(Compiler::Native));
         Request { constants: self.given().clone(), ..request }
     }
+}
+
+fn unset_capacity(name: &str) -> CompileError {
+    let name = printable(name, 40);
+    CompileError::invalid(format!(
+        "`PARTY_0::{name}` has no value, and a sealed collection's capacity is never taken from the \
+         data, since the number of rows is secret; give it as `constants = {{ {name} = 1000000 }}` in \
+         the server's policy, or as `--const {name}=1000000` to run without a server"
+    ))
 }
 
 impl From<Program> for Template {

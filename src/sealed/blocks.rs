@@ -145,16 +145,30 @@ impl StandIn<'_> {
         for (half, blocks) in (0..).zip(blocks.chunks_mut(geometry.blocks())) {
             let mut bucket = BucketWriter::new(geometry, geometry.bucket(permuted, half), blocks);
             // Any slot of either half will do, so runs use them all.
-            if geometry.slots > 1 && key & 2 != 0 {
-                bucket.add(!permuted, &vec![0; geometry.value_bits.div_ceil(8) as usize]);
-            }
-            if let Some(value) = self.entries.get(key).filter(|_| key & 1 == u64::from(half)) {
-                bucket.add(permuted, value);
+            let row = self.entries.get(key).filter(|_| key & 1 == u64::from(half));
+            let row_slot = (key >> 1) as u32 % geometry.slots;
+            for slot in 0..geometry.slots {
+                let noise = permuted.rotate_right(16 * (2 * half + slot));
+                match row.filter(|_| slot <= row_slot) {
+                    Some(value) if slot == row_slot => bucket.add(permuted, value),
+                    // The key 0 permutes to 0, so only the flag tells its empty slots from a match.
+                    None if noise & 3 == 0 => break,
+                    _ => self.add_decoy(&mut bucket, permuted, noise),
+                }
             }
             bucket.finish();
         }
         seal_blocks(&[0; _], &mut blocks);
         blocks.into_flattened()
+    }
+
+    /// Adds a row whose key is one bit off and whose value is not zero, so that a circuit which lets
+    /// another row through gives a wrong answer in the clear too.
+    fn add_decoy(&self, bucket: &mut BucketWriter<'_>, permuted: u64, noise: u64) {
+        let bit = 1 << ((noise >> 2) % u64::from(self.geometry.key_bits()));
+        let bytes = (noise | 1 << 63).to_be_bytes().into_iter().cycle();
+        let value: Vec<_> = bytes.take(self.geometry.value_bits.div_ceil(8) as usize).collect();
+        bucket.add(permuted ^ Geometry::in_half(bit, bucket.half), &value);
     }
 }
 
@@ -170,5 +184,24 @@ mod tests {
         assert_eq!(keys.cipher_key(), &key);
         let last = hex::encode(&keys.bytes()[CircuitKeys::BYTES - 16..]);
         assert_eq!(last, "d014f9a8c9ee2589e13f0cc8b6630ca6");
+    }
+
+    #[test]
+    fn a_stand_in_has_decoys_in_most_slots() {
+        use aes::cipher::BlockCipherEncrypt;
+
+        let entries = Entries::new(Vec::new().into(), Zeroizing::default());
+        let table = StandIn { geometry: Geometry::new(2000, 32), entries: &entries };
+        let cipher = aes::Aes128Enc::new(StandIn::keys().cipher_key().into());
+        let slot = |block: &PlainBlock| {
+            let mut block = (*block).into();
+            cipher.encrypt_block(&mut block);
+            u128::from_be_bytes(block.into()) >> (128 - table.geometry.slot_bits())
+        };
+        let slots = |key| Vec::from_iter(table.buckets(key).as_chunks().0.iter().map(slot));
+        assert_eq!(slots(0), [0, 0]);
+        let used: Vec<_> = (1..=100).flat_map(slots).filter(|slot| *slot != 0).collect();
+        assert!((120..180).contains(&used.len()), "{}", used.len());
+        assert!(used.iter().all(|slot| *slot as u32 != 0));
     }
 }

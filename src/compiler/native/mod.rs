@@ -37,7 +37,7 @@ use self::budget::Budget;
 pub(crate) use self::budget::Limits;
 use self::check::Checked;
 use self::diagnostic::{Diagnostic, Diagnostics};
-pub(crate) use self::gates::Lookups;
+pub(crate) use self::gates::KeyCircuit;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 #[cfg(feature = "server")]
@@ -54,7 +54,7 @@ pub(crate) struct Native {
     pub(crate) gates: Gates,
     pub(crate) panics: Panics,
     /// `None` if it looks nothing up in a sealed collection.
-    pub(crate) lookups: Option<Lookups>,
+    pub(crate) lookups: Option<KeyCircuit>,
     /// Each line that costs AND gates, and how many.
     pub(crate) profile: Vec<(usize, usize)>,
     pub(crate) warnings: Arc<[Remark]>,

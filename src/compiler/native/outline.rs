@@ -23,6 +23,8 @@ pub(crate) struct Declared {
     pub(crate) name: String,
     /// A `bool` or an integer.
     pub(crate) ty: Type,
+    /// The capacity of a sealed collection depends on it, so it is never taken from an input.
+    pub(crate) sets_capacity: bool,
 }
 
 /// Whether the text names a party's constant. If it does not, it needs no outline to find them.
@@ -123,7 +125,8 @@ mod tests {
         let text = "const A: u8 = 10 / (PARTY_1::X - 1) + PARTY_1::X; const B: bool = !PARTY_0::ON;
             const C: () = assert!(A > 200);
             pub fn main(a: u8, b: [u8; 100 / A as usize]) { for _ in 0..u64::MAX {} }";
-        let declared = |party, name: &str, ty| Declared { party, name: name.into(), ty };
+        let declared =
+            |party, name: &str, ty| Declared { party, name: name.into(), ty, sets_capacity: false };
         let expected = [
             declared(Party::Server, "ON", Type::Bool),
             declared(Party::Client, "X", Type::Int(IntType::U8)),

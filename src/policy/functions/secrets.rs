@@ -101,9 +101,6 @@ impl Instance {
     pub(crate) fn input_for(&self, specialized: &Build, input: &Input) -> Option<Input> {
         let largest = self.largest.first_build();
         let [from, to] = [largest.parameter(Party::Server), specialized.parameter(Party::Server)];
-        if largest.sealed_fields() != specialized.sealed_fields() {
-            return None;
-        }
         let mut parameter = largest.layout(Party::Server).extract(input);
         if from != to {
             let outline = self.template.parameter(Party::Server);

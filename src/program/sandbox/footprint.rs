@@ -2,7 +2,7 @@
 
 use crate::circuit::{Circuit, CompileError, Remark};
 use crate::program::build::{Build, Built};
-use crate::program::lookups::Lookups;
+use crate::program::lookups::LookupPlan;
 use crate::value::{Name, SealedField, SealedType, Signature, Type, Variant};
 
 /// What an allocator adds to each block, with its rounding.
@@ -30,7 +30,7 @@ fn of_build(build: &Build) -> usize {
         + [contributor, evaluator, output].into_iter().map(of_type).sum::<usize>()
 }
 
-fn of_lookups(Lookups { fields, order, keys }: &Lookups) -> usize {
+fn of_lookups(LookupPlan { fields, order, keys }: &LookupPlan) -> usize {
     of_list(fields, |SealedField { path, ty }| of_list(path, of_text) + of_sealed(ty))
         + of_list(order, |_| 0)
         + keys.as_ref().map_or(0, Circuit::memory)

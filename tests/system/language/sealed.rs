@@ -26,6 +26,54 @@ fn a_capacity_is_never_taken_from_the_data() {
     assert!(program(1).evaluate(&rows, &Data::text("3")).is_err());
 }
 
+/// Ways for a length to depend on the constant `N`.
+const LENGTHS: [&str; 6] =
+    ["N", "{ N + 1 }", "TWICE", "{ outer() }", "{ TABLE.len() }", "{ width() }"];
+
+/// The server's parameter is an array of `N` bytes and then `rest`. An earlier constant has already
+/// used every item.
+fn with_constant_of(party: &str, rest: &str) -> String {
+    format!(
+        "const FIRST: usize = PARTY_0::LEN + TWICE + outer() + TABLE.len() + width();
+        const N: usize = {party}::N;
+        const TWICE: usize = 2 * N;
+        const TABLE: [u8; N] = [0; N];
+        type Row = [u8; N];
+        const fn inner() -> usize {{ N }}
+        const fn outer() -> usize {{ inner() }}
+        const fn width() -> usize {{ let row: Row = [0; _]; row.len() }}
+        pub fn main(a: ([u8; N], {rest}), b: u8) {{}}"
+    )
+}
+
+#[test]
+fn another_fields_length_gives_a_constant_only_if_no_capacity_needs_it() {
+    let sized = |rest: &str| {
+        let template = Template::new(&with_constant_of("PARTY_0", rest), "main").unwrap();
+        let template = template.with_constant("LEN", 9).unwrap();
+        template.sized_by(Party::Server, &Data::text("([1, 2], [])")).unwrap()
+    };
+    for length in LENGTHS {
+        let template = sized(&format!("SealedSet<u8, {length}>"));
+        let error = template.program().unwrap_err().to_string();
+        assert!(error.contains("constants = { N =") && error.contains("--const N="), "{error}");
+        let program = template.with_constant("N", 5).unwrap().program().unwrap();
+        assert!(program.signature()[0].starts_with("([u8; 5], "), "{length}");
+    }
+    let program = sized("SealedMap<u8, Row, 7>").program().unwrap();
+    assert_eq!(program.signature()[0], "([u8; 2], SealedMap<u8, [u8; 2], 7>)");
+}
+
+#[test]
+fn no_sealed_type_depends_on_a_clients_constant() {
+    let sets = LENGTHS.map(|length| format!("SealedSet<u8, {length}>"));
+    for ty in sets.iter().map(String::as_str).chain(["SealedMap<u8, Option<Row>, 7>"]) {
+        let error = Template::checked(&with_constant_of("PARTY_1", ty), "main").unwrap_err();
+        assert!(error.to_string().contains("cannot depend on `PARTY_1::N`"), "{ty}: {error}");
+        assert_eq!(error.line(), Some(9));
+    }
+}
+
 #[test]
 fn only_a_capacitys_constant_is_explained_as_one() {
     let source = "const ROWS: usize = PARTY_0::ROWS;
@@ -33,6 +81,17 @@ fn only_a_capacitys_constant_is_explained_as_one() {
         pub fn main(a: ([u8; LEN], SealedSet<u8, ROWS>), b: u8) {}";
     let error = compile_with_constants(source, &[("ROWS", 5.into())], &[]).unwrap_err().to_string();
     assert!(error.contains("`PARTY_0::LEN` has no value") && !error.contains("sealed"), "{error}");
+}
+
+#[test]
+fn a_parameter_has_at_most_100_sealed_collections() {
+    let source = |count| {
+        format!("type S = SealedSet<u8, 4>;\npub fn main(a: ({}), b: u8) {{}}", "S, ".repeat(count))
+    };
+    compile(&source(100)).unwrap();
+    let error = compile(&source(101)).unwrap_err();
+    assert!(error.to_string().contains("limit of 100 sealed collections"), "{error}");
+    assert_eq!(error.line(), Some(2));
 }
 
 #[test]
@@ -44,6 +103,13 @@ fn only_a_whole_body_on_both_parameters_is_a_match() {
         (map, "u8", "bool", "(&a).contains_key(b)", true),
         (map, "u8", "Option<u8>", "a.get(&b)", true),
         (map, keys, "List<(u8, u8), 1>", "a.get_all(&b)", true),
+        (set, "u8", "bool", "return a.contains(&b);", true),
+        (set, "u8", "bool", "a.contains(&b);", true),
+        (set, "u8", "bool", "{ a.contains(&b) }", true),
+        (set, "u8", "bool", "{ return ({ a.contains({ &b }) }) }", true),
+        (set, "u8", "()", "a.contains(&b);", false),
+        (set, "bool", "bool", "a.contains(return b)", false),
+        (set, "u8", "bool", "a.contains(&b); true", false),
         (set, "u8", "(bool,)", "(a.contains(&b),)", false),
         (set, "u8", "bool", "a.contains(&!b)", false),
         (set, "u8", "bool", "let b = b / 2; a.contains(&b)", false),

@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use super::supplied::{Parties, Supplied};
 use super::types::{Constraint, Form, Ty, Types};
+use super::uses::Uses;
 use crate::circuit::CompileErrorKind;
 use crate::compiler::native::budget::{Budget, MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
@@ -158,6 +159,7 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) headers: Vec<Lazy<Rc<Header>>>,
     pub(super) callees: Vec<Lazy<Calls>>,
     pub(super) parties: Parties<'t>,
+    pub(super) uses: Uses<'t, 'b>,
     pub(super) body: Body<'t>,
     /// The bodies whose check is suspended until a constant or a type that they use has been checked.
     pub(super) outer: Vec<Body<'t>>,

@@ -6,6 +6,7 @@ use foldhash::HashMap;
 
 use super::checker::{Body, Checker, Lazy, Members, Misuse};
 use super::types::{Contents, Form, Ty};
+use super::uses::Node;
 use super::wording::nearest;
 use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
@@ -205,6 +206,7 @@ impl<'t> Checker<'t, '_> {
 
     pub(super) fn definition(&mut self, index: usize, used_at: Span) -> Ty {
         let definition = &self.program.types[index];
+        self.uses.add(Node::Definition(index));
         match self.definitions[index] {
             Lazy::Done(ty) => return ty,
             Lazy::Waiting => self.definitions[index] = Lazy::UnderWay,
@@ -214,6 +216,7 @@ impl<'t> Checker<'t, '_> {
                 return self.error(Diagnostic::new(used_at, message).help(help));
             }
         }
+        self.uses.enter(Node::Definition(index));
         let ty = self.within(Body::default(), |this| match &definition.shape {
             Shape::Alias(ty) => this.resolve_finished(ty),
             Shape::Struct(fields) => {
@@ -227,6 +230,7 @@ impl<'t> Checker<'t, '_> {
                 variants.iter().map(|(name, types)| (*name, types.as_deref())),
             ),
         });
+        self.uses.leave();
         self.definitions[index] = Lazy::Done(ty);
         ty
     }

@@ -6,6 +6,7 @@ use super::checker::{Body, Calls, Checker, Item, Lazy};
 use super::definitions::defined_twice;
 use super::supplied::Parties;
 use super::types::Types;
+use super::uses::Uses;
 use crate::compiler::Constants;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics};
@@ -34,6 +35,7 @@ pub(crate) fn check<'t, 'b>(
 ) -> Result<Checked<'b>, Diagnostics> {
     let mut checker = Checker::new(program, Some(constants), budget);
     let has_unused = checker.check_all();
+    checker.refuse_client_constants_in_sealed_types();
     diagnostics.0.into_iter().for_each(|diagnostic| checker.diagnostics.add(diagnostic));
     if !checker.diagnostics.is_empty() {
         return Err(checker.diagnostics);
@@ -56,8 +58,9 @@ pub(crate) fn outline<'t>(
         }
     }
     let parameters = checker.parameters_of(function);
+    checker.refuse_client_constants_in_sealed_types();
     if checker.diagnostics.is_empty() {
-        Ok(Outline { parameters: parameters?, constants: checker.parties.declared() })
+        Ok(Outline { parameters: parameters?, constants: checker.declared() })
     } else {
         Err(checker.diagnostics)
     }
@@ -86,6 +89,7 @@ impl<'t, 'b> Checker<'t, 'b> {
             headers: vec![Lazy::Waiting; program.functions.len()],
             callees: vec![Lazy::Waiting; program.functions.len()],
             parties: Parties::new(constants),
+            uses: Uses::new(budget),
             body: Body::default(),
             outer: Vec::new(),
             types: Types::new(budget),

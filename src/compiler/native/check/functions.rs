@@ -8,6 +8,7 @@ use super::checker::{Body, Calls, Checker, Header, Item, Lazy, Misuse};
 use super::definitions::defined_twice;
 use super::expressions::Expect;
 use super::types::{Form, Ty};
+use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
@@ -30,6 +31,7 @@ impl<'t> Checker<'t, '_> {
 
     pub(super) fn header(&mut self, index: usize, used_at: Span) -> Option<Rc<Header>> {
         let function = &self.program.functions[index];
+        self.uses.add(Node::Function(index));
         match self.headers[index].clone() {
             Lazy::Done(header) => return Some(header),
             Lazy::Waiting => self.headers[index] = Lazy::UnderWay,
@@ -46,6 +48,7 @@ impl<'t> Checker<'t, '_> {
         if let Some(twin) = function.generics.iter().find(|name| !seen.insert(name.text)) {
             self.error(defined_twice(*twin));
         }
+        self.uses.enter(Node::Function(index));
         let header = Rc::new(self.within(self.body_of(index), |this| Header {
             parameters:
                 function.parameters.iter().map(|(_, ty)| this.resolve_finished(ty)).collect(),
@@ -54,6 +57,7 @@ impl<'t> Checker<'t, '_> {
                 this.demand_unsealed(ty, Misuse::Returned, written.span)
             }),
         }));
+        self.uses.leave();
         self.headers[index] = Lazy::Done(header.clone());
         Some(header)
     }
@@ -70,6 +74,7 @@ impl<'t> Checker<'t, '_> {
             }
         }
         let mut callees: Rc<[_]> = Rc::new([]);
+        self.uses.enter(Node::Function(index));
         if let Some((header, body)) = self.header(index, used_at).zip(function.body.as_ref()) {
             let context = Body { result: Some(header.result), ..self.body_of(index) };
             self.within(context, |this| {
@@ -82,6 +87,7 @@ impl<'t> Checker<'t, '_> {
                 callees = std::mem::take(&mut this.body.callees).into();
             });
         }
+        self.uses.leave();
         self.callees[index] = Lazy::Done(callees.clone());
         callees
     }
@@ -89,20 +95,20 @@ impl<'t> Checker<'t, '_> {
     /// A named constant's type, and its index in the machine.
     pub(super) fn constant(&mut self, index: usize, used_at: Span) -> (Ty, Option<usize>) {
         let constant = &self.program.constants[index];
+        self.uses.add(Node::Constant(index));
         match self.constants[index] {
             Lazy::Done(known) => {
                 self.body.is_open |= self.parties.open.contains_key(&index);
-                self.parties.note_use(index);
                 return known;
             }
             Lazy::Waiting => self.constants[index] = Lazy::UnderWay,
             Lazy::UnderWay => return (self.error(depends_on_itself(constant.name, used_at)), None),
         }
+        self.uses.enter(Node::Constant(index));
         let ty = self.within(Body::default(), |this| this.resolve_finished(&constant.ty));
-        let earlier = self.parties.unset.take();
         let (value, is_open) =
             self.noting_open(|this| this.evaluate(&constant.value, Some(ty), false));
-        self.parties.note_definition(index, earlier);
+        self.uses.leave();
         if is_open {
             self.parties.open.insert(index, self.followed(&constant.value));
         } else if value.is_none() {

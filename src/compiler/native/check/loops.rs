@@ -22,9 +22,7 @@ pub(super) fn is_adapter(name: &str) -> bool {
 /// Whether it is a range or an adapter, or a method of one.
 fn is_iterator(items: &tree::Expr<'_>) -> bool {
     match &ungrouped(items).kind {
-        ExprKind::Method(receiver, name, _) => {
-            ADAPTERS.contains(&name.text) || is_iterator(receiver)
-        }
+        ExprKind::Method(receiver, name, _) => is_adapter(name.text) || is_iterator(receiver),
         kind => matches!(kind, ExprKind::Range { .. }),
     }
 }
@@ -157,7 +155,8 @@ impl<'t> Checker<'t, '_> {
         name: Name<'t>,
     ) -> Option<Ty> {
         let ExprKind::Method(_, last, _) = &ungrouped(receiver).kind else { return None };
-        if !ADAPTERS.contains(&last.text) || ADAPTERS.contains(&name.text) {
+        if !ADAPTERS.contains(&last.text) || ADAPTERS.contains(&name.text) || !is_iterator(receiver)
+        {
             return None;
         }
         self.items(receiver);

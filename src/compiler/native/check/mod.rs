@@ -40,6 +40,7 @@ mod sealed;
 mod signature;
 mod supplied;
 mod types;
+mod uses;
 mod wording;
 
 pub(super) use self::entry::{Checked, check, outline};

@@ -4,13 +4,14 @@
 //! function is checked but not computed, and an open length agrees with every other.
 
 use super::checker::{Checker, Item, Obligation};
-use super::definitions::Counts;
 use super::expressions::Typed;
 use super::supplied::{Follows, Supplied};
 use super::types::{Constraint, Form, Ty};
+use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::{Bounds, Number};
-use crate::compiler::native::syntax::tree::{self, ExprKind, Path, TypeKind};
+use crate::compiler::native::outline::Declared;
+use crate::compiler::native::syntax::tree::{self, ExprKind, Path};
 use crate::compiler::native::syntax::{PARTY_PREFIX, party_outside_constant};
 use crate::compiler::native::typed::Expr;
 use crate::compiler::{Constant, Party};
@@ -27,8 +28,8 @@ fn shown((party, name): Supplied<'_>) -> String {
     quoted(&format!("{}::{name}", party.path()))
 }
 
-fn how_to_give((party, name): Supplied<'_>, value: &str) -> String {
-    let name = printable(name, 40);
+fn how_to_give((party, name): Supplied<'_>, ty: &Type) -> String {
+    let (name, value) = (printable(name, 40), if *ty == Type::Bool { "true" } else { "5" });
     let set = format!("set the constant `{name}` to a value such as `{value}`");
     match party {
         Party::Server => format!(
@@ -58,6 +59,7 @@ impl<'t> Checker<'t, '_> {
             let message = format!("{} is not generic", shown(supplied));
             return Some(self.wrong(Diagnostic::new(first.span, message)));
         }
+        self.uses.add(Node::Supplied(supplied));
         self.body.is_open |= self.parties.is_outline();
         // The value has no say in the type, which an outline has to find without it.
         let ty = self.types.unknown(Constraint::None);
@@ -101,10 +103,7 @@ impl<'t> Checker<'t, '_> {
         }
         let message = match (self.parties.value(supplied), &ty) {
             _ if self.parties.is_outline() => return Ok(()),
-            (None, _) => {
-                self.parties.unset = Some((supplied, at));
-                format!("{name} has no value")
-            }
+            (None, _) => format!("{name} has no value"),
             (Some(Constant::Bool(_)), Type::Bool) => return Ok(()),
             (Some(Constant::Int(number)), Type::Int(int)) => match Bounds::of(*int) {
                 bounds if bounds.holds(number.into()) => return Ok(()),
@@ -114,29 +113,27 @@ impl<'t> Checker<'t, '_> {
             },
             (Some(value), _) => format!("{name} is given {value}, which is no `{ty}`"),
         };
-        let example = if ty == Type::Bool { "true" } else { "5" };
-        Err(Diagnostic::new(at, message).help(how_to_give(supplied, example)))
+        Err(Diagnostic::new(at, message).help(how_to_give(supplied, &ty)))
     }
 
-    /// A sealed collection's capacity. If it needs a constant that has no value, that error says
-    /// why the data did not give one.
-    pub(super) fn sealed_capacity(&mut self, written: &'t tree::Type<'t>) -> Ty {
-        if let TypeKind::Inferred = written.kind {
-            return self.placeholder(written.span);
+    /// A table is sealed once for all clients, so none of them has a say in its type.
+    pub(super) fn refuse_client_constants_in_sealed_types(&mut self) {
+        let is_sealed = |node: &Node<'_>| matches!(node, Node::Capacity(_) | Node::Value(_));
+        for (root, supplied) in self.uses.supplied_to(is_sealed) {
+            if let (Node::Capacity(at) | Node::Value(at), (Party::Client, _)) = (root, supplied) {
+                let message =
+                    format!("a sealed collection's type cannot depend on {}", shown(supplied));
+                let help =
+                    "it is sealed once for all clients; use a number, or a constant of `PARTY_0`";
+                self.error(Diagnostic::new(at, message).help(help));
+            }
         }
-        self.parties.unset = None;
-        let capacity = self.generic_argument(written, Counts::SealedRows);
-        if let Some((supplied, at)) = self.parties.unset
-            && let Some(error) =
-                self.diagnostics.0.iter_mut().find(|error| error.0.span == Some(at))
-        {
-            error.0.help = Some(format!(
-                "a sealed collection's capacity is never taken from the data, since the number of \
-                 rows is secret; {}",
-                how_to_give(supplied, "1000000")
-            ));
-        }
-        capacity
+    }
+
+    /// The parties' constants that have been met.
+    pub(super) fn declared(&self) -> Vec<Declared> {
+        let in_capacities = self.uses.supplied_to(|node| matches!(node, Node::Capacity(_)));
+        self.parties.declared(&in_capacities.into_iter().map(|(_, supplied)| supplied).collect())
     }
 
     /// Also tells whether `check` met anything open.

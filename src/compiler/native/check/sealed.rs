@@ -2,13 +2,20 @@
 
 use super::advice;
 use super::checker::{Checker, Misuse, Obligation};
+use super::definitions::Counts;
 use super::expressions::Typed;
 use super::types::{Form, Ty};
+use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
-use crate::compiler::native::syntax::tree::{self, ExprKind, Name, PatternKind};
+use crate::compiler::native::syntax::tree::{
+    self, ExprKind, Name, PatternKind, Statement, TypeKind,
+};
 use crate::compiler::native::typed::{Expr, Kind, SealedMethod};
 use crate::support::text::quoted;
 use crate::value::{SealedField, SealedType};
+
+/// Their descriptions have to fit into one refusal.
+const MAX_COLLECTIONS: usize = 100;
 
 const OF_SETS: &[(&str, SealedMethod)] =
     &[("contains", SealedMethod::Contains), ("intersection", SealedMethod::Intersection)];
@@ -19,25 +26,28 @@ const OF_MAPS: &[(&str, SealedMethod)] = &[
     ("get_all", SealedMethod::GetAll),
 ];
 
-/// Whether a function whose first parameter is sealed is a *match*: its whole body is one method of
-/// that parameter, called on the second. Brackets and `&` make no difference.
+/// Whether a function that has a result, and whose first parameter is sealed, is a *match*: its whole
+/// body is one method of that parameter, called on the second. Brackets, `&`, `return` and a last `;`
+/// make no difference.
 pub(super) fn is_match(function: &tree::Function<'_>) -> bool {
-    fn bare<'e, 't>(mut expr: &'e tree::Expr<'t>) -> &'e ExprKind<'t> {
-        while let ExprKind::Group(inner) | ExprKind::Borrow(inner) = &expr.kind {
-            expr = inner;
+    fn bare<'e, 't>(mut expr: &'e tree::Expr<'t>, is_result: bool) -> &'e ExprKind<'t> {
+        loop {
+            expr = match &expr.kind {
+                ExprKind::Group(inner) | ExprKind::Borrow(inner) => inner,
+                ExprKind::Return(Some(inner)) if is_result => inner,
+                ExprKind::Block(none, Some(inner)) if none.is_empty() => inner,
+                ExprKind::Block(all, None) if let [Statement::Expr(only, _)] = &all[..] => only,
+                kind => return kind,
+            };
         }
-        &expr.kind
     }
     let is_parameter = |expr, position: usize| {
-        matches!((bare(expr), &function.parameters[position].0.kind),
+        matches!((bare(expr, false), &function.parameters[position].0.kind),
             (ExprKind::Path(path), PatternKind::Name { name, .. })
                 if path.owner.is_none() && path.name.text == name.text)
     };
-    let Some(ExprKind::Block(statements, Some(tail))) = function.body.as_ref().map(bare) else {
-        return false;
-    };
-    statements.is_empty()
-        && matches!(bare(tail), ExprKind::Method(receiver, _, arguments)
+    matches!(function.body.as_ref().map(|body| bare(body, true)),
+        Some(ExprKind::Method(receiver, _, arguments))
             if is_parameter(receiver, 0) && matches!(&arguments[..], [key] if is_parameter(key, 1)))
 }
 
@@ -47,8 +57,13 @@ pub(super) fn unsupported_match(at: Span) -> Diagnostic {
     Diagnostic::new(at, "a function that is nothing but one lookup is not supported yet").help(help)
 }
 
-/// A value's size is known only in the server's parameter, where no length is generic.
-pub(super) fn check_values(fields: &[SealedField], at: Span) -> Result<(), Diagnostic> {
+/// Checks those of the server's parameter. Only there is a value's size known, as no length is generic.
+pub(super) fn check_limits(fields: &[SealedField], at: Span) -> Result<(), Diagnostic> {
+    if fields.len() > MAX_COLLECTIONS {
+        let message =
+            format!("this has more than the limit of {MAX_COLLECTIONS} sealed collections");
+        return Err(Diagnostic::limit(message, "merge some, or split the function up").at(at));
+    }
     let most = SealedType::MAX_VALUE_BITS;
     let Some(SealedField { ty, .. }) = fields.iter().find(|field| field.ty.value_bits() > most)
     else {
@@ -88,11 +103,11 @@ impl<'t> Checker<'t, '_> {
             ("SealedSet", [key, capacity]) => {
                 Form::SealedSet(self.sealed_key(key), self.sealed_capacity(capacity))
             }
-            ("SealedMap", [key, value, capacity]) => {
-                let (key, held) = (self.sealed_key(key), self.resolve(value));
-                let held = self.demand_unsealed(held, Misuse::Stored, value.span);
-                Form::SealedMap(key, held, self.sealed_capacity(capacity))
-            }
+            ("SealedMap", [key, value, capacity]) => Form::SealedMap(
+                self.sealed_key(key),
+                self.sealed_value(value),
+                self.sealed_capacity(capacity),
+            ),
             _ => return self.error(wrong_arguments(name, is_in_path)),
         };
         let ty = self.types.add(form);
@@ -112,6 +127,23 @@ impl<'t> Checker<'t, '_> {
                 self.error(Diagnostic::new(written.span, message).help(help))
             }
         }
+    }
+
+    fn sealed_value(&mut self, written: &'t tree::Type<'t>) -> Ty {
+        self.uses.enter(Node::Value(written.span));
+        let value = self.resolve(written);
+        self.uses.leave();
+        self.demand_unsealed(value, Misuse::Stored, written.span)
+    }
+
+    fn sealed_capacity(&mut self, written: &'t tree::Type<'t>) -> Ty {
+        if let TypeKind::Inferred = written.kind {
+            return self.placeholder(written.span);
+        }
+        self.uses.enter(Node::Capacity(written.span));
+        let capacity = self.generic_argument(written, Counts::SealedRows);
+        self.uses.leave();
+        capacity
     }
 
     /// Gives the type, unless it holds a sealed collection. It looks again once the type is known.

@@ -1,7 +1,7 @@
 //! The function that the parties compute, and its types as the rest of the package knows them.
 
 use super::checker::{Checker, Item, Misuse};
-use super::sealed::{check_values, is_match, unsupported_match};
+use super::sealed::{check_limits, is_match, unsupported_match};
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
 use crate::circuit::Reason;
@@ -75,12 +75,15 @@ impl Checker<'_, '_> {
         };
         let parameters = [0, 1].map(|position| function.parameters[position].1.span);
         let sealed = signature.contributor.sealed_fields();
-        check_values(&sealed, parameters[0])?;
+        check_limits(&sealed, parameters[0])?;
         if sealed.is_empty() && signature.contributor.bits() == 0 && signature.evaluator.bits() == 0
         {
             return Err(self.no_input().at(at));
         }
-        if self.types.form(first).is_sealed() && is_match(function) {
+        if self.types.form(first).is_sealed()
+            && signature.output != Type::UNIT
+            && is_match(function)
+        {
             return Err(unsupported_match(at));
         }
         Ok(Entry { function: index, name: at, parameters, signature })

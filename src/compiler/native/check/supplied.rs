@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::outline::Declared;
 use crate::compiler::native::syntax::PARTY_PREFIX;
 use crate::compiler::{Constant, Constants, Party};
@@ -16,9 +15,6 @@ pub(super) type Supplied<'t> = (Party, &'t str);
 /// For the server and the client, the constant that an open value is, or is the `max` of.
 pub(super) type Follows<'t> = [Option<Supplied<'t>>; 2];
 
-/// A party's constant that has no value, and where that was reported.
-pub(super) type Unset<'t> = (Supplied<'t>, Span);
-
 pub(super) struct Parties<'t> {
     /// `None` for an outline.
     values: Option<&'t Constants>,
@@ -27,32 +23,22 @@ pub(super) struct Parties<'t> {
     pub(super) open: HashMap<usize, Follows<'t>>,
     /// What each [`Form::Open`](super::types::Form::Open) stands for.
     pub(super) lengths: Vec<Follows<'t>>,
-    /// The latest that was needed, directly or through other constants.
-    pub(super) unset: Option<Unset<'t>>,
-    /// The constants that need one, by their index.
-    needs_unset: HashMap<usize, Unset<'t>>,
 }
 
 impl<'t> Parties<'t> {
     pub(super) fn new(values: Option<&'t Constants>) -> Self {
-        let (types, open, lengths, unset, needs_unset) = Default::default();
-        Self { values, types, open, lengths, unset, needs_unset }
+        let (types, open, lengths) = Default::default();
+        Self { values, types, open, lengths }
     }
 
-    /// `earlier` was taken from [`Parties::unset`] before the constant was checked.
-    pub(super) fn note_definition(&mut self, constant: usize, earlier: Option<Unset<'t>>) {
-        self.needs_unset.extend(self.unset.map(|unset| (constant, unset)));
-        self.unset = self.unset.or(earlier);
-    }
-
-    pub(super) fn note_use(&mut self, constant: usize) {
-        self.unset = self.needs_unset.get(&constant).copied().or(self.unset);
-    }
-
-    pub(super) fn declared(self) -> Vec<Declared> {
-        let declared =
-            |((party, name), ty): (Supplied<'_>, _)| Declared { party, name: name.to_owned(), ty };
-        self.types.into_iter().map(declared).collect()
+    pub(super) fn declared(&self, in_capacities: &HashSet<Supplied<'t>>) -> Vec<Declared> {
+        let declared = |(&(party, name), ty): (&Supplied<'t>, &Type)| Declared {
+            party,
+            name: name.to_owned(),
+            ty: ty.clone(),
+            sets_capacity: in_capacities.contains(&(party, name)),
+        };
+        self.types.iter().map(declared).collect()
     }
 
     pub(super) fn is_outline(&self) -> bool {

@@ -6,7 +6,7 @@ use super::aes::{self, Template};
 use super::builder::{Bit, Builder, Gate};
 use super::probe::Probes;
 use super::writer::Writer;
-use crate::circuit;
+use crate::circuit::{self, Reason};
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::words::Interface;
@@ -44,11 +44,11 @@ pub(crate) struct Gates {
     pub(crate) circuit: circuit::Gates,
     /// The AND gates that came from each offset in the text.
     pub(crate) costs: BTreeMap<u32, usize>,
-    pub(crate) lookups: Option<Lookups>,
+    pub(crate) lookups: Option<KeyCircuit>,
 }
 
 /// What the client needs to fetch the buckets for a circuit's lookups.
-pub(crate) struct Lookups {
+pub(crate) struct KeyCircuit {
     /// For each lookup, the index of its table.
     pub(crate) order: Vec<u32>,
     /// From the client's parameter to the 64 wires of each key, highest bit first. For a parameter
@@ -108,7 +108,8 @@ impl Draft {
             Diagnostic::limit(error, help).at(Span { start, end: start })
         })?;
 
-        let keys = (!self.probes.order.is_empty()).then(|| self.key_circuit(interface, budget));
+        let has_probes = !self.probes.order.is_empty();
+        let keys = has_probes.then(|| self.key_circuit(interface, budget)).transpose()?;
         let Self { gates, outputs, probes: Probes { order, stamps, .. }, .. } = self;
         let mut writer = Writer::new(gates, is_needed, interface.inputs);
         if !stamps.is_empty() {
@@ -122,14 +123,24 @@ impl Draft {
             }
         }
         let circuit = writer.finish(&outputs, &interface.ids);
-        Ok(Gates { circuit, costs, lookups: keys.map(|keys| Lookups { order, keys }) })
+        Ok(Gates { circuit, costs, lookups: keys.map(|keys| KeyCircuit { order, keys }) })
     }
 
     /// Copies the gates that lead to the keys. Lowering their words again could give other bits on
     /// a run on which one is invalid.
-    fn key_circuit(&self, interface: &Interface, budget: &Budget<'_>) -> circuit::Gates {
+    fn key_circuit(
+        &self,
+        interface: &Interface,
+        budget: &Budget<'_>,
+    ) -> Result<circuit::Gates, Diagnostic> {
         let parameter = interface.inputs[0]..interface.first_unnamed[1];
         let (inputs, is_needed) = (parameter.len().max(1), self.needed(&self.probes.keys));
+        let mut others = (0..parameter.start).chain(parameter.end..interface.inputs.iter().sum());
+        if others.any(|input| is_needed[Bit::input(input).wire()]) {
+            let message =
+                "internal error: a lookup's key reads a wire that the client does not know";
+            return Err(Diagnostic::placeless(Reason::Invalid, message).help("please report this"));
+        }
         let _copies = budget.lease(self.gates.len() * size_of::<Bit>());
         let mut copies = Paged::filled(Bit::FALSE, self.gates.len());
         for (index, input) in parameter.enumerate() {
@@ -148,6 +159,29 @@ impl Draft {
         let outputs: Vec<_> = self.probes.keys.iter().map(|bit| copy(&copies, *bit)).collect();
         let gates = builder.into_gates();
         let all = Paged::filled(true, gates.len());
-        Writer::new(gates, all, [0, inputs]).finish(&outputs, &[])
+        Ok(Writer::new(gates, all, [0, inputs]).finish(&outputs, &[]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compiler::native::budget::Limits;
+
+    #[test]
+    fn a_key_reads_only_the_clients_parameter() {
+        let limits = Limits::default();
+        let budget = Budget::new(&limits);
+        // Each party has a parameter of one wire, and then an unnamed wire.
+        let (ids, outputs, fields) = Default::default();
+        let interface = Interface { inputs: [2, 2], first_unnamed: [1, 3], ids, outputs, fields };
+        let is_accepted = |input| {
+            let (mut builder, mut probes) = (Builder::new(4, &budget), Probes::new([1, 3]));
+            probes.keys.push(builder.and(Bit::input(2), Bit::input(input)));
+            let (outputs, origins) = Default::default();
+            let draft = Draft { gates: builder.into_gates(), outputs, origins, probes };
+            draft.key_circuit(&interface, &budget).is_ok()
+        };
+        assert_eq!([0, 1, 2, 3].map(is_accepted), [false, false, true, false]);
     }
 }

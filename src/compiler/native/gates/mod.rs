@@ -28,5 +28,5 @@ mod writer;
 
 pub(super) use self::demand::{rough_size, size_of_products};
 pub(super) use self::emit::Gates;
-pub(crate) use self::emit::Lookups;
+pub(crate) use self::emit::KeyCircuit;
 pub(super) use self::lower::{costs, lower};

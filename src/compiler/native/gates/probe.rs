@@ -36,7 +36,7 @@ impl Probes {
     }
 
     /// Gives whether a block is damaged, whether the key is there, and then the value's bits in the
-    /// order of the wires. Those are valid only if it is there.
+    /// order of the wires. Those are zeros unless it is there.
     pub(super) fn add(
         &mut self,
         builder: &mut Builder<'_>,
@@ -72,7 +72,7 @@ impl Probes {
             slots.extend(in_bucket.map(|slot| read_slot(builder, geometry, slot, &key)));
         }
         let is_intact = builder.all(&checks);
-        [vec![!is_intact], first_match(builder, slots)].concat()
+        [vec![!is_intact], first_match(builder, slots, geometry.value_bits as usize)].concat()
     }
 }
 
@@ -118,10 +118,28 @@ fn read_slot(builder: &mut Builder<'_>, geometry: Geometry, slot: &[Bit], key: &
     [&[builder.all(&conditions)], value].concat()
 }
 
-/// Of what [`read_slot`] gave, the first that matches, or else the last.
-fn first_match(builder: &mut Builder<'_>, slots: Vec<Vec<Bit>>) -> Vec<Bit> {
+/// Of what [`read_slot`] gave, the first that matches, or else zeros: no bit of another row gets out.
+fn first_match(builder: &mut Builder<'_>, slots: Vec<Vec<Bit>>, value_bits: usize) -> Vec<Bit> {
     let choose = |later: Vec<Bit>, slot: Vec<Bit>| {
         slot.iter().zip(later).map(|(bit, later)| builder.select(slot[0], *bit, later)).collect()
     };
-    slots.into_iter().rev().reduce(choose).unwrap_or_default()
+    slots.into_iter().rev().fold(vec![Bit::FALSE; 1 + value_bits], choose)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compiler::native::budget::{Budget, Limits};
+
+    #[test]
+    fn only_a_slot_that_matches_gives_its_value() {
+        let limits = Limits::default();
+        let budget = Budget::new(&limits);
+        let mut builder = Builder::new(4, &budget);
+        for matching in 0..=4 {
+            let slot = |index| vec![Bit::FALSE.flipped_if(index >= matching), Bit::input(index)];
+            let expected = if matching < 4 { slot(matching) } else { vec![Bit::FALSE; 2] };
+            assert!(first_match(&mut builder, (0..4).map(slot).collect(), 1) == expected);
+        }
+    }
 }

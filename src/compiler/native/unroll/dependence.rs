@@ -45,7 +45,10 @@ impl Dependence {
         let (mut node, mut place) = (key, self.server_parameter);
         let (source, note) = loop {
             if node < self.server_nodes {
-                break ("the server's input", "the server's input comes in here");
+                // A `bool` that is a whole condition makes no node until a later branch uses the path.
+                let note = "the server's input comes in here, or in an earlier branch or exit that \
+                            decides whether this runs";
+                break ("the server's input", note);
             }
             let (op, origin) = (graph.nodes[node].op, graph.nodes[node].origin);
             // These are often made without a place of their own.

@@ -2,7 +2,7 @@
 
 use super::dependence::Dependence;
 use super::inputs::Reader;
-use super::lookups::Lookups;
+use super::lookups::LookupState;
 use super::machine::{Machine, unless_diverged};
 use super::outputs::Writer;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
@@ -33,12 +33,12 @@ impl Machine<'_> {
         reader.offset += key_wires;
         let dependence = Dependence::new(reader.nodes(), entry.parameters[0]);
         let (second, second_sets) = reader.read_parameter(evaluator, entry.parameters[1])?;
-        self.lookups = Lookups::new(sealed, dependence, reader.next_source);
+        self.lookups = LookupState::new(sealed, dependence, reader.next_source);
         let (ids, first_unnamed) = (reader.ids, [first_key_wire, reader.offset]);
         let unchecked = || Diagnostic::new(entry.name, "this function has mistakes of its own");
         let function = self.functions[entry.function].clone().ok_or_else(unchecked)?;
         let result = unless_diverged(self.call(function, Vec::new(), vec![first, second]))?;
-        let Lookups { is_damaged, bucket_wires, sets, .. } = std::mem::take(&mut self.lookups);
+        let LookupState { is_damaged, bucket_wires, sets, .. } = std::mem::take(&mut self.lookups);
         first_sets.extend(sets);
 
         if let Some(result) = &result

@@ -12,7 +12,7 @@ use crate::compiler::native::words::{Graph, Word, stretch};
 use crate::value::{SealedField, Type};
 
 /// The sealed collections of the function that the parties compute, and its lookups so far.
-pub(super) struct Lookups {
+pub(super) struct LookupState {
     /// For each table, the type of its values. A set's is `()`.
     values: Vec<Type>,
     dependence: Dependence,
@@ -26,13 +26,13 @@ pub(super) struct Lookups {
     and_gates: usize,
 }
 
-impl Default for Lookups {
+impl Default for LookupState {
     fn default() -> Self {
         Self::new(Vec::new(), Dependence::default(), 0)
     }
 }
 
-impl Lookups {
+impl LookupState {
     pub(super) fn new(fields: Vec<SealedField>, dependence: Dependence, next_source: u64) -> Self {
         Self {
             values: fields.into_iter().map(|field| field.ty.value.unwrap_or(Type::UNIT)).collect(),

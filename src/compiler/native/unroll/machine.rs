@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::facts::Facts;
 use super::first_panic::FirstPanic;
 use super::frame::{Exit, Frame};
-use super::lookups::Lookups;
+use super::lookups::LookupState;
 use super::value::Value;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
@@ -50,7 +50,7 @@ pub(crate) struct Machine<'b> {
     pub(super) frame: Frame,
     pub(super) facts: Facts,
     pub(super) panic: FirstPanic,
-    pub(super) lookups: Lookups,
+    pub(super) lookups: LookupState,
     pub(super) depth: usize,
     pub(super) unit: Value,
 }
@@ -66,7 +66,7 @@ impl<'b> Machine<'b> {
             frame: Frame::outermost(),
             facts: Facts::default(),
             panic: FirstPanic::default(),
-            lookups: Lookups::default(),
+            lookups: LookupState::default(),
             depth: 0,
             unit: Value::of_parts(0, Vec::new(), budget),
         }
@@ -105,7 +105,7 @@ impl<'b> Machine<'b> {
             self.frame = Frame::outermost();
             self.facts = Facts::default();
             self.panic = FirstPanic::default();
-            self.lookups = Lookups::default();
+            self.lookups = LookupState::default();
             result
         })
     }
