@@ -360,6 +360,15 @@ impl Client {
                 }
                 continue;
             }
+            let result = result.map_err(|error| match error {
+                Error::ServerError(refusal) if refusal.tables().is_some() && restarts.is_empty() => {
+                    Error::ServerError(refusal.with_cause(
+                        "the server's tables keep changing, or its replicas differ in their sealing \
+                         key or rows; try again, or tell the operator",
+                    ))
+                }
+                error => error,
+            });
             let Session { view, may_have_told_server, .. } = session;
             return Ok(Ended { result, view, may_have_told_server });
         }

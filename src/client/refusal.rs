@@ -83,15 +83,21 @@ impl ServerError {
 
     /// A server takes the last part of a wrong path for a session's id.
     pub(super) fn of_opening(mut self) -> Self {
-        if self.status == 404 {
-            if self.code() == Some(ErrorCode::NoSuchEngineId) {
-                self.name = ErrorCode::NotFound.to_string();
-            }
-            let cause =
-                "no Tandem server answers at the URL's path; check it, or leave the path out";
-            self.message = format!("{}: {cause}", self.name);
-            self.details.explanation = Explanation { cause: cause.into(), advice: None };
+        if self.status != 404 {
+            return self;
         }
+        if self.code() == Some(ErrorCode::NoSuchEngineId) {
+            self.name = ErrorCode::NotFound.to_string();
+        }
+        self.with_cause(
+            "no Tandem server answers at the URL's path; check it, or leave the path out",
+        )
+    }
+
+    /// For where the client knows better than the server what has gone wrong.
+    pub(super) fn with_cause(mut self, cause: &str) -> Self {
+        self.message = format!("{}: {cause}", self.name);
+        self.details.explanation = Explanation { cause: cause.into(), advice: None };
         self
     }
 

@@ -71,7 +71,9 @@ impl Tables {
         }
         if !fit(descriptions, build) {
             return Err(Error::JsonError(
-                "the server's tables are not of your program's types".into(),
+                "the server's collections have other types or capacities than yours; use the same \
+                 file as the server"
+                    .into(),
             ));
         }
         let counts = build.lookup_counts();

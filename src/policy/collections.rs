@@ -84,14 +84,14 @@ impl OwnSource {
 fn refuse_mistyped(node: &Node, directory: &Folder<'_>) -> Checked<()> {
     let Ok(entries) = node.entries() else { return Ok(()) };
     let is_about_a_file = |(key, value): (&String, &Node)| {
-        ["key", "column", "format"].contains(&&key[..])
+        ["file", "env", "key", "column", "format"].contains(&&key[..])
             || value.text().is_ok_and(|name| directory.path.join(name).is_file())
     };
     if entries.len() > 4 || !entries.iter().any(is_about_a_file) {
         return Ok(());
     }
     Err(node.error(
-        "expected either `file` or `env`; if these are the rows themselves, write them as pairs",
+        "expected a name in either `file` or `env`; if these are the rows themselves, write them as pairs",
     ))
 }
 

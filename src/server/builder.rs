@@ -210,12 +210,14 @@ impl Builder {
         Ok(banner::inspect(&self.assemble(settings, sealer)?))
     }
 
-    /// Seals the policy's collections as start-up would, and serves nothing. It blocks.
+    /// Seals the policy's collections and logs its warnings as start-up would. It blocks.
     ///
     /// It gives that policy, for its [summaries](Policy::collections_of).
     pub fn seal(mut self, settings: &Figment) -> Result<Policy, ConfigError> {
         let sealer = self.take_sealer(&Settings::read(settings)?)?;
-        seal_policy(self.policy, &sealer)
+        let policy = seal_policy(self.policy, &sealer)?;
+        policy.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(policy)
     }
 
     fn take_sealer(&mut self, settings: &Settings) -> Result<Sealer, ConfigError> {

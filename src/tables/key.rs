@@ -58,10 +58,13 @@ impl KeyFile {
 }
 
 fn read(path: &Path) -> Result<SealingKey, String> {
-    let digits = Zeroizing::new(text::read(path).map_err(|error| {
-        let advice = if error.kind() == ErrorKind::NotFound { HOW_TO_MAKE } else { "check it" };
-        format!("the sealing key: {}; {advice}", cannot_read(path, &error))
-    })?);
+    let digits = Zeroizing::new(match text::read(path) {
+        // It is no text, and so no digits.
+        Err(error) if error.kind() == ErrorKind::InvalidData => String::new(),
+        digits => digits.map_err(|error| {
+            format!("the sealing key: {}; {HOW_TO_MAKE}", cannot_read(path, &error))
+        })?,
+    });
     let mut key = SealingKey::default();
     // One that repeats a few digits was typed, and can be guessed.
     let is_typed = |key: &[u8; 32]| (1..=8).any(|period| key[period..] == key[..32 - period]);
@@ -78,6 +81,10 @@ fn make(path: &Path) -> std::io::Result<SealingKey> {
         .map_err(|_| std::io::Error::other("the system has no randomness"))?;
     hex::encode_to_slice(&key, &mut line[..64]).expect("it has two digits for each byte");
     write_atomically(path, |mut file| file.write_all(&*line))?;
+    tracing::warn!(
+        "made the new sealing key {}; if there was one before, or a replica has one, put that back",
+        path.display()
+    );
     Ok(key)
 }
 

@@ -168,7 +168,7 @@ impl<'a> Sorter<'a> {
         self.sort();
         if self.is_overfull {
             return Err(Fault::expected(format_args!(
-                "no more different keys than the capacity of {ty}, which is {}",
+                "no more different keys than the capacity of {ty}, which is {}; raise it",
                 self.capacity
             )));
         }

@@ -45,7 +45,10 @@ impl Reason {
                 "a key is out of order, or is repeated among tuples; `sort` does not remove repeats",
             ),
             Self::UnsortedSet => Some("an item of this set is out of order, or is repeated"),
-            Self::DamagedTable => Some("a block that was fetched for a lookup failed its check"),
+            Self::DamagedTable => Some(
+                "what was fetched for a lookup failed its check; a retry or a report would tell a \
+                 server that cheats something of your input",
+            ),
             _ => None,
         }
     }

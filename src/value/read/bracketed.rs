@@ -7,7 +7,7 @@ use super::structured::{self, Source};
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::literal;
 use crate::value::notes::Notes;
-use crate::value::sequence::gather_sealed;
+use crate::value::sequence::{Gathered, gather_sealed};
 use crate::value::stream::{Cut, Piece, Stream};
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -57,22 +57,35 @@ fn read_streamed_json(
     mut if_invalid: Option<Fault>,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let check = |Piece { text, origin }: Piece<'_>| Json::parse_at(text, &origin).map(|_| true);
     let value = gather_sealed(ty, notes, |items, notes| {
-        let outcome = pieces.fill(items, notes, |Piece { text, origin }, items, notes| {
-            structured::gather(&Json::parse_at(text, &origin)?.view()?, items, notes)
-        });
-        // An item's error means little if the text is no JSON at all.
-        outcome.map_err(|fault| match pieces.fold(check, |outcome| outcome) {
-            Ok(()) => fault,
-            Err(invalid) => if_invalid.take().unwrap_or(invalid),
+        fill_from_json(pieces, items, notes, &mut if_invalid, |json, items, notes| {
+            structured::gather(&json.view()?, items, notes)
         })
     });
     value.map_err(|fault| fault.at(start))
 }
 
+/// Has `read` add the items of each piece, which is an array or an object.
+pub(super) fn fill_from_json(
+    pieces: Pieces<'_>,
+    items: &mut Gathered<'_>,
+    notes: &mut Notes,
+    if_invalid: &mut Option<Fault>,
+    read: impl Fn(Json<'_>, &mut Gathered<'_>, &mut Notes) -> Read<()> + Sync,
+) -> Read<()> {
+    let outcome = pieces.fill(items, notes, |Piece { text, origin }, items, notes| {
+        read(Json::parse_at(text, &origin)?, items, notes)
+    });
+    let check = |Piece { text, origin }: Piece<'_>| Json::parse_at(text, &origin).map(|_| true);
+    // An item's error means little if the text is no JSON at all.
+    outcome.map_err(|fault| match pieces.fold(check, |outcome| outcome) {
+        Ok(()) => fault,
+        Err(invalid) => if_invalid.take().unwrap_or(invalid),
+    })
+}
+
 /// The pieces of a stream that starts with a bracket, and where that is.
-fn streamed(document: Document<'_>) -> Option<(Pieces<'_>, Location)> {
+pub(super) fn streamed(document: Document<'_>) -> Option<(Pieces<'_>, Location)> {
     document.stream?;
     let rest = literal::without_leading_blanks(document.text);
     let pieces = document.pieces(match rest.chars().next()? {

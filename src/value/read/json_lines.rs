@@ -66,11 +66,32 @@ pub(super) struct Object<'a>(Vec<(Cow<'a, str>, Json<'a>)>);
 
 impl<'a> Object<'a> {
     pub(super) fn parse(line: &'a str) -> Read<Self> {
+        Self::of_entries(Json::parse_entries(line)?)
+    }
+
+    pub(super) fn of(item: Json<'a>) -> Read<Self> {
+        if !item.is_object() {
+            return Err(Fault::expected("an object"));
+        }
+        let mut entries = Vec::new();
+        item.for_each_entry(|name, value| {
+            entries.push((name, value));
+            Ok(())
+        })?;
+        Self::of_entries(entries)
+    }
+
+    fn of_entries(entries: Vec<(Json<'a>, Json<'a>)>) -> Read<Self> {
         let named = |(name, value): (Json<'a>, _)| match name.plain_string() {
             Some(name) => Ok((name.into(), value)),
             None => Ok((name.string()?.to_string().into(), value)),
         };
-        Json::parse_entries(line)?.into_iter().map(named).collect::<Read<_>>().map(Self)
+        entries.into_iter().map(named).collect::<Read<_>>().map(Self)
+    }
+
+    /// That of a document's first line.
+    pub(super) fn first_in(document: Document<'a>) -> Option<Self> {
+        Self::parse(document.lines().next()?.1).ok()
     }
 
     fn find(&self, field: &str) -> Read<Option<usize>> {
@@ -100,11 +121,12 @@ impl<'a> Object<'a> {
         }
     }
 
-    /// The value that goes with a key: the chosen `field`, a struct, or the only other field.
+    /// The value that goes with a key: the chosen `field`, a struct, or the only other field, which
+    /// the `first` row must have too.
     pub(super) fn read_beside(
         &self,
         key_field: &str,
-        field: Option<&str>,
+        (field, first): (Option<&str>, Option<&Object<'_>>),
         ty: &Type,
         notes: &mut Notes,
     ) -> Read<Value> {
@@ -119,7 +141,14 @@ impl<'a> Object<'a> {
                 let others = others.map(|(name, value)| (name.to_string().into(), *value));
                 structured::read_struct(others.collect(), name, fields, notes)
             }
-            (None, _, Some((_, only))) if count == 1 => structured::read(only, ty, notes),
+            (None, _, Some((name, only))) if count == 1 => {
+                match first.map(|first| first.find(name)) {
+                    Some(Ok(None)) => Err(Fault::expected(
+                        "the field that the first row has for its value; choose one as the column",
+                    )),
+                    _ => structured::read(only, ty, notes),
+                }
+            }
             _ => Err(Fault::expected(format_args!(
                 "one field beside {} for a value of type {ty}, found {count}; choose it as the column",
                 quoted(key_field),

@@ -1,5 +1,7 @@
 //! A sealed map from a text. Its rows are read as those of a policy's `inputs` are.
 
+use serde_json::value::RawValue;
+
 use super::cell::LazyMarks;
 use super::document::{Document, has_no_columns};
 use super::form::is_bracketed;
@@ -10,6 +12,7 @@ use super::marks::Marks;
 use super::named::{RowReader, field_names};
 use super::records::{Record, Sheet};
 use super::rows::{not_empty, row_reader};
+use super::structured::{Source, View};
 use super::{bracketed, kinds, numbered, structured};
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::format::Format;
@@ -61,9 +64,11 @@ impl MapReader<'_> {
                     "the format `{format}` has one item to a line, which does not fit {ty}"
                 )))
             }
-            _ if document.is_json() || document.text.trim_start().starts_with('[') => {
-                Err(has_no_columns())
-            }
+            _ if document.text.trim_start().starts_with('[') => match self.key {
+                Some(field) => self.read_objects(document, field, notes),
+                None => Err(Fault::new("choose the field that holds the keys")),
+            },
+            _ if document.is_json() => Err(has_no_columns()),
             _ => self.read_table(document, notes),
         }
     }
@@ -82,6 +87,12 @@ impl MapReader<'_> {
         let values = row_reader(&table, (key, self.key), self.column, self.value_type)?;
         if self.key.is_none() && values.columns.contains(&key) {
             let fault = Fault::new("the first column holds values; choose the column of the keys");
+            return Err(fault.at_line(table.header.line));
+        }
+        // pandas and R write the rows' numbers there.
+        let is_unnamed = || ["", "Unnamed: 0"].contains(&table.header.cell(0).text.trim());
+        if self.key.is_none() && table.has_header && is_unnamed() {
+            let fault = Fault::new("the first column has no name; choose the column of the keys");
             return Err(fault.at_line(table.header.line));
         }
         let used = [&values.columns[..], &[key]].concat();
@@ -138,7 +149,45 @@ impl MapReader<'_> {
         numbered::by_number(document, 0, None, false, is_header)
     }
 
+    fn read_object(
+        self,
+        row: &Object<'_>,
+        key_field: &str,
+        first: Option<&Object<'_>>,
+        notes: &mut Notes,
+    ) -> Read<(Value, Value)> {
+        let key = structured::read_key(&row.key(key_field)?, self.key_type)?;
+        Ok((key, row.read_beside(key_field, (self.column, first), self.value_type, notes)?))
+    }
+
+    /// A JSON array with an object for each row.
+    fn read_objects(
+        self,
+        document: Document<'_>,
+        key_field: &str,
+        notes: &mut Notes,
+    ) -> Read<Value> {
+        // The head of a stream is no whole array, but has its first item.
+        let rest = &document.text.trim_start()[1..];
+        let first = serde_json::Deserializer::from_str(rest).into_iter::<&RawValue>().next();
+        let first = first.and_then(|item| Object::parse(item.ok()?.get()).ok());
+        let insert = |array: Json<'_>, items: &mut Gathered<'_>, notes: &mut Notes| {
+            let View::List(rows) = array.view()? else { return Err(Fault::expected("an array")) };
+            rows.into_iter().try_for_each(|row| {
+                let read = |notes: &mut Notes| {
+                    self.read_object(&Object::of(row)?, key_field, first.as_ref(), notes)
+                };
+                items.insert(|| row.place(), notes, |notes| read(notes).map_err(Fault::unplaced))
+            })
+        };
+        gather_sealed(self.ty, notes, |items, notes| match bracketed::streamed(document) {
+            Some((pieces, _)) => bracketed::fill_from_json(pieces, items, notes, &mut None, insert),
+            None => insert(Json::parse(document.text)?, items, notes),
+        })
+    }
+
     fn read_json_lines(self, document: Document<'_>, notes: &mut Notes) -> Read<Value> {
+        let first = Object::first_in(document);
         let insert = |line: usize, text: &str, items: &mut Gathered<'_>, notes: &mut Notes| {
             let place = || Some(Location::Line(line));
             let Some(field) = self.key else {
@@ -151,9 +200,7 @@ impl MapReader<'_> {
                 return items.push(place, notes, |notes| read(notes).map_err(Fault::unplaced));
             };
             let read = |notes: &mut Notes| {
-                let object = Object::parse(text)?;
-                let key = structured::read_key(&object.key(field)?, self.key_type)?;
-                Ok((key, object.read_beside(field, self.column, self.value_type, notes)?))
+                self.read_object(&Object::parse(text)?, field, first.as_ref(), notes)
             };
             items.insert(place, notes, |notes| read(notes).map_err(Fault::unplaced))
         };

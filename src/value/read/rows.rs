@@ -55,10 +55,14 @@ pub(crate) fn read_rows(
                 hand_on(key_in(row, key)?, row.line, &|notes| reader.read(row, notes))
             })
         }
-        Keyed::JsonLines(document) => for_each_object(document, key_column, |key, line, object| {
-            hand_on(key, line, &|notes| object.read_beside(key_column, column, ty, notes))
-        })
-        .map(|()| Vec::new()),
+        Keyed::JsonLines(document) => {
+            let first = json_lines::Object::first_in(document);
+            let value = (column, first.as_ref());
+            for_each_object(document, key_column, |key, line, object| {
+                hand_on(key, line, &|notes| object.read_beside(key_column, value, ty, notes))
+            })
+            .map(|()| Vec::new())
+        }
         _ if column.is_some() => Err(has_no_columns()),
         Keyed::Json(text) => for_each_entry(text, |key, line, json| {
             hand_on(key, line, &|notes| structured::read(&json, ty, notes))

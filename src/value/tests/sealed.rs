@@ -57,6 +57,10 @@ fn a_map_reads_from_pairs_objects_and_tables() {
         Data::text(r#"{"ann": 1, "bob": 2, "ann": 1}"#),
         Data::text("[\"ann\", 1]\n[\"bob\", 2]\n"),
         Data::text("{\"n\": 1, \"id\": \"ann\"}\n{\"id\": \"bob\", \"n\": 2}\n").key("id"),
+        Data::json(" [{\"n\": 1, \"id\": \"ann\"},\n{\"id\": \"bob\", \"n\": 2}]").key("id"),
+        file("a.json", r#"[{"n": 1, "id": "ann", "x": 7}, {"id": "bob", "n": 2}]"#)
+            .key("id")
+            .column("n"),
         Data::of(&[("ann", 1), ("bob", 2)]).unwrap(),
         Data::of(&BTreeMap::from([("ann", 1), ("bob", 2)])).unwrap(),
         Data::csv("ann,1\nbob,2\n"),
@@ -110,6 +114,15 @@ fn an_error_names_lines_and_no_key() {
         (Data::json("{\"Q\": 5}").key("id"), "a column can be chosen only in"),
         (Data::text("Q,5\n").format(Format::Raw), "the format `raw` has one item to a line"),
         (Data::csv(""), "it is empty"),
+        (Data::csv(",id,n\n0,Q,5\n").column("n"), "at line 1, the first column has no name"),
+        (
+            Data::text("{\"id\": \"Q\", \"n\": 5}\n{\"id\": \"Z\", \"age\": 7}\n").key("id"),
+            "at line 2, expected the field that the first row has",
+        ),
+        (
+            Data::json("[{\"id\": \"Q\", \"n\": 5},\n{\"id\": \"Z\", \"age\": 7}]").key("id"),
+            "at line 2, column 1, expected the field that the first row has",
+        ),
     ] {
         let error = rows(&data, &ty);
         assert!(error.starts_with(expected) && !error.contains(['Q', 'Z']), "{error}");

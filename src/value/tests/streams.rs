@@ -147,6 +147,9 @@ const LAYOUTS: &[Layout] = &[
     map("a", ["{\n", "\"K\" : V,\n", "\"999\" : 1}\n"], |data| data),
     map("a.json", ["[", "[\"K\", V],\n", "[\"999\", 1]]"], |data| data),
     map("a", ["[", "(\"K\", V), ", "]"], |data| data),
+    map("a.json", ["[", "{\"n\":V,\"id\":\"K\"},\n", "{\"n\":1,\"id\":999}]"], |data| {
+        data.key("id")
+    }),
 ];
 
 const ODD_KEYS: &[&str] = &[

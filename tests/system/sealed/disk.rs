@@ -95,6 +95,7 @@ async fn a_key_that_is_missing_or_no_key_stops_start_up_without_being_shown() {
         ),
         (named().env("ROCKET_SEALING_KEY_FILE", "gone.key"), ["gone.key", "openssl rand"]),
         (named().env("ROCKET_SEALING_KEY_FILE", KEY), ["not its contents", "sealing key"]),
+        (named().file("shared.key", [0xe9; 32]), ["shared.key", "64 random hex digits"]),
         (named().file("shared.key", &KEY[1..]), ["shared.key", "64 random hex digits"]),
         (named().file("shared.key", "0123".repeat(16)), ["shared.key", "64 random hex digits"]),
         (shop(SMALL, "").file("sealing.key", ""), ["sealing.key", "64 random hex digits"]),

@@ -123,3 +123,11 @@ async fn a_table_that_no_memory_holds_is_refused_before_its_rows_are_read() {
     let output = shop(SMALL, "").file("program.garble.rs", source).run(SERVER, &[]).await;
     output.assert_fails(2, &["of memory", "lower the capacity"]);
 }
+
+#[tokio::test]
+async fn seal_warns_as_start_up_does_of_a_file_and_of_a_new_key() {
+    let site = shop(SMALL, "").file("prices.csv", prices(9, 0).trim_end());
+    let sealed = site.run(SERVER, &["seal"]).await;
+    assert!(sealed.result().contains("cut short") && sealed.result().contains("new sealing key"));
+    assert!(!site.run(SERVER, &["seal"]).await.result().contains("new sealing key"));
+}
