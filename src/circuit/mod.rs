@@ -34,6 +34,7 @@ pub struct Circuit {
     /// Made on first use. Only `yao` needs it.
     plan: OnceLock<Plan>,
     pub(crate) origin: Origin,
+    match_keys: Option<usize>,
 }
 
 /// Which kind of compiler made a circuit. With it, `legacy = false` also applies to a circuit that a
@@ -79,7 +80,26 @@ impl Circuit {
             gates,
             hash,
             origin: Origin::Other,
+            match_keys: None,
         })
+    }
+
+    /// What stands in for the circuit of a match, which has none. No protocol runs its one wire.
+    pub(crate) fn of_match(hash: [u8; 32], keys: usize) -> Result<Self, CompileError> {
+        let wire = Gates::Given(tandem::Circuit::new(vec![Gate::InEval], vec![0]));
+        Ok(Self { origin: Origin::Native, match_keys: Some(keys), ..Self::with_hash(wire, hash)? })
+    }
+
+    /// How many keys each session tests, if the function is a *match*: one lookup in a sealed
+    /// collection, and nothing else. That has no gates, and runs on `voprf`.
+    pub fn match_keys(&self) -> Option<usize> {
+        self.match_keys
+    }
+
+    /// What a session counts as in a quota of AND gates. A match pays what its lookups would take.
+    #[cfg(feature = "server")]
+    pub(crate) fn charged_gates(&self) -> usize {
+        self.match_keys.map_or_else(|| self.and_gates(), |keys| 12_000 * keys)
     }
 
     /// The same circuit, with its first `count` outputs replaced by their OR.
@@ -99,7 +119,7 @@ impl Circuit {
 
     /// The number of gates of every kind, inputs included.
     pub fn gates(&self) -> usize {
-        self.gates.len()
+        if self.match_keys.is_some() { 0 } else { self.gates.len() }
     }
 
     /// The number of bits in the contributor's input.

@@ -13,6 +13,7 @@ use crate::dialog::ErrorCode;
 use crate::dialog::advice::Advice;
 use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings};
 use crate::program::{Program, Template};
+use crate::protocol::Protocol;
 use crate::support::text::{quoted, suggest};
 use crate::value::{Data, LiteralError, Output, Value};
 
@@ -31,6 +32,8 @@ pub struct Answer {
     pub output: Output,
     /// The program, with only the circuit that ran.
     pub program: Program,
+    /// The protocol that it ran on.
+    pub protocol: Protocol,
     /// What was left unread of the input, such as a title or other columns. Show it to the owner.
     pub notes: Vec<String>,
 }
@@ -132,7 +135,8 @@ impl Client {
                 Err(error) => return Err(error.into()),
                 Ok((build, output)) => {
                     let notes = template.check(Party::Client, input).unwrap_or_default();
-                    return Ok(Answer { output, program: Program::of(&build), notes });
+                    let protocol = self.protocol.for_circuit(&build.circuit);
+                    return Ok(Answer { output, program: Program::of(&build), protocol, notes });
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! A session's lookups: from the buckets, or the answers to private reads, to the circuit's wires.
+//! A session's lookups: from what was downloaded to a match's evaluator, or to a circuit's wires.
 
 use std::sync::Arc;
 
@@ -6,13 +6,15 @@ use bytes::Bytes;
 use zeroize::Zeroizing;
 
 use crate::circuit::Input;
+use crate::crypto::Randomness;
 use crate::dialog::opening::HeldTable;
 use crate::program::Build;
+use crate::protocol::voprf::Query;
 use crate::protocol::{Abort, Party, Step};
-use crate::sealed::{Geometry, Reads};
+use crate::sealed::{Description, Geometry, Reads, Source, scan};
 
-/// The client's buckets of one table.
-pub(super) enum Buckets {
+/// The client's buckets of one table for a circuit.
+enum Buckets {
     Found(Zeroizing<Vec<u8>>),
     Read { reads: Reads, hint: Bytes },
 }
@@ -21,6 +23,8 @@ pub(super) enum Buckets {
 #[derive(Default)]
 pub(super) struct PreparedLookups {
     pub(super) held: Vec<HeldTable>,
+    /// A match has this, and neither of the fields below.
+    pub(super) query: Option<Arc<Query>>,
     buckets: Vec<Buckets>,
     queries: Bytes,
 }
@@ -28,16 +32,39 @@ pub(super) struct PreparedLookups {
 pub(super) type MakeParty = Box<dyn FnOnce(Input) -> Result<Box<dyn Party>, Abort> + Send>;
 
 impl PreparedLookups {
-    pub(super) fn new(held: Vec<HeldTable>, buckets: Vec<Buckets>, queries: Bytes) -> Self {
-        Self { held, buckets, queries }
+    /// `tables` must fit `build`, and `queries` is empty room for a circuit's.
+    pub(super) fn new(
+        (build, input): (&Build, &Input),
+        mut tables: Vec<(Description, Source)>,
+        mut queries: Vec<u8>,
+        random: &mut Randomness,
+    ) -> Self {
+        let hold = |(table, source): &(Description, Source)| HeldTable {
+            version: table.version(),
+            reads: matches!(source, Source::Hint(..)),
+        };
+        let held = tables.iter().map(hold).collect();
+        if let Some((table, source)) = tables.pop_if(|_| build.is_match()) {
+            let query = Query::new(table, source, build.match_keys(input), random);
+            return Self { held, query: Some(query.into()), ..Self::default() };
+        }
+        let find = |((table, source), keys): ((Description, _), Zeroizing<Vec<u64>>)| match source {
+            Source::Table(bytes) => Buckets::Found(scan(&table, &bytes, &keys)),
+            Source::Hint(hint, blank) => {
+                Buckets::Read { reads: blank.aim(&table.buckets_of(&keys), &mut queries), hint }
+            }
+        };
+        let buckets = tables.into_iter().zip(build.lookup_keys(input)).map(find).collect();
+        Self { held, query: None, buckets, queries: queries.into() }
     }
 
     /// Each table that is read privately, with its number of lookups.
     pub(super) fn reads(&self) -> impl Iterator<Item = (Geometry, usize)> {
-        self.buckets.iter().filter_map(|buckets| match buckets {
+        let of_circuit = self.buckets.iter().filter_map(|buckets| match buckets {
             Buckets::Read { reads, .. } => Some(reads.size()),
             Buckets::Found(_) => None,
-        })
+        });
+        of_circuit.chain(self.query.as_ref().and_then(|query| query.reads()))
     }
 
     /// An evaluator that gets the buckets, and then goes on as the one that `make` makes of its input.

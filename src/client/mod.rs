@@ -62,13 +62,14 @@ pub use self::event::Event;
 use self::http::{Endpoint, Kind};
 use self::opening::Opener;
 pub use self::refusal::ServerError;
-use self::session::Session;
+use self::session::{Computed, Session};
 use self::tables::Tables;
 use self::transport::Transport;
 use crate::circuit::Input;
 pub use crate::compat::client::{Literal, MpcData, MpcProgram, VariantLiteral, compute};
 use crate::compiler::{Compiler, Party};
 use crate::dialog::ErrorCode;
+use crate::dialog::advice::Advice;
 #[doc(hidden)]
 pub use crate::dialog::advice::{Argument, Spelling, explain_compile_error};
 use crate::program::{Build, Program};
@@ -95,7 +96,7 @@ pub struct ClientBuilder {
 
 impl ClientBuilder {
     /// The default is `krrw18`. A 0.3 server needs `tandem`. `yao` is much lighter, but trusts the
-    /// server: see [`Protocol::Yao`].
+    /// server: see [`Protocol::Yao`]. A match runs on `voprf` whichever this is.
     pub fn protocol(self, protocol: Protocol) -> Self {
         Self { protocol, ..self }
     }
@@ -283,15 +284,14 @@ impl Client {
             _ => error,
         };
         // Only now is the result looked at, so that nothing on the wire can depend on it.
-        let (build, bits) = result.map_err(explain)?;
-        let bits = Zeroizing::new(bits);
-        let output = match &view {
-            Some(view) => {
-                view.decode(&bits).map(|(value, ty)| Output::new(value, ty, build.notation))
-            }
-            None => build
-                .decode(&bits)
-                .map(|value| Output::new(value, build.signature.output.clone(), build.notation)),
+        let (build, computed) = result.map_err(explain)?;
+        let whole = |value| Output::new(value, build.signature.output.clone(), build.notation);
+        let output = match (computed, &view) {
+            (Computed::Match(fetched), _) => build.match_result(&bits, fetched.open()).map(whole),
+            (Computed::Bits(bits), None) => build.decode(&Zeroizing::new(bits)).map(whole),
+            (Computed::Bits(bits), Some(view)) => view
+                .decode(&Zeroizing::new(bits))
+                .map(|(value, ty)| Output::new(value, ty, build.notation)),
         };
         Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input)))
     }
@@ -308,6 +308,11 @@ impl Client {
     ) -> Result<Ended, Error> {
         let (build, subject) =
             (program.first_build(), (program.function().into(), metadata.into()));
+        let protocol = self.protocol.for_circuit(&build.circuit);
+        if !protocol.fits(&build.circuit) {
+            let cause = format!("{protocol} runs only a function that is one lookup in a sealed collection");
+            return Err(Error::Setting(Advice::LeaveOutProtocol(protocol).after(&cause, self.spelling)));
+        }
         let mut descriptions = self.tables.recall(&subject, build);
         let (mut restarts, mut given_up) = (0..MAX_RESTARTS, Vec::new());
         let mut allowance = Allowance::new(self.max_download);
@@ -340,7 +345,7 @@ impl Client {
             let opener = Opener {
                 endpoint: &self.endpoint,
                 capabilities: &self.capabilities,
-                protocol: self.protocol,
+                protocol,
                 consent: self.consent.as_ref(),
                 spelling: self.spelling,
                 lookups: &lookups,
@@ -375,9 +380,9 @@ impl Client {
     }
 }
 
-/// How a session has ended. Its output bits have not been looked at.
+/// How a session has ended. Its result has not been looked at.
 struct Ended {
-    result: Result<(Arc<Build>, Vec<bool>), Error>,
+    result: Result<(Arc<Build>, Computed), Error>,
     view: Option<OutputView>,
     may_have_told_server: bool,
 }

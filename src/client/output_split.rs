@@ -30,7 +30,7 @@ pub(super) fn check(
         "consent needs your own copy of the program: in a text from the server, any field could \
          be your whole input. Get the file, read it, and give it to the client"
             .into()
-    } else if !protocol.properties().can_give_server_a_result {
+    } else if !protocol.properties().can_give_server_a_result && !build.is_match() {
         let cause = format!("the server learns a result only on krrw18, and not on {protocol}");
         Advice::UseProtocol(Protocol::DEFAULT).after(&cause, spelling)
     } else if consent.fields.is_empty() {

@@ -23,6 +23,7 @@ use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
 use crate::dialog::{ErrorCode, MessageLog};
 use crate::program::{Build, Program};
+use crate::protocol::voprf::Fetched;
 use crate::protocol::yao::Labels;
 use crate::protocol::{Aborted, Protocol, Release, Step};
 use crate::value::OutputView;
@@ -34,6 +35,12 @@ const MAX_REOPENINGS: u32 = 2;
 struct Location {
     url: Url,
     headers: HeaderMap,
+}
+
+/// What a session ends with. Looking at it takes a time that depends on the result.
+pub(super) enum Computed {
+    Bits(Vec<bool>),
+    Match(Box<Fetched>),
 }
 
 pub(super) struct Session<'a, F> {
@@ -66,12 +73,12 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         }
     }
 
-    /// Gives the circuit that ran, and its output bits.
+    /// Gives the circuit that ran, and what its result is to be read from.
     pub(super) async fn run(
         &mut self,
         metadata: &str,
         input: &Input,
-    ) -> Result<(Arc<Build>, Vec<bool>), Error> {
+    ) -> Result<(Arc<Build>, Computed), Error> {
         let mut opened = self.opener.open(self.program, metadata, &mut self.on_event).await?;
         let mut reopenings = 0..MAX_REOPENINGS;
         loop {
@@ -100,7 +107,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         &mut self,
         opened: Opened,
         input: Input,
-    ) -> Result<(Arc<Build>, Vec<bool>), Error> {
+    ) -> Result<(Arc<Build>, Computed), Error> {
         let Opener { endpoint, protocol, consent, lookups, .. } = self.opener;
         let random = Randomness::from_os().map_err(Aborted::from)?;
         let Opened { build, is_fallback, reply, received, opening } = opened;
@@ -113,26 +120,23 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }
-        let (cost, make): (_, MakeParty) = match consent {
-            Some(consent) => {
+        let circuit = build.circuit.clone();
+        let before = |make: MakeParty| lookups.clone().before(build.clone(), input, make);
+        let (cost, mut party) = match (consent, &lookups.query) {
+            (Some(consent), _) => {
                 let OutputSplit { circuit, wires, view } =
                     OutputSplit::new(consent, &build, reply.client_learns.as_ref()).await?;
                 self.view = Some(view);
-                (
-                    wires.cost(&circuit),
-                    Box::new(move |input| Ok(wires.evaluator(circuit, input, random))),
-                )
+                let cost = wires.cost(&circuit);
+                (cost, before(Box::new(move |input| Ok(wires.evaluator(circuit, input, random))))?)
             }
-            None => {
-                let circuit = build.circuit.clone();
-                (
-                    protocol.cost(&circuit),
-                    Box::new(move |input| protocol.evaluator(circuit, input, random)),
-                )
+            (None, Some(query)) => (protocol.cost(&circuit), query.clone().evaluator(random)),
+            (None, None) => {
+                let cost = protocol.cost(&circuit);
+                (cost, before(Box::new(move |input| protocol.evaluator(circuit, input, random)))?)
             }
         };
-        let cost = cost.with_reads(lookups.reads());
-        let mut party = lookups.clone().before(build.clone(), input, make)?;
+        let cost = cost.with_reads(protocol, lookups.reads());
         let _spares = platform::KeepSpares::up_to(cost.contributor_state);
         let expected = cost.contributor_messages;
         let invalid = |_| Error::JsonError("the server's first_message is not base64".into());
@@ -195,9 +199,10 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                         (id + 1, expected[id + 1]),
                         requests,
                     );
-                    return Ok((build, bits.await?));
+                    return Ok((build, Computed::Bits(bits.await?)));
                 }
-                Step::Output(bits) => return Ok((build, bits)),
+                Step::Output(bits) => return Ok((build, Computed::Bits(bits))),
+                Step::Matched(fetched) => return Ok((build, Computed::Match(fetched))),
                 Step::Last(_) | Step::Learnt(..) | Step::Stream(_) => break,
             }
         }

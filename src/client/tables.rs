@@ -11,14 +11,13 @@ use super::download::{Allowance, Downloads, room_for};
 use super::error::Error;
 use super::event::Event;
 use super::http::Endpoint;
-use super::lookups::{Buckets, PreparedLookups};
+use super::lookups::PreparedLookups;
 use super::platform;
 use crate::circuit::Input;
 use crate::crypto::Randomness;
-use crate::dialog::opening::HeldTable;
 use crate::program::Build;
 use crate::protocol::Aborted;
-use crate::sealed::{Description, Geometry, Part, Reads, scan};
+use crate::sealed::{BlankReads, Description, Part, Source};
 
 /// The descriptions of this many functions and handlers are remembered.
 const REMEMBERED: usize = 64;
@@ -81,23 +80,16 @@ impl Tables {
         allowance.check(bytes)?;
         self.downloads.keep_only(descriptions);
 
-        let is_read = |index: &usize| parts[*index] == Some(Part::Hint);
-        let to_read: Vec<_> = (0..parts.len())
-            .filter(is_read)
-            .map(|index| (index, descriptions[index].clone()))
-            .collect();
-        let query_bytes =
-            to_read.iter().map(|(index, table)| table.geometry.query_bytes(counts[*index]));
-        let mut queries = room_for(query_bytes.sum())?;
-        let (build, input) = (build.clone(), Input::from(input));
+        let to_read = descriptions.iter().zip(&counts).zip(&parts).map(|((table, lookups), part)| {
+            (*part == Some(Part::Hint)).then(|| (table.clone(), *lookups))
+        });
+        let to_read: Vec<_> = to_read.collect();
+        let query_bytes = to_read.iter().flatten().map(|(table, lookups)| table.geometry.query_bytes(*lookups));
+        let queries = room_for(query_bytes.sum())?;
         let mut random = Randomness::from_os().map_err(Aborted::from)?;
-        let querying = platform::compute(move || {
-            let keys = build.lookup_keys(&input);
-            let begin = |(index, table): &(usize, _)| {
-                Reads::begin(table, &keys[*index], &mut random, &mut queries)
-            };
-            let reads: Vec<_> = to_read.iter().map(begin).collect();
-            (keys, reads, queries)
+        let masking = platform::compute(move || {
+            let mut blank = |(table, lookups)| BlankReads::new(&table, lookups, &mut random);
+            (Vec::from_iter(to_read.into_iter().map(|read| read.map(&mut blank))), random)
         });
         let downloading = async {
             let mut all = Vec::new();
@@ -113,27 +105,16 @@ impl Tables {
             }
             Ok::<_, Error>(all)
         };
-        let (downloaded, queried) = join(downloading, querying).await;
-        let (downloaded, (keys, reads, queries)) = (downloaded?, queried?);
+        let (downloaded, masked) = join(downloading, masking).await;
+        let (downloaded, (reads, mut random)) = (downloaded?, masked?);
 
-        let descriptions = descriptions.to_vec();
-        platform::compute(move || {
-            let (mut reads, mut held, mut buckets) = (reads.into_iter(), Vec::new(), Vec::new());
-            for (((table, part), bytes), keys) in
-                descriptions.iter().zip(parts).zip(downloaded).zip(keys)
-            {
-                held.push(HeldTable { version: table.version(), reads: part == Some(Part::Hint) });
-                buckets.push(match part {
-                    Some(Part::Hint) => Buckets::Read {
-                        reads: reads.next().expect("each hint has its reads"),
-                        hint: bytes,
-                    },
-                    _ => Buckets::Found(scan(table, &bytes, &keys)),
-                });
-            }
-            PreparedLookups::new(held, buckets, queries.into())
-        })
-        .await
+        let sources = downloaded.into_iter().zip(reads).map(|(bytes, reads)| match reads {
+            Some(reads) => Source::Hint(bytes, reads),
+            None => Source::Table(bytes),
+        });
+        let tables = descriptions.iter().cloned().zip(sources).collect();
+        let (build, input) = (build.clone(), Input::from(input));
+        platform::compute(move || PreparedLookups::new((&build, &input), tables, queries, &mut random)).await
     }
 
     /// For each table, the part that serves its lookups with the fewest bytes, or `None` if it has none.
@@ -158,6 +139,6 @@ impl Tables {
 
 /// Whether each size in them is the one that the client's own program implies.
 fn fit(descriptions: &[Description], build: &Build) -> bool {
-    let own = build.sealed_fields().iter().map(|field| Geometry::of(&field.ty));
-    own.eq(descriptions.iter().map(|description| description.geometry))
+    descriptions.len() == build.sealed_fields().len()
+        && descriptions.iter().zip(build.geometries()).all(|(table, own)| table.fits(own))
 }

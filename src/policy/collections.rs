@@ -122,6 +122,7 @@ enum State {
 
 pub(super) struct Collection {
     field: SealedField,
+    geometry: Geometry,
     lookups: usize,
     state: State,
     /// The name of its own file or variable, and where the policy gives that.
@@ -134,8 +135,8 @@ pub(super) struct Collection {
 impl Collection {
     /// Those of one handler. `value` and `kept` are what [`split_off`] has made of its node.
     pub(super) fn all(build: &Build, value: &Value, kept: Vec<Option<OwnSource>>) -> Vec<Self> {
-        let fields = build.sealed_fields().iter().zip(build.lookup_counts());
-        let collection = |((field, lookups), kept): ((&SealedField, _), _)| {
+        let fields = build.sealed_fields().iter().zip(build.geometries().zip(build.lookup_counts()));
+        let collection = |((field, (geometry, lookups)), kept): ((&SealedField, _), _)| {
             let (content, source, file) = match kept {
                 Some(OwnSource { data, name, file, node }) => {
                     (Content::Unread(data), Some((name, node)), file)
@@ -147,6 +148,7 @@ impl Collection {
             };
             Self {
                 field: field.clone(),
+                geometry,
                 lookups,
                 state: State::Unsealed(content),
                 source,
@@ -175,7 +177,8 @@ impl Collection {
 
     pub(super) fn seal(&mut self, function: &str, handler: &str, sealer: &Sealer) -> Checked<()> {
         let State::Unsealed(content) = &self.state else { return Ok(()) };
-        let table = sealer.table(Label { function, handler, field: &self.field }, content);
+        let label = Label { function, handler, field: &self.field, geometry: self.geometry };
+        let table = sealer.table(label, content);
         let table = table.map_err(|error| match error {
             SealError::Input(error) => self.invalid(&error),
             SealError::Other(cause) => {
@@ -205,7 +208,7 @@ impl Collection {
     /// `None` until it has been read.
     pub(super) fn summary(&self) -> Option<CollectionSummary> {
         let (SealedField { path, ty }, lookups) = (&self.field, self.lookups);
-        let (geometry, rows) = (Geometry::of(ty), self.reading.as_ref()?.0);
+        let (geometry, rows) = (self.geometry, self.reading.as_ref()?.0);
         let (part, first_call) = geometry.for_new_client(lookups);
         let later_call = first_call.saturating_sub(part.len(geometry));
         let answering = if part == Part::Hint { answering_memory(geometry, lookups) } else { 0 };

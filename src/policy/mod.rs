@@ -276,7 +276,7 @@ impl Policy {
     /// The protocols that `build` may run on.
     pub(crate) fn protocols_for_build(&self, build: &Build) -> Vec<Protocol> {
         let allowed = self.protocols_for(&build.function).iter().copied();
-        allowed.filter(|protocol| protocol.runs(build.compiler)).collect()
+        allowed.filter(|protocol| protocol.runs_circuit(build.compiler, &build.circuit)).collect()
     }
 
     /// Whether `function` may run as a circuit of the old Garble compilers.

@@ -32,6 +32,7 @@ pub(crate) struct Build {
     /// The server's input, and then the client's.
     layouts: [InputLayout; 2],
     pub(super) lookups: LookupPlan,
+    pub(super) near_match: Option<String>,
     text: Text,
 }
 
@@ -62,10 +63,21 @@ impl Build {
         constants: &Constants,
         native: native::Native,
     ) -> Result<Self, CompileError> {
-        let circuit = circuit(native.gates, Origin::Native)?;
+        let Signature { contributor, evaluator, .. } = &native.signature;
+        let (layouts, circuit, keys) = match native.body {
+            native::Body::Circuit(gates, keys) => {
+                let circuit = circuit(gates, Origin::Native)?;
+                (layouts(&native.signature, &circuit), circuit, keys)
+            }
+            native::Body::Match(found) => {
+                let layouts = [contributor, evaluator].map(|ty| InputLayout::new(ty, ty.bits()));
+                (layouts, Arc::new(Circuit::of_match(found.hash, found.keys)?), None)
+            }
+        };
         Ok(Self {
-            layouts: layouts(&native.signature, &circuit),
-            lookups: LookupPlan::new(&native.signature.contributor, native.lookups)?,
+            layouts,
+            lookups: LookupPlan::new(contributor, keys.map(|keys| *keys))?,
+            near_match: native.near_match,
             circuit,
             compiler: Compiler::Native,
             signature: native.signature,
@@ -107,6 +119,7 @@ impl Build {
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
             lookups: LookupPlan::default(),
+            near_match: None,
             text,
         })
     }

@@ -99,6 +99,11 @@ impl Program {
             build.read(Party::Server, server).map_err(RunError::ContributorInput)?;
         let (value, mut second) =
             build.read(Party::Client, client).map_err(RunError::EvaluatorInput)?;
+        if let Some(entries) = rows.entries_at(&[]).filter(|_| build.is_match()) {
+            let find = |key: &u64| entries.get(*key).map(|value| Zeroizing::new(value.to_vec()));
+            let found = build.match_keys(&second).keys.iter().map(find).collect();
+            return Ok(build.output(build.match_result(&second, Ok(found))?, &value));
+        }
         build.supply_stand_ins(&rows, &mut first, &mut second);
         Ok(build.output(build.evaluate(&first, &second)?, &value))
     }

@@ -33,7 +33,7 @@ impl LookupPlan {
     }
 }
 
-fn write_bits(bytes: &[u8], wires: &mut [bool]) {
+pub(super) fn write_bits(bytes: &[u8], wires: &mut [bool]) {
     for (byte, wires) in bytes.iter().zip(wires.as_chunks_mut::<8>().0) {
         *wires = std::array::from_fn(|bit| byte >> (7 - bit) & 1 == 1);
     }
@@ -44,9 +44,17 @@ impl Build {
         &self.lookups.fields
     }
 
-    /// How many lookups the circuit has in each of its sealed fields.
+    /// The sizes of each sealed field's table.
+    pub(crate) fn geometries(&self) -> impl Iterator<Item = Geometry> {
+        self.lookups.fields.iter().map(|field| match self.is_match() {
+            true => Geometry::of_match(&field.ty, self.matched_value().is_some()),
+            false => Geometry::of(&field.ty),
+        })
+    }
+
+    /// How many lookups a session makes in each sealed field.
     pub(crate) fn lookup_counts(&self) -> Vec<usize> {
-        let mut counts = vec![0; self.lookups.fields.len()];
+        let mut counts = vec![self.circuit.match_keys().unwrap_or(0); self.lookups.fields.len()];
         self.lookups.order.iter().for_each(|field| counts[*field as usize] += 1);
         counts
     }
@@ -78,8 +86,8 @@ impl Build {
     /// Puts the buckets on the client's wires. Each sealed field has those of its keys, end to end.
     pub(crate) fn supply_buckets(&self, client: &mut Input, buckets: &[Zeroizing<Vec<u8>>]) {
         let mut wires = self.layout(Party::Client).unnamed(client);
-        let mut by_field: Vec<_> = (self.lookups.fields.iter().zip(buckets))
-            .map(|(field, bytes)| bytes.chunks(2 * Geometry::of(&field.ty).bucket_bytes()))
+        let mut by_field: Vec<_> = (self.geometries().zip(buckets))
+            .map(|(geometry, bytes)| bytes.chunks(2 * geometry.bucket_bytes()))
             .collect();
         for field in &self.lookups.order {
             let bytes = by_field[*field as usize].next().expect("each key has its buckets");

@@ -17,6 +17,11 @@ impl Build {
         if self.compiler.is_legacy() {
             return Err("only `native` and Bristol circuits give the server a result".into());
         }
+        if self.is_match() {
+            return Err("a function that is just one lookup is a match, which gives the server no \
+                        result; return a struct, and the lookup runs in a circuit"
+                .into());
+        }
         OutputView::of(&self.signature.output, self.compiler == Compiler::Native, selection)
     }
 

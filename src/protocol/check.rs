@@ -35,6 +35,10 @@ pub(crate) enum Check {
     OutputOpening,
     /// The evaluator's opening of the masks of the contributor's outputs.
     ContributorOutputOpening,
+    /// No element of a match is the identity.
+    Identity,
+    /// The server has evaluated each element under the key of its table.
+    Proof,
 }
 
 impl Check {

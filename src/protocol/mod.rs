@@ -16,6 +16,7 @@ mod release;
 mod simulation;
 mod state;
 pub(crate) mod tandem;
+pub(crate) mod voprf;
 pub(crate) mod yao;
 
 use std::fmt;
@@ -26,7 +27,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::output_wires::OutputWires;
-#[cfg(feature = "server")]
+#[cfg(any(feature = "server", test))]
 pub(crate) use self::private_reads::PrivateReads;
 pub(crate) use self::properties::{Properties, Trust};
 #[cfg(any(feature = "server", feature = "client"))]
@@ -36,7 +37,7 @@ use crate::circuit::{Circuit, Input};
 use crate::compiler::Compiler;
 use crate::crypto::{Buffer, Randomness};
 
-/// A protocol for computing a circuit between two parties.
+/// A protocol for computing a function between two parties.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -49,6 +50,10 @@ pub enum Protocol {
     /// safe from a client that cheats. A server that cheats can make the result anything, and
     /// learns about the client's input if it then sees that result or its effects.
     Yao,
+    /// The verifiable OPRF of RFC 9497, for a function that is just one lookup in a sealed collection.
+    /// It hides each input from a party that cheats. A client uses it for such a *match* whichever
+    /// protocol it was given, and it runs nothing else.
+    Voprf,
 }
 
 /// What one session costs.
@@ -98,6 +103,8 @@ pub(crate) enum Step {
     ExpectStream(Arc<yao::Labels>, Bytes),
     /// The evaluator's result.
     Output(Vec<bool>),
+    /// All that a match's result needs. It must not be opened while a connection is.
+    Matched(Box<voprf::Fetched>),
 }
 
 /// Why a session ended early. It is for the local log: the peer only learns that it ended.
@@ -111,17 +118,19 @@ pub(crate) enum Abort {
     Tandem(::tandem::Error),
     #[error("a message failed an assertion in the tandem crate")]
     TandemAssertion,
+    #[error("a match runs on voprf, with its table, and nothing else does")]
+    WrongProtocol,
 }
 
 impl Protocol {
-    /// The two protocols of release 0.4, the safer first. [`Protocol::KNOWN`] has every one.
+    /// The two protocols of release 0.4, the safer first. [`Protocol::KNOWN`] has more.
     pub const ALL: [Self; 2] = [Self::Krrw18, Self::Tandem];
 
-    /// Every protocol, the safest first.
+    /// Every protocol for circuits, the safest first.
     pub const KNOWN: &[Self] = &[Self::Krrw18, Self::Yao, Self::Tandem];
 
     /// Every protocol, in the order in which lists of them are printed and served.
-    pub(crate) const IN_LISTS: [Self; Self::KNOWN.len()] = [Self::Krrw18, Self::Tandem, Self::Yao];
+    pub(crate) const IN_LISTS: [Self; 4] = [Self::Krrw18, Self::Tandem, Self::Yao, Self::Voprf];
 
     /// What a client uses unless it is told otherwise.
     pub(crate) const DEFAULT: Self = Self::Krrw18;
@@ -134,12 +143,29 @@ impl Protocol {
             Self::Krrw18 => &properties::KRRW18,
             Self::Tandem => &properties::TANDEM,
             Self::Yao => &properties::YAO,
+            Self::Voprf => &properties::VOPRF,
         }
     }
 
     /// Whether client and server run `compiler`'s circuits on it. `native` never runs on `tandem`.
     pub fn runs(self, compiler: Compiler) -> bool {
-        compiler != Compiler::Native || !self.properties().is_legacy
+        let Properties { is_legacy, runs_matches, .. } = self.properties();
+        if compiler == Compiler::Native { !is_legacy } else { !runs_matches }
+    }
+
+    /// Whether it runs a circuit of this kind, whoever compiled it.
+    pub(crate) fn fits(self, circuit: &Circuit) -> bool {
+        self.properties().runs_matches == circuit.match_keys().is_some()
+    }
+
+    #[cfg(feature = "server")]
+    pub(crate) fn runs_circuit(self, compiler: Compiler, circuit: &Circuit) -> bool {
+        self.runs(compiler) && self.fits(circuit)
+    }
+
+    /// What runs `circuit` for a client that was told to use this protocol.
+    pub fn for_circuit(self, circuit: &Circuit) -> Self {
+        if circuit.match_keys().is_some() { Self::Voprf } else { self }
     }
 
     /// The name used in requests, settings and flags.
@@ -153,10 +179,11 @@ impl Protocol {
             Self::Krrw18 => krrw18::cost(circuit, None),
             Self::Tandem => tandem::cost(circuit),
             Self::Yao => yao::cost(circuit),
+            Self::Voprf => voprf::cost(circuit.match_keys().unwrap_or(0)),
         }
     }
 
-    /// The contributor's first state and its message 0. `input` must fit the circuit.
+    /// The contributor's first state and its message 0, for a circuit. `input` must fit the circuit.
     pub(crate) fn contributor(
         self,
         circuit: Arc<Circuit>,
@@ -168,6 +195,7 @@ impl Protocol {
             Self::Krrw18 => Ok(krrw18::contributor(circuit, None, input, random)),
             Self::Tandem => tandem::contributor(circuit, input, random),
             Self::Yao => Ok(yao::contributor(circuit, input, random)),
+            Self::Voprf => Err(Abort::WrongProtocol),
         }
     }
 
@@ -183,6 +211,7 @@ impl Protocol {
             Self::Krrw18 => Ok(krrw18::evaluator(circuit, None, input, random)),
             Self::Tandem => tandem::evaluator(circuit, input, random),
             Self::Yao => Ok(yao::evaluator(circuit, input, random)),
+            Self::Voprf => Err(Abort::WrongProtocol),
         }
     }
 }
@@ -197,7 +226,7 @@ impl FromStr for Protocol {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let known = Self::KNOWN.iter().copied().find(|protocol| protocol.name() == name);
-        known.ok_or("the protocols are \"krrw18\", \"yao\" and \"tandem\"")
+        let known = Self::IN_LISTS.into_iter().find(|protocol| protocol.name() == name);
+        known.ok_or("the protocols are \"krrw18\", \"yao\" and \"tandem\", and \"voprf\" for matches")
     }
 }

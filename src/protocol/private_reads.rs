@@ -1,16 +1,16 @@
-//! A client's private reads, as one more exchange before a protocol's first.
+//! A client's private reads, as one more exchange: before a circuit's flights, or after a match's.
 //!
 //! As a step of the dialog they need nothing of their own from a session: it has been charged, claims its
 //! receipt before it answers, takes only the exact length, and repeats a reply from its log.
 
 use bytes::Bytes;
 
-use super::{Abort, Cost, Party, Step};
+use super::{Abort, Cost, Party, Protocol, Step};
 use crate::sealed::{Geometry, answer, answering_memory};
 
 impl Cost {
     /// This cost with the private reads of so many lookups in each of some tables.
-    pub(crate) fn with_reads(mut self, reads: impl IntoIterator<Item = (Geometry, usize)>) -> Self {
+    pub(crate) fn with_reads(mut self, protocol: Protocol, reads: impl IntoIterator<Item = (Geometry, usize)>) -> Self {
         let (mut queries, mut answers, mut memory) = (0, 0, 0);
         for (geometry, lookups) in reads {
             queries += geometry.query_bytes(lookups) as usize;
@@ -18,8 +18,9 @@ impl Cost {
             memory = answering_memory(geometry, lookups).max(memory);
         }
         if queries > 0 {
-            self.evaluator_messages.insert(0, queries);
-            self.contributor_messages.insert(1, answers);
+            let step = if protocol.properties().runs_matches { self.evaluator_messages.len() } else { 0 };
+            self.evaluator_messages.insert(step, queries);
+            self.contributor_messages.insert(step + 1, answers);
             self.contributor_state += memory;
         }
         self
@@ -55,13 +56,21 @@ impl PrivateReads {
 
     /// A contributor that answers them, and then goes on as `next`.
     pub(crate) fn before(self, next: Box<dyn Party>) -> Box<dyn Party> {
-        if self.0.is_empty() { next } else { Box::new(ExpectQueries { reads: self, next }) }
+        if self.0.is_empty() { next } else { Box::new(ExpectQueries { reads: self, next: Some(next) }) }
+    }
+
+    /// The step that sends `reply`, and then answers them, if there are any.
+    pub(super) fn after(self, reply: Bytes) -> Step {
+        match self.0.is_empty() {
+            true => Step::Last(reply),
+            false => Step::Continue(Box::new(ExpectQueries { reads: self, next: None }), reply),
+        }
     }
 }
 
 struct ExpectQueries {
     reads: PrivateReads,
-    next: Box<dyn Party>,
+    next: Option<Box<dyn Party>>,
 }
 
 impl Party for ExpectQueries {
@@ -77,6 +86,9 @@ impl Party for ExpectQueries {
             let own = queries.split_off(..geometry.query_bytes(*lookups) as usize);
             answer(*geometry, table, own.ok_or(Abort::Shape)?, &mut answers);
         }
-        Ok(Step::Continue(self.next, answers.into()))
+        Ok(match self.next {
+            Some(next) => Step::Continue(next, answers.into()),
+            None => Step::Last(answers.into()),
+        })
     }
 }

@@ -9,6 +9,8 @@ pub(crate) struct Properties {
     pub(crate) since: Release,
     /// It runs no `native` circuit, and `legacy = false` switches it off.
     pub(crate) is_legacy: bool,
+    /// It runs matches, and no circuit. Its private reads follow its own flights.
+    pub(crate) runs_matches: bool,
     /// It can open some outputs to the server: see [`OutputWires`](super::OutputWires).
     pub(crate) can_give_server_a_result: bool,
     pub(crate) trusts: Trust,
@@ -35,6 +37,7 @@ pub(super) const KRRW18: Properties = Properties {
     name: "krrw18",
     since: Release::V0_4,
     is_legacy: false,
+    runs_matches: false,
     can_give_server_a_result: true,
     trusts: Trust::Nobody,
     streams_last_reply: false,
@@ -47,6 +50,7 @@ pub(super) const TANDEM: Properties = Properties {
     name: "tandem",
     since: Release::V0_3,
     is_legacy: true,
+    runs_matches: false,
     can_give_server_a_result: false,
     trusts: Trust::BothParties,
     streams_last_reply: false,
@@ -59,10 +63,24 @@ pub(super) const YAO: Properties = Properties {
     name: "yao",
     since: Release::V0_5,
     is_legacy: false,
+    runs_matches: false,
     can_give_server_a_result: false,
     trusts: Trust::Server,
     streams_last_reply: true,
     starts_cheaply: false,
+    first_message_in_opening: true,
+    flight_that_shows_a_failed_cheat: None,
+};
+
+pub(super) const VOPRF: Properties = Properties {
+    name: "voprf",
+    since: Release::V0_5,
+    is_legacy: false,
+    runs_matches: true,
+    can_give_server_a_result: false,
+    trusts: Trust::Nobody,
+    streams_last_reply: false,
+    starts_cheaply: true,
     first_message_in_opening: true,
     flight_that_shows_a_failed_cheat: None,
 };

@@ -50,6 +50,9 @@ impl Simulation {
         contributor: Input,
         evaluator: Input,
     ) -> Result<Self, Aborted> {
+        if !protocol.fits(circuit) {
+            return Err(Abort::WrongProtocol.into());
+        }
         if (contributor.len(), evaluator.len())
             != (circuit.contributor_inputs(), circuit.evaluator_inputs())
         {
@@ -78,8 +81,9 @@ impl Simulation {
         Ok(Self { parties: [Some(evaluator), Some(contributor)], message })
     }
 
-    /// A session of `yao` in which the client first gets its buckets, by private reads or from the whole
-    /// table. The program's first parameter must be one sealed collection, with the rows of `rows`.
+    /// A session in which the client gets its buckets by private reads, or from the whole table: a match
+    /// up to its last flight, or else one of `yao`. The program's first parameter must be one sealed
+    /// collection, with the rows of `rows`.
     #[cfg(memcheck)]
     #[doc(hidden)]
     pub fn with_lookups(
@@ -88,21 +92,41 @@ impl Simulation {
         mut evaluator: Input,
         by_reads: bool,
     ) -> Result<Self, Aborted> {
-        use crate::sealed::{Label, Reads, answer, scan, seal};
+        use super::private_reads::PrivateReads;
+        use super::voprf;
+        use crate::crypto::{oprf, secrecy};
+        use crate::sealed::{BlankReads, Label, Source, answer, scan, seal};
 
-        let build = program.first_build();
+        let (build, mut random) = (program.first_build(), Randomness::from_os()?);
         let (rows, mut contributor) = build.read(crate::Party::Server, rows).expect("they fit");
-        let label = Label { function: "", handler: "", field: &build.sealed_fields()[0] };
+        let (field, lookups) = (&build.sealed_fields()[0], build.lookup_counts()[0]);
+        let geometry = build.geometries().next().expect("it is a collection");
         let entries = rows.entries_at(&[]).expect("it is a collection");
+        let label = Label { function: "", handler: "", field, geometry };
         let table = seal(&[1; 32], label, entries, &|_| {}).expect("they fit");
-        build.supply_keys(&mut contributor, [&table.keys]);
+        let description = &table.description;
+        let blank = by_reads.then(|| BlankReads::new(description, lookups, &mut random));
 
-        let (description, keys) = (&table.description, &build.lookup_keys(&evaluator)[0]);
-        let buckets = if by_reads {
+        if let Some(key) = table.secret.match_key() {
+            let (mut secret, mut reads) = (*key.as_bytes(), PrivateReads::default());
+            secrecy::classify(&mut secret);
+            let source = match blank {
+                Some(blank) => Source::Hint(table.hint.clone(), blank),
+                None => Source::Table(table.blocks.clone()),
+            };
+            assert!(!by_reads || reads.add(geometry, &table.blocks, lookups));
+            let query = voprf::Query::new(description.clone(), source, build.match_keys(&evaluator), &mut random);
+            let key = oprf::Key::from_bytes(&secret);
+            let (contributor, message) = voprf::contributor(key, lookups, reads, Randomness::from_os()?);
+            return Ok(Self { parties: [Some(Arc::new(query).evaluator(random)), Some(contributor)], message });
+        }
+
+        build.supply_keys(&mut contributor, table.secret.circuit_keys());
+        let keys = &build.lookup_keys(&evaluator)[0];
+        let buckets = if let Some(blank) = blank {
             let (mut queries, mut answers) = (Vec::new(), Vec::new());
-            let reads = Reads::begin(description, keys, &mut Randomness::from_os()?, &mut queries);
-            let queries = crate::crypto::secrecy::sent(&queries);
-            answer(description.geometry, &table.blocks, &queries, &mut answers);
+            let reads = blank.aim(&description.buckets_of(keys), &mut queries);
+            answer(geometry, &table.blocks, &secrecy::sent(&queries), &mut answers);
             reads.finish(&table.hint, &answers)
         } else {
             scan(description, &table.blocks, keys)
@@ -125,6 +149,7 @@ impl Simulation {
             Step::Stream(garbling) => (None, garbling.gather()),
             Step::ExpectStream(labels, message) => (Some(Box::new(labels) as _), message),
             Step::Output(bits) => return Ok(Some(bits)),
+            Step::Matched(_) => return Ok(Some(Vec::new())),
         };
         self.parties.reverse();
         Ok(None)

@@ -53,12 +53,21 @@ impl Part {
     }
 }
 
-/// A client must compare `geometry` with its own program's before it uses any size in here.
+/// What leads from a key to its buckets.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Locator {
+    Permutation(Hex<{ Permutation::KEY_BYTES }>),
+    PublicKey(Hex<32>),
+}
+
+/// A client must check that it [fits](Description::fits) before it uses anything in here.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Description {
     #[serde(flatten)]
     pub(crate) geometry: Geometry,
-    pub(super) permutation: Hex<{ Permutation::KEY_BYTES }>,
+    #[serde(flatten)]
+    pub(super) locator: Locator,
     pub(super) table_hash: Hex<32>,
     pub(super) hint_hash: Hex<32>,
 }
@@ -69,8 +78,25 @@ impl Description {
         Hex(hasher.update(&self.hint_hash.0).finalize().into())
     }
 
+    /// Whether it describes the kind of table, and the sizes, that a program implies.
+    pub(crate) fn fits(&self, geometry: Geometry) -> bool {
+        let is_for_match = matches!(self.locator, Locator::PublicKey(_));
+        self.geometry == geometry && is_for_match == geometry.is_for_match()
+    }
+
+    fn locator(&self) -> &[u8] {
+        match &self.locator {
+            Locator::Permutation(key) => &key.0,
+            Locator::PublicKey(key) => &key.0,
+        }
+    }
+
     pub(crate) fn permutation_key(&self) -> &[u8; Permutation::KEY_BYTES] {
-        &self.permutation.0
+        self.locator().try_into().expect("it fits a table for circuits")
+    }
+
+    pub(crate) fn public_key(&self) -> &[u8; 32] {
+        self.locator().try_into().expect("it fits a table for a match")
     }
 
     /// Whether `bytes` are that part of this table.
@@ -80,8 +106,8 @@ impl Description {
     }
 
     /// Both buckets of each key, in constant time.
-    pub(super) fn buckets_of(&self, keys: &[u64]) -> Zeroizing<Vec<u32>> {
-        let permutation = Permutation::new(&self.permutation.0);
+    pub(crate) fn buckets_of(&self, keys: &[u64]) -> Zeroizing<Vec<u32>> {
+        let permutation = Permutation::new(self.permutation_key());
         let mut buckets = Zeroizing::new(Vec::with_capacity(2 * keys.len()));
         for permuted in keys.iter().map(|key| permutation.apply(*key)) {
             buckets.extend([0, 1].map(|half| self.geometry.bucket(permuted, half)));
@@ -101,7 +127,7 @@ impl Description {
         let mut hasher = blake3::Hasher::new_derive_key(label);
         hasher
             .update(numbers.as_flattened())
-            .update(&self.permutation.0)
+            .update(self.locator())
             .update(&self.table_hash.0);
         hasher
     }

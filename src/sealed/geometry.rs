@@ -43,31 +43,64 @@ pub(crate) struct Geometry {
     pub(crate) column_buckets: u32,
 }
 
+fn capacity(ty: &SealedType) -> u32 {
+    ty.capacity.expect("a compiled function's capacities are known") as u32
+}
+
 impl Geometry {
     pub(crate) const BLOCK_BYTES: usize = 16;
     /// A block's first bits are a part of its bucket's slots. The other 40 are its number.
     pub(crate) const PAYLOAD_BITS: u32 = 88;
 
-    /// `ty` must have a capacity, and be within the limits of its kind.
+    /// A match's slot starts with a tag, and each of its columns ends in a checksum.
+    pub(super) const TAG_BYTES: usize = 6;
+    pub(super) const CHECKSUM_BYTES: usize = 8;
+    const MATCH_SLOTS: u32 = 4;
+
+    /// Of a table for circuits. `ty` must have a capacity, and be within the limits of its kind.
     pub(crate) fn of(ty: &SealedType) -> Self {
-        let capacity = ty.capacity.expect("a compiled function's capacities are known");
-        Self::new(capacity as u32, ty.value_bits() as u32)
+        Self::new(capacity(ty), ty.value_bits() as u32)
+    }
+
+    /// Of a table for a match. The client can open a slot, so it has no value that is not to be shown.
+    pub(crate) fn of_match(ty: &SealedType, shows_values: bool) -> Self {
+        let value_bits = if shows_values { ty.value_bits() as u32 } else { 0 };
+        Self::with_load(capacity(ty), value_bits, Self::MATCH_SLOTS, 94).in_columns()
     }
 
     pub(super) fn new(capacity: u32, value_bits: u32) -> Self {
-        let with = |slots: u32, percent_used: u32| {
-            let least =
-                (100 * u64::from(capacity)).div_ceil((2 * slots * percent_used).into()) + 16;
-            let buckets = least.next_multiple_of(1 << (least.ilog2() - 4)) as u32;
-            Self { capacity, value_bits, buckets, slots, column_buckets: 0 }
-        };
-        let (one, two) = (with(1, 44), with(2, 85));
-        let table = if one.blocks() < two.blocks() { one } else { two };
+        let [one, two] = [(1, 44), (2, 85)]
+            .map(|(slots, percent)| Self::with_load(capacity, value_bits, slots, percent));
+        if one.blocks() < two.blocks() { one } else { two }.in_columns()
+    }
+
+    fn with_load(capacity: u32, value_bits: u32, slots: u32, percent: u32) -> Self {
+        let least = (100 * u64::from(capacity)).div_ceil((2 * slots * percent).into()) + 16;
+        let buckets = least.next_multiple_of(1 << (least.ilog2() - 4)) as u32;
+        Self { capacity, value_bits, buckets, slots, column_buckets: 0 }
+    }
+
+    fn in_columns(self) -> Self {
+        let bytes = 2 * u64::from(self.buckets) * self.bucket_bytes() as u64;
         // A row costs 2 * DIMENSION bytes of hint. A column costs two queries 8 bytes, and those count
         // fourfold, since links upload more slowly.
-        let height = (table.table_bytes() / (2 * DIMENSION as u64 / 32)).isqrt();
-        let balanced = height.div_ceil(table.bucket_bytes() as u64) as u32;
-        Self { column_buckets: balanced.max((2 * table.buckets).div_ceil(MAX_COLUMNS)), ..table }
+        let height = (bytes / (2 * DIMENSION as u64 / 32)).isqrt();
+        let balanced = height.div_ceil(self.bucket_bytes() as u64) as u32;
+        Self { column_buckets: balanced.max((2 * self.buckets).div_ceil(MAX_COLUMNS)), ..self }
+    }
+
+    /// No table for circuits has as many slots to a bucket.
+    pub(crate) fn is_for_match(self) -> bool {
+        self.slots == Self::MATCH_SLOTS
+    }
+
+    pub(super) fn value_bytes(self) -> usize {
+        self.value_bits.div_ceil(8) as usize
+    }
+
+    /// The bytes of a match's slot.
+    pub(super) fn slot_bytes(self) -> usize {
+        Self::TAG_BYTES + self.value_bytes()
     }
 
     /// The low bits of a permuted key that its slot holds. The bucket's number gives the others.
@@ -86,11 +119,18 @@ impl Geometry {
     }
 
     pub(crate) fn bucket_bytes(self) -> usize {
-        self.blocks() * Self::BLOCK_BYTES
+        match self.is_for_match() {
+            true => self.slots as usize * self.slot_bytes(),
+            false => self.blocks() * Self::BLOCK_BYTES,
+        }
     }
 
+    /// Only in a match's table is the last column full.
     pub(crate) fn table_bytes(self) -> u64 {
-        2 * u64::from(self.buckets) * self.bucket_bytes() as u64
+        match self.is_for_match() {
+            true => self.columns() as u64 * self.height() as u64,
+            false => 2 * u64::from(self.buckets) * self.bucket_bytes() as u64,
+        }
     }
 
     /// A permuted key as one half of the table sees it.
@@ -108,7 +148,8 @@ impl Geometry {
 
     /// The bytes of a column.
     pub(super) fn height(self) -> usize {
-        self.column_buckets as usize * self.bucket_bytes()
+        let checksum = if self.is_for_match() { Self::CHECKSUM_BYTES } else { 0 };
+        self.column_buckets as usize * self.bucket_bytes() + checksum
     }
 
     pub(super) fn columns(self) -> usize {

@@ -1,5 +1,6 @@
 //! The client's half of private reads. It runs in constant time.
 
+use bytes::Bytes;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
@@ -10,39 +11,39 @@ use super::select::{Position, append_bucket};
 use crate::crypto::Randomness;
 use crate::crypto::vector::widest;
 
+/// Reads that ask for no column yet. Making them is most of the work, and needs no key.
+pub(crate) struct BlankReads {
+    geometry: Geometry,
+    /// Each read's `s`.
+    secrets: Zeroizing<Vec<[i16; DIMENSION]>>,
+    /// Each read's `U s + e`.
+    masks: Zeroizing<Vec<u32>>,
+}
+
+/// What a client has downloaded of a table.
+pub(crate) enum Source {
+    Table(Bytes),
+    Hint(Bytes, BlankReads),
+}
+
 /// Reads whose answers are due: two for each key.
 pub(crate) struct Reads {
     geometry: Geometry,
     buckets: Zeroizing<Vec<u32>>,
-    /// Each read's `s`.
     secrets: Zeroizing<Vec<[i16; DIMENSION]>>,
 }
 
-impl Reads {
-    /// Appends the queries for the buckets of `keys`.
-    pub(crate) fn begin(
-        description: &Description,
-        keys: &[u64],
-        random: &mut Randomness,
-        queries: &mut Vec<u8>,
-    ) -> Self {
-        let (geometry, buckets) = (description.geometry, description.buckets_of(keys));
-        let mut secrets = Zeroizing::new(vec![[0; DIMENSION]; buckets.len()]);
+impl BlankReads {
+    pub(crate) fn new(description: &Description, lookups: usize, random: &mut Randomness) -> Self {
+        let (geometry, columns) = (description.geometry, description.geometry.columns());
+        let mut secrets = Zeroizing::new(vec![[0; DIMENSION]; 2 * lookups]);
         secrets.iter_mut().for_each(|secret| draw_secret(random, secret));
 
-        let (start, columns) = (queries.len(), geometry.columns());
-        queries.resize(start + geometry.query_bytes(keys.len()) as usize, 0);
-        let words = queries[start..].as_chunks_mut::<4>().0;
+        let mut masks = Zeroizing::new(vec![0; secrets.len() * columns]);
         let (matrix, mut piece) = (description.matrix(), [[0; WIDTH]; GROUP]);
-        let mut sums = Zeroizing::new(vec![[0; WIDTH]; buckets.len()]);
+        let mut sums = Zeroizing::new(vec![[0; WIDTH]; secrets.len()]);
         for first in (0..columns).step_by(WIDTH) {
-            for (sums, bucket) in sums.iter_mut().zip(&*buckets) {
-                draw_errors(random, sums);
-                let wanted = Position::of(geometry, *bucket).column;
-                for (column, sum) in (first as u32..).zip(sums) {
-                    *sum = sum.wrapping_add(u32::from(column.ct_eq(&wanted).unwrap_u8()) << 24);
-                }
-            }
+            sums.iter_mut().for_each(|sums| draw_errors(random, sums));
             widest(
                 #[inline(always)]
                 || {
@@ -54,30 +55,54 @@ impl Reads {
                     }
                 },
             );
-            for (query, sums) in words.chunks_mut(columns).zip(&*sums) {
-                for (word, sum) in query[first..].iter_mut().zip(sums) {
-                    *word = sum.to_le_bytes();
-                }
+            for (mask, sums) in masks.chunks_mut(columns).zip(&*sums) {
+                mask[first..].iter_mut().zip(sums).for_each(|(word, sum)| *word = *sum);
             }
         }
-        Self { geometry, buckets, secrets }
+        Self { geometry, secrets, masks }
     }
 
     /// The table's sizes, and the number of lookups.
     pub(crate) fn size(&self) -> (Geometry, usize) {
-        (self.geometry, self.buckets.len() / 2)
+        (self.geometry, self.secrets.len() / 2)
+    }
+
+    /// Appends the queries for `buckets`. Two queries from one mask would show both their columns, so
+    /// a second call must be for the same buckets.
+    pub(crate) fn aim(&self, buckets: &[u32], queries: &mut Vec<u8>) -> Reads {
+        let Self { geometry, secrets, masks } = self;
+        assert_eq!(buckets.len(), secrets.len());
+        for (mask, bucket) in masks.chunks(geometry.columns()).zip(buckets) {
+            let wanted = Position::of(*geometry, *bucket).column;
+            queries.extend((0u32..).zip(mask).flat_map(|(column, word)| {
+                word.wrapping_add(u32::from(column.ct_eq(&wanted).unwrap_u8()) << 24).to_le_bytes()
+            }));
+        }
+        Reads { geometry: *geometry, buckets: buckets.to_vec().into(), secrets: secrets.clone() }
+    }
+}
+
+impl Reads {
+    pub(crate) fn size(&self) -> (Geometry, usize) {
+        (self.geometry, self.secrets.len() / 2)
     }
 
     /// The buckets, end to end. Wrong answers give wrong bytes, which the circuit finds out.
-    ///
-    /// `hint` and `answers` must have their right lengths.
     pub(crate) fn finish(&self, hint: &[u8], answers: &[u8]) -> Zeroizing<Vec<u8>> {
-        let Self { geometry, buckets, secrets } = self;
+        let Self { geometry, buckets, .. } = self;
         let mut found = Zeroizing::new(Vec::with_capacity(buckets.len() * geometry.bucket_bytes()));
-        let mut column = Zeroizing::new(vec![0; geometry.height()]);
+        self.for_each_column(hint, answers, |read, column| {
+            append_bucket(*geometry, column, buckets[read], &mut found);
+        });
+        found
+    }
+
+    /// Gives `take` each read's index and its column. `hint` and `answers` must have their right lengths.
+    pub(super) fn for_each_column(&self, hint: &[u8], answers: &[u8], mut take: impl FnMut(usize, &[u8])) {
+        let mut column = Zeroizing::new(vec![0; self.geometry.height()]);
         let hint = hint.as_chunks::<2>().0.as_chunks::<DIMENSION>().0;
-        let answers = answers.as_chunks::<2>().0.chunks(geometry.height());
-        for ((answer, secret), bucket) in answers.zip(&**secrets).zip(&**buckets) {
+        let answers = answers.as_chunks::<2>().0.chunks(self.geometry.height());
+        for (read, (answer, secret)) in answers.zip(&*self.secrets).enumerate() {
             widest(
                 #[inline(always)]
                 || {
@@ -91,9 +116,8 @@ impl Reads {
                     }
                 },
             );
-            append_bucket(*geometry, &column, *bucket, &mut found);
+            take(read, &column);
         }
-        found
     }
 }
 

@@ -4,24 +4,17 @@ use bytes::Bytes;
 use zeroize::Zeroizing;
 
 use super::answers::hint;
-use super::blocks::{BucketWriter, CircuitKeys, PlainBlock, seal_blocks};
-use super::description::{Description, Hex};
+use super::blocks::CircuitKeys;
+use super::description::{Description, Hex, Locator};
 use super::geometry::{Geometry, Part};
-use super::permutation::Permutation;
-use super::placement::{EMPTY, LOOKAHEAD, place};
-use crate::crypto::vector::{prefetch, widest};
-use crate::support::threads::on_all_cores;
-use crate::value::{Entries, SealedField};
-
-/// The rows or buckets of one job for a core.
-const JOB: usize = 1 << 16;
-
-/// An attempt fails for one small table in ten, and for far fewer large ones.
-const MAX_ATTEMPTS: u64 = 64;
+use super::seed::{Label, Seed};
+use super::{for_circuits, for_matches};
+use crate::crypto::oprf;
+use crate::value::Entries;
 
 pub(crate) struct Table {
     pub(crate) description: Description,
-    pub(crate) keys: CircuitKeys,
+    pub(crate) secret: Secret,
     pub(crate) blocks: Bytes,
     pub(crate) hint: Bytes,
 }
@@ -32,97 +25,43 @@ impl Table {
     }
 }
 
-/// What a table is for. No two labels share a key, even for the same rows.
-#[derive(Clone, Copy)]
-pub(crate) struct Label<'a> {
-    pub(crate) function: &'a str,
-    pub(crate) handler: &'a str,
-    pub(crate) field: &'a SealedField,
+/// What the server brings to each session on a table.
+pub(crate) enum Secret {
+    Circuit(CircuitKeys),
+    Match(oprf::Key),
 }
 
-impl Label<'_> {
-    /// A hash under the sealing key for one `purpose`, which has taken this label.
-    pub(crate) fn hasher(self, sealing_key: &[u8; 32], purpose: &str) -> Zeroizing<blake3::Hasher> {
-        let (path, ty) = (self.field.path.join("."), self.field.ty.to_string());
-        let mut hasher = Zeroizing::new(blake3::Hasher::new_keyed(sealing_key));
-        for text in
-            ["tandem_http_server sealed v1", purpose, self.function, self.handler, &path, &ty]
-        {
-            hasher.update(&(text.len() as u64).to_le_bytes()).update(text.as_bytes());
+impl Secret {
+    pub(crate) fn circuit_keys(&self) -> Option<&CircuitKeys> {
+        if let Self::Circuit(keys) = self { Some(keys) } else { None }
+    }
+
+    pub(crate) fn match_key(&self) -> Option<&oprf::Key> {
+        if let Self::Match(key) = self { Some(key) } else { None }
+    }
+
+    /// All that the description lacks of it.
+    pub(crate) fn to_bytes(&self) -> Zeroizing<[u8; 32]> {
+        let mut bytes = Zeroizing::new([0; 32]);
+        match self {
+            Self::Circuit(keys) => bytes[..16].copy_from_slice(keys.cipher_key()),
+            Self::Match(key) => bytes.copy_from_slice(key.as_bytes()),
         }
-        hasher.update(&(self.field.ty.value_bits() as u64).to_le_bytes());
-        hasher
+        bytes
     }
-}
 
-/// The secret from which one attempt's keys are derived.
-struct Seed(Zeroizing<[u8; 32]>);
-
-impl Seed {
-    fn derive<const N: usize>(&self, purpose: &str, bytes: &[u8]) -> Zeroizing<[u8; N]> {
-        let mut hasher = Zeroizing::new(blake3::Hasher::new_keyed(&self.0));
-        let mut key = Zeroizing::new([0; N]);
-        hasher.update(purpose.as_bytes()).update(bytes);
-        Zeroizing::new(hasher.finalize_xof()).fill(&mut *key);
-        key
+    pub(crate) fn from_bytes(description: &Description, bytes: &[u8; 32]) -> Self {
+        match &description.locator {
+            Locator::Permutation(key) => Self::Circuit(CircuitKeys::new(&key.0, &bytes.as_chunks().0[0])),
+            Locator::PublicKey(_) => Self::Match(oprf::Key::from_bytes(bytes)),
+        }
     }
-}
 
-/// An attempt in which the rows fit.
-pub(super) struct Placed {
-    #[cfg_attr(not(test), allow(dead_code))]
-    pub(super) failed_attempts: u64,
-    seed: Seed,
-    permutation_key: [u8; Permutation::KEY_BYTES],
-    permuted: Zeroizing<Vec<u64>>,
-    slots: Zeroizing<Vec<u32>>,
-}
-
-pub(super) fn place_rows(key: &[u8; 32], label: Label<'_>, entries: &Entries) -> Option<Placed> {
-    let mut content = label.hasher(key, "seed of a table for circuits");
-    content.update(&(entries.keys().len() as u64).to_le_bytes());
-    content.update(bytemuck::cast_slice(entries.keys())).update(entries.values());
-    (0..MAX_ATTEMPTS).find_map(|attempt| {
-        let seed =
-            Seed(Zeroizing::new(content.clone().update(&attempt.to_le_bytes()).finalize().into()));
-        let permutation_key = *seed.derive("permutation", &[]);
-        let permutation = Permutation::new(&permutation_key);
-        let mut permuted = Zeroizing::new(entries.keys().to_vec());
-        on_all_cores(permuted.chunks_mut(JOB), |keys| {
-            widest(
-                #[inline(always)]
-                || keys.iter_mut().for_each(|key| *key = permutation.apply(*key)),
-            );
-        });
-        let slots = place(Geometry::of(&label.field.ty), &permuted)?;
-        Some(Placed { failed_attempts: attempt, seed, permutation_key, permuted, slots })
-    })
-}
-
-impl Placed {
-    fn plain_blocks(&self, geometry: Geometry, values: &[u8]) -> Vec<PlainBlock> {
-        let (per_bucket, width) = (geometry.blocks(), geometry.slots as usize);
-        let value_len = geometry.value_bits.div_ceil(8) as usize;
-        let mut blocks = vec![PlainBlock::default(); 2 * geometry.buckets as usize * per_bucket];
-        on_all_cores(blocks.chunks_mut(JOB * per_bucket).enumerate(), |(job, blocks)| {
-            for (bucket, blocks) in (job * JOB..).zip(blocks.chunks_mut(per_bucket)) {
-                let mut writer = BucketWriter::new(geometry, bucket as u32, blocks);
-                for slot in bucket * width..(bucket + 1) * width {
-                    if let Some(row) =
-                        self.slots.get(slot + 2 * LOOKAHEAD).filter(|row| **row != EMPTY)
-                    {
-                        prefetch(&self.permuted[*row as usize]);
-                        values.get(*row as usize * value_len).map(prefetch);
-                    }
-                    if self.slots[slot] != EMPTY {
-                        let row = self.slots[slot] as usize;
-                        writer.add(self.permuted[row], &values[row * value_len..][..value_len]);
-                    }
-                }
-                writer.finish();
-            }
-        });
-        blocks
+    fn locator(&self) -> Locator {
+        match self {
+            Self::Circuit(keys) => Locator::Permutation(Hex(keys.bytes().as_chunks().0[0])),
+            Self::Match(key) => Locator::PublicKey(Hex(*key.public())),
+        }
     }
 }
 
@@ -134,28 +73,33 @@ pub(crate) fn seal(
     entries: &Entries,
     progress: &(dyn Fn(f64) + Sync),
 ) -> Option<Table> {
-    let geometry = Geometry::of(&label.field.ty);
+    let geometry = label.geometry;
     assert!(entries.keys().len() <= geometry.capacity as usize);
-    let placed = place_rows(sealing_key, label, entries)?;
-    let mut blocks = placed.plain_blocks(geometry, entries.values());
-    // With the layout in the key, not even another way to place the same rows could reuse it.
-    let cipher_key = placed.seed.derive("cipher", blocks.as_flattened());
-    let keys = CircuitKeys::new(&placed.permutation_key, &cipher_key);
-    let permutation = Hex(placed.permutation_key);
-    drop(placed);
-    on_all_cores(blocks.chunks_mut(JOB), |blocks| seal_blocks(&cipher_key, blocks));
-
-    let blocks = blocks.into_flattened();
-    let table_hash = Part::Table.hash(&blocks);
-    let mut description = Description { geometry, permutation, table_hash, hint_hash: Hex([0; _]) };
-    let hint = hint(&description, &blocks, progress);
+    // A match's time goes into its rows, and that of any other table into its hint.
+    let rows_share = if geometry.is_for_match() { 0.9 } else { 0.0 };
+    let (secret, blocks) = Seed::each(sealing_key, label, entries).find_map(|seed| {
+        if geometry.is_for_match() {
+            let progress = |share| progress(share * rows_share);
+            let (key, bytes) = for_matches::attempt(&seed, label, entries, &progress)?;
+            return Some((Secret::Match(key), bytes));
+        }
+        let (keys, bytes) = for_circuits::attempt(&seed, geometry, entries)?;
+        Some((Secret::Circuit(keys), bytes))
+    })?;
+    let (locator, table_hash) = (secret.locator(), Part::Table.hash(&blocks));
+    let mut description = Description { geometry, locator, table_hash, hint_hash: Hex([0; _]) };
+    let hint = hint(&description, &blocks, &|share| progress(rows_share + share * (1.0 - rows_share)));
     description.hint_hash = Part::Hint.hash(&hint);
-    Some(Table { description, keys, blocks: blocks.into(), hint: hint.into() })
+    Some(Table { description, secret, blocks: blocks.into(), hint: hint.into() })
 }
 
 /// About the most bytes that [`seal`] holds, with its entries.
 pub(crate) fn sealing_memory(geometry: Geometry, rows: usize) -> u64 {
     let slots = 2 * u64::from(geometry.buckets) * u64::from(geometry.slots);
-    let of_rows = rows as u64 * (16 + u64::from(geometry.value_bits.div_ceil(8)));
-    of_rows + 4 * slots + geometry.table_bytes() + geometry.hint_bytes()
+    let of_rows = rows as u64 * (8 + geometry.value_bytes() as u64);
+    let working = match geometry.is_for_match() {
+        true => u64::from(geometry.capacity) * (16 + geometry.slot_bytes() as u64),
+        false => 8 * rows as u64,
+    };
+    of_rows + working + 4 * slots + geometry.table_bytes() + geometry.hint_bytes()
 }

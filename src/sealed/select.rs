@@ -13,7 +13,7 @@ const PANEL_BYTES: usize = 24 << 10;
 /// Where a bucket lies in the table's matrix.
 pub(super) struct Position {
     pub(super) column: u32,
-    place: u32,
+    pub(super) place: u32,
 }
 
 impl Position {

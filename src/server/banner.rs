@@ -11,7 +11,7 @@ use crate::compiler::Party;
 use crate::policy::{By, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
-use crate::sealed::{Geometry, Part};
+use crate::sealed::Part;
 use crate::session::{BudgetSplit, OpeningLimit, check_fit};
 use crate::support::text::{byte_size, quoted};
 
@@ -62,8 +62,13 @@ pub(super) fn announce_policy(server: &Server) {
         if protocols.is_empty() {
             continue;
         }
-        let (name, ands) = (quoted(&build.function), build.circuit.and_gates());
-        tracing::info!(target: TARGET, "function {name}: {ands} AND gates, {}, on {}", build.compiler, protocols.join(" and "));
+        let size = match build.circuit.match_keys() {
+            Some(1) => "a match of 1 key".into(),
+            Some(keys) => format!("a match of {keys} keys"),
+            None => format!("{} AND gates", build.circuit.and_gates()),
+        };
+        let name = quoted(&build.function);
+        tracing::info!(target: TARGET, "function {name}: {size}, {}, on {}", build.compiler, protocols.join(" and "));
     }
     for (name, function) in &policy.functions {
         if let Some((rows, _)) = function.rows() {
@@ -166,12 +171,11 @@ fn warnings(server: &Server) -> Vec<String> {
         let name = quoted(name);
         for build in function.program.builds() {
             for protocol in policy.protocols_for_build(build) {
-                let tables = build.sealed_fields().iter().map(|field| Geometry::of(&field.ty));
-                let reads = tables.zip(build.lookup_counts());
+                let reads = build.geometries().zip(build.lookup_counts());
                 let reads = reads.filter(|(geometry, lookups)| {
                     geometry.for_new_client(*lookups).0 == Part::Hint
                 });
-                let mut cost = policy.cost_of_build(build, protocol).with_reads(reads);
+                let mut cost = policy.cost_of_build(build, protocol).with_reads(protocol, reads);
                 if let Err(cause) = check_fit(&split, protocol, &cost, 0) {
                     let compiler = build.compiler;
                     warnings.push(format!(

@@ -142,9 +142,15 @@ impl Error {
         function: &str,
         protocol: Protocol,
     ) -> Self {
-        let other = policy.protocols_for(function).first().unwrap_or(&Protocol::DEFAULT);
         let cause = format!("the server does not run {} on {protocol}", quoted(function));
-        Self::advised(ErrorCode::ProtocolNotAllowed, &cause, Advice::UpgradeToProtocol(*other))
+        let runs_matches = |protocol: &Protocol| protocol.properties().runs_matches;
+        if runs_matches(&protocol) {
+            let message = format!("{cause}, which a match needs; its operator can add that to `protocols`");
+            return Self::new(ErrorCode::ProtocolNotAllowed, message);
+        }
+        let other = policy.protocols_for(function).iter().find(|other| !runs_matches(other));
+        let advice = Advice::UpgradeToProtocol(*other.unwrap_or(&Protocol::DEFAULT));
+        Self::advised(ErrorCode::ProtocolNotAllowed, &cause, advice)
     }
 
     pub(super) fn no_function(policy: &Policy, function: &str) -> Self {

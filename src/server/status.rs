@@ -153,11 +153,15 @@ fn describe_circuit(policy: &Policy, build: &Build) -> Value {
             (protocol.to_string(), policy.cost_of_build(build, *protocol).traffic().into())
         })
         .collect();
-    json!({
+    let mut described = json!({
         "circuit_hash": hex::encode(circuit.hash()),
         "gates": circuit.gates(),
         "and_gates": circuit.and_gates(),
         "protocols": protocols,
         "traffic": traffic,
-    })
+    });
+    if let Some(keys) = circuit.match_keys() {
+        described["match_keys"] = keys.into();
+    }
+    described
 }

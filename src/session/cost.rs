@@ -50,7 +50,8 @@ impl Cost {
     ///
     /// It is the worst case: the largest request, and a client that acknowledges no reply.
     pub fn server_memory(&self) -> usize {
-        // Of the costs that a caller can get, only `yao`'s has a single step.
+        // Of the costs that a caller can get, `yao`'s and `voprf`'s have a single step. The latter
+        // counts its reply among its state.
         dialog_memory(self, self.evaluator_messages.len() == 1)
     }
 }

@@ -24,7 +24,7 @@ use super::turn::{self, Request};
 use super::upload::{self, OpeningLimit, Upload};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
-use crate::protocol::Party;
+use crate::protocol::{Party, voprf};
 use crate::support::owner::Owner;
 use crate::support::system::lock;
 
@@ -193,11 +193,14 @@ impl Sessions {
 
     async fn start_protocol(
         &self,
-        Task { protocol, circuit, server_result, reads, .. }: Task,
+        Task { protocol, circuit, server_result, reads, match_key, .. }: Task,
         input: Input,
     ) -> Result<(Box<dyn Party>, Bytes), SessionError> {
         let random = Randomness::from_os()
             .map_err(|_| SessionError::Internal("the system has no randomness"))?;
+        if let Some((key, keys)) = match_key.zip(circuit.match_keys()) {
+            return Ok(voprf::contributor(key, keys, reads, random));
+        }
         let start = move || match server_result {
             Some(result) => Ok(result.wires.contributor(circuit, input, random)),
             None => protocol.contributor(circuit, input, random),

@@ -6,6 +6,7 @@ use super::cost::{dialog_memory, opening_memory};
 use super::limits::{BudgetSplit, UNIT};
 use super::scheduler::{CircuitCharge, Needs};
 use crate::circuit::Circuit;
+use crate::crypto::oprf;
 use crate::protocol::{Cost, OutputWires, PrivateReads, Protocol};
 use crate::support::owner::Owner;
 use crate::support::text::byte_size;
@@ -33,11 +34,13 @@ pub(crate) struct Task {
     pub(crate) origin: CircuitOrigin,
     pub(crate) server_result: Option<ServerResult>,
     pub(crate) reads: PrivateReads,
+    /// That of a match's table.
+    pub(crate) match_key: Option<oprf::Key>,
 }
 
 impl Task {
     pub(super) fn cost(&self) -> Cost {
-        self.cost_of_protocol().with_reads(self.reads.sizes())
+        self.cost_of_protocol().with_reads(self.protocol, self.reads.sizes())
     }
 
     fn cost_of_protocol(&self) -> Cost {

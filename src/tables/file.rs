@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::key::SealingKey;
-use crate::sealed::{CircuitKeys, Description, Geometry, Hex, Label, Part, Table};
+use crate::sealed::{Description, Hex, Label, Part, Secret, Table};
 
 const FORMAT: u32 = 1;
 
@@ -40,7 +40,7 @@ pub(super) struct Provenance {
 struct Record {
     format: u32,
     description: Description,
-    cipher_key: [u8; 16],
+    secret: [u8; 32],
     provenance: Provenance,
 }
 
@@ -59,7 +59,7 @@ impl TableFile<'_> {
 
     /// `None` unless all of the file is right.
     pub(super) fn read(&self, file: &File) -> Option<(Table, Provenance)> {
-        let geometry = Geometry::of(&self.label.field.ty);
+        let geometry = self.label.geometry;
         let [table_len, hint_len] = Part::ALL.map(|part| part.len(geometry));
         if file.metadata().ok()?.len() != table_len + hint_len + (RECORD_BYTES + TAG_BYTES) as u64 {
             return None;
@@ -72,12 +72,12 @@ impl TableFile<'_> {
         // The comparison of a `Hash` takes constant time.
         (self.tag(&record) == *tag).then_some(())?;
 
-        let Record { format, description, cipher_key, provenance } =
+        let Record { format, description, secret, provenance } =
             serde_json::from_slice(&record).ok()?;
-        let keys = CircuitKeys::new(description.permutation_key(), &cipher_key);
-        let table = Table { description, keys, blocks, hint };
+        let secret = Secret::from_bytes(&description, &Zeroizing::new(secret));
+        let table = Table { description, secret, blocks, hint };
         let is_whole = |part| table.description.describes(part, table.part(part));
-        let is_right = format == FORMAT && table.description.geometry == geometry;
+        let is_right = format == FORMAT && table.description.fits(geometry);
         (is_right && Part::ALL.into_iter().all(is_whole)).then_some((table, provenance))
     }
 
@@ -87,8 +87,8 @@ impl TableFile<'_> {
         table: &Table,
         provenance: Provenance,
     ) -> io::Result<()> {
-        let (description, cipher_key) = (table.description.clone(), *table.keys.cipher_key());
-        let mut record = Record { format: FORMAT, description, cipher_key, provenance };
+        let (description, secret) = (table.description.clone(), *table.secret.to_bytes());
+        let mut record = Record { format: FORMAT, description, secret, provenance };
         let mut padded = Zeroizing::new(vec![b' '; RECORD_BYTES]);
         while serde_json::to_writer(&mut padded[..], &record).is_err() {
             record.provenance.notes.pop().expect("the other fields fit");

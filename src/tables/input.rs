@@ -51,8 +51,9 @@ impl Sealer {
             (value::encode(&value, ty).map_err(invalid)?, contents, notes)
         };
         let mut tables = Vec::new();
-        for (field, content) in build.sealed_fields().iter().zip(contents) {
-            let label = Label { function: &build.function, handler: name, field };
+        let fields = build.sealed_fields().iter().zip(build.geometries());
+        for ((field, geometry), content) in fields.zip(contents) {
+            let label = Label { function: &build.function, handler: name, field, geometry };
             tables.push(self.table(label, &content).map_err(|error| match error {
                 SealError::Input(error) => invalid(error),
                 SealError::Other(message) => ConfigError(message),
@@ -76,7 +77,9 @@ impl SealedInput {
         build: &Build,
     ) -> Result<(Input, Vec<Arc<StoredTable>>), LiteralError> {
         let Parts { function, ty, parameter, tables, .. } = &*self.0;
-        if *function != build.function || ty != build.parameter(Party::Server) {
+        // Another text may have a match under the same name, or one that shows less.
+        let geometries = tables.iter().map(|stored| stored.table.description.geometry);
+        if *function != build.function || ty != build.parameter(Party::Server) || !geometries.eq(build.geometries()) {
             return Err(LiteralError::new(
                 "the input was sealed for another function or type".into(),
             ));

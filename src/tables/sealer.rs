@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, Weak};
 use super::file::{EXTENSION, Provenance, TableFile, UNFINISHED, write_atomically};
 use super::key::KeyFile;
 use super::progress::{Progress, note_waiting};
-use crate::sealed::{self, Geometry, Hex, Label, Table, Version, sealing_memory};
+use crate::sealed::{self, Hex, Label, Table, Version, sealing_memory};
 use crate::support::document::ConfigError;
 use crate::support::system::{lock, machine_memory};
 use crate::support::text::byte_size;
@@ -235,7 +235,7 @@ impl Sealer {
 }
 
 fn check_memory(label: Label<'_>, rows: usize) -> Result<(), SealError> {
-    let needed = sealing_memory(Geometry::of(&label.field.ty), rows);
+    let needed = sealing_memory(label.geometry, rows);
     // Asking the system takes longer than sealing a small table.
     if needed <= 32 << 20 || needed <= machine_memory() {
         return Ok(());

@@ -39,7 +39,19 @@ pub(super) fn as_set<'a>(items: &'a [Value], ty: &Type) -> Option<Vec<&'a Value>
 }
 
 pub(crate) fn decode(mut bits: &[bool], ty: &Type) -> Result<Value, OutputError> {
-    take(&mut bits, ty).filter(|_| bits.is_empty()).ok_or(OutputError::Malformed)
+    take(&mut bits, ty, Bits::Output).filter(|_| bits.is_empty()).ok_or(OutputError::Malformed)
+}
+
+/// Some value of `ty` for any bits of its length, since a peer has chosen them.
+pub(crate) fn decode_any(mut bits: &[bool], ty: &Type) -> Result<Value, OutputError> {
+    take(&mut bits, ty, Bits::Any).ok_or(OutputError::Malformed)
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Bits {
+    Output,
+    /// A tag past the end is the last variant, as in a circuit's input, and a set is put in order.
+    Any,
 }
 
 /// The highest bit comes first.
@@ -211,9 +223,9 @@ fn push_open_key(array: &Value, ty: &Type, bits: &mut Vec<bool>) -> Option<()> {
 }
 
 /// Takes one value of `ty` from the front of `bits`.
-fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
+fn take(bits: &mut &[bool], ty: &Type, source: Bits) -> Option<Value> {
     let take_all = |bits: &mut &[bool], types: &[Type]| {
-        types.iter().map(|ty| take(bits, ty)).collect::<Option<_>>()
+        types.iter().map(|ty| take(bits, ty, source)).collect::<Option<_>>()
     };
     Some(match ty {
         Type::Bool => Value::Bool(*bits.split_off_first()?),
@@ -228,7 +240,12 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
             let mut value_bits = bits.split_off(..ty.bits())?;
             let len = (read_number(value_bits.split_off(..length_bits(*capacity))?) as usize)
                 .min(*capacity);
-            Value::Array((0..len).map(|_| take(&mut value_bits, item)).collect::<Option<_>>()?)
+            let items = (0..len).map(|_| take(&mut value_bits, item, source));
+            let items = items.collect::<Option<Vec<_>>>()?;
+            Value::Array(match (ty, source) {
+                (Type::Set(..), Bits::Any) => as_set(&items, item)?.into_iter().cloned().collect(),
+                _ => items,
+            })
         }
         Type::Open(..) => return None,
         // Its rows are not on the wires, so this only holds its place among other fields.
@@ -237,17 +254,17 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
             Value::Array(bits.split_off(..*width)?.iter().copied().map(Value::Bool).collect())
         }
         Type::Array(element, len) => {
-            Value::Array((0..*len).map(|_| take(bits, element)).collect::<Option<_>>()?)
+            Value::Array((0..*len).map(|_| take(bits, element, source)).collect::<Option<_>>()?)
         }
         Type::Tuple(fields) => Value::Tuple(take_all(bits, fields)?),
         Type::Struct(name, fields) => {
-            let values = fields.iter().map(|(field, ty)| Some((field.clone(), take(bits, ty)?)));
+            let values = fields.iter().map(|(field, ty)| Some((field.clone(), take(bits, ty, source)?)));
             Value::Struct(name.clone(), values.collect::<Option<_>>()?)
         }
         Type::Enum(name, variants) => {
             let mut value_bits = bits.split_off(..ty.bits())?;
-            let variant =
-                variants.get(read_number(value_bits.split_off(..tag_bits(variants))?) as usize)?;
+            let tag = read_number(value_bits.split_off(..tag_bits(variants))?) as usize;
+            let variant = variants.get(tag).or(variants.last().filter(|_| source == Bits::Any))?;
             let payload = match &variant.fields {
                 None => None,
                 Some(fields) => Some(take_all(&mut value_bits, fields)?),
@@ -256,7 +273,7 @@ fn take(bits: &mut &[bool], ty: &Type) -> Option<Value> {
         }
         Type::Option(payload) => {
             Value::Option(match bits.split_off(..ty.bits())?.split_first()? {
-                (true, mut value_bits) => Some(Box::new(take(&mut value_bits, payload)?)),
+                (true, mut value_bits) => Some(Box::new(take(&mut value_bits, payload, source)?)),
                 (false, _) => None,
             })
         }

@@ -44,7 +44,7 @@ mod types;
 mod unpack;
 mod variants;
 
-pub(crate) use self::bits::{decode, encode, read_number};
+pub(crate) use self::bits::{decode, decode_any, encode, read_number};
 pub use self::data::Data;
 #[cfg(feature = "server")]
 pub(crate) use self::effort::check_effort;

@@ -126,15 +126,20 @@ async fn compute_once(
     let result =
         client.call_with(template, &arguments.metadata, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (Answer { output, program, .. }, seconds) = (result?, started.elapsed().as_secs_f64());
+    let (Answer { output, program, protocol, .. }, seconds) = (result?, started.elapsed().as_secs_f64());
 
     let (compiler, and_gates) = (program.compiler(), program.circuit().and_gates());
-    let (protocol, result) = (arguments.protocol, output.to_string());
+    let result = output.to_string();
     if arguments.stats {
         let (sent, received) = (byte_size(total_sent), byte_size(total_received));
+        let size = match program.match_keys() {
+            Some(1) => "a match of 1 key".into(),
+            Some(keys) => format!("a match of {keys} keys"),
+            None => format!("{and_gates} AND gates"),
+        };
         writeln!(
             stderr(),
-            "{protocol}: {and_gates} AND gates, {seconds:.3} s, {sent} sent, {received} received, \
+            "{protocol}: {size}, {seconds:.3} s, {sent} sent, {received} received, \
              {total_requests} requests, compiled by {compiler}"
         )?;
     }
@@ -146,6 +151,9 @@ async fn compute_once(
         "seconds": seconds, "bytes_sent": total_sent, "bytes_received": total_received,
         "requests": total_requests,
     });
+    if let Some(keys) = program.match_keys() {
+        object["match_keys"] = keys.into();
+    }
     let [server, own] = [Party::Server, Party::Client].map(|party| program.constants(party));
     if !(server.is_empty() && own.is_empty()) {
         object["constants"] = json!({"server": server, "client": own});

@@ -101,7 +101,11 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
     for program in offered.filter(|own| !policy.protocols_running(own).is_empty()) {
         let (compiler, circuit) = (program.compiler(), program.circuit());
         let (gates, ands) = (circuit.gates(), circuit.and_gates());
-        let _ = writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND");
+        let _ = match program.match_keys() {
+            Some(1) => writeln!(report, "  a match, with no circuit: each session tests 1 key"),
+            Some(keys) => writeln!(report, "  a match, with no circuit: each session tests {keys} keys"),
+            None => writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND"),
+        };
         for protocol in policy.protocols_running(&program) {
             let cost = policy.cost_of(&program, protocol);
             let [traffic, memory] =
@@ -111,6 +115,13 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
                 "    {protocol}: {traffic} of traffic and {memory} of memory a session"
             );
         }
+    }
+    if let (Some(method), None) = (program.near_match(), policy.who_learns_what(name)) {
+        let _ = writeln!(
+            report,
+            "  note: if its whole body were the call of `{method}`, this would be a match, which shows \
+             the client the same and costs far less"
+        );
     }
 }
 

@@ -21,6 +21,7 @@ mod dialect;
 mod estimate;
 mod gates;
 mod interner;
+mod matches;
 mod number;
 mod outline;
 mod panics;
@@ -38,6 +39,7 @@ pub(crate) use self::budget::Limits;
 use self::check::Checked;
 use self::diagnostic::{Diagnostic, Diagnostics};
 pub(crate) use self::gates::KeyCircuit;
+use self::matches::Match;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 #[cfg(feature = "server")]
@@ -45,16 +47,17 @@ pub(crate) use self::syntax::lines_of_code;
 pub(crate) use self::syntax::names_sealed_type;
 use self::unroll::{Entry, Machine};
 use super::Constants;
+use super::limit::GateLimit;
 use crate::circuit::{CompileError, Gates, Reason, Remark};
 use crate::support::threads::on_deep_stack;
 use crate::value::Signature;
 
 pub(crate) struct Native {
     pub(crate) signature: Signature,
-    pub(crate) gates: Gates,
+    pub(crate) body: Body,
     pub(crate) panics: Panics,
-    /// `None` if it looks nothing up in a sealed collection.
-    pub(crate) lookups: Option<KeyCircuit>,
+    /// The method of a match that would show the client the same.
+    pub(crate) near_match: Option<String>,
     /// Each line that costs AND gates, and how many.
     pub(crate) profile: Vec<(usize, usize)>,
     pub(crate) warnings: Arc<[Remark]>,
@@ -62,6 +65,12 @@ pub(crate) struct Native {
     pub(crate) is_garble_0_1: bool,
     /// The bytes that compiling took.
     pub(crate) peak_memory: u64,
+}
+
+pub(crate) enum Body {
+    /// It has no [`KeyCircuit`] if it looks nothing up in a sealed collection.
+    Circuit(Gates, Option<Box<KeyCircuit>>),
+    Match(Match),
 }
 
 /// Checks the text once, and hands each function's outcome to `finish` as soon as it is known.
@@ -127,22 +136,28 @@ impl<'t, 'b> Unit<'t, 'b> {
         let past = |help| move |error: CompileError| budget.refuse(Reason::GateLimit, error, help);
         let line_of = |offset| line_of(&self.line_ends, offset);
         let mut lower = || {
+            // A match has no wires, so only the limit that no setting lifts bounds its values.
+            let limit = if entry.is_match { GateLimit(None) } else { limit };
             limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;
+            if entry.is_match {
+                let panics = Panics::of_match(entry.parameters[0]);
+                return Ok((Body::Match(Match::of(&entry)?), panics, BTreeMap::new()));
+            }
             let (gates, panics) =
                 estimate::lower_unless_far_over(&mut self.machine, &entry, line_of)?;
             limit
                 .check_size(gates.circuit.and_gates(), gates.circuit.len())
                 .map_err(past("use fewer rounds, or split it up"))?;
-            Ok((gates, panics))
+            Ok((Body::Circuit(gates.circuit, gates.lookups.map(Box::new)), panics, gates.costs))
         };
-        let (gates, panics) =
+        let (body, panics, costs) =
             lower().map_err(|diagnostic: Diagnostic| diagnostic.at(entry.name))?;
         Ok(Native {
             signature: entry.signature,
-            gates: gates.circuit,
+            body,
             panics,
-            lookups: gates.lookups,
-            profile: self.by_line(gates.costs),
+            near_match: entry.near_match,
+            profile: self.by_line(costs),
             warnings: self.warnings.clone(),
             is_garble_0_1: self.is_garble_0_1,
             peak_memory: self.machine.graph.budget.peak_memory(),

@@ -67,6 +67,11 @@ pub(super) struct PanicSite {
 pub(crate) struct Panics(pub(super) Vec<PanicSite>);
 
 impl Panics {
+    /// A match has one, at the server's parameter.
+    pub(super) fn of_match(span: Span) -> Self {
+        Self(vec![PanicSite { reason: Reason::DamagedTable, span }])
+    }
+
     /// The bits of the number. There is always one, since a circuit must have an output.
     pub(crate) fn bits(&self) -> usize {
         self.0.len().max(1).ilog2() as usize + 1

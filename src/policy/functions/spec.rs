@@ -11,7 +11,9 @@ use crate::compiler::Compiler;
 use crate::policy::constants::{ConstantRules, check_names};
 use crate::policy::terms::Allowed;
 use crate::program::Template;
+use crate::program::Build;
 use crate::protocol::Protocol;
+use crate::value::Selection;
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
 use crate::support::text::{quoted, suggest};
@@ -143,6 +145,22 @@ impl<'a> Spec<'a> {
         }
     }
 
+    fn no_protocol(&self, build: &Build) -> ConfigError {
+        let learns = self.options.and_then(|options| options.entries().ok()?.get("server_learns"));
+        if let (Some(key), Err(cause)) = (learns, build.output_view(&Selection::All)) {
+            return key.error(cause);
+        }
+        let runs_circuits = |protocol: &Protocol| !protocol.properties().runs_matches;
+        self.named_at.error(if build.is_match() {
+            "this function is a match, which runs only on voprf; add \"voprf\" to `protocols`"
+        } else if self.allowed.protocols.iter().any(runs_circuits) {
+            "this function has only a `native` circuit, which never runs on tandem; allow \
+             \"krrw18\" in `protocols`"
+        } else {
+            "this function is no match, and voprf runs nothing else; allow \"krrw18\" in `protocols`"
+        })
+    }
+
     pub(super) fn function(
         &self,
         template: &Template,
@@ -178,13 +196,11 @@ impl<'a> Spec<'a> {
                 build.compiler
             )
         }));
-        let runs = |protocol: &Protocol| other.is_some() || protocol.runs(Compiler::Native);
+        let build = other.as_ref().unwrap_or(program.first_build());
+        let runs = |protocol: &Protocol| protocol.runs_circuit(build.compiler, &build.circuit);
         let protocols: Vec<_> = self.allowed.protocols.iter().copied().filter(runs).collect();
         if protocols.is_empty() {
-            return Err(self.named_at.error(
-                "this function has only a `native` circuit, which never runs on tandem; allow \
-                 \"krrw18\" in `protocols`",
-            ));
+            return Err(self.no_protocol(build));
         }
         Ok(Function {
             program,

@@ -88,7 +88,10 @@ pub(super) fn authorise<'a>(
     let compiler = received.compiler()?;
     client.check_may_use(function)?;
     consent::check(policy, &received.request)?;
-    if !policy.protocols_for(function).contains(&protocol) {
+    // If only one party has a match, their programs differ, and `resolve` says where.
+    let served = policy.functions.get(function).map(|served| served.program.first_build());
+    let is_same_kind = served.is_none_or(|build| protocol.fits(&build.circuit));
+    if is_same_kind && !policy.protocols_for(function).contains(&protocol) {
         return Err(Error::protocol_not_allowed(policy, function, protocol));
     }
     let hashes = received.client_hashes(protocol, compiler, policy)?;
@@ -169,6 +172,15 @@ impl<'a> Authorised<'a> {
                 (offer.await?, CircuitOrigin::Supplied)
             }
         };
+        let match_key = agreed.tables.first().and_then(|stored| stored.table.secret.match_key());
+        let match_key = match_key.cloned();
+        if !protocol.fits(&agreed.circuit) {
+            let message = "a match runs on voprf, and nothing else does";
+            return Err(Error::new(ErrorCode::ProtocolNotAllowed, message));
+        }
+        if agreed.circuit.match_keys().is_some() != match_key.is_some() {
+            return Err(Error::internal("the handler's offer has no table; it needs `Offer::from_sealed`"));
+        }
         // A handler may offer another function than the one that the client named.
         if let Some(offered) = &agreed.function
             && !policy.protocols_for(offered).contains(&protocol)
@@ -178,7 +190,7 @@ impl<'a> Authorised<'a> {
         if !agreed.tables.iter().all(|table| server.sealer.find(&table.version).is_some()) {
             return Err(Error::internal("the handler's tables are not those of `Builder::sealer`"));
         }
-        context.check_tables(&agreed.tables, &held_tables, agreed.circuit.and_gates()).await?;
+        context.check_tables(&agreed.tables, &held_tables, agreed.circuit.charged_gates()).await?;
         let reads = tables::supply(&mut agreed, &held_tables)?;
         let is_native = hashes.native() == Some(*agreed.circuit.hash());
         let compiler = if is_native { Compiler::Native } else { requested_compiler };
@@ -188,7 +200,7 @@ impl<'a> Authorised<'a> {
         let fields = RecordFields { client, metadata: &context.metadata, reference, constants };
         let recording = server.recording(policy, &context.function, &agreed, fields).await?;
         let Agreed { circuit, input, request_headers, .. } = agreed;
-        let mut task = Task { protocol, circuit, origin, server_result: None, reads };
+        let mut task = Task { protocol, circuit, origin, server_result: None, reads, match_key };
         let mut contribution = Contribution { compiler, input, request_headers, save_result: None };
         if let Some(Recording { circuit, output_wires, record_bytes, save }) = recording {
             task.circuit = circuit;
@@ -212,7 +224,7 @@ impl<'a> Resolved<'a> {
     pub(super) fn reserve(self) -> Result<Reserved<'a>, Error> {
         let Self { context, contribution, task } = self;
         let Authenticated { server, caller, .. } = context.client;
-        let and_gates = task.circuit.and_gates();
+        let and_gates = task.circuit.charged_gates();
         let permit = server.sessions.reserve(caller.identity().owner(), task)?;
         Ok(Reserved { context, contribution, permit, and_gates })
     }

@@ -28,7 +28,7 @@ pub(super) fn describe_unless_held(
     Some(refusal)
 }
 
-/// Puts the tables' keys into the server's input, and gives the reads that the client asks for.
+/// Puts the keys of a circuit's tables into the server's input, and gives the reads that the client asks for.
 pub(super) fn supply(agreed: &mut Agreed, held: &[HeldTable]) -> Result<PrivateReads, Error> {
     let mut reads = PrivateReads::default();
     let Some(build) = &agreed.build else { return Ok(reads) };
@@ -37,7 +37,8 @@ pub(super) fn supply(agreed: &mut Agreed, held: &[HeldTable]) -> Result<PrivateR
             "the handler's offer has no tables; it needs `Offer::from_sealed`",
         ));
     }
-    build.supply_keys(&mut agreed.input, agreed.tables.iter().map(|stored| &stored.table.keys));
+    let keys = agreed.tables.iter().filter_map(|stored| stored.table.secret.circuit_keys());
+    build.supply_keys(&mut agreed.input, keys);
     for ((stored, held), lookups) in agreed.tables.iter().zip(held).zip(build.lookup_counts()) {
         let table = &stored.table;
         if held.reads && !reads.add(table.description.geometry, &table.blocks, lookups) {

@@ -37,6 +37,7 @@ mod operators;
 mod parties;
 mod patterns;
 mod sealed;
+mod matches;
 mod signature;
 mod supplied;
 mod types;

@@ -7,9 +7,7 @@ use super::expressions::Typed;
 use super::types::{Form, Ty};
 use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
-use crate::compiler::native::syntax::tree::{
-    self, ExprKind, Name, PatternKind, Statement, TypeKind,
-};
+use crate::compiler::native::syntax::tree::{self, Name, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, SealedMethod};
 use crate::support::text::quoted;
 use crate::value::{SealedField, SealedType};
@@ -25,37 +23,6 @@ const OF_MAPS: &[(&str, SealedMethod)] = &[
     ("get", SealedMethod::Get),
     ("get_all", SealedMethod::GetAll),
 ];
-
-/// Whether a function that has a result, and whose first parameter is sealed, is a *match*: its whole
-/// body is one method of that parameter, called on the second. Brackets, `&`, `return` and a last `;`
-/// make no difference.
-pub(super) fn is_match(function: &tree::Function<'_>) -> bool {
-    fn bare<'e, 't>(mut expr: &'e tree::Expr<'t>, is_result: bool) -> &'e ExprKind<'t> {
-        loop {
-            expr = match &expr.kind {
-                ExprKind::Group(inner) | ExprKind::Borrow(inner) => inner,
-                ExprKind::Return(Some(inner)) if is_result => inner,
-                ExprKind::Block(none, Some(inner)) if none.is_empty() => inner,
-                ExprKind::Block(all, None) if let [Statement::Expr(only, _)] = &all[..] => only,
-                kind => return kind,
-            };
-        }
-    }
-    let is_parameter = |expr, position: usize| {
-        matches!((bare(expr, false), &function.parameters[position].0.kind),
-            (ExprKind::Path(path), PatternKind::Name { name, .. })
-                if path.owner.is_none() && path.name.text == name.text)
-    };
-    matches!(function.body.as_ref().map(|body| bare(body, true)),
-        Some(ExprKind::Method(receiver, _, arguments))
-            if is_parameter(receiver, 0) && matches!(&arguments[..], [key] if is_parameter(key, 1)))
-}
-
-pub(super) fn unsupported_match(at: Span) -> Diagnostic {
-    let help = "return a struct or a tuple, as in `-> (bool,) { (rows.contains(&key),) }`, and the \
-                lookup runs in a circuit";
-    Diagnostic::new(at, "a function that is nothing but one lookup is not supported yet").help(help)
-}
 
 /// Checks those of the server's parameter. Only there is a value's size known, as no length is generic.
 pub(super) fn check_limits(fields: &[SealedField], at: Span) -> Result<(), Diagnostic> {

@@ -1,7 +1,8 @@
 //! The function that the parties compute, and its types as the rest of the package knows them.
 
 use super::checker::{Checker, Item, Misuse};
-use super::sealed::{check_limits, is_match, unsupported_match};
+use super::matches::{is_one_lookup, reworded_lookup};
+use super::sealed::check_limits;
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
 use crate::circuit::Reason;
@@ -80,13 +81,10 @@ impl Checker<'_, '_> {
         {
             return Err(self.no_input().at(at));
         }
-        if self.types.form(first).is_sealed()
-            && signature.output != Type::UNIT
-            && is_match(function)
-        {
-            return Err(unsupported_match(at));
-        }
-        Ok(Entry { function: index, name: at, parameters, signature })
+        let looks_up = self.types.form(first).is_sealed() && signature.output != Type::UNIT;
+        let is_match = looks_up && is_one_lookup(function);
+        let near_match = reworded_lookup(function).filter(|_| looks_up && !is_match).map(str::to_owned);
+        Ok(Entry { function: index, name: at, parameters, signature, is_match, near_match })
     }
 
     fn no_input(&self) -> Diagnostic {

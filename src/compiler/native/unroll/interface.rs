@@ -19,6 +19,9 @@ pub(crate) struct Entry {
     /// Where the parameters' types are written.
     pub(crate) parameters: [Span; 2],
     pub(crate) signature: Signature,
+    pub(crate) is_match: bool,
+    /// The method of a match that would show the client the same.
+    pub(crate) near_match: Option<String>,
 }
 
 impl Machine<'_> {
