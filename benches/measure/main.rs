@@ -6,6 +6,7 @@ mod compiler;
 mod data;
 mod dev_profile;
 mod load;
+mod matches;
 mod memory;
 mod overload;
 mod peers;
@@ -88,6 +89,12 @@ async fn main() {
     }
     if wanted("sealed") {
         sealed::run().await;
+    }
+    if wanted("matches") {
+        matches::run().await;
+    }
+    if wanted("ten-million") {
+        matches::ten_million().await;
     }
     if wanted("hundred-million") {
         sealed::a_hundred_million().await;

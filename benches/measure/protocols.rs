@@ -18,7 +18,7 @@ const MUL_100: &str = "pub fn mul_100(a: u64, b: u64) -> u64 {
     product
 }";
 
-fn cpu_time(clock: ClockId) -> Duration {
+pub fn cpu_time(clock: ClockId) -> Duration {
     clock_gettime(clock).unwrap().into()
 }
 

@@ -13,7 +13,7 @@ use crate::support::{Process, SERVER, Server, Site, envelope, opening, repositor
 use crate::yao::phone_link;
 use crate::{mebibytes, median, verdict};
 
-const MILLION: usize = 1_000_000;
+pub const MILLION: usize = 1_000_000;
 
 fn source(capacity: usize) -> String {
     format!(
@@ -23,11 +23,11 @@ fn source(capacity: usize) -> String {
     )
 }
 
-fn id(row: usize) -> String {
+pub fn id(row: usize) -> String {
     format!("user{row}@example.org")
 }
 
-fn site(source: &str, function: &str, rows: usize) -> Site {
+pub fn site(source: &str, function: &str, rows: usize) -> Site {
     let policy =
         format!("legacy = false\npublish = true\nhandlers.{function}._ = {{ file = 'ids.txt' }}");
     let site = Site::empty().file("program.garble.rs", source).file("Tandem.toml", policy);
@@ -38,7 +38,7 @@ fn site(source: &str, function: &str, rows: usize) -> Site {
 }
 
 /// The CPU seconds, the seconds and the peak MiB until a server listens.
-async fn start(site: &Site) -> (Server, [f64; 3]) {
+pub async fn start(site: &Site) -> (Server, [f64; 3]) {
     let started = Instant::now();
     let mut process = Process::spawn(&mut site.command(SERVER));
     while process.is_running() && !process.log().contains("listening on ") {
@@ -67,7 +67,7 @@ async fn seal_and_restart(rows: usize, rounds: usize) -> (Server, [[f64; 3]; 2])
 }
 
 /// The seconds and the bytes of a new client's call on `yao`, with the site's cache.
-async fn call(
+pub async fn call(
     server: &Server,
     url: &str,
     template: &Template,
@@ -140,20 +140,28 @@ async fn over_loopback(server: &Server, rows: usize) -> [f64; 2] {
     [first_bytes, later_bytes]
 }
 
-fn beside_openmined(server: &Server, own_cpu: f64) {
+/// What `psi.py` prints for these files of the site.
+pub fn openmined(site: &Site, files: &[&str]) -> Option<serde_json::Value> {
     let Some(python) = std::env::var_os("BENCH_PSI_PYTHON") else {
-        return println!(
-            "- Set BENCH_PSI_PYTHON to a Python with `openmined-psi` to compare with that"
-        );
+        println!("- Set BENCH_PSI_PYTHON to a Python with `openmined-psi` to compare with that");
+        return None;
     };
     let mut command = Command::new(python);
-    command
-        .arg(repository().join("benches/measure/psi.py"))
-        .arg(server.site.path().join("ids.txt"));
-    let theirs: f64 =
-        str::from_utf8(&command.output().unwrap().stdout).unwrap().trim().parse().unwrap();
-    let what = format!("OpenMined PSI's set-up, {theirs:.0} s of CPU, against sealing");
-    verdict(&what, theirs / own_cpu, "times", 10.0..=f64::INFINITY);
+    command.arg(repository().join("benches/measure/psi.py")).args(files).current_dir(site.path());
+    Some(serde_json::from_slice(&command.output().unwrap().stdout).unwrap())
+}
+
+/// Has the browser's benchmark of this `mode` print its times for the server at `address`.
+pub async fn in_browser(mode: &str, address: &str) {
+    if !repository().join("web/dist/pkg").is_dir() {
+        return println!("- Run scripts/build-web to measure in a browser too");
+    }
+    let url = format!("http://{}", address.trim_start_matches("http://"));
+    let mut command = Command::new("node");
+    command.arg(repository().join("web/test/bench.js")).args([mode, &url]);
+    assert!(
+        tokio::task::spawn_blocking(move || command.status()).await.unwrap().unwrap().success()
+    );
 }
 
 async fn a_thousand_lookups() {
@@ -201,11 +209,16 @@ pub async fn run() {
     verdict("Their restart against their sealing", restart[1] / large[1], "times", 0.0..=0.33);
     drop(larger);
     a_thousand_lookups().await;
-    beside_openmined(&server, small[0]);
+    if let Some(theirs) = openmined(&server.site, &["ids.txt"]) {
+        let theirs = theirs["setup_cpu"].as_f64().unwrap();
+        let what = format!("OpenMined PSI's set-up, {theirs:.0} s of CPU, against sealing");
+        verdict(&what, theirs / small[0], "times", 10.0..=f64::INFINITY);
+    }
 }
 
 /// It takes 4 GB of disk, and as much memory.
 pub async fn a_hundred_million() {
     let server = seal_and_restart(100 * MILLION, 1).await.0;
     over_loopback(&server, 100 * MILLION).await;
+    in_browser("sealed", &server.url).await;
 }

@@ -310,8 +310,12 @@ impl Client {
             (program.first_build(), (program.function().into(), metadata.into()));
         let protocol = self.protocol.for_circuit(&build.circuit);
         if !protocol.fits(&build.circuit) {
-            let cause = format!("{protocol} runs only a function that is one lookup in a sealed collection");
-            return Err(Error::Setting(Advice::LeaveOutProtocol(protocol).after(&cause, self.spelling)));
+            let cause = format!(
+                "{protocol} runs only a function that is one lookup in a sealed collection"
+            );
+            return Err(Error::Setting(
+                Advice::LeaveOutProtocol(protocol).after(&cause, self.spelling),
+            ));
         }
         let mut descriptions = self.tables.recall(&subject, build);
         let (mut restarts, mut given_up) = (0..MAX_RESTARTS, Vec::new());

@@ -80,11 +80,13 @@ impl Tables {
         allowance.check(bytes)?;
         self.downloads.keep_only(descriptions);
 
-        let to_read = descriptions.iter().zip(&counts).zip(&parts).map(|((table, lookups), part)| {
-            (*part == Some(Part::Hint)).then(|| (table.clone(), *lookups))
-        });
+        let to_read =
+            descriptions.iter().zip(&counts).zip(&parts).map(|((table, lookups), part)| {
+                (*part == Some(Part::Hint)).then(|| (table.clone(), *lookups))
+            });
         let to_read: Vec<_> = to_read.collect();
-        let query_bytes = to_read.iter().flatten().map(|(table, lookups)| table.geometry.query_bytes(*lookups));
+        let query_bytes =
+            to_read.iter().flatten().map(|(table, lookups)| table.geometry.query_bytes(*lookups));
         let queries = room_for(query_bytes.sum())?;
         let mut random = Randomness::from_os().map_err(Aborted::from)?;
         let masking = platform::compute(move || {
@@ -114,7 +116,10 @@ impl Tables {
         });
         let tables = descriptions.iter().cloned().zip(sources).collect();
         let (build, input) = (build.clone(), Input::from(input));
-        platform::compute(move || PreparedLookups::new((&build, &input), tables, queries, &mut random)).await
+        platform::compute(move || {
+            PreparedLookups::new((&build, &input), tables, queries, &mut random)
+        })
+        .await
     }
 
     /// For each table, the part that serves its lookups with the fewest bytes, or `None` if it has none.

@@ -135,7 +135,8 @@ pub(super) struct Collection {
 impl Collection {
     /// Those of one handler. `value` and `kept` are what [`split_off`] has made of its node.
     pub(super) fn all(build: &Build, value: &Value, kept: Vec<Option<OwnSource>>) -> Vec<Self> {
-        let fields = build.sealed_fields().iter().zip(build.geometries().zip(build.lookup_counts()));
+        let fields =
+            build.sealed_fields().iter().zip(build.geometries().zip(build.lookup_counts()));
         let collection = |((field, (geometry, lookups)), kept): ((&SealedField, _), _)| {
             let (content, source, file) = match kept {
                 Some(OwnSource { data, name, file, node }) => {

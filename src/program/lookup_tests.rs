@@ -45,7 +45,7 @@ fn entries(rows: &Rows, value_bits: usize) -> Entries {
 
 fn seal_field(build: &Build, index: usize, rows: &Rows) -> Table {
     let field = &build.sealed_fields()[index];
-    let label = Label { function: "f", handler: "_", field };
+    let label = Label { function: "f", handler: "_", field, geometry: Geometry::of(&field.ty) };
     seal(&[7; 32], label, &entries(rows, field.ty.value_bits()), &|_| {}).unwrap()
 }
 
@@ -82,7 +82,10 @@ impl Server {
 
     fn output(&self, client: &Input, buckets: &Buckets) -> Vec<bool> {
         let mut server = self.build.layout(Party::Server).embed(self.parameter.clone().into());
-        self.build.supply_keys(&mut server, self.tables.iter().map(|table| &table.keys));
+        self.build.supply_keys(
+            &mut server,
+            self.tables.iter().filter_map(|table| table.secret.circuit_keys()),
+        );
         let mut client = Input::from(client);
         self.build.supply_buckets(&mut client, buckets);
         self.build.circuit.evaluate(server.bits(), client.bits()).to_vec()
@@ -393,8 +396,10 @@ fn every_bit_of_a_blocks_number_is_checked() {
         "fn f(a: SealedSet<u8, 9>, b: u8) -> bool { !a.contains(&b) }",
         &[&set_of([1])],
     );
-    let (client, cipher) =
-        (server.client("1"), aes::Aes128::new(server.tables[0].keys.cipher_key().into()));
+    let (client, cipher) = (
+        server.client("1"),
+        aes::Aes128::new(server.tables[0].secret.circuit_keys().unwrap().cipher_key().into()),
+    );
     let honest = server.fetch(&client);
     for (block, bit) in (0..2).flat_map(|block| (0..40).map(move |bit| (block, bit))) {
         let mut buckets = honest.clone();

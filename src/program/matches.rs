@@ -60,7 +60,8 @@ impl Build {
             Value::Array(keys) => keys,
             key => vec![key],
         };
-        let mut rows = keys.into_iter().zip(&found).filter_map(|(key, row)| Some((key, row.as_ref()?)));
+        let mut rows =
+            keys.into_iter().zip(&found).filter_map(|(key, row)| Some((key, row.as_ref()?)));
         Ok(match self.signature.output {
             Type::Bool => Value::Bool(rows.next().is_some()),
             Type::Option(_) => {

@@ -12,8 +12,6 @@ mod layout;
 #[cfg(test)]
 mod lookup_tests;
 mod lookups;
-#[cfg(test)]
-mod match_tests;
 mod matches;
 #[cfg(any(feature = "server", feature = "client"))]
 mod output_split;

@@ -18,9 +18,11 @@ impl Build {
             return Err("only `native` and Bristol circuits give the server a result".into());
         }
         if self.is_match() {
-            return Err("a function that is just one lookup is a match, which gives the server no \
+            return Err(
+                "a function that is just one lookup is a match, which gives the server no \
                         result; return a struct, and the lookup runs in a circuit"
-                .into());
+                    .into(),
+            );
         }
         OutputView::of(&self.signature.output, self.compiler == Compiler::Native, selection)
     }

@@ -227,6 +227,8 @@ impl FromStr for Protocol {
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
         let known = Self::IN_LISTS.into_iter().find(|protocol| protocol.name() == name);
-        known.ok_or("the protocols are \"krrw18\", \"yao\" and \"tandem\", and \"voprf\" for matches")
+        known.ok_or(
+            "the protocols are \"krrw18\", \"yao\" and \"tandem\", and \"voprf\" for matches",
+        )
     }
 }

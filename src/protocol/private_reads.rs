@@ -10,7 +10,11 @@ use crate::sealed::{Geometry, answer, answering_memory};
 
 impl Cost {
     /// This cost with the private reads of so many lookups in each of some tables.
-    pub(crate) fn with_reads(mut self, protocol: Protocol, reads: impl IntoIterator<Item = (Geometry, usize)>) -> Self {
+    pub(crate) fn with_reads(
+        mut self,
+        protocol: Protocol,
+        reads: impl IntoIterator<Item = (Geometry, usize)>,
+    ) -> Self {
         let (mut queries, mut answers, mut memory) = (0, 0, 0);
         for (geometry, lookups) in reads {
             queries += geometry.query_bytes(lookups) as usize;
@@ -18,7 +22,8 @@ impl Cost {
             memory = answering_memory(geometry, lookups).max(memory);
         }
         if queries > 0 {
-            let step = if protocol.properties().runs_matches { self.evaluator_messages.len() } else { 0 };
+            let step =
+                if protocol.properties().runs_matches { self.evaluator_messages.len() } else { 0 };
             self.evaluator_messages.insert(step, queries);
             self.contributor_messages.insert(step + 1, answers);
             self.contributor_state += memory;
@@ -56,7 +61,11 @@ impl PrivateReads {
 
     /// A contributor that answers them, and then goes on as `next`.
     pub(crate) fn before(self, next: Box<dyn Party>) -> Box<dyn Party> {
-        if self.0.is_empty() { next } else { Box::new(ExpectQueries { reads: self, next: Some(next) }) }
+        if self.0.is_empty() {
+            next
+        } else {
+            Box::new(ExpectQueries { reads: self, next: Some(next) })
+        }
     }
 
     /// The step that sends `reply`, and then answers them, if there are any.

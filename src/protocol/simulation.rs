@@ -115,10 +115,19 @@ impl Simulation {
                 None => Source::Table(table.blocks.clone()),
             };
             assert!(!by_reads || reads.add(geometry, &table.blocks, lookups));
-            let query = voprf::Query::new(description.clone(), source, build.match_keys(&evaluator), &mut random);
+            let query = voprf::Query::new(
+                description.clone(),
+                source,
+                build.match_keys(&evaluator),
+                &mut random,
+            );
             let key = oprf::Key::from_bytes(&secret);
-            let (contributor, message) = voprf::contributor(key, lookups, reads, Randomness::from_os()?);
-            return Ok(Self { parties: [Some(Arc::new(query).evaluator(random)), Some(contributor)], message });
+            let (contributor, message) =
+                voprf::contributor(key, lookups, reads, Randomness::from_os()?);
+            return Ok(Self {
+                parties: [Some(Arc::new(query).evaluator(random)), Some(contributor)],
+                message,
+            });
         }
 
         build.supply_keys(&mut contributor, table.secret.circuit_keys());
@@ -149,7 +158,10 @@ impl Simulation {
             Step::Stream(garbling) => (None, garbling.gather()),
             Step::ExpectStream(labels, message) => (Some(Box::new(labels) as _), message),
             Step::Output(bits) => return Ok(Some(bits)),
-            Step::Matched(_) => return Ok(Some(Vec::new())),
+            #[cfg(memcheck)]
+            Step::Matched(fetched) => return Ok(Some(vec![fetched.secret_bit()])),
+            #[cfg(not(memcheck))]
+            Step::Matched(_) => return Err(Abort::WrongProtocol.into()),
         };
         self.parties.reverse();
         Ok(None)

@@ -125,10 +125,7 @@ impl Description {
         let Geometry { capacity, value_bits, buckets, slots, column_buckets } = self.geometry;
         let numbers = [capacity, value_bits, buckets, slots, column_buckets].map(u32::to_le_bytes);
         let mut hasher = blake3::Hasher::new_derive_key(label);
-        hasher
-            .update(numbers.as_flattened())
-            .update(self.locator())
-            .update(&self.table_hash.0);
+        hasher.update(numbers.as_flattened()).update(self.locator()).update(&self.table_hash.0);
         hasher
     }
 }

@@ -20,7 +20,11 @@ struct Placed {
 }
 
 /// The table's keys and its bytes, unless the rows do not fit under this seed.
-pub(super) fn attempt(seed: &Seed, geometry: Geometry, entries: &Entries) -> Option<(CircuitKeys, Vec<u8>)> {
+pub(super) fn attempt(
+    seed: &Seed,
+    geometry: Geometry,
+    entries: &Entries,
+) -> Option<(CircuitKeys, Vec<u8>)> {
     let permutation_key = seed.derive("permutation", &[]);
     let permutation = Permutation::new(&permutation_key);
     let mut permuted = Zeroizing::new(entries.keys().to_vec());

@@ -32,7 +32,9 @@ pub(super) fn attempt(
 
     let content = |row: u32| &contents[row as usize * width..][..width];
     let mut order = Zeroizing::new(Vec::from_iter(
-        (0..).zip(&*positions).map(|(row, position)| [(position >> 32) as u32, *position as u32, row]),
+        (0..)
+            .zip(&*positions)
+            .map(|(row, position)| [(position >> 32) as u32, *position as u32, row]),
     ));
     let position = |[high, low, _]: &[u32; 3]| u64::from(*high) << 32 | u64::from(*low);
     order.sort_unstable_by(|a, b| {
@@ -93,7 +95,9 @@ fn rows(
             let value = &entries.values()[row * value_len..][..value_len];
             slot[Geometry::TAG_BYTES..].iter_mut().zip(value).for_each(|(pad, byte)| *pad ^= byte);
         }
-        progress((done.fetch_add(keys.len(), Ordering::Relaxed) + keys.len()) as f64 / count as f64);
+        progress(
+            (done.fetch_add(keys.len(), Ordering::Relaxed) + keys.len()) as f64 / count as f64,
+        );
     });
     (positions, contents)
 }

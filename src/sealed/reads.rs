@@ -98,7 +98,12 @@ impl Reads {
     }
 
     /// Gives `take` each read's index and its column. `hint` and `answers` must have their right lengths.
-    pub(super) fn for_each_column(&self, hint: &[u8], answers: &[u8], mut take: impl FnMut(usize, &[u8])) {
+    pub(super) fn for_each_column(
+        &self,
+        hint: &[u8],
+        answers: &[u8],
+        mut take: impl FnMut(usize, &[u8]),
+    ) {
         let mut column = Zeroizing::new(vec![0; self.geometry.height()]);
         let hint = hint.as_chunks::<2>().0.as_chunks::<DIMENSION>().0;
         let answers = answers.as_chunks::<2>().0.chunks(self.geometry.height());

@@ -52,7 +52,9 @@ impl Secret {
 
     pub(crate) fn from_bytes(description: &Description, bytes: &[u8; 32]) -> Self {
         match &description.locator {
-            Locator::Permutation(key) => Self::Circuit(CircuitKeys::new(&key.0, &bytes.as_chunks().0[0])),
+            Locator::Permutation(key) => {
+                Self::Circuit(CircuitKeys::new(&key.0, &bytes.as_chunks().0[0]))
+            }
             Locator::PublicKey(_) => Self::Match(oprf::Key::from_bytes(bytes)),
         }
     }
@@ -88,7 +90,8 @@ pub(crate) fn seal(
     })?;
     let (locator, table_hash) = (secret.locator(), Part::Table.hash(&blocks));
     let mut description = Description { geometry, locator, table_hash, hint_hash: Hex([0; _]) };
-    let hint = hint(&description, &blocks, &|share| progress(rows_share + share * (1.0 - rows_share)));
+    let hint =
+        hint(&description, &blocks, &|share| progress(rows_share + share * (1.0 - rows_share)));
     description.hint_hash = Part::Hint.hash(&hint);
     Some(Table { description, secret, blocks: blocks.into(), hint: hint.into() })
 }

@@ -53,7 +53,11 @@ pub(super) fn expand(output: &Output, slot: &mut [u8]) -> u64 {
 }
 
 /// With the public key in it, no column of another version passes.
-pub(super) fn checksum(public_key: &[u8; 32], column: u32, bytes: &[u8]) -> [u8; Geometry::CHECKSUM_BYTES] {
+pub(super) fn checksum(
+    public_key: &[u8; 32],
+    column: u32,
+    bytes: &[u8],
+) -> [u8; Geometry::CHECKSUM_BYTES] {
     let mut hasher = hasher("tandem_http_server voprf v1 column");
     hasher.update(public_key).update(&column.to_le_bytes()).update(bytes);
     hasher.finalize().as_bytes().as_chunks().0[0]
@@ -96,7 +100,12 @@ impl Probes {
     }
 
     /// Any damaged column fails them all.
-    pub(crate) fn find_in_reads(&self, reads: &Reads, hint: &[u8], answers: &[u8]) -> Result<Vec<Found>, Damaged> {
+    pub(crate) fn find_in_reads(
+        &self,
+        reads: &Reads,
+        hint: &[u8],
+        answers: &[u8],
+    ) -> Result<Vec<Found>, Damaged> {
         let (geometry, public_key) = (self.description.geometry, self.description.public_key());
         let (mut found, mut is_whole) = (vec![None; self.buckets.len() / 2], true);
         reads.for_each_column(hint, answers, |index, column| {

@@ -2,7 +2,7 @@ use aes::Aes128Enc;
 use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use zeroize::Zeroizing;
 
-use super::seal::place_rows;
+use super::seed::Seed;
 use super::*;
 use crate::crypto::Randomness;
 use crate::value::{Entries, IntType, SealedField, SealedType, Type};
@@ -16,7 +16,7 @@ fn field(capacity: usize, value_bits: usize) -> SealedField {
 }
 
 fn label(field: &SealedField) -> Label<'_> {
-    Label { function: "f", handler: "_", field }
+    Label { function: "f", handler: "_", field, geometry: Geometry::of(&field.ty) }
 }
 
 /// Each key's value is a hash of it.
@@ -36,6 +36,11 @@ fn entries(keys: impl IntoIterator<Item = u64>, value_bits: usize) -> Entries {
 
 fn sealed(field: &SealedField, entries: &Entries) -> Table {
     seal(&KEY, label(field), entries, &|_| {}).unwrap()
+}
+
+fn failed_attempts(field: &SealedField, entries: &Entries) -> usize {
+    let fits = |seed| for_circuits::attempt(&seed, label(field).geometry, entries).is_some();
+    Seed::each(&KEY, label(field), entries).position(fits).unwrap()
 }
 
 fn bits(bytes: &[u8]) -> impl Iterator<Item = bool> {
@@ -71,7 +76,8 @@ fn open(geometry: Geometry, keys: &CircuitKeys, key: u64, buckets: &[u8]) -> Opt
 
 fn read(table: &Table, keys: &[u64], seed: u64) -> (Vec<u8>, Vec<u8>, Zeroizing<Vec<u8>>) {
     let (mut queries, mut answers) = (Vec::new(), Vec::new());
-    let reads = Reads::begin(&table.description, keys, &mut Randomness::seeded(seed), &mut queries);
+    let blank = BlankReads::new(&table.description, keys.len(), &mut Randomness::seeded(seed));
+    let reads = blank.aim(&table.description.buckets_of(keys), &mut queries);
     answer(table.description.geometry, &table.blocks, &queries, &mut answers);
     let found = reads.finish(&table.hint, &answers);
     (queries, answers, found)
@@ -90,7 +96,10 @@ fn every_way_to_fetch_gives_each_row_and_no_other() {
         let scanned = scan(&table.description, &table.blocks, &keys);
         for (key, buckets) in keys.iter().zip(scanned.chunks(2 * geometry.bucket_bytes())) {
             let expected = entries.get(*key).map(|value| bits(value).take(value_bits).collect());
-            assert_eq!(open(geometry, &table.keys, *key, buckets), expected);
+            assert_eq!(
+                open(geometry, table.secret.circuit_keys().unwrap(), *key, buckets),
+                expected
+            );
             let made_up = StandIn { geometry, entries: &entries }.buckets(*key);
             assert_eq!(open(geometry, &StandIn::keys(), *key, &made_up), expected);
         }
@@ -168,8 +177,7 @@ fn keys_with_a_pattern_fill_a_table_within_three_attempts() {
         [|row| row, u64::reverse_bits, |row| row << 32, |row| row << 32 | row, |row| !row];
     for (capacity, pattern) in patterns.into_iter().flat_map(|own| [(2_000, own), (1 << 16, own)]) {
         let (field, entries) = (field(capacity, 0), entries((0..capacity as u64).map(pattern), 0));
-        let placed = place_rows(&KEY, label(&field), &entries).unwrap();
-        assert!(placed.failed_attempts < 3);
+        assert!(failed_attempts(&field, &entries) < 3);
         // Only tables of millions have two slots to a bucket, so this one is made up.
         let buckets = (capacity as f64 / (4.0 * 0.85)) as u32 + 16;
         let geometry = Geometry { slots: 2, buckets, ..Geometry::of(&field.ty) };
@@ -188,14 +196,13 @@ fn keys_with_a_pattern_fill_a_table_within_three_attempts() {
 fn rows_that_do_not_fit_get_another_attempt_and_none_is_dropped() {
     let field = field(200, 0);
     let lists = (0..).map(|start| entries(start..start + 200, 0));
-    let needs_more =
-        |list: &Entries| place_rows(&KEY, label(&field), list).unwrap().failed_attempts > 0;
+    let needs_more = |list: &Entries| failed_attempts(&field, list) > 0;
     let list = lists.take(2000).find(needs_more).unwrap();
     let table = sealed(&field, &list);
     let (geometry, found) =
         (table.description.geometry, scan(&table.description, &table.blocks, list.keys()));
     for (key, buckets) in list.keys().iter().zip(found.chunks(2 * geometry.bucket_bytes())) {
-        assert!(open(geometry, &table.keys, *key, buckets).is_some());
+        assert!(open(geometry, table.secret.circuit_keys().unwrap(), *key, buckets).is_some());
     }
 }
 
@@ -239,4 +246,91 @@ fn a_seeded_table_and_a_seeded_read_keep_their_bytes() {
         "f671b6b78ca5b52bbc71aadb245158fdf9274bfbf9a4042b6b8f5574cab277f2",
     ];
     assert_eq!(pinned, expected);
+}
+
+fn for_match(field: &SealedField, shows_values: bool, entries: &Entries) -> Table {
+    let label = Label { geometry: Geometry::of_match(&field.ty, shows_values), ..label(field) };
+    seal(&KEY, label, entries, &|_| {}).unwrap()
+}
+
+fn outputs(table: &Table, keys: &[u64]) -> Zeroizing<Vec<crate::crypto::oprf::Output>> {
+    with_inputs("u64", keys, |inputs| table.secret.match_key().unwrap().outputs(inputs))
+}
+
+#[test]
+fn the_sizes_of_a_match_follow_from_its_type() {
+    for (capacity, megabytes) in
+        [(100_000, [0.7, 0.3, 0.1]), (1_000_000, [6.9, 0.8, 0.2]), (100_000_000, [656.1, 7.7, 1.9])]
+    {
+        let geometry = Geometry::of_match(&field(capacity, 64).ty, false);
+        let bytes =
+            [geometry.table_bytes(), geometry.hint_bytes(), geometry.read_bytes(1).unwrap()];
+        assert_eq!(bytes.map(|bytes| (bytes as f64 / 1e5).round() / 10.0), megabytes);
+    }
+    assert!(Geometry::of_match(&field(1 << 30, 2048).ty, true).columns() <= 1 << 20);
+}
+
+#[test]
+fn no_value_enters_the_table_for_contains_key() {
+    let (field, rows) = (field(50, 64), entries(0..50, 64));
+    let zeros = Entries::new(rows.keys().to_vec().into(), vec![0; 400].into());
+    let [table, of_zeros] = [&rows, &zeros].map(|rows| for_match(&field, false, rows));
+    assert!(table.blocks == of_zeros.blocks && table.description == of_zeros.description);
+    // A client that takes it for the table of `get` has the pads, and nothing to open with them.
+    let found =
+        Probes::new(&table.description, &outputs(&table, rows.keys())).find_in_table(&table.blocks);
+    assert!(found.iter().all(|value| value.as_ref().is_some_and(|bytes| bytes.is_empty())));
+    // Nor do they open that table, which has another key.
+    let with_values = for_match(&field, true, &rows);
+    let probes = Probes::new(&with_values.description, &outputs(&table, rows.keys()));
+    assert!(probes.find_in_table(&with_values.blocks).iter().all(Option::is_none));
+}
+
+#[test]
+fn where_a_match_finds_its_rows_says_nothing_of_the_others() {
+    let field = field(8000, 0);
+    // How many of 600 rows stand in each of a key's eight slots.
+    let places = |table: &Table, first: u64| {
+        let geometry = table.description.geometry;
+        let mut counts = [0usize; 8];
+        for output in outputs(table, &Vec::from_iter(first..first + 600)).iter() {
+            let mut tag = [0; 6];
+            let position = slots::expand(output, &mut tag);
+            let slots = [0, 1].map(|half| {
+                let at = select::Position::of(geometry, geometry.bucket(position, half));
+                &table.blocks[at.column as usize * geometry.height() + 24 * at.place as usize..]
+                    [..24]
+            });
+            counts[slots.concat().chunks(6).position(|slot| slot == tag).unwrap()] += 1;
+        }
+        counts
+    };
+    let [few, full] = [600, 8000].map(|rows| for_match(&field, false, &entries(0..rows, 0)));
+    let all = [places(&few, 0), places(&full, 0), places(&full, 7400)];
+    for counts in &all[1..] {
+        assert!(counts.iter().zip(all[0]).all(|(own, first)| own.abs_diff(first) < 45), "{all:?}");
+    }
+
+    let empty = for_match(&field, false, &Entries::default());
+    for table in [&empty, &few, &full] {
+        let words: std::collections::HashSet<_> = table.blocks.chunks_exact(6).collect();
+        assert_eq!(words.len(), full.blocks.len() / 6);
+    }
+}
+
+#[test]
+fn every_row_of_a_full_match_is_found_with_its_value() {
+    for (capacity, value_bits) in [(0, 0), (1, 1), (40, 2048), (300, 33), (5000, 8)] {
+        let (field, rows) =
+            (field(capacity, value_bits), entries(5..5 + capacity as u64, value_bits));
+        let (table, keys) =
+            (for_match(&field, true, &rows), Vec::from_iter(0..capacity as u64 + 10));
+        let found =
+            Probes::new(&table.description, &outputs(&table, &keys)).find_in_table(&table.blocks);
+        for (key, found) in keys.iter().zip(found) {
+            assert_eq!(found.as_ref().map(|value| &value[..]), rows.get(*key));
+        }
+        let secret = Secret::from_bytes(&table.description, &table.secret.to_bytes());
+        assert_eq!(secret.match_key().unwrap().public(), table.description.public_key());
+    }
 }

@@ -145,7 +145,8 @@ impl Error {
         let cause = format!("the server does not run {} on {protocol}", quoted(function));
         let runs_matches = |protocol: &Protocol| protocol.properties().runs_matches;
         if runs_matches(&protocol) {
-            let message = format!("{cause}, which a match needs; its operator can add that to `protocols`");
+            let message =
+                format!("{cause}, which a match needs; its operator can add that to `protocols`");
             return Self::new(ErrorCode::ProtocolNotAllowed, message);
         }
         let other = policy.protocols_for(function).iter().find(|other| !runs_matches(other));

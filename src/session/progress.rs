@@ -107,7 +107,9 @@ impl Progress {
             Step::Stream(garbling) => {
                 State::Streaming(Stream::new(self.log.send_apart(), garbling))
             }
-            Step::ExpectStream(..) | Step::Output(_) | Step::Matched(_) => return Err(Fatal::Panic),
+            Step::ExpectStream(..) | Step::Output(_) | Step::Matched(_) => {
+                return Err(Fatal::Panic);
+            }
         };
         Ok(())
     }

@@ -79,7 +79,10 @@ impl SealedInput {
         let Parts { function, ty, parameter, tables, .. } = &*self.0;
         // Another text may have a match under the same name, or one that shows less.
         let geometries = tables.iter().map(|stored| stored.table.description.geometry);
-        if *function != build.function || ty != build.parameter(Party::Server) || !geometries.eq(build.geometries()) {
+        if *function != build.function
+            || ty != build.parameter(Party::Server)
+            || !geometries.eq(build.geometries())
+        {
             return Err(LiteralError::new(
                 "the input was sealed for another function or type".into(),
             ));

@@ -258,7 +258,8 @@ fn take(bits: &mut &[bool], ty: &Type, source: Bits) -> Option<Value> {
         }
         Type::Tuple(fields) => Value::Tuple(take_all(bits, fields)?),
         Type::Struct(name, fields) => {
-            let values = fields.iter().map(|(field, ty)| Some((field.clone(), take(bits, ty, source)?)));
+            let values =
+                fields.iter().map(|(field, ty)| Some((field.clone(), take(bits, ty, source)?)));
             Value::Struct(name.clone(), values.collect::<Option<_>>()?)
         }
         Type::Enum(name, variants) => {

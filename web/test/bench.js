@@ -2,6 +2,7 @@
 //
 // `bench.js sealed [ROWS | URL]` times lookups in a sealed set instead: of so many rows, or that of a
 // running server on 127.0.0.1, which publishes `allowed` and blocks user0@example.org.
+// `bench.js match URL` does so for a server that publishes the match `listed`.
 //
 // The browser runs without a debugger, which would copy every request's body.
 
@@ -51,25 +52,26 @@ async function runLarge(url, source) {
 }
 
 /** Runs in the worker: in each round, a lookup with an empty cache and then another. */
-async function lookUp(url, rounds) {
+async function lookUp(url, rounds, isMatch) {
   const { default: init, MpcFunction } = await import("/tandem_http_client.js");
   await fetch("/idle");
   const { memory } = await init();
-  const allowed = await MpcFunction.fetch(url, "allowed");
-  const call = async (id, expected, protocol) => {
+  const allowed = await MpcFunction.fetch(url, isMatch ? "listed" : "allowed");
+  const call = async (id, isListed, protocol) => {
     const started = performance.now();
     let bytes = 0;
     const onProgress = ({ sent, received }) => (bytes += sent + received);
     const { value } = await allowed.call(url, id, { protocol, onProgress });
-    if (value !== expected) throw new Error(`the result for ${id} is wrong`);
+    if (value !== (isMatch ? isListed : !isListed)) throw new Error(`the result for ${id} is wrong`);
     return { time: performance.now() - started, bytes };
   };
-  const calls = { yao: { first: [], later: [] }, krrw18: { first: [], later: [] } };
+  const protocols = isMatch ? ["voprf"] : ["yao", "krrw18"];
+  const calls = Object.fromEntries(protocols.map((name) => [name, { first: [], later: [] }]));
   for (let round = 0; round < rounds; round++) {
     for (const [protocol, { first, later }] of Object.entries(calls)) {
       await caches.delete("tandem_http_client");
-      first.push(await call("user0@example.org", false, protocol));
-      later.push(await call("nobody@example.org", true, protocol));
+      first.push(await call("user0@example.org", true, protocol));
+      later.push(await call("nobody@example.org", false, protocol));
     }
   }
   return { calls, type: allowed.shapes.server.name, moduleBytes: memory.buffer.byteLength };
@@ -185,9 +187,9 @@ async function serveBlocklist(rows) {
   return (await serve(context, files)).url;
 }
 
-async function measureLookups(target = "1000000") {
+async function measureLookups(isMatch, target = "1000000") {
   const url = /^\d+$/.test(target) ? await serveBlocklist(Number(target)) : target;
-  const { value, growth } = await inBrowser(lookUp, url, LOOKUP_ROUNDS);
+  const { value, growth } = await inBrowser(lookUp, url, LOOKUP_ROUNDS, isMatch);
   for (const [protocol, kinds] of Object.entries(value.calls)) {
     for (const [kind, calls] of Object.entries(kinds)) {
       const times = describeTimes(calls.map(({ time }) => time));
@@ -201,8 +203,9 @@ async function measureLookups(target = "1000000") {
 try {
   const [mode, target] = process.argv.slice(2);
   if (mode === undefined) await measureSessions();
-  else if (mode === "sealed") await measureLookups(target);
-  else throw new Error("usage: bench.js [sealed [ROWS | URL]]");
+  else if (mode === "sealed") await measureLookups(false, target);
+  else if (mode === "match" && target) await measureLookups(true, target);
+  else throw new Error("usage: bench.js [sealed [ROWS | URL] | match URL]");
 } finally {
   cleanups.forEach((cleanup) => cleanup());
 }

@@ -126,7 +126,8 @@ async fn compute_once(
     let result =
         client.call_with(template, &arguments.metadata, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (Answer { output, program, protocol, .. }, seconds) = (result?, started.elapsed().as_secs_f64());
+    let (Answer { output, program, protocol, .. }, seconds) =
+        (result?, started.elapsed().as_secs_f64());
 
     let (compiler, and_gates) = (program.compiler(), program.circuit().and_gates());
     let result = output.to_string();

@@ -103,7 +103,9 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
         let (gates, ands) = (circuit.gates(), circuit.and_gates());
         let _ = match program.match_keys() {
             Some(1) => writeln!(report, "  a match, with no circuit: each session tests 1 key"),
-            Some(keys) => writeln!(report, "  a match, with no circuit: each session tests {keys} keys"),
+            Some(keys) => {
+                writeln!(report, "  a match, with no circuit: each session tests {keys} keys")
+            }
             None => writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND"),
         };
         for protocol in policy.protocols_running(&program) {

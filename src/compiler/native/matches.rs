@@ -19,7 +19,8 @@ impl Match {
         let Signature { contributor, evaluator, output } = &entry.signature;
         let keys = if let Type::Set(_, capacity) = evaluator { 1.max(*capacity) } else { 1 };
         if keys > MAX_BATCH {
-            let message = format!("a match tests at most {MAX_BATCH} keys, and this set holds {keys}");
+            let message =
+                format!("a match tests at most {MAX_BATCH} keys, and this set holds {keys}");
             let help = "lower its capacity, and call the function once for each part";
             return Err(Diagnostic::limit(message, help).at(entry.parameters[1]));
         }

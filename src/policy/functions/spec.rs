@@ -10,13 +10,13 @@ use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::Compiler;
 use crate::policy::constants::{ConstantRules, check_names};
 use crate::policy::terms::Allowed;
-use crate::program::Template;
 use crate::program::Build;
+use crate::program::Template;
 use crate::protocol::Protocol;
-use crate::value::Selection;
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
 use crate::support::text::{quoted, suggest};
+use crate::value::Selection;
 
 pub(crate) const KEYS: [&str; 13] = [
     "legacy",

@@ -12,7 +12,12 @@ use crate::protocol::state::State;
 use crate::protocol::{Abort, Party, Step};
 
 /// Its first state, and its message 0, which is empty.
-pub(crate) fn start(key: Key, keys: usize, reads: PrivateReads, random: Randomness) -> (Box<dyn Party>, Bytes) {
+pub(crate) fn start(
+    key: Key,
+    keys: usize,
+    reads: PrivateReads,
+    random: Randomness,
+) -> (Box<dyn Party>, Bytes) {
     (ExpectBlinded { key, keys, reads, random }.boxed(), Bytes::new())
 }
 

@@ -29,7 +29,12 @@ pub(crate) struct Query {
 
 impl Query {
     /// `description` must fit the match, and `source` have been checked against it.
-    pub(crate) fn new(description: Description, source: Source, own: MatchKeys, random: &mut Randomness) -> Self {
+    pub(crate) fn new(
+        description: Description,
+        source: Source,
+        own: MatchKeys,
+        random: &mut Randomness,
+    ) -> Self {
         let padded = PaddedKeys::new(&own, random);
         Self { description, source, type_name: own.type_name, padded }
     }
@@ -73,7 +78,8 @@ struct ExpectEvaluations {
 impl State for ExpectEvaluations {
     fn receive(self, a1: &[u8]) -> Result<Step, Abort> {
         let Self { query, blinded } = self;
-        let (elements, proof) = a1.split_last_chunk::<{ size_of::<Proof>() }>().ok_or(Abort::Shape)?;
+        let (elements, proof) =
+            a1.split_last_chunk::<{ size_of::<Proof>() }>().ok_or(Abort::Shape)?;
         let evaluated = checked_elements(elements, query.padded.keys.len())?;
         let public_key = query.description.public_key();
         let is_proved = blinded.is_proved(public_key, &evaluated, bytemuck::cast_ref(proof));
@@ -114,6 +120,12 @@ pub(crate) struct Fetched {
 }
 
 impl Fetched {
+    /// By this the checker sees that its marks have come through the whole protocol.
+    #[cfg(memcheck)]
+    pub(crate) fn secret_bit(&self) -> bool {
+        self.probes.buckets()[0] & 1 == 1
+    }
+
     /// What each of the client's own keys finds. Its time depends on them.
     pub(crate) fn open(&self) -> Result<Vec<Found>, Damaged> {
         let (Source::Table(bytes) | Source::Hint(bytes, _)) = &self.query.source;

@@ -34,7 +34,8 @@ fn checked_elements(bytes: &[u8], count: usize) -> Result<Elements<'_>, Abort> {
     if bytes.len() != count * size_of::<Encoded>() {
         return Err(Abort::Shape);
     }
-    let elements = Elements::decode(bytes.as_chunks().0).ok_or(Abort::Check(Check::PointEncoding))?;
+    let elements =
+        Elements::decode(bytes.as_chunks().0).ok_or(Abort::Check(Check::PointEncoding))?;
     Check::Identity.require(u8::from(!elements.has_identity()).into())?;
     Ok(elements)
 }

@@ -31,7 +31,10 @@ impl PaddedKeys {
     pub(super) fn restore(&self, found: Vec<Found>) -> Vec<Found> {
         let mut own = vec![None; found.len().min(self.used as usize)];
         for (found, place) in found.into_iter().zip(&*self.places) {
-            own.get_mut(*place as usize).into_iter().zip([found]).for_each(|(own, found)| *own = found);
+            own.get_mut(*place as usize)
+                .into_iter()
+                .zip([found])
+                .for_each(|(own, found)| *own = found);
         }
         own
     }

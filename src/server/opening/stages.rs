@@ -179,7 +179,9 @@ impl<'a> Authorised<'a> {
             return Err(Error::new(ErrorCode::ProtocolNotAllowed, message));
         }
         if agreed.circuit.match_keys().is_some() != match_key.is_some() {
-            return Err(Error::internal("the handler's offer has no table; it needs `Offer::from_sealed`"));
+            return Err(Error::internal(
+                "the handler's offer has no table; it needs `Offer::from_sealed`",
+            ));
         }
         // A handler may offer another function than the one that the client named.
         if let Some(offered) = &agreed.function

@@ -19,6 +19,11 @@ const LOOKUP: &str = "pub fn mix(a: SealedMap<u64, u64, 3000>, b: u64) -> u64 {
     a.get(&b.wrapping_mul(b)).unwrap_or(0)
 }";
 
+/// It has padding, and keys whose sign is extended.
+const MATCH: &str = "pub fn mix(a: SealedMap<i32, u8, 30000>, b: Set<i32, 3>) -> List<(i32, u8), 3> {
+    a.get_all(&b)
+}";
+
 unsafe extern "C" {
     fn mark_for_memcheck(start: *mut c_void, len: usize, is_secret: bool);
 }
@@ -42,11 +47,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (a, b) = (0x0123_4567_89ab_cdef_u64, 0xfeed_f00d_u64);
     let expected = a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b);
     let is_lookup = ["private-reads", "whole-table"].contains(&&case[..]);
-    let source = if is_lookup { LOOKUP } else { SOURCE };
+    let is_match = ["voprf", "voprf-reads"].contains(&&case[..]);
+    let source = if is_match { MATCH } else if is_lookup { LOOKUP } else { SOURCE };
     let program = Program::compile_with(source, "mix", Some(Compiler::Native))?;
     let contributor = || program.contributor_input(&a.to_string()).map(secret);
-    let evaluator = secret(program.evaluator_input(&b.to_string())?);
+    let own = if is_match { "[-5, 8]".into() } else { b.to_string() };
+    let evaluator = secret(program.evaluator_input(&own)?);
     let simulation = match &case[..] {
+        _ if is_match => {
+            Simulation::with_lookups(&program, &Data::of(&[(-5, 1)])?, evaluator, case == "voprf-reads")
+        }
         _ if is_lookup => {
             let rows = Data::of(&[(b.wrapping_mul(b), expected)])?;
             Simulation::with_lookups(&program, &rows, evaluator, case == "private-reads")
@@ -64,6 +74,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         _ => {}
     }
     mark(&mut bits, false);
-    assert_eq!(program.format_output(&bits)?, expected.to_string());
+    if !is_match {
+        assert_eq!(program.format_output(&bits)?, expected.to_string());
+    }
     Ok(())
 }

@@ -121,13 +121,52 @@ fn only_a_whole_body_on_both_parameters_is_a_match() {
             "pub fn other(a: {set}, b: u8) -> bool {{ a.contains(&b) }}
              pub fn main(a: {server}, b: {client}) -> {result} {{ {body} }}"
         );
-        match compile(&source) {
-            Ok(_) => assert!(!is_match, "{body}"),
-            Err(error) => {
-                assert!(is_match && error.to_string().contains("not supported yet"), "{error}")
-            }
-        }
+        assert_eq!(compile(&source).unwrap().match_keys().is_some(), is_match, "{body}");
     }
+}
+
+#[test]
+fn a_function_is_nearly_a_match_only_if_that_would_show_no_more() {
+    for (result, body, method) in [
+        ("bool", "!a.contains_key(&b)", Some("contains_key")),
+        ("bool", "return a.contains_key(&b) == false;", Some("contains_key")),
+        ("bool", "if a.contains_key(&b) { false } else { true }", Some("contains_key")),
+        ("bool", "let found = a.get(&b); found.is_some()", Some("contains_key")),
+        ("bool", "a.get(&b).is_none()", Some("contains_key")),
+        ("(Option<u8>,)", "let row = a.get(&b); (row,)", Some("get")),
+        ("Row", "Row { value: a.get(&b) }", Some("get")),
+        ("Option<u8>", "a.get(&b)", None),
+        ("u8", "a.get(&b).unwrap_or(0)", None),
+        ("bool", "if a.contains_key(&b) { true } else { true }", None),
+        ("bool", "let b = b / 2; !a.contains_key(&b)", None),
+        ("bool", "let b = b / 2; a.get(&b).is_some()", None),
+        ("bool", "a.contains_key(&b) && b > 3", None),
+    ] {
+        let source = format!(
+            "struct Row {{ value: Option<u8> }}
+             pub fn main(a: SealedMap<u8, u8, 4>, b: u8) -> {result} {{ {body} }}"
+        );
+        assert_eq!(compile(&source).unwrap().near_match(), method, "{body}");
+    }
+}
+
+#[test]
+fn the_hash_of_a_match_has_its_method_types_and_capacities_and_no_more() {
+    let hash = |source: &str| *compile(source).unwrap().circuit().hash();
+    let source = "struct Row { price: u8, stock: u8 }
+        pub fn main(a: SealedMap<u8, Row, 4>, b: Set<u8, 2>) -> List<(u8, Row), 2> { a.get_all(&b) }";
+    let single = source.replace("Set<u8, 2>", "u8").replace("List<(u8, Row), 2>", "Option<Row>");
+    let hashes = std::collections::HashSet::from([
+        hash(source),
+        hash(&source.replace(", 4>", ", 5>")),
+        hash(&source.replace(", 2>", ", 3>")),
+        hash(&source.replace("u8,", "i8,").replace("price: i8", "price: u8")),
+        hash(&source.replace("stock", "amount")),
+        hash(&single.replace("get_all", "get")),
+        hash(&single.replace("get_all", "contains_key").replace("Option<Row>", "bool")),
+    ]);
+    assert_eq!(hashes.len(), 7);
+    assert_eq!(hash(source), hash(&format!("// Prices\n{}", source.replace("Row", "Item"))));
 }
 
 #[test]

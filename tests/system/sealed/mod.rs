@@ -2,6 +2,7 @@
 
 mod disk;
 mod downloads;
+mod matches;
 mod openings;
 mod policy;
 
@@ -163,7 +164,7 @@ async fn a_table_of_millions_has_two_slots_to_a_bucket() {
         .await;
     assert_eq!(found.result(), "([-3600000, -2, 0, 3599998])");
     let hint = files_in(cache_of(&server.site)).pop_first().unwrap().1;
-    assert_eq!(hint.len(), 2816 * 16 * 56, "with one slot, the table would be four times as large");
+    assert_eq!(hint.len(), 2816 * 16 * 57, "with one slot, the table would be four times as large");
 }
 
 #[tokio::test]

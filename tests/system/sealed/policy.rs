@@ -120,7 +120,8 @@ async fn echo_mode_refuses_a_collection_by_name() {
 #[tokio::test]
 async fn a_table_that_no_memory_holds_is_refused_before_its_rows_are_read() {
     let source = source(1 << 30).replace("u16", "[u64; 32]").replace("unwrap_or(0)", "unwrap()");
-    let output = shop(SMALL, "").file("program.garble.rs", source).run(SERVER, &[]).await;
+    let site = super::with_named_key(shop(SMALL, "")).file("program.garble.rs", source);
+    let output = site.run(SERVER, &["seal"]).await;
     output.assert_fails(2, &["of memory", "lower the capacity"]);
 }
 

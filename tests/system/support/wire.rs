@@ -186,7 +186,8 @@ impl Dialog {
 pub fn version_of(description: &Value) -> String {
     let numbers = ["capacity", "value_bits", "buckets", "slots", "column_buckets"]
         .map(|name| (description[name].as_u64().unwrap() as u32).to_le_bytes());
-    let digests = ["permutation", "table_hash", "hint_hash"]
+    let locator = if description["public_key"].is_null() { "permutation" } else { "public_key" };
+    let digests = [locator, "table_hash", "hint_hash"]
         .map(|name| hex::decode(description[name].as_str().unwrap()).unwrap());
     let bytes = [numbers.concat(), digests.concat()].concat();
     hex::encode(blake3::derive_key("tandem_http_server sealed v1 version", &bytes))

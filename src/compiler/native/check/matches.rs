@@ -14,6 +14,7 @@ pub(super) fn is_one_lookup(function: &Function<'_>) -> bool {
 /// show the client no more than this function does.
 pub(super) fn reworded_lookup<'t>(function: &Function<'t>) -> Option<&'t str> {
     let (mut kind, mut variable) = (bare(function.body.as_ref()?, true), None);
+    let mut hides_value = false;
     loop {
         let inner = match kind {
             ExprKind::Not(inner) => inner,
@@ -44,10 +45,14 @@ pub(super) fn reworded_lookup<'t>(function: &Function<'t>) -> Option<&'t str> {
                 &variable.take().filter(|binding| is_named(kind, &binding.pattern))?.value
             }
             ExprKind::Method(receiver, name, _) if ["is_some", "is_none"].contains(&name.text) => {
-                return (method(function, bare(receiver, false))? == "get").then_some("contains_key");
+                hides_value = true;
+                receiver
             }
             // An unused variable may hide a parameter.
-            _ => return method(function, kind).filter(|_| variable.is_none()),
+            _ => {
+                let method = method(function, kind).filter(|_| variable.is_none())?;
+                return Some(if hides_value { "contains_key" } else { method });
+            }
         };
         kind = bare(inner, false);
     }
@@ -58,7 +63,8 @@ fn method<'t>(function: &Function<'t>, kind: &ExprKind<'t>) -> Option<&'t str> {
     let ([key], [(first, _), (second, _)]) = (&arguments[..], &function.parameters[..]) else {
         return None;
     };
-    (is_named(bare(receiver, false), first) && is_named(bare(key, false), second)).then_some(name.text)
+    (is_named(bare(receiver, false), first) && is_named(bare(key, false), second))
+        .then_some(name.text)
 }
 
 fn is_named(kind: &ExprKind<'_>, pattern: &Pattern<'_>) -> bool {

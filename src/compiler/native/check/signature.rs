@@ -83,7 +83,8 @@ impl Checker<'_, '_> {
         }
         let looks_up = self.types.form(first).is_sealed() && signature.output != Type::UNIT;
         let is_match = looks_up && is_one_lookup(function);
-        let near_match = reworded_lookup(function).filter(|_| looks_up && !is_match).map(str::to_owned);
+        let near_match =
+            reworded_lookup(function).filter(|_| looks_up && !is_match).map(str::to_owned);
         Ok(Entry { function: index, name: at, parameters, signature, is_match, near_match })
     }
 
