@@ -138,6 +138,7 @@ impl Case {
                 Step::ExpectStream(labels, reply) => {
                     (*receiver, message) = (Some(Box::new(labels) as _), reply)
                 }
+                Step::Matched(_) => panic!("a case is a circuit"),
                 Step::Output(output) => return Ok(output),
             }
         }
