@@ -91,7 +91,8 @@ impl Circuit {
     }
 
     /// How many keys each session tests, if the function is a *match*: one lookup in a sealed
-    /// collection, and nothing else. That has no gates, and runs on `voprf`.
+    /// collection, and nothing else. That runs on `voprf`, and has no circuit: only the hash of this
+    /// one means anything, and no protocol runs its one wire.
     pub fn match_keys(&self) -> Option<usize> {
         self.match_keys
     }

@@ -287,7 +287,12 @@ impl Client {
         let (build, computed) = result.map_err(explain)?;
         let whole = |value| Output::new(value, build.signature.output.clone(), build.notation);
         let output = match (computed, &view) {
-            (Computed::Match(fetched), _) => build.match_result(&bits, fetched.open()).map(whole),
+            (Computed::Match(fetched), _) => {
+                let build = build.clone();
+                platform::compute(move || build.match_result(&bits, fetched.open()))
+                    .await?
+                    .map(whole)
+            }
             (Computed::Bits(bits), None) => build.decode(&Zeroizing::new(bits)).map(whole),
             (Computed::Bits(bits), Some(view)) => view
                 .decode(&Zeroizing::new(bits))

@@ -37,6 +37,15 @@ struct Location {
     headers: HeaderMap,
 }
 
+impl Location {
+    /// Headers by which a connection ends with its reply, even while other computations keep theirs.
+    fn closing(&self) -> HeaderMap {
+        let mut headers = self.headers.clone();
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        headers
+    }
+}
+
 /// What a session ends with. Looking at it takes a time that depends on the result.
 pub(super) enum Computed {
     Bits(Vec<bool>),
@@ -156,15 +165,17 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
                 Some(message) => message,
                 None => {
                     let body = request_body(&log);
-                    let sent = body.len();
+                    let (sent, is_last) = (body.len(), id + 1 == expected.len());
+                    // What follows a match takes a time that depends on its result.
+                    let closing = (is_last && lookups.query.is_some()).then(|| location.closing());
                     let request = Request {
                         kind: Kind::Turn,
                         url: &location.url,
-                        headers: &location.headers,
+                        headers: closing.as_ref().unwrap_or(&location.headers),
                         body,
                         reply_limit: len + MAX_OVERHEAD,
                     };
-                    self.may_have_told_server = self.view.is_some() && id + 1 == expected.len();
+                    self.may_have_told_server = self.view.is_some() && is_last;
                     let sending = endpoint.send(request, &mut self.on_event);
                     let reply;
                     (reply, party) = platform::prepare_during(sending, party).await?;
@@ -220,10 +231,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     ) -> Result<Vec<bool>, Error> {
         let mut turn = platform::compute(move || GarbledTurn::new(labels, id as u32, len)).await?;
         let (sent, received) = (body.len(), turn.len());
-        // This connection ends with its reply, even while other computations keep theirs.
-        let url = &location.url;
-        let headers = &mut location.headers.clone();
-        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+        let (url, headers) = (&location.url, &location.closing());
         let request = Request { kind: Kind::Turn, url, headers, body, reply_limit: received };
         let outcome = self.opener.endpoint.send_into(request, &mut turn, &mut self.on_event).await;
         self.has_begun |= turn.has_begun();

@@ -131,7 +131,6 @@ fn challenge(public_key: &Encoded, points: [RistrettoPoint; 4]) -> Scalar {
 }
 
 /// The server's key.
-#[derive(Clone)]
 pub(crate) struct Key {
     secret: Zeroizing<Scalar>,
     public: Encoded,

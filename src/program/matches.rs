@@ -48,8 +48,9 @@ impl Build {
         client: &Input,
         found: Result<Vec<Found>, Damaged>,
     ) -> Result<Value, OutputError> {
-        // A match has one place for a panic, and this is its number.
-        let Ok(found) = found else { return self.decode(&[true]) };
+        // As a circuit's output, this one bit is the first panic. A match has no other.
+        const DAMAGED_TABLE: [bool; 1] = [true];
+        let Ok(found) = found else { return self.decode(&DAMAGED_TABLE) };
         let value = |bytes: &[u8]| {
             let ty = self.matched_value().ok_or(OutputError::Malformed)?;
             let mut bits = Zeroizing::new(vec![false; 8 * bytes.len()]);

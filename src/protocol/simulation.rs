@@ -121,7 +121,7 @@ impl Simulation {
                 build.match_keys(&evaluator),
                 &mut random,
             );
-            let key = oprf::Key::from_bytes(&secret);
+            let key = Arc::new(oprf::Key::from_bytes(&secret));
             let (contributor, message) =
                 voprf::contributor(key, lookups, reads, Randomness::from_os()?);
             return Ok(Self {

@@ -1,5 +1,7 @@
 //! From a collection's rows to its table.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
@@ -28,7 +30,8 @@ impl Table {
 /// What the server brings to each session on a table.
 pub(crate) enum Secret {
     Circuit(CircuitKeys),
-    Match(oprf::Key),
+    /// Sessions share it, so that there is one copy to wipe.
+    Match(Arc<oprf::Key>),
 }
 
 impl Secret {
@@ -36,7 +39,7 @@ impl Secret {
         if let Self::Circuit(keys) = self { Some(keys) } else { None }
     }
 
-    pub(crate) fn match_key(&self) -> Option<&oprf::Key> {
+    pub(crate) fn match_key(&self) -> Option<&Arc<oprf::Key>> {
         if let Self::Match(key) = self { Some(key) } else { None }
     }
 
@@ -55,7 +58,7 @@ impl Secret {
             Locator::Permutation(key) => {
                 Self::Circuit(CircuitKeys::new(&key.0, &bytes.as_chunks().0[0]))
             }
-            Locator::PublicKey(_) => Self::Match(oprf::Key::from_bytes(bytes)),
+            Locator::PublicKey(_) => Self::Match(oprf::Key::from_bytes(bytes).into()),
         }
     }
 
@@ -83,7 +86,7 @@ pub(crate) fn seal(
         if geometry.is_for_match() {
             let progress = |share| progress(share * rows_share);
             let (key, bytes) = for_matches::attempt(&seed, label, entries, &progress)?;
-            return Some((Secret::Match(key), bytes));
+            return Some((Secret::Match(key.into()), bytes));
         }
         let (keys, bytes) = for_circuits::attempt(&seed, geometry, entries)?;
         Some((Secret::Circuit(keys), bytes))

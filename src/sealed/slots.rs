@@ -45,7 +45,7 @@ fn hasher(label: &str) -> blake3::Hasher {
 pub(super) fn expand(output: &Output, slot: &mut [u8]) -> u64 {
     static KEY: LazyLock<blake3::Hash> =
         LazyLock::new(|| hasher("tandem_http_server voprf v1 slot").finalize());
-    let mut hasher = blake3::Hasher::new_keyed(KEY.as_bytes());
+    let mut hasher = Zeroizing::new(blake3::Hasher::new_keyed(KEY.as_bytes()));
     let (mut stream, mut position) = (Zeroizing::new(hasher.update(output).finalize_xof()), [0; 8]);
     stream.fill(&mut position);
     stream.fill(slot);

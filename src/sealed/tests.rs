@@ -260,7 +260,7 @@ fn outputs(table: &Table, keys: &[u64]) -> Zeroizing<Vec<crate::crypto::oprf::Ou
 #[test]
 fn the_sizes_of_a_match_follow_from_its_type() {
     for (capacity, megabytes) in
-        [(100_000, [0.7, 0.3, 0.1]), (1_000_000, [6.9, 0.8, 0.2]), (100_000_000, [656.1, 7.7, 1.9])]
+        [(100_000, [0.7, 0.3, 0.1]), (1_000_000, [6.9, 0.8, 0.2]), (100_000_000, [656.2, 7.7, 1.9])]
     {
         let geometry = Geometry::of_match(&field(capacity, 64).ty, false);
         let bytes =

@@ -55,7 +55,7 @@ impl SpecializationCache {
     /// compiles the ceilings themselves under no setting.
     pub(super) fn exceeded_setting(&self, instance: &Instance) -> Option<&'static str> {
         let Build { circuit, signature, compile_memory, .. } = &**instance.largest.first_build();
-        let gates = GateLimit(self.limits.max_and_gates);
+        let gates = GateLimit(self.limits.max_and_gates.filter(|_| circuit.match_keys().is_none()));
         if gates.check_wires(signature.weight()).is_err()
             || gates.check_size(circuit.and_gates(), circuit.gates()).is_err()
         {

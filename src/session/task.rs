@@ -35,7 +35,7 @@ pub(crate) struct Task {
     pub(crate) server_result: Option<ServerResult>,
     pub(crate) reads: PrivateReads,
     /// That of a match's table.
-    pub(crate) match_key: Option<oprf::Key>,
+    pub(crate) match_key: Option<Arc<oprf::Key>>,
 }
 
 impl Task {

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::budget::MAX_ITEMS;
 use super::diagnostic::Diagnostic;
 use super::unroll::Entry;
 use crate::crypto::oprf::MAX_BATCH;
@@ -23,6 +24,15 @@ impl Match {
                 format!("a match tests at most {MAX_BATCH} keys, and this set holds {keys}");
             let help = "lower its capacity, and call the function once for each part";
             return Err(Diagnostic::limit(message, help).at(entry.parameters[1]));
+        }
+        if entry.signature.weight() > MAX_ITEMS {
+            let message = format!(
+                "the input and the result of this match are over the limit of {MAX_ITEMS} bits"
+            );
+            return Err(Diagnostic::limit(
+                message,
+                "look up fewer keys at a time, or keep less in each row",
+            ));
         }
         let mut text = String::new();
         spell_each([contributor, evaluator, output], &mut text);

@@ -47,7 +47,6 @@ pub(crate) use self::syntax::lines_of_code;
 pub(crate) use self::syntax::names_sealed_type;
 use self::unroll::{Entry, Machine};
 use super::Constants;
-use super::limit::GateLimit;
 use crate::circuit::{CompileError, Gates, Reason, Remark};
 use crate::support::threads::on_deep_stack;
 use crate::value::Signature;
@@ -136,13 +135,11 @@ impl<'t, 'b> Unit<'t, 'b> {
         let past = |help| move |error: CompileError| budget.refuse(Reason::GateLimit, error, help);
         let line_of = |offset| line_of(&self.line_ends, offset);
         let mut lower = || {
-            // A match has no wires, so only the limit that no setting lifts bounds its values.
-            let limit = if entry.is_match { GateLimit(None) } else { limit };
-            limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;
             if entry.is_match {
                 let panics = Panics::of_match(entry.parameters[0]);
                 return Ok((Body::Match(Match::of(&entry)?), panics, BTreeMap::new()));
             }
+            limit.check_wires(entry.signature.weight()).map_err(past("use smaller arrays"))?;
             let (gates, panics) =
                 estimate::lower_unless_far_over(&mut self.machine, &entry, line_of)?;
             limit

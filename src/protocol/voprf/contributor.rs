@@ -1,5 +1,7 @@
 //! The contributor, A.
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use zeroize::Zeroizing;
 
@@ -13,7 +15,7 @@ use crate::protocol::{Abort, Party, Step};
 
 /// Its first state, and its message 0, which is empty.
 pub(crate) fn start(
-    key: Key,
+    key: Arc<Key>,
     keys: usize,
     reads: PrivateReads,
     random: Randomness,
@@ -23,7 +25,7 @@ pub(crate) fn start(
 
 /// The one transition drops the key, so a session evaluates no more than `keys` elements.
 struct ExpectBlinded {
-    key: Key,
+    key: Arc<Key>,
     keys: usize,
     reads: PrivateReads,
     random: Randomness,

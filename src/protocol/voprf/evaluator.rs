@@ -90,7 +90,8 @@ impl State for ExpectEvaluations {
         let Source::Hint(_, blank) = &query.source else {
             return Ok(Step::Matched(Box::new(Fetched { query, probes, read: None })));
         };
-        let mut b2 = Vec::new();
+        let (geometry, lookups) = blank.size();
+        let mut b2 = Vec::with_capacity(geometry.query_bytes(lookups) as usize);
         let reads = blank.aim(probes.buckets(), &mut b2);
         Ok(Step::Continue(ExpectAnswers { query, probes, reads }.boxed(), b2.into()))
     }

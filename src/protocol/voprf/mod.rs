@@ -18,7 +18,8 @@ use crate::crypto::oprf::{Elements, Proof};
 
 pub(super) fn cost(keys: usize) -> Cost {
     // A point, its product, its weight, its place in the reply, and its share of the weighted sum.
-    const WORK_PER_KEY: usize = 640;
+    const WORK_PER_KEY: usize = 768;
+    // `curve25519-dalek` sums a small batch with a table of multiples for each point.
     const TABLES_OF_POINTS: usize = 320 << 10;
     let elements = keys * size_of::<Encoded>();
     Cost {

@@ -31,10 +31,9 @@ impl PaddedKeys {
     pub(super) fn restore(&self, found: Vec<Found>) -> Vec<Found> {
         let mut own = vec![None; found.len().min(self.used as usize)];
         for (found, place) in found.into_iter().zip(&*self.places) {
-            own.get_mut(*place as usize)
-                .into_iter()
-                .zip([found])
-                .for_each(|(own, found)| *own = found);
+            if let Some(own) = own.get_mut(*place as usize) {
+                *own = found;
+            }
         }
         own
     }

@@ -222,6 +222,16 @@ fn a_client_takes_only_what_the_key_of_its_table_gives() {
         assert_eq!(server.cheat(A1, |a1| a1[at] ^= 0x80), refused);
     }
     assert_eq!(server.cheat(A1, |a1| a1[..64].rotate_left(32)), refused);
+    // The same response plus the group's order, which is -1 and a carry.
+    let add_order = |a1: &mut Vec<u8>| {
+        let minus_one = (-curve25519_dalek::Scalar::ONE).to_bytes();
+        a1[128..].iter_mut().zip(minus_one).fold(1, |carry, (byte, other)| {
+            let sum = u16::from(*byte) + u16::from(other) + carry;
+            *byte = sum as u8;
+            sum >> 8
+        });
+    };
+    assert_eq!(server.cheat(A1, add_order), refused);
 
     // The reply of a server with another key, whole or in part.
     for replaced in [0..160, 0..96, 64..96] {
@@ -323,6 +333,10 @@ fn a_seeded_match_keeps_its_bytes() {
         server.table.description.version().to_string(),
         transcript.finalize().to_string(),
     ];
-    let expected = ["", "", ""];
+    let expected = [
+        "2ba41dd9767e2539cef87bc30bd3911b10535ae205f8b26d97a12e874c03c172",
+        "292f1e282ea3f46f2a13c8906a4ad4795d9dc0466b9c66f77a141160aba4ceb9",
+        "f4e65d90a86d7610e6af6853c252ca0c013efa5f91f0604c8362706a6c75d0d2",
+    ];
     assert_eq!(pinned, expected);
 }

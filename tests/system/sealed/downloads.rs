@@ -141,7 +141,11 @@ async fn a_description_is_held_to_the_program_and_a_server_cannot_restart_a_clie
     let numbers = ["capacity", "value_bits", "buckets", "slots", "column_buckets"];
     let lies =
         numbers.into_iter().flat_map(|name| [0, u32::MAX].map(|number| with(name, number.into())));
-    let cases = lies.chain([json!([honest, honest])]).map(|tables| (tables, "UnexpectedReply", 1));
+    let mut of_a_match = with("public_key", honest["table_hash"].clone());
+    of_a_match[0].as_object_mut().unwrap().remove("permutation");
+    let cases = lies
+        .chain([json!([honest, honest]), of_a_match])
+        .map(|tables| (tables, "UnexpectedReply", 1));
     for (tables, name, openings) in
         cases.chain([(json!([honest]), "TablesChanged", 7), (json!("?"), "TablesChanged", 1)])
     {

@@ -8,7 +8,7 @@ use tandem_http_server::client::{ClientBuilder, Consent, Error};
 use tandem_http_server::{Builder, Data, Offer, Policy, Protocol, Sealer, Simulation, Template};
 
 use super::{LARGE, SMALL, cache_of, client, files_in, prices, shop, with_named_key};
-use crate::support::proxy::{Answer, Scripted, body_of, forward};
+use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
 use crate::support::{
     Http, Response, SERVER, Site, envelope, eventually, launch, opening, quota, version_of,
 };
@@ -42,8 +42,12 @@ async fn look_up(
 
 /// An opening that names the server's table.
 async fn match_opening(http: &Http, capacity: usize, reads: bool) -> Value {
-    let changes = json!({"client_version": "0.5.0", "protocol": "voprf", "compiler": "native"});
-    let mut opening = opening(&template(capacity).program().unwrap().native().unwrap(), changes);
+    let program = template(capacity).program().unwrap().native().unwrap();
+    let changes = json!({
+        "client_version": "0.5.0", "protocol": "voprf", "compiler": "native",
+        "circuit_hash": program.circuit().hash(),
+    });
+    let mut opening = opening(&program, changes);
     let table = http.open(&opening).await.assert_error(409, "TablesRequired", "").json()["tables"]
         [0]
     .take();
@@ -62,9 +66,10 @@ async fn send(http: &Http, session: &str, id: u32, message: &[u8]) -> Response {
 #[tokio::test]
 async fn a_match_runs_on_voprf_whatever_the_client_was_told() {
     for (capacity, part) in [(SMALL, "table"), (2 * LARGE, "hint")] {
-        let server = catalogue(capacity, &quota("gates", 1_000_000, "1h", "cost = 'and_gates'"))
-            .start()
-            .await;
+        let server =
+            catalogue(capacity, &quota("gates", 1_000_000, "lifetime", "cost = 'and_gates'"))
+                .start()
+                .await;
         let last = capacity as u32;
         for protocol in [Protocol::Krrw18, Protocol::Yao, Protocol::Tandem, Protocol::Voprf] {
             let client = client(&server.site, &server.url).protocol(protocol);
@@ -171,8 +176,37 @@ async fn damage_is_an_error_and_the_server_sees_the_same_requests_for_any_keys()
             traces.insert(trace);
         }
         assert_eq!(traces.len(), 1, "{traces:?}");
-        eventually("all are closed", async || mock.open_connections() == 0).await;
     }
+}
+
+#[tokio::test]
+async fn the_last_request_ends_its_connection_and_a_lost_session_opens_again_at_one_charge() {
+    let server = catalogue(2 * LARGE, &quota("all", 9, "lifetime", "")).start().await;
+    let turns = Arc::new(Mutex::new(Vec::new()));
+    let (upstream, noting) = (server.url.clone(), turns.clone());
+    let mock = Scripted::start(move |_, request| {
+        let (upstream, turns) = (upstream.clone(), noting.clone());
+        async move {
+            if request.starts_with(b"POST") && !request.starts_with(b"POST / ") {
+                let mut turns = turns.lock().unwrap();
+                let closes = String::from_utf8_lossy(&request).contains("connection: close");
+                turns.push((body_of(&request).to_vec(), closes));
+                if turns.len() == 1 {
+                    let gone = br#"{"error": "NoSuchEngineId", "args": ""}"#;
+                    return Answer::Send(response("404 Not Found", gone));
+                }
+            }
+            Answer::Send(forward(&upstream, &request).await)
+        }
+    })
+    .await;
+    let client = client(&server.site, &mock.url).build().unwrap();
+    let found: Vec<(u32, u16)> = client.call(&template(2 * LARGE), "_", &[4]).await.unwrap();
+    assert_eq!((found, server.used("all", "").await), (vec![(4, 11)], 1));
+    eventually("all are closed", async || mock.open_connections() == 0).await;
+    let turns = turns.lock().unwrap();
+    assert_eq!(Vec::from_iter(turns.iter().map(|turn| turn.1)), [false, false, true]);
+    assert_ne!(turns[0].0, turns[1].0, "each session has its own blinds");
 }
 
 #[tokio::test]
@@ -236,6 +270,9 @@ async fn the_clients_own_constant_sets_how_many_keys_are_tested() {
         let report = server.compute("common", own, &["--json"]).await.json();
         assert_eq!([&report["match_keys"], &report["value"]], [&json!(keys), &expected]);
     }
+    assert!(!server.process.log().contains("`common`: near its"));
+    let crowded = server.site.env("ROCKET_MEMORY_BUDGET", "32MiB").run(SERVER, &["check"]).await;
+    assert!(crowded.result().contains("can never run on voprf"), "{crowded:?}");
 }
 
 #[tokio::test]

@@ -48,8 +48,8 @@ pub(super) fn reworded_lookup<'t>(function: &Function<'t>) -> Option<&'t str> {
                 hides_value = true;
                 receiver
             }
-            // An unused variable may hide a parameter.
             _ => {
+                // A `let` that was not followed may have given a parameter's name to another value.
                 let method = method(function, kind).filter(|_| variable.is_none())?;
                 return Some(if hides_value { "contains_key" } else { method });
             }
