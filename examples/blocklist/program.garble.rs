@@ -1,6 +1,6 @@
-// The list is as long as the server's file, and that length is public.
-const BLOCKED: usize = PARTY_0::BLOCKED;
+// The capacity is public, and the number of addresses is not. The policy sets it.
+const CAPACITY: usize = PARTY_0::CAPACITY;
 
-pub fn is_blocked(blocked: List<CaselessId, BLOCKED>, address: CaselessId) -> bool {
+pub fn is_blocked(blocked: SealedSet<CaselessId, CAPACITY>, address: CaselessId) -> bool {
     blocked.contains(&address)
 }

@@ -1,4 +1,9 @@
-// Each side may have fewer than it has room for, and the other does not learn how many.
-pub fn common(members: Set<CaselessId, 500>, mine: Set<CaselessId, 50>) -> Set<CaselessId, 50> {
-    mine.intersection(&members)
+// The capacity is public, and the number of members is not. The policy sets it.
+const CAPACITY: usize = PARTY_0::CAPACITY;
+
+// A client may have fewer, and the server does not learn how many.
+type Contacts = Set<CaselessId, 1_000>;
+
+pub fn common(members: SealedSet<CaselessId, CAPACITY>, mine: Contacts) -> Contacts {
+    members.intersection(&mine)
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::support::{CLIENT, Output, Server, Site};
+use crate::support::{CLIENT, Output, SERVER, Server, Site};
 
 fn text(server: &Server, file: &str) -> String {
     std::fs::read_to_string(server.site.path().join(file)).unwrap()
@@ -14,13 +14,24 @@ fn json_of(server: &Server, file: &str) -> Value {
     serde_json::from_str(&text(server, file)).unwrap()
 }
 
+/// The README's steps to its first result, and those that grow its data.
+fn readme(site: &Site) -> (String, String) {
+    let page = std::fs::read_to_string(site.path().join("README.md")).unwrap();
+    let (first, growth) = page.split_once("## A million rows").unwrap_or((&page, ""));
+    (first.into(), growth.into())
+}
+
+async fn make_data(site: &Site, steps: &str) {
+    for line in steps.lines().filter(|line| line.starts_with("seq ")) {
+        assert_eq!(site.run("/bin/sh", &["-c", line]).await.status, Some(0));
+    }
+}
+
 /// Runs the README's commands.
 async fn start(example: &str) -> (Server, Output) {
     let site = Site::example(example);
-    let readme = std::fs::read_to_string(site.path().join("README.md")).unwrap();
-    for makes_data in readme.lines().filter(|line| line.starts_with("seq ")) {
-        assert_eq!(site.run("/bin/sh", &["-c", makes_data]).await.status, Some(0));
-    }
+    let (readme, _) = readme(&site);
+    make_data(&site, &readme).await;
     let server = site.start().await;
     let commands: Vec<_> = readme.lines().filter(|line| line.starts_with("cargo ")).collect();
     let ["cargo run --features bin", client] = commands[..] else { panic!("{commands:?}") };
@@ -66,8 +77,54 @@ async fn contacts() {
 
     let output = server.compute("common", "[\"nobody@example.org\"]", &["--json"]).await;
     assert_eq!(serde_json::from_str::<Value>(output.result()).unwrap()["value"], json!([]));
-    server.site.write("more.txt", mine + "one.too.many@example.org\n");
-    server.compute("common", "@more.txt", &[]).await.assert_fails(2, &["more.txt", "50", "51"]);
+    let more: String = (50..=1000).map(|number| format!("{number}@example.org\n")).collect();
+    server.site.write("more.txt", mine + &more);
+    server.compute("common", "@more.txt", &[]).await.assert_fails(2, &["more.txt", "1000", "1001"]);
+}
+
+#[tokio::test]
+async fn passwords() {
+    let (server, _) = start("passwords").await;
+    let breached = text(&server, "breached.txt");
+    let others = ["summer2024!", "quoted", "one", "not a comment", " letmein "];
+    for password in breached.lines().chain(others) {
+        server.site.write("mine.txt", password);
+        let output = server.compute("is_breached", "@mine.txt", &["--format", "raw"]).await;
+        let expected = breached.lines().any(|listed| listed == password.trim());
+        assert_eq!(output.result(), expected.to_string(), "{password}");
+    }
+}
+
+#[tokio::test]
+async fn one_line_grows_each_match_to_a_million_rows() {
+    for example in ["blocklist", "contacts", "passwords"] {
+        let site = Site::example(example);
+        make_data(&site, &readme(&site).1).await;
+        let report = site.run(SERVER, &["check"]).await;
+        let report = report.result();
+        assert!(report.contains(": 1000000 rows") && report.contains("a match"), "{report}");
+    }
+}
+
+#[tokio::test]
+async fn the_commands_take_the_block_list_for_a_match() {
+    let server = Site::example("blocklist").start().await;
+    let address = "Nena.Vakaza@example.org";
+    for protocol in ["krrw18", "yao", "tandem", "voprf"] {
+        let output =
+            server.compute("is_blocked", address, &["--json", "--protocol", protocol]).await;
+        let report: Value = serde_json::from_str(output.result()).unwrap();
+        assert_eq!(json!([report["value"], report["protocol"]]), json!([true, "voprf"]));
+    }
+    let load = ["--sessions", "4", "--concurrency", "2", "--protocol", "tandem"];
+    let output = server.compute("is_blocked", address, &load).await;
+    assert!(output.result().starts_with("4 completed and 0 failed"), "{output:?}");
+
+    let run = "run program.garble.rs --function is_blocked --const CAPACITY=4000 --profile \
+               --server @export.csv --server-column email --client";
+    let arguments: Vec<_> = run.split(' ').chain([address]).collect();
+    let output = server.site.run(SERVER, &arguments).await;
+    assert_eq!(output.result(), "true\n\na match, with no circuit: each session tests 1 key");
 }
 
 #[tokio::test]
