@@ -86,6 +86,11 @@ impl Template {
         computed(python, move || Ok(template.program()?.preferred()?.circuit().and_gates()))
     }
 
+    fn match_keys(&self, python: Python<'_>) -> PyResult<Option<usize>> {
+        let template = self.0.clone();
+        computed(python, move || Ok(template.program()?.match_keys()))
+    }
+
     fn run<'py>(
         &self,
         python: Python<'py>,

@@ -11,7 +11,7 @@ from ._errors import SettingError, checked_text, translated
 from ._program import Constants, Program
 from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, warn
 
-Protocol: TypeAlias = Literal["krrw18", "yao", "tandem"]
+Protocol: TypeAlias = Literal["krrw18", "yao", "tandem", "voprf"]
 Fields: TypeAlias = str | Collection[str | int]
 # A request, a piece of a download, or the compiler of a fallback.
 Event: TypeAlias = tuple[int, int, int, int] | tuple[int, int, int] | str
@@ -74,9 +74,9 @@ class Connection:
     ) -> None:
         """Checks the settings, and sends nothing.
 
-        `protocol="yao"` is much lighter, but a server that cheats can then fake the result. `key`
-        is an API key or a JWT. `timeout` is in seconds, for one computation with its retries.
-        `ca_file` has the only certificates to trust.
+        `protocol="yao"` is much lighter, but a server that cheats can then fake the result. A match
+        runs on `voprf` whichever is given. `key` is an API key or a JWT. `timeout` is in seconds,
+        for one computation with its retries. `ca_file` has the only certificates to trust.
 
         A computation may exchange `max_download` bytes for sealed tables, 256 MiB by default. Up to
         `cache_limit` bytes of those, 1 GiB by default, are kept in `cache_directory`, or else in
@@ -138,7 +138,7 @@ class Call:
         self.input, self._notes = _inputs.read(value, self.template, "client")
 
     def warn_before(self, legacy_protocol: str | None) -> None:
-        if legacy_protocol is not None and not self._names_compiler:
+        if legacy_protocol is not None and not self._names_compiler and not self._is_sealed():
             warn(
                 f"the `{legacy_protocol}` protocol runs an old compiler's circuit, whose results "
                 'can be wrong. To accept that, give the program `compiler="garble-0.1"`',
@@ -146,6 +146,10 @@ class Call:
             )
         for note in self._notes:
             warn(note, InputWarning)
+
+    def _is_sealed(self) -> bool:
+        """No old compiler knows sealed collections, so this runs as a match or not at all."""
+        return bool(self.template.shape("server")["kind"] == "sealed")
 
     def report(self, event: Event) -> object:
         """Gives what `on_progress` returns."""

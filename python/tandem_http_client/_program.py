@@ -68,9 +68,14 @@ class Program:
             return _results.plain(*template.run(server, client))
 
     def and_gates(self, *, constants: Constants | None = None) -> int:
-        """The size of the circuit, which decides what a session costs."""
+        """The size of the circuit, which decides what a session costs. A match has none."""
         with translated():
             return self._with(constants).and_gates()
+
+    def match_keys(self, *, constants: Constants | None = None) -> int | None:
+        """How many keys each session tests, if the function is a match, and so runs on `voprf`."""
+        with translated():
+            return self._with(constants).match_keys()
 
     def _with(self, constants: Constants | None) -> _native.Template:
         if not isinstance(constants, Mapping | None):

@@ -80,7 +80,7 @@ def serve(tmp_path_factory):
     def start(policy="", *, example=None, files=None, command=SERVER, variables=None):
         folder = tmp_path_factory.mktemp("site")
         if example:
-            made = shutil.ignore_patterns("tandem.db*", "results.*")
+            made = shutil.ignore_patterns("tandem.*", "results.*", "sealing.key")
             shutil.copytree(
                 REPOSITORY / "examples" / example, folder, ignore=made, dirs_exist_ok=True
             )

@@ -35,10 +35,10 @@ def test_a_published_function_takes_the_servers_constants(serve, connect):
     client = connect(server.url)
     assert client.compute("is_blocked", "Vina.Rokese@example.org") is True
     fetched = client.fetch("is_blocked")
-    assert "PARTY_0::BLOCKED" in fetched.source
+    assert "PARTY_0::CAPACITY" in fetched.source
     assert client.compute(fetched, "nobody@example.org") is False
     with pytest.raises(tandem.InputError, match="and not 3"):
-        client.compute(fetched, "nobody@example.org", constants={"BLOCKED": 3})
+        client.compute(fetched, "nobody@example.org", constants={"CAPACITY": 3})
     with pytest.raises(tandem.CompileError, match="is_blocked"):
         client.compute("is_bloked", "nobody@example.org")
 
