@@ -55,7 +55,8 @@ pub(crate) struct Arguments {
     url: String,
     /// krrw18 is safe even if the server cheats. yao has an eighth of the traffic, but a server
     /// that cheats can make the result anything, and learn your input from what you then do with
-    /// it. tandem is for a 0.3 server that you trust not to cheat
+    /// it. tandem is for a 0.3 server that you trust not to cheat. A match runs on voprf whichever
+    /// this is
     #[arg(long, default_value = "krrw18")]
     pub(crate) protocol: Protocol,
     /// native, garble-0.1, garble-0.6 or bristol [default: native, and an old Garble compiler with
@@ -80,7 +81,7 @@ pub(crate) struct Arguments {
     /// Print one JSON object
     #[arg(long)]
     pub(crate) json: bool,
-    /// Print gates, time, traffic and requests on standard error
+    /// Print gates or a match's keys, time, traffic and requests on standard error
     #[arg(long)]
     pub(crate) stats: bool,
     /// Run this many sessions [default: 100, or no limit with --duration]

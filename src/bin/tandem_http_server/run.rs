@@ -47,7 +47,7 @@ pub(crate) struct Run {
     /// native, garble-0.1, garble-0.6 or bristol [default: as the client chooses]
     #[arg(long)]
     compiler: Option<Compiler>,
-    /// After the result, print the AND gates that each line costs
+    /// After the result, print the AND gates that each line costs, or the keys that a match tests
     #[arg(long)]
     profile: bool,
 }
@@ -122,11 +122,18 @@ impl Run {
             Err(error) => return Err(self.explain(error)),
         };
         // The gates are the same whatever the inputs, so a panic does not hold them back.
-        if let Some(profile) = profile {
-            print_profile(profile, &source)?;
+        match (profile, program.match_keys()) {
+            (Some(_), Some(keys)) => print_match(keys)?,
+            (Some(profile), None) => print_profile(profile, &source)?,
+            (None, _) => {}
         }
         outcome
     }
+}
+
+fn print_match(keys: usize) -> std::io::Result<()> {
+    let plural = if keys == 1 { "" } else { "s" };
+    writeln!(stdout(), "\na match, with no circuit: each session tests {keys} key{plural}")
 }
 
 fn print_profile(profile: &[(usize, usize)], source: &str) -> std::io::Result<()> {
