@@ -4,7 +4,8 @@ import { expectConstants, withConstants } from "./constants.js";
 import { drawGutter, showRemarks } from "./editor.js";
 import { Engine } from "./engine.js";
 import { expectInput } from "./input.js";
-import type { Failure, Report, Source } from "./jobs.js";
+import type { Compiled, Failure, Report, Source } from "./jobs.js";
+import { byteSize } from "./messages.js";
 import { counted, page } from "./page.js";
 
 const PAUSE_MILLISECONDS = 200;
@@ -29,6 +30,18 @@ function showFailure({ message, line, remarks = [] }: Failure): void {
   showRemarks(remarks);
 }
 
+function showProtocols(isMatch: boolean): void {
+  page.protocolChoice.hidden = page.protocolHint.hidden = isMatch;
+  page.matchHint.hidden = !isMatch;
+}
+
+function cost({ match, andGates, gates, compiler }: Compiled): string {
+  if (!match)
+    return `${counted(andGates, "AND gate")}, ${counted(gates, "gate")} in all (${compiler})`;
+  const traffic = `${byteSize(match.bytes)} plus the sealed table, or its hint and private reads`;
+  return `A match, with no circuit: each run tests ${counted(match.matchKeys, "key")}, for ${traffic}`;
+}
+
 function show(report: Report): void {
   // The text has changed since, so the places would be wrong.
   if (timer !== undefined) return;
@@ -36,12 +49,13 @@ function show(report: Report): void {
   if (report.kind === "signature") {
     expectInput(report.shape);
     expectConstants(report.constants);
+    showProtocols(report.isMatch);
   }
   if (report.kind === "unsized")
     showStatus(`It is compiled when it runs, for ${report.constants.join(" and ")}.`);
   if (report.kind === "compiled") {
-    const { andGates, gates, compiler, warnings, constants } = report;
-    const size = `${counted(andGates, "AND gate")}, ${counted(gates, "gate")} in all (${compiler})${withConstants(constants)}`;
+    const { warnings, constants } = report;
+    const size = cost(report) + withConstants(constants);
     showStatus(warnings.length > 0 ? `${size}, ${counted(warnings.length, "warning")}` : size);
     showRemarks(warnings, "warning");
   }

@@ -79,11 +79,20 @@ export type Job =
 export interface Signature {
   shape: Shape;
   constants: string[];
+  /** A match leaves no protocol to choose. */
+  isMatch: boolean;
+}
+
+/** What each run of a match costs, besides its sealed table. */
+export interface MatchCost {
+  matchKeys: number;
+  bytes: number;
 }
 
 export interface Compiled {
   gates: number;
   andGates: number;
+  match: MatchCost | undefined;
   compiler: Compiler;
   warnings: Remark[];
   constants: Constants;
@@ -115,6 +124,7 @@ export type Report =
   | ({ kind: "signature" } & Signature)
   | ({ kind: "compiled" } & Compiled)
   | { kind: "unsized"; constants: string[] }
+  | { kind: "match" }
   | { kind: "progress"; progress: Progress }
   | { kind: "notes"; notes: string[] }
   | { kind: "warning"; message: string }

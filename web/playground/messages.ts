@@ -19,7 +19,7 @@ const TWO_RESULTS = [
   ["Masks of the server's part of the result", "Masks of your part"],
 ];
 
-/** A session that reads a sealed table privately has this request too, as its second. */
+/** A session that reads a sealed table privately has this request too: second, or last in a match. */
 const PRIVATE_READS = ["Private reads of a sealed table", "Answers that only you can decode"];
 
 const NAMES: Record<Protocol, string[][]> = {
@@ -29,6 +29,11 @@ const NAMES: Record<Protocol, string[][]> = {
     ["Your input under a one-time mask", "Garbled circuit"],
   ],
   tandem: KRRW18.slice(0, 1),
+  voprf: [
+    ...KRRW18.slice(0, 1),
+    ["Your keys, blinded", "Their blinded tags, with a proof"],
+    PRIVATE_READS,
+  ],
 };
 
 export function byteSize(bytes: number): string {

@@ -34,11 +34,11 @@ function summary(run: Run | undefined): string {
   if (run.isStale)
     return `The form has changed since the last run, which ${outcome.kind === "result" ? "gave a result" : "failed"}.`;
   if (outcome.kind === "error") return "There is no result.";
-  const { compiler, constants } = outcome.answer;
+  const { compiler, constants, protocol = run.protocol } = outcome.answer;
   const bytes = exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
   const downloaded = downloads.reduce((sum, { received }) => sum + received, 0);
   const before = downloaded > 0 ? `${byteSize(downloaded)} downloaded, ` : "";
-  const traffic = `${before}${byteSize(bytes)} in ${exchanges.length} requests on ${run.protocol}`;
+  const traffic = `${before}${byteSize(bytes)} in ${exchanges.length} requests on ${protocol}`;
   return `${Math.round(outcome.milliseconds)} ms, ${traffic}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
 }
 

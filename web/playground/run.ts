@@ -65,6 +65,8 @@ function advance(run: Run, action: Action): Run {
       const next = download.done < download.total ? "downloading" : "computing";
       return { ...run, phase: phase(next), downloads };
     }
+    case "match":
+      return { ...run, protocol: "voprf" };
     case "notes":
       return { ...run, notes: action.notes };
     case "warning":

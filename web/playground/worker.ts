@@ -25,9 +25,28 @@ function open({ source, name, compiler, isFetched }: Source, hasConsent: boolean
     : MpcFunction.from_fetched(source, name);
 }
 
-function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {
+function constantsOf(fn: MpcFunction): string[] {
   const { server, client } = fn.constants;
-  const names = [server, client].flatMap((own, party) => own.map((n) => `PARTY_${party}::${n}`));
+  return [server, client].flatMap((own, party) => own.map((name) => `PARTY_${party}::${name}`));
+}
+
+/** The text alone decides this, so any size serves for a constant that is not yet known. */
+function isMatch(fn: MpcFunction, { listed = {} }: Source): boolean {
+  if (fn.shapes.server.kind !== "sealed") return false;
+  const constants = Object.fromEntries(constantsOf(fn).map((name) => [name, listed[name] ?? 1]));
+  try {
+    const program = fn.program({ constants });
+    const keys = program.match_keys;
+    program.free();
+    return keys !== undefined;
+  } catch {
+    // The check or the run reports any mistake that the real constants have too.
+    return false;
+  }
+}
+
+function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {
+  const names = constantsOf(fn);
   const known = Object.entries(listed).filter(([name]) => names.includes(name));
   if (known.length < names.length) return { kind: "unsized", constants: names };
 
@@ -38,7 +57,9 @@ function describe(fn: MpcFunction, { protocol, listed = {} }: Source): Report {
     const used = protocol === "tandem" ? program : program.preferred();
     const { gates, and_gates: andGates, compiler } = used;
     if (used !== program) used.free();
-    return { kind: "compiled", gates, andGates, compiler, warnings: program.warnings, constants };
+    const { match_keys: matchKeys, match_traffic: bytes = 0, warnings } = program;
+    const match = matchKeys === undefined ? undefined : { matchKeys, bytes };
+    return { kind: "compiled", gates, andGates, match, compiler, warnings, constants };
   } finally {
     program.free();
   }
@@ -60,6 +81,7 @@ async function evaluate(
   const { server, metadata, constants, key, waitSeconds, maxDownload } = computation;
   const { input, notes } = await readEntry(fn, computation.input);
   report({ kind: "notes", notes });
+  if (isMatch(fn, source)) report({ kind: "match" });
   const started = performance.now();
   const watchdog = new Watchdog(
     waitSeconds,
@@ -97,7 +119,8 @@ async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
   const fn = open(job.program, job.kind === "run" && job.computation.consent !== undefined);
   try {
     if (job.kind === "run") return await evaluate(fn, job.program, job.computation);
-    report({ kind: "signature", shape: fn.shapes.client, constants: fn.constants.client });
+    const [shape, constants] = [fn.shapes.client, fn.constants.client];
+    report({ kind: "signature", shape, constants, isMatch: isMatch(fn, job.program) });
     return describe(fn, job.program);
   } finally {
     fn.free();

@@ -23,7 +23,7 @@ async function returning(context, type, declarations = "") {
 async function published(context, files) {
   const page = await openPage(browser, context, (await serve(context, files)).url, PHONE);
   await page.locator("#metadata-hint", { hasText: "chooses among" }).waitFor();
-  await compiled(page, "(native)");
+  await compiled(page, /\(native\)|^A match/);
   return page;
 }
 
@@ -253,7 +253,7 @@ test("a published function asks for the client's constants", async (context) => 
 
 test("the block list takes an address as it is typed", async (context) => {
   const page = await published(context, example("blocklist"));
-  assert.match(await page.textContent("#compiled"), /with PARTY_0::BLOCKED = 2000$/);
+  assert.match(await page.textContent("#compiled"), /with PARTY_0::CAPACITY = 4000$/);
   await field(page, "Value").fill("NENA.Vakaza@example.org");
   assert.equal(await runInPage(page), "true");
 });

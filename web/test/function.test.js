@@ -33,6 +33,7 @@ test("a call takes and gives plain values, and so does the result of compute", a
     value: 126n,
     text: "126u64",
     compiler: "native",
+    protocol: "krrw18",
     constants: { server: {}, client: {} },
     notes: [],
   });
@@ -59,8 +60,8 @@ test("sizes follow each party's input, and other constants are given", async (co
   for (const fn of [new MpcFunction(COUNT, "count"), await MpcFunction.fetch(url, "count")]) {
     assert.deepEqual(fn.constants, { server: ["THEIRS"], client: ["MINE", "STEP"] });
     assert.deepEqual([fn.name, fn.shapes.client.constant], ["count", "MINE"]);
-    const answer = await fn.call(url, [3, 9, 1, 7], { constants });
-    assert.equal(answer.value, 20);
+    const { protocol, ...answer } = await fn.call(url, [3, 9, 1, 7], { constants });
+    assert.deepEqual([answer.value, protocol], [20, "krrw18"]);
     assert.deepEqual(answer.constants, { server: { THEIRS: 3 }, client: { MINE: 4, STEP: 10 } });
     assert.deepEqual(fn.run([1, 2, 3], [3, 9, 1, 7], { constants }), answer);
     assert.equal((await fn.call(url, [9], { constants, metadata: "other" })).value, 10);
@@ -111,7 +112,8 @@ test("fetching can fail, run out of time and be cancelled", async (context) => {
 async function published(context, folder, name, options) {
   const files = example(folder);
   const { url } = await serve(context, files);
-  const fn = await MpcFunction.fetch(url, name, options);
+  options = { cacheLimit: 0, ...options };
+  const fn = await MpcFunction.fetch(url, name, { key: options.key });
   const lines = (file) => files[file].toString().trim().split(/\r?\n/);
   return { files, lines, call: async (input) => (await fn.call(url, input, options)).value };
 }

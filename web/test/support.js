@@ -38,7 +38,7 @@ export function folder(files) {
 /** The files of a folder in `examples`, by name. */
 export function example(name) {
   const path = join(WEB, "../examples", name);
-  const files = readdirSync(path).filter((file) => !/^(tandem\.db|results\.)/.test(file));
+  const files = readdirSync(path).filter((file) => !/^(tandem|results|sealing)\./.test(file));
   return Object.fromEntries(files.map((file) => [file, readFileSync(join(path, file))]));
 }
 

@@ -1,7 +1,7 @@
 //! Inputs and results.
 
 use serde::Serialize;
-use tandem_http_server::{Output, client};
+use tandem_http_server::{Output, Protocol, client};
 use wasm_bindgen::prelude::*;
 
 use crate::argument::text;
@@ -14,15 +14,16 @@ use crate::to_plain;
 pub struct MpcData {
     pub(crate) data: client::MpcData,
     result_shape: Option<serde_json::Value>,
+    protocol: Option<Protocol>,
 }
 
 impl MpcData {
     fn of_input(data: client::MpcData) -> Self {
-        Self { data, result_shape: None }
+        Self { data, result_shape: None, protocol: None }
     }
 
-    pub(crate) fn of_result(data: client::MpcData) -> Self {
-        Self { result_shape: data.output().map(Output::shape), data }
+    pub(crate) fn of_result(data: client::MpcData, protocol: Protocol) -> Self {
+        Self { result_shape: data.output().map(Output::shape), data, protocol: Some(protocol) }
     }
 }
 
@@ -66,6 +67,12 @@ impl MpcData {
     #[wasm_bindgen(getter, unchecked_return_type = "Compiler | undefined")]
     pub fn compiler(&self) -> Option<String> {
         self.data.compiler().map(|compiler| compiler.to_string())
+    }
+
+    /// The protocol that gave this result. An input has none.
+    #[wasm_bindgen(getter, unchecked_return_type = "Protocol | undefined")]
+    pub fn protocol(&self) -> Option<String> {
+        self.protocol.map(|protocol| protocol.to_string())
     }
 
     /// The value as text: `42u8` for a program that Garble 0.1 accepts, `42` for any other or a

@@ -3,7 +3,7 @@
 use js_sys::{Promise, Reflect};
 use serde_json::json;
 use tandem_http_server::client::{Answer, CallError};
-use tandem_http_server::{Output, Party, Program, RunError, Template};
+use tandem_http_server::{Output, Party, Program, Protocol, RunError, Template};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::future_to_promise;
 
@@ -98,9 +98,9 @@ impl MpcFunction {
                 report,
                 options.cancelled(),
             );
-            let Answer { output, program, .. } =
+            let Answer { output, program, protocol, .. } =
                 call.await.map_err(|error| call_error(error, &template))?;
-            answer(&output, &program, &input.notes)
+            answer(&output, &program, Some(protocol), &input.notes)
         })
     }
 
@@ -122,7 +122,7 @@ impl MpcFunction {
             RunError::EvaluatorInput(error) => invalid(Party::Client, &error),
             error => run_error(error),
         })?;
-        answer(&output, &program, &[server.notes, client.notes].concat())
+        answer(&output, &program, None, &[server.notes, client.notes].concat())
     }
 
     /// Reads the client's input without sending anything, and gives the `notes` of an `Answer`.
@@ -176,7 +176,12 @@ fn call_error(error: CallError, template: &Template) -> JsValue {
     }
 }
 
-fn answer(output: &Output, program: &Program, notes: &[String]) -> Result<JsValue, JsValue> {
+fn answer(
+    output: &Output,
+    program: &Program,
+    protocol: Option<Protocol>,
+    notes: &[String],
+) -> Result<JsValue, JsValue> {
     let shape = output.shape();
     let answer = plain::object(&json!({
         "text": output.to_string(),
@@ -186,5 +191,8 @@ fn answer(output: &Output, program: &Program, notes: &[String]) -> Result<JsValu
     }));
     Reflect::set(&answer, &"value".into(), &to_plain::result(output, &shape)?)?;
     Reflect::set(&answer, &"constants".into(), &plain::constants(program))?;
+    if let Some(protocol) = protocol {
+        Reflect::set(&answer, &"protocol".into(), &protocol.name().into())?;
+    }
     Ok(answer)
 }

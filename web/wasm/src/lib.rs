@@ -14,6 +14,7 @@ mod program;
 mod to_plain;
 
 use js_sys::Promise;
+use tandem_http_server::Protocol;
 use wasm_bindgen::prelude::*;
 
 use crate::argument::text;
@@ -51,6 +52,10 @@ pub fn compute(
         let (url, metadata) = (text(&url, "url")?, text(&plaintext_metadata, "metadata")?);
         options.warn_of_names();
         let client = options.client(&url).map_err(client_error)?;
+        let protocol = match program.program().match_keys() {
+            Some(_) => Protocol::Voprf,
+            None => options.chosen_protocol().map_err(client_error)?,
+        };
         let result = client.compute_with(
             &metadata,
             &program,
@@ -59,6 +64,6 @@ pub fn compute(
             options.cancelled(),
         );
         let result = result.await.map_err(compute_error)?;
-        Ok(MpcData::of_result(result).into())
+        Ok(MpcData::of_result(result, protocol).into())
     })
 }

@@ -8,7 +8,7 @@ use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
 use tandem_http_server::client::{Client, ClientBuilder, Consent, Error, Event};
 use tandem_http_server::text::printable;
-use tandem_http_server::{Compiler, Constant, Program, Template};
+use tandem_http_server::{Compiler, Constant, Program, Protocol, Template};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{client_error, js_error};
@@ -164,15 +164,18 @@ impl Options {
         }
     }
 
-    pub(crate) fn client(&self, url: &str) -> Result<Client, Error> {
-        let mut builder = Client::builder(url).spelling(flags::option);
-        if let Some(protocol) = given(
+    pub(crate) fn chosen_protocol(&self) -> Result<Protocol, Error> {
+        let named = given(
             self.protocol(),
             |name| name.as_string()?.parse().ok(),
-            "`protocol` is \"krrw18\", \"yao\" or \"tandem\"",
-        )? {
-            builder = builder.protocol(protocol);
-        }
+            "`protocol` is \"krrw18\", \"yao\" or \"tandem\", or \"voprf\" for a match",
+        )?;
+        Ok(named.unwrap_or(Protocol::Krrw18))
+    }
+
+    pub(crate) fn client(&self, url: &str) -> Result<Client, Error> {
+        let mut builder =
+            Client::builder(url).spelling(flags::option).protocol(self.chosen_protocol()?);
         if let Some(key) = given(self.key(), |key| key.as_string(), "`key` is a string")?
             .filter(|key| !key.is_empty())
         {

@@ -1,6 +1,6 @@
 //! Compiling, and what can be done with a program without a server.
 
-use tandem_http_server::{Compiler, Program, client};
+use tandem_http_server::{Compiler, Program, Protocol, client};
 use wasm_bindgen::prelude::*;
 
 use crate::argument::{Anything, optional_text, text};
@@ -105,6 +105,18 @@ impl MpcProgram {
     #[wasm_bindgen(getter)]
     pub fn and_gates(&self) -> usize {
         self.0.program().circuit().and_gates()
+    }
+
+    /// How many keys each session tests, if the function is a match. That has no gates.
+    #[wasm_bindgen(getter)]
+    pub fn match_keys(&self) -> Option<usize> {
+        self.0.program().match_keys()
+    }
+
+    /// The bytes of a match's messages, without its table, or its hint and private reads.
+    #[wasm_bindgen(getter)]
+    pub fn match_traffic(&self) -> Option<usize> {
+        self.match_keys().map(|_| Protocol::Voprf.cost(self.0.program().circuit()).traffic())
     }
 
     /// The compiler of the circuit that `gates` counts. A result names the one that ran.

@@ -1,4 +1,4 @@
-export type Protocol = "krrw18" | "yao" | "tandem";
+export type Protocol = "krrw18" | "yao" | "tandem" | "voprf";
 export type Compiler = "native" | "garble-0.1" | "garble-0.6" | "bristol";
 
 type Integer = number | bigint;
@@ -94,7 +94,7 @@ export interface ComputeOptions {
   /**
    * The default is `krrw18`, and it never falls back. A 0.3 server needs `tandem`. `yao` has an
    * eighth of the traffic, but a server that cheats can make the result anything, and learn the
-   * input from what is then done with it.
+   * input from what is then done with it. A match runs on `voprf` whichever this is.
    */
   protocol?: Protocol;
   /** An API key or a JWT. */

@@ -36,6 +36,8 @@ export interface Answer {
   shape: Shape;
   /** The compiler whose circuit ran. */
   compiler: Compiler;
+  /** The protocol that it ran on, which is `voprf` for a match. `run` uses none. */
+  protocol?: Protocol;
   /** The values that it was compiled with. */
   constants: Parties<Constants>;
   /** What was left unread or may be misread, such as other columns or an id with a hidden mark. */
