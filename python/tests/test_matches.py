@@ -8,7 +8,7 @@ import tandem_http_client as tandem
 
 # The first is read privately, and the second is downloaded whole.
 SOURCE = """
-pub fn price(prices: SealedMap<u32, u16, 20000>, item: u32) -> Option<u16> { prices.get(&item) }
+pub fn price(prices: SealedMap<u32, u16, 50000>, item: u32) -> Option<u16> { prices.get(&item) }
 pub fn prices(prices: SealedMap<u32, u16, 300>, items: Set<u32, 50>) -> List<(u32, u16), 50> {
     prices.get_all(&items)
 }

@@ -20,7 +20,7 @@ process.env.XDG_CACHE_HOME = folder({});
 
 /** `price` is read privately, and `prices` is downloaded whole. */
 const SOURCE = `
-  pub fn price(all: SealedMap<u32, u16, 20000>, item: u32) -> Option<u16> { all.get(&item) }
+  pub fn price(all: SealedMap<u32, u16, 50000>, item: u32) -> Option<u16> { all.get(&item) }
   pub fn prices(all: SealedMap<u32, u16, 300>, items: Set<u32, 50>) -> List<(u32, u16), 50> {
       all.get_all(&items)
   }`;
