@@ -62,7 +62,8 @@ async function lookUp(url, rounds, isMatch) {
     let bytes = 0;
     const onProgress = ({ sent, received }) => (bytes += sent + received);
     const { value } = await allowed.call(url, id, { protocol, onProgress });
-    if (value !== (isMatch ? isListed : !isListed)) throw new Error(`the result for ${id} is wrong`);
+    if (value !== (isMatch ? isListed : !isListed))
+      throw new Error(`the result for ${id} is wrong`);
     return { time: performance.now() - started, bytes };
   };
   const protocols = isMatch ? ["voprf"] : ["yao", "krrw18"];
