@@ -6,6 +6,7 @@
 use zeroize::Zeroizing;
 
 use super::build::Build;
+use super::function::Program;
 use crate::circuit::{Circuit, CompileError, Input};
 use crate::compiler::{Party, native};
 use crate::sealed::{CircuitKeys, Geometry};
@@ -36,6 +37,15 @@ impl LookupPlan {
 pub(super) fn write_bits(bytes: &[u8], wires: &mut [bool]) {
     for (byte, wires) in bytes.iter().zip(wires.as_chunks_mut::<8>().0) {
         *wires = std::array::from_fn(|bit| byte >> (7 - bit) & 1 == 1);
+    }
+}
+
+impl Program {
+    /// The bytes that a client with an empty cache exchanges for the function's sealed tables, beside
+    /// the protocol's own: each table, or its hint and private reads.
+    pub fn table_traffic(&self) -> u64 {
+        let tables = self.first_build().geometries().zip(self.first_build().lookup_counts());
+        tables.map(|(geometry, lookups)| geometry.for_new_client(lookups).1).sum()
     }
 }
 

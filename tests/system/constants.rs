@@ -283,6 +283,9 @@ async fn a_published_function_needs_no_file() {
     fetch(site(""), "count", &["--protocol", "tandem"])
         .await
         .assert_fails(2, &["only as `native`"]);
+    fetch(site("publish = true"), "count", &["--protocol", "tandem"])
+        .await
+        .assert_fails(2, &["`native`"]);
 
     for (options, outcome) in [("", Ok("42")), ("compiler = 'garble-0.1'", Err("`native`"))] {
         let server =

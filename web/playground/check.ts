@@ -38,8 +38,8 @@ function showProtocols(isMatch: boolean): void {
 function cost({ match, andGates, gates, compiler }: Compiled): string {
   if (!match)
     return `${counted(andGates, "AND gate")}, ${counted(gates, "gate")} in all (${compiler})`;
-  const traffic = `${byteSize(match.bytes)} plus the sealed table, or its hint and private reads`;
-  return `A match, with no circuit: each run tests ${counted(match.matchKeys, "key")}, for ${traffic}`;
+  const traffic = `the first takes ${byteSize(match.bytes)}`;
+  return `A match, with no circuit: each run tests ${counted(match.matchKeys, "key")}, and ${traffic}`;
 }
 
 function show(report: Report): void {

@@ -83,7 +83,7 @@ export interface Signature {
   isMatch: boolean;
 }
 
-/** What each run of a match costs, besides its sealed table. */
+/** What a match costs. The bytes are those of a first run, with its table or hint. */
 export interface MatchCost {
   matchKeys: number;
   bytes: number;

@@ -73,7 +73,9 @@ for (const [name, start] of Object.entries({ Node: inNode, Chromium: inChromium 
 
 test("a program tells whether it is a match, and its result the protocol", async () => {
   const [program, other] = [new MpcProgram(SOURCE, "price"), new MpcProgram(MUL_1, "mul_1")];
-  assert.deepEqual([program.match_keys, program.match_traffic, program.and_gates], [1, 128, 0]);
+  assert.deepEqual([program.match_keys, program.and_gates], [1, 0]);
+  // The hint, two reads, and the messages.
+  assert.equal(program.match_traffic, 292_864 + 37_280 + 128);
   assert.deepEqual([other.match_keys, other.match_traffic], [undefined, undefined]);
   const input = MpcData.from_string(program, "35");
   const result = await compute(url, "_", program, input, { protocol: "tandem" });
@@ -89,7 +91,10 @@ test("the playground says what a match costs, and offers no protocol for it", as
     Promise.all(["#protocol", "#protocol-hint", "#match-hint"].map((id) => page.isVisible(id)));
   await page.click("#settings summary");
   await page.selectOption("#choice", { label: "prices" });
-  await compiled(page, /^A match, with no circuit: each run tests 50 keys, for 3.3 kB plus/);
+  await compiled(
+    page,
+    /^A match, with no circuit: each run tests 50 keys, and the first takes 7.7 kB/,
+  );
   assert.deepEqual(await shown(), [false, false, true]);
 
   await page.selectOption("#choice", { label: "Find common contacts" });

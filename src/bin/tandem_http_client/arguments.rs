@@ -125,6 +125,12 @@ fn read(path: &Path) -> Result<String, Failure> {
     })
 }
 
+fn cannot_fetch() -> Failure {
+    let message = "a fetched program runs only as `native`, on krrw18 or yao; give the program's file, \
+                   or leave out `--compiler` and `--protocol`";
+    Failure::mistake("InvalidSetting", message.into())
+}
+
 impl Arguments {
     pub(crate) fn client(&self) -> Result<Client, Failure> {
         let mut builder = Client::builder(&self.url).protocol(self.protocol);
@@ -152,16 +158,19 @@ impl Arguments {
         })
     }
 
+    /// With `tandem` only a match could run, so a failure is that flag's fault.
+    pub(crate) async fn fetch(&self, client: &Client) -> Result<Template, Failure> {
+        match client.fetch(&self.function).await {
+            Err(_) if !self.protocol.runs(Compiler::Native) => Err(cannot_fetch()),
+            fetched => Ok(fetched?),
+        }
+    }
+
     /// `None` if the text is to be fetched.
     pub(crate) fn template(&self, sandbox: Sandbox) -> Result<Option<Template>, Failure> {
         let Some(path) = &self.program else {
             let is_native = matches!(self.compiler, None | Some(Compiler::Native));
-            let message = "a fetched program runs only as `native`, on krrw18 or yao; give the \
-                           program's file, or leave out `--compiler` and `--protocol`";
-            if is_native && self.protocol.runs(Compiler::Native) {
-                return Ok(None);
-            }
-            return Err(Failure::mistake("InvalidSetting", message.into()));
+            return is_native.then_some(None).ok_or_else(cannot_fetch);
         };
         // It may be the rest of an unquoted input, so it is not repeated.
         if !path.exists()

@@ -187,7 +187,7 @@ async fn prepare(
         let own = arguments.clone();
         let template = match in_background(move || own.template(sandbox)).await? {
             Some(template) => template,
-            None => client.fetch(&arguments.function).await?,
+            None => arguments.fetch(client).await?,
         };
         for warning in template.compiled().iter().flat_map(|program| program.warnings()) {
             writeln!(stderr(), "{warning}")?;

@@ -9,6 +9,7 @@ mod padding;
 #[cfg(test)]
 mod tests;
 
+#[cfg(any(feature = "server", test, memcheck))]
 pub(crate) use self::contributor::start as contributor;
 pub(crate) use self::evaluator::{Fetched, Query};
 use super::check::Check;

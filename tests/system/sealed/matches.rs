@@ -86,6 +86,9 @@ async fn a_match_runs_on_voprf_whatever_the_client_was_told() {
         let report = server.compute("price", "[2]", &["--json", "--protocol", "yao"]).await.json();
         let shown = ["value", "protocol", "match_keys"].map(|name| report[name].clone());
         assert_eq!(shown, [json!([[2, 9]]), json!("voprf"), json!(3)]);
+        let fetched =
+            ["--function", "price", "--input", "[2]", "--protocol", "tandem", "--url", &server.url];
+        assert_eq!(server.site.run(crate::support::CLIENT, &fetched).await.result(), "[(2, 9)]");
         let listed = server.http.get("/functions").await.json()["functions"][0].take();
         assert_eq!([&listed["protocols"], &listed["match_keys"]], [&json!(["voprf"]), &json!(3)]);
     }

@@ -113,10 +113,12 @@ impl MpcProgram {
         self.0.program().match_keys()
     }
 
-    /// The bytes of a match's messages, without its table, or its hint and private reads.
+    /// The bytes of a match's first call: its messages, and its table or its hint and private reads.
     #[wasm_bindgen(getter)]
-    pub fn match_traffic(&self) -> Option<usize> {
-        self.match_keys().map(|_| Protocol::Voprf.cost(self.0.program().circuit()).traffic())
+    pub fn match_traffic(&self) -> Option<f64> {
+        let program = self.0.program();
+        let messages = |_| Protocol::Voprf.cost(program.circuit()).traffic() as f64;
+        Some(self.match_keys().map(messages)? + program.table_traffic() as f64)
     }
 
     /// The compiler of the circuit that `gates` counts. A result names the one that ran.
