@@ -7,6 +7,7 @@
 // The browser runs without a debugger, which would copy every request's body.
 
 import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -122,6 +123,8 @@ function inBrowser(work, ...values) {
         const growth = memoryOf(browser.pid, "VmHWM") - idle;
         const value = JSON.parse(Buffer.concat(await request.toArray()));
         browser.kill();
+        // Until then it writes to its folder, which is about to be removed.
+        await once(browser, "close");
         if (value.error) reject(new Error(value.error));
         else resolve({ value, growth });
       }

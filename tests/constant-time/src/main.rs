@@ -20,7 +20,8 @@ const LOOKUP: &str = "pub fn mix(a: SealedMap<u64, u64, 3000>, b: u64) -> u64 {
 }";
 
 /// It has padding, and keys whose sign is extended.
-const MATCH: &str = "pub fn mix(a: SealedMap<i32, u8, 30000>, b: Set<i32, 3>) -> List<(i32, u8), 3> {
+const MATCH: &str =
+    "pub fn mix(a: SealedMap<i32, u8, 30000>, b: Set<i32, 3>) -> List<(i32, u8), 3> {
     a.get_all(&b)
 }";
 
@@ -48,15 +49,24 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let expected = a.wrapping_mul(a >> 3).wrapping_mul(b).wrapping_mul(a | b);
     let is_lookup = ["private-reads", "whole-table"].contains(&&case[..]);
     let is_match = ["voprf", "voprf-reads"].contains(&&case[..]);
-    let source = if is_match { MATCH } else if is_lookup { LOOKUP } else { SOURCE };
+    let source = if is_match {
+        MATCH
+    } else if is_lookup {
+        LOOKUP
+    } else {
+        SOURCE
+    };
     let program = Program::compile_with(source, "mix", Some(Compiler::Native))?;
     let contributor = || program.contributor_input(&a.to_string()).map(secret);
     let own = if is_match { "[-5, 8]".into() } else { b.to_string() };
     let evaluator = secret(program.evaluator_input(&own)?);
     let simulation = match &case[..] {
-        _ if is_match => {
-            Simulation::with_lookups(&program, &Data::of(&[(-5, 1)])?, evaluator, case == "voprf-reads")
-        }
+        _ if is_match => Simulation::with_lookups(
+            &program,
+            &Data::of(&[(-5, 1)])?,
+            evaluator,
+            case == "voprf-reads",
+        ),
         _ if is_lookup => {
             let rows = Data::of(&[(b.wrapping_mul(b), expected)])?;
             Simulation::with_lookups(&program, &rows, evaluator, case == "private-reads")

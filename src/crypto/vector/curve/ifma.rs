@@ -128,7 +128,17 @@ fn square(Elements(a): &Elements) -> Elements {
 fn select(mask: Mask, set: &Elements, clear: &Elements) -> Elements {
     let mut limbs = clear.0;
     for (limb, other) in limbs.iter_mut().zip(set.0) {
-        *limb = _mm512_mask_blend_epi64(mask, *limb, other);
+        // The intrinsic can become a masked load, and whether that touches memory depends on the mask.
+        // SAFETY: the instruction is in AVX-512F, and uses only these registers.
+        unsafe {
+            std::arch::asm!(
+                "vpblendmq {limb} {{{mask}}}, {limb}, {other}",
+                limb = inout(zmm_reg) *limb,
+                other = in(zmm_reg) other,
+                mask = in(kreg) mask,
+                options(pure, nomem, nostack, preserves_flags),
+            );
+        }
     }
     Elements(limbs)
 }
