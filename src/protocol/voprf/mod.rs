@@ -11,7 +11,9 @@ mod tests;
 
 #[cfg(any(feature = "server", test, memcheck))]
 pub(crate) use self::contributor::start as contributor;
-pub(crate) use self::evaluator::{Fetched, Query};
+pub(crate) use self::evaluator::Fetched;
+#[cfg(any(feature = "client", test, memcheck))]
+pub(crate) use self::evaluator::Query;
 use super::check::Check;
 use super::{Abort, Cost};
 use crate::crypto::group::Encoded;
