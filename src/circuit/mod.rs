@@ -98,8 +98,7 @@ impl Circuit {
     }
 
     /// What a session counts as in a quota of AND gates. A match pays what its lookups would take.
-    #[cfg(feature = "server")]
-    pub(crate) fn charged_gates(&self) -> usize {
+    pub fn charged_gates(&self) -> usize {
         self.match_keys.map_or_else(|| self.and_gates(), |keys| 12_000 * keys)
     }
 

@@ -80,6 +80,9 @@ use crate::value::{Output, OutputError, OutputView, Value};
 /// How often a computation starts again for the server's tables, the first description included.
 const MAX_RESTARTS: u32 = 6;
 
+/// What [`ClientBuilder::max_download`] is unless it is set.
+pub const DEFAULT_MAX_DOWNLOAD: u64 = 256 << 20;
+
 /// The settings of a [`Client`].
 #[must_use]
 pub struct ClientBuilder {
@@ -204,7 +207,7 @@ impl Client {
             key: None,
             certificates: None,
             timeout: None,
-            max_download: 256 << 20,
+            max_download: DEFAULT_MAX_DOWNLOAD,
             cache_directory: None,
             cache_limit: 1 << 30,
             spelling: Argument::into_flag,

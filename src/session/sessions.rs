@@ -98,8 +98,13 @@ impl Sessions {
         if task.origin != CircuitOrigin::Policy {
             task.circuit = self.share(&task.circuit);
         }
-        let terms =
-            Terms { handle, owner, protocol: task.protocol, cost, read_steps: task.reads.steps() };
+        let terms = Terms {
+            handle,
+            owner,
+            protocol: task.protocol,
+            cost,
+            read_steps: task.steps_before_flights(),
+        };
         Ok(SessionPermit { terms, task, reservation })
     }
 

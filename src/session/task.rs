@@ -43,6 +43,11 @@ impl Task {
         self.cost_of_protocol().with_reads(self.protocol, self.reads.sizes())
     }
 
+    /// A circuit's private reads, which are none of its protocol's flights. A match's are.
+    pub(super) fn steps_before_flights(&self) -> usize {
+        if self.protocol.properties().runs_matches { 0 } else { self.reads.steps() }
+    }
+
     fn cost_of_protocol(&self) -> Cost {
         let Some(ServerResult { wires, record_bytes }) = &self.server_result else {
             return self.protocol.cost(&self.circuit);

@@ -4,6 +4,7 @@ use std::fmt::Write as _;
 use std::io::Write as _;
 use std::path::Path;
 
+use tandem_http_server::client::DEFAULT_MAX_DOWNLOAD;
 use tandem_http_server::text::{byte_size, printable};
 use tandem_http_server::{
     Builder, CollectionSummary, Difference, OutputError, Party, Policy, Program, Sandbox,
@@ -102,10 +103,13 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
         let (compiler, circuit) = (program.compiler(), program.circuit());
         let (gates, ands) = (circuit.gates(), circuit.and_gates());
         let _ = match program.match_keys() {
-            Some(1) => writeln!(report, "  a match, with no circuit: each session tests 1 key"),
-            Some(keys) => {
-                writeln!(report, "  a match, with no circuit: each session tests {keys} keys")
-            }
+            Some(keys) => writeln!(
+                report,
+                "  a match, with no circuit: each session tests {keys} key{}, and a quota counts that \
+                 as {} AND gates",
+                if keys == 1 { "" } else { "s" },
+                circuit.charged_gates()
+            ),
             None => writeln!(report, "  {compiler}: {gates} gates, {ands} of them AND"),
         };
         for protocol in policy.protocols_running(&program) {
@@ -142,10 +146,15 @@ pub(crate) fn describe_collections(function: &str, policy: &Policy) -> String {
         let source = source.as_ref().map(|name| format!(" in `{}`", printable(name, 400)));
         let [rows, lookups] = [(rows, "row"), (lookups, "lookup")]
             .map(|(count, unit)| format!("{count} {unit}{}", if *count == 1 { "" } else { "s" }));
+        let warning = if collection.first_call > DEFAULT_MAX_DOWNLOAD {
+            "    warning: a client refuses that much unless it raises `--max-download`\n"
+        } else {
+            ""
+        };
         format!(
             "  {name}: {rows}{}\n    a table of {table} and a hint of {hint}, sealed in {memory} of \
              memory\n    {lookups}: {first} more traffic in a client's first call and {later} in a \
-             later one, and {of_reads} more memory\n",
+             later one, and {of_reads} more memory\n{warning}",
             source.unwrap_or_default()
         )
     };

@@ -81,6 +81,8 @@ async fn a_match_runs_on_voprf_whatever_the_client_was_told() {
         assert!(matches!(&cached[..], [name] if name.ends_with(part)), "{cached:?}");
         let completed = || server.process.log().matches("outcome=\"completed\"").count();
         eventually("all are logged", async || completed() == 4).await;
+        let last_flight = if part == "hint" { "A2" } else { "A1" };
+        assert!(server.process.log().contains(&format!("last_flight=\"{last_flight}\"")));
         assert!(server.metric("tandem_step_seconds_count{protocol=\"voprf\"}").await >= 4.0);
 
         let report = server.compute("price", "[2]", &["--json", "--protocol", "yao"]).await.json();
@@ -282,9 +284,17 @@ async fn the_clients_own_constant_sets_how_many_keys_are_tested() {
 async fn check_says_what_is_a_match_and_what_stands_in_the_way() {
     let check = async |site: Site| site.run(SERVER, &["check"]).await;
     let report = check(catalogue(SMALL, "")).await;
-    for line in ["a match, with no circuit: each session tests 3 keys", "voprf: 256 B of traffic"] {
+    for line in [
+        "each session tests 3 keys, and a quota counts that as 36000 AND",
+        "voprf: 256 B of traffic",
+    ] {
         assert!(report.result().contains(line), "{report:?}");
     }
+    let huge = source(1 << 28).replace("3>", "1000>");
+    let warned = check(shop(SMALL, "").file("program.garble.rs", huge)).await;
+    assert!(
+        warned.result().contains("--max-download") && !report.result().contains("--max-download")
+    );
     let negated =
         "pub fn price(all: SealedMap<u32, u16, 300>, own: u32) -> bool { !all.contains_key(&own) }";
     let report = check(shop(SMALL, "").file("program.garble.rs", negated)).await;
