@@ -80,11 +80,15 @@ fn multiply_with(
             },
         );
     }
-    let product = |index: usize| {
-        let bands = sums.chunks(count / 2);
-        bands.flat_map(move |band| band[index / 2].0[index % 2]).take(height)
-    };
-    (0..count).flat_map(product).collect()
+    let mut products = Vec::with_capacity(count * height);
+    for index in 0..count {
+        for band in sums.chunks(count / 2) {
+            let (words, missing) =
+                (&band[index / 2].0[index % 2], (index + 1) * height - products.len());
+            products.extend_from_slice(&words[..words.len().min(missing)]);
+        }
+    }
+    products
 }
 
 /// The tile's columns lie too far apart for the processor to foresee, so `upcoming` is prefetched.
