@@ -103,7 +103,7 @@ test("the playground says what a match costs, and offers no protocol for it", as
   await page.selectOption("#protocol", "tandem");
 
   await page.selectOption("#choice", { label: "price" });
-  await compiled(page, "tests 1 key, for 128 B");
+  await compiled(page, "tests 1 key, and the first takes 330.3 kB");
   await page.check("#as-text");
   await page.fill("#input", "35");
   assert.match(await runInPage(page), /42/);

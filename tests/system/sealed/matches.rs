@@ -41,8 +41,8 @@ async fn look_up(
 }
 
 /// An opening that names the server's table.
-async fn match_opening(http: &Http, capacity: usize, reads: bool) -> Value {
-    let program = template(capacity).program().unwrap().native().unwrap();
+async fn match_opening(http: &Http, source: &str, reads: bool) -> Value {
+    let program = Template::checked(source, "price").unwrap().program().unwrap().native().unwrap();
     let changes = json!({
         "client_version": "0.5.0", "protocol": "voprf", "compiler": "native",
         "circuit_hash": program.circuit().hash(),
@@ -99,7 +99,8 @@ async fn a_match_runs_on_voprf_whatever_the_client_was_told() {
 #[tokio::test]
 async fn a_charge_pays_for_one_b1_of_the_exact_size() {
     let server = catalogue(SMALL, &quota("all", 20, "1h", "")).start().await;
-    let (http, mut opening) = (&server.http, match_opening(&server.http, SMALL, false).await);
+    let (http, mut opening) =
+        (&server.http, match_opening(&server.http, &source(SMALL), false).await);
     for b1 in [elements(2), elements(4), [elements(2), vec![0; 32]].concat(), vec![0xff; 96]] {
         let session = http.open(&opening).await.session();
         send(http, &session, 0, &b1).await.assert_error(400, "Engine", "aborted");
@@ -129,13 +130,15 @@ async fn a_charge_pays_for_one_b1_of_the_exact_size() {
 #[tokio::test]
 async fn reads_follow_the_proof_and_are_never_larger_than_the_table() {
     let server = catalogue(2 * LARGE, "").start().await;
-    let (http, opening) = (&server.http, match_opening(&server.http, 2 * LARGE, true).await);
+    let (http, opening) =
+        (&server.http, match_opening(&server.http, &source(2 * LARGE), true).await);
     let session = http.open(&opening).await.session();
     send(http, &session, 0, &elements(3)).await.turn();
     send(http, &session, 1, &elements(3)).await.assert_error(400, "Engine", "aborted");
 
-    let small = catalogue(20, "").start().await;
-    let refusal = small.http.open(&match_opening(&small.http, 20, true).await).await;
+    let of_many = source(SMALL).replace("3>", "9>");
+    let small = shop(SMALL, "").file("program.garble.rs", &of_many).start().await;
+    let refusal = small.http.open(&match_opening(&small.http, &of_many, true).await).await;
     refusal.assert_error(400, "MpcRequestRejected", "larger than the table");
 }
 
@@ -314,7 +317,7 @@ async fn check_says_what_is_a_match_and_what_stands_in_the_way() {
 #[tokio::test]
 async fn a_match_and_a_circuit_never_stand_in_for_each_other() {
     let (server, other) = (catalogue(SMALL, "").start().await, shop(SMALL, "").start().await);
-    let mut opening = match_opening(&server.http, SMALL, false).await;
+    let mut opening = match_opening(&server.http, &source(SMALL), false).await;
     for protocol in ["krrw18", "yao", "tandem"] {
         opening["protocol"] = protocol.into();
         assert_eq!(server.http.open(&opening).await.json()["error"], "ProtocolNotAllowed");
