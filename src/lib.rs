@@ -24,7 +24,17 @@
 //! - [`Builder`] makes a server. [`access`] has its identities, quotas and their stores.
 //! - `client::Client::call`, with the feature `client`, calls a server's function.
 //!
-//! [`build`], [`MpcSession`] and [`Program::compile`] are earlier releases' interfaces, and stay.
+//! [`build`], [`MpcSession`] and [`Program::compile`] are earlier releases' interfaces, and stay:
+//!
+//! | Name | Replaced by |
+//! |---|---|
+//! | `Program::compile`, `compile_with`, `compile_fetched` | `Template` |
+//! | `Program::circuit`, `compiler`, `report_gates`, `format_output`, which prefer the old circuit | The same on `native` or `each_compiler` |
+//! | `Program::contributor_input`, `evaluator_input` | `Program::input` |
+//! | `build`, `MpcSession` | `Builder`, `Offer` |
+//! | `compute`, `Client::compute`, `MpcProgram`, `MpcData` | `Client::call` |
+//!
+//! `Client::bind` makes an `MpcProgram` and an `MpcData` from a `Template`.
 //!
 //! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` sends results to a URL,
 //! and `bin` adds both commands.

@@ -8,7 +8,10 @@ from . import _native
 
 
 class Error(Exception):
-    """There is no result. No message holds an input or a key."""
+    """There is no result. No message holds an input or a key.
+
+    Every exception of this package is one, and can be pickled.
+    """
 
     name: str = "Error"
     """A short, stable name. For a refusal it is the server's own."""
@@ -30,7 +33,7 @@ class InputError(Error, ValueError):
 
 
 class SettingError(Error, ValueError):
-    """Another argument is wrong."""
+    """Another argument is wrong, such as a constant's name or type."""
 
     name = "InvalidSetting"
 

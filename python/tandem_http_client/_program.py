@@ -19,6 +19,8 @@ class Program:
     `source` is the program's text, or a `Path` to it. A `compiler` means that one alone. Without
     one, `native` has to accept the text, and a server that lacks `native` gets an old compiler's
     circuit, with a `FallbackWarning`.
+
+    It can be pickled.
     """
 
     def __init__(
@@ -58,7 +60,11 @@ class Program:
     def run(
         self, server_input: object, client_input: object, *, constants: Constants | None = None
     ) -> Any:
-        """Computes the function here, with no server and no privacy."""
+        """Computes the function here, with no server and no privacy.
+
+        A sealed map is a `dict`, pairs, a `Series`, or a table whose named index or first column
+        holds the keys. A missing constant is a `CompileError`.
+        """
         with translated():
             template = self._with(constants)
             server, server_notes = _inputs.read(server_input, template, "server")

@@ -1,4 +1,4 @@
-"""Types as `docs/values.md` describes them under "Types as JSON"."""
+"""Types as `Template::shape` in Rust describes them."""
 
 from typing import Any, TypeAlias
 

@@ -102,6 +102,9 @@ impl Client {
 
     /// Like [`Client::call`], on [`Data`] in any form, and with progress. When `cancel` completes,
     /// the session is dropped on the server and the result is [`Error::Interrupted`].
+    ///
+    /// A fallback is an `Event::FellBack`. The `Answer` has the `program` whose circuit ran, and
+    /// the `protocol` that it ran on.
     pub async fn call_with(
         &self,
         template: &Template,

@@ -1,4 +1,19 @@
 //! What must hold of each parser, for any input. The targets in `fuzz` call these.
+//!
+//! | Target | Input |
+//! |---|---|
+//! | `compiler` | A program, which must be refused, or give a result or a panic |
+//! | `envelope` | The body of a turn |
+//! | `literal` | Text, read as each of 32 types |
+//! | `data` | A file in any form, read as each of 16 types and as keyed rows |
+//! | `json_lines`, `hosts`, `lines` | Text in those formats, and as `raw`, `hex` and a numbered column |
+//! | `gzip`, `workbook` | A stream, or the text for one; a sheet's XML, and edits to its archive |
+//! | `bristol` | A Bristol Fashion file |
+//! | `forwarding` | Trusted ranges, the chosen header, a peer and its headers |
+//! | `guard` | Edits to the messages of an honest `tandem` session |
+//!
+//! The checks are in `src` because they need private code. The seeds are in `fuzz/seeds`, one on
+//! each line with the escapes of `printf %b`, and `cargo test` runs them all.
 
 mod bristol;
 mod data;

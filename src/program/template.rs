@@ -105,6 +105,8 @@ impl Template {
 
     /// Like [`Template::new`], but a text that `native` refuses is an error. It then never reaches
     /// an old compiler, which a wrong text can make abort the process.
+    ///
+    /// A text that `native` accepts can still fall back on an old circuit.
     pub fn checked(source: &str, function: &str) -> Result<Self, CompileError> {
         Request::new(source, function, Choice::DualIfNativeAccepts).template()
     }
@@ -180,7 +182,20 @@ impl Template {
         }
     }
 
-    /// The type of a party's input as JSON, to build a form from. `docs/values.md` has its keys.
+    /// The type of a party's input as JSON, to build a form from.
+    ///
+    /// Each type has a `name`, `bits` and a `kind`:
+    ///
+    /// | `kind` | Also has |
+    /// |---|---|
+    /// | `bool`, `float`, `id`, `wide` (a Bristol number) | |
+    /// | `integer` | `signed`, and `min` and `max` as strings |
+    /// | `array`, `list`, `set` | `item`; `length`, or `null` and any `constant` that gives it; `text` if it takes text |
+    /// | `sealed` | `key`; `item`, or `null` for a set; `length`, or `null` until a constant gives it |
+    /// | `option` | `item` |
+    /// | `tuple` | `items` |
+    /// | `struct` | `fields`, each a `name` and a `type` |
+    /// | `enum` | `variants`, each a `name` and its `items` or `null` |
     pub fn shape(&self, party: Party) -> serde_json::Value {
         self.parameter(party).describe()
     }

@@ -1,4 +1,30 @@
 //! The two-party protocols, as state machines without I/O.
+//!
+//! # Adding a protocol
+//!
+//! 1. Write its two sides as `Party` states in a new folder of `src/protocol`.
+//! 2. In `protocol/mod.rs`, add it to `Protocol`, to `IN_LISTS`, to `KNOWN` if it runs circuits,
+//!    and to `properties`, `cost`, `contributor` and `evaluator`.
+//! 3. State its `Properties` in `protocol/properties.rs`, and the release that first speaks it in
+//!    `protocol/release.rs`. The server, the policy and the client ask for its properties, and
+//!    never compare its name.
+//! 4. Add its name to the types in `python/tandem_http_client/_call.py` and
+//!    `web/wasm/src/types.d.ts`, to the menu in `web/playground/index.html`, and to
+//!    `tests/constant-time`.
+//!
+//! A protocol that exchanges whole messages needs no change in `session`, `server` or `client`, but
+//! that `Cost::server_memory` takes a single step to end in a stream. One that streams needs
+//! changes in `Step::Stream`, `session/{stream,reply,turn}.rs` and `client/{stream,session}.rs`,
+//! which know only `yao`'s garbler.
+//!
+//! `voprf` shows what a protocol without a circuit needs. Its parties start from a table, in
+//! `session/sessions.rs` and `client/lookups.rs`, and not from `contributor` and `evaluator`. It
+//! ends in `Step::Matched`, which the client opens only once its connections are closed.
+//!
+//! # Testing its checks
+//!
+//! Each check of `krrw18` and `yao` has a cheating peer that it catches. The test then switches the
+//! check off, and sees the cheat get past that point.
 
 #[cfg(test)]
 mod cheats;

@@ -36,6 +36,8 @@ impl From<getrandom::Error> for Aborted {
 /// assert_eq!(program.format_output(&bits)?, "42u8");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+///
+/// It refuses a match, which has no gates.
 pub struct Simulation {
     /// The party whose turn it is comes first.
     parties: [Option<Box<dyn Party>>; 2],

@@ -35,11 +35,23 @@ use crate::tables::Sealer;
 ///
 /// It speaks every protocol and takes its limits from Rocket's settings. Routes of your own can be
 /// mounted on it. To switch the `tandem` protocol off, use [`Builder::blocking`] with a policy.
+///
+/// The handler runs on its own thread, so it may block or panic. Each session copies and hashes its
+/// one circuit.
 pub fn build(handler: HandleMpcRequestFn) -> Rocket<Build> {
     Builder::blocking(handler).build()
 }
 
 /// A server with a handler, a policy or both.
+///
+/// The server speaks every protocol, reads Rocket's settings and is a `Rocket<Build>`. Your own
+/// routes come before this server's `GET` routes, and your own default catcher replaces its JSON
+/// one. It reads `Tandem.toml` only if you pass `Policy::load`.
+///
+/// A library server handles no SIGHUP and does not drain by itself. It catches SIGXFSZ, so that a
+/// write past `ulimit -f` fails and does not end the process. `rocket.state::<Control>()` has
+/// `reload` and `drain`. It logs through `tracing` or `log`, so give it a writer that does not
+/// block.
 #[must_use]
 pub struct Builder {
     handler: Handler,
@@ -57,6 +69,9 @@ impl Builder {
     /// The handler runs once the caller is known and has some quota left, and before that is
     /// charged. It can run again for one computation: when an opening is sent again, when the client
     /// has yet to learn of its sealed tables, or when it has no `native` circuit and the client falls back.
+    ///
+    /// `SessionRequest::compiler` is `Native` for a current client. If the handler's offer has no
+    /// `native` circuit, the client falls back and the handler runs again. A rejection is final.
     pub fn new<F>(handler: impl Fn(SessionRequest) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<Offer, Rejection>> + Send + 'static,
@@ -103,6 +118,8 @@ impl Builder {
     /// Gives the server's constants, which are public, for a function that the handler serves.
     ///
     /// They come on top of the policy's `constants`. Nothing is charged for asking, so keep it cheap.
+    ///
+    /// The client's are in `SessionRequest::constants`, within the policy's `client_constants`.
     pub fn constants(
         self,
         constants: impl Fn(Attempt<'_>) -> BTreeMap<String, Constant> + Send + Sync + 'static,
@@ -158,6 +175,14 @@ impl Builder {
     /// It gets each at least once, so use [`ServerResult::id`] to tell a repeat. After an error, a
     /// panic or 30 seconds, it gets that result again later. The error is not logged, since it
     /// could hold the result.
+    ///
+    /// A result's `value` is `None` after a panic, and otherwise has `deserialize`. The handler has
+    /// to offer a `Program`, since a bare circuit has no fields.
+    ///
+    /// A client could ask for a Bristol or bare circuit under a name without `server_learns`. So if
+    /// your handler offers one for a function with no `[functions.NAME]` table, it is also asked
+    /// for each function with `server_learns`. Unless it offers another circuit for each, the
+    /// client gets `ConsentRequired`.
     pub fn on_result<F, E>(self, take: impl Fn(ServerResult) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = Result<(), E>> + Send + 'static,
@@ -167,6 +192,9 @@ impl Builder {
     }
 
     /// Keeps quotas in `store`, whatever the setting `store` says.
+    ///
+    /// With `access::Tickets` it charges a repeated opening once, and with an `access::Outbox` it
+    /// keeps results.
     pub fn store(mut self, store: Arc<dyn Store>) -> Self {
         self.hooks.store = Some(store);
         self

@@ -1,4 +1,9 @@
 //! One request of a dialog, from its body to its reply.
+//!
+//! A turn reads the body, waits for the dialog's memory if this is the client's first message,
+//! computes the step on a thread pool, and returns a `Reply` that streams from the session's log.
+//! Private reads are one more step, before a circuit's flights or after a match's: see
+//! `protocol/private_reads.rs`.
 
 use std::sync::{Arc, Mutex, Weak};
 

@@ -72,6 +72,9 @@ pub(crate) struct StoredTable {
 ///
 /// A server makes one from its settings for the policy's collections. For a handler's own, make one,
 /// call [`Sealer::seal`] and give it to [`Builder::sealer`](crate::Builder::sealer).
+///
+/// Seal once, and offer the result to each client with `Offer::from_sealed`. `Data::open` streams a
+/// file of any size.
 #[derive(Clone)]
 pub struct Sealer {
     folder: PathBuf,

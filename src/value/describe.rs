@@ -7,7 +7,7 @@ use super::types::{Collection, Type};
 
 impl Type {
     /// Every type has its `kind`, its `name` as a program spells it, and its `bits`. The rest is
-    /// listed in `docs/values.md`.
+    /// listed in the documentation of `Template::shape`.
     pub(crate) fn describe(&self) -> Json {
         let all = |types: &[Type]| types.iter().map(Self::describe).collect::<Vec<_>>();
         let mut description = match self {

@@ -2,6 +2,14 @@
 //! budget, and no command is charged twice.
 //!
 //! `CHAOS_SEED` chooses the faults and `CHAOS_SECONDS` how long they go on. Timing is not seeded.
+//!
+//! It runs two replicas on each shared store, and one on SQLite, through lost and late messages,
+//! kills, reloads, drains and ids that are sent again.
+//! After changing how sessions are charged, run it for longer:
+//!
+//! ```text
+//! CHAOS_SECONDS=1800 CHAOS_SEED=2 cargo test --test system chaos -- --nocapture --test-threads 4
+//! ```
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

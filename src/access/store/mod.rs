@@ -1,4 +1,21 @@
 //! Where spending is kept, and results wait.
+//!
+//! # Stored format, version 1
+//!
+//! A count's key is 16 bytes of a BLAKE3 hash of the quota and its `per` values. Its state is three
+//! integers: the latest time in microseconds, the units spent, and a carry. A server refuses a
+//! newer version.
+//!
+//! | | SQL | Redis |
+//! |---|---|---|
+//! | Version | `tandem_format` | `tandem:format` |
+//! | Counts | `tandem_usage` | `tandem:usage:HEX`, which expires unless it is a lifetime budget |
+//! | Quotas from the admin API | `tandem_rules` | `tandem:rules` |
+//! | Receipts | `tandem_openings` | `tandem:opening:HEX`, and on a Cluster `tandem:paid:…` |
+//! | The quotas as last seen | `tandem_notes` | `tandem:note` |
+//! | Undelivered results | `tandem_results` | Five keys under `tandem:{results}:` |
+//!
+//! Release 0.4.0 ignores the last three, and can share a store with this one.
 
 mod contract;
 mod error;

@@ -1,4 +1,7 @@
 //! `tandem_http_server init`.
+//!
+//! Its service has a lifetime budget of ten results, and a policy and key for their owner only. The
+//! command exits with status 2 if it finds a service there, or a `Tandem.json` in a parent.
 
 use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};

@@ -30,6 +30,8 @@ use crate::support::owner::Owner;
 /// let program = sandbox.compile("pub fn f(a: u8, b: u8) -> u8 { a ^ b }", "f", None)?;
 /// # Ok::<(), tandem_http_server::CompileError>(())
 /// ```
+///
+/// [`Sandbox::compile`] gives every compiler limits, a queue and a cache.
 #[derive(Clone)]
 pub struct Sandbox {
     limits: CompileLimits,

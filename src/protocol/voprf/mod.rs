@@ -2,6 +2,9 @@
 //!
 //! The client blinds its keys, and the server evaluates them under the key of its table. Each output
 //! then names two buckets, and opens the one slot that is that key's.
+//!
+//! A match has a `Circuit` too, so that openings and sessions need no second path. It holds only
+//! the hash and `match_keys`, and `Protocol::fits` keeps it from every protocol but `voprf`.
 
 mod contributor;
 mod evaluator;

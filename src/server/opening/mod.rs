@@ -8,6 +8,16 @@
 //! | reserve | There is room for the session |
 //! | charge | The quotas are paid. This comes last, so that nobody pays for a refusal |
 //! | start | The session is open, and has its first message |
+//!
+//! The first stage is in `server/authentication.rs`, which every route with a key shares, and also
+//! reads the body. The others are in `stages.rs`.
+//!
+//! - `resolve` looks at the quotas, without charging them, before it compiles for a client.
+//! - `reserve` takes a slot and pending memory as a `SessionPermit`. It may expire complete
+//!   sessions and drop stalled uploads, but it only plans evictions of open sessions.
+//! - `Reserved::charge` is the only place that charges. It knows a repeated opening by its id, and
+//!   charges it once. After a refusal the permit is dropped, and the plan with it.
+//! - `start` carries out the evictions, and replies with the session's id.
 
 mod hooks;
 mod request;

@@ -1,4 +1,9 @@
 //! The `native` compiler, through the library. The tests against rustc are in `oracle`.
+//!
+//! This folder checks operations against the processor, hashes against their standards, collections
+//! on raw bits, the limits, the published Garble programs and every example in `docs/language.md`.
+//! Its `*.txt` files are small programs with their results, error messages and limits on gates.
+//! `REWRITE_SNAPSHOTS=1` rewrites the messages.
 
 mod cases;
 mod collections;

@@ -1,4 +1,18 @@
 //! The commands of earlier releases as peers. `scripts/test-release` builds them and runs these.
+//!
+//! What a release has fixed, and the tests that hold it:
+//!
+//! | What | Tests |
+//! |---|---|
+//! | The 0.3.0 interface | `tests/compat` and `tests/system/releases/v0_3.rs` |
+//! | Later releases' commands, as client and as server | The other files in `tests/system/releases` |
+//! | The circuits of `native` | `tests/system/language/released.txt`, with digests over 3,100 of the oracle's programs. `REWRITE_SNAPSHOTS=1` only appends to it. Any other lowering needs a new compiler name |
+//! | Stored quotas | `tests/fixtures/store-v1.sqlite`, and each store shared with each release |
+//! | Stored results | `tests/fixtures/result-v1.json`, and a result that 0.5.0 left in each store |
+//! | The bytes of `krrw18` | The digests of three seeded sessions, of one tile, of six and with a result for the server, in `src/protocol/krrw18/tests` |
+//! | The bytes of a sealed table and of a private read | The digests in `src/sealed/tests.rs` |
+//! | The bytes of `yao` | The digests in `src/protocol/yao/tests.rs`, and a second garbler that follows `docs/yao.md` a gate at a time |
+//! | The elements, proofs and outputs of `voprf` | RFC 9497's vectors in `src/crypto/oprf.rs`, on each back end that the processor has |
 
 mod v0_3;
 mod v0_4;

@@ -24,6 +24,8 @@ pub struct MpcFunction(pub(crate) Template);
 #[wasm_bindgen]
 impl MpcFunction {
     /// Reads one function. Mistakes throw a `CompileError`, whose `remarks` give their places.
+    ///
+    /// A named `compiler` is used alone. Otherwise the old compilers may run, without limits.
     #[wasm_bindgen(constructor)]
     pub fn new(
         #[wasm_bindgen(unchecked_param_type = "string")] source: JsValue,
@@ -57,6 +59,8 @@ impl MpcFunction {
     }
 
     /// Fetches a function that the server publishes. **The server then chooses what is computed.**
+    ///
+    /// Like `from_fetched`, it uses `native` alone.
     #[wasm_bindgen(unchecked_return_type = "Promise<MpcFunction>")]
     pub fn fetch(
         #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,

@@ -39,6 +39,8 @@ fn written(
 
 /// A file as an input. Its name and its content choose its format, unless `format` does. `column`
 /// is the name, or the number from 1, of the one column of a table that holds the items.
+///
+/// `contents` is a string, a `Uint8Array` or an `ArrayBuffer`.
 #[wasm_bindgen(unchecked_return_type = "Written")]
 pub fn file_input(
     #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,

@@ -38,6 +38,9 @@ const VALUE_TYPES: &str = include_str!("values.d.ts");
 ///
 /// It asks for `native`. If the server does not offer that, a program that names no compiler falls
 /// back on its old circuit, which `onWarning` and the result's `compiler` tell.
+///
+/// `input` comes from `MpcData.from_string` or `from_object`. An unknown option only draws a
+/// warning.
 #[wasm_bindgen(unchecked_return_type = "Promise<MpcData>")]
 pub fn compute(
     #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,

@@ -125,7 +125,22 @@ export interface ComputeOptions {
   signal?: AbortSignal;
 }
 
-/** What is thrown. For a refusal, `name` is the server's own, such as `QuotaExceeded`. */
+/**
+ * What is thrown. It holds no input or key. For a refusal, `name` is the server's own, such as
+ * `QuotaExceeded`. The other names are:
+ *
+ * - `CompileError`: the program has a mistake, passes a limit, has no circuit that may run, or is
+ *   not published.
+ * - `Panic`: the function panicked.
+ * - `NativeNotOffered`, `ProtocolUnsupported`: the server lacks `native`, or the protocol.
+ * - `InvalidInput`: the input is wrong, or a constant is missing or unsuitable.
+ * - `InvalidSetting`: another argument is wrong, or an option is unknown.
+ * - `Connection`, `Timeout`, `UnexpectedReply`: no usable answer came.
+ * - `DownloadTooLarge`: the call takes more than `maxDownload`.
+ * - `Aborted`: the server failed one of the protocol's checks.
+ * - `ServerMayHaveResult`: the server may have learnt its part.
+ * - `AbortError`: you cancelled.
+ */
 export interface TandemError extends Error {
   /** The HTTP status of a refusal. */
   status?: number;

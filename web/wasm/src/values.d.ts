@@ -6,7 +6,11 @@ export type Value = boolean | number | bigint | string | null | Value[] | { [key
 
 /**
  * A value in the forms of a result, or a `Written`. Typed arrays and `Set`s are arrays, a `Map` is an
- * array of pairs, `undefined` is `null`, and any integer may be a safe `number` or a `bigint`.
+ * array of pairs, `undefined` is `null`, and any integer may be a safe `number`, a `bigint` or digits
+ * in a string. It has at most 2^20 parts.
+ *
+ * An `f32` is rounded as by `Math.fround`, and must not become infinite by that. A `NaN` draws a
+ * note, unless it is written `"NaN"`.
  */
 export type Input = boolean | number | bigint | string | null | undefined | object;
 
