@@ -38,6 +38,10 @@ impl Data {
         Self(self.0.clone().column(name))
     }
 
+    fn key(&self, name: String) -> Self {
+        Self(self.0.clone().key(name))
+    }
+
     fn format(&self, name: &str) -> Result<Self, Fault> {
         Ok(Self(self.0.clone().format(name.parse().map_err(Fault::setting)?)))
     }

@@ -23,11 +23,11 @@ from ._foreign import NarrowFloat, UnfitError, whole_text
 from ._shapes import (
     COLLECTIONS,
     Shape,
+    as_set,
     fields_of,
     is_hollow,
     is_map,
     payload_of,
-    unsealed,
     without_option,
 )
 
@@ -42,11 +42,13 @@ class File:
     """A file as an input.
 
     `column` chooses one by its name, or by its number from 1. `format` settles how it is read.
+    `key` chooses the column of a map's keys, and `column` is then that of its values.
     """
 
     path: str | os.PathLike[str]
     column: str | int | None = None
     format: Format | None = None
+    key: str | int | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Text:
     text: str = dataclasses.field(repr=False)
     column: str | int | None = None
     format: Format | None = None
+    key: str | int | None = None
 
 
 def read(value: object, template: _native.Template, party: Party) -> tuple[_native.Data, list[str]]:
@@ -83,11 +86,17 @@ def _written(value: File | Text) -> _native.Data:
         data = _native.Data.file(os.fsdecode(value.path))
     if value.format is not None:
         data = data.format(checked_text(value.format, "format"))
-    if isinstance(value.column, numbers.Integral):
-        if isinstance(value.column, bool) or int(value.column) < 1:
-            raise SettingError("`column` must be a name, or a number from 1")
-        return data.column(str(int(value.column)))
-    return data if value.column is None else data.column(checked_text(value.column, "column"))
+    if value.key is not None:
+        data = data.key(_column(value.key, "key"))
+    return data if value.column is None else data.column(_column(value.column, "column"))
+
+
+def _column(column: str | int, setting: str) -> str:
+    if not isinstance(column, numbers.Integral):
+        return checked_text(column, setting)
+    if isinstance(column, bool) or int(column) < 1:
+        raise SettingError(f"`{setting}` must be a name, or a number from 1")
+    return str(int(column))
 
 
 class _Walk:
@@ -101,13 +110,13 @@ class _Walk:
         if value is None or is_hollow(value, shape):
             return value
         if kind == "sealed" and not is_map(shape):
-            return self.value(value, unsealed(shape))
+            return self.value(value, as_set(shape))
         if (cells := _tables.size(value)) is not None:
             self._check_room(cells)
             return self.value(_tables.unpacked(value, without_option(shape), self.notes), shape)
         if is_map(shape):
             rows = value.items() if isinstance(value, Mapping) else value
-            return self.value(rows, unsealed(shape))
+            return self.value(rows, as_set(shape))
         if _is_nan(value):
             return self._not_a_number(shape)
         if kind == "option":

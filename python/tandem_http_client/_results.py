@@ -24,6 +24,9 @@ def plain(value: Any, shape: Shape) -> Any:
         ((variant, fields),) = value.items()
         payload = payload_of(shape, variant)
         return {variant: fields if payload is None else plain(fields, payload)}
+    if kind == "map":
+        rows = [plain(row, shape["item"]) for row in value]
+        return dict(rows) if _is_hashable(shape["item"]["items"][0]) else rows
     if kind in COLLECTIONS:
         items = [plain(item, shape["item"]) for item in value]
         return set(items) if kind == "set" and _is_hashable(shape["item"]) else items

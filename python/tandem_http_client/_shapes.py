@@ -22,15 +22,17 @@ def payload_of(enum: Shape, variant: str) -> Shape | None:
 
 
 def is_map(shape: Shape) -> bool:
-    return bool(shape["kind"] == "sealed" and shape["item"] is not None)
+    return shape["kind"] in ("map", "sealed") and shape["item"] is not None
 
 
-def unsealed(sealed: Shape) -> Shape:
-    """A sealed collection is written as a set of its keys, or of pairs of a key and a value."""
-    item = key = sealed["key"]
-    if (value := sealed["item"]) is not None:
+def as_set(keyed: Shape) -> Shape:
+    """A sealed set is written as a set of its keys, and any map as one of pairs."""
+    if keyed["kind"] == "map":
+        return {**keyed, "kind": "set"}
+    item = key = keyed["key"]
+    if (value := keyed["item"]) is not None:
         item = {"kind": "tuple", "name": f"({key['name']}, {value['name']})", "items": [key, value]}
-    return {"kind": "set", "name": sealed["name"], "item": item}
+    return {"kind": "set", "name": keyed["name"], "item": item}
 
 
 def is_hollow(value: object, shape: Shape) -> bool:

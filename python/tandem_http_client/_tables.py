@@ -8,7 +8,7 @@ from typing import Any
 from . import _arrow, _native
 from ._errors import is_unicode
 from ._foreign import NarrowFloat, UnfitError, is_of, whole_text
-from ._shapes import COLLECTIONS, Shape, fields_of, is_map
+from ._shapes import COLLECTIONS, Shape, as_set, fields_of, is_map
 
 
 def size(value: Any) -> int | None:
@@ -142,7 +142,7 @@ def _row_of(shape: Shape) -> Shape:
 def _of_columns(columns: list[tuple[str, list[Any]]], shape: Shape, notes: list[str]) -> Any:
     """Each row is one item, as in a CSV file."""
     if is_map(shape):
-        return _of_keyed_columns(columns, shape["item"], notes)
+        return _of_keyed_columns(columns, as_set(shape)["item"]["items"][1], notes)
     row, rows = _row_of(shape), list[Any]()
     if row["kind"] == "struct":
         rows = _by_name(columns, list(fields_of(row)), notes)

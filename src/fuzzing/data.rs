@@ -21,7 +21,11 @@ static TYPES: LazyLock<Vec<Type>> = LazyLock::new(|| {
         Type::Struct("Pet".into(), fields.map(|(name, ty)| (name.into(), ty)).to_vec().into());
     let open_text =
         Type::Open(Collection::Array, Box::new(Type::Int(IntType::U8)), Some("N".into()));
+    let row = |key: &Type, value: &Type| Type::Tuple(vec![key.clone(), value.clone()]);
     vec![
+        Type::Map(row(&id, &integer).into(), 3),
+        Type::Map(row(&kind, &list(&float)).into(), 3),
+        Type::Open(Collection::Map, Box::new(row(&integer, &open_text)), Some("M".into())),
         list(&id),
         list(&integer),
         list(&float),
@@ -93,21 +97,22 @@ pub fn data(input: &[u8]) {
     }
 }
 
-/// A stream gives what the whole text does, and a sealed set what a set does.
+/// A stream gives what the whole text does, and a sealed collection what any other does.
 fn assert_streams_alike(whole: &Data, streamed: &Data, sealed: SealedType) {
     let read = |data, ty: &Type| {
         let reading = value::read(data, ty).inspect_err(assert_quotes_nothing).ok();
         reading.map(|Reading { value, notes }| (value, notes))
     };
-    let set = sealed.value.is_none().then(|| Type::Set(sealed.key.clone().into(), 6));
+    let unsealed = match sealed.value.clone() {
+        None => Type::Set(sealed.key.clone().into(), 6),
+        Some(value) => Type::Map(Type::Tuple(vec![sealed.key.clone(), value]).into(), 6),
+    };
     let ty = Type::Sealed(Box::new(sealed));
     let reading = read(whole, &ty);
     assert!(reading == read(streamed, &ty), "{ty}");
-    if let Some(set) = set {
-        let count = |(value, _): (Value, _), ty| value::preview(&value, ty)["count"].as_u64();
-        let in_set = read(whole, &set).map(|reading| count(reading, &set));
-        assert_eq!(reading.map(|reading| count(reading, &ty)), in_set, "{ty}");
-    }
+    let count = |(value, _): (Value, _), ty| value::preview(&value, ty)["count"].as_u64();
+    let expected = read(whole, &unsealed).map(|reading| count(reading, &unsealed));
+    assert_eq!(reading.map(|reading| count(reading, &ty)), expected, "{ty}");
 }
 
 fn assert_no_row_is_lost(text: &str, reading: &Reading, ty: &Type) {

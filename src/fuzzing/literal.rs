@@ -16,8 +16,11 @@ static TYPES: LazyLock<Vec<Type>> = LazyLock::new(|| {
     let Type::Tuple(composites) = &program.first_build().signature.evaluator else {
         unreachable!("it is written as a tuple")
     };
-    let collections =
-        [Type::List(Type::Int(IntType::U8).into(), 3), Type::Set(Type::Int(IntType::I8).into(), 3)];
+    let collections = [
+        Type::List(Type::Int(IntType::U8).into(), 3),
+        Type::Set(Type::Int(IntType::I8).into(), 3),
+        Type::Map(Type::Tuple(vec![Type::Int(IntType::I8), Type::Bool]).into(), 3),
+    ];
     [
         &IntType::ALL.map(Type::Int)[..],
         &FloatType::ALL.map(Type::Float),
@@ -48,7 +51,9 @@ pub fn literal(text: &str) {
         if ["u8", "i32", "u128", "[u8; 3]"].contains(&&*ty.to_string()) {
             compare_with_program(text, ty, read.ok());
         }
-        if let Ok(value) = value::decode(&noise[..ty.bits()], ty) {
+        // Noise may give a key two values, which no literal can.
+        let decode = if let Type::Map(..) = ty { value::decode_any } else { value::decode };
+        if let Ok(value) = decode(&noise[..ty.bits()], ty) {
             assert_reads_back(&value, ty);
         }
     }

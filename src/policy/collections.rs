@@ -55,44 +55,20 @@ pub(super) struct OwnSource {
 impl OwnSource {
     /// `None` if `node` holds the rows itself.
     fn find(node: &Node, directory: &Folder<'_>) -> Checked<Option<Self>> {
-        let has = |key: &&str| {
-            node.entries()
-                .is_ok_and(|table| table.get(*key).is_some_and(|name| name.text().is_ok()))
-        };
-        let Some(place) = ["file", "env"].into_iter().find(has) else {
-            return refuse_mistyped(node, directory).map(|()| None);
-        };
+        let Some(place) = inputs::place_of_rows(node, directory)? else { return Ok(None) };
         let table = node.table(&[place, "key", "column", "format"])?;
         let named = table.required(place)?;
         let name = named.text()?;
         let file = (place == "file").then(|| directory.large_data_file(name));
-        let mut data = match &file {
+        let data = match &file {
             Some(path) => {
                 Data::open(path).map_err(|error| named.error(cannot_read(name.as_ref(), &error)))?
             }
             None => inputs::variable(named)?,
         };
-        if let Some(key) = table.optional("key", inputs::column)? {
-            data = data.key(key);
-        }
-        let data = inputs::with_options(data, &table)?;
+        let data = inputs::with_key_and_options(data, &table)?;
         Ok(Some(Self { data, name: name.into(), file, node: node.clone() }))
     }
-}
-
-/// `{ path = "rows.csv" }` would otherwise be a map of one row, in which no real key is found.
-fn refuse_mistyped(node: &Node, directory: &Folder<'_>) -> Checked<()> {
-    let Ok(entries) = node.entries() else { return Ok(()) };
-    let is_about_a_file = |(key, value): (&String, &Node)| {
-        ["file", "env", "key", "column", "format"].contains(&&key[..])
-            || value.text().is_ok_and(|name| directory.path.join(name).is_file())
-    };
-    if entries.len() > 4 || !entries.iter().any(is_about_a_file) {
-        return Ok(());
-    }
-    Err(node.error(
-        "expected a name in either `file` or `env`; if these are the rows themselves, write them as pairs",
-    ))
 }
 
 /// A handler's value with an empty list in place of each collection that is kept elsewhere, and for

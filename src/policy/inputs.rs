@@ -17,6 +17,18 @@ pub(super) struct Source<'a> {
 
 impl<'a> Source<'a> {
     pub(super) fn find(node: &'a Node, ty: &Type, directory: &Folder<'_>) -> Checked<Self> {
+        if is_unsealed_map(ty) {
+            let Some(place) = place_of_rows(node, directory)? else {
+                return Ok(Self { node, kept: None });
+            };
+            let table = node.table(&[place, "key", "column", "format"])?;
+            let name = table.required(place)?;
+            let data = if place == "file" { file(name, directory)? } else { variable(name)? };
+            return Ok(Self {
+                node,
+                kept: Some((with_key_and_options(data, &table)?, name.text()?)),
+            });
+        }
         let keys: Vec<_> =
             node.entries().iter().flat_map(|table| table.keys()).map(|key| &key[..]).collect();
         let is_the_struct = matches!(ty, Type::Struct(_, fields)
@@ -33,7 +45,10 @@ impl<'a> Source<'a> {
                 node.table(&["file", "env", "column", "format"])?;
                 return Err(node.error("expected either `file` or `env`"));
             }
-            _ => return Ok(Self { node, kept: None }),
+            _ => {
+                refuse_files_of_maps(node, ty, directory)?;
+                return Ok(Self { node, kept: None });
+            }
         };
         let table = node.table(&["column", "format", key])?;
         let name = table.required(key)?;
@@ -68,6 +83,64 @@ impl<'a> Source<'a> {
 
     pub(super) fn kept_in(&self) -> String {
         self.kept.as_ref().map(|(_, name)| format!(" in {}", quoted(name))).unwrap_or_default()
+    }
+}
+
+fn is_unsealed_map(ty: &Type) -> bool {
+    ty.key_and_value().is_some() && !matches!(ty, Type::Sealed(_))
+}
+
+/// The key, `file` or `env`, that says where a collection's rows are, unless `node` holds them itself.
+pub(super) fn place_of_rows(node: &Node, directory: &Folder<'_>) -> Checked<Option<&'static str>> {
+    let has = |key: &&str| {
+        node.entries().is_ok_and(|table| table.get(*key).is_some_and(|name| name.text().is_ok()))
+    };
+    match ["file", "env"].into_iter().find(has) {
+        None => refuse_mistyped(node, directory).map(|()| None),
+        place => Ok(place),
+    }
+}
+
+/// `{ path = "rows.csv" }` would otherwise be a map of one row, in which no real key is found.
+fn refuse_mistyped(node: &Node, directory: &Folder<'_>) -> Checked<()> {
+    let Ok(entries) = node.entries() else { return Ok(()) };
+    let is_about_a_file = |(key, value): (&String, &Node)| {
+        ["file", "env", "key", "column", "format"].contains(&&key[..])
+            || value.text().is_ok_and(|name| directory.path.join(name).is_file())
+    };
+    if entries.len() > 4 || !entries.iter().any(is_about_a_file) {
+        return Ok(());
+    }
+    Err(node.error(
+        "expected a name in either `file` or `env`; if these are the rows themselves, write them as pairs",
+    ))
+}
+
+/// Only a sealed collection can have a file of its own within an input. For a `Map`, the file's name
+/// would be read as a row.
+fn refuse_files_of_maps(node: &Node, ty: &Type, directory: &Folder<'_>) -> Checked<()> {
+    let check = |(part, ty): (&Node, &Type)| {
+        if is_unsealed_map(ty) && place_of_rows(part, directory)?.is_some() {
+            return Err(part.error(
+                "a `Map` within an input cannot have a file or a variable of its own; put the whole \
+                 input in one, or if these are the rows themselves, write them as pairs",
+            ));
+        }
+        refuse_files_of_maps(part, ty, directory)
+    };
+    match (&node.value, ty) {
+        (_, Type::Option(payload)) => check((node, payload)),
+        (document::Value::List(parts), Type::Tuple(types)) => {
+            parts.iter().zip(types).try_for_each(check)
+        }
+        (document::Value::List(parts), Type::Array(item, _)) => {
+            parts.iter().try_for_each(|part| check((part, item)))
+        }
+        (document::Value::Table(parts), Type::Struct(_, fields)) => fields
+            .iter()
+            .filter_map(|(name, ty)| Some((parts.get(&name[..])?, ty)))
+            .try_for_each(check),
+        _ => Ok(()),
     }
 }
 
@@ -106,6 +179,11 @@ pub(super) fn with_options(mut data: Data, table: &Table<'_>) -> Checked<Data> {
         data = data.format(format);
     }
     Ok(data)
+}
+
+/// Also applies `key`, which chooses the column of a collection's keys.
+pub(super) fn with_key_and_options(data: Data, table: &Table<'_>) -> Checked<Data> {
+    with_options(table.optional("key", column)?.into_iter().fold(data, Data::key), table)
 }
 
 /// A column's name or number, as text.

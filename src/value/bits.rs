@@ -31,7 +31,29 @@ pub(super) fn order_key(value: &Value, ty: &Type) -> Option<Input> {
 
 /// The items in ascending order, with the first of each that repeats.
 pub(super) fn as_set<'a>(items: &'a [Value], ty: &Type) -> Option<Vec<&'a Value>> {
-    let keyed = items.iter().map(|item| Some((order_key(item, ty)?, item)));
+    sorted_by(items, |item| order_key(item, ty))
+}
+
+/// The items of a set as [`as_set`] gives them, or likewise the rows of a map, by their keys alone.
+pub(super) fn in_order<'a>(
+    collection: Collection,
+    items: &'a [Value],
+    ty: &Type,
+) -> Option<Vec<&'a Value>> {
+    match collection {
+        Collection::Array | Collection::List => Some(items.iter().collect()),
+        Collection::Set => as_set(items, ty),
+        Collection::Map => sorted_by(items, |row| order_key(pair_of(row)?.0, ty.as_pair()?.0)),
+    }
+}
+
+pub(super) fn pair_of(row: &Value) -> Option<(&Value, &Value)> {
+    let Value::Tuple(parts) = row else { return None };
+    if let [key, value] = &parts[..] { Some((key, value)) } else { None }
+}
+
+fn sorted_by(items: &[Value], key: impl Fn(&Value) -> Option<Input>) -> Option<Vec<&Value>> {
+    let keyed = items.iter().map(|item| Some((key(item)?, item)));
     let mut keyed = keyed.collect::<Option<Vec<_>>>()?;
     keyed.sort_by(|(a, _), (b, _)| a.bits().cmp(b.bits()));
     keyed.dedup_by(|(a, _), (b, _)| a.bits() == b.bits());
@@ -50,7 +72,7 @@ pub(crate) fn decode_any(mut bits: &[bool], ty: &Type) -> Result<Value, OutputEr
 #[derive(Clone, Copy, PartialEq)]
 enum Bits {
     Output,
-    /// A tag past the end is the last variant, as in a circuit's input, and a set is put in order.
+    /// A tag past the end is the last variant, as in a circuit's input, and a set or a map is put in order.
     Any,
 }
 
@@ -113,8 +135,22 @@ impl Layout {
                 self.push_set(value, item, *capacity, bits)?;
                 pad(bits);
             }
+            (_, Type::Map(row, capacity)) => {
+                self.push_map(value, row, *capacity, bits)?;
+                pad(bits);
+            }
             (_, Type::Open(Collection::Array, item, _)) if self == Self::Order => {
                 push_open_key(value, item, bits)?
+            }
+            (_, Type::Open(collection, item, _)) if self == Self::Order => {
+                let ordered = match value {
+                    Value::Array(items) => &Value::Array(
+                        in_order(*collection, items, item)?.into_iter().cloned().collect(),
+                    ),
+                    _ => value,
+                };
+                push_number(ordered.count()? as u128, u64::BITS as usize, bits);
+                push_open_key(ordered, item, bits)?
             }
             (Value::Array(values), Type::Wide(width)) if values.len() == *width => {
                 self.push_items(value, &Type::Bool, bits)?
@@ -183,6 +219,16 @@ impl Layout {
         items.into_iter().try_for_each(|item| self.push(item, ty, bits))
     }
 
+    fn push_map(self, map: &Value, ty: &Type, capacity: usize, bits: &mut Vec<bool>) -> Option<()> {
+        let Value::Array(given) = map else { return self.push_set(map, ty, capacity, bits) };
+        let rows = in_order(Collection::Map, given, ty)?;
+        let has_one_value_each =
+            rows.len() == given.len() || rows.len() == as_set(given, ty)?.len();
+        (has_one_value_each && rows.len() <= capacity).then_some(())?;
+        push_number(rows.len() as u128, length_bits(capacity), bits);
+        rows.into_iter().try_for_each(|row| self.push(row, ty, bits))
+    }
+
     fn push_fields(
         self,
         values: &[(Name, Value)],
@@ -236,7 +282,7 @@ fn take(bits: &mut &[bool], ty: &Type, source: Bits) -> Option<Value> {
         Type::Id(kind) => {
             Value::Id(Id::raw(*kind, read_number(bits.split_off(..Id::BITS)?) as u64))
         }
-        Type::List(item, capacity) | Type::Set(item, capacity) => {
+        Type::List(item, capacity) | Type::Set(item, capacity) | Type::Map(item, capacity) => {
             let mut value_bits = bits.split_off(..ty.bits())?;
             let len = (read_number(value_bits.split_off(..length_bits(*capacity))?) as usize)
                 .min(*capacity);
@@ -244,6 +290,9 @@ fn take(bits: &mut &[bool], ty: &Type, source: Bits) -> Option<Value> {
             let items = items.collect::<Option<Vec<_>>>()?;
             Value::Array(match (ty, source) {
                 (Type::Set(..), Bits::Any) => as_set(&items, item)?.into_iter().cloned().collect(),
+                (Type::Map(..), Bits::Any) => {
+                    in_order(Collection::Map, &items, item)?.into_iter().cloned().collect()
+                }
                 _ => items,
             })
         }

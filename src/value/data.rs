@@ -115,7 +115,7 @@ impl Data {
         Self { column: Some(name.into()), kept: None, ..self }
     }
 
-    /// Takes a `SealedMap`'s keys from this column of a table, in place of the first, or from this
+    /// Takes a map's keys from this column of a table, in place of the first, or from this
     /// field of JSON Lines. `name` is as for [`column`](Self::column), which then chooses the values.
     /// For a `SealedSet` the two are the same, and any other type refuses this.
     #[must_use]

@@ -42,7 +42,7 @@ impl Type {
                 });
                 json!({ "kind": "enum", "variants": variants.collect::<Vec<_>>() })
             }
-            Self::Array(..) | Self::List(..) | Self::Set(..) | Self::Open(..) => {
+            Self::Array(..) | Self::List(..) | Self::Set(..) | Self::Map(..) | Self::Open(..) => {
                 Sequence::of(self).map(describe_sequence).unwrap_or_default()
             }
         };
@@ -58,6 +58,7 @@ fn describe_sequence(sequence: Sequence<'_>) -> Json {
             Collection::Array => "array",
             Collection::List => "list",
             Collection::Set => "set",
+            Collection::Map => "map",
         },
         "item": sequence.item.describe(),
         "length": sequence.length,

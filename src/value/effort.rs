@@ -8,12 +8,12 @@ use super::types::Type;
 /// A table or JSON takes many times its size in memory, which a literal does not.
 const MAX_IN_ANY_FORM: usize = 64 << 10;
 
-/// A few bytes of text can stand for a wide item of a set, and sorting compares all its bits. So the
+/// A few bytes of text can stand for a wide item of a set or a map, and sorting compares all its bits. So the
 /// product of the two is limited.
 const MAX_BYTES_TIMES_KEY_BITS: usize = 1 << 30;
 
 fn key_bits(ty: &Type) -> usize {
-    let item_bits = if let Type::Set(item, _) = ty { item.bits() } else { 0 };
+    let item_bits = if let Type::Set(item, _) | Type::Map(item, _) = ty { item.bits() } else { 0 };
     ty.parts().into_iter().map(key_bits).fold(item_bits, usize::saturating_add)
 }
 

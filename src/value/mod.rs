@@ -14,6 +14,7 @@ mod float;
 mod format;
 mod id;
 mod integer;
+mod keys;
 mod lengths;
 mod literal;
 mod missing;

@@ -1,6 +1,6 @@
 //! Values to try a function on: the edges of each type, and seeded random ones.
 
-use super::bits::as_set;
+use super::bits::in_order;
 use super::float::FloatType;
 use super::id::Id;
 use super::integer::IntType;
@@ -82,7 +82,7 @@ impl Sampler {
         let is_full = collection == Collection::Array || self.below(4) == 0;
         let len = if is_full { most } else { self.below(most.saturating_add(1)) };
         let items: Vec<_> = (0..len).map(|_| self.styled(ty, style)).collect();
-        let sorted = (collection == Collection::Set).then(|| as_set(&items, ty)).flatten();
+        let sorted = collection.is_sorted().then(|| in_order(collection, &items, ty)).flatten();
         Value::Array(sorted.map(|set| set.into_iter().cloned().collect()).unwrap_or(items))
     }
 
@@ -100,6 +100,7 @@ impl Sampler {
             Type::Array(item, len) => self.items(Collection::Array, item, *len, style),
             Type::List(item, capacity) => self.items(Collection::List, item, *capacity, style),
             Type::Set(item, capacity) => self.items(Collection::Set, item, *capacity, style),
+            Type::Map(row, capacity) => self.items(Collection::Map, row, *capacity, style),
             Type::Open(collection, item, _) => self.items(*collection, item, OPEN_LENGTH, style),
             Type::Sealed(_) => Value::Sealed(Default::default()),
             Type::Tuple(fields) => Value::Tuple(self.all(fields, style)),

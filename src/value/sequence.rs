@@ -1,4 +1,4 @@
-//! What arrays, lists and sets have in common, and how many items each takes.
+//! What arrays, lists, sets and maps have in common, and how many items each takes.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -8,6 +8,7 @@ use zeroize::Zeroizing;
 use super::bits::order_key;
 use super::fault::{Fault, Location, Read, counted};
 use super::integer::IntType;
+use super::keys::Keys;
 use super::notes::{Finding, Notes};
 use super::review::{review, review_member};
 use super::sorter::Sorter;
@@ -27,12 +28,13 @@ pub(super) struct Sequence<'a> {
 }
 
 impl<'a> Sequence<'a> {
-    /// A sealed set is one, but a map is not: see [`gather_sealed`].
+    /// A sealed set is one, but a sealed map is not: see [`gather_keyed`].
     pub(super) fn of(ty: &'a Type) -> Option<Self> {
         let (collection, item, length) = match ty {
             Type::Array(item, length) => (Collection::Array, &**item, Some(*length)),
             Type::List(item, capacity) => (Collection::List, &**item, Some(*capacity)),
             Type::Set(item, capacity) => (Collection::Set, &**item, Some(*capacity)),
+            Type::Map(row, capacity) => (Collection::Map, &**row, Some(*capacity)),
             Type::Open(collection, item, _) => (*collection, &**item, None),
             Type::Sealed(sealed) if sealed.value.is_none() => {
                 (Collection::Set, &sealed.key, Some(sealed.most_rows()))
@@ -56,7 +58,8 @@ impl<'a> Sequence<'a> {
 
     fn wrong_count(self, noun: &str, found: impl std::fmt::Display) -> Fault {
         let bound = if self.least() == self.most() { "" } else { "at most " };
-        let different = if self.collection == Collection::Set { "different " } else { "" };
+        let noun = if self.collection == Collection::Map { "key" } else { noun };
+        let different = if self.collection.is_sorted() { "different " } else { "" };
         let wanted = counted(self.most(), &format!("{different}{noun}"));
         Fault::expected(format_args!("{bound}{wanted} for {}, found {found}", self.ty))
     }
@@ -112,6 +115,7 @@ impl<'a> Sequence<'a> {
             sequence: self,
             items: Vec::new(),
             seen: Seen::default(),
+            keys: (self.collection == Collection::Map).then(Box::default),
             sorter: if let Type::Sealed(ty) = self.ty {
                 Some(Sorter::new(ty, key).into())
             } else {
@@ -124,19 +128,29 @@ impl<'a> Sequence<'a> {
     }
 }
 
-/// A sealed collection, of the items that `fill` gives. A map's items are pairs.
+/// A map or a sealed set, of the items that `fill` gives. A map's items are pairs.
 ///
 /// If a key has two values, `fill` is called again to find where they are.
-pub(super) fn gather_sealed(
+pub(super) fn gather_keyed(
     ty: &Type,
     notes: &mut Notes,
     mut fill: impl FnMut(&mut Gathered<'_>, &mut Notes) -> Read<()>,
 ) -> Read<Value> {
-    let pair = Type::Tuple(ty.parts().into_iter().cloned().collect());
-    let pairs = Sequence { ty, collection: Collection::List, item: &pair, length: None };
-    let sequence = Sequence::of(ty).unwrap_or(pairs);
+    let pair;
+    let sequence = match Sequence::of(ty) {
+        Some(sequence) => sequence,
+        None => {
+            pair = Type::Tuple(ty.parts().into_iter().cloned().collect());
+            Sequence { ty, collection: Collection::List, item: &pair, length: None }
+        }
+    };
     let mut items = sequence.gather();
-    fill(&mut items, notes)?;
+    let outcome = fill(&mut items, notes);
+    if let Some(keys) = items.keys.as_deref().and_then(Keys::to_locate_conflict) {
+        items = Gathered { keys: Some(keys.into()), ..sequence.gather() };
+        fill(&mut items, &mut Notes::default())?;
+    }
+    outcome?;
     if let Some(key) = items.sorter.as_deref_mut().and_then(Sorter::conflict) {
         items = sequence.gather_only(Some(key));
         fill(&mut items, &mut Notes::default())?;
@@ -197,6 +211,8 @@ pub(super) struct Gathered<'a> {
     sequence: Sequence<'a>,
     items: Vec<Value>,
     seen: Seen,
+    /// A `Map` has this in place of `seen`.
+    keys: Option<Box<Keys>>,
     /// A sealed collection has this in place of `items` and `seen`.
     sorter: Option<Box<Sorter<'a>>>,
     /// The number of items, including those that a set skips.
@@ -246,13 +262,15 @@ impl<'a> Gathered<'a> {
         notes: &mut Notes,
         read: impl FnOnce(&mut Notes) -> Read<(Value, Value)>,
     ) -> Read<()> {
-        let index = self.count;
-        self.count += 1;
+        let index = self.keys.as_deref().map_or(self.count, Keys::rows);
         let outcome = notes.at(index, &place, |notes| {
             let (mut key, mut value) = read(notes)?;
             review(&mut key, notes)?;
             review(&mut value, notes)?;
-            let sorter = self.sorter.as_mut().ok_or_else(|| Fault::expected("an array"))?;
+            let Some(sorter) = &mut self.sorter else {
+                return self.keep(Value::Tuple(vec![key, value]), &place);
+            };
+            self.count += 1;
             sorter.add(&key, Some(&value), &place)
         });
         outcome.map_err(|fault| match place() {
@@ -272,6 +290,11 @@ impl<'a> Gathered<'a> {
         }
         let Sequence { collection, item: ty, .. } = self.sequence;
         if collection == Collection::Set && !self.seen.is_new(&item, ty)? {
+            return Ok(());
+        }
+        if let Some(keys) = &mut self.keys
+            && !keys.is_new(&item, ty, &self.items, &place)?
+        {
             return Ok(());
         }
         match self.count.cmp(&self.sequence.most()) {

@@ -20,7 +20,7 @@ pub(crate) enum Value {
     /// The IEEE 754 bits.
     Float(FloatType, u64),
     Id(Id),
-    /// Also a list, a set, or a Bristol number as booleans with the lowest first.
+    /// Also a list, a set, a map as pairs, or a Bristol number as booleans with the lowest first.
     Array(Vec<Value>),
     /// An array written `[item; count]`.
     Repeat(Box<Value>, usize),

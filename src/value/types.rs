@@ -37,6 +37,8 @@ pub(crate) enum Type {
     Wide(usize),
     /// It stands only in the server's parameter, alone or as a field.
     Sealed(Box<SealedType>),
+    /// A list of rows whose keys strictly ascend. A row is a tuple of a key and a value.
+    Map(Payload, usize),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,9 +46,17 @@ pub(crate) enum Collection {
     Array,
     List,
     Set,
+    Map,
 }
 
-/// The bits that hold the length of a list or set of this capacity.
+impl Collection {
+    /// Whether its items are put in order, and repeats count once.
+    pub(super) fn is_sorted(self) -> bool {
+        matches!(self, Self::Set | Self::Map)
+    }
+}
+
+/// The bits that hold the length of a list, set or map of this capacity.
 pub(crate) fn length_bits(capacity: usize) -> usize {
     (usize::BITS - capacity.leading_zeros()) as usize
 }
@@ -73,12 +83,34 @@ impl Type {
         self.size().bits
     }
 
+    /// The types of the keys and of the values, if this is a map, sealed or not.
+    pub(crate) fn key_and_value(&self) -> Option<(&Self, &Self)> {
+        match self {
+            Self::Map(row, _) => row.as_pair(),
+            Self::Open(Collection::Map, row, _) => row.as_pair(),
+            Self::Sealed(sealed) => Some((&sealed.key, sealed.value.as_ref()?)),
+            _ => None,
+        }
+    }
+
+    pub(super) fn as_pair(&self) -> Option<(&Self, &Self)> {
+        let Self::Tuple(types) = self else { return None };
+        if let [key, value] = &types[..] { Some((key, value)) } else { None }
+    }
+
+    /// Whether it is a map or a sealed set, whose rows are gathered by their keys.
+    pub(super) fn is_keyed(&self) -> bool {
+        matches!(self, Self::Sealed(_) | Self::Map(..) | Self::Open(Collection::Map, ..))
+    }
+
     /// The types directly within this one.
     pub(super) fn parts(&self) -> Vec<&Self> {
         match self {
             Self::Bool | Self::Int(_) | Self::Float(_) | Self::Id(_) | Self::Wide(_) => Vec::new(),
             Self::Array(item, _) | Self::Open(_, item, _) => vec![item],
-            Self::List(item, _) | Self::Set(item, _) | Self::Option(item) => vec![item],
+            Self::List(item, _) | Self::Set(item, _) | Self::Map(item, _) | Self::Option(item) => {
+                vec![item]
+            }
             Self::Sealed(sealed) => [&sealed.key].into_iter().chain(&sealed.value).collect(),
             Self::Tuple(fields) => fields.iter().collect(),
             Self::Struct(_, fields) => fields.iter().map(|(_, field)| field).collect(),
@@ -94,7 +126,7 @@ impl Type {
             Self::Int(kind) => Size::of_bits(kind.bits() as usize),
             Self::Float(kind) => Size::of_bits(kind.bits() as usize),
             Self::Id(_) => Size::of_bits(Id::BITS),
-            Self::List(item, capacity) | Self::Set(item, capacity) => {
+            Self::List(item, capacity) | Self::Set(item, capacity) | Self::Map(item, capacity) => {
                 item.size().times(*capacity).plus(Size::of_bits(length_bits(*capacity)))
             }
             Self::Open(..) | Self::Sealed(_) => Size::default(),
@@ -118,12 +150,18 @@ impl fmt::Display for Type {
             Self::Id(kind) => kind.fmt(f),
             Self::List(item, capacity) => write!(f, "List<{}, {capacity}>", **item),
             Self::Set(item, capacity) => write!(f, "Set<{}, {capacity}>", **item),
+            Self::Map(row, capacity) => {
+                write!(f, "Map<{}, {capacity}>", separated(row.parts().into_iter()))
+            }
             Self::Open(collection, item, name) => {
                 let length = name.as_deref().unwrap_or("_");
                 match collection {
                     Collection::Array => write!(f, "[{item}; {length}]"),
                     Collection::List => write!(f, "List<{item}, {length}>"),
                     Collection::Set => write!(f, "Set<{item}, {length}>"),
+                    Collection::Map => {
+                        write!(f, "Map<{}, {length}>", separated(item.parts().into_iter()))
+                    }
                 }
             }
             Self::Option(payload) => write!(f, "Option<{}>", **payload),

@@ -75,7 +75,7 @@ impl Deref for Variants {
     }
 }
 
-/// What `Some` holds, or one place of a list or set.
+/// What `Some` holds, or one place of a list, set or map.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Type", into = "Type")]
 pub(crate) struct Payload {

@@ -25,6 +25,7 @@ mod legacy;
 mod library;
 mod links;
 mod long_programs;
+mod maps;
 mod memory;
 mod mistakes;
 mod no_code;

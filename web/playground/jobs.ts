@@ -29,6 +29,8 @@ export interface Unread {
   contents: string | File;
   column: string | undefined;
   format: Format | undefined;
+  /** The column of a map's keys. */
+  key: string | undefined;
 }
 
 /** A collection within a form. `items` is its place in the form's value, and is yet to be filled. */

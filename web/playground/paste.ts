@@ -44,6 +44,7 @@ function likelyColumns(head: string): string[] {
 
 function forms(shape: Shape | undefined): string {
   if (!shape || !isCollection(shape)) return "a literal or JSON";
+  if (shape.kind === "map") return "a table of keys and values, JSON or a literal";
   if (shape.item.kind === "struct") return "a table with a header, JSON or a literal";
   return `${isSimple(shape.item) && !isCollection(shape.item) ? "one" : "one row"} to a line, JSON or a literal`;
 }
@@ -53,23 +54,26 @@ export class PasteBox {
   readonly text = Object.assign(element("textarea", ""), { rows: 4, wrap: "off" });
   readonly file = Object.assign(element("input", ""), { type: "file" });
   readonly column = textBox();
+  private readonly key = textBox();
   readonly format = element("select", "");
   private readonly columns = Object.assign(element("datalist", ""), { id: `columns-${++boxes}` });
   private readonly remove = Object.assign(element("button", "Remove the file"), { type: "button" });
   private readonly textLabel = labelled("Type or paste", "", this.text);
   private readonly columnLabel = labelled("Column", "its name, or number from 1", this.column);
+  private readonly keyLabel = labelled("Keys", "where they are, if not first", this.key);
   private hadFile = false;
 
   constructor() {
     const row = element("div", "", "fields");
     const file = labelled("File", "CSV, .xlsx, JSON, lines or hosts, also gzipped", this.file);
-    row.append(this.columnLabel, labelled("Format", "", this.format));
+    row.append(this.keyLabel, this.columnLabel, labelled("Format", "", this.format));
     this.element.append(this.textLabel, file, this.remove, row, this.columns);
     this.format.append(
       new Option("Automatic", ""),
       ...Object.entries(FORMATS).map(([name, title]) => new Option(title, name)),
     );
-    this.column.setAttribute("list", this.columns.id);
+    this.keyLabel.hidden = true;
+    for (const box of [this.key, this.column]) box.setAttribute("list", this.columns.id);
     this.file.addEventListener("input", () => this.changeFile());
     this.text.addEventListener("change", () => this.show());
     this.remove.addEventListener("click", () => {
@@ -91,24 +95,27 @@ export class PasteBox {
 
   expect(shape: Shape | undefined): void {
     this.textLabel.querySelector("small")?.replaceChildren(forms(shape));
-    this.columnLabel.hidden = !(shape && isCollection(shape) && isSimple(shape.item));
+    const hasOneColumn = shape && isCollection(shape) && isSimple(shape.item);
+    this.keyLabel.hidden = shape?.kind !== "map";
+    this.columnLabel.hidden = this.keyLabel.hidden && !hasOneColumn;
   }
 
   reset(text: string): void {
     this.text.value = text;
-    this.file.value = this.column.value = this.format.value = "";
+    this.file.value = this.key.value = this.column.value = this.format.value = "";
     this.changeFile();
   }
 
   read(): Unread {
     const column = (!this.columnLabel.hidden && this.column.value.trim()) || undefined;
+    const key = (!this.keyLabel.hidden && this.key.value.trim()) || undefined;
     const format = (this.format.value || undefined) as Format | undefined;
-    return { contents: this.file.files?.[0] ?? this.text.value, column, format };
+    return { contents: this.file.files?.[0] ?? this.text.value, column, format, key };
   }
 
-  /** A column and a format are chosen for one file, and go with it. */
+  /** Columns and a format are chosen for one file, and go with it. */
   private changeFile(): void {
-    if (this.hadFile) this.column.value = this.format.value = "";
+    if (this.hadFile) this.key.value = this.column.value = this.format.value = "";
     this.hadFile = this.control === this.file;
     this.show();
   }

@@ -12,10 +12,10 @@ import {
 } from "../pkg/tandem_http_client.js";
 import type { Entry, Part, Reading, Unread } from "./jobs.js";
 
-async function written({ contents, column, format }: Unread): Promise<Written> {
+async function written({ contents, column, format, key }: Unread): Promise<Written> {
   return typeof contents === "string"
-    ? text_input(contents, column, format)
-    : file_input(contents.name, await contents.arrayBuffer(), column, format);
+    ? text_input(contents, column, format, key)
+    : file_input(contents.name, await contents.arrayBuffer(), column, format, key);
 }
 
 /** How a program spells a type. What that needs goes into `declarations`. */
@@ -41,10 +41,13 @@ function spell(shape: Shape, declarations: Set<string>): string {
     }
     case "array":
     case "list":
-    case "set": {
+    case "set":
+    case "map": {
       const length = shape.length ?? `LENGTH_${shape.constant ?? shape.name.replace(/\W/g, "_")}`;
       if (shape.length === null) declarations.add(`const ${length}: usize = PARTY_1::${length};`);
       if (shape.kind === "array") return `[${inner(shape.item)}; ${length}]`;
+      if (shape.kind === "map" && shape.item.kind === "tuple")
+        return `Map<${all(shape.item.items)} ${length}>`;
       return `${shape.kind === "set" ? "Set" : "List"}<${inner(shape.item)}, ${length}>`;
     }
     default:

@@ -10,7 +10,7 @@ const MAX_ARRAY_FIELDS = 64;
 const MAX_FORM_FIELDS = 400;
 
 export function isCollection(shape: Shape): shape is Collection {
-  return shape.kind === "array" || shape.kind === "list" || shape.kind === "set";
+  return ["array", "list", "set", "map"].includes(shape.kind);
 }
 
 export function isUnit(shape: Shape): boolean {
@@ -62,7 +62,7 @@ export function isSmallArray(shape: Collection): boolean {
   return itemFields(shape) > 0;
 }
 
-/** A list, a set or a long array is pasted, or comes from a file. */
+/** A list, a set, a map or a long array is pasted, or comes from a file. */
 export function hasForm(shape: Shape): boolean {
   if (isCollection(shape)) return isSmallArray(shape) || shape.text;
   return fieldCount(shape) <= MAX_FORM_FIELDS;

@@ -34,6 +34,9 @@ pub(crate) struct Arguments {
     /// The column that holds your input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+    /// The column that holds the keys of your Map [default: the first]
+    #[arg(long, value_name = "NAME")]
+    key_column: Option<String>,
     /// The format of your input [default: by its name and its content]
     #[arg(long, value_parser = argument::format())]
     format: Option<Format>,
@@ -219,6 +222,7 @@ impl Arguments {
     pub(crate) fn input(&self, template: &Template) -> Result<(Data, Vec<String>), Failure> {
         let data = argument::data(&self.input, self.column.as_deref(), self.format)
             .map_err(|error| Failure::mistake("InvalidFile", error))?;
+        let data = self.key_column.iter().fold(data, Data::key);
         let notes = template.check(Party::Client, &data).map_err(|error| {
             let error = format!("the input is not valid: {error}");
             Failure::mistake("InvalidInput", text::about_argument(&self.input, &error))

@@ -26,12 +26,15 @@ pub(crate) struct Run {
     /// The column that holds the server's input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     server_column: Option<String>,
-    /// The column that holds the keys of the server's SealedMap [default: the first]
+    /// The column that holds the keys of the server's Map or SealedMap [default: the first]
     #[arg(long, value_name = "NAME")]
     server_key_column: Option<String>,
     /// The column that holds the client's input
     #[arg(long, visible_alias = "column", value_name = "NAME")]
     client_column: Option<String>,
+    /// The column that holds the keys of the client's Map [default: the first]
+    #[arg(long, visible_alias = "key-column", value_name = "NAME")]
+    client_key_column: Option<String>,
     /// The format of the server's input [default: by its name and its content]
     #[arg(long, value_name = "FORMAT", value_parser = argument::format())]
     server_format: Option<Format>,
@@ -69,6 +72,7 @@ impl Run {
                 Party::Server => self.server_data(template.shape(party)["kind"] == "sealed"),
                 Party::Client => {
                     argument::data(argument, self.client_column.as_deref(), self.client_format)
+                        .map(|data| self.client_key_column.iter().fold(data, Data::key))
                 }
             };
             let data = data.map_err(mistake)?;

@@ -60,6 +60,7 @@ fn spell(ty: &Type, text: &mut String) {
         Type::Array(item, len) => named(&format_args!("Array {len}"), &mut [&**item].into_iter()),
         Type::List(item, len) => named(&format_args!("List {len}"), &mut [&**item].into_iter()),
         Type::Set(item, len) => named(&format_args!("Set {len}"), &mut [&**item].into_iter()),
+        Type::Map(row, len) => named(&format_args!("Map {len}"), &mut [&**row].into_iter()),
         Type::Option(payload) => named(&"Option", &mut [&**payload].into_iter()),
         Type::Tuple(fields) => named(&"", &mut fields.iter()),
         Type::Struct(_, fields) => {

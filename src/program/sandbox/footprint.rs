@@ -50,7 +50,9 @@ fn of_type(ty: &Type) -> usize {
     match ty {
         Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) | Type::Wide(_) => 0,
         Type::Array(inner, _) => of_boxed(inner),
-        Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => of_boxed(inner),
+        Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) | Type::Map(inner, _) => {
+            of_boxed(inner)
+        }
         Type::Open(_, inner, name) => of_boxed(inner) + name.as_ref().map_or(0, of_name),
         Type::Sealed(sealed) => of_sealed(sealed),
         Type::Tuple(fields) => of_list(fields, of_type),

@@ -18,9 +18,9 @@ use super::fault::{Fault, Origin, Read};
 use super::fields::Fields;
 use super::name::Name;
 use super::notes::Notes;
-use super::sequence::{Gathered, Sequence, gather_sealed};
+use super::sequence::{Gathered, Sequence, gather_keyed};
 use super::tree::Value;
-use super::types::Type;
+use super::types::{Collection, Type};
 
 #[cfg(any(fuzzing, test))]
 pub(crate) fn parse(text: &str, ty: &Type) -> Result<Value, super::LiteralError> {
@@ -48,7 +48,7 @@ pub(super) fn read_sealed_items(
     notes: &mut Notes,
 ) -> Read<()> {
     let mut cursor = Cursor::at(text, origin);
-    cursor.sealed_items(items, notes)?;
+    cursor.keyed_items(items, notes)?;
     cursor.require_end(items.sequence().ty)
 }
 
@@ -95,13 +95,15 @@ impl Cursor<'_> {
             Type::Wide(width) => self.wide_number(*width)?,
             Type::Float(kind) => Value::Float(*kind, self.float(*kind)?),
             Type::Id(kind) => Value::Id(self.id(*kind)?),
+            Type::Sealed(_) | Type::Map(..) | Type::Open(Collection::Map, ..) => {
+                start.locate(gather_keyed(ty, notes, |items, notes| {
+                    *self = start;
+                    self.keyed_items(items, notes)
+                }))?
+            }
             Type::Array(..) | Type::List(..) | Type::Set(..) | Type::Open(..) => {
                 self.sequence(Sequence::of(ty).ok_or_else(|| start.expected(ty))?, notes)?
             }
-            Type::Sealed(_) => start.locate(gather_sealed(ty, notes, |items, notes| {
-                *self = start;
-                self.sealed_items(items, notes)
-            }))?,
             Type::Tuple(fields) => Value::Tuple(self.tuple(ty, fields, notes)?),
             Type::Struct(name, fields) => {
                 Value::Struct(name.clone(), self.fields(ty, name, fields, notes)?)

@@ -1,4 +1,4 @@
-//! Arrays, lists and sets, in each of their spellings.
+//! Arrays, lists, sets and maps, in each of their spellings.
 
 use super::cursor::Cursor;
 use crate::value::fault::Read;
@@ -27,7 +27,7 @@ impl Cursor<'_> {
         }
     }
 
-    pub(super) fn sealed_items(&mut self, items: &mut Gathered<'_>, notes: &mut Notes) -> Read<()> {
+    pub(super) fn keyed_items(&mut self, items: &mut Gathered<'_>, notes: &mut Notes) -> Read<()> {
         let start = *self;
         let shorthand = if self.eat("[") {
             self.items(items, start, notes)?
@@ -72,8 +72,7 @@ impl Cursor<'_> {
             if index == 0 && self.eat(";") {
                 let mut count = self.number(IntType::Usize, false)?;
                 self.require("]", sequence.ty)?;
-                if sequence.collection == Collection::Set || matches!(sequence.ty, Type::Sealed(_))
-                {
+                if sequence.collection == Collection::Set || sequence.ty.is_keyed() {
                     count = count.min(1);
                 }
                 let count = start.locate(sequence.check_stated_count(count))?;

@@ -191,12 +191,20 @@ impl<'de> Deserializer<'de> for Typed<'_> {
         visitor.visit_enum(self)
     }
 
+    fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Outcome<V::Value> {
+        if self.ty.key_and_value().is_none() {
+            return self.deserialize_any(visitor);
+        }
+        let pair = |row: Self| <[Self; 2]>::try_from(row.parts()).ok().map(<(Self, Self)>::from);
+        MapDeserializer::new(self.parts().into_iter().filter_map(pair)).deserialize_any(visitor)
+    }
+
     fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Outcome<V::Value> {
         visitor.visit_unit()
     }
 
     forward_to_deserialize_any! {
-        bool char bytes byte_buf unit unit_struct seq tuple tuple_struct map struct identifier
+        bool char bytes byte_buf unit unit_struct seq tuple tuple_struct struct identifier
     }
 }
 

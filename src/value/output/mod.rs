@@ -53,7 +53,8 @@ impl Output {
     /// The result as a Rust value of the same shape. No integer is rounded or wrapped.
     ///
     /// An id becomes a `String`, and so can an array of bytes, without the zeros at its end. A
-    /// Bristol number becomes an integer that it fits, or a `String` of hex.
+    /// Bristol number becomes an integer that it fits, or a `String` of hex. A `Map` becomes
+    /// pairs, or a map such as a `BTreeMap`.
     pub fn deserialize<T: DeserializeOwned>(&self) -> Result<T, DeserializeError> {
         T::deserialize(self.typed())
     }

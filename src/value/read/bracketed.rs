@@ -7,7 +7,7 @@ use super::structured::{self, Source};
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::literal;
 use crate::value::notes::Notes;
-use crate::value::sequence::{Gathered, gather_sealed};
+use crate::value::sequence::{Gathered, gather_keyed};
 use crate::value::stream::{Cut, Piece, Stream};
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -22,7 +22,7 @@ pub(super) fn read_literal(document: Document<'_>, ty: &Type, notes: &mut Notes)
         return Ok(value);
     };
     let mut found = Notes::default();
-    let value = gather_sealed(ty, &mut found, |items, notes| {
+    let value = gather_keyed(ty, &mut found, |items, notes| {
         pieces.fill(items, notes, |Piece { text, origin }, items, notes| {
             literal::read_sealed_items(text, &origin, items, notes)
         })
@@ -57,7 +57,7 @@ fn read_streamed_json(
     mut if_invalid: Option<Fault>,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let value = gather_sealed(ty, notes, |items, notes| {
+    let value = gather_keyed(ty, notes, |items, notes| {
         fill_from_json(pieces, items, notes, &mut if_invalid, |json, items, notes| {
             structured::gather(&json.view()?, items, notes)
         })

@@ -1,4 +1,4 @@
-//! A sealed map from a text. Its rows are read as those of a policy's `inputs` are.
+//! A map, sealed or not, from a text. Its rows are read as those of a policy's `inputs` are.
 
 use serde_json::value::RawValue;
 
@@ -17,7 +17,7 @@ use super::{bracketed, kinds, numbered, structured};
 use crate::value::fault::{Fault, Location, Read};
 use crate::value::format::Format;
 use crate::value::notes::Notes;
-use crate::value::sequence::{Gathered, gather_sealed};
+use crate::value::sequence::{Gathered, gather_keyed};
 use crate::value::tree::Value;
 use crate::value::types::Type;
 
@@ -101,7 +101,7 @@ impl MapReader<'_> {
             let read = |notes: &mut Notes| Ok((keys.read(row, notes)?, values.read(row, notes)?));
             items.insert(|| Some(Location::Line(row.line)), notes, read)
         };
-        gather_sealed(self.ty, notes, |items, notes| {
+        gather_keyed(self.ty, notes, |items, notes| {
             let body = table.body(&used);
             table.rows.fill(items, notes, |rows, items, notes| {
                 body.for_each(rows, |row| insert(row, items, notes))
@@ -180,7 +180,7 @@ impl MapReader<'_> {
                 items.insert(|| row.place(), notes, |notes| read(notes).map_err(Fault::unplaced))
             })
         };
-        gather_sealed(self.ty, notes, |items, notes| match bracketed::streamed(document) {
+        gather_keyed(self.ty, notes, |items, notes| match bracketed::streamed(document) {
             Some((pieces, _)) => bracketed::fill_from_json(pieces, items, notes, &mut None, insert),
             None => insert(Json::parse(document.text)?, items, notes),
         })
@@ -204,7 +204,7 @@ impl MapReader<'_> {
             };
             items.insert(place, notes, |notes| read(notes).map_err(Fault::unplaced))
         };
-        gather_sealed(self.ty, notes, |items, notes| {
+        gather_keyed(self.ty, notes, |items, notes| {
             document.fill(items, notes, |piece, items, notes| {
                 piece.lines().try_for_each(|(line, text)| insert(line, text, items, notes))
             })

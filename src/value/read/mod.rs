@@ -107,8 +107,8 @@ fn read_anew(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
 
 fn read_text(document: Document<'_>, data: &Data, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let (key, column) = (data.key.as_deref(), data.column.as_deref());
-    match (ty, &ty.parts()[..]) {
-        (Type::Sealed(_), [key_type, value_type]) => {
+    match (ty, ty.key_and_value()) {
+        (_, Some((key_type, value_type))) => {
             MapReader { ty, key_type, value_type, key, column }.read(document, notes)
         }
         _ if key.is_none() => form::read(document, column, ty, notes),
@@ -119,7 +119,7 @@ fn read_text(document: Document<'_>, data: &Data, ty: &Type, notes: &mut Notes) 
             "{ty} has keys and no values, so only one column can be chosen"
         ))),
         _ => Err(Fault::new(format_args!(
-            "a column of keys can be chosen only for a `SealedMap` or a `SealedSet`, not for {ty}"
+            "a column of keys can be chosen only for a `Map`, a `SealedMap` or a `SealedSet`, not for {ty}"
         ))),
     }
 }

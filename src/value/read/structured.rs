@@ -3,7 +3,7 @@
 use zeroize::Zeroizing;
 
 use super::rows::not_empty;
-use super::{decimal, scalar};
+use super::{decimal, kinds, scalar};
 use crate::value::fault::{Fault, Location, Read, counted};
 use crate::value::fields::Fields;
 use crate::value::float::FloatType;
@@ -11,7 +11,7 @@ use crate::value::id::Id;
 use crate::value::literal;
 use crate::value::name::Name;
 use crate::value::notes::Notes;
-use crate::value::sequence::{Gathered, Sequence, gather_sealed};
+use crate::value::sequence::{Gathered, Sequence, gather_keyed};
 use crate::value::serialized::Serialized;
 use crate::value::tree::Value;
 use crate::value::types::Type;
@@ -80,8 +80,8 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
         (View::Table(entries), Type::Enum(name, variants)) => {
             read_enum(&entries, ty, name, variants, notes)
         }
-        (view @ (View::List(_) | View::Table(_)), Type::Sealed(_)) => {
-            gather_sealed(ty, notes, |items, notes| gather(&view, items, notes))
+        (view @ (View::List(_) | View::Table(_)), _) if ty.is_keyed() => {
+            gather_keyed(ty, notes, |items, notes| gather(&view, items, notes))
         }
         (view @ View::List(_), _) => {
             let mut items = Sequence::of(ty).ok_or_else(|| mismatch(ty))?.gather();
@@ -103,11 +103,11 @@ pub(super) fn gather<S: Source>(
     notes: &mut Notes,
 ) -> Read<()> {
     let Sequence { ty, item, .. } = items.sequence();
-    match (view, ty, &ty.parts()[..]) {
-        (View::List(sources), ..) => sources.iter().try_for_each(|source| {
+    match (view, ty.key_and_value()) {
+        (View::List(sources), _) => sources.iter().try_for_each(|source| {
             items.push(|| source.place(), notes, |notes| read_view(source, item, notes))
         }),
-        (View::Table(entries), Type::Sealed(_), [key_type, value_type]) => {
+        (View::Table(entries), Some((key_type, value_type))) => {
             entries.iter().try_for_each(|(key, source)| {
                 let read_entry = |notes: &mut Notes| {
                     Ok((read_key(key, key_type)?, read(source, value_type, notes)?))
@@ -121,9 +121,10 @@ pub(super) fn gather<S: Source>(
 
 /// A map's key, which an object can hold only as text.
 pub(super) fn read_key(text: &str, ty: &Type) -> Read<Value> {
-    read_plain_text(not_empty(text)?, ty).map_err(|fault| match ty {
-        Type::Int(kind) => Fault::expected(format_args!("a key that is {}", kind.in_range())),
-        _ => fault,
+    read_plain_text(not_empty(text)?, ty).or_else(|fault| match ty {
+        Type::Int(kind) => Err(Fault::expected(format_args!("a key that is {}", kind.in_range()))),
+        _ if kinds::is_text(ty) => Err(fault),
+        _ => literal::read(text, ty, &mut Notes::default()).map_err(Fault::unplaced),
     })
 }
 
@@ -254,7 +255,7 @@ fn mismatch(ty: &Type) -> Fault {
         Type::Float(_) | Type::Wide(_) => "a number",
         Type::Id(_) => "text",
         Type::Struct(..) => "an object of its fields",
-        Type::Sealed(sealed) if sealed.value.is_some() => "an object, or an array of pairs",
+        _ if ty.key_and_value().is_some() => "an object, or an array of pairs",
         Type::Enum(..) => "a variant, as \"Name\" or {\"Name\": …}",
         Type::Tuple(types) if types.is_empty() => "`null`",
         _ if Sequence::of(ty).is_some_and(Sequence::takes_text) => {

@@ -5,6 +5,7 @@ mod forms;
 mod ids;
 mod json;
 mod literals;
+mod maps;
 mod outputs;
 mod packed;
 mod round_trips;

@@ -129,7 +129,7 @@ fn an_error_names_lines_and_no_key() {
     }
     let names = rows(&Data::csv("name,city\nann,bob\n"), &sealed_map(ID, ID, 2));
     assert!(names.starts_with("at line 1, this row may or may not be a header"), "{names}");
-    assert!(rows(&Data::csv("a\n1").key("a"), &set(INT, 2)).contains("only for a `SealedMap`"));
+    assert!(rows(&Data::csv("a\n1").key("a"), &set(INT, 2)).contains("only for a `Map`"));
     let two_columns = Data::csv("a,b\n1,2").key("a").column("b");
     assert!(rows(&two_columns, &sealed_set(INT, 2)).contains("only one column"));
 }

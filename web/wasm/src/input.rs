@@ -13,38 +13,49 @@ fn brand() -> Symbol {
     Symbol::for_("tandem_http_client.written")
 }
 
+fn refuse(message: &str) -> JsValue {
+    js_error("InvalidSetting", message, &[])
+}
+
+fn column_name(column: Option<Anything>, setting: &str) -> Result<Option<String>, JsValue> {
+    match column.as_ref().and_then(|column| column.as_f64()) {
+        Some(number) if number >= 1.0 && number.fract() == 0.0 => Ok(Some(number.to_string())),
+        Some(_) => Err(refuse(&format!("`{setting}` is a name, or a whole number from 1"))),
+        None => optional_text(column, setting),
+    }
+}
+
 /// It is no class, so there is nothing to free.
 fn written(
     name: JsValue,
     contents: JsValue,
     column: Option<Anything>,
     format: Option<Anything>,
+    key: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
-    let refuse = |message: &str| js_error("InvalidSetting", message, &[]);
-    let column = match column.as_ref().and_then(|column| column.as_f64()) {
-        Some(number) if number >= 1.0 && number.fract() == 0.0 => Some(number.to_string()),
-        Some(_) => return Err(refuse("`column` is a name, or a whole number from 1")),
-        None => optional_text(column, "column")?,
-    };
+    let (column, key) = (column_name(column, "column")?, column_name(key, "key")?);
     let format = optional_text(format, "format")?;
     if let Some(Err(error)) = format.as_deref().map(str::parse::<Format>) {
         return Err(refuse(&error.to_string()));
     }
     let object = Object::new();
-    Reflect::set(&object, &brand(), &Array::of4(&name, &contents, &column.into(), &format.into()))?;
+    let parts = Array::of5(&name, &contents, &column.into(), &format.into(), &key.into());
+    Reflect::set(&object, &brand(), &parts)?;
     // Within another value it is then refused, and not read as an object with no fields.
     Reflect::set(&object, &Symbol::to_string_tag(), &"Written".into())?;
     Ok(object.into())
 }
 
 /// A file as an input. Its name and its content choose its format, unless `format` does. `column`
-/// is the name, or the number from 1, of the one column of a table that holds the items.
+/// is the name, or the number from 1, of the one column of a table that holds the items, or a map's
+/// values. `key` is that of a map's keys, if it is not the first.
 #[wasm_bindgen(unchecked_return_type = "Written")]
 pub fn file_input(
     #[wasm_bindgen(unchecked_param_type = "string")] name: JsValue,
     #[wasm_bindgen(unchecked_param_type = "string | Uint8Array | ArrayBuffer")] contents: JsValue,
     #[wasm_bindgen(unchecked_optional_param_type = "string | number")] column: Option<Anything>,
     #[wasm_bindgen(unchecked_optional_param_type = "Format")] format: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string | number")] key: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     let is_bytes =
         contents.is_instance_of::<Uint8Array>() || contents.is_instance_of::<ArrayBuffer>();
@@ -53,7 +64,7 @@ pub fn file_input(
         return Err(js_error("InvalidInput", message, &[]));
     }
     let contents = if is_bytes { Uint8Array::new(&contents).into() } else { contents };
-    written(name, contents, column, format)
+    written(name, contents, column, format, key)
 }
 
 /// A text as an input, read as `--input` is: a literal, JSON, lines or a table.
@@ -62,11 +73,12 @@ pub fn text_input(
     #[wasm_bindgen(unchecked_param_type = "string")] text: JsValue,
     #[wasm_bindgen(unchecked_optional_param_type = "string | number")] column: Option<Anything>,
     #[wasm_bindgen(unchecked_optional_param_type = "Format")] format: Option<Anything>,
+    #[wasm_bindgen(unchecked_optional_param_type = "string | number")] key: Option<Anything>,
 ) -> Result<JsValue, JsValue> {
     if !text.is_string() {
         return Err(js_error("InvalidInput", "a text is a string", &[]));
     }
-    written(JsValue::UNDEFINED, text, column, format)
+    written(JsValue::UNDEFINED, text, column, format, key)
 }
 
 fn data_of_written(parts: &Array) -> Result<Data, String> {
@@ -81,6 +93,7 @@ fn data_of_written(parts: &Array) -> Result<Data, String> {
         Some(format) => data.format(format.parse()?),
         None => data,
     };
+    let data = parts.get(4).as_string().into_iter().fold(data, Data::key);
     Ok(match parts.get(2).as_string() {
         Some(column) => data.column(column),
         None => data,

@@ -40,7 +40,7 @@ fn value(json: &RawValue, shape: &Shape) -> Option<JsValue> {
         "integer" if shape["bits"].as_u64()? <= MAX_NUMBER_BITS => parse::<f64>(json)?.into(),
         "integer" | "wide" => BigInt::new(&digits.into()).ok()?.into(),
         "option" => some(json, &shape["item"])?,
-        "array" | "list" | "set" => items(json, std::iter::repeat(&shape["item"]))?,
+        "array" | "list" | "set" | "map" => items(json, std::iter::repeat(&shape["item"]))?,
         "tuple" => items(json, shape["items"].as_array()?)?,
         "struct" => fields(json, shape["fields"].as_array()?)?,
         "enum" => variant(json, shape["variants"].as_array()?)?,

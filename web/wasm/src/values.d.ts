@@ -56,9 +56,9 @@ export interface CallOptions extends ComputeOptions, RunOptions {
 
 export type FetchOptions = Pick<ComputeOptions, "key" | "timeout" | "signal">;
 
-/** An array, a list or a set. */
+/** An array, a list, a set or a map. A map's `item` is a tuple of a key and a value. */
 export interface CollectionShape {
-  kind: "array" | "list" | "set";
+  kind: "array" | "list" | "set" | "map";
   item: Shape;
   /** An array's length or another's capacity. It is `null` while that waits for a constant. */
   length: number | null;

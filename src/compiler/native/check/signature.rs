@@ -206,6 +206,7 @@ impl Checker<'_, '_> {
             Collection::Array => Type::Array(Box::new(item), len),
             Collection::List => Type::List(item.into(), len),
             Collection::Set => Type::Set(item.into(), len),
+            Collection::Map => Type::Map(item.into(), len),
         })
     }
 }

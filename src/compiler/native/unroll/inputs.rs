@@ -128,7 +128,9 @@ impl<'a, 'b> Reader<'a, 'b> {
                 return self.draw_array(element, *len as u32);
             }
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
-            Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
+            Type::List(item, capacity) | Type::Map(item, capacity) => {
+                return self.read_counted(item, *capacity, Role::List);
+            }
             Type::Set(item, capacity) => return self.read_set(item, *capacity),
             Type::Sealed(ty) => {
                 let table = Some(self.graph.add_table(Geometry::of(ty)));

@@ -85,7 +85,7 @@ impl<'a, 'b> Writer<'a, 'b> {
                     }
                 }
             }
-            Type::List(item, capacity) | Type::Set(item, capacity) => {
+            Type::List(item, capacity) | Type::Set(item, capacity) | Type::Map(item, capacity) => {
                 let end = self.offset + ty.bits();
                 self.write_word(value.count(), length_bits(*capacity), shown);
                 let places = self.graph.items_of(value)?;
@@ -149,7 +149,9 @@ fn parts(ty: &Type) -> usize {
         | Type::Wide(_)
         | Type::Sealed(_) => 0,
         Type::Array(inner, _) | Type::Open(_, inner, _) => parts(inner),
-        Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) => parts(inner),
+        Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) | Type::Map(inner, _) => {
+            parts(inner)
+        }
         Type::Tuple(fields) => fields.iter().map(parts).sum(),
         Type::Struct(_, fields) => fields.iter().map(|(_, field)| parts(field)).sum(),
         Type::Enum(_, variants) => {
