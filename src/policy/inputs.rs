@@ -129,12 +129,12 @@ fn refuse_files_of_maps(node: &Node, ty: &Type, directory: &Folder<'_>) -> Check
         refuse_files_of_maps(part, ty, directory)
     };
     match (&node.value, ty) {
-        (_, Type::Option(payload)) => check((node, payload)),
+        (_, Type::Option(payload)) => check((node, &**payload)),
         (document::Value::List(parts), Type::Tuple(types)) => {
             parts.iter().zip(types).try_for_each(check)
         }
         (document::Value::List(parts), Type::Array(item, _)) => {
-            parts.iter().try_for_each(|part| check((part, item)))
+            parts.iter().try_for_each(|part| check((part, &**item)))
         }
         (document::Value::Table(parts), Type::Struct(_, fields)) => fields
             .iter()

@@ -2,13 +2,11 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import init, { MpcFunction, text_input } from "../pkg/node.js";
-
-await init();
+import { MpcFunction, text_input } from "./installed.js";
 
 test("a map is read from a Map, an object or a table, and comes back as pairs", () => {
   const source = "pub fn same(unused: u8, own: Map<u8, u64, 4>) -> Map<u8, u64, 4> { own }";
-  const same = MpcFunction.from_fetched(source, "same");
+  const same = new MpcFunction(source, "same", "native");
   const pairs = [
     [1, 8n],
     [35, 42n],

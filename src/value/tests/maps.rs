@@ -58,7 +58,8 @@ fn ids_are_reviewed_as_in_a_sealed_map() {
     let table = Data::csv("id,n\n1001.0,1\nNULL,2\n");
     let found = notes(&table, &map(ID, BYTE, 2));
     assert_eq!(found, notes(&table, &sealed::sealed_map(ID, BYTE, 2)));
-    assert_eq!(found.len(), 2);
+    let has = |words| found.iter().any(|note| note.contains(words));
+    assert!(has("ends in `.0`") && has("missing value"), "{found:?}");
 }
 
 #[test]
