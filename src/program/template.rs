@@ -190,7 +190,7 @@ impl Template {
     /// |---|---|
     /// | `bool`, `float`, `id`, `wide` (a Bristol number) | |
     /// | `integer` | `signed`, and `min` and `max` as strings |
-    /// | `array`, `list`, `set` | `item`; `length`, or `null` and any `constant` that gives it; `text` if it takes text |
+    /// | `array`, `list`, `set`, `map` | `item`, a pair in a map; `length`, or `null` and any `constant` that gives it; `text` if it takes text |
     /// | `sealed` | `key`; `item`, or `null` for a set; `length`, or `null` until a constant gives it |
     /// | `option` | `item` |
     /// | `tuple` | `items` |
