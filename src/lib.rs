@@ -55,6 +55,9 @@ mod dialog;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(feature = "import")]
+#[doc(hidden)]
+pub mod model;
 #[cfg(feature = "server")]
 mod policy;
 mod program;
@@ -80,6 +83,8 @@ pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
 pub use self::compiler::{Compiler, Constant, ParseConstantError, Party};
+#[doc(hidden)]
+pub use self::compiler::native::testing;
 #[cfg(memcheck)]
 #[doc(hidden)]
 pub use self::crypto::secrecy::MARK;

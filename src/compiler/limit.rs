@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::circuit::{CompileError, Reason};
 
 /// The largest circuit that every protocol can run.
-pub(super) const MAX_AND_GATES: usize = (1 << 24) - 1;
+pub(crate) const MAX_AND_GATES: usize = (1 << 24) - 1;
 const MAX_GATES: usize = (1 << 28) - 1;
 
 /// The setting `max_and_gates`, or `None` for no more than the protocols' own limits.

@@ -113,7 +113,7 @@ impl<'a> Request<'a> {
 
     /// Turns the outcomes of an old compiler or the Bristol reader into builds, for a [`Runner`].
     pub(super) fn complete(&self, outcomes: Vec<Result<Compiled, CompileError>>) -> Vec<Built> {
-        let source = LazyLock::new(|| Source::new(self.source));
+        let source = LazyLock::new(|| Source::new(&native::without_tests(self.source)));
         let complete = |(function, compiled): (&&str, Result<_, _>)| {
             Build::of_compiled(function, compiled?, || Source::clone(&source)).map(Arc::new)
         };

@@ -58,7 +58,7 @@ pub(crate) use self::integer::IntType;
 pub(crate) use self::lengths::{counts, lengths};
 #[cfg(any(fuzzing, test))]
 pub(crate) use self::literal::parse;
-#[cfg(any(feature = "server", feature = "client"))]
+#[cfg(any(feature = "server", feature = "client", feature = "import"))]
 pub(crate) use self::name::Name;
 #[cfg(feature = "server")]
 pub(crate) use self::narrow::Narrowing;
@@ -67,6 +67,8 @@ pub use self::output::{DeserializeError, Output};
 #[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::output_view::OutputView;
 pub(crate) use self::preview::preview;
+#[cfg(feature = "import")]
+pub(crate) use self::read::header;
 pub(crate) use self::read::read;
 #[cfg(feature = "server")]
 pub(crate) use self::read::read_node;

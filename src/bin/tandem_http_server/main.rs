@@ -3,6 +3,7 @@
 #[path = "../common/argument.rs"]
 mod argument;
 mod check;
+mod import;
 mod init;
 mod key;
 mod logging;
@@ -12,7 +13,9 @@ mod output;
 mod run;
 mod seal;
 mod serve;
+mod service;
 mod signals;
+mod test;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -45,6 +48,8 @@ enum Command {
         #[arg(default_value = ".")]
         folder: PathBuf,
     },
+    /// Write a service for a trained model, or replace its model after retraining
+    Import(import::Import),
     /// Validate the files, and print each function's gates, traffic and memory
     Check {
         /// The folder to serve from, or the policy in it [default: the current folder]
@@ -57,6 +62,8 @@ enum Command {
     },
     /// Compute a function in the clear, with no server, and print the result as the client would
     Run(run::Run),
+    /// Run a program's #[test] functions in the clear. The exit status is 1 if any fails
+    Test(test::Test),
     /// Make an API key, or one for each row of a file, and print the policy's entries
     Key(key::Key),
 }
@@ -120,6 +127,8 @@ fn main() -> ExitCode {
         Some(Command::Check { path }) => check::run(sandbox, path.as_deref()),
         Some(Command::Seal { path }) => seal::run(&sandbox, path.as_deref()),
         Some(Command::Run(run)) => run.run(sandbox),
+        Some(Command::Import(import)) => import.run(sandbox),
+        Some(Command::Test(test)) => test.run(),
         Some(Command::Key(key)) => key.run(),
     };
     conclude(result).into()

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::garble::FrontEnd;
 use super::source::Source;
+use crate::compiler::native::without_tests;
 use crate::circuit::CompileError;
 use crate::compiler::{Compiled, Compiler, GateLimit, bristol};
 use crate::support::threads::on_deep_stack;
@@ -28,7 +29,7 @@ impl<'a> Batch<'a> {
         gates: GateLimit,
     ) -> Self {
         let functions = functions.iter().map(|function| (*function).to_owned()).collect();
-        Self { source: source.into(), functions, compiler, gates }
+        Self { source: without_tests(source), functions, compiler, gates }
     }
 
     /// Compiles in this process, with no limit on time or memory. `finish` gets each function's

@@ -27,6 +27,7 @@ mod outline;
 mod panics;
 mod report;
 mod syntax;
+pub mod testing;
 mod typed;
 mod unroll;
 mod words;
@@ -42,9 +43,12 @@ pub(crate) use self::gates::KeyCircuit;
 use self::matches::Match;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
-#[cfg(feature = "server")]
+#[cfg(any(feature = "server", feature = "import"))]
 pub(crate) use self::syntax::lines_of_code;
-pub(crate) use self::syntax::names_sealed_type;
+#[cfg(feature = "import")]
+pub(crate) use self::syntax::is_keyword;
+use self::syntax::Tests;
+pub(crate) use self::syntax::{names_sealed_type, without_tests};
 use self::unroll::{Entry, Machine};
 use super::Constants;
 use crate::circuit::{CompileError, Gates, Reason, Remark};
@@ -114,8 +118,8 @@ impl<'t, 'b> Unit<'t, 'b> {
         constants: &Constants,
         budget: &'b Budget<'b>,
     ) -> Result<(Self, Vec<Result<Entry, Diagnostic>>), Diagnostics> {
-        let (program, diagnostics) = syntax::parse(text, budget)?;
-        let Checked { machine, entries, warnings, has_types_of_0_1 } =
+        let (program, diagnostics) = syntax::parse(text, Tests::Skipped, budget)?;
+        let Checked { machine, entries, warnings, has_types_of_0_1, .. } =
             check::check(&program, functions, constants, diagnostics, budget)?;
         let is_garble_0_1 = has_types_of_0_1 && dialect::is_garble_0_1(text, &program);
         let line_ends = text.match_indices('\n').map(|(offset, _)| offset as u32).collect();

@@ -48,7 +48,7 @@ pub(crate) fn outline(
     let text = text.trim_start_matches('\u{feff}');
     on_deep_stack(|| {
         let budget = Budget::new(limits);
-        let outline = syntax::parse(text, &budget).and_then(|(program, diagnostics)| {
+        let outline = syntax::parse(text, syntax::Tests::Skipped, &budget).and_then(|(program, diagnostics)| {
             if diagnostics.is_empty() {
                 check::outline(&program, function, &budget)
             } else {

@@ -44,7 +44,7 @@ impl Reason {
             Self::Unsorted => Some(
                 "a key is out of order, or is repeated among tuples; `sort` does not remove repeats",
             ),
-            Self::UnsortedSet => Some("an item of this set is out of order, or is repeated"),
+            Self::UnsortedSet => Some("an item of this set, or a key of this map, is out of order or is repeated"),
             Self::DamagedTable => Some(
                 "what was fetched for a lookup failed its check; a retry or a report would tell a \
                  server that cheats something of your input",
@@ -90,7 +90,10 @@ impl Panics {
         let (code, value) = output.split_at_checked(self.bits()).ok_or(OutputError::Malformed)?;
         let code = code.iter().fold(0, |code, bit| code << 1 | usize::from(*bit));
         let Some(index) = code.checked_sub(1) else { return Ok(value) };
-        let &PanicSite { reason, span } = self.0.get(index).ok_or(OutputError::Malformed)?;
+        Err(self.0.get(index).map_or(OutputError::Malformed, |site| Self::error(*site, text)))
+    }
+
+    pub(super) fn error(PanicSite { reason, span }: PanicSite, text: &str) -> OutputError {
         let Excerpt { line, column, shown, marked } =
             Excerpt::new(text.trim_start_matches('\u{feff}'), span);
         let indent = " ".repeat(shown[..marked.start].chars().count());
@@ -98,6 +101,6 @@ impl Panics {
         let mut excerpt =
             format!("{line:>5} | {shown}\n      | {indent}{underline} column {column}");
         excerpt.extend(reason.note().map(|note| format!("\n      = note: {note}")));
-        Err(OutputError::Panic { reason: reason.name(), line, excerpt })
+        OutputError::Panic { reason: reason.name(), line, excerpt }
     }
 }

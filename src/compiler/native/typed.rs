@@ -7,7 +7,7 @@ use super::diagnostic::Span;
 use super::number::{Bounds, Number};
 use super::panics::Reason;
 pub(super) use super::syntax::tree::{FloatLiteral, Operator};
-use crate::value::{FloatType, IntType};
+use crate::value::{FloatType, IdKind, IntType};
 
 /// A variable's place among those of its function. They count up in the order of the text.
 pub(super) type Slot = u32;
@@ -21,6 +21,7 @@ pub(super) struct Inferred(pub(super) u32);
 pub(super) enum Known {
     Int(IntType),
     Float(FloatType),
+    Id(IdKind),
     /// Any other type with a float in it.
     HoldsFloats,
     Length(u32),
@@ -49,6 +50,8 @@ type Inner = Box<Expr>;
 pub(super) enum Kind {
     Number(Box<Number>),
     Float(FloatLiteral, Inferred),
+    /// The id of this text.
+    Text(Box<str>, Inferred),
     Constant(usize),
     Length(Inferred),
     Read(Place),
@@ -64,11 +67,13 @@ pub(super) enum Kind {
     /// A range as an array: its first number, and how many there are.
     Sequence(Box<Number>, u32),
     Variant(u32, Vec<Expr>),
-    /// A list or a set without items.
+    /// A list, a set or a map without items.
     Empty {
         is_set: bool,
         capacity: Inferred,
     },
+    /// In a test, the collection of an array's items.
+    Collect(Collected, Inner, Inferred),
     Negate(Inner, Inferred),
     Not(Inner, Inferred),
     Chain(Inner, Vec<Link>),
@@ -82,7 +87,10 @@ pub(super) enum Kind {
     Assign(Place, Inner),
     /// `+=` and the like.
     Update(Place, Box<Link>),
-    Sort(Place),
+    /// By the items themselves, or by the keys that a closure gives.
+    Sort(Place, Option<Box<SortKey>>),
+    /// The two indices.
+    Swap(Place, Vec<Expr>),
     Push(Place, Inner),
     Call {
         function: usize,
@@ -105,8 +113,8 @@ pub(super) enum Kind {
     },
     /// The receiver is the first argument, and the type is its own.
     Method(Method, Inferred, Vec<Expr>),
-    /// The sealed collection, and then a key or a set of keys.
-    Sealed(SealedMethod, Vec<Expr>),
+    /// A map or a sealed collection, and then a key or a set of keys.
+    Lookup(Lookup, Vec<Expr>),
     /// Its value is that of its last expression.
     Block(Vec<Expr>),
     /// Binds the pattern's variables, and is true if it matches.
@@ -129,6 +137,21 @@ pub(super) enum Kind {
     Return(Inner),
     /// Panics unless the condition holds.
     Require(Inner, Reason),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Collected {
+    List,
+    Set,
+    Map,
+    SealedSet,
+    SealedMap,
+}
+
+pub(super) struct SortKey {
+    /// It holds the item while `key` is evaluated. No slot from this one on outlives that.
+    pub(super) item: Slot,
+    pub(super) key: Expr,
 }
 
 pub(super) struct Link {
@@ -188,10 +211,9 @@ pub(super) enum Method {
     FromBytes {
         is_big_endian: bool,
     },
-    Sqrt,
-    IsNan,
-    IsInfinite,
-    IsFinite,
+    Float(FloatMethod),
+    /// An array or a list as the argument for a slice, which has the parts of a list.
+    AsSlice,
     Len,
     Intersection,
     IsEmpty,
@@ -204,10 +226,37 @@ pub(super) enum Method {
     IsNone,
     Unwrap,
     UnwrapOr,
+    /// `copied` and `cloned` on an `Option`.
+    Copied,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum SealedMethod {
+pub(super) enum FloatMethod {
+    Abs,
+    Sqrt,
+    IsNan,
+    IsInfinite,
+    IsFinite,
+    Whole(Rounding),
+    Powi,
+    Exp,
+    Ln,
+    Tanh,
+    ToBits,
+    FromBits(FloatType),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rounding {
+    Floor,
+    Ceil,
+    /// Halves go away from zero.
+    Round,
+    Trunc,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lookup {
     /// Also a map's `contains_key`.
     Contains,
     Get,
@@ -226,6 +275,8 @@ pub(super) struct Arm {
 pub(super) struct Loop {
     pub(super) pattern: Pattern,
     pub(super) items: Items,
+    /// It is evaluated after the items, and before the first round.
+    pub(super) setup: Vec<Expr>,
     pub(super) body: Expr,
     pub(super) first_slot: Slot,
     /// Whether a `break` or the like could end it before its last round.
@@ -244,13 +295,21 @@ pub(super) enum Items {
         len: Expr,
     },
     Array(Expr),
-    /// A list or a set.
+    /// A list, a slice, a set or a map.
     Counted(Expr),
     Reverse(Box<Items>),
-    Enumerate(Box<Items>),
-    StepBy(Box<Items>, Expr),
-    Zip(Box<Items>, Box<Items>),
+    /// With the span of the adapter's name.
+    Counting(Box<Items>, Box<Adapter>, Span),
     Join(Expr, Expr),
+}
+
+/// One that counts from the first item.
+pub(super) enum Adapter {
+    Enumerate,
+    StepBy(Expr),
+    Skip(Expr),
+    Take(Expr),
+    Zip(Items),
 }
 
 /// Parts that are left out match anything. The others are sorted by position.
@@ -285,5 +344,11 @@ impl Expr {
 
     pub(super) fn variable(slot: Slot, steps: Vec<Step>, span: Span) -> Self {
         Self { kind: Kind::Read(Place { base: Base::Variable(slot), steps }), span }
+    }
+}
+
+impl Pattern {
+    pub(super) fn variable(slot: Slot) -> Self {
+        Self::Bind(slot, Box::new(Self::Any))
     }
 }

@@ -52,6 +52,24 @@ pub(super) fn is_same_name(a: &str, b: &str) -> bool {
     plain_name(a) == plain_name(b)
 }
 
+/// The cells of the fullest row near the top that has nothing but words.
+#[cfg(feature = "import")]
+pub(super) fn names(sheet: &Sheet<'_>) -> Read<Vec<String>> {
+    let rows = sheet.readings(false).flat_map(|rows| rows.top().0).map(|(row, _)| row);
+    let is_words = |row: &Record| {
+        row.filled().all(|cell| Look::of(cell.text) == Look::Words)
+            && row.filled().any(|cell| is_label(cell.text) && !cell.text.starts_with('#'))
+    };
+    let header = rows.filter(is_words).min_by_key(|row| std::cmp::Reverse(row.filled().count()));
+    let header = header.ok_or_else(|| Fault::expected("a header that names the columns, found none"))?;
+    let cells = header.cells().take(header.width()).map(|cell| cell.text.trim());
+    let names: Vec<_> = cells.skip_while(|name| ["", "Unnamed: 0"].contains(name)).collect();
+    if names.contains(&"") {
+        return Err(Fault::expected("a name for every column").at_line(header.line));
+    }
+    Ok(names.into_iter().map(String::from).collect())
+}
+
 impl<'a> HeadedTable<'a> {
     /// The header is the fullest row near the top that has all the `names`, under any separator.
     pub(super) fn find(sheet: &Sheet<'a>, names: &[&str], is_numeric: bool) -> Read<Self> {

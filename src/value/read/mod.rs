@@ -105,6 +105,20 @@ fn read_anew(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
     Ok(Reading { value, notes: notes.finish() })
 }
 
+/// The names in a table's header. A first column without one is left out: pandas and R write the
+/// rows' numbers there.
+#[cfg(feature = "import")]
+pub(crate) fn header(data: &Data) -> Result<Vec<String>, LiteralError> {
+    let unpacked = match &*data.content {
+        Content::Text(text) => text,
+        Content::File(file) => file.whole()?,
+        Content::Serialized(_) => return Err(has_no_columns().into()),
+    };
+    let document = Document::new(unpacked, data.format, &mut Notes::default())?;
+    document.check_not_surely_foreign()?;
+    Ok(header::names(&records::Sheet::new(document))?)
+}
+
 fn read_text(document: Document<'_>, data: &Data, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let (key, column) = (data.key.as_deref(), data.column.as_deref());
     match (ty, ty.key_and_value()) {

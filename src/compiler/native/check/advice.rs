@@ -10,8 +10,7 @@ pub(super) const CHANGE_BY_INDEX: &str =
 pub(super) const CONVERT: &str =
     "convert with `as`; it drops the bits that do not fit, so check the number first";
 
-pub(super) const ID_FROM_INPUT: &str = "an id comes only from an input, so add this one to a \
-    party's input; for a fixed set of names, use an enum";
+pub(super) const ID_FROM_TEXT: &str = "an id comes from an input, or from a text such as `\"DE\"`";
 
 pub(super) const SEALED_FROM_INPUT: &str = "a sealed collection comes only from the server's \
     input; a function can make a `List` of its own";
@@ -19,7 +18,8 @@ pub(super) const SEALED_FROM_INPUT: &str = "a sealed collection comes only from 
 pub(super) const SEALED_ROWS: &str = "the rows of a sealed collection are reached only by their \
     keys; to go through all of them, use a `Set` or a `List`";
 
-const APPROXIMATE: &str = "multiply in a loop, or use a polynomial that comes near enough";
+const APPROXIMATE: &str =
+    "floats have the methods `sqrt`, `powi`, `exp`, `ln` and `tanh`; build it from those, or from a polynomial";
 
 fn is_transcendental(name: &str) -> bool {
     let circular = name.strip_prefix('a').unwrap_or(name);
@@ -38,18 +38,19 @@ pub(super) fn for_function(name: &str) -> Option<&'static str> {
     }
 }
 
-/// The advice for a method that consumes an iterator, such as `sum`.
-pub(super) fn for_consumer(name: &str) -> String {
-    let (start, step) = match name {
-        "sum" => ("0", "total += x;"),
-        "product" => ("1", "total *= x;"),
-        "count" => ("0", "total += 1;"),
-        "min" | "max" => {
-            return format!("write `let mut m = a[0]; for x in a {{ m = m.{name}(x); }}`");
+/// For a method of Rust's iterators that the language lacks.
+pub(super) fn for_iterator(name: &str) -> &'static str {
+    match name {
+        "collect" => "`push` to a `List` in a `for` loop, or write `array.map(|x| …)`",
+        "len" => "write `.count()`",
+        "min_by_key" | "max_by_key" | "min_by" | "max_by" | "reduce" | "last" => {
+            "write a `fold`, or a `for` loop with a `let mut` for its result"
         }
-        _ => return "write a `for` loop, with a `let mut` for its result".into(),
-    };
-    format!("write `let mut total = {start}; for x in a {{ {step} }}`")
+        _ => {
+            "an iterator has rev, enumerate, zip, step_by, skip, take, map, filter, sum, product, \
+             count, any, all, min, max, fold, position and find; for the rest, write a `for` loop"
+        }
+    }
 }
 
 pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
@@ -62,20 +63,22 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
         "pop" | "insert" | "remove" | "clear" if matches!(owner, Form::List(..)) => {
             "a list only grows; `push` the items that you want to a `List::new()`"
         }
-        "floor" | "ceil" | "round" | "trunc" if matches!(owner, Form::Float(_)) => {
-            "`x as i64` rounds towards zero"
+        "insert" | "remove" | "entry" if matches!(owner, Form::Map(..)) => "a map cannot change",
+        "keys" | "values" if matches!(owner, Form::Map(..)) => {
+            "write `.iter().map(|(key, value)| …)`"
         }
-        "pow" | "powi" if is_float => APPROXIMATE,
+        "push" | "sort" | "sort_by_key" | "swap" if matches!(owner, Form::Slice(..)) => {
+            "a slice cannot change; take an array or a list, and return the changed one"
+        }
+        "pow" if is_float => "write `x.powi(n)`",
         "powi" | "powf" if is_integer => "write `a.pow(n)`",
         _ if is_transcendental(name) && (is_float || is_integer) => APPROXIMATE,
         "to_ne_bytes" if is_integer => "choose an order: `to_be_bytes` or `to_le_bytes`",
-        "map" | "filter" | "fold" | "sum" | "product" | "count" | "any" | "all" | "find"
-        | "position" | "collect" | "for_each" => {
-            "write a `for` loop, with a `let mut` for its result"
+        "map" | "and_then" | "map_or" if matches!(owner, Form::Option(_)) => {
+            "write a `match` or `if let`"
         }
-        "take" | "skip" | "windows" | "chunks" => {
-            "loop over the indices that you want, as in `for i in 1..a.len()`"
-        }
+        "collect" | "for_each" => "write a `for` loop",
+        "windows" | "chunks" => "loop over the indices that you want, as in `for i in 1..a.len()`",
         "iter_mut" => CHANGE_BY_INDEX,
         "push" | "pop" | "insert" | "remove" => {
             "an array has a fixed length; a `List<u32, 16>` takes up to 16 items by `push`"
@@ -84,9 +87,8 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
         "into" | "try_into" => CONVERT,
         "checked_div" => "write `if b == 0 { None } else { Some(a / b) }`; `MIN / -1` still panics",
         "checked_rem" => "write `if b == 0 { None } else { Some(a % b) }`; `MIN % -1` still panics",
-        "swap" => "write `(a[i], a[j]) = (a[j], a[i]);`",
         "get" => "write `if i < a.len() { Some(a[i]) } else { None }`",
-        "sort_unstable" if matches!(owner, Form::Array(..)) => "write `.sort()`",
+        "sort_by" | "sort_unstable_by" | "sort_unstable_by_key" => "write `.sort_by_key(|x| …)`",
         _ => return None,
     })
 }

@@ -58,13 +58,13 @@ impl<'t> Checker<'t, '_> {
     fn index(&mut self, owner: Ty, index: &'t tree::Expr<'t>, at: Span) -> (Step, Ty) {
         let (element, len) = match self.types.form(owner) {
             Form::Array(element, len) => (element, Some(len)),
-            Form::List(item, _) => (item, None),
+            Form::List(item, _) | Form::Slice(item, _) => (item, None),
             form => {
                 let help = match form {
                     Form::Tuple(_) => Some("write `.0`, `.1` and so on".into()),
                     Form::Set(..) => Some("use `contains` or a `for` loop, or a `List`".into()),
                     Form::SealedSet(..) => Some("write `.contains(&key)`".into()),
-                    Form::SealedMap(..) => {
+                    Form::Map(..) | Form::SealedMap(..) => {
                         Some("write `.get(&key)`, which gives an `Option`".into())
                     }
                     _ => None,
@@ -73,8 +73,9 @@ impl<'t> Checker<'t, '_> {
             }
         };
         if let ExprKind::Range { .. } = index.kind {
-            let diagnostic = Diagnostic::new(at, "slices are not part of this language");
-            return (Step::Field(0), self.error(diagnostic.help("copy the items in a loop")));
+            let diagnostic = Diagnostic::new(at, "a range cannot be an index");
+            let help = "write `.iter().skip(…).take(…)`, or copy the items in a loop";
+            return (Step::Field(0), self.error(diagnostic.help(help)));
         }
         let index = self.expect(index, Ty::int(IntType::Usize));
         match len {
@@ -121,6 +122,15 @@ impl<'t> Checker<'t, '_> {
             Some((name, Some(variable))) if self.body.matched.contains(&variable.slot) => (
                 format!("a guard cannot change {}, which is being matched", quoted(name)),
                 "change it in the arm's body, or match a copy of it".into(),
+            ),
+            Some((name, Some(variable))) if variable.slot < self.body.first_changeable => (
+                format!("the closure of `sort_by_key` cannot change {}", quoted(name)),
+                "Rust leaves open how often it is called, so compute only the key".into(),
+            ),
+            // It is a copy, and the caller would never see the change.
+            Some((name, Some(variable))) if matches!(self.types.form(variable.ty), Form::Slice(..)) => (
+                format!("{} is a slice, which cannot be changed", quoted(name)),
+                "take an array or a list, and return the changed one".into(),
             ),
             Some((_, Some(variable))) if variable.is_mutable => {
                 if self.loop_of(variable.slot).is_some_and(|each| each.is_borrowed) {
@@ -213,7 +223,7 @@ impl<'t> Checker<'t, '_> {
             _ => {
                 let slot = self.new_slot();
                 parts.push((target, slot, ty));
-                Pattern::Bind(slot, Box::new(Pattern::Any))
+                Pattern::variable(slot)
             }
         }
     }

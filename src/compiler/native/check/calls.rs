@@ -5,7 +5,8 @@ use std::rc::Rc;
 use super::checker::{Checker, Item};
 use super::definitions::Counts;
 use super::expressions::Typed;
-use super::types::{Form, Ty};
+use super::slices::slices;
+use super::types::{Constraint, Form, Ty};
 use super::{advice, library};
 use crate::compiler::native::diagnostic::{Diagnostic, Span, counted};
 use crate::compiler::native::syntax::tree::{self, Path, TypeKind};
@@ -45,6 +46,12 @@ impl<'t> Checker<'t, '_> {
                     Expr { kind: Kind::Method(method, self.record(owner), arguments), span },
                     owner,
                 );
+            }
+            (Some(_), _, "from_bits") if let Some(float) = self.float_from_bits(path, arguments, span) => {
+                return float;
+            }
+            (Some(_), _, "from") if let Some(all) = self.collected(path, arguments, span, expected) => {
+                return all;
             }
             (Some(_), _, "new") if let Some(empty) = self.empty(path, arguments, span) => {
                 return empty;
@@ -110,7 +117,7 @@ impl<'t> Checker<'t, '_> {
             );
             return given.iter().map(|argument| self.expect(argument, Ty::ERROR)).collect();
         }
-        given.iter().zip(types).map(|(argument, ty)| self.expect(argument, *ty)).collect()
+        given.iter().zip(types).map(|(argument, ty)| self.argument(argument, *ty)).collect()
     }
 
     fn call_function(
@@ -128,7 +135,7 @@ impl<'t> Checker<'t, '_> {
             let message = format!("a constant cannot call {}", quoted(name.text));
             return self.wrong(Diagnostic::new(name.span, message).help("make it a `const fn`"));
         }
-        let lengths: Vec<_> = match (path.generics.len(), function.generics.len()) {
+        let mut lengths: Vec<_> = match (path.generics.len(), function.generics.len()) {
             (0, count) => {
                 (0..count).map(|_| self.unknown(name.span, "give it, as in `f::<4>(…)`")).collect()
             }
@@ -143,6 +150,7 @@ impl<'t> Checker<'t, '_> {
                 return self.wrong(Diagnostic::new(name.span, message));
             }
         };
+        lengths.extend(slices(function).map(|_| self.types.unknown(Constraint::None)));
         self.body.callees.push((index, name.span));
         let types: Vec<_> =
             header.parameters.iter().map(|ty| self.types.substitute(*ty, &lengths)).collect();
@@ -200,12 +208,12 @@ impl<'t> Checker<'t, '_> {
             (Form::Int(_), "from" | "try_from") => advice::CONVERT,
             (Form::Float(_), "from") => "convert with `as`",
             (Form::Float(_), _) => {
-                "it has `MIN`, `MAX`, `MIN_POSITIVE`, `EPSILON`, `INFINITY`, `NEG_INFINITY` and \
-                 `NAN`"
+                "it has `MIN`, `MAX`, `MIN_POSITIVE`, `EPSILON`, `INFINITY`, `NEG_INFINITY`, \
+                 `NAN` and `from_bits`"
             }
-            (Form::List(..) | Form::Set(..), _) => "`new()` gives an empty one",
+            (form, _) if form.is_counted() => "`new()` gives an empty one, and only a test has `from`",
             (form, _) if form.is_sealed() => advice::SEALED_FROM_INPUT,
-            (Form::Id(_), _) => "an id comes from an input, whose owner's software hashes its text",
+            (Form::Id(_), _) => advice::ID_FROM_TEXT,
             (Form::Int(_), _) => "it has `MIN`, `MAX`, `BITS`, `from_be_bytes` and `from_le_bytes`",
             _ => "there are no `impl` blocks; write a plain function",
         };

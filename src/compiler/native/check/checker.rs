@@ -15,6 +15,7 @@ use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self};
 use crate::compiler::native::typed::{Expr, Inferred, Pattern, Slot};
 use crate::compiler::native::unroll::Machine;
+use crate::value::Collection;
 
 /// Something that is worked out when it is first needed.
 #[derive(Clone, Default)]
@@ -38,6 +39,7 @@ pub(super) struct Members<'t> {
 pub(super) type Calls = Rc<[(usize, Span)]>;
 
 pub(super) struct Header {
+    /// The capacity of each slice is one more generic constant, after those that are written.
     pub(super) parameters: Vec<Ty>,
     pub(super) result: Ty,
 }
@@ -91,8 +93,10 @@ pub(super) enum Obligation<'t> {
     Castable(Ty),
     /// The type holds no float, since the named operation needs a total order.
     Ordered(&'t str),
-    /// The type may be the item of a set.
-    SetItem,
+    /// The type may be the item of a set or the key of a map.
+    Key(Collection),
+    /// The type is an id, as that of a text has to be.
+    Id,
     /// The type holds no sealed collection, which could not be used in this way.
     Unsealed(Misuse),
     /// The type has been inferred. The text is the error's help.
@@ -105,6 +109,7 @@ pub(super) enum Obligation<'t> {
     Reached(Vec<Case<'t>>),
 }
 
+#[derive(Default)]
 pub(super) struct EnclosingLoop<'t> {
     pub(super) label: Option<&'t str>,
     pub(super) may_end_early: bool,
@@ -132,6 +137,12 @@ pub(super) struct Body<'t> {
     pub(super) declared: Vec<&'t str>,
     pub(super) slots: Slot,
     pub(super) loops: Vec<EnclosingLoop<'t>>,
+    /// Within a closure, how many of the loops lie outside it.
+    pub(super) loops_outside_closure: Option<usize>,
+    /// Within the closure of `sort_by_key`, no variable before this one may change.
+    pub(super) first_changeable: Slot,
+    /// It is a test, or is compiled only for those.
+    pub(super) is_for_tests: bool,
     /// Whether the point that is being checked is unreachable.
     pub(super) diverges: bool,
     pub(super) assignments: usize,
@@ -168,6 +179,8 @@ pub(super) struct Checker<'t, 'b> {
     pub(super) budget: &'b Budget<'b>,
     pub(super) diagnostics: Diagnostics,
     pub(super) warnings: Diagnostics,
+    /// The offset of each `assert_eq!` and `assert_ne!` in a test, and the type that it compares.
+    pub(super) compared: Vec<(u32, Ty)>,
     /// It uses types or built-in names in a way that Garble 0.1 does not have.
     pub(super) is_beyond_0_1: bool,
     pub(super) depth: usize,

@@ -1,17 +1,21 @@
-//! `List` and `Set`, and lengths that follow from two others.
+//! `List`, `Set` and `Map`, the methods that change an array or a list, and lengths that follow from two others.
 
-use super::checker::{Checker, Obligation};
+use super::checker::{Checker, Misuse, Obligation};
 use super::definitions::Counts;
 use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, Name, Path, TypeKind};
-use crate::compiler::native::typed::{Expr, Kind, Method, Place};
+use crate::compiler::native::typed::{Expr, Kind, Method, Place, SortKey};
+use crate::value::{Collection, IntType};
 
 type Arguments<'t> = &'t [tree::Expr<'t>];
 
+/// The methods of a list that change it. An array has all but the first.
+pub(super) const CHANGING: [&str; 5] = ["push", "sort", "sort_by_key", "sort_unstable", "swap"];
+
 impl<'t> Checker<'t, '_> {
-    /// The name is `List` or `Set`. In `List::new()`, the arguments `may_be_left_out`.
+    /// The name is `List`, `Set` or `Map`. In `List::new()`, the arguments `may_be_left_out`.
     pub(super) fn collection(
         &mut self,
         name: Name<'t>,
@@ -19,45 +23,55 @@ impl<'t> Checker<'t, '_> {
         may_be_left_out: bool,
     ) -> Ty {
         self.is_beyond_0_1 = true;
-        let (item, capacity, item_at) = match arguments {
-            [item, tree::Type { kind: TypeKind::Inferred, span, .. }] => {
-                (self.resolve(item), self.placeholder(*span), item.span)
-            }
-            [item, capacity] => {
-                (self.resolve(item), self.generic_argument(capacity, Counts::Items), item.span)
+        let (count, takes, example) = match name.text {
+            "Map" => (2, "the types of a key and of a value, and a capacity", "<Id, u32, 16>"),
+            _ => (1, "a type and a capacity", "<u32, 16>"),
+        };
+        let (parts, item_at): (Vec<_>, _) = match arguments {
+            [types @ .., capacity] if types.len() == count => {
+                let mut parts: Vec<_> = types.iter().map(|ty| self.resolve(ty)).collect();
+                parts.push(match capacity.kind {
+                    TypeKind::Inferred => self.placeholder(capacity.span),
+                    _ => self.generic_argument(capacity, Counts::Items),
+                });
+                (parts, types[0].span)
             }
             [] if may_be_left_out => {
                 let help = "give its items' type and its capacity, as in `List::<u32, 16>::new()`";
-                (self.unknown(name.span, help), self.unknown(name.span, help), name.span)
+                ((0..=count).map(|_| self.unknown(name.span, help)).collect(), name.span)
             }
             _ => {
-                let message = format!("`{}` takes a type and a capacity", name.text);
-                let help = format!("write `{}<u32, 16>` for one of up to 16 items", name.text);
+                let message = format!("`{}` takes {takes}", name.text);
+                let help = format!("write `{}{example}` for one of up to 16 items", name.text);
                 return self.error(Diagnostic::new(name.span, message).help(help));
             }
         };
-        if name.text == "List" {
-            return self.compose(Form::List(item, capacity), name.span);
-        }
+        let (item, capacity) = (parts[0], parts[count]);
+        let (collection, form) = match name.text {
+            "List" => return self.compose(Form::List(item, capacity), name.span),
+            "Set" => (Collection::Set, Form::Set(item, capacity)),
+            _ => (Collection::Map, Form::Map(item, parts[1], capacity)),
+        };
         // It is checked now, since nothing can be deferred outside a body. Within one it is also
         // deferred, since the item's type may not be known yet.
-        if let Err(diagnostic) = self.check_set_item(item, item_at) {
+        if let Err(diagnostic) = self.check_key(collection, item, item_at) {
             return self.error(diagnostic);
         }
-        self.defer(Obligation::SetItem, item, item_at);
-        self.compose(Form::Set(item, capacity), name.span)
+        self.defer(Obligation::Key(collection), item, item_at);
+        self.compose(form, name.span)
     }
 
-    pub(super) fn check_set_item(&mut self, item: Ty, at: Span) -> Result<(), Diagnostic> {
-        let help = match self.types.contents(item) {
+    pub(super) fn check_key(&mut self, of: Collection, key: Ty, at: Span) -> Result<(), Diagnostic> {
+        let help = match self.types.contents(key) {
             contents if contents.floats => "floats have no order; use a `List`, or whole numbers",
             contents if contents.collections => "its items have a fixed size; use a `List` of them",
             _ => return Ok(()),
         };
-        Err(Diagnostic::new(at, format!("a set cannot hold {}", self.describe(item))).help(help))
+        let cannot = if of == Collection::Map { "a map's key cannot be" } else { "a set cannot hold" };
+        Err(Diagnostic::new(at, format!("{cannot} {}", self.describe(key))).help(help))
     }
 
-    /// `List::new()` or `Set::new()`, unless that is not what this is.
+    /// `List::new()` or the like, unless that is not what this is.
     pub(super) fn empty(
         &mut self,
         path: &'t Path<'t>,
@@ -67,24 +81,52 @@ impl<'t> Checker<'t, '_> {
         let ty = self.named_type(path.owner?, &path.generics, true);
         let (is_set, capacity) = match self.types.form(ty) {
             Form::List(_, capacity) => (false, capacity),
-            Form::Set(_, capacity) => (true, capacity),
+            Form::Set(_, capacity) | Form::Map(_, _, capacity) => (true, capacity),
             _ => return None,
         };
         self.arguments(path.name, arguments, &[]);
         Some((Expr { kind: Kind::Empty { is_set, capacity: self.record(capacity) }, span }, ty))
     }
 
-    pub(super) fn push(
+    /// A call of one of the [`CHANGING`] methods.
+    #[inline(never)]
+    pub(super) fn change(
         &mut self,
         (place, item): (Place, Ty),
         name: Name<'t>,
         arguments: Arguments<'t>,
-    ) -> Typed {
+    ) -> Expr {
         let span = name.span;
-        let mut given =
-            self.within_place(&place, span, |this| this.arguments(name, arguments, &[item]));
-        let item = Box::new(given.pop().unwrap_or_else(|| Expr::unit(span)));
-        (Expr { kind: Kind::Push(place, item), span }, Ty::UNIT)
+        let given = |this: &mut Self, types: &[Ty]| {
+            this.within_place(&place, span, |this| this.arguments(name, arguments, types))
+        };
+        let kind = match name.text {
+            "push" => {
+                let item = given(self, &[item]).pop().unwrap_or_else(|| Expr::unit(span));
+                Kind::Push(place, Box::new(item))
+            }
+            "swap" => {
+                let indices = given(self, &[Ty::int(IntType::Usize); 2]);
+                Kind::Swap(place, indices)
+            }
+            "sort_by_key" => Kind::Sort(place, Some(Box::new(self.sort_key(item, name, arguments)))),
+            _ => {
+                given(self, &[]);
+                self.defer(Obligation::Ordered(name.text), item, span);
+                Kind::Sort(place, None)
+            }
+        };
+        Expr { kind, span }
+    }
+
+    fn sort_key(&mut self, ty: Ty, name: Name<'t>, arguments: Arguments<'t>) -> SortKey {
+        let item = self.new_slot();
+        let outer = std::mem::replace(&mut self.body.first_changeable, item);
+        let (key, key_ty) = self.closure(name, arguments, &[(item, ty)], None);
+        self.body.first_changeable = outer;
+        self.defer(Obligation::Ordered(name.text), key_ty, key.span);
+        self.demand_unsealed(key_ty, Misuse::Compared, key.span);
+        SortKey { item, key }
     }
 
     pub(super) fn intersection(

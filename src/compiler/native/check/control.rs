@@ -221,6 +221,10 @@ impl<'t> Checker<'t, '_> {
     /// For a `return` or `?`: gives the function's result type, and notes that the enclosing loops may
     /// end early.
     fn leaving(&mut self, at: Span) -> Ty {
+        if self.body.loops_outside_closure.is_some() {
+            let help = "write `if … else …`, or call a `fn` that returns early";
+            return self.error(Diagnostic::new(at, "a closure cannot be left early").help(help));
+        }
         self.body.loops.iter_mut().for_each(|each| each.may_end_early = true);
         let outside =
             || Diagnostic::new(at, "only a function can be left").help("write a `const fn`");
@@ -246,7 +250,7 @@ impl<'t> Checker<'t, '_> {
             return self.wrong(diagnostic.help("write `.unwrap_or(…)` or a `match`"));
         }
         let slot = self.new_slot();
-        let some = Pattern::Variant(1, vec![(0, Pattern::Bind(slot, Box::new(Pattern::Any)))]);
+        let some = Pattern::Variant(1, vec![(0, Pattern::variable(slot))]);
         let none = Box::new(Expr { kind: Kind::Variant(0, Vec::new()), span });
         let arm = |pattern, body| Arm { pattern, guard: None, repeats_guard: false, body };
         let arms = vec![

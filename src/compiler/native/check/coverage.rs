@@ -12,7 +12,8 @@ use super::checker::Checker;
 use super::types::{Form, Ty};
 use crate::compiler::native::budget::{MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::diagnostic::Diagnostic;
-use crate::compiler::native::number::{Bounds, Number};
+use crate::compiler::native::number::{Bounds, Format, Number};
+use crate::value::Id;
 use crate::compiler::native::typed::{Parts, Pattern};
 
 /// A pattern for each column that is left, the next one last.
@@ -137,6 +138,7 @@ impl<'t> Checker<'t, '_> {
                 );
             }
             (Form::Int(ty), _) => Bounds::of(ty),
+            (Form::Id(_), _) => Format::unsigned(Id::BITS as u32).bounds(),
             (Form::Bool | Form::Option(_), _) => Bounds::BIT,
             (_, Some(members)) if members.is_enum => {
                 Bounds { least: Number::ZERO, most: Number::from(members.names.len() as u64 - 1) }
@@ -250,6 +252,7 @@ impl<'t> Checker<'t, '_> {
         Some(match self.types.form(ty) {
             Form::Bool => Constructor::plain((key == 1).to_string()),
             Form::Int(_) => Constructor::plain(key.to_string()),
+            Form::Id(_) => Constructor::plain("_".into()),
             Form::Option(_) if key == 0 => Constructor::plain("None".into()),
             Form::Option(inner) => Constructor::of("Some(".into(), Rc::new([inner]), ")"),
             Form::Tuple(fields) => Constructor::of("(".into(), fields, ")"),

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::checker::{Body, Checker, Lazy, Members, Misuse};
+use super::slices::misplaced_slice;
 use super::types::{Contents, Form, Ty};
 use super::uses::Node;
 use super::wording::nearest;
@@ -17,8 +18,8 @@ use crate::support::text::quoted;
 use crate::value::{FloatType, IdKind, IntType, SealedType};
 
 /// The types that are no integers.
-const BUILT_IN: [&str; 10] =
-    ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "SealedSet", "SealedMap", "Option"];
+const BUILT_IN: [&str; 11] =
+    ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "Map", "SealedSet", "SealedMap", "Option"];
 
 /// What a length counts, which decides its limit.
 #[derive(Clone, Copy)]
@@ -46,10 +47,7 @@ fn substitute(name: &str) -> Option<&'static str> {
     Some(match name {
         "Vec" | "VecDeque" => "a circuit has a fixed size; `List<u32, 16>` holds up to 16 items",
         "HashSet" | "BTreeSet" => "a circuit has a fixed size; `Set<u32, 16>` holds up to 16 items",
-        "HashMap" | "BTreeMap" => {
-            "use a list of pairs, such as `List<(Id, u32), 16>`; the server's input can be a \
-             `SealedMap<Id, u32, 1000>`"
-        }
+        "HashMap" | "BTreeMap" => "a circuit has a fixed size; `Map<Id, u32, 16>` holds up to 16 rows",
         "String" | "str" => {
             "use `Id` or `CaselessId` for text that is only compared, or bytes such as `[u8; 32]`"
         }
@@ -74,6 +72,7 @@ impl<'t> Checker<'t, '_> {
                 let form = Form::Array(this.resolve(element), this.length(len, Counts::Items));
                 this.compose(form, ty.span)
             }
+            TypeKind::Slice(_) => this.error(misplaced_slice(ty.span)),
             TypeKind::Inferred => this.placeholder(ty.span),
             TypeKind::Value(_) => {
                 this.error(Diagnostic::new(ty.span, "expected a type, found a value"))
@@ -147,7 +146,7 @@ impl<'t> Checker<'t, '_> {
                 self.is_beyond_0_1 = true;
                 self.types.add(form)
             }
-            _ if ["List", "Set"].contains(&name.text) => {
+            _ if ["List", "Set", "Map"].contains(&name.text) => {
                 return self.collection(name, arguments, may_be_left_out);
             }
             _ if SEALED_TYPES.contains(&name.text) => {
@@ -315,7 +314,12 @@ impl<'t> Checker<'t, '_> {
             (Some(len), Counts::SealedRows) if len > SealedType::MAX_CAPACITY as i128 => {
                 self.error(too_many_rows().at(at))
             }
-            (Some(len), _) => self.types.add(Form::Length(len.as_u32())),
+            (Some(len), _) => {
+                if let Counts::Items = counts {
+                    self.machine.greatest_length = self.machine.greatest_length.max(len.as_u32());
+                }
+                self.types.add(Form::Length(len.as_u32()))
+            }
             (None, _) => self.left_out(at),
         }
     }

@@ -11,9 +11,10 @@ use crate::compiler::Constants;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics};
 use crate::compiler::native::outline::Outline;
-use crate::compiler::native::syntax::tree::Program;
+use crate::compiler::native::syntax::tree::{Program, Purpose};
 use crate::compiler::native::unroll::{Entry, Machine};
 use crate::support::text::quoted;
+use crate::value::Type;
 
 pub(crate) struct Checked<'b> {
     /// It holds the typed functions, and the values of the constants.
@@ -21,6 +22,8 @@ pub(crate) struct Checked<'b> {
     /// One for each function that was asked for.
     pub(crate) entries: Vec<Result<Entry, Diagnostic>>,
     pub(crate) warnings: Diagnostics,
+    /// The type that each `assert_eq!` and `assert_ne!` in a test compares, by its offset.
+    pub(crate) compared: HashMap<u32, Type>,
     /// Garble 0.1's rules on types and unused functions would accept it.
     pub(crate) has_types_of_0_1: bool,
 }
@@ -41,8 +44,10 @@ pub(crate) fn check<'t, 'b>(
         return Err(checker.diagnostics);
     }
     let entries = wanted.iter().map(|name| checker.entry(name)).collect();
+    let compared = checker.compared_types();
     let Checker { machine, warnings, is_beyond_0_1, .. } = checker;
-    Ok(Checked { machine, entries, warnings, has_types_of_0_1: !is_beyond_0_1 && !has_unused })
+    let has_types_of_0_1 = !is_beyond_0_1 && !has_unused;
+    Ok(Checked { machine, entries, warnings, compared, has_types_of_0_1 })
 }
 
 /// Checks only the constants that name a party, the function's header, and what those need.
@@ -97,6 +102,7 @@ impl<'t, 'b> Checker<'t, 'b> {
             budget,
             diagnostics: Diagnostics::default(),
             warnings: Diagnostics::default(),
+            compared: Vec::new(),
             is_beyond_0_1: false,
             depth: 0,
             has_given_up: false,
@@ -122,8 +128,10 @@ impl<'t, 'b> Checker<'t, 'b> {
 
     fn name_items(&mut self) {
         let Program { functions, constants, types, .. } = self.program;
-        let functions =
-            functions.iter().enumerate().map(|(at, function)| (function.name, Item::Function(at)));
+        // Nothing calls a test, so it may have the name of what it tests.
+        let functions = (functions.iter().enumerate())
+            .filter(|(_, function)| !matches!(function.purpose, Purpose::Test { .. }))
+            .map(|(at, function)| (function.name, Item::Function(at)));
         let constants =
             constants.iter().enumerate().map(|(at, constant)| (constant.name, Item::Constant(at)));
         for (name, item) in functions.chain(constants) {

@@ -46,9 +46,14 @@ impl<'t> Checker<'t, '_> {
             ExprKind::Number(number, suffix) => self.literal((*number).into(), *suffix, span),
             ExprKind::Float(literal, suffix) => self.decimal(*literal, *suffix, span),
             ExprKind::Bytes(bytes) => self.bytes(bytes, span),
-            ExprKind::Text => (Expr::unit(span), self.refuse_text(expect.ty, span)),
+            ExprKind::Text(text) => self.text(text, expect.ty, span),
             ExprKind::Path(path) => self.path(path, span, expect.ty),
             ExprKind::Group(inner) | ExprKind::Borrow(inner) => self.check(inner, expect),
+            ExprKind::Typed(inner, ty) => {
+                let ty = self.resolve(ty);
+                (self.expect(inner, ty), ty)
+            }
+            ExprKind::Closure(..) => self.misplaced_closure(span),
             ExprKind::Tuple(parts) => self.tuple(parts, expect.ty, span),
             ExprKind::Array(items) => self.array(items, expect.ty, span),
             ExprKind::Repeat(item, len) => self.repeat(item, len, expect.ty, span),
@@ -77,7 +82,7 @@ impl<'t> Checker<'t, '_> {
                 self.deeper(1, |this| this.call(path, arguments, span, expect.ty))
             }
             ExprKind::Method(receiver, name, arguments) => {
-                self.deeper(1, |this| this.method(receiver, *name, arguments))
+                self.deeper(1, |this| this.method(receiver, *name, arguments, expect.ty))
             }
             ExprKind::Try(operand, at) => self.question_mark(operand, *at),
             ExprKind::Block(statements, tail) => {
@@ -93,6 +98,7 @@ impl<'t> Checker<'t, '_> {
             ExprKind::Return(value) => self.early_return(value.as_deref(), span),
             ExprKind::Assert(condition) => {
                 let condition = Box::new(self.expect(condition, Ty::BOOL));
+                self.note_compared(&condition, span);
                 (Expr { kind: Kind::Require(condition, Reason::Assertion), span }, Ty::UNIT)
             }
             ExprKind::Panic => self.diverge(

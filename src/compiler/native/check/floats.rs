@@ -2,11 +2,11 @@
 
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
-use super::types::{Constraint, Form};
+use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::diagnostic::Span;
-use crate::compiler::native::syntax::tree::{FloatLiteral, Path};
-use crate::compiler::native::typed::{Expr, Kind};
-use crate::value::FloatType;
+use crate::compiler::native::syntax::tree::{self, FloatLiteral, Path};
+use crate::compiler::native::typed::{Expr, FloatMethod, Kind, Method};
+use crate::value::{FloatType, IntType};
 
 const CONSTANTS: [(&str, FloatLiteral); 7] = [
     ("MIN", FloatLiteral(f32::MIN, f64::MIN)),
@@ -18,7 +18,26 @@ const CONSTANTS: [(&str, FloatLiteral); 7] = [
     ("NAN", FloatLiteral(f32::NAN, f64::NAN)),
 ];
 
+/// What `to_bits` gives.
+pub(super) fn bits_of(ty: FloatType) -> Ty {
+    Ty::int(if ty == FloatType::F32 { IntType::U32 } else { IntType::U64 })
+}
+
 impl<'t> Checker<'t, '_> {
+    /// `f32::from_bits(…)`, unless that is not what this is.
+    pub(super) fn float_from_bits(
+        &mut self,
+        path: &'t Path<'t>,
+        arguments: &'t [tree::Expr<'t>],
+        span: Span,
+    ) -> Option<Typed> {
+        let owner = self.named_type(path.owner?, &path.generics, true);
+        let Form::Float(ty) = self.types.form(owner) else { return None };
+        let arguments = self.arguments(path.name, arguments, &[bits_of(ty)]);
+        let method = Method::Float(FloatMethod::FromBits(ty));
+        Some((Expr { kind: Kind::Method(method, self.record(owner), arguments), span }, owner))
+    }
+
     pub(super) fn decimal(
         &mut self,
         literal: FloatLiteral,

@@ -11,7 +11,7 @@ use super::types::{Form, Ty};
 use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
-use crate::compiler::native::syntax::tree::{self, ExprKind, Name};
+use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Purpose};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
@@ -24,9 +24,10 @@ fn depends_on_itself(name: Name<'_>, used_at: Span) -> Diagnostic {
 
 impl<'t> Checker<'t, '_> {
     fn body_of(&self, index: usize) -> Body<'t> {
-        let tree::Function { generics, is_const, .. } = &self.program.functions[index];
+        let tree::Function { generics, is_const, purpose, .. } = &self.program.functions[index];
         let generics = generics.iter().take(MAX_GENERICS).map(|name| name.text).collect();
-        Body { generics, is_const: *is_const, ..Body::default() }
+        let is_for_tests = *purpose != Purpose::Program;
+        Body { generics, is_const: *is_const, is_for_tests, ..Body::default() }
     }
 
     pub(super) fn header(&mut self, index: usize, used_at: Span) -> Option<Rc<Header>> {
@@ -50,8 +51,7 @@ impl<'t> Checker<'t, '_> {
         }
         self.uses.enter(Node::Function(index));
         let header = Rc::new(self.within(self.body_of(index), |this| Header {
-            parameters:
-                function.parameters.iter().map(|(_, ty)| this.resolve_finished(ty)).collect(),
+            parameters: this.parameter_types(function),
             result: function.result.as_ref().map_or(Ty::UNIT, |written| {
                 let ty = this.resolve_finished(written);
                 this.demand_unsealed(ty, Misuse::Returned, written.span)
@@ -74,6 +74,7 @@ impl<'t> Checker<'t, '_> {
             }
         }
         let mut callees: Rc<[_]> = Rc::new([]);
+        self.check_test_header(function);
         self.uses.enter(Node::Function(index));
         if let Some((header, body)) = self.header(index, used_at).zip(function.body.as_ref()) {
             let context = Body { result: Some(header.result), ..self.body_of(index) };

@@ -146,8 +146,11 @@ impl<'t> Checker<'t, '_> {
             (Form::Array(item, len), _) => {
                 Kind::Repeat(Box::new(this.blank(item, span)), this.record(len))
             }
-            (form @ (Form::List(_, len) | Form::Set(_, len)), _) => {
-                Kind::Empty { is_set: matches!(form, Form::Set(..)), capacity: this.record(len) }
+            (Form::List(_, len) | Form::Slice(_, len), _) => {
+                Kind::Empty { is_set: false, capacity: this.record(len) }
+            }
+            (Form::Set(_, len) | Form::Map(_, _, len), _) => {
+                Kind::Empty { is_set: true, capacity: this.record(len) }
             }
             (Form::Option(_), _) => Kind::Variant(0, Vec::new()),
             (_, Some(members)) if members.is_enum => {

@@ -8,7 +8,7 @@ use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::Constants;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
-use crate::compiler::native::syntax::parse;
+use crate::compiler::native::syntax::{Tests, parse};
 use crate::compiler::native::syntax::tree::{self, Path};
 use crate::compiler::native::typed::{Expr, Kind};
 use crate::value::IntType;
@@ -53,7 +53,7 @@ impl<'t> Checker<'t, '_> {
         if !self.machine.library.is_empty() {
             return Diagnostics::default();
         }
-        let (program, constants) = match parse(TEXT, self.budget) {
+        let (program, constants) = match parse(TEXT, Tests::Skipped, self.budget) {
             Ok((program, _)) => (program, Constants::default()),
             Err(diagnostics) => return diagnostics,
         };

@@ -1,6 +1,7 @@
 //! Warnings about programs that are valid, but most likely not what was meant.
 
 use super::checker::{Case, Checker};
+use super::collections::CHANGING;
 use super::coverage::outline;
 use super::operators::ungrouped;
 use super::types::Ty;
@@ -97,7 +98,9 @@ impl<'t> Checker<'t, '_> {
     /// For an expression before a `;`.
     pub(super) fn warn_if_unused(&mut self, expr: &'t tree::Expr<'t>) {
         let is_only_a_value = match &ungrouped(expr).kind {
-            ExprKind::Method(_, name, _) => !["push", "sort", "unwrap"].contains(&name.text),
+            ExprKind::Method(_, name, _) => {
+                name.text != "unwrap" && !CHANGING.contains(&name.text)
+            }
             kind => matches!(
                 kind,
                 ExprKind::Chain(..)

@@ -1,14 +1,18 @@
 //! The types of the built-in methods.
 
 use super::advice;
-use super::checker::{Checker, Misuse, Obligation};
+use super::checker::{Checker, Misuse};
+use super::collections::CHANGING;
+use super::consumers::is_consumer;
 use super::expressions::Typed;
-use super::loops::is_adapter;
+use super::floats::bits_of;
+use super::iterators::{is_adapter, is_iterator, iterator_as_value};
 use super::operators::ungrouped;
+use super::sealed::OF_MAPS;
 use super::types::{Constraint, Form, Ty};
 use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Operator};
-use crate::compiler::native::typed::{Expr, Kind, Method, OnOverflow};
+use crate::compiler::native::typed::{Expr, FloatMethod, Kind, Method, OnOverflow, Rounding};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
@@ -40,14 +44,23 @@ const OF_INTEGERS: MethodTable = &[
 ];
 
 const OF_FLOATS: MethodTable = &[
-    ("abs", Method::Abs),
-    ("sqrt", Method::Sqrt),
-    ("is_nan", Method::IsNan),
-    ("is_infinite", Method::IsInfinite),
-    ("is_finite", Method::IsFinite),
+    ("abs", Method::Float(FloatMethod::Abs)),
+    ("sqrt", Method::Float(FloatMethod::Sqrt)),
+    ("floor", Method::Float(FloatMethod::Whole(Rounding::Floor))),
+    ("ceil", Method::Float(FloatMethod::Whole(Rounding::Ceil))),
+    ("round", Method::Float(FloatMethod::Whole(Rounding::Round))),
+    ("trunc", Method::Float(FloatMethod::Whole(Rounding::Trunc))),
+    ("powi", Method::Float(FloatMethod::Powi)),
+    ("exp", Method::Float(FloatMethod::Exp)),
+    ("ln", Method::Float(FloatMethod::Ln)),
+    ("tanh", Method::Float(FloatMethod::Tanh)),
+    ("to_bits", Method::Float(FloatMethod::ToBits)),
+    ("is_nan", Method::Float(FloatMethod::IsNan)),
+    ("is_infinite", Method::Float(FloatMethod::IsInfinite)),
+    ("is_finite", Method::Float(FloatMethod::IsFinite)),
 ];
 
-/// The methods of arrays, which lists and sets have too.
+/// The methods of arrays, which lists, slices and sets have too. A map has all but the last.
 const OF_ARRAYS: MethodTable =
     &[("len", Method::Len), ("is_empty", Method::IsEmpty), ("contains", Method::Contains)];
 
@@ -56,7 +69,21 @@ const OF_OPTIONS: MethodTable = &[
     ("is_none", Method::IsNone),
     ("unwrap", Method::Unwrap),
     ("unwrap_or", Method::UnwrapOr),
+    ("copied", Method::Copied),
+    ("cloned", Method::Copied),
 ];
+
+fn has_items(form: &Form) -> bool {
+    matches!(form, Form::Array(..)) || form.is_counted()
+}
+
+fn changing(form: &Form) -> &'static [&'static str] {
+    match form {
+        Form::Array(..) => &CHANGING[1..],
+        Form::List(..) => &CHANGING,
+        _ => &[],
+    }
+}
 
 impl<'t> Checker<'t, '_> {
     pub(super) fn method(
@@ -64,6 +91,7 @@ impl<'t> Checker<'t, '_> {
         receiver: &'t tree::Expr<'t>,
         name: Name<'t>,
         arguments: &'t [tree::Expr<'t>],
+        expected: Option<Ty>,
     ) -> Typed {
         let span = name.span;
         if let (ExprKind::Range { start, end, is_inclusive }, "contains") =
@@ -77,35 +105,37 @@ impl<'t> Checker<'t, '_> {
             return (Expr { kind: Kind::Method(method, self.record(ty), all), span }, Ty::BOOL);
         }
 
-        if let Some(ty) = self.refuse_iterator(receiver, name) {
-            return (Expr::unit(span), ty);
+        if is_iterator(receiver) {
+            if is_consumer(name.text, arguments) {
+                return self.deeper(2, |this| this.consumer(receiver, name, arguments, expected));
+            }
+            if let Some(ty) = self.refuse_iterator(receiver, name) {
+                return (Expr::unit(span), ty);
+            }
         }
         let (place, self_ty) = self.place(receiver);
         let form = self.types.form(self_ty);
-        if let (Form::Array(..), "sort") = (&form, name.text) {
+        if let Form::Array(item, _) | Form::List(item, _) = form
+            && changing(&form).contains(&name.text)
+        {
             self.demand_mutable(receiver);
-            self.arguments(name, arguments, &[]);
-            self.defer(Obligation::Ordered(name.text), self_ty, span);
-            return (Expr { kind: Kind::Sort(place), span }, Ty::UNIT);
-        }
-        if let (Form::List(item, _), "push") = (&form, name.text) {
-            self.demand_mutable(receiver);
-            return self.push((place, *item), name, arguments);
+            return (self.change((place, item), name, arguments), Ty::UNIT);
         }
         let receiver = Expr { kind: Kind::Read(place), span: receiver.span };
-        if form.is_sealed() {
-            return self.sealed_method((receiver, self_ty), name, arguments);
+        let is_lookup = |(known, _): &(&str, _)| *known == name.text;
+        if form.is_sealed() || (matches!(form, Form::Map(..)) && OF_MAPS.iter().any(is_lookup)) {
+            return self.lookup((receiver, self_ty), name, arguments);
+        }
+        if let (Form::Array(item, len), "map") = (&form, name.text) {
+            return self.deeper(2, |this| this.map_array((receiver, *item, *len), name, arguments));
         }
         if let (Form::Set(item, capacity), "intersection") = (&form, name.text) {
             return self.intersection((receiver, *item, *capacity), name, arguments);
         }
-        if let (Form::Array(..) | Form::List(..) | Form::Set(..), "min" | "max", []) =
-            (&form, name.text, arguments)
-        {
-            let message =
-                format!("`{}` compares two values, and does not search an array", name.text);
-            return self
-                .wrong(Diagnostic::new(span, message).help(advice::for_consumer(name.text)));
+        if has_items(&form) && (is_consumer(name.text, arguments) || ["map", "filter"].contains(&name.text)) {
+            let message = format!("`{}` needs an iterator", name.text);
+            let help = format!("put `.iter()` before `.{}`", name.text);
+            return self.wrong(Diagnostic::new(span, message).help(help));
         }
         let Some(method) = self.find_method(self_ty, &form, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
@@ -124,7 +154,8 @@ impl<'t> Checker<'t, '_> {
         let table = match form {
             Form::Int(_) | Form::Unknown(Constraint::Integer) => OF_INTEGERS,
             Form::Float(_) | Form::Unknown(Constraint::Float) => OF_FLOATS,
-            Form::Array(..) | Form::List(..) | Form::Set(..) => OF_ARRAYS,
+            Form::Map(..) => &OF_ARRAYS[..2],
+            _ if has_items(form) => OF_ARRAYS,
             Form::Option(_) => OF_OPTIONS,
             _ => &[],
         };
@@ -154,20 +185,18 @@ impl<'t> Checker<'t, '_> {
             (None, _) if self.items.contains_key(name.text) => {
                 Some(format!("call the function as {}", quoted(&format!("{}(…)", name.text))))
             }
-            (None, Form::Array(..) | Form::List(..) | Form::Set(..)) if is_adapter(name.text) => {
-                let message = format!("{} works only after `for … in`", quoted(name.text));
-                let help = "an iterator is no value here; write the loop in its place";
-                self.error(Diagnostic::new(name.span, message).help(help));
+            (None, _) if has_items(form) && is_adapter(name.text) => {
+                self.error(iterator_as_value(name));
                 return None;
             }
             (None, _) => advice::for_method(name.text, form).map(String::from).or_else(|| {
-                let special = match form {
-                    Form::Array(..) => Some("sort"),
-                    Form::List(..) => Some("push"),
-                    Form::Set(..) => Some("intersection"),
-                    _ => None,
-                };
-                let names: Vec<_> = known().map(|(known, _)| *known).chain(special).collect();
+                let mut names: Vec<_> = known().map(|(known, _)| *known).collect();
+                names.extend(changing(form));
+                match form {
+                    Form::Set(..) => names.push("intersection"),
+                    Form::Map(..) => names.extend(OF_MAPS.iter().map(|(name, _)| name)),
+                    _ => {}
+                }
                 // A name that is further off, or starts otherwise, most likely does something else.
                 let is_typo = |known: &&&str| {
                     strsim::osa_distance(known, name.text) == 1
@@ -201,7 +230,14 @@ impl<'t> Checker<'t, '_> {
                 (vec![self_ty], self_ty)
             }
             Method::Clamp => (vec![self_ty, self_ty], self_ty),
-            Method::Abs | Method::Sqrt => (Vec::new(), self_ty),
+            Method::Float(FloatMethod::Powi) => (vec![Ty::int(IntType::I32)], self_ty),
+            Method::Float(FloatMethod::ToBits) if let Form::Float(ty) = form => {
+                (Vec::new(), bits_of(*ty))
+            }
+            Method::Float(FloatMethod::IsNan | FloatMethod::IsInfinite | FloatMethod::IsFinite) => {
+                (Vec::new(), Ty::BOOL)
+            }
+            Method::Abs | Method::Float(_) | Method::AsSlice | Method::Copied => (Vec::new(), self_ty),
             Method::AbsDiff => {
                 let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
                 (vec![self_ty], unsigned.map_or(self_ty, Ty::int))
@@ -213,7 +249,6 @@ impl<'t> Checker<'t, '_> {
             }
             Method::Len => (Vec::new(), Ty::int(IntType::Usize)),
             Method::IsEmpty | Method::IsSome | Method::IsNone => (Vec::new(), Ty::BOOL),
-            Method::IsNan | Method::IsInfinite | Method::IsFinite => (Vec::new(), Ty::BOOL),
             Method::Contains | Method::InRange { .. } => (vec![inner], Ty::BOOL),
             Method::Unwrap => (Vec::new(), inner),
             Method::UnwrapOr => (vec![inner], inner),

@@ -2,6 +2,7 @@
 
 use super::checker::{Checker, Obligation};
 use super::definitions::too_deep_a_type;
+use super::texts::no_id;
 use super::types::{Constraint, Form, Ty};
 use crate::circuit::Reason;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
@@ -62,6 +63,7 @@ impl<'t> Checker<'t, '_> {
         match self.types.form(ty) {
             Form::Int(ty) => Known::Int(ty),
             Form::Float(ty) => Known::Float(ty),
+            Form::Id(kind) => Known::Id(kind),
             Form::Length(len) => Known::Length(len),
             Form::Generic(index) => Known::Generic(index),
             Form::Open(_) => {
@@ -119,9 +121,13 @@ impl<'t> Checker<'t, '_> {
             (Obligation::Castable(target), _) => return self.check_cast(ty, target, at),
             (Obligation::Ordered(what), _) if self.types.contents(ty).floats => (
                 format!("`{what}` needs an order, and {} may hold a NaN", self.describe(ty)),
-                "compare with `<` in a loop, or scale to whole numbers".into(),
+                "compare with `<` in a loop or a `fold`, or scale to whole numbers".into(),
             ),
-            (Obligation::SetItem, _) => return self.check_set_item(ty, at),
+            (Obligation::Key(collection), _) => return self.check_key(collection, ty, at),
+            (Obligation::Id, Form::Unknown(_)) if self.has_gaps() => return Ok(()),
+            (Obligation::Id, form) if !matches!(form, Form::Id(_)) => {
+                return Err(no_id(&form, at));
+            }
             (Obligation::Unsealed(misuse), _) => return self.check_unsealed(ty, misuse, at),
             (Obligation::Known(help), Form::Unknown(Constraint::None)) => {
                 ("nothing tells what type or length this has".into(), help.into())

@@ -52,7 +52,7 @@ impl<'t> Checker<'t, '_> {
         self.error(Diagnostic::new(at, message).help(help))
     }
 
-    fn demand_operand(&mut self, ty: Ty, operator: Operator, at: Span) -> Ty {
+    pub(super) fn demand_operand(&mut self, ty: Ty, operator: Operator, at: Span) -> Ty {
         use Operator::{Add, And, Divide, Multiply, Or, Subtract, Xor};
         match operator {
             Add | Subtract | Multiply | Divide if self.types.is_float(ty) => ty,
@@ -114,10 +114,6 @@ impl<'t> Checker<'t, '_> {
         links: &'t [tree::Link<'t>],
         span: Span,
     ) -> Typed {
-        if let (ExprKind::Text, [link]) = (&first.kind, links) {
-            let (_, other) = self.infer(&link.operand);
-            return (Expr::unit(span), self.refuse_text(Some(other), first.span));
-        }
         let (first, mut ty) = self.infer(first);
         let link = |link: &'t tree::Link<'t>| {
             let checked;
@@ -145,7 +141,15 @@ impl<'t> Checker<'t, '_> {
             if !operator.is_comparison() && !matches!(self.types.form(left), Form::Unknown(_)) {
                 left = self.demand_operand(left, operator, at);
             }
-            self.expect(right, left)
+            match self.types.form(left) {
+                // Slices of any lengths compare.
+                Form::Slice(item, _) => {
+                    let capacity = self.types.unknown(Constraint::None);
+                    let slice = self.types.add(Form::Slice(item, capacity));
+                    self.argument(right, slice)
+                }
+                _ => self.expect(right, left),
+            }
         };
         self.is_beyond_0_1 |=
             operator.is_ordering() && !matches!(self.types.form(left), Form::Int(_));

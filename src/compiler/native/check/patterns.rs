@@ -236,10 +236,7 @@ impl<'t> Checker<'t, '_> {
     ) -> Option<Pattern> {
         let exactly = |number| Pattern::Range(Box::new(Bounds::exactly(number)));
         match &value.kind {
-            ExprKind::Text => {
-                self.refuse_text(Some(ty), value.span);
-                None
-            }
+            ExprKind::Text(text) => self.text_pattern(text, ty, value.span),
             ExprKind::Bytes(bytes) => {
                 let (_, pattern_ty) = self.infer(value);
                 let parts = (0..).zip(bytes).map(|(at, byte)| (at, exactly(Number::from(*byte))));

@@ -8,20 +8,20 @@ use super::types::{Form, Ty};
 use super::uses::Node;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, Name, TypeKind};
-use crate::compiler::native::typed::{Expr, Kind, SealedMethod};
+use crate::compiler::native::typed::{Expr, Kind, Lookup};
 use crate::support::text::quoted;
 use crate::value::{SealedField, SealedType};
 
 /// Their descriptions have to fit into one refusal.
 const MAX_COLLECTIONS: usize = 100;
 
-const OF_SETS: &[(&str, SealedMethod)] =
-    &[("contains", SealedMethod::Contains), ("intersection", SealedMethod::Intersection)];
+const OF_SETS: &[(&str, Lookup)] =
+    &[("contains", Lookup::Contains), ("intersection", Lookup::Intersection)];
 
-const OF_MAPS: &[(&str, SealedMethod)] = &[
-    ("contains_key", SealedMethod::Contains),
-    ("get", SealedMethod::Get),
-    ("get_all", SealedMethod::GetAll),
+pub(super) const OF_MAPS: &[(&str, Lookup)] = &[
+    ("contains_key", Lookup::Contains),
+    ("get", Lookup::Get),
+    ("get_all", Lookup::GetAll),
 ];
 
 /// Checks those of the server's parameter. Only there is a value's size known, as no length is generic.
@@ -147,33 +147,34 @@ impl<'t> Checker<'t, '_> {
         Err(Diagnostic::new(at, format!("a sealed collection cannot {what}")).help(help))
     }
 
+    /// A method of a sealed collection, or one that a `Map` shares with those.
     #[inline(never)]
-    pub(super) fn sealed_method(
+    pub(super) fn lookup(
         &mut self,
         (receiver, self_ty): (Expr, Ty),
         name: Name<'t>,
         arguments: &'t [tree::Expr<'t>],
     ) -> Typed {
         let span = name.span;
-        let Some((method, parameter, result)) = self.find_sealed_method(self_ty, name) else {
+        let Some((method, parameter, result)) = self.find_lookup(self_ty, name) else {
             arguments.iter().for_each(|argument| drop(self.expect(argument, Ty::ERROR)));
             return (Expr::unit(span), self.left_out(span));
         };
         let mut all = vec![receiver];
         all.extend(self.arguments(name, arguments, &[parameter]));
-        (Expr { kind: Kind::Sealed(method, all), span }, result)
+        (Expr { kind: Kind::Lookup(method, all), span }, result)
     }
 
     /// The method, and the types of its argument and its result.
     #[inline(never)]
-    fn find_sealed_method(
+    fn find_lookup(
         &mut self,
         self_ty: Ty,
         name: Name<'t>,
-    ) -> Option<(SealedMethod, Ty, Ty)> {
+    ) -> Option<(Lookup, Ty, Ty)> {
         let (methods, key, value) = match self.types.form(self_ty) {
             Form::SealedSet(key, _) => (OF_SETS, key, Ty::UNIT),
-            Form::SealedMap(key, value, _) => (OF_MAPS, key, value),
+            Form::Map(key, value, _) | Form::SealedMap(key, value, _) => (OF_MAPS, key, value),
             _ => return None,
         };
         let at = name.span;
@@ -183,12 +184,12 @@ impl<'t> Checker<'t, '_> {
             return None;
         };
         let (parameter, result) = match method {
-            SealedMethod::Contains => (key, Ty::BOOL),
-            SealedMethod::Get => (key, self.compose(Form::Option(value), at)),
-            SealedMethod::Intersection | SealedMethod::GetAll => {
+            Lookup::Contains => (key, Ty::BOOL),
+            Lookup::Get => (key, self.compose(Form::Option(value), at)),
+            Lookup::Intersection | Lookup::GetAll => {
                 let capacity = self.unknown(at, "give the set of keys its type");
                 let keys = self.types.add(Form::Set(key, capacity));
-                if method == SealedMethod::Intersection {
+                if method == Lookup::Intersection {
                     (keys, keys)
                 } else {
                     let row = self.types.add(Form::Tuple([key, value].into()));

@@ -3,6 +3,7 @@
 use super::checker::{Checker, Item, Misuse};
 use super::matches::{is_one_lookup, reworded_lookup};
 use super::sealed::check_limits;
+use super::slices::{misplaced_slice, slices};
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
 use crate::circuit::Reason;
@@ -39,6 +40,9 @@ impl Checker<'_, '_> {
         if let Some(generic) = function.generics.first() {
             let message = "the function that the parties compute cannot be generic";
             return Err(Diagnostic::new(generic.span, message).help("give the length as a `const`"));
+        }
+        if let Some(slice) = slices(function).next() {
+            return Err(misplaced_slice(slice));
         }
         let header = self.header(index, at);
         let Some((&[first, second], result)) =
@@ -106,7 +110,7 @@ impl Checker<'_, '_> {
     }
 
     /// An open length has a name if it is a constant of the `owner`.
-    fn export(
+    pub(super) fn export(
         &mut self,
         ty: Ty,
         owner: Option<Party>,
@@ -134,7 +138,11 @@ impl Checker<'_, '_> {
             (Form::Array(item, len), _) => {
                 self.export_collection(Collection::Array, [item, len], owner, parts)?
             }
-            (Form::List(item, len), _) => {
+            (Form::Map(key, value, len), _) => {
+                let row = self.types.add(Form::Tuple([key, value].into()));
+                self.export_collection(Collection::Map, [row, len], owner, parts)?
+            }
+            (Form::List(item, len) | Form::Slice(item, len), _) => {
                 self.export_collection(Collection::List, [item, len], owner, parts)?
             }
             (Form::Set(item, len), _) => {

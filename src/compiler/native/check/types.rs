@@ -31,7 +31,11 @@ pub(super) enum Form {
     Array(Ty, Ty),
     /// The item and the capacity.
     List(Ty, Ty),
+    /// Each parameter that is one has a capacity of its own, so no branch chooses between two.
+    Slice(Ty, Ty),
     Set(Ty, Ty),
+    /// The key, the value and the capacity.
+    Map(Ty, Ty, Ty),
     /// The key and the capacity.
     SealedSet(Ty, Ty),
     /// The key, the value and the capacity.
@@ -64,7 +68,7 @@ pub(super) enum Constraint {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Contents {
     pub(super) floats: bool,
-    /// Lists or sets.
+    /// Lists, slices, sets or maps.
     pub(super) collections: bool,
     pub(super) sealed: bool,
     unknowns: bool,
@@ -86,14 +90,20 @@ impl Form {
         matches!(self, Self::SealedSet(..) | Self::SealedMap(..))
     }
 
+    /// Whether its length may be secret.
+    pub(super) fn is_counted(&self) -> bool {
+        matches!(self, Self::List(..) | Self::Slice(..) | Self::Set(..) | Self::Map(..))
+    }
+
     pub(super) fn parts(&self) -> impl Iterator<Item = Ty> {
         let (many, few): (&[Ty], _) = match self {
             Self::Tuple(fields) => (fields, [None; 3]),
             Self::Array(item, len)
             | Self::List(item, len)
+            | Self::Slice(item, len)
             | Self::Set(item, len)
             | Self::SealedSet(item, len) => (&[], [Some(*item), Some(*len), None]),
-            Self::SealedMap(key, value, len) => (&[], [Some(*key), Some(*value), Some(*len)]),
+            Self::Map(key, value, len) | Self::SealedMap(key, value, len) => (&[], [Some(*key), Some(*value), Some(*len)]),
             Self::Option(inner) => (&[], [Some(*inner), None, None]),
             _ => (&[], [None; 3]),
         };
@@ -212,7 +222,9 @@ impl<'b> Types<'b> {
             (a @ Form::Tuple(_), b @ Form::Tuple(_))
             | (a @ Form::Array(..), b @ Form::Array(..))
             | (a @ Form::List(..), b @ Form::List(..))
+            | (a @ Form::Slice(..), b @ Form::Slice(..))
             | (a @ Form::Set(..), b @ Form::Set(..))
+            | (a @ Form::Map(..), b @ Form::Map(..))
             | (a @ Form::SealedSet(..), b @ Form::SealedSet(..))
             | (a @ Form::SealedMap(..), b @ Form::SealedMap(..))
             | (a @ Form::Option(_), b @ Form::Option(_)) => {
@@ -245,7 +257,9 @@ impl<'b> Types<'b> {
             Form::Tuple(fields) => Form::Tuple(fields.iter().copied().map(inner).collect()),
             Form::Array(element, len) => Form::Array(inner(element), inner(len)),
             Form::List(item, len) => Form::List(inner(item), inner(len)),
+            Form::Slice(item, len) => Form::Slice(inner(item), inner(len)),
             Form::Set(item, len) => Form::Set(inner(item), inner(len)),
+            Form::Map(key, value, len) => Form::Map(inner(key), inner(value), inner(len)),
             Form::SealedSet(key, len) => Form::SealedSet(inner(key), inner(len)),
             Form::SealedMap(key, value, len) => {
                 Form::SealedMap(inner(key), inner(value), inner(len))
@@ -275,7 +289,7 @@ impl<'b> Types<'b> {
         }
         let mut contents = Contents {
             floats: self.is_float(ty),
-            collections: matches!(form, Form::List(..) | Form::Set(..)),
+            collections: form.is_counted(),
             sealed: form.is_sealed(),
             unknowns: matches!(form, Form::Unknown(_)),
         };

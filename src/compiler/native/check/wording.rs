@@ -61,7 +61,7 @@ impl<'t> Checker<'t, '_> {
             }
             (Form::Id(_), Form::Array(..) | Form::Int(_) | Form::Unknown(Constraint::Integer))
             | (Form::Array(..) | Form::Int(_) | Form::Unknown(Constraint::Integer), Form::Id(_)) => {
-                Some(advice::ID_FROM_INPUT.into())
+                Some(advice::ID_FROM_TEXT.into())
             }
             (wanted, Form::Array(..) | Form::List(..) | Form::Set(..)) if wanted.is_sealed() => {
                 Some(advice::SEALED_FROM_INPUT.into())
@@ -70,6 +70,9 @@ impl<'t> Checker<'t, '_> {
                 "a sealed collection is no `Set`; in an intersection it comes first, as in \
                  `sealed.intersection(&keys)`"
                     .into(),
+            ),
+            (Form::Slice(..), Form::Slice(..)) => Some(
+                "two slices may differ in their items or their capacity, so use each on its own".into(),
             ),
             (Form::List(..), Form::Array(..)) => {
                 Some("start from `List::new()`, and `push` the items in a loop".into())
@@ -88,18 +91,6 @@ impl<'t> Checker<'t, '_> {
             _ => None,
         };
         self.error(help.into_iter().fold(diagnostic, Diagnostic::help));
-    }
-
-    /// Reports a string that stands where a value of the `expected` type should.
-    pub(super) fn refuse_text(&mut self, expected: Option<Ty>, at: Span) -> Ty {
-        let help = match expected.map(|ty| self.types.form(ty)) {
-            Some(Form::Id(_)) => advice::ID_FROM_INPUT,
-            Some(Form::Array(..)) => "write an array of bytes, as in `b\"text\"`",
-            Some(Form::Int(_) | Form::Float(_) | Form::Bool) => "leave out the quotes",
-            Some(Form::Defined(_)) => "write the value itself, as in `Country::Germany`",
-            _ => "write an array of bytes, as in `b\"text\"`; an `Id` comes only from an input",
-        };
-        self.error(Diagnostic::new(at, "strings are not part of this language").help(help))
     }
 
     /// A type in backticks, or in words if it is not known yet.
@@ -123,7 +114,13 @@ impl<'t> Checker<'t, '_> {
             Form::Tuple(fields) => ("(", ", ", if fields.len() == 1 { ",)" } else { ")" }),
             Form::Array(..) => ("[", "; ", "]"),
             Form::List(..) => ("List<", ", ", ">"),
+            Form::Slice(item, _) => {
+                text.push_str("&[");
+                self.spell(*item, text);
+                return text.push(']');
+            }
             Form::Set(..) => ("Set<", ", ", ">"),
+            Form::Map(..) => ("Map<", ", ", ">"),
             Form::SealedSet(..) => ("SealedSet<", ", ", ">"),
             Form::SealedMap(..) => ("SealedMap<", ", ", ">"),
             Form::Option(_) => ("Option<", "", ">"),
@@ -192,7 +189,8 @@ impl<'t> Checker<'t, '_> {
             let help = "as in Rust, a generic length stands alone; add another generic constant";
             (format!("a constant cannot be computed from {shown}"), help.into())
         } else if let Some(Item::Function(_)) = self.items.get(name.text) {
-            ("functions as values are not part of this language".into(), "call it".into())
+            let help = format!("call it, or give a method a closure such as `|x| {}(x)`", printable(name.text, 40));
+            ("functions as values are not part of this language".into(), help)
         } else if let Some(owner) = owner {
             let full = quoted(&format!("{}::{}", program.types[owner].name.text, name.text));
             (format!("nothing here is named {shown}"), format!("write the variant in full: {full}"))

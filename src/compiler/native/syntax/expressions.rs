@@ -35,7 +35,7 @@ fn operator(symbol: &str) -> Option<(Operator, u8)> {
 
 pub(super) fn open_range(at: Span) -> Diagnostic {
     let instead = "give both ends, as in `0..4`; to take part of an array, copy it in a loop";
-    lacks(at, "open ranges and slices are", instead)
+    lacks(at, "open ranges are", instead)
 }
 
 impl<'t> Parser<'t> {
@@ -165,18 +165,13 @@ impl<'t> Parser<'t> {
             "&" | "&&" => ExprKind::Borrow,
             "*" => {
                 let next = self.ahead(2).text;
-                let is_changed = next == "="
-                    || next
-                        .strip_suffix('=')
-                        .and_then(operator)
-                        .is_some_and(|(_, level)| level > COMPARISON);
-                let instead = if is_changed {
-                    "a loop's variable is a copy; to change an array's items, write \
-                             `for i in 0..a.len() { a[i] += … }`"
-                } else {
-                    "leave the `*` out: `&` and `.iter()` give plain values"
-                };
-                return Err(lacks(start, "dereferencing is", instead));
+                let compound = next.strip_suffix('=').and_then(operator);
+                if next == "=" || compound.is_some_and(|(_, level)| level > COMPARISON) {
+                    let instead = "a loop's variable is a copy; to change an array's items, write \
+                                   `for i in 0..a.len() { a[i] += … }`";
+                    return Err(lacks(start, "assigning through `*` is", instead));
+                }
+                ExprKind::Borrow
             }
             symbol => {
                 if symbol == "+" {
@@ -208,24 +203,35 @@ impl<'t> Parser<'t> {
                     ExprKind::Index(inner, Box::new(index), token.span().to(end))
                 }
                 _ if self.peek().kind == Kind::Integer => ExprKind::Field(inner, self.take_name()),
-                _ => {
-                    let name = self.name("a field or a method")?;
-                    if name.text == "expect" && self.is_at("(") {
-                        return Err(lacks(name.span, "`expect` is", "write `.unwrap()`"));
-                    }
-                    if self.eat("::") {
-                        // No method takes any, but the checker has better advice for `sum::<u32>`.
-                        self.generic_arguments()?;
-                    }
-                    if self.eat("(") {
-                        ExprKind::Method(inner, name, self.list(")", Self::expression)?)
-                    } else {
-                        ExprKind::Field(inner, name)
-                    }
-                }
+                _ => self.member(inner)?,
             };
             operand = self.node(start, kind);
         }
         Ok(operand)
+    }
+
+    /// What follows a `.`.
+    fn member(&mut self, owner: Box<Expr<'t>>) -> Parsed<ExprKind<'t>> {
+        let (start, name) = (owner.span, self.name("a field or a method")?);
+        if name.text == "expect" && self.is_at("(") {
+            return Err(lacks(name.span, "`expect` is", "write `.unwrap()`"));
+        }
+        let mut generics = if self.eat("::") { self.generic_arguments()? } else { Vec::new() };
+        if !self.eat("(") {
+            return Ok(ExprKind::Field(owner, name));
+        }
+        let call = ExprKind::Method(owner, name, self.list(")", Self::expression)?);
+        match (name.text, generics.len()) {
+            ("sum" | "product", 1) => {
+                self.wrap()?;
+                Ok(ExprKind::Typed(Box::new(self.node(start, call)), Box::new(generics.remove(0))))
+            }
+            // To ignore these could give a number another type than it has in Rust.
+            ("sum" | "product" | "map" | "fold" | "sort_by_key", 1..) => {
+                let instead = "leave them out, and give the numbers their types";
+                Err(lacks(generics[0].span, "these generic arguments are", instead))
+            }
+            _ => Ok(call),
+        }
     }
 }

@@ -1,8 +1,9 @@
 //! Functions, constants, definitions and the types in them.
 
 use super::parser::{Parsed, Parser, lacks};
+use super::test_items::Tests;
 use super::tokens::{Kind, scan};
-use super::tree::{Constant, Definition, Expr, Function, Name, Program, Shape, Type, TypeKind};
+use super::tree::{Constant, Definition, Expr, Function, Name, Program, Purpose, Shape, Type, TypeKind};
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 
@@ -22,13 +23,22 @@ pub(crate) fn party_outside_constant(at: Span) -> Diagnostic {
 /// If all the errors are within the bodies of functions, the rest of the program comes with them.
 pub(crate) fn parse<'t>(
     text: &'t str,
+    tests: Tests,
     budget: &Budget<'_>,
 ) -> Result<(Program<'t>, Diagnostics), Diagnostics> {
     let mut parser = Parser::new(scan(text, budget)?);
     let (mut program, mut is_whole) = (Program::default(), true);
     while parser.peek().kind != Kind::End && !parser.diagnostics.is_full() {
         let start = parser.position;
-        if let Err(diagnostic) = parser.item(&mut program) {
+        let item = match (parser.is_at_test_item(), tests) {
+            (false, _) => parser.item(Purpose::Program, &mut program),
+            (true, Tests::Kept) => parser.test_item(&mut program),
+            (true, Tests::Skipped) => {
+                parser.skip_test_item();
+                Ok(())
+            }
+        };
+        if let Err(diagnostic) = item {
             is_whole = false;
             parser.note(diagnostic);
             parser.skip_item(start);
@@ -59,7 +69,7 @@ impl<'t> Parser<'t> {
         }
     }
 
-    fn visibility(&mut self) -> bool {
+    pub(super) fn visibility(&mut self) -> bool {
         let is_public = self.eat("pub");
         if is_public && self.is_at("(") {
             self.has_hidden_syntax = true;
@@ -68,13 +78,13 @@ impl<'t> Parser<'t> {
         is_public
     }
 
-    fn item(&mut self, program: &mut Program<'t>) -> Parsed<()> {
+    pub(super) fn item(&mut self, purpose: Purpose, program: &mut Program<'t>) -> Parsed<()> {
         self.skip_attributes()?;
         let is_public = self.visibility();
         let is_const = self.ahead(1).text == "fn" && self.eat("const");
         let (keyword, at) = (self.peek().text, self.peek().span());
         match keyword {
-            "fn" => program.functions.push(self.function(is_public, is_const)?),
+            "fn" => program.functions.push(self.function(is_public, is_const, purpose)?),
             "const" => program.constants.push(self.constant()?),
             "struct" | "enum" | "type" => program.types.push(self.definition()?),
             "impl" | "trait" => {
@@ -98,7 +108,7 @@ impl<'t> Parser<'t> {
         Ok(())
     }
 
-    fn function(&mut self, is_public: bool, is_const: bool) -> Parsed<Function<'t>> {
+    fn function(&mut self, is_public: bool, is_const: bool, purpose: Purpose) -> Parsed<Function<'t>> {
         self.advance();
         let name = self.name("the function's name")?;
         let generics = if self.eat("<") { self.list(">", Self::generic)? } else { Vec::new() };
@@ -112,7 +122,7 @@ impl<'t> Parser<'t> {
         let result = self.eat("->").then(|| self.ty()).transpose()?;
         let failures = self.failures;
         let body = Some(self.block()?).filter(|_| self.failures == failures);
-        Ok(Function { name, is_public, is_const, generics, parameters, result, body })
+        Ok(Function { name, is_public, is_const, purpose, generics, parameters, result, body })
     }
 
     fn generic(&mut self) -> Parsed<Name<'t>> {
@@ -229,15 +239,14 @@ impl<'t> Parser<'t> {
             "[" => {
                 self.advance();
                 let element = Box::new(self.ty()?);
-                if self.is_at("]") {
-                    let instead = "give the length, as in `[u8; 16]`; a function takes any length \
-                                   with `fn f<const N: usize>(items: [u8; N])`";
-                    return Err(lacks(start.to(self.peek().span()), "slices are", instead));
+                if self.eat("]") {
+                    TypeKind::Slice(element)
+                } else {
+                    self.expect(";")?;
+                    let len = Box::new(self.length()?);
+                    self.expect("]")?;
+                    TypeKind::Array(element, len)
                 }
-                self.expect(";")?;
-                let len = Box::new(self.length()?);
-                self.expect("]")?;
-                TypeKind::Array(element, len)
             }
             "_" => {
                 self.advance();

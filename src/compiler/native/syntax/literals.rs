@@ -1,4 +1,4 @@
-//! The values of number and byte literals.
+//! The values of literals.
 
 use super::parser::{Parsed, lacks};
 use super::tokens::{Kind, Token};
@@ -16,7 +16,7 @@ pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
                 let help = r"write ASCII, or an escape such as \n, \\ or \xff";
                 Diagnostic::new(at, "this is not a valid byte literal").help(help)
             };
-            match (quote, unescape(body).ok_or_else(invalid)?) {
+            match (quote, unescape(body, false).ok_or_else(invalid)?) {
                 (b'"', bytes) => Ok(ExprKind::Bytes(bytes)),
                 (_, bytes) if bytes.len() == 1 => {
                     Ok(ExprKind::Number(bytes[0].into(), Some(IntType::U8)))
@@ -25,7 +25,12 @@ pub(super) fn literal<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
             }
         }
         (Kind::Quoted, [b'\'', ..]) => Err(lacks(at, "`char` is", "write a byte, as in `b'a'`")),
-        (Kind::Quoted, _) => Ok(ExprKind::Text),
+        (Kind::Quoted, [_, body @ .., _]) => {
+            let text = unescape(body, true).and_then(|bytes| String::from_utf8(bytes).ok());
+            let help = r"write an escape such as \n, \\ or \u{e9}";
+            let invalid = || Diagnostic::new(at, "this text has an unknown escape").help(help);
+            text.map(ExprKind::Text).ok_or_else(invalid)
+        }
         _ => float(token),
     }
 }
@@ -72,7 +77,7 @@ fn integer<'t>(token: Token<'_>) -> Parsed<ExprKind<'t>> {
     }
 }
 
-fn unescape(mut body: &[u8]) -> Option<Vec<u8>> {
+fn unescape(mut body: &[u8], is_text: bool) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     loop {
         let (byte, rest) = match body {
@@ -85,8 +90,18 @@ fn unescape(mut body: &[u8]) -> Option<Vec<u8>> {
             }
             [b'\\', b'x', high, low, rest @ ..] => {
                 let digit = |byte: &u8| char::from(*byte).to_digit(16);
-                ((digit(high)? * 16 + digit(low)?) as u8, rest)
+                let byte = (digit(high)? * 16 + digit(low)?) as u8;
+                (Some(byte).filter(|byte| byte.is_ascii() || !is_text)?, rest)
             }
+            [b'\\', b'u', b'{', first, ..] if is_text && first.is_ascii_hexdigit() => {
+                let end = body.iter().position(|byte| *byte == b'}')?;
+                let digits = str::from_utf8(&body[3..end]).ok()?.replace('_', "");
+                let character = char::from_u32(u32::from_str_radix(&digits, 16).ok()?)?;
+                bytes.extend(character.encode_utf8(&mut [0; 4]).bytes());
+                body = &body[end + 1..];
+                continue;
+            }
+            [byte @ (0x80..), rest @ ..] if is_text => (*byte, rest),
             [b'\\', b'n', rest @ ..] => (b'\n', rest),
             [b'\\', b'r', rest @ ..] => (b'\r', rest),
             [b'\\', b't', rest @ ..] => (b'\t', rest),

@@ -9,7 +9,7 @@ use crate::support::text::quoted;
 pub(super) type Parsed<T> = Result<T, Diagnostic>;
 
 /// Rust's keywords, those that it only reserves included.
-fn is_keyword(word: &str) -> bool {
+pub(crate) fn is_keyword(word: &str) -> bool {
     matches!(
         word,
         "_" | "as"
@@ -68,6 +68,7 @@ pub(super) struct Parser<'t> {
     pub(super) has_hidden_syntax: bool,
     /// False in a condition, where `{` starts the block.
     pub(super) allows_structs: bool,
+    pub(super) is_in_tests: bool,
     depth: usize,
     /// The depth of the deepest node of the operand at hand.
     deepest: usize,
@@ -82,6 +83,7 @@ impl<'t> Parser<'t> {
             failures: 0,
             has_hidden_syntax: false,
             allows_structs: true,
+            is_in_tests: false,
             depth: 0,
             deepest: 0,
         }
@@ -233,21 +235,25 @@ impl<'t> Parser<'t> {
 
     /// Skips attributes that change nothing here, such as `#[derive(Clone)]`.
     pub(super) fn skip_attributes(&mut self) -> Parsed<()> {
-        const HARMLESS: [&str; 8] =
-            ["derive", "allow", "expect", "warn", "doc", "inline", "must_use", "rustfmt"];
         while self.eat("#") {
             self.has_hidden_syntax = true;
             self.eat("!");
             if !self.is_at("[") {
                 return Err(self.expected("`[`").help("a comment starts with `//`"));
             }
-            let name = self.ahead(1);
-            if !HARMLESS.contains(&name.text) {
-                let what = format!("the attribute {} is", quoted(name.text));
-                return Err(lacks(name.span(), &what, "remove it"));
-            }
+            Self::check_harmless(self.ahead(1))?;
             self.skip();
         }
         Ok(())
+    }
+
+    pub(super) fn check_harmless(attribute: Token<'_>) -> Parsed<()> {
+        const HARMLESS: [&str; 8] =
+            ["derive", "allow", "expect", "warn", "doc", "inline", "must_use", "rustfmt"];
+        if HARMLESS.contains(&attribute.text) {
+            return Ok(());
+        }
+        let what = format!("the attribute {} is", quoted(attribute.text));
+        Err(lacks(attribute.span(), &what, "remove it"))
     }
 }

@@ -22,20 +22,35 @@ impl<'t> Parser<'t> {
             (_, "(") => self.parentheses()?,
             (_, "[") => self.array()?,
             (_, "let" | "return" | "break" | "continue") => self.keyword_expression()?,
-            (_, "|" | "||" | "move") => {
-                let instead =
-                    "write a `fn`, or a `for` loop in place of `map`, `fold` and the like";
-                return Err(lacks(start, "closures are", instead));
-            }
+            (_, "|" | "||") => self.closure()?,
+            (_, "move") => return Err(lacks(start, "`move` is", "leave it out")),
             (_, "const") if self.ahead(1).text == "{" => {
                 let instead = "name the value, as in `const LIMIT: u32 = …;`";
                 return Err(lacks(start, "`const` blocks that are no length are", instead));
             }
             (_, ".." | "..=") => return Err(open_range(start)),
             _ if self.is_at_name() => self.named()?,
+            (_, "super") if self.is_in_tests && self.ahead(1).text == "::" => {
+                self.position += 2;
+                self.named()?
+            }
             _ => return Err(self.expected("an expression")),
         };
         Ok(self.node(start, kind))
+    }
+
+    fn closure(&mut self) -> Parsed<ExprKind<'t>> {
+        self.eat_part("|");
+        let parameters = self.list("|", |parser| {
+            Ok((parser.single_pattern()?, parser.eat(":").then(|| parser.ty()).transpose()?))
+        })?;
+        let body = if self.eat("->") {
+            let (ty, block) = (self.ty()?, self.nested(Self::block)?);
+            self.node(block.span, ExprKind::Typed(Box::new(block), Box::new(ty)))
+        } else {
+            self.expression()?
+        };
+        Ok(ExprKind::Closure(parameters, Box::new(body)))
     }
 
     fn parentheses(&mut self) -> Parsed<ExprKind<'t>> {

@@ -17,6 +17,8 @@ pub(crate) struct Program<'t> {
     pub(crate) functions: Vec<Function<'t>>,
     pub(crate) constants: Vec<Constant<'t>>,
     pub(crate) types: Vec<Definition<'t>>,
+    /// Each `#[cfg(test)] mod` with its whole text. Its items count as the program's.
+    pub(crate) test_modules: Vec<(Name<'t>, Span)>,
     /// It has syntax that Garble 0.1 lacks and that leaves no trace in the tree.
     pub(crate) has_hidden_syntax: bool,
 }
@@ -25,11 +27,25 @@ pub(crate) struct Function<'t> {
     pub(crate) name: Name<'t>,
     pub(crate) is_public: bool,
     pub(crate) is_const: bool,
+    pub(crate) purpose: Purpose,
     pub(crate) generics: Vec<Name<'t>>,
     pub(crate) parameters: Vec<(Pattern<'t>, Type<'t>)>,
     pub(crate) result: Option<Type<'t>>,
     /// `None` if it has a syntax error.
     pub(crate) body: Option<Expr<'t>>,
+}
+
+/// Only a text that is parsed for its tests has any but the first.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Purpose {
+    #[default]
+    Program,
+    /// It stands under `#[cfg(test)]`, and is no test itself.
+    TestHelper,
+    Test {
+        should_panic: bool,
+        is_ignored: bool,
+    },
 }
 
 pub(crate) struct Constant<'t> {
@@ -62,6 +78,7 @@ pub(crate) enum TypeKind<'t> {
     Named(Name<'t>, Vec<Type<'t>>),
     Tuple(Vec<Type<'t>>),
     Array(Box<Type<'t>>, Box<Expr<'t>>),
+    Slice(Box<Type<'t>>),
     /// `_`.
     Inferred,
     /// A number among generic arguments.
@@ -138,13 +155,17 @@ pub(crate) enum ExprKind<'t> {
     Number(u128, Option<IntType>),
     Float(FloatLiteral, Option<FloatType>),
     Bytes(Vec<u8>),
-    /// A string. The checker refuses it, since the advice depends on the type that is expected.
-    Text,
+    /// A string, which can stand only for an id.
+    Text(String),
     Path(Box<Path<'t>>),
     /// `_`, which only an assignment takes.
     Blank,
     Group(Inner<'t>),
+    /// `&` or `*`.
     Borrow(Inner<'t>),
+    /// A value whose type is written, as in `sum::<u32>()` or after a closure's `->`.
+    Typed(Inner<'t>, Box<Type<'t>>),
+    Closure(Vec<(Pattern<'t>, Option<Type<'t>>)>, Inner<'t>),
     Tuple(Vec<Expr<'t>>),
     Array(Vec<Expr<'t>>),
     Repeat(Inner<'t>, Inner<'t>),

@@ -121,6 +121,15 @@ impl Machine<'_> {
         Ok(only.value)
     }
 
+    /// Runs `body` where `condition` holds. Its value is valid there, and absent if no run has one.
+    pub(super) fn only_if(&mut self, condition: Word, at: Span, body: impl FnOnce(&mut Self) -> Flow) -> Flow {
+        let mut fork = self.fork(None, at);
+        if self.arm(&mut fork, condition, false, body)? {
+            self.arm(&mut fork, Word::TRUE, false, |_| Ok(Value::Absent))?;
+        }
+        self.join(fork)
+    }
+
     /// Tells a sample of an arm's condition. Built-in functions are left out: their branches only pad
     /// a hash's input, which no estimate depends on.
     fn note_test(&mut self, at: Span, arm: usize, condition: Word) {

@@ -1,4 +1,4 @@
-//! Lists and sets: a secret length, and an array of places of which that many are used.
+//! Lists, sets and maps: a secret length, and an array of places of which that many are used.
 //!
 //! An unused place is invalid or absent, and whatever reads one masks it by the length. A place is
 //! absent only if no run has filled it.
@@ -22,6 +22,10 @@ pub(super) const PLACES: u32 = 1;
 pub(super) struct Item {
     pub(super) is_used: Word,
     pub(super) value: Value,
+}
+
+impl Item {
+    pub(super) const UNUSED: Self = Self { is_used: Word::FALSE, value: Value::Absent };
 }
 
 impl Value {
@@ -91,12 +95,12 @@ impl Graph<'_> {
         })
     }
 
-    /// Whether some item of a set is not greater than the one before it.
-    pub(super) fn is_unsorted(&mut self, set: &Value) -> Result<Word, Diagnostic> {
+    /// Whether the key of some item is not greater than the one before it.
+    pub(super) fn is_unsorted(&mut self, set: &Value, key: fn(&Value) -> &Value) -> Result<Word, Diagnostic> {
         let items = self.items_of(set)?;
         self.fold(items.len().saturating_sub(1), Word::FALSE, |graph, any, index| {
             let (before, after) = (&items[index], &items[index + 1]);
-            let ascends = graph.is_after(&after.value, &before.value)?;
+            let ascends = graph.is_after(key(&after.value), key(&before.value))?;
             let is_wrong = graph.and_not(after.is_used, ascends);
             Ok(graph.or(any, is_wrong))
         })

@@ -59,6 +59,7 @@ impl Machine<'_> {
                 let bits = self.graph.constant(literal.bits(ty).into());
                 self.graph.unpack(bits, ty).value(budget)
             }
+            Kind::Text(text, ty) => self.id(text, *ty),
             Kind::Constant(index) => self.constants[*index].clone(),
             Kind::Length(len) => self.graph.constant(self.frame.length(*len).into()).into(),
             Kind::Read(place) => self.read(place)?,
@@ -75,6 +76,9 @@ impl Machine<'_> {
                 Value::variant(Word::small(*tag), payloads, budget)
             }
             Kind::Empty { is_set, capacity } => return self.empty(*is_set, *capacity),
+            Kind::Collect(collected, items, capacity) => {
+                return self.collect(*collected, items, *capacity, span);
+            }
             Kind::Negate(operand, ty) => self.negate(operand, *ty, span)?,
             Kind::Not(operand, ty) => {
                 let (operand, format) = (self.word(operand)?, self.frame.format(*ty));
@@ -96,7 +100,8 @@ impl Machine<'_> {
             Kind::CastToFloat(operand, ty) => self.cast_to_float(operand, *ty, span)?,
             Kind::Assign(place, value) => self.assign(place, value, span)?,
             Kind::Update(place, link) => self.update(place, link)?,
-            Kind::Sort(place) => self.sort(place, span)?,
+            Kind::Sort(place, key) => return self.sort(place, key.as_deref(), span),
+            Kind::Swap(place, indices) => return self.swap(place, indices, span),
             Kind::Push(place, item) => self.push(place, item, span)?,
             Kind::Call { function, generics, arguments } => {
                 let arguments = self.evaluate_all(arguments)?;
@@ -117,7 +122,7 @@ impl Machine<'_> {
                 self.set_origin(span);
                 self.method(*method, *ty, &arguments, span)?
             }
-            Kind::Sealed(method, arguments) => return self.sealed_method(*method, arguments, span),
+            Kind::Lookup(method, arguments) => return self.lookup_method(*method, arguments, span),
             Kind::Block(statements) => statements
                 .iter()
                 .try_fold(Value::Absent, |_, statement| self.evaluate(statement))?,
@@ -146,6 +151,13 @@ impl Machine<'_> {
                 self.unit.clone()
             }
         })
+    }
+
+    #[inline(never)]
+    fn id(&mut self, text: &str, ty: Inferred) -> Value {
+        let Known::Id(kind) = self.frame.known(ty) else { return Value::Absent };
+        self.graph.budget.record(8 + text.len());
+        self.graph.constant(kind.hash(text).into()).into()
     }
 
     fn structure(&mut self, len: u32, fields: &[(u32, Expr)], base: Option<&Expr>) -> Flow {

@@ -2,6 +2,7 @@
 //! string of bits has to stand for some value. The one exception is an unsorted set, which panics.
 //! The value that a lookup finds is read in the same way.
 
+use super::maps::KEY;
 use super::pools::Pools;
 use super::value::{Role, Value, stride};
 use crate::compiler::native::budget::{MAX_ITEMS, too_many_items};
@@ -128,10 +129,9 @@ impl<'a, 'b> Reader<'a, 'b> {
                 return self.draw_array(element, *len as u32);
             }
             Type::Array(element, len) => self.read_all(std::iter::repeat_n(&**element, *len))?,
-            Type::List(item, capacity) | Type::Map(item, capacity) => {
-                return self.read_counted(item, *capacity, Role::List);
-            }
-            Type::Set(item, capacity) => return self.read_set(item, *capacity),
+            Type::List(item, capacity) => return self.read_counted(item, *capacity, Role::List),
+            Type::Set(item, capacity) => return self.read_set(item, *capacity, |item| item),
+            Type::Map(row, capacity) => return self.read_set(row, *capacity, |row| row.item(KEY)),
             Type::Sealed(ty) => {
                 let table = Some(self.graph.add_table(Geometry::of(ty)));
                 return Ok(Value::list(Vec::new(), budget)?.in_role(Role::Sealed { table }));
@@ -218,15 +218,15 @@ impl<'a, 'b> Reader<'a, 'b> {
         Ok(Value::counted(role, len, Value::list(places, budget)?, budget))
     }
 
-    /// The check of the set's order costs gates only if something calls [`Graph::trust`] on it.
-    fn read_set(&mut self, item: &Type, capacity: usize) -> Result<Value, Diagnostic> {
+    /// A set or a map. The check of its order costs gates only if something calls [`Graph::trust`] on it.
+    fn read_set(&mut self, item: &Type, capacity: usize, key: fn(&Value) -> &Value) -> Result<Value, Diagnostic> {
         let source = self.next_source;
         self.next_source = source.rotate_left(1);
         let set = self.read_counted(item, capacity, Role::Set { sources: source })?;
 
         let graph = &mut *self.graph;
         let origin = std::mem::replace(&mut graph.origin, self.place.start);
-        let mut is_unsorted = graph.is_unsorted(&set)?;
+        let mut is_unsorted = graph.is_unsorted(&set, key)?;
         for guard in &self.guards {
             graph.budget.spend(2)?;
             let holds = match *guard {

@@ -7,7 +7,7 @@ use super::machine::{Flow, Machine};
 use super::value::{Role, Value};
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Format;
-use crate::compiler::native::typed::{Expr, SealedMethod};
+use crate::compiler::native::typed::{Expr, Lookup};
 use crate::compiler::native::words::{Graph, Word, stretch};
 use crate::value::{SealedField, Type};
 
@@ -96,14 +96,14 @@ impl LookupState {
     fn find_all(
         &mut self,
         graph: &mut Graph<'_>,
-        method: SealedMethod,
+        method: Lookup,
         (table, keys): (Word, &Value),
         at: Span,
     ) -> Result<Value, Diagnostic> {
         let (places, mut items) = (graph.trusted_items(keys)?, Vec::new());
         graph.fold(places.len(), (), |graph, (), index| {
             let Item { is_used, value: key } = &places[index];
-            let (is_there, value) = if method == SealedMethod::GetAll {
+            let (is_there, value) = if method == Lookup::GetAll {
                 let found = self.get(graph, table, key.word(), at)?;
                 let value = found.payload(1).map(|some| some.item(0).clone()).unwrap_or_default();
                 (found.word(), Value::list(vec![key.clone(), value], graph.budget)?)
@@ -114,16 +114,16 @@ impl LookupState {
             Ok(())
         })?;
         let role =
-            if method == SealedMethod::GetAll { Role::List } else { Role::Set { sources: 0 } };
+            if method == Lookup::GetAll { Role::List } else { Role::Set { sources: 0 } };
         graph.collect(role, stretch(items, places.len()), keys.places().len())
     }
 }
 
 impl Machine<'_> {
     #[inline(never)]
-    pub(super) fn sealed_method(
+    pub(super) fn lookup_method(
         &mut self,
-        method: SealedMethod,
+        method: Lookup,
         arguments: &[Expr],
         at: Span,
     ) -> Flow {
@@ -131,16 +131,20 @@ impl Machine<'_> {
         Ok(self.look_up(method, &arguments[0], &arguments[1], at)?)
     }
 
-    /// It is apart from [`Machine::sealed_method`], whose frame stays on the stack while a key is
+    /// It is apart from [`Machine::lookup_method`], whose frame stays on the stack while a key is
     /// computed.
     #[inline(never)]
     fn look_up(
         &mut self,
-        method: SealedMethod,
+        method: Lookup,
         collection: &Value,
         key: &Value,
         at: Span,
     ) -> Result<Value, Diagnostic> {
+        if let Role::Set { .. } = collection.role() {
+            self.set_origin(at);
+            return self.graph.look_up_in_map(method, collection, key);
+        }
         let Role::Sealed { table: Some(table) } = collection.role() else {
             let message = "a branch on an input cannot choose the sealed collection for a lookup";
             let help = "look the key up in each, and choose between the results";
@@ -149,11 +153,11 @@ impl Machine<'_> {
         self.set_origin(at);
         let Self { lookups, graph, .. } = self;
         match method {
-            SealedMethod::Contains => {
+            Lookup::Contains => {
                 lookups.contains(graph, table, key.word(), at).map(Value::Word)
             }
-            SealedMethod::Get => lookups.get(graph, table, key.word(), at),
-            SealedMethod::Intersection | SealedMethod::GetAll => {
+            Lookup::Get => lookups.get(graph, table, key.word(), at),
+            Lookup::Intersection | Lookup::GetAll => {
                 lookups.find_all(graph, method, (table, key), at)
             }
         }

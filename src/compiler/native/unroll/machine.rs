@@ -47,6 +47,10 @@ pub(crate) struct Machine<'b> {
     /// While a built-in function runs, the program's call of it. Its panics and gates are reported there.
     pub(super) call_site: Option<Span>,
     pub(crate) constants: Vec<Value>,
+    /// The greatest length or capacity that the text names, which bounds a loop with a secret end.
+    pub(crate) greatest_length: u32,
+    /// While a test runs, the offset of its last comparison, and what that compared.
+    pub(super) compared: Option<(u32, [Value; 2])>,
     pub(super) frame: Frame,
     pub(super) facts: Facts,
     pub(super) panic: FirstPanic,
@@ -63,6 +67,8 @@ impl<'b> Machine<'b> {
             library: Vec::new(),
             call_site: None,
             constants: Vec::new(),
+            greatest_length: 0,
+            compared: None,
             frame: Frame::outermost(),
             facts: Facts::default(),
             panic: FirstPanic::default(),
@@ -106,6 +112,7 @@ impl<'b> Machine<'b> {
             self.facts = Facts::default();
             self.panic = FirstPanic::default();
             self.lookups = LookupState::default();
+            self.compared = None;
             result
         })
     }

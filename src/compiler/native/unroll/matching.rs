@@ -26,6 +26,15 @@ pub(super) enum Method {
     Merge,
 }
 
+impl Method {
+    /// Both costs are counted in comparisons of two items. A merge also pays for its swaps, for
+    /// comparing neighbours, and for checking that the rows ascend.
+    pub(super) fn cheaper(sought: usize, among: usize, network: &Network) -> Self {
+        let [few, many, pairs] = [sought, among, network.pairs.len()].map(|count| count as u64);
+        if few * many <= 2 * pairs + few + 2 * many { Self::Pairs } else { Self::Merge }
+    }
+}
+
 /// An item travels through the network as these fields, which sort in this order.
 const IS_UNUSED: u32 = 0;
 const VALUE: u32 = 1;
@@ -79,13 +88,10 @@ impl Graph<'_> {
         repeats: Repeats,
     ) -> Result<(Vec<Item>, Method), Diagnostic> {
         let network = Network::new(among.len(), sought.len(), self.budget)?;
-        // Both costs are counted in comparisons of two items. A merge also pays for its swaps, for
-        // comparing neighbours, and for checking that the rows ascend.
-        let [few, many, pairs] = [sought.len(), among.len(), network.pairs.len()].map(|n| n as u64);
-        let (found, method) = if few * many <= 2 * pairs + few + 2 * many {
-            (self.find_by_pairs(&sought, among, repeats)?, Method::Pairs)
-        } else {
-            (self.find_by_merging(&sought, among, repeats, &network)?, Method::Merge)
+        let method = Method::cheaper(sought.len(), among.len(), &network);
+        let found = match method {
+            Method::Pairs => self.find_by_pairs(&sought, among, repeats)?,
+            Method::Merge => self.find_by_merging(&sought, among, repeats, &network)?,
         };
         let common = sought.into_iter().zip(found).map(|(item, is_used)| Item { is_used, ..item });
         Ok((common.collect(), method))

@@ -23,18 +23,11 @@ impl Machine<'_> {
         let (graph, width) = (&mut self.graph, format.width());
         let budget = graph.budget;
         Ok(Value::Word(match method {
-            Method::Abs | Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite
-                if let Some(float) = Float::of(receiver) =>
-            {
-                match method {
-                    Method::Abs => return Ok(float.abs().value(budget)),
-                    Method::Sqrt => return Ok(graph.square_root(float).value(budget)),
-                    Method::IsNan => float.is_nan,
-                    Method::IsInfinite => graph.xor(float.is_special, float.is_nan),
-                    _ => graph.not(float.is_special),
-                }
+            Method::Float(method) => return Ok(graph.float_method(method, receiver, other)?),
+            Method::AsSlice if receiver.role() == Role::Plain => {
+                return Ok(Value::counted(Role::List, receiver.count(), receiver.clone(), budget));
             }
-            Method::Sqrt | Method::IsNan | Method::IsInfinite | Method::IsFinite => receiver.word(),
+            Method::AsSlice | Method::Copied => return Ok(receiver.clone()),
             Method::Arithmetic(operator, on_overflow) => {
                 return self.arithmetic(
                     operator,

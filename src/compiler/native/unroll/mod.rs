@@ -32,6 +32,7 @@ mod joins;
 mod lookups;
 mod loops;
 mod machine;
+mod maps;
 mod matching;
 mod merge;
 mod methods;
@@ -40,7 +41,10 @@ mod outputs;
 mod patterns;
 mod places;
 mod pools;
+mod reordering;
+mod rounds;
 mod sorting;
+mod testing;
 mod value;
 
 pub(super) use self::interface::Entry;

@@ -14,6 +14,9 @@ impl Machine<'_> {
     pub(super) fn operate(&mut self, link: &Link, left: &Value, right: &Value) -> Flow {
         self.set_origin(link.at);
         if link.operator.is_comparison() {
+            if let Some(compared) = &mut self.compared {
+                *compared = (link.at.start, [left.clone(), right.clone()]);
+            }
             return Ok(self.compare(link.operator, left, right, self.frame.order(link.ty))?.into());
         }
         if let Some((a, b)) = Float::of(left).zip(Float::of(right)) {

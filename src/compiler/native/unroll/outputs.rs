@@ -12,7 +12,7 @@ impl Graph<'_> {
         self.budget.spend(1)?;
         self.trust(value);
         match value {
-            Value::List(list) if matches!(value.role(), Role::Plain | Role::List) => {
+            Value::List(list) if !matches!(value.role(), Role::Float(_)) => {
                 list.parts.iter().try_for_each(|part| self.trust_all(part))
             }
             Value::Variant(variant) => {

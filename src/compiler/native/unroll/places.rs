@@ -36,21 +36,23 @@ impl Machine<'_> {
                         Base::Variable(_) => self.read_at(place, &route)?,
                         Base::Value(_) => read(&mut self.graph, base, &route)?,
                     };
-                    // No run has filled a place that is absent, or any after it.
-                    let first = self.graph.bounds(index).least.as_u32();
-                    let len = if list.places().item(first).is_absent() {
-                        Word::ZERO
-                    } else {
-                        self.length_of(&list)
-                    };
-                    route.extend([Word::small(PLACES), self.index_below(index, len, *at)?]);
+                    route.extend([Word::small(PLACES), self.position_in(&list, index, *at)?]);
                 }
             }
         }
         Ok(route)
     }
 
-    fn route(&mut self, place: &Place) -> Flow<Vec<Word>> {
+    /// Checks an index into an array or a list.
+    pub(super) fn position_in(&mut self, list: &Value, index: Word, at: Span) -> Flow<Word> {
+        // No run has filled a place that is absent, or any after it.
+        let first = self.graph.bounds(index).least.as_u32();
+        let len =
+            if list.places().item(first).is_absent() { Word::ZERO } else { self.length_of(list) };
+        self.index_below(index, len, at)
+    }
+
+    pub(super) fn route(&mut self, place: &Place) -> Flow<Vec<Word>> {
         self.route_within(place, &Value::Absent)
     }
 
@@ -84,7 +86,7 @@ impl Machine<'_> {
         }
     }
 
-    fn read_at(&mut self, place: &Place, route: &[Word]) -> Flow {
+    pub(super) fn read_at(&mut self, place: &Place, route: &[Word]) -> Flow {
         let Base::Variable(slot) = place.base else { return Ok(Value::Absent) };
         let part = read(&mut self.graph, self.frame.variables.item(slot), route)?;
         Ok(self.refined(part))
@@ -109,15 +111,6 @@ impl Machine<'_> {
         let left = self.read_at(place, &route)?;
         let value = self.operate(link, &left, &right)?;
         self.write_at(place, &route, value)
-    }
-
-    pub(super) fn sort(&mut self, place: &Place, at: Span) -> Flow {
-        let route = self.route(place)?;
-        let array = self.read_at(place, &route)?;
-        self.set_origin(at);
-        self.graph.budget.spend(array.len() as usize)?;
-        let sorted = self.graph.sort(array.items().cloned().collect())?;
-        self.write_at(place, &route, Value::list(sorted, self.graph.budget)?)
     }
 
     pub(super) fn push(&mut self, place: &Place, item: &Expr, at: Span) -> Flow {
@@ -147,7 +140,7 @@ impl Machine<'_> {
         self.write_at(place, &route, longer)
     }
 
-    fn write_at(&mut self, place: &Place, route: &[Word], value: Value) -> Flow {
+    pub(super) fn write_at(&mut self, place: &Place, route: &[Word], value: Value) -> Flow {
         let mut change = Change::Replace(&value);
         if let Value::Word(new) = value
             && route.iter().any(|index| index.node().is_some())

@@ -64,29 +64,36 @@ fn merge(
     Ok(order)
 }
 
-impl Graph<'_> {
-    pub(super) fn sort(&mut self, items: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
+type IsAfter<'b> = fn(&mut Graph<'b>, &Value, &Value) -> Result<Word, Diagnostic>;
+
+impl<'b> Graph<'b> {
+    pub(super) fn sort(&mut self, items: Vec<Value>, is_after: IsAfter<'b>) -> Result<Vec<Value>, Diagnostic> {
         let (len, kept) = (items.len(), self.thin(items));
         // The network has about n (log² n - log n + 4) / 4 pairs.
         let sizes = [kept.len(), len].map(|len| {
             let log = (len as u64 * 3 / 2).max(2).ilog2() as u64;
             len as u64 * (log * (log - 1) + 4)
         });
-        Ok(stretch(self.scaled(sizes, |graph| graph.sort_all(kept))?, len))
+        Ok(stretch(self.scaled(sizes, |graph| graph.sort_all(kept, is_after))?, len))
     }
 
-    fn sort_all(&mut self, mut items: Vec<Value>) -> Result<Vec<Value>, Diagnostic> {
+    fn sort_all(&mut self, mut items: Vec<Value>, is_after: IsAfter<'b>) -> Result<Vec<Value>, Diagnostic> {
         if items.len() < 2 {
             return Ok(items);
         }
         let second = items.split_off(items.len() / 2);
-        let (first, second) = (self.sort_all(items)?, self.sort_all(second)?);
+        let (first, second) = (self.sort_all(items, is_after)?, self.sort_all(second, is_after)?);
         let network = Network::new(first.len(), second.len(), self.budget)?;
-        Ok(self.merge_sorted(&network, [first, second].concat(), Self::is_after)?.0)
+        Ok(self.merge_sorted(&network, [first, second].concat(), is_after)?.0)
     }
 
     pub(super) fn is_after(&mut self, a: &Value, b: &Value) -> Result<Word, Diagnostic> {
         self.less_values(b, a, Word::FALSE, Order::Total)
+    }
+
+    /// For pairs of a key and a value.
+    pub(super) fn is_after_by_key(&mut self, a: &Value, b: &Value) -> Result<Word, Diagnostic> {
+        self.is_after(a.item(0), b.item(0))
     }
 
     /// The items in order, and for each of the network's pairs whether it changed places.

@@ -31,7 +31,7 @@ pub(super) enum Role {
     Float(FloatType),
     /// A length and an array: see `collections`.
     List,
-    /// Like a list. `sources` has a bit for each set among the inputs that this may be. It ascends if
+    /// A set or a map, with the parts of a list. `sources` has a bit for each one among the inputs that this may be. It ascends if
     /// those do.
     Set { sources: u64 },
     /// A sealed collection, which has no parts. It has no table if a secret chose among several.

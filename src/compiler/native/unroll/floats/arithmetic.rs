@@ -135,7 +135,7 @@ impl Graph<'_> {
         self.round_any(long, is_inexact)
     }
 
-    pub(in super::super) fn square_root(&mut self, float: Float) -> Float {
+    pub(super) fn square_root(&mut self, float: Float) -> Float {
         let (layout, float) = (float.layout(), self.normalized(float));
         let exponent = self.plus(float.exponent, layout.bias());
         let (is_odd, doubled) = (self.bit(exponent, 0), self.shift_left(float.significand, 1));

@@ -7,12 +7,18 @@ use crate::value::FloatType;
 
 impl Graph<'_> {
     pub(in super::super) fn integer_to_float(&mut self, word: Word, ty: FloatType) -> Float {
+        self.fixed_to_float(word, 0, ty)
+    }
+
+    /// The word has `fraction_bits` after its point, and fewer than make any result subnormal.
+    pub(super) fn fixed_to_float(&mut self, word: Word, fraction_bits: u32, ty: FloatType) -> Float {
         let layout = Layout::of(ty);
         let (magnitude, is_negative) = self.magnitude(word);
         let width = self.bounds(magnitude).width().max(1);
         let (normal, distance) = self.normalize(magnitude, width, None);
         let (significand, is_inexact) = self.resize(normal, width, layout.precision + 1);
-        let exponent = self.subtract(Word::small(layout.bias() as u32 + width - 1), distance);
+        let greatest = Word::small(layout.bias() as u32 + width - 1 - fraction_bits);
+        let exponent = self.subtract(greatest, distance);
         let (is_special, is_nan) = (Word::FALSE, Word::FALSE);
         self.round(Float { ty, is_special, is_nan, is_negative, exponent, significand }, is_inexact)
     }

@@ -6,7 +6,10 @@
 mod arithmetic;
 mod casts;
 mod compare;
+mod methods;
+mod polynomials;
 mod rounding;
+mod transcendental;
 
 use super::value::{Role, Value};
 use crate::compiler::native::budget::Budget;
@@ -19,9 +22,9 @@ pub(super) struct Float {
     ty: FloatType,
     /// It is infinite or a NaN. Its significand's highest bit is then set, and the other bits and
     /// the exponent mean nothing.
-    pub(super) is_special: Word,
+    is_special: Word,
     /// A NaN's sign means nothing either.
-    pub(super) is_nan: Word,
+    is_nan: Word,
     is_negative: Word,
     /// It is 1 for zero and the subnormal numbers.
     exponent: Word,
@@ -69,7 +72,7 @@ impl Float {
         Value::of_parts(5, words.map(Value::Word).into(), budget).in_role(Role::Float(self.ty))
     }
 
-    pub(super) fn abs(self) -> Self {
+    fn abs(self) -> Self {
         Self { is_negative: Word::FALSE, ..self }
     }
 
