@@ -26,7 +26,7 @@
 //!
 //! [`build`], [`MpcSession`] and [`Program::compile`] are earlier releases' interfaces, and stay.
 //!
-//! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` sends results to a URL,
+//! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` lets a policy name URLs,
 //! and `bin` adds both commands.
 //! Read `SECURITY.md` before you trust the server with a secret.
 

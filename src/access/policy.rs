@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::identity::{Client, Credentials, Identity, Jwt, Keys};
+use super::identity::{Client, Credentials, Identity, Jwt, Keys, PublishedKeys, Unidentified};
 use super::quota::Rule;
 use crate::support::document::{Checked, Node, Table};
 use crate::support::folder::Folder;
@@ -118,13 +118,24 @@ impl AccessPolicy {
         self.anonymous.unwrap_or(!(has_own_identities || self.checks_credentials()))
     }
 
-    /// The error is a reason for the log.
-    pub(super) fn identify(&self, credentials: &Credentials) -> Result<Identity, &'static str> {
+    pub(super) async fn identify(
+        &self,
+        credentials: &Credentials,
+    ) -> Result<Identity, Unidentified> {
         match (self.keys.identify(credentials), &self.jwt) {
             (Some(identity), _) => Ok(identity),
-            (None, Some(jwt)) => jwt.identify(credentials),
-            (None, None) => Err("the key is no [[client]]'s"),
+            (None, Some(jwt)) => jwt.identify(credentials).await,
+            (None, None) => Err("the key is no [[client]]'s".into()),
         }
+    }
+
+    /// Each `jwks_url`, with the name of the table that has it.
+    pub(super) fn published_keys(&self) -> Vec<(&str, &PublishedKeys)> {
+        self.jwt.iter().filter_map(Jwt::published_keys).map(|keys| ("jwt", keys)).collect()
+    }
+
+    pub(crate) fn digest_of_keys(&self) -> blake3::Hash {
+        self.keys.digest()
     }
 
     pub(super) fn has_quota(&self, name: &str) -> bool {

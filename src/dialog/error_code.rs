@@ -34,6 +34,7 @@ pub(crate) enum ErrorCode {
     TooLarge,
     QuotaExceeded,
     BudgetSpent,
+    ReloadFailed,
     Internal,
     Unavailable,
 }

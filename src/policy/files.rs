@@ -59,6 +59,7 @@ pub(super) fn read(folder: &Folder<'_>) -> Checked<Found> {
         let Some(path) = directory
             .ancestors()
             .map(|parent| parent.join(name))
+            .inspect(|path| _ = folder.visit(path))
             .find(|path| path.symlink_metadata().is_ok())
         else {
             continue;

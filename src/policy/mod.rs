@@ -1,13 +1,16 @@
 //! The policy: which functions are served, with which inputs, to whom.
 
+mod changes;
 mod client_hashes;
 mod collections;
 mod constants;
 mod files;
 mod functions;
+mod input_url;
 mod inputs;
 mod keys;
 mod learning;
+mod origin;
 mod rows;
 mod terms;
 
@@ -16,21 +19,25 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub(crate) use self::changes::Changes;
+use self::changes::Digests;
 pub(crate) use self::client_hashes::{ClientHashes, Mismatch};
 use self::collections::Collection;
 pub use self::collections::CollectionSummary;
 use self::constants::ConstantRules;
-pub(crate) use self::functions::{Function, Instance};
+pub(crate) use self::functions::{Function, Instance, Secret};
+pub(crate) use self::input_url::InputUrl;
 pub(crate) use self::learning::Learning;
+use self::origin::Origin;
 pub(crate) use self::rows::By;
 use self::terms::{Allowed, Terms};
 use crate::access::{AccessPolicy, Home, Identity, Keys, Served};
-use crate::compiler::CompileLimits;
-use crate::program::{Build, CompileQueue, InProcess, Program, Runner, Sandbox};
+use crate::program::{Build, InProcess, Program, Runner, Sandbox};
 use crate::protocol::{Cost, Protocol};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
 use crate::support::text::quoted;
+use crate::support::versions::Versions;
 use crate::tables::Sealer;
 
 /// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
@@ -46,6 +53,11 @@ pub struct Policy {
     pub(crate) files: Vec<PathBuf>,
     /// The state of `files`, and of every file that they name, when they were read.
     pub(crate) snapshot: Snapshot,
+    /// Those files, and the paths at which a new file would change the policy.
+    pub(crate) visited: Versions,
+    /// `None` if it was read from text.
+    pub(crate) origin: Option<Origin>,
+    digests: Digests,
     pub(crate) warnings: Vec<String>,
     /// Signs that a policy without handlers is a mistake, such as a misnamed file.
     pub(crate) oversights: Vec<String>,
@@ -62,6 +74,9 @@ impl Default for Policy {
             access: Arc::default(),
             files: Vec::new(),
             snapshot: Snapshot::default(),
+            visited: Versions::default(),
+            origin: None,
+            digests: Digests::default(),
             warnings: Vec::new(),
             oversights: Vec::new(),
         }
@@ -73,26 +88,13 @@ impl Policy {
     /// `TANDEM_` variables over both.
     ///
     /// With a `sandbox`, a program that would crash the compiler is an error like any other.
+    ///
+    /// `POST /admin/reload` and the setting `watch` load it again in the same way.
     pub fn load(
         directory: impl AsRef<Path>,
         sandbox: Option<&Sandbox>,
     ) -> Result<Self, ConfigError> {
-        let folder = Folder::new(directory.as_ref());
-        let files::Found { root, keys, files, empty, warnings } = files::read(&folder)?;
-        let runner: Arc<dyn Runner> = match sandbox {
-            Some(sandbox) => {
-                // The operator's programs neither wait behind clients' programs nor stay in their cache.
-                let sandbox = sandbox.with_queue(CompileQueue::new(0));
-                Arc::new(sandbox.with_limits(CompileLimits::generous()))
-            }
-            None => Arc::new(InProcess::default()),
-        };
-        let mut policy = Self { files, ..Self::read(&root, keys, folder, &runner)? };
-        policy.warnings.extend(warnings);
-        if policy.functions.is_empty() {
-            policy.oversights = files::oversights(directory.as_ref(), &empty);
-        }
-        Ok(policy)
+        Origin { directory: directory.as_ref().into(), sandbox: sandbox.cloned() }.load().0
     }
 
     /// Reads a policy from text. Files that it names are relative to the current directory.
@@ -100,16 +102,15 @@ impl Policy {
         let mut keys = Keys::default();
         let root = files::parse_toml("the policy", text, &mut keys)?;
         let runner: Arc<dyn Runner> = Arc::new(InProcess::default());
-        Self::read(&root, keys, Folder::new(Path::new("")), &runner)
+        Self::read(&root, keys, &Folder::new(Path::new("")), &runner)
     }
 
     fn read(
         root: &Node,
         keys: Keys,
-        folder: Folder<'_>,
+        directory: &Folder<'_>,
         runner: &Arc<dyn Runner>,
     ) -> Checked<Self> {
-        let directory = &folder;
         let (root, none) = (root.table(&files::root_keys())?, BTreeMap::new());
         let handlers = root.optional("handlers", Node::entries)?.unwrap_or(&none);
         let options = root.optional("functions", Node::entries)?.unwrap_or(&none);
@@ -145,7 +146,9 @@ impl Policy {
         };
         policy.access =
             AccessPolicy::read(&root, keys, directory, names, &mut policy.warnings)?.into();
-        policy.snapshot = folder.into_snapshot();
+        policy.digests = Digests::of(&root, &policy.access, directory);
+        policy.snapshot = directory.take_snapshot();
+        policy.visited = directory.visited();
         policy.warnings.extend(policy.snapshot.warnings());
         Ok(policy)
     }
@@ -257,6 +260,11 @@ impl Policy {
     /// How many rows `function` has, if it has a secret for each caller.
     pub fn rows_of(&self, function: &str) -> Option<usize> {
         Some(self.functions.get(function)?.rows()?.0)
+    }
+
+    /// The scheme, host and port of the URL that gives `function` its inputs, if one does.
+    pub fn input_service_of(&self, function: &str) -> Option<String> {
+        Some(self.functions.get(function)?.input_url()?.endpoint.to_string())
     }
 
     /// Each file or variable that holds a list for one of `function`'s handlers, with its rows.

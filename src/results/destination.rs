@@ -12,10 +12,10 @@ use url::Url;
 use super::failure::Failure;
 use super::file::LinesFile;
 use super::record::ServerResult;
-#[cfg(feature = "webhook")]
-use super::webhook::Webhook;
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
+#[cfg(feature = "webhook")]
+use crate::support::outbound::SignedEndpoint;
 
 /// The longest that a receiver or a handler may take over one result.
 const DELIVERY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -27,7 +27,7 @@ pub(crate) type ResultFn = Arc<dyn Fn(ServerResult) -> BoxFuture<'static, bool> 
 pub(crate) enum Destination {
     File(Arc<LinesFile>),
     #[cfg(feature = "webhook")]
-    Url(Arc<Webhook>),
+    Url(Arc<SignedEndpoint>),
     Handler(ResultFn),
 }
 
@@ -44,7 +44,9 @@ impl Destination {
                 Ok(Self::File(Arc::new(LinesFile::read(file, directory.path)?)))
             }
             #[cfg(feature = "webhook")]
-            (None, Some(url)) => Ok(Self::Url(Arc::new(Webhook::read(url, &table, directory)?))),
+            (None, Some(url)) => {
+                Ok(Self::Url(Arc::new(SignedEndpoint::read(url, &table, directory)?)))
+            }
             #[cfg(not(feature = "webhook"))]
             (None, Some(url)) => Err(url.error("this build lacks the `webhook` feature")),
             _ => Err(expected()),
@@ -71,7 +73,7 @@ impl Destination {
     pub(super) fn url(&self) -> Option<&Url> {
         match self {
             #[cfg(feature = "webhook")]
-            Self::Url(webhook) => Some(webhook.url()),
+            Self::Url(webhook) => Some(webhook.endpoint().url()),
             _ => None,
         }
     }
@@ -81,7 +83,7 @@ impl Destination {
             match self {
                 Self::File(file) => Ok(file.append(result.json() + "\n").await?),
                 #[cfg(feature = "webhook")]
-                Self::Url(webhook) => webhook.post(&result).await,
+                Self::Url(webhook) => super::webhook::post(webhook, &result).await,
                 Self::Handler(handler) => {
                     match AssertUnwindSafe(async { handler(result).await }).catch_unwind().await {
                         Ok(true) => Ok(()),

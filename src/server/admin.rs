@@ -6,6 +6,7 @@ use rocket::{Data, Route, delete, get, post, put};
 
 use super::error::{Error, Json};
 use super::guards::{Head, unlimited};
+use super::reload::Caution;
 use crate::dialog::ErrorCode;
 use crate::policy::Policy;
 use crate::support::owner::Owner;
@@ -15,7 +16,7 @@ type Answer = Result<Json, Error>;
 pub(super) fn routes() -> Vec<Route> {
     let quotas =
         rocket::routes![list_quotas, put_quota, delete_quota, read_usage, reset_usage, check];
-    [quotas, rocket::routes![list_results, retry_result, drop_result, stats]].concat()
+    [quotas, rocket::routes![list_results, retry_result, drop_result, stats, reload]].concat()
 }
 
 /// Without a token the API does not exist.
@@ -97,4 +98,20 @@ async fn stats(head: Head<'_>) -> Answer {
     let mut stats = head.server.meter.statistics().await?;
     stats["open_sessions"] = head.server.sessions.open_count().into();
     Ok(stats.into())
+}
+
+#[post("/admin/reload?<force>")]
+async fn reload(head: Head<'_>, force: Option<&str>) -> Answer {
+    authorize(&head)?;
+    let caution = match force {
+        None | Some("false") => Caution::Checked,
+        Some("true") => Caution::Forced,
+        Some(_) => {
+            return Err(Error::new(ErrorCode::UnexpectedWireFormat, "`force` is true or false"));
+        }
+    };
+    match head.server.reload_files(caution).await {
+        Ok(changes) => Ok(serde_json::json!(changes).into()),
+        Err(cause) => Err(Error::new(ErrorCode::ReloadFailed, cause.0)),
+    }
 }

@@ -74,6 +74,9 @@ pub(super) fn announce_policy(server: &Server) {
         if let Some((rows, _)) = function.rows() {
             tracing::info!(target: TARGET, "function {}: {rows} rows", quoted(name));
         }
+        if let Some(service) = policy.input_service_of(name) {
+            tracing::info!(target: TARGET, "function {}: inputs from {service}", quoted(name));
+        }
         for (list, rows) in policy.lists_of(name) {
             tracing::info!(target: TARGET, "function {}: {rows} rows in {}", quoted(name), quoted(list));
         }
@@ -109,6 +112,9 @@ fn warnings(server: &Server) -> Vec<String> {
     let policy = server.policy.load();
     let mut warnings = [&server.settings.warnings[..], &policy.warnings].concat();
     warnings.extend(server.meter.warnings(&policy.access));
+    if server.settings.watch && policy.origin.is_none() {
+        warnings.push("`watch` has no effect, since the policy is not from `Policy::load`".into());
+    }
     let echoes = !server.handler.is_custom() && policy.functions.is_empty();
     if echoes {
         warnings.extend_from_slice(&policy.oversights);

@@ -14,13 +14,15 @@ use super::banner::Inspection;
 use super::constants::ConstantsFn;
 use super::cors::CorsHeaders;
 use super::handler::{HandleMpcRequestFn, Handler, SessionRequest};
+use super::input_calls::InputCalls;
 use super::offer::Offer;
 use super::redaction::Redaction;
 use super::rejection::Rejection;
+use super::reload::{Executor, Reloads};
 use super::report::Reporter;
 use super::settings::Settings;
 use super::specialization::SpecializationCache;
-use super::{Control, RefusalFn, Server, admin, banner, consent, downloads, routes, status};
+use super::{Control, RefusalFn, Server, admin, banner, consent, downloads, routes, status, watch};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
 use crate::compiler::Constant;
 use crate::policy::Policy;
@@ -49,6 +51,7 @@ pub struct Builder {
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
     sealer: Option<Sealer>,
+    reload_executor: Option<Executor>,
 }
 
 impl Builder {
@@ -83,6 +86,7 @@ impl Builder {
             on_result: None,
             constants: None,
             sealer: None,
+            reload_executor: None,
         }
     }
 
@@ -176,6 +180,18 @@ impl Builder {
     /// seals the policy's collections too, whatever the settings say of a folder and a key.
     pub fn sealer(self, sealer: Sealer) -> Self {
         Self { sealer: Some(sealer), ..self }
+    }
+
+    /// For the command, which chooses the thread that reloads. `run` completes once its job has ended.
+    #[doc(hidden)]
+    pub fn reload_on<F>(
+        self,
+        run: impl Fn(Box<dyn FnOnce() + Send>) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        Self { reload_executor: Some(Box::new(move |job| run(job).boxed())), ..self }
     }
 
     /// The server. Its settings are read when it ignites, and a bad one is logged and stops it.
@@ -272,8 +288,11 @@ impl Builder {
         let results =
             Results::new(meter.store().clone(), settings.max_waiting_results, &mut metrics);
         results.adopt(consent::routes(&self.policy, self.on_result.as_ref())?);
+        let reloads = Reloads::new(&self.policy, self.reload_executor, &mut metrics);
         let policy = Arc::new(self.policy).into();
         Ok(Server {
+            reloads,
+            input_calls: InputCalls::register(&mut metrics),
             specializations: SpecializationCache::new(settings.compile, queue),
             constants: self.constants,
             settings,
@@ -326,8 +345,14 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
         results.stop().await;
         meter.stop().await;
     };
+    let server = Arc::new(server);
+    if server.settings.watch {
+        let watching = watch::reload_on_changes(Arc::downgrade(&server));
+        let start = async { drop(tokio::spawn(watching)) };
+        rocket = rocket.attach(AdHoc::on_liftoff("Tandem watch", |_| start.boxed()));
+    }
     rocket
-        .manage(Control(Arc::new(server)))
+        .manage(Control(server))
         .mount("/", routes::routes())
         .mount("/", additions)
         .attach(Redaction)

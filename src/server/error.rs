@@ -39,6 +39,7 @@ fn status_of(code: ErrorCode) -> Status {
         | ErrorCode::TablesRequired
         | ErrorCode::TablesChanged => Status::Conflict,
         ErrorCode::TooLarge => Status::PayloadTooLarge,
+        ErrorCode::ReloadFailed => Status::UnprocessableEntity,
         ErrorCode::QuotaExceeded | ErrorCode::BudgetSpent => Status::TooManyRequests,
         ErrorCode::Internal => Status::InternalServerError,
         ErrorCode::Unavailable => Status::ServiceUnavailable,
@@ -251,6 +252,13 @@ impl From<Denial> for Error {
             Denial::Unauthorized { message, reason } => {
                 Self { reason: Some(reason), ..Self::new(ErrorCode::Unauthorized, message) }
             }
+            Denial::KeysUnavailable => Self {
+                reason: Some("the keys at `jwks_url` cannot be fetched"),
+                ..Self::new(
+                    ErrorCode::Unavailable,
+                    "the server cannot get the keys to check this token with; try again shortly",
+                )
+            },
             Denial::OpeningUsed => SessionError::Duplicate.into(),
             Denial::StoreDown => Self::new(
                 ErrorCode::Unavailable,

@@ -12,10 +12,12 @@ mod downloads;
 mod error;
 mod guards;
 mod handler;
+mod input_calls;
 mod offer;
 mod opening;
 mod redaction;
 mod rejection;
+mod reload;
 mod report;
 mod routes;
 mod served;
@@ -23,6 +25,7 @@ mod settings;
 mod settings_file;
 mod specialization;
 mod status;
+mod watch;
 
 use std::sync::Arc;
 
@@ -35,8 +38,10 @@ use self::constants::ConstantsFn;
 use self::error::Error;
 use self::handler::Handler;
 pub use self::handler::{HandleMpcRequestFn, MpcRequest, MpcSession, SessionRequest};
+use self::input_calls::InputCalls;
 pub use self::offer::Offer;
 pub use self::rejection::Rejection;
+use self::reload::Reloads;
 use self::report::Reporter;
 use self::settings::Settings;
 pub use self::settings_file::read_settings;
@@ -45,7 +50,6 @@ use crate::access::{Denial, Meter, Refusal};
 use crate::policy::Policy;
 use crate::results::{ResultFn, Results};
 use crate::session::Sessions;
-use crate::support::document::ConfigError;
 use crate::tables::Sealer;
 
 type RefusalFn = Box<dyn Fn(&Refusal) -> (u16, serde_json::Value) + Send + Sync>;
@@ -55,7 +59,9 @@ struct Server {
     settings: Settings,
     /// A request keeps the policy that it began with.
     policy: ArcSwap<Policy>,
+    reloads: Reloads,
     handler: Handler,
+    input_calls: InputCalls,
     on_refusal: Option<RefusalFn>,
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
@@ -88,77 +94,6 @@ impl Server {
 pub struct Control(Arc<Server>);
 
 impl Control {
-    /// Swaps in a new policy at once. Open sessions finish on what they began with.
-    ///
-    /// The old policy stays if the new one has lost a file, would turn the server into an echo
-    /// server, has a quota that the store cannot enforce, or has results with nowhere to go.
-    ///
-    /// It also stays if a file looks half written: it has changed since it was read, or has lost
-    /// over half of its rows. To tell, this blocks until the newest file is half a second old.
-    ///
-    /// It also blocks while the new policy's collections are sealed, and the old one serves meanwhile.
-    pub fn reload(&self, mut policy: Policy) -> Result<(), ConfigError> {
-        self.check(&policy)?;
-        policy.snapshot.wait_for_writers(&self.0.policy.load_full().snapshot);
-        self.check_whole(&policy)?;
-        // Only sealing counts a collection's rows.
-        policy.seal(&self.0.sealer)?;
-        self.check_whole(&policy)?;
-        self.swap(policy)
-    }
-
-    fn check_whole(&self, policy: &Policy) -> Result<(), ConfigError> {
-        match policy.snapshot.objections_since(&self.0.policy.load().snapshot).join("; ") {
-            none if none.is_empty() => Ok(()),
-            objections => Err(ConfigError(format!(
-                "{objections}. Try again once the file is whole. To take it as it is, send SIGUSR1 \
-                 in place of SIGHUP, or in a library call `Control::force_reload`"
-            ))),
-        }
-    }
-
-    /// Like [`Control::reload`], but a file that looks half written only draws a warning.
-    pub fn force_reload(&self, mut policy: Policy) -> Result<(), ConfigError> {
-        self.check(&policy)?;
-        policy.seal(&self.0.sealer)?;
-        let objections = policy.snapshot.objections_since(&self.0.policy.load().snapshot);
-        self.swap(policy)?;
-        for objection in objections {
-            tracing::warn!("{objection}, and is served as it is");
-        }
-        Ok(())
-    }
-
-    fn check(&self, policy: &Policy) -> Result<(), ConfigError> {
-        let server = &self.0;
-        policy.objection_to_replacing(&server.policy.load()).map_or(Ok(()), Err)?;
-        server.handler.check(policy)?;
-        server.meter.check(&policy.access)
-    }
-
-    fn swap(&self, mut policy: Policy) -> Result<(), ConfigError> {
-        let server = &self.0;
-        policy.warnings.extend(policy.snapshot.warnings_since(&server.policy.load().snapshot));
-        server.results.adopt(consent::routes(&policy, server.on_result.as_ref())?);
-        server.meter.adopt(&policy.access);
-        let is_open =
-            |policy: &Policy| policy.access.admits_anonymous(server.meter.has_own_identities());
-        let has_opened = is_open(&policy) && !is_open(&server.policy.load());
-        let has_collections = policy.has_collections();
-        let had_collections = server.policy.swap(Arc::new(policy)).has_collections();
-        if has_collections || had_collections {
-            server.sealer.remove_unused();
-        }
-        server.sessions.note_reload();
-        banner::announce_policy(server);
-        if has_opened {
-            tracing::warn!(
-                "anyone is now admitted without a key; set anonymous = false to prevent that"
-            );
-        }
-        Ok(())
-    }
-
     /// Answers `/ready` and new sessions with 503, and waits while open dialogs make progress, and then
     /// for a few seconds in which a lost last reply can be asked for again. The server goes on
     /// listening until Rocket is shut down.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tokio::task::spawn_blocking;
 
 use super::error::Error;
+use super::input_calls::InputCall;
 use super::rejection::Rejection;
 use crate::circuit::{Circuit, CompileErrorKind, Input, Origin};
 use crate::compiler::{Compiler, Party};
@@ -28,6 +29,12 @@ enum Circuits {
     Of(Program),
 }
 
+pub(super) enum ServerInput {
+    Known(Input),
+    /// A function with such an input has no tables.
+    AtUrl(InputCall),
+}
+
 /// An offer that has been matched with the client's circuit, and whose input fits that circuit.
 pub(super) struct Agreed {
     /// The name of the offered program, if it was one.
@@ -37,7 +44,7 @@ pub(super) struct Agreed {
     /// a program that also has `native`'s.
     pub(super) build: Option<Arc<Build>>,
     /// It lacks the keys of `tables`, which has one for each sealed field.
-    pub(super) input: Input,
+    pub(super) input: ServerInput,
     pub(super) tables: Vec<Arc<StoredTable>>,
     pub(super) request_headers: HashMap<String, String>,
 }
@@ -141,7 +148,7 @@ impl Offer {
             function,
             circuit,
             build,
-            input: self.input,
+            input: ServerInput::Known(self.input),
             tables: self.tables,
             request_headers: self.request_headers,
         })

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use super::Server;
 use super::error::Error;
 use super::handler::SessionRequest;
-use super::offer::Agreed;
+use super::input_calls::InputCall;
+use super::offer::{Agreed, ServerInput};
 use super::rejection::Rejection;
 use super::specialization::Specialization;
 use crate::compiler::Party;
-use crate::policy::{ClientHashes, Function};
+use crate::policy::{ClientHashes, Function, Secret};
 use crate::session::CircuitOrigin;
 use crate::support::peer::Peer;
 
@@ -35,7 +36,7 @@ impl Server {
             // wrong metadata.
             function.circuit_for(function.program.native_build(), hashes, text)?;
         }
-        let (input, instance) = function.select(identity, &request.metadata)?;
+        let (secret, instance) = function.select(identity, &request.metadata)?;
 
         let largest = instance.largest.native_build();
         let template = instance.template.with_constants(Party::Client, request.constants());
@@ -52,13 +53,18 @@ impl Server {
             specialized = Some(self.specializations.build(job, peer, &self.sessions).await?);
         }
         let circuit = function.circuit_for(specialized.as_ref().or(largest), hashes, text)?.clone();
-        let input = match &specialized {
-            Some(specialized) => {
-                instance.input_for(specialized, &input).ok_or_else(input_does_not_fit)?
-            }
-            None => input,
+        let build = specialized.as_ref().unwrap_or(instance.largest.first_build()).clone();
+        let input = match secret {
+            Secret::Known(input) if is_another_size => ServerInput::Known(
+                instance.input_for(&build, &input).ok_or_else(input_does_not_fit)?,
+            ),
+            Secret::Known(input) => ServerInput::Known(input),
+            Secret::AtUrl(url) => ServerInput::AtUrl(InputCall {
+                url,
+                instance: instance.clone(),
+                build: build.clone(),
+            }),
         };
-        let build = specialized.unwrap_or_else(|| instance.largest.first_build().clone());
         let build = Some(build).filter(|build| Arc::ptr_eq(&build.circuit, &circuit));
         let tables = function.tables(&request.metadata);
         let agreed = Agreed {

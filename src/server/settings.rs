@@ -25,7 +25,7 @@ use crate::support::names::cannot_read;
 use crate::support::system::machine_memory;
 use crate::support::text::suggest;
 
-const KEYS: [&str; 18] = [
+const KEYS: [&str; 19] = [
     "origins",
     "session_ttl",
     "max_sessions",
@@ -44,6 +44,7 @@ const KEYS: [&str; 18] = [
     "instance",
     "playground",
     "log_format",
+    "watch",
 ];
 
 pub(super) struct Settings {
@@ -59,6 +60,7 @@ pub(super) struct Settings {
     /// What every session's client is told to send back.
     pub(super) request_headers: HashMap<String, String>,
     pub(super) playground: Option<PathBuf>,
+    pub(super) watch: bool,
     pub(super) files: Vec<PathBuf>,
     pub(super) warnings: Vec<String>,
 }
@@ -276,6 +278,9 @@ impl Settings {
             admin_token: source.text("admin_token")?.map(Zeroizing::new),
             request_headers,
             playground,
+            watch: source
+                .read("watch", "true or false", |value| value.to_bool_lossy())?
+                .unwrap_or(false),
             files: files_of(figment).map(Path::to_owned).collect(),
             warnings,
         })

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::str::FromStr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde_json::value::RawValue;
 use toml::de::{DeTable, DeValue};
@@ -358,6 +359,14 @@ impl Node {
             ))
         };
         number.filter(|number| range.contains(number)).ok_or_else(expected)
+    }
+
+    pub(crate) fn duration(&self, range: std::ops::RangeInclusive<Duration>) -> Checked<Duration> {
+        let duration = self.text().ok().and_then(|text| humantime::parse_duration(text).ok());
+        duration.filter(|duration| range.contains(duration)).ok_or_else(|| {
+            let [least, most] = [*range.start(), *range.end()].map(humantime::format_duration);
+            self.error(format_args!("expected a time in quotes, from \"{least}\" to \"{most}\""))
+        })
     }
 
     pub(crate) fn list<'a, T>(

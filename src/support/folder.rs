@@ -4,32 +4,18 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use zeroize::Zeroizing;
 
 use super::text::{self, printable};
+use super::versions::{Version, Versions};
 
 /// A file that has not changed for this long is taken to be whole.
 const QUIET_TIME: Duration = Duration::from_millis(500);
 
 /// An ordinary edit can halve a shorter policy, program or key file.
 const FEWEST_LINES: usize = 20;
-
-/// What changes whenever a file is written to.
-#[derive(Clone, Copy, PartialEq)]
-struct Version {
-    bytes: u64,
-    modified: Option<SystemTime>,
-}
-
-impl Version {
-    /// A pipe or a device has none.
-    fn of(path: &Path) -> Option<Self> {
-        let file = path.metadata().ok().filter(std::fs::Metadata::is_file)?;
-        Some(Self { bytes: file.len(), modified: file.modified().ok() })
-    }
-}
 
 #[derive(Clone, Copy)]
 struct Lines {
@@ -74,6 +60,8 @@ struct File {
     version: Version,
     /// `None` unless it is text.
     lines: Option<Lines>,
+    /// `None` if it is too large to be read once more.
+    digest: Option<blake3::Hash>,
     is_data: bool,
     /// The most that any input took from it.
     rows: Option<usize>,
@@ -102,19 +90,27 @@ impl File {
 pub(crate) struct Folder<'a> {
     pub(crate) path: &'a Path,
     files: RefCell<Snapshot>,
+    /// Each path that was looked at, whether or not a file was there.
+    visited: RefCell<Versions>,
 }
 
 impl<'a> Folder<'a> {
     pub(crate) fn new(path: &'a Path) -> Self {
-        Self { path, files: RefCell::default() }
+        Self { path, files: RefCell::default(), visited: RefCell::default() }
+    }
+
+    /// Takes note that the policy depends on what is at `path`.
+    pub(crate) fn visit(&self, path: &Path) -> Option<Version> {
+        self.visited.borrow_mut().record(path)
     }
 
     pub(crate) fn text(&self, name: impl AsRef<Path>) -> io::Result<Zeroizing<String>> {
         let path = self.path.join(name);
-        let version = Version::of(&path);
+        let version = self.visit(&path);
         let text = Zeroizing::new(text::read(&path)?);
         if let Some(version) = version {
-            let file = File { version, lines: Some(Lines::of(&text)), is_data: false, rows: None };
+            let (lines, digest) = (Some(Lines::of(&text)), Some(blake3::hash(text.as_bytes())));
+            let file = File { version, lines, digest, is_data: false, rows: None };
             self.files.borrow_mut().0.entry(path).or_insert(file);
         }
         Ok(text)
@@ -123,10 +119,13 @@ impl<'a> Folder<'a> {
     /// Gives the path of a data file, for the caller to read at once. It need not be text.
     pub(crate) fn data_file(&self, name: &str) -> PathBuf {
         let path = self.path.join(name);
-        if let Some(version) = Version::of(&path) {
+        if let Some(version) = self.visit(&path) {
             self.files.borrow_mut().0.entry(path.clone()).or_insert_with(|| {
-                let lines = text::read(&path).ok().map(|text| Lines::of(&Zeroizing::new(text)));
-                File { version, lines, is_data: true, rows: None }
+                let text = text::read(&path).ok().map(Zeroizing::new);
+                let lines = text.as_ref().map(|text| Lines::of(text));
+                let digest =
+                    text.map(|text| blake3::hash(text.as_bytes())).or_else(|| hash_file(&path));
+                File { version, lines, digest, is_data: true, rows: None }
             });
         }
         path
@@ -135,20 +134,36 @@ impl<'a> Folder<'a> {
     /// Like [`Folder::data_file`], for a file that is too large to be read once more.
     pub(crate) fn large_data_file(&self, name: &str) -> PathBuf {
         let path = self.path.join(name);
-        if let Some(version) = Version::of(&path) {
-            let file = || File { version, lines: Lines::of_end(&path), is_data: true, rows: None };
-            self.files.borrow_mut().0.entry(path.clone()).or_insert_with(file);
+        if let Some(version) = self.visit(&path) {
+            self.files.borrow_mut().0.entry(path.clone()).or_insert_with(|| {
+                let lines = Lines::of_end(&path);
+                File { version, lines, digest: None, is_data: true, rows: None }
+            });
         }
         path
+    }
+
+    /// The hash of a file that has been read, unless it is a large one.
+    pub(crate) fn digest(&self, name: &str) -> Option<blake3::Hash> {
+        self.files.borrow().0.get(&self.path.join(name))?.digest
     }
 
     pub(crate) fn count_rows(&self, name: &str, rows: usize) {
         self.files.borrow_mut().count_rows(&self.path.join(name), rows);
     }
 
-    pub(crate) fn into_snapshot(self) -> Snapshot {
-        self.files.into_inner()
+    pub(crate) fn take_snapshot(&self) -> Snapshot {
+        self.files.take()
     }
+
+    pub(crate) fn visited(&self) -> Versions {
+        self.visited.borrow().clone()
+    }
+}
+
+fn hash_file(path: &Path) -> Option<blake3::Hash> {
+    let file = std::fs::File::open(path).ok()?;
+    Some(Zeroizing::new(blake3::Hasher::new()).update_reader(file).ok()?.finalize())
 }
 
 /// A policy's files as they were when it read them.
@@ -215,6 +230,18 @@ impl Snapshot {
     /// The reasons to think that a file was read in the middle of an export.
     pub(crate) fn objections_since(&self, before: &Self) -> Vec<String> {
         self.changes().chain(self.losses_since(before, |file| file.is_data)).collect()
+    }
+
+    /// The reasons to think that a file's writer has only paused. A writer's buffer nearly always
+    /// ends within a line, and a file that was renamed into place is whole.
+    pub(crate) fn pauses_since(&self, before: &Self) -> Vec<String> {
+        let is_cut = |now: &File, then: &File| {
+            now.version.is_same_file(&then.version)
+                && now.lines.is_some_and(|lines| lines.is_open_ended)
+                && then.lines.is_some_and(|lines| lines.has_last_end)
+        };
+        let cut = self.beside(before).filter(|(_, [now, then])| is_cut(now, then));
+        cut.map(|(path, _)| format!("{} has lost its last line end", shown(path))).collect()
     }
 
     fn losses_since(&self, before: &Self, counts: fn(&File) -> bool) -> Vec<String> {

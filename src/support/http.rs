@@ -1,4 +1,4 @@
-//! What the client and the webhook share.
+//! What the client and the server's outbound calls share.
 
 use url::{Host, Url};
 

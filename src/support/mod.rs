@@ -11,6 +11,8 @@ pub(crate) mod http;
 #[cfg(feature = "server")]
 pub(crate) mod names;
 #[cfg(feature = "server")]
+pub(crate) mod outbound;
+#[cfg(feature = "server")]
 pub(crate) mod owner;
 pub(crate) mod paged;
 #[cfg(feature = "server")]
@@ -29,3 +31,5 @@ pub(crate) mod threads;
 pub(crate) mod tls;
 #[cfg(feature = "server")]
 pub(crate) mod variables;
+#[cfg(feature = "server")]
+pub(crate) mod versions;

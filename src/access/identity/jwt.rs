@@ -4,8 +4,10 @@ use jsonwebtoken::Validation;
 use jsonwebtoken::errors::ErrorKind;
 use serde_json::{Map, Value};
 
-use super::jwt_keys::{self, Key};
-use super::{Client, Credentials, Identity};
+use super::jwks::PublishedKeys;
+use super::jwt_keys::Key;
+use super::key_source::KeySource;
+use super::{Client, Credentials, Identity, Unidentified};
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
 
@@ -18,7 +20,8 @@ type Claims = Map<String, Value>;
 type Reason = &'static str;
 
 pub(in crate::access) struct Jwt {
-    keys: Vec<(Key, Validation)>,
+    keys: KeySource,
+    issuer: Option<String>,
     audience: Option<String>,
     pub(in crate::access) client_claim: String,
     tier_claim: String,
@@ -58,59 +61,50 @@ impl Jwt {
         directory: &Folder<'_>,
         warnings: &mut Vec<String>,
     ) -> Checked<Self> {
-        let table = node.table(&[
-            "jwks_file",
-            "public_key_file",
-            "secret_file",
-            "issuer",
-            "audience",
-            "client_claim",
-            "tier_claim",
-        ])?;
+        let own = ["secret_file", "issuer", "audience", "client_claim", "tier_claim"];
+        let table = node.table(&[&KeySource::KEYS[..], &own].concat())?;
         let (issuer, audience) =
-            (table.optional("issuer", Node::text)?, table.optional("audience", Node::string)?);
+            (table.optional("issuer", Node::string)?, table.optional("audience", Node::string)?);
         if issuer.is_none() || audience.is_none() {
             let risk =
                 "without `issuer` and `audience`, tokens meant for other services are accepted";
             warnings.push(node.error(risk).0);
         }
-        let keys = match ["jwks_file", "public_key_file", "secret_file"].map(|key| table.get(key)) {
-            [Some(file), None, None] => jwt_keys::read_set(file, directory)?,
-            [None, Some(file), None] => jwt_keys::read_public(file, directory)?,
-            [None, None, Some(file)] => jwt_keys::read_secret(file, directory, warnings)?,
+        let keys = match (KeySource::read_public(&table, directory)?, table.get("secret_file")) {
+            (Some(public), None) => public,
+            (None, Some(file)) => KeySource::read_secret(file, directory, warnings)?,
             _ => {
-                return Err(
-                    node.error("give either `jwks_file`, `public_key_file` or `secret_file`")
-                );
+                return Err(node.error(
+                    "give either `jwks_url`, `jwks_file`, `public_key_file` or `secret_file`",
+                ));
             }
-        };
-        let with_validation = |key: Key| {
-            let mut validation = Validation::new(key.algorithm);
-            // `check_start` and `check_audience` replace the library's checks of `nbf` and `aud`.
-            (validation.leeway, validation.validate_nbf, validation.validate_aud) =
-                (0, false, false);
-            validation.iss = issuer.map(|issuer| [issuer.to_owned()].into());
-            let required = [Some("exp"), issuer.and(Some("iss"))];
-            validation.required_spec_claims =
-                required.into_iter().flatten().map(str::to_owned).collect();
-            (key, validation)
         };
         let claim = |key, usual: &str| {
             Checked::Ok(table.optional(key, Node::string)?.unwrap_or_else(|| usual.into()))
         };
         Ok(Self {
-            keys: keys.into_iter().map(with_validation).collect(),
+            keys,
+            issuer,
             audience,
             client_claim: claim("client_claim", "sub")?,
             tier_claim: claim("tier_claim", "tier")?,
         })
     }
 
-    pub(in crate::access) fn identify(
+    pub(in crate::access) fn published_keys(&self) -> Option<&PublishedKeys> {
+        self.keys.published()
+    }
+
+    pub(in crate::access) async fn identify(
         &self,
         credentials: &Credentials,
-    ) -> Result<Identity, Reason> {
-        let claims = self.verify(&credentials.0)?;
+    ) -> Result<Identity, Unidentified> {
+        let token = &credentials.0[..];
+        let header = jsonwebtoken::decode_header(token);
+        let kid = header.map_err(|_| "it is neither a known key nor a token")?.kid;
+        let keys = self.keys.keys_for(kid.as_deref()).await;
+        let keys = keys.map_err(|_| Unidentified::KeysUnavailable)?;
+        let claims = self.verify(token, keys.iter().filter(|key| key.may_fit(kid.as_deref())))?;
         check_start(&claims)?;
         self.check_audience(&claims)?;
         let client = find(&claims, &self.client_claim).and_then(as_name);
@@ -118,14 +112,30 @@ impl Jwt {
         Ok(Identity { client: Client::JwtSubject(client), tiers: self.tiers(&claims)? })
     }
 
-    fn verify(&self, token: &[u8]) -> Result<Claims, Reason> {
-        let header = jsonwebtoken::decode_header(token);
-        let wanted = header.map_err(|_| "it is neither a known key nor a token")?.kid;
+    fn validation(&self, key: &Key) -> Validation {
+        let mut validation = Validation::new(key.algorithm);
+        // `check_start` and `check_audience` replace the library's checks of `nbf` and `aud`.
+        (validation.leeway, validation.validate_nbf, validation.validate_aud) = (0, false, false);
+        validation.iss = self.issuer.clone().map(|issuer| [issuer].into());
+        let required = [Some("exp"), self.issuer.as_ref().and(Some("iss"))];
+        validation.required_spec_claims =
+            required.into_iter().flatten().map(str::to_owned).collect();
+        validation
+    }
+
+    fn verify<'a>(
+        &self,
+        token: &[u8],
+        keys: impl Iterator<Item = &'a Key>,
+    ) -> Result<Claims, Reason> {
         let mut reason = "the token's `kid` is that of no known key";
-        let may_fit = |key: &Key| key.id.is_none() || wanted.is_none() || key.id == wanted;
-        for (key, validation) in self.keys.iter().filter(|(key, _)| may_fit(key)) {
-            let error = match jsonwebtoken::decode(token, &key.key, validation) {
-                Ok(verified) => return Ok(verified.claims),
+        for key in keys {
+            let error = match jsonwebtoken::decode(token, &key.key, &self.validation(key)) {
+                Ok(verified) if signs_for(key, &verified.claims) => return Ok(verified.claims),
+                Ok(_) => {
+                    reason = "the token's `iss` is not the `issuer` that `jwks_url` gives its key";
+                    continue;
+                }
                 Err(error) => error,
             };
             reason = explain(error.kind());
@@ -163,6 +173,14 @@ impl Jwt {
         let unreadable = "the token's `tier_claim` is neither text nor a list of texts";
         named.map(as_name).collect::<Option<_>>().ok_or(unreadable)
     }
+}
+
+/// One set of Entra's has keys for different issuers, and `{tenantid}` in those stands for the claim `tid`.
+fn signs_for(key: &Key, claims: &Claims) -> bool {
+    let text = |name| claims.get(name).and_then(Value::as_str);
+    key.issuer.as_ref().is_none_or(|issuer| {
+        text("iss") == Some(&issuer.replace("{tenantid}", text("tid").unwrap_or_default()))
+    })
 }
 
 fn check_start(claims: &Claims) -> Result<(), Reason> {

@@ -1,8 +1,12 @@
 //! The keys that tokens are checked with. Each kind of file has a setting of its own, so that a
 //! public key can never be taken for a shared secret.
 
-use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, JwkSet, PublicKeyUse};
+use jsonwebtoken::jwk::{
+    AlgorithmParameters, EllipticCurve, Jwk, JwkSet, KeyOperations, PublicKeyUse,
+};
 use jsonwebtoken::{Algorithm, DecodingKey};
+use serde::Deserialize;
+use serde_json::Value;
 
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
@@ -11,6 +15,25 @@ pub(super) struct Key {
     pub(super) id: Option<String>,
     pub(super) key: DecodingKey,
     pub(super) algorithm: Algorithm,
+    /// The only issuer that it signs for, if its publisher names one, as Entra does.
+    pub(super) issuer: Option<String>,
+}
+
+impl Key {
+    fn unnamed(key: DecodingKey, algorithm: Algorithm) -> Self {
+        Self { id: None, key, algorithm, issuer: None }
+    }
+
+    /// `None` unless it is a signing key of a known kind.
+    fn of_jwk(jwk: &Jwk) -> Option<Self> {
+        let (key, algorithm) = (DecodingKey::from_jwk(jwk).ok()?, algorithm_of(jwk)?);
+        Some(Self { id: jwk.common.key_id.clone(), key, algorithm, issuer: None })
+    }
+
+    /// Whether it may have signed a token with this `kid`.
+    pub(super) fn may_fit(&self, wanted: Option<&str>) -> bool {
+        self.id.is_none() || wanted.is_none() || self.id.as_deref() == wanted
+    }
 }
 
 /// A signing key's own `alg`, or the usual one for its type.
@@ -41,15 +64,28 @@ pub(super) fn read_set(file: &Node, directory: &Folder<'_>) -> Checked<Vec<Key>>
         file.error(format_args!("not a JSON Web Key Set (line {}){cure}", error.line()))
     };
     let set: JwkSet = serde_json::from_str(&text).map_err(invalid)?;
-    let usable = |jwk: &Jwk| {
-        let (key, algorithm) = (DecodingKey::from_jwk(jwk).ok()?, algorithm_of(jwk)?);
-        Some(Key { id: jwk.common.key_id.clone(), key, algorithm })
-    };
-    let keys: Vec<_> = set.keys.iter().filter_map(usable).collect();
+    let keys: Vec<_> = set.keys.iter().filter_map(Key::of_jwk).collect();
     if keys.is_empty() {
         return Err(file.error("the set has no RSA, P-256, P-384, Ed25519 or HMAC signing key"));
     }
     Ok(keys)
+}
+
+/// The signing keys in a set from a URL, or `None` if that is no key set. A key that cannot be read
+/// is left out, so that a provider's new kind of key does not keep a withdrawn one alive.
+pub(super) fn parse_published(json: &str) -> Option<Vec<Key>> {
+    let usable = |entry: &Value| {
+        let jwk = Jwk::deserialize(entry).ok()?;
+        let operations = jwk.common.key_operations.as_ref();
+        let verifies = operations.is_none_or(|all| all.contains(&KeyOperations::Verify));
+        let key = Key::of_jwk(&jwk).filter(|_| verifies)?;
+        // Whoever can fetch a shared secret can sign with it.
+        let is_secret = matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_))
+            || matches!(key.algorithm, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512);
+        (!is_secret).then(|| Key { issuer: entry["issuer"].as_str().map(str::to_owned), ..key })
+    };
+    let set: Value = serde_json::from_str(json).ok()?;
+    Some(set.get("keys")?.as_array()?.iter().filter_map(usable).collect())
 }
 
 const BEGIN: &str = "-----BEGIN";
@@ -64,7 +100,7 @@ fn public_key(pem: &str) -> Option<Key> {
     let (key, algorithm) = (DecodingKey::from_rsa_pem(pem).ok().map(|key| (key, Algorithm::RS256)))
         .or_else(|| on_curve(DecodingKey::from_ec_pem(pem).ok()?))
         .or_else(|| Some((DecodingKey::from_ed_pem(pem).ok()?, Algorithm::EdDSA)))?;
-    Some(Key { id: None, key, algorithm })
+    Some(Key::unnamed(key, algorithm))
 }
 
 /// Some providers show a public key as PEM without its first and last lines.
@@ -118,5 +154,5 @@ pub(super) fn read_secret(
     }
     let key = DecodingKey::from_secret(secret.as_bytes()).ok().filter(|_| !secret.is_empty());
     let key = key.ok_or_else(|| file.error("the secret is empty or too short"))?;
-    Ok(vec![Key { id: None, key, algorithm: Algorithm::HS256 }])
+    Ok(vec![Key::unnamed(key, Algorithm::HS256)])
 }

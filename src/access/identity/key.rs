@@ -125,6 +125,17 @@ impl Keys {
         tiers
     }
 
+    /// It changes with any key, name or tier.
+    pub(in crate::access) fn digest(&self) -> blake3::Hash {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(&self.texts.len().to_le_bytes()).update(self.texts.as_bytes());
+        for Entry { fingerprint, name, tier_end } in &self.entries {
+            hasher.update(fingerprint.as_bytes()).update(&name.end.to_le_bytes());
+            hasher.update(&tier_end.map_or(0, NonZeroUsize::get).to_le_bytes());
+        }
+        hasher.finalize()
+    }
+
     pub(in crate::access) fn renamed_since(&self, before: &Self) -> Vec<(String, String)> {
         let renamed = |entry: &Entry| {
             let (old, new) = (before.name(before.find(&entry.fingerprint)?), self.name(entry));

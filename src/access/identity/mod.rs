@@ -1,9 +1,11 @@
 //! Who is calling.
 
 mod address;
+mod jwks;
 mod jwt;
 mod jwt_keys;
 mod key;
+mod key_source;
 
 use std::fmt;
 use std::net::IpAddr;
@@ -14,6 +16,7 @@ use zeroize::Zeroizing;
 
 pub(crate) use self::address::TrustedProxies;
 pub(super) use self::address::{network_of, parse_address, parse_range};
+pub(super) use self::jwks::PublishedKeys;
 pub(super) use self::jwt::Jwt;
 pub use self::key::ApiKey;
 pub(crate) use self::key::Keys;
@@ -185,6 +188,20 @@ impl fmt::Debug for Caller {
             .field("identity", &self.identity)
             .field("address", &self.address)
             .finish_non_exhaustive()
+    }
+}
+
+/// Why credentials identify nobody.
+pub(super) enum Unidentified {
+    /// The reason is for the log, and holds nothing of them.
+    Invalid(&'static str),
+    /// The token may be good, but its issuer's keys cannot be fetched.
+    KeysUnavailable,
+}
+
+impl From<&'static str> for Unidentified {
+    fn from(reason: &'static str) -> Self {
+        Self::Invalid(reason)
     }
 }
 

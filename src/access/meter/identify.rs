@@ -1,7 +1,7 @@
 //! From a request's credentials to who is calling.
 
 use super::state::{Denial, Meter};
-use crate::access::identity::{Caller, Credentials};
+use crate::access::identity::{Caller, Credentials, Unidentified};
 use crate::access::policy::AccessPolicy;
 
 impl Meter {
@@ -30,10 +30,13 @@ impl Meter {
                         .into(),
                     reason,
                 };
-                caller.identity = Credentials::parse(header)
-                    .ok_or("the Authorization header is neither Bearer nor Basic")
-                    .and_then(|credentials| policy.identify(&credentials))
-                    .map_err(invalid)?;
+                let credentials = Credentials::parse(header).ok_or_else(|| {
+                    invalid("the Authorization header is neither Bearer nor Basic")
+                })?;
+                caller.identity = policy.identify(&credentials).await.map_err(|why| match why {
+                    Unidentified::Invalid(reason) => invalid(reason),
+                    Unidentified::KeysUnavailable => Denial::KeysUnavailable,
+                })?;
                 Ok(())
             }
             None if policy.admits_anonymous(self.has_own_identities()) => Ok(()),

@@ -8,6 +8,7 @@ use tokio::time::{sleep, timeout};
 
 use super::edit_tracker::Unsaved;
 use super::edits::{Consequences, Summary};
+use super::key_refresh;
 use super::state::{Meter, store_error};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Algorithm, Charge, Limit, Part, Rule};
@@ -30,6 +31,7 @@ impl Meter {
             Ok(()) => _ = self.read_note().await,
         }
         self.was_edited.notify_one();
+        tokio::spawn(key_refresh::refresh_regularly(Arc::downgrade(self)));
         tokio::spawn(probe_regularly(Arc::downgrade(self)));
         tokio::spawn(sweep_regularly(Arc::downgrade(self), self.was_edited.clone()));
         Ok(())
@@ -42,6 +44,7 @@ impl Meter {
 
     /// Takes a reloaded policy, and warns of any spending that no longer counts under it.
     pub(crate) fn adopt(&self, policy: &Arc<AccessPolicy>) {
+        key_refresh::inherit(policy, &self.edits.policy());
         let before = self.edits.replace_policy(policy.clone());
         let rules = self.rules(policy);
         let per_client =

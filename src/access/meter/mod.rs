@@ -7,6 +7,7 @@ mod admission;
 mod edit_tracker;
 mod edits;
 mod identify;
+mod key_refresh;
 mod maintenance;
 mod names;
 mod settle;

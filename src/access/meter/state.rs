@@ -7,6 +7,7 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 
 use super::edit_tracker::EditTracker;
+use super::key_refresh::FetchTimes;
 use super::shared_store::SharedStore;
 use super::stats::Stats;
 use super::stored_rules::StoredRules;
@@ -69,6 +70,8 @@ pub(crate) enum Denial {
         message: String,
         reason: &'static str,
     },
+    /// The keys that would check the caller's token cannot be fetched.
+    KeysUnavailable,
     Quota(Refusal, Standing),
     /// This opening's id was charged once, and another session has claimed that charge.
     OpeningUsed,
@@ -94,6 +97,7 @@ pub(crate) struct Meter {
     /// Wakes the task that tells the store of edits.
     pub(super) was_edited: Arc<Notify>,
     pub(in crate::access) stats: Stats,
+    pub(super) key_fetch_times: FetchTimes,
 }
 
 pub(super) fn store_error(error: StoreError) -> ConfigError {
@@ -118,12 +122,18 @@ impl Meter {
             edits: EditTracker::default(),
             was_edited: Arc::default(),
             stats: Stats::default(),
+            key_fetch_times: FetchTimes::default(),
         })
     }
 
     pub(crate) fn register_metrics(&self, registry: &mut prometheus_client::registry::Registry) {
         self.stats.register(registry);
         self.shared.register_metrics(registry);
+        registry.register(
+            "jwks_last_success_timestamp_seconds",
+            "When the keys at a `jwks_url` were last fetched",
+            self.key_fetch_times.clone(),
+        );
     }
 
     pub(crate) fn store(&self) -> &Arc<dyn Store> {

@@ -90,6 +90,9 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
     if let Some(rows) = policy.rows_of(name) {
         let _ = writeln!(report, "  {rows} rows");
     }
+    if let Some(service) = policy.input_service_of(name) {
+        let _ = writeln!(report, "  inputs from {service}, which this check does not call");
+    }
     for (list, rows) in policy.lists_of(name) {
         let unit = if rows == 1 { "row" } else { "rows" };
         let _ = writeln!(report, "  {rows} {unit} in `{}`", printable(list, 400));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rocket::error::ErrorKind;
 use rocket::figment::Figment;
 use rocket::{Build, Config, Rocket};
-use tandem_http_server::{Builder, ConfigError, Control, Policy, Sandbox, read_settings};
+use tandem_http_server::{Builder, Control, Policy, Sandbox, read_settings};
 use tokio::runtime;
 use tokio::sync::oneshot;
 
@@ -17,25 +17,20 @@ use crate::signals::{self, Reload, Signals, Stop};
 /// Has the main thread load each policy. The allocator has a heap for each thread, so a reload
 /// then reuses the memory that the one before it freed, and start-up takes what `check` does.
 #[derive(Clone)]
-struct Loader {
-    jobs: mpsc::Sender<Box<dyn FnOnce() + Send>>,
-    sandbox: Sandbox,
-}
+struct MainThread(mpsc::Sender<Box<dyn FnOnce() + Send>>);
 
-impl Loader {
-    async fn load<T: Send + 'static>(
-        &self,
-        then: impl FnOnce(Policy) -> Result<T, ConfigError> + Send + 'static,
-    ) -> Result<T, Failure> {
-        let (sandbox, (answer, answered)) = (self.sandbox.clone(), oneshot::channel());
+impl MainThread {
+    /// Gives `None` if `job` panics.
+    async fn run<T: Send + 'static>(self, job: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+        let (answer, answered) = oneshot::channel();
         let job = move || {
-            let outcome = Policy::load(".", Some(&sandbox)).and_then(then);
+            let outcome = job();
             crate::memory::release_freed();
             let _ = answer.send(outcome);
         };
         // A job that is lost or panics shows as a missing answer.
-        let _ = self.jobs.send(Box::new(job));
-        Ok(answered.await.map_err(|_| std::io::Error::other("loading the policy panicked"))??)
+        let _ = self.0.send(Box::new(job));
+        answered.await.ok()
     }
 }
 
@@ -59,7 +54,7 @@ pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
 
     let (jobs, queue) = mpsc::channel();
     let server = move || {
-        let result = runtime.block_on(serve(settings, Loader { jobs, sandbox }, reloads, stops));
+        let result = runtime.block_on(serve(settings, MainThread(jobs), sandbox, reloads, stops));
         runtime.shutdown_timeout(Duration::from_millis(500));
         // The main thread may be minutes from the end of a load.
         std::process::exit(crate::conclude(result).into())
@@ -74,13 +69,14 @@ pub(crate) fn run(sandbox: Sandbox) -> Result<(), Failure> {
 
 async fn serve(
     settings: Figment,
-    loader: Loader,
+    main_thread: MainThread,
+    sandbox: Sandbox,
     reloads: Signals<Reload>,
     mut stops: Signals<Stop>,
 ) -> Result<(), Failure> {
     let config = Config::from(&settings);
     let rocket = tokio::select! {
-        rocket = start(settings, &loader) => rocket?,
+        rocket = start(settings, main_thread, sandbox) => rocket?,
         _ = stops.next() => {
             tracing::warn!("stopped by a signal during start-up");
             return Ok(());
@@ -89,7 +85,7 @@ async fn serve(
     let launch = async {
         let rocket = rocket.ignite().await?;
         let control = rocket.state::<Control>().expect("`mount_on` adds it").clone();
-        tokio::spawn(keep_reloading(reloads, loader, control.clone()));
+        tokio::spawn(keep_reloading(reloads, control.clone()));
         let out_of_time = stop(stops, control, rocket.shutdown());
         tokio::select! {
             result = rocket.launch() => result.map(drop),
@@ -99,24 +95,25 @@ async fn serve(
     launch.await.or_else(|error| explain(&error, &config))
 }
 
-async fn start(settings: Figment, loader: &Loader) -> Result<Rocket<Build>, Failure> {
-    let builder = Builder::from_policy(loader.load(Ok).await?).or_echo(loader.sandbox.clone());
+async fn start(
+    settings: Figment,
+    main_thread: MainThread,
+    sandbox: Sandbox,
+) -> Result<Rocket<Build>, Failure> {
+    let for_policy = sandbox.clone();
+    let policy = main_thread.clone().run(move || Policy::load(".", Some(&for_policy))).await;
+    let policy = policy.ok_or_else(|| std::io::Error::other("loading the policy panicked"))??;
+    let builder = Builder::from_policy(policy).or_echo(sandbox).reload_on(move |job| {
+        let running = main_thread.clone().run(job);
+        async { _ = running.await }
+    });
     Ok(builder.mount_on(rocket::custom(settings)).await?)
 }
 
-async fn keep_reloading(mut reloads: Signals<Reload>, loader: Loader, control: Control) {
+async fn keep_reloading(mut reloads: Signals<Reload>, control: Control) {
     loop {
-        let (reload, control) = (reloads.next().await, control.clone());
-        let outcome = loader.load(move |policy| match reload {
-            Reload::Checked => control.reload(policy),
-            Reload::Forced => control.force_reload(policy),
-        });
-        match outcome.await {
-            Ok(()) => tracing::info!("reloaded the policy"),
-            Err(Failure { message: cause, .. }) => {
-                tracing::error!(cause, "the reload failed, so the last good policy stays");
-            }
-        }
+        let is_forced = matches!(reloads.next().await, Reload::Forced);
+        control.reload_files(is_forced).await;
     }
 }
 

@@ -3,17 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::secrets::{Instance, Secrets};
+use super::secrets::{Instance, Secret, Secrets};
 use crate::access::Identity;
-use crate::circuit::{Circuit, Input};
+use crate::circuit::Circuit;
 use crate::compiler::legacy::trim_source;
 use crate::compiler::native::lines_of_code;
 use crate::compiler::{Compiler, Party};
 use crate::policy::client_hashes::{ClientHashes, Mismatch};
 use crate::policy::collections::Collection;
+use crate::policy::input_url::InputUrl;
 use crate::policy::rows::By;
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
+use crate::sealed::Version;
 use crate::tables::StoredTable;
 
 pub(crate) struct Function {
@@ -79,7 +81,7 @@ impl Function {
         &self,
         identity: &Identity,
         metadata: &str,
-    ) -> Result<(Input, &Arc<Instance>), Mismatch> {
+    ) -> Result<(Secret, &Arc<Instance>), Mismatch> {
         self.secrets.select(self.program.function(), identity, metadata)
     }
 
@@ -87,6 +89,16 @@ impl Function {
     pub(crate) fn tables(&self, metadata: &str) -> Vec<Arc<StoredTable>> {
         let collections = self.collections.get(metadata).into_iter().flatten();
         collections.filter_map(Collection::table).cloned().collect()
+    }
+
+    /// Those of all its handlers.
+    pub(in crate::policy) fn table_versions(&self) -> Vec<Version> {
+        let tables = self.collections.values().flatten().filter_map(Collection::table);
+        tables.map(|table| table.version).collect()
+    }
+
+    pub(in crate::policy) fn input_url(&self) -> Option<&InputUrl> {
+        if let Secrets::Url(url, _) = &self.secrets { Some(url) } else { None }
     }
 
     /// The function at the sizes of each of the server's inputs.

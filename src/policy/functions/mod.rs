@@ -7,5 +7,5 @@ mod spec;
 
 pub(crate) use self::function::Function;
 pub(super) use self::load::read;
-pub(crate) use self::secrets::Instance;
-pub(super) use self::spec::KEYS;
+pub(crate) use self::secrets::{Instance, Secret};
+pub(super) use self::spec::{DEFAULT_PROGRAM, KEYS};

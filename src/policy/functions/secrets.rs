@@ -10,13 +10,14 @@ use crate::compiler::{Constant, Party};
 use crate::policy::client_hashes::Mismatch;
 use crate::policy::collections::{self, Collection};
 use crate::policy::constants::ConstantRules;
+use crate::policy::input_url::InputUrl;
 use crate::policy::inputs::Source;
 use crate::policy::rows::{By, Rows, RowsFile};
 use crate::program::{Build, Program, Template};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
-use crate::support::text::quoted;
-use crate::value::{self, Narrowing, Type, Value};
+use crate::support::text::{printable, quoted};
+use crate::value::{self, Data, Narrowing, Type, Value};
 
 /// A function with the server's constants.
 pub(crate) struct Instance {
@@ -110,6 +111,22 @@ impl Instance {
         }
         Some(specialized.layout(Party::Server).embed(parameter))
     }
+
+    /// Encodes a value that was given for one session on `build`. It is `None` if that does not fit.
+    /// The reason is dropped, since it can name a key or a length from the value.
+    pub(crate) fn read_input(&self, build: &Build, data: &Data) -> Option<Input> {
+        // A value that is too long for the server's constants must not fit with some of the client's,
+        // or trying those would show its length.
+        if self.template.constants(Party::Client).next().is_some() {
+            let outline = self.template.parameter(Party::Server);
+            let lengths = value::lengths(&value::read(data, outline).ok()?.value, outline).ok()?;
+            let fits = |(name, len): (&String, &usize)| {
+                capacity(&self.template, name).is_none_or(|capacity| capacity >= *len)
+            };
+            lengths.iter().all(fits).then_some(())?;
+        }
+        build.read(Party::Server, data).ok().map(|(_, input)| input)
+    }
 }
 
 /// One of the server's constants, as a length.
@@ -129,6 +146,13 @@ pub(super) struct Findings {
 pub(super) enum Secrets {
     Handlers(HashMap<String, (Input, Arc<Instance>)>),
     Rows(Rows, Arc<Instance>),
+    Url(Arc<InputUrl>, Arc<Instance>),
+}
+
+/// The server's input for one caller, or where to ask for it.
+pub(crate) enum Secret {
+    Known(Input),
+    AtUrl(Arc<InputUrl>),
 }
 
 impl Secrets {
@@ -204,6 +228,31 @@ impl Secrets {
         Ok(Self::Rows(rows, instance))
     }
 
+    pub(super) fn of_url(
+        inputs: &Node,
+        instances: &mut Instances<'_>,
+        directory: &Folder<'_>,
+    ) -> Checked<Self> {
+        let template = &instances.template;
+        if let Some(field) = template.parameter(Party::Server).sealed_fields().first() {
+            return Err(inputs.error(format_args!(
+                "a URL cannot give a {}, which is sealed ahead of all sessions; give the collection \
+                 in a [handlers] table",
+                field.ty
+            )));
+        }
+        let is_unset = |name: &&str| !template.given().server.contains_key(*name);
+        if let Some(name) = template.constants(Party::Server).find(is_unset) {
+            let name = printable(name, 80);
+            return Err(inputs.error(format_args!(
+                "a client needs `PARTY_0::{name}` before the URL is asked, so it cannot follow from \
+                 the input; add `constants = {{ {name} = 100 }}` to this function's table"
+            )));
+        }
+        let url = Arc::new(InputUrl::read(inputs, directory)?);
+        Ok(Self::Url(url, instances.sized_by(|_| Ok(BTreeMap::new()))?))
+    }
+
     /// `None` unless the function takes nothing from the server, and so needs no handler.
     pub(super) fn of_nothing(instances: &mut Instances<'_>) -> Checked<Option<Self>> {
         let instance = instances.sized_by(|_| Ok(BTreeMap::new()))?;
@@ -216,7 +265,7 @@ impl Secrets {
     pub(super) fn instances(&self) -> Vec<&Instance> {
         match self {
             Self::Handlers(inputs) => inputs.values().map(|(_, instance)| &**instance).collect(),
-            Self::Rows(_, instance) => vec![instance],
+            Self::Rows(_, instance) | Self::Url(_, instance) => vec![instance],
         }
     }
 
@@ -230,13 +279,14 @@ impl Secrets {
         function: &str,
         identity: &Identity,
         metadata: &str,
-    ) -> Result<(Input, &Arc<Instance>), Mismatch> {
+    ) -> Result<(Secret, &Arc<Instance>), Mismatch> {
         match self {
             Self::Rows(rows, instance) => {
-                Ok((rows.input(rows.find(identity, metadata)?), instance))
+                Ok((Secret::Known(rows.input(rows.find(identity, metadata)?)), instance))
             }
+            Self::Url(url, instance) => Ok((Secret::AtUrl(url.clone()), instance)),
             Self::Handlers(inputs) => match inputs.get(metadata) {
-                Some((input, instance)) => Ok((input.into(), instance)),
+                Some((input, instance)) => Ok((Secret::Known(input.into()), instance)),
                 // The metadata is not repeated: a client that expects an echo server puts an input there.
                 None => Err(Mismatch::Metadata(format!(
                     "the function {} has no handler for this metadata; ask the operator which to send",

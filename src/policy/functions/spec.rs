@@ -9,6 +9,7 @@ use super::secrets::{Findings, Instances, Secrets};
 use crate::circuit::{CompileError, CompileErrorKind};
 use crate::compiler::Compiler;
 use crate::policy::constants::{ConstantRules, check_names};
+use crate::policy::input_url::InputUrl;
 use crate::policy::terms::Allowed;
 use crate::program::Build;
 use crate::program::Template;
@@ -34,7 +35,7 @@ pub(crate) const KEYS: [&str; 13] = [
     "results",
 ];
 
-const DEFAULT_PROGRAM: &str = "program.garble.rs";
+pub(crate) const DEFAULT_PROGRAM: &str = "program.garble.rs";
 
 pub(super) fn no_handler(
     name: &str,
@@ -55,7 +56,7 @@ pub(super) struct Spec<'a> {
     allowed: &'a Allowed,
     constants: &'a ConstantRules,
     options: Option<&'a Node>,
-    rows: Option<&'a Node>,
+    inputs: Option<&'a Node>,
     /// The `[handlers]` tables of all functions.
     handlers: &'a BTreeMap<String, Node>,
 }
@@ -95,7 +96,7 @@ impl<'a> Spec<'a> {
             _ => compiler,
         };
         let file_name = file.map_or(Ok(DEFAULT_PROGRAM), Node::text)?;
-        let rows = get("inputs");
+        let inputs = get("inputs");
         Ok(Self {
             name,
             named_at,
@@ -105,7 +106,7 @@ impl<'a> Spec<'a> {
             allowed,
             constants,
             options,
-            rows,
+            inputs,
             handlers,
         })
     }
@@ -132,12 +133,15 @@ impl<'a> Spec<'a> {
         directory: &Folder<'_>,
         findings: &mut Findings,
     ) -> Checked<Secrets> {
-        match (self.handlers.get(self.name), self.rows) {
-            (Some(_), Some(rows)) => {
-                Err(rows.error("this function has a [handlers] table too; keep one of the two"))
+        match (self.handlers.get(self.name), self.inputs) {
+            (Some(_), Some(inputs)) => {
+                Err(inputs.error("this function has a [handlers] table too; keep one of the two"))
             }
             (Some(handlers), None) => {
                 Secrets::of_handlers(handlers, instances, directory, findings)
+            }
+            (None, Some(url)) if InputUrl::is_meant(url) => {
+                Secrets::of_url(url, instances, directory)
             }
             (None, Some(rows)) => Secrets::of_rows(rows, instances, directory, findings),
             (None, None) => Secrets::of_nothing(instances)?

@@ -4,7 +4,8 @@
 //! |---|---|
 //! | authenticate | The caller is known, and not locked out. Nothing is looked up for them earlier |
 //! | authorise | The policy allows their version, function, consent, protocol, compiler and constants |
-//! | resolve | The server has their circuit and an input for it, and they have its tables' versions |
+//! | resolve | The server has their circuit and an input or a URL for it, and they have its tables' versions |
+//! | fetch | The server has the input. A URL is asked only for a caller whose quotas have room |
 //! | reserve | There is room for the session |
 //! | charge | The quotas are paid. This comes last, so that nobody pays for a refusal |
 //! | start | The session is open, and has its first message |
@@ -21,7 +22,7 @@ use super::authentication::{Identified, Screened};
 use super::error::{Error, Json};
 use super::guards::Head;
 use super::report::Report;
-use crate::session::SessionError;
+use crate::session::{SessionError, Upload};
 use crate::support::peer::Peer;
 
 pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error> {
@@ -31,7 +32,6 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
     }
     let policy = server.policy.load_full();
     let identified = Identified::new(head, policy.clone()).await;
-    // The upload lives to the end, since its share of the memory budget covers the parsed copies.
     let upload = identified.read_body(head, body).await;
     let received = match &upload {
         Ok(upload) => Received::parse(upload.bytes(), identified.caller()),
@@ -45,7 +45,7 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
     let screened = identified.screen(function, metadata).await;
     let mut screened = screened.inspect_err(|refusal| report.refused(refusal))?;
 
-    let reply = run_stages(&mut screened, received, head.peer, &mut report).await;
+    let reply = run_stages(&mut screened, received, upload.ok(), head.peer, &mut report).await;
     if let Err(refusal) = &reply {
         report.refused(refusal);
         screened.count(refusal).await;
@@ -53,9 +53,11 @@ pub(super) async fn open(head: &Head<'_>, body: Data<'_>) -> Result<Json, Error>
     reply
 }
 
+/// `upload` is kept, since its share of the memory budget covers the parsed copies.
 async fn run_stages(
     screened: &mut Screened<'_>,
     received: Result<Received, Error>,
+    upload: Option<Upload>,
     peer: Peer,
     report: &mut Report,
 ) -> Result<Json, Error> {
@@ -63,7 +65,10 @@ async fn run_stages(
     let authenticated = screened.authenticate()?;
     let authorised = stages::authorise(authenticated, received?, report)?;
     let resolved = authorised.resolve(peer).await?;
-    let reserved = resolved.reserve()?;
+    // All functions share that memory, so a slow URL must not hold it. The long copies are gone now.
+    let _upload = upload.filter(|_| !resolved.awaits_url());
+    let fetched = resolved.fetch(peer).await?;
+    let reserved = fetched.reserve()?;
     let charged = reserved.charge().await?;
     charged.start().await
 }

@@ -21,7 +21,7 @@ use crate::server::authentication::Authenticated;
 use crate::server::consent::{self, RecordFields, Recording};
 use crate::server::error::{Error, Json};
 use crate::server::handler::SessionRequest;
-use crate::server::offer::Agreed;
+use crate::server::offer::{Agreed, ServerInput};
 use crate::server::report::Report;
 use crate::session::{CircuitOrigin, Hooks, SaveResult, ServerResult, SessionPermit, Task};
 use crate::support::peer::Peer;
@@ -38,9 +38,9 @@ struct Context<'a> {
 }
 
 /// The server's side of the session, which waits from `resolve` until `start`.
-struct Contribution {
+struct Contribution<I = Input> {
     compiler: Compiler,
-    input: Input,
+    input: I,
     request_headers: HashMap<String, String>,
     save_result: Option<SaveResult>,
 }
@@ -55,6 +55,12 @@ pub(super) struct Authorised<'a> {
 }
 
 pub(super) struct Resolved<'a> {
+    context: Context<'a>,
+    contribution: Contribution<ServerInput>,
+    task: Task,
+}
+
+pub(super) struct Fetched<'a> {
     context: Context<'a>,
     contribution: Contribution,
     task: Task,
@@ -223,6 +229,31 @@ fn without_line(error: Error) -> Error {
 }
 
 impl<'a> Resolved<'a> {
+    pub(super) fn awaits_url(&self) -> bool {
+        matches!(self.contribution.input, ServerInput::AtUrl(_))
+    }
+
+    /// Asks the function's URL for the input, if that is where it is.
+    pub(super) async fn fetch(self, peer: Peer) -> Result<Fetched<'a>, Error> {
+        let Self { mut context, contribution, task } = self;
+        let Contribution { compiler, input, request_headers, save_result } = contribution;
+        let input = match input {
+            ServerInput::Known(input) => input,
+            ServerInput::AtUrl(call) => {
+                // The call is not charged, so it is made only for a caller who could pay.
+                context.ask_quotas(task.circuit.charged_gates(), Mode::Peek).await?;
+                let Authenticated { server, caller, .. } = context.client;
+                let attempt =
+                    Attempt { caller, function: &context.function, metadata: &context.metadata };
+                server.input_calls.fetch(call, attempt, peer).await?
+            }
+        };
+        let contribution = Contribution { compiler, input, request_headers, save_result };
+        Ok(Fetched { context, contribution, task })
+    }
+}
+
+impl<'a> Fetched<'a> {
     pub(super) fn reserve(self) -> Result<Reserved<'a>, Error> {
         let Self { context, contribution, task } = self;
         let Authenticated { server, caller, .. } = context.client;

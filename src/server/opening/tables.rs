@@ -6,7 +6,7 @@ use crate::dialog::ErrorCode;
 use crate::dialog::opening::HeldTable;
 use crate::protocol::PrivateReads;
 use crate::server::error::Error;
-use crate::server::offer::Agreed;
+use crate::server::offer::{Agreed, ServerInput};
 use crate::tables::StoredTable;
 
 /// The refusal that describes the tables, unless the client holds just those. It is only ever compared
@@ -31,14 +31,16 @@ pub(super) fn describe_unless_held(
 /// Puts the keys of a circuit's tables into the server's input, and gives the reads that the client asks for.
 pub(super) fn supply(agreed: &mut Agreed, held: &[HeldTable]) -> Result<PrivateReads, Error> {
     let mut reads = PrivateReads::default();
-    let Some(build) = &agreed.build else { return Ok(reads) };
+    let (Some(build), ServerInput::Known(input)) = (&agreed.build, &mut agreed.input) else {
+        return Ok(reads);
+    };
     if agreed.tables.len() != build.sealed_fields().len() {
         return Err(Error::internal(
             "the handler's offer has no tables; it needs `Offer::from_sealed`",
         ));
     }
     let keys = agreed.tables.iter().filter_map(|stored| stored.table.secret.circuit_keys());
-    build.supply_keys(&mut agreed.input, keys);
+    build.supply_keys(input, keys);
     for ((stored, held), lookups) in agreed.tables.iter().zip(held).zip(build.lookup_counts()) {
         let table = &stored.table;
         if held.reads && !reads.add(table.description.geometry, &table.blocks, lookups) {
