@@ -142,7 +142,10 @@ impl InputCalls {
             biased;
             answer = &mut answer => (answer, false),
             // The call keeps its place to the end, since the service is still at work on it.
-            () = peer.gone() => (answer.await, true),
+            () = peer.gone() => {
+                tracing::info!(function, "a client has left while its input is awaited");
+                (answer.await, true)
+            }
         };
         match answer {
             Ok(input) => {

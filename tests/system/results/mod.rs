@@ -17,7 +17,8 @@ use tandem_http_server::client::{Client, Consent, Error};
 use tandem_http_server::{Compiler, Template};
 use tokio::sync::watch;
 
-use crate::support::proxy::{Answer, Scripted, body_of, response};
+use crate::support::proxy::{Answer, Scripted, response};
+use crate::support::signed::{SECRET, signed_json};
 use crate::support::{Server, Site, eventually};
 
 /// It overflows, in one of two places, for an `asked` of over 3,000.
@@ -28,7 +29,6 @@ pub fn decide(limit: u16, asked: u16) -> Decision {
 }";
 
 const TO_FILE: &str = "results = { file = 'results.jsonl' }";
-const SECRET: &str = "whsec_dGhpcyBpcyBhIHRlc3QsIGFuZCBubyBzZWNyZXQ=";
 
 /// The server's limit is 1,000, and it learns `approved`.
 fn lender(options: &str) -> Site {
@@ -102,18 +102,8 @@ struct Receiver {
 }
 
 fn verified(request: &[u8]) -> Option<Value> {
-    let (body, mut headers) = (body_of(request), reqwest::header::HeaderMap::new());
-    let head = str::from_utf8(&request[..request.len() - body.len()]).unwrap();
-    for (name, value) in head.lines().filter_map(|line| line.split_once(": ")) {
-        headers
-            .insert(name.parse::<reqwest::header::HeaderName>().unwrap(), value.parse().unwrap());
-    }
-    standardwebhooks::Webhook::new(SECRET).unwrap().verify(body, &headers).ok()?;
-    let record: Value = serde_json::from_slice(body).unwrap();
-    let is_as_specified = head.starts_with("POST /hook?token=hidden ")
-        && headers["content-type"] == "application/json"
-        && headers["webhook-id"] == record["id"].as_str()?;
-    is_as_specified.then_some(record)
+    let (id, record) = signed_json(request)?;
+    (record["id"] == id).then_some(record)
 }
 
 impl Receiver {

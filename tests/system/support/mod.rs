@@ -5,6 +5,7 @@ mod process;
 pub mod proxy;
 pub mod relay;
 mod services;
+pub mod signed;
 mod site;
 mod wire;
 
