@@ -347,9 +347,11 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
     };
     let server = Arc::new(server);
     if server.settings.watch {
-        let watching = watch::reload_on_changes(Arc::downgrade(&server));
-        let start = async { drop(tokio::spawn(watching)) };
-        rocket = rocket.attach(AdHoc::on_liftoff("Tandem watch", |_| start.boxed()));
+        let watched = Arc::downgrade(&server);
+        rocket = rocket.attach(AdHoc::on_liftoff("Tandem watch", |_| {
+            tokio::spawn(watch::reload_on_changes(watched));
+            async {}.boxed()
+        }));
     }
     rocket
         .manage(Control(server))

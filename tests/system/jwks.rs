@@ -78,7 +78,8 @@ impl Signer {
             "sub": "ann", "iss": ISSUER, "tid": "tenant-1", "aud": "tandem",
             "exp": get_current_timestamp() + 3600,
         });
-        let header = Header { kid: Some(kid.into()), ..Header::new(self.algorithm) };
+        let mut header = Header::new(self.algorithm);
+        header.kid = Some(kid.into());
         encode(&header, &claims, &self.key).unwrap()
     }
 

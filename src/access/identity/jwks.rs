@@ -84,7 +84,8 @@ impl PublishedKeys {
         };
         let now = Instant::now();
         if due.is_none_or(|due| due <= now) {
-            self.fetch_since(due.unwrap_or(now)).await;
+            let mut turn = self.turn.lock().await;
+            self.fetch_in_turn(&mut turn, due.unwrap_or(now)).await;
         }
     }
 
@@ -112,10 +113,6 @@ impl PublishedKeys {
 
     fn pause(&self) -> Duration {
         PAUSE.min(self.refresh)
-    }
-
-    async fn fetch_since(&self, time: Instant) {
-        self.fetch_in_turn(&mut *self.turn.lock().await, time).await;
     }
 
     /// Fetches, unless a fetch has started since `time`. So all who wait share one.

@@ -28,8 +28,8 @@ use tandem_http_server::{ConfigError, Sandbox};
 /// Without handlers it is an echo server, in which nothing is private: `init` writes those files.
 /// The port, TLS and limits come from Rocket.toml and ROCKET_* variables.
 ///
-/// SIGHUP reloads the policy, and SIGUSR1 does so even if a file looks half written. SIGTERM lets
-/// open sessions finish, and then exits.
+/// SIGHUP reloads the policy, and SIGUSR1 does so even if a file looks half written. With
+/// ROCKET_WATCH=true it reloads by itself. SIGTERM lets open sessions finish, and then exits.
 #[derive(Parser)]
 #[command(name = "tandem_http_server", version)]
 struct Arguments {

@@ -3,6 +3,8 @@
 //! All go to `https`, or to `http` on this machine, and follow no redirect. An error names a URL's
 //! origin alone, and quotes nothing of a reply but its status.
 
+#![cfg_attr(not(feature = "webhook"), allow(dead_code, reason = "no endpoint is ever made"))]
+
 #[cfg_attr(not(feature = "webhook"), path = "unavailable.rs")]
 mod endpoint;
 

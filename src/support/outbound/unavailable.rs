@@ -1,7 +1,5 @@
 //! What stands in for `endpoint.rs` in a build without an HTTP client. Reading a URL always fails.
 
-#![allow(dead_code, reason = "no endpoint is ever made")]
-
 use std::convert::Infallible;
 use std::fmt;
 
