@@ -133,7 +133,7 @@ impl Keys {
             hasher.update(fingerprint.as_bytes()).update(&name.end.to_le_bytes());
             hasher.update(&tier_end.map_or(0, NonZeroUsize::get).to_le_bytes());
         }
-        hasher.finalize()
+        blake3::Hasher::finalize(&hasher)
     }
 
     pub(in crate::access) fn renamed_since(&self, before: &Self) -> Vec<(String, String)> {
