@@ -66,7 +66,8 @@ fn site(source: &str, policy: &str) -> Site {
 
 /// `add` asks `url`, and `other` has a handler. The quota `all` counts the sessions of `add`.
 fn adder_at(url: &str, options: &str, more: &str) -> Site {
-    let (inputs, all) = (inputs(url, options), quota("all", 1000, "1h", "functions = ['add']"));
+    let (inputs, all) =
+        (inputs(url, options), quota("all", 1000, "10years", "functions = ['add']"));
     let policy = format!("{more}\n{all}[handlers.other]\n_ = 1\n[functions.add]\n{inputs}");
     site(&format!("{ADD}{OTHER}"), &policy)
 }
@@ -143,7 +144,7 @@ async fn a_service_that_misbehaves_costs_the_client_nothing_and_shows_no_value()
         }
     })
     .await;
-    let failures = quota("failures", 100, "1h", "counts = 'failures'");
+    let failures = quota("failures", 100, "10years", "counts = 'failures'");
     let options = ", max_size = '4KiB', timeout = '60s'";
     let server = adder_at(&service.server.url, options, &failures).start().await;
     let cases = [
@@ -252,7 +253,7 @@ async fn only_a_caller_who_could_open_the_session_causes_a_call() {
     let policy = [
         client_entry("acme", "gold"),
         client_entry("tin", "tin"),
-        quota("gates", 3 * gates - 1, "1h", "cost = 'and_gates'"),
+        quota("gates", 3 * gates - 1, "10years", "cost = 'and_gates'"),
         format!("[functions.add]\ntiers = ['gold']\n{}", inputs(&service.server.url, "")),
     ];
     let server = site(ADD, &policy.concat()).start().await;

@@ -48,7 +48,8 @@ impl Signer {
     }
 
     fn ec(kid: &'static str) -> Self {
-        let pem = rcgen::KeyPair::generate().unwrap().serialize_pem();
+        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
+        let pem = pair.serialize_pem();
         Self::new(kid, Algorithm::ES256, EncodingKey::from_ec_pem(pem.as_bytes()).unwrap(), &pem)
     }
 
@@ -126,7 +127,7 @@ impl Provider {
 }
 
 fn site(url: &str, options: &str) -> Site {
-    let failures = quota("failures", 1_000_000, "1h", "counts = 'failures'");
+    let failures = quota("failures", 100_000, "100years", "counts = 'failures'");
     let policy = format!(
         "legacy = false\npublish = true\n{}{failures}[jwt]\njwks_url = '{url}/certs?hidden'\n\
          issuer = '{ISSUER}'\naudience = 'tandem'\n{options}",
@@ -289,6 +290,21 @@ async fn only_public_signing_keys_count_and_known_ones_cause_no_fetch() {
     provider.publish(&keys);
     assert_statuses(&server, &[shared.token(), wrapping.token(), new.token()], [401, 401, 200])
         .await;
+}
+
+#[tokio::test]
+async fn keys_come_over_https_only_from_a_trusted_certificate() {
+    let signer = Signer::ec("only");
+    // The playground's route serves any folder's files.
+    let host = Site::adder("").with_certificate().file("index.html", "");
+    let host = host.file("certs", json!({"keys": [signer.as_keycloak()]}).to_string());
+    let host = host.env("ROCKET_TLS", r#"{certs="certificate.pem",key="key.pem"}"#);
+    let host = host.env("ROCKET_PLAYGROUND", ".").start().await;
+    for (owner, wanted) in [(host.site.clone(), 200), (Site::empty().with_certificate(), 503)] {
+        let trusted = std::fs::read(owner.path().join("certificate.pem")).unwrap();
+        let server = site(&host.url, "ca_file = 'ca.pem'").file("ca.pem", trusted).start().await;
+        assert_eq!(status(&server, &signer.token()).await, wanted, "{}", server.process.log());
+    }
 }
 
 #[tokio::test]
