@@ -36,7 +36,7 @@
 //!
 //! `Client::bind` makes an `MpcProgram` and an `MpcData` from a `Template`.
 //!
-//! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` sends results to a URL,
+//! The features `sqlite`, `redis` and `postgres` add those stores, `webhook` lets a policy name URLs,
 //! and `bin` adds both commands.
 //! Read `SECURITY.md` before you trust the server with a secret.
 

@@ -14,13 +14,15 @@ use super::banner::Inspection;
 use super::constants::ConstantsFn;
 use super::cors::CorsHeaders;
 use super::handler::{HandleMpcRequestFn, Handler, SessionRequest};
+use super::input_calls::InputCalls;
 use super::offer::Offer;
 use super::redaction::Redaction;
 use super::rejection::Rejection;
+use super::reload::{Executor, Reloads};
 use super::report::Reporter;
 use super::settings::Settings;
 use super::specialization::SpecializationCache;
-use super::{Control, RefusalFn, Server, admin, banner, consent, downloads, routes, status};
+use super::{Control, RefusalFn, Server, admin, banner, consent, downloads, routes, status, watch};
 use crate::access::{Attempt, Caller, Hooks, Identity, Meter, Refusal, Store};
 use crate::compiler::Constant;
 use crate::policy::Policy;
@@ -61,6 +63,7 @@ pub struct Builder {
     on_result: Option<ResultFn>,
     constants: Option<ConstantsFn>,
     sealer: Option<Sealer>,
+    reload_executor: Option<Executor>,
 }
 
 impl Builder {
@@ -98,6 +101,7 @@ impl Builder {
             on_result: None,
             constants: None,
             sealer: None,
+            reload_executor: None,
         }
     }
 
@@ -206,6 +210,18 @@ impl Builder {
         Self { sealer: Some(sealer), ..self }
     }
 
+    /// For the command, which chooses the thread that reloads. `run` completes once its job has ended.
+    #[doc(hidden)]
+    pub fn reload_on<F>(
+        self,
+        run: impl Fn(Box<dyn FnOnce() + Send>) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        Self { reload_executor: Some(Box::new(move |job| run(job).boxed())), ..self }
+    }
+
     /// The server. Its settings are read when it ignites, and a bad one is logged and stops it.
     pub fn build(self) -> Rocket<Build> {
         rocket::build().attach(AdHoc::try_on_ignite("Tandem", |rocket| async {
@@ -300,8 +316,11 @@ impl Builder {
         let results =
             Results::new(meter.store().clone(), settings.max_waiting_results, &mut metrics);
         results.adopt(consent::routes(&self.policy, self.on_result.as_ref())?);
+        let reloads = Reloads::new(&self.policy, self.reload_executor, &mut metrics);
         let policy = Arc::new(self.policy).into();
         Ok(Server {
+            reloads,
+            input_calls: InputCalls::register(&mut metrics),
             specializations: SpecializationCache::new(settings.compile, queue),
             constants: self.constants,
             settings,
@@ -354,8 +373,16 @@ fn mount(server: Server, mut rocket: Rocket<Build>) -> Rocket<Build> {
         results.stop().await;
         meter.stop().await;
     };
+    let server = Arc::new(server);
+    if server.settings.watch {
+        let watched = Arc::downgrade(&server);
+        rocket = rocket.attach(AdHoc::on_liftoff("Tandem watch", |_| {
+            tokio::spawn(watch::reload_on_changes(watched));
+            async {}.boxed()
+        }));
+    }
     rocket
-        .manage(Control(Arc::new(server)))
+        .manage(Control(server))
         .mount("/", routes::routes())
         .mount("/", additions)
         .attach(Redaction)
