@@ -5,6 +5,7 @@
 mod compiler;
 mod data;
 mod dev_profile;
+mod each;
 mod load;
 mod matches;
 mod memory;
@@ -70,6 +71,9 @@ async fn main() {
     }
     if wanted("load") {
         load::run().await;
+    }
+    if wanted("each") {
+        each::run().await;
     }
     if wanted("python") {
         python::run().await;

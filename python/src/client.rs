@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use tandem_http_server::client::{self, Consent, Error, Event};
 use tandem_http_server::{Compiler, Protocol};
 
+use crate::batch::Batch;
 use crate::data::{Data, Outcome, outcome};
 use crate::failure::Fault;
 use crate::keywords::keyword;
@@ -44,6 +45,9 @@ struct Call<'py> {
     consent: Option<(Option<Vec<String>>, Option<String>)>,
 }
 
+/// A result, the protocol and the compiler that gave it, and the sessions that remain.
+type Answer<'py> = (Outcome<'py>, &'static str, String, Option<u64>);
+
 impl Client {
     fn connection(&self) -> Result<Arc<client::Client>, Fault> {
         Ok(self.connection.get(|| {
@@ -69,6 +73,13 @@ impl Client {
             }
             builder.build()
         })?)
+    }
+
+    fn connection_for(&self, call: &Call<'_>) -> Result<Arc<client::Client>, Fault> {
+        let client = self.connection()?;
+        let Some((fields, reference)) = call.consent.clone() else { return Ok(client) };
+        let consent = fields.map_or_else(Consent::to_all, Consent::to);
+        Ok(Arc::new(client.with_consent(reference.into_iter().fold(consent, Consent::reference))))
     }
 }
 
@@ -128,15 +139,9 @@ impl Client {
         listener: Py<PyAny>,
         wants_progress: bool,
         stop: Option<&Stop>,
-    ) -> PyResult<Outcome<'py>> {
+    ) -> PyResult<Answer<'py>> {
         let (template, input) = (&call.template.get().0, &call.input.get().0);
-        let mut client = self.connection()?;
-        if let Some((fields, reference)) = call.consent {
-            let consent = fields.map_or_else(Consent::to_all, Consent::to);
-            client = Arc::new(
-                client.with_consent(reference.into_iter().fold(consent, Consent::reference)),
-            );
-        }
+        let client = self.connection_for(&call)?;
         let (waiting, metadata) = (Waiting::new(stop)?, &call.metadata);
         // Each event waits for the GIL, which a busy thread keeps for 5 ms.
         let on_event = |event| {
@@ -151,6 +156,21 @@ impl Client {
                 None => error.into(),
             })
         })?;
-        outcome(python, &answer.output)
+        let (protocol, compiler) = (answer.protocol.name(), answer.program.compiler().to_string());
+        Ok((outcome(python, &answer.output)?, protocol, compiler, answer.remaining))
+    }
+
+    /// The call's input is the rows.
+    fn check_rows(
+        &self,
+        python: Python<'_>,
+        call: Call<'_>,
+        stop: Option<&Stop>,
+    ) -> PyResult<Batch> {
+        let (template, rows) = (&call.template.get().0, call.input.get().0.clone());
+        let (client, metadata) = (self.connection_for(&call)?, &call.metadata);
+        Waiting::new(stop)?.race(python, async {
+            Batch::checked(client::batch::Batch::check(&client, template, metadata, rows).await)
+        })
     }
 }

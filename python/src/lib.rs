@@ -1,5 +1,6 @@
 //! The Rust half of the Python package. `tandem_http_client/_native.pyi` has its types.
 
+mod batch;
 mod client;
 mod data;
 mod failure;
@@ -14,6 +15,7 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
+        batch::Batch,
         client::Client,
         data::{Data, looks_like_data, plain_name, read_text, visible},
         failure::Failure,

@@ -43,7 +43,7 @@ From NumPy, pandas, polars and Arrow:
 """
 
 from ._async_client import AsyncClient
-from ._call import Download, Progress
+from ._call import Answer, Download, Progress
 from ._client import Client
 from ._errors import (
     Aborted,
@@ -64,13 +64,15 @@ from ._errors import (
 from ._inputs import File, Text
 from ._native import VERSION
 from ._program import Program
-from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, ProgramWarning
+from ._warnings import BatchWarning, FallbackWarning, InputWarning, PlainHttpWarning, ProgramWarning
 
 __version__ = VERSION
 
 __all__ = [
     "Aborted",
+    "Answer",
     "AsyncClient",
+    "BatchWarning",
     "Client",
     "CompileError",
     "ConnectionFailed",

@@ -10,8 +10,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from . import _native, _results
-from ._call import Call, Connection, Event, Fields, Progress
+from . import _native
+from ._call import Answer, Call, Connection, Event, Fields, Progress, answer_of
+from ._each import Each, checked_concurrency
 from ._errors import checked_text, translated
 from ._program import Constants, Program
 
@@ -51,6 +52,29 @@ class AsyncClient(Connection):
         on_progress: Callable[[Progress], object] | None = None,
     ) -> Any:
         """As `Client.compute`. `on_progress` runs on the loop, and may be async."""
+        answer = await self.call(
+            program,
+            input,
+            metadata=metadata,
+            constants=constants,
+            server_learns=server_learns,
+            reference=reference,
+            on_progress=on_progress,
+        )
+        return answer.value
+
+    async def call(
+        self,
+        program: Program | str,
+        input: object,
+        *,
+        metadata: str = "_",
+        constants: Constants | None = None,
+        server_learns: Fields | None = None,
+        reference: str | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> Answer:
+        """As `Client.call`. `on_progress` runs on the loop, and may be async."""
         known = await self.fetch(program) if isinstance(program, str) else program
         with translated():
             call = await asyncio.to_thread(
@@ -58,16 +82,45 @@ class AsyncClient(Connection):
             )
         call.warn_before(self._native.legacy_protocol())
 
-        def session(listener: Callable[[Event], None], stop: _native.Stop) -> Any:
-            outcome = self._native.compute(call, listener, on_progress is not None, stop)
-            return _results.plain(*outcome)
+        def session(listener: Callable[[Event], None], stop: _native.Stop) -> Answer:
+            return answer_of(*self._native.compute(call, listener, on_progress is not None, stop))
 
         return await _in_thread(session, call.report)
 
+    async def compute_each(
+        self,
+        program: Program | str,
+        rows: object,
+        *,
+        metadata: str = "_",
+        constants: Constants | None = None,
+        server_learns: Fields | None = None,
+        reference: str | None = None,
+        concurrency: int = 4,
+        on_progress: Callable[[int, int], object] | None = None,
+    ) -> Any:
+        """As `Client.compute_each`. `on_progress` runs on the loop, and may be async."""
+        concurrency = checked_concurrency(concurrency)
+        known = await self.fetch(program) if isinstance(program, str) else program
+        with translated():
+            each = await asyncio.to_thread(
+                Each, known, rows, metadata, constants, server_learns, reference, on_progress
+            )
+        each.warn_before(self._native.legacy_protocol())
+        batch = await _in_thread(lambda _, stop: self._native.check_rows(each, stop))
+        each.begin(batch)
+
+        def sessions(listener: Callable[[Any], None], stop: _native.Stop) -> None:
+            batch.run(concurrency, listener, on_progress is not None, stop)
+
+        with each.keeping_results():
+            await _in_thread(sessions, each.report_rows)
+            return each.finish(await asyncio.to_thread(each.collect))
+
 
 async def _in_thread(
-    work: Callable[[Callable[[Event], None], _native.Stop], _T],
-    report: Callable[[Event], object] = lambda _: None,
+    work: Callable[[Callable[[Any], None], _native.Stop], _T],
+    report: Callable[[Any], object] = lambda _: None,
 ) -> _T:
     """The thread is its own, since the loop's few would make sessions wait for each other."""
     loop, stop = asyncio.get_running_loop(), _native.Stop()

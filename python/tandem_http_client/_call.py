@@ -4,11 +4,12 @@ import dataclasses
 import numbers
 import os
 from collections.abc import Callable, Collection
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from . import _inputs, _native
+from . import _inputs, _native, _results
 from ._errors import SettingError, checked_text, translated
 from ._program import Constants, Program
+from ._shapes import Shape
 from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, warn
 
 Protocol: TypeAlias = Literal["krrw18", "yao", "tandem", "voprf"]
@@ -17,6 +18,27 @@ Fields: TypeAlias = str | Collection[str | int]
 Event: TypeAlias = tuple[int, int, int, int] | tuple[int, int, int] | str
 
 _YEAR = 366 * 86_400
+
+
+@dataclasses.dataclass(frozen=True)
+class Answer:
+    """A result, and how it was computed."""
+
+    value: Any = dataclasses.field(repr=False)
+    """What `compute` gives."""
+    protocol: str
+    """The protocol that it ran on, which is `voprf` for a match."""
+    compiler: str
+    """The compiler whose circuit ran."""
+    remaining: int | None
+    """How many more calls like this one the quota with the least left had room for.
+
+    It is `None` if no quota applies, or if the server does not say, as those up to 0.5 do not.
+    """
+
+
+def answer_of(outcome: tuple[Any, Shape], protocol: str, compiler: str, left: int | None) -> Answer:
+    return Answer(_results.plain(*outcome), protocol, compiler, left)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -124,7 +146,7 @@ class Call:
         constants: Constants | None,
         server_learns: Fields | None,
         reference: str | None,
-        on_progress: Callable[[Progress], object] | None,
+        on_progress: Callable[..., object] | None,
     ) -> None:
         if not isinstance(program, Program):
             raise SettingError("`program` must be a Program, or the name of a published function")
@@ -135,7 +157,10 @@ class Call:
         self.on_progress = on_progress
         self._names_compiler = program._compiler is not None
         self.template = program._with(constants)
-        self.input, self._notes = _inputs.read(value, self.template, "client")
+        self.input, self._notes = self._read(value)
+
+    def _read(self, value: object) -> tuple[_native.Data, list[str]]:
+        return _inputs.read(value, self.template, "client")
 
     def warn_before(self, legacy_protocol: str | None) -> None:
         if legacy_protocol is not None and not self._names_compiler and not self._is_sealed():

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from . import _results
-from ._call import Call, Connection, Fields, Progress
+from ._call import Answer, Call, Connection, Fields, Progress, answer_of
+from ._each import Each, checked_concurrency
 from ._errors import checked_text, translated
 from ._program import Constants, Program
 
@@ -45,10 +45,74 @@ class Client(Connection):
         `server_learns` may list positions too. `on_progress` gets a `Progress` after each request,
         and as request 0 during a download. The package's docstring says what `input` may be.
         """
+        answer = self.call(
+            program,
+            input,
+            metadata=metadata,
+            constants=constants,
+            server_learns=server_learns,
+            reference=reference,
+            on_progress=on_progress,
+        )
+        return answer.value
+
+    def call(
+        self,
+        program: Program | str,
+        input: object,
+        *,
+        metadata: str = "_",
+        constants: Constants | None = None,
+        server_learns: Fields | None = None,
+        reference: str | None = None,
+        on_progress: Callable[[Progress], object] | None = None,
+    ) -> Answer:
+        """As `compute`, but the value comes in an `Answer`, with what remains of your quota."""
         if isinstance(program, str):
             program = self.fetch(program)
         with translated():
             call = Call(program, input, metadata, constants, server_learns, reference, on_progress)
             call.warn_before(self._native.legacy_protocol())
-            outcome = self._native.compute(call, call.report, on_progress is not None, None)
-        return _results.plain(*outcome)
+            answer = self._native.compute(call, call.report, on_progress is not None, None)
+        return answer_of(*answer)
+
+    def compute_each(
+        self,
+        program: Program | str,
+        rows: object,
+        *,
+        metadata: str = "_",
+        constants: Constants | None = None,
+        server_learns: Fields | None = None,
+        reference: str | None = None,
+        concurrency: int = 4,
+        on_progress: Callable[[int, int], object] | None = None,
+    ) -> Any:
+        """Computes `program` for each of `rows`, `concurrency` at a time, in a session of its own.
+
+        `rows` is a data frame, an array, any iterable with an order, a `Path`, a `File` or a `Text`.
+        A table's row gives a struct by the names of its columns, or else an array or a tuple. Every
+        row is checked before the first is charged, and a rate limit is waited out.
+
+        A frame or series of pandas gives a frame with the same index. Its columns are `result`, or
+        one for each field or position, and `error`, which holds a row's `Panic`. Anything else gives
+        a list, with the `Panic` in that row's place and a `BatchWarning`.
+
+        Any other error ends the batch, such as `QuotaExceeded` at the end of a budget. Its `results`
+        has the rows that are done, and so has a `KeyboardInterrupt`.
+
+        `on_progress` gets the number of rows that are done, and that of all. In `reference`, `{row}`
+        stands for the row's number from 1. The other arguments are those of `compute`.
+        """
+        concurrency = checked_concurrency(concurrency)
+        if isinstance(program, str):
+            program = self.fetch(program)
+        with translated():
+            each = Each(program, rows, metadata, constants, server_learns, reference, on_progress)
+            each.warn_before(self._native.legacy_protocol())
+            batch = self._native.check_rows(each, None)
+        each.begin(batch)
+        with each.keeping_results():
+            with translated():
+                batch.run(concurrency, each.report_rows, on_progress is not None, None)
+            return each.finish(each.collect())

@@ -17,6 +17,8 @@ class Error(Exception):
     """A short, stable name. For a refusal it is the server's own."""
     retry_after: float | None = None
     """The seconds for which the server asks you to wait."""
+    results: Any = None
+    """What `compute_each` had when it stopped: those rows of its frame, or a dict by position."""
 
 
 class CompileError(Error, ValueError):
@@ -112,7 +114,7 @@ _OWN: dict[str, type[Error]] = {
 }
 
 
-def _of_fault(fault: dict[str, Any]) -> Error:
+def of_fault(fault: dict[str, Any]) -> Error:
     name, status = fault["name"], fault["status"]
     kind = _OWN.get(name, Error) if status is None else _REFUSALS.get(name, ServerError)
     error = kind(fault["message"])
@@ -135,7 +137,7 @@ def translated() -> Iterator[None]:
     try:
         yield
     except _native.Failure as failure:
-        raise _of_fault(failure.args[0]) from None
+        raise of_fault(failure.args[0]) from None
 
 
 def is_unicode(text: str) -> bool:

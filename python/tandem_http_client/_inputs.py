@@ -15,7 +15,7 @@ import numbers
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from . import _native, _tables
 from ._errors import InputError, SettingError, checked_text
@@ -69,11 +69,30 @@ def read(value: object, template: _native.Template, party: Party) -> tuple[_nati
         try:
             data = _native.Data.of(walk.value(value, template.shape(party)))
         except UnfitError as error:
-            path = "".join(walk.path).lstrip(".")
-            place = f"in `{path}`, " if path else ""
-            raise InputError(f"the {party}'s input is not valid: {place}{error}") from None
+            raise InputError(f"the {party}'s input is not valid: {walk.place()}{error}") from None
         notes = list(dict.fromkeys(walk.notes))
     return data, notes + template.check(party, data)
+
+
+def read_rows(rows: object, template: _native.Template) -> tuple[_native.Data, list[str]]:
+    """Like `read`, for the client's inputs of many sessions. The Rust reader has yet to see them."""
+    if isinstance(rows, os.PathLike):
+        rows = File(rows)
+    if isinstance(rows, File | Text):
+        return _written(rows), []
+    shape, walk = template.shape("client"), _Walk()
+    try:
+        if _tables.size(rows) is not None:
+            all_rows = {"kind": "list", "name": "rows", "item": without_option(shape)}
+            rows = _tables.unpacked(rows, all_rows, walk.notes)
+        if isinstance(rows, str | bytes | bytearray | set | frozenset) or not _has_items(rows):
+            raise UnfitError(
+                f"expected a list, a table or a `Path`, found a value of type {type(rows).__name__}"
+            )
+        items = [walk.row(at, row, shape) for at, row in enumerate(cast(Iterable[object], rows))]
+    except UnfitError as error:
+        raise InputError(f"the rows are not valid: {walk.place()}{error}") from None
+    return _native.Data.of(items), list(dict.fromkeys(walk.notes))
 
 
 def _written(value: File | Text) -> _native.Data:
@@ -95,6 +114,15 @@ class _Walk:
         self.notes: list[str] = []
         self.path: list[str] = []
         self._parts_left = _MAX_PARTS
+
+    def place(self) -> str:
+        path = "".join(self.path).lstrip(".")
+        return f"in `{path}`, " if path else ""
+
+    def row(self, position: int, row: object, shape: Shape) -> Any:
+        """Each is an input of its own, with its own limit."""
+        self._parts_left = _MAX_PARTS
+        return self._part(f"[{position}]", row, shape)
 
     def value(self, value: Any, shape: Shape) -> Any:
         kind = shape["kind"]

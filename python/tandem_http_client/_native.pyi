@@ -6,6 +6,7 @@ from typing_extensions import Self
 
 __all__ = [
     "VERSION",
+    "Batch",
     "Client",
     "Data",
     "Failure",
@@ -59,6 +60,22 @@ class Template:
     def run(self, server: Data, client: Data) -> _Outcome: ...
 
 @final
+class Batch:
+    @property
+    def count(self) -> int: ...
+    @property
+    def notes(self) -> list[str]: ...
+    def shape(self) -> dict[str, Any] | None: ...
+    def run(
+        self,
+        concurrency: int,
+        listener: Callable[[int | float | str], object],
+        wants_progress: bool,
+        stop: Stop | None,
+    ) -> None: ...
+    def take_results(self) -> list[tuple[int, _Outcome | dict[str, Any]]]: ...
+
+@final
 class Client:
     def __new__(
         cls,
@@ -74,7 +91,8 @@ class Client:
     def fetch(self, function: str, stop: Stop | None) -> Template: ...
     def compute(
         self, call: object, listener: _Listener, wants_progress: bool, stop: Stop | None
-    ) -> _Outcome: ...
+    ) -> tuple[_Outcome, str, str, int | None]: ...
+    def check_rows(self, call: object, stop: Stop | None) -> Batch: ...
 
 def read_text(path: str | PathLike[str], failure: str) -> str: ...
 def visible(text: str) -> str: ...

@@ -20,6 +20,10 @@ class InputWarning(UserWarning):
     """An input may not be read as you meant: a column is left out, say."""
 
 
+class BatchWarning(UserWarning):
+    """`compute_each` has a long wait ahead, or has put an error among its results."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Points at the caller's own line, however deep in the package this is."""
     frame, level = inspect.currentframe(), 1

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::http::{Kind, Request};
-use super::{Client, Error, Event, ValidationError, platform};
+use super::{Client, Error, Event, Finished, ValidationError, platform};
 use crate::compiler::Party;
 use crate::dialog::ErrorCode;
 use crate::dialog::advice::Advice;
@@ -22,7 +22,7 @@ const MAX_LISTING: usize = 40 << 20;
 const MAX_CONSTANTS: usize = 64 << 10;
 
 /// A reload can change the server's constants between the question and the opening.
-const MAX_REBINDINGS: u32 = 2;
+pub(super) const MAX_REBINDINGS: u32 = 2;
 
 /// A result, and how it was computed.
 #[derive(Debug, Clone)]
@@ -36,6 +36,11 @@ pub struct Answer {
     pub protocol: Protocol,
     /// What was left unread of the input, such as a title or other columns. Show it to the owner.
     pub notes: Vec<String>,
+    /// How many more sessions like this one the quota with the least left had room for, once this
+    /// one was charged. Others who share that quota may have used some since, and it may refill.
+    ///
+    /// It is `None` if no quota applies, or if the server does not say, as those up to 0.5 do not.
+    pub remaining: Option<u64>,
 }
 
 /// An [`Error`] in which a mistake in the input is still a value.
@@ -136,10 +141,11 @@ impl Client {
                     if error.code() == Some(ErrorCode::ConstantsChanged)
                         && rebindings.next().is_some() => {}
                 Err(error) => return Err(error.into()),
-                Ok((build, output)) => {
+                Ok(Finished { build, output, remaining }) => {
+                    let (output, program) = (output?, Program::of(&build));
                     let notes = template.check(Party::Client, input).unwrap_or_default();
                     let protocol = self.protocol.for_circuit(&build.circuit);
-                    return Ok(Answer { output, program: Program::of(&build), protocol, notes });
+                    return Ok(Answer { output, program, protocol, notes, remaining });
                 }
             }
         }
@@ -176,7 +182,8 @@ impl Client {
     ) -> Result<(Program, Value), CallError> {
         let mut template = template.sized_by(Party::Client, input).map_err(CallError::Input)?;
         if template.compiled().is_none() {
-            template = self.with_servers_constants(&template, metadata).await?;
+            let reply = self.ask_for_constants(&template, metadata).await?;
+            template = with_servers_constants(&template, metadata, &reply)?;
         }
         let (input, spelling) = (input.clone(), self.spelling);
         platform::compute(move || {
@@ -189,11 +196,11 @@ impl Client {
         .await?
     }
 
-    async fn with_servers_constants(
+    pub(super) async fn ask_for_constants(
         &self,
         template: &Template,
         metadata: &str,
-    ) -> Result<Template, Error> {
+    ) -> Result<ConstantsReply, Error> {
         let request = ConstantsRequest {
             function: template.function().into(),
             plaintext_metadata: metadata.into(),
@@ -201,33 +208,10 @@ impl Client {
         let url = self.endpoint.base().join("constants")?;
         let body = serde_json::json!(request).to_string();
         let reply = self.inquire(Kind::PostedQuestion, &url, body.into(), MAX_CONSTANTS).await;
-        let ConstantsReply { server, client_ceilings, echoes } =
-            reply.map_err(|error| match error {
-                Error::ServerError(error) if error.status == 404 => Error::NativeNotOffered,
-                error => error,
-            })?;
-        if echoes {
-            return template.sized_by(Party::Server, &Data::text(metadata)).map_err(|error| {
-                mistake(format!(
-                    "this echo server takes the metadata as its own input, which is not valid: {error}"
-                ))
-            });
-        }
-        check_ceilings(&template.given().client, &client_ceilings).map_err(mistake)?;
-        for name in template.constants(Party::Server) {
-            let (expected, shown) = (template.given().server.get(name), quoted(name));
-            let value = server.get(name).ok_or_else(|| {
-                mistake(format!(
-                    "the server has no constant {shown}; use the same file as the server"
-                ))
-            })?;
-            if let Some(expected) = expected.filter(|expected| *expected != value) {
-                return Err(mistake(format!(
-                    "the server's constant {shown} is {value}, and not {expected}"
-                )));
-            }
-        }
-        Ok(template.with_constants(Party::Server, &server))
+        reply.map_err(|error| match error {
+            Error::ServerError(error) if error.status == 404 => Error::NativeNotOffered,
+            error => error,
+        })
     }
 
     async fn inquire<T: DeserializeOwned>(
@@ -243,4 +227,32 @@ impl Client {
             Error::JsonError("the reply is not a Tandem server's; check the URL".into())
         })
     }
+}
+
+/// It also checks the client's constants against their ceilings.
+pub(super) fn with_servers_constants(
+    template: &Template,
+    metadata: &str,
+    ConstantsReply { server, client_ceilings, echoes }: &ConstantsReply,
+) -> Result<Template, Error> {
+    if *echoes {
+        return template.sized_by(Party::Server, &Data::text(metadata)).map_err(|error| {
+            mistake(format!(
+                "this echo server takes the metadata as its own input, which is not valid: {error}"
+            ))
+        });
+    }
+    check_ceilings(&template.given().client, client_ceilings).map_err(mistake)?;
+    for name in template.constants(Party::Server) {
+        let (expected, shown) = (template.given().server.get(name), quoted(name));
+        let value = server.get(name).ok_or_else(|| {
+            mistake(format!("the server has no constant {shown}; use the same file as the server"))
+        })?;
+        if let Some(expected) = expected.filter(|expected| *expected != value) {
+            return Err(mistake(format!(
+                "the server's constant {shown} is {value}, and not {expected}"
+            )));
+        }
+    }
+    Ok(template.with_constants(Party::Server, server))
 }

@@ -35,6 +35,13 @@ impl Consent {
         Self { reference: Some(reference.into()), ..self }
     }
 
+    /// For one row of a batch, whose number stands in for `{row}` in the reference.
+    #[cfg(not(target_arch = "wasm32"))]
+    pub(super) fn for_row(&self, number: u64) -> Self {
+        let numbered = |reference: &String| reference.replace("{row}", &number.to_string());
+        Self { fields: self.fields.clone(), reference: self.reference.as_ref().map(numbered) }
+    }
+
     /// The fields or positions, or `None` for the whole result.
     pub fn fields(&self) -> Option<&[String]> {
         if let Selection::Fields(fields) = &self.fields { Some(fields) } else { None }

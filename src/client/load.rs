@@ -4,10 +4,9 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use futures_util::future::join_all;
-use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until};
 
+use super::workers::Workers;
 use super::{Client, Error, Event, MpcData, MpcProgram};
 
 /// How much load to make. It ends at whichever of `sessions` and `duration` comes first.
@@ -87,24 +86,22 @@ impl Plan {
         cancel: impl Future<Output = ()>,
     ) -> Tally {
         let (start, next, tally) = (Instant::now(), Cell::new(0), RefCell::new(Tally::default()));
-        // One session hands its connection to the next, and all close before anything is reported.
-        let connections = client.endpoint.transport().keep_open();
-        let stop = watch::Sender::new(false);
-        let stopped = || async { drop(stop.subscribe().wait_for(|stopped| *stopped).await) };
+        let workers = Workers::new(client, self.concurrency);
         let worker = || async {
             while let Some(due) = self.due(next.replace(next.get() + 1), start) {
                 if self.rate.is_some() {
                     tokio::select! {
                         () = sleep_until(due) => {}
-                        () = stopped() => return,
+                        () = workers.cancelled() => return,
                     }
                 }
                 let on_event = |event| {
                     tally.borrow_mut().fallbacks +=
                         u64::from(matches!(event, Event::FellBack { .. }))
                 };
-                let result =
-                    client.compute_with(metadata, program, input, on_event, stopped()).await;
+                let result = client
+                    .compute_with(metadata, program, input, on_event, workers.cancelled())
+                    .await;
                 let mut tally = tally.borrow_mut();
                 match result {
                     Ok(_) => tally.latencies.push(due.elapsed()),
@@ -121,16 +118,7 @@ impl Plan {
                 on_progress(&tally);
             }
         };
-        let watch_for_cancel = async {
-            cancel.await;
-            stop.send_replace(true);
-            std::future::pending().await
-        };
-        tokio::select! {
-            _ = join_all((0..self.concurrency).map(|_| worker())) => {}
-            () = watch_for_cancel => {}
-        }
-        connections.close();
+        workers.run(worker, cancel).await;
         tally.take()
     }
 }

@@ -15,6 +15,9 @@
 //!
 //! [`compute`], [`MpcProgram`] and [`MpcData`] are the interface of 0.3, and stay.
 
+#[cfg(not(target_arch = "wasm32"))]
+#[doc(hidden)]
+pub mod batch;
 mod cache;
 mod call;
 mod capabilities;
@@ -37,6 +40,8 @@ mod stream;
 mod tables;
 mod transport;
 mod upload;
+#[cfg(not(target_arch = "wasm32"))]
+mod workers;
 
 use std::path::PathBuf;
 use std::pin::{Pin, pin};
@@ -272,7 +277,7 @@ impl Client {
         input: &Value,
         on_event: impl FnMut(Event),
         stop: Pin<&mut impl Future<Output = Error>>,
-    ) -> Result<(Arc<Build>, Output), Error> {
+    ) -> Result<Finished, Error> {
         let bits = program.first_build().encode(Party::Client, input);
         let bits = bits.map_err(|_| ValidationError::InvalidInput)?;
         let connections = self.endpoint.transport().keep_open();
@@ -280,7 +285,7 @@ impl Client {
         // A socket that stayed open would close when the caller is done with the result, and so
         // show the server how long that took.
         connections.close();
-        let Ended { result, view, may_have_told_server } = ended?;
+        let Ended { result, view, may_have_told_server, remaining } = ended?;
         let explain = |error| match error {
             Error::Output(OutputError::HiddenPanic) => error,
             _ if may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),
@@ -301,7 +306,11 @@ impl Client {
                 .decode(&Zeroizing::new(bits))
                 .map(|(value, ty)| Output::new(value, ty, build.notation)),
         };
-        Ok((build, output.map_err(|error| explain(error.into()))?.with_texts_of(input)))
+        let output = match output {
+            Ok(output) => Ok(output.with_texts_of(input)),
+            Err(error) => Err(explain(error.into())),
+        };
+        Ok(Finished { build, output, remaining })
     }
 
     /// Starts again whenever the server refuses an opening for its tables, which it does not charge.
@@ -386,8 +395,8 @@ impl Client {
                 }
                 error => error,
             });
-            let Session { view, may_have_told_server, .. } = session;
-            return Ok(Ended { result, view, may_have_told_server });
+            let Session { view, may_have_told_server, remaining, .. } = session;
+            return Ok(Ended { result, view, may_have_told_server, remaining });
         }
     }
 }
@@ -397,6 +406,15 @@ struct Ended {
     result: Result<(Arc<Build>, Computed), Error>,
     view: Option<OutputView>,
     may_have_told_server: bool,
+    remaining: Option<u64>,
+}
+
+/// A session that has run to its end.
+pub(crate) struct Finished {
+    pub(crate) build: Arc<Build>,
+    /// An error here, such as a panic, depends on the inputs and is as secret as a result.
+    pub(crate) output: Result<Output, Error>,
+    pub(crate) remaining: Option<u64>,
 }
 
 async fn until<T>(

@@ -66,6 +66,8 @@ pub(super) struct Session<'a, F> {
     pub(super) view: Option<OutputView>,
     /// The message that gives the server a result has been made.
     pub(super) may_have_told_server: bool,
+    /// What the opening's reply has said of the quotas.
+    pub(super) remaining: Option<u64>,
 }
 
 impl<'a, F: FnMut(Event)> Session<'a, F> {
@@ -79,6 +81,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
             has_sent_a_turn: false,
             view: None,
             may_have_told_server: false,
+            remaining: None,
         }
     }
 
@@ -121,6 +124,7 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         let random = Randomness::from_os().map_err(Aborted::from)?;
         let Opened { build, is_fallback, reply, received, opening } = opened;
         let sent = opening.body.len();
+        self.remaining = reply.remaining;
         let location = self.locate(&reply)?;
         self.open = Some(location.clone());
         if reply.protocol.as_deref().unwrap_or(Protocol::IMPLIED.name()) != protocol.name() {

@@ -93,4 +93,7 @@ pub(crate) struct OpenReply {
     /// Only where the server learns a result.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) client_learns: Option<Selection>,
+    /// How many more sessions of this cost the client's quotas have room for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) remaining: Option<u64>,
 }

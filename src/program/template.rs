@@ -10,7 +10,7 @@ use crate::circuit::CompileError;
 use crate::compiler::native::{self, Declared, Outline};
 use crate::compiler::{Compiler, Constant, Constants, Party};
 use crate::support::text::{printable, quoted, suggest};
-use crate::value::{self, Data, LiteralError, Type};
+use crate::value::{self, Data, LiteralError, Type, Value};
 
 /// A function that may name constants of the parties, as in `const N: usize = PARTY_0::N;`.
 ///
@@ -247,11 +247,15 @@ impl Template {
         if !self.awaits(party) {
             return Ok(self.clone());
         }
+        self.sized_by_value(party, &value::read(input, self.parameter(party))?.value)
+    }
+
+    /// The same for an input that has been read.
+    pub(crate) fn sized_by_value(&self, party: Party, input: &Value) -> Result<Self, LiteralError> {
         let is_local =
             matches!(&self.0, Form::Open(text, _) if text.provenance == Provenance::Local);
         let measure = if is_local { value::lengths } else { value::counts };
-        let ty = self.parameter(party);
-        Ok(self.with_lengths(party, measure(&value::read(input, ty)?.value, ty)?))
+        Ok(self.with_lengths(party, measure(input, self.parameter(party))?))
     }
 
     pub(crate) fn with_lengths(&self, party: Party, mut lengths: BTreeMap<String, usize>) -> Self {

@@ -228,7 +228,8 @@ pub fn byte_size(bytes: u64) -> String {
 }
 
 /// A wait in words, rounded up, such as `3 minutes`.
-pub(crate) fn wait_in_words(seconds: u64) -> String {
+#[doc(hidden)]
+pub fn wait_in_words(seconds: u64) -> String {
     let (count, unit) = match seconds {
         0..120 => (seconds, "second"),
         120..7_200 => (seconds.div_ceil(60), "minute"),

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::fault::{self, Fault};
 use super::stream::Sizes;
@@ -17,7 +17,7 @@ pub(super) struct OpenFile {
     /// It only suggests a format, since another file may have this name by now.
     pub(super) name: PathBuf,
     pub(super) sizes: Sizes,
-    handle: Mutex<Box<dyn Handle>>,
+    handle: Arc<Mutex<Box<dyn Handle>>>,
     whole: OnceLock<Result<Unpacked, String>>,
 }
 
@@ -26,7 +26,17 @@ impl OpenFile {
         Self {
             name: name.into(),
             sizes,
-            handle: Mutex::new(Box::new(handle)),
+            handle: Arc::new(Mutex::new(Box::new(handle))),
+            whole: OnceLock::new(),
+        }
+    }
+
+    /// The same file, to be streamed with a head and pieces of at most these sizes.
+    pub(super) fn within(&self, Sizes { head, piece }: Sizes) -> Self {
+        Self {
+            name: self.name.clone(),
+            sizes: Sizes { head: head.min(self.sizes.head), piece: piece.min(self.sizes.piece) },
+            handle: self.handle.clone(),
             whole: OnceLock::new(),
         }
     }

@@ -67,6 +67,8 @@ pub use self::output::{DeserializeError, Output};
 pub(crate) use self::output_view::OutputView;
 pub(crate) use self::preview::preview;
 pub(crate) use self::read::read;
+#[cfg(all(feature = "client", not(target_arch = "wasm32")))]
+pub(crate) use self::read::read_each;
 #[cfg(feature = "server")]
 pub(crate) use self::read::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]

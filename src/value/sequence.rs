@@ -149,6 +149,11 @@ pub(super) trait Sink: Send + Sync + Sized {
     /// Another for the same type.
     fn empty(&self) -> Self;
 
+    /// Whether this one takes all the pieces itself, one after another.
+    fn is_sequential(&self) -> bool {
+        false
+    }
+
     /// Does the work that needs no other piece.
     fn sorted(self) -> Self;
 

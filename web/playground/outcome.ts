@@ -6,7 +6,7 @@ import { markPanic } from "./editor.js";
 import { clearMistake, showMistake } from "./input.js";
 import type { Failure } from "./jobs.js";
 import { byteSize, drawMessages } from "./messages.js";
-import { page, setText, showNotes } from "./page.js";
+import { counted, page, setText, showNotes } from "./page.js";
 import { showResult } from "./result.js";
 import { isInDoubt, isUnderWay, type Run, type State } from "./run.js";
 
@@ -34,12 +34,14 @@ function summary(run: Run | undefined): string {
   if (run.isStale)
     return `The form has changed since the last run, which ${outcome.kind === "result" ? "gave a result" : "failed"}.`;
   if (outcome.kind === "error") return "There is no result.";
-  const { compiler, constants, protocol = run.protocol } = outcome.answer;
+  const { compiler, constants, remaining, protocol = run.protocol } = outcome.answer;
   const bytes = exchanges.reduce((sum, { sent, received }) => sum + sent + received, 0);
   const downloaded = downloads.reduce((sum, { received }) => sum + received, 0);
   const before = downloaded > 0 ? `${byteSize(downloaded)} downloaded, ` : "";
   const traffic = `${before}${byteSize(bytes)} in ${exchanges.length} requests on ${protocol}`;
-  return `${Math.round(outcome.milliseconds)} ms, ${traffic}, compiled by ${compiler}${withConstants(fullNames(constants))}`;
+  const left =
+    remaining === undefined ? "" : `. Your quota has room for ${counted(remaining, "more run")}.`;
+  return `${Math.round(outcome.milliseconds)} ms, ${traffic}, compiled by ${compiler}${withConstants(fullNames(constants))}${left}`;
 }
 
 function warningText(run: Run | undefined): string {

@@ -44,6 +44,18 @@ test("a call takes and gives plain values, and so does the result of compute", a
   assert.deepEqual([input.value, (await compute(url, "2", program, input)).value], [undefined, 6n]);
 });
 
+test("an answer says how many more calls the tightest quota has room for", async (context) => {
+  const policy = `quota = [
+    { name = "wide", per = [], limit = 100, window = "1year" },
+    { name = "tight", per = ["ip"], limit = 2, window = "1year" },
+  ]`;
+  const { url } = await serve(context, { "Tandem.toml": policy });
+  const multiply = new MpcFunction(MUL_1, "mul_1");
+  for (const remaining of [1, 0])
+    assert.equal((await multiply.call(url, 3, { metadata: "42" })).remaining, remaining);
+  assert.ok(!("remaining" in multiply.run(42, 3)));
+});
+
 test("a call falls back on a server with only an old circuit, and warns", async (context) => {
   const { url } = await (serveRelease04 ?? serve)(context, OLD_CIRCUIT_ONLY);
   const warnings = [];

@@ -186,6 +186,7 @@ test("a quota's refusal says how long to wait, as text", async (context) => {
   const quota = 'quota = [{ name = "<b>daily", per = ["ip"], limit = 1, window = "1day" }]';
   const page = await open(context, (await serve(context, { "Tandem.toml": quota })).url);
   assert.equal(await runInPage(page), "Richer::You");
+  assert.match(await page.textContent("#summary"), /\. Your quota has room for 0 more runs\.$/);
   assert.equal(
     await runInPage(page),
     "QuotaExceeded: the quota `<b>daily` is used up; try again in 24 hours",

@@ -31,6 +31,8 @@ pub(crate) struct OpeningId {
 
 pub(crate) struct Admission {
     pub(crate) standing: Standing,
+    /// How many more such sessions the quotas have room for, if any applies and all have answered.
+    pub(crate) remaining: Option<u64>,
     /// For [`Meter::claim`], if the opening was charged under an id.
     pub(crate) claim: Option<Claim>,
 }
@@ -101,7 +103,8 @@ impl Meter {
         let claim = ticket
             .filter(|_| receipts.is_local || receipts.is_shared)
             .map(|ticket| Claim { key: ticket.key, receipts, may_pass: self.may_pass(&due) });
-        Ok(Admission { standing, claim })
+        let remaining = standing.sessions_left().filter(|_| standing.0.len() == due.len());
+        Ok(Admission { standing, remaining, claim })
     }
 
     /// The ticket's key hashes the id, the caller, and every header or custom value that selects a

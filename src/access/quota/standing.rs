@@ -57,6 +57,10 @@ fn remaining(rule: &Rule, decision: &Decision) -> u64 {
     rule.limit.burst.saturating_sub(decision.used)
 }
 
+fn sessions_left((rule, cost, decision): &(Arc<Rule>, u64, Decision)) -> u64 {
+    remaining(rule, decision) / (*cost).max(1)
+}
+
 /// For a quota that refuses, this is the wait that `Retry-After` gives too.
 fn reset_after(decision: &Decision) -> Option<u64> {
     match decision.verdict {
@@ -81,11 +85,13 @@ fn header_string(name: &str) -> String {
 impl Standing {
     /// The quota with the longest wait or, if all allow, the fewest such sessions left.
     fn tightest(&self) -> Option<&(Arc<Rule>, u64, Decision)> {
-        let sessions_left =
-            |rule, cost: u64, decision| std::cmp::Reverse(remaining(rule, decision) / cost.max(1));
-        self.0.iter().max_by_key(|(rule, cost, decision)| {
-            (decision.verdict, sessions_left(rule, *cost, decision))
-        })
+        self.0.iter().max_by_key(|quota| (quota.2.verdict, std::cmp::Reverse(sessions_left(quota))))
+    }
+
+    /// How many more sessions of this cost all the quotas have room for. It follows from counts
+    /// that [`Self::headers`] gives too, so it shows nothing more of a quota that clients share.
+    pub(in crate::access) fn sessions_left(&self) -> Option<u64> {
+        self.0.iter().map(sessions_left).min()
     }
 
     pub(in crate::access) fn refusal(&self) -> Option<Refusal> {

@@ -12,6 +12,7 @@ use tandem_http_server::{
 
 use crate::{Failure, argument};
 
+const EACH: &str = "Many rows";
 const LOAD: &str = "Load mode";
 
 /// Computes a function with a Tandem server. The server never sees your input, nor any of the
@@ -29,8 +30,13 @@ pub(crate) struct Arguments {
     #[arg(long)]
     pub(crate) function: String,
     /// Your input: a literal or JSON, @FILE for those, lines or a table, or - for standard input
-    #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
-    input: String,
+    #[arg(
+        long,
+        value_name = "VALUE",
+        allow_hyphen_values = true,
+        required_unless_present = "each"
+    )]
+    input: Option<String>,
     /// The column that holds your input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
@@ -39,15 +45,16 @@ pub(crate) struct Arguments {
     format: Option<Format>,
     /// A public constant of yours that your input does not give, or one that the server must have
     #[arg(long = "const", value_name = "NAME=VALUE", value_parser = argument::constant)]
-    constants: Vec<(String, Constant)>,
+    pub(crate) constants: Vec<(String, Constant)>,
     /// Plaintext that tells the server which of its inputs to use
     #[arg(long, default_value = "_", allow_hyphen_values = true)]
     pub(crate) metadata: String,
     /// Agree that the server learns these fields or positions of the result, between commas, or
     /// `all` of it. It needs your own copy of the program: read there what they hold
     #[arg(long, value_name = "FIELDS")]
-    server_learns: Option<Consent>,
-    /// Up to 256 bytes of plaintext for the server's record, such as an order's number
+    pub(crate) server_learns: Option<Consent>,
+    /// Up to 256 bytes of plaintext for the server's record, such as an order's number. With
+    /// --each, `{row}` in it stands for the row's number
     #[arg(long, value_name = "TEXT", requires = "server_learns", allow_hyphen_values = true)]
     reference: Option<String>,
     /// The server
@@ -78,18 +85,42 @@ pub(crate) struct Arguments {
     /// The most that is kept of them under XDG_CACHE_HOME or the like, or 0 [default: 1GiB]
     #[arg(long, value_name = "SIZE", value_parser = size)]
     cache_limit: Option<u64>,
-    /// Print one JSON object
+    /// Print one JSON object, or one for each row
     #[arg(long)]
     pub(crate) json: bool,
-    /// Print gates or a match's keys, time, traffic and requests on standard error
+    /// Print gates or a match's keys, time, traffic, requests and the sessions that your quotas
+    /// have left on standard error
     #[arg(long)]
     pub(crate) stats: bool,
+    /// Run one session for each row of this file, or of - for standard input
+    ///
+    /// A row gives a struct by the names of its columns, or an array or a tuple by position. The
+    /// file is a table, JSON Lines, a JSON array, or one value to a line, and may be gzipped. Every
+    /// row is checked before the first is charged.
+    ///
+    /// The results keep the rows' order. They are CSV with the columns `row`, from 1, then `result`
+    /// or one for each field, and `error`. Text that a spreadsheet would take for a formula gets a
+    /// `'` before it. A panic is its row's result, so the exit status is 0 once every row has one.
+    ///
+    /// A rate limit is waited out. A spent budget, a failed session or Ctrl-C stops the run once the
+    /// rows under way have finished, and a second Ctrl-C drops those.
+    #[arg(long, value_name = "FILE", help_heading = EACH)]
+    #[arg(conflicts_with_all = ["input", "sessions", "rate", "duration"])]
+    pub(crate) each: Option<String>,
+    /// Write the rows' results to this file, and go on where an earlier run stopped
+    ///
+    /// Only you can read the file. It holds JSON lines with --json, or if its name ends in .jsonl,
+    /// .ndjson or .json. FILE.resume records which rows, function and format it belongs to, and any
+    /// other run is refused. After a crash, at most --concurrency rows are charged again. To start
+    /// anew, delete the file.
+    #[arg(long, value_name = "FILE", help_heading = EACH, requires = "each", conflicts_with = "input")]
+    pub(crate) output: Option<PathBuf>,
     /// Run this many sessions [default: 100, or no limit with --duration]
     #[arg(long, value_name = "N", help_heading = LOAD, value_parser = clap::value_parser!(u64).range(1..))]
     sessions: Option<u64>,
-    /// Keep at most this many under way [default: 1, or 256 with --rate]
+    /// Keep at most this many under way [default: 1, or 256 with --rate, or 4 with --each]
     #[arg(long, value_name = "C", help_heading = LOAD, value_parser = clap::value_parser!(u16).range(1..=10_000))]
-    concurrency: Option<u16>,
+    pub(crate) concurrency: Option<u16>,
     /// Start this many each second; latency counts from when each was due
     #[arg(long, value_name = "PER_SECOND", help_heading = LOAD, value_parser = rate)]
     rate: Option<f64>,
@@ -215,13 +246,21 @@ impl Arguments {
             })
     }
 
-    /// Also gives what its owner should be told of it.
+    /// Also gives what its owner should be told of it. The rows of `--each` are checked later.
     pub(crate) fn input(&self, template: &Template) -> Result<(Data, Vec<String>), Failure> {
-        let data = argument::data(&self.input, self.column.as_deref(), self.format)
-            .map_err(|error| Failure::mistake("InvalidFile", error))?;
+        let (column, unreadable) =
+            (self.column.as_deref(), |error| Failure::mistake("InvalidFile", error));
+        if let Some(rows) = &self.each {
+            let is_argument = rows == "-" || rows.starts_with('@') && !Path::new(rows).exists();
+            let rows = if is_argument { rows.clone() } else { format!("@{rows}") };
+            let data = argument::data_with(|path| Data::open(path), &rows, column, self.format);
+            return Ok((data.map_err(unreadable)?, Vec::new()));
+        }
+        let input = self.input.as_deref().unwrap_or_default();
+        let data = argument::data(input, column, self.format).map_err(unreadable)?;
         let notes = template.check(Party::Client, &data).map_err(|error| {
             let error = format!("the input is not valid: {error}");
-            Failure::mistake("InvalidInput", text::about_argument(&self.input, &error))
+            Failure::mistake("InvalidInput", text::about_argument(input, &error))
         })?;
         Ok((data, notes))
     }

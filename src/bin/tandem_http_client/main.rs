@@ -3,7 +3,10 @@
 #[path = "../common/argument.rs"]
 mod argument;
 mod arguments;
+mod csv;
+mod each;
 mod load;
+mod output_file;
 
 use std::collections::BTreeMap;
 use std::io::{Write, stderr, stdout};
@@ -89,6 +92,14 @@ fn progress_bar(length: Option<u64>) -> ProgressBar {
     length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(style)
 }
 
+fn warn_of_fallback(compiler: Compiler) {
+    let _ = writeln!(
+        stderr(),
+        "warning: the server does not offer `native`, so this falls back on {compiler}. \
+         {FALLBACK_RISK}"
+    );
+}
+
 async fn compute_once(
     arguments: &Arguments,
     client: &Client,
@@ -111,13 +122,7 @@ async fn compute_once(
             total_received += received as u64;
             bar.set_message(format!("downloading {} of {}", byte_size(done), byte_size(total)));
         }
-        Event::FellBack { compiler } => bar.suspend(|| {
-            let _ = writeln!(
-                stderr(),
-                "warning: the server does not offer `native`, so this falls back on {compiler}. \
-                 {FALLBACK_RISK}"
-            );
-        }),
+        Event::FellBack { compiler } => bar.suspend(|| warn_of_fallback(compiler)),
         _ => {
             total_requests += 1;
             bar.set_message("retrying");
@@ -126,7 +131,7 @@ async fn compute_once(
     let result =
         client.call_with(template, &arguments.metadata, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (Answer { output, program, protocol, .. }, seconds) =
+    let (Answer { output, program, protocol, remaining, .. }, seconds) =
         (result?, started.elapsed().as_secs_f64());
 
     let (compiler, and_gates) = (program.compiler(), program.circuit().and_gates());
@@ -141,7 +146,8 @@ async fn compute_once(
         writeln!(
             stderr(),
             "{protocol}: {size}, {seconds:.3} s, {sent} sent, {received} received, \
-             {total_requests} requests, compiled by {compiler}"
+             {total_requests} requests, compiled by {compiler}{}",
+            remaining_in_words(remaining)
         )?;
     }
     if !arguments.json {
@@ -155,11 +161,23 @@ async fn compute_once(
     if let Some(keys) = program.match_keys() {
         object["match_keys"] = keys.into();
     }
+    if let Some(remaining) = remaining {
+        object["remaining"] = remaining.into();
+    }
     let [server, own] = [Party::Server, Party::Client].map(|party| program.constants(party));
     if !(server.is_empty() && own.is_empty()) {
         object["constants"] = json!({"server": server, "client": own});
     }
     Ok(writeln!(stdout(), "{}", with_value(&object, output.json()).map_err(std::io::Error::from)?)?)
+}
+
+/// The end of the line for `--stats`.
+fn remaining_in_words(remaining: Option<u64>) -> String {
+    remaining.map(|count| format!(", {} remaining", counted(count, "session"))).unwrap_or_default()
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// The value stays text on its way in, since a parsed number would not keep 128 bits.
@@ -225,6 +243,9 @@ fn run(arguments: &Arc<Arguments>, sandbox: Sandbox) -> Result<ExitCode, Failure
         .build()?;
     let result = runtime.block_on(async {
         let (template, input) = prepare(arguments, &client, sandbox).await?;
+        if let Some(rows) = &arguments.each {
+            return each::run(arguments, &client, &template, (rows, input)).await;
+        }
         match arguments.plan() {
             Some(plan) => {
                 let (program, input) = client.bind(&template, &arguments.metadata, &input).await?;

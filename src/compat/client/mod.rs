@@ -7,7 +7,7 @@ use std::pin::pin;
 
 pub use self::literal::{Literal, VariantLiteral};
 pub use self::types::{MpcData, MpcProgram};
-use crate::client::{Client, Error, Event};
+use crate::client::{Client, Error, Event, Finished};
 use crate::program::Template;
 use crate::value::Data;
 
@@ -55,10 +55,10 @@ impl Client {
         on_event: impl FnMut(Event),
         cancel: impl Future<Output = ()>,
     ) -> Result<MpcData, Error> {
-        let (build, result) = self
+        let Finished { build, output, .. } = self
             .run(metadata, program.program(), input.value(), on_event, pin!(self.stop(cancel)))
             .await?;
-        Ok(MpcData::from_result(&build, result))
+        Ok(MpcData::from_result(&build, output?))
     }
 
     /// Compiles a function for the server's constants and for those that `input` gives, and reads

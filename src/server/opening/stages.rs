@@ -246,7 +246,7 @@ impl Charged<'_> {
         let Context { client, function, protocol, report, .. } = self.context;
         let Authenticated { server, policy, failures, .. } = client;
         let Contribution { compiler, input, request_headers, save_result } = self.contribution;
-        let Admission { standing, claim } = self.admission;
+        let Admission { standing, remaining, claim } = self.admission;
 
         let hooks = hooks(&server.meter, claim, protocol, failures.clone(), report.clone());
         let hooks = Hooks { save_result, ..hooks };
@@ -262,6 +262,7 @@ impl Charged<'_> {
             compiler: Some(compiler.name().into()),
             first_message: has_first_message.then(|| BASE64_STANDARD.encode(first_message)),
             client_learns: policy.learning_of(&function).map(|learning| learning.client.clone()),
+            remaining,
         };
         let mut headers = standing.headers();
         headers.push(("Location", format!("/{id}")));

@@ -1,5 +1,6 @@
 //! A text, with what is known of its format.
 
+use super::collected::RowSink;
 use super::comments::is_comment;
 use super::json::{self, Json};
 use super::pieces::Pieces;
@@ -25,6 +26,8 @@ pub(super) struct Document<'a> {
     pub(super) format: Option<Format>,
     /// The format is certain, and not just what a name or a shape suggests.
     pub(super) is_stated: bool,
+    /// It takes each row, where the rows are inputs of their own and not one value.
+    pub(super) sink: Option<RowSink<'a>>,
 }
 
 impl<'a> Document<'a> {
@@ -36,6 +39,7 @@ impl<'a> Document<'a> {
             first_line: 1,
             format,
             is_stated,
+            sink: None,
         };
         match (file.format, stated) {
             (Some(Format::Xlsx), None | Some(Format::Xlsx)) => Ok(document(file.format, true)),
@@ -84,7 +88,7 @@ impl<'a> Document<'a> {
 
     fn piece(self, Piece { text, origin }: Piece<'_>) -> Document<'_> {
         let Self { format, is_stated, .. } = self;
-        Document { text, stream: None, first_line: origin.line, format, is_stated }
+        Document { text, stream: None, first_line: origin.line, format, is_stated, sink: None }
     }
 
     /// [`Pieces::fold`], by lines.

@@ -32,7 +32,12 @@ pub(super) fn read(
     })
 }
 
-fn read_as(format: Format, document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+pub(super) fn read_as(
+    format: Format,
+    document: Document<'_>,
+    ty: &Type,
+    notes: &mut Notes,
+) -> Read<Value> {
     if document.text.trim().is_empty() && format != Format::Raw {
         return Err(Fault::new(format_args!("it is empty; expected a value of type {ty}")));
     }
@@ -115,10 +120,7 @@ fn read_loose(
     if kinds::is_text(sequence.item) && hosts::is_one(document)? {
         return hosts::read(document, ty, notes);
     }
-    let sheet = Sheet::new(document);
-    let has_columns = matches!(sequence.item, Type::Struct(..))
-        || positional::has_columns(&sheet, sequence.item)
-        || sheet.names_its_separator();
+    let has_columns = has_columns(document, sequence.item);
     let read_items = if has_columns { read_table } else { lines::read };
     if document.format.is_some() || !is_one_line {
         return read_items(document, ty, notes);
@@ -133,12 +135,20 @@ fn read_loose(
     read_items(document, ty, notes).or(Err(not_a_literal))
 }
 
+/// Whether a text of no known format is a table of these items, and not one to a line.
+pub(super) fn has_columns(document: Document<'_>, item: &Type) -> bool {
+    let sheet = Sheet::new(document);
+    matches!(item, Type::Struct(..))
+        || positional::has_columns(&sheet, item)
+        || sheet.names_its_separator()
+}
+
 fn read_table(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
     if let Type::Struct(..) = kinds::of_a_row(ty) {
         return named::read(document, None, ty, notes);
     }
     document.check_not_foreign()?;
-    positional::read(&Sheet::new(document), ty, notes)
+    positional::read(&Sheet::new(document), document.sink, ty, notes)
 }
 
 /// A literal or JSON with a mistake in it must not be read as lines of text.

@@ -89,7 +89,7 @@ pub(super) fn is_one(document: Document<'_>) -> Read<bool> {
 
 pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
     document.check_not_foreign()?;
-    let mut items = Collected::new(ty);
+    let mut items = Collected::new(ty).or_to(document.sink);
     let item = items.row_type();
     if !kinds::is_text(item) {
         return Err(Fault::new(format_args!("a hosts file has names, which do not fit {ty}")));

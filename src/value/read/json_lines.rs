@@ -47,7 +47,7 @@ pub(super) fn read(
             return Err(no_field(field));
         }
     }
-    let mut items = Collected::new(ty);
+    let mut items = Collected::new(ty).or_to(document.sink);
     let item = items.row_type();
     document.fill(&mut items, notes, |piece, items, notes| {
         piece.lines().try_for_each(|(number, line)| {

@@ -22,7 +22,8 @@ pub(super) fn read(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read
     let foreign = document.check_not_foreign()?;
     notes.extend(foreign.map(|format| format!("each line is read as an item, but {format}")));
     let is_one_text = document.is_one_line() && Sequence::of(ty).is_some_and(Sequence::takes_text);
-    let mut items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
+    let items = if is_one_text { Collected::single(ty) } else { Collected::new(ty) };
+    let mut items = items.or_to(document.sink);
     let item = items.row_type();
     let comments = Comments::of(document, kinds::is_text(item))?;
     if !document.is_stated && kinds::is_text(item) {

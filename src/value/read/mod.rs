@@ -9,6 +9,8 @@ mod collected;
 mod comments;
 mod decimal;
 mod document;
+#[cfg(all(feature = "client", not(target_arch = "wasm32")))]
+mod each;
 mod empty_rows;
 mod form;
 mod header;
@@ -35,6 +37,8 @@ mod verbatim;
 mod word;
 
 use self::document::{Document, has_no_columns};
+#[cfg(all(feature = "client", not(target_arch = "wasm32")))]
+pub(crate) use self::each::read_each;
 pub use self::header::plain_name;
 pub(super) use self::looks::Look;
 use self::map::MapReader;

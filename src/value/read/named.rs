@@ -33,7 +33,7 @@ pub(super) fn read(
         table = HeadedTable::find(&Sheet::new(document), &names, is_numeric)?;
         reader = RowReader::of_fields(&table, table.columns(&names)?, row_type);
     }
-    let mut items = Collected::new(ty);
+    let mut items = Collected::new(ty).or_to(document.sink);
     let header_line = table.has_header.then_some(table.header.line);
     let body = table.body(&reader.columns);
     table.rows.fill(&mut items, notes, |rows, items, notes| {

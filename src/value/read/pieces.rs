@@ -40,6 +40,9 @@ impl<'a> Pieces<'a> {
         read: impl Fn(Piece<'_>, &mut S, &mut Notes) -> Read<()> + Sync,
     ) -> Read<()> {
         let Some(stream) = self.stream() else { return read(self.start, items, notes) };
+        if items.is_sequential() {
+            return stream.for_each(self.start, self.cut, |piece| read(piece, items, notes));
+        }
         let model = items.empty();
         let work = |piece: Piece<'_>| {
             let (mut part, mut found) = (model.empty(), Notes::default());

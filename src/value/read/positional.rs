@@ -1,7 +1,7 @@
 //! Rows that are read by the positions of their cells: tuples, arrays, and a single column.
 
 use super::cell::LazyMarks;
-use super::collected::Collected;
+use super::collected::{Collected, RowSink};
 use super::empty_rows::EmptyRows;
 use super::kinds;
 use super::looks::{Look, is_label};
@@ -18,7 +18,12 @@ use crate::value::types::{Collection, Type};
 /// A title and a header together have at most this many rows.
 const MAX_HEADING: usize = 4;
 
-pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
+pub(super) fn read(
+    sheet: &Sheet<'_>,
+    sink: Option<RowSink<'_>>,
+    ty: &Type,
+    notes: &mut Notes,
+) -> Read<Value> {
     if let Some(array) = read_across(sheet, ty, notes) {
         return array;
     }
@@ -28,7 +33,7 @@ pub(super) fn read(sheet: &Sheet<'_>, ty: &Type, notes: &mut Notes) -> Read<Valu
     let heading = &top[..shape.heading(&top)?];
     let rows = heading.last().map_or(all, |(_, after)| *after);
     let marks = rows.marks(move |column| shape.column(column).is_some_and(kinds::is_number));
-    let mut values = Collected::new(ty);
+    let mut values = Collected::new(ty).or_to(sink);
     let header_line = heading.last().map(|(row, _)| row.line);
     rows.fill(&mut values, notes, |rows, values, notes| {
         let mut empty_rows =

@@ -34,7 +34,7 @@ fn wrapped(value: Value, ty: &Type) -> Value {
 }
 
 pub(super) fn read_raw(document: Document<'_>, ty: &Type, notes: &mut Notes) -> Read<Value> {
-    let mut items = collect(ty);
+    let mut items = collect(ty).or_to(document.sink);
     let item = items.row_type();
     document.fill(&mut items, notes, |piece, items, _| {
         for (number, line) in piece.written_lines().filter(|(_, line)| !line.is_empty()) {
@@ -61,7 +61,7 @@ pub(super) fn read_hex(
     ty: &Type,
     notes: &mut Notes,
 ) -> Read<Value> {
-    let mut items = collect(ty);
+    let mut items = collect(ty).or_to(document.sink);
     let item = items.row_type();
     let bytes = bytes_of(item);
     let bytes =

@@ -22,6 +22,21 @@ pub(in crate::value) struct Piece<'a> {
 }
 
 impl Stream<'_> {
+    /// Like [`Self::pass`], on this thread alone and with one piece in memory.
+    pub(in crate::value) fn for_each(
+        &self,
+        start: Piece<'_>,
+        cut: Cut,
+        mut each: impl FnMut(Piece<'_>) -> Read<()>,
+    ) -> Read<()> {
+        let (mut cutter, mut text) = (Cutter::new(self, start, cut)?, Zeroizing::default());
+        while !cutter.is_done {
+            let origin = cutter.next(&mut text)?;
+            each(Piece { text: &text, origin })?;
+        }
+        Ok(())
+    }
+
     /// Does `work` on each piece from the `start` on, which is a suffix of the head. `take` gets the
     /// outcomes in the order of the text, and says whether to go on.
     pub(in crate::value) fn pass<T>(

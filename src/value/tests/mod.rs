@@ -1,5 +1,6 @@
 mod collections;
 mod columns;
+mod each;
 mod formats;
 mod forms;
 mod ids;

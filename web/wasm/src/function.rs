@@ -102,9 +102,14 @@ impl MpcFunction {
                 report,
                 options.cancelled(),
             );
-            let Answer { output, program, protocol, .. } =
+            let Answer { output, program, protocol, remaining, .. } =
                 call.await.map_err(|error| call_error(error, &template))?;
-            answer(&output, &program, Some(protocol), &input.notes)
+            let answer = answer(&output, &program, Some(protocol), &input.notes)?;
+            if let Some(remaining) = remaining {
+                // No quota's limit is beyond the integers that a `number` holds.
+                Reflect::set(&answer, &"remaining".into(), &JsValue::from(remaining as f64))?;
+            }
+            Ok(answer)
         })
     }
 

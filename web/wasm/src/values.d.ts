@@ -42,6 +42,11 @@ export interface Answer {
   compiler: Compiler;
   /** The protocol that it ran on, which is `voprf` for a match. `run` uses none. */
   protocol?: Protocol;
+  /**
+   * How many more calls like this one the quota with the least left had room for, once this one was
+   * charged. It is missing if no quota applies, or if the server does not say, as up to 0.5.
+   */
+  remaining?: number;
   /** The values that it was compiled with. */
   constants: Parties<Constants>;
   /** What was left unread or may be misread, such as other columns or an id with a hidden mark. */

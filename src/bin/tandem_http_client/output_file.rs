@@ -1,0 +1,287 @@
+//! The file that `--output` names, which a later run can go on with.
+//!
+//! It has one line for each row, in order, and so shows by itself how far a run has come. The *resume
+//! file* beside it says which run that is, and keeps results that wait for an earlier row.
+
+use std::collections::BTreeMap;
+use std::fs::{File, OpenOptions, TryLockError};
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use serde::{Deserialize, Serialize};
+
+use crate::Failure;
+
+const VERSION: u32 = 1;
+
+/// Each line is written at once, which is enough if the process is killed. If the machine fails,
+/// the lines of this long can be lost.
+const SYNC_INTERVAL: Duration = Duration::from_secs(1);
+
+/// What has to be the same in two runs for their results to belong in one file.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Identity {
+    pub(crate) format: String,
+    /// These three are hashes.
+    pub(crate) function: String,
+    pub(crate) rows: String,
+    pub(crate) settings: String,
+}
+
+/// How the file's lines look.
+pub(crate) struct Lines<'a> {
+    /// With its line feed, or else empty.
+    pub(crate) header: &'a str,
+    /// What the line of a row starts with.
+    pub(crate) start_of: &'a dyn Fn(u64) -> String,
+    pub(crate) rows: u64,
+}
+
+/// The content of the resume file, as JSON.
+#[derive(Serialize, Deserialize)]
+struct Resume {
+    version: u32,
+    identity: Identity,
+    /// The length and the hash of the output when this was saved.
+    bytes: u64,
+    hash: String,
+    /// Lines that have been paid for and cannot be written yet, by their rows.
+    ahead: BTreeMap<u64, String>,
+    /// A run has begun, and has not come to a clean stop.
+    is_running: bool,
+}
+
+impl Resume {
+    fn new(identity: Identity) -> Self {
+        let (hash, ahead) = (String::new(), BTreeMap::new());
+        Self { version: VERSION, identity, bytes: 0, hash, ahead, is_running: false }
+    }
+}
+
+pub(crate) struct OutputFile {
+    /// It is locked for as long as it is open.
+    file: File,
+    path: PathBuf,
+    resume: Resume,
+    /// The rows, the bytes and the hash of the file's whole lines.
+    rows: u64,
+    bytes: u64,
+    hasher: blake3::Hasher,
+    synced: Instant,
+    /// A write has failed, so the file may end within a line.
+    is_broken: bool,
+    /// The run before this one has ended without a clean stop.
+    pub(crate) follows_a_crash: bool,
+}
+
+fn private() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+/// Why a file cannot be used.
+enum Unusable {
+    Io(io::Error),
+    /// What it is or holds instead.
+    Foreign(String),
+}
+
+impl From<io::Error> for Unusable {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+fn read_resume(output: &Path) -> Result<Option<Resume>, Unusable> {
+    let path = with_suffix(output, ".resume");
+    let bytes = match std::fs::read(&path) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+        bytes => bytes?,
+    };
+    let resume = serde_json::from_slice(&bytes).ok();
+    let unknown = || format!("has {} beside it, which this version cannot read", path.display());
+    let resume = resume.filter(|resume: &Resume| resume.version == VERSION);
+    resume.map(Some).ok_or_else(|| Unusable::Foreign(unknown()))
+}
+
+fn difference(old: &Identity, new: &Identity) -> Option<String> {
+    let what = if old.function != new.function {
+        "of another function or program"
+    } else if old.rows != new.rows {
+        "for other rows"
+    } else if old.settings != new.settings {
+        "for another --metadata, --const, --compiler or --server-learns"
+    } else if old.format != new.format {
+        "in another format"
+    } else {
+        return None;
+    };
+    Some(format!("has results {what}"))
+}
+
+impl OutputFile {
+    /// Makes the file, or else finds out how far it has come. One that it refuses is left as it is.
+    pub(crate) fn open(
+        path: &Path,
+        identity: Identity,
+        lines: &Lines<'_>,
+    ) -> Result<Self, Failure> {
+        Self::try_open(path, identity, lines).map_err(|cause| {
+            let path = path.display();
+            let message = match cause {
+                Unusable::Io(error) => format!("cannot write {path}: {error}"),
+                Unusable::Foreign(what) => format!("{path} {what}; name another file for --output"),
+            };
+            Failure::mistake("InvalidFile", message)
+        })
+    }
+
+    fn try_open(path: &Path, identity: Identity, lines: &Lines<'_>) -> Result<Self, Unusable> {
+        let before = path.metadata().ok();
+        if before.as_ref().is_some_and(|before| !before.is_file()) {
+            return Err(Unusable::Foreign("is no regular file".into()));
+        }
+        let file = private().read(true).append(true).create(true).open(path)?;
+        // Some network file systems have no locks, and that is no reason to refuse.
+        if let Err(TryLockError::WouldBlock) = file.try_lock() {
+            return Err(Unusable::Foreign("is being written by another run".into()));
+        }
+        let is_empty = file.metadata()?.len() == 0;
+        let resume = match read_resume(path)? {
+            Some(old) if before.is_some() => match difference(&old.identity, &identity) {
+                None => old,
+                Some(_) if is_empty && old.ahead.is_empty() => Resume::new(identity),
+                Some(what) => return Err(Unusable::Foreign(what)),
+            },
+            _ if is_empty => Resume::new(identity),
+            _ => {
+                return Err(Unusable::Foreign(
+                    "exists, and has no `.resume` file beside it".into(),
+                ));
+            }
+        };
+        #[cfg(unix)]
+        if is_empty && before.is_some() {
+            file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600))?;
+        }
+        let mut output = Self {
+            file,
+            path: path.to_owned(),
+            follows_a_crash: resume.is_running,
+            resume,
+            rows: 0,
+            bytes: 0,
+            hasher: blake3::Hasher::new(),
+            synced: Instant::now(),
+            is_broken: false,
+        };
+        output.scan(lines)?;
+        output.file.set_len(output.bytes)?;
+        output.resume.ahead = output.resume.ahead.split_off(&(output.rows + 1));
+        output.save(true)?;
+        if output.bytes == 0 {
+            output.append(lines.header)?;
+        }
+        output.write_due()?;
+        Ok(output)
+    }
+
+    /// Counts the whole lines, each of which has to be the next row's.
+    fn scan(&mut self, lines: &Lines<'_>) -> Result<(), Unusable> {
+        let changed = || Unusable::Foreign("has been changed since it was written".into());
+        let (mut reader, mut line) = (BufReader::new(&self.file), Vec::new());
+        loop {
+            line.clear();
+            reader.read_until(b'\n', &mut line)?;
+            let is_header = self.bytes == 0 && !lines.header.is_empty();
+            let start =
+                if is_header { lines.header.to_owned() } else { (lines.start_of)(self.rows + 1) };
+            if !line.ends_with(b"\n") {
+                // A machine that fails can leave zeros in place of the last bytes.
+                let torn = line.split(|byte| *byte == 0).next().unwrap_or_default();
+                let is_own = torn.iter().zip(start.as_bytes()).all(|(found, due)| found == due);
+                return if is_own { Ok(()) } else { Err(changed()) };
+            }
+            let was_before_end = self.bytes < self.resume.bytes;
+            self.rows += u64::from(!is_header);
+            self.bytes += line.len() as u64;
+            self.hasher.update(&line);
+            let differs = was_before_end
+                && self.bytes >= self.resume.bytes
+                && self.hasher.finalize().to_hex().as_str() != self.resume.hash;
+            if differs || !line.starts_with(start.as_bytes()) || self.rows > lines.rows {
+                return Err(changed());
+            }
+        }
+    }
+
+    /// Replaces the resume file in one step, once all that it describes is on the disk.
+    fn save(&mut self, is_running: bool) -> io::Result<()> {
+        self.file.sync_data()?;
+        self.resume.is_running = is_running;
+        self.resume.bytes = self.bytes;
+        self.resume.hash = self.hasher.finalize().to_string();
+        let [path, draft] = [".resume", ".resume.new"].map(|end| with_suffix(&self.path, end));
+        let _ = std::fs::remove_file(&draft);
+        let mut file = private().write(true).create_new(true).open(&draft)?;
+        file.write_all(&serde_json::to_vec(&self.resume)?)?;
+        file.sync_data()?;
+        std::fs::rename(draft, path)
+    }
+
+    fn append(&mut self, line: &str) -> io::Result<()> {
+        self.file.write_all(line.as_bytes()).inspect_err(|_| self.is_broken = true)?;
+        self.bytes += line.len() as u64;
+        self.hasher.update(line.as_bytes());
+        Ok(())
+    }
+
+    fn write_due(&mut self) -> io::Result<()> {
+        while !self.is_broken
+            && let Some(line) = self.resume.ahead.get(&(self.rows + 1)).cloned()
+        {
+            self.append(&line)?;
+            self.rows += 1;
+            self.resume.ahead.remove(&self.rows);
+        }
+        if self.synced.elapsed() >= SYNC_INTERVAL {
+            self.file.sync_data()?;
+            self.synced = Instant::now();
+        }
+        Ok(())
+    }
+
+    /// The number of rows that have their results, in the file or waiting.
+    pub(crate) fn done(&self) -> u64 {
+        self.rows + self.resume.ahead.len() as u64
+    }
+
+    /// Tells whether a row has no result as of now.
+    pub(crate) fn missing(&self) -> impl Fn(u64) -> bool + use<> {
+        let (written, ahead) = (self.rows, Vec::from_iter(self.resume.ahead.keys().copied()));
+        move |row| row > written && !ahead.contains(&row)
+    }
+
+    /// The line is written as soon as those of all earlier rows are.
+    pub(crate) fn add(&mut self, row: u64, line: String) -> io::Result<()> {
+        self.resume.ahead.insert(row, line);
+        self.write_due().map_err(|error| self.explain(&error))
+    }
+
+    pub(crate) fn close(mut self) -> io::Result<()> {
+        self.save(false).map_err(|error| self.explain(&error))
+    }
+
+    fn explain(&self, error: &io::Error) -> io::Error {
+        io::Error::new(error.kind(), format!("cannot write {}: {error}", self.path.display()))
+    }
+}
