@@ -40,6 +40,9 @@ pub(crate) struct Arguments {
     /// The column that holds your input, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+    /// The column that holds the keys of your Map [default: the first]
+    #[arg(long, value_name = "NAME")]
+    key_column: Option<String>,
     /// The format of your input [default: by its name and its content]
     #[arg(long, value_parser = argument::format())]
     format: Option<Format>,
@@ -105,7 +108,7 @@ pub(crate) struct Arguments {
     /// A rate limit is waited out. A spent budget, a failed session or Ctrl-C stops the run once the
     /// rows under way have finished, and a second Ctrl-C drops those.
     #[arg(long, value_name = "FILE", help_heading = EACH)]
-    #[arg(conflicts_with_all = ["input", "sessions", "rate", "duration"])]
+    #[arg(conflicts_with_all = ["input", "key_column", "sessions", "rate", "duration"])]
     pub(crate) each: Option<String>,
     /// Write the rows' results to this file, and go on where an earlier run stopped
     ///
@@ -258,6 +261,7 @@ impl Arguments {
         }
         let input = self.input.as_deref().unwrap_or_default();
         let data = argument::data(input, column, self.format).map_err(unreadable)?;
+        let data = self.key_column.iter().fold(data, Data::key);
         let notes = template.check(Party::Client, &data).map_err(|error| {
             let error = format!("the input is not valid: {error}");
             Failure::mistake("InvalidInput", text::about_argument(input, &error))

@@ -28,6 +28,9 @@ pub(crate) fn read_each(
     ty: &Type,
     mut each: impl FnMut(Value) -> Result<(), String> + Send,
 ) -> Result<Vec<String>, LiteralError> {
+    if data.key.is_some() {
+        return Err(Fault::new("each row is a whole input, so none has a column of keys").into());
+    }
     let (mut notes, column) = (Notes::default(), data.column.as_deref());
     let mut each = |row| each(row).map_err(Fault::new);
     match &*data.content {

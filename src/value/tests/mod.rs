@@ -6,6 +6,7 @@ mod forms;
 mod ids;
 mod json;
 mod literals;
+mod maps;
 mod outputs;
 mod packed;
 mod round_trips;
