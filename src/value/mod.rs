@@ -70,6 +70,8 @@ pub(crate) use self::preview::preview;
 #[cfg(feature = "import")]
 pub(crate) use self::read::header;
 pub(crate) use self::read::read;
+#[cfg(all(feature = "client", not(target_arch = "wasm32")))]
+pub(crate) use self::read::read_each;
 #[cfg(feature = "server")]
 pub(crate) use self::read::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]
