@@ -34,6 +34,7 @@ class Server:
         self.folder = folder
         with (folder / "log").open("w") as log:
             environment = {"ROCKET_PORT": "0", "ROCKET_ADMIN_TOKEN": "admin", **variables}
+            environment = {name: value for name, value in environment.items() if value is not None}
             self.process = subprocess.Popen([command], cwd=folder, env=environment, stdout=log)
 
     @property
