@@ -37,7 +37,9 @@ paths:
       operationId: openSession
       tags: [sessions]
       summary: Opens a session
-      description: It is charged to all of its quotas, or to none if it is refused.
+      description: >-
+        It is charged to all of its quotas, or to none if it is refused. Where the server asks a URL for its
+        input, that service's refusal is a 403, and its failure a 503.
       security: [{}, clientKey: [], clientPassword: []]
       parameters:
         - name: X-Tandem-Opening-Id
@@ -200,6 +202,29 @@ paths:
                 properties:
                   status: { type: string, const: ready }
         "503": { $ref: "#/components/responses/Unavailable" }
+
+  /admin/reload:
+    post:
+      operationId: reload
+      tags: [admin]
+      summary: Reloads this replica's policy
+      description: >-
+        It answers once the new policy serves, which is after any sealing. Reloads run one after another.
+      parameters:
+        - name: force
+          in: query
+          description: Takes files that look half written, as SIGUSR1 does.
+          schema: { type: boolean, default: false }
+      responses:
+        "200":
+          description: The new policy serves.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Changes" }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "401": { $ref: "#/components/responses/Unauthorized" }
+        "404": { $ref: "#/components/responses/NotFound" }
+        "422": { $ref: "#/components/responses/ReloadFailed" }
 
   /admin/quotas:
     get:
@@ -558,6 +583,14 @@ components:
             allOf:
               - $ref: "#/components/schemas/Error"
               - properties: { error: { enum: [TooLarge] } }
+    ReloadFailed:
+      description: "`ReloadFailed`: the old policy stays, and `args` says why."
+      content:
+        application/json:
+          schema:
+            allOf:
+              - $ref: "#/components/schemas/Error"
+              - properties: { error: { enum: [ReloadFailed] } }
     TooManyRequests:
       description: |
         | `error` | Cause |
@@ -739,6 +772,11 @@ components:
         client_learns:
           $ref: "#/components/schemas/Selection"
           description: Only where the server learns a result.
+        remaining:
+          $ref: "#/components/schemas/Count"
+          description: >-
+            How many more sessions of this cost the quotas would admit now, by the one with the least left.
+            It is absent where no quota applies, where a failing store has skipped one, and before 0.6.
     ConstantsRequest:
       type: object
       required: [function, plaintext_metadata]
@@ -850,6 +888,24 @@ components:
         table_hash: { $ref: "#/components/schemas/HashHex" }
         hint_hash: { $ref: "#/components/schemas/HashHex" }
 
+    Changes:
+      type: object
+      description: What a reload has changed, by name. Each list is sorted.
+      required: [functions, settings]
+      properties:
+        functions:
+          type: object
+          required: [added, changed, removed]
+          properties:
+            added: { type: array, items: { type: string } }
+            changed: { type: array, items: { type: string } }
+            removed: { type: array, items: { type: string } }
+        settings:
+          type: array
+          description: The policy's other keys.
+          items:
+            type: string
+            enum: [anonymous, client, jwt, legacy, protocols, publish, quota]
     QuotaRule:
       type: object
       description: The keys of a `[[quota]]`, which `docs/access.md` explains. Any other is refused.

@@ -247,6 +247,6 @@ def test_a_changed_secret_is_served_without_a_restart(cluster):
     cluster.secrets["tandem-policy"]["items.txt"] = "5\n9\n"
     for replica in cluster.replicas:
         replica.sync_volumes()
-        replica.process.send_signal(signal.SIGHUP)
+    for replica in cluster.replicas:
         eventually(lambda replica=replica: "reloaded the policy" in replica.log)
     assert set(on_every_replica(cluster, "listed", "9")) == {"true"}

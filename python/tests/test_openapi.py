@@ -251,6 +251,17 @@ def show_results(api):
         api.call(method, path.format(1), expect="UnexpectedWireFormat")
 
 
+def show_reloads(api):
+    policy = api.server.folder / "Tandem.toml"
+    good = policy.read_text()
+    policy.write_text(f"{good}[")
+    api.call("POST", "/admin/reload", expect="ReloadFailed")
+    api.call("POST", "/admin/reload?force=perhaps", expect="UnexpectedWireFormat")
+    policy.write_text(good.replace("limit = 1000", "limit = 999").replace("._ = 40", "._ = 41"))
+    changes = api.call("POST", "/admin/reload?force=true", expect=200).json
+    assert (changes["functions"]["changed"], changes["settings"]) == (["xor"], ["quota"])
+
+
 def show_drain(api):
     """An open session keeps the server from exiting."""
     opening = api.opening("xor")
@@ -313,6 +324,7 @@ def test_the_server_does_all_that_the_document_says_and_no_more(serve, closed_ur
     show_quotas(api)
     show_results(api)
     show_admin_refusals(api, "Unauthorized", KEY)
+    show_reloads(api)
     show_drain(api)
 
     variables = {"ROCKET_SESSION_TTL": "1s", "ROCKET_LIMITS": "{json=1000}"}
