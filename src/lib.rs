@@ -82,9 +82,9 @@ pub use {rocket, rocket::async_trait};
 pub use self::circuit::{Circuit, CompileError, CompileErrorKind, Input, Remark};
 #[cfg(feature = "client")]
 pub use self::client::{MpcData, MpcProgram, compute};
-pub use self::compiler::{Compiler, Constant, ParseConstantError, Party};
 #[doc(hidden)]
 pub use self::compiler::native::testing;
+pub use self::compiler::{Compiler, Constant, ParseConstantError, Party};
 #[cfg(memcheck)]
 #[doc(hidden)]
 pub use self::crypto::secrecy::MARK;

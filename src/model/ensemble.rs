@@ -6,8 +6,10 @@ use super::error::{Import, ImportError};
 use super::onnx::Attributes;
 
 /// The attributes that give each weight's tree, leaf, score and value.
-pub(super) const CLASSES: [&str; 4] = ["class_treeids", "class_nodeids", "class_ids", "class_weights"];
-pub(super) const TARGETS: [&str; 4] = ["target_treeids", "target_nodeids", "target_ids", "target_weights"];
+pub(super) const CLASSES: [&str; 4] =
+    ["class_treeids", "class_nodeids", "class_ids", "class_weights"];
+pub(super) const TARGETS: [&str; 4] =
+    ["target_treeids", "target_nodeids", "target_ids", "target_weights"];
 
 #[derive(Clone)]
 pub(super) struct Ensemble {
@@ -39,21 +41,38 @@ pub(super) struct Branch {
 
 impl Ensemble {
     /// Of two classes, one may have all the weights. There is then only one score.
-    pub(super) fn read(attributes: &Attributes, weights: &[&'static str; 4], features: usize, scores: usize) -> Import<Self> {
-        let (tree_ids, node_ids) = (attributes.integers("nodes_treeids")?, attributes.integers("nodes_nodeids")?);
-        let positions: HashMap<_, _> = tree_ids.iter().zip(node_ids).map(|(tree, node)| (*tree, *node)).zip(0..).collect();
+    pub(super) fn read(
+        attributes: &Attributes,
+        weights: &[&'static str; 4],
+        features: usize,
+        scores: usize,
+    ) -> Import<Self> {
+        let (tree_ids, node_ids) =
+            (attributes.integers("nodes_treeids")?, attributes.integers("nodes_nodeids")?);
+        let positions: HashMap<_, _> =
+            tree_ids.iter().zip(node_ids).map(|(tree, node)| (*tree, *node)).zip(0..).collect();
         if tree_ids.is_empty() || positions.len() != tree_ids.len() {
             return Err(ImportError::Attribute("nodes_nodeids"));
         }
-        let position = |tree, node| positions.get(&(tree, node)).copied().ok_or(ImportError::Damaged("a tree names a node that it lacks"));
+        let position = |tree, node| {
+            positions
+                .get(&(tree, node))
+                .copied()
+                .ok_or(ImportError::Damaged("a tree names a node that it lacks"))
+        };
         let mut nodes = read_nodes(attributes, features, position)?;
 
         let values = attributes.numbers(weights[3])?;
-        let [trees, leaves, owners] = [0, 1, 2].map(|at| column(attributes, weights[at], values.len()));
+        let [trees, leaves, owners] =
+            [0, 1, 2].map(|at| column(attributes, weights[at], values.len()));
         let (trees, leaves, owners) = (trees?, leaves?, owners?);
-        let has_one_score = *weights == CLASSES && scores == 2 && owners.iter().all(|owner| *owner == owners[0]);
+        let has_one_score =
+            *weights == CLASSES && scores == 2 && owners.iter().all(|owner| *owner == owners[0]);
         for (at, value) in values.into_iter().enumerate() {
-            let score = usize::try_from(owners[at]).ok().filter(|score| *score < scores).ok_or(ImportError::Attribute(weights[2]))?;
+            let score = usize::try_from(owners[at])
+                .ok()
+                .filter(|score| *score < scores)
+                .ok_or(ImportError::Attribute(weights[2]))?;
             // ONNX Runtime ignores the weights of a node that is no leaf.
             if let Node::Leaf(all) = &mut nodes[position(trees[at], leaves[at])?] {
                 all.push((if has_one_score { 0 } else { score }, value));
@@ -70,7 +89,8 @@ impl Ensemble {
         // The first node of a tree is its root.
         let (mut seen, mut visits) = (HashSet::new(), vec![Visit::Waiting; nodes.len()]);
         let roots = (0..nodes.len()).filter(|at| seen.insert(tree_ids[*at]));
-        let trees = roots.map(|root| children_first(&nodes, root, &mut visits)).collect::<Import<_>>()?;
+        let trees =
+            roots.map(|root| children_first(&nodes, root, &mut visits)).collect::<Import<_>>()?;
         Ok(Self { trees, bases })
     }
 
@@ -100,14 +120,25 @@ impl Node {
 }
 
 fn column<'a>(attributes: &'a Attributes, name: &'static str, len: usize) -> Import<&'a [i64]> {
-    Some(attributes.integers(name)?).filter(|all| all.len() == len).ok_or(ImportError::Attribute(name))
+    Some(attributes.integers(name)?)
+        .filter(|all| all.len() == len)
+        .ok_or(ImportError::Attribute(name))
 }
 
 /// The nodes of all trees, in the order of the file, and without weights.
-fn read_nodes(attributes: &Attributes, features: usize, position: impl Fn(i64, i64) -> Import<usize>) -> Import<Vec<Node>> {
+fn read_nodes(
+    attributes: &Attributes,
+    features: usize,
+    position: impl Fn(i64, i64) -> Import<usize>,
+) -> Import<Vec<Node>> {
     let (trees, modes) = (attributes.integers("nodes_treeids")?, attributes.texts("nodes_modes")?);
-    let (thresholds, missing) = (attributes.numbers("nodes_values")?, attributes.integers("nodes_missing_value_tracks_true")?);
-    let [tested, if_false, if_true] = ["nodes_featureids", "nodes_falsenodeids", "nodes_truenodeids"].map(|name| column(attributes, name, trees.len()));
+    let (thresholds, missing) = (
+        attributes.numbers("nodes_values")?,
+        attributes.integers("nodes_missing_value_tracks_true")?,
+    );
+    let [tested, if_false, if_true] =
+        ["nodes_featureids", "nodes_falsenodeids", "nodes_truenodeids"]
+            .map(|name| column(attributes, name, trees.len()));
     let (tested, if_false, if_true) = (tested?, if_false?, if_true?);
     let read = |(at, tree): (usize, &i64)| {
         let holds = match modes.get(at).map(String::as_str) {
@@ -152,7 +183,9 @@ fn children_first(nodes: &[Node], root: usize, visits: &mut [Visit]) -> Import<T
             for child in children {
                 match visits[*child] {
                     Visit::Done(position) => *child = position,
-                    Visit::UnderWay => return Err(ImportError::Damaged("a tree leads back to one of its nodes")),
+                    Visit::UnderWay => {
+                        return Err(ImportError::Damaged("a tree leads back to one of its nodes"));
+                    }
                     Visit::Waiting => {
                         path.push(*child);
                         continue 'path;

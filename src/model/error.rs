@@ -91,7 +91,9 @@ pub enum ImportError {
     #[error("the samples cannot be read: {0}")]
     Samples(LiteralError),
     /// There are too few samples to tell the features' ranges.
-    #[error("the samples have {found} rows in which every feature is a finite number, and {least} are needed")]
+    #[error(
+        "the samples have {found} rows in which every feature is a finite number, and {least} are needed"
+    )]
     TooFewSamples {
         /// How many there are.
         found: usize,

@@ -15,7 +15,10 @@ pub(super) const MAX_WEIGHTS: usize = 2000;
 
 pub(super) fn method(network: &Network) -> Import<Method> {
     if network.weights() > MAX_WEIGHTS {
-        return Err(ImportError::TooLargeForFloats { weights: network.weights(), most: MAX_WEIGHTS });
+        return Err(ImportError::TooLargeForFloats {
+            weights: network.weights(),
+            most: MAX_WEIGHTS,
+        });
     }
     let mut secret = json!({ "offsets": network.offsets });
     let unit = |unit: &Unit| {
@@ -26,7 +29,9 @@ pub(super) fn method(network: &Network) -> Import<Method> {
         secret[layer_name(network, layer)] = units.iter().map(unit).collect();
     }
 
-    let (constants, fields, units) = layer_types(network, |inputs, _| format!("    weights: [f32; {inputs}],\n    bias: f32,\n"));
+    let (constants, fields, units) = layer_types(network, |inputs, _| {
+        format!("    weights: [f32; {inputs}],\n    bias: f32,\n")
+    });
     let mut layers = String::new();
     for (layer, (_, activation)) in network.hidden.iter().enumerate() {
         let activated = match activation {
@@ -35,9 +40,18 @@ pub(super) fn method(network: &Network) -> Import<Method> {
             Activation::Tanh => "sum.tanh()",
         };
         let name = layer_name(network, layer);
-        let _ = writeln!(layers, "    let sums = model.{name}.map(|unit| weighted_sum(inputs, unit.weights, unit.bias));");
+        let _ = writeln!(
+            layers,
+            "    let sums = model.{name}.map(|unit| weighted_sum(inputs, unit.weights, unit.bias));"
+        );
         let _ = writeln!(layers, "    let inputs = sums.map(|sum| {activated});");
     }
-    let code = format!(include_str!("floats.garble"), constants = constants, fields = fields, units = units, layers = layers);
+    let code = format!(
+        include_str!("floats.garble"),
+        constants = constants,
+        fields = fields,
+        units = units,
+        layers = layers
+    );
     Ok(Method { code, cutoff: "0.0", secret })
 }

@@ -34,12 +34,17 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
 
     let (mut storage, mut operands) = (Storage { folder, external_bytes: 0 }, HashMap::new());
     for mut proto in onnx::decode_all::<TensorProto>(graph.initializers, MAX_NODES, "constants")? {
-        operands.insert(std::mem::take(&mut proto.name), Operand::Constant(storage.tensor(proto)?.into()));
+        operands.insert(
+            std::mem::take(&mut proto.name),
+            Operand::Constant(storage.tensor(proto)?.into()),
+        );
     }
     let mut inputs: Vec<ValueInfoProto> = onnx::decode_all(graph.inputs, 2 * MAX_NODES, "inputs")?;
     inputs.retain(|input| !operands.contains_key(&input.name));
     let [input] = &inputs[..] else {
-        return Err(ImportError::Unsupported("a graph that does not take all its features as one input"));
+        return Err(ImportError::Unsupported(
+            "a graph that does not take all its features as one input",
+        ));
     };
     let (row, batch) = input_row(input)?;
     let features = row.width();
@@ -56,7 +61,10 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
             let node = Node { inputs, attributes: storage.attributes(attributes)?, batch };
             operators::find(&operator).expect("the operators have been checked")(node)
         };
-        let results = apply().map_err(|cause| ImportError::Node { operator: operator.clone(), cause: cause.into() })?;
+        let results = apply().map_err(|cause| ImportError::Node {
+            operator: operator.clone(),
+            cause: cause.into(),
+        })?;
         operands.extend(outputs.into_iter().zip(results));
     }
 
@@ -65,20 +73,29 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
         match (named(&operands, &output.name)?, &scores, &label) {
             (Operand::Signal(signal), None, _) => scores = Some(signal),
             (Operand::Label(class), _, None) => label = Some(class),
-            _ => return Err(ImportError::Unsupported("a graph with other outputs than a class and its scores")),
+            _ => {
+                return Err(ImportError::Unsupported(
+                    "a graph with other outputs than a class and its scores",
+                ));
+            }
         }
     }
     Ok(Outputs { features, scores, label, marks_classifiers })
 }
 
 fn named(operands: &HashMap<String, Operand>, name: &str) -> Import<Operand> {
-    operands.get(name).cloned().ok_or(ImportError::Damaged("it uses a value that no earlier node gives"))
+    operands
+        .get(name)
+        .cloned()
+        .ok_or(ImportError::Damaged("it uses a value that no earlier node gives"))
 }
 
 /// Names all that are unknown at once, so that nobody has to remove them one by one.
 fn check_operators(nodes: &[NodeProto]) -> Import<()> {
     let unknown = nodes.iter().filter_map(|NodeProto { operator, domain, .. }| match &domain[..] {
-        "" | "ai.onnx" | "ai.onnx.ml" => operators::find(operator).is_none().then(|| operator.clone()),
+        "" | "ai.onnx" | "ai.onnx.ml" => {
+            operators::find(operator).is_none().then(|| operator.clone())
+        }
         _ => Some(format!("{domain}.{operator}")),
     });
     let names: Vec<_> = unknown.collect::<BTreeSet<_>>().into_iter().take(12).collect();
@@ -88,14 +105,17 @@ fn check_operators(nodes: &[NodeProto]) -> Import<()> {
 /// The features, and the number of rows that the graph was exported for, or 0 for any.
 fn input_row(input: &ValueInfoProto) -> Import<(Signal, i64)> {
     let ty = input.ty.as_ref().and_then(|ty| ty.tensor.as_ref());
-    let ty = ty.filter(|ty| [onnx::FLOAT, onnx::DOUBLE, onnx::INT32, onnx::INT64].contains(&ty.element_type));
+    let ty = ty.filter(|ty| {
+        [onnx::FLOAT, onnx::DOUBLE, onnx::INT32, onnx::INT64].contains(&ty.element_type)
+    });
     let ty = ty.ok_or(ImportError::Unsupported("an input that is no tensor of numbers"))?;
     let dimensions = ty.shape.iter().flat_map(|shape| &shape.dimensions);
     let mut shape: Vec<_> = dimensions.map(|dimension| dimension.length).collect();
     check_limit(shape.len(), operators::MAX_AXES, "axes")?;
     let batch = if let [batch, _, ..] = &mut shape[..] { std::mem::replace(batch, 1) } else { 0 };
     let width = onnx::product(&shape).filter(|width| *width > 0 && !shape.is_empty());
-    let width = width.ok_or(ImportError::Unsupported("an input that does not state its number of features"))?;
+    let width = width
+        .ok_or(ImportError::Unsupported("an input that does not state its number of features"))?;
     check_limit(width, MAX_WIDTH, "features")?;
     let shape = shape.into_iter().map(|length| length as usize).collect();
     Ok((Signal { stages: Vec::new(), shape, is_single: ty.element_type != onnx::DOUBLE }, batch))

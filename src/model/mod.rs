@@ -96,7 +96,8 @@ struct Method {
 /// Reads an ONNX file's bytes.
 pub fn import(bytes: Vec<u8>, options: &Options<'_>) -> Result<Imported, ImportError> {
     let model = Model::of(graph::outputs(bytes.into(), options.folder)?)?;
-    let columns = options.names.as_ref().map(|table| names::columns(table, model.features)).transpose()?;
+    let columns =
+        options.names.as_ref().map(|table| names::columns(table, model.features)).transpose()?;
     let wants_numbers = options.scores || model.decision.is_none();
     let (mut rounding, mut notes) = (None, Vec::new());
     let method = match (&model.core, &options.samples) {
@@ -104,7 +105,8 @@ pub fn import(bytes: Vec<u8>, options: &Options<'_>) -> Result<Imported, ImportE
         (Core::Layers(network), None) => floats::method(network)?,
         (Core::Layers(network), Some(table)) => {
             let rows = samples::read(table, model.features, columns.as_deref(), &mut notes)?;
-            let (method, changes) = integers::method(network, &rows, model.decision.is_some(), wants_numbers)?;
+            let (method, changes) =
+                integers::method(network, &rows, model.decision.is_some(), wants_numbers)?;
             rounding = Some(changes);
             method
         }

@@ -30,13 +30,17 @@ pub(super) fn columns(table: &Data, features: usize) -> Import<Vec<String>> {
 pub(super) fn identifiers(names: &[String]) -> Vec<String> {
     let mut taken = HashSet::new();
     let spell = |name: &String| {
-        let letters: String = name.nfd().filter(|character| !is_combining_mark(*character)).collect();
-        let words = letters.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
+        let letters: String =
+            name.nfd().filter(|character| !is_combining_mark(*character)).collect();
+        let words =
+            letters.split(|character: char| !character.is_ascii_alphanumeric() && character != '_');
         let mut base = words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
         base.truncate(MAX_LENGTH);
         if base.trim_matches('_').is_empty() {
             base = "unnamed".into();
-        } else if base.starts_with(|first: char| first.is_ascii_digit()) || base.starts_with("PARTY_") {
+        } else if base.starts_with(|first: char| first.is_ascii_digit())
+            || base.starts_with("PARTY_")
+        {
             base.insert(0, '_');
         } else if is_keyword(&base) {
             base.push('_');
@@ -44,7 +48,9 @@ pub(super) fn identifiers(names: &[String]) -> Vec<String> {
         // Counting from the number of names so far finds a free one at once, however many are alike.
         let numbered = (taken.len() + 1..).map(|number| format!("{base}_{number}"));
         let mut candidates = std::iter::once(base.clone()).chain(numbered);
-        candidates.find(|candidate| taken.insert(plain_name(candidate))).expect("numbers do not end")
+        candidates
+            .find(|candidate| taken.insert(plain_name(candidate)))
+            .expect("numbers do not end")
     };
     names.iter().map(spell).collect()
 }

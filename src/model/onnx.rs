@@ -149,7 +149,11 @@ pub(super) fn decode<M: Message + Default>(bytes: Bytes) -> Import<M> {
     M::decode(bytes).map_err(|_| ImportError::NotOnnx)
 }
 
-pub(super) fn decode_all<M: Message + Default>(all: Vec<Bytes>, most: usize, what: &'static str) -> Import<Vec<M>> {
+pub(super) fn decode_all<M: Message + Default>(
+    all: Vec<Bytes>,
+    most: usize,
+    what: &'static str,
+) -> Import<Vec<M>> {
     check_limit(all.len(), most, what)?;
     all.into_iter().map(decode).collect()
 }
@@ -200,34 +204,49 @@ pub(super) struct Storage<'a> {
 
 impl Storage<'_> {
     pub(super) fn tensor(&mut self, proto: TensorProto) -> Import<Tensor> {
-        fn with_raw<T, const N: usize>(listed: Vec<T>, raw: &[u8], read: fn([u8; N]) -> T) -> Vec<T> {
+        fn with_raw<T, const N: usize>(
+            listed: Vec<T>,
+            raw: &[u8],
+            read: fn([u8; N]) -> T,
+        ) -> Vec<T> {
             listed.into_iter().chain(raw.as_chunks().0.iter().copied().map(read)).collect()
         }
-        let raw = if proto.external.is_empty() { proto.raw } else { self.external(&proto.external)? };
+        let raw =
+            if proto.external.is_empty() { proto.raw } else { self.external(&proto.external)? };
         let elements = match proto.element_type {
             FLOAT => Elements::Numbers(widened(with_raw(proto.floats, &raw, f32::from_le_bytes))),
             DOUBLE => Elements::Numbers(with_raw(proto.doubles, &raw, f64::from_le_bytes)),
             INT64 => Elements::Integers(with_raw(proto.integers, &raw, i64::from_le_bytes)),
-            INT32 => Elements::Integers(with_raw(proto.narrow_integers, &raw, |bytes| i32::from_le_bytes(bytes).into())),
+            INT32 => Elements::Integers(with_raw(proto.narrow_integers, &raw, |bytes| {
+                i32::from_le_bytes(bytes).into()
+            })),
             BOOL => Elements::Integers(with_raw(proto.narrow_integers, &raw, |[byte]| byte.into())),
             STRING => Elements::Texts(proto.texts),
-            _ => return Err(ImportError::Unsupported("weights that are neither `float` nor `double`")),
+            _ => {
+                return Err(ImportError::Unsupported(
+                    "weights that are neither `float` nor `double`",
+                ));
+            }
         };
         if product(&proto.shape) != Some(elements.len()) {
-            return Err(ImportError::Damaged("a tensor has more or fewer elements than its shape says"));
+            return Err(ImportError::Damaged(
+                "a tensor has more or fewer elements than its shape says",
+            ));
         }
         Ok(Tensor { shape: proto.shape, elements })
     }
 
     /// PyTorch writes its weights into a second file. Only one within the model's folder is read.
     fn external(&mut self, entries: &[EntryProto]) -> Import<Bytes> {
-        let entry = |key| entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value[..]);
+        let entry =
+            |key| entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value[..]);
         let number = |key, default: u64| {
             let number = entry(key).map_or(Ok(default), str::parse);
             number.map_err(|_| ImportError::Damaged("the place of some weights is no number"))
         };
         let name = entry("location").unwrap_or_default();
-        let is_beside = matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)]);
+        let is_beside =
+            matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)]);
         let Some(path) = self.folder.filter(|_| is_beside).map(|folder| folder.join(name)) else {
             return Err(ImportError::Unsupported("weights in a file that is not beside the model"));
         };
@@ -242,7 +261,8 @@ impl Storage<'_> {
             file.seek(SeekFrom::Start(offset))?;
             file.take(length.min(room + 1)).read_to_end(&mut bytes)
         };
-        self.external_bytes += read().map_err(|cause| ImportError::ExternalData { name: name.into(), cause })?;
+        self.external_bytes +=
+            read().map_err(|cause| ImportError::ExternalData { name: name.into(), cause })?;
         check_limit(self.external_bytes, MAX_BYTES, "bytes of weights")?;
         Ok(bytes.into())
     }
@@ -259,7 +279,11 @@ impl Storage<'_> {
             };
             Ok((proto.name, value))
         };
-        decode_all(all, MAX_ATTRIBUTES, "attributes")?.into_iter().map(read).collect::<Import<_>>().map(Attributes)
+        decode_all(all, MAX_ATTRIBUTES, "attributes")?
+            .into_iter()
+            .map(read)
+            .collect::<Import<_>>()
+            .map(Attributes)
     }
 }
 
@@ -286,7 +310,9 @@ impl Attributes {
     }
 
     pub(super) fn numbers(&self, name: &'static str) -> Import<Vec<f64>> {
-        self.get(name).map_or(Some(Vec::new()), Elements::numbers).ok_or(ImportError::Attribute(name))
+        self.get(name)
+            .map_or(Some(Vec::new()), Elements::numbers)
+            .ok_or(ImportError::Attribute(name))
     }
 
     pub(super) fn integers(&self, name: &'static str) -> Import<&[i64]> {

@@ -55,7 +55,9 @@ pub(super) enum Classes {
 }
 
 impl Model {
-    pub(super) fn of(Outputs { features, scores, label, marks_classifiers }: Outputs) -> Import<Self> {
+    pub(super) fn of(
+        Outputs { features, scores, label, marks_classifiers }: Outputs,
+    ) -> Import<Self> {
         let scores = scores.as_ref().or(label.as_ref().map(|label| &label.scores));
         let stages = &scores.ok_or(ImportError::Damaged("it has no output"))?.stages;
         let (weighted, transforms) = split(stages);
@@ -71,7 +73,9 @@ impl Model {
 
 /// The stages up to the last that has constants, and the transforms after that.
 fn split(stages: &[Stage]) -> (&[Stage], Vec<Transform>) {
-    let transform = |stage: &Stage| if let Stage::Transform(transform) = stage { Some(*transform) } else { None };
+    let transform = |stage: &Stage| {
+        if let Stage::Transform(transform) = stage { Some(*transform) } else { None }
+    };
     let mut transforms: Vec<_> = stages.iter().rev().map_while(transform).collect();
     transforms.reverse();
     (&stages[..stages.len() - transforms.len()], transforms)
@@ -79,7 +83,8 @@ fn split(stages: &[Stage]) -> (&[Stage], Vec<Transform>) {
 
 /// Takes the steps that come next.
 fn steps(stages: &mut &[Stage]) -> Vec<Rc<Step>> {
-    let step = |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
+    let step =
+        |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
     let steps: Vec<_> = stages.iter().map_while(step).collect();
     *stages = &stages[steps.len()..];
     steps
@@ -94,11 +99,18 @@ impl Core {
         stages = &stages[1..];
         let (after, mut ensemble) = (steps(&mut stages), Ensemble::clone(trees));
         if !stages.is_empty() {
-            return Err(ImportError::Unsupported("a model that goes on computing with the scores of its trees"));
+            return Err(ImportError::Unsupported(
+                "a model that goes on computing with the scores of its trees",
+            ));
         }
-        let changes: Vec<_> = (0..ensemble.bases.len()).map(|score| affine(&after, score)).collect();
+        let changes: Vec<_> =
+            (0..ensemble.bases.len()).map(|score| affine(&after, score)).collect();
         ensemble.map_weights(|score, weight| weight * changes[score].0);
-        ensemble.bases.iter_mut().zip(&changes).for_each(|(base, (factor, term))| *base = *base * factor + term);
+        ensemble
+            .bases
+            .iter_mut()
+            .zip(&changes)
+            .for_each(|(base, (factor, term))| *base = *base * factor + term);
         check_finite(ensemble.weights().chain(ensemble.bases.iter().copied()))?;
         Ok(Self::Trees { scaling, ensemble })
     }
@@ -113,16 +125,25 @@ impl Core {
 
 fn check_finite(mut numbers: impl Iterator<Item = f64>) -> Import<()> {
     let is_finite = numbers.all(|number| (number as f32).is_finite());
-    if is_finite { Ok(()) } else { Err(ImportError::Unsupported("a weight that is NaN, or too large for an `f32`,")) }
+    if is_finite {
+        Ok(())
+    } else {
+        Err(ImportError::Unsupported("a weight that is NaN, or too large for an `f32`,"))
+    }
 }
 
 impl Network {
     fn of(scaling: &[Rc<Step>], mut stages: &[Stage], features: usize) -> Import<Self> {
         let changes: Vec<_> = (0..features).map(|feature| affine(scaling, feature)).collect();
-        let offset = |(factor, term): &(f64, f64)| Some((-term / factor) as f32).filter(|offset| offset.is_finite()).unwrap_or(0.0);
+        let offset = |(factor, term): &(f64, f64)| {
+            Some((-term / factor) as f32).filter(|offset| offset.is_finite()).unwrap_or(0.0)
+        };
         let offsets: Vec<_> = changes.iter().map(offset).collect();
-        let rest = |((factor, term), offset): (&(f64, f64), &f32)| (*factor, term + factor * f64::from(*offset));
-        let (mut before, mut hidden): (Vec<_>, _) = (changes.iter().zip(&offsets).map(rest).collect(), Vec::new());
+        let rest = |((factor, term), offset): (&(f64, f64), &f32)| {
+            (*factor, term + factor * f64::from(*offset))
+        };
+        let (mut before, mut hidden): (Vec<_>, _) =
+            (changes.iter().zip(&offsets).map(rest).collect(), Vec::new());
         let last = loop {
             let units = layer(&before, &mut stages)?;
             let activation = match stages.split_off_first() {
@@ -130,15 +151,28 @@ impl Network {
                 Some(Stage::Transform(Transform::Relu)) => Activation::Relu,
                 Some(Stage::Transform(Transform::Sigmoid)) => Activation::Sigmoid,
                 Some(Stage::Transform(Transform::Tanh)) => Activation::Tanh,
-                Some(Stage::Trees(_)) => return Err(ImportError::Unsupported("a model with trees after a layer, such as PCA,")),
-                Some(_) => return Err(ImportError::Unsupported("a layer after anything but ReLU, sigmoid or tanh")),
+                Some(Stage::Trees(_)) => {
+                    return Err(ImportError::Unsupported(
+                        "a model with trees after a layer, such as PCA,",
+                    ));
+                }
+                Some(_) => {
+                    return Err(ImportError::Unsupported(
+                        "a layer after anything but ReLU, sigmoid or tanh",
+                    ));
+                }
             };
             let between = steps(&mut stages);
             before = (0..units.len()).map(|unit| affine(&between, unit)).collect();
             hidden.push((units, activation));
         };
         let network = Self { offsets, hidden, last };
-        check_finite(network.layers().flatten().flat_map(|unit| unit.weights.iter().copied().chain([unit.bias])))?;
+        check_finite(
+            network
+                .layers()
+                .flatten()
+                .flat_map(|unit| unit.weights.iter().copied().chain([unit.bias])),
+        )?;
         Ok(network)
     }
 
@@ -155,11 +189,18 @@ impl Network {
 /// for each input.
 fn layer(before: &[(f64, f64)], stages: &mut &[Stage]) -> Import<Vec<Unit>> {
     let Some(Stage::Dense(first)) = stages.split_off_first() else {
-        return Err(ImportError::Unsupported("a graph in which anything but scalers comes before the trees or a dense layer, or after the last activation,"));
+        return Err(ImportError::Unsupported(
+            "a graph in which anything but scalers comes before the trees or a dense layer, or after the last activation,",
+        ));
     };
     let terms: Vec<_> = before.iter().map(|(_, term)| *term).collect();
     let scaled = |unit: &Unit| Unit {
-        weights: unit.weights.iter().zip(before).map(|(weight, (factor, _))| weight * factor).collect(),
+        weights: unit
+            .weights
+            .iter()
+            .zip(before)
+            .map(|(weight, (factor, _))| weight * factor)
+            .collect(),
         bias: unit.sum(&terms),
     };
     let (mut units, mut products): (Vec<_>, usize) = (first.iter().map(scaled).collect(), 0);
@@ -173,10 +214,21 @@ fn layer(before: &[(f64, f64)], stages: &mut &[Stage]) -> Import<Vec<Unit>> {
         let Some((Stage::Dense(next), rest)) = stages.split_first() else { return Ok(units) };
         products = products.saturating_add((next.len() * units.len()).saturating_mul(before.len()));
         check_limit(next.len() * before.len(), MAX_WEIGHTS, "weights")?;
-        check_limit(products, MAX_PRODUCTS, "products of weights, in layers without an activation")?;
+        check_limit(
+            products,
+            MAX_PRODUCTS,
+            "products of weights, in layers without an activation",
+        )?;
         let biases: Vec<_> = units.iter().map(|unit| unit.bias).collect();
         let through = |outer: &Unit| {
-            let weight = |input: usize| outer.weights.iter().zip(&units).map(|(weight, inner)| weight * inner.weights[input]).sum();
+            let weight = |input: usize| {
+                outer
+                    .weights
+                    .iter()
+                    .zip(&units)
+                    .map(|(weight, inner)| weight * inner.weights[input])
+                    .sum()
+            };
             Unit { weights: (0..before.len()).map(weight).collect(), bias: outer.sum(&biases) }
         };
         (units, *stages) = (next.iter().map(through).collect(), rest);
@@ -187,7 +239,11 @@ fn layer(before: &[(f64, f64)], stages: &mut &[Stage]) -> Import<Vec<Unit>> {
 /// With several scores it is 0. It is `None` if they change which class wins.
 fn cutoff_before(transforms: &[Transform], scores: usize) -> Option<f64> {
     let (cutoff, rest) = match (scores, transforms) {
-        (1, [Transform::WithOpposite, rest @ ..] | [Transform::Sigmoid, Transform::WithComplement, rest @ ..]) => (0.0, rest),
+        (
+            1,
+            [Transform::WithOpposite, rest @ ..]
+            | [Transform::Sigmoid, Transform::WithComplement, rest @ ..],
+        ) => (0.0, rest),
         (1, [Transform::WithComplement, rest @ ..]) => (0.5, rest),
         (1, _) => return None,
         _ => (0.0, transforms),
@@ -198,17 +254,30 @@ fn cutoff_before(transforms: &[Transform], scores: usize) -> Option<f64> {
 impl Decision {
     fn of(label: &Label, weighted: &[Stage], core: &Core) -> Import<Self> {
         let (own, transforms) = split(&label.scores.stages);
-        let cutoff = if transforms.is_empty() { Some(label.cutoff) } else { cutoff_before(&transforms, core.scores()) };
-        let cutoff = cutoff.filter(|cutoff| own == weighted && (*cutoff == 0.0 || matches!(core, Core::Trees { .. })));
-        let whole = |number: &f64| (number.fract() == 0.0 && number.abs() < 1e15).then_some(*number as i64);
+        let cutoff = if transforms.is_empty() {
+            Some(label.cutoff)
+        } else {
+            cutoff_before(&transforms, core.scores())
+        };
+        let cutoff = cutoff.filter(|cutoff| {
+            own == weighted && (*cutoff == 0.0 || matches!(core, Core::Trees { .. }))
+        });
+        let whole =
+            |number: &f64| (number.fract() == 0.0 && number.abs() < 1e15).then_some(*number as i64);
         let classes = match &*label.classes {
             Elements::Integers(numbers) => Some(Classes::Numbers(numbers.clone())),
-            Elements::Numbers(numbers) => numbers.iter().map(whole).collect::<Option<_>>().map(Classes::Numbers),
+            Elements::Numbers(numbers) => {
+                numbers.iter().map(whole).collect::<Option<_>>().map(Classes::Numbers)
+            }
             Elements::Texts(names) => Some(Classes::Names(names.clone())),
         };
         Ok(Self {
-            classes: classes.ok_or(ImportError::Unsupported("a class that is neither a whole number nor a text"))?,
-            cutoff: cutoff.ok_or(ImportError::Unsupported("a class that does not follow from the order of the scores"))?,
+            classes: classes.ok_or(ImportError::Unsupported(
+                "a class that is neither a whole number nor a text",
+            ))?,
+            cutoff: cutoff.ok_or(ImportError::Unsupported(
+                "a class that does not follow from the order of the scores",
+            ))?,
             is_assumed: false,
         })
     }
@@ -216,7 +285,8 @@ impl Decision {
     /// A network from PyTorch ends in its scores. The class shows less of the model, and is nearly
     /// always what they are for.
     fn assumed(transforms: &[Transform], scores: usize) -> Option<Self> {
-        let has_classes = transforms == [Transform::Sigmoid] || cutoff_before(transforms, scores) == Some(0.0);
+        let has_classes =
+            transforms == [Transform::Sigmoid] || cutoff_before(transforms, scores) == Some(0.0);
         let classes = Classes::Numbers((0..scores.max(2) as i64).collect());
         has_classes.then_some(Self { classes, cutoff: 0.0, is_assumed: true })
     }

@@ -27,7 +27,12 @@ pub struct Text {
 
 impl Text {
     /// Also gives the names that it spells in another way.
-    pub(super) fn new(model: &Model, method: &Method, columns: Option<&[String]>, wants_scores: bool) -> (Self, Vec<(String, String)>) {
+    pub(super) fn new(
+        model: &Model,
+        method: &Method,
+        columns: Option<&[String]>,
+        wants_scores: bool,
+    ) -> (Self, Vec<(String, String)>) {
         let (scores, mut renamed) = (model.core.scores(), Vec::new());
         let mut parts = vec![
             (Part::Features, format!("const FEATURES: usize = {};\n", model.features)),
@@ -36,11 +41,18 @@ impl Text {
         ];
         let (numbers, mut width) = transformed(&model.transforms, scores);
         let (mut function, mut result) = ("numbers", format!("[f32; {width}]"));
-        let about = if model.decision.is_some() { "The probabilities of the classes, or whatever else the model gives for them." } else { "What the model predicts." };
+        let about = if model.decision.is_some() {
+            "The probabilities of the classes, or whatever else the model gives for them."
+        } else {
+            "What the model predicts."
+        };
         parts.push((Part::Answer, format!("\n// {about}\nfn numbers(model: Model, features: [f32; FEATURES]) -> {result} {{\n{numbers}}}\n")));
         if let Some(decision) = &model.decision {
             let (ty, classes) = class_table(&decision.classes, &mut renamed);
-            parts.push((Part::Answer, format!("\n{classes}\n{}", class_function(ty, scores, method.cutoff))));
+            parts.push((
+                Part::Answer,
+                format!("\n{classes}\n{}", class_function(ty, scores, method.cutoff)),
+            ));
             if !wants_scores {
                 (function, result, width) = ("class", ty.into(), 0);
             }
@@ -55,12 +67,21 @@ impl Text {
         let fields = columns.map(names::identifiers);
         let (mut parameter, mut argument) = (format!("[f32; {}]", model.features), "features");
         if let Some((columns, fields)) = columns.zip(fields.as_ref()) {
-            let differ = |(column, field): &(&String, &String)| plain_name(column) != plain_name(field);
-            renamed.extend(columns.iter().zip(fields).filter(differ).map(|(column, field)| (column.clone(), field.clone())));
+            let differ =
+                |(column, field): &(&String, &String)| plain_name(column) != plain_name(field);
+            renamed.extend(
+                columns
+                    .iter()
+                    .zip(fields)
+                    .filter(differ)
+                    .map(|(column, field)| (column.clone(), field.clone())),
+            );
             parts.push((Part::Features, features_struct(fields)));
             (parameter, argument) = ("Features".into(), "in_order(features)");
         }
-        let predict = format!("\npub fn predict(model: Model, features: {parameter}) -> {result} {{\n    {function}(model, {argument}){first}\n}}\n");
+        let predict = format!(
+            "\npub fn predict(model: Model, features: {parameter}) -> {result} {{\n    {function}(model, {argument}){first}\n}}\n"
+        );
         (Self { parts, predict, fields }, renamed)
     }
 
@@ -97,7 +118,8 @@ fn tokens(code: &str) -> String {
 
 /// The body of `numbers`, and how many it gives.
 fn transformed(transforms: &[Transform], scores: usize) -> (String, usize) {
-    const GREATEST: &str = "let greatest = all.iter().fold(f32::NEG_INFINITY, |so_far, x| so_far.max(*x));";
+    const GREATEST: &str =
+        "let greatest = all.iter().fold(f32::NEG_INFINITY, |so_far, x| so_far.max(*x));";
     const TOTAL: &str = "let total: f32 = all.iter().sum();";
     const SHARES: &str = "all.map(|x| x / total)";
     let mut lines = vec!["scores(model, features)".to_owned()];
@@ -110,10 +132,24 @@ fn transformed(transforms: &[Transform], scores: usize) -> (String, usize) {
             Transform::Sigmoid => &["all.map(|x| 1.0 / (1.0 + (-x).exp()))"],
             Transform::Tanh => &["all.map(|x| x.tanh())"],
             Transform::Exp => &["all.map(|x| x.exp())"],
-            Transform::Softmax => &[GREATEST, "let all = all.map(|x| (x - greatest).exp());", TOTAL, SHARES],
-            Transform::SoftmaxZero => &[GREATEST, "let all = all.map(|x| if x.abs() > 1e-7 { (x - greatest).exp() } else { 0.0 });", TOTAL, SHARES],
-            Transform::LogSoftmax => &[GREATEST, "let total: f32 = all.iter().map(|x| (x - greatest).exp()).sum();", "all.map(|x| x - greatest - total.ln())"],
-            Transform::Normalize => &["let total: f32 = all.iter().map(|x| x.abs()).sum();", "all.map(|x| if total == 0.0 { x } else { x / total })"],
+            Transform::Softmax => {
+                &[GREATEST, "let all = all.map(|x| (x - greatest).exp());", TOTAL, SHARES]
+            }
+            Transform::SoftmaxZero => &[
+                GREATEST,
+                "let all = all.map(|x| if x.abs() > 1e-7 { (x - greatest).exp() } else { 0.0 });",
+                TOTAL,
+                SHARES,
+            ],
+            Transform::LogSoftmax => &[
+                GREATEST,
+                "let total: f32 = all.iter().map(|x| (x - greatest).exp()).sum();",
+                "all.map(|x| x - greatest - total.ln())",
+            ],
+            Transform::Normalize => &[
+                "let total: f32 = all.iter().map(|x| x.abs()).sum();",
+                "all.map(|x| if total == 0.0 { x } else { x / total })",
+            ],
             Transform::Probit => &[
                 "// The inverse of the normal distribution, by Winitzki's formula as in ONNX Runtime.",
                 "all.map(|p| {",
@@ -148,15 +184,30 @@ fn listed(items: impl IntoIterator<Item = String>, indent: &str) -> String {
 fn class_table(classes: &Classes, renamed: &mut Vec<(String, String)>) -> (&'static str, String) {
     match classes {
         Classes::Numbers(numbers) => {
-            let ty = if numbers.iter().all(|number| u8::try_from(*number).is_ok()) { "u8" } else { "i64" };
+            let ty = if numbers.iter().all(|number| u8::try_from(*number).is_ok()) {
+                "u8"
+            } else {
+                "i64"
+            };
             (ty, format!("const CLASSES: [{ty}; {}] = {numbers:?};\n", numbers.len()))
         }
         Classes::Names(given) => {
             let variants = names::identifiers(given);
-            renamed.extend(given.iter().cloned().zip(variants.clone()).filter(|(name, variant)| name != variant));
+            renamed.extend(
+                given
+                    .iter()
+                    .cloned()
+                    .zip(variants.clone())
+                    .filter(|(name, variant)| name != variant),
+            );
             let all = listed(variants.iter().map(|variant| format!("Class::{variant}")), "    ");
             let (count, variants) = (variants.len(), listed(variants, "    "));
-            ("Class", format!("enum Class {{\n{variants}}}\n\nconst CLASSES: [Class; {count}] = [\n{all}];\n"))
+            (
+                "Class",
+                format!(
+                    "enum Class {{\n{variants}}}\n\nconst CLASSES: [Class; {count}] = [\n{all}];\n"
+                ),
+            )
         }
     }
 }
@@ -183,7 +234,9 @@ fn class_function(ty: &str, scores: usize, cutoff: &str) -> String {
 fn features_struct(fields: &[String]) -> String {
     let types = listed(fields.iter().map(|field| format!("{field}: f32")), "    ");
     let values = listed(fields.iter().map(|field| format!("features.{field}")), "        ");
-    format!("\nstruct Features {{\n{types}}}\n\nfn in_order(features: Features) -> [f32; FEATURES] {{\n    [\n{values}    ]\n}}\n")
+    format!(
+        "\nstruct Features {{\n{types}}}\n\nfn in_order(features: Features) -> [f32; FEATURES] {{\n    [\n{values}    ]\n}}\n"
+    )
 }
 
 /// The field of `Model` that holds a layer's units.
@@ -193,12 +246,19 @@ pub(super) fn layer_name(network: &Network, layer: usize) -> String {
 
 /// The constants for the layers' sizes, their fields in `Model`, and a struct for the units of each.
 /// `unit_fields` takes the name of the number of inputs, and whether the layer is hidden.
-pub(super) fn layer_types(network: &Network, unit_fields: impl Fn(&str, bool) -> String) -> (String, String, String) {
+pub(super) fn layer_types(
+    network: &Network,
+    unit_fields: impl Fn(&str, bool) -> String,
+) -> (String, String, String) {
     let (mut constants, mut fields, mut units) = (String::new(), String::new(), String::new());
     let mut inputs = "FEATURES".to_owned();
     for layer in 0..=network.hidden.len() {
         let (is_hidden, number) = (layer < network.hidden.len(), layer + 1);
-        let (ty, size) = if is_hidden { (format!("Hidden{number}"), format!("HIDDEN_{number}")) } else { ("Output".into(), "SCORES".into()) };
+        let (ty, size) = if is_hidden {
+            (format!("Hidden{number}"), format!("HIDDEN_{number}"))
+        } else {
+            ("Output".into(), "SCORES".into())
+        };
         if is_hidden {
             let _ = writeln!(constants, "const {size}: usize = PARTY_0::{size};");
         }

@@ -66,7 +66,8 @@ pub(super) struct Unit {
 
 impl Unit {
     pub(super) fn sum(&self, inputs: &[f64]) -> f64 {
-        self.bias + self.weights.iter().zip(inputs).map(|(weight, input)| weight * input).sum::<f64>()
+        self.bias
+            + self.weights.iter().zip(inputs).map(|(weight, input)| weight * input).sum::<f64>()
     }
 }
 
@@ -146,7 +147,11 @@ impl Signal {
     /// Every operator here works along the last axis, so that has to hold the whole row.
     pub(super) fn check_flat(&self) -> Import<()> {
         let is_flat = self.shape.last().is_none_or(|last| *last == self.width());
-        if is_flat { Ok(()) } else { Err(ImportError::Unsupported("a row with several axes, before a `Flatten`,")) }
+        if is_flat {
+            Ok(())
+        } else {
+            Err(ImportError::Unsupported("a row with several axes, before a `Flatten`,"))
+        }
     }
 
     /// Whether no value is below zero.
@@ -173,7 +178,10 @@ impl Signal {
         check_limit(self.stages.len(), MAX_STAGES, "operators in a row").map(|()| self)
     }
 
-    pub(super) fn transformed(self, transforms: impl IntoIterator<Item = Transform>) -> Import<Self> {
+    pub(super) fn transformed(
+        self,
+        transforms: impl IntoIterator<Item = Transform>,
+    ) -> Import<Self> {
         transforms.into_iter().map(Stage::Transform).try_fold(self, Self::then)
     }
 
@@ -182,8 +190,13 @@ impl Signal {
             return Err(ImportError::Damaged("a constant has another length than the row"));
         }
         let step = Step { arithmetic, constants, is_single: self.is_single };
-        if (0..step.constants.len()).map(|at| step.affine(at)).any(|(factor, term)| !(factor + term).is_finite()) {
-            return Err(ImportError::Unsupported("a constant that is infinite or NaN, or a division by zero,"));
+        if (0..step.constants.len())
+            .map(|at| step.affine(at))
+            .any(|(factor, term)| !(factor + term).is_finite())
+        {
+            return Err(ImportError::Unsupported(
+                "a constant that is infinite or NaN, or a division by zero,",
+            ));
         }
         let changes_nothing = (0..step.constants.len()).all(|at| step.affine(at) == (1.0, 0.0));
         if changes_nothing { Ok(self) } else { self.then(Stage::Step(step.into())) }
@@ -200,8 +213,15 @@ impl Signal {
     }
 
     /// `weight` takes the positions of a unit and of an input.
-    pub(super) fn dense(self, biases: &[f64], weight: impl Fn(usize, usize) -> f64) -> Import<Self> {
-        let unit = |(at, bias): (usize, &f64)| Unit { weights: (0..self.width()).map(|input| weight(at, input)).collect(), bias: *bias };
+    pub(super) fn dense(
+        self,
+        biases: &[f64],
+        weight: impl Fn(usize, usize) -> f64,
+    ) -> Import<Self> {
+        let unit = |(at, bias): (usize, &f64)| Unit {
+            weights: (0..self.width()).map(|input| weight(at, input)).collect(),
+            bias: *bias,
+        };
         let units: Rc<[Unit]> = biases.iter().enumerate().map(unit).collect();
         if units.is_empty() {
             return Err(ImportError::Damaged("a layer has no outputs"));

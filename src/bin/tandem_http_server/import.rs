@@ -60,10 +60,12 @@ impl Import {
         })?;
         let imported = self.read(self.scores)?;
         let source = imported.text.source();
-        let mut report = self.report(&imported, &self.compile(&sandbox, &source, &imported)?, self.scores);
+        let mut report =
+            self.report(&imported, &self.compile(&sandbox, &source, &imported)?, self.scores);
 
         // One more number than it has features gives all the weights of a linear model.
-        let shows_weights = imported.kind == Kind::Linear && (self.scores || !imported.is_classifier);
+        let shows_weights =
+            imported.kind == Kind::Linear && (self.scores || !imported.is_classifier);
         let budget = if shows_weights { imported.features.div_ceil(2).min(BUDGET) } else { BUDGET };
         let _ = writeln!(report, "Tandem.toml gives each client a lifetime budget of {budget}.");
         let file = |name, text, readers, purpose| File { name, text, readers, purpose };
@@ -72,7 +74,12 @@ impl Import {
             policy: format!(include_str!("starter/model.toml"), budget = budget),
             about_policy: "one client and its budget",
             other_files: vec![
-                file(SECRET_FILE, imported.secret, Readers::Owner, "the model, which is the server's secret"),
+                file(
+                    SECRET_FILE,
+                    imported.secret,
+                    Readers::Owner,
+                    "the model, which is the server's secret",
+                ),
                 file(EXAMPLE_FILE, imported.example, Readers::Anyone, "features to try it on"),
             ],
             call: "--function predict --input @row.csv",
@@ -83,17 +90,30 @@ impl Import {
     fn update(&self, sandbox: &Sandbox) -> Result<(), Failure> {
         let [program, secret] = [PROGRAM_FILE, SECRET_FILE].map(|name| self.folder.join(name));
         let source = text::read(&program).map_err(|error| {
-            mistake(unreadable(&program, error).message + "; `--update` takes a folder from an earlier import")
+            mistake(
+                unreadable(&program, error).message
+                    + "; `--update` takes a folder from an earlier import",
+            )
         })?;
         let gives_scores = model::gives_scores(&source);
         if self.scores && !gives_scores {
-            return Err(mistake("`--update` keeps the program, which gives no scores; import into a new folder".into()));
+            return Err(mistake(
+                "`--update` keeps the program, which gives no scores; import into a new folder"
+                    .into(),
+            ));
         }
         let imported = self.read(gives_scores)?;
         imported.text.check_same(&source).map_err(|error| self.refusal(error))?;
-        let report = self.report(&imported, &self.compile(sandbox, &source, &imported)?, gives_scores);
-        new_file::replace(&secret, Readers::Owner, |mut file| file.write_all(imported.secret.as_bytes()))?;
-        Ok(writeln!(stdout(), "Replaced {}. Clients keep their program.\n{report}\nA server that is running needs a reload, as by SIGHUP.", shown(&secret))?)
+        let report =
+            self.report(&imported, &self.compile(sandbox, &source, &imported)?, gives_scores);
+        new_file::replace(&secret, Readers::Owner, |mut file| {
+            file.write_all(imported.secret.as_bytes())
+        })?;
+        Ok(writeln!(
+            stdout(),
+            "Replaced {}. Clients keep their program.\n{report}\nA server that is running needs a reload, as by SIGHUP.",
+            shown(&secret)
+        )?)
     }
 
     fn refusal(&self, cause: impl std::fmt::Display) -> Failure {
@@ -101,8 +121,12 @@ impl Import {
     }
 
     fn read(&self, scores: bool) -> Result<Imported, Failure> {
-        let lacks_names = || mistake("`--names` needs a file with a header, or `--samples` with one".into());
-        let names = self.names.as_ref().map(|own| own.as_ref().or(self.samples.as_ref()).ok_or_else(lacks_names));
+        let lacks_names =
+            || mistake("`--names` needs a file with a header, or `--samples` with one".into());
+        let names = self
+            .names
+            .as_ref()
+            .map(|own| own.as_ref().or(self.samples.as_ref()).ok_or_else(lacks_names));
         let options = Options {
             scores,
             names: names.transpose()?.map(table).transpose()?,
@@ -121,9 +145,18 @@ impl Import {
     }
 
     /// As the server will, so that a model that it could not serve is refused now.
-    fn compile(&self, sandbox: &Sandbox, source: &str, imported: &Imported) -> Result<Program, Failure> {
-        let template = sandbox.template(source, "predict", Some(Compiler::Native)).map_err(|error| self.refusal(error.cause()))?;
-        let sized = template.sized_by(Party::Server, &Data::json(&*imported.secret)).map_err(|error| self.refusal(error))?;
+    fn compile(
+        &self,
+        sandbox: &Sandbox,
+        source: &str,
+        imported: &Imported,
+    ) -> Result<Program, Failure> {
+        let template = sandbox
+            .template(source, "predict", Some(Compiler::Native))
+            .map_err(|error| self.refusal(error.cause()))?;
+        let sized = template
+            .sized_by(Party::Server, &Data::json(&*imported.secret))
+            .map_err(|error| self.refusal(error))?;
         sized.program().map_err(|error| self.refusal(error.cause()))
     }
 
@@ -139,9 +172,18 @@ impl Import {
             "Its kind and any classes are public, and so are these sizes:\n".into(),
             format!("  {:<24}{}", "FEATURES", imported.features),
         ];
-        lines.extend(program.constants(Party::Server).iter().map(|(name, size)| format!("  {name:<24}{size}")));
+        lines.extend(
+            program
+                .constants(Party::Server)
+                .iter()
+                .map(|(name, size)| format!("  {name:<24}{size}")),
+        );
         lines.push(String::new());
-        lines.extend(imported.rounding.map(|rounding| changes(rounding, imported.is_classifier, gives_scores)));
+        lines.extend(
+            imported
+                .rounding
+                .map(|rounding| changes(rounding, imported.is_classifier, gives_scores)),
+        );
         if imported.kind == Kind::Trees && self.samples.is_some() {
             lines.push("Trees are computed as they are, so the samples were not needed.".into());
         }
@@ -155,18 +197,32 @@ impl Import {
         }
         if !imported.renamed.is_empty() {
             lines.push("Clients have to use the program's spelling of these names:\n".into());
-            lines.extend(imported.renamed.iter().map(|(given, spelt)| format!("  {} is {spelt}", printable(given, 100))));
+            lines.extend(
+                imported
+                    .renamed
+                    .iter()
+                    .map(|(given, spelt)| format!("  {} is {spelt}", printable(given, 100))),
+            );
             lines.push(String::new());
         }
         lines.join("\n") + "\n"
     }
 }
 
-fn changes(Rounding { bits, rows, changed, greatest_error }: Rounding, has_classes: bool, gives_scores: bool) -> String {
+fn changes(
+    Rounding { bits, rows, changed, greatest_error }: Rounding,
+    has_classes: bool,
+    gives_scores: bool,
+) -> String {
     let answer = if has_classes { "the class" } else { "the answer by more than a ten-thousandth" };
-    let mut text = format!("Its weights have {bits} bits. That changes {answer} on {changed} of {rows} rows of the samples.");
+    let mut text = format!(
+        "Its weights have {bits} bits. That changes {answer} on {changed} of {rows} rows of the samples."
+    );
     if gives_scores || !has_classes {
-        let _ = write!(text, "\nNo score moves by more than {greatest_error:.1e}, before a last sigmoid or softmax.");
+        let _ = write!(
+            text,
+            "\nNo score moves by more than {greatest_error:.1e}, before a last sigmoid or softmax."
+        );
     }
     text + "\nA feature far outside the samples' range counts as the nearest value that the model tells apart."
 }

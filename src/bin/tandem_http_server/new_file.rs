@@ -38,7 +38,11 @@ pub(crate) fn write(
 }
 
 /// Like [`write()`], in place of a file that may be there. A reader sees the old one or the new one, whole.
-pub(crate) fn replace(path: &Path, readers: Readers, fill: impl FnOnce(&File) -> std::io::Result<()>) -> Result<(), Failure> {
+pub(crate) fn replace(
+    path: &Path,
+    readers: Readers,
+    fill: impl FnOnce(&File) -> std::io::Result<()>,
+) -> Result<(), Failure> {
     // A link stays a link.
     let path = path.canonicalize().unwrap_or_else(|_| path.into());
     let new = path.with_added_extension(format!("{}.new", std::process::id()));

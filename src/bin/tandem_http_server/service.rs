@@ -67,13 +67,23 @@ impl Service {
         let ignored = secrets.fold(IGNORED.to_owned(), |all, file| all + file.name + "\n");
         let mut files = vec![
             file(PROGRAM_FILE, self.program, Readers::Anyone, "the function"),
-            file("Tandem.toml", self.policy + &key.policy_entry(), Readers::Owner, self.about_policy),
+            file(
+                "Tandem.toml",
+                self.policy + &key.policy_entry(),
+                Readers::Owner,
+                self.about_policy,
+            ),
             file("client.key", format!("{}\n", key.secret()), Readers::Owner, "that client's key"),
         ];
         files.extend(self.other_files);
         let has_own_ignore_list = is_taken(&folder.join(".gitignore"));
         if !has_own_ignore_list {
-            files.push(file(".gitignore", ignored.clone(), Readers::Anyone, "keeps the secrets out of git"));
+            files.push(file(
+                ".gitignore",
+                ignored.clone(),
+                Readers::Anyone,
+                "keeps the secrets out of git",
+            ));
         }
         write_all(folder, &files)?;
 
@@ -122,9 +132,7 @@ fn next_commands(folder: &Path, call: &str) -> [String; 2] {
         (for_shell(folder), command("tandem_http_server"), command("tandem_http_client"));
     [
         format!("cd {folder} && {server}"),
-        format!(
-            "cd {folder} && TANDEM_KEY=$(cat client.key) {client} {PROGRAM_FILE} {call}"
-        ),
+        format!("cd {folder} && TANDEM_KEY=$(cat client.key) {client} {PROGRAM_FILE} {call}"),
     ]
 }
 

@@ -37,14 +37,23 @@ fn failure(testing::Test { should_panic, verdict, .. }: &testing::Test) -> Optio
 impl Test {
     pub(crate) fn run(&self) -> Result<(), Failure> {
         let (path, start) = (shown(&self.program), Instant::now());
-        let source = text::read(&self.program).map_err(|error| mistake(format!("cannot read {path}: {error}")))?;
-        let is_chosen = |name: &str| self.filter.as_ref().is_none_or(|filter| name.contains(filter));
-        let (mut tests, warnings) = testing::run(&source, &self.constants, is_chosen).map_err(|error| mistake(format!("{path}: {}", error.cause())))?;
+        let source = text::read(&self.program)
+            .map_err(|error| mistake(format!("cannot read {path}: {error}")))?;
+        let is_chosen =
+            |name: &str| self.filter.as_ref().is_none_or(|filter| name.contains(filter));
+        let (mut tests, warnings) = testing::run(&source, &self.constants, is_chosen)
+            .map_err(|error| mistake(format!("{path}: {}", error.cause())))?;
         warnings.iter().try_for_each(|warning| writeln!(stderr(), "{warning}"))?;
-        let filtered_out = tests.extract_if(.., |test| matches!(test.verdict, Verdict::FilteredOut)).count();
+        let filtered_out =
+            tests.extract_if(.., |test| matches!(test.verdict, Verdict::FilteredOut)).count();
 
         let (mut output, mut failures, mut ignored) = (stdout().lock(), Vec::new(), 0);
-        writeln!(output, "\nrunning {} test{}", tests.len(), if tests.len() == 1 { "" } else { "s" })?;
+        writeln!(
+            output,
+            "\nrunning {} test{}",
+            tests.len(),
+            if tests.len() == 1 { "" } else { "s" }
+        )?;
         for test in &tests {
             let outcome = match failure(test) {
                 Some(reason) => {
@@ -57,16 +66,24 @@ impl Test {
                 }
                 None => "ok",
             };
-            writeln!(output, "test {}{} ... {outcome}", test.name, if test.should_panic { " - should panic" } else { "" })?;
+            writeln!(
+                output,
+                "test {}{} ... {outcome}",
+                test.name,
+                if test.should_panic { " - should panic" } else { "" }
+            )?;
         }
         if !failures.is_empty() {
             writeln!(output, "\nfailures:")?;
-            failures.iter().try_for_each(|(name, reason)| writeln!(output, "\n---- {name} ----\n{reason}"))?;
+            failures
+                .iter()
+                .try_for_each(|(name, reason)| writeln!(output, "\n---- {name} ----\n{reason}"))?;
             writeln!(output, "\nfailures:")?;
             failures.iter().try_for_each(|(name, _)| writeln!(output, "    {name}"))?;
         }
         let (failed, seconds) = (failures.len(), start.elapsed().as_secs_f64());
-        let (result, passed) = (if failed == 0 { "ok" } else { "FAILED" }, tests.len() - failed - ignored);
+        let (result, passed) =
+            (if failed == 0 { "ok" } else { "FAILED" }, tests.len() - failed - ignored);
         writeln!(
             output,
             "\ntest result: {result}. {passed} passed; {failed} failed; {ignored} ignored; 0 measured; \

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::garble::FrontEnd;
 use super::source::Source;
-use crate::compiler::native::without_tests;
 use crate::circuit::CompileError;
+use crate::compiler::native::without_tests;
 use crate::compiler::{Compiled, Compiler, GateLimit, bristol};
 use crate::support::threads::on_deep_stack;
 

@@ -43,11 +43,11 @@ pub(crate) use self::gates::KeyCircuit;
 use self::matches::Match;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
-#[cfg(any(feature = "server", feature = "import"))]
-pub(crate) use self::syntax::lines_of_code;
+use self::syntax::Tests;
 #[cfg(feature = "import")]
 pub(crate) use self::syntax::is_keyword;
-use self::syntax::Tests;
+#[cfg(any(feature = "server", feature = "import"))]
+pub(crate) use self::syntax::lines_of_code;
 pub(crate) use self::syntax::{names_sealed_type, without_tests};
 use self::unroll::{Entry, Machine};
 use super::Constants;

@@ -48,13 +48,15 @@ pub(crate) fn outline(
     let text = text.trim_start_matches('\u{feff}');
     on_deep_stack(|| {
         let budget = Budget::new(limits);
-        let outline = syntax::parse(text, syntax::Tests::Skipped, &budget).and_then(|(program, diagnostics)| {
-            if diagnostics.is_empty() {
-                check::outline(&program, function, &budget)
-            } else {
-                Err(diagnostics)
-            }
-        });
+        let outline = syntax::parse(text, syntax::Tests::Skipped, &budget).and_then(
+            |(program, diagnostics)| {
+                if diagnostics.is_empty() {
+                    check::outline(&program, function, &budget)
+                } else {
+                    Err(diagnostics)
+                }
+            },
+        );
         outline.map_err(|diagnostics| report::error(text, diagnostics))
     })
 }

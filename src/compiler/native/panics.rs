@@ -44,7 +44,9 @@ impl Reason {
             Self::Unsorted => Some(
                 "a key is out of order, or is repeated among tuples; `sort` does not remove repeats",
             ),
-            Self::UnsortedSet => Some("an item of this set, or a key of this map, is out of order or is repeated"),
+            Self::UnsortedSet => {
+                Some("an item of this set, or a key of this map, is out of order or is repeated")
+            }
             Self::DamagedTable => Some(
                 "what was fetched for a lookup failed its check; a retry or a report would tell a \
                  server that cheats something of your input",

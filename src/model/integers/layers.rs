@@ -61,10 +61,16 @@ type Rows<T> = Vec<Vec<T>>;
 
 /// The sums in each layer, before its activation.
 pub(super) fn exact_sums(network: &Network, samples: &[Vec<f32>]) -> Vec<Rows<f64>> {
-    let centred = |row: &Vec<f32>| row.iter().zip(&network.offsets).map(|(feature, offset)| f64::from(*feature) - f64::from(*offset)).collect();
+    let centred = |row: &Vec<f32>| {
+        row.iter()
+            .zip(&network.offsets)
+            .map(|(feature, offset)| f64::from(*feature) - f64::from(*offset))
+            .collect()
+    };
     let (mut inputs, mut all): (Rows<f64>, _) = (samples.iter().map(centred).collect(), Vec::new());
     for (layer, units) in network.layers().enumerate() {
-        let sums: Rows<f64> = inputs.iter().map(|row| units.iter().map(|unit| unit.sum(row)).collect()).collect();
+        let sums: Rows<f64> =
+            inputs.iter().map(|row| units.iter().map(|unit| unit.sum(row)).collect()).collect();
         let activate = |sum: &f64| match network.hidden.get(layer) {
             Some((_, Activation::Sigmoid)) => 1.0 / (1.0 + (-sum).exp()),
             Some((_, Activation::Tanh)) => sum.tanh(),
@@ -95,13 +101,26 @@ impl Inputs {
     fn new(rows: Rows<i64>, scales: Vec<f64>, precision: Precision) -> Self {
         let column = |at: usize| rows.iter().map(move |row| row[at] as f64);
         let means: Vec<_> = (0..scales.len()).map(|at| mean(column(at))).collect();
-        let variances = means.iter().enumerate().map(|(at, centre)| mean(column(at).map(|value| (value - centre).powi(2)))).collect();
+        let variances = means
+            .iter()
+            .enumerate()
+            .map(|(at, centre)| mean(column(at).map(|value| (value - centre).powi(2))))
+            .collect();
         Self { rows, scales, means, variances, precision }
     }
 
     fn of_features(samples: &[Vec<f32>], ranges: &[Range], precision: Precision) -> Self {
-        let quantize = |row: &Vec<f32>| row.iter().zip(ranges).map(|(feature, range)| range.quantize(*feature, precision)).collect();
-        Self::new(samples.iter().map(quantize).collect(), ranges.iter().map(Range::step).collect(), precision)
+        let quantize = |row: &Vec<f32>| {
+            row.iter()
+                .zip(ranges)
+                .map(|(feature, range)| range.quantize(*feature, precision))
+                .collect()
+        };
+        Self::new(
+            samples.iter().map(quantize).collect(),
+            ranges.iter().map(Range::step).collect(),
+            precision,
+        )
     }
 
     /// What a unit's sum gains when each input grows by 1.
@@ -115,28 +134,57 @@ impl Inputs {
 
     /// The least scale at which the weights of these units fit, and so do their biases.
     fn least_scale(&self, units: &[signal::Unit], centres: &[f64]) -> f64 {
-        let steepest = units.iter().flat_map(|unit| self.slopes(unit)).map(f64::abs).fold(0.0, f64::max);
-        let bias = |(unit, centre): (&signal::Unit, &f64)| centre - self.slopes(unit).zip(&self.means).map(|(slope, mean)| slope * mean).sum::<f64>();
+        let steepest =
+            units.iter().flat_map(|unit| self.slopes(unit)).map(f64::abs).fold(0.0, f64::max);
+        let bias = |(unit, centre): (&signal::Unit, &f64)| {
+            centre
+                - self.slopes(unit).zip(&self.means).map(|(slope, mean)| slope * mean).sum::<f64>()
+        };
         let furthest = units.iter().zip(centres).map(bias).map(f64::abs).fold(0.0, f64::max);
-        (steepest / self.precision.most() as f64).max(2.0 * furthest / self.precision.most_bias()).max(f32::MIN_POSITIVE.into())
+        (steepest / self.precision.most() as f64)
+            .max(2.0 * furthest / self.precision.most_bias())
+            .max(f32::MIN_POSITIVE.into())
     }
 
     /// A sum of 1 stands for `scale`, and the mean of the sums for `centre`.
     fn unit(&self, unit: &signal::Unit, scale: f64, centre: f64, shift: u32) -> Unit {
         let weights: Vec<_> = self.slopes(unit).map(|slope| self.weight(slope, scale)).collect();
-        let of_weights = weights.iter().zip(&self.means).map(|(weight, mean)| *weight as f64 * mean).sum::<f64>();
+        let of_weights = weights
+            .iter()
+            .zip(&self.means)
+            .map(|(weight, mean)| *weight as f64 * mean)
+            .sum::<f64>();
         // The shift rounds down, so half of what it drops is added first.
         let bias = centre / scale - of_weights + ((1u64 << shift) / 2) as f64;
-        Unit { weights, bias: bias.clamp(-self.precision.most_bias(), self.precision.most_bias()).round() as i64, shift }
+        Unit {
+            weights,
+            bias: bias.clamp(-self.precision.most_bias(), self.precision.most_bias()).round()
+                as i64,
+            shift,
+        }
     }
 
     fn sums(&self, units: &[Unit]) -> impl Iterator<Item = impl Iterator<Item = i64>> {
         self.rows.iter().map(move |row| {
-            units.iter().map(move |unit| (unit.bias + unit.weights.iter().zip(row).map(|(weight, input)| weight * input).sum::<i64>()) >> unit.shift)
+            units.iter().map(move |unit| {
+                (unit.bias
+                    + unit
+                        .weights
+                        .iter()
+                        .zip(row)
+                        .map(|(weight, input)| weight * input)
+                        .sum::<i64>())
+                    >> unit.shift
+            })
         })
     }
 
-    fn hidden(&self, units: &[signal::Unit], activation: Activation, exact: &Rows<f64>) -> (Vec<Unit>, Self) {
+    fn hidden(
+        &self,
+        units: &[signal::Unit],
+        activation: Activation,
+        exact: &Rows<f64>,
+    ) -> (Vec<Unit>, Self) {
         let (precision, most) = (self.precision, self.precision.most());
         let quantize = |(at, unit): (usize, &signal::Unit)| {
             let sums = || exact.iter().map(|row| row[at]);
@@ -159,8 +207,18 @@ impl Inputs {
             (self.unit(unit, step / f64::from(shift).exp2(), centre, shift), stretch / most as f64)
         };
         let (units, scales): (Vec<_>, _) = units.iter().enumerate().map(quantize).unzip();
-        let activate = |sum: i64| if activation == Activation::Relu { sum.clamp(0, most) } else { sigmoid(sum, precision) };
-        let outputs = Self::new(self.sums(&units).map(|row| row.map(activate).collect()).collect(), scales, precision);
+        let activate = |sum: i64| {
+            if activation == Activation::Relu {
+                sum.clamp(0, most)
+            } else {
+                sigmoid(sum, precision)
+            }
+        };
+        let outputs = Self::new(
+            self.sums(&units).map(|row| row.map(activate).collect()).collect(),
+            scales,
+            precision,
+        );
         (units, outputs)
     }
 }
@@ -168,7 +226,8 @@ impl Inputs {
 /// As `sigmoid.garble` has it.
 fn sigmoid(sum: i64, precision: Precision) -> i64 {
     let (point, piece_bits) = (precision.point(), if precision.0 == 1 { 7 } else { 10 });
-    let (at, rest_bits) = (sum.saturating_add(16 << point).clamp(0, (32 << point) - 1), point + 5 - piece_bits);
+    let (at, rest_bits) =
+        (sum.saturating_add(16 << point).clamp(0, (32 << point) - 1), point + 5 - piece_bits);
     let value = |piece: i64| {
         let x = piece as f64 * 32.0 / f64::from(1 << piece_bits) - 16.0;
         (precision.most() as f64 / (1.0 + (-x).exp())).round() as i64
@@ -179,9 +238,15 @@ fn sigmoid(sum: i64, precision: Precision) -> i64 {
 
 impl Quantized {
     /// `exact` are the [`exact_sums`] of the samples.
-    pub(super) fn of(network: &Network, samples: &[Vec<f32>], exact: &[Rows<f64>], precision: Precision) -> Self {
+    pub(super) fn of(
+        network: &Network,
+        samples: &[Vec<f32>],
+        exact: &[Rows<f64>],
+        precision: Precision,
+    ) -> Self {
         let ranges = feature_ranges(network, samples, precision);
-        let (mut inputs, mut layers) = (Inputs::of_features(samples, &ranges, precision), Vec::new());
+        let (mut inputs, mut layers) =
+            (Inputs::of_features(samples, &ranges, precision), Vec::new());
         for ((units, activation), exact) in network.hidden.iter().zip(exact) {
             let (units, outputs) = inputs.hidden(units, *activation, exact);
             layers.push(units);
@@ -189,10 +254,19 @@ impl Quantized {
         }
         // The scores are compared with each other, so they share one scale.
         let scores = &exact[network.hidden.len()];
-        let centres: Vec<_> = (0..network.last.len()).map(|at| mean(scores.iter().map(|row| row[at]))).collect();
+        let centres: Vec<_> =
+            (0..network.last.len()).map(|at| mean(scores.iter().map(|row| row[at]))).collect();
         let unit = (inputs.least_scale(&network.last, &centres) as f32).min(f32::MAX);
-        let last: Vec<_> = network.last.iter().zip(centres).map(|(each, centre)| inputs.unit(each, unit.into(), centre, 0)).collect();
-        let scores = inputs.sums(&last).map(|row| row.map(|sum| f64::from(sum as f32 * unit)).collect()).collect();
+        let last: Vec<_> = network
+            .last
+            .iter()
+            .zip(centres)
+            .map(|(each, centre)| inputs.unit(each, unit.into(), centre, 0))
+            .collect();
+        let scores = inputs
+            .sums(&last)
+            .map(|row| row.map(|sum| f64::from(sum as f32 * unit)).collect())
+            .collect();
         layers.push(last);
         Self { ranges, layers, unit, scores }
     }
@@ -202,11 +276,13 @@ impl Quantized {
 /// step that balances the two roundings is the root of the weights' scale times the feature's deviation,
 /// over the size of its weights.
 fn feature_ranges(network: &Network, samples: &[Vec<f32>], precision: Precision) -> Vec<Range> {
-    let range = |at: usize, least_step| Range::of(samples.iter().map(|row| row[at]), least_step, precision);
+    let range =
+        |at: usize, least_step| Range::of(samples.iter().map(|row| row[at]), least_step, precision);
     let finest: Vec<_> = (0..network.offsets.len()).map(|at| range(at, 0.0)).collect();
     let inputs = Inputs::of_features(samples, &finest, precision);
     let units = network.layers().next().expect("there is a last layer");
-    let scale = mean(units.iter().map(|unit| inputs.least_scale(std::slice::from_ref(unit), &[0.0])));
+    let scale =
+        mean(units.iter().map(|unit| inputs.least_scale(std::slice::from_ref(unit), &[0.0])));
     let balanced = |at: usize| {
         let size = mean(units.iter().map(|unit| unit.weights[at].powi(2))).sqrt();
         let deviation = inputs.variances[at].sqrt() * inputs.scales[at];

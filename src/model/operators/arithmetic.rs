@@ -32,7 +32,10 @@ pub(super) fn add(node: Node) -> Outputs {
 
 pub(super) fn subtract(node: Node) -> Outputs {
     only(match &node.inputs[..] {
-        [_, Operand::Signal(signal)] => signal.clone().step(Arithmetic::Multiply, vec![-1.0])?.step(Arithmetic::Add, node.row(0)?),
+        [_, Operand::Signal(signal)] => signal
+            .clone()
+            .step(Arithmetic::Multiply, vec![-1.0])?
+            .step(Arithmetic::Add, node.row(0)?),
         _ => node.signal()?.step(Arithmetic::Add, negated(node.row(1)?)),
     })
 }
@@ -40,7 +43,9 @@ pub(super) fn subtract(node: Node) -> Outputs {
 pub(super) fn multiply(node: Node) -> Outputs {
     match with_constant(&node)? {
         (Operand::Signal(signal), factors) => only(scaled(signal.clone(), factors)),
-        (Operand::Constant(_), factors) if let ([a], [b]) = (&factors[..], &node.row(0)?[..]) => scalar(a * b),
+        (Operand::Constant(_), factors) if let (&[a], &[b]) = (&factors[..], &node.row(0)?[..]) => {
+            scalar(a * b)
+        }
         _ => Err(OTHER_OPERANDS),
     }
 }
@@ -58,7 +63,9 @@ fn scaled(mut signal: Signal, factors: Vec<f64>) -> Import<Signal> {
 pub(super) fn divide(node: Node) -> Outputs {
     let signal = node.signal()?;
     only(match node.inputs.get(1) {
-        Some(Operand::Total(of)) if of.stages == signal.stages => signal.transformed([Transform::Normalize]),
+        Some(Operand::Total(of)) if of.stages == signal.stages => {
+            signal.transformed([Transform::Normalize])
+        }
         _ => signal.step(Arithmetic::Divide, node.row(1)?),
     })
 }
@@ -79,8 +86,11 @@ pub(super) fn not(node: Node) -> Outputs {
 pub(super) fn reciprocal(node: Node) -> Outputs {
     let mut signal = node.signal()?;
     let is = |stage: &Stage, affine| matches!(stage, Stage::Step(step) if step.constants.len() == 1 && step.affine(0) == affine);
-    let Some((before, [minus, exp, plus])) = signal.stages.split_last_chunk() else { return Err(OTHER_OPERANDS) };
-    if !(is(minus, (-1.0, 0.0)) && *exp == Stage::Transform(Transform::Exp) && is(plus, (1.0, 1.0))) {
+    let Some((before, [minus, exp, plus])) = signal.stages.split_last_chunk() else {
+        return Err(OTHER_OPERANDS);
+    };
+    if !(is(minus, (-1.0, 0.0)) && *exp == Stage::Transform(Transform::Exp) && is(plus, (1.0, 1.0)))
+    {
         return Err(OTHER_OPERANDS);
     }
     signal.stages.truncate(before.len());
@@ -89,9 +99,14 @@ pub(super) fn reciprocal(node: Node) -> Outputs {
 
 pub(super) fn total(node: Node) -> Outputs {
     let signal = node.signal()?;
-    let axes = if node.inputs.len() > 1 { node.row(1)? } else { node.attributes.numbers("axes")? };
+    let axes =
+        if node.inputs.len() > 1 { node.row(1)? } else { node.attributes.numbers("axes")? };
     let is_along_row = axes == [-1.0] || axes == [signal.shape.len() as f64 - 1.0];
-    if is_along_row && signal.is_positive() { Ok(vec![Operand::Total(signal)]) } else { Err(OTHER_OPERANDS) }
+    if is_along_row && signal.is_positive() {
+        Ok(vec![Operand::Total(signal)])
+    } else {
+        Err(OTHER_OPERANDS)
+    }
 }
 
 pub(super) fn scaler(node: Node) -> Outputs {
@@ -106,6 +121,9 @@ pub(super) fn batch_normalization(node: Node) -> Outputs {
     }
     let epsilon = node.attributes.number("epsilon", 1e-5)?;
     let deviations = node.row(4)?.into_iter().map(|variance| (variance + epsilon).sqrt()).collect();
-    let standard = node.signal()?.step(Arithmetic::Add, negated(node.row(3)?))?.step(Arithmetic::Divide, deviations)?;
+    let standard = node
+        .signal()?
+        .step(Arithmetic::Add, negated(node.row(3)?))?
+        .step(Arithmetic::Divide, deviations)?;
     only(standard.step(Arithmetic::Multiply, node.row(1)?)?.step(Arithmetic::Add, node.row(2)?))
 }

@@ -18,11 +18,15 @@ pub(super) fn matrix_product(node: Node) -> Outputs {
     }
     let units = match (&matrix.shape[..], is_transposed) {
         (&[length], _) if length == inputs as i64 => 1,
-        (&[length, units], false) | (&[units, length], true) if length == inputs as i64 => units as usize,
+        (&[length, units], false) | (&[units, length], true) if length == inputs as i64 => {
+            units as usize
+        }
         _ => return Err(ImportError::Damaged("a matrix does not fit the row before it")),
     };
     let (alpha, beta) = (attributes.number("alpha", 1.0)?, attributes.number("beta", 1.0)?);
-    let weight = |unit, input| alpha * weights[if is_transposed { unit * inputs + input } else { input * units + unit }];
+    let weight = |unit, input| {
+        alpha * weights[if is_transposed { unit * inputs + input } else { input * units + unit }]
+    };
     let biases = if node.inputs.len() > 2 { node.row(2)? } else { vec![0.0] };
     let product = signal.dense(&vec![0.0; units], weight)?;
     only(product.step(Arithmetic::Add, biases.into_iter().map(|bias| beta * bias).collect()))
@@ -42,7 +46,8 @@ fn post_transform(attributes: &Attributes) -> Import<Option<Transform>> {
 fn classes(attributes: &Attributes) -> Import<Rc<Elements>> {
     let mut given = ["classlabels_strings", "classlabels_ints", "classlabels_int64s"].into_iter();
     let classes = given.find_map(|name| attributes.get(name)).filter(|classes| classes.len() >= 2);
-    let classes = classes.ok_or(ImportError::Unsupported("a classifier with fewer than two classes"))?;
+    let classes =
+        classes.ok_or(ImportError::Unsupported("a classifier with fewer than two classes"))?;
     check_limit(classes.len(), MAX_WIDTH, "classes").map(|()| classes.clone().into())
 }
 
@@ -61,7 +66,9 @@ fn coefficients(node: &Node) -> Import<(Vec<f64>, Vec<f64>)> {
 
 fn linear(node: &Node, weights: &[f64], intercepts: &[f64]) -> Import<Signal> {
     let inputs = node.signal()?.width();
-    node.signal()?.rounded_to_single()?.dense(intercepts, |unit, input| weights[unit * inputs + input])
+    node.signal()?
+        .rounded_to_single()?
+        .dense(intercepts, |unit, input| weights[unit * inputs + input])
 }
 
 pub(super) fn linear_regressor(node: Node) -> Outputs {
@@ -70,7 +77,8 @@ pub(super) fn linear_regressor(node: Node) -> Outputs {
 }
 
 pub(super) fn linear_classifier(node: Node) -> Outputs {
-    let ((mut weights, mut intercepts), classes) = (coefficients(&node)?, classes(&node.attributes)?);
+    let ((mut weights, mut intercepts), classes) =
+        (coefficients(&node)?, classes(&node.attributes)?);
     // skl2onnx writes the one row of a model with two classes twice, first negated.
     let is_mirrored = |all: &[f64]| all.iter().zip(&all[all.len() / 2..]).all(|(a, b)| *a == -b);
     if intercepts.len() == 2 && is_mirrored(&weights) && is_mirrored(&intercepts) {
@@ -83,7 +91,8 @@ pub(super) fn linear_classifier(node: Node) -> Outputs {
 /// The label and the probabilities. With one score, `pairing` makes one for each of the two classes.
 fn classifier(label: Label, pairing: Transform, attributes: &Attributes) -> Outputs {
     let transforms = (label.scores.width() == 1).then_some(pairing).into_iter();
-    let probabilities = label.scores.clone().transformed(transforms.chain(post_transform(attributes)?))?;
+    let probabilities =
+        label.scores.clone().transformed(transforms.chain(post_transform(attributes)?))?;
     if probabilities.width() != label.classes.len() {
         return Err(ImportError::Damaged("it has more or fewer scores than classes"));
     }
@@ -96,8 +105,11 @@ fn trees(node: &Node, ensemble: Ensemble) -> Import<Signal> {
 
 pub(super) fn tree_regressor(node: Node) -> Outputs {
     let targets = usize::try_from(node.attributes.integer("n_targets", 1)?).ok();
-    let targets = targets.filter(|targets| (1..=MAX_WIDTH).contains(targets)).ok_or(ImportError::Attribute("n_targets"))?;
-    let ensemble = Ensemble::read(&node.attributes, &ensemble::TARGETS, node.signal()?.width(), targets)?;
+    let targets = targets
+        .filter(|targets| (1..=MAX_WIDTH).contains(targets))
+        .ok_or(ImportError::Attribute("n_targets"))?;
+    let ensemble =
+        Ensemble::read(&node.attributes, &ensemble::TARGETS, node.signal()?.width(), targets)?;
     let divisor = match node.attributes.text("aggregate_function", "SUM")? {
         "SUM" => 1.0,
         "AVERAGE" => ensemble.trees.len() as f64,
@@ -108,12 +120,25 @@ pub(super) fn tree_regressor(node: Node) -> Outputs {
 
 pub(super) fn tree_classifier(node: Node) -> Outputs {
     let classes = classes(&node.attributes)?;
-    let ensemble = Ensemble::read(&node.attributes, &ensemble::CLASSES, node.signal()?.width(), classes.len())?;
+    let ensemble = Ensemble::read(
+        &node.attributes,
+        &ensemble::CLASSES,
+        node.signal()?.width(),
+        classes.len(),
+    )?;
     // One score is the second class's probability if nothing can make it negative, and else its margin.
     let is_probability = ensemble.weights().all(|weight| weight >= 0.0)
         && matches!(post_transform(&node.attributes)?, None | Some(Transform::Probit));
-    let (cutoff, pairing) = if is_probability { (0.5, Transform::WithComplement) } else { (0.0, Transform::WithOpposite) };
-    classifier(Label { scores: trees(&node, ensemble)?, cutoff, classes }, pairing, &node.attributes)
+    let (cutoff, pairing) = if is_probability {
+        (0.5, Transform::WithComplement)
+    } else {
+        (0.0, Transform::WithOpposite)
+    };
+    classifier(
+        Label { scores: trees(&node, ensemble)?, cutoff, classes },
+        pairing,
+        &node.attributes,
+    )
 }
 
 pub(super) fn greatest(node: Node) -> Outputs {

@@ -86,11 +86,19 @@ fn only(signal: Import<Signal>) -> Outputs {
 impl Node {
     /// The first input, which has to follow from the features.
     fn signal(&self) -> Import<Signal> {
-        if let Some(Operand::Signal(signal)) = self.inputs.first() { Ok(signal.clone()) } else { Err(OTHER_OPERANDS) }
+        if let Some(Operand::Signal(signal)) = self.inputs.first() {
+            Ok(signal.clone())
+        } else {
+            Err(OTHER_OPERANDS)
+        }
     }
 
     fn constant(&self, position: usize) -> Import<&Tensor> {
-        if let Some(Operand::Constant(tensor)) = self.inputs.get(position) { Ok(tensor) } else { Err(OTHER_OPERANDS) }
+        if let Some(Operand::Constant(tensor)) = self.inputs.get(position) {
+            Ok(tensor)
+        } else {
+            Err(OTHER_OPERANDS)
+        }
     }
 
     /// A constant with one number, or with one for each value of a row.
@@ -106,6 +114,10 @@ impl Node {
 
     fn check_last_axis(self, default: i64) -> Import<Self> {
         let (axis, axes) = (self.attributes.integer("axis", default)?, self.signal()?.shape.len());
-        if axis == -1 || axis == axes as i64 - 1 { Ok(self) } else { Err(ImportError::Attribute("axis")) }
+        if axis == -1 || axis == axes as i64 - 1 {
+            Ok(self)
+        } else {
+            Err(ImportError::Attribute("axis"))
+        }
     }
 }

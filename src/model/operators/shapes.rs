@@ -9,7 +9,9 @@ use crate::model::onnx::{self, Elements};
 use crate::model::signal::{Label, Signal, Stage, Transform, affine};
 
 pub(super) fn constant(node: Node) -> Outputs {
-    Ok(vec![Operand::Constant(node.attributes.into_only().ok_or(ImportError::Attribute("value"))?.into())])
+    Ok(vec![Operand::Constant(
+        node.attributes.into_only().ok_or(ImportError::Attribute("value"))?.into(),
+    )])
 }
 
 pub(super) fn cast(mut node: Node) -> Outputs {
@@ -18,7 +20,8 @@ pub(super) fn cast(mut node: Node) -> Outputs {
         (Operand::Signal(signal), onnx::DOUBLE) => only(Ok(Signal { is_single: false, ..signal })),
         // skl2onnx guards against a total of zero, which only an underflow gives.
         (Operand::Total(_), onnx::BOOL) => scalar(1.0),
-        (same @ Operand::Label(_), _) | (same @ Operand::Constant(_), onnx::FLOAT | onnx::DOUBLE) => Ok(vec![same]),
+        (same @ Operand::Label(_), _)
+        | (same @ Operand::Constant(_), onnx::FLOAT | onnx::DOUBLE) => Ok(vec![same]),
         _ => Err(OTHER_OPERANDS),
     }
 }
@@ -26,7 +29,8 @@ pub(super) fn cast(mut node: Node) -> Outputs {
 fn reshaped(node: Node, shape: impl FnOnce(&Node, &Signal) -> Option<Vec<usize>>) -> Outputs {
     match node.inputs.first() {
         Some(Operand::Signal(signal)) => {
-            let shape = shape(&node, signal).ok_or(ImportError::Unsupported("a shape that mixes rows"))?;
+            let shape =
+                shape(&node, signal).ok_or(ImportError::Unsupported("a shape that mixes rows"))?;
             check_limit(shape.len(), MAX_AXES, "axes")?;
             only(Ok(Signal { shape, ..signal.clone() }))
         }
@@ -36,7 +40,9 @@ fn reshaped(node: Node, shape: impl FnOnce(&Node, &Signal) -> Option<Vec<usize>>
 }
 
 pub(super) fn flatten(node: Node) -> Outputs {
-    reshaped(node, |node, signal| (node.attributes.integer("axis", 1).ok()? == 1).then(|| vec![1, signal.width()]))
+    reshaped(node, |node, signal| {
+        (node.attributes.integer("axis", 1).ok()? == 1).then(|| vec![1, signal.width()])
+    })
 }
 
 pub(super) fn squeeze(node: Node) -> Outputs {
@@ -45,7 +51,9 @@ pub(super) fn squeeze(node: Node) -> Outputs {
 
 pub(super) fn reshape(node: Node) -> Outputs {
     reshaped(node, |node, signal| {
-        let Elements::Integers(mut shape) = node.constant(1).ok()?.elements.clone() else { return None };
+        let Elements::Integers(mut shape) = node.constant(1).ok()?.elements.clone() else {
+            return None;
+        };
         if let [first, ..] = &mut shape[..]
             && (*first == 0 || *first == node.batch)
         {
@@ -55,16 +63,20 @@ pub(super) fn reshape(node: Node) -> Outputs {
             shape[open] = 1;
             shape[open] = signal.width().checked_div(onnx::product(&shape)?)? as i64;
         }
-        (onnx::product(&shape)? == signal.width()).then(|| shape.into_iter().map(|length| length as usize).collect())
+        (onnx::product(&shape)? == signal.width())
+            .then(|| shape.into_iter().map(|length| length as usize).collect())
     })
 }
 
 /// Only to give one score of two classes its counterpart.
 pub(super) fn concatenate(node: Node) -> Outputs {
     let node = node.check_last_axis(0)?;
-    let [Operand::Signal(first), Operand::Signal(second)] = &node.inputs[..] else { return Err(OTHER_OPERANDS) };
+    let [Operand::Signal(first), Operand::Signal(second)] = &node.inputs[..] else {
+        return Err(OTHER_OPERANDS);
+    };
     let further = first.stages.strip_prefix(&second.stages[..]).filter(|_| second.width() == 1);
-    let step = |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
+    let step =
+        |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
     let steps: Option<Vec<_>> = further.and_then(|stages| stages.iter().map(step).collect());
     only(second.clone().transformed([match steps.map(|steps| affine(&steps, 0)) {
         Some((-1.0, 1.0)) => Transform::WithComplement,
@@ -77,9 +89,13 @@ pub(super) fn concatenate(node: Node) -> Outputs {
 pub(super) fn extract(node: Node) -> Outputs {
     match &node.inputs[..] {
         [Operand::Constant(classes), Operand::Label(label)]
-            if *label.classes == Elements::Integers((0..classes.elements.len() as i64).collect()) =>
+            if *label.classes
+                == Elements::Integers((0..classes.elements.len() as i64).collect()) =>
         {
-            Ok(vec![Operand::Label(Label { classes: Rc::new(classes.elements.clone()), ..label.clone() })])
+            Ok(vec![Operand::Label(Label {
+                classes: Rc::new(classes.elements.clone()),
+                ..label.clone()
+            })])
         }
         [Operand::Signal(signal), _]
             if let [position] = node.row(1)?[..]

@@ -42,7 +42,8 @@ fn bits_for(greatest: usize) -> u32 {
 pub(super) fn places(tree: &Tree, width: usize) -> Vec<usize> {
     let children = |index: usize| {
         let targets = [tree.splits[index].left, tree.splits[index].right].into_iter();
-        targets.filter_map(|target| if let Target::Split(child) = target { Some(child) } else { None })
+        targets
+            .filter_map(|target| if let Target::Split(child) = target { Some(child) } else { None })
     };
     let count = tree.splits.len();
     let (mut heights, mut parents, mut places) = (vec![0; count], vec![0; count], vec![0; count]);
@@ -67,7 +68,12 @@ pub(super) fn places(tree: &Tree, width: usize) -> Vec<usize> {
 
 impl Layout {
     /// Each tree has its place in `lanes`, a number below `lane_count`.
-    pub(super) fn cheapest(trees: &[Tree], lanes: &[usize], lane_count: usize, sizes: Sizes) -> Import<Self> {
+    pub(super) fn cheapest(
+        trees: &[Tree],
+        lanes: &[usize],
+        lane_count: usize,
+        sizes: Sizes,
+    ) -> Import<Self> {
         let mut members = vec![Vec::new(); lane_count];
         lanes.iter().enumerate().for_each(|(index, lane)| members[*lane].push(index));
         let turns = members.iter().map(Vec::len).max().unwrap_or(0);
@@ -76,13 +82,30 @@ impl Layout {
         check_gates((turns * lane_count + splits.clone().sum::<usize>()).saturating_mul(8))?;
 
         let most = splits.max().unwrap_or(1);
-        let widths = std::iter::successors(Some(2), |width| (2 * width <= most).then(|| width + 2 * (1 + width / 16)));
+        let widths = std::iter::successors(Some(2), |width| {
+            (2 * width <= most).then(|| width + 2 * (1 + width / 16))
+        });
         let of_width = |width: usize| {
-            let needs: Vec<_> = trees.iter().map(|tree| 1 + places(tree, width).into_iter().fold(0, usize::max) / width).collect();
-            members.iter_mut().for_each(|lane| lane.sort_by_key(|index| (Reverse(needs[*index]), *index)));
-            let order: Vec<_> = (0..turns * lane_count).map(|at| members[at % lane_count].get(at / lane_count).copied()).collect();
-            let levels = |from: usize| order[from..].iter().flatten().map(|index| needs[*index]).fold(1, usize::max);
-            Self { sizes, width, levels: levels(order.len().div_ceil(4)), deepest: levels(0), order }
+            let needs: Vec<_> = trees
+                .iter()
+                .map(|tree| 1 + places(tree, width).into_iter().fold(0, usize::max) / width)
+                .collect();
+            members
+                .iter_mut()
+                .for_each(|lane| lane.sort_by_key(|index| (Reverse(needs[*index]), *index)));
+            let order: Vec<_> = (0..turns * lane_count)
+                .map(|at| members[at % lane_count].get(at / lane_count).copied())
+                .collect();
+            let levels = |from: usize| {
+                order[from..].iter().flatten().map(|index| needs[*index]).fold(1, usize::max)
+            };
+            Self {
+                sizes,
+                width,
+                levels: levels(order.len().div_ceil(4)),
+                deepest: levels(0),
+                order,
+            }
         };
         Ok(widths.map(of_width).min_by_key(Self::and_gates).expect("there is a first width"))
     }
@@ -114,7 +137,12 @@ impl Layout {
             let nodes = self.width.min(1 << depth.min(16));
             pick(nodes, self.node_bits() as usize) + pick(features, rank) + 2 * rank + place
         };
-        let (of_all, of_deep) = ((0..self.levels).map(level).sum::<usize>(), (self.levels..self.deepest).map(level).sum::<usize>());
-        33 * features * thresholds + self.order.len() * (of_all + pick(leaves, leaf_bits) + leaf_bits) + self.deep_trees() * of_deep
+        let (of_all, of_deep) = (
+            (0..self.levels).map(level).sum::<usize>(),
+            (self.levels..self.deepest).map(level).sum::<usize>(),
+        );
+        33 * features * thresholds
+            + self.order.len() * (of_all + pick(leaves, leaf_bits) + leaf_bits)
+            + self.deep_trees() * of_deep
     }
 }

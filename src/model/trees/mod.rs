@@ -28,7 +28,9 @@ use super::signal::Step;
 pub(super) fn method(model: &Model, scaling: &[Rc<Step>], ensemble: &Ensemble) -> Import<Method> {
     let weights = Weights::of(ensemble)?;
     let trees = ensemble.trees.iter().zip(&weights.trees);
-    let trees = trees.map(|(nodes, leaves)| Tree::of(nodes, leaves, scaling)).collect::<Import<Vec<_>>>()?;
+    let trees = trees
+        .map(|(nodes, leaves)| Tree::of(nodes, leaves, scaling))
+        .collect::<Import<Vec<_>>>()?;
     let mut thresholds = vec![BTreeSet::new(); model.features];
     for split in trees.iter().flat_map(|tree| &tree.splits) {
         thresholds[split.feature].insert(split.threshold);
@@ -50,23 +52,35 @@ pub(super) fn method(model: &Model, scaling: &[Rc<Step>], ensemble: &Ensemble) -
     let (mut all, mut deeper) = (Vec::new(), Vec::new());
     for (position, &index) in layout.order.iter().enumerate() {
         // A tree that only fills its place adds nothing.
-        let nodes = index.map(|index| nodes(&trees[index], &layout, &thresholds)).unwrap_or_default();
+        let nodes =
+            index.map(|index| nodes(&trees[index], &layout, &thresholds)).unwrap_or_default();
         let level = |level: usize| {
             let node = |place| nodes.get(level * layout.width + place).copied().unwrap_or(0);
-            table("nodes", (0..layout.width).map(node).collect(), layout.node_bits().div_ceil(8) as usize)
+            table(
+                "nodes",
+                (0..layout.width).map(node).collect(),
+                layout.node_bits().div_ceil(8) as usize,
+            )
         };
         let distinct = index.map_or(&[][..], |index| &weights.trees[index].distinct);
         let column = |score: usize| {
             let weight = |leaf| distinct.get(leaf).map_or(0, |weights: &Vec<u64>| weights[score]);
             table("weights", (0..sizes.leaves).map(weight).collect(), weights.bytes)
         };
-        let (levels, leaves): (Json, Json) = ((0..layout.levels).map(level).collect(), (0..weights.per_leaf).map(column).collect());
+        let (levels, leaves): (Json, Json) =
+            ((0..layout.levels).map(level).collect(), (0..weights.per_leaf).map(column).collect());
         all.push(json!({ "levels": levels, "leaves": leaves }));
         if position < layout.deep_trees() {
             deeper.push((layout.levels..layout.deepest).map(level).collect::<Json>());
         }
     }
-    let padded = |own: &Vec<u32>| own.iter().copied().chain(std::iter::repeat(u32::MAX)).take(sizes.thresholds).collect::<Json>();
+    let padded = |own: &Vec<u32>| {
+        own.iter()
+            .copied()
+            .chain(std::iter::repeat(u32::MAX))
+            .take(sizes.thresholds)
+            .collect::<Json>()
+    };
     let secret = json!({
         "thresholds": thresholds.iter().map(padded).collect::<Json>(),
         "trees": all,
@@ -82,12 +96,16 @@ pub(super) fn method(model: &Model, scaling: &[Rc<Step>], ensemble: &Ensemble) -
 fn nodes(tree: &Tree, layout: &Layout, thresholds: &[Vec<u32>]) -> Vec<u64> {
     let (places, mut nodes) = (layout::places(tree, layout.width), vec![0; layout.first_leaf()]);
     for (split, &place) in tree.splits.iter().zip(&places) {
-        let jump = |target| place ^ match target {
-            Target::Split(index) => places[index],
-            Target::Leaf(index) => layout.first_leaf() + index,
+        let jump = |target| {
+            place
+                ^ match target {
+                    Target::Split(index) => places[index],
+                    Target::Leaf(index) => layout.first_leaf() + index,
+                }
         };
         let rank = 1 + thresholds[split.feature].partition_point(|other| *other < split.threshold);
-        let fields = [split.feature, rank, split.sends_nan_left.into(), jump(split.left), jump(split.right)];
+        let fields =
+            [split.feature, rank, split.sends_nan_left.into(), jump(split.left), jump(split.right)];
         let fields = fields.into_iter().zip(layout.field_bits()).rev();
         nodes[place] = fields.fold(0, |node, (field, bits)| node << bits | field as u64);
     }

@@ -53,28 +53,46 @@ fn last_key(passes: impl Fn(f32) -> bool) -> u32 {
 
 impl Tree {
     pub(super) fn of(nodes: &[Node], leaves: &Leaves, scaling: &[Rc<Step>]) -> Import<Self> {
-        let (mut tree, mut targets) = (Self { splits: Vec::new() }, Vec::with_capacity(nodes.len()));
+        let (mut tree, mut targets) =
+            (Self { splits: Vec::new() }, Vec::with_capacity(nodes.len()));
         for (at, node) in nodes.iter().enumerate() {
             targets.push(match node {
                 Node::Leaf(_) => Target::Leaf(leaves.positions[&at]),
-                Node::Branch(branch) => tree.add(branch, branch.children.map(|child| targets[child]), scaling)?,
+                Node::Branch(branch) => {
+                    tree.add(branch, branch.children.map(|child| targets[child]), scaling)?
+                }
             });
         }
         if let Some(&leaf @ Target::Leaf(_)) = targets.last() {
-            tree.splits.push(Split { feature: 0, threshold: u32::MAX, sends_nan_left: false, left: leaf, right: leaf });
+            tree.splits.push(Split {
+                feature: 0,
+                threshold: u32::MAX,
+                sends_nan_left: false,
+                left: leaf,
+                right: leaf,
+            });
         }
         Ok(tree)
     }
 
     /// `children` are those for false and for true.
-    fn add(&mut self, branch: &Branch, children: [Target; 2], scaling: &[Rc<Step>]) -> Import<Target> {
+    fn add(
+        &mut self,
+        branch: &Branch,
+        children: [Target; 2],
+        scaling: &[Rc<Step>],
+    ) -> Import<Target> {
         let Branch { feature, threshold, holds, holds_for_nan, .. } = *branch;
         let factors = || scaling.iter().map(|step| step.affine(feature).0);
         if factors().any(|factor| factor == 0.0) {
-            return Err(ImportError::Unsupported("a tree that tests a feature which is scaled by zero"));
+            return Err(ImportError::Unsupported(
+                "a tree that tests a feature which is scaled by zero",
+            ));
         }
         let direction = factors().map(f64::signum).product::<f64>();
-        let scaled = |value: f32| direction * scaling.iter().fold(value.into(), |value, step| step.apply(feature, value));
+        let scaled = |value: f32| {
+            direction * scaling.iter().fold(value.into(), |value, step| step.apply(feature, value))
+        };
         let mut targets = holds.map(|holds| children[usize::from(holds)]);
         if direction < 0.0 {
             targets.reverse();
@@ -85,11 +103,21 @@ impl Tree {
                 return left;
             }
             let threshold = last_key(|value| passes(scaled(value)));
-            self.splits.push(Split { feature, threshold, sends_nan_left: of_nan == left, left, right });
+            self.splits.push(Split {
+                feature,
+                threshold,
+                sends_nan_left: of_nan == left,
+                left,
+                right,
+            });
             Target::Split(self.splits.len() - 1)
         };
         // A test for equality takes two splits, and any other just one of these.
         let from_threshold = split(at, above, &|value| value <= direction * threshold);
-        Ok(if below == at { from_threshold } else { split(below, from_threshold, &|value| value < direction * threshold) })
+        Ok(if below == at {
+            from_threshold
+        } else {
+            split(below, from_threshold, &|value| value < direction * threshold)
+        })
     }
 }

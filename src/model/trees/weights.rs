@@ -49,7 +49,8 @@ impl Weights {
             tree.iter().flat_map(Node::weights).map(|(score, _)| *score)
         }
         let has_one_score = |tree: &Tree| scores_of(tree).min() == scores_of(tree).max();
-        let per_leaf = if ensemble.trees.iter().all(has_one_score) { 1 } else { ensemble.bases.len() };
+        let per_leaf =
+            if ensemble.trees.iter().all(has_one_score) { 1 } else { ensemble.bases.len() };
         // Leaves that are alike cost less, but this also bounds the memory here.
         check_gates(ensemble.trees.iter().map(Vec::len).sum::<usize>().saturating_mul(per_leaf))?;
         let dense = |tree: &Tree| {
@@ -57,7 +58,9 @@ impl Weights {
             let leaves = tree.iter().enumerate().filter(|(_, node)| matches!(node, Node::Leaf(_)));
             let leaves = leaves.map(|(at, leaf)| {
                 let mut weights = vec![0.0; per_leaf];
-                leaf.weights().iter().for_each(|(score, weight)| weights[score - first_score] += weight);
+                leaf.weights()
+                    .iter()
+                    .for_each(|(score, weight)| weights[score - first_score] += weight);
                 (at, weights)
             });
             (first_score, leaves.collect())
@@ -70,9 +73,14 @@ impl Weights {
         let rounded = |(first_score, leaves): (usize, Dense)| {
             let least: Vec<_> = (0..per_leaf).map(|at| whole(extremes(&leaves, at).0)).collect();
             bases[first_score..].iter_mut().zip(&least).for_each(|(base, least)| *base += least);
-            let (mut distinct, mut positions, mut known) = (Vec::new(), HashMap::new(), HashMap::new());
+            let (mut distinct, mut positions, mut known) =
+                (Vec::new(), HashMap::new(), HashMap::new());
             for (at, weights) in leaves {
-                let above: Vec<_> = weights.into_iter().zip(&least).map(|(weight, least)| whole(weight).abs_diff(*least)).collect();
+                let above: Vec<_> = weights
+                    .into_iter()
+                    .zip(&least)
+                    .map(|(weight, least)| whole(weight).abs_diff(*least))
+                    .collect();
                 let position = *known.entry(above).or_insert_with_key(|above| {
                     distinct.push(above.clone());
                     distinct.len() - 1
@@ -114,8 +122,11 @@ fn unit_and_bytes(trees: &[(usize, Dense)], bases: &[f64], per_leaf: usize) -> (
         (range, total) = ((most - least).max(range), total + least.abs().max(most.abs()));
     }
     // Each end of a range may round outwards.
-    let unit = |bytes: usize| power_above((range / ((8.0 * bytes as f64).exp2() - 2.0)).max(total / 61f64.exp2()));
-    let bytes = (3..MAX_BYTES).find(|bytes| unit(*bytes) <= TOLERANCE / (trees.len() as f64).sqrt());
+    let unit = |bytes: usize| {
+        power_above((range / ((8.0 * bytes as f64).exp2() - 2.0)).max(total / 61f64.exp2()))
+    };
+    let bytes =
+        (3..MAX_BYTES).find(|bytes| unit(*bytes) <= TOLERANCE / (trees.len() as f64).sqrt());
     let bytes = bytes.unwrap_or(MAX_BYTES);
     (unit(bytes) as f32, bytes)
 }

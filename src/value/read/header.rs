@@ -61,7 +61,8 @@ pub(super) fn names(sheet: &Sheet<'_>) -> Read<Vec<String>> {
             && row.filled().any(|cell| is_label(cell.text) && !cell.text.starts_with('#'))
     };
     let header = rows.filter(is_words).min_by_key(|row| std::cmp::Reverse(row.filled().count()));
-    let header = header.ok_or_else(|| Fault::expected("a header that names the columns, found none"))?;
+    let header =
+        header.ok_or_else(|| Fault::expected("a header that names the columns, found none"))?;
     let cells = header.cells().take(header.width()).map(|cell| cell.text.trim());
     let names: Vec<_> = cells.skip_while(|name| ["", "Unnamed: 0"].contains(name)).collect();
     if names.contains(&"") {

@@ -18,8 +18,7 @@ pub(super) const SEALED_FROM_INPUT: &str = "a sealed collection comes only from 
 pub(super) const SEALED_ROWS: &str = "the rows of a sealed collection are reached only by their \
     keys; to go through all of them, use a `Set` or a `List`";
 
-const APPROXIMATE: &str =
-    "floats have the methods `sqrt`, `powi`, `exp`, `ln` and `tanh`; build it from those, or from a polynomial";
+const APPROXIMATE: &str = "floats have the methods `sqrt`, `powi`, `exp`, `ln` and `tanh`; build it from those, or from a polynomial";
 
 fn is_transcendental(name: &str) -> bool {
     let circular = name.strip_prefix('a').unwrap_or(name);

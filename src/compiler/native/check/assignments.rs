@@ -128,10 +128,14 @@ impl<'t> Checker<'t, '_> {
                 "Rust leaves open how often it is called, so compute only the key".into(),
             ),
             // It is a copy, and the caller would never see the change.
-            Some((name, Some(variable))) if matches!(self.types.form(variable.ty), Form::Slice(..)) => (
-                format!("{} is a slice, which cannot be changed", quoted(name)),
-                "take an array or a list, and return the changed one".into(),
-            ),
+            Some((name, Some(variable)))
+                if matches!(self.types.form(variable.ty), Form::Slice(..)) =>
+            {
+                (
+                    format!("{} is a slice, which cannot be changed", quoted(name)),
+                    "take an array or a list, and return the changed one".into(),
+                )
+            }
             Some((_, Some(variable))) if variable.is_mutable => {
                 if self.loop_of(variable.slot).is_some_and(|each| each.is_borrowed) {
                     let warning = Diagnostic::new(target.span, "this changes a copy of the item");

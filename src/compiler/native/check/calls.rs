@@ -47,10 +47,14 @@ impl<'t> Checker<'t, '_> {
                     owner,
                 );
             }
-            (Some(_), _, "from_bits") if let Some(float) = self.float_from_bits(path, arguments, span) => {
+            (Some(_), _, "from_bits")
+                if let Some(float) = self.float_from_bits(path, arguments, span) =>
+            {
                 return float;
             }
-            (Some(_), _, "from") if let Some(all) = self.collected(path, arguments, span, expected) => {
+            (Some(_), _, "from")
+                if let Some(all) = self.collected(path, arguments, span, expected) =>
+            {
                 return all;
             }
             (Some(_), _, "new") if let Some(empty) = self.empty(path, arguments, span) => {
@@ -211,7 +215,9 @@ impl<'t> Checker<'t, '_> {
                 "it has `MIN`, `MAX`, `MIN_POSITIVE`, `EPSILON`, `INFINITY`, `NEG_INFINITY`, \
                  `NAN` and `from_bits`"
             }
-            (form, _) if form.is_counted() => "`new()` gives an empty one, and only a test has `from`",
+            (form, _) if form.is_counted() => {
+                "`new()` gives an empty one, and only a test has `from`"
+            }
             (form, _) if form.is_sealed() => advice::SEALED_FROM_INPUT,
             (Form::Id(_), _) => advice::ID_FROM_TEXT,
             (Form::Int(_), _) => "it has `MIN`, `MAX`, `BITS`, `from_be_bytes` and `from_le_bytes`",

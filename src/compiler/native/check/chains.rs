@@ -75,7 +75,12 @@ pub(super) fn assign(slot: Slot, steps: Vec<Step>, value: Expr) -> Expr {
 }
 
 /// `if condition { statements }`.
-pub(super) fn only_if(condition: Expr, mut statements: Vec<Expr>, first_slot: Slot, span: Span) -> Expr {
+pub(super) fn only_if(
+    condition: Expr,
+    mut statements: Vec<Expr>,
+    first_slot: Slot,
+    span: Span,
+) -> Expr {
     statements.push(Expr::unit(span));
     let then = (condition, Expr { kind: Kind::Block(statements), span });
     let arms = vec![then, (Expr::number(true, span), Expr::unit(span))];
@@ -126,7 +131,12 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// Each of the `adapters` may need a counter, and what ends the chain a counter and a result.
-    pub(super) fn start_chain(&mut self, (items, ty): (Items, Ty), adapters: usize, span: Span) -> Box<Chain> {
+    pub(super) fn start_chain(
+        &mut self,
+        (items, ty): (Items, Ty),
+        adapters: usize,
+        span: Span,
+    ) -> Box<Chain> {
         let first_spare = self.body.slots;
         self.body.slots += adapters as Slot + 2;
         let item = self.new_slot();
@@ -163,13 +173,15 @@ impl<'t> Checker<'t, '_> {
             ("iter" | "into_iter" | "copied" | "cloned", []) => return,
             ("map", _) => self.closure_in_loop(name, arguments, &[chain.item], None),
             ("filter", _) => {
-                let (keeps, _) = self.closure_in_loop(name, arguments, &[chain.item], Some(Ty::BOOL));
+                let (keeps, _) =
+                    self.closure_in_loop(name, arguments, &[chain.item], Some(Ty::BOOL));
                 chain.stages.push(Stage::Condition(keeps, first_slot));
                 chain.has_every_round = false;
                 return;
             }
             ("enumerate", []) => {
-                let parts = [self.position(chain, span), chain.item.0].map(|slot| variable(slot, span));
+                let parts =
+                    [self.position(chain, span), chain.item.0].map(|slot| variable(slot, span));
                 let pair = Form::Tuple([Ty::int(IntType::Usize), chain.item.1].into());
                 (Expr { kind: Kind::List(parts.into()), span }, self.compose(pair, span))
             }
@@ -215,7 +227,12 @@ impl<'t> Checker<'t, '_> {
     }
 
     /// `variable += operand` or the like.
-    pub(super) fn update(&mut self, (slot, ty): (Slot, Ty), operator: Operator, operand: Expr) -> Expr {
+    pub(super) fn update(
+        &mut self,
+        (slot, ty): (Slot, Ty),
+        operator: Operator,
+        operand: Expr,
+    ) -> Expr {
         let (place, span) = (Place { base: Base::Variable(slot), steps: Vec::new() }, operand.span);
         let link = Link { operator, ty: self.record(ty), at: span, operand };
         Expr { kind: Kind::Update(place, Box::new(link)), span }

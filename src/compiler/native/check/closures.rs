@@ -59,7 +59,8 @@ impl<'t> Checker<'t, '_> {
 
     #[inline(never)]
     pub(super) fn misplaced_closure(&mut self, at: Span) -> Typed {
-        let message = "a closure can only be the argument of a method such as `map` or `sort_by_key`";
+        let message =
+            "a closure can only be the argument of a method such as `map` or `sort_by_key`";
         self.wrong(Diagnostic::new(at, message).help("write a `fn`, and call that"))
     }
 }

@@ -61,13 +61,19 @@ impl<'t> Checker<'t, '_> {
         self.compose(form, name.span)
     }
 
-    pub(super) fn check_key(&mut self, of: Collection, key: Ty, at: Span) -> Result<(), Diagnostic> {
+    pub(super) fn check_key(
+        &mut self,
+        of: Collection,
+        key: Ty,
+        at: Span,
+    ) -> Result<(), Diagnostic> {
         let help = match self.types.contents(key) {
             contents if contents.floats => "floats have no order; use a `List`, or whole numbers",
             contents if contents.collections => "its items have a fixed size; use a `List` of them",
             _ => return Ok(()),
         };
-        let cannot = if of == Collection::Map { "a map's key cannot be" } else { "a set cannot hold" };
+        let cannot =
+            if of == Collection::Map { "a map's key cannot be" } else { "a set cannot hold" };
         Err(Diagnostic::new(at, format!("{cannot} {}", self.describe(key))).help(help))
     }
 
@@ -109,7 +115,9 @@ impl<'t> Checker<'t, '_> {
                 let indices = given(self, &[Ty::int(IntType::Usize); 2]);
                 Kind::Swap(place, indices)
             }
-            "sort_by_key" => Kind::Sort(place, Some(Box::new(self.sort_key(item, name, arguments)))),
+            "sort_by_key" => {
+                Kind::Sort(place, Some(Box::new(self.sort_key(item, name, arguments))))
+            }
             _ => {
                 given(self, &[]);
                 self.defer(Obligation::Ordered(name.text), item, span);

@@ -36,7 +36,8 @@ fn none(span: Span) -> Expr {
 
 impl Reduction {
     fn finish(self, chain: Chain, may_end_early: bool, span: Span) -> Typed {
-        let statements = vec![chain.into_loop(self.step, may_end_early), variable(self.result, span)];
+        let statements =
+            vec![chain.into_loop(self.step, may_end_early), variable(self.result, span)];
         (Expr { kind: Kind::Block(statements), span }, self.ty)
     }
 }
@@ -76,14 +77,19 @@ impl<'t> Checker<'t, '_> {
     #[inline(never)]
     fn total(&mut self, chain: &mut Chain, Name { text, span }: Name<'t>) -> Reduction {
         // Rust starts a sum of floats from -0, which is the zero that changes no number.
-        let (operator, start) = if text == "sum" { (Operator::Add, -0.0) } else { (Operator::Multiply, 1.0) };
+        let (operator, start) =
+            if text == "sum" { (Operator::Add, -0.0) } else { (Operator::Multiply, 1.0) };
         let ty = self.demand_operand(chain.item.1, operator, span);
         let result = chain.state(if self.types.is_float(ty) {
             Expr { kind: Kind::Float(FloatLiteral(start, start.into()), self.record(ty)), span }
         } else {
             Expr::number(start as u8, span)
         });
-        Reduction { result, ty, step: self.update((result, ty), operator, variable(chain.item.0, span)) }
+        Reduction {
+            result,
+            ty,
+            step: self.update((result, ty), operator, variable(chain.item.0, span)),
+        }
     }
 
     /// `min` or `max`.
@@ -99,7 +105,8 @@ impl<'t> Checker<'t, '_> {
             arm(Pattern::Any, Expr::number(true, span)),
         ];
         let replaces = Expr::choice(variable(result, span), arms, so_far, span);
-        let step = only_if(replaces, vec![assign(result, Vec::new(), some(item, span))], so_far, span);
+        let step =
+            only_if(replaces, vec![assign(result, Vec::new(), some(item, span))], so_far, span);
         Reduction { result, ty: self.compose(Form::Option(ty), span), step }
     }
 
@@ -128,15 +135,26 @@ impl<'t> Checker<'t, '_> {
 
     /// `any`, `all`, `position` or `find`, which stop at the first item that decides them.
     #[inline(never)]
-    fn search_items(&mut self, chain: &mut Chain, name: Name<'t>, arguments: Arguments<'t>) -> Reduction {
+    fn search_items(
+        &mut self,
+        chain: &mut Chain,
+        name: Name<'t>,
+        arguments: Arguments<'t>,
+    ) -> Reduction {
         let span = name.span;
         let (start, found, ty) = match name.text {
             "position" => {
                 let ty = self.compose(Form::Option(Ty::int(IntType::Usize)), span);
                 (none(span), some(self.position(chain, span), span), ty)
             }
-            "find" => (none(span), some(chain.item.0, span), self.compose(Form::Option(chain.item.1), span)),
-            name => (Expr::number(name == "all", span), Expr::number(name == "any", span), Ty::BOOL),
+            "find" => (
+                none(span),
+                some(chain.item.0, span),
+                self.compose(Form::Option(chain.item.1), span),
+            ),
+            name => {
+                (Expr::number(name == "all", span), Expr::number(name == "any", span), Ty::BOOL)
+            }
         };
         let (result, first_slot) = (chain.state(start), self.body.slots);
         let (mut decides, _) = self.closure_in_loop(name, arguments, &[chain.item], Some(Ty::BOOL));
@@ -144,7 +162,8 @@ impl<'t> Checker<'t, '_> {
             decides = Expr { kind: Kind::Not(Box::new(decides), self.record(Ty::BOOL)), span };
         }
         let stop = Expr { kind: Kind::Break(self.body.loops.len()), span };
-        let step = only_if(decides, vec![assign(result, Vec::new(), found), stop], first_slot, span);
+        let step =
+            only_if(decides, vec![assign(result, Vec::new(), found), stop], first_slot, span);
         Reduction { result, ty, step }
     }
 
@@ -159,11 +178,16 @@ impl<'t> Checker<'t, '_> {
         let (span, length) = (name.span, self.record(len));
         let repeated = |item| Expr { kind: Kind::Repeat(Box::new(item), length), span };
         let mut chain = self.start_chain((Items::Array(array), item), 0, span);
-        let (result, position) = (chain.state(repeated(Expr::unit(span))), self.position(&mut chain, span));
+        let (result, position) =
+            (chain.state(repeated(Expr::unit(span))), self.position(&mut chain, span));
         let (value, ty) = self.closure_in_loop(name, arguments, &[chain.item], None);
         // The first item fills the whole array, so that an estimate that skips rounds leaves no gap.
         let mapped = self.new_slot();
-        let is_first = self.compared((position, Ty::int(IntType::Usize)), Operator::Equal, Expr::number(0, span));
+        let is_first = self.compared(
+            (position, Ty::int(IntType::Usize)),
+            Operator::Equal,
+            Expr::number(0, span),
+        );
         let fill = assign(result, Vec::new(), repeated(variable(mapped, span)));
         let index = Step::Index(variable(position, span), length, span);
         let statements = vec![
@@ -171,7 +195,10 @@ impl<'t> Checker<'t, '_> {
             only_if(is_first, vec![fill], self.body.slots, span),
             assign(result, vec![index], variable(mapped, span)),
         ];
-        let (ty, step) = (self.compose(Form::Array(ty, len), span), Expr { kind: Kind::Block(statements), span });
+        let (ty, step) = (
+            self.compose(Form::Array(ty, len), span),
+            Expr { kind: Kind::Block(statements), span },
+        );
         Reduction { result, ty, step }.finish(*chain, false, span)
     }
 }

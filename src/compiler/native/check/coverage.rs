@@ -13,8 +13,8 @@ use super::types::{Form, Ty};
 use crate::compiler::native::budget::{MAX_CHECKING_DEPTH, too_deep};
 use crate::compiler::native::diagnostic::Diagnostic;
 use crate::compiler::native::number::{Bounds, Format, Number};
-use crate::value::Id;
 use crate::compiler::native::typed::{Parts, Pattern};
+use crate::value::Id;
 
 /// A pattern for each column that is left, the next one last.
 type Row<'p> = Vec<&'p Pattern>;

@@ -18,8 +18,19 @@ use crate::support::text::quoted;
 use crate::value::{FloatType, IdKind, IntType, SealedType};
 
 /// The types that are no integers.
-const BUILT_IN: [&str; 11] =
-    ["bool", "f32", "f64", "Id", "CaselessId", "List", "Set", "Map", "SealedSet", "SealedMap", "Option"];
+const BUILT_IN: [&str; 11] = [
+    "bool",
+    "f32",
+    "f64",
+    "Id",
+    "CaselessId",
+    "List",
+    "Set",
+    "Map",
+    "SealedSet",
+    "SealedMap",
+    "Option",
+];
 
 /// What a length counts, which decides its limit.
 #[derive(Clone, Copy)]
@@ -47,7 +58,9 @@ fn substitute(name: &str) -> Option<&'static str> {
     Some(match name {
         "Vec" | "VecDeque" => "a circuit has a fixed size; `List<u32, 16>` holds up to 16 items",
         "HashSet" | "BTreeSet" => "a circuit has a fixed size; `Set<u32, 16>` holds up to 16 items",
-        "HashMap" | "BTreeMap" => "a circuit has a fixed size; `Map<Id, u32, 16>` holds up to 16 rows",
+        "HashMap" | "BTreeMap" => {
+            "a circuit has a fixed size; `Map<Id, u32, 16>` holds up to 16 rows"
+        }
         "String" | "str" => {
             "use `Id` or `CaselessId` for text that is only compared, or bytes such as `[u8; 32]`"
         }

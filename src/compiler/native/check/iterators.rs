@@ -31,8 +31,11 @@ pub(super) fn is_iterator(items: &tree::Expr<'_>) -> bool {
 }
 
 pub(super) fn iterator_as_value(name: Name<'_>) -> Diagnostic {
-    Diagnostic::new(name.span, format!("{} gives an iterator, which is no value here", quoted(name.text)))
-        .help("loop over it with `for`, or end the chain with a method such as `.sum()`")
+    Diagnostic::new(
+        name.span,
+        format!("{} gives an iterator, which is no value here", quoted(name.text)),
+    )
+    .help("loop over it with `for`, or end the chain with a method such as `.sum()`")
 }
 
 pub(super) fn wrong_arguments(name: Name<'_>) -> Diagnostic {
@@ -107,7 +110,8 @@ impl<'t> Checker<'t, '_> {
         Some(self.error(if adapts_iterator(name.text) {
             iterator_as_value(name)
         } else {
-            let message = format!("{} on an iterator is not part of this language", quoted(name.text));
+            let message =
+                format!("{} on an iterator is not part of this language", quoted(name.text));
             Diagnostic::new(name.span, message).help(advice::for_iterator(name.text))
         }))
     }

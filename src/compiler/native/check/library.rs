@@ -8,8 +8,8 @@ use super::expressions::Typed;
 use super::types::{Form, Ty};
 use crate::compiler::Constants;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
-use crate::compiler::native::syntax::{Tests, parse};
 use crate::compiler::native::syntax::tree::{self, Path};
+use crate::compiler::native::syntax::{Tests, parse};
 use crate::compiler::native::typed::{Expr, Kind};
 use crate::value::IntType;
 

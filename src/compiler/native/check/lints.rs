@@ -98,9 +98,7 @@ impl<'t> Checker<'t, '_> {
     /// For an expression before a `;`.
     pub(super) fn warn_if_unused(&mut self, expr: &'t tree::Expr<'t>) {
         let is_only_a_value = match &ungrouped(expr).kind {
-            ExprKind::Method(_, name, _) => {
-                name.text != "unwrap" && !CHANGING.contains(&name.text)
-            }
+            ExprKind::Method(_, name, _) => name.text != "unwrap" && !CHANGING.contains(&name.text),
             kind => matches!(
                 kind,
                 ExprKind::Chain(..)

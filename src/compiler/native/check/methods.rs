@@ -132,7 +132,9 @@ impl<'t> Checker<'t, '_> {
         if let (Form::Set(item, capacity), "intersection") = (&form, name.text) {
             return self.intersection((receiver, *item, *capacity), name, arguments);
         }
-        if has_items(&form) && (is_consumer(name.text, arguments) || ["map", "filter"].contains(&name.text)) {
+        if has_items(&form)
+            && (is_consumer(name.text, arguments) || ["map", "filter"].contains(&name.text))
+        {
             let message = format!("`{}` needs an iterator", name.text);
             let help = format!("put `.iter()` before `.{}`", name.text);
             return self.wrong(Diagnostic::new(span, message).help(help));
@@ -237,7 +239,9 @@ impl<'t> Checker<'t, '_> {
             Method::Float(FloatMethod::IsNan | FloatMethod::IsInfinite | FloatMethod::IsFinite) => {
                 (Vec::new(), Ty::BOOL)
             }
-            Method::Abs | Method::Float(_) | Method::AsSlice | Method::Copied => (Vec::new(), self_ty),
+            Method::Abs | Method::Float(_) | Method::AsSlice | Method::Copied => {
+                (Vec::new(), self_ty)
+            }
             Method::AbsDiff => {
                 let unsigned = IntType::from_name(&integer.name().replacen('i', "u", 1));
                 (vec![self_ty], unsigned.map_or(self_ty, Ty::int))

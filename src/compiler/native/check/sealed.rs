@@ -18,11 +18,8 @@ const MAX_COLLECTIONS: usize = 100;
 const OF_SETS: &[(&str, Lookup)] =
     &[("contains", Lookup::Contains), ("intersection", Lookup::Intersection)];
 
-pub(super) const OF_MAPS: &[(&str, Lookup)] = &[
-    ("contains_key", Lookup::Contains),
-    ("get", Lookup::Get),
-    ("get_all", Lookup::GetAll),
-];
+pub(super) const OF_MAPS: &[(&str, Lookup)] =
+    &[("contains_key", Lookup::Contains), ("get", Lookup::Get), ("get_all", Lookup::GetAll)];
 
 /// Checks those of the server's parameter. Only there is a value's size known, as no length is generic.
 pub(super) fn check_limits(fields: &[SealedField], at: Span) -> Result<(), Diagnostic> {
@@ -167,11 +164,7 @@ impl<'t> Checker<'t, '_> {
 
     /// The method, and the types of its argument and its result.
     #[inline(never)]
-    fn find_lookup(
-        &mut self,
-        self_ty: Ty,
-        name: Name<'t>,
-    ) -> Option<(Lookup, Ty, Ty)> {
+    fn find_lookup(&mut self, self_ty: Ty, name: Name<'t>) -> Option<(Lookup, Ty, Ty)> {
         let (methods, key, value) = match self.types.form(self_ty) {
             Form::SealedSet(key, _) => (OF_SETS, key, Ty::UNIT),
             Form::Map(key, value, _) | Form::SealedMap(key, value, _) => (OF_MAPS, key, value),

@@ -21,7 +21,9 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn parameter_types(&mut self, function: &'t tree::Function<'t>) -> Vec<Ty> {
         let mut next_generic = function.generics.len() as u32;
         let resolve = |(_, written): &'t (_, tree::Type<'t>)| {
-            let TypeKind::Slice(item) = &written.kind else { return self.resolve_finished(written) };
+            let TypeKind::Slice(item) = &written.kind else {
+                return self.resolve_finished(written);
+            };
             let capacity = self.types.add(Form::Generic(next_generic));
             next_generic += 1;
             let item = self.resolve_finished(item);

@@ -50,13 +50,19 @@ impl<'t> Checker<'t, '_> {
             Form::Set(item, capacity) => (Collected::Set, item, capacity),
             Form::SealedSet(key, capacity) => (Collected::SealedSet, key, capacity),
             Form::Map(key, value, capacity) => (Collected::Map, row(key, value), capacity),
-            Form::SealedMap(key, value, capacity) => (Collected::SealedMap, row(key, value), capacity),
+            Form::SealedMap(key, value, capacity) => {
+                (Collected::SealedMap, row(key, value), capacity)
+            }
             _ => return None,
         };
         let len = self.types.unknown(Constraint::None);
         let array = self.types.add(Form::Array(item, len));
-        let items = self.arguments(path.name, arguments, &[array]).pop().unwrap_or(Expr::unit(span));
-        Some((Expr { kind: Kind::Collect(collected, Box::new(items), self.record(capacity)), span }, ty))
+        let items =
+            self.arguments(path.name, arguments, &[array]).pop().unwrap_or(Expr::unit(span));
+        Some((
+            Expr { kind: Kind::Collect(collected, Box::new(items), self.record(capacity)), span },
+            ty,
+        ))
     }
 
     /// The comparison that `assert_eq!` or `assert_ne!` stands for starts where the macro does.

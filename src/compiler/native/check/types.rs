@@ -103,7 +103,9 @@ impl Form {
             | Self::Slice(item, len)
             | Self::Set(item, len)
             | Self::SealedSet(item, len) => (&[], [Some(*item), Some(*len), None]),
-            Self::Map(key, value, len) | Self::SealedMap(key, value, len) => (&[], [Some(*key), Some(*value), Some(*len)]),
+            Self::Map(key, value, len) | Self::SealedMap(key, value, len) => {
+                (&[], [Some(*key), Some(*value), Some(*len)])
+            }
             Self::Option(inner) => (&[], [Some(*inner), None, None]),
             _ => (&[], [None; 3]),
         };

@@ -72,7 +72,8 @@ impl<'t> Checker<'t, '_> {
                     .into(),
             ),
             (Form::Slice(..), Form::Slice(..)) => Some(
-                "two slices may differ in their items or their capacity, so use each on its own".into(),
+                "two slices may differ in their items or their capacity, so use each on its own"
+                    .into(),
             ),
             (Form::List(..), Form::Array(..)) => {
                 Some("start from `List::new()`, and `push` the items in a loop".into())
@@ -189,7 +190,10 @@ impl<'t> Checker<'t, '_> {
             let help = "as in Rust, a generic length stands alone; add another generic constant";
             (format!("a constant cannot be computed from {shown}"), help.into())
         } else if let Some(Item::Function(_)) = self.items.get(name.text) {
-            let help = format!("call it, or give a method a closure such as `|x| {}(x)`", printable(name.text, 40));
+            let help = format!(
+                "call it, or give a method a closure such as `|x| {}(x)`",
+                printable(name.text, 40)
+            );
             ("functions as values are not part of this language".into(), help)
         } else if let Some(owner) = owner {
             let full = quoted(&format!("{}::{}", program.types[owner].name.text, name.text));

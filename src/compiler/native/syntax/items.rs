@@ -3,7 +3,9 @@
 use super::parser::{Parsed, Parser, lacks};
 use super::test_items::Tests;
 use super::tokens::{Kind, scan};
-use super::tree::{Constant, Definition, Expr, Function, Name, Program, Purpose, Shape, Type, TypeKind};
+use super::tree::{
+    Constant, Definition, Expr, Function, Name, Program, Purpose, Shape, Type, TypeKind,
+};
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 
@@ -108,7 +110,12 @@ impl<'t> Parser<'t> {
         Ok(())
     }
 
-    fn function(&mut self, is_public: bool, is_const: bool, purpose: Purpose) -> Parsed<Function<'t>> {
+    fn function(
+        &mut self,
+        is_public: bool,
+        is_const: bool,
+        purpose: Purpose,
+    ) -> Parsed<Function<'t>> {
         self.advance();
         let name = self.name("the function's name")?;
         let generics = if self.eat("<") { self.list(">", Self::generic)? } else { Vec::new() };

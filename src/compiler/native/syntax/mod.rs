@@ -13,10 +13,10 @@ mod tokens;
 pub(super) mod tree;
 
 pub(super) use self::items::{PARTY_PREFIX, parse, party_outside_constant};
-pub(super) use self::sealed::SEALED_TYPES;
-pub(crate) use self::sealed::names_sealed_type;
 #[cfg(feature = "import")]
 pub(crate) use self::parser::is_keyword;
+pub(super) use self::sealed::SEALED_TYPES;
+pub(crate) use self::sealed::names_sealed_type;
 pub(super) use self::test_items::Tests;
 pub(crate) use self::test_items::without_tests;
 pub(crate) use self::tokens::lines_of_code;

@@ -71,7 +71,8 @@ impl<'t> Parser<'t> {
             // Braces that anything else follows are part of a value or of a type.
             let next = self.peek();
             let is_before_item = next.text == "#"
-                || matches!(next.kind, Kind::Word | Kind::End) && !["as", "else"].contains(&next.text);
+                || matches!(next.kind, Kind::Word | Kind::End)
+                    && !["as", "else"].contains(&next.text);
             if passed == ";" || (passed == "{" && is_before_item) {
                 return;
             }

@@ -122,7 +122,12 @@ impl Machine<'_> {
     }
 
     /// Runs `body` where `condition` holds. Its value is valid there, and absent if no run has one.
-    pub(super) fn only_if(&mut self, condition: Word, at: Span, body: impl FnOnce(&mut Self) -> Flow) -> Flow {
+    pub(super) fn only_if(
+        &mut self,
+        condition: Word,
+        at: Span,
+        body: impl FnOnce(&mut Self) -> Flow,
+    ) -> Flow {
         let mut fork = self.fork(None, at);
         if self.arm(&mut fork, condition, false, body)? {
             self.arm(&mut fork, Word::TRUE, false, |_| Ok(Value::Absent))?;

@@ -96,7 +96,11 @@ impl Graph<'_> {
     }
 
     /// Whether the key of some item is not greater than the one before it.
-    pub(super) fn is_unsorted(&mut self, set: &Value, key: fn(&Value) -> &Value) -> Result<Word, Diagnostic> {
+    pub(super) fn is_unsorted(
+        &mut self,
+        set: &Value,
+        key: fn(&Value) -> &Value,
+    ) -> Result<Word, Diagnostic> {
         let items = self.items_of(set)?;
         self.fold(items.len().saturating_sub(1), Word::FALSE, |graph, any, index| {
             let (before, after) = (&items[index], &items[index + 1]);

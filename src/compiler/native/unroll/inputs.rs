@@ -219,7 +219,12 @@ impl<'a, 'b> Reader<'a, 'b> {
     }
 
     /// A set or a map. The check of its order costs gates only if something calls [`Graph::trust`] on it.
-    fn read_set(&mut self, item: &Type, capacity: usize, key: fn(&Value) -> &Value) -> Result<Value, Diagnostic> {
+    fn read_set(
+        &mut self,
+        item: &Type,
+        capacity: usize,
+        key: fn(&Value) -> &Value,
+    ) -> Result<Value, Diagnostic> {
         let source = self.next_source;
         self.next_source = source.rotate_left(1);
         let set = self.read_counted(item, capacity, Role::Set { sources: source })?;

@@ -113,20 +113,14 @@ impl LookupState {
             items.push(Item { is_used: graph.and(*is_used, is_there), value });
             Ok(())
         })?;
-        let role =
-            if method == Lookup::GetAll { Role::List } else { Role::Set { sources: 0 } };
+        let role = if method == Lookup::GetAll { Role::List } else { Role::Set { sources: 0 } };
         graph.collect(role, stretch(items, places.len()), keys.places().len())
     }
 }
 
 impl Machine<'_> {
     #[inline(never)]
-    pub(super) fn lookup_method(
-        &mut self,
-        method: Lookup,
-        arguments: &[Expr],
-        at: Span,
-    ) -> Flow {
+    pub(super) fn lookup_method(&mut self, method: Lookup, arguments: &[Expr], at: Span) -> Flow {
         let arguments = self.evaluate_all(arguments)?;
         Ok(self.look_up(method, &arguments[0], &arguments[1], at)?)
     }
@@ -153,9 +147,7 @@ impl Machine<'_> {
         self.set_origin(at);
         let Self { lookups, graph, .. } = self;
         match method {
-            Lookup::Contains => {
-                lookups.contains(graph, table, key.word(), at).map(Value::Word)
-            }
+            Lookup::Contains => lookups.contains(graph, table, key.word(), at).map(Value::Word),
             Lookup::Get => lookups.get(graph, table, key.word(), at),
             Lookup::Intersection | Lookup::GetAll => {
                 lookups.find_all(graph, method, (table, key), at)

@@ -18,7 +18,12 @@ pub(super) const KEY: u32 = 0;
 const VALUE: u32 = 1;
 
 impl Graph<'_> {
-    pub(super) fn look_up_in_map(&mut self, lookup: Lookup, map: &Value, sought: &Value) -> Result<Value, Diagnostic> {
+    pub(super) fn look_up_in_map(
+        &mut self,
+        lookup: Lookup,
+        map: &Value,
+        sought: &Value,
+    ) -> Result<Value, Diagnostic> {
         let rows = self.items_of(map)?;
         if let Lookup::GetAll | Lookup::Intersection = lookup {
             return self.rows_for(lookup, (map, rows), sought);
@@ -32,19 +37,27 @@ impl Graph<'_> {
     }
 
     /// The rows whose keys are in a set, or for an intersection just those keys.
-    fn rows_for(&mut self, lookup: Lookup, (map, rows): (&Value, Vec<Item>), set: &Value) -> Result<Value, Diagnostic> {
+    fn rows_for(
+        &mut self,
+        lookup: Lookup,
+        (map, rows): (&Value, Vec<Item>),
+        set: &Value,
+    ) -> Result<Value, Diagnostic> {
         let keys = if rows.is_empty() { Vec::new() } else { self.trusted_items(set)? };
         let (len, size) = (keys.len(), Network::size(keys.len(), rows.len()));
         let (keys, rows) = (self.thin(keys), self.thin(rows));
         let network = Network::new(rows.len(), keys.len(), self.budget)?;
         let sizes = [Network::size(keys.len(), rows.len()), size];
-        let values = self.scaled(sizes, |graph| match Method::cheaper(keys.len(), rows.len(), &network) {
-            Method::Pairs => keys.iter().map(|key| graph.value_by_pairs(&key.value, &rows)).collect(),
-            Method::Merge => {
-                graph.trust(map);
-                graph.values_by_merging(&keys, &rows, &network)
-            }
-        })?;
+        let values =
+            self.scaled(sizes, |graph| match Method::cheaper(keys.len(), rows.len(), &network) {
+                Method::Pairs => {
+                    keys.iter().map(|key| graph.value_by_pairs(&key.value, &rows)).collect()
+                }
+                Method::Merge => {
+                    graph.trust(map);
+                    graph.values_by_merging(&keys, &rows, &network)
+                }
+            })?;
         let mut found = Vec::new();
         for (key, Item { is_used, value }) in keys.into_iter().zip(values) {
             // No run finds a key without a value, but a place that may be used needs one.
@@ -70,10 +83,16 @@ impl Graph<'_> {
         })
     }
 
-    fn values_by_merging(&mut self, keys: &[Item], rows: &[Item], network: &Network) -> Result<Vec<Item>, Diagnostic> {
+    fn values_by_merging(
+        &mut self,
+        keys: &[Item],
+        rows: &[Item],
+        network: &Network,
+    ) -> Result<Vec<Item>, Diagnostic> {
         // Each travels as what it sorts by, and a value. A row sorts just before the key that seeks it.
         let (budget, mut all) = (self.budget, Vec::new());
-        let of_rows = rows.iter().map(|row| (row, row.value.item(KEY), row.value.item(VALUE), Word::FALSE));
+        let of_rows =
+            rows.iter().map(|row| (row, row.value.item(KEY), row.value.item(VALUE), Word::FALSE));
         let of_keys = keys.iter().map(|key| (key, &key.value, &Value::Absent, Word::TRUE));
         for (item, key, value, is_sought) in of_rows.chain(of_keys) {
             let order = vec![self.not(item.is_used).into(), key.clone(), is_sought.into()];
@@ -90,7 +109,8 @@ impl Graph<'_> {
         }
         for (&[low, high], swap) in network.pairs.iter().zip(swaps).rev() {
             let (a, b) = (&found[low], &found[high]);
-            (found[low], found[high]) = (self.select_item(swap, b, a)?, self.select_item(swap, a, b)?);
+            (found[low], found[high]) =
+                (self.select_item(swap, b, a)?, self.select_item(swap, a, b)?);
         }
         Ok(found.split_off(rows.len()))
     }

@@ -52,7 +52,12 @@ impl Machine<'_> {
 
     /// Pairs of what an item sorts by, and the item unless it is its own key. Unused items go last,
     /// and items with equal keys keep their order.
-    fn rows_to_sort(&mut self, items: &[Item], key: Option<&SortKey>, at: Span) -> Flow<Vec<Value>> {
+    fn rows_to_sort(
+        &mut self,
+        items: &[Item],
+        key: Option<&SortKey>,
+        at: Span,
+    ) -> Flow<Vec<Value>> {
         let (budget, mut rows) = (self.graph.budget, Vec::new());
         let Some(second) = items.get(1) else { return Ok(rows) };
         for (position, Item { is_used, value }) in (0..).zip(items) {

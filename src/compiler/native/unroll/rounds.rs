@@ -59,7 +59,11 @@ impl Machine<'_> {
     fn sparse(&self, items: Vec<Item>) -> Rounds {
         let _memory = self.graph.budget.lease(items.capacity() * size_of::<Item>());
         let is_secret = items.iter().any(|item| item.is_used != Word::TRUE);
-        Rounds { count: (items.len() as u64).into(), source: Source::Sparse { items, _memory }, is_secret }
+        Rounds {
+            count: (items.len() as u64).into(),
+            source: Source::Sparse { items, _memory },
+            is_secret,
+        }
     }
 
     fn below(&self, start: Number, end: Word) -> Rounds {
@@ -91,7 +95,11 @@ impl Machine<'_> {
             }
             Items::Reverse(items) => {
                 let all = self.deeper(at, |machine| machine.rounds(items, at))?;
-                Rounds { count: all.count, is_secret: all.is_secret, source: Source::Reverse(all.into()) }
+                Rounds {
+                    count: all.count,
+                    is_secret: all.is_secret,
+                    source: Source::Reverse(all.into()),
+                }
             }
             Items::Counting(items, adapter, name) => {
                 let all = self.deeper(at, |machine| machine.rounds(items, at))?.counted(*name)?;
@@ -106,7 +114,13 @@ impl Machine<'_> {
     }
 
     #[inline(never)]
-    fn range(&mut self, start: Number, end: Word, is_inclusive: bool, at: Span) -> Result<Rounds, Diagnostic> {
+    fn range(
+        &mut self,
+        start: Number,
+        end: Word,
+        is_inclusive: bool,
+        at: Span,
+    ) -> Result<Rounds, Diagnostic> {
         if let Some(end) = self.graph.known(end) {
             let count = (end + Number::from(is_inclusive) - start).max(Number::ZERO);
             return Ok(Rounds { count, source: Source::Numbers(start), is_secret: false });
@@ -118,24 +132,39 @@ impl Machine<'_> {
             return Ok(rounds);
         }
         let most = self.graph.bounds(end).most;
-        Err(Diagnostic::new(at, format!("this end depends on an input, and can be as great as {most}"))
-            .help("every round is unrolled, so bound it by the size of the data, as in `0..n.min(100)`"))
+        Err(Diagnostic::new(
+            at,
+            format!("this end depends on an input, and can be as great as {most}"),
+        )
+        .help(
+            "every round is unrolled, so bound it by the size of the data, as in `0..n.min(100)`",
+        ))
     }
 
     #[inline(never)]
-    fn adapted(&mut self, all: Box<Rounds>, adapter: &Adapter, name: Span, at: Span) -> Flow<Rounds> {
-        let (help, mut is_secret) = ("loop over every item, and skip some with `continue`", all.is_secret);
+    fn adapted(
+        &mut self,
+        all: Box<Rounds>,
+        adapter: &Adapter,
+        name: Span,
+        at: Span,
+    ) -> Flow<Rounds> {
+        let (help, mut is_secret) =
+            ("loop over every item, and skip some with `continue`", all.is_secret);
         let (count, source) = match adapter {
             Adapter::Enumerate => (all.count, Source::Enumerate(all)),
             Adapter::Zip(second) => {
-                let second = self.deeper(at, |machine| machine.rounds(second, at))?.counted(name)?;
+                let second =
+                    self.deeper(at, |machine| machine.rounds(second, at))?.counted(name)?;
                 is_secret |= second.is_secret;
                 (all.count.min(second.count), Source::Zip(all, second))
             }
             Adapter::StepBy(by) => {
                 let step = self.known_number(by, help)?;
                 if step == 0 {
-                    return Err(Diagnostic::new(by.span, "a step of 0 never ends").help("use 1 or more").into());
+                    return Err(Diagnostic::new(by.span, "a step of 0 never ends")
+                        .help("use 1 or more")
+                        .into());
                 }
                 ((all.count + step - 1) / step, Source::StepBy(all, step))
             }

@@ -67,7 +67,11 @@ fn merge(
 type IsAfter<'b> = fn(&mut Graph<'b>, &Value, &Value) -> Result<Word, Diagnostic>;
 
 impl<'b> Graph<'b> {
-    pub(super) fn sort(&mut self, items: Vec<Value>, is_after: IsAfter<'b>) -> Result<Vec<Value>, Diagnostic> {
+    pub(super) fn sort(
+        &mut self,
+        items: Vec<Value>,
+        is_after: IsAfter<'b>,
+    ) -> Result<Vec<Value>, Diagnostic> {
         let (len, kept) = (items.len(), self.thin(items));
         // The network has about n (log² n - log n + 4) / 4 pairs.
         let sizes = [kept.len(), len].map(|len| {
@@ -77,7 +81,11 @@ impl<'b> Graph<'b> {
         Ok(stretch(self.scaled(sizes, |graph| graph.sort_all(kept, is_after))?, len))
     }
 
-    fn sort_all(&mut self, mut items: Vec<Value>, is_after: IsAfter<'b>) -> Result<Vec<Value>, Diagnostic> {
+    fn sort_all(
+        &mut self,
+        mut items: Vec<Value>,
+        is_after: IsAfter<'b>,
+    ) -> Result<Vec<Value>, Diagnostic> {
         if items.len() < 2 {
             return Ok(items);
         }

@@ -35,7 +35,9 @@ impl Machine<'_> {
         writer.write(ty, value, Word::TRUE).ok()?;
         for Field { offset, width, word, shown } in writer.fields {
             let number = self.graph.known(word)?;
-            for (bit, place) in bits.get_mut(offset..offset + width as usize)?.iter_mut().zip((0..width).rev()) {
+            for (bit, place) in
+                bits.get_mut(offset..offset + width as usize)?.iter_mut().zip((0..width).rev())
+            {
                 *bit |= shown == Word::TRUE && (number >> place) & 1 == 1;
             }
         }
@@ -44,7 +46,13 @@ impl Machine<'_> {
 
     /// A sealed collection becomes a map, with `()` for the values of a set.
     #[inline(never)]
-    pub(super) fn collect(&mut self, collected: Collected, items: &Expr, capacity: Inferred, at: Span) -> Flow {
+    pub(super) fn collect(
+        &mut self,
+        collected: Collected,
+        items: &Expr,
+        capacity: Inferred,
+        at: Span,
+    ) -> Flow {
         let (budget, capacity) = (self.graph.budget, self.frame.length(capacity));
         let mut items: Vec<_> = self.evaluate(items)?.items().cloned().collect();
         let role = if collected == Collected::List { Role::List } else { Role::Set { sources: 0 } };
@@ -71,8 +79,11 @@ impl Machine<'_> {
         let key = |item: &Value| if has_values { item.item(0).clone() } else { item.clone() };
         let mut sorted: Vec<Value> = Vec::new();
         for item in items {
-            let mut is_before = |a: &Value, b: &Value| self.graph.less_values(&key(a), &key(b), Word::FALSE, Order::Total);
-            let position = sorted.partition_point(|other| matches!(is_before(other, &item), Ok(Word::TRUE)));
+            let mut is_before = |a: &Value, b: &Value| {
+                self.graph.less_values(&key(a), &key(b), Word::FALSE, Order::Total)
+            };
+            let position =
+                sorted.partition_point(|other| matches!(is_before(other, &item), Ok(Word::TRUE)));
             match sorted.get_mut(position) {
                 Some(other) if is_before(&item, other)? == Word::FALSE => *other = item,
                 _ => sorted.insert(position, item),

@@ -11,7 +11,12 @@ impl Graph<'_> {
     }
 
     /// The word has `fraction_bits` after its point, and fewer than make any result subnormal.
-    pub(super) fn fixed_to_float(&mut self, word: Word, fraction_bits: u32, ty: FloatType) -> Float {
+    pub(super) fn fixed_to_float(
+        &mut self,
+        word: Word,
+        fraction_bits: u32,
+        ty: FloatType,
+    ) -> Float {
         let layout = Layout::of(ty);
         let (magnitude, is_negative) = self.magnitude(word);
         let width = self.bounds(magnitude).width().max(1);

@@ -10,7 +10,12 @@ use crate::compiler::native::words::{Graph, Word};
 impl Graph<'_> {
     /// `argument` is the receiver again if the method takes none.
     #[inline(never)]
-    pub(in super::super) fn float_method(&mut self, method: FloatMethod, receiver: &Value, argument: &Value) -> Result<Value, Diagnostic> {
+    pub(in super::super) fn float_method(
+        &mut self,
+        method: FloatMethod,
+        receiver: &Value,
+        argument: &Value,
+    ) -> Result<Value, Diagnostic> {
         let float = match method {
             FloatMethod::FromBits(ty) => self.unpack(receiver.word(), ty),
             _ => Float::of(receiver).expect("the types were checked"),
@@ -47,7 +52,8 @@ impl Graph<'_> {
         self.budget.record(48);
         let layout @ Layout { precision, exponent_bits } = float.layout();
         let [one, half] = [0, 1].map(|less| Word::small(layout.bias() as u32 - less));
-        let (is_below_one, whole_bits) = (self.less(float.exponent, one), self.subtract(float.exponent, half));
+        let (is_below_one, whole_bits) =
+            (self.less(float.exponent, one), self.subtract(float.exponent, half));
         let whole_bits = self.bits(whole_bits, 0, exponent_bits);
         let whole_bits = self.select(is_below_one, Word::ZERO, whole_bits);
         let all_ones = self.constant(power_of_two(precision) - 1);
@@ -57,7 +63,8 @@ impl Graph<'_> {
         let grows = match rounding {
             Rounding::Trunc => Word::FALSE,
             Rounding::Floor | Rounding::Ceil => {
-                let leads_away = self.xor(float.is_negative, Word::small((rounding == Rounding::Ceil).into()));
+                let leads_away =
+                    self.xor(float.is_negative, Word::small((rounding == Rounding::Ceil).into()));
                 let has_fraction = self.is_nonzero(fraction);
                 self.and(leads_away, has_fraction)
             }
@@ -65,20 +72,27 @@ impl Graph<'_> {
                 let lower_bits = self.shift_right(mask, 1);
                 let half_bit = self.xor(mask, lower_bits);
                 let half_bit = self.and(float.significand, half_bit);
-                let (has_half, is_below_half) = (self.is_nonzero(half_bit), self.less(float.exponent, half));
+                let (has_half, is_below_half) =
+                    (self.is_nonzero(half_bit), self.less(float.exponent, half));
                 self.and_not(has_half, is_below_half)
             }
         };
         // With a fraction of all ones, adding one bit gives the next whole number.
-        let (truncated, ones) = (self.xor(float.significand, fraction), self.select(grows, mask, Word::ZERO));
+        let (truncated, ones) =
+            (self.xor(float.significand, fraction), self.select(grows, mask, Word::ZERO));
         let filled = self.xor(truncated, ones);
         let sum = self.add(filled, grows);
         let (low, carry) = (self.bits(sum, 0, precision), self.bit(sum, precision));
         let highest = self.or(carry, float.is_special);
         let highest = self.shift_left(highest, precision - 1);
         let exponent = self.add(float.exponent, carry);
-        let (exponent, of_small) = (self.bits(exponent, 0, exponent_bits), self.select(grows, one, Word::ONE));
-        Float { exponent: self.select(is_below_one, of_small, exponent), significand: self.or(low, highest), ..float }
+        let (exponent, of_small) =
+            (self.bits(exponent, 0, exponent_bits), self.select(grows, one, Word::ONE));
+        Float {
+            exponent: self.select(is_below_one, of_small, exponent),
+            significand: self.or(low, highest),
+            ..float
+        }
     }
 
     /// It squares and multiplies in the order in which Rust's library does, and so rounds alike.
@@ -94,7 +108,9 @@ impl Graph<'_> {
             }
             let is_set = self.bit(magnitude, position);
             if is_set != Word::FALSE {
-                let next = product.map_or(square, |so_far| self.operate_on_floats(Operator::Multiply, so_far, square));
+                let next = product.map_or(square, |so_far| {
+                    self.operate_on_floats(Operator::Multiply, so_far, square)
+                });
                 product = Some(self.select_float(is_set, next, product.unwrap_or(one)));
             }
         }

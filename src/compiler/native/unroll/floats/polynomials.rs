@@ -34,7 +34,8 @@ pub(super) static EXP2: LazyLock<Pieces> = LazyLock::new(|| {
 
 /// `ln(1 + d) / d`, where `1 + d` is `1 + x` if `x` is below one half, and half of that from there on.
 pub(super) static LN_OVER_DISTANCE: LazyLock<Pieces> = LazyLock::new(|| {
-    let term = |n: u32| power_of_two(POINT) / i128::from(n + 1) * if n.is_multiple_of(2) { 1 } else { -1 };
+    let term =
+        |n: u32| power_of_two(POINT) / i128::from(n + 1) * if n.is_multiple_of(2) { 1 } else { -1 };
     let pieces = 1 << PIECE_BITS;
     Pieces::of(&Vec::from_iter((0..POINT).map(term)), |piece| {
         if 2 * piece < pieces { (piece, PIECE_BITS) } else { (piece - pieces, PIECE_BITS + 1) }
@@ -78,7 +79,8 @@ impl Graph<'_> {
         let pieces = &pieces.0[least.as_usize()..=most.as_usize()];
         (0..TERMS).rev().fold(Word::ZERO, |higher, term| {
             self.budget.record(16 + pieces.len());
-            let column = pieces.iter().map(|piece| self.constant(rounded(piece[term], bits))).collect();
+            let column =
+                pieces.iter().map(|piece| self.constant(rounded(piece[term], bits))).collect();
             let coefficient = self.lookup(piece, column);
             // The higher terms are small, so only the first bits of the variable matter to them. How
             // many must not depend on what is known of `x`, or a constant would get other bits.

@@ -17,14 +17,20 @@ struct Fixed {
 
 impl Graph<'_> {
     /// The distance from zero. One that does not fit becomes at least seven eighths of the most that does.
-    fn fixed_magnitude(&mut self, float: Float, Fixed { whole_bits, fraction_bits }: Fixed) -> Word {
+    fn fixed_magnitude(
+        &mut self,
+        float: Float,
+        Fixed { whole_bits, fraction_bits }: Fixed,
+    ) -> Word {
         let (layout, width) = (float.layout(), whole_bits + fraction_bits);
         let greatest = Word::small(layout.bias() as u32 + whole_bits - 1);
-        let (is_too_great, distance) = (self.less(greatest, float.exponent), self.subtract(greatest, float.exponent));
+        let (is_too_great, distance) =
+            (self.less(greatest, float.exponent), self.subtract(greatest, float.exponent));
         let distance = self.bits(distance, 0, layout.exponent_bits);
         let (aligned, _) = self.resize(float.significand, layout.precision, width);
         let (magnitude, _) = self.shift_out(aligned, distance);
-        let (is_outside, great) = (self.or(float.is_special, is_too_great), self.constant(Number::new(7) << (width - 3)));
+        let (is_outside, great) =
+            (self.or(float.is_special, is_too_great), self.constant(Number::new(7) << (width - 3)));
         let great = self.select(is_outside, great, Word::ZERO);
         self.or(magnitude, great)
     }
@@ -37,7 +43,10 @@ impl Graph<'_> {
         let product = self.multiply(magnitude, log2_e);
         let exponent = self.shift_right(product, width);
         let exponent = self.negate_if(is_negative, exponent);
-        (self.shift_right(exponent, fixed.fraction_bits), self.polynomial(&EXP2, exponent, fixed.fraction_bits))
+        (
+            self.shift_right(exponent, fixed.fraction_bits),
+            self.polynomial(&EXP2, exponent, fixed.fraction_bits),
+        )
     }
 
     pub(super) fn exp(&mut self, float: Float) -> Float {
@@ -63,14 +72,16 @@ impl Graph<'_> {
         let (precision, bits) = (layout.precision, layout.precision + GUARD_BITS);
         let fraction = self.bits(float.significand, 0, precision - 1);
         let is_halved = self.bit(fraction, precision - 2);
-        let (doubled, half) = (self.shift_left(fraction, 1), self.constant(power_of_two(precision - 1)));
+        let (doubled, half) =
+            (self.shift_left(fraction, 1), self.constant(power_of_two(precision - 1)));
         let below_one = self.subtract(fraction, half);
         let distance = self.select(is_halved, below_one, doubled);
         let position = self.shift_left(fraction, bits - (precision - 1));
         let slope = self.polynomial(&LN_OVER_DISTANCE, position, bits);
 
         let power = self.add(float.exponent, is_halved);
-        let (power, ln_2) = (self.plus(power, -layout.bias()), self.constant(rounded(*LN_2, bits) << precision));
+        let (power, ln_2) =
+            (self.plus(power, -layout.bias()), self.constant(rounded(*LN_2, bits) << precision));
         let terms = [self.multiply(power, ln_2), self.multiply(distance, slope)];
         let sum = self.add(terms[0], terms[1]);
         let finite = self.fixed_to_float(sum, precision + bits, float.ty);
@@ -97,7 +108,8 @@ impl Graph<'_> {
         let bits = precision + zeros + GUARD_BITS;
         // With its point one place further right, the same bits are `2 |x|`.
         let doubled = self.fixed_magnitude(float, Fixed { whole_bits: 5, fraction_bits: bits + 1 });
-        let (power, factor) = self.exp_parts(doubled, Word::TRUE, Fixed { whole_bits: 6, fraction_bits: bits });
+        let (power, factor) =
+            self.exp_parts(doubled, Word::TRUE, Fixed { whole_bits: 6, fraction_bits: bits });
         let (places, factor) = (self.subtract(Word::ZERO, power), self.bits(factor, 0, bits + 2));
         let places = self.bits(places, 0, exponent_bits);
         let (small, _) = self.shift_out(factor, places);
@@ -105,7 +117,8 @@ impl Graph<'_> {
 
         let (difference, sum) = (self.subtract(one, small), self.add(one, small));
         let (normal, distance) = self.normalize(difference, bits + 1, None);
-        let (dividend, divisor) = (self.bits(normal, bits - kept, kept + 1), self.shift_right(sum, bits - kept));
+        let (dividend, divisor) =
+            (self.bits(normal, bits - kept, kept + 1), self.shift_right(sum, bits - kept));
         let dividend = self.shift_left(dividend, precision + 1);
         let long = Float {
             is_special: Word::FALSE,
