@@ -13,7 +13,7 @@ use serde_json::json;
 use tandem_http_server::client::batch::{Batch, DEFAULT_CONCURRENCY, MAX_CONCURRENCY, Report, Row};
 use tandem_http_server::client::{CallError, Client, Error, Event};
 use tandem_http_server::text::{byte_size, printable, wait_in_words};
-use tandem_http_server::{Data, Program, Template};
+use tandem_http_server::{Compiler, Data, Program, Template};
 
 use crate::arguments::Arguments;
 use crate::csv::Columns;
@@ -70,7 +70,7 @@ impl Format {
     }
 }
 
-/// It leaves out the URL, the key and the server's constants, which may change while a budget refills.
+/// It leaves out the key and the server's constants, which may change while a budget refills.
 fn identity(
     arguments: &Arguments,
     template: &Template,
@@ -83,11 +83,14 @@ fn identity(
     let circuit = circuit.map(|program| *program.circuit().hash());
     let constants = BTreeMap::from_iter(arguments.constants.iter().cloned());
     let consent = arguments.server_learns.as_ref().map(|consent| [consent.fields()]);
+    // The protocol matters only where it takes an old compiler's circuit.
+    let compiler = (arguments.compiler, arguments.protocol.runs(Compiler::Native));
     Identity {
         format: format.name().to_owned(),
+        server: batch.server(),
         function: hash(json!([template.function(), template.source(), circuit])),
         rows: hex::encode(batch.digest()),
-        settings: hash(json!([arguments.metadata, constants, arguments.compiler, consent])),
+        settings: hash(json!([arguments.metadata, constants, compiler, consent])),
     }
 }
 

@@ -5,11 +5,12 @@
 
 use std::collections::BTreeMap;
 use std::fs::{File, OpenOptions, TryLockError};
-use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::io::{self, BufRead, BufReader, ErrorKind, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+use tandem_http_server::text::printable;
 
 use crate::Failure;
 
@@ -23,6 +24,8 @@ const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub(crate) format: String,
+    /// Its URL, which the file's owner can edit if the server moves.
+    pub(crate) server: String,
     /// These three are hashes.
     pub(crate) function: String,
     pub(crate) rows: String,
@@ -119,9 +122,16 @@ fn difference(old: &Identity, new: &Identity) -> Option<String> {
     } else if old.rows != new.rows {
         "for other rows"
     } else if old.settings != new.settings {
-        "for another --metadata, --const, --compiler or --server-learns"
+        "for another --metadata, --const, --compiler, --protocol or --server-learns"
     } else if old.format != new.format {
         "in another format"
+    } else if old.server != new.server {
+        return Some(format!(
+            "has results from {}. Check --url, or if that server has moved, put {} as `server` in \
+             the `.resume` file",
+            printable(&old.server, 200),
+            new.server
+        ));
     } else {
         return None;
     };
@@ -139,7 +149,9 @@ impl OutputFile {
             let path = path.display();
             let message = match cause {
                 Unusable::Io(error) => format!("cannot write {path}: {error}"),
-                Unusable::Foreign(what) => format!("{path} {what}; name another file for --output"),
+                Unusable::Foreign(what) => {
+                    format!("{path} {what}; to start anew, name another file for --output")
+                }
             };
             Failure::mistake("InvalidFile", message)
         })
@@ -155,11 +167,17 @@ impl OutputFile {
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
             return Err(Unusable::Foreign("is being written by another run".into()));
         }
-        let is_empty = file.metadata()?.len() == 0;
+        let length = file.metadata()?.len();
+        let is_empty = length == 0;
+        // A run that was refused at its first row must not keep out the corrected one.
+        let has_no_row = is_empty
+            || length == lines.header.len() as u64
+                && io::read_to_string(&file).is_ok_and(|text| text == lines.header);
+        (&file).rewind()?;
         let resume = match read_resume(path)? {
             Some(old) if before.is_some() => match difference(&old.identity, &identity) {
                 None => old,
-                Some(_) if is_empty && old.ahead.is_empty() => Resume::new(identity),
+                Some(_) if has_no_row && old.ahead.is_empty() => Resume::new(identity),
                 Some(what) => return Err(Unusable::Foreign(what)),
             },
             _ if is_empty => Resume::new(identity),

@@ -1,7 +1,7 @@
 //! One session for each of many rows. The command's `--each` and Python's `compute_each` rest on it.
 //!
 //! [`Batch::check`] reads all the rows and spends nothing. [`Batch::run`] reads them again as it goes,
-//! so memory does not grow with their number.
+//! so it keeps only a short hash for each block of them. A row starts only if its block is unchanged.
 //!
 //! A row that has been charged is never tried again here, whatever went wrong with it. No request
 //! depends on a result, but a row starts once an earlier one is handed over, so the server can time that.
@@ -27,6 +27,12 @@ pub const DEFAULT_CONCURRENCY: usize = 4;
 /// The most that a caller may ask for.
 pub const MAX_CONCURRENCY: usize = 256;
 
+/// How many rows are compared at once with what was checked. They wait in memory for that.
+const BLOCK_ROWS: u64 = 16;
+
+/// The start of the hash of all rows up to the end of a block. It only has to catch accidents.
+type Checkpoint = [u8; 8];
+
 /// Rows that have all been found to fit a function.
 pub struct Batch {
     client: Client,
@@ -34,6 +40,7 @@ pub struct Batch {
     circuits: Arc<Circuits>,
     rows: Rows,
     summary: Summary,
+    checkpoints: Arc<[Checkpoint]>,
     /// That of the first row.
     program: Option<Program>,
 }
@@ -72,18 +79,23 @@ struct Summary {
 }
 
 impl Rows {
-    /// `each` gets a row's number and its value.
+    /// `each` gets a row's number, its value and, if it ends a block, the checkpoint.
     fn read(
         &self,
-        mut each: impl FnMut(u64, Value) -> Result<(), String> + Send,
+        mut each: impl FnMut(u64, Value, Option<Checkpoint>) -> Result<(), String> + Send,
     ) -> Result<Summary, LiteralError> {
         let hasher = blake3::Hasher::new_derive_key("tandem_http_client rows version 1");
-        let (mut count, mut hasher) = (0, Zeroizing::new(hasher));
+        let (mut count, mut hasher) = (0_u64, Zeroizing::new(hasher));
         let notes = value::read_each(&self.data, &self.ty, |row| {
             // A literal has no line break in it.
             hasher.update(Zeroizing::new(Notation::Plain.write(&row)).as_bytes()).update(b"\n");
             count += 1;
-            each(count, row)
+            let checkpoint = (count.is_multiple_of(BLOCK_ROWS)).then(|| {
+                let mut checkpoint = Checkpoint::default();
+                hasher.finalize_xof().fill(&mut checkpoint);
+                checkpoint
+            });
+            each(count, row, checkpoint)
         })?;
         Ok(Summary { count, digest: hasher.finalize(), notes })
     }
@@ -106,15 +118,22 @@ impl Batch {
                 None => shared.template().parameter(Party::Client),
             };
             let rows = Rows { data, ty: ty.clone() };
-            let summary = rows.read(|_, row| {
+            let mut checkpoints = Vec::new();
+            let summary = rows.read(|_, row, checkpoint| {
+                checkpoints.extend(checkpoint);
                 let program = shared.for_row(&row).map_err(|error| error.message(spelling))?;
                 program.first_build().encode(Party::Client, &row)?;
                 first.get_or_insert(program);
                 Ok(())
             });
-            Ok::<_, CallError>((summary.map_err(CallError::Input)?, rows, first))
+            Ok::<_, CallError>((
+                summary.map_err(CallError::Input)?,
+                checkpoints.into(),
+                rows,
+                first,
+            ))
         };
-        let (summary, rows, program) = platform::compute(check).await??;
+        let (summary, checkpoints, rows, program) = platform::compute(check).await??;
         // The last row has the longest reference.
         if let (Some(consent), Some(program)) = (&client.consent, &program) {
             let build =
@@ -123,7 +142,7 @@ impl Batch {
             output_split::check(&consent.for_row(summary.count), build, protocol, spelling)?;
         }
         let (client, metadata) = (client.clone(), metadata.to_owned());
-        Ok(Self { client, metadata, circuits, rows, summary, program })
+        Ok(Self { client, metadata, circuits, rows, summary, checkpoints, program })
     }
 
     /// The number of rows.
@@ -139,6 +158,12 @@ impl Batch {
     /// A hash of the rows' values in their order, however they were saved. It is as secret as they are.
     pub fn digest(&self) -> [u8; 32] {
         self.summary.digest.into()
+    }
+
+    /// The server's URL, without any login.
+    pub fn server(&self) -> String {
+        let url = self.client.endpoint.base();
+        url.origin().ascii_serialization() + url.path()
     }
 
     /// The program for the first row. Those for other rows differ only in their constants.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, watch};
 
 use super::progress::Progress;
-use super::{Batch, MAX_CONCURRENCY, Report, Row};
+use super::{BLOCK_ROWS, Batch, MAX_CONCURRENCY, Report, Row};
 use crate::client::call::MAX_REBINDINGS;
 use crate::client::workers::Workers;
 use crate::client::{Client, Error, Event, Finished, ValidationError, platform};
@@ -70,15 +70,26 @@ impl Batch {
 
     /// The reader has a thread of its own, since it waits for room for as long as the batch runs.
     fn read_again(&self) -> Result<Source, Error> {
-        let (sender, source) = mpsc::channel(16);
-        let (rows, count, digest) = (self.rows.clone(), self.summary.count, self.summary.digest);
+        let (sender, source) = mpsc::channel(BLOCK_ROWS as usize);
+        let (rows, digest) = (self.rows.clone(), self.summary.digest);
+        let checkpoints = self.checkpoints.clone();
         let read = move || {
-            let summary = rows.read(|number, row| {
-                let is_sent = number <= count && sender.blocking_send(Ok((number, row))).is_ok();
-                is_sent.then_some(()).ok_or_else(|| "there are more rows than before".to_owned())
+            let (mut block, mut checkpoints) = (Vec::new(), checkpoints.iter());
+            let send = |block: Vec<(u64, Value)>| {
+                block.into_iter().all(|row| sender.blocking_send(Ok(row)).is_ok())
+            };
+            let summary = rows.read(|number, row, checkpoint| {
+                block.push((number, row));
+                let goes_on = checkpoint.is_none_or(|found| {
+                    checkpoints.next() == Some(&found) && send(std::mem::take(&mut block))
+                });
+                goes_on.then_some(()).ok_or_else(|| "this row or one just above differs".to_owned())
             });
             let cause = match summary {
-                Ok(summary) if summary.digest == digest => return,
+                Ok(summary) if summary.digest == digest => {
+                    send(block);
+                    return;
+                }
                 Ok(_) => String::new(),
                 Err(error) => format!(": {error}"),
             };

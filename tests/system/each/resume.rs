@@ -1,6 +1,7 @@
 //! `--output`: a run that stops for any reason, and the next one.
 
-use std::os::unix::fs::PermissionsExt;
+use std::fs::File;
+use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -22,9 +23,19 @@ async fn go_on(server: &Server) -> Output {
 }
 
 async fn assert_completes(server: &Server, rows: u64) {
+    move_to(&server.site, &server.url);
     let output = go_on(server).await;
     assert_eq!((output.status, &*output.stdout), (Some(0), ""), "{output:?}");
     assert_eq!(written(&server.site), sums(rows));
+}
+
+/// Edits the resume file as its owner does when the server has moved.
+fn move_to(site: &Site, url: &str) {
+    if let Ok(text) = std::fs::read(site.path().join("out.csv.resume")) {
+        let mut resume: serde_json::Value = serde_json::from_slice(&text).unwrap();
+        resume["identity"]["server"] = format!("{url}/").into();
+        site.write("out.csv.resume", resume.to_string());
+    }
 }
 
 fn is_turn(request: &[u8]) -> bool {
@@ -43,6 +54,7 @@ async fn a_batch_that_is_killed_at_random_gives_each_result_once_and_pays_for_fe
         // A session has six requests, so the eight runs cannot get through all the rows.
         let last = (random >> 33) as usize % 40 + 1;
         let (proxy, _gate, held) = gated(&server.url, move |number, _| number >= last).await;
+        move_to(&server.site, &proxy.url);
         let mut client =
             Process::spawn(&mut command(&server.site, &proxy.url, "add", "rows.txt", &TO_FILE));
         eventually("the run gets there", async || held.load(Relaxed) > 0).await;
@@ -197,6 +209,7 @@ async fn a_file_of_another_run_is_refused_and_left_as_it_is() {
         ("other.txt", &[][..], "for other rows"),
         ("rows.txt", &["--json"], "in another format"),
         ("rows.txt", &["--metadata", "other"], "--metadata"),
+        ("rows.txt", &["--protocol", "tandem"], "--protocol"),
     ] {
         let output = each(&server, "add", rows, &[&TO_FILE[..], flags].concat()).await;
         assert!(output.status == Some(2) && output.stderr.contains(cause), "{output:?}");
@@ -217,6 +230,55 @@ async fn a_file_of_another_run_is_refused_and_left_as_it_is() {
     std::fs::remove_file(site.path().join("out.csv")).unwrap();
     assert_eq!(each(&server, "add", "other.txt", &TO_FILE).await.status, Some(0));
     assert!(written(&site).ends_with("3,44,\n"));
+}
+
+#[tokio::test]
+async fn another_servers_results_are_not_added() {
+    let (first, second) = (adder(3, 2).start().await, adder(3, 100).start().await);
+    let at = |url: &str| run(command(&first.site, url, "add", "rows.txt", &TO_FILE));
+    at(&first.url.replace("://", "://ann:hidden@")).await.assert_fails(1, &["2 of 3 rows"]);
+    let refused = at(&second.url).await;
+    assert!(!refused.assert_fails(2, &[&first.url, "has moved"]).stderr.contains("hidden"));
+    assert_eq!((written(&first.site), second.used("budget", "").await), (sums(2), 0));
+    at(&format!("{}/", first.url)).await.assert_fails(1, &["BudgetSpent"]);
+
+    move_to(&first.site, &second.url);
+    assert_eq!((at(&second.url).await.status, written(&first.site)), (Some(0), sums(3)));
+}
+
+#[tokio::test]
+async fn a_run_that_got_no_result_can_be_corrected() {
+    let server = adder(3, 100).start().await;
+    let mistaken = [&TO_FILE[..], &["--metadata", "mistaken"]].concat();
+    each(&server, "add", "rows.txt", &mistaken).await.assert_fails(1, &["0 of 3 rows"]);
+    assert_completes(&server, 3).await;
+}
+
+#[tokio::test]
+async fn a_row_that_is_edited_during_the_run_is_not_computed() {
+    // The rows are so long that the edited one is far beyond what the client has read ahead.
+    let padding = "x".repeat(16 << 10);
+    let rows: String = (1..=70).map(|row| format!("{row},{padding}\n")).collect();
+    let table = format!("amount,remark\n{rows}");
+    let server = adder(0, 1000).file("rows.csv", &table).start().await;
+    let file = File::options().write(true).open(server.site.path().join("rows.csv")).unwrap();
+    let offset = table.find("\n69,").unwrap() as u64;
+
+    let (proxy, gate, held) = gated(&server.url, |_, request| is_opening(request)).await;
+    let flags = ["--column", "amount", "--output", "out.csv", "--concurrency", "2"];
+    let batch = || run(command(&server.site, &proxy.url, "add", "rows.csv", &flags));
+    let edit = async {
+        eventually("the first row opens", async || held.load(Relaxed) > 0).await;
+        file.write_all_at(b"\n11", offset).unwrap();
+        gate.send_replace(true);
+    };
+    let (output, ()) = tokio::join!(batch(), edit);
+    assert!(output.status != Some(0) && output.stderr.contains("have changed"), "{output:?}");
+    assert!(sums(68).starts_with(&written(&server.site)));
+
+    file.write_all_at(b"\n69", offset).unwrap();
+    assert_eq!((batch().await.status, written(&server.site)), (Some(0), sums(70)));
+    assert_eq!(server.used("budget", "").await, 70);
 }
 
 #[tokio::test]
