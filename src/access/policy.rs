@@ -118,6 +118,11 @@ impl AccessPolicy {
         self.anonymous.unwrap_or(!(has_own_identities || self.checks_credentials()))
     }
 
+    /// Whether it has the key `anonymous`.
+    pub(crate) fn sets_anonymous(&self) -> bool {
+        self.anonymous.is_some()
+    }
+
     pub(super) async fn identify(
         &self,
         credentials: &Credentials,

@@ -53,7 +53,7 @@ pub struct Policy {
     pub(crate) files: Vec<PathBuf>,
     /// The state of `files`, and of every file that they name, when they were read.
     pub(crate) snapshot: Snapshot,
-    /// Those files, and the paths at which a new file would change the policy.
+    /// Those files, and the paths at which a new file would change the policy, if it has an `origin`.
     pub(crate) visited: Versions,
     /// `None` if it was read from text.
     pub(crate) origin: Option<Origin>,
@@ -148,7 +148,6 @@ impl Policy {
             AccessPolicy::read(&root, keys, directory, names, &mut policy.warnings)?.into();
         policy.digests = Digests::of(&root, &policy.access, directory);
         policy.snapshot = directory.take_snapshot();
-        policy.visited = directory.visited();
         policy.warnings.extend(policy.snapshot.warnings());
         Ok(policy)
     }

@@ -35,10 +35,27 @@ impl Origin {
         };
         let origin = Some(self.clone());
         let mut policy = Policy { files, origin, ..Policy::read(&root, keys, folder, &runner)? };
+        policy.visited = folder.visited();
         policy.warnings.extend(warnings);
         if policy.functions.is_empty() {
             policy.oversights = files::oversights(&self.directory, &empty);
         }
         Ok(policy)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_policy_that_can_be_loaded_again_has_files_to_watch() {
+        let folder = tempfile::tempdir().unwrap();
+        let program = folder.path().join("same.rs");
+        std::fs::write(&program, "pub fn f(a: u8, b: u8) -> u8 { a ^ b }").unwrap();
+        let text = format!("handlers.f._ = 1\nfunctions.f.program = '{}'", program.display());
+        std::fs::write(folder.path().join("Tandem.toml"), &text).unwrap();
+        assert!(Policy::load(folder.path(), None).unwrap().visited != Versions::default());
+        assert!(Policy::from_toml(&text).unwrap().visited == Versions::default());
     }
 }

@@ -162,6 +162,17 @@ impl Server {
         policy.objection_to_replacing(&current).map_or(Ok(()), Err)?;
         self.handler.check(&policy)?;
         self.meter.check(&policy.access)?;
+        // A policy whose writer has paused before the clients looks like one without any.
+        if caution == Caution::Unattended
+            && self.would_open(&policy)
+            && !policy.access.sets_anonymous()
+        {
+            return Err(ConfigError(
+                "the new policy has no client or `[jwt]` left, and so would admit anyone; if that \
+                 is meant, set anonymous = true"
+                    .into(),
+            ));
+        }
         if caution != Caution::Forced {
             policy.snapshot.wait_for_writers(&current.snapshot);
             check_whole(&policy, &current, caution)?;
@@ -180,13 +191,18 @@ impl Server {
         Ok(changes)
     }
 
+    /// Whether `policy` admits callers without a key, and the one that serves does not.
+    fn would_open(&self, policy: &Policy) -> bool {
+        let is_open =
+            |policy: &Policy| policy.access.admits_anonymous(self.meter.has_own_identities());
+        is_open(policy) && !is_open(&self.policy.load())
+    }
+
     fn swap(&self, policy: Policy) -> Checked<()> {
         self.results.adopt(consent::routes(&policy, self.on_result.as_ref())?);
         self.meter.adopt(&policy.access);
         *lock(&self.reloads.tried) = policy.visited.clone();
-        let is_open =
-            |policy: &Policy| policy.access.admits_anonymous(self.meter.has_own_identities());
-        let has_opened = is_open(&policy) && !is_open(&self.policy.load());
+        let has_opened = self.would_open(&policy);
         let has_collections = policy.has_collections();
         let had_collections = self.policy.swap(Arc::new(policy)).has_collections();
         if has_collections || had_collections {

@@ -97,6 +97,19 @@ async fn a_file_whose_writer_has_paused_is_not_served() {
 }
 
 #[tokio::test]
+async fn a_policy_that_has_lost_its_clients_admits_nobody_unless_it_says_so() {
+    let site = watching().file("program.garble.rs", NATIVE_ADD).file("secret.txt", "40\n");
+    let policy = format!("{POLICY}{}", client_entry("ann", "a"));
+    let mut server = site.file("Tandem.toml", policy).start().await;
+    server.site.write("Tandem.toml", POLICY);
+    server.process.logged("would admit anyone").await;
+    assert_eq!(server.http.open_add(json!({})).await.status, 401);
+    server.site.write("Tandem.toml", format!("{POLICY}anonymous = true\n"));
+    until_reloaded(&server, 1).await;
+    assert_eq!(sum(&server).await, "42");
+}
+
+#[tokio::test]
 async fn the_setting_is_true_or_false() {
     let check = Site::adder("").env("ROCKET_WATCH", "often").run(SERVER, &["check"]).await;
     check.assert_fails(2, &["`watch`", "true or false"]);
