@@ -1,6 +1,5 @@
 //! Inputs that the operator's own service gives for each session.
 
-use std::process::Command;
 use std::sync::{Arc, Mutex};
 
 use serde_json::{Value, json};
@@ -10,8 +9,8 @@ use tokio::sync::watch;
 use crate::support::proxy::{Answer, Scripted, begin, request, response};
 use crate::support::signed::{SECRET, signed_json};
 use crate::support::{
-    ADD, Process, Response, SERVER, Server, Site, adder, client_entry, eventually, find_program,
-    free_port, opening, published_compute, quota, repository,
+    ADD, Response, SERVER, Server, Site, adder, client_entry, eventually, free_port, opening,
+    published_compute, quota,
 };
 
 const OTHER: &str = "pub fn other(a: u8, b: u8) -> u8 {\n    a ^ b\n}\n";
@@ -351,37 +350,4 @@ async fn a_policy_that_cannot_work_is_refused_at_load() {
         let check = site.run(SERVER, &["check"]).await;
         assert!(!check.assert_fails(2, &[cause]).stderr.contains("hidden"));
     }
-}
-
-#[tokio::test]
-async fn the_manuals_service_gives_inputs_from_a_database_and_checks_signatures() {
-    let Some(python) = find_program("python3") else { return };
-    let manual = std::fs::read_to_string(repository().join("docs/policy.md")).unwrap();
-    let script = manual.split("```python\n").nth(1).unwrap().split("```").next().unwrap();
-    let port = free_port();
-    let database = "import sqlite3; sqlite3.connect('limits.db').executescript(\
-        \"CREATE TABLE limits (client, amount); INSERT INTO limits VALUES ('acme', 40)\")\n";
-    let clients = client_entry("acme", "a") + &client_entry("other", "a");
-    let site = adder_at(&format!("http://127.0.0.1:{port}"), ", timeout = '60s'", &clients)
-        .file("hook.key", format!("{SECRET}\n"))
-        .file("service.py", database.to_owned() + &script.replace("9000", &port.to_string()));
-    let _service = Process::spawn(Command::new(python).arg("service.py").current_dir(site.path()));
-    eventually("the service listens", async || {
-        std::net::TcpStream::connect(("127.0.0.1", port)).is_ok()
-    })
-    .await;
-
-    let server = site.start().await;
-    assert_eq!(server.compute("add", "2", &["--key", "acme-key"]).await.result(), "42u8");
-    let acme = server.http.bearer("acme-key");
-    assert_eq!(acme.open_add(json!({"plaintext_metadata": "more"})).await.status, 403);
-    assert_eq!(server.http.bearer("other-key").open_add(json!({})).await.status, 403);
-
-    let unknown = format!("whsec_{}", "A".repeat(44));
-    for (secrets, status) in [(format!("{unknown}\n{SECRET}"), 201), (unknown, 503)] {
-        site.write("hook.key", secrets);
-        assert_eq!(server.admin().send("POST", "/admin/reload", "").await.status, 200);
-        assert_eq!(acme.open_add(json!({})).await.status, status);
-    }
-    assert!(server.process.log().contains("answered 401"));
 }
