@@ -49,11 +49,11 @@ pub fn run(
 ) -> Result<(Vec<Test>, Vec<Remark>), CompileError> {
     let text = text.trim_start_matches('\u{feff}');
     let of = |party: Party| {
-        let own = constants.iter().map(|(name, value)| {
-            let bare = name.strip_prefix(party.path()).and_then(|rest| rest.strip_prefix("::"));
-            (bare.unwrap_or(name).to_owned(), *value)
+        let own = constants.iter().filter_map(|(name, value)| {
+            Some((name.strip_prefix(party.path())?.strip_prefix("::")?.to_owned(), *value))
         });
-        own.collect()
+        // The party's own come last, and so replace those of both.
+        constants.iter().cloned().chain(own).collect()
     };
     let constants = &Constants { server: of(Party::Server), client: of(Party::Client) };
     on_deep_stack(|| {

@@ -53,6 +53,7 @@ pub(super) fn for_iterator(name: &str) -> &'static str {
 }
 
 pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
+    let is_indexed = matches!(owner, Form::Array(..) | Form::List(..) | Form::Slice(..));
     let is_float = matches!(owner, Form::Float(_) | Form::Unknown(Constraint::Float));
     let is_integer = matches!(owner, Form::Int(_) | Form::Unknown(Constraint::Integer));
     Some(match name {
@@ -66,7 +67,9 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
         "keys" | "values" if matches!(owner, Form::Map(..)) => {
             "write `.iter().map(|(key, value)| …)`"
         }
-        "push" | "sort" | "sort_by_key" | "swap" if matches!(owner, Form::Slice(..)) => {
+        "push" | "reverse" | "sort" | "sort_by_key" | "swap"
+            if matches!(owner, Form::Slice(..)) =>
+        {
             "a slice cannot change; take an array or a list, and return the changed one"
         }
         "pow" if is_float => "write `x.powi(n)`",
@@ -77,6 +80,10 @@ pub(super) fn for_method(name: &str, owner: &Form) -> Option<&'static str> {
             "write a `match` or `if let`"
         }
         "collect" | "for_each" => "write a `for` loop",
+        "first" | "last" if is_indexed => "write `a[0]` or `a[a.len() - 1]`, unless `a.is_empty()`",
+        "reverse" if is_indexed => {
+            "write `for i in 0..a.len() / 2 { a.swap(i, a.len() - 1 - i); }`"
+        }
         "windows" | "chunks" => "loop over the indices that you want, as in `for i in 1..a.len()`",
         "iter_mut" => CHANGE_BY_INDEX,
         "push" | "pop" | "insert" | "remove" => {

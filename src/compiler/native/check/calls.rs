@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::checker::{Checker, Item};
 use super::definitions::Counts;
 use super::expressions::Typed;
+use super::methods::is_float_method;
 use super::slices::slices;
 use super::types::{Constraint, Form, Ty};
 use super::{advice, library};
@@ -65,9 +66,10 @@ impl<'t> Checker<'t, '_> {
                     || self.is_generic(name.text)
                     || matches!(item, Some(Item::Constant(_))) =>
             {
+                let hides_one = matches!(item, Some(Item::Function(_)));
                 (
                     format!("{} is a value, not a function", quoted(name.text)),
-                    "rename one of the two",
+                    if hides_one { "rename one of the two" } else { "only a `fn` can be called" },
                 )
             }
             (None, Some(Item::Function(index)), _) => {
@@ -211,6 +213,9 @@ impl<'t> Checker<'t, '_> {
             (Form::Option(_), _) => "it has `Some` and `None`",
             (Form::Int(_), "from" | "try_from") => advice::CONVERT,
             (Form::Float(_), "from") => "convert with `as`",
+            (Form::Float(_), name) if is_float_method(name) => {
+                "call it on a value, as in `x.exp()`"
+            }
             (Form::Float(_), _) => {
                 "it has `MIN`, `MAX`, `MIN_POSITIVE`, `EPSILON`, `INFINITY`, `NEG_INFINITY`, \
                  `NAN` and `from_bits`"

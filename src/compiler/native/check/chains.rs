@@ -96,6 +96,12 @@ impl Chain {
         slot
     }
 
+    /// The levels that its filters put around whatever comes next. The text does not nest them, so
+    /// the parser has not counted them.
+    pub(super) fn depth(&self) -> usize {
+        2 * self.stages.iter().filter(|stage| matches!(stage, Stage::Condition(..))).count()
+    }
+
     fn wrap_items(&mut self, wrap: impl FnOnce(Box<Items>) -> Items) {
         let items = std::mem::replace(&mut self.items, Items::Array(Expr::unit(self.span)));
         self.items = wrap(Box::new(items));
@@ -125,7 +131,7 @@ impl<'t> Checker<'t, '_> {
         let items = self.items(source);
         let mut chain = self.start_chain(items, adapters.len(), whole.span);
         for (name, arguments) in adapters {
-            self.adapt(&mut chain, name, arguments);
+            self.deeper(chain.depth(), |this| this.adapt(&mut chain, name, arguments));
         }
         chain
     }
@@ -192,7 +198,9 @@ impl<'t> Checker<'t, '_> {
             }
             ("rev", []) => {
                 let message = "`rev` cannot follow an `enumerate` that follows a closure";
-                self.wrong(Diagnostic::new(span, message).help("put `.enumerate()` first"))
+                let help =
+                    "`push` the items to a `List`, and write `list.iter().enumerate().rev()`";
+                self.wrong(Diagnostic::new(span, message).help(help))
             }
             ("zip" | "step_by" | "skip" | "take", _) => {
                 let message = format!("`{}` cannot follow `map` or `filter`", name.text);

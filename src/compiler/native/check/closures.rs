@@ -58,7 +58,11 @@ impl<'t> Checker<'t, '_> {
     }
 
     #[inline(never)]
-    pub(super) fn misplaced_closure(&mut self, at: Span) -> Typed {
+    pub(super) fn misplaced_closure(&mut self, expected: Option<Ty>, at: Span) -> Typed {
+        // The method that it is given to has been reported.
+        if expected == Some(Ty::ERROR) {
+            return (Expr::unit(at), self.left_out(at));
+        }
         let message =
             "a closure can only be the argument of a method such as `map` or `sort_by_key`";
         self.wrong(Diagnostic::new(at, message).help("write a `fn`, and call that"))

@@ -53,18 +53,18 @@ impl<'t> Checker<'t, '_> {
     ) -> Typed {
         let mut chain = self.chain_of(receiver);
         let is_search = ["any", "all", "position", "find"].contains(&name.text);
-        let reduction = match name.text {
-            _ if is_search => self.search_items(&mut chain, name, arguments),
-            "fold" => self.fold(&mut chain, name, arguments, expected),
+        let reduction = self.deeper(chain.depth(), |this| match name.text {
+            _ if is_search => this.search_items(&mut chain, name, arguments),
+            "fold" => this.fold(&mut chain, name, arguments, expected),
             _ => {
-                self.arguments(name, arguments, &[]);
+                this.arguments(name, arguments, &[]);
                 match name.text {
-                    "count" => self.count(&mut chain, name.span),
-                    "min" | "max" => self.best(&mut chain, name),
-                    _ => self.total(&mut chain, name),
+                    "count" => this.count(&mut chain, name.span),
+                    "min" | "max" => this.best(&mut chain, name),
+                    _ => this.total(&mut chain, name),
                 }
             }
-        };
+        });
         reduction.finish(*chain, is_search, name.span)
     }
 

@@ -53,7 +53,7 @@ impl<'t> Checker<'t, '_> {
                 let ty = self.resolve(ty);
                 (self.expect(inner, ty), ty)
             }
-            ExprKind::Closure(..) => self.misplaced_closure(span),
+            ExprKind::Closure(..) => self.misplaced_closure(expect.ty, span),
             ExprKind::Tuple(parts) => self.tuple(parts, expect.ty, span),
             ExprKind::Array(items) => self.array(items, expect.ty, span),
             ExprKind::Repeat(item, len) => self.repeat(item, len, expect.ty, span),

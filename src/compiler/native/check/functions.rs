@@ -54,6 +54,10 @@ impl<'t> Checker<'t, '_> {
             parameters: this.parameter_types(function),
             result: function.result.as_ref().map_or(Ty::UNIT, |written| {
                 let ty = this.resolve_finished(written);
+                // A test's helper may make the input of the function under test.
+                if this.body.is_for_tests {
+                    return ty;
+                }
                 this.demand_unsealed(ty, Misuse::Returned, written.span)
             }),
         }));

@@ -40,7 +40,8 @@ impl<'t> Checker<'t, '_> {
     #[inline(never)]
     fn loop_over_chain(&mut self, each: &'t tree::Loop<'t>, span: Span) -> Expr {
         let chain = self.chain_of(&each.items);
-        let (pattern, body, may_end_early) = self.round(each, chain.item.1, span);
+        let (pattern, body, may_end_early) =
+            self.deeper(chain.depth(), |this| this.round(each, chain.item.1, span));
         let statements = vec![bind(pattern, variable(chain.item.0, each.pattern.span)), body];
         chain.into_loop(Expr { kind: Kind::Block(statements), span }, may_end_early)
     }

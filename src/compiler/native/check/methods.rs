@@ -73,6 +73,10 @@ const OF_OPTIONS: MethodTable = &[
     ("cloned", Method::Copied),
 ];
 
+pub(super) fn is_float_method(name: &str) -> bool {
+    OF_FLOATS.iter().any(|(known, _)| *known == name)
+}
+
 fn has_items(form: &Form) -> bool {
     matches!(form, Form::Array(..)) || form.is_counted()
 }

@@ -34,7 +34,8 @@ fn operator(symbol: &str) -> Option<(Operator, u8)> {
 }
 
 pub(super) fn open_range(at: Span) -> Diagnostic {
-    let instead = "give both ends, as in `0..4`; to take part of an array, copy it in a loop";
+    let instead =
+        "give both ends, as in `0..4`; for part of an array, write `.iter().skip(…).take(…)`";
     lacks(at, "open ranges are", instead)
 }
 

@@ -31,7 +31,9 @@ impl<'t> Parser<'t> {
             (_, ".." | "..=") => return Err(open_range(start)),
             _ if self.is_at_name() => self.named()?,
             (_, "super") if self.is_in_tests && self.ahead(1).text == "::" => {
-                self.position += 2;
+                while self.is_at("super") && self.ahead(1).text == "::" {
+                    self.position += 2;
+                }
                 self.named()?
             }
             _ => return Err(self.expected("an expression")),

@@ -43,7 +43,8 @@ impl Rounds {
     fn counted(self, adapter: Span) -> Result<Box<Self>, Diagnostic> {
         if self.is_secret && matches!(self.source, Source::Reverse(_)) {
             let diagnostic = Diagnostic::new(adapter, "this cannot count from a secret end");
-            return Err(diagnostic.help("put `.rev()` last"));
+            let help = "loop over `0..a.len()`, and read `a[a.len() - 1 - i]`";
+            return Err(diagnostic.help(help));
         }
         Ok(Box::new(self))
     }
@@ -72,15 +73,15 @@ impl Machine<'_> {
     }
 
     pub(super) fn rounds(&mut self, items: &Items, at: Span) -> Flow<Rounds> {
-        let start_at_0 = "start at 0, and skip with `continue`";
+        let start_early = "start at the least that it can be, and skip with `continue`";
         Ok(match items {
             Items::Range { start, end, is_inclusive } => {
-                let (start, end_at) = (self.known_number(start, start_at_0)?, end.span);
+                let (start, end_at) = (self.known_number(start, start_early)?, end.span);
                 let end = self.word(end)?;
                 self.range(start, end, *is_inclusive, end_at)?
             }
             Items::Indices { start, len } => {
-                let (start, len) = (self.known_number(start, start_at_0)?, self.word(len)?);
+                let (start, len) = (self.known_number(start, start_early)?, self.word(len)?);
                 self.below(start, len)
             }
             Items::Counted(list) => {
@@ -136,9 +137,7 @@ impl Machine<'_> {
             at,
             format!("this end depends on an input, and can be as great as {most}"),
         )
-        .help(
-            "every round is unrolled, so bound it by the size of the data, as in `0..n.min(100)`",
-        ))
+        .help("every round is unrolled, so bound it first, as in `assert!(n <= 100);`"))
     }
 
     #[inline(never)]
