@@ -34,6 +34,7 @@ mod mistakes;
 mod no_code;
 mod operations;
 mod oracle;
+mod program_tests;
 mod progress;
 mod providers;
 mod quotas;

@@ -13,6 +13,8 @@ fn shop(prices: &str) -> Site {
     let policy = "legacy = false
         handlers.total._ = { file = 'prices.csv', key = 'item', column = 'price' }
         handlers.total.inline = { tea = 1, jam = 2 }
+        functions.stock.constants.N = 0
+        functions.same.constants.N = 0
         handlers.stock._ = 'jam'
         handlers.same._ = 0";
     Site::empty()
@@ -40,7 +42,8 @@ async fn either_party_reads_one_from_a_table() {
     );
 
     let run = ["run", "program.garble.rs", "--function", "stock", "--server", "tea", "--client"];
-    let output = site.run(SERVER, &[&run[..], &["@stock.csv"], &by_item].concat()).await;
+    let output =
+        site.run(SERVER, &[&run[..], &["@stock.csv", "--const", "N=0"], &by_item].concat()).await;
     assert_eq!(output.result(), "Some(3)");
 }
 

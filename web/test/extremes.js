@@ -25,6 +25,19 @@ const SHAPES = {
   negations: (size) => main(`a + ${"!!".repeat(size >> 1)}b`),
   methods: (size) => main(`a + b${".max(0)".repeat(size)}`),
   patterns: (size) => main(`let ${nested(size, "(", "c", ")")} = a; c + b`),
+  filters: (size) => main(`[a, b].iter()${".filter(|x| *x > 0)".repeat(size)}.sum()`),
+  closures: (size) => main(nested(size, "[a].iter().map(|a| ", "a + b", ").sum::<u32>()")),
+  filtersInLoops: (size) => {
+    const header = `for _ in [a].iter()${".filter(|_| true)".repeat(4)} { `;
+    return main(`let mut c = a; ${nested(size, header, "c += b;", " }")} c`);
+  },
+  arrayMaps: (size) => main(nested(size, "[a].map(|a| ", "a + b", ")[0]")),
+  functionsInSorts: (size) =>
+    functions(
+      size,
+      (call) => `let mut c = [0, 1]; c.sort_by_key(|i| if i == 0 { ${call} } else { 0 }); a`,
+    ),
+  functionsInChains: (size) => functions(size, (call) => `(0..1).map(|_| ${call}).sum()`),
   functions: (size) => functions(size, (call) => call),
   functionsInIfs: (size) => functions(size, (call) => `if a > 0 { ${call} } else { a }`),
   functionsInMatches: (size) => functions(size, (call) => `match a { 0 => a, _ => ${call} }`),

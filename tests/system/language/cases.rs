@@ -154,3 +154,33 @@ fn hostile_text_stays_text_in_an_error() {
         compile("pub fn main(a: u8, b: u8) -> u8 { a /* \u{202e} */ }").unwrap_err().to_string();
     assert!(error.contains("direction of text") && !error.contains('\u{202e}'), "{error}");
 }
+
+#[test]
+fn a_chain_costs_no_more_than_the_plain_loop() {
+    let cases = [
+        ("u32", "a.iter().map(|x| *x as u32).sum()", "0", "n += x as u32;"),
+        ("usize", "a.iter().filter(|x| **x > b).count()", "0", "if x > b { n += 1; }"),
+        ("bool", "a.iter().any(|x| *x == b)", "false", "n |= x == b;"),
+        ("bool", "a.iter().all(|x| *x < b)", "true", "n &= x < b;"),
+        ("u16", "a.iter().fold(b, |n, x| n & x)", "b", "n &= x;"),
+        ("Option<u16>", "a.iter().copied().max()", "None", "n = n.max(Some(x));"),
+        (
+            "Option<u16>",
+            "a.iter().copied().find(|x| *x > b)",
+            "None",
+            "if x > b { return Some(x); }",
+        ),
+    ];
+    let mut dearer = Vec::new();
+    for items in ["[u16; 100]", "List<u16, 100>"] {
+        for (ty, chain, start, step) in cases {
+            let plain = format!("let mut n: {ty} = {start}; for x in a {{ {step} }} n");
+            let [of_chain, of_loop] = [chain, &plain].map(|body| {
+                let source = format!("fn main(a: {items}, b: u16) -> {ty} {{ {body} }}");
+                compile(&source).unwrap().circuit().and_gates()
+            });
+            dearer.extend((of_chain > of_loop).then_some((items, chain, of_chain, of_loop)));
+        }
+    }
+    assert_eq!(dearer, []);
+}

@@ -1,6 +1,6 @@
-//! Lists, sets and joins on raw bits, as a cheat may send them.
+//! Lists, sets, maps and joins on raw bits, as a cheat may send them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bitsliced::output_bits;
 use tandem_http_server::{OutputError, Program};
@@ -71,6 +71,17 @@ impl Sent {
 
     fn bits(&self) -> Vec<bool> {
         bits(self.len, length_bits(self.places.len())).chain(bytes(&self.places)).collect()
+    }
+
+    /// As a map's rows. Each has another value, so a result tells which row of a repeated key it is from.
+    fn rows(&self) -> impl DoubleEndedIterator<Item = [u8; 2]> {
+        self.places.iter().enumerate().map(|(at, key)| [*key, !(at as u8)])
+    }
+
+    /// Of a repeated key, the first row counts.
+    fn map(&self) -> BTreeMap<u8, u8> {
+        let unused = self.places.len() - self.items().len();
+        self.rows().rev().skip(unused).map(|[key, value]| (key, value)).collect()
     }
 }
 
@@ -187,6 +198,89 @@ fn a_set_is_checked_if_any_run_relies_on_its_order() {
     );
 }
 
+/// The bits of a list or a map of pairs of bytes.
+fn row_bits(len: usize, rows: impl Iterator<Item = [u8; 2]>, capacity: usize) -> Vec<bool> {
+    let mut places: Vec<_> = rows.flatten().collect();
+    places.resize(2 * capacity, 0);
+    bits(len, length_bits(capacity)).chain(bytes(&places)).collect()
+}
+
+/// Like [`assert_on_sets`], with a map for the server.
+fn assert_on_map(
+    [rows, keys]: [usize; 2],
+    function: &str,
+    checks: [bool; 2],
+    reference: impl Fn(BTreeMap<u8, u8>, BTreeSet<u8>) -> Vec<bool>,
+) {
+    let source = format!("pub fn main(a: Map<u8, u8, {rows}>,\nb: Set<u8, {keys}>) {function}");
+    let program = compile(&source).unwrap_or_else(|error| panic!("{error}"));
+    let pairs = drawn_pairs([rows, keys], &source);
+    let inputs: Vec<_> =
+        pairs.iter().map(|[map, set]| [row_bits(map.len, map.rows(), rows), set.bits()]).collect();
+    for (pair, output) in pairs.iter().zip(output_bits(program.circuit().as_tandem(), &inputs)) {
+        let expected = reference(pair[0].map(), pair[1].set());
+        match (0..2).find(|party| checks[*party] && !pair[*party].ascends()) {
+            Some(party) => assert_eq!(
+                panic(&program, &output, expected.len()),
+                Some(("unsorted set", party + 1)),
+                "{source} on {pair:?}"
+            ),
+            None => assert_value(&output, &expected, || format!("{source} on {pair:?}")),
+        }
+    }
+}
+
+#[test]
+fn the_rows_for_a_set_show_nothing_more_and_only_a_merge_checks_the_map() {
+    let by_pairs = [[1, 1], [1, 4], [4, 1], [3, 3], [40, 2], [2, 40]].map(|sizes| (sizes, false));
+    let by_merging = [[12, 13], [17, 64], [100, 23], [33, 31]].map(|sizes| (sizes, true));
+    for (sizes @ [_, keys], is_merged) in by_pairs.into_iter().chain(by_merging) {
+        let function = format!("-> List<(u8, u8), {keys}> {{ a.get_all(&b) }}");
+        assert_on_map(sizes, &function, [is_merged, true], |a, b| {
+            let found = Vec::from_iter(b.iter().filter_map(|key| Some([*key, *a.get(key)?])));
+            row_bits(found.len(), found.into_iter(), keys)
+        });
+    }
+}
+
+#[test]
+fn a_map_is_checked_if_any_run_relies_on_its_order() {
+    type Reference = fn(BTreeMap<u8, u8>) -> usize;
+    let cases: [(_, _, Reference); 6] = [
+        ("a.get(&3).unwrap_or(7)", false, |a| a.get(&3).map_or(7, |value| (*value).into())),
+        ("a.contains_key(&3) as u8", false, |a| a.contains_key(&3).into()),
+        ("a.is_empty() as u8", false, |a| a.is_empty().into()),
+        ("a.len() as u8", true, |a| a.len()),
+        ("a.iter().fold(0, |n, (_, value)| n ^ value)", true, |a| {
+            a.values().fold(0, |n, value| n ^ usize::from(*value))
+        }),
+        ("(a == Map::new()) as u8", true, |a| a.is_empty().into()),
+    ];
+    for (body, is_checked, reference) in cases {
+        let reference = |a, _| bits(reference(a), 8).collect();
+        assert_on_map([5, 1], &format!("-> u8 {{ {body} }}"), [is_checked, false], reference);
+    }
+    assert_on_map([5, 1], "-> Map<u8, u8, 5> { a }", [true, false], |a, _| {
+        row_bits(a.len(), a.into_iter().map(<[u8; 2]>::from), 5)
+    });
+}
+
+#[test]
+fn a_set_among_the_values_of_a_map_is_checked() {
+    let source = |body| format!("fn main(a: (), b: Map<u8, Set<u8, 2>, 1>) -> {body}");
+    let cheat = Sent { len: 2, places: vec![7, 7] }.bits();
+    for (function, width) in
+        [("Map<u8, Set<u8, 2>, 1> { b }", 27), ("Option<Set<u8, 2>> { b.get(&1) }", 19)]
+    {
+        let program = compile(&source(function)).unwrap();
+        let inputs = [false, true]
+            .map(|is_used| [Vec::new(), [vec![is_used], bytes(&[1]), cheat.clone()].concat()]);
+        let outputs = output_bits(program.circuit().as_tandem(), &inputs);
+        assert!(!outputs[0].contains(&true), "{function}");
+        assert_eq!(panic(&program, &outputs[1], width), Some(("unsorted set", 1)), "{function}");
+    }
+}
+
 #[test]
 fn an_unsorted_set_comes_before_any_panic_that_a_secret_causes() {
     let source = "pub fn main(a: u8, b: Set<u8, 2>) -> u8 { 100 / a + b.len() as u8 }";
@@ -261,8 +355,29 @@ fn a_join_that_garble_0_7_would_read_otherwise_draws_a_warning() {
 #[test]
 fn any_bits_are_a_list_and_its_unused_places_show_nothing() {
     type Reference = fn(Vec<u8>, Vec<u8>) -> Result<Vec<u8>, &'static str>;
-    let cases: [(_, Reference); 6] = [
+    let cases: [(_, Reference); 10] = [
         ("a", |a, _| Ok(a)),
+        ("a.sort(); a", |mut a, _| {
+            a.sort_unstable();
+            Ok(a)
+        }),
+        ("a.sort_by_key(|x| 9 / (x % 8)); a", |mut a, _| {
+            if a.len() > 1 && a.iter().any(|x| x % 8 == 0) {
+                return Err("division by zero");
+            }
+            a.sort_by_key(|x| 9 / (x % 8));
+            Ok(a)
+        }),
+        ("a.swap(1, b.len()); a", |mut a, b| {
+            a.get(b.len().max(1)).ok_or("index out of range")?;
+            a.swap(1, b.len());
+            Ok(a)
+        }),
+        (
+            "let mut c = List::new(); for x in a.iter().skip(1).filter(|x| b.iter().any(|y| y > x)) \
+             { c.push(x); } c",
+            |a, b| Ok(a.into_iter().skip(1).filter(|x| b.iter().any(|y| y > x)).collect()),
+        ),
         ("if a < b || a == b { a } else { b }", |a, b| Ok(a.min(b))),
         ("for x in b { if !a.contains(&x) { a.push(x); } } a", |mut a, b| {
             b.into_iter().for_each(|x| a.extend((!a.contains(&x)).then_some(x)));

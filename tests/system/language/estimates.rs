@@ -32,6 +32,12 @@ fn an_estimate_is_near_the_true_count_and_names_the_costliest_line() {
     for source in [
         "fn main(a: Set<Id, 1000>, b: [Id; 5]) -> bool { let mut n = true; for x in b {\n n &= a.contains(&x); }\n n }",
         "fn main(a: Set<u32, 600>, b: Set<u32, 600>) -> usize {\n a.intersection(&b).len() }",
+        "fn main(a: Map<u32, u16, 600>, b: Set<u32, 600>) -> usize {\n a.get_all(&b).len() }",
+        "fn main(a: Map<Id, u32, 700>, b: [Id; 5]) -> [Option<u32>; 5] { b.map(|x|\n a.get(&x)) }",
+        "fn main(mut a: List<u16, 600>, b: ()) -> List<u16, 600> {\n a.sort();\n a }",
+        "fn main(mut a: [(u8, u8); 600], b: ()) -> [(u8, u8); 600] {\n a.sort_by_key(|row| row.1);\n a }",
+        "fn main(a: [f32; 100], b: f32) -> f32 {\n a.iter().filter(|x| **x < b).map(|x| x.exp()).sum() }",
+        "fn main(a: [f32; 200], b: f32) -> [f32; 200] {\n a.map(|x| x.tanh()) }",
         "fn main(mut a: [u16; 600], b: ()) -> [u16; 600] {\n a.sort();\n a }",
         "fn main(a: [u32; 520], b: [u32; 520]) -> [(bool, u32); 1039] {\n join(a, b) }",
         "fn main(a: [u8; 1000], b: ()) -> [u8; 32] {\n sha256(a) }",
@@ -52,6 +58,11 @@ fn a_function_that_could_never_be_unrolled_gets_an_estimate() {
     for (source, and_gates) in [
         ("fn main(a: Set<Id, 1000000>, b: Id) -> bool {\n a.contains(&b) }", 66e6),
         (product, 1.5e9),
+        ("fn main(a: Map<Id, u32, 1000000>, b: Id) -> Option<u32> {\n a.get(&b) }", 98e6),
+        (
+            "fn main(a: [u64; 500000], b: u64) -> [u64; 500000] {\n a.map(|x| x.wrapping_mul(b)) }",
+            1e9,
+        ),
         (
             "fn main(a: ([u64; 900000], bool), b: [u64; 900000]) -> [u64; 900000] {
              if a.1 { a.0 } else { b } }",
@@ -90,6 +101,9 @@ fn work_that_leaves_few_gates_is_not_refused() {
         "for i in 0..4000 { n ^= (a[0] ^ i as u64) & b; }",
         "for i in 0..4000 { if i == 3990 { n = b; } n = n.wrapping_mul(a[i]); }",
         "let mut c = a; c.sort(); n = c[0] & 0;",
+        "let c = a.map(|x| x.wrapping_mul(b)); n = c[0] ^ c[2000];",
+        "n = a.iter().enumerate().filter(|(i, _)| i % 100 == 7).fold(b, |n, (_, x)| n.wrapping_mul(x));",
+        "n = a.iter().skip(3990).fold(b, |n, x| n.wrapping_mul(x));",
     ] {
         let source =
             format!("fn main(a: [u64; 4000], b: u64) -> u64 {{ let mut n = b; {body} n }}");

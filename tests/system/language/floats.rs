@@ -1,13 +1,18 @@
 //! Floats against the processor, bit for bit: on every pair of edges, and on a million seeded pairs
-//! for each operation.
+//! for each operation. `exp`, `ln` and `tanh` are held against a reference of twice the precision.
 
-use bitsliced::output_numbers;
+use std::f64::consts::LN_2;
+use std::hint::black_box;
+
+use bitsliced::{output_bits, output_numbers};
 
 use super::compile;
+use super::precise::{exp_error, ln_error, tanh_error};
 use super::released::assert_released;
 use crate::oracle::random::Random;
 
 const RANDOM_PAIRS: usize = 1_000_000;
+const RANDOM_ARGUMENTS: usize = 100_000;
 
 /// A number as it is on the wires.
 trait Wired: Copy {
@@ -126,6 +131,52 @@ impl Layout {
         let other = ragged(random, self.fraction) ^ if random.percent(20) { fraction } else { 0 };
         let signs = random.word();
         [self.join(signs, first, fraction), self.join(signs >> 1, second, other)]
+    }
+
+    fn name(self) -> &'static str {
+        if self.exponent == 8 { "f32" } else { "f64" }
+    }
+
+    fn width(self) -> u32 {
+        1 + self.exponent + self.fraction
+    }
+
+    fn value(self, bits: u128) -> f64 {
+        if self.exponent == 8 { f32::read(bits).into() } else { f64::read(bits) }
+    }
+
+    fn nearest(self, value: f64) -> u128 {
+        if self.exponent == 8 { (value as f32).bits() } else { value.bits() }
+    }
+
+    /// For a function of one number: the edges, numbers on both sides of wherever its circuit changes
+    /// its ways, and seeded ones, most of them of a moderate size.
+    fn arguments(self) -> Vec<[u128; 2]> {
+        let (bias, fraction) = ((1 << (self.exponent - 1)) - 1, self.fraction as i32);
+        let pieces = (0..=512).map(|piece| f64::from(piece) / 256.0);
+        let ends_of_range = [bias + 1, bias, bias - 1, bias - 1 + fraction, bias + fraction];
+        let points = (pieces.clone().flat_map(|x| [x * LN_2, x * LN_2 / 2.0, (x + 9.0) * LN_2]))
+            .chain(pieces.flat_map(|x| [x, x / 2.0, x * 1024.0]))
+            .chain(ends_of_range.map(|power| f64::from(power) * LN_2))
+            .chain((-64..=64).flat_map(|power| [1.0, 1.5, 1.75].map(|x| x * 2f64.powi(power))))
+            .chain((1..=fraction).flat_map(|bit| [-1.0, 1.0].map(|x| 1.0 + x / 2f64.powi(bit))));
+        let around = |point| {
+            let bits = self.nearest(point);
+            bits.saturating_sub(3)..=bits + 3
+        };
+        let sign = 1 << (self.width() - 1);
+        let mut all = self.edges();
+        all.extend(points.flat_map(around).flat_map(|bits| [bits, bits | sign]));
+        let mut random = Random::new(self.fraction.into(), "arguments");
+        all.extend((0..RANDOM_ARGUMENTS).map(|_| {
+            let exponent = match random.below(4) {
+                0 => random.word(),
+                1 => (bias - 30) as u128 + random.below(42 + self.fraction as usize) as u128,
+                _ => (bias - 4) as u128 + random.below(14) as u128,
+            };
+            self.join(random.word(), exponent, ragged(&mut random, self.fraction))
+        }));
+        all.into_iter().map(|bits| [bits, 0]).collect()
     }
 
     fn inputs(self) -> Vec<[u128; 2]> {
@@ -286,4 +337,127 @@ fn constants_give_what_inputs_do() {
         }
     }
     assert_released("the operations on f32 with constants", &digest.finalize().to_hex()[..12]);
+}
+
+/// The exponents are hidden from rustc, which would otherwise be free to round in another order.
+macro_rules! exact_methods {
+    ($ty:ty, $layout:expr) => {{
+        let whole = agree!($ty, $layout.arguments(), a, b:
+            a.floor(), a.ceil(), a.round(), a.trunc(), (a * a).floor() + (1.0 / a).round(),
+            a.powi(0) => a.powi(black_box(0)), a.powi(2) => a.powi(black_box(2)),
+            a.powi(11) => a.powi(black_box(11)), a.powi(-3) => a.powi(black_box(-3)),
+        );
+        let mut random = Random::new(0, "exponents");
+        let with_exponent = |[base, _]: [u128; 2]| {
+            let exponent = match random.below(20) {
+                0 => random.pick(&[i32::MIN, i32::MAX, 0, -1]),
+                _ => random.word() as i32 >> random.between(0, 31).max(random.between(0, 31)),
+            };
+            [base, (exponent as $ty).bits()]
+        };
+        let inputs: Vec<_> = $layout.arguments().into_iter().step_by(8).map(with_exponent).collect();
+        whole + &agree!($ty, inputs, a, b: a.powi(b as i32),)
+    }};
+}
+
+#[test]
+fn whole_numbers_and_powers() {
+    assert_released("whole numbers and powers of f32", &exact_methods!(f32, Layout::F32));
+    assert_released("whole numbers and powers of f64", &exact_methods!(f64, Layout::F64));
+}
+
+/// Every NaN has the same bits, which is all that differs from Rust.
+#[test]
+fn floats_as_their_bits() {
+    let digests = [
+        agree!(f32, Layout::F32.arguments(), a, b:
+            a.to_bits() => a.bits() as u32, (a * a - a).to_bits() => (a * a - a).bits() as u32,
+        ),
+        agree!(f64, Layout::F64.arguments(), a, b: a.to_bits() => a.bits() as u64,),
+        agree!(u32, Layout::F32.arguments(), a, b: f32::from_bits(a), f32::from_bits(a >> 1) * 3.0,),
+        agree!(u64, Layout::F64.arguments(), a, b: f64::from_bits(a),),
+    ];
+    assert_released("floats as their bits", &digests.concat());
+}
+
+/// What the circuit gives for an expression of `a`.
+fn results(layout: Layout, body: &str, inputs: &[[u128; 2]]) -> Vec<u128> {
+    let source = format!("pub fn main(a: {0}, b: {0}) -> {0} {{ {body} }}", layout.name());
+    output_numbers(compile(&source).unwrap().circuit().as_tandem(), inputs)
+}
+
+#[test]
+fn exp_ln_and_tanh_are_within_two_units_of_the_last_place() {
+    type Method = (&'static str, fn(f64) -> f64, fn(f64, f64, f64) -> f64);
+    let methods: [Method; 3] =
+        [("exp", f64::exp, exp_error), ("ln", f64::ln, ln_error), ("tanh", f64::tanh, tanh_error)];
+    for layout in [Layout::F32, Layout::F64] {
+        let inputs = layout.arguments();
+        for (name, library, error_of) in methods {
+            let mut worst = 0.0;
+            for ([a, _], output) in
+                inputs.iter().zip(results(layout, &format!("a.{name}()"), &inputs))
+            {
+                let (x, y) = (layout.value(*a), layout.value(output));
+                let expected = layout.nearest(library(x));
+                let is_exact = !x.is_normal() && name != "ln"
+                    || !layout.value(expected).is_finite()
+                    || library(x) == 0.0;
+                if is_exact {
+                    assert!(output == expected, "{name} of {x:e} in {}: {y:e}", layout.name());
+                    continue;
+                }
+                // At a power of two, this is the smaller of the two units.
+                let magnitude = layout.nearest(y.abs()).max(1);
+                let error = error_of(x, y, layout.value(magnitude) - layout.value(magnitude - 1));
+                assert!(
+                    error <= 2.0,
+                    "{name} of {x:e} in {}: {y:e} errs by {error}",
+                    layout.name()
+                );
+                worst = error.max(worst);
+            }
+            println!("{name} in {} errs by at most {worst:.3} on {}", layout.name(), inputs.len());
+        }
+    }
+}
+
+/// What is known of a number while compiling changes the circuit, and must not change the result.
+#[test]
+fn exp_ln_and_tanh_give_a_constant_the_bits_that_they_give_an_input() {
+    let mut random = Random::new(0, "constant arguments");
+    for layout in [Layout::F32, Layout::F64] {
+        let (ty, width, all) = (layout.name(), layout.width() as usize, layout.arguments());
+        for name in ["exp", "ln", "tanh", "round"] {
+            let call = format!("a.{name}()");
+            let special = [0.0, -0.0, 1.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN];
+            let mut inputs = Vec::from(special.map(|x| [layout.nearest(x), 0]));
+            inputs.extend((0..200).map(|_| random.pick(&all)));
+            let items: String =
+                inputs.iter().map(|[a, _]| format!("{ty}::from_bits({a}).{name}(),")).collect();
+            let source =
+                format!("fn main(a: bool, b: bool) -> [{ty}; {}] {{ [{items}] }}", inputs.len());
+            let program = compile(&source).unwrap();
+            let output =
+                &output_bits(program.circuit().as_tandem(), &[[vec![false], vec![false]]])[0];
+            let number = |bits: &[bool]| bits.iter().fold(0, |n, bit| n << 1 | u128::from(*bit));
+            let folded: Vec<_> =
+                output[output.len() - width * inputs.len()..].chunks(width).map(number).collect();
+            assert_eq!(folded, results(layout, &call, &inputs), "{name} in {ty}");
+
+            for secret_bits in [4, layout.fraction - 5, layout.fraction + 2] {
+                let (mask, [known, _]) = ((1 << secret_bits) - 1, random.pick(&all));
+                let known = known & !mask & u128::MAX >> (129 - width);
+                let inputs: Vec<_> = (0..256).map(|_| [known | random.word() & mask, 0]).collect();
+                let partly = format!("{ty}::from_bits(a.to_bits() & {mask} | {known}).{name}()");
+                let is_number = |[a, _]: &[u128; 2]| !layout.value(*a).is_nan();
+                let inputs: Vec<_> = inputs.into_iter().filter(is_number).collect();
+                assert_eq!(
+                    results(layout, &partly, &inputs),
+                    results(layout, &call, &inputs),
+                    "{partly}"
+                );
+            }
+        }
+    }
 }

@@ -29,7 +29,23 @@ fn what_is_past_a_limit_is_refused_by_its_name() {
     let loops = each(5, |n| {
         format!("fn f{n}(a: u32) -> [u32; 1] {{ for _ in f{}(a){reversed} {{}} [a] }}\n", n + 1)
     });
+    // Filters stand side by side in the text, but each puts what follows it within a branch.
+    let filtered = format!("[a].iter(){}", ".filter(|_| true)".repeat(100));
+    let chains = each(2000, |n| {
+        format!("fn f{n}(a: u32) -> u32 {{ [a].iter().map(|a| f{}(a)).sum() }}\n", n + 1)
+    });
     for (items, body, limit) in [
+        ("", format!("[a].iter(){}.sum()", ".map(|a| a)".repeat(MANY)), "256 levels"),
+        ("", nested("[a].iter().map(|a| ", ").sum()", MANY), "256 levels"),
+        ("", nested("|a| ", "", MANY), "256 levels"),
+        ("", nested("|a| -> u32 { ", "}", MANY), "256 levels"),
+        ("", nested("*", "", MANY), "256 levels"),
+        ("", nested(&format!("{filtered}.map(|a| "), ").sum::<u32>()", 30), "512 levels"),
+        ("", nested(&format!("{filtered}.fold(0, |_, a| "), ")", 30), "512 levels"),
+        ("", nested(&format!("for a in {filtered} {{"), "; }", 30) + " a", "512 levels"),
+        (&(chains + "fn f2000(a: u32) -> u32 { a }"), "f0(a)".into(), "1024 levels"),
+        ("", "(0..u64::MAX).filter(|_| true).count() as u32".into(), "67108864 steps"),
+        ("", "(0..u128::MAX).skip(9).map(|i| i as u32).sum()".into(), "67108864 steps"),
         ("", nested("(", ")", MANY), "256 levels"),
         ("", nested("{", "}", MANY), "256 levels"),
         ("", nested("!", "", MANY), "256 levels"),
@@ -134,6 +150,11 @@ fn long_programs_within_the_limits_give_their_results() {
         (nested("(", ")", 250), "4000"),
         (nested("if a < b { b } else { ", "}", 250), "4000"),
         (nested("", " + b", MANY), "19000"),
+        (format!("[a].iter(){}.sum()", ".map(|x| x + b).filter(|x| *x > b)".repeat(100)), "4300"),
+        (nested("[a].iter().fold(b, |_, a| ", ")", 60), "4000"),
+        ("(0..u128::MAX).position(|i| i == 9).unwrap() as u32".into(), "9"),
+        ("(0..u128::MAX).rev().skip(7).take(2).count() as u32".into(), "2"),
+        ("let c = [b; 2500]; (0..a.min(5000)).map(|i| c[i as usize / 2] & 1).sum()".into(), "4000"),
         (format!("(a > 1 {}) as u32", "&& a > b ".repeat(MANY)), "1"),
         (format!("{branches} {{ b }}"), "28000"),
         (format!("match a {{ {arms} _ => b }}"), "28000"),
@@ -148,5 +169,16 @@ fn long_programs_within_the_limits_give_their_results() {
     ] {
         let result = outcome(&compile(&function("", &body)).unwrap(), "4000", "3");
         assert_eq!(result.trim_end_matches("u32"), expected);
+    }
+}
+
+#[test]
+fn a_secret_end_may_be_1024_or_twice_the_greatest_length() {
+    for (items, most) in [("", 1024), ("type Row = [u8; 700];", 1400)] {
+        let source = |end| function(items, &format!("(0..a.min({end})).count() as u32"));
+        let result = outcome(&compile(&source(most)).unwrap(), "4000", "3");
+        assert_eq!(result, most.to_string());
+        let error = compile(&source(most + 1)).unwrap_err().to_string();
+        assert!(error.contains(&format!("as great as {}", most + 1)), "{error}");
     }
 }

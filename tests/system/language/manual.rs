@@ -1,5 +1,6 @@
 //! The language reference is right: its programs compile and give what their comments say.
 
+use tandem_http_server::testing::{self, Verdict};
 use tandem_http_server::{CompileError, Program};
 
 use super::{compile, compile_with_constants, outcome};
@@ -33,6 +34,13 @@ fn every_example_gives_the_results_in_its_comments() {
             }
         };
         assert_eq!(program.warnings(), [], "{source}");
+        if source.contains("#[test]") {
+            let (tests, _) = testing::run(source, &[], |_| true).unwrap();
+            assert!(
+                matches!(tests[..], [testing::Test { verdict: Verdict::Returned, .. }]),
+                "{tests:?}"
+            );
+        }
         let runs: Vec<_> =
             source.lines().filter_map(|line| line.strip_prefix("// Server ")).collect();
         assert!(!runs.is_empty(), "{source}");

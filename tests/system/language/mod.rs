@@ -14,6 +14,7 @@ mod hashes;
 mod limits;
 mod manual;
 mod operations;
+mod precise;
 mod published;
 pub mod released;
 mod sealed;
