@@ -34,6 +34,9 @@ pub(super) struct Chain {
     pub(super) item: (Slot, Ty),
     /// Variables that outlive a round, and that are not in use yet.
     spare: std::ops::Range<Slot>,
+    /// The next variable for the number of a round. These come before every closure's variables, since
+    /// a branch in a closure forgets all from its own on.
+    next_round_number: Slot,
     setup: Vec<Expr>,
     stages: Vec<Stage>,
     /// The position of an item is the number of its round, which costs no gate to count.
@@ -137,15 +140,16 @@ impl<'t> Checker<'t, '_> {
         adapters: usize,
         span: Span,
     ) -> Box<Chain> {
-        let first_spare = self.body.slots;
-        self.body.slots += adapters as Slot + 2;
+        let spare = self.body.slots..self.body.slots + adapters as Slot + 2;
+        self.body.slots = spare.end + adapters as Slot + 1;
         let item = self.new_slot();
         Box::new(Chain {
             has_every_round: !matches!(items, Items::Reverse(_)),
             items,
             pattern: Pattern::variable(item),
             item: (item, ty),
-            spare: first_spare..item,
+            next_round_number: spare.end,
+            spare,
             setup: Vec::new(),
             stages: Vec::new(),
             has_counter: false,
@@ -207,19 +211,21 @@ impl<'t> Checker<'t, '_> {
 
     /// A variable that holds the position of the item among those that get this far.
     pub(super) fn position(&mut self, chain: &mut Chain, span: Span) -> Slot {
-        let position = self.new_slot();
         if chain.has_every_round {
+            let position = chain.next_round_number;
+            chain.next_round_number += 1;
             chain.wrap_items(|items| Items::Counting(items, Box::new(Adapter::Enumerate), span));
             let item = std::mem::replace(&mut chain.pattern, Pattern::Any);
             chain.pattern = Pattern::List(vec![(0, Pattern::variable(position)), (1, item)]);
+            position
         } else {
-            let counter = chain.state(Expr::number(0, span));
+            let (position, counter) = (self.new_slot(), chain.state(Expr::number(0, span)));
             let count = self.increment(counter, span);
             let statements = [bind(Pattern::variable(position), variable(counter, span)), count];
             chain.stages.extend(statements.map(Stage::Statement));
             chain.has_counter = true;
+            position
         }
-        position
     }
 
     pub(super) fn increment(&mut self, counter: Slot, span: Span) -> Expr {
