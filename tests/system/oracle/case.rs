@@ -18,6 +18,8 @@ pub struct Case {
     pub result: Type,
     /// Whether the program compares its own structs or enums.
     pub compares_items: bool,
+    /// Whether the last part of the result is a float that need not be the nearest.
+    pub approximates: bool,
     /// The numbers at which the program's behaviour is likely to change.
     pub thresholds: Vec<i128>,
 }

@@ -75,11 +75,13 @@ pub fn faults(case: &Case, expected: &[Outcome], compiler: Compiler) -> Vec<Faul
         Err(detail) => return vec![Fault { kind: Kind::Refused, detail }],
     };
     let (honest, others) = runs.split_at(expected.len());
-    let mut faults: Vec<_> = honest.iter().zip(expected).filter_map(difference).collect();
+    let mut faults: Vec<_> =
+        honest.iter().zip(expected).filter_map(|(run, due)| difference(case, run, due)).collect();
     faults.sort_by_key(|fault| fault.kind);
     faults.dedup_by_key(|fault| fault.kind);
     faults.extend(leak(&runs));
     faults.extend(trust_in_encoding(honest, others));
+    faults.extend(trust_in_order(case, &program, honest));
     faults.extend(dependence_on_layout(&program, &disguised(&text, case.seed)));
     faults
 }
@@ -96,7 +98,7 @@ pub fn printed_values(case: &Case, program: &Program) -> Vec<String> {
 
 /// The honest runs, then the same values sent dishonestly, then arbitrary bits.
 fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
-    if case.parameters[0].contains(&|ty| matches!(ty, Type::Map(..))) {
+    if case.parameters[0].contains(&|ty| matches!(ty, Type::SealedRows(..))) {
         return runs_with_tables(case, program);
     }
     let mut random = Random::new(case.seed, "noise");
@@ -164,9 +166,29 @@ fn plain(literal: &str) -> String {
     kept.collect::<String>().replace(",)", ")")
 }
 
-fn difference((run, expected): (&Run, &Outcome)) -> Option<Fault> {
+/// Whether two results differ only in their last number, and by no more than `exp`, `ln` and `tanh` may.
+fn is_near(printed: &str, due: &str, result: &Type) -> bool {
+    let split = |text: &str| {
+        let (exact, last) = text.strip_suffix(')')?.rsplit_once(',')?;
+        // The reference for an `f32` is the nearest one. That for an `f64` may itself be 2 off.
+        let (bits, tolerance) = match result.parts().pop()? {
+            Type::Float(32) => (last.parse::<f32>().ok()?.to_bits().into(), 2),
+            _ => (last.parse::<f64>().ok()?.to_bits(), 4),
+        };
+        Some((exact.to_owned(), bits, tolerance))
+    };
+    split(printed).zip(split(due)).is_some_and(|((exact, bits, tolerance), (due, due_bits, _))| {
+        exact == due && u64::abs_diff(bits, due_bits) <= tolerance
+    })
+}
+
+fn difference(case: &Case, run: &Run, expected: &Outcome) -> Option<Fault> {
     let (agrees, kind) = match (&run.printed, expected) {
-        (Ok(printed), Outcome::Value(value)) => (plain(printed) == plain(value), Kind::WrongValue),
+        (Ok(printed), Outcome::Value(value)) => {
+            let (printed, due) = (plain(printed), plain(value));
+            let is_near = case.approximates && is_near(&printed, &due, &case.result);
+            (printed == due || is_near, Kind::WrongValue)
+        }
         (
             Err(OutputError::Panic { reason, line, .. }),
             Outcome::Panic { reason: due, line: due_line },
@@ -200,6 +222,29 @@ fn trust_in_encoding(honest: &[Run], others: &[Run]) -> Option<Fault> {
     Some(Fault {
         kind: Kind::TrustsEncoding,
         detail: detail.or_else(|| malformed().map(Run::to_string))?,
+    })
+}
+
+/// A map that is unsorted has to act as the first row of each of its keys, or else be a panic.
+fn trust_in_order(case: &Case, program: &Program, honest: &[Run]) -> Option<Fault> {
+    case.parameters.iter().find(|ty| ty.contains(&|ty| matches!(ty, Type::Map(..))))?;
+    let mut random = Random::new(case.seed, "disorder");
+    let send = |values: &[Value; 2]| {
+        [0, 1].map(|party| {
+            let ty = &case.parameters[party];
+            values[party].with_unsorted_maps(ty, &mut random).dishonest_bits(ty, &mut random)
+        })
+    };
+    let sent: Vec<InputBits> = case.inputs().iter().map(send).collect();
+    let outputs = output_bits(program.circuit().as_tandem(), &sent);
+    honest.iter().zip(&sent).zip(outputs).find_map(|((honest, sent), bits)| {
+        let printed = program.format_output(&bits);
+        let is_caught =
+            matches!(&printed, Err(OutputError::Panic { reason, .. }) if *reason == "unsorted set");
+        (!is_caught && bits != honest.bits).then(|| {
+            let unsorted = Run { input: shown(sent), bits, printed };
+            Fault { kind: Kind::TrustsEncoding, detail: format!("{honest}, but {unsorted}") }
+        })
     })
 }
 

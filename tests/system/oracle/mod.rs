@@ -8,15 +8,16 @@
 //!
 //! It runs seeded programs over the whole language, each on 24 inputs, against rustc. It also
 //! checks that the output bits say no more than the result, that layout leaves the hash alone, and
-//! that mutants are refused if rustc refuses them. It mutates neither the programs of
-//! `generate/services`, which have floats, collections, ids, hashes and the parties' constants, nor
-//! those of `generate/sealed.rs`. The same judge has to find the old compilers' faults.
+//! that mutants are refused if rustc refuses them. It does not mutate the programs of
+//! `generate/services`, which have floats, collections, ids, hashes and the parties' constants, of
+//! `generate/chains`, which have closures, slices and maps, or of `generate/sealed.rs`. The same judge
+//! has to find the old compilers' faults.
 //!
-//! After changing how gates are made, run the long form. The folder keeps rustc's answers, which
-//! take most of the time:
+//! After changing how gates are made, run the long form. It shares 100,000 programs, or else
+//! `ORACLE_PROGRAMS`, among all the generators, and uses every core:
 //!
 //! ```text
-//! ORACLE_PROGRAMS=100000 ORACLE_CACHE=target/oracle cargo test --test system native_gives_rusts -- --nocapture
+//! ORACLE_CACHE=target/oracle cargo test --test system the_long_form -- --ignored --nocapture
 //! ```
 
 mod case;

@@ -19,6 +19,11 @@ impl Tally {
         *self.counts.entry(what.to_owned()).or_default() += count;
     }
 
+    pub fn include(&mut self, other: &Self) {
+        other.counts.iter().for_each(|(what, count)| self.add(what, *count));
+        self.failures += other.failures;
+    }
+
     pub fn count(&self, what: &str) -> usize {
         self.counts.get(what).copied().unwrap_or(0)
     }

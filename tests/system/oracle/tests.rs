@@ -1,15 +1,19 @@
 //! What must hold of every generated program.
 
+use std::ops::Range;
+use std::sync::Mutex;
+use std::thread;
+
 use tandem_http_server::{CompileErrorKind, Compiler};
 
 use super::case::Case;
 use super::disguise::disguised;
-use super::generate::{Dialect, kernel, near_miss, program, sealed, service};
+use super::generate::{Dialect, chains, kernel, near_miss, program, sealed, service};
 use super::judge::{Kind, compile, faults, printed_values};
 use super::mutate::mutant;
 use super::ruling::{Ruling, ruling};
 use super::rustc::{Outcome, Refusal, answers, verdicts};
-use super::seeds::batches;
+use super::seeds::{batches, share_of_batches};
 use super::spelling::Spelling;
 use super::tally::Tally;
 use super::tokens::{is_number, tokens, without_suffix};
@@ -34,22 +38,74 @@ fn sealed_collections_give_the_answers_of_hash_sets_and_hash_maps() {
     assert_native_agrees(100, sealed);
 }
 
-fn assert_native_agrees(count: u64, generate: impl Fn(u64) -> Case) {
+#[test]
+fn native_gives_rusts_answers_on_closures_slices_and_maps() {
+    assert_native_agrees(500, chains);
+}
+
+type Generate = fn(u64) -> Case;
+
+/// Each family of programs, and its percentage of the long form.
+const FAMILIES: [(&str, Generate, u64); 5] = [
+    ("chains", chains, 30),
+    ("programs", |seed| program(seed, Dialect::Whole), 35),
+    ("services", service, 8),
+    ("lookups", sealed, 2),
+    ("kernels", kernel, 25),
+];
+
+#[test]
+#[ignore = "takes many minutes"]
+fn the_long_form() {
+    let jobs = FAMILIES.iter().enumerate().flat_map(|(family, (.., percent))| {
+        share_of_batches(100_000, *percent).map(move |seeds| (family, seeds))
+    });
+    let (jobs, tallies) = (Mutex::new(jobs), FAMILIES.map(|_| Mutex::new(Tally::default())));
+    let next = || jobs.lock().unwrap().next();
+    let work = || {
+        while let Some((family, seeds)) = next() {
+            let (name, generate, _) = FAMILIES[family];
+            let batch = judge_batch(seeds, generate);
+            let mut tally = tallies[family].lock().unwrap();
+            tally.include(&batch);
+            println!("{name}: {tally}");
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    for tally in tallies {
+        assert_clean_and_varied(&tally.into_inner().unwrap());
+    }
+}
+
+fn assert_native_agrees(count: u64, generate: Generate) {
     let mut tally = Tally::default();
     for seeds in batches(count) {
-        let cases: Vec<_> = seeds.map(&generate).collect();
-        for (case, answer) in cases.iter().zip(answers(&cases)) {
-            tally.add("programs", 1);
-            match answer {
-                Ok(outcomes) => judge_native(case, &outcomes, &mut tally),
-                Err(refusals) => tally.fail(case, format!("the generator's fault: {refusals:?}")),
-            }
-        }
+        tally.include(&judge_batch(seeds, generate));
         println!("{tally}");
     }
+    assert_clean_and_varied(&tally);
+}
+
+fn assert_clean_and_varied(tally: &Tally) {
     tally.assert_no_failures();
     tally.assert_share("runs with a value", "runs", 70);
     tally.assert_share("programs with four values or more", "programs", 70);
+}
+
+fn judge_batch(seeds: Range<u64>, generate: Generate) -> Tally {
+    let (cases, mut tally): (Vec<_>, _) = (seeds.map(generate).collect(), Tally::default());
+    for (case, answer) in cases.iter().zip(answers(&cases)) {
+        tally.add("programs", 1);
+        match answer {
+            Ok(outcomes) => judge_native(case, &outcomes, &mut tally),
+            Err(refusals) => tally.fail(case, format!("the generator's fault: {refusals:?}")),
+        }
+    }
+    tally
 }
 
 fn judge_native(case: &Case, outcomes: &[Outcome], tally: &mut Tally) {

@@ -79,8 +79,10 @@ pub enum Type {
     /// With a capacity of at least 1.
     List(Rc<Type>, usize),
     Set(Rc<Type>, usize),
-    /// Up to so many rows of a sealed map, as pairs. Those of a sealed set are a `Set`.
+    /// By its rows, which are pairs.
     Map(Rc<Type>, usize),
+    /// Up to so many rows of a sealed map. Those of a sealed set are a `Set`.
+    SealedRows(Rc<Type>, usize),
     Tuple(Vec<Type>),
     Struct(Rc<Struct>),
     Enum(Rc<Enum>),
@@ -150,11 +152,25 @@ impl Type {
         }
     }
 
+    /// What a loop over it gives.
+    pub fn item(&self) -> Option<Self> {
+        match self {
+            Self::Array(item, _)
+            | Self::List(item, _)
+            | Self::Set(item, _)
+            | Self::Map(item, _) => Some((**item).clone()),
+            _ => None,
+        }
+    }
+
     /// The places of an array, a list or a set, or the fields of a tuple or a struct.
     pub fn parts(&self) -> Vec<Self> {
         match self {
             Self::Array(element, length) => vec![(**element).clone(); length.least()],
-            Self::List(item, capacity) | Self::Set(item, capacity) | Self::Map(item, capacity) => {
+            Self::List(item, capacity)
+            | Self::Set(item, capacity)
+            | Self::Map(item, capacity)
+            | Self::SealedRows(item, capacity) => {
                 vec![(**item).clone(); *capacity]
             }
             Self::Tuple(fields) => fields.clone(),
@@ -179,10 +195,11 @@ impl fmt::Display for Type {
             Self::Array(element, Length::Generic) => write!(f, "[{element}; N]"),
             Self::Float(bits) => write!(f, "f{bits}"),
             Self::Id(name) => f.write_str(name),
-            Self::List(item, capacity) | Self::Map(item, capacity) => {
+            Self::List(item, capacity) | Self::SealedRows(item, capacity) => {
                 write!(f, "List<{item}, {capacity}>")
             }
             Self::Set(item, capacity) => write!(f, "Set<{item}, {capacity}>"),
+            Self::Map(row, capacity) => write!(f, "Map<{}, {capacity}>", list(row.parts())),
             Self::Tuple(fields) => f.write_str(&tuple(fields)),
             Self::Struct(item) => f.write_str(item.name),
             Self::Enum(item) => f.write_str(item.name),

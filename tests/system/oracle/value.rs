@@ -12,12 +12,22 @@ pub enum Value {
     /// One for each of [`Type::parts`].
     Parts(Vec<Value>),
     Variant(usize, Vec<Value>),
-    /// Those of a list or a set.
+    /// Those of a list, a set or a map.
     Items(Vec<Value>),
 }
 
 /// Few, so that two sets have some in common.
 const IDS: [u64; 9] = [0, 1, 2, 1 << 32, 0x1234_5678_9abc_def0, !0 >> 1, 1 << 63, !1, !0];
+
+/// What programs write in quotes. Inputs often have their ids.
+pub const TEXTS: [&str; 3] = ["DE", "de", "Fr-7"];
+
+/// For a text in ASCII.
+pub fn id_of(kind: &str, text: &str) -> u64 {
+    let text = if kind == "CaselessId" { text.to_ascii_lowercase() } else { text.into() };
+    let key = blake3::derive_key("tandem_http_server id v1", text.as_bytes());
+    u64::from_be_bytes(*key.first_chunk().unwrap())
+}
 
 fn float(bits: u32, random: &mut Random) -> u128 {
     let special =
@@ -51,17 +61,20 @@ impl Value {
             Type::Bool => Self::Word(random.word() & 1),
             Type::Int(int) => Self::Word(number(*int, random) & int.mask()),
             Type::Float(bits) => Self::Word(float(*bits, random)),
+            Type::Id(kind) if random.percent(35) => {
+                Self::Word(id_of(kind, random.pick(&TEXTS)).into())
+            }
             Type::Id(_) => Self::Word(random.pick(&IDS).into()),
-            Type::List(item, capacity) | Type::Set(item, capacity) => {
+            Type::List(_, capacity) | Type::Set(_, capacity) | Type::Map(_, capacity) => {
                 let len = random.between(0, *capacity).max(random.between(0, *capacity));
                 let mut items: Vec<_> = all(&ty.parts()[..len], random);
-                if let Type::Set(..) = ty {
-                    items.sort_by_key(|value| value.rank(item));
-                    items.dedup_by_key(|value| value.rank(item));
+                if !matches!(ty, Type::List(..)) {
+                    items.sort_by_key(|item| item.key_in(ty));
+                    items.dedup_by_key(|item| item.key_in(ty));
                 }
                 Self::Items(items)
             }
-            Type::Map(_, capacity) => {
+            Type::SealedRows(_, capacity) => {
                 let len = random.between(0, *capacity).max(random.between(0, *capacity));
                 let (mut rows, mut keys): (Vec<_>, _) =
                     (all(&ty.parts()[..len], random), HashSet::new());
@@ -75,6 +88,42 @@ impl Value {
                 Self::Variant(tag, all(&variants[tag].1, random))
             }
             _ => Self::Parts(all(&ty.parts(), random)),
+        }
+    }
+
+    /// The rank of an item of a set, or that of the key of a row of a map.
+    fn key_in(&self, collection: &Type) -> Vec<u128> {
+        match (self, collection) {
+            (Self::Parts(row), Type::Map(ty, _)) => row[0].rank(&ty.parts()[0]),
+            _ => self.rank(&collection.parts()[0]),
+        }
+    }
+
+    /// As a cheat may send it, with each map shuffled. Where there is room, a key comes again with the
+    /// value of another row.
+    pub fn with_unsorted_maps(&self, ty: &Type, random: &mut Random) -> Self {
+        match (self, ty) {
+            (Self::Items(rows), Type::Map(_, capacity)) => {
+                let mut rows = rows.clone();
+                if random.percent(50) {
+                    random.shuffle(&mut rows);
+                }
+                if (1..*capacity).contains(&rows.len())
+                    && let at = random.below(rows.len())
+                    && let (Self::Parts(row), Self::Parts(other)) = (&rows[at], random.pick(&rows))
+                {
+                    rows.insert(at + 1, Self::Parts(vec![row[0].clone(), other[1].clone()]));
+                }
+                Self::Items(rows)
+            }
+            (Self::Parts(parts), _) => Self::Parts(
+                parts
+                    .iter()
+                    .zip(ty.parts())
+                    .map(|(part, ty)| part.with_unsorted_maps(&ty, random))
+                    .collect(),
+            ),
+            _ => self.clone(),
         }
     }
 
@@ -111,7 +160,7 @@ impl Value {
             Type::Bool | Type::Int(_) | Type::Float(_) | Type::Id(_) => {
                 Self::Word(words.next().unwrap())
             }
-            Type::List(item, _) | Type::Set(item, _) => {
+            Type::List(item, _) | Type::Set(item, _) | Type::Map(item, _) => {
                 let len = words.next().unwrap();
                 Self::Items((0..len).map(|_| Self::from_words(item, words)).collect())
             }
@@ -221,7 +270,7 @@ fn width(ty: &Type) -> usize {
         Type::Int(int) => int.bits as usize,
         Type::Float(bits) => *bits as usize,
         Type::Id(_) => 64,
-        Type::List(..) | Type::Set(..) => len_width(ty) + total(&ty.parts()),
+        Type::List(..) | Type::Set(..) | Type::Map(..) => len_width(ty) + total(&ty.parts()),
         Type::Enum(_) | Type::Option(_) => {
             tag_width(ty) + ty.variants().iter().map(|(_, payload)| total(payload)).max().unwrap()
         }

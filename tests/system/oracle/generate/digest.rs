@@ -22,7 +22,12 @@ impl Generator {
             }
             Type::Int(_) | Type::Bool => return value.cast(int),
             Type::Enum(_) | Type::Option(_) => return self.digest_variants(value, ty, int),
-            Type::Float(_) | Type::Id(_) | Type::List(..) | Type::Set(..) | Type::Map(..) => {
+            Type::Float(_)
+            | Type::Id(_)
+            | Type::List(..)
+            | Type::Set(..)
+            | Type::Map(..)
+            | Type::SealedRows(..) => {
                 unreachable!("only services have these, and they give their variables whole")
             }
             Type::Array(_, length) => (0..length.least() as i128)

@@ -7,6 +7,7 @@
 mod arithmetic;
 mod assignments;
 mod branches;
+mod chains;
 mod composites;
 mod conditions;
 mod constants;
@@ -31,6 +32,7 @@ mod syntax;
 
 use std::ops::RangeInclusive;
 
+pub use self::chains::chains;
 use self::functions::Function;
 use self::items::Items;
 use self::scope::Scope;
@@ -140,6 +142,7 @@ impl Generator {
             parameters,
             result,
             compares_items: self.compares_items,
+            approximates: false,
             thresholds: self.thresholds.clone(),
         }
     }

@@ -40,6 +40,7 @@ pub fn sealed(seed: u64) -> Case {
         parameters,
         result,
         compares_items: false,
+        approximates: false,
         thresholds: vec![0, 2],
     }
 }
@@ -61,7 +62,8 @@ impl Lookups {
 
         let [set, map] =
             [set, map].map(|start| format!("{start}{}>", self.random.pick(&CAPACITIES)));
-        let parts = [Type::Set(key.clone().into(), ROWS), Type::Map(row.clone(), ROWS), BYTE];
+        let parts =
+            [Type::Set(key.clone().into(), ROWS), Type::SealedRows(row.clone(), ROWS), BYTE];
         let (server, parameter) = if self.random.percent(50) {
             (Type::Tuple(parts.into()), format!("(set, map, limit): ({set}, {map}, u8)"))
         } else {

@@ -1,15 +1,16 @@
-// The rest of the prelude: floats, ids, lists, sets, sealed collections, `join` as a value, and the
-// hashes. It is text for rustc, and no module of the tests.
+// The rest of the prelude: floats, ids, lists, sets, maps, sealed collections, `join` as a value,
+// and the hashes. It is text for rustc, and no module of the tests.
 
 mod built_in {
     use std::collections::{HashMap, HashSet};
     use std::hash::Hash;
 
-    use crate::prelude::{Wire, Words};
+    use crate::prelude::{SortSimply, SortSimplyByKey, Wire, Words};
 
     pub type Id = u64;
     pub type CaselessId = u64;
     pub type Set<T, const N: usize> = List<T, N>;
+    pub type Map<K, V, const N: usize> = List<(K, V), N>;
 
     /// Rust leaves open which zero `min` and `max` give.
     pub trait Extremes {
@@ -17,8 +18,19 @@ mod built_in {
         fn most(self, other: Self) -> Self;
     }
 
+    /// `to_bits`, where Rust leaves open which NaN an operation gives.
+    pub trait OneNan {
+        type Bits;
+        fn one_nan(self) -> Self::Bits;
+    }
+
     macro_rules! floats {
-        ($($float:ty)*) => {$(
+        ($($float:ty, $bits:ty;)*) => {$(
+            impl OneNan for $float {
+                type Bits = $bits;
+                fn one_nan(self) -> $bits { if self.is_nan() { Self::NAN } else { self }.to_bits() }
+            }
+
             impl Words for $float {
                 fn take(wire: &mut Wire) -> Self { Self::from_bits(wire.take() as _) }
                 fn put(self, wire: &mut Wire) { wire.put(self.to_bits().into()) }
@@ -34,7 +46,7 @@ mod built_in {
             }
         )*};
     }
-    floats!(f32 f64);
+    floats!(f32, u32; f64, u64;);
 
     /// `None` is less than any item, so the derived order is that of a `Vec`.
     #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -68,6 +80,30 @@ mod built_in {
             items.into_iter()
         }
 
+        pub fn slice<'a>(&self) -> &'a [T] {
+            let mut items = Vec::new();
+            for index in 0..self.1 {
+                items.push(self[index]);
+            }
+            items.leak()
+        }
+
+        #[track_caller]
+        pub fn swap(&mut self, a: u32, b: u32) {
+            self.0[..self.1 as usize].swap(a as usize, b as usize)
+        }
+
+        pub fn sort_simply(&mut self)
+        where
+            T: Ord,
+        {
+            self.0[..self.1 as usize].sort_simply()
+        }
+
+        pub fn sort_simply_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
+            self.0[..self.1 as usize].sort_simply_by_key(|item| key(item.as_ref().unwrap()))
+        }
+
         pub fn contains(&self, item: &T) -> bool
         where
             T: PartialEq,
@@ -86,6 +122,31 @@ mod built_in {
                 }
             }
             common
+        }
+    }
+
+    impl<K: Copy + PartialEq, V: Copy, const N: usize> Map<K, V, N> {
+        pub fn get(&self, key: &K) -> Option<&V> {
+            for index in 0..self.1 {
+                if self[index].0 == *key {
+                    return Some(&self[index].1);
+                }
+            }
+            None
+        }
+
+        pub fn contains_key(&self, key: &K) -> bool {
+            self.get(key).is_some()
+        }
+
+        pub fn get_all<const M: usize>(&self, keys: &Set<K, M>) -> List<(K, V), M> {
+            let mut rows = List::new();
+            for index in 0..keys.1 {
+                if let Some(value) = self.get(&keys[index]) {
+                    rows.push((keys[index], *value));
+                }
+            }
+            rows
         }
     }
 

@@ -57,11 +57,26 @@ mod prelude {
 
     impl<T: Ord + Copy> SortSimply for [T] {
         fn sort_simply(&mut self) {
-            for end in 1..self.len() {
-                for index in (0..end).rev() {
-                    if self[index + 1] < self[index] {
-                        (self[index], self[index + 1]) = (self[index + 1], self[index]);
-                    }
+            sort_by(self, &T::lt)
+        }
+    }
+
+    pub trait SortSimplyByKey<T> {
+        fn sort_simply_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K);
+    }
+
+    impl<T: Copy> SortSimplyByKey<T> for [T] {
+        fn sort_simply_by_key<K: Ord>(&mut self, key: impl Fn(&T) -> K) {
+            sort_by(self, &|a, b| key(a) < key(b))
+        }
+    }
+
+    /// It is stable.
+    fn sort_by<T: Copy>(items: &mut [T], is_less: &dyn Fn(&T, &T) -> bool) {
+        for end in 1..items.len() {
+            for index in (0..end).rev() {
+                if is_less(&items[index + 1], &items[index]) {
+                    (items[index], items[index + 1]) = (items[index + 1], items[index]);
                 }
             }
         }

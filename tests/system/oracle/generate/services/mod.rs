@@ -46,7 +46,15 @@ pub fn service(seed: u64) -> Case {
         Service { random, items, variables, names_given: 0, result, loops: 0, hashes };
     let (text, parameters, result) = service.program();
     let thresholds = vec![0, 2, 4, 6];
-    Case { seed, marked: indent(&text), parameters, result, compares_items: true, thresholds }
+    Case {
+        seed,
+        marked: indent(&text),
+        parameters,
+        result,
+        compares_items: true,
+        approximates: false,
+        thresholds,
+    }
 }
 
 fn triple(parts: [Type; 3]) -> Type {
