@@ -45,13 +45,13 @@ fn native_gives_rusts_answers_on_closures_slices_and_maps() {
 
 type Generate = fn(u64) -> Case;
 
-/// Each family of programs, and its percentage of the long form.
+/// Each family of programs, and its percentage of the long form. A lookup is slow to run.
 const FAMILIES: [(&str, Generate, u64); 5] = [
     ("chains", chains, 30),
     ("programs", |seed| program(seed, Dialect::Whole), 35),
     ("services", service, 8),
-    ("lookups", sealed, 2),
-    ("kernels", kernel, 25),
+    ("lookups", sealed, 1),
+    ("kernels", kernel, 26),
 ];
 
 #[test]

@@ -127,12 +127,20 @@ impl Chains {
         if let Some(ty @ Type::List(..)) = target.ty.item()
             && self.random.percent(60)
         {
-            let (index, name) = (self.index(&target), &target.text);
+            let (index, name) = (self.index_to_change(&target), &target.text);
             let inner =
                 self.reorder(&Variable { text: format!("{name}[{index}]"), ty, is_mutable: true })?;
             return Some(format!("if {index} < {name}.len() {{ {inner} }}"));
         }
         self.reorder(&target)
+    }
+
+    /// In Rust, it cannot read the variable that is borrowed for the change.
+    fn index_to_change(&mut self, target: &Variable) -> String {
+        self.scoped(|this| {
+            this.scope.variables.retain(|variable| !variable.is_mutable);
+            this.index(target)
+        })
     }
 
     fn reorder(&mut self, target: &Variable) -> Option<String> {
@@ -147,11 +155,7 @@ impl Chains {
                 format!("{name}.{sort}({});", self.scoped(|this| this.sort_key(&item)))
             }
             _ => {
-                let [first, second] = self.scoped(|this| {
-                    // In Rust, an index cannot read what is borrowed for the swap.
-                    this.scope.variables.retain(|variable| !variable.is_mutable);
-                    [(); 2].map(|()| this.index(target))
-                });
+                let [first, second] = [(); 2].map(|()| self.index_to_change(target));
                 let swap = format!("{name}.swap({first}, {second});");
                 if self.takes_risk() {
                     swap
