@@ -1,4 +1,4 @@
-//! The circuits of 3,100 generated programs are the released ones. This needs no rustc.
+//! The circuits of 3,400 generated programs are the released ones. This needs no rustc.
 //!
 //! A batch's name in `released.txt` has a digest of its texts. So a change to the generator shows as
 //! a batch that is not listed, and a change to the compiler as a listed batch with other circuits.
@@ -6,7 +6,7 @@
 use tandem_http_server::Compiler;
 
 use super::case::Case;
-use super::generate::{Dialect, kernel, program, sealed, service};
+use super::generate::{Dialect, chains, kernel, program, sealed, service};
 use super::judge::compile;
 use super::spelling::Spelling;
 use crate::language::released::assert_released;
@@ -32,6 +32,11 @@ fn services_keep_their_circuits() {
 #[test]
 fn programs_with_lookups_keep_their_circuits() {
     assert_batches_released("lookups", 1, sealed);
+}
+
+#[test]
+fn chains_keep_their_circuits() {
+    assert_batches_released("chains", 3, chains);
 }
 
 fn assert_batches_released(kind: &str, batches: u64, generate: impl Fn(u64) -> Case) {
