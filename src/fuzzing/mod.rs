@@ -9,6 +9,7 @@
 //! | `json_lines`, `hosts`, `lines` | Text in those formats, and as `raw`, `hex` and a numbered column |
 //! | `gzip`, `workbook` | A stream, or the text for one; a sheet's XML, and edits to its archive |
 //! | `bristol` | A Bristol Fashion file |
+//! | `model` | An ONNX file, which must be refused, or give a program that never panics |
 //! | `forwarding` | Trusted ranges, the chosen header, a peer and its headers |
 //! | `guard` | Edits to the messages of an honest `tandem` session |
 //!
@@ -23,6 +24,8 @@ mod forwarding;
 mod guard;
 mod lists;
 mod literal;
+#[cfg(feature = "import")]
+mod model;
 pub(crate) mod packed;
 
 pub use self::bristol::bristol;
@@ -33,6 +36,8 @@ pub use self::forwarding::forwarding;
 pub use self::guard::guard;
 pub use self::lists::{hosts, json_lines, lines};
 pub use self::literal::literal;
+#[cfg(feature = "import")]
+pub use self::model::model;
 pub use self::packed::{gzip, workbook};
 
 /// The seeds and the dictionaries have these, and no type or wording does.
@@ -75,6 +80,7 @@ mod tests {
             ("envelope", envelope),
             ("guard", guard),
             ("gzip", gzip),
+            ("model", model),
             ("workbook", workbook),
         ] {
             seeds(name).iter().for_each(|seed| target(seed));

@@ -16,6 +16,8 @@ pub(super) struct Ensemble {
     pub(super) trees: Vec<Tree>,
     /// Where each score starts.
     pub(super) bases: Vec<f64>,
+    /// ONNX Runtime sums its weights in `f32`.
+    pub(super) is_single: bool,
 }
 
 /// Each node comes after its children, so the root is the last. Nodes may share children.
@@ -91,7 +93,7 @@ impl Ensemble {
         let roots = (0..nodes.len()).filter(|at| seen.insert(tree_ids[*at]));
         let trees =
             roots.map(|root| children_first(&nodes, root, &mut visits)).collect::<Import<_>>()?;
-        Ok(Self { trees, bases })
+        Ok(Self { trees, bases, is_single: true })
     }
 
     pub(super) fn weights(&self) -> impl Iterator<Item = f64> {

@@ -23,8 +23,8 @@ mod pipeline;
 mod program;
 mod samples;
 mod signal;
-#[cfg(any(fuzzing, test))]
-pub(crate) mod tests;
+#[cfg(test)]
+mod tests;
 mod trees;
 
 use std::path::Path;

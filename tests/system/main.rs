@@ -19,6 +19,7 @@ mod files;
 mod flights;
 mod functions;
 mod identity;
+mod import;
 mod init;
 mod input_urls;
 mod inputs;

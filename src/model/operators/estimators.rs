@@ -100,7 +100,9 @@ fn classifier(label: Label, pairing: Transform, attributes: &Attributes) -> Outp
 }
 
 fn trees(node: &Node, ensemble: Ensemble) -> Import<Signal> {
-    Ok(Signal { is_single: true, ..node.signal()?.then(Stage::Trees(ensemble.into()))? })
+    let features = node.signal()?;
+    let ensemble = Ensemble { is_single: features.is_single, ..ensemble };
+    Ok(Signal { is_single: true, ..features.then(Stage::Trees(ensemble.into()))? })
 }
 
 pub(super) fn tree_regressor(node: Node) -> Outputs {

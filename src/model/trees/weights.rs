@@ -103,8 +103,9 @@ impl Weights {
         }
         // Half of a forest's votes are a tie, which ONNX Runtime settles by the rounding of its sum.
         let tie = votes as i64 * (vote / unit).round() as i64;
-        let sum = (0..votes as usize).fold(0.0, |sum, _| sum + vote as f32);
-        if f64::from(sum) > cutoff { exact.min(tie - 1) } else { exact.max(tie) }
+        let rounded = |sum: f64| if ensemble.is_single { f64::from(sum as f32) } else { sum };
+        let sum = (0..votes as usize).fold(0.0, |sum, _| rounded(sum + vote));
+        if sum > cutoff { exact.min(tie - 1) } else { exact.max(tie) }
     }
 }
 
