@@ -18,6 +18,9 @@
 #       --dry-run=client -o yaml | kubectl replace -f -
 #
 # Each replica reloads by itself once its kubelet has updated the files, which can take a minute or two.
+# It can refuse, such as when a table has lost over half of its rows or a quota is gone. Then its log
+# says why, and tandem_last_reload_successful is 0, so alert on that. If the change is meant, post to
+# /admin/reload?force=true on each pod.
 #
 # The router does not pass on /metrics and /admin. Reach them with:
 #

@@ -143,7 +143,7 @@ impl AccessPolicy {
         self.keys.digest()
     }
 
-    pub(super) fn has_quota(&self, name: &str) -> bool {
+    pub(crate) fn has_quota(&self, name: &str) -> bool {
         self.quota_names.contains(name)
     }
 

@@ -13,6 +13,7 @@ use super::{Control, Server, banner, consent};
 use crate::policy::{Changes, Policy};
 use crate::support::document::{Checked, ConfigError};
 use crate::support::system::{lock, unix_seconds};
+use crate::support::text::quoted;
 use crate::support::versions::Versions;
 
 /// Runs a job that blocks, and completes once that has ended.
@@ -162,16 +163,8 @@ impl Server {
         policy.objection_to_replacing(&current).map_or(Ok(()), Err)?;
         self.handler.check(&policy)?;
         self.meter.check(&policy.access)?;
-        // A policy whose writer has paused before the clients looks like one without any.
-        if caution == Caution::Unattended
-            && self.would_open(&policy)
-            && !policy.access.sets_anonymous()
-        {
-            return Err(ConfigError(
-                "the new policy has no client or `[jwt]` left, and so would admit anyone; if that \
-                 is meant, set anonymous = true"
-                    .into(),
-            ));
+        if caution == Caution::Unattended {
+            self.check_limits_stay(&policy, &current)?;
         }
         if caution != Caution::Forced {
             policy.snapshot.wait_for_writers(&current.snapshot);
@@ -189,6 +182,25 @@ impl Server {
             tracing::warn!("{objection}, and is served as it is");
         }
         Ok(changes)
+    }
+
+    /// A policy whose writer has paused before the clients or a quota looks like one without them.
+    fn check_limits_stay(&self, policy: &Policy, current: &Policy) -> Checked<()> {
+        if self.would_open(policy) && !policy.access.sets_anonymous() {
+            return Err(ConfigError(
+                "the new policy has no client or `[jwt]` left, and so would admit anyone; if that \
+                 is meant, set anonymous = true"
+                    .into(),
+            ));
+        }
+        match current.access.quota_names().find(|name| !policy.access.has_quota(name)) {
+            Some(name) => Err(ConfigError(format!(
+                "the new policy lacks the quota {}, and `watch` never drops one; if that is meant, \
+                 send SIGHUP or post to /admin/reload",
+                quoted(name)
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// Whether `policy` admits callers without a key, and the one that serves does not.

@@ -5,9 +5,10 @@ use std::io::Write;
 use std::os::unix::fs::symlink;
 use std::time::SystemTime;
 
+use nix::sys::signal::Signal;
 use serde_json::json;
 
-use crate::support::{NATIVE_ADD, SERVER, Server, Site, client_entry, eventually};
+use crate::support::{NATIVE_ADD, SERVER, Server, Site, client_entry, eventually, quota};
 
 const POLICY: &str = "legacy = false\nhandlers.add._ = { file = 'secret.txt' }\n";
 
@@ -106,6 +107,24 @@ async fn a_policy_that_has_lost_its_clients_admits_nobody_unless_it_says_so() {
     assert_eq!(server.http.open_add(json!({})).await.status, 401);
     server.site.write("Tandem.toml", format!("{POLICY}anonymous = true\n"));
     until_reloaded(&server, 1).await;
+    assert_eq!(sum(&server).await, "42");
+}
+
+#[tokio::test]
+async fn a_quota_is_dropped_only_on_request() {
+    let site = watching().file("program.garble.rs", NATIVE_ADD).file("secret.txt", "40\n");
+    let cut = format!("{POLICY}{}", quota("ample", 100, "lifetime", ""));
+    let whole = |limit| format!("{cut}{}", quota("tight", limit, "lifetime", ""));
+    let mut server = site.file("Tandem.toml", whole(5)).start().await;
+    server.site.write("Tandem.toml", whole(1));
+    until_reloaded(&server, 1).await;
+    assert_eq!(sum(&server).await, "42");
+
+    server.site.write("Tandem.toml", &cut);
+    assert!(server.process.logged("lacks the quota `tight`").await.contains("/admin/reload"));
+    server.compute("add", "2", &[]).await.assert_fails(1, &["BudgetSpent"]);
+    server.process.signal(Signal::SIGHUP);
+    until_reloaded(&server, 2).await;
     assert_eq!(sum(&server).await, "42");
 }
 
