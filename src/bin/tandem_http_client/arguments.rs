@@ -114,8 +114,9 @@ pub(crate) struct Arguments {
     ///
     /// Only you can read the file. It holds JSON lines with --json, or if its name ends in .jsonl,
     /// .ndjson or .json. FILE.resume records which rows, server, function and format it belongs to,
-    /// and any other run is refused. After a crash, at most --concurrency rows are charged again.
-    /// To start anew, delete the file.
+    /// and any other run is refused. Rows can be appended, and after a clean stop unfinished ones can
+    /// change. After a crash, at most --concurrency rows are charged again. To start anew, delete the
+    /// file.
     #[arg(long, value_name = "FILE", help_heading = EACH, requires = "each", conflicts_with = "input")]
     pub(crate) output: Option<PathBuf>,
     /// Run this many sessions [default: 100, or no limit with --duration]

@@ -23,6 +23,14 @@ use crate::{Failure, counted, interrupted, progress_bar, remaining_in_words, war
 /// Only the first wait gets a line of its own, and any that is longer than this.
 const SHORT_WAIT: Duration = Duration::from_secs(60);
 
+/// A spreadsheet would take CSV under such a name for a damaged workbook.
+const WORKBOOKS: [&str; 6] = ["xlsx", "xlsm", "xlsb", "xls", "ods", "numbers"];
+
+fn output_ends_in(arguments: &Arguments, extensions: &[&str]) -> bool {
+    let extension = arguments.output.as_deref().and_then(Path::extension).unwrap_or_default();
+    extensions.iter().any(|known| extension.eq_ignore_ascii_case(known))
+}
+
 enum Format {
     Csv(Columns),
     JsonLines,
@@ -30,10 +38,7 @@ enum Format {
 
 impl Format {
     fn of(arguments: &Arguments, batch: &Batch) -> Self {
-        let extension = arguments.output.as_deref().and_then(Path::extension).unwrap_or_default();
-        let is_named =
-            ["jsonl", "ndjson", "json"].iter().any(|own| extension.eq_ignore_ascii_case(own));
-        if arguments.json || is_named {
+        if arguments.json || output_ends_in(arguments, &["jsonl", "ndjson", "json"]) {
             return Self::JsonLines;
         }
         Self::Csv(Columns::of(&batch.program().map(Program::result_shape).unwrap_or_default()))
@@ -89,7 +94,6 @@ fn identity(
         format: format.name().to_owned(),
         server: batch.server(),
         function: hash(json!([template.function(), template.source(), circuit])),
-        rows: hex::encode(batch.digest()),
         settings: hash(json!([arguments.metadata, constants, compiler, consent])),
     }
 }
@@ -230,9 +234,8 @@ fn open_output(
         stdout().write_all(header.as_bytes())?;
         return Ok(None);
     };
-    let lines =
-        Lines { header: &header, start_of: &|row| format.start_of(row), rows: batch.count() };
-    let file = OutputFile::open(path, identity(arguments, template, batch, format), &lines)?;
+    let lines = Lines { header: &header, start_of: &|row| format.start_of(row) };
+    let file = OutputFile::open(path, identity(arguments, template, batch, format), batch, &lines)?;
     if file.done() > 0 {
         note(format_args!("{} of {} were done before", file.done(), counted(batch.count(), "row")));
     }
@@ -252,6 +255,10 @@ pub(crate) async fn run(
     if concurrency > MAX_CONCURRENCY {
         let message = format!("with --each, --concurrency is at most {MAX_CONCURRENCY}");
         return Err(Failure::mistake("InvalidSetting", message));
+    }
+    if output_ends_in(arguments, &WORKBOOKS) {
+        let message = "--output writes no workbook; name a .csv file, which spreadsheets open too";
+        return Err(Failure::mistake("InvalidSetting", message.into()));
     }
     let batch = check(arguments, client, template, rows).await?;
     let format = Format::of(arguments, &batch);
@@ -276,7 +283,7 @@ pub(crate) async fn run(
     bar.finish_and_clear();
 
     let Writer { file, tally, error, .. } = writer;
-    let closed = file.map_or(Ok(()), OutputFile::close);
+    let closed = file.map_or(Ok(()), |file| file.close(&batch));
     summarise(arguments, &tally, started.elapsed());
     error.map_or(closed, Err)?;
     let done = done_before + tally.rows;

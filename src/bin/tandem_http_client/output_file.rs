@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+use tandem_http_server::client::batch::Batch;
 use tandem_http_server::text::printable;
 
 use crate::Failure;
@@ -20,15 +21,14 @@ const VERSION: u32 = 1;
 /// the lines of this long can be lost.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);
 
-/// What has to be the same in two runs for their results to belong in one file.
+/// What has to be the same in two runs, besides the finished rows, for their results to belong in one file.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub(crate) format: String,
     /// Its URL, which the file's owner can edit if the server moves.
     pub(crate) server: String,
-    /// These three are hashes.
+    /// These two are hashes.
     pub(crate) function: String,
-    pub(crate) rows: String,
     pub(crate) settings: String,
 }
 
@@ -38,7 +38,6 @@ pub(crate) struct Lines<'a> {
     pub(crate) header: &'a str,
     /// What the line of a row starts with.
     pub(crate) start_of: &'a dyn Fn(u64) -> String,
-    pub(crate) rows: u64,
 }
 
 /// The content of the resume file, as JSON.
@@ -46,6 +45,11 @@ pub(crate) struct Lines<'a> {
 struct Resume {
     version: u32,
     identity: Identity,
+    /// The output has no result beyond this row. During a run it is the last row, since a crash
+    /// would not record how far the run has come.
+    last_row: u64,
+    /// The hash of the rows up to that one, and of those in `ahead`. Any other row may change.
+    rows_hash: String,
     /// The length and the hash of the output when this was saved.
     bytes: u64,
     hash: String,
@@ -57,8 +61,20 @@ struct Resume {
 
 impl Resume {
     fn new(identity: Identity) -> Self {
-        let (hash, ahead) = (String::new(), BTreeMap::new());
-        Self { version: VERSION, identity, bytes: 0, hash, ahead, is_running: false }
+        Self {
+            version: VERSION,
+            identity,
+            last_row: 0,
+            rows_hash: String::new(),
+            bytes: 0,
+            hash: String::new(),
+            ahead: BTreeMap::new(),
+            is_running: false,
+        }
+    }
+
+    fn hash_rows(&self, batch: &Batch) -> String {
+        hex::encode(batch.digest(|row| row <= self.last_row || self.ahead.contains_key(&row)))
     }
 }
 
@@ -94,6 +110,7 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 /// Why a file cannot be used.
 enum Unusable {
     Io(io::Error),
+    Locked,
     /// What it is or holds instead.
     Foreign(String),
 }
@@ -116,11 +133,18 @@ fn read_resume(output: &Path) -> Result<Option<Resume>, Unusable> {
     resume.map(Some).ok_or_else(|| Unusable::Foreign(unknown()))
 }
 
-fn difference(old: &Identity, new: &Identity) -> Option<String> {
+fn difference(resume: &Resume, new: &Identity, batch: &Batch) -> Option<String> {
+    let old = &resume.identity;
     let what = if old.function != new.function {
         "of another function or program"
-    } else if old.rows != new.rows {
-        "for other rows"
+    } else if resume.rows_hash != resume.hash_rows(batch) {
+        if resume.is_running {
+            "for other rows. After a crash, no row can change until a run with the old rows has \
+             stopped cleanly, as on Ctrl-C. A new file is charged for every row again"
+        } else {
+            "for other rows: a finished row has been changed, moved or removed. Put it back, and \
+             add any correction as a last row. A new file is charged for every row again"
+        }
     } else if old.settings != new.settings {
         "for another --metadata, --const, --compiler, --protocol or --server-learns"
     } else if old.format != new.format {
@@ -143,12 +167,16 @@ impl OutputFile {
     pub(crate) fn open(
         path: &Path,
         identity: Identity,
+        batch: &Batch,
         lines: &Lines<'_>,
     ) -> Result<Self, Failure> {
-        Self::try_open(path, identity, lines).map_err(|cause| {
+        Self::try_open(path, identity, batch, lines).map_err(|cause| {
             let path = path.display();
             let message = match cause {
                 Unusable::Io(error) => format!("cannot write {path}: {error}"),
+                Unusable::Locked => {
+                    format!("{path} is being written by another run; wait for that one to end")
+                }
                 Unusable::Foreign(what) => {
                     format!("{path} {what}; to start anew, name another file for --output")
                 }
@@ -157,7 +185,12 @@ impl OutputFile {
         })
     }
 
-    fn try_open(path: &Path, identity: Identity, lines: &Lines<'_>) -> Result<Self, Unusable> {
+    fn try_open(
+        path: &Path,
+        identity: Identity,
+        batch: &Batch,
+        lines: &Lines<'_>,
+    ) -> Result<Self, Unusable> {
         let before = path.metadata().ok();
         if before.as_ref().is_some_and(|before| !before.is_file()) {
             return Err(Unusable::Foreign("is no regular file".into()));
@@ -165,7 +198,7 @@ impl OutputFile {
         let file = private().read(true).append(true).create(true).open(path)?;
         // Some network file systems have no locks, and that is no reason to refuse.
         if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(Unusable::Foreign("is being written by another run".into()));
+            return Err(Unusable::Locked);
         }
         let length = file.metadata()?.len();
         let is_empty = length == 0;
@@ -175,7 +208,7 @@ impl OutputFile {
                 && io::read_to_string(&file).is_ok_and(|text| text == lines.header);
         (&file).rewind()?;
         let resume = match read_resume(path)? {
-            Some(old) if before.is_some() => match difference(&old.identity, &identity) {
+            Some(old) if before.is_some() => match difference(&old, &identity, batch) {
                 None => old,
                 Some(_) if has_no_row && old.ahead.is_empty() => Resume::new(identity),
                 Some(what) => return Err(Unusable::Foreign(what)),
@@ -205,7 +238,7 @@ impl OutputFile {
         output.scan(lines)?;
         output.file.set_len(output.bytes)?;
         output.resume.ahead = output.resume.ahead.split_off(&(output.rows + 1));
-        output.save(true)?;
+        output.save(batch, true)?;
         if output.bytes == 0 {
             output.append(lines.header)?;
         }
@@ -236,16 +269,18 @@ impl OutputFile {
             let differs = was_before_end
                 && self.bytes >= self.resume.bytes
                 && self.hasher.finalize().to_hex().as_str() != self.resume.hash;
-            if differs || !line.starts_with(start.as_bytes()) || self.rows > lines.rows {
+            if differs || !line.starts_with(start.as_bytes()) || self.rows > self.resume.last_row {
                 return Err(changed());
             }
         }
     }
 
     /// Replaces the resume file in one step, once all that it describes is on the disk.
-    fn save(&mut self, is_running: bool) -> io::Result<()> {
+    fn save(&mut self, batch: &Batch, is_running: bool) -> io::Result<()> {
         self.file.sync_data()?;
         self.resume.is_running = is_running;
+        self.resume.last_row = if is_running { batch.count() } else { self.rows };
+        self.resume.rows_hash = self.resume.hash_rows(batch);
         self.resume.bytes = self.bytes;
         self.resume.hash = self.hasher.finalize().to_string();
         let [path, draft] = [".resume", ".resume.new"].map(|end| with_suffix(&self.path, end));
@@ -253,7 +288,10 @@ impl OutputFile {
         let mut file = private().write(true).create_new(true).open(&draft)?;
         file.write_all(&serde_json::to_vec(&self.resume)?)?;
         file.sync_data()?;
-        std::fs::rename(draft, path)
+        std::fs::rename(draft, &path)?;
+        // The old one must not come back beside newer results. Not every system can sync a folder.
+        let _ = File::open(path.with_file_name(".")).and_then(|folder| folder.sync_all());
+        Ok(())
     }
 
     fn append(&mut self, line: &str) -> io::Result<()> {
@@ -295,8 +333,8 @@ impl OutputFile {
         self.write_due().map_err(|error| self.explain(&error))
     }
 
-    pub(crate) fn close(mut self) -> io::Result<()> {
-        self.save(false).map_err(|error| self.explain(&error))
+    pub(crate) fn close(mut self, batch: &Batch) -> io::Result<()> {
+        self.save(batch, false).map_err(|error| self.explain(&error))
     }
 
     fn explain(&self, error: &io::Error) -> io::Error {

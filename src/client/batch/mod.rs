@@ -1,7 +1,7 @@
 //! One session for each of many rows. The command's `--each` and Python's `compute_each` rest on it.
 //!
 //! [`Batch::check`] reads all the rows and spends nothing. [`Batch::run`] reads them again as it goes,
-//! so it keeps only a short hash for each block of them. A row starts only if its block is unchanged.
+//! so it keeps only a short hash of each. A row starts only if it is unchanged.
 //!
 //! A row that has been charged is never tried again here, whatever went wrong with it. No request
 //! depends on a result, but a row starts once an earlier one is handed over, so the server can time that.
@@ -27,11 +27,8 @@ pub const DEFAULT_CONCURRENCY: usize = 4;
 /// The most that a caller may ask for.
 pub const MAX_CONCURRENCY: usize = 256;
 
-/// How many rows are compared at once with what was checked. They wait in memory for that.
-const BLOCK_ROWS: u64 = 16;
-
-/// The start of the hash of all rows up to the end of a block. It only has to catch accidents.
-type Checkpoint = [u8; 8];
+/// The start of the hash of a row's value. It only has to catch accidents.
+type RowHash = [u8; 8];
 
 /// Rows that have all been found to fit a function.
 pub struct Batch {
@@ -39,8 +36,8 @@ pub struct Batch {
     metadata: String,
     circuits: Arc<Circuits>,
     rows: Rows,
-    summary: Summary,
-    checkpoints: Arc<[Checkpoint]>,
+    hashes: Arc<[RowHash]>,
+    notes: Vec<String>,
     /// That of the first row.
     program: Option<Program>,
 }
@@ -71,33 +68,20 @@ struct Rows {
     ty: Type,
 }
 
-/// What one reading of all the rows has found.
-struct Summary {
-    count: u64,
-    digest: blake3::Hash,
-    notes: Vec<String>,
-}
-
 impl Rows {
-    /// `each` gets a row's number, its value and, if it ends a block, the checkpoint.
+    /// `each` gets a row's value and its hash. The result is the notes on how the rows are read.
     fn read(
         &self,
-        mut each: impl FnMut(u64, Value, Option<Checkpoint>) -> Result<(), String> + Send,
-    ) -> Result<Summary, LiteralError> {
-        let hasher = blake3::Hasher::new_derive_key("tandem_http_client rows version 1");
-        let (mut count, mut hasher) = (0_u64, Zeroizing::new(hasher));
-        let notes = value::read_each(&self.data, &self.ty, |row| {
-            // A literal has no line break in it.
-            hasher.update(Zeroizing::new(Notation::Plain.write(&row)).as_bytes()).update(b"\n");
-            count += 1;
-            let checkpoint = (count.is_multiple_of(BLOCK_ROWS)).then(|| {
-                let mut checkpoint = Checkpoint::default();
-                hasher.finalize_xof().fill(&mut checkpoint);
-                checkpoint
-            });
-            each(count, row, checkpoint)
-        })?;
-        Ok(Summary { count, digest: hasher.finalize(), notes })
+        mut each: impl FnMut(Value, RowHash) -> Result<(), String> + Send,
+    ) -> Result<Vec<String>, LiteralError> {
+        let hasher = blake3::Hasher::new_derive_key("tandem_http_client row version 1");
+        let mut hasher = Zeroizing::new(hasher);
+        value::read_each(&self.data, &self.ty, |row| {
+            let (text, mut hash) =
+                (Zeroizing::new(Notation::Plain.write(&row)), RowHash::default());
+            hasher.reset().update(text.as_bytes()).finalize_xof().fill(&mut hash);
+            each(row, hash)
+        })
     }
 }
 
@@ -118,46 +102,46 @@ impl Batch {
                 None => shared.template().parameter(Party::Client),
             };
             let rows = Rows { data, ty: ty.clone() };
-            let mut checkpoints = Vec::new();
-            let summary = rows.read(|_, row, checkpoint| {
-                checkpoints.extend(checkpoint);
+            let mut hashes = Vec::new();
+            let notes = rows.read(|row, hash| {
+                hashes.push(hash);
                 let program = shared.for_row(&row).map_err(|error| error.message(spelling))?;
                 program.first_build().encode(Party::Client, &row)?;
                 first.get_or_insert(program);
                 Ok(())
             });
-            Ok::<_, CallError>((
-                summary.map_err(CallError::Input)?,
-                checkpoints.into(),
-                rows,
-                first,
-            ))
+            Ok::<_, CallError>((notes.map_err(CallError::Input)?, hashes, rows, first))
         };
-        let (summary, checkpoints, rows, program) = platform::compute(check).await??;
+        let (notes, hashes, rows, program) = platform::compute(check).await??;
         // The last row has the longest reference.
         if let (Some(consent), Some(program)) = (&client.consent, &program) {
             let build =
                 program.preferred_build().map_err(|error| Error::of_compiler(&error, spelling))?;
             let protocol = client.protocol.for_circuit(&build.circuit);
-            output_split::check(&consent.for_row(summary.count), build, protocol, spelling)?;
+            output_split::check(&consent.for_row(hashes.len() as u64), build, protocol, spelling)?;
         }
         let (client, metadata) = (client.clone(), metadata.to_owned());
-        Ok(Self { client, metadata, circuits, rows, summary, checkpoints, program })
+        Ok(Self { client, metadata, circuits, rows, hashes: hashes.into(), notes, program })
     }
 
     /// The number of rows.
     pub fn count(&self) -> u64 {
-        self.summary.count
+        self.hashes.len() as u64
     }
 
     /// What their owner should be told of how they are read.
     pub fn notes(&self) -> &[String] {
-        &self.summary.notes
+        &self.notes
     }
 
-    /// A hash of the rows' values in their order, however they were saved. It is as secret as they are.
-    pub fn digest(&self) -> [u8; 32] {
-        self.summary.digest.into()
+    /// A hash of the chosen rows' numbers and values, however they were saved. It is as secret as
+    /// they are.
+    pub fn digest(&self, is_chosen: impl Fn(u64) -> bool) -> [u8; 32] {
+        let mut hasher = blake3::Hasher::new_derive_key("tandem_http_client rows version 1");
+        for (number, hash) in (1_u64..).zip(&*self.hashes).filter(|(row, _)| is_chosen(*row)) {
+            hasher.update(&number.to_le_bytes()).update(hash);
+        }
+        hasher.finalize().into()
     }
 
     /// The server's URL, without any login.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, watch};
 
 use super::progress::Progress;
-use super::{BLOCK_ROWS, Batch, MAX_CONCURRENCY, Report, Row};
+use super::{Batch, MAX_CONCURRENCY, Report, Row};
 use crate::client::call::MAX_REBINDINGS;
 use crate::client::workers::Workers;
 use crate::client::{Client, Error, Event, Finished, ValidationError, platform};
@@ -18,6 +18,9 @@ use crate::value::Value;
 
 /// It stands for the row in a reason to stop that is no row's, so that a row's own error goes first.
 const NO_ROW: u64 = u64::MAX;
+
+/// How many rows wait in memory for their turn.
+const READ_AHEAD: usize = 16;
 
 type Source = mpsc::Receiver<Result<(u64, Value), Error>>;
 
@@ -70,26 +73,17 @@ impl Batch {
 
     /// The reader has a thread of its own, since it waits for room for as long as the batch runs.
     fn read_again(&self) -> Result<Source, Error> {
-        let (sender, source) = mpsc::channel(BLOCK_ROWS as usize);
-        let (rows, digest) = (self.rows.clone(), self.summary.digest);
-        let checkpoints = self.checkpoints.clone();
+        let (sender, source) = mpsc::channel(READ_AHEAD);
+        let (rows, hashes) = (self.rows.clone(), self.hashes.clone());
         let read = move || {
-            let (mut block, mut checkpoints) = (Vec::new(), checkpoints.iter());
-            let send = |block: Vec<(u64, Value)>| {
-                block.into_iter().all(|row| sender.blocking_send(Ok(row)).is_ok())
-            };
-            let summary = rows.read(|number, row, checkpoint| {
-                block.push((number, row));
-                let goes_on = checkpoint.is_none_or(|found| {
-                    checkpoints.next() == Some(&found) && send(std::mem::take(&mut block))
-                });
-                goes_on.then_some(()).ok_or_else(|| "this row or one just above differs".to_owned())
+            let mut checked = (1_u64..).zip(&*hashes);
+            let outcome = rows.read(|row, hash| {
+                let same = checked.next().filter(|(_, expected)| **expected == hash);
+                let (number, _) = same.ok_or("this row differs")?;
+                sender.blocking_send(Ok((number, row))).map_err(|_| "the run has ended".to_owned())
             });
-            let cause = match summary {
-                Ok(summary) if summary.digest == digest => {
-                    send(block);
-                    return;
-                }
+            let cause = match outcome {
+                Ok(_) if checked.next().is_none() => return,
                 Ok(_) => String::new(),
                 Err(error) => format!(": {error}"),
             };

@@ -107,10 +107,12 @@ async fn a_stalled_row_holds_the_others_back_so_that_a_kill_loses_only_those_und
         "tandem_sessions_total{function=\"add\",protocol=\"krrw18\",outcome=\"completed\"}";
     eventually("all but the stalled row finish", async || server.metric(completed).await >= 4.0)
         .await;
-    go_on(&server).await.assert_fails(2, &["another run"]);
+    go_on(&server).await.assert_fails(2, &["another run; wait"]);
     client.signal(Signal::SIGKILL);
     client.exit_status().await;
     assert_eq!((written(&server.site), server.used("budget", "").await), (sums(1), 5));
+    server.site.write("edited.txt", "1\n2\n3\n4\n5\n6\n7\n9\n");
+    each(&server, "add", "edited.txt", &TO_FILE).await.assert_fails(2, &["After a crash"]);
     assert_completes(&server, 8).await;
     assert_eq!(server.used("budget", "").await, 12);
 }
@@ -128,8 +130,46 @@ async fn rows_that_finish_behind_a_failed_one_are_kept_and_not_charged_again() {
     let (output, ()) = tokio::join!(batch, refuse);
     output.assert_fails(1, &["Http500", "4 of 8 rows are done"]);
     assert_eq!(written(&server.site), sums(1));
-    assert_completes(&server, 8).await;
+
+    // The third row's result waits in the resume file, and the second has none.
+    move_to(&server.site, &server.url);
+    server.site.write("rows.txt", "1\n2\n9\n4\n5\n6\n7\n8\n");
+    go_on(&server).await.assert_fails(2, &["for other rows"]);
+    server.site.write("rows.txt", "1\n9\n3\n4\n5\n6\n7\n8\n");
+    assert_eq!(go_on(&server).await.status, Some(0));
+    assert_eq!(written(&server.site), sums(8).replace("2,42", "2,49"));
     assert_eq!(server.used("budget", "").await, 9);
+}
+
+#[tokio::test]
+async fn rows_without_a_result_can_be_corrected_removed_and_appended() {
+    let site = adder(0, 3).file("rows.txt", "1\n2\n3\n4\n5\n66\n");
+    let server = site.start().await;
+    go_on(&server).await.assert_fails(1, &["BudgetSpent", "3 of 6 rows are done"]);
+    for rows in ["1\n2\n9\n4\n5\n66\n", "2\n1\n3\n4\n5\n66\n", "1\n2\n"] {
+        site.write("rows.txt", rows);
+        go_on(&server).await.assert_fails(2, &["a finished row", "charged for every row again"]);
+        assert_eq!(written(&site), sums(3));
+    }
+    drop(server);
+
+    let policy = std::fs::read_to_string(site.path().join("Tandem.toml")).unwrap();
+    let server = site.file("Tandem.toml", policy.replace("limit = 3", "limit = 7")).start().await;
+    for rows in [3, 6, 7] {
+        server.site.write("rows.txt", String::from_iter((1..=rows).map(|row| format!("{row}\n"))));
+        assert_completes(&server, rows).await;
+        assert_eq!(server.used("budget", "").await, rows);
+    }
+}
+
+#[tokio::test]
+async fn the_name_of_a_workbook_is_refused() {
+    let server = adder(3, 100).start().await;
+    for name in ["out.xlsx", "out.XLS", "out.ods"] {
+        let output = each(&server, "add", "rows.txt", &["--output", name]).await;
+        output.assert_fails(2, &["no workbook", ".csv"]);
+        assert!(!server.site.path().join(name).exists());
+    }
 }
 
 #[tokio::test]
