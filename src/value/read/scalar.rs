@@ -29,11 +29,13 @@ pub(super) fn optional(payload: Read<Value>, notes: &mut Notes) -> Read<Value> {
 
 /// A literal would read `(7)` as 7 and ignore all after `//`, but accountants write -7 as `(7)`.
 pub(super) fn check_no_brackets(word: &str, ty: &Type) -> Read<()> {
-    if word.contains(['(', '/']) {
-        Err(Fault::expected(format_args!(
-            "a number of type {ty} with no brackets or slashes, and `-` if negative"
-        )))
-    } else {
-        Ok(())
+    if !word.contains(['(', '/']) {
+        return Ok(());
     }
+    // The advice would mislead for `n/a` or `#DIV/0!`.
+    let is_like_a_number =
+        word.contains(|c: char| c.is_ascii_digit()) && !Missing::Error.includes(visible(word));
+    let advice =
+        if is_like_a_number { " with no brackets or slashes, and `-` if negative" } else { "" };
+    Err(Fault::expected(format_args!("a number of type {ty}{advice}")))
 }
