@@ -161,8 +161,11 @@ impl InputCalls {
                 let reason = Some("the function's URL answered 403 or 404");
                 Err(Error { reason, ..Error::new(ErrorCode::Forbidden, message) })
             }
-            Err(CallError { cause, .. }) => {
+            Err(CallError { status, mut cause }) => {
                 count("failed");
+                if status == Some(401) {
+                    cause += "; check that the service has the secret in `secret_file`";
+                }
                 tracing::warn!(function, cause, "a session got no input");
                 Err(unavailable("the function's URL gave no input"))
             }

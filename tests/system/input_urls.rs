@@ -147,7 +147,8 @@ async fn a_service_that_misbehaves_costs_the_client_nothing_and_shows_no_value()
     let options = ", max_size = '4KiB', timeout = '60s'";
     let server = adder_at(&service.server.url, options, &failures).start().await;
     let cases = [
-        (&["500", "401", "201", "429"][..], "answered "),
+        (&["500", "201", "429"][..], "answered "),
+        (&["401"], "answered 401; check that the service has the secret in `secret_file`"),
         (&["moved"], "no redirect is followed"),
         (&["empty", "page", "literal", "two", "binary"], "is not JSON"),
         (&["null", "text", "object", "overflow", "deep"], "is not a valid u8"),
