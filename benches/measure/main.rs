@@ -9,6 +9,7 @@ mod each;
 mod load;
 mod matches;
 mod memory;
+mod models;
 mod overload;
 mod peers;
 mod protocols;
@@ -96,6 +97,9 @@ async fn main() {
     }
     if wanted("matches") {
         matches::run().await;
+    }
+    if wanted("models") {
+        models::run().await;
     }
     if wanted("ten-million") {
         matches::ten_million().await;
