@@ -5,11 +5,12 @@ import json
 import os
 import pickle
 import socket
+import subprocess
 
 import pandas as pd
 import pytest
 import trustme
-from conftest import SUB, Awaited, eventually
+from conftest import REPOSITORY, SERVER, SUB, Awaited, eventually
 
 import tandem_http_client as tandem
 
@@ -51,6 +52,16 @@ def test_a_file_a_set_and_a_column_give_the_same_contacts(serve):
     assert common < set(mine.read_text().split())
     assert client.compute("common", set(mine.read_text().split())) == common
     assert client.compute("common", pd.read_csv(mine, header=None)) == common
+
+
+def test_an_imported_model_gives_the_class_of_a_row(serve, tmp_path):
+    wine, service = REPOSITORY / "examples/wine", tmp_path / "service"
+    row = wine / "row.csv"
+    subprocess.run([SERVER, "import", wine / "model.onnx", service, "--names", row], check=True)
+    files = {file.name: file.read_text() for file in service.iterdir()}
+    client = tandem.Client(serve(files=files).url, key=files["client.key"])
+    assert client.compute("predict", row) == "class_0"
+    assert client.compute("predict", pd.read_csv(row).to_dict("records")[0]) == "class_0"
 
 
 def test_the_server_learns_only_with_consent(serve, connect):

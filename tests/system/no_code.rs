@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value, json};
 
-use crate::support::{CLIENT, Output, SERVER, Server, Site};
+use crate::support::{CLIENT, Output, SERVER, Server, Site, repository, run};
 
 fn text(server: &Server, file: &str) -> String {
     std::fs::read_to_string(server.site.path().join(file)).unwrap()
@@ -210,5 +210,45 @@ async fn payees() {
     {
         let input = format!("(\"Payee{payee}@example.org\", {amount})");
         assert_eq!(server.compute("may_send", &input, &[]).await.result(), expected.to_string());
+    }
+}
+
+#[tokio::test]
+async fn wine() {
+    // Not `Site::example`, since following the README leaves a folder there.
+    let example = repository().join("examples/wine");
+    let site = ["README.md", "model.onnx", "row.csv"].iter().fold(Site::empty(), |site, name| {
+        site.file(name, std::fs::read(example.join(name)).unwrap())
+    });
+    let (readme, _) = readme(&site);
+    let commands: Vec<_> = readme.lines().filter(|line| line.contains("cargo run")).collect();
+    let [import, "cd service && cargo run --features bin", ask] = commands[..] else {
+        panic!("{commands:?}")
+    };
+    let import = import.strip_prefix("cargo run --features bin -- ").unwrap();
+    site.run(SERVER, &Vec::from_iter(import.split(' '))).await.result();
+    let mut serve = site.command(SERVER);
+    serve.current_dir(site.path().join("service"));
+    let server = site.start_command(serve).await;
+
+    let with_key = "TANDEM_KEY=$(cat service/client.key) \
+                    cargo run --features bin --bin tandem_http_client -- ";
+    let mut client = site.command(CLIENT);
+    client.args(ask.strip_prefix(with_key).unwrap().split(' ')).args(["--url", &server.url]);
+    client.env("TANDEM_KEY", text(&server, "service/client.key").trim());
+    let printed = readme.split_once("That prints `").unwrap().1.split('`').next().unwrap();
+    assert_eq!(run(client).await.result(), printed);
+
+    // The first rows of the data set's other two cultivars.
+    let header = text(&server, "row.csv").lines().next().unwrap().to_owned();
+    let key = text(&server, "service/client.key");
+    for (row, expected) in [
+        ("12.37,0.94,1.36,10.6,88,1.98,0.57,0.28,0.42,1.95,1.05,1.82,520", "Class::class_1"),
+        ("12.86,1.35,2.32,18,122,1.51,1.25,0.21,0.94,4.1,0.76,1.29,630", "Class::class_2"),
+    ] {
+        site.write("row.csv", format!("{header}\n{row}\n"));
+        let flags = ["--function", "predict", "--input", "@row.csv", "--url", &server.url];
+        let arguments = [&flags[..], &["--key", key.trim()]].concat();
+        assert_eq!(site.run(CLIENT, &arguments).await.result(), expected);
     }
 }

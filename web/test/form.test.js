@@ -1,9 +1,22 @@
 // The playground's form, files and tables, in headless Chromium against the real server.
 
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { after, test } from "node:test";
 import { gzipSync } from "node:zlib";
-import { compiled, example, launchBrowser, openPage, runInPage, serve } from "./support.js";
+import {
+  compiled,
+  example,
+  folder,
+  launchBrowser,
+  openPage,
+  runInPage,
+  serve,
+  SERVER,
+  WEB,
+} from "./support.js";
 
 const browser = await launchBrowser();
 after(() => browser.close());
@@ -306,4 +319,24 @@ test("a key brings the customer's function, and chooses the row", async (context
   await page.locator("#input-type", { hasText: "u32" }).waitFor();
   await field(page, "Value").fill("4200");
   assert.equal(await runInPage(page), "true");
+});
+
+test("an imported model gives the class of a row", async (context) => {
+  const [model, row] = ["model.onnx", "row.csv"].map((name) => join(WEB, "../examples/wine", name));
+  const service = folder({});
+  execFileSync(SERVER, ["import", model, service, "--names", row]);
+  const read = (name) => [name, readFileSync(join(service, name))];
+  const files = Object.fromEntries(readdirSync(service).map(read));
+  const page = await openPage(browser, context, (await serve(context, files)).url);
+  await page.click("#settings summary");
+  await page.fill("#key", files["client.key"].toString().trim());
+  await page.keyboard.press("Tab");
+  await page.locator("#input-type", { hasText: "Features" }).waitFor();
+  await compiled(page, /\(native\)/);
+  const [names, values] = readFileSync(row, "utf8")
+    .trim()
+    .split("\n")
+    .map((line) => line.split(","));
+  for (const [index, name] of names.entries()) await field(page, name).fill(values[index]);
+  assert.equal(await runInPage(page), "Class::class_0");
 });
