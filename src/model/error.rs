@@ -119,7 +119,7 @@ pub enum Part {
 impl fmt::Display for Part {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::Features => "takes other features",
+            Self::Features => "takes other features (give `--names` if the first import had them)",
             Self::Method => {
                 "computes another kind of model, or has been edited (give `--samples` if the \
                  first import had them, and only then)"

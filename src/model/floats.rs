@@ -35,7 +35,7 @@ pub(super) fn method(network: &Network) -> Import<Method> {
     let mut layers = String::new();
     for (layer, (_, activation)) in network.hidden.iter().enumerate() {
         let activated = match activation {
-            Activation::Relu => "sum.max(0.0)",
+            Activation::Relu => "if sum < 0.0 { 0.0 } else { sum }",
             Activation::Sigmoid => "1.0 / (1.0 + (-sum).exp())",
             Activation::Tanh => "sum.tanh()",
         };

@@ -30,7 +30,9 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
     let nodes: Vec<NodeProto> = onnx::decode_all(graph.nodes, MAX_NODES, "nodes")?;
     check_operators(&nodes)?;
     let marks_classifiers = ["skl2onnx", "OnnxMLTools"].contains(&&producer_name[..])
-        || nodes.iter().any(|node| node.operator.ends_with("Regressor"));
+        || nodes
+            .iter()
+            .any(|node| node.operator.ends_with("Regressor") || node.operator == "ZipMap");
 
     let (mut storage, mut operands) = (Storage { folder, external_bytes: 0 }, HashMap::new());
     for mut proto in onnx::decode_all::<TensorProto>(graph.initializers, MAX_NODES, "constants")? {

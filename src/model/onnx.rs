@@ -236,7 +236,8 @@ impl Storage<'_> {
         Ok(Tensor { shape: proto.shape, elements })
     }
 
-    /// PyTorch writes its weights into a second file. Only one within the model's folder is read.
+    /// PyTorch writes its weights into a second file. The model names that file and its answers show
+    /// what is in it, so only one that is beside the model and is named as such is read.
     fn external(&mut self, entries: &[EntryProto]) -> Import<Bytes> {
         let entry =
             |key| entries.iter().find(|entry| entry.key == key).map(|entry| &entry.value[..]);
@@ -247,8 +248,11 @@ impl Storage<'_> {
         let name = entry("location").unwrap_or_default();
         let is_beside =
             matches!(Path::new(name).components().collect::<Vec<_>>()[..], [Component::Normal(_)]);
-        let Some(path) = self.folder.filter(|_| is_beside).map(|folder| folder.join(name)) else {
-            return Err(ImportError::Unsupported("weights in a file that is not beside the model"));
+        let folder = self.folder.filter(|_| is_beside && name.ends_with("data"));
+        let Some(path) = folder.map(|folder| folder.join(name)) else {
+            return Err(ImportError::Unsupported(
+                "weights in any file but a `.data` file beside the model",
+            ));
         };
         let (offset, length) = (number("offset", 0)?, number("length", u64::MAX)?);
         let (room, mut bytes) = ((MAX_BYTES - self.external_bytes) as u64, Vec::new());

@@ -83,9 +83,7 @@ fn split(stages: &[Stage]) -> (&[Stage], Vec<Transform>) {
 
 /// Takes the steps that come next.
 fn steps(stages: &mut &[Stage]) -> Vec<Rc<Step>> {
-    let step =
-        |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
-    let steps: Vec<_> = stages.iter().map_while(step).collect();
+    let steps: Vec<_> = stages.iter().map_while(Stage::step).collect();
     *stages = &stages[steps.len()..];
     steps
 }

@@ -18,6 +18,10 @@ const HEADER: &str = "\
 // `import --update` replaces the model only if this code still fits.
 ";
 
+/// Only its comment shows what a respelt name stands for, so those comments have to stay the same.
+const SPELLINGS: [(Part, &str); 2] =
+    [(Part::Features, "// The feature `"), (Part::Answer, "// The class `")];
+
 /// A program, in the parts that a retrained model has to share with it.
 pub struct Text {
     parts: Vec<(Part, String)>,
@@ -49,6 +53,7 @@ impl Text {
         parts.push((Part::Answer, format!("\n// {about}\nfn numbers(model: Model, features: [f32; FEATURES]) -> {result} {{\n{numbers}}}\n")));
         if let Some(decision) = &model.decision {
             let (ty, classes) = class_table(&decision.classes, &mut renamed);
+            let classes = spellings(SPELLINGS[1].1, &renamed) + &classes;
             parts.push((
                 Part::Answer,
                 format!("\n{classes}\n{}", class_function(ty, scores, method.cutoff)),
@@ -69,14 +74,12 @@ impl Text {
         if let Some((columns, fields)) = columns.zip(fields.as_ref()) {
             let differ =
                 |(column, field): &(&String, &String)| plain_name(column) != plain_name(field);
-            renamed.extend(
-                columns
-                    .iter()
-                    .zip(fields)
-                    .filter(differ)
-                    .map(|(column, field)| (column.clone(), field.clone())),
-            );
-            parts.push((Part::Features, features_struct(fields)));
+            let others = columns.iter().zip(fields).filter(differ);
+            let others: Vec<_> =
+                others.map(|(column, field)| (column.clone(), field.clone())).collect();
+            let comments = spellings(SPELLINGS[0].1, &others);
+            parts.push((Part::Features, format!("\n{comments}{}", features_struct(fields))));
+            renamed.extend(others);
             (parameter, argument) = ("Features".into(), "in_order(features)");
         }
         let predict = format!(
@@ -92,11 +95,23 @@ impl Text {
     }
 
     /// Checks that an earlier import's program computes this model too. Its owner may have changed
-    /// its comments, its layout and `predict`, and may have added to it.
+    /// its other comments, its layout and `predict`, and may have added to it.
     pub fn check_same(&self, existing: &str) -> Result<(), ImportError> {
-        let existing = tokens(existing);
-        let lacking = self.parts.iter().find(|(_, code)| !existing.contains(&tokens(code)));
-        lacking.map_or(Ok(()), |(part, _)| Err(ImportError::OtherProgram(*part)))
+        let own = self.source();
+        let (own_code, code) = (tokens(&own), tokens(existing));
+        let lacking = self.parts.iter().filter(|(_, part)| !code.contains(&tokens(part)));
+        let further = [(Part::Features, "fn in_order"), (Part::Answer, "const CLASSES")];
+        let further = further
+            .into_iter()
+            .filter(|(_, item)| code.contains(&tokens(item)) && !own_code.contains(&tokens(item)));
+        let respelt = SPELLINGS.into_iter().filter(|(_, start)| {
+            let [own, existing] = [&own, existing]
+                .map(|text| text.lines().map(str::trim).filter(|line| line.starts_with(start)));
+            own.ne(existing)
+        });
+        let mut misfits =
+            lacking.map(|(part, _)| *part).chain(further.chain(respelt).map(|(part, _)| part));
+        misfits.next().map_or(Ok(()), |part| Err(ImportError::OtherProgram(part)))
     }
 
     /// One row of zeros.
@@ -104,6 +119,12 @@ impl Text {
         let header = self.fields.as_ref().map(|fields| fields.join(",") + "\n").unwrap_or_default();
         format!("{header}{}\n", vec!["0"; features].join(","))
     }
+}
+
+fn spellings(start: &str, renamed: &[(String, String)]) -> String {
+    renamed.iter().fold(String::new(), |all, (given, spelt)| {
+        all + &format!("{start}{spelt}` is {given:?}.\n")
+    })
 }
 
 /// Whether anything in an earlier import's program calls for the model's numbers.
@@ -128,7 +149,7 @@ fn transformed(transforms: &[Transform], scores: usize) -> (String, usize) {
         lines.push(format!("let all = {last};"));
         let picked;
         let code: &[&str] = match transform {
-            Transform::Relu => &["all.map(|x| x.max(0.0))"],
+            Transform::Relu => &["all.map(|x| if x < 0.0 { 0.0 } else { x })"],
             Transform::Sigmoid => &["all.map(|x| 1.0 / (1.0 + (-x).exp()))"],
             Transform::Tanh => &["all.map(|x| x.tanh())"],
             Transform::Exp => &["all.map(|x| x.exp())"],
@@ -235,7 +256,7 @@ fn features_struct(fields: &[String]) -> String {
     let types = listed(fields.iter().map(|field| format!("{field}: f32")), "    ");
     let values = listed(fields.iter().map(|field| format!("features.{field}")), "        ");
     format!(
-        "\nstruct Features {{\n{types}}}\n\nfn in_order(features: Features) -> [f32; FEATURES] {{\n    [\n{values}    ]\n}}\n"
+        "struct Features {{\n{types}}}\n\nfn in_order(features: Features) -> [f32; FEATURES] {{\n    [\n{values}    ]\n}}\n"
     )
 }
 

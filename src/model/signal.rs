@@ -117,6 +117,12 @@ pub(super) enum Stage {
     Transform(Transform),
 }
 
+impl Stage {
+    pub(super) fn step(&self) -> Option<Rc<Step>> {
+        if let Self::Step(step) = self { Some(step.clone()) } else { None }
+    }
+}
+
 /// Two stages are the same if one node made both.
 impl PartialEq for Stage {
     fn eq(&self, other: &Self) -> bool {

@@ -66,6 +66,9 @@ pub(super) fn divide(node: Node) -> Outputs {
         Some(Operand::Total(of)) if of.stages == signal.stages => {
             signal.transformed([Transform::Normalize])
         }
+        Some(Operand::Constant(divisor)) if matches!(divisor.elements, Elements::Integers(_)) => {
+            Err(ImportError::Unsupported("a division of integers"))
+        }
         _ => signal.step(Arithmetic::Divide, node.row(1)?),
     })
 }
@@ -99,8 +102,7 @@ pub(super) fn reciprocal(node: Node) -> Outputs {
 
 pub(super) fn total(node: Node) -> Outputs {
     let signal = node.signal()?;
-    let axes =
-        if node.inputs.len() > 1 { node.row(1)? } else { node.attributes.numbers("axes")? };
+    let axes = node.axes()?;
     let is_along_row = axes == [-1.0] || axes == [signal.shape.len() as f64 - 1.0];
     if is_along_row && signal.is_positive() {
         Ok(vec![Operand::Total(signal)])

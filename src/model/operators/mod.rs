@@ -7,7 +7,7 @@ mod shapes;
 use std::rc::Rc;
 
 use super::error::{Import, ImportError};
-use super::onnx::{Attributes, Tensor};
+use super::onnx::{Attributes, Elements, Tensor};
 use super::signal::{Label, Signal, Transform};
 
 pub(super) const MAX_AXES: usize = 8;
@@ -22,8 +22,13 @@ pub(super) enum Operand {
 }
 
 impl Operand {
+    /// Each byte of a text counts as one.
     pub(super) fn elements(&self) -> usize {
-        if let Self::Constant(tensor) = self { tensor.elements.len() } else { 0 }
+        let Self::Constant(tensor) = self else { return 0 };
+        match &tensor.elements {
+            Elements::Texts(all) => all.iter().map(|text| 1 + text.len()).sum(),
+            numbers => numbers.len(),
+        }
     }
 }
 
@@ -105,7 +110,17 @@ impl Node {
     fn row(&self, position: usize) -> Import<Vec<f64>> {
         let Tensor { shape, elements } = self.constant(position)?;
         let is_row = shape.iter().rev().skip(1).all(|length| *length == 1);
-        elements.numbers().filter(|_| is_row).ok_or(OTHER_OPERANDS)
+        let adds_axes =
+            |input: &Operand| matches!(input, Operand::Signal(to) if shape.len() > to.shape.len());
+        elements
+            .numbers()
+            .filter(|_| is_row && !self.inputs.iter().any(adds_axes))
+            .ok_or(OTHER_OPERANDS)
+    }
+
+    /// Newer graphs give them as the second input.
+    fn axes(&self) -> Import<Vec<f64>> {
+        if self.inputs.len() > 1 { self.row(1) } else { self.attributes.numbers("axes") }
     }
 
     fn transform(self, transform: Transform) -> Outputs {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::arithmetic::scalar;
 use super::{MAX_AXES, Node, OTHER_OPERANDS, Operand, Outputs, only};
 use crate::model::error::{ImportError, check_limit};
-use crate::model::onnx::{self, Elements};
+use crate::model::onnx::{self, Elements, Tensor};
 use crate::model::signal::{Label, Signal, Stage, Transform, affine};
 
 pub(super) fn constant(node: Node) -> Outputs {
@@ -20,8 +20,14 @@ pub(super) fn cast(mut node: Node) -> Outputs {
         (Operand::Signal(signal), onnx::DOUBLE) => only(Ok(Signal { is_single: false, ..signal })),
         // skl2onnx guards against a total of zero, which only an underflow gives.
         (Operand::Total(_), onnx::BOOL) => scalar(1.0),
-        (same @ Operand::Label(_), _)
-        | (same @ Operand::Constant(_), onnx::FLOAT | onnx::DOUBLE) => Ok(vec![same]),
+        (Operand::Label(label), onnx::BOOL) if *label.classes != Elements::Integers(vec![0, 1]) => {
+            Err(OTHER_OPERANDS)
+        }
+        (same @ Operand::Label(_), _) => Ok(vec![same]),
+        (Operand::Constant(tensor), onnx::FLOAT | onnx::DOUBLE) => {
+            let elements = Elements::Numbers(tensor.elements.numbers().ok_or(OTHER_OPERANDS)?);
+            Ok(vec![Operand::Constant(Tensor { shape: tensor.shape.clone(), elements }.into())])
+        }
         _ => Err(OTHER_OPERANDS),
     }
 }
@@ -46,7 +52,15 @@ pub(super) fn flatten(node: Node) -> Outputs {
 }
 
 pub(super) fn squeeze(node: Node) -> Outputs {
-    reshaped(node, |_, signal| signal.check_flat().ok().map(|()| vec![signal.width()]))
+    reshaped(node, |node, Signal { shape, .. }| {
+        let axes = node.axes().ok()?;
+        let is_named = |at: usize| {
+            axes.is_empty()
+                || axes.iter().any(|axis| axis.rem_euclid(shape.len() as f64) == at as f64)
+        };
+        let kept = (0..shape.len()).filter(|at| shape[*at] != 1 || !is_named(*at));
+        Some(kept.map(|at| shape[at]).collect())
+    })
 }
 
 pub(super) fn reshape(node: Node) -> Outputs {
@@ -75,9 +89,7 @@ pub(super) fn concatenate(node: Node) -> Outputs {
         return Err(OTHER_OPERANDS);
     };
     let further = first.stages.strip_prefix(&second.stages[..]).filter(|_| second.width() == 1);
-    let step =
-        |stage: &Stage| if let Stage::Step(step) = stage { Some(step.clone()) } else { None };
-    let steps: Option<Vec<_>> = further.and_then(|stages| stages.iter().map(step).collect());
+    let steps: Option<Vec<_>> = further.and_then(|stages| stages.iter().map(Stage::step).collect());
     only(second.clone().transformed([match steps.map(|steps| affine(&steps, 0)) {
         Some((-1.0, 1.0)) => Transform::WithComplement,
         Some((-1.0, 0.0)) => Transform::WithOpposite,

@@ -1,8 +1,8 @@
 //! Files that are damaged, too large or of other models, and weights in a second file.
 
-use super::graphs::{Branch, Graph, Node, forest, stump};
+use super::graphs::{Branch, Graph, Node, forest, integers, stump};
 use super::{Options, Served, import};
-use crate::model::onnx::EntryProto;
+use crate::model::onnx::{EntryProto, INT32};
 use crate::model::{ImportError, MAX_BYTES};
 
 /// The error, without the node that it is about.
@@ -75,7 +75,7 @@ fn what_is_past_a_limit_is_refused() {
 #[test]
 fn weights_are_read_from_a_file_beside_the_model_and_from_no_other() {
     let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("weights");
+    let path = folder.path().join("weights.data");
     std::fs::write(&path, [9f32, 3.0, 9.0].map(f32::to_le_bytes).concat()).unwrap();
     let options = Options { folder: Some(folder.path()), ..Options::default() };
     let stored_in = |location: &str| {
@@ -85,13 +85,28 @@ fn weights_are_read_from_a_file_beside_the_model_and_from_no_other() {
             entries.map(|(key, value)| EntryProto { key: key.into(), value: value.into() }).into();
         graph
     };
-    assert_eq!(Served::new(&stored_in("weights"), &options).numbers(&[2.0]), [7.0]);
+    assert_eq!(Served::new(&stored_in("weights.data"), &options).numbers(&[2.0]), [7.0]);
     let cause = |location| cause(stored_in(location).bytes(), &options);
-    for outside in [path.to_str().unwrap(), "../weights", ""] {
+    for outside in [path.to_str().unwrap(), "../weights.data", "client.key", ""] {
         assert!(matches!(cause(outside), ImportError::Unsupported(_)));
     }
-    std::os::unix::fs::symlink(&path, folder.path().join("link")).unwrap();
-    for unreadable in ["link", "missing"] {
+    std::os::unix::fs::symlink(&path, folder.path().join("link.data")).unwrap();
+    for unreadable in ["link.data", "missing.data"] {
         assert!(matches!(cause(unreadable), ImportError::ExternalData { .. }));
     }
+}
+
+#[test]
+fn what_would_be_computed_in_another_way_than_the_graph_says_is_refused() {
+    let mut halved = Graph::new(1).then("Div", &[]).with(&[1], &[0.0]).dense(&[1.0], &[0.0]);
+    (halved.input_type, halved.constants[0].element_type) = (INT32, INT32);
+    halved.constants[0].raw = vec![2, 0, 0, 0].into();
+    let with_more_axes = Graph::new(2).then("Add", &[]).with(&[1, 1, 2], &[1.0, 2.0]);
+    for graph in [halved, with_more_axes.dense(&[1.0, 1.0], &[0.0])] {
+        assert!(matches!(refusal(&graph), ImportError::Unsupported(_)));
+    }
+    let over_the_batch = (Graph::new(1).dense(&[1.0, 2.0], &[0.0, 0.0]))
+        .then("Squeeze", &[integers("axes", [1])])
+        .then("Softmax", &[integers("axis", [0])]);
+    assert!(matches!(refusal(&over_the_batch), ImportError::Attribute("axis")));
 }

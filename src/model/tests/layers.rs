@@ -1,9 +1,8 @@
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use proptest::prelude::RngExt;
 use serde_json::json;
 
 use super::graphs::{Graph, floats, integers, texts};
-use super::{EXTREMES, Options, Served, assert_near, import, winner, with_scores};
+use super::{EXTREMES, Options, Served, assert_near, import, seeded, winner, with_scores};
 use crate::model::ImportError;
 use crate::value::Data;
 
@@ -20,9 +19,9 @@ impl Network {
     const SCALE: f32 = 0.1;
 
     fn new(widths: &[usize], activation: &'static str) -> Self {
-        let mut rng = ChaCha8Rng::seed_from_u64(7);
+        let mut rng = seeded(7);
         let mut some = |count: usize, size: f32, centre: f32| {
-            Vec::from_iter((0..count).map(|_| centre + size * rng.gen_range(-1.0..1.0)))
+            Vec::from_iter((0..count).map(|_| centre + size * rng.random_range(-1.0..1.0)))
         };
         let rows = (0..40).map(|_| some(widths[0], 2.0 / Self::SCALE, Self::OFFSET)).collect();
         let layer = |pair: &[usize]| {
@@ -92,7 +91,7 @@ fn a_large_network_needs_samples_and_the_report_is_of_what_its_circuit_gives() {
 
         let served = Served::new(&network.graph(), &network.options(false));
         let differs =
-            |row: &&Vec<f32>| served.answer(row) != format!("{}u8", winner(&network.scores(row)));
+            |row: &&Vec<f32>| served.answer(row) != winner(&network.scores(row)).to_string();
         let rounding = served.imported.rounding.unwrap();
         assert_eq!((rounding.bits, rounding.rows), (8, 40));
         assert_eq!(network.rows.iter().filter(differs).count(), rounding.changed);
@@ -133,7 +132,7 @@ fn each_post_transform_follows_the_specification() {
         let tolerance = if name == "PROBIT" { 1e-3 } else { 1e-6 };
         assert_near(&Served::new(&graph, &with_scores()).numbers(&row), &due, tolerance);
         let class = Served::new(&graph, &Options::default()).answer(&row);
-        assert_eq!(class, ["7i64", "300i64", "5i64"][winner(&row)]);
+        assert_eq!(class, ["7", "300", "5"][winner(&row)]);
     }
 }
 

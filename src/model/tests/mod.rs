@@ -6,6 +6,7 @@ mod layers;
 mod texts;
 mod trees;
 
+use proptest::test_runner::{RngAlgorithm, TestRng};
 use serde_json::Value as Json;
 
 use self::graphs::Graph;
@@ -15,6 +16,10 @@ use crate::{Compiler, Party, Program, Template};
 
 const EXTREMES: [f32; 8] =
     [f32::NAN, f32::INFINITY, f32::NEG_INFINITY, f32::MAX, f32::MIN, 0.0, -0.0, 1e-45];
+
+fn seeded(seed: u8) -> TestRng {
+    TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32])
+}
 
 fn with_scores() -> Options<'static> {
     Options { scores: true, ..Options::default() }

@@ -60,3 +60,38 @@ fn a_program_fits_a_model_of_other_sizes_but_not_of_another_kind() {
     let scoring = import(forest(2, 2, &one).bytes(), &with_scores()).unwrap().text.source();
     assert_eq!([gives_scores(&first), gives_scores(&scoring)], [false, true]);
 }
+
+#[test]
+fn a_name_keeps_its_meaning_when_another_is_respelt_and_after_an_update() {
+    let imported = |classes: [&str; 2], header: &str| {
+        let attributes =
+            [floats("coefficients", [1.0, 0.0]), texts("classlabels_strings", classes)];
+        Served::new(&Graph::new(2).then("LinearClassifier", &attributes), &named(header))
+    };
+    let grades = imported(["A+", "A"], "Speed (km/h),total\n");
+    let row = Data::named("row.csv", &b"(total),total,Speed (km/h)\n0,0,1\n"[..]).unwrap();
+    assert_eq!(grades.ask(&row), "Class::A");
+
+    let first = imported(["кот", "пёс"], "рост,вес\n").imported.text.source();
+    let fits = |classes, header| imported(classes, header).imported.text.check_same(&first).is_ok();
+    assert!(fits(["кот", "пёс"], "рост,вес\n"));
+    assert!(!fits(["бык", "кот"], "рост,вес\n") && !fits(["кот", "пёс"], "вес,рост\n"));
+}
+
+#[test]
+fn a_program_with_names_or_classes_fits_no_model_without_them() {
+    let weights = floats("coefficients", [1.0, 2.0, 3.0, 4.0]);
+    let attributes = [weights, texts("classlabels_strings", ["a", "b"])];
+    let [classifier, regressor] = ["LinearClassifier", "LinearRegressor"]
+        .map(|operator| Graph::new(2).then(operator, &attributes).bytes());
+    let first = import(classifier.clone(), &named("x,y\n")).unwrap().text.source();
+    let check = |bytes, options| import(bytes, &options).unwrap().text.check_same(&first);
+    assert!(matches!(
+        check(classifier, Options::default()),
+        Err(ImportError::OtherProgram(Part::Features))
+    ));
+    assert!(matches!(
+        check(regressor, named("x,y\n")),
+        Err(ImportError::OtherProgram(Part::Answer))
+    ));
+}

@@ -1,9 +1,8 @@
-use rand::seq::SliceRandom;
-use rand::{Rng, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+use proptest::prelude::RngExt;
+use proptest::test_runner::TestRng;
 
 use super::graphs::{Branch, Graph, Node, ensemble, floats, forest, integers, stump, texts};
-use super::{EXTREMES, Options, Served, assert_near, winner, with_scores};
+use super::{EXTREMES, Options, Served, assert_near, seeded, winner, with_scores};
 use crate::Party;
 use crate::model::onnx::DOUBLE;
 
@@ -12,17 +11,21 @@ const MODES: [&str; 6] =
     ["BRANCH_LEQ", "BRANCH_LT", "BRANCH_GTE", "BRANCH_GT", "BRANCH_EQ", "BRANCH_NEQ"];
 const THRESHOLDS: [f32; 8] = [0.0, -0.0, 0.1, -2.5, 1e-45, 16_777_216.0, f32::MAX, f32::INFINITY];
 
+fn one_of<T: Copy, const N: usize>(all: [T; N], rng: &mut TestRng) -> T {
+    all[rng.random_range(0..N)]
+}
+
 /// Adds a subtree and gives its root. Its weights are eighths, whose sums are exact and often tie.
-fn grow(tree: &mut Vec<Node>, depth: usize, scores: &[usize], rng: &mut ChaCha8Rng) -> usize {
+fn grow(tree: &mut Vec<Node>, depth: usize, scores: &[usize], rng: &mut TestRng) -> usize {
     let root = tree.len();
-    let weight = |score: &usize| (*score, rng.gen_range(-8..8) as f32 / 8.0);
+    let weight = |score: &usize| (*score, rng.random_range(-8..8) as f32 / 8.0);
     tree.push(Node::Leaf(scores.iter().map(weight).collect()));
-    if depth > 0 && rng.gen_bool(0.8) {
+    if depth > 0 && rng.random_bool(0.8) {
         tree[root] = Node::Branch(Branch {
-            mode: MODES.choose(rng).unwrap(),
-            feature: rng.gen_range(0..FEATURES),
-            threshold: *THRESHOLDS.choose(rng).unwrap(),
-            holds_if_missing: rng.gen_bool(0.5),
+            mode: one_of(MODES, rng),
+            feature: rng.random_range(0..FEATURES),
+            threshold: one_of(THRESHOLDS, rng),
+            holds_if_missing: rng.random_bool(0.5),
             children: [(); 2].map(|()| grow(tree, depth - 1, scores, rng)),
         });
     }
@@ -30,13 +33,13 @@ fn grow(tree: &mut Vec<Node>, depth: usize, scores: &[usize], rng: &mut ChaCha8R
 }
 
 /// Each tree adds to one score, as in boosting, or all add to every score, as in a forest.
-fn random_trees(scores: usize, rng: &mut ChaCha8Rng) -> Vec<Vec<Node>> {
-    let is_boosted = rng.gen_bool(0.5);
+fn random_trees(scores: usize, rng: &mut TestRng) -> Vec<Vec<Node>> {
+    let is_boosted = rng.random_bool(0.5);
     let tree = |_| {
         let own =
-            if is_boosted { vec![rng.gen_range(0..scores)] } else { Vec::from_iter(0..scores) };
+            if is_boosted { vec![rng.random_range(0..scores)] } else { Vec::from_iter(0..scores) };
         let mut tree = Vec::new();
-        grow(&mut tree, rng.gen_range(0..7), &own, rng);
+        grow(&mut tree, rng.random_range(0..7), &own, rng);
         tree
     };
     (0..9).map(tree).collect()
@@ -66,18 +69,16 @@ fn walk(trees: &[Vec<Node>], scores: usize, row: &[f32]) -> Vec<f32> {
 }
 
 /// A float at one of these or beside it, or an extreme one.
-fn near(centres: [f32; 8], rng: &mut ChaCha8Rng) -> f32 {
-    let centre = *centres.choose(rng).unwrap();
-    *[centre, centre.next_up(), centre.next_down(), *EXTREMES.choose(rng).unwrap()]
-        .choose(rng)
-        .unwrap()
+fn near(centres: [f32; 8], rng: &mut TestRng) -> f32 {
+    let centre = one_of(centres, rng);
+    one_of([centre, centre.next_up(), centre.next_down(), one_of(EXTREMES, rng)], rng)
 }
 
 #[test]
 fn every_test_goes_the_way_of_its_floats_at_each_threshold_with_and_without_a_scaler() {
     for seed in 0..24 {
-        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
-        let scores = rng.gen_range(1..4);
+        let rng = &mut seeded(seed);
+        let scores = rng.random_range(1..4);
         let (trees, bases) = (random_trees(scores, rng), [0.25, -3.0, 0.0]);
         let (offsets, scales) = if seed % 2 == 0 {
             ([0.0; 3], [1.0; 3])
@@ -106,14 +107,14 @@ fn every_test_goes_the_way_of_its_floats_at_each_threshold_with_and_without_a_sc
 fn the_first_of_the_greatest_scores_gives_the_class() {
     let mut ties = 0;
     for seed in 0..8 {
-        let rng = &mut ChaCha8Rng::seed_from_u64(seed);
+        let rng = &mut seeded(seed);
         let trees = random_trees(4, rng);
         let served = Served::new(&forest(FEATURES, 4, &trees), &Options::default());
         for _ in 0..40 {
             let row = [(); FEATURES].map(|()| near(THRESHOLDS, rng));
             let sums = walk(&trees, 4, &row);
             ties += sums.iter().filter(|sum| **sum == sums[winner(&sums)]).count() - 1;
-            assert_eq!(served.answer(&row), format!("{}u8", winner(&sums)), "seed {seed}, {row:?}");
+            assert_eq!(served.answer(&row), winner(&sums).to_string(), "seed {seed}, {row:?}");
         }
     }
     assert!(ties > 0);
@@ -125,7 +126,7 @@ fn one_score_of_two_classes_is_a_probability_or_a_margin() {
     let margin = forest(1, 2, &[stump(0, 0.0, [0.25, -1.0])]);
     for (graph, above) in [(probability, [0.25, 0.75]), (margin, [-0.25, 0.25])] {
         let classes = Served::new(&graph, &Options::default());
-        assert_eq!([classes.answer(&[0.0]), classes.answer(&[1.0])], ["0u8", "1u8"]);
+        assert_eq!([classes.answer(&[0.0]), classes.answer(&[1.0])], ["0", "1"]);
         assert_eq!(Served::new(&graph, &with_scores()).numbers(&[1.0]), above);
     }
 }
@@ -133,7 +134,7 @@ fn one_score_of_two_classes_is_a_probability_or_a_margin() {
 #[test]
 fn half_of_the_votes_give_the_class_that_their_rounded_sum_does() {
     for (count, is_double, due) in
-        [(4, false, "0u8"), (6, false, "0u8"), (6, true, "1u8"), (20, false, "1u8")]
+        [(4, false, "0"), (6, false, "0"), (6, true, "1"), (20, false, "1")]
     {
         let tree = |at: usize| stump(0, at as f32, [1.0 / count as f32, 0.0]);
         let mut graph = forest(1, 2, &Vec::from_iter((0..count).map(tree)));
@@ -142,7 +143,7 @@ fn half_of_the_votes_give_the_class_that_their_rounded_sum_does() {
         }
         let served = Served::new(&graph, &Options::default());
         let with_votes = |votes: usize| served.answer(&[votes as f32]);
-        assert_eq!([count / 2 - 1, count / 2, count / 2 + 1].map(with_votes), ["0u8", due, "1u8"]);
+        assert_eq!([count / 2 - 1, count / 2, count / 2 + 1].map(with_votes), ["0", due, "1"]);
     }
 }
 

@@ -6,7 +6,7 @@ use crate::model::ensemble::{Ensemble, Node, Tree};
 use crate::model::error::Import;
 use crate::model::program::check_gates;
 
-/// About what the roundings of all trees may add up to. It is below what summing floats loses.
+/// About what the roundings of all trees may add up to.
 const TOLERANCE: f64 = 2e-5;
 const MAX_BYTES: usize = 7;
 

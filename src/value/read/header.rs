@@ -32,19 +32,26 @@ pub(super) fn position(name: &str) -> Option<usize> {
     digits.parse::<usize>().ok().map(|number| number - 1)
 }
 
-/// `Credit limit`, `creditLimit` and `credit_limit` are one name.
+/// A field's name cannot have these, which a header has around a unit.
+const MARKS: [char; 5] = ['(', ')', '[', ']', '/'];
+
+fn is_ignored(c: char) -> bool {
+    c.is_whitespace() || "_-".contains(c) || MARKS.contains(&c)
+}
+
+/// `Top speed (km/h)`, `topSpeedKmH` and `top_speed_kmh` are one name.
 pub fn plain_name(name: &str) -> String {
     let folded = UniCase::new(name.trim()).to_folded_case();
-    let plain: String =
-        folded.nfc().filter(|c| !(c.is_whitespace() || "_-".contains(*c))).collect();
+    let plain: String = folded.nfc().filter(|c| !is_ignored(*c)).collect();
     if plain.is_empty() { folded } else { plain }
 }
 
 /// Whether both have the same [`plain_name`]. It is asked of every row, so ASCII takes no allocation.
 pub(super) fn is_same_name(a: &str, b: &str) -> bool {
     fn letters(name: &str) -> impl Iterator<Item = u8> {
-        let is_kept = |byte: &u8| !(char::from(*byte).is_whitespace() || b"_-".contains(byte));
-        name.bytes().filter(is_kept).map(|byte| byte.to_ascii_lowercase())
+        name.bytes()
+            .filter(|byte| !is_ignored((*byte).into()))
+            .map(|byte| byte.to_ascii_lowercase())
     }
     if a.is_ascii() && b.is_ascii() && letters(b).next().is_some() {
         return letters(a).eq(letters(b));
@@ -142,7 +149,12 @@ impl<'a> HeadedTable<'a> {
             // Two fields may differ only in case, and then each has its own column.
             let is_anothers = |text: &str| text != *name && exact.contains(text);
             let alike = by_name.get(&plain_name(name)).into_iter().flatten();
-            let alike: Vec<_> = alike.filter(|cell| !is_anothers(cell.text.trim())).collect();
+            let mut alike: Vec<_> = alike.filter(|cell| !is_anothers(cell.text.trim())).collect();
+            // Beside `total`, the column `(total)` is another.
+            let is_marked_alike = |text: &str| text.contains(MARKS) == name.contains(MARKS);
+            if alike.iter().any(|cell| is_marked_alike(cell.text)) {
+                alike.retain(|cell| is_marked_alike(cell.text));
+            }
             match (&alike[..], position(name)) {
                 ([cell], _) if taken.insert(cell.column) => Ok(cell.column),
                 ([], Some(column)) if column < self.width() => Ok(column),

@@ -74,7 +74,9 @@ pub(super) fn assert_text_streams_alike(data: &Data) {
     let has_plain_origin =
         file.notes.is_empty() && file.format == Format::of_file(Path::new(&name));
     if is_as_saved && has_plain_origin && file.text.len() < 2000 {
-        for (key, value) in [(&CASELESS, None), (&INT, None), (&ID, Some(&F32))] {
+        let kinds = [(&CASELESS, None), (&INT, None), (&ID, Some(&F32))].into_iter();
+        // Only a map has a column of keys.
+        for (key, value) in kinds.filter(|(_, value)| value.is_some() || data.key.is_none()) {
             let streamed = Data::in_pieces(&name, file.text.as_bytes(), usize::MAX, 5);
             let case = format!("{name}: {:?}", *file.text);
             if !outcome(data, &set(key.clone(), CAPACITY))

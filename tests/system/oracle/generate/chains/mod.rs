@@ -126,8 +126,8 @@ impl Chains {
         let trace = Type::List(Rc::new(BYTE), 3);
         let mut lines = vec!["let (mut total, mut trace) = (1u32, List::<u8, 3>::new());".into()];
         let mut state = Vec::new();
-        for party in 0..2 {
-            let ty = parameters[party].parts().remove(self.random.below(2));
+        for parameter in &parameters {
+            let ty = parameter.parts().remove(self.random.below(2));
             lines.push(self.changeable(&ty));
             let name = self.scope.variables.last().unwrap().text.clone();
             state.push((name, ty));
