@@ -1,4 +1,4 @@
-//! Follows a graph's nodes from its one input to its outputs.
+//! Follows a graph's nodes from its inputs to its outputs.
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
@@ -12,7 +12,7 @@ use super::signal::{Label, MAX_WIDTH, Signal};
 
 /// Of the nodes, of the constants, and of a node's inputs.
 const MAX_NODES: usize = 1024;
-/// The elements of constants that nodes take, each time that one does.
+/// The elements of constants and scalers that nodes take or give, each time that one does.
 const MAX_USED_ELEMENTS: usize = 1 << 24;
 
 pub(super) struct Outputs {
@@ -43,14 +43,14 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
     }
     let mut inputs: Vec<ValueInfoProto> = onnx::decode_all(graph.inputs, 2 * MAX_NODES, "inputs")?;
     inputs.retain(|input| !operands.contains_key(&input.name));
-    let [input] = &inputs[..] else {
-        return Err(ImportError::Unsupported(
-            "a graph that does not take all its features as one input",
-        ));
-    };
-    let (row, batch) = input_row(input)?;
-    let features = row.width();
-    operands.insert(input.name.clone(), Operand::Signal(row));
+    // A data frame becomes one input for each column.
+    let (mut features, mut batch) = (0, 0);
+    for input in inputs {
+        let row;
+        (row, batch) = input_row(&input, features)?;
+        features += row.width();
+        operands.insert(input.name, Operand::Signal(row));
+    }
 
     let mut used_elements = 0;
     for NodeProto { inputs, outputs, operator, attributes, .. } in nodes {
@@ -58,10 +58,15 @@ pub(super) fn outputs(bytes: Bytes, folder: Option<&Path>) -> Import<Outputs> {
             check_limit(inputs.len(), MAX_NODES, "inputs")?;
             let given = inputs.iter().take_while(|name| !name.is_empty());
             let inputs = given.map(|name| named(&operands, name)).collect::<Import<Vec<_>>>()?;
-            used_elements += inputs.iter().map(Operand::elements).sum::<usize>();
-            check_limit(used_elements, MAX_USED_ELEMENTS, "weights")?;
+            let mut count = |all: &[Operand]| {
+                used_elements += all.iter().map(Operand::elements).sum::<usize>();
+                check_limit(used_elements, MAX_USED_ELEMENTS, "weights")
+            };
+            count(&inputs)?;
             let node = Node { inputs, attributes: storage.attributes(attributes)?, batch };
-            operators::find(&operator).expect("the operators have been checked")(node)
+            let results =
+                operators::find(&operator).expect("the operators have been checked")(node)?;
+            count(&results).map(|()| results)
         };
         let results = apply().map_err(|cause| ImportError::Node {
             operator: operator.clone(),
@@ -104,8 +109,8 @@ fn check_operators(nodes: &[NodeProto]) -> Import<()> {
     if names.is_empty() { Ok(()) } else { Err(ImportError::Operators(names)) }
 }
 
-/// The features, and the number of rows that the graph was exported for, or 0 for any.
-fn input_row(input: &ValueInfoProto) -> Import<(Signal, i64)> {
+/// The features from the `first` on, and the number of rows that the graph was exported for, or 0 for any.
+fn input_row(input: &ValueInfoProto, first: usize) -> Import<(Signal, i64)> {
     let ty = input.ty.as_ref().and_then(|ty| ty.tensor.as_ref());
     let ty = ty.filter(|ty| {
         [onnx::FLOAT, onnx::DOUBLE, onnx::INT32, onnx::INT64].contains(&ty.element_type)
@@ -118,7 +123,8 @@ fn input_row(input: &ValueInfoProto) -> Import<(Signal, i64)> {
     let width = onnx::product(&shape).filter(|width| *width > 0 && !shape.is_empty());
     let width = width
         .ok_or(ImportError::Unsupported("an input that does not state its number of features"))?;
-    check_limit(width, MAX_WIDTH, "features")?;
+    check_limit(width.saturating_add(first), MAX_WIDTH, "features")?;
     let shape = shape.into_iter().map(|length| length as usize).collect();
-    Ok((Signal { stages: Vec::new(), shape, is_single: ty.element_type != onnx::DOUBLE }, batch))
+    let row = Signal::of_columns((first..first + width).collect(), ty.element_type != onnx::DOUBLE);
+    Ok((Signal { shape, ..row }, batch))
 }

@@ -105,6 +105,7 @@ pub fn import(bytes: Vec<u8>, options: &Options<'_>) -> Result<Imported, ImportE
         (Core::Layers(network), None) => floats::method(network)?,
         (Core::Layers(network), Some(table)) => {
             let rows = samples::read(table, model.features, columns.as_deref(), &mut notes)?;
+            notes.extend(samples::doubts(&rows, network));
             let (method, changes) =
                 integers::method(network, &rows, model.decision.is_some(), wants_numbers)?;
             rounding = Some(changes);

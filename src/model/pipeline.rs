@@ -6,7 +6,7 @@ use super::ensemble::Ensemble;
 use super::error::{Import, ImportError, check_limit};
 use super::graph::Outputs;
 use super::onnx::Elements;
-use super::signal::{Label, Stage, Step, Transform, Unit, affine};
+use super::signal::{Label, Signal, Stage, Step, Transform, Unit, affine};
 
 /// The products that it may take to make one layer of two that have no activation between them.
 const MAX_PRODUCTS: usize = 1 << 26;
@@ -23,8 +23,15 @@ pub(super) struct Model {
 }
 
 pub(super) enum Core {
-    Trees { scaling: Vec<Rc<Step>>, ensemble: Ensemble },
+    Trees { scaling: Scaling, ensemble: Ensemble },
     Layers(Network),
+}
+
+/// What makes the inputs of the trees, or of the first layer, of the features.
+pub(super) struct Scaling {
+    /// The feature of each input.
+    pub(super) columns: Rc<[usize]>,
+    pub(super) steps: Vec<Rc<Step>>,
 }
 
 pub(super) struct Network {
@@ -59,9 +66,10 @@ impl Model {
         Outputs { features, scores, label, marks_classifiers }: Outputs,
     ) -> Import<Self> {
         let scores = scores.as_ref().or(label.as_ref().map(|label| &label.scores));
-        let stages = &scores.ok_or(ImportError::Damaged("it has no output"))?.stages;
+        let Signal { columns, stages, .. } =
+            scores.ok_or(ImportError::Damaged("it has no output"))?;
         let (weighted, transforms) = split(stages);
-        let core = Core::of(weighted, features)?;
+        let core = Core::of(columns.clone(), weighted, features)?;
         let decision = match &label {
             Some(label) => Some(Decision::of(label, weighted, &core)?),
             None if marks_classifiers => None,
@@ -89,8 +97,8 @@ fn steps(stages: &mut &[Stage]) -> Vec<Rc<Step>> {
 }
 
 impl Core {
-    fn of(mut stages: &[Stage], features: usize) -> Import<Self> {
-        let scaling = steps(&mut stages);
+    fn of(columns: Rc<[usize]>, mut stages: &[Stage], features: usize) -> Import<Self> {
+        let scaling = Scaling { columns, steps: steps(&mut stages) };
         let Some(Stage::Trees(trees)) = stages.first() else {
             return Network::of(&scaling, stages, features).map(Self::Layers);
         };
@@ -131,19 +139,34 @@ fn check_finite(mut numbers: impl Iterator<Item = f64>) -> Import<()> {
 }
 
 impl Network {
-    fn of(scaling: &[Rc<Step>], mut stages: &[Stage], features: usize) -> Import<Self> {
-        let changes: Vec<_> = (0..features).map(|feature| affine(scaling, feature)).collect();
-        let offset = |(factor, term): &(f64, f64)| {
-            Some((-term / factor) as f32).filter(|offset| offset.is_finite()).unwrap_or(0.0)
+    fn of(
+        Scaling { columns, steps: scaling }: &Scaling,
+        mut stages: &[Stage],
+        features: usize,
+    ) -> Import<Self> {
+        let changes =
+            || columns.iter().enumerate().map(|(at, feature)| (*feature, affine(scaling, at)));
+        let mut offsets = vec![0.0; features];
+        for (feature, (factor, term)) in changes() {
+            let offset = (-term / factor) as f32;
+            offsets[feature] = if offset.is_finite() { offset } else { 0.0 };
+        }
+        let rest = |(feature, (factor, term)): (usize, (f64, f64))| {
+            (factor, term + factor * f64::from(offsets[feature]))
         };
-        let offsets: Vec<_> = changes.iter().map(offset).collect();
-        let rest = |((factor, term), offset): (&(f64, f64), &f32)| {
-            (*factor, term + factor * f64::from(*offset))
-        };
-        let (mut before, mut hidden): (Vec<_>, _) =
-            (changes.iter().zip(&offsets).map(rest).collect(), Vec::new());
+        let (mut before, mut hidden): (Vec<_>, _) = (changes().map(rest).collect(), Vec::new());
         let last = loop {
-            let units = layer(&before, &mut stages)?;
+            let mut units = layer(&before, &mut stages)?;
+            if hidden.is_empty() {
+                check_limit(units.len() * features, MAX_WEIGHTS, "weights")?;
+                for unit in &mut units {
+                    let own = std::mem::replace(&mut unit.weights, vec![0.0; features]);
+                    columns
+                        .iter()
+                        .zip(own)
+                        .for_each(|(feature, weight)| unit.weights[*feature] += weight);
+                }
+            }
             let activation = match stages.split_off_first() {
                 None => break units,
                 Some(Stage::Transform(Transform::Relu)) => Activation::Relu,

@@ -26,7 +26,7 @@ pub(super) struct Step {
 }
 
 impl Step {
-    fn constant(&self, position: usize) -> f64 {
+    pub(super) fn constant(&self, position: usize) -> f64 {
         self.constants[position % self.constants.len()]
     }
 
@@ -138,6 +138,8 @@ impl PartialEq for Stage {
 
 #[derive(Clone)]
 pub(super) struct Signal {
+    /// The features that the first stage takes.
+    pub(super) columns: Rc<[usize]>,
     pub(super) stages: Vec<Stage>,
     /// That of its tensor, for a batch of one row.
     pub(super) shape: Vec<usize>,
@@ -146,6 +148,15 @@ pub(super) struct Signal {
 }
 
 impl Signal {
+    pub(super) fn of_columns(columns: Rc<[usize]>, is_single: bool) -> Self {
+        Self { shape: vec![1, columns.len()], columns, stages: Vec::new(), is_single }
+    }
+
+    /// Whether each value still follows from one feature.
+    pub(super) fn is_only_scaled(&self) -> bool {
+        self.stages.iter().all(|stage| matches!(stage, Stage::Step(_)))
+    }
+
     pub(super) fn width(&self) -> usize {
         self.shape.iter().product()
     }
@@ -211,9 +222,7 @@ impl Signal {
     pub(super) fn rounded_to_single(self) -> Import<Self> {
         let rounding = Step { arithmetic: Arithmetic::Add, constants: vec![0.0], is_single: true };
         // The features are `f32` to begin with, and after the model the rounding is not followed.
-        let is_scaled = matches!(self.stages[..], [Stage::Step(_), ..])
-            && self.stages.iter().all(|stage| matches!(stage, Stage::Step(_)));
-        let rounds = is_scaled && !self.is_single;
+        let rounds = self.is_only_scaled() && !self.stages.is_empty() && !self.is_single;
         let single = Self { is_single: true, ..self };
         if rounds { single.then(Stage::Step(rounding.into())) } else { Ok(single) }
     }

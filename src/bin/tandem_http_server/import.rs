@@ -210,7 +210,7 @@ impl Import {
 }
 
 fn changes(
-    Rounding { bits, rows, changed, greatest_error }: Rounding,
+    Rounding { bits, rows, changed, greatest_error, is_good }: Rounding,
     has_classes: bool,
     gives_scores: bool,
 ) -> String {
@@ -223,6 +223,9 @@ fn changes(
             text,
             "\nNo score moves by more than {greatest_error:.1e}, before a last sigmoid or softmax."
         );
+    }
+    if !is_good {
+        text += "\nWarning: wider weights would cost too much or not help. Look for outliers in the samples.";
     }
     text + "\nA feature far outside the samples' range counts as the nearest value that the model tells apart."
 }

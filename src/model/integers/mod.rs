@@ -28,17 +28,18 @@ pub struct Rounding {
     pub changed: usize,
     /// The most that any score moves, before a last sigmoid, softmax or the like.
     pub greatest_error: f64,
+    /// Whether these changes are small enough.
+    pub is_good: bool,
 }
 
 impl Rounding {
-    /// Also tells whether it is good enough.
     fn of(
         exact: &[Vec<f64>],
         rounded: &[Vec<f64>],
         bits: u32,
         has_classes: bool,
         wants_numbers: bool,
-    ) -> (Self, bool) {
+    ) -> Self {
         let class = |scores: &[f64]| match scores {
             [only] => usize::from(*only > 0.0),
             _ => (1..scores.len())
@@ -64,10 +65,13 @@ impl Rounding {
             200 * other_classes <= exact.len() && noise < 0.025
         };
         let changed = if has_classes { other_classes } else { other_numbers };
-        (
-            Self { bits, rows: exact.len(), changed, greatest_error: errors().fold(0.0, f64::max) },
+        Self {
+            bits,
+            rows: exact.len(),
+            changed,
+            greatest_error: errors().fold(0.0, f64::max),
             is_good,
-        )
+        }
     }
 }
 
@@ -87,10 +91,10 @@ pub(super) fn method(
     loop {
         let quantized = Quantized::of(network, rows, &exact, precision);
         let scores = exact.last().expect("there is a last layer");
-        let (rounding, is_good) =
+        let rounding =
             Rounding::of(scores, &quantized.scores, precision.bits(), has_classes, wants_numbers);
         let finer = Precision(precision.0 + 1);
-        if is_good || finer.0 > Precision::MAX_BYTES || and_gates(finer) > AFFORDABLE {
+        if rounding.is_good || finer.0 > Precision::MAX_BYTES || and_gates(finer) > AFFORDABLE {
             return Ok((
                 Method {
                     code: code(network),

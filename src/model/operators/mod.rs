@@ -1,6 +1,7 @@
 //! The operators that can be imported, each as a function from a node to its outputs.
 
 mod arithmetic;
+mod columns;
 mod estimators;
 mod shapes;
 
@@ -22,12 +23,17 @@ pub(super) enum Operand {
 }
 
 impl Operand {
-    /// Each byte of a text counts as one.
+    /// How many an operator may copy of it. Each byte of a text counts as one.
     pub(super) fn elements(&self) -> usize {
-        let Self::Constant(tensor) = self else { return 0 };
-        match &tensor.elements {
-            Elements::Texts(all) => all.iter().map(|text| 1 + text.len()).sum(),
-            numbers => numbers.len(),
+        match self {
+            Self::Constant(tensor) => match &tensor.elements {
+                Elements::Texts(all) => all.iter().map(|text| 1 + text.len()).sum(),
+                numbers => numbers.len(),
+            },
+            Self::Signal(signal) if signal.is_only_scaled() => {
+                signal.width() * (1 + signal.stages.len())
+            }
+            _ => 0,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::arithmetic::scalar;
-use super::{MAX_AXES, Node, OTHER_OPERANDS, Operand, Outputs, only};
+use super::{MAX_AXES, Node, OTHER_OPERANDS, Operand, Outputs, columns, only};
 use crate::model::error::{ImportError, check_limit};
 use crate::model::onnx::{self, Elements, Tensor};
 use crate::model::signal::{Label, Signal, Stage, Transform, affine};
@@ -82,9 +82,18 @@ pub(super) fn reshape(node: Node) -> Outputs {
     })
 }
 
-/// Only to give one score of two classes its counterpart.
+/// It joins features, or gives one score of two classes its counterpart.
 pub(super) fn concatenate(node: Node) -> Outputs {
     let node = node.check_last_axis(0)?;
+    let features = node.inputs.iter().map(|input| match input {
+        Operand::Signal(signal) if signal.is_only_scaled() && signal.shape.len() == 2 => {
+            Some(signal)
+        }
+        _ => None,
+    });
+    if let Some(parts) = features.collect::<Option<Vec<_>>>() {
+        return only(columns::join(&parts));
+    }
     let [Operand::Signal(first), Operand::Signal(second)] = &node.inputs[..] else {
         return Err(OTHER_OPERANDS);
     };
@@ -97,7 +106,7 @@ pub(super) fn concatenate(node: Node) -> Outputs {
     }]))
 }
 
-/// It gives the class at a position, or one of the scores.
+/// It gives the class at a position, some of the features, or one of the scores.
 pub(super) fn extract(node: Node) -> Outputs {
     match &node.inputs[..] {
         [Operand::Constant(classes), Operand::Label(label)]
@@ -108,6 +117,9 @@ pub(super) fn extract(node: Node) -> Outputs {
                 classes: Rc::new(classes.elements.clone()),
                 ..label.clone()
             })])
+        }
+        [Operand::Signal(signal), _] if signal.is_only_scaled() => {
+            only(columns::choose(signal, &node.row(1)?))
         }
         [Operand::Signal(signal), _]
             if let [position] = node.row(1)?[..]

@@ -52,6 +52,12 @@ impl Graph {
         self
     }
 
+    /// Gives the last node these inputs in place of its own. The output of the first node is `value0`.
+    pub(super) fn on(mut self, inputs: &[&str]) -> Self {
+        self.nodes.last_mut().unwrap().inputs = inputs.iter().map(|name| (*name).into()).collect();
+        self
+    }
+
     /// Gives the last node one more input.
     pub(super) fn with(mut self, shape: &[usize], floats: &[f32]) -> Self {
         let name = format!("constant{}", self.constants.len());

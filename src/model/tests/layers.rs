@@ -152,3 +152,20 @@ fn arithmetic_around_a_layer_goes_into_its_weights() {
     // [1, 2], then [7, 10], then [6.5, 6].
     assert_near(&Served::new(&graph, &Options::default()).numbers(&[5.0, 10.0]), &[94.5], 1e-5);
 }
+
+#[test]
+fn samples_that_may_be_of_other_columns_are_refused_or_noted() {
+    let network = Network::new(&[2, 2], "Relu");
+    let imported = |header: &str, row: fn(usize) -> String| {
+        let table = (0..10).map(row).fold(header.to_owned(), |table, row| table + &row + "\n");
+        let samples = Some(Data::named("rows.csv", table.as_bytes()).unwrap());
+        import(network.graph().bytes(), &Options { samples, ..Options::default() })
+    };
+    let with_index = imported(",a\n", |at| format!("{at},{}", 95 + at));
+    assert!(matches!(with_index, Err(ImportError::NameCount { columns: 1, features: 2 })));
+    assert!(imported(",a,b\n", |at| format!("{at},{0},{0}", 95 + at)).unwrap().notes.is_empty());
+    let notes = imported("", |at| format!("{at},100")).unwrap().notes;
+    assert!(
+        matches!(&notes[..], [constant, far] if constant.ends_with(": 2") && far.ends_with(": 1"))
+    );
+}

@@ -180,3 +180,30 @@ fn nothing_public_shows_which_features_are_tested_or_where_a_tree_leans() {
     assert_eq!(left.imported.text.source(), right.imported.text.source());
     assert_eq!(left.program.constants(Party::Server), right.program.constants(Party::Server));
 }
+
+#[test]
+fn columns_that_are_scaled_apart_and_joined_reach_trees_and_layers() {
+    // The inputs are 10 (c - 1), 2 (a - 5) and a. Nothing takes b.
+    let joined = || {
+        (Graph::new(3).then(
+            "Scaler",
+            &[floats("offset", [5.0, 0.0, 1.0]), floats("scale", [2.0, 3.0, 10.0])],
+        ))
+        .then("ArrayFeatureExtractor", &[])
+        .with(&[2], &[2.0, 0.0])
+        .then("ArrayFeatureExtractor", &[])
+        .on(&["X"])
+        .with(&[1], &[0.0])
+        .then("Concat", &[integers("axis", [1])])
+        .on(&["value1", "value2"])
+    };
+    let linear = Served::new(&joined().dense(&[1.0, 100.0, 1000.0], &[0.5]), &Options::default());
+    assert_eq!(linear.numbers(&[7.0, 9.0, 4.0]), [7430.5]);
+
+    let stumps = [stump(0, 30.0, [1.0, 0.0]), stump(1, 4.0, [2.0, 0.0]), stump(2, 8.0, [4.0, 0.0])];
+    let graph = joined().then("TreeEnsembleRegressor", &ensemble("target", &stumps));
+    let trees = Served::new(&graph, &Options::default());
+    for (row, due) in [([7.0, 99.0, 4.0], 0.0), ([7.5, 0.0, 4.0], 2.0), ([8.5, 0.0, 4.5], 7.0)] {
+        assert_eq!(trees.numbers(&row), [due]);
+    }
+}

@@ -11,7 +11,6 @@ mod splits;
 mod weights;
 
 use std::collections::BTreeSet;
-use std::rc::Rc;
 
 use serde_json::{Value as Json, json};
 
@@ -21,11 +20,10 @@ use self::weights::Weights;
 use super::Method;
 use super::ensemble::Ensemble;
 use super::error::{Import, ImportError};
-use super::pipeline::Model;
+use super::pipeline::{Model, Scaling};
 use super::program::{bytes_of, check_gates};
-use super::signal::Step;
 
-pub(super) fn method(model: &Model, scaling: &[Rc<Step>], ensemble: &Ensemble) -> Import<Method> {
+pub(super) fn method(model: &Model, scaling: &Scaling, ensemble: &Ensemble) -> Import<Method> {
     let weights = Weights::of(ensemble)?;
     let trees = ensemble.trees.iter().zip(&weights.trees);
     let trees = trees

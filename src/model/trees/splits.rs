@@ -3,12 +3,10 @@
 //! Scaling keeps the order of a feature's values, or reverses it. So a search among all floats finds
 //! the threshold that sends each of them where ONNX Runtime does, with its roundings.
 
-use std::rc::Rc;
-
 use super::weights::Leaves;
 use crate::model::ensemble::{Branch, Node};
 use crate::model::error::{Import, ImportError};
-use crate::model::signal::Step;
+use crate::model::pipeline::Scaling;
 
 const SIGN: u32 = 1 << 31;
 
@@ -52,7 +50,7 @@ fn last_key(passes: impl Fn(f32) -> bool) -> u32 {
 }
 
 impl Tree {
-    pub(super) fn of(nodes: &[Node], leaves: &Leaves, scaling: &[Rc<Step>]) -> Import<Self> {
+    pub(super) fn of(nodes: &[Node], leaves: &Leaves, scaling: &Scaling) -> Import<Self> {
         let (mut tree, mut targets) =
             (Self { splits: Vec::new() }, Vec::with_capacity(nodes.len()));
         for (at, node) in nodes.iter().enumerate() {
@@ -76,14 +74,9 @@ impl Tree {
     }
 
     /// `children` are those for false and for true.
-    fn add(
-        &mut self,
-        branch: &Branch,
-        children: [Target; 2],
-        scaling: &[Rc<Step>],
-    ) -> Import<Target> {
+    fn add(&mut self, branch: &Branch, children: [Target; 2], scaling: &Scaling) -> Import<Target> {
         let Branch { feature, threshold, holds, holds_for_nan, .. } = *branch;
-        let factors = || scaling.iter().map(|step| step.affine(feature).0);
+        let factors = || scaling.steps.iter().map(|step| step.affine(feature).0);
         if factors().any(|factor| factor == 0.0) {
             return Err(ImportError::Unsupported(
                 "a tree that tests a feature which is scaled by zero",
@@ -91,7 +84,8 @@ impl Tree {
         }
         let direction = factors().map(f64::signum).product::<f64>();
         let scaled = |value: f32| {
-            direction * scaling.iter().fold(value.into(), |value, step| step.apply(feature, value))
+            direction
+                * scaling.steps.iter().fold(value.into(), |value, step| step.apply(feature, value))
         };
         let mut targets = holds.map(|holds| children[usize::from(holds)]);
         if direction < 0.0 {
@@ -104,7 +98,7 @@ impl Tree {
             }
             let threshold = last_key(|value| passes(scaled(value)));
             self.splits.push(Split {
-                feature,
+                feature: scaling.columns[feature],
                 threshold,
                 sends_nan_left: of_nan == left,
                 left,

@@ -13,7 +13,14 @@ pub(super) fn explain_missing(fault: Fault, text: &str, ty: &Type) -> Fault {
     if fault.is_missing() || is_text(ty) || !Missing::Word.includes(visible(text)) {
         return fault;
     }
-    fault.with_hint("a missing value fits only an `Option`").for_missing_value()
+    fault
+        .with_hint(&format!("a missing value fits only an `Option`{}", or_nan(ty)))
+        .for_missing_value()
+}
+
+/// The end of that advice for a float, which a model may take as missing.
+pub(super) fn or_nan(ty: &Type) -> String {
+    if matches!(ty, Type::Float(_)) { format!(", or write `{ty}::NAN`") } else { String::new() }
 }
 
 /// `Some(payload)`, or `None` if the payload is missing.

@@ -89,8 +89,9 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
             items.finish("item")
         }
         (View::Null, _) => {
-            let hint = "null, None or an empty cell fits only an `Option`";
-            Err(mismatch(ty).with_hint(hint).for_missing_value())
+            let hint =
+                format!("null, None or an empty cell fits only an `Option`{}", scalar::or_nan(ty));
+            Err(mismatch(ty).with_hint(&hint).for_missing_value())
         }
         _ => Err(mismatch(ty)),
     }
