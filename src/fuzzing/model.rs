@@ -1,5 +1,6 @@
 //! ONNX files.
 
+use crate::circuit::Reason;
 use crate::model::{Options, import};
 use crate::value::Data;
 use crate::{Compiler, Party, Template};
@@ -35,8 +36,13 @@ pub fn model(bytes: &[u8]) {
         return;
     }
     let secret = Data::json(imported.secret);
-    let template = Template::with_compiler(&source, "predict", Some(Compiler::Native)).unwrap();
-    let program = template.sized_by(Party::Server, &secret).unwrap().program().unwrap();
+    let template = Template::with_compiler(&source, "predict", Some(Compiler::Native));
+    let sized = template.map(|template| template.sized_by(Party::Server, &secret).unwrap());
+    let program = match sized.and_then(|sized| sized.program()) {
+        // The compiler's limits are far lower while fuzzing.
+        Err(error) if error.has(Reason::TooLarge) => return,
+        compiled => compiled.unwrap(),
+    };
     let cells = ["\"NaN\"", "\"inf\"", "-3e38", "0", "1e-45"];
     for first in 0..cells.len() {
         program.evaluate(&secret, &Data::json(row(&cells, first))).unwrap();

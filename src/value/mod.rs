@@ -58,7 +58,7 @@ pub(crate) use self::integer::IntType;
 pub(crate) use self::lengths::{counts, lengths};
 #[cfg(any(fuzzing, test))]
 pub(crate) use self::literal::parse;
-#[cfg(any(feature = "server", feature = "client", feature = "import"))]
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::name::Name;
 #[cfg(feature = "server")]
 pub(crate) use self::narrow::Narrowing;
@@ -72,10 +72,10 @@ pub(crate) use self::read::header;
 pub(crate) use self::read::read;
 #[cfg(all(feature = "client", not(target_arch = "wasm32")))]
 pub(crate) use self::read::read_each;
-#[cfg(feature = "server")]
-pub(crate) use self::read::read_node;
 #[cfg(any(feature = "server", fuzzing, test))]
-pub(crate) use self::read::{Reading, Row, read_rows};
+pub(crate) use self::read::{Reading, read_rows};
+#[cfg(feature = "server")]
+pub(crate) use self::read::{Row, read_node};
 pub(crate) use self::sample::Sampler;
 pub(crate) use self::sealed::{Entries, SealedField, SealedType};
 pub(crate) use self::selection::Selection;

@@ -193,7 +193,8 @@ impl Inputs {
             let shift_within = |ratio: f64| (ratio.log2().floor() as u32).min(MAX_SHIFT);
             if activation == Activation::Relu {
                 // A unit that the samples hardly activate still gets some range.
-                let highest = sums().map(|sum| sum.max(-sum / 8.0)).fold(0.0, f64::max);
+                let share = precision.headroom() / 8.0;
+                let highest = sums().map(|sum| sum.max(-sum * share)).fold(0.0, f64::max);
                 let step = (highest * precision.headroom() / most as f64).max(least_scale);
                 // The next layer takes any scale, so the weights get all their bits.
                 let shift = shift_within(step * 2f64.sqrt() / least_scale);

@@ -3,6 +3,7 @@
 mod arithmetic;
 mod columns;
 mod estimators;
+mod lengths;
 mod shapes;
 
 use std::rc::Rc;
@@ -84,7 +85,13 @@ pub(super) fn find(operator: &str) -> Option<fn(Node) -> Outputs> {
         "Flatten" => shapes::flatten,
         "Squeeze" => shapes::squeeze,
         "Reshape" => shapes::reshape,
-        "Concat" => shapes::concatenate,
+        "Concat" => |node| match node.inputs.first() {
+            Some(Operand::Constant(_)) => lengths::join(&node),
+            _ => shapes::concatenate(node),
+        },
+        "Shape" => lengths::shape,
+        "Gather" => lengths::gather,
+        "Unsqueeze" => lengths::unsqueeze,
         "ArrayFeatureExtractor" => shapes::extract,
         _ => return None,
     })

@@ -4,6 +4,7 @@ use serde_json::json;
 use super::graphs::{Graph, floats, integers, texts};
 use super::{EXTREMES, Options, Served, assert_near, import, seeded, winner, with_scores};
 use crate::model::ImportError;
+use crate::model::onnx::AttributeProto;
 use crate::value::Data;
 
 /// A scaler and dense layers, with random weights.
@@ -168,4 +169,22 @@ fn samples_that_may_be_of_other_columns_are_refused_or_noted() {
     assert!(
         matches!(&notes[..], [constant, far] if constant.ends_with(": 2") && far.ends_with(": 1"))
     );
+}
+
+#[test]
+fn a_shape_may_be_computed_from_the_features() {
+    let list =
+        |all: [i64; 1]| AttributeProto { integers: all.into(), ..integers("value_ints", []) };
+    let graph = (Graph::new(2).then("Shape", &[]).then("Constant", &[list([0])]).on(&[]))
+        .then("Gather", &[])
+        .on(&["value0", "value1"])
+        .then("Unsqueeze", &[])
+        .then("Constant", &[list([-1])])
+        .on(&[])
+        .then("Concat", &[])
+        .on(&["value3", "value4"])
+        .then("Reshape", &[])
+        .on(&["X", "value5"])
+        .dense(&[1.0, 10.0], &[0.0]);
+    assert_eq!(Served::new(&graph, &Options::default()).numbers(&[1.0, 2.0]), [21.0]);
 }
