@@ -164,7 +164,8 @@ fn samples_that_may_be_of_other_columns_are_refused_or_noted() {
     };
     let with_index = imported(",a\n", |at| format!("{at},{}", 95 + at));
     assert!(matches!(with_index, Err(ImportError::NameCount { columns: 1, features: 2 })));
-    assert!(imported(",a,b\n", |at| format!("{at},{0},{0}", 95 + at)).unwrap().notes.is_empty());
+    assert!(imported(",a,b\n", |at| format!("{at},{0},{0}", 95 + at)).is_ok());
+    assert!(imported("", |at| format!("{0},{0}", 95 + at)).unwrap().notes.is_empty());
     let notes = imported("", |at| format!("{at},100")).unwrap().notes;
     assert!(
         matches!(&notes[..], [constant, far] if constant.ends_with(": 2") && far.ends_with(": 1"))
