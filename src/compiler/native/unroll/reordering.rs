@@ -60,7 +60,10 @@ impl Machine<'_> {
     ) -> Flow<Vec<Value>> {
         let (budget, mut rows) = (self.graph.budget, Vec::new());
         let Some(second) = items.get(1) else { return Ok(rows) };
-        for (position, Item { is_used, value }) in (0..).zip(items) {
+        let mut items: Vec<_> = (0..).zip(items).collect();
+        // Rust starts with the second item's key, which decides the panic if both have one.
+        items.swap(0, 1);
+        for (position, Item { is_used, value }) in items {
             let is_unused = self.graph.not(*is_used).into();
             let row = match key {
                 None => vec![Value::list(vec![is_unused, value.clone()], budget)?],
@@ -80,6 +83,10 @@ impl Machine<'_> {
                 }
             };
             rows.push(Value::list(row, budget)?);
+        }
+        match &mut rows[..] {
+            [second, first, ..] => std::mem::swap(first, second),
+            _ => rows.clear(),
         }
         Ok(rows)
     }
