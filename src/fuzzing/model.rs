@@ -40,7 +40,7 @@ pub fn model(bytes: &[u8]) {
     let sized = template.map(|template| template.sized_by(Party::Server, &secret).unwrap());
     let program = match sized.and_then(|sized| sized.program()) {
         // The compiler's limits are far lower while fuzzing.
-        Err(error) if error.has(Reason::TooLarge) => return,
+        Err(error) if error.has(Reason::TooLarge) || error.has(Reason::OutOfMemory) => return,
         compiled => compiled.unwrap(),
     };
     let cells = ["\"NaN\"", "\"inf\"", "-3e38", "0", "1e-45"];

@@ -44,8 +44,10 @@ pub(super) use self::looks::Look;
 use self::map::MapReader;
 #[cfg(feature = "server")]
 pub(crate) use self::node::read_node;
+#[cfg(feature = "server")]
+pub(crate) use self::rows::Row;
 #[cfg(any(feature = "server", fuzzing, test))]
-pub(crate) use self::rows::{Row, read_rows};
+pub(crate) use self::rows::read_rows;
 use super::data::{Content, Data};
 use super::error::LiteralError;
 use super::fault::{Fault, Read};
