@@ -8,7 +8,7 @@ use uuid::Uuid;
 use super::record::{Header, id_text, time_of, time_text};
 use super::service::Results;
 use crate::access::{AdminError, Key, Waiting};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 const PAGE: usize = 100;
 

@@ -19,7 +19,7 @@ use super::store::LEASE;
 use super::throttle::{Pushback, backoff};
 use crate::access::{Key, StoreError, Waiting};
 use crate::support::document::{Checked, ConfigError};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 const RENEW_EVERY: Duration = Duration::from_secs(2);
 

@@ -13,7 +13,7 @@ use super::service::Results;
 use super::store::LEASE;
 use crate::access::Key;
 use crate::session::{ReplyGuard, SaveResult, SessionError};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 const STORE_IS_DOWN: SessionError = SessionError::Unavailable("the server's store is down or full");
 

@@ -10,7 +10,7 @@ use prometheus_client::registry::Registry;
 
 use super::record::time_of;
 use crate::access::Backlog;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 pub(super) struct Metrics {
     waiting: Gauge,

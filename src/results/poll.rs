@@ -5,7 +5,7 @@ use super::health::PollTasks;
 use super::service::Results;
 use super::store::LEASE;
 use crate::access::StoreError;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 impl Results {
     pub(super) async fn poll(&self) -> Result<(), StoreError> {

@@ -11,7 +11,7 @@ use super::metrics::Metrics;
 use super::schedule::{Routes, Schedule};
 use super::store::ResultStore;
 use crate::access::{Key, Store};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 #[derive(Default)]
 pub(super) struct State {

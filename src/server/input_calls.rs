@@ -17,10 +17,10 @@ use crate::compiler::Party;
 use crate::dialog::ErrorCode;
 use crate::policy::{InputUrl, Instance};
 use crate::program::Build;
+use crate::support::mutex::lock;
 use crate::support::outbound::CallError;
 use crate::support::owner::Owner;
 use crate::support::peer::Peer;
-use crate::support::system::lock;
 use crate::support::text;
 use crate::value::{Data, Format};
 

@@ -12,7 +12,8 @@ use tokio::sync::oneshot;
 use super::{Control, Server, banner, consent};
 use crate::policy::{Changes, Policy};
 use crate::support::document::{Checked, ConfigError};
-use crate::support::system::{lock, unix_seconds};
+use crate::support::mutex::lock;
+use crate::support::system::unix_seconds;
 use crate::support::text::quoted;
 use crate::support::versions::Versions;
 

@@ -11,9 +11,9 @@ use super::limits::Limits;
 use super::outcome::Outcome;
 use super::scheduler::{Effect, Handle, Liveness, Scheduler};
 use crate::crypto::spares::{self, Allowance, Surplus};
+use crate::support::mutex::lock;
 use crate::support::owner::Owner;
 use crate::support::peer::{Peer, Sockets};
-use crate::support::system::lock;
 
 const TICK: Duration = Duration::from_millis(100);
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, mpsc};
 
 use tokio::sync::oneshot;
 
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 use crate::support::threads::cores;
 
 type Job = Box<dyn FnOnce() + Send>;

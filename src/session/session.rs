@@ -15,9 +15,9 @@ use super::scheduler::{Handle, Liveness, Retained};
 use super::services::Services;
 use super::upload::UploadSlot;
 use crate::protocol::{Cost, Protocol};
+use crate::support::mutex::lock;
 use crate::support::owner::Owner;
 use crate::support::peer::Peer;
-use crate::support::system::lock;
 
 /// What is fixed when a session is reserved.
 pub(super) struct Terms {

@@ -25,8 +25,8 @@ use super::upload::{self, OpeningLimit, Upload};
 use crate::circuit::{Circuit, Input};
 use crate::crypto::Randomness;
 use crate::protocol::{Party, voprf};
+use crate::support::mutex::lock;
 use crate::support::owner::Owner;
-use crate::support::system::lock;
 
 /// How often a drain looks whether it is over.
 const DRAIN_POLL: Duration = Duration::from_millis(50);

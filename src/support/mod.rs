@@ -8,6 +8,8 @@ pub(crate) mod folder;
 pub(crate) mod foreign;
 #[cfg(any(feature = "client", feature = "webhook"))]
 pub(crate) mod http;
+#[cfg(any(feature = "server", all(feature = "client", not(target_arch = "wasm32"))))]
+pub(crate) mod mutex;
 #[cfg(feature = "server")]
 pub(crate) mod names;
 #[cfg(feature = "server")]

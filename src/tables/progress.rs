@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use crate::sealed::Label;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 use crate::support::text::quoted;
 
 /// Its lines are shown at every level but `off`.

@@ -10,7 +10,8 @@ use super::key::KeyFile;
 use super::progress::{Progress, note_waiting};
 use crate::sealed::{self, Hex, Label, Table, Version, sealing_memory};
 use crate::support::document::ConfigError;
-use crate::support::system::{lock, machine_memory};
+use crate::support::mutex::lock;
+use crate::support::system::machine_memory;
 use crate::support::text::byte_size;
 use crate::value::{self, Data, Entries, LiteralError, SealedType, Type};
 

@@ -8,8 +8,8 @@ use tokio::time::{Instant, sleep_until};
 use super::jwt_keys::{self, Key};
 use crate::support::document::{Checked, Node, Table};
 use crate::support::folder::Folder;
+use crate::support::mutex::lock;
 use crate::support::outbound::{CallLimits, Endpoint};
-use crate::support::system::lock;
 use crate::support::text;
 
 const LIMITS: CallLimits = CallLimits { timeout: Duration::from_secs(5), max_bytes: 1 << 20 };

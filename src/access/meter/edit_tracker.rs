@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use super::edits::{Consequences, Summary};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::Rule;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 #[derive(Default)]
 struct State {

@@ -9,7 +9,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 
 use crate::access::store::{Opened, Store, StoreError, TIMEOUT, within};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 /// A request gives a store that has just failed only this long.
 const TIMEOUT_WHILE_DOWN: Duration = Duration::from_secs(1);

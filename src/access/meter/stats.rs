@@ -9,7 +9,7 @@ use prometheus_client::registry::Registry;
 use serde_json::{Value, json};
 
 use crate::access::quota::{Key, Rule};
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 const MAX_REFUSED_KEYS: usize = 256;
 

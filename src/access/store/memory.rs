@@ -12,7 +12,7 @@ use super::error::StoreError;
 use crate::access::quota::{
     Charge, Decision, Key, Payment, Receipt, Record, Settlement, State, Ticket, all_allowed, decide,
 };
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 /// With this many, a million keys fill the tables to three quarters.
 const SHARDS: usize = 80;

@@ -10,7 +10,7 @@ use zeroize::Zeroizing;
 use super::error::StoreError;
 use super::outbox::{Backlog, Outbox, Queue, Waiting};
 use crate::access::quota::Key;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 struct Entry {
     queue: String,

@@ -2,14 +2,14 @@
 
 use std::fmt::Write as _;
 use std::io::{Read, Write, stderr, stdout};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use tandem_http_server::model::{self, Imported, Kind, Options, Rounding};
 use tandem_http_server::text::{self, printable};
 use tandem_http_server::{CompileLimits, Compiler, Data, Party, Program, Sandbox};
 
 use crate::new_file::{self, Readers};
-use crate::service::{self, File, PROGRAM_FILE, Service, shown};
+use crate::service::{self, File, PROGRAM_FILE, Service, shown, unreadable};
 use crate::{Failure, mistake};
 
 const SECRET_FILE: &str = "model.json";
@@ -37,10 +37,6 @@ pub(crate) struct Import {
     /// Replace only model.json in a folder from an earlier import, after retraining
     #[arg(long)]
     update: bool,
-}
-
-fn unreadable(path: &Path, error: std::io::Error) -> Failure {
-    mistake(format!("cannot read {}: {error}", shown(path)))
 }
 
 fn table(path: &PathBuf) -> Result<Data, Failure> {

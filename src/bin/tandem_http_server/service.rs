@@ -1,6 +1,6 @@
 //! A new folder with a service in it, as `init` and `import` write one.
 //!
-//! Its service has a lifetime budget of ten results, and a policy and key for their owner only. The
+//! Its service has a lifetime budget, and a policy and key for their owner only. The
 //! command exits with status 2 if it finds a service there, or a `Tandem.json` in a parent.
 
 use std::io::{Write, stdout};
@@ -124,6 +124,10 @@ fn is_taken(path: &Path) -> bool {
 
 pub(crate) fn shown(path: &Path) -> String {
     printable(&path.to_string_lossy(), 400)
+}
+
+pub(crate) fn unreadable(path: &Path, error: std::io::Error) -> Failure {
+    mistake(format!("cannot read {}: {error}", shown(path)))
 }
 
 /// Both work from any folder.

@@ -7,7 +7,7 @@ use std::time::Instant;
 use tandem_http_server::testing::{self, Verdict};
 use tandem_http_server::{Constant, text};
 
-use crate::service::shown;
+use crate::service::{shown, unreadable};
 use crate::{Failure, argument, mistake};
 
 #[derive(clap::Args)]
@@ -37,8 +37,7 @@ fn failure(testing::Test { should_panic, verdict, .. }: &testing::Test) -> Optio
 impl Test {
     pub(crate) fn run(&self) -> Result<(), Failure> {
         let (path, start) = (shown(&self.program), Instant::now());
-        let source = text::read(&self.program)
-            .map_err(|error| mistake(format!("cannot read {path}: {error}")))?;
+        let source = text::read(&self.program).map_err(|error| unreadable(&self.program, error))?;
         let is_chosen =
             |name: &str| self.filter.as_ref().is_none_or(|filter| name.contains(filter));
         let (mut tests, warnings) = testing::run(&source, &self.constants, is_chosen)

@@ -2,13 +2,14 @@
 
 use std::collections::VecDeque;
 use std::pin::pin;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use crate::client::call::with_servers_constants;
 use crate::client::{Client, Error, Spelling, until};
 use crate::compiler::Party;
 use crate::dialog::constants::ConstantsReply;
 use crate::program::{Program, Template};
+use crate::support::mutex::lock;
 use crate::value::Value;
 
 /// The circuits that are kept beside the latest are at most this many, with this many gates in all.
@@ -23,10 +24,6 @@ pub(super) struct Circuits {
     constants: Mutex<Option<Arc<ConstantsReply>>>,
     /// The latest first.
     compiled: Mutex<VecDeque<Program>>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Circuits {

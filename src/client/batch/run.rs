@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 use std::pin::pin;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
@@ -14,6 +14,7 @@ use crate::client::workers::Workers;
 use crate::client::{Client, Error, Event, Finished, ValidationError, platform};
 use crate::dialog::ErrorCode;
 use crate::program::Program;
+use crate::support::mutex::lock;
 use crate::value::Value;
 
 /// It stands for the row in a reason to stop that is no row's, so that a row's own error goes first.
@@ -137,7 +138,7 @@ impl<W: Fn(u64) -> bool, R: FnMut(Report) -> ControlFlow<()>> Run<'_, W, R> {
     }
 
     fn report(&self, report: Report) {
-        let flow = (self.report.lock().unwrap_or_else(PoisonError::into_inner))(report);
+        let flow = lock(&self.report)(report);
         if flow.is_break() {
             self.stop(NO_ROW, Error::Interrupted);
         }

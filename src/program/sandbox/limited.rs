@@ -10,7 +10,7 @@ use crate::compiler::native::{self, Outline};
 use crate::compiler::{CompileLimits, GateLimit};
 use crate::program::build::Built;
 use crate::program::request::Request;
-use crate::support::system::lock;
+use crate::support::mutex::lock;
 
 pub(crate) struct LimitedNative {
     pub(crate) limits: CompileLimits,

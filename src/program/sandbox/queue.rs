@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 use super::cache::{Cache, Key};
 use crate::circuit::CompileError;
 use crate::program::build::Built;
+use crate::support::mutex::lock;
 use crate::support::owner::Owner;
-use crate::support::system::lock;
 
 /// More than any one owner may run, so that no owner's jobs keep another's waiting.
 const MAX_RUNNING: usize = 3;

@@ -15,6 +15,7 @@ use super::{Body, CallError, CallLimits};
 use crate::support::document::{Checked, Node, Table};
 use crate::support::folder::Folder;
 use crate::support::http::{client_for, innermost_cause, is_loopback};
+use crate::support::system::unix_seconds;
 use crate::support::text::byte_size;
 
 const USER_AGENT: &str = concat!("tandem_http_server/", env!("CARGO_PKG_VERSION"));
@@ -148,7 +149,7 @@ impl SignedEndpoint {
     }
 
     fn request(&self, id: &str, json: String) -> RequestBuilder {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+        let now = unix_seconds(SystemTime::now());
         (self.endpoint.http.post(self.endpoint.url.clone()))
             .header("content-type", "application/json")
             .header("webhook-id", id)

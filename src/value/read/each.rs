@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use super::collected::RowSink;
 use super::document::{Document, has_no_columns};
 use super::{form, structured};
+use crate::support::mutex::lock;
 use crate::value::data::{Content, Data};
 use crate::value::error::LiteralError;
 use crate::value::fault::{Fault, Read};
@@ -107,7 +108,7 @@ fn read_document(
     }
     let shared = Mutex::new((each, Numbering::default()));
     let take = |line, row| {
-        let (each, numbering) = &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let (each, numbering) = &mut *lock(&shared);
         numbering.count(line);
         each(row)
     };

@@ -108,6 +108,26 @@ fn panic(program: &Program, output: &[bool], value_bits: usize) -> Option<(&'sta
     Some((reason, line))
 }
 
+/// `checks` says whose order the program checks. The first of those that does not ascend is a panic.
+fn assert_value_or_unsorted(
+    program: &Program,
+    pair: &[Sent; 2],
+    checks: [bool; 2],
+    output: &[bool],
+    value: &[bool],
+) {
+    let context = || format!("{} on {pair:?}", program.source());
+    match (0..2).find(|party| checks[*party] && !pair[*party].ascends()) {
+        Some(party) => assert_eq!(
+            panic(program, output, value.len()),
+            Some(("unsorted set", party + 1)),
+            "{}",
+            context()
+        ),
+        None => assert_value(output, value, context),
+    }
+}
+
 /// There is no panic, and the value has just these bits.
 fn assert_value(output: &[bool], value: &[bool], context: impl Fn() -> String) {
     let (code, rest) = output.split_at(output.len() - value.len());
@@ -127,14 +147,7 @@ fn assert_on_sets(
     let (pairs, checks) = (drawn_pairs([first, second], &source), checks(&program));
     for (pair, output) in pairs.iter().zip(outputs(&program, &pairs)) {
         let expected = reference(pair[0].set(), pair[1].set());
-        match (0..2).find(|party| checks[*party] && !pair[*party].ascends()) {
-            Some(party) => assert_eq!(
-                panic(&program, &output, expected.len()),
-                Some(("unsorted set", party + 1)),
-                "{source} on {pair:?}"
-            ),
-            None => assert_value(&output, &expected, || format!("{source} on {pair:?}")),
-        }
+        assert_value_or_unsorted(&program, pair, checks, &output, &expected);
     }
 }
 
@@ -219,14 +232,7 @@ fn assert_on_map(
         pairs.iter().map(|[map, set]| [row_bits(map.len, map.rows(), rows), set.bits()]).collect();
     for (pair, output) in pairs.iter().zip(output_bits(program.circuit().as_tandem(), &inputs)) {
         let expected = reference(pair[0].map(), pair[1].set());
-        match (0..2).find(|party| checks[*party] && !pair[*party].ascends()) {
-            Some(party) => assert_eq!(
-                panic(&program, &output, expected.len()),
-                Some(("unsorted set", party + 1)),
-                "{source} on {pair:?}"
-            ),
-            None => assert_value(&output, &expected, || format!("{source} on {pair:?}")),
-        }
+        assert_value_or_unsorted(&program, pair, checks, &output, &expected);
     }
 }
 

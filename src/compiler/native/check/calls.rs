@@ -15,7 +15,7 @@ use crate::compiler::native::typed::{Expr, Kind, Method};
 use crate::support::text::quoted;
 use crate::value::IntType;
 
-type Arguments<'t> = &'t [tree::Expr<'t>];
+pub(super) type Arguments<'t> = &'t [tree::Expr<'t>];
 
 pub(super) struct Variant {
     pub(super) owner: Ty,

@@ -6,6 +6,7 @@
 //!
 //! So the closures run in Rust's order, and cost what the loop would.
 
+use super::calls::Arguments;
 use super::checker::{Checker, EnclosingLoop};
 use super::expressions::Typed;
 use super::iterators::{is_iterator, wrong_arguments};
@@ -17,8 +18,6 @@ use crate::compiler::native::typed::{
     Adapter, Base, Expr, Items, Kind, Link, Loop, Pattern, Place, Slot, Step,
 };
 use crate::value::IntType;
-
-type Arguments<'t> = &'t [tree::Expr<'t>];
 
 enum Stage {
     Statement(Expr),

@@ -1,5 +1,6 @@
 //! Closures. One is only ever a method's argument, so its body is checked and run in place.
 
+use super::chains::{bind, variable};
 use super::checker::Checker;
 use super::expressions::{Expect, Typed};
 use super::operators::ungrouped;
@@ -44,11 +45,9 @@ impl<'t> Checker<'t, '_> {
             let written = parameters.iter().map(|(pattern, _)| pattern);
             let patterns = this.parameters(written.zip(given.iter().map(|(_, ty)| *ty)));
             let span = body.span;
-            let bind = |(pattern, (slot, _)): (_, &(Slot, Ty))| {
-                let value = Box::new(Expr::variable(*slot, Vec::new(), span));
-                Expr { kind: Kind::Let(Box::new(pattern), value), span }
-            };
-            let mut statements: Vec<_> = patterns.into_iter().zip(given).map(bind).collect();
+            let bound = patterns.into_iter().zip(given);
+            let mut statements: Vec<_> =
+                bound.map(|(pattern, (slot, _))| bind(pattern, variable(*slot, span))).collect();
             let (value, ty) = this.check(body, Expect { ty: result, is_result: false });
             statements.push(value);
             (Expr { kind: Kind::Block(statements), span }, ty)

@@ -1,5 +1,6 @@
 //! `List`, `Set` and `Map`, the methods that change an array or a list, and lengths that follow from two others.
 
+use super::calls::Arguments;
 use super::checker::{Checker, Misuse, Obligation};
 use super::definitions::Counts;
 use super::expressions::Typed;
@@ -8,8 +9,6 @@ use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, Name, Path, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, Method, Place, SortKey};
 use crate::value::{Collection, IntType};
-
-type Arguments<'t> = &'t [tree::Expr<'t>];
 
 /// The methods of a list that change it. An array has all but the first.
 pub(super) const CHANGING: [&str; 5] = ["push", "sort", "sort_by_key", "sort_unstable", "swap"];

@@ -1,5 +1,6 @@
 //! The methods that end a chain of adapters. Each is a loop that changes one variable, its result.
 
+use super::calls::Arguments;
 use super::chains::{Chain, assign, bind, only_if, variable};
 use super::checker::{Checker, Obligation};
 use super::expressions::{Expect, Typed};
@@ -8,8 +9,6 @@ use crate::compiler::native::diagnostic::Span;
 use crate::compiler::native::syntax::tree::{self, FloatLiteral, Name, Operator};
 use crate::compiler::native::typed::{Arm, Expr, Items, Kind, Link, Pattern, Slot, Step};
 use crate::value::IntType;
-
-type Arguments<'t> = &'t [tree::Expr<'t>];
 
 /// With an argument, `min` and `max` compare two values.
 pub(super) fn is_consumer(name: &str, arguments: &[tree::Expr<'_>]) -> bool {
