@@ -23,6 +23,7 @@
 //! - [`Template`] reads a function, and compiles it to a [`Program`].
 //! - [`Builder`] makes a server. [`access`] has its identities, quotas and their stores.
 //! - `client::Client::call`, with the feature `client`, calls a server's function.
+//! - `issuer::Issuer`, with the feature `issue`, vouches for a client's input.
 //!
 //! [`build`], [`MpcSession`] and [`Program::compile`] are earlier releases' interfaces, and stay:
 //!
@@ -55,6 +56,8 @@ mod dialog;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(feature = "issue")]
+pub mod issuer;
 #[cfg(feature = "import")]
 #[doc(hidden)]
 pub mod model;
@@ -94,13 +97,16 @@ pub use self::support::contain::silence_contained_panics;
 pub use self::support::text;
 #[doc(hidden)]
 pub use self::value::cells;
-pub use self::value::{Data, DeserializeError, Format, LiteralError, Output, OutputError};
+pub use self::value::{
+    Commitment, Data, DeserializeError, Format, LiteralError, Output, OutputError,
+    ParseCommitmentError,
+};
 #[cfg(feature = "server")]
 pub use self::{
     compiler::CompileLimits,
-    policy::{CollectionSummary, Policy},
+    policy::{CollectionSummary, CommitmentSummary, Policy},
     program::Sandbox,
-    results::ServerResult,
+    results::{CredentialRecord, ServerResult},
     server::{
         Builder, Control, HandleMpcRequestFn, Inspection, MpcRequest, MpcSession, Offer, Rejection,
         SessionRequest, build, read_settings,

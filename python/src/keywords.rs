@@ -8,6 +8,7 @@ pub(crate) fn keyword(argument: Argument) -> String {
         Argument::Compiler(compiler) => format!("compiler='{compiler}'"),
         Argument::Key => "key".into(),
         Argument::MaxDownload => "max_download".into(),
+        Argument::Pin => "pins".into(),
         Argument::Protocol(protocol) => format!("protocol='{protocol}'"),
         Argument::Reference => "reference".into(),
         Argument::ServerLearns => "server_learns".into(),

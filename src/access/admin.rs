@@ -63,8 +63,10 @@ fn due(rule: Arc<Rule>, given: &[(&str, &str)], cost: u64) -> Result<RuleCharge,
         .filter(|values| values.len() == given.len());
     let values = values.ok_or_else(|| {
         let parts: Vec<_> = rule.per.iter().map(Part::to_string).collect();
+        let is_by_credential = rule.per.contains(&Part::Credential);
+        let hint = if is_by_credential { "; a credential is ISSUER|SUBJECT" } else { "" };
         AdminError::Invalid(format!(
-            "the quota {} needs one valid value for each of [{}], and no other",
+            "the quota {} needs one valid value for each of [{}], and no other{hint}",
             quoted(&rule.name),
             parts.join(", ")
         ))

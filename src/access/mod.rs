@@ -13,7 +13,9 @@ mod store;
 
 pub(crate) use self::admin::AdminError;
 pub use self::identity::{ApiKey, Caller, Identity};
-pub(crate) use self::identity::{Credentials, Keys, TrustedProxies};
+pub(crate) use self::identity::{
+    CredentialError, Credentials, Keys, TrustedProxies, VerifiedToken,
+};
 pub use self::meter::Attempt;
 pub(crate) use self::meter::{
     Admission, Claim, Denial, Failures, Hooks, Meter, MeterSettings, OpeningId,

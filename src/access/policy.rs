@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::identity::{Client, Credentials, Identity, Jwt, Keys, PublishedKeys, Unidentified};
-use super::quota::Rule;
+use super::identity::{
+    Client, Credentials, Identity, Issuers, Jwt, Keys, PublishedKeys, Unidentified,
+};
+use super::quota::{Part, Rule};
 use crate::support::document::{Checked, Node, Table};
 use crate::support::folder::Folder;
 use crate::support::text::{quoted, suggest};
@@ -22,6 +24,7 @@ pub(crate) struct AccessPolicy {
     anonymous: Option<bool>,
     keys: Keys,
     jwt: Option<Jwt>,
+    pub(crate) issuers: Issuers,
     pub(super) quotas: Vec<Arc<Rule>>,
     quota_names: BTreeSet<String>,
     pub(super) served: Served,
@@ -30,7 +33,7 @@ pub(crate) struct AccessPolicy {
 }
 
 impl AccessPolicy {
-    pub(crate) const KEYS: [&str; 4] = ["anonymous", "client", "jwt", "quota"];
+    pub(crate) const KEYS: [&str; 5] = ["anonymous", "client", "issuers", "jwt", "quota"];
 
     /// `keys` are the `[[client]]` tables, if they were parsed separately. They override any in `root`.
     pub(crate) fn read(
@@ -48,6 +51,7 @@ impl AccessPolicy {
             tiers: keys.tiers(),
             keys,
             jwt: root.optional("jwt", |node| Jwt::read(node, directory, warnings))?,
+            issuers: Issuers::read(root, directory, root.get("jwt").is_some())?,
             served,
             ..Self::default()
         };
@@ -89,6 +93,23 @@ impl AccessPolicy {
         let unknown = rule.tiers.iter().flatten().filter(|tier| !self.tiers.contains(*tier));
         let suspect = unknown.filter(|tier| knows_all || is_near(tier));
         self.check_filters(rule).and_then(|()| check_known("tier", suspect, &self.tiers)).err()
+    }
+
+    /// What a rule that counts by credential does not do.
+    pub(super) fn warning_about_credentials(&self, rule: &Rule) -> Option<String> {
+        if !rule.per.contains(&Part::Credential) {
+            return None;
+        }
+        let mut covered = self.issuers.functions().filter(|(name, _)| rule.covers(name)).peekable();
+        if covered.peek().is_none() {
+            return Some("limits nothing, since none of its functions takes a credential".into());
+        }
+        let (function, _) = covered.find(|(_, is_for_holder)| !is_for_holder)?;
+        Some(format!(
+            "can be spent by anyone who has seen a credential's token, since the function {} lacks \
+             `holder = true`",
+            quoted(function)
+        ))
     }
 
     /// What clients are known by: the names of their keys, and the claim that names a token's.
@@ -136,7 +157,8 @@ impl AccessPolicy {
 
     /// Each `jwks_url`, with the name of the table that has it.
     pub(super) fn published_keys(&self) -> Vec<(&str, &PublishedKeys)> {
-        self.jwt.iter().filter_map(Jwt::published_keys).map(|keys| ("jwt", keys)).collect()
+        let of_logins = self.jwt.iter().filter_map(Jwt::published_keys).map(|keys| ("jwt", keys));
+        of_logins.chain(self.issuers.published_keys()).collect()
     }
 
     pub(crate) fn digest_of_keys(&self) -> blake3::Hash {

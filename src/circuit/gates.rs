@@ -73,16 +73,25 @@ impl Gates {
         }
     }
 
-    /// The same gates, with the first `count` outputs replaced by their OR.
-    pub(super) fn with_any_of_first(&self, count: usize) -> Self {
+    /// The same gates, with the first `count` outputs replaced by their OR. If it `tells_one`, a new
+    /// last output says whether they were the number 1, with the highest bit first.
+    pub(super) fn with_any_of_first(&self, count: usize, tells_one: bool) -> Self {
         let (merged, others) = self.outputs().split_at(count);
-        let (mut added, mut any) = (Vec::new(), merged[0]);
+        let (mut added, mut any, mut before_last) = (Vec::new(), merged[0], None);
         for &next in &merged[1..] {
             let at = (self.len() + added.len()) as u32;
             added.extend([Gate::Xor(any, next), Gate::And(any, next), Gate::Xor(at, at + 1)]);
-            any = at + 2;
+            before_last = Some(std::mem::replace(&mut any, at + 2));
         }
-        let outputs = [&[any], others].concat();
+        let mut outputs = [&[any], others].concat();
+        match before_last {
+            _ if !tells_one => {}
+            None => outputs.push(any),
+            Some(before_last) => {
+                outputs.push((self.len() + added.len()) as u32);
+                added.push(Gate::Xor(any, before_last));
+            }
+        }
         match self {
             Self::Given(_) => {
                 Self::Given(tandem::Circuit::new(self.iter().chain(added).collect(), outputs))

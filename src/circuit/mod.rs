@@ -102,9 +102,16 @@ impl Circuit {
         self.match_keys.map_or_else(|| self.and_gates(), |keys| 12_000 * keys)
     }
 
-    /// The same circuit, with its first `count` outputs replaced by their OR.
-    pub(crate) fn with_any_of_first(&self, count: usize) -> Result<Self, CompileError> {
-        Ok(Self { origin: self.origin, ..Self::of(self.gates.with_any_of_first(count))? })
+    /// See [`Gates::with_any_of_first`].
+    pub(crate) fn with_any_of_first(
+        &self,
+        count: usize,
+        tells_one: bool,
+    ) -> Result<Self, CompileError> {
+        Ok(Self {
+            origin: self.origin,
+            ..Self::of(self.gates.with_any_of_first(count, tells_one))?
+        })
     }
 
     /// The hash by which client and server tell that they have the same circuit.

@@ -15,7 +15,7 @@ use crate::dialog::constants::{ConstantsReply, ConstantsRequest, check_ceilings}
 use crate::program::{Program, Template};
 use crate::protocol::Protocol;
 use crate::support::text::{quoted, suggest};
-use crate::value::{Data, LiteralError, Output, Value};
+use crate::value::{Commitment, Data, LiteralError, Output, Value};
 
 /// Room for the longest text that compiles, as JSON.
 const MAX_LISTING: usize = 40 << 20;
@@ -41,6 +41,9 @@ pub struct Answer {
     ///
     /// It is `None` if no quota applies, or if the server does not say, as those up to 0.5 do not.
     pub remaining: Option<u64>,
+    /// The digest of each `Committed<T>` in the server's parameter, which the circuit has checked.
+    /// Clients with the same digests and the same program have met the same values.
+    pub commitments: Vec<Commitment>,
 }
 
 /// An [`Error`] in which a mistake in the input is still a value.
@@ -141,11 +144,11 @@ impl Client {
                     if error.code() == Some(ErrorCode::ConstantsChanged)
                         && rebindings.next().is_some() => {}
                 Err(error) => return Err(error.into()),
-                Ok(Finished { build, output, remaining }) => {
+                Ok(Finished { build, output, remaining, commitments }) => {
                     let (output, program) = (output?, Program::of(&build));
                     let notes = template.check(Party::Client, input).unwrap_or_default();
                     let protocol = self.protocol.for_circuit(&build.circuit);
-                    return Ok(Answer { output, program, protocol, notes, remaining });
+                    return Ok(Answer { output, program, protocol, notes, remaining, commitments });
                 }
             }
         }
@@ -182,7 +185,7 @@ impl Client {
     ) -> Result<(Program, Value), CallError> {
         let mut template = template.sized_by(Party::Client, input).map_err(CallError::Input)?;
         if template.compiled().is_none() {
-            let reply = self.ask_for_constants(&template, metadata).await?;
+            let reply = self.ask_for_constants(template.function(), metadata).await?;
             template = with_servers_constants(&template, metadata, &reply)?;
         }
         let (input, spelling) = (input.clone(), self.spelling);
@@ -191,6 +194,7 @@ impl Client {
                 template.program().map_err(|error| Error::of_compiler(&error, spelling))?;
             let (value, _) =
                 program.first_build().read(Party::Client, &input).map_err(CallError::Input)?;
+            program.first_build().credentials(&value).map_err(CallError::Input)?;
             Ok((program, value))
         })
         .await?
@@ -198,20 +202,22 @@ impl Client {
 
     pub(super) async fn ask_for_constants(
         &self,
-        template: &Template,
+        function: &str,
         metadata: &str,
     ) -> Result<ConstantsReply, Error> {
-        let request = ConstantsRequest {
-            function: template.function().into(),
-            plaintext_metadata: metadata.into(),
-        };
+        let request =
+            ConstantsRequest { function: function.into(), plaintext_metadata: metadata.into() };
         let url = self.endpoint.base().join("constants")?;
         let body = serde_json::json!(request).to_string();
         let reply = self.inquire(Kind::PostedQuestion, &url, body.into(), MAX_CONSTANTS).await;
-        reply.map_err(|error| match error {
+        let reply: ConstantsReply = reply.map_err(|error| match error {
             Error::ServerError(error) if error.status == 404 => Error::NativeNotOffered,
             error => error,
-        })
+        })?;
+        if let Some(stated) = &reply.commitments {
+            self.stated.remember(&(request.function, request.plaintext_metadata), stated);
+        }
+        Ok(reply)
     }
 
     async fn inquire<T: DeserializeOwned>(
@@ -233,7 +239,7 @@ impl Client {
 pub(super) fn with_servers_constants(
     template: &Template,
     metadata: &str,
-    ConstantsReply { server, client_ceilings, echoes }: &ConstantsReply,
+    ConstantsReply { server, client_ceilings, echoes, .. }: &ConstantsReply,
 ) -> Result<Template, Error> {
     if *echoes {
         return template.sized_by(Party::Server, &Data::text(metadata)).map_err(|error| {

@@ -7,7 +7,7 @@ use crate::dialog::ErrorCode;
 use crate::dialog::advice::{Advice, Argument, Spelling, explain_compile_error};
 use crate::protocol::{Abort, Aborted, Protocol, Release};
 use crate::support::text::byte_size;
-use crate::value::{LiteralError, OutputError};
+use crate::value::{Commitment, LiteralError, OutputError};
 
 const MAY_HAVE_RESULT: &str =
     "the server may have its result, but you have none, so ask it before you try again";
@@ -79,7 +79,14 @@ pub enum Error {
     /// A sealed table or its hint did not arrive as the server has described it.
     #[error("a download is not what the server has described; try again, or tell the operator")]
     DamagedDownload,
-    /// The URL, the key, the consent or the certificates cannot be used.
+    /// The server's commitments are not [the pinned ones](super::Client::with_pins). No session
+    /// was opened.
+    #[error("{}", self.message(Argument::into_flag))]
+    PinMismatch {
+        /// What the server has stated in their place.
+        stated: Vec<Commitment>,
+    },
+    /// The URL, the key, the consent, the pins or the certificates cannot be used.
     #[error("{0}")]
     Setting(String),
     /// The computation took longer than its time limit.
@@ -181,6 +188,16 @@ impl Error {
                 );
                 Advice::RaiseMaxDownload.after(&cause, spelling)
             }
+            Self::PinMismatch { stated } => {
+                let shown: Vec<_> = stated.iter().take(4).map(Commitment::to_string).collect();
+                let shown = if shown.is_empty() { "none".into() } else { shown.join(", ") };
+                format!(
+                    "the server's commitment is not the one in `{}`, so it has changed its input or \
+                     its sealing key, and your input was not used. It states {shown}; take a new \
+                     pin only from whoever vouched for the old one",
+                    spelling(Argument::Pin)
+                )
+            }
             Self::TimedOut => {
                 Advice::RaiseTimeout.after("there was no result within the time limit", spelling)
             }
@@ -211,6 +228,7 @@ impl Error {
             Self::ProtocolUnsupported | Self::YaoUnsupported => "ProtocolUnsupported",
             Self::NativeNotOffered => "NativeNotOffered",
             Self::DownloadTooLarge { .. } => "DownloadTooLarge",
+            Self::PinMismatch { .. } => "PinMismatch",
             Self::ServerMayHaveResult(_) => "ServerMayHaveResult",
             Self::TimedOut => "Timeout",
             Self::Interrupted => "Interrupted",

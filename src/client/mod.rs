@@ -21,6 +21,7 @@ pub mod batch;
 mod cache;
 mod call;
 mod capabilities;
+mod commitments;
 mod connection_error;
 mod consent;
 mod download;
@@ -34,6 +35,7 @@ mod negotiation;
 mod opening;
 mod output_split;
 mod platform;
+mod recent;
 mod refusal;
 mod session;
 mod stream;
@@ -66,6 +68,7 @@ pub use self::error::{Error, ValidationError};
 pub use self::event::Event;
 use self::http::{Endpoint, Kind};
 use self::opening::Opener;
+use self::recent::Recent;
 pub use self::refusal::ServerError;
 use self::session::{Computed, Session};
 use self::tables::Tables;
@@ -80,9 +83,10 @@ pub use crate::dialog::advice::{Argument, Spelling, explain_compile_error};
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
 use crate::support::http::is_loopback;
-use crate::value::{Output, OutputError, OutputView, Value};
+use crate::value::{Commitment, Credential, Output, OutputError, OutputView, Value};
 
-/// How often a computation starts again for the server's tables, the first description included.
+/// How often a computation starts again for the server's tables or commitments, the first
+/// description included.
 const MAX_RESTARTS: u32 = 6;
 
 /// What [`ClientBuilder::max_download`] is unless it is set.
@@ -180,6 +184,8 @@ impl ClientBuilder {
             endpoint: Endpoint::new(transport, base, headers, self.timeout, avoids_keep_alive),
             protocol: self.protocol,
             consent: None,
+            pins: None,
+            stated: Arc::default(),
             capabilities: Arc::default(),
             tables: Arc::new(Tables::new(downloads)),
             max_download: self.max_download,
@@ -197,6 +203,9 @@ pub struct Client {
     endpoint: Endpoint,
     protocol: Protocol,
     consent: Option<Consent>,
+    pins: Option<Arc<[Commitment]>>,
+    /// The commitments that the server has stated.
+    stated: Arc<Recent<Commitment>>,
     capabilities: Arc<CapabilityCache>,
     tables: Arc<Tables>,
     max_download: u64,
@@ -280,14 +289,17 @@ impl Client {
     ) -> Result<Finished, Error> {
         let bits = program.first_build().encode(Party::Client, input);
         let bits = bits.map_err(|_| ValidationError::InvalidInput)?;
+        let credentials = program.first_build().credentials(input)?;
+        self.check_pins(program.first_build())?;
         let connections = self.endpoint.transport().keep_open();
-        let ended = self.run_on_current_tables(metadata, program, &bits, on_event, stop).await;
+        let ended =
+            self.run_with_restarts(metadata, program, (&bits, &credentials), on_event, stop).await;
         // A socket that stayed open would close when the caller is done with the result, and so
         // show the server how long that took.
         connections.close();
-        let Ended { result, view, may_have_told_server, remaining } = ended?;
+        let Ended { result, view, may_have_told_server, remaining, commitments } = ended?;
         let explain = |error| match error {
-            Error::Output(OutputError::HiddenPanic) => error,
+            Error::Output(OutputError::HiddenPanic | OutputError::Panic { .. }) => error,
             _ if may_have_told_server => Error::ServerMayHaveResult(Box::new(error)),
             _ => error,
         };
@@ -302,24 +314,24 @@ impl Client {
                     .map(whole)
             }
             (Computed::Bits(bits), None) => build.decode(&Zeroizing::new(bits)).map(whole),
-            (Computed::Bits(bits), Some(view)) => view
-                .decode(&Zeroizing::new(bits))
+            (Computed::Bits(bits), Some(view)) => build
+                .decode_for_client(view, &Zeroizing::new(bits))
                 .map(|(value, ty)| Output::new(value, ty, build.notation)),
         };
         let output = match output {
             Ok(output) => Ok(output.with_texts_of(input)),
             Err(error) => Err(explain(error.into())),
         };
-        Ok(Finished { build, output, remaining })
+        Ok(Finished { build, output, remaining, commitments })
     }
 
-    /// Starts again whenever the server refuses an opening for its tables, which it does not charge.
-    /// An error is one from before any session.
-    async fn run_on_current_tables(
+    /// Starts again whenever the server refuses an opening for its tables or its commitments, which it
+    /// does not charge. An error is one from before any session.
+    async fn run_with_restarts(
         &self,
         metadata: &str,
         program: &Program,
-        input: &Input,
+        (input, credentials): (&Input, &[Arc<Credential>]),
         mut on_event: impl FnMut(Event),
         mut stop: Pin<&mut impl Future<Output = Error>>,
     ) -> Result<Ended, Error> {
@@ -334,6 +346,8 @@ impl Client {
                 Advice::LeaveOutProtocol(protocol).after(&cause, self.spelling),
             ));
         }
+        let mut commitments =
+            until(stop.as_mut(), self.expected_commitments(&subject, build)).await?;
         let mut descriptions = self.tables.recall(&subject, build);
         let (mut restarts, mut given_up) = (0..MAX_RESTARTS, Vec::new());
         let mut allowance = Allowance::new(self.max_download);
@@ -370,19 +384,31 @@ impl Client {
                 consent: self.consent.as_ref(),
                 spelling: self.spelling,
                 lookups: &lookups,
+                credentials,
+                commitments: &commitments,
             };
             let mut session = Session::new(opener, program, &mut on_event);
             let result = until(stop.as_mut(), session.run(metadata, input)).await;
             session.abandon().await;
+            let Session { view, may_have_told_server, remaining, has_sent_a_turn, .. } = session;
+            if let Err(Error::ServerError(refusal)) = &result
+                && let Some(current) = refusal.commitments().filter(|_| !has_sent_a_turn)
+            {
+                self.stated.remember(&subject, current);
+                commitments = self.accept(current, build)?;
+                if restarts.next().is_some() {
+                    continue;
+                }
+            }
             if let Err(Error::ServerError(refusal)) = &result
                 && let Some(current) = refusal.tables()
-                && !(current.is_empty() || session.has_sent_a_turn)
+                && !(current.is_empty() || has_sent_a_turn)
                 && restarts.next().is_some()
             {
                 // Replicas that differ may answer in turn, so following each would never meet either.
                 if !given_up.iter().any(|earlier| earlier == current) {
                     given_up.push(std::mem::replace(&mut descriptions, current.to_vec()));
-                    self.tables.remember(&subject, current);
+                    self.tables.described.remember(&subject, current);
                 }
                 continue;
             }
@@ -395,8 +421,7 @@ impl Client {
                 }
                 error => error,
             });
-            let Session { view, may_have_told_server, remaining, .. } = session;
-            return Ok(Ended { result, view, may_have_told_server, remaining });
+            return Ok(Ended { result, view, may_have_told_server, remaining, commitments });
         }
     }
 }
@@ -407,6 +432,7 @@ struct Ended {
     view: Option<OutputView>,
     may_have_told_server: bool,
     remaining: Option<u64>,
+    commitments: Vec<Commitment>,
 }
 
 /// A session that has run to its end.
@@ -415,6 +441,7 @@ pub(crate) struct Finished {
     /// An error here, such as a panic, depends on the inputs and is as secret as a result.
     pub(crate) output: Result<Output, Error>,
     pub(crate) remaining: Option<u64>,
+    pub(crate) commitments: Vec<Commitment>,
 }
 
 async fn until<T>(

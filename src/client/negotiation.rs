@@ -86,8 +86,10 @@ impl Facts {
         let Some(preferred) = &self.preferred else { return Step::FindPreferred };
         let is_native = preferred.compiler == Compiler::Native;
         let is_protocol_in_0_4 = self.protocol.properties().since <= Release::V0_4;
-        // A consent is to one circuit, and no old compiler knows sealed collections.
-        let has_no_fallback = self.has_consent || !preferred.sealed_fields().is_empty();
+        // A consent is to one circuit, and no old compiler knows sealed or committed types.
+        let has_no_fallback = self.has_consent
+            || !preferred.sealed_fields().is_empty()
+            || preferred.has_commitments();
         if has_no_fallback || (!is_native && is_protocol_in_0_4) {
             return alone(preferred);
         }
@@ -132,8 +134,11 @@ impl Facts {
 }
 
 /// The oldest release that can serve an opening. A server refuses any later than its own.
-pub(super) fn oldest_release(protocol: Protocol, compiler: Compiler, has_consent: bool) -> Release {
-    let needs_0_5 = compiler == Compiler::Native || has_consent;
+pub(super) fn oldest_release(protocol: Protocol, build: &Build, has_consent: bool) -> Release {
+    if build.has_commitments() {
+        return Release::V0_6;
+    }
+    let needs_0_5 = build.compiler == Compiler::Native || has_consent;
     protocol.properties().since.max(if needs_0_5 { Release::V0_5 } else { Release::V0_3 })
 }
 
@@ -155,7 +160,10 @@ mod tests {
         r#"{"error": "IncompatibleVersions", "args": {"server_version": "0.4.0"}}"#;
 
     fn build(compiler: Compiler) -> Arc<Build> {
-        let source = "pub fn f(a: bool, b: bool) -> bool { a & b }";
+        let source = match compiler {
+            Compiler::Bristol => "1 3\n2 1 1\n1 1\n\n2 1 0 1 2 AND\n",
+            _ => "pub fn f(a: bool, b: bool) -> bool { a & b }",
+        };
         Program::compile_with(source, "f", Some(compiler)).unwrap().first_build().clone()
     }
 
@@ -255,7 +263,12 @@ mod tests {
             (Krrw18, Compiler::Native, false, "0.5.0"),
             (Yao, Compiler::Garble01, false, "0.5.0"),
         ] {
-            assert_eq!(oldest_release(protocol, compiler, has_consent).to_string(), version);
+            assert_eq!(
+                oldest_release(protocol, &build(compiler), has_consent).to_string(),
+                version
+            );
         }
+        let committed = Program::compile("pub fn f(a: Committed<u8>, b: u8) {}", "f").unwrap();
+        assert_eq!(oldest_release(Krrw18, committed.first_build(), false), Release::V0_6);
     }
 }

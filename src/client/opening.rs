@@ -21,13 +21,15 @@ use crate::dialog::advice::{Advice, Spelling};
 use crate::dialog::opening::{OpenReply, OpenRequest};
 use crate::program::{Build, Program};
 use crate::protocol::{Aborted, Protocol, Release};
+use crate::value::{Commitment, Credential};
 
 const MAX_REPLY: usize = 64 << 10;
 
 /// Up to this length, sending the program's text costs less than asking whether it is needed.
 const SHORT_OPENING: u64 = 32 << 10;
 
-/// Opens sessions with one server, on one protocol, under one consent and with one set of tables.
+/// Opens sessions with one server, on one protocol, under one consent, and with one set of tables
+/// and of commitments.
 #[derive(Clone, Copy)]
 pub(super) struct Opener<'a> {
     pub(super) endpoint: &'a Endpoint,
@@ -36,6 +38,10 @@ pub(super) struct Opener<'a> {
     pub(super) consent: Option<&'a Consent>,
     pub(super) spelling: Spelling,
     pub(super) lookups: &'a Arc<PreparedLookups>,
+    /// Only their tokens are sent.
+    pub(super) credentials: &'a [Arc<Credential>],
+    /// The server's.
+    pub(super) commitments: &'a [Commitment],
 }
 
 /// An opening with its id, to be sent as often as it takes.
@@ -168,7 +174,7 @@ impl Opener<'_> {
     ) -> Result<Opening, Error> {
         let Proposal { build, native } = proposal;
         let id = Randomness::from_os().map_err(Aborted::from)?.bytes::<16>();
-        let release = oldest_release(self.protocol, build.compiler, self.consent.is_some());
+        let release = oldest_release(self.protocol, build, self.consent.is_some());
         let request = OpenRequest {
             plaintext_metadata: metadata.into(),
             program: source.unwrap_or_default().into(),
@@ -185,6 +191,8 @@ impl Opener<'_> {
             server_learns: self.consent.map(|consent| consent.fields.clone()),
             reference: self.consent.and_then(|consent| consent.reference.clone()),
             tables: self.lookups.held.clone(),
+            credentials: self.credentials.iter().map(|own| own.token.clone()).collect(),
+            commitments: self.commitments.to_vec(),
         };
         let body = serde_json::json!(request).to_string().into();
         Ok(Opening { body, proposal: proposal.clone() })

@@ -55,7 +55,7 @@ impl OutputSplit {
         let unfit =
             |cause| Error::JsonError(format!("the server's client_learns cannot be used: {cause}"));
         let client_learns = client_learns.ok_or_else(|| unfit("it is missing".into()))?;
-        let (view, evaluator) = build.output_view(client_learns).map_err(unfit)?;
+        let (view, evaluator) = build.client_view(client_learns).map_err(unfit)?;
         let (_, contributor) = build.output_view(&consent.fields).map_err(Error::Setting)?;
         let build = build.clone();
         let circuit = platform::compute(move || build.split_circuit().cloned()).await?;

@@ -12,7 +12,7 @@ use crate::dialog::advice::{Advice, Spelling};
 use crate::protocol::Release;
 use crate::sealed::Description;
 use crate::support::text::{printable, wait_in_words};
-use crate::value::Selection;
+use crate::value::{Commitment, Selection};
 
 /// A refusal by the server, or by a proxy before it. It dereferences to its message.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -37,6 +37,7 @@ pub struct ServerError {
 struct Details {
     explanation: Explanation,
     tables: Vec<Description>,
+    commitments: Vec<Commitment>,
 }
 
 /// What a front end needs to put the message in its own words.
@@ -77,6 +78,7 @@ impl ServerError {
             details: Box::new(Details {
                 explanation,
                 tables: Vec::deserialize(&json["tables"]).unwrap_or_default(),
+                commitments: Vec::deserialize(&json["commitments"]).unwrap_or_default(),
             }),
         }
     }
@@ -109,6 +111,11 @@ impl ServerError {
     pub(super) fn tables(&self) -> Option<&[Description]> {
         matches!(self.code()?, ErrorCode::TablesRequired | ErrorCode::TablesChanged)
             .then_some(&self.details.tables)
+    }
+
+    /// The server's commitments, if it refuses those that the client has named.
+    pub(super) fn commitments(&self) -> Option<&[Commitment]> {
+        (self.code()? == ErrorCode::CommitmentsChanged).then_some(&self.details.commitments)
     }
 
     /// The server's release, if it has refused the client's version.

@@ -18,6 +18,7 @@ use super::platform;
 use super::stream::GarbledTurn;
 use super::upload::Upload;
 use crate::circuit::Input;
+use crate::compiler::Party;
 use crate::crypto::Randomness;
 use crate::dialog::envelope::{Direction, MAX_OVERHEAD, Piece, Turn, frame};
 use crate::dialog::opening::OpenReply;
@@ -118,9 +119,10 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
     async fn converse(
         &mut self,
         opened: Opened,
-        input: Input,
+        mut input: Input,
     ) -> Result<(Arc<Build>, Computed), Error> {
-        let Opener { endpoint, protocol, consent, lookups, .. } = self.opener;
+        let Opener { endpoint, protocol, consent, lookups, credentials, commitments, .. } =
+            self.opener;
         let random = Randomness::from_os().map_err(Aborted::from)?;
         let Opened { build, is_fallback, reply, received, opening } = opened;
         let sent = opening.body.len();
@@ -130,6 +132,12 @@ impl<'a, F: FnMut(Event)> Session<'a, F> {
         if reply.protocol.as_deref().unwrap_or(Protocol::IMPLIED.name()) != protocol.name() {
             return Err(Error::unsupported(protocol));
         }
+        if commitments.len() != build.committed(Party::Server).len() {
+            let message = "the server has opened a session without stating its commitments";
+            return Err(Error::JsonError(message.into()));
+        }
+        let salts = credentials.iter().map(|credential| &credential.salt);
+        build.supply_commitments((Party::Client, &mut input), salts, commitments);
         if is_fallback {
             (self.on_event)(Event::FellBack { compiler: build.compiler });
         }

@@ -2,8 +2,7 @@
 //!
 //! No request, and no choice here, depends on a key or on what a table holds.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use futures_util::future::join;
 
@@ -13,46 +12,27 @@ use super::event::Event;
 use super::http::Endpoint;
 use super::lookups::PreparedLookups;
 use super::platform;
+use super::recent::{FunctionAndMetadata, Recent};
 use crate::circuit::Input;
 use crate::crypto::Randomness;
 use crate::program::Build;
 use crate::protocol::Aborted;
 use crate::sealed::{BlankReads, Description, Part, Source};
 
-/// The descriptions of this many functions and handlers are remembered.
-const REMEMBERED: usize = 64;
-
-/// A function's name, and the metadata.
-pub(super) type FunctionAndMetadata = (String, String);
-
 /// What a client and its clones know of a server's tables.
 pub(super) struct Tables {
     downloads: Downloads,
-    /// The latest first.
-    described: Mutex<VecDeque<(FunctionAndMetadata, Vec<Description>)>>,
+    pub(super) described: Recent<Description>,
 }
 
 impl Tables {
     pub(super) fn new(downloads: Downloads) -> Self {
-        Self { downloads, described: Mutex::default() }
-    }
-
-    fn described(&self) -> MutexGuard<'_, VecDeque<(FunctionAndMetadata, Vec<Description>)>> {
-        self.described.lock().unwrap_or_else(PoisonError::into_inner)
+        Self { downloads, described: Recent::default() }
     }
 
     /// What the server has last described for this build's types, or nothing.
     pub(super) fn recall(&self, subject: &FunctionAndMetadata, build: &Build) -> Vec<Description> {
-        let described = self.described();
-        let known = described.iter().find(|(own, all)| own == subject && fit(all, build));
-        known.map(|(_, all)| all.clone()).unwrap_or_default()
-    }
-
-    pub(super) fn remember(&self, subject: &FunctionAndMetadata, descriptions: &[Description]) {
-        let mut described = self.described();
-        described.retain(|(own, _)| own != subject);
-        described.push_front((subject.clone(), descriptions.to_vec()));
-        described.truncate(REMEMBERED);
+        self.described.recall(subject).filter(|all| fit(all, build)).unwrap_or_default()
     }
 
     /// Downloads what is needed, and finds the buckets or makes the queries for them. With no

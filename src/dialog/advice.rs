@@ -15,6 +15,7 @@ pub enum Argument {
     Compiler(Compiler),
     Key,
     MaxDownload,
+    Pin,
     Protocol(Protocol),
     Reference,
     /// With no particular value.
@@ -36,6 +37,7 @@ impl Argument {
             Self::Compiler(compiler) => format!("--compiler {compiler}"),
             Self::Key => "--key".into(),
             Self::MaxDownload => "--max-download".into(),
+            Self::Pin => "--pin".into(),
             Self::Protocol(protocol) => format!("--protocol {protocol}"),
             Self::Reference => "--reference".into(),
             Self::ServerLearns => "--server-learns".into(),

@@ -1,4 +1,4 @@
-//! The JSON by which a client asks for a function's constants.
+//! The JSON by which a client asks for a function's constants, and for the server's commitments.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::compiler::Constant;
 use crate::support::text::quoted;
+use crate::value::Commitment;
 
 /// The body of `POST /constants`. It is no query, since a proxy would log the metadata.
 #[derive(Serialize, Deserialize)]
@@ -20,6 +21,9 @@ pub(crate) struct ConstantsReply {
     pub(crate) client_ceilings: BTreeMap<String, Constant>,
     /// The server's input is the metadata, so the client works out all the constants itself.
     pub(crate) echoes: bool,
+    /// The server's. It is `None` for a handler's function, whose input only an opening brings out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) commitments: Option<Vec<Commitment>>,
 }
 
 /// A ceiling bounds a number's size, whatever its sign, and `false` is below `true`.

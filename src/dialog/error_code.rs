@@ -31,6 +31,8 @@ pub(crate) enum ErrorCode {
     ConstantsChanged,
     TablesRequired,
     TablesChanged,
+    CommitmentsChanged,
+    CredentialRefused,
     TooLarge,
     QuotaExceeded,
     BudgetSpent,

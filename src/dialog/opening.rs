@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::compiler::Constant;
 use crate::sealed::Version;
-use crate::value::Selection;
+use crate::value::{Commitment, Selection};
 
 /// The version of the wire interface that this package speaks.
 pub(crate) const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -67,6 +67,12 @@ pub(crate) struct OpenRequest {
     /// One for each sealed field, once the server has described them.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) tables: Vec<HeldTable>,
+    /// The token of each of the client's credentials.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) credentials: Vec<String>,
+    /// The server's, as the client will put them on its wires.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) commitments: Vec<Commitment>,
 }
 
 /// A table that the client is ready to look keys up in.

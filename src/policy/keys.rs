@@ -24,11 +24,13 @@ impl Keys {
         self.find(key, self.hasher.hash_one(key))
     }
 
+    pub(super) fn key(&self, row: usize) -> &str {
+        let start = row.checked_sub(1).map_or(0, |before| self.rows[before].0);
+        &self.text[start..self.rows[row].0]
+    }
+
     fn find(&self, key: &str, hash: u64) -> Option<usize> {
-        let start = |row: usize| row.checked_sub(1).map_or(0, |before| self.rows[before].0);
-        let is_match = |&(row_hash, row): &(u64, usize)| {
-            row_hash == hash && self.text[start(row)..self.rows[row].0] == *key
-        };
+        let is_match = |&(row_hash, row): &(u64, usize)| row_hash == hash && self.key(row) == key;
         self.index.find(hash, is_match).map(|(_, row)| *row)
     }
 

@@ -72,7 +72,7 @@ impl Learning {
     /// The first call for a build makes a circuit, so it can take time.
     pub(crate) fn split(&self, build: &Build) -> Result<OutputSplit, String> {
         let (view, contributor) = build.output_view(&self.server)?;
-        let (_, evaluator) = build.output_view(&self.client)?;
+        let (_, evaluator) = build.client_view(&self.client)?;
         let circuit = build.split_circuit()?.clone();
         Ok(OutputSplit { circuit, wires: OutputWires { contributor, evaluator }, view })
     }

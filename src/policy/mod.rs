@@ -3,6 +3,7 @@
 mod changes;
 mod client_hashes;
 mod collections;
+mod commitments;
 mod constants;
 mod files;
 mod functions;
@@ -17,13 +18,14 @@ mod terms;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use self::changes::Changes;
 use self::changes::Digests;
 pub(crate) use self::client_hashes::{ClientHashes, Mismatch};
 use self::collections::Collection;
 pub use self::collections::CollectionSummary;
+pub use self::commitments::CommitmentSummary;
 use self::constants::ConstantRules;
 pub(crate) use self::functions::{Function, Instance, Secret};
 pub(crate) use self::input_url::InputUrl;
@@ -38,7 +40,7 @@ use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::{Folder, Snapshot};
 use crate::support::text::quoted;
 use crate::support::versions::Versions;
-use crate::tables::Sealer;
+use crate::tables::{SaltKey, Sealer};
 
 /// The contents of `Tandem.toml`, checked, with every function compiled and every input encoded.
 ///
@@ -58,6 +60,8 @@ pub struct Policy {
     /// `None` if it was read from text.
     pub(crate) origin: Option<Origin>,
     digests: Digests,
+    /// See [`Policy::load_salt_key`].
+    pub(crate) salt_key: OnceLock<SaltKey>,
     pub(crate) warnings: Vec<String>,
     /// Signs that a policy without handlers is a mistake, such as a misnamed file.
     pub(crate) oversights: Vec<String>,
@@ -77,6 +81,7 @@ impl Default for Policy {
             visited: Versions::default(),
             origin: None,
             digests: Digests::default(),
+            salt_key: OnceLock::new(),
             warnings: Vec::new(),
             oversights: Vec::new(),
         }
@@ -146,6 +151,10 @@ impl Policy {
         };
         policy.access =
             AccessPolicy::read(&root, keys, directory, names, &mut policy.warnings)?.into();
+        for (name, function) in &policy.functions {
+            let own = options.get(name);
+            policy.check_issuers(name, function, own, own.unwrap_or_else(|| &handlers[name]))?;
+        }
         policy.digests = Digests::of(&root, &policy.access, directory);
         policy.snapshot = directory.take_snapshot();
         policy.warnings.extend(policy.snapshot.warnings());
@@ -159,11 +168,18 @@ impl Policy {
         self.each_collection(|_, _, collection| collection.read())
     }
 
-    /// It blocks until each collection has its table.
+    /// It blocks until each collection has its table, and the commitments their key.
     pub(crate) fn seal(&mut self, sealer: &Sealer) -> Checked<()> {
+        if self.has_commitments() {
+            self.load_salt_key(sealer)?;
+        }
         self.each_collection(|function, handler, collection| {
             collection.seal(function, handler, sealer)
         })
+    }
+
+    pub(crate) fn needs_sealing_key(&self) -> bool {
+        self.has_collections() || self.has_commitments()
     }
 
     pub(crate) fn has_collections(&self) -> bool {
@@ -283,7 +299,7 @@ impl Policy {
     /// The protocols that `build` may run on.
     pub(crate) fn protocols_for_build(&self, build: &Build) -> Vec<Protocol> {
         let allowed = self.protocols_for(&build.function).iter().copied();
-        allowed.filter(|protocol| protocol.runs_circuit(build.compiler, &build.circuit)).collect()
+        allowed.filter(|protocol| protocol.runs_build(build)).collect()
     }
 
     /// Whether `function` may run as a circuit of the old Garble compilers.

@@ -10,7 +10,7 @@ use super::keys::Keys;
 use crate::access::Identity;
 use crate::circuit::Input;
 use crate::compiler::Party;
-use crate::program::Build;
+use crate::program::{Build, InputLayout};
 use crate::support::document::{Checked, ConfigError, Node};
 use crate::support::folder::Folder;
 use crate::support::text::quoted;
@@ -42,6 +42,8 @@ pub(super) struct RowsFile<'a> {
 pub(super) struct Rows {
     pub(super) by: By,
     keys: Keys,
+    /// Only the parameter's bits are stored.
+    layout: InputLayout,
     bits_per_row: usize,
     blocks: Vec<Zeroizing<Vec<u8>>>,
 }
@@ -83,12 +85,11 @@ impl<'a> RowsFile<'a> {
         let mut rows = Rows {
             by: self.by,
             keys: Keys::default(),
-            bits_per_row: build.layout(Party::Server).wires(),
+            layout: build.layout(Party::Server),
+            bits_per_row: ty.bits(),
             blocks: Vec::new(),
         };
-        let add = |row: value::Row<'_>| {
-            rows.add(row.key, row.line, &build.encode(Party::Server, row.value)?)
-        };
+        let add = |row: value::Row<'_>| rows.add(row.key, row.line, &value::encode(row.value, ty)?);
         let notes = value::read_rows(&self.data, &self.key, ty, add);
         let notes = notes.map_err(|error| self.invalid(error))?;
         if rows.len() == 0 {
@@ -127,17 +128,32 @@ impl Rows {
         Ok(())
     }
 
+    pub(super) fn key<'a>(&self, identity: &'a Identity, metadata: &'a str) -> Option<&'a str> {
+        match self.by {
+            By::Client => identity.name(),
+            By::Subject => identity.subject(),
+            By::Metadata => Some(metadata),
+        }
+    }
+
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        (0..self.len()).map(|row| self.keys.key(row))
+    }
+
+    pub(super) fn row_of(&self, key: &str) -> Option<usize> {
+        self.keys.row_of(key)
+    }
+
     /// The caller's row. Keys must match exactly, and unused metadata is refused: otherwise a caller
     /// could reach one row under many names, and get a fresh quota with each.
     pub(super) fn find(&self, identity: &Identity, metadata: &str) -> Result<usize, Mismatch> {
-        let (key, refusal) = match self.by {
-            By::Client => (identity.name(), "this function is for clients whose key has a row"),
-            By::Subject => {
-                (identity.subject(), "this function is for tokens whose subject has a row")
-            }
-            By::Metadata => (Some(metadata), "this function has no row for this metadata"),
+        let refusal = match self.by {
+            By::Client => "this function is for clients whose key has a row",
+            By::Subject => "this function is for tokens whose subject has a row",
+            By::Metadata => "this function has no row for this metadata",
         };
-        let row = key.and_then(|key| self.keys.row_of(key)).ok_or(Mismatch::NoRow(refusal))?;
+        let row = self.key(identity, metadata).and_then(|key| self.row_of(key));
+        let row = row.ok_or(Mismatch::NoRow(refusal))?;
         if self.by != By::Metadata && metadata != NO_METADATA {
             return Err(Mismatch::Metadata(
                 "this function chooses its input by who is calling; send no metadata".into(),
@@ -149,7 +165,7 @@ impl Rows {
     pub(super) fn input(&self, row: usize) -> Input {
         let (block, start) = (row / self.rows_per_block(), row % self.rows_per_block());
         let bytes = &self.blocks[block][start * self.bytes_per_row()..];
-        Vec::from_iter((0..self.bits_per_row).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1))
-            .into()
+        let bits = (0..self.bits_per_row).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1);
+        self.layout.embed(Vec::from_iter(bits).into())
     }
 }

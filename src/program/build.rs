@@ -8,7 +8,7 @@ use crate::circuit::{Circuit, CompileError, Gates, Input, Origin, Remark};
 use crate::compiler::legacy::{self, Source};
 use crate::compiler::{Compiled, Compiler, Constants, Party, native};
 use crate::value::{
-    self, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
+    self, CommittedField, Data, LiteralError, Notation, Output, OutputError, Signature, Type, Value,
 };
 
 pub(crate) type Built = Result<Arc<Build>, CompileError>;
@@ -32,6 +32,10 @@ pub(crate) struct Build {
     /// The server's input, and then the client's.
     layouts: [InputLayout; 2],
     pub(super) lookups: LookupPlan,
+    /// Likewise, the committed fields of each.
+    pub(super) committed: [Vec<CommittedField>; 2],
+    /// The server's parameter without `Committed`, if it has any.
+    pub(super) plain_contributor: Option<Type>,
     pub(super) near_match: Option<String>,
     text: Text,
 }
@@ -74,7 +78,11 @@ impl Build {
                 (layouts, Arc::new(Circuit::of_match(found.hash, found.keys)?), None)
             }
         };
+        let committed = [contributor, evaluator].map(Type::committed_fields);
         Ok(Self {
+            plain_contributor: (!committed[0].is_empty())
+                .then(|| contributor.without_commitments()),
+            committed,
             layouts,
             lookups: LookupPlan::new(contributor, keys.map(|keys| *keys))?,
             near_match: native.near_match,
@@ -119,6 +127,8 @@ impl Build {
             is_fetched: false,
             with_panic_flag: OnceLock::new(),
             lookups: LookupPlan::default(),
+            committed: Default::default(),
+            plain_contributor: None,
             near_match: None,
             text,
         })
@@ -143,6 +153,11 @@ impl Build {
         if let Text::Native(_, panics) = &self.text { panics.bits() } else { 0 }
     }
 
+    pub(super) fn first_panic(&self) -> OutputError {
+        let Text::Native(text, panics) = &self.text else { return OutputError::Malformed };
+        panics.first(text)
+    }
+
     /// The trimmed source, or nothing for a Bristol circuit.
     pub(crate) fn source(&self) -> &str {
         match &self.text {
@@ -152,9 +167,10 @@ impl Build {
         }
     }
 
+    /// The type that a party's input is read as. The server gives plain values, and no credentials.
     pub(crate) fn parameter(&self, party: Party) -> &Type {
         match party {
-            Party::Server => &self.signature.contributor,
+            Party::Server => self.plain_contributor.as_ref().unwrap_or(&self.signature.contributor),
             Party::Client => &self.signature.evaluator,
         }
     }

@@ -24,7 +24,7 @@ impl Request<'_> {
     pub(crate) fn programs(&self) -> Vec<Result<Program, CompileError>> {
         let only = match self.choice {
             Choice::Only(compiler) => Some(compiler),
-            _ => native::names_sealed_type(self.source).then_some(Compiler::Native),
+            _ => native::names_input_type(self.source).then_some(Compiler::Native),
         };
         if let Some(compiler) = only {
             let builds = self.runner.build(self, Some(compiler));

@@ -92,7 +92,7 @@ impl Program {
         Ok(self.evaluate(&Data::text(contributor), &Data::text(evaluator))?.to_string())
     }
 
-    /// Like [`Program::run`], on [`Data`] in any form.
+    /// Like [`Program::run`], on [`Data`] in any form. A `Committed<T>` takes a plain `T`.
     pub fn evaluate(&self, server: &Data, client: &Data) -> Result<Output, RunError> {
         let build = self.preferred_build()?;
         let (rows, mut first) =
@@ -105,6 +105,7 @@ impl Program {
             return Ok(build.output(build.match_result(&second, Ok(found))?, &value));
         }
         build.supply_stand_ins(&rows, &mut first, &mut second);
+        build.commit_in_the_clear(&mut first, &mut second);
         Ok(build.output(build.evaluate(&first, &second)?, &value))
     }
 

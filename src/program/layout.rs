@@ -21,10 +21,6 @@ impl InputLayout {
         Self { parameter_bits, wires }
     }
 
-    pub(crate) fn wires(self) -> usize {
-        self.wires
-    }
-
     /// The whole input, from the parameter's bits. The unnamed parts are zero.
     pub(crate) fn embed(self, parameter: Input) -> Input {
         if self.parameter_bits == self.wires {
@@ -57,7 +53,7 @@ mod tests {
         for whole in [&[true, false, true][..], &[true, false, true, false, false]] {
             let layout = InputLayout::new(&Type::Wide(3), whole.len());
             let input = layout.embed(parameter.to_vec().into());
-            assert_eq!((input.bits(), layout.wires()), (whole, whole.len()));
+            assert_eq!(input.bits(), whole);
             assert_eq!(layout.extract(&input).bits(), parameter);
         }
     }

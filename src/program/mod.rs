@@ -6,6 +6,9 @@
 mod build;
 mod choice;
 mod clear;
+#[cfg(test)]
+mod commitment_tests;
+mod commitments;
 mod dual;
 mod function;
 mod layout;
@@ -27,6 +30,8 @@ pub(crate) use self::build::Build;
 pub(crate) use self::build::Built;
 pub use self::clear::{Difference, RunError};
 pub use self::function::Program;
+#[cfg(feature = "server")]
+pub(crate) use self::layout::InputLayout;
 pub(crate) use self::request::Request;
 #[cfg(feature = "server")]
 pub(crate) use self::request::{Choice, InProcess, Runner};

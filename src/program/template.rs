@@ -41,6 +41,8 @@ struct Text {
     source: String,
     function: String,
     outline: Outline,
+    /// The server's parameter without `Committed`.
+    plain_contributor: Type,
     provenance: Provenance,
     runner: InProcess,
     /// The last program compiled, since a client mostly asks for the same sizes again.
@@ -75,6 +77,7 @@ impl Request<'_> {
         let text = Text {
             source: self.source.to_owned(),
             function: function.to_owned(),
+            plain_contributor: outline.parameters[0].without_commitments(),
             outline,
             provenance: self.provenance,
             runner: InProcess { memory: self.runner.memory().max(InProcess::default().memory) },
@@ -175,11 +178,25 @@ impl Template {
         self.constants(party).any(|name| !self.given().of(party).contains_key(name))
     }
 
+    /// See [`Build::parameter`](super::Build::parameter).
     pub(crate) fn parameter(&self, party: Party) -> &Type {
-        match &self.0 {
-            Form::Compiled(program) => program.first_build().parameter(party),
-            Form::Open(text, _) => &text.outline.parameters[usize::from(party == Party::Client)],
+        match (&self.0, party) {
+            (Form::Compiled(program), _) => program.first_build().parameter(party),
+            (Form::Open(text, _), Party::Server) => &text.plain_contributor,
+            (Form::Open(text, _), Party::Client) => &text.outline.parameters[1],
         }
+    }
+
+    /// The `T` of each `Committed<T>` in a party's parameter, in the order in which they are written.
+    /// That is the order of a client's pins.
+    pub fn committed_types(&self, party: Party) -> Vec<String> {
+        let fields = match &self.0 {
+            Form::Compiled(program) => program.first_build().committed(party),
+            Form::Open(text, _) => {
+                &text.outline.parameters[usize::from(party == Party::Client)].committed_fields()
+            }
+        };
+        fields.iter().map(|field| field.ty.to_string()).collect()
     }
 
     /// The type of a party's input as JSON, to build a form from.
@@ -193,6 +210,7 @@ impl Template {
     /// | `array`, `list`, `set`, `map` | `item`, a pair in a map; `length`, or `null` and any `constant` that gives it; `text` if it takes text |
     /// | `sealed` | `key`; `item`, or `null` for a set; `length`, or `null` until a constant gives it |
     /// | `option` | `item` |
+    /// | `committed` | `item`, the type of a credential's value. The server's input is plain, and has none |
     /// | `tuple` | `items` |
     /// | `struct` | `fields`, each a `name` and a `type` |
     /// | `enum` | `variants`, each a `name` and its `items` or `null` |

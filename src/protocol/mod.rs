@@ -60,8 +60,9 @@ pub(crate) use self::properties::{Properties, Trust};
 pub(crate) use self::release::Release;
 pub use self::simulation::{Aborted, Simulation};
 use crate::circuit::{Circuit, Input};
-use crate::compiler::Compiler;
+use crate::compiler::{self, Compiler};
 use crate::crypto::{Buffer, Randomness};
+use crate::program::Build;
 
 /// A protocol for computing a function between two parties.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -184,9 +185,17 @@ impl Protocol {
         self.properties().runs_matches == circuit.match_keys().is_some()
     }
 
+    /// A commitment of the server's means nothing where the server can change the circuit.
+    pub(crate) fn can_check_commitments_of(self, build: &Build) -> bool {
+        self.properties().trusts == Trust::Nobody
+            || build.committed(compiler::Party::Server).is_empty()
+    }
+
     #[cfg(feature = "server")]
-    pub(crate) fn runs_circuit(self, compiler: Compiler, circuit: &Circuit) -> bool {
-        self.runs(compiler) && self.fits(circuit)
+    pub(crate) fn runs_build(self, build: &Build) -> bool {
+        self.runs(build.compiler)
+            && self.fits(&build.circuit)
+            && self.can_check_commitments_of(build)
     }
 
     /// What runs `circuit` for a client that was told to use this protocol.

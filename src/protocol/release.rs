@@ -13,6 +13,7 @@ impl Release {
     pub(crate) const V0_3: Self = Self { major: 0, minor: 3 };
     pub(crate) const V0_4: Self = Self { major: 0, minor: 4 };
     pub(crate) const V0_5: Self = Self { major: 0, minor: 5 };
+    pub(crate) const V0_6: Self = Self { major: 0, minor: 6 };
 
     /// Reads a version such as `0.5.1` or `0.5.0-rc.1`.
     pub(crate) fn of(version: &str) -> Option<Self> {

@@ -22,6 +22,6 @@ mod webhook;
 
 pub(crate) use self::destination::{Destination, ResultFn};
 pub(crate) use self::record::Header;
-pub use self::record::ServerResult;
+pub use self::record::{CredentialRecord, ServerResult};
 pub(crate) use self::schedule::Routes;
 pub(crate) use self::service::Results;

@@ -16,6 +16,9 @@ use crate::value::{Notation, Output, OutputError, OutputView};
 
 /// A stored record is this byte, its [`Header`] as JSON, a line feed, and the result's bits.
 const FORMAT: u8 = 1;
+/// The same with credentials. Release 0.5 leaves such a record waiting, and so cannot deliver it
+/// without them.
+const FORMAT_WITH_CREDENTIALS: u8 = 2;
 
 /// A UUID of version 7, which starts with the time.
 pub(super) fn new_id() -> Key {
@@ -49,19 +52,38 @@ pub(crate) struct Header {
     /// Release 0.5 does not write this, and ignores it.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) constants: BTreeMap<String, Constant>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) credentials: Vec<CredentialRecord>,
     #[serde(rename = "portion")]
     pub(crate) view: OutputView,
+}
+
+/// Who has vouched for one of the client's committed inputs, and for whom.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CredentialRecord {
+    /// The `T` of the `Committed<T>`.
+    #[serde(rename = "type")]
+    pub type_name: String,
+    /// The token's `iss`.
+    pub issuer: String,
+    /// The token's `sub`.
+    pub subject: String,
+    /// Whether the client had the value. After a panic, it may have had only the token.
+    pub proven: bool,
 }
 
 impl Header {
     /// The stored record, up to where the result's bits start.
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
-        [&[FORMAT], &serde_json::to_vec(self).expect("every key is text")[..], b"\n"].concat()
+        let format = if self.credentials.is_empty() { FORMAT } else { FORMAT_WITH_CREDENTIALS };
+        [&[format], &serde_json::to_vec(self).expect("every key is text")[..], b"\n"].concat()
     }
 
     /// Splits a stored record into its header and the result's bits.
     pub(super) fn read(record: &[u8]) -> Option<(Self, &[u8])> {
-        let mut parts = record.strip_prefix(&[FORMAT])?.splitn(2, |byte| *byte == b'\n');
+        let [FORMAT | FORMAT_WITH_CREDENTIALS, rest @ ..] = record else { return None };
+        let mut parts = rest.splitn(2, |byte| *byte == b'\n');
         let mut json = serde_json::Deserializer::from_slice(parts.next()?);
         // A type can nest deeper than the usual limit.
         json.disable_recursion_limit();
@@ -88,6 +110,8 @@ pub struct ServerResult {
     pub reference: Option<String>,
     /// The client's constants, which are a part of the function that was computed.
     pub constants: BTreeMap<String, Constant>,
+    /// One for each `Committed<T>` in the client's parameter, in the order in which they are written.
+    pub credentials: Vec<CredentialRecord>,
     /// The fields in `server_learns`, or `None` if the program panicked.
     pub value: Option<Output>,
 }
@@ -95,7 +119,7 @@ pub struct ServerResult {
 impl ServerResult {
     /// `None` if the record is damaged, or of a later format.
     pub(super) fn read(waiting: &Waiting) -> Option<Self> {
-        let (Header { client, metadata, reference, constants, view }, packed) =
+        let (Header { client, metadata, reference, constants, mut credentials, view }, packed) =
             Header::read(&waiting.record)?;
         (packed.len() == view.bits().div_ceil(8)).then_some(())?;
         let bits = (0..view.bits()).map(|index| Bit::read(packed, index).to_u8() == 1);
@@ -104,6 +128,7 @@ impl ServerResult {
             Err(OutputError::HiddenPanic) => None,
             Err(_) => return None,
         };
+        credentials.iter_mut().for_each(|credential| credential.proven = value.is_some());
         let (id, function) = (waiting.id, waiting.queue.clone());
         Some(Self {
             id: id_text(id),
@@ -113,6 +138,7 @@ impl ServerResult {
             metadata,
             reference,
             constants,
+            credentials,
             value,
         })
     }
@@ -125,9 +151,11 @@ impl ServerResult {
 
 impl Serialize for ServerResult {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        // A record of a function without constants stays as release 0.5 gave it.
-        let has_constants = !self.constants.is_empty();
-        let mut record = serializer.serialize_map(Some(7 + usize::from(has_constants)))?;
+        // A record of a function without constants or credentials stays as release 0.5 gave it.
+        let (has_constants, has_credentials) =
+            (!self.constants.is_empty(), !self.credentials.is_empty());
+        let len = 7 + usize::from(has_constants) + usize::from(has_credentials);
+        let mut record = serializer.serialize_map(Some(len))?;
         record.serialize_entry("id", &self.id)?;
         record.serialize_entry("time", &time_text(self.time))?;
         record.serialize_entry("function", &self.function)?;
@@ -136,6 +164,9 @@ impl Serialize for ServerResult {
         record.serialize_entry("reference", &self.reference)?;
         if has_constants {
             record.serialize_entry("constants", &self.constants)?;
+        }
+        if has_credentials {
+            record.serialize_entry("credentials", &self.credentials)?;
         }
         match &self.value {
             Some(value) => record.serialize_entry("value", value)?,
@@ -172,6 +203,7 @@ mod tests {
             metadata: "_".into(),
             reference: None,
             constants: BTreeMap::new(),
+            credentials: Vec::new(),
             view,
         }
         .to_bytes();

@@ -35,7 +35,7 @@ mod tests;
 
 pub(crate) use self::answers::{answer, answering_memory};
 pub(crate) use self::blocks::{CircuitKeys, StandIn};
-pub(crate) use self::description::{Description, Hex, Version};
+pub(crate) use self::description::{Description, Version};
 pub(crate) use self::geometry::{Geometry, Part};
 pub(crate) use self::permutation::Permutation;
 pub(crate) use self::reads::{BlankReads, Reads, Source};

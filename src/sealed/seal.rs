@@ -7,11 +7,12 @@ use zeroize::Zeroizing;
 
 use super::answers::hint;
 use super::blocks::CircuitKeys;
-use super::description::{Description, Hex, Locator};
+use super::description::{Description, Locator};
 use super::geometry::{Geometry, Part};
 use super::seed::{Label, Seed};
 use super::{for_circuits, for_matches};
 use crate::crypto::oprf;
+use crate::support::hex::Hex;
 use crate::value::Entries;
 
 pub(crate) struct Table {

@@ -81,7 +81,7 @@ impl<'a> Identified<'a> {
         function: &str,
         metadata: &str,
     ) -> Result<Screened<'a>, Error> {
-        let attempt = Attempt { caller: &self.caller, function, metadata };
+        let attempt = Attempt::new(&self.caller, function, metadata);
         let failures = self.server.meter.screen(&self.policy.access, attempt).await;
         let failures = failures.map_err(|denial| self.server.deny(denial))?;
         Ok(Screened { identified: self, failures })

@@ -8,11 +8,12 @@ use super::handler::Handler;
 use super::specialization::memory_below_ceilings;
 use super::{Control, Server};
 use crate::compiler::Party;
-use crate::policy::{By, Function, Policy};
+use crate::policy::{By, CommitmentSummary, Function, Policy};
 use crate::program::Program;
 use crate::protocol::Protocol;
 use crate::sealed::Part;
 use crate::session::{BudgetSplit, OpeningLimit, check_fit};
+use crate::support::document::Checked;
 use crate::support::text::{byte_size, quoted};
 
 /// What a server would start with.
@@ -27,6 +28,8 @@ pub struct Inspection {
     pub warnings: Vec<String>,
     /// Those of the warnings which say that an echo server is probably a mistake.
     pub oversights: Vec<String>,
+    /// The server's commitments, for up to 1,000 handlers or rows of each function.
+    pub commitments: Vec<CommitmentSummary>,
 }
 
 const TARGET: &str = "tandem_http_server::launch";
@@ -93,9 +96,10 @@ pub(super) fn announce_policy(server: &Server) {
     }
 }
 
-pub(super) fn inspect(server: &Server) -> Inspection {
+pub(super) fn inspect(server: &Server) -> Checked<Inspection> {
     let policy = server.policy.load();
-    Inspection {
+    Ok(Inspection {
+        commitments: policy.list_commitments(&server.sealer)?,
         files: [&server.settings.files[..], &policy.files].concat(),
         store: server.meter.store_name().into(),
         warnings: warnings(server),
@@ -105,7 +109,7 @@ pub(super) fn inspect(server: &Server) -> Inspection {
             .filter(|_| !server.handler.is_custom())
             .cloned()
             .collect(),
-    }
+    })
 }
 
 fn warnings(server: &Server) -> Vec<String> {

@@ -247,11 +247,13 @@ impl Builder {
     }
 
     /// Like [`Builder::check`], and also tells which files were read and which store is used.
+    ///
+    /// Both make the sealing key if it is missing and the policy has a commitment of the server's.
     pub fn inspect(mut self, settings: &Figment) -> Result<Inspection, ConfigError> {
         let settings = Settings::read(settings)?;
         let sealer = self.take_sealer(&settings)?;
         self.policy.read_collections()?;
-        Ok(banner::inspect(&self.assemble(settings, sealer)?))
+        banner::inspect(&self.assemble(settings, sealer)?)
     }
 
     /// Seals the policy's collections and logs its warnings as start-up would. It blocks.
@@ -265,7 +267,7 @@ impl Builder {
     }
 
     fn take_sealer(&mut self, settings: &Settings) -> Result<Sealer, ConfigError> {
-        let is_needed = self.sealer.is_some() || self.policy.has_collections();
+        let is_needed = self.sealer.is_some() || self.policy.needs_sealing_key();
         let mut sealer = self.sealer.take().unwrap_or_else(|| {
             let sealer = Sealer::new(settings.meter.home(self.policy.home()).folder());
             settings.sealing_key_file.iter().fold(sealer, Sealer::key_file)
@@ -283,7 +285,7 @@ impl Builder {
         survive_file_size_limit();
         let settings = Settings::read(settings)?;
         let sealer = self.take_sealer(&settings)?;
-        if self.policy.has_collections() {
+        if self.policy.needs_sealing_key() {
             let (policy, sealer) = (self.policy, sealer.clone());
             let sealing = tokio::task::spawn_blocking(move || seal_policy(policy, &sealer));
             self.policy =

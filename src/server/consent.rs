@@ -16,7 +16,7 @@ use crate::dialog::advice::Advice;
 use crate::dialog::opening::{MAX_REFERENCE, OpenRequest};
 use crate::policy::{Learning, Policy};
 use crate::protocol::OutputWires;
-use crate::results::{Destination, Header, ResultFn, Routes};
+use crate::results::{CredentialRecord, Destination, Header, ResultFn, Routes};
 use crate::session::SaveResult;
 use crate::support::document::{Checked, ConfigError};
 use crate::support::text::quoted;
@@ -87,6 +87,7 @@ pub(super) struct RecordFields<'a> {
     pub(super) metadata: &'a str,
     pub(super) reference: Option<String>,
     pub(super) constants: BTreeMap<String, Constant>,
+    pub(super) credentials: Vec<CredentialRecord>,
 }
 
 pub(super) struct Recording {
@@ -105,7 +106,7 @@ impl Server {
         offer: &Agreed,
         fields: RecordFields<'_>,
     ) -> Result<Option<Recording>, Error> {
-        let RecordFields { client, metadata, reference, mut constants } = fields;
+        let RecordFields { client, metadata, reference, mut constants, credentials } = fields;
         // A handler may offer another function than the one that the client named.
         if let Some(offered) = offer.function.as_deref().filter(|offered| *offered != function)
             && policy.learning_of(offered).is_some()
@@ -134,7 +135,9 @@ impl Server {
             },
         )?;
         let (client, metadata) = (client.to_string(), metadata.to_owned());
-        let header = Header { client, metadata, reference, constants, view: split.view }.to_bytes();
+        let header =
+            Header { client, metadata, reference, constants, credentials, view: split.view }
+                .to_bytes();
         let record_bytes = header.len() + split.wires.contributor.len().div_ceil(8);
         let save = self.results.saver(function, header);
         Ok(Some(Recording {

@@ -48,9 +48,10 @@ fn look_up(
     let ConstantsRequest { function, plaintext_metadata: metadata } = request;
     client.check_may_use(function)?;
     Ok(ConstantsReply {
-        server: server.server_constants(policy, Attempt { caller, function, metadata })?,
+        server: server.server_constants(policy, Attempt::new(caller, function, metadata))?,
         client_ceilings: policy.constants_of(function).ceilings.clone(),
         echoes: server.handler.echoes(policy),
+        commitments: policy.commitments_for(function, caller.identity(), metadata),
     })
 }
 

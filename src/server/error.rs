@@ -5,7 +5,7 @@ use rocket::response::{self, Responder};
 use rocket::{Request, Response};
 use serde_json::{Value, json};
 
-use crate::access::{AdminError, Denial};
+use crate::access::{AdminError, CredentialError, Denial};
 use crate::dialog::advice::{Advice, Argument};
 use crate::dialog::opening::VERSION;
 use crate::dialog::{DialogError, ErrorCode};
@@ -30,14 +30,15 @@ fn status_of(code: ErrorCode) -> Status {
         | ErrorCode::ProgramRequired
         | ErrorCode::NativeNotOffered => Status::BadRequest,
         ErrorCode::Unauthorized => Status::Unauthorized,
-        ErrorCode::Forbidden => Status::Forbidden,
+        ErrorCode::Forbidden | ErrorCode::CredentialRefused => Status::Forbidden,
         ErrorCode::NoSuchEngineId | ErrorCode::NotFound => Status::NotFound,
         ErrorCode::Timeout => Status::RequestTimeout,
         ErrorCode::MessageConflict
         | ErrorCode::OpeningUsed
         | ErrorCode::ConstantsChanged
         | ErrorCode::TablesRequired
-        | ErrorCode::TablesChanged => Status::Conflict,
+        | ErrorCode::TablesChanged
+        | ErrorCode::CommitmentsChanged => Status::Conflict,
         ErrorCode::TooLarge => Status::PayloadTooLarge,
         ErrorCode::ReloadFailed => Status::UnprocessableEntity,
         ErrorCode::QuotaExceeded | ErrorCode::BudgetSpent => Status::TooManyRequests,
@@ -120,6 +121,7 @@ impl Error {
             | ErrorCode::ConstantsChanged
             | ErrorCode::TablesRequired
             | ErrorCode::TablesChanged
+            | ErrorCode::CommitmentsChanged
             | ErrorCode::QuotaExceeded
             | ErrorCode::BudgetSpent => false,
             code => status_of(code).class().is_client_error(),
@@ -278,6 +280,24 @@ impl From<Denial> for Error {
                 error
             }
         }
+    }
+}
+
+impl From<CredentialError> for Error {
+    fn from(error: CredentialError) -> Self {
+        let (reason, message) = match error {
+            CredentialError::KeysUnavailable => return Denial::KeysUnavailable.into(),
+            CredentialError::Count(wanted) => (
+                "the opening has the wrong number of credentials",
+                format!(
+                    "this function takes one credential for each committed input, and has {wanted}"
+                ),
+            ),
+            CredentialError::Refused(index, reason) => {
+                (reason, format!("credential {} is refused: {reason}", index + 1))
+            }
+        };
+        Self { reason: Some(reason), ..Self::new(ErrorCode::CredentialRefused, message) }
     }
 }
 

@@ -250,6 +250,11 @@ fn echo(
             format!("this echo server cannot seal a {ty}; it needs a [handlers] table").into()
         );
     }
+    if program.first_build().has_commitments() {
+        return Err(
+            "this echo server cannot check a `Committed`; it needs a [handlers] table".into()
+        );
+    }
     // `_` is what a client sends when it is given no metadata.
     let metadata = match request.metadata.trim() {
         "" | "_" if program.signature()[0] == "()" => "()",

@@ -6,11 +6,11 @@ pub(crate) mod document;
 #[cfg(feature = "server")]
 pub(crate) mod folder;
 pub(crate) mod foreign;
+pub(crate) mod hex;
 #[cfg(any(feature = "client", feature = "webhook"))]
 pub(crate) mod http;
-#[cfg(any(feature = "server", all(feature = "client", not(target_arch = "wasm32"))))]
+#[cfg(any(feature = "server", feature = "client"))]
 pub(crate) mod mutex;
-#[cfg(feature = "server")]
 pub(crate) mod names;
 #[cfg(feature = "server")]
 pub(crate) mod outbound;

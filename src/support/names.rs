@@ -13,7 +13,9 @@ fn looks_like_a_file(path: &Path) -> bool {
             && end.chars().all(|c| c.is_ascii_alphanumeric())
     };
     let has_extension = path.extension().and_then(|end| end.to_str()).is_some_and(is_extension);
-    path.exists() || (has_extension && !path.to_string_lossy().contains(['\n', '@', '"']))
+    path.exists()
+        || path.extension().is_some_and(|end| end == "credential")
+        || (has_extension && !path.to_string_lossy().contains(['\n', '@', '"']))
 }
 
 pub(crate) fn cannot_read(path: &Path, error: &std::io::Error) -> String {

@@ -13,7 +13,8 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
 use super::key::SealingKey;
-use crate::sealed::{Description, Hex, Label, Part, Secret, Table};
+use crate::sealed::{Description, Label, Part, Secret, Table};
+use crate::support::hex::Hex;
 
 const FORMAT: u32 = 1;
 

@@ -35,10 +35,15 @@ impl KeyFile {
         }
     }
 
-    /// The caller holds the lock of the tables' folder, so that only one process makes a key.
+    pub(super) fn is_to_be_made(&self) -> bool {
+        matches!(self, Self::Own(path) if path.symlink_metadata().is_err())
+    }
+
+    /// If it is to be made, the caller holds the lock of the tables' folder, so that only one process
+    /// makes a key.
     pub(super) fn read_or_make(&self) -> Result<SealingKey, String> {
         match self {
-            Self::Own(path) if path.symlink_metadata().is_err() => make(path).map_err(|error| {
+            Self::Own(path) if self.is_to_be_made() => make(path).map_err(|error| {
                 format!("cannot create the sealing key {}: {error}", path.display())
             }),
             Self::Own(path) | Self::Named(path) => read(path),

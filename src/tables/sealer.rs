@@ -8,8 +8,10 @@ use std::sync::{Arc, Mutex, Weak};
 use super::file::{EXTENSION, Provenance, TableFile, UNFINISHED, write_atomically};
 use super::key::KeyFile;
 use super::progress::{Progress, note_waiting};
-use crate::sealed::{self, Hex, Label, Table, Version, sealing_memory};
+use super::salts::SaltKey;
+use crate::sealed::{self, Label, Table, Version, sealing_memory};
 use crate::support::document::ConfigError;
+use crate::support::hex::Hex;
 use crate::support::mutex::lock;
 use crate::support::system::machine_memory;
 use crate::support::text::byte_size;
@@ -116,15 +118,25 @@ impl Sealer {
         lock(&self.in_use).get(version)?.iter().rev().find_map(Weak::upgrade)
     }
 
+    /// It blocks, and makes the sealing key if that is missing.
+    pub(crate) fn salt_key(&self) -> Result<SaltKey, ConfigError> {
+        // If the folder cannot be made, neither can the key, and that error names the key.
+        let _lock = (self.key_file.is_to_be_made() && self.make_folder().is_ok())
+            .then(|| self.lock_folder());
+        self.key_file.read_or_make().map(|key| SaltKey::new(&key)).map_err(ConfigError)
+    }
+
+    fn make_folder(&self) -> std::io::Result<()> {
+        if self.folder.is_dir() { Ok(()) } else { std::fs::create_dir_all(&self.folder) }
+    }
+
     /// It blocks for as long as sealing takes.
     pub(crate) fn table(
         &self,
         label: Label<'_>,
         content: &Content,
     ) -> Result<Arc<StoredTable>, SealError> {
-        if !self.folder.is_dir() {
-            std::fs::create_dir_all(&self.folder).map_err(|error| self.cannot_write(&error))?;
-        }
+        self.make_folder().map_err(|error| self.cannot_write(&error))?;
         let _lock = self.lock_folder();
         let key = self.key_file.read_or_make().map_err(SealError::Other)?;
         let file = TableFile { key: &key, label };

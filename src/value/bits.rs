@@ -103,6 +103,10 @@ impl Layout {
         let start = bits.len();
         let pad = |bits: &mut Vec<bool>| bits.resize(bits.len().max(start + ty.bits()), false);
         match (value, ty) {
+            (Value::Credential(credential), Type::Committed(ty)) => {
+                self.push(&credential.value, ty, bits)?
+            }
+            (_, Type::Committed(ty)) => self.push(value, ty, bits)?,
             (Value::Bool(flag), Type::Bool) => bits.push(*flag),
             (Value::Int(kind, number), Type::Int(wanted))
                 if kind == wanted && kind.wrap(*number) == *number =>
@@ -297,6 +301,7 @@ fn take(bits: &mut &[bool], ty: &Type, source: Bits) -> Option<Value> {
             })
         }
         Type::Open(..) => return None,
+        Type::Committed(ty) => take(bits, ty, source)?,
         // Its rows are not on the wires, so this only holds its place among other fields.
         Type::Sealed(_) => Value::Sealed(Default::default()),
         Type::Wide(width) => {

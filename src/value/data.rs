@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::Cursor;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 use std::{fmt, io};
 
@@ -41,6 +41,8 @@ pub struct Data {
     pub(super) key: Option<String>,
     /// As its owner has stated it.
     pub(super) format: Option<Format>,
+    /// That of its file, which the names of credentials' files are relative to.
+    pub(super) folder: PathBuf,
     /// See [`Self::read_once`].
     pub(super) kept: Option<Arc<OnceLock<(SealedType, Reading)>>>,
 }
@@ -78,7 +80,7 @@ impl Data {
     pub fn file(path: impl AsRef<Path>) -> io::Result<Self> {
         let data = Self::open(path)?;
         let Content::File(file) = &*data.content else { return Ok(data) };
-        Ok(Self::new(Content::Text(file.unpack()?)))
+        Ok(Self { content: Content::Text(file.unpack()?).into(), ..data })
     }
 
     /// Opens a file now, and reads it once the type is known. The rows of a `SealedSet` or a
@@ -87,11 +89,12 @@ impl Data {
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         let path = path.as_ref();
         let file = File::open(path)?;
-        Ok(Self::new(if file.metadata()?.is_file() {
-            Content::File(OpenFile::new(path, file, Sizes::USUAL))
-        } else {
-            Content::Text(unpack::open(path, Cursor::new(&*text::read_bytes(file, 0)?))?)
-        }))
+        if !file.metadata()?.is_file() {
+            let bytes = text::read_bytes(file, 0)?;
+            return Ok(Self::new(Content::Text(unpack::open(path, Cursor::new(&*bytes))?)));
+        }
+        let folder = path.parent().unwrap_or(path).into();
+        Ok(Self { folder, ..Self::new(Content::File(OpenFile::new(path, file, Sizes::USUAL))) })
     }
 
     /// As [`file`](Self::file), for bytes that have been read already, such as an upload.
@@ -180,7 +183,8 @@ impl Data {
     }
 
     fn new(content: Content) -> Self {
-        Self { content: Arc::new(content), column: None, key: None, format: None, kept: None }
+        let (column, key, format, folder, kept) = Default::default();
+        Self { content: Arc::new(content), column, key, format, folder, kept }
     }
 }
 

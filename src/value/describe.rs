@@ -29,6 +29,7 @@ impl Type {
                 "length": sealed.capacity,
             }),
             Self::Option(payload) => json!({ "kind": "option", "item": payload.describe() }),
+            Self::Committed(ty) => json!({ "kind": "committed", "item": ty.describe() }),
             Self::Tuple(types) => json!({ "kind": "tuple", "items": all(types) }),
             Self::Struct(_, fields) => {
                 let fields = fields.as_defined();

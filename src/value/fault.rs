@@ -8,6 +8,10 @@ use crate::support::text::count_line_feeds;
 
 pub(super) type Read<T> = Result<T, Fault>;
 
+/// For what stands in the place of a `Committed<T>`, and is neither a credential nor a `T`.
+pub(super) const GIVE_CREDENTIAL: &str =
+    "for a credential, write the whole input as JSON, with {\"file\": \"NAME\"} here";
+
 /// Its message is made from the type and from counts, and never quotes the input.
 pub(super) struct Fault {
     place: Option<Location>,

@@ -2,6 +2,9 @@
 
 mod bits;
 pub mod cells;
+mod commitment;
+mod committed;
+mod credential;
 mod data;
 mod describe;
 #[cfg(feature = "server")]
@@ -40,12 +43,16 @@ mod stream;
 #[cfg(test)]
 mod tests;
 mod text;
+pub(crate) mod token;
 mod tree;
 mod types;
 mod unpack;
 mod variants;
 
 pub(crate) use self::bits::{decode, decode_any, encode, read_number};
+pub use self::commitment::{Commitment, ParseCommitmentError};
+pub(crate) use self::commitment::{SALT_BYTES, Salt};
+pub(crate) use self::committed::{CommittedField, prefix_bytes};
 pub use self::data::Data;
 #[cfg(feature = "server")]
 pub(crate) use self::effort::check_effort;
@@ -67,18 +74,20 @@ pub use self::output::{DeserializeError, Output};
 #[cfg(any(feature = "server", feature = "client"))]
 pub(crate) use self::output_view::OutputView;
 pub(crate) use self::preview::preview;
+#[cfg(any(feature = "server", fuzzing, test))]
+pub(crate) use self::read::Reading;
 #[cfg(feature = "import")]
 pub(crate) use self::read::header;
 pub(crate) use self::read::read;
 #[cfg(all(feature = "client", not(target_arch = "wasm32")))]
 pub(crate) use self::read::read_each;
-#[cfg(any(feature = "server", fuzzing, test))]
-pub(crate) use self::read::{Reading, read_rows};
+#[cfg(any(feature = "server", feature = "issue", fuzzing, test))]
+pub(crate) use self::read::read_rows;
 #[cfg(feature = "server")]
 pub(crate) use self::read::{Row, read_node};
 pub(crate) use self::sample::Sampler;
 pub(crate) use self::sealed::{Entries, SealedField, SealedType};
 pub(crate) use self::selection::Selection;
-pub(crate) use self::tree::Value;
+pub(crate) use self::tree::{Credential, Value};
 pub(crate) use self::types::{Collection, Signature, Type, length_bits};
 pub(crate) use self::variants::{Variant, tag_bits};

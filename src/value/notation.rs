@@ -75,6 +75,7 @@ impl fmt::Display for Written<'_> {
             Value::Sealed(entries) if entries.keys().is_empty() => f.write_str("[]"),
             // Rows are kept as bits, and there may be millions.
             Value::Sealed(_) => f.write_str("[..]"),
+            Value::Credential(credential) => Self(notation, &credential.value).fmt(f),
             Value::Option(None) => f.write_str("None"),
             Value::Option(Some(value)) => write!(f, "Some({})", Self(notation, value)),
         }

@@ -102,6 +102,7 @@ impl Sampler {
             Type::Set(item, capacity) => self.items(Collection::Set, item, *capacity, style),
             Type::Map(row, capacity) => self.items(Collection::Map, row, *capacity, style),
             Type::Open(collection, item, _) => self.items(*collection, item, OPEN_LENGTH, style),
+            Type::Committed(ty) => self.styled(ty, style),
             Type::Sealed(_) => Value::Sealed(Default::default()),
             Type::Tuple(fields) => Value::Tuple(self.all(fields, style)),
             Type::Struct(name, fields) => {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
+use super::commitment::{Commitment, Salt};
 use super::float::FloatType;
 use super::id::Id;
 use super::integer::IntType;
@@ -26,7 +27,8 @@ pub(crate) enum Value {
     Repeat(Box<Value>, usize),
     /// An array of unsigned numbers written `from..to`.
     Range(IntType, u128, u128),
-    /// The UTF-8 that starts an array of bytes. Zeros fill the rest.
+    /// The UTF-8 that starts an array of bytes. Zeros fill the rest. For a `Committed<T>` that is
+    /// still being read, it is a credential's JSON or the name of its file.
     Text(Zeroizing<String>),
     Tuple(Vec<Value>),
     Struct(Name, Vec<(Name, Value)>),
@@ -34,6 +36,17 @@ pub(crate) enum Value {
     Enum(Name, Name, Option<Vec<Value>>),
     Option(Option<Box<Value>>),
     Sealed(Arc<Entries>),
+    /// For a `Committed<T>` of the client's. Outside a session, a plain `T` will do too.
+    Credential(Arc<Credential>),
+}
+
+/// A value, and what ties it to its issuer's token.
+#[derive(PartialEq, Eq)]
+pub(crate) struct Credential {
+    pub(crate) token: String,
+    pub(crate) salt: Salt,
+    pub(crate) digest: Commitment,
+    pub(crate) value: Value,
 }
 
 impl Value {
@@ -41,18 +54,18 @@ impl Value {
         Self::Int(IntType::U8, byte.into())
     }
 
-    /// The rows of the sealed collection that the names in `path` lead to.
-    pub(crate) fn entries_at(&self, path: &[String]) -> Option<&Arc<Entries>> {
-        match (self, path.split_first()) {
-            (Self::Sealed(entries), None) => Some(entries),
-            (Self::Tuple(fields), Some((index, rest))) => {
-                fields.get(index.parse::<usize>().ok()?)?.entries_at(rest)
-            }
-            (Self::Struct(_, fields), Some((name, rest))) => {
-                fields.iter().find(|(field, _)| **field == **name)?.1.entries_at(rest)
-            }
+    /// The field that the names and numbers in `path` lead to.
+    pub(crate) fn field_at(&self, path: &[String]) -> Option<&Self> {
+        path.iter().try_fold(self, |value, name| match value {
+            Self::Tuple(fields) => fields.get(name.parse::<usize>().ok()?),
+            Self::Struct(_, fields) => Some(&fields.iter().find(|(own, _)| **own == **name)?.1),
             _ => None,
-        }
+        })
+    }
+
+    /// The rows of the sealed collection there.
+    pub(crate) fn entries_at(&self, path: &[String]) -> Option<&Arc<Entries>> {
+        if let Self::Sealed(entries) = self.field_at(path)? { Some(entries) } else { None }
     }
 
     /// How many items this has, if it is any spelling of an array.

@@ -39,6 +39,8 @@ pub(crate) enum Type {
     Sealed(Box<SealedType>),
     /// A list of rows whose keys strictly ascend. A row is a tuple of a key and a value.
     Map(Payload, usize),
+    /// It stands alone or as a field, and has the wires of the type within.
+    Committed(Payload),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -83,6 +85,11 @@ impl Type {
         self.size().bits
     }
 
+    /// Its bits, with every part that has none counted as one.
+    pub(crate) fn weight(&self) -> usize {
+        self.size().weight
+    }
+
     /// The types of the keys and of the values, if this is a map, sealed or not.
     pub(crate) fn key_and_value(&self) -> Option<(&Self, &Self)> {
         match self {
@@ -111,6 +118,7 @@ impl Type {
             Self::List(item, _) | Self::Set(item, _) | Self::Map(item, _) | Self::Option(item) => {
                 vec![item]
             }
+            Self::Committed(ty) => vec![ty],
             Self::Sealed(sealed) => [&sealed.key].into_iter().chain(&sealed.value).collect(),
             Self::Tuple(fields) => fields.iter().collect(),
             Self::Struct(_, fields) => fields.iter().map(|(_, field)| field).collect(),
@@ -131,6 +139,7 @@ impl Type {
             }
             Self::Open(..) | Self::Sealed(_) => Size::default(),
             Self::Option(payload) => payload.size().plus(Size::of_bits(1)),
+            Self::Committed(ty) => ty.size(),
             Self::Wide(width) => Size::of_bits(*width),
             Self::Array(element, len) => element.size().times(*len),
             Self::Tuple(fields) => fields.iter().map(Self::size).sum(),
@@ -165,6 +174,7 @@ impl fmt::Display for Type {
                 }
             }
             Self::Option(payload) => write!(f, "Option<{}>", **payload),
+            Self::Committed(ty) => write!(f, "Committed<{}>", **ty),
             Self::Wide(width) => write!(f, "u{width}"),
             Self::Sealed(sealed) => sealed.fmt(f),
             Self::Array(element, len) => write!(f, "[{element}; {len}]"),

@@ -1,27 +1,16 @@
-//! JSON Web Tokens. The algorithm comes from the key, never from the token.
+//! Logging in with a JSON Web Token.
 
-use jsonwebtoken::Validation;
-use jsonwebtoken::errors::ErrorKind;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::jwks::PublishedKeys;
-use super::jwt_keys::Key;
 use super::key_source::KeySource;
+use super::verifier::{Claims, Reason, Verifier, is_of_credential, names_audience};
 use super::{Client, Credentials, Identity, Unidentified};
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
 
-/// How far a provider's clock may be ahead. A token's expiry gets no such allowance.
-const SKEW_SECONDS: f64 = 60.0;
-
-type Claims = Map<String, Value>;
-
-/// Why a token is refused. It is for the log, and holds nothing of the token.
-type Reason = &'static str;
-
 pub(in crate::access) struct Jwt {
-    keys: KeySource,
-    issuer: Option<String>,
+    verifier: Verifier,
     audience: Option<String>,
     pub(in crate::access) client_claim: String,
     tier_claim: String,
@@ -38,20 +27,6 @@ fn as_name(value: &Value) -> Option<String> {
         Value::String(text) if !text.is_empty() => Some(text.clone()),
         Value::Number(number) => Some(number.to_string()),
         _ => None,
-    }
-}
-
-fn explain(error: &ErrorKind) -> Reason {
-    match error {
-        ErrorKind::InvalidSignature => "the token's signature is not that of a known key",
-        ErrorKind::InvalidAlgorithm => "the token's `alg` is not that of a known key",
-        ErrorKind::ExpiredSignature => "the token has expired",
-        ErrorKind::InvalidIssuer => "the token's `iss` is not the policy's `issuer`",
-        ErrorKind::MissingRequiredClaim(claim) if claim == "exp" => {
-            "the token has no `exp` that is a number"
-        }
-        ErrorKind::MissingRequiredClaim(_) => "the token has no `iss`",
-        _ => "the token is malformed",
     }
 }
 
@@ -83,8 +58,7 @@ impl Jwt {
             Checked::Ok(table.optional(key, Node::string)?.unwrap_or_else(|| usual.into()))
         };
         Ok(Self {
-            keys,
-            issuer,
+            verifier: Verifier { keys, issuer },
             audience,
             client_claim: claim("client_claim", "sub")?,
             tier_claim: claim("tier_claim", "tier")?,
@@ -92,7 +66,7 @@ impl Jwt {
     }
 
     pub(in crate::access) fn published_keys(&self) -> Option<&PublishedKeys> {
-        self.keys.published()
+        self.verifier.keys.published()
     }
 
     pub(in crate::access) async fn identify(
@@ -101,61 +75,24 @@ impl Jwt {
     ) -> Result<Identity, Unidentified> {
         let token = &credentials.0[..];
         let header = jsonwebtoken::decode_header(token);
-        let kid = header.map_err(|_| "it is neither a known key nor a token")?.kid;
-        let keys = self.keys.keys_for(kid.as_deref()).await;
-        let keys = keys.map_err(|_| Unidentified::KeysUnavailable)?;
-        let claims = self.verify(token, keys.iter().filter(|key| key.may_fit(kid.as_deref())))?;
-        check_start(&claims)?;
+        let header = header.map_err(|_| "it is neither a known key nor a token")?;
+        // Every server that a credential is shown to has its token.
+        if is_of_credential(&header) {
+            return Err("the token is a credential's, which logs nobody in".into());
+        }
+        let claims = self.verifier.verify(token, &header).await?;
         self.check_audience(&claims)?;
         let client = find(&claims, &self.client_claim).and_then(as_name);
         let client = client.ok_or("the token has no text under the policy's `client_claim`")?;
         Ok(Identity { client: Client::JwtSubject(client), tiers: self.tiers(&claims)? })
     }
 
-    fn validation(&self, key: &Key) -> Validation {
-        let mut validation = Validation::new(key.algorithm);
-        // `check_start` and `check_audience` replace the library's checks of `nbf` and `aud`.
-        (validation.leeway, validation.validate_nbf, validation.validate_aud) = (0, false, false);
-        validation.iss = self.issuer.clone().map(|issuer| [issuer].into());
-        let required = [Some("exp"), self.issuer.as_ref().and(Some("iss"))];
-        validation.required_spec_claims =
-            required.into_iter().flatten().map(str::to_owned).collect();
-        validation
-    }
-
-    fn verify<'a>(
-        &self,
-        token: &[u8],
-        keys: impl Iterator<Item = &'a Key>,
-    ) -> Result<Claims, Reason> {
-        let mut reason = "the token's `kid` is that of no known key";
-        for key in keys {
-            let error = match jsonwebtoken::decode(token, &key.key, &self.validation(key)) {
-                Ok(verified) if signs_for(key, &verified.claims) => return Ok(verified.claims),
-                Ok(_) => {
-                    reason = "the token's `iss` is not the `issuer` that `jwks_url` gives its key";
-                    continue;
-                }
-                Err(error) => error,
-            };
-            reason = explain(error.kind());
-            // These come only after the signature has been found right.
-            if let ErrorKind::ExpiredSignature
-            | ErrorKind::InvalidIssuer
-            | ErrorKind::MissingRequiredClaim(_) = error.kind()
-            {
-                break;
-            }
-        }
-        Err(reason)
-    }
-
     fn check_audience(&self, claims: &Claims) -> Result<(), Reason> {
         let Some(wanted) = &self.audience else { return Ok(()) };
         // Cognito's access tokens have no `aud`, and name the application in `client_id`.
         let is_named = match (claims.get("aud"), claims.get("client_id")) {
-            (Some(Value::Array(names)), _) => names.iter().any(|name| name == wanted),
-            (Some(name), _) | (None, Some(name)) => name == wanted,
+            (Some(aud), _) => names_audience(aud, wanted),
+            (None, Some(name)) => name == wanted,
             (None, None) => return Err("the token has neither `aud` nor `client_id`"),
         };
         let other = "the token's `aud`, or its `client_id` if it has none, is not the `audience`";
@@ -172,24 +109,5 @@ impl Jwt {
         let named = values.iter().filter(|value| !value.is_null() && *value != "");
         let unreadable = "the token's `tier_claim` is neither text nor a list of texts";
         named.map(as_name).collect::<Option<_>>().ok_or(unreadable)
-    }
-}
-
-/// One set of Entra's has keys for different issuers, and `{tenantid}` in those stands for the claim `tid`.
-fn signs_for(key: &Key, claims: &Claims) -> bool {
-    let text = |name| claims.get(name).and_then(Value::as_str);
-    key.issuer.as_ref().is_none_or(|issuer| {
-        text("iss") == Some(&issuer.replace("{tenantid}", text("tid").unwrap_or_default()))
-    })
-}
-
-fn check_start(claims: &Claims) -> Result<(), Reason> {
-    let latest = jsonwebtoken::get_current_timestamp() as f64 + SKEW_SECONDS;
-    match claims.get("nbf").filter(|start| !start.is_null()).map(Value::as_f64) {
-        Some(None) => Err("the token's `nbf` is no number"),
-        Some(Some(start)) if start > latest => {
-            Err("the token's `nbf` is over a minute ahead; check the clocks")
-        }
-        _ => Ok(()),
     }
 }

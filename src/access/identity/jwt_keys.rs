@@ -30,6 +30,11 @@ impl Key {
         Some(Self { id: jwk.common.key_id.clone(), key, algorithm, issuer: None })
     }
 
+    /// Whether whoever can verify with it can sign with it too.
+    pub(super) fn is_shared_secret(&self) -> bool {
+        matches!(self.algorithm, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512)
+    }
+
     /// Whether it may have signed a token with this `kid`.
     pub(super) fn may_fit(&self, wanted: Option<&str>) -> bool {
         self.id.is_none() || wanted.is_none() || self.id.as_deref() == wanted
@@ -80,8 +85,8 @@ pub(super) fn parse_published(json: &str) -> Option<Vec<Key>> {
         let verifies = operations.is_none_or(|all| all.contains(&KeyOperations::Verify));
         let key = Key::of_jwk(&jwk).filter(|_| verifies)?;
         // Whoever can fetch a shared secret can sign with it.
-        let is_secret = matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_))
-            || matches!(key.algorithm, Algorithm::HS256 | Algorithm::HS384 | Algorithm::HS512);
+        let is_secret =
+            matches!(jwk.algorithm, AlgorithmParameters::OctetKey(_)) || key.is_shared_secret();
         (!is_secret).then(|| Key { issuer: entry["issuer"].as_str().map(str::to_owned), ..key })
     };
     let set: Value = serde_json::from_str(json).ok()?;

@@ -1,11 +1,13 @@
-//! Who is calling.
+//! Who is calling, and who vouches for their input.
 
 mod address;
+mod issuers;
 mod jwks;
 mod jwt;
 mod jwt_keys;
 mod key;
 mod key_source;
+mod verifier;
 
 use std::fmt;
 use std::net::IpAddr;
@@ -16,6 +18,7 @@ use zeroize::Zeroizing;
 
 pub(crate) use self::address::TrustedProxies;
 pub(super) use self::address::{network_of, parse_address, parse_range};
+pub(crate) use self::issuers::{CredentialError, Issuers, VerifiedToken};
 pub(super) use self::jwks::PublishedKeys;
 pub(super) use self::jwt::Jwt;
 pub use self::key::ApiKey;

@@ -92,10 +92,11 @@ impl Meter {
         }
         let cost = |rule: &Rule| if rule.costs_and_gates { and_gates.max(1) as u64 } else { 1 };
         let rules = self.rules_for(policy, attempt, false);
-        let due: Vec<_> = rules
-            .iter()
-            .map(|rule| self.charge_for(rule, attempt.caller.identity(), attempt, cost(rule)))
-            .collect();
+        let mut due = Vec::new();
+        for rule in &rules {
+            let charge = |one| self.charge_for(rule, attempt.caller.identity(), one, cost(rule));
+            due.extend(attempt.for_each_key(rule).into_iter().map(charge));
+        }
         let ticket =
             id.filter(|_| self.knows_opening_ids()).map(|id| self.ticket(id, attempt, &rules));
         let Settled { standing, receipts } =

@@ -76,8 +76,10 @@ impl Meter {
         policy: &AccessPolicy,
         rule: &Rule,
     ) -> Option<String> {
-        let cause = policy.warning_about(rule, self.has_own_identities())?;
-        Some(format!("the quota {} misses callers that it names: {cause}", quoted(&rule.name)))
+        let cause = policy.warning_about(rule, self.has_own_identities());
+        let warning = cause.map(|cause| format!("misses callers that it names: {cause}"));
+        let warning = warning.or_else(|| policy.warning_about_credentials(rule))?;
+        Some(format!("the quota {} {warning}", quoted(&rule.name)))
     }
 
     fn warnings_about_stored_rules(&self, policy: &AccessPolicy) -> Vec<String> {

@@ -121,6 +121,15 @@ impl Meter {
         }
     }
 
+    fn describe_key(&self, due: &RuleCharge, attempt: Attempt<'_>) -> serde_json::Value {
+        let (rule, identity) = (&due.rule, attempt.caller.identity());
+        let is_due = |one: &Attempt<'_>| {
+            self.charge_for(rule, identity, *one, 0).charge.key == due.charge.key
+        };
+        let attempt = attempt.for_each_key(rule).into_iter().find(is_due).unwrap_or(attempt);
+        rule.describe_key(&self.key_values(rule, identity, attempt))
+    }
+
     /// Counts the decisions, and refuses unless all allow.
     fn judge(
         &self,
@@ -141,9 +150,8 @@ impl Meter {
         let refusal = standing.refusal();
         for (due, payment, decision) in each() {
             if decision.verdict != Verdict::Allowed {
-                let values = || self.key_values(&due.rule, attempt.caller.identity(), attempt);
                 self.stats
-                    .count_refusal(&due.rule, due.charge.key, || due.rule.describe_key(&values()));
+                    .count_refusal(&due.rule, due.charge.key, || self.describe_key(due, attempt));
             } else if refusal.is_none() && mode == Mode::Commit && payment == Payment::Due {
                 self.stats.count_admission(&due.rule);
             }

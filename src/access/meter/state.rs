@@ -1,6 +1,6 @@
 //! The meter's parts, and which quotas an attempt falls under.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::pin::Pin;
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::key_refresh::FetchTimes;
 use super::shared_store::SharedStore;
 use super::stats::Stats;
 use super::stored_rules::StoredRules;
-use crate::access::identity::{Caller, Client, Identity, network_of};
+use crate::access::identity::{Caller, Client, Identity, VerifiedToken, network_of};
 use crate::access::policy::AccessPolicy;
 use crate::access::quota::{Charge, Part, PartValue, Refusal, Rule, Standing};
 use crate::access::store::{Home, MemoryStore, Opened, Store, StoreError, open};
@@ -30,6 +30,27 @@ pub struct Attempt<'a> {
     pub function: &'a str,
     /// The plaintext metadata.
     pub metadata: &'a str,
+    /// Those of its credentials, once they have been verified.
+    pub(crate) tokens: &'a [VerifiedToken],
+}
+
+impl<'a> Attempt<'a> {
+    pub(crate) fn new(caller: &'a Caller, function: &'a str, metadata: &'a str) -> Self {
+        Self { caller, function, metadata, tokens: &[] }
+    }
+
+    /// The attempt once for each key that `rule` charges. By credential, that is one for each issuer.
+    pub(super) fn for_each_key(self, rule: &Rule) -> Vec<Self> {
+        if !rule.per.contains(&Part::Credential) {
+            return vec![self];
+        }
+        let by_issuer: BTreeMap<_, _> =
+            self.tokens.iter().map(|token| (token.issuer(), token)).collect();
+        by_issuer
+            .into_values()
+            .map(|token| Self { tokens: std::slice::from_ref(token), ..self })
+            .collect()
+    }
 }
 
 type Identified = Pin<Box<dyn Future<Output = Result<Option<Identity>, String>> + Send>>;
@@ -219,6 +240,10 @@ impl Meter {
             Part::Ip => PartValue::Client(Client::Address(network_of(attempt.caller.address()))),
             Part::Function => PartValue::Text(attempt.function.into()),
             Part::Metadata => PartValue::Text(attempt.metadata.into()),
+            Part::Credential => attempt
+                .tokens
+                .first()
+                .map_or(PartValue::Absent, |token| PartValue::Text(token.quota_key().into())),
             Part::Header(name) => attempt
                 .caller
                 .header(name)

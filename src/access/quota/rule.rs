@@ -8,7 +8,9 @@ use serde_json::{Value, json};
 
 use super::algorithm::{Algorithm, Charge, Limit};
 use super::key::{KeyHasher, PartValue};
-use crate::access::identity::{Caller, Client, network_of, parse_address, parse_range};
+use crate::access::identity::{
+    Caller, Client, VerifiedToken, network_of, parse_address, parse_range,
+};
 use crate::support::document::{Checked, Node};
 use crate::support::text::printable;
 
@@ -42,6 +44,8 @@ pub(in crate::access) enum Part {
     Header(String),
     /// Supplied by a library caller.
     Custom(String),
+    /// An issuer and a subject.
+    Credential,
 }
 
 impl Part {
@@ -57,10 +61,11 @@ impl Part {
                     ("ip", Self::Ip),
                     ("function", Self::Function),
                     ("metadata", Self::Metadata),
+                    ("credential", Self::Credential),
                 ])
                 .map_err(|_| {
                     node.error(
-                        "expected \"client\", \"ip\", \"function\", \"metadata\" or \
+                        "expected \"client\", \"ip\", \"function\", \"metadata\", \"credential\" or \
                          \"header:NAME\"",
                     )
                 }),
@@ -74,6 +79,7 @@ impl Part {
             Self::Ip => PartValue::Client(Client::Address(network_of(parse_address(
                 text.trim_end_matches("/56"),
             )?))),
+            Self::Credential if !VerifiedToken::is_quota_key(text) => return None,
             _ => PartValue::Text(text.into()),
         })
     }
@@ -86,6 +92,7 @@ impl fmt::Display for Part {
             Self::Ip => f.write_str("ip"),
             Self::Function => f.write_str("function"),
             Self::Metadata => f.write_str("metadata"),
+            Self::Credential => f.write_str("credential"),
             Self::Header(name) => write!(f, "header:{name}"),
             Self::Custom(name) => write!(f, "custom:{name}"),
         }
@@ -174,6 +181,10 @@ impl Rule {
                 "a failure costs one unit; remove `cost`",
             ),
             (
+                counts == "failures" && per.contains(&Part::Credential),
+                "a lock-out comes before any credential is verified; count failures per \"client\" or \"ip\"",
+            ),
+            (
                 duration.is_none() && store.is_some(),
                 "a lifetime budget must survive a restart; remove `store = \"memory\"`",
             ),
@@ -230,6 +241,10 @@ impl Rule {
         self.limit.algorithm == Algorithm::Lifetime
     }
 
+    pub(in crate::access) fn covers(&self, function: &str) -> bool {
+        self.functions.as_ref().is_none_or(|names| names.iter().any(|name| name == function))
+    }
+
     /// A caller in several tiers falls under the quotas of them all.
     pub(in crate::access) fn applies_to(&self, caller: &Caller, function: &str) -> bool {
         let identity = caller.identity();
@@ -237,7 +252,7 @@ impl Rule {
             Some(range) => caller.is_known_to_be_in(range),
             None => *client == identity.client,
         };
-        self.functions.as_ref().is_none_or(|names| names.iter().any(|name| name == function))
+        self.covers(function)
             && self.tiers.as_ref().is_none_or(|tiers| identity.is_in_any(tiers))
             && !self.exempt.iter().any(is_exempt)
     }
@@ -263,7 +278,7 @@ impl Rule {
             (_, PartValue::Client(client)) => {
                 (part.to_string(), printable(&client.to_string(), 80).into())
             }
-            (Part::Function, PartValue::Text(name)) => {
+            (Part::Function | Part::Credential, PartValue::Text(name)) => {
                 (part.to_string(), printable(name, 80).into())
             }
             _ => (part.to_string(), Value::from("(hidden)")),

@@ -7,7 +7,8 @@ use clap::Parser;
 use tandem_http_server::client::load::Plan;
 use tandem_http_server::client::{Client, Consent};
 use tandem_http_server::{
-    CompileLimits, Compiler, Constant, Data, Format, Party, Protocol, Sandbox, Template, text,
+    Commitment, CompileLimits, Compiler, Constant, Data, Format, Party, Protocol, Sandbox,
+    Template, text,
 };
 
 use crate::{Failure, argument};
@@ -29,7 +30,8 @@ pub(crate) struct Arguments {
     /// The function to compute
     #[arg(long)]
     pub(crate) function: String,
-    /// Your input: a literal or JSON, @FILE for those, lines or a table, or - for standard input
+    /// Your input: a literal or JSON, @FILE for those, lines or a table, or - for standard input. For a
+    /// Committed value, give its credential: as @FILE, or within JSON as {"file": "NAME"}
     #[arg(
         long,
         value_name = "VALUE",
@@ -60,6 +62,10 @@ pub(crate) struct Arguments {
     /// --each, `{row}` in it stands for the row's number
     #[arg(long, value_name = "TEXT", requires = "server_learns", allow_hyphen_values = true)]
     reference: Option<String>,
+    /// Stop unless this is the digest of the server's Committed value. Give one for each, in their
+    /// order. It needs your own copy of the program
+    #[arg(long = "pin", value_name = "DIGEST")]
+    pins: Vec<Commitment>,
     /// The server
     #[arg(long, default_value = "http://localhost:8000")]
     url: String,
@@ -186,6 +192,8 @@ impl Arguments {
         }
         let client =
             builder.build().map_err(|error| Failure::mistake(error.name(), error.to_string()))?;
+        let client =
+            if self.pins.is_empty() { client } else { client.with_pins(self.pins.clone()) };
         Ok(match (self.server_learns.clone(), &self.reference) {
             (Some(consent), Some(reference)) => client.with_consent(consent.reference(reference)),
             (Some(consent), None) => client.with_consent(consent),

@@ -57,7 +57,7 @@ impl Format {
     }
 
     fn line(&self, row: &Row) -> String {
-        let fields = match (self, &row.result) {
+        let mut fields = match (self, &row.result) {
             (Self::Csv(columns), _) => return columns.line(row),
             (_, Ok(output)) => {
                 format!("\"result\":{},\"value\":{}", json!(output.to_string()), output.json())
@@ -70,6 +70,9 @@ impl Format {
                 )
             }
         };
+        if !row.commitments.is_empty() {
+            fields += &format!(",\"commitments\":{}", json!(row.commitments));
+        }
         let remaining = row.remaining.map(|count| format!(",\"remaining\":{count}"));
         format!("{}{fields}{}}}\n", self.start_of(row.number), remaining.unwrap_or_default())
     }

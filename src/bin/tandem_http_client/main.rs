@@ -131,7 +131,7 @@ async fn compute_once(
     let result =
         client.call_with(template, &arguments.metadata, input, on_event, interrupted()).await;
     bar.finish_and_clear();
-    let (Answer { output, program, protocol, remaining, .. }, seconds) =
+    let (Answer { output, program, protocol, remaining, commitments, .. }, seconds) =
         (result?, started.elapsed().as_secs_f64());
 
     let (compiler, and_gates) = (program.compiler(), program.circuit().and_gates());
@@ -149,6 +149,7 @@ async fn compute_once(
              {total_requests} requests, compiled by {compiler}{}",
             remaining_in_words(remaining)
         )?;
+        commitments.iter().try_for_each(|digest| writeln!(stderr(), "commitment: {digest}"))?;
     }
     if !arguments.json {
         return Ok(writeln!(stdout(), "{result}")?);
@@ -163,6 +164,9 @@ async fn compute_once(
     }
     if let Some(remaining) = remaining {
         object["remaining"] = remaining.into();
+    }
+    if !commitments.is_empty() {
+        object["commitments"] = json!(commitments);
     }
     let [server, own] = [Party::Server, Party::Client].map(|party| program.constants(party));
     if !(server.is_empty() && own.is_empty()) {

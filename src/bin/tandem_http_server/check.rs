@@ -7,8 +7,8 @@ use std::path::Path;
 use tandem_http_server::client::DEFAULT_MAX_DOWNLOAD;
 use tandem_http_server::text::{byte_size, printable};
 use tandem_http_server::{
-    Builder, CollectionSummary, Difference, OutputError, Party, Policy, Program, Sandbox,
-    read_settings,
+    Builder, CollectionSummary, CommitmentSummary, Difference, OutputError, Party, Policy, Program,
+    Sandbox, read_settings,
 };
 
 use crate::memory::Needs;
@@ -59,6 +59,10 @@ pub(crate) fn run(sandbox: Sandbox, path: Option<&Path>) -> Result<(), Failure> 
             inspection.oversights.join("; ")
         )));
     }
+    for CommitmentSummary { function, input, type_name, digest, .. } in &inspection.commitments {
+        let [function, input] = [function, input].map(|name| printable(name, 256));
+        let _ = writeln!(report, "pin: {digest} for {type_name} in `{function}`, input `{input}`");
+    }
     for file in &inspection.files {
         let _ = writeln!(report, "read: {}", file.display());
     }
@@ -98,6 +102,10 @@ fn describe(report: &mut String, program: &Program, policy: &Policy) {
         let _ = writeln!(report, "  {rows} {unit} in `{}`", printable(list, 400));
     }
     *report += &describe_collections(name, policy);
+    for (description, issuers) in policy.credentials_of(name) {
+        let issuers = printable(&issuers.join(" or "), 400);
+        let _ = writeln!(report, "  a credential from {issuers}, for `{description}`");
+    }
     if let Some(who) = policy.who_learns_what(name) {
         let _ = writeln!(report, "  {who}");
     }

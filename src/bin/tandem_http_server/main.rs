@@ -5,6 +5,7 @@ mod argument;
 mod check;
 mod import;
 mod init;
+mod issue;
 mod key;
 mod logging;
 mod memory;
@@ -50,7 +51,7 @@ enum Command {
     },
     /// Write a service for a trained model, or replace its model after retraining
     Import(import::Import),
-    /// Validate the files, and print each function's gates, traffic and memory
+    /// Validate the files, and print each function's gates, traffic, memory and pins
     Check {
         /// The folder to serve from, or the policy in it [default: the current folder]
         path: Option<PathBuf>,
@@ -66,6 +67,8 @@ enum Command {
     Test(test::Test),
     /// Make an API key, or one for each row of a file, and print the policy's entries
     Key(key::Key),
+    /// Vouch for a value, as a credential that a client gives for a Committed input
+    Issue(issue::Issue),
 }
 
 struct Failure {
@@ -130,6 +133,7 @@ fn main() -> ExitCode {
         Some(Command::Import(import)) => import.run(sandbox),
         Some(Command::Test(test)) => test.run(),
         Some(Command::Key(key)) => key.run(),
+        Some(Command::Issue(issue)) => issue.run(),
     };
     conclude(result).into()
 }

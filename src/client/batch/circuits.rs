@@ -53,7 +53,7 @@ impl Circuits {
         cancel: impl Future<Output = ()>,
     ) -> Result<(), Error> {
         if self.template.compiled().is_none() {
-            let asking = client.ask_for_constants(&self.template, &self.metadata);
+            let asking = client.ask_for_constants(self.template.function(), &self.metadata);
             let reply = until(pin!(client.stop(cancel)), asking).await?;
             *lock(&self.constants) = Some(reply.into());
         }

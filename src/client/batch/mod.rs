@@ -20,7 +20,7 @@ use super::call::CallError;
 use super::{Client, Error, Event, output_split, platform};
 use crate::compiler::Party;
 use crate::program::{Program, Template};
-use crate::value::{self, Data, LiteralError, Notation, Output, Type, Value};
+use crate::value::{self, Commitment, Data, LiteralError, Notation, Output, Type, Value};
 
 /// How many rows are under way at once, unless the caller says.
 pub const DEFAULT_CONCURRENCY: usize = 4;
@@ -60,6 +60,8 @@ pub struct Row {
     pub result: Result<Output, Error>,
     /// As in an [`Answer`](super::Answer).
     pub remaining: Option<u64>,
+    /// Likewise.
+    pub commitments: Vec<Commitment>,
 }
 
 #[derive(Clone)]
@@ -75,11 +77,17 @@ impl Rows {
         mut each: impl FnMut(Value, RowHash) -> Result<(), String> + Send,
     ) -> Result<Vec<String>, LiteralError> {
         let hasher = blake3::Hasher::new_derive_key("tandem_http_client row version 1");
-        let mut hasher = Zeroizing::new(hasher);
+        let (mut hasher, committed) = (Zeroizing::new(hasher), self.ty.committed_fields());
         value::read_each(&self.data, &self.ty, |row| {
             let (text, mut hash) =
                 (Zeroizing::new(Notation::Plain.write(&row)), RowHash::default());
-            hasher.reset().update(text.as_bytes()).finalize_xof().fill(&mut hash);
+            hasher.reset().update(text.as_bytes());
+            for field in &committed {
+                if let Some(Value::Credential(credential)) = row.field_at(&field.path) {
+                    hasher.update(credential.token.as_bytes());
+                }
+            }
+            hasher.finalize_xof().fill(&mut hash);
             each(row, hash)
         })
     }
@@ -107,12 +115,14 @@ impl Batch {
                 hashes.push(hash);
                 let program = shared.for_row(&row).map_err(|error| error.message(spelling))?;
                 program.first_build().encode(Party::Client, &row)?;
+                program.first_build().credentials(&row)?;
                 first.get_or_insert(program);
                 Ok(())
             });
             Ok::<_, CallError>((notes.map_err(CallError::Input)?, hashes, rows, first))
         };
         let (notes, hashes, rows, program) = platform::compute(check).await??;
+        program.iter().try_for_each(|program| client.check_pins(program.first_build()))?;
         // The last row has the longest reference.
         if let (Some(consent), Some(program)) = (&client.consent, &program) {
             let build =

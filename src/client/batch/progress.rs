@@ -95,8 +95,12 @@ mod tests {
     }
 
     fn end(progress: &mut Progress, number: u64, has_result: bool) -> Vec<u64> {
-        let row =
-            has_result.then_some(Row { number, result: Err(Error::TimedOut), remaining: None });
+        let row = has_result.then_some(Row {
+            number,
+            result: Err(Error::TimedOut),
+            remaining: None,
+            commitments: Vec::new(),
+        });
         progress.end(number, row).iter().map(|row| row.number).collect()
     }
 

@@ -147,9 +147,9 @@ impl<W: Fn(u64) -> bool, R: FnMut(Report) -> ControlFlow<()>> Run<'_, W, R> {
     async fn work(&self) {
         while let Some((number, input)) = self.start_next().await {
             let row = match self.compute(number, input.into()).await {
-                Ok(Some(Finished { output, remaining, .. })) => {
+                Ok(Some(Finished { output, remaining, commitments, .. })) => {
                     self.update(|progress| progress.note_remaining(remaining));
-                    Some(Row { number, result: output, remaining })
+                    Some(Row { number, result: output, remaining, commitments })
                 }
                 Ok(None) => None,
                 // Only its owner can decide to repeat it, so it is not left for the next run.
@@ -161,6 +161,7 @@ impl<W: Fn(u64) -> bool, R: FnMut(Report) -> ControlFlow<()>> Run<'_, W, R> {
                         number,
                         result: Err(Error::ServerMayHaveResult(cause)),
                         remaining: None,
+                        commitments: Vec::new(),
                     })
                 }
                 Err(error) => {

@@ -94,6 +94,7 @@ pub(super) fn to_literal(value: &Value) -> Literal {
         },
         // Only the server's parameter has one, and a literal is a client's input or a result.
         Value::Sealed(_) => Literal::Tuple(Vec::new()),
+        Value::Credential(credential) => to_literal(&credential.value),
         Value::Tuple(values) => Literal::Tuple(all(values)),
         Value::Struct(name, fields) => {
             let fields = fields.iter().map(|(field, value)| (field.to_string(), to_literal(value)));

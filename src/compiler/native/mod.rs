@@ -41,6 +41,8 @@ use self::check::Checked;
 use self::diagnostic::{Diagnostic, Diagnostics};
 pub(crate) use self::gates::KeyCircuit;
 use self::matches::Match;
+#[cfg(feature = "issue")]
+pub(crate) use self::outline::credential_type;
 pub(crate) use self::outline::{Declared, Outline, mentions_parties, outline};
 pub(crate) use self::panics::Panics;
 use self::syntax::Tests;
@@ -48,7 +50,7 @@ use self::syntax::Tests;
 pub(crate) use self::syntax::is_keyword;
 #[cfg(any(feature = "server", feature = "import"))]
 pub(crate) use self::syntax::lines_of_code;
-pub(crate) use self::syntax::{names_sealed_type, without_tests};
+pub(crate) use self::syntax::{names_input_type, without_tests};
 use self::unroll::{Entry, Machine};
 use super::Constants;
 use crate::circuit::{CompileError, Gates, Reason, Remark};

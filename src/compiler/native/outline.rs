@@ -1,6 +1,8 @@
 //! What a function asks of the parties, before their constants are known.
 
 use super::budget::{Budget, Limits};
+use super::diagnostic::Diagnostics;
+use super::syntax::tree::Program;
 use super::{check, report, syntax};
 use crate::circuit::CompileError;
 use crate::compiler::Party;
@@ -45,19 +47,30 @@ pub(crate) fn outline(
     function: &str,
     limits: &Limits<'_>,
 ) -> Result<Outline, CompileError> {
+    check_part(text, limits, |program, budget| check::outline(program, function, budget))
+}
+
+/// The struct or enum of this name, if a credential can hold one.
+#[cfg(feature = "issue")]
+pub(crate) fn credential_type(text: &str, name: &str) -> Result<Type, CompileError> {
+    let limits = Limits::default();
+    check_part(text, &limits, |program, budget| check::credential_type(program, name, budget))
+}
+
+fn check_part<T: Send>(
+    text: &str,
+    limits: &Limits<'_>,
+    check: impl for<'t> Fn(&'t Program<'t>, &Budget<'_>) -> Result<T, Diagnostics> + Sync,
+) -> Result<T, CompileError> {
     let text = text.trim_start_matches('\u{feff}');
     on_deep_stack(|| {
         let budget = Budget::new(limits);
-        let outline = syntax::parse(text, syntax::Tests::Skipped, &budget).and_then(
+        let checked = syntax::parse(text, syntax::Tests::Skipped, &budget).and_then(
             |(program, diagnostics)| {
-                if diagnostics.is_empty() {
-                    check::outline(&program, function, &budget)
-                } else {
-                    Err(diagnostics)
-                }
+                if diagnostics.is_empty() { check(&program, &budget) } else { Err(diagnostics) }
             },
         );
-        outline.map_err(|diagnostics| report::error(text, diagnostics))
+        checked.map_err(|diagnostics| report::error(text, diagnostics))
     })
 }
 

@@ -20,6 +20,7 @@ pub(super) enum Reason {
     UnsortedSet,
     Full,
     DamagedTable,
+    BrokenCommitment,
 }
 
 impl Reason {
@@ -35,6 +36,7 @@ impl Reason {
             Self::UnsortedSet => "unsorted set",
             Self::Full => "full list",
             Self::DamagedTable => "damaged table",
+            Self::BrokenCommitment => "broken commitment",
         }
     }
 
@@ -50,6 +52,10 @@ impl Reason {
             Self::DamagedTable => Some(
                 "what was fetched for a lookup failed its check; a retry or a report would tell a \
                  server that cheats something of your input",
+            ),
+            Self::BrokenCommitment => Some(
+                "a value does not have the digest that was agreed on, so a party has cheated; \
+                 nothing else was computed",
             ),
             _ => None,
         }
@@ -93,6 +99,11 @@ impl Panics {
         let code = code.iter().fold(0, |code, bit| code << 1 | usize::from(*bit));
         let Some(index) = code.checked_sub(1) else { return Ok(value) };
         Err(self.0.get(index).map_or(OutputError::Malformed, |site| Self::error(*site, text)))
+    }
+
+    /// That of the site with the number 1. With commitments, it is `broken commitment`.
+    pub(crate) fn first(&self, text: &str) -> OutputError {
+        self.0.first().map_or(OutputError::Malformed, |site| Self::error(*site, text))
     }
 
     pub(super) fn error(PanicSite { reason, span }: PanicSite, text: &str) -> OutputError {

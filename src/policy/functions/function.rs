@@ -16,7 +16,8 @@ use crate::policy::rows::By;
 use crate::program::{Build, Program};
 use crate::protocol::Protocol;
 use crate::sealed::Version;
-use crate::tables::StoredTable;
+use crate::tables::{SaltKey, StoredTable};
+use crate::value::Commitment;
 
 pub(crate) struct Function {
     /// If it has constants, this is compiled for the values that cost most.
@@ -83,6 +84,42 @@ impl Function {
         metadata: &str,
     ) -> Result<(Secret, &Arc<Instance>), Mismatch> {
         self.secrets.select(self.program.function(), identity, metadata)
+    }
+
+    /// The name of the input that [`Function::select`] gives: a handler's metadata, or a row's key.
+    pub(crate) fn label<'a>(&self, identity: &'a Identity, metadata: &'a str) -> &'a str {
+        let Secrets::Rows(rows, _) = &self.secrets else { return metadata };
+        rows.key(identity, metadata).unwrap_or_default()
+    }
+
+    /// Those of up to `most` inputs.
+    pub(in crate::policy) fn labels(&self, most: usize) -> Vec<&str> {
+        match &self.secrets {
+            Secrets::Handlers(inputs) => BTreeSet::from_iter(inputs.keys())
+                .into_iter()
+                .take(most)
+                .map(String::as_str)
+                .collect(),
+            Secrets::Rows(rows, _) => rows.keys().take(most).collect(),
+            Secrets::Url(..) => Vec::new(),
+        }
+    }
+
+    /// The digests of the input with this label.
+    pub(in crate::policy) fn commitments(&self, key: &SaltKey, label: &str) -> Vec<Commitment> {
+        let commit = |input: &_, instance: &Instance| {
+            key.commit(instance.largest.first_build(), label, input).1
+        };
+        let digests = match &self.secrets {
+            Secrets::Handlers(inputs) => {
+                inputs.get(label).map(|(input, instance)| commit(input, instance))
+            }
+            Secrets::Rows(rows, instance) => {
+                rows.row_of(label).map(|row| commit(&rows.input(row), instance))
+            }
+            Secrets::Url(..) => None,
+        };
+        digests.unwrap_or_default()
     }
 
     /// The tables of the input that [`Function::select`] gives for this metadata.

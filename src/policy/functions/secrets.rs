@@ -241,6 +241,12 @@ impl Secrets {
                 field.ty
             )));
         }
+        if let Some(ty) = template.committed_types(Party::Server).first() {
+            return Err(inputs.error(format_args!(
+                "a URL cannot give a `Committed<{ty}>`, whose digest a client needs before the URL is \
+                 asked; give the input in a [handlers] table, or in a file of rows"
+            )));
+        }
         let is_unset = |name: &&str| !template.given().server.contains_key(*name);
         if let Some(name) = template.constants(Party::Server).find(is_unset) {
             let name = printable(name, 80);
@@ -256,9 +262,12 @@ impl Secrets {
     /// `None` unless the function takes nothing from the server, and so needs no handler.
     pub(super) fn of_nothing(instances: &mut Instances<'_>) -> Checked<Option<Self>> {
         let instance = instances.sized_by(|_| Ok(BTreeMap::new()))?;
-        let takes_nothing = instance.largest.first_build().layout(Party::Server).wires() == 0;
-        let inputs = [("_".into(), (Vec::new().into(), instance))];
-        Ok(takes_nothing.then(|| Self::Handlers(inputs.into())))
+        let build = instance.largest.first_build();
+        if build.parameter(Party::Server).bits() > 0 || !build.sealed_fields().is_empty() {
+            return Ok(None);
+        }
+        let input = build.layout(Party::Server).embed(Vec::new().into());
+        Ok(Some(Self::Handlers([("_".into(), (input, instance))].into())))
     }
 
     /// The function at the sizes of each input.

@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::function::Function;
 use super::secrets::{Findings, Instances, Secrets};
 use crate::circuit::{CompileError, CompileErrorKind};
-use crate::compiler::Compiler;
+use crate::compiler::{Compiler, Party};
 use crate::policy::constants::{ConstantRules, check_names};
 use crate::policy::input_url::InputUrl;
 use crate::policy::terms::Allowed;
@@ -19,7 +19,7 @@ use crate::support::folder::Folder;
 use crate::support::text::{quoted, suggest};
 use crate::value::Selection;
 
-pub(crate) const KEYS: [&str; 13] = [
+pub(crate) const KEYS: [&str; 15] = [
     "legacy",
     "protocols",
     "program",
@@ -33,6 +33,8 @@ pub(crate) const KEYS: [&str; 13] = [
     "server_learns",
     "client_learns",
     "results",
+    "issuers",
+    "holder",
 ];
 
 pub(crate) const DEFAULT_PROGRAM: &str = "program.garble.rs";
@@ -157,6 +159,9 @@ impl<'a> Spec<'a> {
         let runs_circuits = |protocol: &Protocol| !protocol.properties().runs_matches;
         self.named_at.error(if build.is_match() {
             "this function is a match, which runs only on voprf; add \"voprf\" to `protocols`"
+        } else if !build.committed(Party::Server).is_empty() {
+            "the server commits to its input here, which only krrw18 can hold it to; allow that in \
+             `protocols`"
         } else if self.allowed.protocols.iter().any(runs_circuits) {
             "this function has only a `native` circuit, which never runs on tandem; allow \
              \"krrw18\" in `protocols`"
@@ -201,7 +206,7 @@ impl<'a> Spec<'a> {
             )
         }));
         let build = other.as_ref().unwrap_or(program.first_build());
-        let runs = |protocol: &Protocol| protocol.runs_circuit(build.compiler, &build.circuit);
+        let runs = |protocol: &Protocol| protocol.runs_build(build);
         let protocols: Vec<_> = self.allowed.protocols.iter().copied().filter(runs).collect();
         if protocols.is_empty() {
             return Err(self.no_protocol(build));

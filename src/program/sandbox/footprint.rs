@@ -3,7 +3,7 @@
 use crate::circuit::{Circuit, CompileError, Remark};
 use crate::program::build::{Build, Built};
 use crate::program::lookups::LookupPlan;
-use crate::value::{Name, SealedField, SealedType, Signature, Type, Variant};
+use crate::value::{CommittedField, Name, SealedField, SealedType, Signature, Type, Variant};
 
 /// What an allocator adds to each block, with its rounding.
 const OVERHEAD: usize = 24;
@@ -27,7 +27,13 @@ fn of_build(build: &Build) -> usize {
         + of_list(&build.profile, |_| 0)
         + of_remarks(&build.warnings)
         + of_lookups(&build.lookups)
+        + build.committed.iter().map(|fields| of_list(fields, of_committed)).sum::<usize>()
+        + build.plain_contributor.as_ref().map_or(0, of_type)
         + [contributor, evaluator, output].into_iter().map(of_type).sum::<usize>()
+}
+
+fn of_committed(field: &CommittedField) -> usize {
+    of_list(&field.path, of_text) + of_type(&field.ty)
 }
 
 fn of_lookups(LookupPlan { fields, order, keys }: &LookupPlan) -> usize {
@@ -53,6 +59,7 @@ fn of_type(ty: &Type) -> usize {
         Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) | Type::Map(inner, _) => {
             of_boxed(inner)
         }
+        Type::Committed(inner) => of_boxed(inner),
         Type::Open(_, inner, name) => of_boxed(inner) + name.as_ref().map_or(0, of_name),
         Type::Sealed(sealed) => of_sealed(sealed),
         Type::Tuple(fields) => of_list(fields, of_type),

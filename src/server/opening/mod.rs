@@ -3,8 +3,8 @@
 //! | Stage | Establishes that |
 //! |---|---|
 //! | authenticate | The caller is known, and not locked out. Nothing is looked up for them earlier |
-//! | authorise | The policy allows their version, function, consent, protocol, compiler and constants |
-//! | resolve | The server has their circuit and an input or a URL for it, and they have its tables' versions |
+//! | authorise | The policy allows their version, function, consent, protocol, compiler and constants, and its issuers have signed their tokens |
+//! | resolve | The server has their circuit and an input or a URL for it, their tokens fit its types, and they have its tables' versions and its commitments |
 //! | fetch | The server has the input. A URL is asked only for a caller whose quotas have room |
 //! | reserve | There is room for the session |
 //! | charge | The quotas are paid. This comes last, so that nobody pays for a refusal |
@@ -20,6 +20,7 @@
 //!   charges it once. After a refusal the permit is dropped, and the plan with it.
 //! - `start` carries out the evictions, and replies with the session's id.
 
+mod commitments;
 mod hooks;
 mod request;
 mod stages;
@@ -73,7 +74,7 @@ async fn run_stages(
 ) -> Result<Json, Error> {
     // Wrong credentials are refused before a wrong body.
     let authenticated = screened.authenticate()?;
-    let authorised = stages::authorise(authenticated, received?, report)?;
+    let authorised = stages::authorise(authenticated, received?, report).await?;
     let resolved = authorised.resolve(peer).await?;
     // All functions share that memory, so a slow URL must not hold it. The long copies are gone now.
     let _upload = upload.filter(|_| !resolved.awaits_url());

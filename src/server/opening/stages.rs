@@ -7,10 +7,11 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use rocket::http::Status;
 
+use super::commitments::CommitmentWires;
 use super::hooks::hooks;
 use super::request::Received;
 use super::tables;
-use crate::access::{Admission, Attempt, Mode, OpeningId};
+use crate::access::{Admission, Attempt, Mode, OpeningId, VerifiedToken};
 use crate::circuit::Input;
 use crate::compiler::{Compiler, Constants, Party};
 use crate::dialog::ErrorCode;
@@ -26,6 +27,7 @@ use crate::server::report::Report;
 use crate::session::{CircuitOrigin, Hooks, SaveResult, ServerResult, SessionPermit, Task};
 use crate::support::peer::Peer;
 use crate::tables::StoredTable;
+use crate::value::Commitment;
 
 /// What every stage knows.
 struct Context<'a> {
@@ -34,6 +36,7 @@ struct Context<'a> {
     metadata: String,
     protocol: Protocol,
     id: Option<OpeningId>,
+    tokens: Vec<VerifiedToken>,
     report: &'a mut Report,
 }
 
@@ -52,11 +55,13 @@ pub(super) struct Authorised<'a> {
     reference: Option<String>,
     omits_program: bool,
     held_tables: Vec<HeldTable>,
+    named_commitments: Vec<Commitment>,
 }
 
 pub(super) struct Resolved<'a> {
     context: Context<'a>,
     contribution: Contribution<ServerInput>,
+    commitments: Option<CommitmentWires>,
     task: Task,
 }
 
@@ -82,7 +87,7 @@ pub(super) struct Charged<'a> {
 }
 
 /// Checks all that takes neither a compiler nor a store.
-pub(super) fn authorise<'a>(
+pub(super) async fn authorise<'a>(
     client: Authenticated<'a>,
     received: Received,
     report: &'a mut Report,
@@ -101,7 +106,9 @@ pub(super) fn authorise<'a>(
         return Err(Error::protocol_not_allowed(policy, function, protocol));
     }
     let hashes = received.client_hashes(protocol, compiler, policy)?;
-    server.check_constants(policy, Attempt { caller, function, metadata }, &received.request)?;
+    server.check_constants(policy, Attempt::new(caller, function, metadata), &received.request)?;
+    let (issuers, tokens) = (&policy.access.issuers, &received.request.credentials);
+    let tokens = issuers.verify(function, tokens, caller.identity()).await?;
 
     let lifetime = server.settings.sessions.opening_lifetime();
     let id = received.digest.map(|digest| OpeningId { digest, lifetime });
@@ -111,6 +118,7 @@ pub(super) fn authorise<'a>(
         metadata: metadata.into(),
         protocol,
         id,
+        tokens,
         report,
     };
     let opening = received.request;
@@ -135,13 +143,22 @@ pub(super) fn authorise<'a>(
         reference: opening.reference,
         omits_program: opening.omits_program,
         held_tables: opening.tables,
+        named_commitments: opening.commitments,
     })
 }
 
 impl<'a> Authorised<'a> {
     /// Finds the circuit and the server's input, in the policy or by asking the handler.
     pub(super) async fn resolve(self, peer: Peer) -> Result<Resolved<'a>, Error> {
-        let Self { mut context, request, hashes, reference, omits_program, held_tables } = self;
+        let Self {
+            mut context,
+            request,
+            hashes,
+            reference,
+            omits_program,
+            held_tables,
+            named_commitments,
+        } = self;
         let Authenticated { server, policy, caller, .. } = context.client;
         let protocol = context.protocol;
         if policy.learning_of(&context.function).is_some() {
@@ -184,6 +201,9 @@ impl<'a> Authorised<'a> {
             let message = "a match runs on voprf, and nothing else does";
             return Err(Error::new(ErrorCode::ProtocolNotAllowed, message));
         }
+        if agreed.build.as_ref().is_some_and(|build| !protocol.can_check_commitments_of(build)) {
+            return Err(Error::protocol_not_allowed(policy, &context.function, protocol));
+        }
         if agreed.circuit.match_keys().is_some() != match_key.is_some() {
             return Err(Error::internal(
                 "the handler's offer has no table; it needs `Offer::from_sealed`",
@@ -198,6 +218,13 @@ impl<'a> Authorised<'a> {
         if !agreed.tables.iter().all(|table| server.sealer.find(&table.version).is_some()) {
             return Err(Error::internal("the handler's tables are not those of `Builder::sealer`"));
         }
+        let commitments = CommitmentWires::check(
+            &context.client,
+            (&context.function, &context.metadata),
+            &agreed,
+            (&context.tokens, &named_commitments),
+        )
+        .await?;
         context.check_tables(&agreed.tables, &held_tables, agreed.circuit.charged_gates()).await?;
         let reads = tables::supply(&mut agreed, &held_tables)?;
         let is_native = hashes.native() == Some(*agreed.circuit.hash());
@@ -205,7 +232,9 @@ impl<'a> Authorised<'a> {
         context.report.set_compiler(compiler);
 
         let client = caller.identity();
-        let fields = RecordFields { client, metadata: &context.metadata, reference, constants };
+        let credentials = commitments.iter().flat_map(|own| own.records(&context.tokens)).collect();
+        let fields =
+            RecordFields { client, metadata: &context.metadata, reference, constants, credentials };
         let recording = server.recording(policy, &context.function, &agreed, fields).await?;
         let Agreed { circuit, input, request_headers, .. } = agreed;
         let mut task = Task { protocol, circuit, origin, server_result: None, reads, match_key };
@@ -215,7 +244,7 @@ impl<'a> Authorised<'a> {
             task.server_result = Some(ServerResult { wires: output_wires, record_bytes });
             contribution.save_result = Some(save);
         }
-        Ok(Resolved { context, contribution, task })
+        Ok(Resolved { context, contribution, commitments, task })
     }
 }
 
@@ -235,19 +264,21 @@ impl<'a> Resolved<'a> {
 
     /// Asks the function's URL for the input, if that is where it is.
     pub(super) async fn fetch(self, peer: Peer) -> Result<Fetched<'a>, Error> {
-        let Self { mut context, contribution, task } = self;
+        let Self { mut context, contribution, commitments, task } = self;
         let Contribution { compiler, input, request_headers, save_result } = contribution;
-        let input = match input {
+        let mut input = match input {
             ServerInput::Known(input) => input,
             ServerInput::AtUrl(call) => {
                 // The call is not charged, so it is made only for a caller who could pay.
                 context.ask_quotas(task.circuit.charged_gates(), Mode::Peek).await?;
                 let Authenticated { server, caller, .. } = context.client;
-                let attempt =
-                    Attempt { caller, function: &context.function, metadata: &context.metadata };
+                let attempt = Attempt::new(caller, &context.function, &context.metadata);
                 server.input_calls.fetch(call, attempt, peer).await?
             }
         };
+        if let Some(commitments) = commitments {
+            commitments.supply(&mut input);
+        }
         let contribution = Contribution { compiler, input, request_headers, save_result };
         Ok(Fetched { context, contribution, task })
     }
@@ -316,7 +347,12 @@ impl Context<'_> {
 
     async fn ask_quotas(&mut self, and_gates: usize, mode: Mode) -> Result<Admission, Error> {
         let Authenticated { server, policy, caller, .. } = self.client;
-        let attempt = Attempt { caller, function: &self.function, metadata: &self.metadata };
+        let attempt = Attempt {
+            caller,
+            function: &self.function,
+            metadata: &self.metadata,
+            tokens: &self.tokens,
+        };
         let cost = (self.id.as_ref(), and_gates);
         let admission =
             server.meter.admit(&policy.access, attempt, cost, mode, self.client.failures);

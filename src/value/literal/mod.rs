@@ -14,7 +14,7 @@ mod text;
 use zeroize::Zeroizing;
 
 use self::cursor::Cursor;
-use super::fault::{Fault, Origin, Read};
+use super::fault::{Fault, GIVE_CREDENTIAL, Origin, Read};
 use super::fields::Fields;
 use super::name::Name;
 use super::notes::Notes;
@@ -92,6 +92,9 @@ impl Cursor<'_> {
             },
             Type::Int(kind) => Value::Int(*kind, self.number(*kind, false)?),
             Type::Option(payload) => self.option(ty, payload, notes)?,
+            Type::Committed(ty) => {
+                self.value(ty, notes).map_err(|fault| fault.with_hint(GIVE_CREDENTIAL))?
+            }
             Type::Wide(width) => self.wide_number(*width)?,
             Type::Float(kind) => Value::Float(*kind, self.float(*kind)?),
             Type::Id(kind) => Value::Id(self.id(*kind)?),

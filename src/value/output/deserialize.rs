@@ -129,9 +129,11 @@ impl<'de> Deserializer<'de> for Typed<'_> {
             }
             Value::Tuple(values) if values.is_empty() => visitor.visit_unit(),
             Value::Array(_) | Value::Tuple(_) => self.visit_parts(visitor),
-            Value::Repeat(..) | Value::Range(..) | Value::Text(_) | Value::Sealed(_) => {
-                Err(DeserializeError::expected("a result, found an input"))
-            }
+            Value::Repeat(..)
+            | Value::Range(..)
+            | Value::Text(_)
+            | Value::Sealed(_)
+            | Value::Credential(_) => Err(DeserializeError::expected("a result, found an input")),
             Value::Struct(..) => {
                 MapDeserializer::new(self.fields().into_iter()).deserialize_any(visitor)
             }

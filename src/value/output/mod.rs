@@ -85,6 +85,7 @@ fn collect_ids<'a>(value: &'a Value, known: &mut Ids<'a>) {
         }
         Value::Struct(_, fields) => fields.iter().for_each(|(_, part)| collect_ids(part, known)),
         Value::Repeat(part, _) | Value::Option(Some(part)) => collect_ids(part, known),
+        Value::Credential(credential) => collect_ids(&credential.value, known),
         _ => {}
     }
 }

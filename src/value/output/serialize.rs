@@ -92,9 +92,14 @@ impl Serialize for Typed<'_> {
             }
             (Value::Tuple(_), []) => serializer.serialize_unit(),
             (Value::Array(_) | Value::Tuple(_), _) => serializer.collect_seq(&parts),
-            (Value::Repeat(..) | Value::Range(..) | Value::Text(_) | Value::Sealed(_), _) => {
-                Err(serde::ser::Error::custom("only an input is spelt so"))
-            }
+            (
+                Value::Repeat(..)
+                | Value::Range(..)
+                | Value::Text(_)
+                | Value::Sealed(_)
+                | Value::Credential(_),
+                _,
+            ) => Err(serde::ser::Error::custom("only an input is spelt so")),
             (Value::Struct(..), _) => serializer.collect_map(self.fields()),
             (Value::Enum(_, variant, None), _) => serializer.serialize_str(variant),
             (Value::Enum(_, variant, _), [only]) => serializer.collect_map([(variant, only)]),

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::collected::RowSink;
 use super::document::{Document, has_no_columns};
-use super::{form, structured};
+use super::{credentials, form, structured};
 use crate::support::mutex::lock;
 use crate::value::data::{Content, Data};
 use crate::value::error::LiteralError;
@@ -33,7 +33,10 @@ pub(crate) fn read_each(
         return Err(Fault::new("each row is a whole input, so none has a column of keys").into());
     }
     let (mut notes, column) = (Notes::default(), data.column.as_deref());
-    let mut each = |row| each(row).map_err(Fault::new);
+    let mut each = |mut row| {
+        credentials::load(&mut row, ty, &data.folder)?;
+        each(row).map_err(Fault::new)
+    };
     match &*data.content {
         Content::Serialized(_) if column.is_some() => return Err(has_no_columns().into()),
         Content::Serialized(Serialized::List(rows)) => {

@@ -7,6 +7,7 @@ mod bracketed;
 mod cell;
 mod collected;
 mod comments;
+mod credentials;
 mod decimal;
 mod document;
 #[cfg(all(feature = "client", not(target_arch = "wasm32")))]
@@ -46,7 +47,7 @@ use self::map::MapReader;
 pub(crate) use self::node::read_node;
 #[cfg(feature = "server")]
 pub(crate) use self::rows::Row;
-#[cfg(any(feature = "server", fuzzing, test))]
+#[cfg(any(feature = "server", feature = "issue", fuzzing, test))]
 pub(crate) use self::rows::read_rows;
 use super::data::{Content, Data};
 use super::error::LiteralError;
@@ -105,6 +106,7 @@ fn read_anew(data: &Data, ty: &Type) -> Result<Reading, LiteralError> {
         }
         Content::Serialized(value) => structured::read(&value, ty, &mut notes)?,
     };
+    credentials::load(&mut value, ty, &data.folder)?;
     if data.format != Some(Format::Raw) {
         review(&mut value, &mut notes)?;
     }
@@ -128,6 +130,10 @@ pub(crate) fn header(data: &Data) -> Result<Vec<String>, LiteralError> {
 fn read_text(document: Document<'_>, data: &Data, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let (key, column) = (data.key.as_deref(), data.column.as_deref());
     match (ty, ty.key_and_value()) {
+        // A credential is an object, so this is a plain value, which may be a table.
+        (Type::Committed(plain), _) if column.is_none() && !json::opens_object(document.text) => {
+            read_text(document, data, plain, notes)
+        }
         (_, Some((key_type, value_type))) => {
             MapReader { ty, key_type, value_type, key, column }.read(document, notes)
         }

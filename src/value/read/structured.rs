@@ -4,7 +4,8 @@ use zeroize::Zeroizing;
 
 use super::rows::not_empty;
 use super::{decimal, kinds, scalar};
-use crate::value::fault::{Fault, Location, Read, counted};
+use crate::value::credential;
+use crate::value::fault::{Fault, GIVE_CREDENTIAL, Location, Read, counted};
 use crate::value::fields::Fields;
 use crate::value::float::FloatType;
 use crate::value::id::Id;
@@ -13,6 +14,7 @@ use crate::value::name::Name;
 use crate::value::notes::Notes;
 use crate::value::sequence::{Gathered, Sequence, gather_keyed};
 use crate::value::serialized::Serialized;
+use crate::value::token::FILE_VERSION;
 use crate::value::tree::Value;
 use crate::value::types::Type;
 use crate::value::variants::Variants;
@@ -53,6 +55,8 @@ pub(super) fn read<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<
 fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value> {
     let some = |value| Value::Option(Some(Box::new(value)));
     match (source.view()?, ty) {
+        (View::Some(inner), Type::Committed(_)) => read(&inner, ty, notes),
+        (view, Type::Committed(ty)) => read_committed(source, view, ty, notes),
         (View::Text(text), _) => S::read_text(&text, ty, notes),
         (View::Null, Type::Option(_)) => Ok(Value::Option(None)),
         (View::Some(inner), Type::Option(payload)) => read(&inner, payload, notes).map(some),
@@ -95,6 +99,53 @@ fn read_view<S: Source>(source: &S, ty: &Type, notes: &mut Notes) -> Read<Value>
         }
         _ => Err(mismatch(ty)),
     }
+}
+
+/// A credential, or else a plain `ty`. `credentials::load` finishes one that is text or is in a file.
+fn read_committed<S: Source>(
+    source: &S,
+    view: View<S>,
+    ty: &Type,
+    notes: &mut Notes,
+) -> Read<Value> {
+    let is_member = |name: &str| match ty {
+        Type::Struct(_, fields) => fields.wire_index_of(name).is_some(),
+        Type::Enum(_, variants) => variants.tag_of(&name.into()).is_some(),
+        _ => false,
+    };
+    let entries = match view {
+        View::Text(text) if text.trim_start_matches('\u{feff}').trim_start().starts_with('{') => {
+            return Ok(Value::Text(text.trim_start_matches('\u{feff}').to_owned().into()));
+        }
+        View::Table(entries) => entries,
+        _ => return read(source, ty, notes).map_err(|fault| fault.with_hint(GIVE_CREDENTIAL)),
+    };
+    let get = |name: &str| entries.iter().find(|(key, _)| **key == name).map(|(_, part)| part);
+    let missing = |name| Fault::expected(format_args!("a credential's `{name}`"));
+    let text = |name| match get(name).ok_or_else(|| missing(name))?.view()? {
+        View::Text(text) => Ok(text),
+        _ => Err(Fault::expected(format_args!("text for a credential's `{name}`"))),
+    };
+    if entries.len() == 1 && get("file").is_some() && !is_member("file") {
+        return text("file").map(Value::Text);
+    }
+    // A struct may have fields of these names itself. A JWT starts with `{"` in base64.
+    let is_credential = ["token", "salt"].iter().any(|key| get(key).is_some() && !is_member(key))
+        || get("salt").is_some() && text("token").is_ok_and(|token| token.starts_with("eyJ"));
+    if !is_credential {
+        return read(source, ty, notes);
+    }
+    if let Some(version) = get("version")
+        && !matches!(version.view()?, View::Decimal(number) if number.parse() == Ok(FILE_VERSION))
+    {
+        return Err(Fault::new("the credential's `version` is not 1; it may need a later client"));
+    }
+    let read_value = || {
+        let value = read(get("value").ok_or_else(|| missing("value"))?, ty, notes);
+        value.map_err(|fault| fault.in_field(&"value".into()))
+    };
+    let credential = credential::check(&text("token")?, &text("salt")?, ty, read_value)?;
+    Ok(Value::Credential(credential.into()))
 }
 
 /// Adds the items of a list, or a table's entries to a map.

@@ -10,6 +10,7 @@ pub(crate) fn option(argument: Argument) -> String {
         Argument::Compiler(compiler) => format!("compiler = \"{compiler}\""),
         Argument::Key => "key".into(),
         Argument::MaxDownload => "maxDownload".into(),
+        Argument::Pin => "pins".into(),
         Argument::Protocol(protocol) => format!("protocol: \"{protocol}\""),
         Argument::Reference => "reference".into(),
         Argument::ServerLearns => "serverLearns".into(),

@@ -12,6 +12,11 @@ pub(super) const CONVERT: &str =
 
 pub(super) const ID_FROM_TEXT: &str = "an id comes from an input, or from a text such as `\"DE\"`";
 
+pub(super) const COMMITTED_FROM_INPUT: &str =
+    "it comes only from a party's input; in a test, pass the plain value";
+
+pub(super) const TAKE_VALUE: &str = "`.value()` gives what it holds";
+
 pub(super) const SEALED_FROM_INPUT: &str = "a sealed collection comes only from the server's \
     input; a function can make a `List` of its own";
 

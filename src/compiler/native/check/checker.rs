@@ -63,7 +63,7 @@ pub(super) struct Case<'t> {
     pub(super) outline: Pattern,
 }
 
-/// What cannot be done with a sealed collection, or with a value that holds one.
+/// What cannot be done with a sealed collection or a committed value, or with what holds one.
 #[derive(Clone, Copy)]
 pub(super) enum Misuse {
     /// Keeping it in anything but a struct or a tuple.
@@ -97,8 +97,8 @@ pub(super) enum Obligation<'t> {
     Key(Collection),
     /// The type is an id, as that of a text has to be.
     Id,
-    /// The type holds no sealed collection, which could not be used in this way.
-    Unsealed(Misuse),
+    /// The type holds nothing sealed or committed, which could not be used in this way.
+    Ordinary(Misuse),
     /// The type has been inferred. The text is the error's help.
     Known(&'static str),
     /// The type does not nest too deeply.
@@ -232,8 +232,10 @@ impl<'t> Checker<'t, '_> {
     /// Checks an item that the one at hand needs.
     pub(super) fn within<T>(&mut self, body: Body<'t>, check: impl FnOnce(&mut Self) -> T) -> T {
         self.outer.push(std::mem::replace(&mut self.body, body));
+        self.types.is_in_test = self.body.is_for_tests;
         let result = self.deeper(3, check);
         self.body = self.outer.pop().unwrap_or_default();
+        self.types.is_in_test = self.body.is_for_tests;
         result
     }
 
@@ -307,7 +309,7 @@ impl<'t> Checker<'t, '_> {
         let is_tuple = matches!(form, Form::Tuple(_));
         let ty = self.types.add(form);
         self.defer(Obligation::Shallow, ty, at);
-        if is_tuple { ty } else { self.demand_unsealed(ty, Misuse::Stored, at) }
+        if is_tuple { ty } else { self.demand_ordinary(ty, Misuse::Stored, at) }
     }
 
     pub(super) fn defer(&mut self, obligation: Obligation<'t>, ty: Ty, at: Span) {

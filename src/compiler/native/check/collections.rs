@@ -132,7 +132,7 @@ impl<'t> Checker<'t, '_> {
         let (key, key_ty) = self.closure(name, arguments, &[(item, ty)], None);
         self.body.first_changeable = outer;
         self.defer(Obligation::Ordered(name.text), key_ty, key.span);
-        self.demand_unsealed(key_ty, Misuse::Compared, key.span);
+        self.demand_ordinary(key_ty, Misuse::Compared, key.span);
         SortKey { item, key }
     }
 

@@ -13,12 +13,14 @@ use crate::compiler::native::budget::{MAX_ITEMS, MAX_TYPE_DEPTH, too_many_items}
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Number;
 use crate::compiler::native::syntax::tree::{self, ExprKind, Name, Path, Shape, TypeKind};
-use crate::compiler::native::syntax::{PARTY_PREFIX, SEALED_TYPES, party_outside_constant};
+use crate::compiler::native::syntax::{
+    COMMITTED, PARTY_PREFIX, SEALED_TYPES, party_outside_constant,
+};
 use crate::support::text::quoted;
 use crate::value::{FloatType, IdKind, IntType, SealedType};
 
 /// The types that are no integers.
-const BUILT_IN: [&str; 11] = [
+const BUILT_IN: [&str; 12] = [
     "bool",
     "f32",
     "f64",
@@ -30,6 +32,7 @@ const BUILT_IN: [&str; 11] = [
     "SealedSet",
     "SealedMap",
     "Option",
+    COMMITTED,
 ];
 
 /// What a length counts, which decides its limit.
@@ -165,6 +168,9 @@ impl<'t> Checker<'t, '_> {
             _ if SEALED_TYPES.contains(&name.text) => {
                 return self.sealed_type(name, arguments, may_be_left_out);
             }
+            _ if name.text == COMMITTED => {
+                return self.committed_type(name.span, arguments, may_be_left_out);
+            }
             _ if name.text == "Option" => {
                 return self.option(name.span, arguments, may_be_left_out);
             }
@@ -267,7 +273,7 @@ impl<'t> Checker<'t, '_> {
                 self.error(defined_twice(name));
             }
             let resolve = |written| match self.resolve_finished(written) {
-                ty if is_enum => self.demand_unsealed(ty, Misuse::Stored, written.span),
+                ty if is_enum => self.demand_ordinary(ty, Misuse::Stored, written.span),
                 ty => ty,
             };
             let types: Option<Rc<[Ty]>> = written.map(|all| all.iter().map(resolve).collect());

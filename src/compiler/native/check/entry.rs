@@ -38,7 +38,7 @@ pub(crate) fn check<'t, 'b>(
 ) -> Result<Checked<'b>, Diagnostics> {
     let mut checker = Checker::new(program, Some(constants), budget);
     let has_unused = checker.check_all();
-    checker.refuse_client_constants_in_sealed_types();
+    checker.refuse_client_constants_in_input_types();
     diagnostics.0.into_iter().for_each(|diagnostic| checker.diagnostics.add(diagnostic));
     if !checker.diagnostics.is_empty() {
         return Err(checker.diagnostics);
@@ -63,12 +63,24 @@ pub(crate) fn outline<'t>(
         }
     }
     let parameters = checker.parameters_of(function);
-    checker.refuse_client_constants_in_sealed_types();
+    checker.refuse_client_constants_in_input_types();
     if checker.diagnostics.is_empty() {
         Ok(Outline { parameters: parameters?, constants: checker.declared() })
     } else {
         Err(checker.diagnostics)
     }
+}
+
+/// Checks only the type of this name, and what that needs.
+#[cfg(feature = "issue")]
+pub(crate) fn credential_type<'t>(
+    program: &'t Program<'t>,
+    name: &str,
+    budget: &Budget<'_>,
+) -> Result<Type, Diagnostics> {
+    let mut checker = Checker::new(program, None, budget);
+    let ty = checker.credential_type(name);
+    if checker.diagnostics.is_empty() { Ok(ty?) } else { Err(checker.diagnostics) }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -58,7 +58,7 @@ impl<'t> Checker<'t, '_> {
                 if this.body.is_for_tests {
                     return ty;
                 }
-                this.demand_unsealed(ty, Misuse::Returned, written.span)
+                this.demand_ordinary(ty, Misuse::Returned, written.span)
             }),
         }));
         self.uses.leave();

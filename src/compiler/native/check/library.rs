@@ -33,9 +33,7 @@ impl<'t> Checker<'t, '_> {
             let message = format!("`{}` takes its lengths from its arguments", path.name.text);
             return self.wrong(Diagnostic::new(first.span, message).help("leave this out"));
         }
-        // Only a limit can fail it, and the place of that is the call.
-        for mut limit in self.load_library().0 {
-            limit.0.span = Some(span);
+        if let Err(limit) = self.load_library(span) {
             self.error(limit);
         }
         let (byte, mut parameters, mut generics) = (Ty::int(IntType::U8), Vec::new(), Vec::new());
@@ -49,7 +47,14 @@ impl<'t> Checker<'t, '_> {
         (Expr { kind, span }, self.types.array(byte, DIGEST_BYTES))
     }
 
-    fn load_library(&mut self) -> Diagnostics {
+    /// Only a limit can fail it, which is then reported `at` the place that needs the library.
+    pub(super) fn load_library(&mut self, at: Span) -> Result<(), Diagnostic> {
+        let Some(mut limit) = self.check_library().0.pop() else { return Ok(()) };
+        limit.0.span = Some(at);
+        Err(limit)
+    }
+
+    fn check_library(&mut self) -> Diagnostics {
         if !self.machine.library.is_empty() {
             return Diagnostics::default();
         }

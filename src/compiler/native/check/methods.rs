@@ -102,7 +102,7 @@ impl<'t> Checker<'t, '_> {
             (&ungrouped(receiver).kind, name.text)
         {
             let (start, ty) = self.infer(start);
-            self.demand_unsealed(ty, Misuse::Compared, span);
+            self.demand_ordinary(ty, Misuse::Compared, span);
             let mut all = vec![start, self.expect(end, ty)];
             all.extend(self.arguments(name, arguments, &[ty]));
             let method = Method::InRange { is_inclusive: *is_inclusive };
@@ -126,6 +126,9 @@ impl<'t> Checker<'t, '_> {
             return (self.change((place, item), name, arguments), Ty::UNIT);
         }
         let receiver = Expr { kind: Kind::Read(place), span: receiver.span };
+        if let Form::Committed(value) = form {
+            return self.committed_method((receiver, self_ty), value, name, arguments);
+        }
         let is_lookup = |(known, _): &(&str, _)| *known == name.text;
         if form.is_sealed() || (matches!(form, Form::Map(..)) && OF_MAPS.iter().any(is_lookup)) {
             return self.lookup((receiver, self_ty), name, arguments);

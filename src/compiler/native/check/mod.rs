@@ -20,6 +20,7 @@ mod chains;
 mod checker;
 mod closures;
 mod collections;
+mod committed;
 mod composites;
 mod consumers;
 mod control;
@@ -29,6 +30,7 @@ mod entry;
 mod expressions;
 mod floats;
 mod functions;
+mod input_types;
 mod iterators;
 mod joins;
 mod library;
@@ -51,4 +53,6 @@ mod types;
 mod uses;
 mod wording;
 
+#[cfg(feature = "issue")]
+pub(super) use self::entry::credential_type;
 pub(super) use self::entry::{Checked, check, outline};

@@ -128,7 +128,7 @@ impl<'t> Checker<'t, '_> {
             (Obligation::Id, form) if !matches!(form, Form::Id(_)) => {
                 return Err(no_id(&form, at));
             }
-            (Obligation::Unsealed(misuse), _) => return self.check_unsealed(ty, misuse, at),
+            (Obligation::Ordinary(misuse), _) => return self.check_ordinary(ty, misuse, at),
             (Obligation::Known(help), Form::Unknown(Constraint::None)) => {
                 ("nothing tells what type or length this has".into(), help.into())
             }

@@ -64,7 +64,7 @@ impl<'t> Checker<'t, '_> {
     pub(super) fn demand_order(&mut self, ty: Ty, what: &'t str, at: Span) {
         if !self.types.is_float(ty) && !matches!(self.types.form(ty), Form::Int(_)) {
             self.defer(Obligation::Ordered(what), ty, at);
-            self.demand_unsealed(ty, Misuse::Compared, at);
+            self.demand_ordinary(ty, Misuse::Compared, at);
         }
     }
 
@@ -154,7 +154,7 @@ impl<'t> Checker<'t, '_> {
         self.is_beyond_0_1 |=
             operator.is_ordering() && !matches!(self.types.form(left), Form::Int(_));
         let result = if operator.is_comparison() {
-            self.demand_unsealed(left, Misuse::Compared, at);
+            self.demand_ordinary(left, Misuse::Compared, at);
             Ty::BOOL
         } else {
             self.demand_operand(left, operator, at)

@@ -116,17 +116,28 @@ impl<'t> Checker<'t, '_> {
         Err(Diagnostic::new(at, message).help(how_to_give(supplied, &ty)))
     }
 
-    /// A table is sealed once for all clients, so none of them has a say in its type.
-    pub(super) fn refuse_client_constants_in_sealed_types(&mut self) {
-        let is_sealed = |node: &Node<'_>| matches!(node, Node::Capacity(_) | Node::Value(_));
-        for (root, supplied) in self.uses.supplied_to(is_sealed) {
-            if let (Node::Capacity(at) | Node::Value(at), (Party::Client, _)) = (root, supplied) {
-                let message =
-                    format!("a sealed collection's type cannot depend on {}", shown(supplied));
-                let help =
-                    "it is sealed once for all clients; use a number, or a constant of `PARTY_0`";
-                self.error(Diagnostic::new(at, message).help(help));
-            }
+    /// A table is sealed once for all clients, and all can pin one digest. So none of them has a say
+    /// in those types.
+    pub(super) fn refuse_client_constants_in_input_types(&mut self) {
+        let is_root = |node: &Node<'_>| {
+            matches!(node, Node::Capacity(_) | Node::Value(_) | Node::Committed(_))
+        };
+        for (root, supplied) in self.uses.supplied_to(is_root) {
+            let (at, subject, help) = match (root, supplied.0) {
+                (Node::Capacity(at) | Node::Value(at), Party::Client) => (
+                    at,
+                    "a sealed collection's type",
+                    "it is sealed once for all clients; use a number, or a constant of `PARTY_0`",
+                ),
+                (Node::Committed(at), Party::Client) => (
+                    at,
+                    "a committed type",
+                    "its digest is made before any client asks; use a `List` of a fixed capacity",
+                ),
+                _ => continue,
+            };
+            let message = format!("{subject} cannot depend on {}", shown(supplied));
+            self.error(Diagnostic::new(at, message).help(help));
         }
     }
 

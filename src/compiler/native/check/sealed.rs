@@ -1,4 +1,4 @@
-//! `SealedSet` and `SealedMap`: their types, their methods, and where they may stand.
+//! `SealedSet` and `SealedMap`: their types and their methods.
 
 use super::advice;
 use super::checker::{Checker, Misuse, Obligation};
@@ -97,7 +97,7 @@ impl<'t> Checker<'t, '_> {
         self.uses.enter(Node::Value(written.span));
         let value = self.resolve(written);
         self.uses.leave();
-        self.demand_unsealed(value, Misuse::Stored, written.span)
+        self.demand_ordinary(value, Misuse::Stored, written.span)
     }
 
     fn sealed_capacity(&mut self, written: &'t tree::Type<'t>) -> Ty {
@@ -108,40 +108,6 @@ impl<'t> Checker<'t, '_> {
         let capacity = self.generic_argument(written, Counts::SealedRows);
         self.uses.leave();
         capacity
-    }
-
-    /// Gives the type, unless it holds a sealed collection. It looks again once the type is known.
-    pub(super) fn demand_unsealed(&mut self, ty: Ty, misuse: Misuse, at: Span) -> Ty {
-        if let Err(diagnostic) = self.check_unsealed(ty, misuse, at) {
-            return self.error(diagnostic);
-        }
-        if self.types.has_sealed {
-            self.defer(Obligation::Unsealed(misuse), ty, at);
-        }
-        ty
-    }
-
-    #[inline(never)]
-    pub(super) fn check_unsealed(
-        &mut self,
-        ty: Ty,
-        misuse: Misuse,
-        at: Span,
-    ) -> Result<(), Diagnostic> {
-        let (what, help) = match misuse {
-            _ if !self.types.holds_sealed(ty) => return Ok(()),
-            Misuse::Stored => (
-                "be held by anything but a struct or a tuple",
-                "give each one a field of its own in the server's input",
-            ),
-            Misuse::Compared => ("be compared", "compare what a lookup in it gives"),
-            Misuse::Returned => ("be returned", "return what a lookup in it gives"),
-            Misuse::ClientInput => (
-                "be in the client's input",
-                "the server's parameter comes first; for the client's items, use a `Set`",
-            ),
-        };
-        Err(Diagnostic::new(at, format!("a sealed collection cannot {what}")).help(help))
     }
 
     /// A method of a sealed collection, or one that a `Map` shares with those.

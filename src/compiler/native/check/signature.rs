@@ -1,6 +1,7 @@
 //! The function that the parties compute, and its types as the rest of the package knows them.
 
 use super::checker::{Checker, Item, Misuse};
+use super::committed::check_fields;
 use super::matches::{is_one_lookup, reworded_lookup};
 use super::sealed::check_limits;
 use super::slices::{misplaced_slice, slices};
@@ -56,7 +57,7 @@ impl Checker<'_, '_> {
             let help = "use `()` for a party without input, and a tuple for one with several";
             return Err(Diagnostic::new(at, message).help(help).with_reason(Reason::NotTwoParty));
         };
-        self.check_unsealed(second, Misuse::ClientInput, function.parameters[1].1.span)?;
+        self.check_ordinary(second, Misuse::ClientInput, function.parameters[1].1.span)?;
         Ok((index, [first, second, result]))
     }
 
@@ -65,7 +66,17 @@ impl Checker<'_, '_> {
         let (at, mut parts) = (self.program.functions[index].name.span, 0);
         let mut export =
             |ty, party| self.export(ty, Some(party), &mut parts).map_err(|limit| limit.at(at));
-        Ok([export(first, Party::Server)?, export(second, Party::Client)?])
+        let parameters = [export(first, Party::Server)?, export(second, Party::Client)?];
+        self.check_commitments(index, parameters.each_ref())?;
+        Ok(parameters)
+    }
+
+    /// Tells whether either parameter has any.
+    fn check_commitments(&self, function: usize, types: [&Type; 2]) -> Result<bool, Diagnostic> {
+        let at = |position: usize| self.program.functions[function].parameters[position].1.span;
+        Ok(self.types.has_input_types
+            && check_fields(types[0], Party::Server, at(0))?
+                | check_fields(types[1], Party::Client, at(1))?)
     }
 
     pub(super) fn entry(&mut self, name: &str) -> Result<Entry, Diagnostic> {
@@ -81,11 +92,20 @@ impl Checker<'_, '_> {
         let parameters = [0, 1].map(|position| function.parameters[position].1.span);
         let sealed = signature.contributor.sealed_fields();
         check_limits(&sealed, parameters[0])?;
-        if sealed.is_empty() && signature.contributor.bits() == 0 && signature.evaluator.bits() == 0
+        let has_commitments =
+            self.check_commitments(index, [&signature.contributor, &signature.evaluator])?;
+        if has_commitments {
+            self.load_library(at)?;
+        } else if sealed.is_empty()
+            && signature.contributor.bits() == 0
+            && signature.evaluator.bits() == 0
         {
             return Err(self.no_input().at(at));
         }
-        let looks_up = self.types.form(first).is_sealed() && signature.output != Type::UNIT;
+        // A match has no circuit in which to check a commitment.
+        let looks_up = self.types.form(first).is_sealed()
+            && signature.output != Type::UNIT
+            && !has_commitments;
         let is_match = looks_up && is_one_lookup(function);
         let near_match =
             reworded_lookup(function).filter(|_| looks_up && !is_match).map(str::to_owned);
@@ -135,6 +155,9 @@ impl Checker<'_, '_> {
             (Form::Id(kind), _) => Type::Id(kind),
             (Form::Tuple(fields), _) => Type::Tuple(all(self, &fields)?),
             (Form::Option(inner), _) => Type::Option(self.export(inner, owner, parts)?.into()),
+            (Form::Committed(value), _) => {
+                Type::Committed(self.export(value, owner, parts)?.into())
+            }
             (Form::Array(item, len), _) => {
                 self.export_collection(Collection::Array, [item, len], owner, parts)?
             }

@@ -41,6 +41,8 @@ pub(super) enum Form {
     /// The key, the value and the capacity.
     SealedMap(Ty, Ty, Ty),
     Option(Ty),
+    /// Once it is unrolled, it is the value within.
+    Committed(Ty),
     /// A struct or an enum, by its index among the definitions.
     Defined(usize),
     Length(u32),
@@ -71,6 +73,7 @@ pub(super) struct Contents {
     /// Lists, slices, sets or maps.
     pub(super) collections: bool,
     pub(super) sealed: bool,
+    pub(super) committed: bool,
     unknowns: bool,
 }
 
@@ -80,6 +83,7 @@ impl Contents {
             floats: self.floats || other.floats,
             collections: self.collections || other.collections,
             sealed: self.sealed || other.sealed,
+            committed: self.committed || other.committed,
             unknowns: self.unknowns || other.unknowns,
         }
     }
@@ -106,7 +110,7 @@ impl Form {
             Self::Map(key, value, len) | Self::SealedMap(key, value, len) => {
                 (&[], [Some(*key), Some(*value), Some(*len)])
             }
-            Self::Option(inner) => (&[], [Some(*inner), None, None]),
+            Self::Option(inner) | Self::Committed(inner) => (&[], [Some(*inner), None, None]),
             _ => (&[], [None; 3]),
         };
         many.iter().copied().chain(few.into_iter().flatten())
@@ -125,14 +129,17 @@ struct Entry {
 
 pub(super) struct Types<'b> {
     entries: Vec<Entry>,
-    /// Whether any type so far is sealed. Other programs spend no steps on the rules for those.
-    pub(super) has_sealed: bool,
+    /// Whether any type so far is sealed or committed. Other programs spend no steps on their rules.
+    pub(super) has_input_types: bool,
+    /// Within a test, a `T` passes for a `Committed<T>`.
+    pub(super) is_in_test: bool,
     budget: &'b Budget<'b>,
 }
 
 impl<'b> Types<'b> {
     pub(super) fn new(budget: &'b Budget<'b>) -> Self {
-        let mut types = Self { entries: Vec::new(), has_sealed: false, budget };
+        let mut types =
+            Self { entries: Vec::new(), has_input_types: false, is_in_test: false, budget };
         let basics = [Form::Error, Form::Bool, Form::Tuple(Rc::new([]))];
         for form in basics.into_iter().chain(IntType::ALL.map(Form::Int)) {
             types.add(form);
@@ -143,7 +150,7 @@ impl<'b> Types<'b> {
     pub(super) fn add(&mut self, form: Form) -> Ty {
         let is_fixed = !matches!(form, Form::Unknown(_) | Form::Generic(_))
             && form.parts().all(|part| self.is_fixed(part));
-        self.has_sealed |= form.is_sealed();
+        self.has_input_types |= form.is_sealed() || matches!(form, Form::Committed(_));
         self.budget.hold(size_of::<Entry>() + form.parts().count() * size_of::<Ty>());
         self.entries.push(Entry { form, is_fixed, depth: 0, contents: None });
         Ty(self.entries.len() as u32 - 1)
@@ -203,6 +210,9 @@ impl<'b> Types<'b> {
             return true;
         }
         match (self.form(a), self.form(b)) {
+            (Form::Committed(a), Form::Committed(b)) => self.unify_at(a, b, depth + 1),
+            (Form::Committed(a), _) if self.is_in_test => self.unify_at(a, b, depth + 1),
+            (_, Form::Committed(b)) if self.is_in_test => self.unify_at(a, b, depth + 1),
             (Form::Unknown(Constraint::Integer), Form::Unknown(Constraint::Float))
             | (
                 Form::Unknown(Constraint::Float),
@@ -267,6 +277,7 @@ impl<'b> Types<'b> {
                 Form::SealedMap(inner(key), inner(value), inner(len))
             }
             Form::Option(payload) => Form::Option(inner(payload)),
+            Form::Committed(value) => Form::Committed(inner(value)),
             _ => return ty,
         };
         self.add(form)
@@ -277,7 +288,7 @@ impl<'b> Types<'b> {
     }
 
     pub(super) fn holds_sealed(&mut self, ty: Ty) -> bool {
-        self.has_sealed && self.contents(ty).sealed
+        self.has_input_types && self.contents(ty).sealed
     }
 
     pub(super) fn contents(&mut self, ty: Ty) -> Contents {
@@ -293,6 +304,7 @@ impl<'b> Types<'b> {
             floats: self.is_float(ty),
             collections: form.is_counted(),
             sealed: form.is_sealed(),
+            committed: matches!(form, Form::Committed(_)),
             unknowns: matches!(form, Form::Unknown(_)),
         };
         for part in form.parts() {

@@ -1,4 +1,4 @@
-//! Which items use which, to find the parties' constants that a sealed type depends on.
+//! Which items use which, to find the parties' constants that a sealed or committed type depends on.
 
 use foldhash::{HashMap, HashSet};
 
@@ -17,6 +17,8 @@ pub(super) enum Node<'t> {
     Capacity(Span),
     /// The type of a sealed map's values, likewise.
     Value(Span),
+    /// The `T` of a `Committed<T>`, likewise.
+    Committed(Span),
 }
 
 pub(super) struct Uses<'t, 'b> {

@@ -38,6 +38,9 @@ impl<'t> Checker<'t, '_> {
         let (wanted, actual) = (self.describe(expected), self.describe(found));
         let diagnostic = Diagnostic::new(at, format!("expected {wanted}, found {actual}"));
         let help = match (self.types.form(expected), self.types.form(found)) {
+            (Form::Committed(_), Form::Committed(_)) => None,
+            (Form::Committed(_), _) => Some(advice::COMMITTED_FROM_INPUT.into()),
+            (_, Form::Committed(_)) => Some(advice::TAKE_VALUE.into()),
             (Form::Int(expected), Form::Int(found)) => Some(advice::for_integers(expected, found)),
             (Form::Int(ty), Form::Bool) => Some(format!("convert it with `as {ty}`")),
             (Form::Array(_, a), Form::Array(_, b)) if !self.types.unify(a, b) => Some(
@@ -125,6 +128,7 @@ impl<'t> Checker<'t, '_> {
             Form::SealedSet(..) => ("SealedSet<", ", ", ">"),
             Form::SealedMap(..) => ("SealedMap<", ", ", ">"),
             Form::Option(_) => ("Option<", "", ">"),
+            Form::Committed(_) => ("Committed<", "", ">"),
             Form::Length(len) => return text.push_str(&len.to_string()),
             Form::Bool => ("bool", "", ""),
             Form::Int(ty) => (ty.name(), "", ""),
@@ -168,8 +172,10 @@ impl<'t> Checker<'t, '_> {
                 Diagnostic::new(at, "the type has to be known by now")
                     .help("give it, as in `let x: u32 = …;`")
             }
-            _ => {
+            form => {
                 let diagnostic = Diagnostic::new(at, format!("{} {what}", self.describe(ty)));
+                let is_committed = matches!(form, Form::Committed(_));
+                let help = if is_committed { Some(advice::TAKE_VALUE.into()) } else { help };
                 help.into_iter().fold(diagnostic, Diagnostic::help)
             }
         };

@@ -136,6 +136,7 @@ impl<'a, 'b> Reader<'a, 'b> {
                 let table = Some(self.graph.add_table(Geometry::of(ty)));
                 return Ok(Value::list(Vec::new(), budget)?.in_role(Role::Sealed { table }));
             }
+            Type::Committed(ty) => return self.read(ty),
             Type::Open(..) => {
                 return Err(Diagnostic::new(self.place, "this length is not known"));
             }

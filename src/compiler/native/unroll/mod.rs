@@ -19,6 +19,7 @@ mod arithmetic;
 mod branches;
 mod casts;
 mod collections;
+mod commitments;
 mod compare;
 mod dependence;
 mod expressions;

@@ -97,7 +97,7 @@ impl<'a, 'b> Writer<'a, 'b> {
                 }
                 self.offset = end;
             }
-            Type::Sealed(_) => {}
+            Type::Sealed(_) | Type::Committed(_) => {}
             Type::Tuple(fields) => self.write_all(fields.iter(), value, shown)?,
             Type::Struct(_, fields) => {
                 for (index, (_, ty)) in fields.iter().enumerate() {
@@ -147,7 +147,8 @@ fn parts(ty: &Type) -> usize {
         | Type::Float(_)
         | Type::Id(_)
         | Type::Wide(_)
-        | Type::Sealed(_) => 0,
+        | Type::Sealed(_)
+        | Type::Committed(_) => 0,
         Type::Array(inner, _) | Type::Open(_, inner, _) => parts(inner),
         Type::Option(inner) | Type::List(inner, _) | Type::Set(inner, _) | Type::Map(inner, _) => {
             parts(inner)
