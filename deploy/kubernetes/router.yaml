@@ -62,7 +62,7 @@ data:
         limit_conn_zone $binary_remote_addr zone=tandem_per_address:10m;
         limit_conn_zone $binary_remote_addr zone=tandem_downloads:10m;
 
-        # No path: a session's id is its only credential.
+        # No path: whoever has a session's id can act in it.
         log_format tandem '$remote_addr [$time_local] $request_method $status $request_length $bytes_sent '
                           '$request_time $upstream_addr';
         access_log /dev/stdout tandem;

@@ -14,7 +14,7 @@ mod store;
 pub(crate) use self::admin::AdminError;
 pub use self::identity::{ApiKey, Caller, Identity};
 pub(crate) use self::identity::{
-    CredentialError, Credentials, Keys, TrustedProxies, VerifiedToken,
+    Authorization, CredentialError, Keys, TrustedProxies, VerifiedToken,
 };
 pub use self::meter::Attempt;
 pub(crate) use self::meter::{

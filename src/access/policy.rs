@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::identity::{
-    Client, Credentials, Identity, Issuers, Jwt, Keys, PublishedKeys, Unidentified,
+    Authorization, Client, Identity, Issuers, Jwt, Keys, PublishedKeys, Unidentified,
 };
 use super::quota::{Part, Rule};
 use crate::support::document::{Checked, Node, Table};
@@ -131,12 +131,12 @@ impl AccessPolicy {
         self.jwt.is_some()
     }
 
-    pub(super) fn checks_credentials(&self) -> bool {
+    pub(super) fn checks_logins(&self) -> bool {
         self.takes_tokens() || self.has_keys()
     }
 
     pub(crate) fn admits_anonymous(&self, has_own_identities: bool) -> bool {
-        self.anonymous.unwrap_or(!(has_own_identities || self.checks_credentials()))
+        self.anonymous.unwrap_or(!(has_own_identities || self.checks_logins()))
     }
 
     /// Whether it has the key `anonymous`.
@@ -146,11 +146,11 @@ impl AccessPolicy {
 
     pub(super) async fn identify(
         &self,
-        credentials: &Credentials,
+        authorization: &Authorization,
     ) -> Result<Identity, Unidentified> {
-        match (self.keys.identify(credentials), &self.jwt) {
+        match (self.keys.identify(authorization), &self.jwt) {
             (Some(identity), _) => Ok(identity),
-            (None, Some(jwt)) => jwt.identify(credentials).await,
+            (None, Some(jwt)) => jwt.identify(authorization).await,
             (None, None) => Err("the key is no [[client]]'s".into()),
         }
     }

@@ -193,6 +193,21 @@ mod tests {
     }
 
     #[test]
+    fn a_record_with_credentials_stays_readable_and_a_later_format_is_not_read() {
+        let header = concat!(
+            r#"{"client":"acme","metadata":"_","reference":null,"credentials":[{"type":"Payslip","#,
+            r#""issuer":"employer","subject":"ann","proven":false}],"#,
+            r#""portion":{"has_flag":true,"type":"Bool","positions":null}}"#
+        );
+        let record = |format, bits| [&[format], header.as_bytes(), b"\n", &[bits]].concat();
+        let (read, _) = Header::read(&record(2, 0)).unwrap();
+        assert!(record(2, 0).starts_with(&read.to_bytes()));
+        assert!(stored(record(2, 2)).unwrap().ends_with(r#""proven":true}],"value":true}"#));
+        assert!(stored(record(2, 1)).unwrap().ends_with(r#""proven":false}],"panic":true}"#));
+        assert_eq!(stored(record(3, 0)), None);
+    }
+
+    #[test]
     fn what_release_0_5_stores_stays_readable() {
         let header = include_str!("../../tests/fixtures/result-v1.json").trim_end();
         let build = Program::compile(EVERY_TYPE, "f").unwrap().first_build().clone();

@@ -17,7 +17,7 @@ use crate::dialog::advice::Advice;
 use crate::policy::Policy;
 use crate::session::Upload;
 
-/// A caller whose credentials have been looked at. If they are refused, the caller is anonymous.
+/// A caller whose key or token has been looked at. If it is refused, the caller is anonymous.
 pub(super) struct Identified<'a> {
     server: &'a Server,
     /// A request keeps the policy that it began with.
@@ -32,7 +32,7 @@ pub(super) struct Screened<'a> {
     failures: Failures,
 }
 
-/// A caller who is not locked out, and whose credentials the policy accepts.
+/// A caller who is not locked out, and whose key or token the policy accepts.
 pub(super) struct Authenticated<'a> {
     pub(super) server: &'a Server,
     pub(super) policy: &'a Policy,

@@ -10,7 +10,7 @@ use rocket::{Data, Request};
 
 use super::error::Error;
 use super::{Control, Server};
-use crate::access::{Caller, Credentials};
+use crate::access::{Authorization, Caller};
 use crate::dialog::ErrorCode;
 use crate::support::peer::Peer;
 
@@ -72,8 +72,8 @@ impl Head<'_> {
     /// Passes if no admin token is set.
     pub(super) fn check_admin_token(&self) -> Result<(), Error> {
         let Some(token) = &self.server.settings.admin_token else { return Ok(()) };
-        match self.headers.get_one("Authorization").and_then(Credentials::parse) {
-            Some(credentials) if credentials.is(token) => Ok(()),
+        match self.headers.get_one("Authorization").and_then(Authorization::parse) {
+            Some(authorization) if authorization.is(token) => Ok(()),
             _ => Err(Error::new(
                 ErrorCode::Unauthorized,
                 "this route needs `Authorization: Bearer` with the server's `admin_token`",

@@ -10,7 +10,7 @@ async fn both_commands_have_help_and_a_version() {
     for (command, name) in [(SERVER, "tandem_http_server"), (CLIENT, "tandem_http_client")] {
         assert_eq!(
             Site::empty().run(command, &["--version"]).await.result(),
-            format!("{name} 0.5.0")
+            format!("{name} 0.6.0")
         );
         let help = Site::empty().env("TANDEM_KEY", "hunter2").run(command, &["--help"]).await;
         assert!(help.result().contains("Usage:") && !help.stdout.contains("hunter2"));
@@ -77,7 +77,7 @@ async fn a_wrong_request_gets_its_cause() {
         (
             json!({"client_version": "0.2.9"}),
             "IncompatibleVersions",
-            r#"{"client_version":"0.2.9","server_version":"0.5.0"}"#,
+            r#"{"client_version":"0.2.9","server_version":"0.6.0"}"#,
         ),
         (json!({"client_version": "0.30.0"}), "IncompatibleVersions", "0.30.0"),
         (json!({"protocol": "gmw"}), "ProtocolNotAllowed", "krrw18"),
@@ -86,7 +86,7 @@ async fn a_wrong_request_gets_its_cause() {
     ] {
         server.http.open(&opening(&adder(), changes)).await.assert_error(400, name, cause);
     }
-    for version in ["0.4.7", "0.5.1"] {
+    for version in ["0.4.7", "0.5.1", "0.6.2"] {
         let changes = json!({"client_version": version, "program": "anything"});
         server.http.open(&opening(&adder(), changes)).await.session();
     }

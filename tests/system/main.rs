@@ -6,6 +6,7 @@ mod chaos;
 mod charges;
 mod circuits;
 mod commands;
+mod committed;
 mod constants;
 mod corrections;
 mod cors;

@@ -5,7 +5,7 @@ use serde_json::Value;
 use super::jwks::PublishedKeys;
 use super::key_source::KeySource;
 use super::verifier::{Claims, Reason, Verifier, is_of_credential, names_audience};
-use super::{Client, Credentials, Identity, Unidentified};
+use super::{Authorization, Client, Identity, Unidentified};
 use crate::support::document::{Checked, Node};
 use crate::support::folder::Folder;
 
@@ -71,9 +71,9 @@ impl Jwt {
 
     pub(in crate::access) async fn identify(
         &self,
-        credentials: &Credentials,
+        authorization: &Authorization,
     ) -> Result<Identity, Unidentified> {
-        let token = &credentials.0[..];
+        let token = &authorization.0[..];
         let header = jsonwebtoken::decode_header(token);
         let header = header.map_err(|_| "it is neither a known key nor a token")?;
         // Every server that a credential is shown to has its token.

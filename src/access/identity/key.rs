@@ -9,7 +9,7 @@ use hashbrown::HashTable;
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
-use super::{Client, Credentials, Identity};
+use super::{Authorization, Client, Identity};
 use crate::support::document::{Checked, ConfigError, Node};
 
 /// A new API key and the policy entry that admits it.
@@ -150,8 +150,9 @@ impl Keys {
         Some(&self.entries[*position])
     }
 
-    pub(in crate::access) fn identify(&self, credentials: &Credentials) -> Option<Identity> {
-        let entry = self.find(&Fingerprint::from_bytes(Sha256::digest(&*credentials.0).into()))?;
+    pub(in crate::access) fn identify(&self, authorization: &Authorization) -> Option<Identity> {
+        let entry =
+            self.find(&Fingerprint::from_bytes(Sha256::digest(&*authorization.0).into()))?;
         Some(Identity::named(self.name(entry)).with_tiers(self.tier(entry)))
     }
 }

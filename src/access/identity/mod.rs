@@ -194,9 +194,9 @@ impl fmt::Debug for Caller {
     }
 }
 
-/// Why credentials identify nobody.
+/// Why a key or a token is not accepted.
 pub(super) enum Unidentified {
-    /// The reason is for the log, and holds nothing of them.
+    /// The reason is for the log, and holds nothing of it.
     Invalid(&'static str),
     /// The token may be good, but its issuer's keys cannot be fetched.
     KeysUnavailable,
@@ -209,9 +209,9 @@ impl From<&'static str> for Unidentified {
 }
 
 /// The secret in an `Authorization` header: a Bearer token, or the password of Basic.
-pub(crate) struct Credentials(pub(super) Zeroizing<Vec<u8>>);
+pub(crate) struct Authorization(pub(super) Zeroizing<Vec<u8>>);
 
-impl Credentials {
+impl Authorization {
     pub(crate) fn parse(header: &str) -> Option<Self> {
         let (scheme, value) = header.trim().split_once(' ')?;
         let secret = if scheme.eq_ignore_ascii_case("bearer") {

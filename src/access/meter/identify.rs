@@ -1,7 +1,7 @@
-//! From a request's credentials to who is calling.
+//! From a request's key or token to who is calling.
 
 use super::state::{Denial, Meter};
-use crate::access::identity::{Caller, Credentials, Unidentified};
+use crate::access::identity::{Authorization, Caller, Unidentified};
 use crate::access::policy::AccessPolicy;
 
 impl Meter {
@@ -23,20 +23,21 @@ impl Meter {
             caller.identity = identity;
             return Ok(());
         }
-        match caller.header("authorization").filter(|_| policy.checks_credentials()) {
+        match caller.header("authorization").filter(|_| policy.checks_logins()) {
             Some(header) => {
                 let invalid = |reason| Denial::Unauthorized {
                     message: "the key or token is not valid; check it, or ask the operator for one"
                         .into(),
                     reason,
                 };
-                let credentials = Credentials::parse(header).ok_or_else(|| {
+                let authorization = Authorization::parse(header).ok_or_else(|| {
                     invalid("the Authorization header is neither Bearer nor Basic")
                 })?;
-                caller.identity = policy.identify(&credentials).await.map_err(|why| match why {
-                    Unidentified::Invalid(reason) => invalid(reason),
-                    Unidentified::KeysUnavailable => Denial::KeysUnavailable,
-                })?;
+                caller.identity =
+                    policy.identify(&authorization).await.map_err(|why| match why {
+                        Unidentified::Invalid(reason) => invalid(reason),
+                        Unidentified::KeysUnavailable => Denial::KeysUnavailable,
+                    })?;
                 Ok(())
             }
             None if policy.admits_anonymous(self.has_own_identities()) => Ok(()),

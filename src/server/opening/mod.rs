@@ -72,7 +72,7 @@ async fn run_stages(
     peer: Peer,
     report: &mut Report,
 ) -> Result<Json, Error> {
-    // Wrong credentials are refused before a wrong body.
+    // A wrong key is refused before a wrong body.
     let authenticated = screened.authenticate()?;
     let authorised = stages::authorise(authenticated, received?, report).await?;
     let resolved = authorised.resolve(peer).await?;

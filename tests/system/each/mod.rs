@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
+use crate::results::{TO_FILE, lender};
 use crate::support::proxy::{Answer, Scripted, forward};
 use crate::support::{CLIENT, Output, Server, Site, client_entry, eventually, quota, run};
 
@@ -181,8 +182,8 @@ async fn each_row_has_its_own_size_and_the_servers_may_change() {
 
 #[tokio::test]
 async fn the_server_learns_each_result_under_its_rows_number() {
-    let rows = "income,amount,missed_payments\n52000,30000,1\n100,30000,9\n";
-    let server = Site::example("lender").file("rows.csv", rows).start().await;
+    let site = lender(&format!("{TO_FILE}\n{}", quota("budget", 10, "lifetime", "")));
+    let server = site.file("rows.csv", "asked\n900\n1100\n").start().await;
     let refused = each(&server, "decide", "rows.csv", &[]).await;
     assert!(refused.status == Some(1) && refused.stderr.contains("ConsentRequired"), "{refused:?}");
 

@@ -9,6 +9,7 @@ use nix::sys::signal::Signal;
 use tokio::sync::watch;
 
 use super::{adder, command, each, gated, is_opening, sums};
+use crate::results::{self, lender};
 use crate::support::proxy::{Answer, Scripted, body_of, forward, response};
 use crate::support::{ADD, Output, Process, Server, Site, eventually, run};
 
@@ -323,8 +324,7 @@ async fn a_row_that_is_edited_during_the_run_is_not_computed() {
 
 #[tokio::test]
 async fn a_row_that_the_server_may_have_learnt_is_not_repeated() {
-    let rows = "income,amount,missed_payments\n52000,30000,1\n100,30000,9\n";
-    let server = Site::example("lender").file("rows.csv", rows).start().await;
+    let server = lender(results::TO_FILE).file("rows.csv", "asked\n900\n1100\n").start().await;
     let (turns, url) = (AtomicUsize::new(0), server.url.clone());
     let proxy = Scripted::start(move |_, request| {
         // The sixth turn is the last.
@@ -342,6 +342,6 @@ async fn a_row_that_the_server_may_have_learnt_is_not_repeated() {
     assert_eq!(batch().await.status, Some(0));
     let text = written(&server.site);
     let lines: Vec<_> = text.lines().collect();
-    assert!(lines[1].starts_with("1,,,\"the server may have its result"), "{text}");
-    assert_eq!([lines[0], lines[2]], ["row,approved,rate,error", "2,false,,"]);
+    assert!(lines[1].starts_with("1,,,,\"the server may have its result"), "{text}");
+    assert_eq!([lines[0], lines[2]], ["row,rate,approved,score,error", "2,61735,false,1956,"]);
 }

@@ -124,7 +124,7 @@ async fn the_opening_reply_has_the_fields_and_headers_of_0_3() {
         );
         assert_eq!(
             (&reply["server_version"], &reply["protocol"]),
-            (&json!("0.5.0"), &json!("krrw18"))
+            (&json!("0.6.0"), &json!("krrw18"))
         );
         assert_eq!(
             reply["request_headers"],

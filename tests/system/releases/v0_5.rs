@@ -45,6 +45,16 @@ async fn this_client_works_with_its_server() {
 }
 
 #[tokio::test]
+async fn its_server_refuses_a_function_with_a_commitment_by_its_version() {
+    let Some(release) = Release::find(VERSION) else { return };
+    let server = release.serve(&Site::adder("")).await;
+    let source = "pub fn add(a: Committed<u8>, b: u8) -> u8 { a.value() + b }";
+    let client = Site::empty().file("program.garble.rs", source);
+    let output = client.compute(&server.url, "add", "2", &["--pin", &"0".repeat(64)]).await;
+    output.assert_fails(1, &["IncompatibleVersions", "0.5.0"]);
+}
+
+#[tokio::test]
 async fn the_list_of_functions_keeps_its_fields_and_values() {
     let Some(release) = Release::find(VERSION) else { return };
     let site = Site::adder("publish = true");

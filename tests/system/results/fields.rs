@@ -9,15 +9,10 @@ use crate::support::proxy::{Answer, Scripted, body_of, status_of};
 use crate::support::{SERVER, Site};
 
 #[tokio::test]
-async fn the_example_runs_as_its_page_says() {
-    let server = Site::example("lender").with_admin().start().await;
-    let flags = ["--server-learns", "approved", "--reference", "A-1041"];
-    let output = server.compute("decide", "@application.json", &flags).await;
+async fn a_record_has_its_fields_and_only_its_owner_can_read_it() {
+    let server = lender(TO_FILE).start().await;
+    apply(&server.url, 900, "A-1041").await.unwrap();
     until_delivered(&server).await;
-    let read = |name| std::fs::read_to_string(server.site.path().join(name)).unwrap();
-    let (page, line) = (read("README.md"), read("results.jsonl"));
-    assert!(page.contains(&format!("prints `{}`", output.result())), "{output:?}");
-    assert!(page.contains(&format!("`{}`", line[line.find("\"reference").unwrap()..].trim_end())));
 
     let record = records(&server.site).remove(0);
     let (id, time) = (record["id"].as_str().unwrap(), record["time"].as_str().unwrap());

@@ -28,10 +28,10 @@ pub fn decide(limit: u16, asked: u16) -> Decision {
     Decision { rate, approved: asked <= limit, score: limit ^ asked }
 }";
 
-const TO_FILE: &str = "results = { file = 'results.jsonl' }";
+pub(crate) const TO_FILE: &str = "results = { file = 'results.jsonl' }";
 
 /// The server's limit is 1,000, and it learns `approved`.
-fn lender(options: &str) -> Site {
+pub(crate) fn lender(options: &str) -> Site {
     let policy = format!(
         "publish = true\nhandlers.decide._ = 1000\n[functions.decide]\nserver_learns = ['approved']\n{options}"
     );
