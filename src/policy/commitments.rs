@@ -70,7 +70,7 @@ impl Policy {
     }
 
     /// Whether the server commits to an input of any function that has handlers.
-    pub(super) fn has_commitments(&self) -> bool {
+    pub(crate) fn has_commitments(&self) -> bool {
         self.programs().any(|program| !program.first_build().committed(Party::Server).is_empty())
     }
 

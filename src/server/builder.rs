@@ -253,6 +253,9 @@ impl Builder {
         let settings = Settings::read(settings)?;
         let sealer = self.take_sealer(&settings)?;
         self.policy.read_collections()?;
+        if self.policy.has_commitments() {
+            self.policy.warnings.extend(sealer.warning_about_new_key());
+        }
         banner::inspect(&self.assemble(settings, sealer)?)
     }
 

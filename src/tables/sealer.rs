@@ -126,6 +126,17 @@ impl Sealer {
         self.key_file.read_or_make().map(|key| SaltKey::new(&key)).map_err(ConfigError)
     }
 
+    /// A pin that was published from any other key would never match.
+    pub(crate) fn warning_about_new_key(&self) -> Option<String> {
+        let KeyFile::Own(path) = &self.key_file else { return None };
+        self.key_file.is_to_be_made().then(|| {
+            format!(
+                "the sealing key {} is new, and these pins hold only for a server that has it",
+                path.display()
+            )
+        })
+    }
+
     fn make_folder(&self) -> std::io::Result<()> {
         if self.folder.is_dir() { Ok(()) } else { std::fs::create_dir_all(&self.folder) }
     }

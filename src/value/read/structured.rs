@@ -9,6 +9,7 @@ use crate::value::fault::{Fault, GIVE_CREDENTIAL, Location, Read, counted};
 use crate::value::fields::Fields;
 use crate::value::float::FloatType;
 use crate::value::id::Id;
+use crate::value::integer::IntType;
 use crate::value::literal;
 use crate::value::name::Name;
 use crate::value::notes::Notes;
@@ -136,7 +137,7 @@ fn read_committed<S: Source>(
         return read(source, ty, notes);
     }
     if let Some(version) = get("version")
-        && !matches!(version.view()?, View::Decimal(number) if number.parse() == Ok(FILE_VERSION))
+        && read(version, &Type::Int(IntType::U8), notes).ok() != Some(Value::byte(FILE_VERSION))
     {
         return Err(Fault::new("the credential's `version` is not 1; it may need a later client"));
     }

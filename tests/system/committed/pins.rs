@@ -14,6 +14,10 @@ async fn quote(site: &Site, tap: &Tap, flags: &[&str]) -> crate::support::Output
 #[tokio::test]
 async fn replicas_restarts_and_check_agree_unless_the_sealing_key_differs() {
     let site = lender("");
+    for is_first in [true, false] {
+        let report = site.run(SERVER, &["check"]).await;
+        assert_eq!(report.result().contains("sealing.key is new"), is_first, "{report:?}");
+    }
     let pin = pins(&site, "quote").await.remove(0);
     for server in [site.start().await, site.start().await] {
         let pinned =
