@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: Tandem HTTP server
-  version: 0.5.0
+  version: 0.6.0
   license:
     name: MIT
     identifier: MIT
@@ -99,10 +99,10 @@ paths:
     post:
       operationId: getConstants
       tags: [sessions]
-      summary: Gives a function's constants
+      summary: Gives a function's constants and the server's commitments
       description: >-
-        A client whose program names a party's constant asks this first. It is not charged, but a refusal
-        counts as a failure, as an opening's does.
+        A client whose program names a party's constant, or a commitment of the server's, asks this first. It
+        is not charged, but a refusal counts as a failure, as an opening's does.
       security: [{}, clientKey: [], clientPassword: []]
       requestBody:
         required: true
@@ -111,7 +111,7 @@ paths:
             schema: { $ref: "#/components/schemas/ConstantsRequest" }
       responses:
         "200":
-          description: The constants for this client and metadata.
+          description: Those for this client and metadata.
           content:
             application/json:
               schema: { $ref: "#/components/schemas/ConstantsReply" }
@@ -531,13 +531,17 @@ components:
               - $ref: "#/components/schemas/Error"
               - properties: { error: { enum: [Unauthorized] } }
     Forbidden:
-      description: "`Forbidden`: the function, the row, the page's origin or the change is not allowed."
+      description: |
+        | `error` | Cause |
+        |---|---|
+        | `Forbidden` | The function, the row, the page's origin or the change is not allowed |
+        | `CredentialRefused` | A token in `credentials` is missing, surplus or not accepted |
       content:
         application/json:
           schema:
             allOf:
               - $ref: "#/components/schemas/Error"
-              - properties: { error: { enum: [Forbidden] } }
+              - properties: { error: { enum: [Forbidden, CredentialRefused] } }
     NotFound:
       description: |
         | `error` | Cause |
@@ -566,6 +570,7 @@ components:
         | `ConstantsChanged` | Ask for the server's constants again |
         | `TablesRequired` | The function has sealed tables, which `tables` describes |
         | `TablesChanged` | They are no longer those that the opening names |
+        | `CommitmentsChanged` | The server's commitments, which `commitments` has, are not those that the opening names |
         | `MessageConflict` | In a dialog, a message came again with other bytes |
       content:
         application/json:
@@ -574,7 +579,13 @@ components:
               - $ref: "#/components/schemas/Error"
               - properties:
                   error:
-                    enum: [OpeningUsed, ConstantsChanged, TablesRequired, TablesChanged, MessageConflict]
+                    enum:
+                      - OpeningUsed
+                      - ConstantsChanged
+                      - TablesRequired
+                      - TablesChanged
+                      - CommitmentsChanged
+                      - MessageConflict
     TooLarge:
       description: "`TooLarge`: `args` names the limit and its setting."
       content:
@@ -670,6 +681,9 @@ components:
           type: array
           description: For `TablesRequired` and `TablesChanged`, in the order of the parameter's wires.
           items: { $ref: "#/components/schemas/Table" }
+        commitments:
+          $ref: "#/components/schemas/Commitments"
+          description: For `CommitmentsChanged`, the server's own.
     Advice:
       description: >-
         The cure as data, where `args` names a flag of the client command. Show `args` for any advice that
@@ -708,8 +722,8 @@ components:
           type: string
           description: >-
             From 0.3.0 on. A server refuses a release after its own, so send the oldest that has what you
-            use.
-          examples: [0.5.0]
+            use. `credentials` and `commitments` need 0.6.0.
+          examples: [0.5.0, 0.6.0]
         protocol:
           $ref: "#/components/schemas/Protocol"
           description: "`tandem` if absent. `yao` came in 0.5. A match needs `voprf`, which runs nothing else."
@@ -747,6 +761,15 @@ components:
               reads:
                 type: boolean
                 description: True if the client has the hint and will make private reads.
+        credentials:
+          type: array
+          description: >-
+            The token of a credential for each `Committed<T>` in the client's parameter, in the order in
+            which they are written. `docs/credentials.md` defines it. Never send the salt or the value.
+          items: { type: string }
+        commitments:
+          $ref: "#/components/schemas/Commitments"
+          description: The server's, as the client will give them to the circuit.
     Session:
       type: object
       required: [engine_id, request_headers, server_version, protocol, compiler]
@@ -794,8 +817,13 @@ components:
         echoes:
           type: boolean
           description: True in echo mode, where the client works out the server's constants from the metadata.
+        commitments:
+          $ref: "#/components/schemas/Commitments"
+          description: >-
+            The server's. It is absent before 0.6, and for a library handler's function, whose commitments
+            come with `CommitmentsChanged`.
       examples:
-        - { server: { "N": 2000 }, client_ceilings: { M: 50 }, echoes: false }
+        - { server: { "N": 2000 }, client_ceilings: { M: 50 }, echoes: false, commitments: [] }
     Capabilities:
       type: object
       required: [server_version, compilers, wants_both_hashes, knows_opening_ids]
@@ -905,7 +933,7 @@ components:
           description: The policy's other keys.
           items:
             type: string
-            enum: [anonymous, client, jwt, legacy, protocols, publish, quota]
+            enum: [anonymous, client, issuers, jwt, legacy, protocols, publish, quota]
     QuotaRule:
       type: object
       description: The keys of a `[[quota]]`, which `docs/access.md` explains. Any other is refused.
@@ -919,7 +947,7 @@ components:
           description: What gets its own count. `custom:NAME` is for a library server.
           items:
             type: string
-            pattern: ^(client|ip|function|metadata|header:.+|custom:.*)$
+            pattern: ^(client|ip|function|metadata|credential|header:.+|custom:.*)$
         limit: { $ref: "#/components/schemas/QuotaUnits" }
         window:
           type: string
@@ -957,10 +985,11 @@ components:
     QuotaUnits: { type: integer, format: int64, minimum: 1, maximum: 1000000000000000 }
     QuotaKey:
       type: object
-      description: A value for each part of a quota's `per`.
+      description: A value for each part of a quota's `per`. That of `credential` is `ISSUER|SUBJECT`.
       additionalProperties: { type: string }
       examples:
         - { client: acme, function: decide }
+        - { credential: employer|ann }
     Usage:
       type: object
       required: [quota, limit, used, remaining, reset_after]
@@ -1067,6 +1096,10 @@ components:
           - type: boolean
           - type: integer
           - { type: string, pattern: "^-?[0-9]+$" }
+    Commitments:
+      type: array
+      description: A digest for each `Committed<T>` in the server's parameter, in the order in which they are written.
+      items: { $ref: "#/components/schemas/HashHex" }
     OpeningId:
       type: string
       pattern: ^[0-9a-fA-F]{32}$

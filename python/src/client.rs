@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use tandem_http_server::client::{self, Consent, Error, Event};
-use tandem_http_server::{Compiler, Protocol};
+use tandem_http_server::client::{self, CallError, Consent, Error, Event};
+use tandem_http_server::{Commitment, Compiler, Party, Protocol};
 
 use crate::batch::Batch;
-use crate::data::{Data, Outcome, outcome};
+use crate::data::{Data, Outcome, in_hex, outcome};
 use crate::failure::Fault;
 use crate::keywords::keyword;
 use crate::process::PerProcess;
@@ -43,10 +43,12 @@ struct Call<'py> {
     metadata: String,
     /// The fields, or `None` for all, and any reference.
     consent: Option<(Option<Vec<String>>, Option<String>)>,
+    pins: Option<Vec<String>>,
 }
 
-/// A result, the protocol and the compiler that gave it, and the sessions that remain.
-type Answer<'py> = (Outcome<'py>, &'static str, String, Option<u64>);
+/// A result, the protocol and the compiler that gave it, the sessions that remain, and the server's
+/// commitments.
+type Answer<'py> = (Outcome<'py>, &'static str, String, Option<u64>, Vec<String>);
 
 impl Client {
     fn connection(&self) -> Result<Arc<client::Client>, Fault> {
@@ -76,7 +78,12 @@ impl Client {
     }
 
     fn connection_for(&self, call: &Call<'_>) -> Result<Arc<client::Client>, Fault> {
-        let client = self.connection()?;
+        let mut client = self.connection()?;
+        if let Some(pins) = &call.pins {
+            let pins: Result<Vec<Commitment>, _> = pins.iter().map(|pin| pin.parse()).collect();
+            let pins = pins.map_err(|error| Fault::setting(format!("in `pins`, {error}")))?;
+            client = Arc::new(client.with_pins(pins));
+        }
         let Some((fields, reference)) = call.consent.clone() else { return Ok(client) };
         let consent = fields.map_or_else(Consent::to_all, Consent::to);
         Ok(Arc::new(client.with_consent(reference.into_iter().fold(consent, Consent::reference))))
@@ -132,6 +139,20 @@ impl Client {
         })
     }
 
+    fn commitments(
+        &self,
+        python: Python<'_>,
+        function: &str,
+        metadata: &str,
+        stop: Option<&Stop>,
+    ) -> PyResult<Option<Vec<String>>> {
+        let (client, limit) = (self.connection()?, self.timeout.unwrap_or(Duration::MAX));
+        Waiting::new(stop)?.race(python, async {
+            let stated = tokio::time::timeout(limit, client.commitments(function, metadata)).await;
+            Ok(stated.unwrap_or(Err(Error::TimedOut))?.as_deref().map(in_hex))
+        })
+    }
+
     fn compute<'py>(
         &self,
         python: Python<'py>,
@@ -150,14 +171,19 @@ impl Client {
             }
         };
         let answer = waiting.finish(python, async {
-            let answer = client.call_with(template, metadata, input, on_event, waiting.cancelled());
-            answer.await.map_err(|error| match template.compiled() {
-                Some(_) => Fault::of_program(error),
-                None => error.into(),
+            let answer =
+                client.call_in_detail(template, metadata, input, on_event, waiting.cancelled());
+            answer.await.map_err(|error| match error {
+                CallError::Input(error) => Fault::input(Party::Client, &error),
+                CallError::Other(error) if template.compiled().is_some() => {
+                    Fault::of_program(error)
+                }
+                CallError::Other(error) => error.into(),
             })
         })?;
         let (protocol, compiler) = (answer.protocol.name(), answer.program.compiler().to_string());
-        Ok((outcome(python, &answer.output)?, protocol, compiler, answer.remaining))
+        let commitments = in_hex(&answer.commitments);
+        Ok((outcome(python, &answer.output)?, protocol, compiler, answer.remaining, commitments))
     }
 
     /// The call's input is the rows.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 use serde::ser::{Error, Serialize, Serializer};
-use tandem_http_server::{Output, cells, text};
+use tandem_http_server::{Commitment, Output, cells, text};
 
 use crate::failure::Fault;
 use crate::waiting::computed;
@@ -99,6 +99,10 @@ impl Serialize for Plain<'_> {
             serializer.collect_map(fields.iter().map(|(name, field)| (Plain(name), Plain(field))))
         }
     }
+}
+
+pub(crate) fn in_hex(commitments: &[Commitment]) -> Vec<String> {
+    commitments.iter().map(Commitment::to_string).collect()
 }
 
 /// A result in the shapes of its JSON, and its type.

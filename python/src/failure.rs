@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 use tandem_http_server::client::{Error, ValidationError, explain_compile_error};
 use tandem_http_server::{CompileError, LiteralError, OutputError, Party, RunError};
 
+use crate::data::in_hex;
 use crate::keywords::keyword;
 
 pyo3::create_exception!(_native, Failure, PyException);
@@ -22,6 +23,8 @@ pub(crate) struct Fault {
     line: Option<u32>,
     /// What a download that is too large would take.
     bytes: Option<u64>,
+    /// The commitments that a server has in place of the pinned ones.
+    stated: Vec<String>,
 }
 
 impl Fault {
@@ -64,6 +67,7 @@ impl From<Error> for Fault {
             },
             Error::Output(OutputError::Panic { line, .. }) => fault.at(Some(line)),
             Error::DownloadTooLarge { bytes, .. } => Self { bytes: Some(bytes), ..fault },
+            Error::PinMismatch { stated } => Self { stated: in_hex(&stated), ..fault },
             _ => fault,
         }
     }

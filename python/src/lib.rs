@@ -4,6 +4,7 @@ mod batch;
 mod client;
 mod data;
 mod failure;
+mod issuer;
 mod keywords;
 mod process;
 mod template;
@@ -19,6 +20,7 @@ mod _native {
         client::Client,
         data::{Data, looks_like_data, plain_name, read_text, visible},
         failure::Failure,
+        issuer::{CredentialType, Issuer},
         template::Template,
         waiting::Stop,
     };

@@ -23,6 +23,9 @@ that the server partly withholds is a `dict`, with positions as keys such as `"0
 - An enum: a result is `"Lost"`, `{"Split": (1, True)}`. An input may also be a member of an
   `enum.Enum`, by its name.
 - `Option<T>`: a result is `None`, or the value. An input may also be a NaN, for `None`.
+- A client's `Committed<T>`: a `Credential`, a `Path` to its file, `{"file": name}`, or that file's
+  text or parsed contents. `Program.run` also takes a plain `T`. Since a dict can name any file
+  here, never pass on a stranger's.
 
 An input has at most 4,194,304 parts. A `str` is always one value. To read a whole input in any
 format, pass a `Path`, a `File(path, column=None, format=None)` or a `Text(text, column=None,
@@ -45,15 +48,18 @@ From NumPy, pandas, polars and Arrow:
 from ._async_client import AsyncClient
 from ._call import Answer, Download, Progress
 from ._client import Client
+from ._credentials import Credential
 from ._errors import (
     Aborted,
     CompileError,
     ConnectionFailed,
     ConsentRequired,
+    CredentialRefused,
     DownloadTooLarge,
     Error,
     InputError,
     Panic,
+    PinMismatch,
     QuotaExceeded,
     ServerError,
     ServerMayHaveResult,
@@ -62,6 +68,7 @@ from ._errors import (
     Unsupported,
 )
 from ._inputs import File, Text
+from ._issuer import CredentialType, Issuer
 from ._native import VERSION
 from ._program import Program
 from ._warnings import BatchWarning, FallbackWarning, InputWarning, PlainHttpWarning, ProgramWarning
@@ -77,6 +84,9 @@ __all__ = [
     "CompileError",
     "ConnectionFailed",
     "ConsentRequired",
+    "Credential",
+    "CredentialRefused",
+    "CredentialType",
     "Download",
     "DownloadTooLarge",
     "Error",
@@ -84,7 +94,9 @@ __all__ = [
     "File",
     "InputError",
     "InputWarning",
+    "Issuer",
     "Panic",
+    "PinMismatch",
     "PlainHttpWarning",
     "Program",
     "ProgramWarning",

@@ -11,7 +11,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from . import _native
-from ._call import Answer, Call, Connection, Event, Fields, Progress, answer_of
+from ._call import Answer, Call, Connection, Event, Fields, Pins, Progress, answer_of
 from ._each import Each, checked_concurrency
 from ._errors import checked_text, translated
 from ._program import Constants, Program
@@ -40,6 +40,12 @@ class AsyncClient(Connection):
         name = checked_text(function, "function")
         return Program._fetched(await _in_thread(lambda _, stop: self._native.fetch(name, stop)))
 
+    async def commitments(self, function: str, metadata: str = "_") -> tuple[str, ...] | None:
+        """As `Client.commitments`."""
+        names = checked_text(function, "function"), checked_text(metadata, "metadata")
+        stated = await _in_thread(lambda _, stop: self._native.commitments(*names, stop))
+        return None if stated is None else tuple(stated)
+
     async def compute(
         self,
         program: Program | str,
@@ -49,6 +55,7 @@ class AsyncClient(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         on_progress: Callable[[Progress], object] | None = None,
     ) -> Any:
         """As `Client.compute`. `on_progress` runs on the loop, and may be async."""
@@ -59,6 +66,7 @@ class AsyncClient(Connection):
             constants=constants,
             server_learns=server_learns,
             reference=reference,
+            pins=pins,
             on_progress=on_progress,
         )
         return answer.value
@@ -72,13 +80,14 @@ class AsyncClient(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         on_progress: Callable[[Progress], object] | None = None,
     ) -> Answer:
         """As `Client.call`. `on_progress` runs on the loop, and may be async."""
         known = await self.fetch(program) if isinstance(program, str) else program
         with translated():
             call = await asyncio.to_thread(
-                Call, known, input, metadata, constants, server_learns, reference, on_progress
+                Call, known, input, metadata, constants, server_learns, reference, pins, on_progress
             )
         call.warn_before(self._native.legacy_protocol())
 
@@ -96,6 +105,7 @@ class AsyncClient(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         concurrency: int = 4,
         on_progress: Callable[[int, int], object] | None = None,
     ) -> Any:
@@ -104,7 +114,7 @@ class AsyncClient(Connection):
         known = await self.fetch(program) if isinstance(program, str) else program
         with translated():
             each = await asyncio.to_thread(
-                Each, known, rows, metadata, constants, server_learns, reference, on_progress
+                Each, known, rows, metadata, constants, server_learns, reference, pins, on_progress
             )
         each.warn_before(self._native.legacy_protocol())
         batch = await _in_thread(lambda _, stop: self._native.check_rows(each, stop))

@@ -3,7 +3,7 @@
 import dataclasses
 import numbers
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Literal, TypeAlias
 
 from . import _inputs, _native, _results
@@ -14,6 +14,7 @@ from ._warnings import FallbackWarning, InputWarning, PlainHttpWarning, warn
 
 Protocol: TypeAlias = Literal["krrw18", "yao", "tandem", "voprf"]
 Fields: TypeAlias = str | Collection[str | int]
+Pins: TypeAlias = str | Sequence[str]
 # A request, a piece of a download, or the compiler of a fallback.
 Event: TypeAlias = tuple[int, int, int, int] | tuple[int, int, int] | str
 
@@ -35,10 +36,17 @@ class Answer:
 
     It is `None` if no quota applies, or if the server does not say, as those up to 0.5 do not.
     """
+    commitments: tuple[str, ...] = ()
+    """The digest of each `Committed<T>` in the server's parameter, which the circuit has checked.
+
+    Clients with the same digests and the same program have met the same values.
+    """
 
 
-def answer_of(outcome: tuple[Any, Shape], protocol: str, compiler: str, left: int | None) -> Answer:
-    return Answer(_results.plain(*outcome), protocol, compiler, left)
+def answer_of(
+    outcome: tuple[Any, Shape], protocol: str, compiler: str, left: int | None, digests: list[str]
+) -> Answer:
+    return Answer(_results.plain(*outcome), protocol, compiler, left, tuple(digests))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,6 +154,7 @@ class Call:
         constants: Constants | None,
         server_learns: Fields | None,
         reference: str | None,
+        pins: Pins | None,
         on_progress: Callable[..., object] | None,
     ) -> None:
         if not isinstance(program, Program):
@@ -154,6 +163,7 @@ class Call:
             raise SettingError("`on_progress` must be a function")
         self.metadata = checked_text(metadata, "metadata")
         self.consent = _consent(server_learns, reference)
+        self.pins = _pins(pins)
         self.on_progress = on_progress
         self._names_compiler = program._compiler is not None
         self.template = program._with(constants)
@@ -211,6 +221,17 @@ def _cache_directory(path: object) -> str | None:
         raise SettingError("`cache_directory` must be the path of a folder")
     # The process may change its working directory later.
     return os.path.abspath(os.fsdecode(path))
+
+
+def _pins(pins: Pins | None) -> list[str] | None:
+    if pins is None:
+        return None
+    if isinstance(pins, str):
+        pins = [pins]
+    # Their order counts, so a set will not do.
+    if not isinstance(pins, Sequence) or isinstance(pins, bytes | bytearray | memoryview):
+        raise SettingError("`pins` must be a digest in hex, or a list of them")
+    return [checked_text(pin, "pins") for pin in pins]
 
 
 def _consent(

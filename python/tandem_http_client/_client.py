@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ._call import Answer, Call, Connection, Fields, Progress, answer_of
+from ._call import Answer, Call, Connection, Fields, Pins, Progress, answer_of
 from ._each import Each, checked_concurrency
 from ._errors import checked_text, translated
 from ._program import Constants, Program
@@ -16,13 +16,23 @@ class Client(Connection):
 
     Ctrl-C, a cancelled task of an `AsyncClient` or an exception in `on_progress` drops the session,
     which has been charged by then. With consent, the server may also have its result. `timeout`
-    also limits one `fetch`, and dropping a session can take two seconds more.
+    also limits `fetch` and `commitments`, and dropping a session can take two seconds more.
     """
 
     def fetch(self, function: str) -> Program:
         """A function that the server publishes. The server then chooses what is computed."""
         with translated():
             return Program._fetched(self._native.fetch(checked_text(function, "function"), None))
+
+    def commitments(self, function: str, metadata: str = "_") -> tuple[str, ...] | None:
+        """The digests that the server states for its input. That is not charged, and proves nothing.
+
+        It is `None` if the server does not say before a session, as for a library's handler.
+        """
+        names = checked_text(function, "function"), checked_text(metadata, "metadata")
+        with translated():
+            stated = self._native.commitments(*names, None)
+        return None if stated is None else tuple(stated)
 
     def compute(
         self,
@@ -33,6 +43,7 @@ class Client(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         on_progress: Callable[[Progress], object] | None = None,
     ) -> Any:
         """Computes `program` on the server's input and on `input`, which the server never sees.
@@ -40,6 +51,9 @@ class Client(Connection):
         A name is fetched first. `metadata` chooses among the server's inputs. `server_learns`
         agrees that the server learns those fields of the result, or "all", and records them with
         `reference`. These three and the `constants` are sent in the clear.
+
+        `pins` has a digest in hex for each `Committed<T>` in the server's parameter, in the order
+        in which they are written, and needs your own copy of the program. Only `None` pins nothing.
 
         A name is fetched and compiled on every call. `constants` is a dict such as {"N": 5}, and
         `server_learns` may list positions too. `on_progress` gets a `Progress` after each request,
@@ -52,6 +66,7 @@ class Client(Connection):
             constants=constants,
             server_learns=server_learns,
             reference=reference,
+            pins=pins,
             on_progress=on_progress,
         )
         return answer.value
@@ -65,13 +80,16 @@ class Client(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         on_progress: Callable[[Progress], object] | None = None,
     ) -> Answer:
-        """As `compute`, but the value comes in an `Answer`, with what remains of your quota."""
+        """As `compute`, but the value comes in an `Answer`, with your quota and any commitments."""
         if isinstance(program, str):
             program = self.fetch(program)
         with translated():
-            call = Call(program, input, metadata, constants, server_learns, reference, on_progress)
+            call = Call(
+                program, input, metadata, constants, server_learns, reference, pins, on_progress
+            )
             call.warn_before(self._native.legacy_protocol())
             answer = self._native.compute(call, call.report, on_progress is not None, None)
         return answer_of(*answer)
@@ -85,6 +103,7 @@ class Client(Connection):
         constants: Constants | None = None,
         server_learns: Fields | None = None,
         reference: str | None = None,
+        pins: Pins | None = None,
         concurrency: int = 4,
         on_progress: Callable[[int, int], object] | None = None,
     ) -> Any:
@@ -108,7 +127,9 @@ class Client(Connection):
         if isinstance(program, str):
             program = self.fetch(program)
         with translated():
-            each = Each(program, rows, metadata, constants, server_learns, reference, on_progress)
+            each = Each(
+                program, rows, metadata, constants, server_learns, reference, pins, on_progress
+            )
             each.warn_before(self._native.legacy_protocol())
             batch = self._native.check_rows(each, None)
         each.begin(batch)

@@ -64,6 +64,18 @@ class ConsentRequired(ServerError):
     """What it asks for. Show that to whoever decides, and never agree to it unread."""
 
 
+class CredentialRefused(ServerError):
+    """A credential has expired, say, or the server does not trust its issuer. That is not charged."""
+
+
+class PinMismatch(Error):
+    """The server's commitments are not those in `pins`, so no session was opened."""
+
+    name = "PinMismatch"
+    stated: tuple[str, ...] = ()
+    """What the server has in their place. Take new pins only from whoever vouched for the old."""
+
+
 class ConnectionFailed(Error, ConnectionError):
     """No Tandem server answered, even after retries."""
 
@@ -96,6 +108,7 @@ _REFUSALS: dict[str, type[Error]] = {
     "QuotaExceeded": QuotaExceeded,
     "BudgetSpent": QuotaExceeded,
     "ConsentRequired": ConsentRequired,
+    "CredentialRefused": CredentialRefused,
 }
 
 _OWN: dict[str, type[Error]] = {
@@ -107,6 +120,7 @@ _OWN: dict[str, type[Error]] = {
     "UnexpectedReply": ConnectionFailed,
     "Timeout": Timeout,
     "DownloadTooLarge": DownloadTooLarge,
+    "PinMismatch": PinMismatch,
     "NativeNotOffered": Unsupported,
     "ProtocolUnsupported": Unsupported,
     "Aborted": Aborted,
@@ -125,6 +139,8 @@ def of_fault(fault: dict[str, Any]) -> Error:
         error.line = fault["line"]
     if isinstance(error, DownloadTooLarge):
         error.bytes = fault["bytes"]
+    if isinstance(error, PinMismatch):
+        error.stated = tuple(fault["stated"])
     if isinstance(error, ConsentRequired) and fault["server_learns"] is not None:
         (fields,) = fault["server_learns"]
         error.server_learns = "all" if fields is None else fields

@@ -15,9 +15,10 @@ import numbers
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, Literal, cast
 
-from . import _native, _tables
+from . import _credentials, _native, _tables
 from ._errors import InputError, SettingError, checked_text
 from ._foreign import NarrowFloat, UnfitError, whole_text
 from ._shapes import (
@@ -63,18 +64,21 @@ class Text:
 
 def read(value: object, template: _native.Template, party: Party) -> tuple[_native.Data, list[str]]:
     """Also gives what was left unread."""
+    data, notes = convert(value, template.shape(party), f"the {party}'s input")
+    return data, notes + template.check(party, data)
+
+
+def convert(value: object, shape: Shape, what: str) -> tuple[_native.Data, list[str]]:
+    """Like `read`, but the Rust reader has yet to see it."""
     if isinstance(value, os.PathLike):
         value = File(value)
     if isinstance(value, File | Text):
-        data, notes = _written(value), []
-    else:
-        walk = _Walk()
-        try:
-            data = _native.Data.of(walk.value(value, template.shape(party)))
-        except UnfitError as error:
-            raise InputError(f"the {party}'s input is not valid: {walk.place()}{error}") from None
-        notes = list(dict.fromkeys(walk.notes))
-    return data, notes + template.check(party, data)
+        return _written(value), []
+    walk = _Walk()
+    try:
+        return _native.Data.of(walk.value(value, shape)), list(dict.fromkeys(walk.notes))
+    except UnfitError as error:
+        raise InputError(f"{what} is not valid: {walk.place()}{error}") from None
 
 
 def read_rows(rows: object, template: _native.Template) -> tuple[_native.Data, list[str]]:
@@ -96,6 +100,38 @@ def read_rows(rows: object, template: _native.Template) -> tuple[_native.Data, l
     except UnfitError as error:
         raise InputError(f"the rows are not valid: {walk.place()}{error}") from None
     return _native.Data.of(items), list(dict.fromkeys(walk.notes))
+
+
+def read_by_subject(
+    rows: object, column: str | None, shape: Shape
+) -> tuple[_native.Data, list[str]]:
+    """Like `read_rows`, for an issuer's values."""
+    if isinstance(rows, os.PathLike):
+        rows = File(rows)
+    if isinstance(rows, Mapping) != (column is None):
+        raise SettingError("`rows` must be a table with its subjects in `column`, or a dict alone")
+    column = "" if column is None else checked_text(column, "column")
+    if isinstance(rows, File | Text):
+        return _written(rows), []
+    walk, values = _Walk(), dict[str, Any]()
+    try:
+        pairs = (
+            list(rows.items())
+            if isinstance(rows, Mapping)
+            else _tables.keyed_by(rows, column, shape, walk.notes)
+        )
+        for at, (subject, value) in enumerate(pairs):
+            # A number may have lost its leading zeros, and would then name someone else.
+            if not isinstance(subject, str):
+                hint = "" if subject is None else "; read such a column with `dtype=str`"
+                raise UnfitError(f"in `[{at}]`, expected text for the subject{hint}")
+            if subject in values:
+                first = list(values).index(subject)
+                raise UnfitError(f"in `[{at}]`, the subject is that of `[{first}]`; keep one")
+            values[whole_text(subject)] = walk.row(at, value, shape)
+    except UnfitError as error:
+        raise InputError(f"the rows are not valid: {walk.place()}{error}") from None
+    return _native.Data.of(values), list(dict.fromkeys(walk.notes))
 
 
 def _written(value: File | Text) -> _native.Data:
@@ -137,6 +173,8 @@ class _Walk:
         kind = shape["kind"]
         if value is None or is_hollow(value, shape):
             return value
+        if kind == "committed":
+            return self._committed(value, shape["item"])
         if kind == "sealed" and not is_map(shape):
             return self.value(value, as_set(shape))
         if (cells := _tables.size(value)) is not None:
@@ -168,6 +206,12 @@ class _Walk:
         if isinstance(value, os.PathLike | File | Text):
             raise UnfitError("expected a value; a file or a `Text` can only be the whole input")
         raise UnfitError(f"expected {shape['name']}, found a value of type {type(value).__name__}")
+
+    def _committed(self, value: object, plain: Shape) -> Any:
+        if isinstance(value, File) and value == File(value.path):
+            value = Path(value.path)
+        text = _credentials.text_of(value, plain)
+        return self.value(value, plain) if text is None else text
 
     def _not_a_number(self, shape: Shape) -> float | None:
         """It is how a row that was taken out of a table has an empty cell."""

@@ -29,12 +29,7 @@ class Program:
         if compiler is not None:
             checked_text(compiler, "compiler")
         with translated():
-            if isinstance(source, os.PathLike):
-                source = _native.read_text(source, "CompileError")
-            elif checked_text(source, "source").endswith((".rs", ".garble", ".txt")) and (
-                "\n" not in source and "{" not in source
-            ):
-                raise SettingError("`source` is the program's text; give a file as a `Path`")
+            source = read_source(source)
             self._template = _native.Template(source, checked_text(function, "function"), compiler)
         self._source = source
         self._compiler: Compiler | Literal["fetched"] | None = compiler
@@ -63,7 +58,8 @@ class Program:
         """Computes the function here, with no server and no privacy.
 
         A sealed map is a `dict`, pairs, a `Series`, or a table whose named index or first column
-        holds the keys. A missing constant is a `CompileError`.
+        holds the keys. A `Committed<T>` takes a plain `T`, and the client's also a credential, whose
+        signature is not checked. A missing constant is a `CompileError`.
         """
         with translated():
             template = self._with(constants)
@@ -104,6 +100,16 @@ class Program:
                 self._template = _native.Template.fetched(self._source, function)
             else:
                 self._template = _native.Template(self._source, function, self._compiler)
+
+
+def read_source(source: str | os.PathLike[str]) -> str:
+    if isinstance(source, os.PathLike):
+        return _native.read_text(source, "CompileError")
+    if checked_text(source, "source").endswith((".rs", ".garble", ".txt")) and (
+        "\n" not in source and "{" not in source
+    ):
+        raise SettingError("`source` is the program's text; give a file as a `Path`")
+    return source
 
 
 def _constant(value: Any) -> int:

@@ -11,6 +11,11 @@ def fields_of(struct: Shape) -> dict[str, Shape]:
     return {field["name"]: field["type"] for field in struct["fields"]}
 
 
+def members_of(named: Shape) -> list[str]:
+    """A struct's fields, or an enum's variants."""
+    return [own["name"] for own in named.get("fields") or named.get("variants", [])]
+
+
 def payload_of(enum: Shape, variant: str) -> Shape | None:
     """Several fields are one tuple."""
     items: list[Shape] | None = next(

@@ -127,11 +127,40 @@ def _of_frame(frame: Any, shape: Shape, notes: list[str]) -> Any:
     if row["kind"] != "struct":
         _check_labels(list(frame.columns), notes)
     else:
-        wanted = set(map(_plain_name, fields_of(row))) - {_plain_name(own) for own, _ in columns}
-        for level, name in enumerate(frame.index.names):
-            if isinstance(name, str) and _plain_name(name) in wanted:
-                columns.append((name, _cells(frame.index.get_level_values(level))))
+        columns += _of_index(frame, list(fields_of(row)), columns)
     return _of_columns(columns, shape, notes)
+
+
+def _of_index(
+    frame: Any, names: list[str], columns: list[tuple[str, list[Any]]]
+) -> list[tuple[str, list[Any]]]:
+    """The levels that have those of `names` which `columns` lack."""
+    wanted = set(map(_plain_name, names)) - {_plain_name(own) for own, _ in columns}
+    return [
+        (name, _cells(frame.index.get_level_values(level)))
+        for level, name in enumerate(frame.index.names)
+        if isinstance(name, str) and _plain_name(name) in wanted
+    ]
+
+
+def keyed_by(table: Any, key: str, value: Shape, notes: list[str]) -> list[tuple[Any, Any]]:
+    """Each row's cell in the column `key`, with its value. A struct may have that column too."""
+    fields = list(fields_of(value)) if value["kind"] == "struct" else []
+    if is_of(table, "pandas", "DataFrame"):
+        columns = [(str(name), _cells(column)) for name, column in table.items()]
+        columns += _of_index(table, [key, *fields], columns)
+    elif _arrow.size(table) is not None and (named := _arrow.columns(table)) is not None:
+        columns = [(name, list(map(_cell, _arrow.cells(column)))) for name, column in named]
+    else:
+        found = type(table).__name__
+        raise UnfitError(f"expected a data frame or a `Path`, found a value of type {found}")
+    keys = [row[key] for row in _by_name(columns, [key], [])]
+    # A file's keys are trimmed too.
+    keys = [own.strip() if isinstance(own, str) else own for own in keys]
+    if _plain_name(key) not in map(_plain_name, fields):
+        columns = [own for own in columns if _plain_name(own[0]) != _plain_name(key)]
+    values = _of_columns(columns, {"kind": "list", "item": value}, notes)
+    return list(zip(keys, values, strict=True))
 
 
 def _row_of(shape: Shape) -> Shape:

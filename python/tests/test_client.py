@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import trustme
 from conftest import REPOSITORY, SERVER, SUB, Awaited, eventually
+from keys import key_pair
 
 import tandem_http_client as tandem
 
@@ -65,7 +66,12 @@ def test_an_imported_model_gives_the_class_of_a_row(serve, tmp_path):
 
 
 def test_the_server_learns_only_with_consent(serve, connect):
-    server = serve(example="lender")
+    private, public = key_pair()
+    server = serve(example="lender", files={"employer.pub": public})
+    employer = tandem.Issuer("employer", private, audience="lender", valid_for=3600)
+    payslip = tandem.CredentialType(server.folder / "program.garble.rs", "Payslip")
+    credential = employer.issue(payslip, "ann", server.folder / "payslip.json")
+    (server.folder / "ann.credential").write_text(credential.json)
     client, application = connect(server.url), server.folder / "application.json"
     program = tandem.Program(server.folder / "program.garble.rs", "decide")
     with pytest.raises(tandem.ConsentRequired, match=r"server_learns=\['approved'\]") as refusal:
@@ -84,6 +90,7 @@ def test_the_server_learns_only_with_consent(serve, connect):
     results = server.folder / "results.jsonl"
     record = json.loads(eventually(lambda: results.exists() and results.read_text()))
     assert (record["reference"], record["value"]) == ('A "1"', {"approved": True})
+    assert [(own["subject"], own["proven"]) for own in record["credentials"]] == [("ann", True)]
 
 
 def test_a_refusal_has_the_servers_name_and_its_wait(serve, connect):

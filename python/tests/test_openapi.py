@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import json
 import re
 import signal
 import socket
@@ -14,7 +15,10 @@ import pytest
 from command import opening_for, request, result_of, start_client
 from conftest import REPOSITORY, eventually
 from jsonschema import ValidationError
+from keys import key_pair
 from openapi import DOCUMENT, ERRORS, NOT_JSON, OPERATIONS, Checker, codes_of, objects_in
+
+import tandem_http_client as tandem
 
 ADMIN = {"Authorization": "Bearer admin"}
 KEY = {"Authorization": "Bearer key-of-acme"}
@@ -30,6 +34,8 @@ struct Verdict { approved: bool, rate: u8 }
 pub fn decide(least: u8, income: u8) -> Verdict { Verdict { approved: income >= least, rate: 7 } }
 pub fn price(prices: SealedMap<u32, u8, 20>, item: u32) -> u8 { prices.get(&item).unwrap_or(0) }
 pub fn listed(items: SealedSet<u32, 20>, item: u32) -> bool { items.contains(&item) }
+struct Age { years: u8 }
+pub fn adult(least: Committed<u8>, age: Committed<Age>) -> bool { age.value().years >= least.value() }
 """
 OLD = """
 pub fn xor(a: u8, b: u8) -> u8 { a ^ b }
@@ -40,6 +46,7 @@ POLICY = f"""
 publish = true
 client = [{{ name = "acme", key_sha256 = "{hashlib.sha256(b"key-of-acme").hexdigest()}" }}]
 quota = [{{ name = "hourly", per = ["client"], limit = 1000, window = "1h" }}]
+issuers.registry = {{ public_key_file = "registry.pub", audience = "shop" }}
 
 [functions]
 only_old = {{ compiler = "garble-0.1" }}
@@ -47,6 +54,7 @@ only_yao = {{ protocols = ["yao"], legacy = false }}
 sized = {{ program = "sized.garble.rs", client_constants = {{ M = 4 }} }}
 price = {{ program = "native.garble.rs" }}
 listed = {{ program = "native.garble.rs" }}
+adult = {{ program = "native.garble.rs", issuers = {{ Age = ["registry"] }} }}
 
 [functions.decide]
 program = "native.garble.rs"
@@ -59,6 +67,7 @@ only_old._ = 1
 only_yao._ = 1
 sized._ = [1, 2]
 decide._ = 10
+adult._ = 18
 price._ = {{ file = "prices.csv" }}
 listed._ = {{ file = "prices.csv", column = "item" }}
 """
@@ -187,6 +196,26 @@ def show_refused_openings(api):
     api.call("DELETE", f"/{UUID}", headers={"Origin": "https://b.example"}, expect="Forbidden")
 
 
+def show_credentials(api, private_key):
+    registry = tandem.Issuer("registry", private_key, audience="shop", valid_for=3600)
+    credential = registry.issue(tandem.CredentialType(NATIVE, "Age"), "ann", {"years": 30}).json
+    quota = {"per": ["credential"], "limit": 5, "window": "lifetime"}
+    api.call("PUT", "/admin/quotas/tries", quota, expect=200)
+    (opened,) = [own for own in api.run_client("adult", credential) if own.status == 201]
+    assert json.loads(opened.sent)["client_version"] == "0.6.0"
+    usage = api.call("GET", "/admin/quotas/tries/usage?credential=registry%7Cann", expect=200)
+    assert usage.json["used"] == 1
+
+    question = {"function": "adult", "plaintext_metadata": "_"}
+    stated = api.call("POST", "/constants", question, expect=200).json["commitments"]
+    opening = api.opening("adult") | {"client_version": "0.6.0"}
+    api.call("POST", "/", opening | {"commitments": stated}, expect="CredentialRefused")
+    opening["credentials"] = [json.loads(credential)["token"]]
+    assert api.call("POST", "/", opening, expect="CommitmentsChanged").json["commitments"] == stated
+    api.call("POST", "/", opening | {"commitments": stated}, expect=201)
+    api.call("DELETE", "/admin/quotas/tries", expect=200)
+
+
 def show_dialog_errors(api):
     exchanges = api.run_client("xor", "2")
     (opened,) = [exchange for exchange in exchanges if exchange.status == 201]
@@ -257,9 +286,10 @@ def show_reloads(api):
     policy.write_text(f"{good}[")
     api.call("POST", "/admin/reload", expect="ReloadFailed")
     api.call("POST", "/admin/reload?force=perhaps", expect="UnexpectedWireFormat")
-    policy.write_text(good.replace("limit = 1000", "limit = 999").replace("._ = 40", "._ = 41"))
+    changed = good.replace("limit = 1000", "limit = 999").replace('"shop"', '"store"')
+    policy.write_text(changed.replace("._ = 40", "._ = 41"))
     changes = api.call("POST", "/admin/reload?force=true", expect=200).json
-    assert (changes["functions"]["changed"], changes["settings"]) == (["xor"], ["quota"])
+    assert (changes["functions"]["changed"], changes["settings"]) == (["xor"], ["issuers", "quota"])
 
 
 def show_drain(api):
@@ -302,13 +332,14 @@ def closed_url():
 
 @pytest.mark.timeout(600)
 def test_the_server_does_all_that_the_document_says_and_no_more(serve, closed_url):
-    checker = Checker()
+    checker, (private_key, public_key) = Checker(), key_pair()
     files = {
         "Tandem.toml": POLICY.replace("RECEIVER", closed_url),
         "program.garble.rs": OLD,
         "native.garble.rs": NATIVE,
         "sized.garble.rs": SIZED,
         "prices.csv": "item,price\n5,12\n9,16\n",
+        "registry.pub": public_key,
         "hook.key": f"whsec_{hashlib.sha256().hexdigest()}\n",
     }
     variables = {
@@ -320,6 +351,7 @@ def test_the_server_does_all_that_the_document_says_and_no_more(serve, closed_ur
     show_status(api)
     show_sessions(api)
     show_refused_openings(api)
+    show_credentials(api, private_key)
     show_dialog_errors(api)
     show_quotas(api)
     show_results(api)
