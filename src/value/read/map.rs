@@ -77,7 +77,9 @@ impl MapReader<'_> {
         document.check_not_surely_foreign()?;
         let (table, key) = match self.key {
             Some(name) => {
-                let table = numbered::find(document, name, None)?;
+                let fields =
+                    self.column.map_or_else(|| field_names(self.value_type), |_| Vec::new());
+                let table = numbered::find_with_fields(document, name, &fields)?;
                 let key = table.columns(&[name])?[0];
                 (table, key)
             }

@@ -43,6 +43,23 @@ pub(super) fn find<'a>(
     }
 }
 
+/// The table that has the column `key`, beside any `fields` of a struct. Those need a header, and so
+/// show where it is even if the key has a number.
+pub(super) fn find_with_fields<'a>(
+    document: Document<'a>,
+    key: &str,
+    fields: &[&str],
+) -> Read<HeadedTable<'a>> {
+    let by_key = find(document, key, None);
+    if fields.is_empty()
+        || position(key).is_none()
+        || by_key.as_ref().is_ok_and(|table| table.has_header)
+    {
+        return by_key;
+    }
+    HeadedTable::find(&Sheet::new(document), fields, false).or(by_key)
+}
+
 fn may_name_its_columns(table: &HeadedTable<'_>) -> bool {
     let (header, (below, _)) = (&table.header, table.rows.top());
     let has_one_number = header.filled().filter(|cell| !is_label(cell.text)).count() == 1;

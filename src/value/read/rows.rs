@@ -37,7 +37,9 @@ pub(crate) fn read_rows(
     mut each: impl FnMut(Row<'_>) -> Result<(), LiteralError>,
 ) -> Result<Vec<String>, LiteralError> {
     let (mut notes, mut refusal) = (Notes::default(), None);
-    let (keyed, column) = (Keyed::of(data, key_column, &mut notes)?, data.column.as_deref());
+    let column = data.column.as_deref();
+    let fields = column.map_or_else(|| field_names(ty), |_| Vec::new());
+    let keyed = Keyed::of(data, key_column, &fields, &mut notes)?;
     let has_lines = !matches!(keyed, Keyed::Map(_));
     let mut hand_on = |key: &str, line: usize, read: &dyn Fn(&mut Notes) -> Read<Value>| {
         let place = || has_lines.then_some(Location::Line(line));
@@ -88,7 +90,7 @@ impl Data {
             keys.push((line, key.to_owned()));
             Ok(())
         };
-        match Keyed::of(self, column, &mut Notes::default())? {
+        match Keyed::of(self, column, &[], &mut Notes::default())? {
             Keyed::Table(table, key) => {
                 let used = [key, table.width() - 1];
                 table.for_each(&used, |row| add(key_in(row, key)?, row.line))?;
@@ -120,7 +122,8 @@ enum Keyed<'a> {
 
 impl<'a> Keyed<'a> {
     /// It ignores the type of the values, so that `Data::keys` finds the same keys as a policy does.
-    fn of(data: &'a Data, key_column: &str, notes: &mut Notes) -> Read<Self> {
+    /// Only a header above a numbered column can take a struct's `fields` to be recognised.
+    fn of(data: &'a Data, key_column: &str, fields: &[&str], notes: &mut Notes) -> Read<Self> {
         let document = match &*data.content {
             Content::Serialized(map) => return Ok(Self::Map(map)),
             Content::Text(unpacked) => Document::new(unpacked, data.format, notes)?,
@@ -132,7 +135,7 @@ impl<'a> Keyed<'a> {
         if document.is_json() {
             return Ok(Self::Json(document.text));
         }
-        let table = numbered::find(document, key_column, None);
+        let table = numbered::find_with_fields(document, key_column, fields);
         let table = table.map_err(|fault| document.check_not_foreign().err().unwrap_or(fault))?;
         let key = table.columns(&[key_column])?[0];
         Ok(Self::Table(table, key))

@@ -41,6 +41,21 @@ fn keys_are_the_same_with_a_type_and_without() {
 }
 
 #[test]
+fn a_structs_fields_show_the_header_above_a_key_that_has_a_number() {
+    let limits = structure("L", [("day", INT), ("rate", F32)]);
+    let table = Data::csv("name,day,rate\nann,2,1\nbob,4,3");
+    let mut keys = Vec::new();
+    let each = |row: Row<'_>| {
+        keys.push(row.key.to_owned());
+        Ok(())
+    };
+    assert_eq!(read_rows(&table, "1", &limits, each).unwrap(), [""; 0]);
+    assert_eq!(keys, ["ann", "bob"]);
+    let map = Type::Map(Type::Tuple(vec![Type::Id(IdKind::Exact), limits]).into(), 3);
+    assert_eq!(read(&table.key("1"), &map).map(|map| map.value.count()), Ok(Some(2)));
+}
+
+#[test]
 fn an_error_names_the_line_and_no_key() {
     for (data, expected) in [
         (Data::csv("customer,limit\nQ,5\n ,7"), "at line 3, expected a key, found an empty one"),
