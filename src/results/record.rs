@@ -194,11 +194,7 @@ mod tests {
 
     #[test]
     fn a_record_with_credentials_stays_readable_and_a_later_format_is_not_read() {
-        let header = concat!(
-            r#"{"client":"acme","metadata":"_","reference":null,"credentials":[{"type":"Payslip","#,
-            r#""issuer":"employer","subject":"ann","proven":false}],"#,
-            r#""portion":{"has_flag":true,"type":"Bool","positions":null}}"#
-        );
+        let header = include_str!("../../tests/fixtures/result-v2.json").trim_end();
         let record = |format, bits| [&[format], header.as_bytes(), b"\n", &[bits]].concat();
         let (read, _) = Header::read(&record(2, 0)).unwrap();
         assert!(record(2, 0).starts_with(&read.to_bytes()));

@@ -287,6 +287,10 @@ impl From<CredentialError> for Error {
     fn from(error: CredentialError) -> Self {
         let (reason, message) = match error {
             CredentialError::KeysUnavailable => return Denial::KeysUnavailable.into(),
+            CredentialError::Missing => (
+                "the opening has no credential",
+                "this function takes a credential; use the server's program, and a client of 0.6 or later".into(),
+            ),
             CredentialError::Count(wanted) => (
                 "the opening has the wrong number of credentials",
                 format!(

@@ -63,6 +63,7 @@ impl VerifiedToken {
 
 /// Why an opening's credentials are not accepted. No reason holds anything of a token.
 pub(crate) enum CredentialError {
+    Missing,
     /// The function takes another number of them.
     Count(usize),
     /// With its position, from 0.
@@ -143,6 +144,12 @@ impl Issuers {
         tokens: &[String],
         caller: &Identity,
     ) -> Result<Vec<VerifiedToken>, CredentialError> {
+        // No quota by credential could hold such a caller back from compiling, or from a handler.
+        if tokens.is_empty()
+            && self.by_function.get(function).is_some_and(|own| !own.issuers.is_empty())
+        {
+            return Err(CredentialError::Missing);
+        }
         let mut all: Vec<VerifiedToken> = Vec::new();
         for (index, token) in tokens.iter().enumerate() {
             let refused = |reason| CredentialError::Refused(index, reason);

@@ -65,7 +65,7 @@ pub(crate) struct Arguments {
     /// Stop unless this is the digest of the server's Committed value. Give one for each, in their
     /// order. It needs your own copy of the program
     #[arg(long = "pin", value_name = "DIGEST")]
-    pins: Vec<Commitment>,
+    pub(crate) pins: Vec<Commitment>,
     /// The server
     #[arg(long, default_value = "http://localhost:8000")]
     url: String,

@@ -13,7 +13,7 @@ use serde_json::json;
 use tandem_http_server::client::batch::{Batch, DEFAULT_CONCURRENCY, MAX_CONCURRENCY, Report, Row};
 use tandem_http_server::client::{CallError, Client, Error, Event};
 use tandem_http_server::text::{byte_size, printable, wait_in_words};
-use tandem_http_server::{Compiler, Data, Program, Template};
+use tandem_http_server::{Commitment, Compiler, Data, Program, Template};
 
 use crate::arguments::Arguments;
 use crate::csv::Columns;
@@ -97,7 +97,7 @@ fn identity(
         format: format.name().to_owned(),
         server: batch.server(),
         function: hash(json!([template.function(), template.source(), circuit])),
-        settings: hash(json!([arguments.metadata, constants, compiler, consent])),
+        settings: hash(json!([arguments.metadata, constants, compiler, consent, arguments.pins])),
     }
 }
 
@@ -117,6 +117,8 @@ struct Tally {
     requests: u64,
     /// What the latest rows were told. Any of them may have been the last to be charged.
     remaining: VecDeque<Option<u64>>,
+    /// The server's, as the latest row has met them.
+    commitments: Vec<Commitment>,
     has_waited: bool,
     has_fallen_back: bool,
 }
@@ -137,6 +139,7 @@ impl Writer {
             Report::Session(event) => self.count(event),
             Report::Waiting(wait) => self.tell_of_wait(wait),
             Report::Row(row) => {
+                self.tell_of_commitments(&row);
                 if let Err(error) = self.write(&row) {
                     self.error.get_or_insert(error);
                     return ControlFlow::Break(());
@@ -170,6 +173,18 @@ impl Writer {
                 self.bar.set_message("retrying");
             }
         }
+    }
+
+    /// CSV has no column for them, and rows that have met different values should not pass for alike.
+    fn tell_of_commitments(&mut self, row: &Row) {
+        if row.commitments.is_empty() || row.commitments == self.tally.commitments {
+            return;
+        }
+        self.tally.commitments.clone_from(&row.commitments);
+        let digests = Vec::from_iter(row.commitments.iter().map(Commitment::to_string)).join(", ");
+        self.bar.suspend(|| {
+            note(format_args!("from row {}, the server is committed to {digests}", row.number))
+        });
     }
 
     fn tell_of_wait(&mut self, wait: Duration) {

@@ -146,7 +146,7 @@ fn difference(resume: &Resume, new: &Identity, batch: &Batch) -> Option<String> 
              add any correction as a last row. A new file is charged for every row again"
         }
     } else if old.settings != new.settings {
-        "for another --metadata, --const, --compiler, --protocol or --server-learns"
+        "for another --metadata, --const, --compiler, --protocol, --pin or --server-learns"
     } else if old.format != new.format {
         "in another format"
     } else if old.server != new.server {

@@ -25,9 +25,21 @@ pub(super) struct CommitmentWires {
     digests: Vec<Commitment>,
 }
 
+/// `named` is what the client takes to be the server's. It is only ever compared, and so cannot choose
+/// another input.
+pub(super) fn check_named(stated: &[Commitment], named: &[Commitment]) -> Result<(), Error> {
+    if stated == named {
+        return Ok(());
+    }
+    let message = "the server has other commitments than the opening names; if that persists, its \
+                   replicas differ in their sealing key or their input";
+    let mut refusal = Error::new(ErrorCode::CommitmentsChanged, message);
+    refusal.reply.body["commitments"] = serde_json::json!(stated);
+    Err(refusal)
+}
+
 impl CommitmentWires {
-    /// It is `None` for a circuit without commitments. `named` is what the client takes to be the
-    /// server's, which is only ever compared, and so cannot choose another input.
+    /// It is `None` for a circuit without commitments.
     pub(super) async fn check(
         client: &Authenticated<'_>,
         (function, metadata): (&str, &str),
@@ -54,13 +66,7 @@ impl CommitmentWires {
             }
             _ => Default::default(),
         };
-        if stated != named {
-            let message = "the server has other commitments than the opening names; if that persists, \
-                           its replicas differ in their sealing key or their input";
-            let mut refusal = Error::new(ErrorCode::CommitmentsChanged, message);
-            refusal.reply.body["commitments"] = serde_json::json!(stated);
-            return Err(refusal);
-        }
+        check_named(&stated, named)?;
         Ok(build.map(|build| Self { build: build.clone(), salts, digests }))
     }
 

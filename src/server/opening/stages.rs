@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use rocket::http::Status;
 
-use super::commitments::CommitmentWires;
+use super::commitments::{CommitmentWires, check_named};
 use super::hooks::hooks;
 use super::request::Received;
 use super::tables;
@@ -172,7 +172,13 @@ impl<'a> Authorised<'a> {
         // Compiling is not charged, so a caller whose quota is spent must not get that far.
         if may_compile {
             context.ask_quotas(1, Mode::Peek).await?;
-            // Nor must one who only asks for the tables, since no quota counts that refusal.
+            // Nor must one who only asks for the commitments or the tables, since no quota counts
+            // those refusals.
+            let stated =
+                policy.commitments_for(&context.function, caller.identity(), &context.metadata);
+            if let Some(stated) = stated.filter(|stated| !stated.is_empty()) {
+                check_named(&stated, &named_commitments)?;
+            }
             let tables = served.map(|function| function.tables(&context.metadata));
             if let Some(tables) = tables.filter(|tables| !tables.is_empty()) {
                 context.check_tables(&tables, &held_tables, 1).await?;

@@ -84,7 +84,7 @@ async fn a_token_that_does_not_fit_is_refused_and_not_charged() {
     }
     let debts = of("bank", "Debts", "ann");
     for (function, tokens, cause) in [
-        ("decide", &[][..], "one credential for each"),
+        ("decide", &[][..], "takes a credential"),
         ("decide", &[&good[..]; 2], "one credential for each"),
         ("decide", &[&good[..]; 33], "that many"),
         ("quote", &[&good], "that many"),

@@ -46,6 +46,11 @@ async fn a_handlers_function_takes_credentials_only_from_its_own_issuers() {
         client.call::<bool>(&Template::new(PROGRAM, "both").unwrap(), "both", &input).await;
     assert_eq!(refused.unwrap_err().name(), "CredentialRefused");
 
+    // A function that has issuers is not to be had without a credential, whatever is offered for it.
+    let plain = Template::new("pub fn decide(a: u32, b: u32) -> bool { a < b }", "decide").unwrap();
+    let refused = client.call::<bool>(&plain, "quote", &1).await;
+    assert_eq!(refused.unwrap_err().name(), "CredentialRefused");
+
     // The same circuit under a name that has issuers.
     let renamed = PROGRAM.replace("fn decide", "fn unused").replace("fn both", "fn decide");
     let input = json!([slip, super::credential(&site, "employer", "Debts", "ann", 1)]);

@@ -193,9 +193,41 @@ async fn each_row_and_each_field_has_its_own_digest_in_the_order_of_the_program(
         ask(key, order).await.assert_fails(1, &["not the one in `--pin`"]);
     }
 
+    // The hash is of no circuit, so this is refused before anything is compiled for it.
+    let changes = json!({"client_version": "0.6.0", "function": "f", "protocol": "krrw18", "compiler": "native", "constants": {"M": 3}});
+    let stale =
+        server.http.bearer("ann-key").open(&opening(&crate::support::adder(), changes)).await;
+    stale.assert_error(409, "CommitmentsChanged", "");
+
     let from_url = "inputs = { url = 'http://127.0.0.1:1/', secret_file = 'rows.json' }\nconstants = { N = 3 }\n#";
     edit(&site, "Tandem.toml", "inputs = ", from_url);
     site.run(SERVER, &["check"]).await.assert_fails(2, &["a URL cannot give a `Committed<u8>`"]);
+}
+
+#[tokio::test]
+async fn rows_say_which_commitment_they_met_and_do_not_resume_under_another_pin() {
+    let site = lender("").file("rows.txt", "24500\n");
+    let server = site.start().await;
+    let each = async |flags: &[&str]| {
+        let usual = [
+            "program.garble.rs",
+            "--function",
+            "quote",
+            "--each",
+            "rows.txt",
+            "--output",
+            "out.csv",
+        ];
+        site.run(CLIENT, &[&usual, flags, &["--url", &server.url]].concat()).await
+    };
+    let (first, pin) = (each(&[]).await, pins(&site, "quote").await.remove(0));
+    assert!(
+        first.stderr.contains(&format!("from row 1, the server is committed to {pin}")),
+        "{first:?}"
+    );
+    site.write("rows.txt", "24500\n1\n");
+    each(&["--pin", &pin]).await.assert_fails(2, &["--pin"]);
+    assert_eq!(server.used("budget", "").await, 1);
 }
 
 #[tokio::test]

@@ -68,6 +68,36 @@ async fn a_store_is_shared(kind: StoreKind) {
     share_a_store(VERSION, kind).await;
 }
 
+#[tokio::test]
+async fn it_leaves_a_result_with_credentials_to_this_server() {
+    let (Some(release), Some(service)) =
+        (Release::find(VERSION), Service::start(StoreKind::Sqlite).await)
+    else {
+        return;
+    };
+    let header = include_str!("../../fixtures/result-v2.json");
+    let store = tandem_http_server::access::open_store(&service.url).unwrap();
+    store
+        .outbox()
+        .unwrap()
+        .put([1; 16], "add", format!("\x02{header}\x02").as_bytes())
+        .await
+        .unwrap();
+    let site = Site::adder("[functions.add]\nserver_learns = 'all'\nresults = { file = 'out' }")
+        .env("ROCKET_STORE", &service.url);
+    let delivered = || std::fs::read_to_string(site.path().join("out")).unwrap();
+
+    let mut old = release.serve(&site).await;
+    old.process.logged("from a later release").await;
+    assert_eq!(delivered(), "");
+    drop(old);
+    let _new = site.start().await;
+    eventually("the result comes", async || {
+        delivered().contains(r#""subject":"ann","proven":true"#)
+    })
+    .await;
+}
+
 for_stores!(a_result_that_it_left_waiting_is_delivered: sqlite = Sqlite, redis = Redis, postgres = Postgres);
 
 async fn a_result_that_it_left_waiting_is_delivered(kind: StoreKind) {
