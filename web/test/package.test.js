@@ -28,6 +28,7 @@ const TYPED = `
   ).then((data) => data.compiler);
   export const numbers = (error: TandemError): (number | undefined)[] => [
     error.remarks?.[0].start.column,
+    error.stated?.length,
     program.warnings[0].end.line,
     program.profile?.[0].and_gates,
     program.native()?.and_gates,
@@ -42,6 +43,11 @@ const TYPED = `
     // @ts-expect-error A constant is no text.
     fn.run(null, text_input("1"), { constants: { N: "5" } });
     await fn.call("", 1, { maxDownload: 1, cacheDirectory: "c", cacheLimit: 0, onProgress: (own) => own.download?.done });
+    const pins = await fn.commitments("", { metadata: "_", key: "k" });
+    const checked: string[] | undefined = (await fn.call("", "{}", { pins })).commitments;
+    // @ts-expect-error One pin is an array too.
+    await fn.call("", 1, { pins: "00" });
+    if (fn.shapes.client.kind === "committed") return [fn.shapes.client.item.name, fn.committed_types.server, checked];
     if (fn.shapes.server.kind === "sealed") return [fn.shapes.server.key.name, fn.shapes.server.item?.bits];
     const length = shape.kind === "list" ? shape.length : fn.shapes.client.bits;
     return [answer.value, (await result).value, notes, constants.server.N, length];

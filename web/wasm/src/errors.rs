@@ -39,6 +39,11 @@ pub(crate) fn client_error(error: Error) -> JsValue {
         Error::DownloadTooLarge { bytes, .. } => {
             js_error(name, &message, &[("bytes", Some(*bytes as f64))])
         }
+        Error::PinMismatch { stated } => {
+            let error = js_error(name, &message, &[]);
+            let _ = Reflect::set(&error, &"stated".into(), &plain::object(&json!(stated)));
+            error
+        }
         Error::Interrupted => js_error("AbortError", "the computation was cancelled", &[]),
         _ => js_error(name, &message, &[]),
     }

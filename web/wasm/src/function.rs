@@ -102,14 +102,38 @@ impl MpcFunction {
                 report,
                 options.cancelled(),
             );
-            let Answer { output, program, protocol, remaining, .. } =
+            let Answer { output, program, protocol, remaining, commitments, .. } =
                 call.await.map_err(|error| call_error(error, &template))?;
             let answer = answer(&output, &program, Some(protocol), &input.notes)?;
             if let Some(remaining) = remaining {
                 // No quota's limit is beyond the integers that a `number` holds.
                 Reflect::set(&answer, &"remaining".into(), &JsValue::from(remaining as f64))?;
             }
+            if !commitments.is_empty() {
+                Reflect::set(&answer, &"commitments".into(), &plain::object(&json!(commitments)))?;
+            }
             Ok(answer)
+        })
+    }
+
+    /// Asks which digests the server states for its `Committed` values. That is not charged, and
+    /// only a call checks them. It gives `undefined` if the server does not say before a call.
+    #[wasm_bindgen(unchecked_return_type = "Promise<string[] | undefined>")]
+    pub fn commitments(
+        &self,
+        #[wasm_bindgen(unchecked_param_type = "string | URL")] url: JsValue,
+        #[wasm_bindgen(unchecked_optional_param_type = "CommitmentsOptions")] options: Option<
+            Options,
+        >,
+    ) -> Promise {
+        let (name, options) = (self.name(), options.unwrap_or_else(Options::none));
+        future_to_promise(async move {
+            options.check_names().map_err(client_error)?;
+            let client = options.client(&text(&url, "url")?).map_err(client_error)?;
+            let metadata = options.metadata().map_err(client_error)?;
+            let stated = options.limit(client.commitments(&name, &metadata)).await;
+            let stated = stated.map_err(client_error)?;
+            Ok(stated.map_or(JsValue::UNDEFINED, |stated| plain::object(&json!(stated))))
         })
     }
 
@@ -167,6 +191,12 @@ impl MpcFunction {
     #[wasm_bindgen(getter, unchecked_return_type = "Parties<Shape>")]
     pub fn shapes(&self) -> JsValue {
         plain::parties(|party| self.0.shape(party))
+    }
+
+    /// The `T` of each `Committed<T>` in each party's input. The server's are in the order of `pins`.
+    #[wasm_bindgen(getter, unchecked_return_type = "Parties<string[]>")]
+    pub fn committed_types(&self) -> JsValue {
+        plain::parties(|party| self.0.committed_types(party).into())
     }
 
     /// The names of each party's constants.

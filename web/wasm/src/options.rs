@@ -8,7 +8,7 @@ use js_sys::{Array, Function, Number, Object, Promise};
 use serde_json::{Value, json};
 use tandem_http_server::client::{Client, ClientBuilder, Consent, Error, Event};
 use tandem_http_server::text::printable;
-use tandem_http_server::{Compiler, Constant, Program, Protocol, Template};
+use tandem_http_server::{Commitment, Compiler, Constant, Program, Protocol, Template};
 use wasm_bindgen::prelude::*;
 
 use crate::errors::{client_error, js_error};
@@ -38,6 +38,8 @@ extern "C" {
     fn server_learns(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter)]
     fn reference(this: &Options) -> JsValue;
+    #[wasm_bindgen(method, getter)]
+    fn pins(this: &Options) -> JsValue;
     #[wasm_bindgen(method, getter, js_name = onProgress)]
     fn on_progress(this: &Options) -> Option<Function>;
     #[wasm_bindgen(method, getter, js_name = onWarning)]
@@ -59,13 +61,14 @@ extern "C" {
     fn console_warn(message: &str);
 }
 
-const NAMES: [&str; 13] = [
+const NAMES: [&str; 14] = [
     "metadata",
     "constants",
     "protocol",
     "key",
     "serverLearns",
     "reference",
+    "pins",
     "timeout",
     "maxDownload",
     "cacheDirectory",
@@ -111,6 +114,10 @@ fn consent(value: JsValue) -> Option<Consent> {
     let field =
         |item: JsValue| item.as_string().or(item.as_f64().map(|position| position.to_string()));
     value.dyn_into::<Array>().ok()?.iter().map(field).collect::<Option<Vec<_>>>().map(Consent::to)
+}
+
+fn digests(value: JsValue) -> Option<Vec<Commitment>> {
+    value.dyn_into::<Array>().ok()?.iter().map(|item| item.as_string()?.parse().ok()).collect()
 }
 
 fn whole_text(value: JsValue) -> Option<String> {
@@ -197,7 +204,11 @@ impl Options {
             |callback| callback.is_function().then_some(()),
             "`onWarning` is a function",
         )?;
-        let client = self.with_downloads(builder)?.build()?;
+        let mut client = self.with_downloads(builder)?.build()?;
+        let expected = "`pins` is an array of digests, each a string of 64 hex digits";
+        if let Some(pins) = given(self.pins(), digests, expected)? {
+            client = client.with_pins(pins);
+        }
         let expected = "`serverLearns` is \"all\", or an array of fields or positions";
         let reference = given(self.reference(), whole_text, "`reference` is a well-formed string")?;
         match (given(self.server_learns(), consent, expected)?, reference) {

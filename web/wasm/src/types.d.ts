@@ -94,7 +94,8 @@ export interface ComputeOptions {
   /**
    * The default is `krrw18`, and it never falls back. A 0.3 server needs `tandem`. `yao` has an
    * eighth of the traffic, but a server that cheats can make the result anything, and learn the
-   * input from what is then done with it. A match runs on `voprf` whichever this is.
+   * input from what is then done with it. A match runs on `voprf` whichever this is, and a function
+   * with a commitment of the server's needs `krrw18`.
    */
   protocol?: Protocol;
   /** An API key or a JWT. */
@@ -107,6 +108,12 @@ export interface ComputeOptions {
   serverLearns?: "all" | (string | number)[];
   /** Up to 256 bytes of plaintext for the server's record, such as an order's number. */
   reference?: string;
+  /**
+   * The digests that the server must have, in hex: one for each `Committed<T>` in its parameter, in
+   * the order in which they are written. They need your own copy of the program, not a fetched one.
+   * An empty array says that it has none, and does not turn the check off.
+   */
+  pins?: readonly string[];
   /** The longest that the computation may take, in milliseconds. */
   timeout?: number;
   /** The most bytes for sealed tables, private reads included. The default is 256 MiB. */
@@ -127,16 +134,18 @@ export interface ComputeOptions {
 
 /**
  * What is thrown. It holds no input or key. For a refusal, `name` is the server's own, such as
- * `QuotaExceeded`. The other names are:
+ * `QuotaExceeded` or `CredentialRefused`. The other names are:
  *
  * - `CompileError`: the program has a mistake, passes a limit, has no circuit that may run, or is
  *   not published.
  * - `Panic`: the function panicked.
  * - `NativeNotOffered`, `ProtocolUnsupported`: the server lacks `native`, or the protocol.
- * - `InvalidInput`: the input is wrong, or a constant is missing or unsuitable.
+ * - `InvalidInput`: the input is wrong, a credential is damaged, or a constant is missing or
+ *   unsuitable.
  * - `InvalidSetting`: another argument is wrong, or an option is unknown.
  * - `Connection`, `Timeout`, `UnexpectedReply`: no usable answer came.
  * - `DownloadTooLarge`: the call takes more than `maxDownload`.
+ * - `PinMismatch`: the server's commitments are not the `pins`, so no session was opened.
  * - `Aborted`: the server failed one of the protocol's checks.
  * - `ServerMayHaveResult`: the server may have learnt its part.
  * - `AbortError`: you cancelled.
@@ -148,6 +157,8 @@ export interface TandemError extends Error {
   retryAfter?: number;
   /** What the server asks to learn, if it refuses with `ConsentRequired`. */
   serverLearns?: "all" | string[];
+  /** The digests that the server states, after a `PinMismatch`. */
+  stated?: string[];
   /** The `maxDownload` that would do, after a `DownloadTooLarge`. */
   bytes?: number;
   /** The line of a `CompileError` or a `Panic`, or of a file or text that is not valid. */

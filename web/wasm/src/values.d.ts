@@ -11,6 +11,10 @@ export type Value = boolean | number | bigint | string | null | Value[] | { [key
  *
  * An `f32` is rounded as by `Math.fround`, and must not become infinite by that. A `NaN` draws a
  * note, unless it is written `"NaN"`.
+ *
+ * For a `Committed<T>` of the client's, give a credential: its JSON text, or its parsed contents.
+ * The text is safer, since `JSON.parse` rounds large integers. Only its token is sent. `run` also
+ * takes a plain `T`.
  */
 export type Input = boolean | number | bigint | string | null | undefined | object;
 
@@ -47,6 +51,11 @@ export interface Answer {
    * charged. It is missing if no quota applies, or if the server does not say, as up to 0.5.
    */
   remaining?: number;
+  /**
+   * The digest of each `Committed<T>` in the server's parameter, which the circuit has checked. It is
+   * missing if there is none, and after `run`.
+   */
+  commitments?: string[];
   /** The values that it was compiled with. */
   constants: Parties<Constants>;
   /** What was left unread or may be misread, such as other columns or an id with a hidden mark. */
@@ -64,6 +73,8 @@ export interface CallOptions extends ComputeOptions, RunOptions {
 }
 
 export type FetchOptions = Pick<ComputeOptions, "key" | "timeout" | "signal">;
+
+export type CommitmentsOptions = FetchOptions & Pick<CallOptions, "metadata">;
 
 /** An array, a list, a set or a map. A map's `item` is a tuple of a key and a value. */
 export interface CollectionShape {
@@ -87,7 +98,7 @@ export interface SealedShape {
   length: number | null;
 }
 
-/** A type. `name` is how a program spells it. */
+/** A type. `name` is how a program spells it. Only the client's input has the kind `committed`. */
 export type Shape = { name: string; bits: number } & (
   | { kind: "bool" }
   | { kind: "integer"; signed: boolean; min: string; max: string }
@@ -95,6 +106,7 @@ export type Shape = { name: string; bits: number } & (
   | { kind: "id" }
   | { kind: "wide" }
   | { kind: "option"; item: Shape }
+  | { kind: "committed"; item: Shape }
   | { kind: "tuple"; items: Shape[] }
   | { kind: "struct"; fields: { name: string; type: Shape }[] }
   | { kind: "enum"; variants: { name: string; items: Shape[] | null }[] }
