@@ -1,10 +1,11 @@
 // What the page says of the program while it is typed.
 
+import { expectCommitments } from "./commitments.js";
 import { expectConstants, withConstants } from "./constants.js";
 import { drawGutter, showRemarks } from "./editor.js";
 import { Engine } from "./engine.js";
 import { expectInput } from "./input.js";
-import type { Compiled, Failure, Report, Source } from "./jobs.js";
+import type { Compiled, Failure, Report, Signature, Source } from "./jobs.js";
 import { byteSize } from "./messages.js";
 import { counted, page } from "./page.js";
 
@@ -30,9 +31,14 @@ function showFailure({ message, line, remarks = [] }: Failure): void {
   showRemarks(remarks);
 }
 
-function showProtocols(isMatch: boolean): void {
-  page.protocolChoice.hidden = page.protocolHint.hidden = isMatch;
+function showProtocols({ isMatch, committedTypes }: Signature): void {
+  const isCommitted = committedTypes.length > 0;
+  page.protocolChoice.hidden = page.protocolHint.hidden = isMatch || isCommitted;
   page.matchHint.hidden = !isMatch;
+  page.commitmentHint.hidden = !isCommitted;
+  if (!isCommitted || page.protocol.value === "krrw18") return;
+  page.protocol.value = "krrw18";
+  page.protocol.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 function cost({ match, andGates, gates, compiler }: Compiled): string {
@@ -49,7 +55,8 @@ function show(report: Report): void {
   if (report.kind === "signature") {
     expectInput(report.shape);
     expectConstants(report.constants);
-    showProtocols(report.isMatch);
+    expectCommitments(report.committedTypes);
+    showProtocols(report);
   }
   if (report.kind === "unsized")
     showStatus(`It is compiled when it runs, for ${report.constants.join(" and ")}.`);

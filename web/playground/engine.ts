@@ -6,7 +6,7 @@ import { Watchdog } from "./watchdog.js";
 /** After these the module is missing, or an old compiler's trap has left it in no known state. */
 const FATAL = ["WorkerError", "RuntimeError", "RangeError", "InternalError"];
 
-const ENDINGS: Report["kind"][] = ["compiled", "unsized", "preview", "result", "error"];
+const ENDINGS: Report["kind"][] = ["compiled", "unsized", "preview", "stated", "result", "error"];
 
 export class Engine {
   private worker: Worker | undefined;

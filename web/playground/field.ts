@@ -1,7 +1,7 @@
 // What all the fields of a form have in common, and those that hold a single value.
 
 import type { Shape, Value } from "../pkg/tandem_http_client.js";
-import type { Part } from "./jobs.js";
+import type { CredentialPart, Part } from "./jobs.js";
 import { element } from "./page.js";
 import { isNumber } from "./shapes.js";
 
@@ -10,6 +10,7 @@ export interface Gathered {
   /** By the path that an error would name. Of several at one path, the innermost stays. */
   controls: Map<string, HTMLElement>;
   parts: Part[];
+  credentials: CredentialPart[];
 }
 
 export interface Field {

@@ -38,6 +38,8 @@ export function buildField(shape: Shape, place: Place): Field {
       return enumField(shape, place);
     case "option":
       return optionField(shape, place);
+    case "committed":
+      return credentialField(shape, place);
     default:
       return textField(shape, place);
   }
@@ -181,6 +183,19 @@ function pastedField(shape: Collection, { path, label }: Place): Field {
       controls.set(path, box.control);
       if (!box.isEmpty) parts.push({ ...box.read(), path, shape, items });
       return items;
+    },
+  };
+}
+
+function credentialField(shape: Shape, { path, label }: Place): Field {
+  const box = new PasteBox();
+  box.expect(shape);
+  return {
+    element: group(label, shape.name, box.element),
+    read({ controls, credentials }) {
+      controls.set(path, box.control);
+      credentials.push({ path, shape, contents: box.read().contents });
+      return null;
     },
   };
 }

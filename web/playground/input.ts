@@ -3,10 +3,10 @@
 import type { Shape, Value } from "../pkg/tandem_http_client.js";
 import type { Field, Gathered } from "./field.js";
 import { buildField } from "./form.js";
-import type { Entry } from "./jobs.js";
+import type { CredentialPart, Entry, Part } from "./jobs.js";
 import { element, page } from "./page.js";
 import { PasteBox } from "./paste.js";
-import { hasForm } from "./shapes.js";
+import { committedPaths, hasForm } from "./shapes.js";
 
 const pasted = new PasteBox();
 const mistake = Object.assign(element("p", "", "mistake"), { id: "mistake" });
@@ -21,6 +21,7 @@ let isTouched = false;
 
 function showMode(): void {
   const isForm = form !== undefined && page.asForm.checked;
+  page.tokenHint.hidden = !type || committedPaths(type).length === 0;
   page.modes.hidden = form === undefined;
   // A hidden field that is required would stop the form from being sent.
   page.fields.hidden = page.fields.disabled = !isForm;
@@ -58,21 +59,24 @@ export function expectInput(shape: Shape): void {
   showMode();
 }
 
-function gather(gathered: Gathered): Entry {
-  if (form && page.asForm.checked) return { value: form.read(gathered), parts: gathered.parts };
-  gathered.controls.set("", pasted.control);
+function gather(controls: Gathered["controls"]): Entry {
+  if (form && page.asForm.checked) {
+    const [parts, credentials]: [Part[], CredentialPart[]] = [[], []];
+    return { value: form.read({ controls, parts, credentials }), parts, credentials };
+  }
+  controls.set("", pasted.control);
   return pasted.read();
 }
 
 /** Reads the input for a run, and remembers its fields for `showMistake`. */
 export function readInput(): Entry {
   controls = new Map();
-  return gather({ controls, parts: [] });
+  return gather(controls);
 }
 
 /** The input so far, once there is any and its type is known. */
 export function currentInput(): { shape: Shape; entry: Entry } | undefined {
-  const entry = gather({ controls: new Map(), parts: [] });
+  const entry = gather(new Map());
   const isBlank = "contents" in entry ? entry.contents === "" : !isTouched;
   return type && !isBlank ? { shape: type, entry } : undefined;
 }

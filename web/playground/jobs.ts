@@ -40,7 +40,21 @@ export interface Part extends Unread {
   items: Value[];
 }
 
-export type Entry = Unread | { value: Value; parts: Part[] };
+/** A credential's text or file, for the committed part of the input at `path`. */
+export interface CredentialPart {
+  path: string;
+  shape: Shape;
+  contents: string | File;
+}
+
+/** A form. Its `value` has `null` in the place of each credential. */
+export interface Filled {
+  value: Value;
+  parts: Part[];
+  credentials: CredentialPart[];
+}
+
+export type Entry = Unread | Filled;
 
 export type Fields = "all" | string[];
 
@@ -55,15 +69,21 @@ export interface Consent {
   reference: string | undefined;
 }
 
-export interface Computation {
+/** What any question to a server takes. */
+export interface Inquiry {
   server: string;
   metadata: string;
-  input: Entry;
-  constants: Constants;
   key: string;
-  consent: Consent | undefined;
   /** The longest wait for one reply. */
   waitSeconds: number;
+}
+
+export interface Computation extends Inquiry {
+  input: Entry;
+  constants: Constants;
+  consent: Consent | undefined;
+  /** With a server's text, they come only once the person has said that they have read it. */
+  pins: string[] | undefined;
   /** The most bytes for sealed tables. */
   maxDownload: number;
 }
@@ -74,6 +94,7 @@ export const UNLOADED =
 export type Job =
   | { kind: "check"; program: Source }
   | { kind: "preview"; shape: Shape; entry: Entry }
+  | { kind: "commitments"; program: Source; inquiry: Inquiry }
   | { kind: "run"; program: Source; computation: Computation }
   | { kind: "cancel" };
 
@@ -83,6 +104,8 @@ export interface Signature {
   constants: string[];
   /** A match leaves no protocol to choose. */
   isMatch: boolean;
+  /** The types that the server commits to. */
+  committedTypes: string[];
 }
 
 /** What a match costs. The bytes are those of a first run, with its table or hint. */
@@ -113,13 +136,32 @@ export interface Failure {
   serverLearns?: Fields;
   /** For `DownloadTooLarge`, what the run would take. */
   bytes?: number;
+  /** For `PinMismatch`, the server's digests. */
+  stated?: string[];
 }
 
 /** What the text or file at `path` was read as. */
 export type Reading = Preview & { path: string };
 
+/** What a token says. Nothing here has checked its signature. */
+export type Claims = Record<string, Value>;
+
+export interface CredentialReading {
+  path: string;
+  /** Its value, unless the reading of the whole input shows that. */
+  literal?: string;
+  claims: Claims | undefined;
+}
+
+export interface Previewed {
+  readings: Reading[];
+  credentials: CredentialReading[];
+  notes: string[];
+}
+
 export type Outcome =
-  { kind: "result"; answer: Answer; milliseconds: number } | ({ kind: "error" } & Failure);
+  | { kind: "result"; answer: Answer; milliseconds: number; committedTypes: string[] }
+  | ({ kind: "error" } & Failure);
 
 export type Report =
   | { kind: "started" }
@@ -127,9 +169,11 @@ export type Report =
   | ({ kind: "compiled" } & Compiled)
   | { kind: "unsized"; constants: string[] }
   | { kind: "match" }
+  | { kind: "credentials" }
   | { kind: "progress"; progress: Progress }
   | { kind: "notes"; notes: string[] }
   | { kind: "warning"; message: string }
   | { kind: "waiting" }
-  | { kind: "preview"; readings: Reading[]; notes: string[] }
+  | ({ kind: "preview" } & Previewed)
+  | { kind: "stated"; stated: string[] | undefined }
   | Outcome;

@@ -3,13 +3,22 @@
 import type { Compiler, Protocol } from "../pkg/tandem_http_client.js";
 import { checkSoon } from "./check.js";
 import { choose, chosen, keepEdits, outputSplitOf, offer } from "./choices.js";
+import {
+  askServer,
+  forgetStated,
+  obstacleToPins,
+  readPins,
+  resetCommitments,
+  showStated,
+  takeReviewBack,
+} from "./commitments.js";
 import { askFor, isAwaitingConsent, readConsent } from "./consent.js";
 import { expectConstants, readConstants } from "./constants.js";
 import { followScrolling } from "./editor.js";
 import { Engine } from "./engine.js";
 import { DEFAULT_EXAMPLE, EXAMPLES, NO_METADATA } from "./examples.js";
 import { isInputTouched, readInput, resetInput } from "./input.js";
-import type { Failure, Source } from "./jobs.js";
+import type { Failure, Inquiry, Source } from "./jobs.js";
 import { bindKeyToServer } from "./key.js";
 import { showListing } from "./listing.js";
 import { draw, reveal } from "./outcome.js";
@@ -38,8 +47,9 @@ function dispatch(action: Action): void {
 }
 
 /** Opens the part of the form that mends this failure. */
-function askToMend({ name, serverLearns }: Failure): void {
+function askToMend({ name, serverLearns, stated }: Failure): void {
   if (name === "ConsentRequired") askFor(serverLearns && { server: serverLearns });
+  if (name === "PinMismatch") showStated(stated);
   if (name === "Unauthorized" || name === "DownloadTooLarge") page.settings.open = true;
 }
 
@@ -51,10 +61,16 @@ function program(): Source {
   return { source, name, compiler, isFetched, protocol, listed };
 }
 
+function inquiry(): Inquiry {
+  const [server, key] = [page.server.value.trim(), page.key.value.trim()];
+  return { server, key, metadata: page.metadata.value, waitSeconds: page.wait.valueAsNumber };
+}
+
 function begin(): void {
   const { name, protocol } = program();
   const [serverLearns, waitSeconds] = [readConsent()?.serverLearns, page.wait.valueAsNumber];
-  dispatch({ kind: "begin", request: { name, protocol, serverLearns, waitSeconds } });
+  const isPinned = readPins() !== undefined;
+  dispatch({ kind: "begin", request: { name, protocol, serverLearns, isPinned, waitSeconds } });
 }
 
 function holdBack(reason: string): void {
@@ -70,20 +86,22 @@ async function run(): Promise<void> {
     if (!isUnderWay(state.latest) || runner.isBusy) return;
   }
   begin();
+  const obstacle = obstacleToPins();
   if (isUnseen && !isInputTouched()) {
     holdBack(`The server's function “${chosen().name}” is now open. Give your input, and run it.`);
+  } else if (obstacle) {
+    holdBack(obstacle.reason);
+    obstacle.control.focus();
   } else if (isAwaitingConsent()) {
     holdBack("This function runs only if you agree that the server learns its part.");
     page.agree.focus();
   } else {
     const computation = {
-      server: page.server.value.trim(),
-      metadata: page.metadata.value,
+      ...inquiry(),
       input: readInput(),
       constants: readConstants(),
-      key: page.key.value.trim(),
       consent: readConsent(),
-      waitSeconds: page.wait.valueAsNumber,
+      pins: readPins(),
       maxDownload: page.maxDownload.valueAsNumber * 1e6,
     };
     runner.start({ kind: "run", program: program(), computation });
@@ -104,6 +122,7 @@ function showNotice(): void {
 
 function askAnew(): void {
   askFor(outputSplitOf(page.name.value.trim()));
+  takeReviewBack();
 }
 
 function fillForm(): void {
@@ -113,6 +132,7 @@ function fillForm(): void {
   page.name.value = name;
   resetInput(input);
   expectConstants([]);
+  resetCommitments(isFetched);
   page.metadata.value = metadata;
   page.compiler.value = compiler ?? "";
   page.anyCompiler.disabled = isFetched;
@@ -171,6 +191,13 @@ page.choice.addEventListener("change", () => {
 });
 page.entry.addEventListener("input", previewSoon);
 page.entry.addEventListener("rebuilt", previewSoon);
+page.ask.addEventListener("click", () => askServer(program(), inquiry()));
+// Metadata that the person has typed leaves only when they say so.
+page.commitments.addEventListener("rebuilt", () => {
+  if (chosen().isFetched && page.metadata.value === NO_METADATA) askServer(program(), inquiry());
+});
+for (const field of [page.name, page.metadata, page.server, page.key])
+  field.addEventListener("input", forgetStated);
 page.source.addEventListener("scroll", followScrolling);
 page.metadata.addEventListener("input", () => (isMetadataTyped = true));
 // An example's metadata is an input to that function alone.

@@ -13,6 +13,8 @@ const KRRW18 = [
   ["Proof of correct evaluation", "Masks of the result"],
 ];
 
+const WITH_TOKENS = "Program, metadata and each credential's token";
+
 /** The last two requests where the server learns a result. */
 const TWO_RESULTS = [
   ["Proof of correct evaluation", "Proof of correct garbling"],
@@ -72,7 +74,8 @@ export function drawMessages(list: HTMLElement, run: Run): void {
   ]);
   const ofSession = exchanges.flatMap(({ request, requests, sent, received }) => {
     const unnamed = [`Request ${request}`, `Reply ${request}`];
-    const [up, down] = namesOf(run, requests)[request - 1] ?? unnamed;
+    const [name, down] = namesOf(run, requests)[request - 1] ?? unnamed;
+    const up = request === 1 && run.hasCredentials ? WITH_TOKENS : name;
     const kind = request === 1 ? "clear" : "masked";
     return [
       row(`${kind} sent`, `${up}, ${byteSize(sent)} →`, sent),

@@ -1,12 +1,13 @@
 // Draws the state of the runs, and brings each outcome into view.
 
+import { commitmentList } from "./commitments.js";
 import { inWords } from "./consent.js";
 import { fullNames, withConstants } from "./constants.js";
 import { markPanic } from "./editor.js";
 import { clearMistake, showMistake } from "./input.js";
 import type { Failure } from "./jobs.js";
 import { byteSize, drawMessages } from "./messages.js";
-import { counted, page, setText, showNotes } from "./page.js";
+import { counted, element, page, setText, showNotes } from "./page.js";
 import { showResult } from "./result.js";
 import { isInDoubt, isUnderWay, type Run, type State } from "./run.js";
 
@@ -64,9 +65,20 @@ function drawControls(run: Run | undefined): void {
   page.progress.value = run && !failureOf(run) ? fractionDone(run) : 0;
 }
 
+function drawCommitments(run: Run | undefined): void {
+  const result = run?.outcome?.kind === "result" ? run.outcome : undefined;
+  if (!result?.answer.commitments) return page.checked.replaceChildren();
+  const title = run?.isPinned
+    ? "The server's committed values match your pins:"
+    : "The server's committed values match what it stated, with no pin of yours:";
+  const list = commitmentList(result.committedTypes, result.answer.commitments);
+  page.checked.replaceChildren(element("p", title), list);
+}
+
 function drawCurrent(run: Run | undefined): void {
   const failure = failureOf(run);
   showResult(run?.outcome?.kind === "result" ? run.outcome.answer : undefined);
+  drawCommitments(run);
   setText(page.error, failure ? errorText(failure) : "");
   setText(page.warning, warningText(run));
   showNotes(page.notes, run?.notes ?? []);
@@ -96,7 +108,8 @@ function neverLeft(run: Run | undefined): string {
 
 function drawDisclosure(run: Run | undefined): void {
   setText(page.sentBy, run ? `in the run of “${run.name}”` : "");
-  setText(page.neverLeft, neverLeft(run));
+  const tokens = run?.hasCredentials ? " Of a credential, only the token left." : "";
+  setText(page.neverLeft, neverLeft(run) + tokens);
   page.doubt.hidden = !isInDoubt(run);
   if (run) drawMessages(page.messages, run);
 }

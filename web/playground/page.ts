@@ -27,10 +27,19 @@ export const page = {
   fields: find("fields", HTMLFieldSetElement),
   reading: find("reading", HTMLElement),
   readingNotes: find("reading-notes", HTMLElement),
+  credentials: find("credentials", HTMLElement),
+  tokenHint: find("token-hint", HTMLElement),
   constants: find("constants", HTMLElement),
   inputType: find("input-type", HTMLElement),
   metadata: find("metadata", HTMLInputElement),
   metadataHint: find("metadata-hint", HTMLElement),
+  commitments: find("commitments", HTMLFieldSetElement),
+  committedTypes: find("committed-types", HTMLElement),
+  stated: find("stated", HTMLElement),
+  ask: find("ask", HTMLButtonElement),
+  pins: find("pins", HTMLTextAreaElement),
+  review: find("review", HTMLElement),
+  reviewed: find("reviewed", HTMLInputElement),
   consent: find("consent", HTMLFieldSetElement),
   outputSplit: find("learners", HTMLElement),
   doubt: find("doubt", HTMLElement),
@@ -47,6 +56,7 @@ export const page = {
   protocolChoice: find("protocol-choice", HTMLElement),
   protocolHint: find("protocol-hint", HTMLElement),
   matchHint: find("match-hint", HTMLElement),
+  commitmentHint: find("commitment-hint", HTMLElement),
   compiler: find("compiler", HTMLSelectElement),
   anyCompiler: find("any-compiler", HTMLOptionElement),
   settings: find("settings", HTMLDetailsElement),
@@ -62,6 +72,7 @@ export const page = {
   table: find("table", HTMLElement),
   asLiteral: find("as-literal", HTMLDetailsElement),
   literal: find("literal", HTMLElement),
+  checked: find("checked", HTMLElement),
   notes: find("notes", HTMLElement),
   summary: find("summary", HTMLElement),
   warning: find("warning", HTMLElement),
@@ -79,6 +90,16 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
   className = "",
 ): HTMLElementTagNameMap[Tag] {
   return Object.assign(document.createElement(tag), { textContent, className });
+}
+
+export function definitions(entries: [term: string, text: string][]): HTMLElement {
+  const list = element("dl", "", "definitions");
+  for (const [term, text] of entries) list.append(element("dt", term), element("dd", text));
+  return list;
+}
+
+export function shortened(text: string, maxCharacters: number): string {
+  return text.length > maxCharacters ? `${text.slice(0, maxCharacters)}…` : text;
 }
 
 /** A live region is announced whenever it is written to, so only a change is written. */

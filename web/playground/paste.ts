@@ -1,6 +1,7 @@
 // A value as pasted text or as a file, with a choice of column and format.
 
 import type { Format, Shape } from "../pkg/tandem_http_client.js";
+import { textOf } from "./decode.js";
 import { labelled, textBox } from "./field.js";
 import type { Unread } from "./jobs.js";
 import { element } from "./page.js";
@@ -8,6 +9,7 @@ import { isCollection, isSimple } from "./shapes.js";
 
 const HEAD_BYTES = 8192;
 const HEAD_ROWS = 10;
+const FILE_KINDS = "CSV, .xlsx, JSON, lines or hosts, also gzipped";
 
 const FORMATS: Record<Format, string> = {
   csv: "CSV",
@@ -24,10 +26,7 @@ const FORMATS: Record<Format, string> = {
 let boxes = 0;
 
 async function headOf(contents: string | File): Promise<string> {
-  if (typeof contents === "string") return contents.slice(0, HEAD_BYTES);
-  const bytes = new Uint8Array(await contents.slice(0, HEAD_BYTES).arrayBuffer());
-  const encoding = bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8";
-  const head = new TextDecoder(encoding).decode(bytes);
+  const head = await textOf(contents.slice(0, HEAD_BYTES));
   // A packed file, such as a workbook, has no names to offer.
   return head.includes("\0") ? "" : head;
 }
@@ -43,6 +42,7 @@ function likelyColumns(head: string): string[] {
 }
 
 function forms(shape: Shape | undefined): string {
+  if (shape?.kind === "committed") return "a credential's text";
   if (!shape || !isCollection(shape)) return "a literal or JSON";
   if (shape.kind === "map") return "a table of keys and values, JSON or a literal";
   if (shape.item.kind === "struct") return "a table with a header, JSON or a literal";
@@ -61,13 +61,13 @@ export class PasteBox {
   private readonly textLabel = labelled("Type or paste", "", this.text);
   private readonly columnLabel = labelled("Column", "its name, or number from 1", this.column);
   private readonly keyLabel = labelled("Keys", "where they are, if not first", this.key);
+  private readonly fileLabel = labelled("File", FILE_KINDS, this.file);
+  private readonly settings = element("div", "", "fields");
   private hadFile = false;
 
   constructor() {
-    const row = element("div", "", "fields");
-    const file = labelled("File", "CSV, .xlsx, JSON, lines or hosts, also gzipped", this.file);
-    row.append(this.keyLabel, this.columnLabel, labelled("Format", "", this.format));
-    this.element.append(this.textLabel, file, this.remove, row, this.columns);
+    this.settings.append(this.keyLabel, this.columnLabel, labelled("Format", "", this.format));
+    this.element.append(this.textLabel, this.fileLabel, this.remove, this.settings, this.columns);
     this.format.append(
       new Option("Automatic", ""),
       ...Object.entries(FORMATS).map(([name, title]) => new Option(title, name)),
@@ -95,6 +95,10 @@ export class PasteBox {
 
   expect(shape: Shape | undefined): void {
     this.textLabel.querySelector("small")?.replaceChildren(forms(shape));
+    const isCredential = shape?.kind === "committed";
+    const kinds = isCredential ? "the credential from your issuer" : FILE_KINDS;
+    this.fileLabel.querySelector("small")?.replaceChildren(kinds);
+    this.settings.hidden = isCredential;
     const hasOneColumn = shape && isCollection(shape) && isSimple(shape.item);
     this.keyLabel.hidden = shape?.kind !== "map";
     this.columnLabel.hidden = this.keyLabel.hidden && !hasOneColumn;
@@ -109,7 +113,8 @@ export class PasteBox {
   read(): Unread {
     const column = (!this.columnLabel.hidden && this.column.value.trim()) || undefined;
     const key = (!this.keyLabel.hidden && this.key.value.trim()) || undefined;
-    const format = (this.format.value || undefined) as Format | undefined;
+    const format = ((!this.settings.hidden && this.format.value) || undefined) as
+      Format | undefined;
     return { contents: this.file.files?.[0] ?? this.text.value, column, format, key };
   }
 
@@ -123,7 +128,7 @@ export class PasteBox {
   private show(): void {
     this.textLabel.hidden = this.control === this.file;
     this.remove.hidden = !this.textLabel.hidden;
-    headOf(this.read().contents).then(
+    headOf(this.settings.hidden ? "" : this.read().contents).then(
       (head) =>
         this.columns.replaceChildren(...likelyColumns(head).map((name) => new Option(name))),
       // Running says why the file cannot be read.

@@ -10,7 +10,21 @@ import {
   type Value,
   type Written,
 } from "../pkg/tandem_http_client.js";
-import type { Entry, Part, Reading, Unread } from "./jobs.js";
+import { textOf } from "./decode.js";
+import type {
+  CredentialPart,
+  CredentialReading,
+  Entry,
+  Filled,
+  Part,
+  Previewed,
+  Unread,
+} from "./jobs.js";
+import { committedPaths, keysOf } from "./shapes.js";
+import { claimsAt } from "./token.js";
+
+/** Far more than the JSON of the largest value that can be committed. */
+const MAX_CREDENTIAL_MB = 8;
 
 async function written({ contents, column, format, key }: Unread): Promise<Written> {
   return typeof contents === "string"
@@ -25,6 +39,8 @@ function spell(shape: Shape, declarations: Set<string>): string {
   switch (shape.kind) {
     case "option":
       return `Option<${inner(shape.item)}>`;
+    case "committed":
+      return `Committed<${inner(shape.item)}>`;
     case "tuple":
       return `(${all(shape.items)})`;
     case "struct": {
@@ -58,12 +74,14 @@ function spell(shape: Shape, declarations: Set<string>): string {
 /**
  * The library reads a file only as a whole parameter, so this makes a function that returns its
  * argument. A second reader here could differ from that one, and nobody would see it.
+ * A `Committed` cannot be returned, so a function with one only reads.
  */
 function withIdentity<T>(shape: Shape, use: (same: MpcFunction) => T): T {
   // While a constant has no value, the function is not compiled, which a preview has no need of.
   const declarations = new Set(["const LENGTH: usize = PARTY_0::LENGTH;"]);
   const type = spell(shape, declarations);
-  const source = `${[...declarations].join("\n")} pub fn same(a: [bool; LENGTH], b: ${type}) -> ${type} { b }`;
+  const body = committedPaths(shape).length > 0 ? "{}" : `-> ${type} { b }`;
+  const source = `${[...declarations].join("\n")} pub fn same(a: [bool; LENGTH], b: ${type}) ${body}`;
   const same = MpcFunction.from_fetched(source, "same");
   try {
     return use(same);
@@ -86,9 +104,9 @@ async function within<T extends { notes: string[] }>(
   }
 }
 
-function refusal(part: Part, cause: string): Error {
+function refusal({ path }: { path: string }, cause: string): Error {
   const error = new Error(`the client's input is not valid: ${cause}`);
-  return Object.assign(error, { name: "InvalidInput", party: "client", path: part.path, cause });
+  return Object.assign(error, { name: "InvalidInput", party: "client", path, cause });
 }
 
 /** Fills in the part's items, and gives its notes. They are then read again, as plain values. */
@@ -106,13 +124,78 @@ async function readPart(part: Part): Promise<string[]> {
   return notes;
 }
 
+function isTooLarge(contents: string | File): boolean {
+  return (typeof contents === "string" ? contents.length : contents.size) > MAX_CREDENTIAL_MB * 1e6;
+}
+
+/** Its `text` goes to the library as it is, since parsing it here would round large integers. */
+async function readCredential(
+  credential: CredentialPart,
+): Promise<CredentialReading & { text: string }> {
+  const { path, shape, contents } = credential;
+  if (isTooLarge(contents))
+    throw refusal(credential, `this has over ${MAX_CREDENTIAL_MB} MB, so it is no credential`);
+  try {
+    const text = await textOf(contents);
+    // The library would take any other text for a plain value, which no server accepts.
+    if (!text.trimStart().startsWith("{"))
+      throw refusal(
+        credential,
+        "expected a credential, which is the JSON that your issuer gave you",
+      );
+    const [literal] = withIdentity(shape, (same) => same.preview(text)).first;
+    const claims = claimsAt(text, "");
+    if (!claims) throw refusal(credential, "the credential has a key twice, or is not strict JSON");
+    return { path, text, literal, claims };
+  } catch (error) {
+    throw Object.assign(error as TandemError, { path });
+  }
+}
+
+function put(value: Value, [key, ...rest]: string[], text: string): Value {
+  if (key === undefined) return text;
+  const holder = value as Record<string, Value>;
+  holder[key] = put(holder[key] ?? null, rest, text);
+  return holder;
+}
+
+/** The form's value with these credentials in their places. */
+async function withCredentials(
+  value: Value,
+  given: CredentialPart[],
+): Promise<{ value: Value; credentials: CredentialReading[] }> {
+  const credentials = [];
+  for (const credential of given) {
+    const { text, ...reading } = await readCredential(credential);
+    value = put(value, keysOf(credential.path), text);
+    credentials.push(reading);
+  }
+  return { value, credentials };
+}
+
+/** A credential that is the whole input is read as one in a form is. */
+function normalized(shape: Shape, entry: Entry): Entry {
+  if (shape.kind !== "committed" || !("contents" in entry)) return entry;
+  return { value: null, parts: [], credentials: [{ path: "", shape, contents: entry.contents }] };
+}
+
+async function readForm({
+  value,
+  parts,
+  credentials,
+}: Filled): Promise<{ input: Input; notes: string[] }> {
+  const notes = (await Promise.all(parts.map(readPart))).flat();
+  return { input: (await withCredentials(value, credentials)).value, notes };
+}
+
 export async function readEntry(
   fn: MpcFunction,
-  entry: Entry,
+  given: Entry,
 ): Promise<{ input: Input; notes: string[] }> {
-  const ofParts = "parts" in entry ? await Promise.all(entry.parts.map(readPart)) : [];
-  const input = "parts" in entry ? entry.value : await written(entry);
-  return { input, notes: [...ofParts.flat(), ...fn.check(input)] };
+  const entry = normalized(fn.shapes.client, given);
+  const { input, notes } =
+    "parts" in entry ? await readForm(entry) : { input: await written(entry), notes: [] };
+  return { input, notes: [...notes, ...fn.check(input)] };
 }
 
 function notesOnFields(shape: Shape, value: Value): string[] {
@@ -124,21 +207,29 @@ function notesOnFields(shape: Shape, value: Value): string[] {
   }
 }
 
+/** The tokens in a whole input, as far as that is JSON. */
+async function tokensIn(shape: Shape, { contents }: Unread): Promise<CredentialReading[]> {
+  const paths = committedPaths(shape);
+  const text = paths.length === 0 || isTooLarge(contents) ? "" : await textOf(contents);
+  return paths.map((path) => ({ path, claims: claimsAt(text, path) }));
+}
+
 /** What each text or file of the entry is read as, and all the notes. */
-export async function preview(
-  shape: Shape,
-  entry: Entry,
-): Promise<{ readings: Reading[]; notes: string[] }> {
+export async function preview(shape: Shape, given: Entry): Promise<Previewed> {
+  const entry = normalized(shape, given);
   if ("contents" in entry) {
     const input = await written(entry);
     const whole = withIdentity(shape, (same) => same.preview(input));
-    return { readings: [{ ...whole, path: "" }], notes: whole.notes };
+    const credentials = await tokensIn(shape, entry);
+    return { readings: [{ ...whole, path: "" }], credentials, notes: whole.notes };
   }
   const readings = await Promise.all(
     entry.parts.map((part) =>
       within(part, (same, input) => ({ ...same.preview(input), path: part.path })),
     ),
   );
-  const notes = [...readings.flatMap(({ notes }) => notes), ...notesOnFields(shape, entry.value)];
-  return { readings, notes };
+  const present = entry.credentials.filter(({ contents }) => contents !== "");
+  const { value, credentials } = await withCredentials(entry.value, present);
+  const notes = [...readings.flatMap(({ notes }) => notes), ...notesOnFields(shape, value)];
+  return { readings, credentials, notes };
 }

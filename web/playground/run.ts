@@ -9,6 +9,7 @@ export interface Request {
   protocol: Protocol;
   /** What the person agreed that the server learns. */
   serverLearns: Fields | undefined;
+  isPinned: boolean;
   waitSeconds: number;
 }
 
@@ -21,6 +22,8 @@ export interface Run extends Request {
   exchanges: Progress[];
   notes: string[];
   warning?: string;
+  /** The opening has their tokens. */
+  hasCredentials?: boolean;
   outcome?: Outcome;
   /** The form has changed since, so the outcome says nothing about what it now holds. */
   isStale: boolean;
@@ -67,6 +70,8 @@ function advance(run: Run, action: Action): Run {
     }
     case "match":
       return { ...run, protocol: "voprf" };
+    case "credentials":
+      return { ...run, hasCredentials: true };
     case "notes":
       return { ...run, notes: action.notes };
     case "warning":

@@ -62,8 +62,24 @@ export function isSmallArray(shape: Collection): boolean {
   return itemFields(shape) > 0;
 }
 
-/** A list, a set, a map or a long array is pasted, or comes from a file. */
+/** The names and positions in a path that leads through structs and tuples alone. */
+export function keysOf(path: string): string[] {
+  return path.split(".").filter(Boolean);
+}
+
+/** The path of each `Committed`. Only structs and tuples can hold one. */
+export function committedPaths(shape: Shape, path = ""): string[] {
+  if (shape.kind === "tuple")
+    return shape.items.flatMap((item, index) => committedPaths(item, `${path}.${index}`));
+  if (shape.kind !== "struct") return shape.kind === "committed" ? [path] : [];
+  return shape.fields.flatMap(({ name, type }) =>
+    committedPaths(type, path ? `${path}.${name}` : name),
+  );
+}
+
+/** A list, a set, a map, a long array or a lone credential is pasted, or comes from a file. */
 export function hasForm(shape: Shape): boolean {
+  if (shape.kind === "committed") return false;
   if (isCollection(shape)) return isSmallArray(shape) || shape.text;
   return fieldCount(shape) <= MAX_FORM_FIELDS;
 }

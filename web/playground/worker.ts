@@ -1,7 +1,14 @@
 // Compiles, reads and computes, off the page's thread.
 
 import init, { MpcFunction, type TandemError } from "../pkg/tandem_http_client.js";
-import { type Computation, type Job, type Report, type Source, UNLOADED } from "./jobs.js";
+import {
+  type Computation,
+  type Inquiry,
+  type Job,
+  type Report,
+  type Source,
+  UNLOADED,
+} from "./jobs.js";
 import { preview, readEntry } from "./reading.js";
 import { Watchdog } from "./watchdog.js";
 
@@ -15,12 +22,16 @@ function report(message: Report): void {
   postMessage(message);
 }
 
-function open({ source, name, compiler, isFetched }: Source, hasConsent: boolean): MpcFunction {
+/** A consent and a pin each mean that the person has been shown this very text, and accepts it. */
+function isReviewed(job: Job): boolean {
+  return job.kind === "run" && (job.computation.consent ?? job.computation.pins) !== undefined;
+}
+
+function open({ source, name, compiler, isFetched }: Source, isReviewed: boolean): MpcFunction {
   if (!isFetched || (compiler ?? "native") !== "native") {
-    return new MpcFunction(source, name, hasConsent ? (compiler ?? "native") : compiler);
+    return new MpcFunction(source, name, isReviewed ? (compiler ?? "native") : compiler);
   }
-  // With consent, the person has been shown this very text, and has agreed to it.
-  return hasConsent
+  return isReviewed
     ? MpcFunction.from_reviewed(source, name)
     : MpcFunction.from_fetched(source, name);
 }
@@ -78,10 +89,12 @@ async function evaluate(
   source: Source,
   computation: Computation,
 ): Promise<Report> {
-  const { server, metadata, constants, key, waitSeconds, maxDownload } = computation;
+  const { server, metadata, constants, key, pins, waitSeconds, maxDownload } = computation;
   const { input, notes } = await readEntry(fn, computation.input);
   report({ kind: "notes", notes });
   if (isMatch(fn, source)) report({ kind: "match" });
+  const { server: committedTypes, client: credentialTypes } = fn.committed_types;
+  if (credentialTypes.length > 0) report({ kind: "credentials" });
   const started = performance.now();
   const watchdog = new Watchdog(
     waitSeconds,
@@ -93,6 +106,7 @@ async function evaluate(
       metadata,
       constants,
       key,
+      pins,
       maxDownload,
       ...computation.consent,
       protocol: source.protocol,
@@ -103,7 +117,7 @@ async function evaluate(
       },
       onWarning: ({ message }) => report({ kind: "warning", message }),
     });
-    return { kind: "result", answer, milliseconds: performance.now() - started };
+    return { kind: "result", answer, milliseconds: performance.now() - started, committedTypes };
   } catch (error) {
     throw withCause(error as TandemError, running.signal.reason);
   } finally {
@@ -111,16 +125,28 @@ async function evaluate(
   }
 }
 
+async function ask(fn: MpcFunction, inquiry: Inquiry): Promise<Report> {
+  const { server, metadata, key, waitSeconds } = inquiry;
+  const stated = await fn.commitments(server, { metadata, key, timeout: waitSeconds * 1000 });
+  return { kind: "stated", stated };
+}
+
 async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
   running = new AbortController();
   if (!(await isLoaded)) return { kind: "error", name: "WorkerError", message: UNLOADED };
   report({ kind: "started" });
   if (job.kind === "preview") return { kind: "preview", ...(await preview(job.shape, job.entry)) };
-  const fn = open(job.program, job.kind === "run" && job.computation.consent !== undefined);
+  const fn = open(job.program, isReviewed(job));
   try {
     if (job.kind === "run") return await evaluate(fn, job.program, job.computation);
-    const [shape, constants] = [fn.shapes.client, fn.constants.client];
-    report({ kind: "signature", shape, constants, isMatch: isMatch(fn, job.program) });
+    if (job.kind === "commitments") return await ask(fn, job.inquiry);
+    report({
+      kind: "signature",
+      shape: fn.shapes.client,
+      constants: fn.constants.client,
+      isMatch: isMatch(fn, job.program),
+      committedTypes: fn.committed_types.server,
+    });
     return describe(fn, job.program);
   } finally {
     fn.free();
@@ -128,9 +154,9 @@ async function perform(job: Exclude<Job, { kind: "cancel" }>): Promise<Report> {
 }
 
 function reportFailure(error: TandemError): void {
-  const { name, message, line, remarks, party, path, cause, serverLearns, bytes } = error;
+  const { name, message, line, remarks, party, path, cause, serverLearns, bytes, stated } = error;
   const mistake = party === "client" ? { field: path ?? "", cause } : {};
-  report({ kind: "error", name, message, line, remarks, serverLearns, bytes, ...mistake });
+  report({ kind: "error", name, message, line, remarks, serverLearns, bytes, stated, ...mistake });
 }
 
 addEventListener("message", ({ data: job }: MessageEvent<Job>) => {

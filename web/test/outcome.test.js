@@ -6,6 +6,7 @@ import { startProxy } from "./proxy.js";
 import {
   assertInWindow,
   compiled,
+  employer,
   example,
   launchBrowser,
   openPage,
@@ -19,6 +20,8 @@ after(() => browser.close());
 
 /** The requests of a session in which the server learns a result. */
 const LENDER_REQUESTS = 7;
+/** Before those, the page and then the run each ask for the lender's commitments. */
+const LENDER_POSTS = LENDER_REQUESTS + 2;
 
 async function behindProxy(context, files, viewport) {
   const proxy = await startProxy(context, (await serve(context, files)).url);
@@ -29,9 +32,13 @@ async function behindProxy(context, files, viewport) {
 const field = (page, name) => page.locator("#fields").getByLabel(name);
 
 async function lender(context, viewport) {
-  const { page, proxy } = await behindProxy(context, example("lender"), viewport);
-  const application = JSON.parse(example("lender")["application.json"]);
-  for (const [name, value] of Object.entries(application)) await field(page, name).fill(`${value}`);
+  const files = example("lender");
+  const { publicKey, issue } = employer(files["program.garble.rs"]);
+  files["employer.pub"] = publicKey;
+  const { page, proxy } = await behindProxy(context, files, viewport);
+  await page.locator("#stated dd").waitFor();
+  await field(page, "a credential's text").fill(issue("Payslip", String(files["payslip.json"])));
+  await field(page, "amount").fill("30000");
   return { page, proxy };
 }
 
@@ -106,17 +113,17 @@ for (const [device, viewport] of Object.entries(WINDOWS))
       await assertFails(page, /^Nothing was sent/, () => page.keyboard.press("Enter"));
       await assertInWindow(page.locator("#agree"));
       const [box, label] = await Promise.all(
-        ["#agree", ".agree"].map((selector) => page.locator(selector).boundingBox()),
+        ["#agree", "#consent .agree"].map((selector) => page.locator(selector).boundingBox()),
       );
       assert.ok(label.height < 1.5 * box.height, "the box is on its label's line");
 
       await page.check("#agree");
-      await field(page, "missed_payments").fill("256");
+      await field(page, "amount").fill("4294967296");
       assert.match(await runInPage(page), /^InvalidInput/);
       await assertInWindow(page.locator("#mistake"));
-      await assertInWindow(field(page, "missed_payments"));
+      await assertInWindow(field(page, "amount"));
 
-      await field(page, "missed_payments").fill("1");
+      await field(page, "amount").fill("30000");
       assert.match(await runInPage(page), /approved: true/);
       await assertInWindow(page.locator("#table"));
       assert.match(await page.innerText("#table"), /approved\s+true/);
@@ -128,7 +135,7 @@ describe("a last reply that is cut off takes the consent back", { concurrency: t
   for (const [device, viewport] of Object.entries(WINDOWS))
     test(`on a ${device}`, async (context) => {
       const { page, proxy } = await lender(context, viewport);
-      proxy.fault = ({ method }, posts) => method === "POST" && posts >= LENDER_REQUESTS && "cut";
+      proxy.fault = ({ method }, posts) => method === "POST" && posts >= LENDER_POSTS && "cut";
       await page.check("#agree");
       await assertFails(page, /^ServerMayHaveResult/);
 
@@ -142,7 +149,7 @@ describe("a last reply that is cut off takes the consent back", { concurrency: t
 
 test("cancelling shows at once, and still says that the server may have a result", async (context) => {
   const { page, proxy } = await lender(context);
-  proxy.fault = (_, posts) => posts >= LENDER_REQUESTS && "hang";
+  proxy.fault = (_, posts) => posts >= LENDER_POSTS && "hang";
   await page.check("#agree");
   await page.click("#run");
   await page
@@ -160,7 +167,7 @@ test("an edit puts the result away, and what was disclosed stays true", async (c
   const { page } = await lender(context);
   await page.check("#agree");
   for (const edit of [
-    () => field(page, "income").fill("100"),
+    () => field(page, "amount").fill("100"),
     () => page.fill("#reference", "7"),
     () => page.selectOption("#choice", { label: "Who is richer?" }),
   ]) {

@@ -19,7 +19,7 @@ const FAULTS = {
  * silence, or nothing to let the request pass.
  */
 export async function startProxy(context, target) {
-  const proxy = { fault: () => undefined, requests: [] };
+  const proxy = { fault: () => undefined, requests: [], bodies: [] };
   const server = createServer((request, response) => {
     const { method, url, headers } = request;
     proxy.requests.push({ method, url, headers });
@@ -34,6 +34,9 @@ export async function startProxy(context, target) {
       else response.end(body);
     });
     onward.on("error", () => response.destroy());
+    const chunks = [];
+    request.on("data", (chunk) => chunks.push(chunk));
+    request.on("end", () => proxy.bodies.push(Buffer.concat(chunks)));
     request.pipe(onward);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

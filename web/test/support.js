@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
+import { generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
@@ -40,6 +41,21 @@ export function example(name) {
   const path = join(WEB, "../examples", name);
   const files = readdirSync(path).filter((file) => !/^(tandem|results|sealing)\./.test(file));
   return Object.fromEntries(files.map((file) => [file, readFileSync(join(path, file))]));
+}
+
+/** An issuer with a new key, as `examples/lender` expects one, for the types of this program. */
+export function employer(source) {
+  const { publicKey, privateKey } = generateKeyPairSync("ed25519", {
+    publicKeyEncoding: { type: "spki", format: "pem" },
+    privateKeyEncoding: { type: "pkcs8", format: "pem" },
+  });
+  const cwd = folder({ "types.rs": source, "key.pem": privateKey });
+  const command = "issue types.rs --key key.pem --issuer employer --audience lender --valid 1d";
+  const issue = (type, value, subject = "ann") => {
+    const flags = ["--type", type, "--value", value, "--subject", subject];
+    return execFileSync(SERVER, [...command.split(" "), ...flags], { cwd, encoding: "utf8" });
+  };
+  return { publicKey, privateKey, issue };
 }
 
 /** Starts a server, with the playground, that stops when the test `context` ends. */
