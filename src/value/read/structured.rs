@@ -136,6 +136,11 @@ fn read_committed<S: Source>(
     if !is_credential {
         return read(source, ty, notes);
     }
+    // Another reader may take the last, and so show its user a token that is not the one sent.
+    let is_repeated = |name: &&&str| entries.iter().filter(|(key, _)| **key == ***name).count() > 1;
+    if let Some(name) = ["version", "token", "salt", "value"].iter().find(is_repeated) {
+        return Err(Fault::new(format_args!("the credential has `{name}` twice")));
+    }
     if let Some(version) = get("version")
         && read(version, &Type::Int(IntType::U8), notes).ok() != Some(Value::byte(FILE_VERSION))
     {

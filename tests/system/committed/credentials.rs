@@ -174,6 +174,7 @@ async fn no_value_or_salt_is_in_a_request_a_log_a_record_or_an_error() {
         (whole.replace(".eyJ", ".eyK"), "`token` is damaged"),
         (whole.replace("\"version\":1", "\"version\":2"), "later client"),
         (whole.replace("\"salt", "\"pepper"), "a credential's `salt`"),
+        (whole.replace("\"subject", "\"token"), "`token` twice"),
         (whole[..whole.len() - 2].into(), "not valid JSON"),
         (credential(&site, "employer", "Debts", "ann", INCOME), "another type"),
         (json!({"income": INCOME}).to_string(), "credential"),
