@@ -53,6 +53,7 @@ fn any_changed_wire_gives_the_same_outputs_whatever_the_servers_secret() {
         "secret > 5",
         "secret > 5 && slip.value().is_monthly",
         "secret + 200 > 7 && [true][secret as usize]",
+        "assert!(secret < 200); assert!(slip.value().income == 9); true",
     ] {
         let build = build(&format!(
             "struct Slip {{ income: u8, is_monthly: bool }}

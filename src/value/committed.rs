@@ -191,7 +191,8 @@ fn write_items(
     is_used: impl Fn(usize) -> Choice,
     bytes: &mut [u8],
 ) -> usize {
-    let width = item.bits();
+    // An empty array weighs nothing against the limits, however long its item takes to measure.
+    let width = if count == 0 { 0 } else { item.bits() };
     (0..count).fold(0, |end, index| {
         end + write_value(item, &bits[index * width..], is_used(index), &mut bytes[end..])
     })

@@ -128,6 +128,12 @@ impl Type {
         }
     }
 
+    /// How many of the types within this one, itself included, pass the test.
+    pub(crate) fn count_parts(&self, test: fn(&Self) -> bool) -> usize {
+        let within = self.parts().into_iter().map(|part| part.count_parts(test));
+        usize::from(test(self)) + within.sum::<usize>()
+    }
+
     pub(super) fn size(&self) -> Size {
         let size = match self {
             Self::Bool => Size::of_bits(1),
@@ -137,7 +143,7 @@ impl Type {
             Self::List(item, capacity) | Self::Set(item, capacity) | Self::Map(item, capacity) => {
                 item.size().times(*capacity).plus(Size::of_bits(length_bits(*capacity)))
             }
-            Self::Open(..) | Self::Sealed(_) => Size::default(),
+            Self::Open(..) | Self::Sealed(_) | Self::Array(_, 0) => Size::default(),
             Self::Option(payload) => payload.size().plus(Size::of_bits(1)),
             Self::Committed(ty) => ty.size(),
             Self::Wide(width) => Size::of_bits(*width),

@@ -169,6 +169,84 @@ async fn a_test_writes_out_collections() {
     }
 }
 
+const COMMITTED: &str = "
+    struct Slip { income: u32 }
+    struct Terms { rate: Committed<u8>, country: Committed<Id> }
+    pub fn offer(terms: Terms, (slip, extra): (Committed<Slip>, u32)) -> u32 {
+        assert!(terms.country.value() == \"DE\");
+        slip.value().income / terms.rate.value() as u32 + extra
+    }
+    fn wide(n: Committed<u64>, x: Committed<f32>) -> f32 { n.value() as f32 * x.value() }
+    fn count<const N: usize>(a: Committed<[u8; N]>, b: Committed<List<Id, 3>>) -> usize {
+        a.value().len() + b.value().len()
+    }
+    fn pick(a: Committed<Option<u8>>, b: Committed<Map<Id, i8, 2>>) -> Option<i8> {
+        a.value()?;
+        b.value().get(\"x\")
+    }";
+
+#[tokio::test]
+async fn a_test_passes_plain_values_for_committed_ones() {
+    let tests = r#"
+        #[cfg(test)] fn terms() -> Terms { Terms { rate: 4, country: "DE" } }
+        #[cfg(test)] fn plain(income: u32) -> Slip { Slip { income } }
+        #[cfg(test)] fn vouched(income: u32) -> Committed<Slip> { Slip { income } }
+        #[cfg(test)] fn relay(slip: Committed<Slip>) -> u32 { offer(terms(), (slip, slip.value().income)) }
+
+        #[test] fn literals() {
+            assert_eq!(offer(Terms { rate: 2, country: "DE" }, (Slip { income: 8 }, 1)), 5);
+            assert_eq!(wide(5_000_000_000, 0.5), 2.5e9);
+        }
+        #[test] fn variables() {
+            let (rate, country, slip) = (2, "DE", Slip { income: 8 });
+            let client = (slip, 1);
+            assert_eq!(offer(Terms { rate, country }, client), 5);
+            let (n, x) = (5_000_000_000, 0.5);
+            assert_eq!(wide(n, x), 2.5e9);
+        }
+        #[test] fn helpers() {
+            assert_eq!(offer(terms(), (plain(8), 0)) + offer(terms(), (vouched(8), 0)), 4);
+            assert_eq!(relay(plain(8)) + vouched(1).value().income, 11);
+        }
+        #[test] fn declared() {
+            let slip: Committed<Slip> = if true { plain(8) } else { vouched(9) };
+            assert_eq!(slip.value().income, 8);
+            let mut terms = Terms { rate: 1, ..terms() };
+            terms.rate = 8;
+            assert_eq!(offer(terms, (slip, 0)), 1);
+        }
+        #[test] fn collections() {
+            assert_eq!(count([1, 2], List::from(["a", "b"])) + count(b"abc", List::new()), 7);
+            let (array, list) = ([0; 5], List::from(["a"]));
+            assert_eq!(count(array, list), 6);
+            assert_eq!(pick(Some(1), Map::from([("x", -1)])), Some(-1));
+            assert_eq!(pick(None, Map::new()), None);
+        }
+        #[test] fn loops() { for rate in 1..3 { offer(Terms { rate, ..terms() }, (plain(1), 0)); } }
+        #[test] #[should_panic] fn abroad() { offer(Terms { country: "FR", ..terms() }, (plain(1), 0)); }
+        #[test] fn shown() { assert_eq!(terms().rate.value(), 5); }"#;
+    let output = test(&format!("{COMMITTED}{tests}"), &[]).await;
+    for expected in ["left: 4\n right: 5", "7 passed; 1 failed"] {
+        assert!(report(&output, 1).contains(expected), "{expected} in {}", output.stdout);
+    }
+}
+
+#[tokio::test]
+async fn only_a_test_passes_a_plain_value_and_only_of_the_right_type() {
+    for (code, cause) in [
+        ("fn f() { wide(1, 0.5); } #[test] fn t() { f(); }", "only from a party's input"),
+        ("#[test] fn t() { wide(1, 0.5); } fn f() { wide(1, 0.5); }", "only from a party's input"),
+        ("#[test] fn t() { wide(N, 0.5); } const N: Committed<u64> = 1;", "only from a party's"),
+        ("#[test] fn t() { wide(true, 0.5); }", "expected `u64`, found `bool`"),
+        ("#[test] fn t() { Terms { rate: 256, country: \"DE\" }; }", "256 does not fit `u8`"),
+        ("#[test] fn t() { wide(Committed::new(1), 0.5); }", "in a test, pass the plain value"),
+        ("#[cfg(test)] fn f(t: Terms) { match t.rate { 1 => {} } }", "matches only a name or `_`"),
+        ("#[cfg(test)] fn f(t: Terms) { assert_eq!(t, t); }", "cannot be compared"),
+    ] {
+        test(&format!("{COMMITTED}{code}"), &[]).await.assert_fails(2, &[cause]);
+    }
+}
+
 #[tokio::test]
 async fn a_test_past_a_limit_fails_alone_even_if_it_should_panic() {
     let source = "#[test] #[should_panic] fn long() { for _ in 0..1_000_000_000 {} }

@@ -58,6 +58,11 @@ fn a_function_that_could_never_be_unrolled_gets_an_estimate() {
     for (source, and_gates) in [
         ("fn main(a: Set<Id, 1000000>, b: Id) -> bool {\n a.contains(&b) }", 66e6),
         (product, 1.5e9),
+        (
+            "fn main((a, key): (Set<Id, 1000000>, Committed<Id>), b: ()) -> bool {
+             a.contains(&key.value()) }",
+            66e6,
+        ),
         ("fn main(a: Map<Id, u32, 1000000>, b: Id) -> Option<u32> {\n a.get(&b) }", 98e6),
         (
             "fn main(a: [u64; 500000], b: u64) -> [u64; 500000] {\n a.map(|x| x.wrapping_mul(b)) }",
@@ -129,6 +134,35 @@ fn a_function_too_long_for_the_first_try_keeps_its_circuit() {
     };
     let [long, short] = [0, 24_000].map(|first| compile(&source(first)).unwrap());
     assert_eq!(long.circuit().and_gates(), short.circuit().and_gates());
+}
+
+#[test]
+fn a_function_too_long_for_the_first_try_still_checks_its_commitments() {
+    let source = |first: u32| {
+        format!(
+            "fn main(a: Committed<[f32; 2]>, b: f32) -> f32 {{
+                let mut n = b;
+                for i in {first}..24_010 {{
+                    if i == 24_000 {{ n = a.value()[1]; }}
+                    n += b;
+                }}
+                n
+            }}"
+        )
+    };
+    let [long, short] = [0, 24_000].map(|first| compile(&source(first)).unwrap());
+    assert_eq!(long.circuit().and_gates(), short.circuit().and_gates());
+    assert!(long.circuit().and_gates() > 20_000);
+}
+
+#[test]
+fn commitments_are_refused_early_only_if_they_cannot_fit() {
+    // Bytes that are constant are the cheapest to hash.
+    let source = "enum One { Only } fn main(a: Committed<[One; 600]>, b: ()) {}";
+    let and_gates = compile(source).unwrap().circuit().and_gates();
+    compile_within(and_gates, source).unwrap();
+    let error = compile_within(and_gates * 3 / 4, source).unwrap_err().to_string();
+    assert!(error.contains("checking the committed values needs more AND gates"), "{error}");
 }
 
 #[test]

@@ -7,6 +7,7 @@
 
 mod cases;
 mod collections;
+mod committed;
 mod constants;
 mod estimates;
 mod floats;

@@ -2,6 +2,7 @@
 
 use super::types::{Constraint, Form};
 use crate::compiler::native::number::Bounds;
+use crate::compiler::native::syntax::COMMITTED;
 use crate::value::IntType;
 
 pub(super) const CHANGE_BY_INDEX: &str =
@@ -38,6 +39,7 @@ pub(super) fn for_function(name: &str) -> Option<&'static str> {
         "1" | "224" | "384" | "512" | "3" | "3_256" => {
             Some("the only hashes are `sha256` and `hmac_sha256`")
         }
+        _ if name == COMMITTED => Some(COMMITTED_FROM_INPUT),
         _ => is_transcendental(name).then_some(APPROXIMATE),
     }
 }

@@ -15,11 +15,13 @@ use crate::value::{CommittedField, Type};
 
 /// Checks those of one parameter, and tells whether it has any.
 pub(super) fn check_fields(parameter: &Type, owner: Party, at: Span) -> Result<bool, Diagnostic> {
-    let (fields, most) = (parameter.committed_fields(), CommittedField::MAX_COUNT);
-    if fields.len() > most {
+    let most = CommittedField::MAX_COUNT;
+    // They are counted before they are listed, since each has a copy of the names on its path.
+    if parameter.count_parts(|part| matches!(part, Type::Committed(_))) > most {
         let message = format!("this has more than the limit of {most} committed values");
         return Err(Diagnostic::limit(message, "put several in one struct").at(at));
     }
+    let fields = parameter.committed_fields();
     for field in &fields {
         check_type(&field.ty, owner).map_err(|diagnostic| diagnostic.at(at))?;
     }
@@ -102,6 +104,14 @@ impl<'t> Checker<'t, '_> {
         }
         let what = format!("has no method {}", quoted(name.text));
         (receiver, self.lacking(self_ty, name.span, &what, None))
+    }
+
+    /// Gives the type, unless a pattern would look into a committed value.
+    pub(super) fn demand_uncommitted(&mut self, ty: Ty, at: Span) -> Ty {
+        match self.types.form(ty) {
+            Form::Committed(_) => self.lacking(ty, at, "matches only a name or `_`", None),
+            _ => ty,
+        }
     }
 
     /// In a test, a plain value is written where a committed one is expected.

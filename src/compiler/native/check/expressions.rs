@@ -29,12 +29,12 @@ impl<'t> Checker<'t, '_> {
     }
 
     pub(super) fn check(&mut self, expr: &'t tree::Expr<'t>, expect: Expect) -> Typed {
-        let expect = Expect { ty: expect.ty.map(|ty| self.as_written(ty)), ..expect };
+        let written = Expect { ty: expect.ty.map(|ty| self.as_written(ty)), ..expect };
         let diverged = std::mem::take(&mut self.body.diverges);
-        let checked = self.descend(expr.span, |this| this.check_kind(expr, expect));
+        let checked = self.descend(expr.span, |this| this.check_kind(expr, written));
         let (checked, ty) = checked.unwrap_or_else(|| (Expr::unit(expr.span), Ty::ERROR));
         self.body.diverges |= diverged;
-        if let Some(expected) = expect.ty {
+        if let Some(expected) = written.ty {
             self.demand(expected, ty, expr.span);
         }
         (checked, expect.ty.unwrap_or(ty))

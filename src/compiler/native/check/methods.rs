@@ -102,7 +102,7 @@ impl<'t> Checker<'t, '_> {
             (&ungrouped(receiver).kind, name.text)
         {
             let (start, ty) = self.infer(start);
-            self.demand_ordinary(ty, Misuse::Compared, span);
+            let ty = self.demand_ordinary(ty, Misuse::Compared, span);
             let mut all = vec![start, self.expect(end, ty)];
             all.extend(self.arguments(name, arguments, &[ty]));
             let method = Method::InRange { is_inclusive: *is_inclusive };

@@ -1,5 +1,6 @@
 //! Unary and binary operators, and casts.
 
+use super::advice;
 use super::checker::{Checker, Misuse, Obligation};
 use super::expressions::Typed;
 use super::types::{Constraint, Form, Ty};
@@ -46,6 +47,7 @@ impl<'t> Checker<'t, '_> {
             }
             Form::Bool => "convert it first, as in `flag as u32`",
             Form::Option(_) => "take the value out with `match` or `.unwrap_or(…)`",
+            Form::Committed(_) => advice::TAKE_VALUE,
             _ => "apply it to each part on its own",
         };
         let message = format!("this takes integers, but is given {}", self.describe(ty));
@@ -148,6 +150,11 @@ impl<'t> Checker<'t, '_> {
                     let slice = self.types.add(Form::Slice(item, capacity));
                     self.argument(right, slice)
                 }
+                // A mismatch with the right side would mislead.
+                Form::Committed(_) => {
+                    left = self.demand_ordinary(left, Misuse::Compared, at);
+                    self.expect(right, left)
+                }
                 _ => self.expect(right, left),
             }
         };
@@ -229,6 +236,7 @@ impl<'t> Checker<'t, '_> {
                 "go through an integer, as in `x as u8 as f32`"
             }
             (Form::Id(_), _) => "an id is a hash, which can only be compared",
+            (Form::Committed(_), _) => advice::TAKE_VALUE,
             _ => "`as` takes a number, a `bool`, or an enum without fields to an integer",
         };
         let message = format!("{} cannot be cast to {}", self.describe(ty), self.describe(target));

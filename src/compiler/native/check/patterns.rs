@@ -96,6 +96,7 @@ impl<'t> Checker<'t, '_> {
         bindings: &mut Bindings<'t>,
     ) -> Option<Pattern> {
         let at = pattern.span;
+        let ty = if self.looks_into_value(pattern) { self.demand_uncommitted(ty, at) } else { ty };
         match &pattern.kind {
             PatternKind::Blank => Some(Pattern::Any),
             PatternKind::Rest => {
@@ -144,6 +145,16 @@ impl<'t> Checker<'t, '_> {
         }
     }
 
+    fn looks_into_value(&self, pattern: Written<'t>) -> bool {
+        match &pattern.kind {
+            PatternKind::Blank | PatternKind::Rest | PatternKind::Either(_) => false,
+            PatternKind::Name { name, .. } => {
+                name.text == "None" || matches!(self.items.get(name.text), Some(Item::Constant(_)))
+            }
+            _ => true,
+        }
+    }
+
     /// Reports a pattern that is for another type than the value's.
     pub(super) fn agrees(&mut self, of_value: Ty, of_pattern: Ty, at: Span) -> bool {
         let agrees = self.types.unify(of_value, of_pattern);
@@ -159,6 +170,7 @@ impl<'t> Checker<'t, '_> {
 
     /// The fields of `ty`, which has to be a tuple of `count`.
     pub(super) fn tuple_of(&mut self, ty: Ty, count: usize, at: Span) -> Rc<[Ty]> {
+        let ty = self.demand_uncommitted(ty, at);
         let fields: Rc<[Ty]> = (0..count).map(|_| self.types.unknown(Constraint::None)).collect();
         let tuple = self.compose(Form::Tuple(fields.clone()), at);
         if self.agrees(ty, tuple, at) && !self.is_error(ty) {

@@ -10,7 +10,7 @@ use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::syntax::tree::{self, Name, TypeKind};
 use crate::compiler::native::typed::{Expr, Kind, Lookup};
 use crate::support::text::quoted;
-use crate::value::{SealedField, SealedType};
+use crate::value::{SealedField, SealedType, Type};
 
 /// Their descriptions have to fit into one refusal.
 const MAX_COLLECTIONS: usize = 100;
@@ -22,16 +22,19 @@ pub(super) const OF_MAPS: &[(&str, Lookup)] =
     &[("contains_key", Lookup::Contains), ("get", Lookup::Get), ("get_all", Lookup::GetAll)];
 
 /// Checks those of the server's parameter. Only there is a value's size known, as no length is generic.
-pub(super) fn check_limits(fields: &[SealedField], at: Span) -> Result<(), Diagnostic> {
-    if fields.len() > MAX_COLLECTIONS {
+pub(super) fn checked_sealed_fields(
+    parameter: &Type,
+    at: Span,
+) -> Result<Vec<SealedField>, Diagnostic> {
+    if parameter.count_parts(|part| matches!(part, Type::Sealed(_))) > MAX_COLLECTIONS {
         let message =
             format!("this has more than the limit of {MAX_COLLECTIONS} sealed collections");
         return Err(Diagnostic::limit(message, "merge some, or split the function up").at(at));
     }
-    let most = SealedType::MAX_VALUE_BITS;
+    let (fields, most) = (parameter.sealed_fields(), SealedType::MAX_VALUE_BITS);
     let Some(SealedField { ty, .. }) = fields.iter().find(|field| field.ty.value_bits() > most)
     else {
-        return Ok(());
+        return Ok(fields);
     };
     let message =
         format!("a value of {} has more than the limit of {most} bits", quoted(&ty.to_string()));

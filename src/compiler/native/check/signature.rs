@@ -3,7 +3,7 @@
 use super::checker::{Checker, Item, Misuse};
 use super::committed::check_fields;
 use super::matches::{is_one_lookup, reworded_lookup};
-use super::sealed::check_limits;
+use super::sealed::checked_sealed_fields;
 use super::slices::{misplaced_slice, slices};
 use super::types::{Form, Ty};
 use super::wording::{listed, nearest};
@@ -90,8 +90,7 @@ impl Checker<'_, '_> {
             output: export(result)?,
         };
         let parameters = [0, 1].map(|position| function.parameters[position].1.span);
-        let sealed = signature.contributor.sealed_fields();
-        check_limits(&sealed, parameters[0])?;
+        let sealed = checked_sealed_fields(&signature.contributor, parameters[0])?;
         let has_commitments =
             self.check_commitments(index, [&signature.contributor, &signature.evaluator])?;
         if has_commitments {

@@ -1,5 +1,6 @@
 //! A text in quotes, which stands for its id.
 
+use super::advice;
 use super::checker::{Checker, Obligation};
 use super::expressions::Typed;
 use super::types::{Constraint, Form, Ty};
@@ -13,6 +14,7 @@ pub(super) fn no_id(expected: &Form, at: Span) -> Diagnostic {
         Form::Array(..) | Form::Slice(..) => "write an array of bytes, as in `b\"text\"`",
         Form::Int(_) | Form::Float(_) | Form::Bool => "leave out the quotes",
         Form::Defined(_) => "write the value itself, as in `Country::Germany`",
+        Form::Committed(_) => advice::COMMITTED_FROM_INPUT,
         _ => "compare it with an id, or write an array of bytes, as in `b\"text\"`",
     };
     Diagnostic::new(at, "a text in quotes can stand only for an `Id` or a `CaselessId`").help(help)

@@ -9,16 +9,23 @@ use std::collections::BTreeMap;
 use super::floats::Float;
 use super::machine::{Machine, unless_diverged};
 use super::value::Value;
+use crate::circuit::Reason;
+use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Span};
 use crate::compiler::native::number::Format;
 use crate::compiler::native::words::{Graph, Word};
-use crate::value::{Commitment, SALT_BYTES, Type, length_bits, prefix_bytes, tag_bits};
+use crate::value::{
+    Commitment, CommittedField, SALT_BYTES, Type, length_bits, prefix_bytes, tag_bits,
+};
 
 /// Its position in the library.
 const SHA256: usize = 0;
 
-/// At least this many for each 64 bytes.
-const AND_GATES_PER_BLOCK: usize = 20_000;
+/// A block of 64 constant bytes takes some more than this, and no block takes fewer.
+const LEAST_AND_GATES_PER_BLOCK: usize = 15_000;
+
+/// SHA-256 adds a marker and a length to its message.
+const PADDING_BYTES: usize = 9;
 
 /// The bytes of a value that is in use if the word is true.
 type Candidate = (Word, Vec<Word>);
@@ -48,6 +55,23 @@ pub(super) fn commitment_wires(own: usize, others: usize) -> usize {
     8 * (own * SALT_BYTES + others * Commitment::BYTES)
 }
 
+/// Refuses at once those whose hashes alone are past the limit on AND gates. No estimate counts them.
+pub(super) fn refuse_if_too_costly<'a>(
+    fields: impl Iterator<Item = &'a CommittedField>,
+    budget: &Budget<'_>,
+) -> Result<(), Diagnostic> {
+    let lengths = fields.map(|field| SALT_BYTES + field.ty.committed_len() + PADDING_BYTES);
+    let blocks: usize = lengths.map(|len| len.div_ceil(64)).sum();
+    if blocks * LEAST_AND_GATES_PER_BLOCK <= budget.and_gates() {
+        return Ok(());
+    }
+    let limit = budget.name_of_gate_limit();
+    let message = format!("checking the committed values needs more AND gates than {limit}");
+    let help =
+        "each takes about 22,000 for every 64 bytes, so commit less, or put several in one struct";
+    Err(budget.refuse(Reason::GateLimit, message, help))
+}
+
 impl Machine<'_> {
     /// Whether any of one party's values lacks its digest. Its salts and their digests start at
     /// the two `wires`.
@@ -57,9 +81,7 @@ impl Machine<'_> {
         [mut salts, mut digests]: [usize; 2],
         at: Span,
     ) -> Result<Word, Diagnostic> {
-        let (budget, mut is_broken) = (self.graph.budget, Word::FALSE);
-        let blocks = values.iter().map(|(ty, _)| 1 + ty.committed_len() / 64).sum::<usize>();
-        budget.poll(blocks * AND_GATES_PER_BLOCK)?;
+        let mut is_broken = Word::FALSE;
         for (ty, value) in values {
             self.set_origin(at);
             let mut message = self.graph.input_bytes(&mut salts, SALT_BYTES);
@@ -99,6 +121,7 @@ impl Graph<'_> {
         bytes.extend((0..len as u32).rev().map(|index| self.bits(number, 8 * index, 8)));
     }
 
+    /// An input has a value in every place and for every variant, so none of its bytes is left out.
     fn push_bytes(
         &mut self,
         ty: &Type,
@@ -106,7 +129,6 @@ impl Graph<'_> {
         bytes: &mut Vec<Word>,
     ) -> Result<(), Diagnostic> {
         self.budget.spend(2)?;
-        let end = bytes.len() + ty.committed_len();
         match ty {
             Type::Array(item, _) => {
                 value.items().try_for_each(|value| self.push_bytes(item, value, bytes))?;
@@ -131,7 +153,6 @@ impl Graph<'_> {
                 self.push_number(number, ty.committed_len(), bytes);
             }
         }
-        bytes.resize(end, Word::ZERO);
         Ok(())
     }
 

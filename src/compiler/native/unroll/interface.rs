@@ -1,7 +1,8 @@
 //! Runs the function that the parties compute, from its input wires to its output wires.
 
-use super::commitments::{commitment_wires, committed};
+use super::commitments::{commitment_wires, committed, refuse_if_too_costly};
 use super::dependence::Dependence;
+use super::facts::Facts;
 use super::inputs::Reader;
 use super::lookups::LookupState;
 use super::machine::{Machine, unless_diverged};
@@ -12,7 +13,7 @@ use crate::compiler::native::number::{Bounds, Number};
 use crate::compiler::native::panics::{PanicSite, Panics, Reason};
 use crate::compiler::native::words::{Interface, Word};
 use crate::sealed::CircuitKeys;
-use crate::value::Signature;
+use crate::value::{Signature, Type};
 
 /// The function that the parties compute.
 pub(crate) struct Entry {
@@ -31,11 +32,13 @@ impl Machine<'_> {
         let Signature { contributor, evaluator, output } = &entry.signature;
         self.depth = 0;
         self.set_origin(entry.name);
+        let committed = [contributor, evaluator].map(Type::committed_fields);
+        refuse_if_too_costly(committed.iter().flatten(), self.graph.budget)?;
         let mut reader = Reader::new(&mut self.graph);
         let (first, mut first_sets) = reader.read_parameter(contributor, entry.parameters[0])?;
         let (sealed, first_key_wire) = (contributor.sealed_fields(), reader.offset);
         let key_wires = sealed.len() * 8 * CircuitKeys::BYTES;
-        let counts = [contributor, evaluator].map(|ty| ty.committed_fields().len());
+        let counts = committed.each_ref().map(Vec::len);
         let last_wires = [0, 1].map(|own| commitment_wires(counts[own], counts[1 - own]));
         reader.offset += key_wires + last_wires[0];
         let dependence = Dependence::new(reader.nodes(), entry.parameters[0]);
@@ -111,6 +114,8 @@ impl Machine<'_> {
     ) -> Result<(), Diagnostic> {
         let Signature { contributor, evaluator, .. } = &entry.signature;
         let values = [committed(contributor, &arguments[0]), committed(evaluator, &arguments[1])];
+        // What the function's checks have shown is false on a run that fails one, which is hashed too.
+        self.facts = Facts::default();
         let mut is_broken = Word::FALSE;
         for (own, other) in [(0, 1), (1, 0)] {
             let digests = first_wires[other] + commitment_wires(values[other].len(), 0);
