@@ -8,6 +8,7 @@ use bitsliced::{InputBits, output_bits};
 use tandem_http_server::{CompileError, Compiler, OutputError, Program, RunError};
 
 use super::case::Case;
+use super::commitments::{committed_values, last_wires};
 use super::disguise::disguised;
 use super::generate::SUPPLIED;
 use super::random::Random;
@@ -32,6 +33,8 @@ pub enum Kind {
     Leak,
     /// Input bits that no honest party sends do not act as the value that they stand for.
     TrustsEncoding,
+    /// A value other than the committed one gives anything but the one `broken commitment`.
+    TrustsCommitment,
     DependsOnLayout,
 }
 
@@ -82,6 +85,7 @@ pub fn faults(case: &Case, expected: &[Outcome], compiler: Compiler) -> Vec<Faul
     faults.extend(leak(&runs));
     faults.extend(trust_in_encoding(honest, others));
     faults.extend(trust_in_order(case, &program, honest));
+    faults.extend(trust_in_commitments(case, &program));
     faults.extend(dependence_on_layout(&program, &disguised(&text, case.seed)));
     faults
 }
@@ -96,9 +100,26 @@ pub fn printed_values(case: &Case, program: &Program) -> Vec<String> {
     outputs.iter().filter_map(|bits| program.format_output(bits).ok()).collect()
 }
 
+fn has_tables(case: &Case) -> bool {
+    case.parameters[0].contains(&|ty| matches!(ty, Type::SealedRows(..)))
+}
+
+/// The wires of two cheats that send `values`, where the digests are those of `committed`.
+fn sent_bits(
+    case: &Case,
+    values: &[Value; 2],
+    committed: &[Value; 2],
+    random: &mut Random,
+) -> InputBits {
+    let last = last_wires(committed, &case.parameters, random);
+    [0, 1].map(|party| {
+        [&values[party].dishonest_bits(&case.parameters[party], random)[..], &last[party]].concat()
+    })
+}
+
 /// The honest runs, then the same values sent dishonestly, then arbitrary bits.
 fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
-    if case.parameters[0].contains(&|ty| matches!(ty, Type::SealedRows(..))) {
+    if has_tables(case) {
         return runs_with_tables(case, program);
     }
     let mut random = Random::new(case.seed, "noise");
@@ -108,9 +129,13 @@ fn runs(case: &Case, program: &Program) -> Result<Vec<Run>, String> {
         let input = format!("a = {a}, b = {b}");
         let encoded = [program.contributor_input(&a), program.evaluator_input(&b)];
         let [a, b] = encoded.map(|bits| bits.map_err(|error| format!("{input}: {error}")));
-        let bits = [a?.bits().to_vec(), b?.bits().to_vec()];
-        let sent =
-            [0, 1].map(|party| values[party].dishonest_bits(&case.parameters[party], &mut random));
+        let mut bits = [a?.bits().to_vec(), b?.bits().to_vec()];
+        for (bits, last) in bits.iter_mut().zip(last_wires(&values, &case.parameters, &mut random))
+        {
+            bits.truncate(bits.len() - last.len());
+            bits.extend(last);
+        }
+        let sent = sent_bits(case, &values, &values, &mut random);
         if sent.each_ref().map(Vec::len) != bits.each_ref().map(Vec::len) {
             return Err(format!(
                 "{input} takes {}, and not as many as {}",
@@ -230,10 +255,9 @@ fn trust_in_order(case: &Case, program: &Program, honest: &[Run]) -> Option<Faul
     case.parameters.iter().find(|ty| ty.contains(&|ty| matches!(ty, Type::Map(..))))?;
     let mut random = Random::new(case.seed, "disorder");
     let send = |values: &[Value; 2]| {
-        [0, 1].map(|party| {
-            let ty = &case.parameters[party];
-            values[party].with_unsorted_maps(ty, &mut random).dishonest_bits(ty, &mut random)
-        })
+        let unsorted = [0, 1]
+            .map(|party| values[party].with_unsorted_maps(&case.parameters[party], &mut random));
+        sent_bits(case, &unsorted, &unsorted, &mut random)
     };
     let sent: Vec<InputBits> = case.inputs().iter().map(send).collect();
     let outputs = output_bits(program.circuit().as_tandem(), &sent);
@@ -244,6 +268,30 @@ fn trust_in_order(case: &Case, program: &Program, honest: &[Run]) -> Option<Faul
         (!is_caught && bits != honest.bits).then(|| {
             let unsorted = Run { input: shown(sent), bits, printed };
             Fault { kind: Kind::TrustsEncoding, detail: format!("{honest}, but {unsorted}") }
+        })
+    })
+}
+
+/// In turn, each party sends its input of the next run in place of the one that it committed to.
+fn trust_in_commitments(case: &Case, program: &Program) -> Option<Fault> {
+    let is_committed = |ty: &Type| matches!(ty, Type::Committed(_));
+    case.parameters.iter().find(|ty| ty.contains(&is_committed) && !has_tables(case))?;
+    let (mut random, mut sent) = (Random::new(case.seed, "lies"), Vec::new());
+    for (pair, party) in case.inputs().windows(2).flat_map(|pair| [(pair, 0), (pair, 1)]) {
+        let (mut lie, ty) = (pair[0].clone(), &case.parameters[party]);
+        lie[party] = pair[1][party].clone();
+        if committed_values(&lie[party], ty) != committed_values(&pair[0][party], ty) {
+            sent.push(sent_bits(case, &lie, &pair[0], &mut random));
+        }
+    }
+    let outputs = output_bits(program.circuit().as_tandem(), &sent);
+    sent.iter().zip(&outputs).find_map(|(sent, bits)| {
+        let printed = program.format_output(bits);
+        let is_caught =
+            matches!(printed, Err(OutputError::Panic { reason: "broken commitment", .. }));
+        (!is_caught || *bits != outputs[0]).then(|| {
+            let lie = Run { input: shown(sent), bits: bits.clone(), printed };
+            Fault { kind: Kind::TrustsCommitment, detail: lie.to_string() }
         })
     })
 }

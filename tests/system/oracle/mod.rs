@@ -10,8 +10,8 @@
 //! checks that the output bits say no more than the result, that layout leaves the hash alone, and
 //! that mutants are refused if rustc refuses them. It does not mutate the programs of
 //! `generate/services`, which have floats, collections, ids, hashes and the parties' constants, of
-//! `generate/chains`, which have closures, slices and maps, or of `generate/sealed.rs`. The same judge
-//! has to find the old compilers' faults.
+//! `generate/chains`, which have closures, slices and maps, or of `generate/sealed.rs` and
+//! `generate/committed.rs`. The same judge has to find the old compilers' faults.
 //!
 //! After changing how gates are made, run the long form. It shares 100,000 programs, or else
 //! `ORACLE_PROGRAMS`, among all the generators, and uses every core:
@@ -21,6 +21,7 @@
 //! ```
 
 mod case;
+mod commitments;
 mod disguise;
 mod generate;
 mod judge;

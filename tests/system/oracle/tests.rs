@@ -8,7 +8,7 @@ use tandem_http_server::{CompileErrorKind, Compiler};
 
 use super::case::Case;
 use super::disguise::disguised;
-use super::generate::{Dialect, chains, kernel, near_miss, program, sealed, service};
+use super::generate::{Dialect, chains, committed, kernel, near_miss, program, sealed, service};
 use super::judge::{Kind, compile, faults, printed_values};
 use super::mutate::mutant;
 use super::ruling::{Ruling, ruling};
@@ -43,15 +43,21 @@ fn native_gives_rusts_answers_on_closures_slices_and_maps() {
     assert_native_agrees(500, chains);
 }
 
+#[test]
+fn committed_values_act_as_plain_ones_and_cannot_be_changed() {
+    assert_native_agrees(40, committed);
+}
+
 type Generate = fn(u64) -> Case;
 
-/// Each family of programs, and its percentage of the long form. A lookup is slow to run.
-const FAMILIES: [(&str, Generate, u64); 5] = [
+/// Each family of programs, and its percentage of the long form. Lookups and commitments are slow.
+const FAMILIES: [(&str, Generate, u64); 6] = [
     ("chains", chains, 30),
     ("programs", |seed| program(seed, Dialect::Whole), 35),
     ("services", service, 8),
     ("lookups", sealed, 1),
-    ("kernels", kernel, 26),
+    ("commitments", committed, 2),
+    ("kernels", kernel, 24),
 ];
 
 #[test]

@@ -87,6 +87,7 @@ pub enum Type {
     Struct(Rc<Struct>),
     Enum(Rc<Enum>),
     Option(Rc<Type>),
+    Committed(Rc<Type>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -163,7 +164,7 @@ impl Type {
         }
     }
 
-    /// The places of an array, a list or a set, or the fields of a tuple or a struct.
+    /// The places of an array, a list or a set, the fields of a tuple or a struct, or what is committed.
     pub fn parts(&self) -> Vec<Self> {
         match self {
             Self::Array(element, length) => vec![(**element).clone(); length.least()],
@@ -174,6 +175,7 @@ impl Type {
                 vec![(**item).clone(); *capacity]
             }
             Self::Tuple(fields) => fields.clone(),
+            Self::Committed(held) => vec![(**held).clone()],
             Self::Struct(item) => item.fields.iter().map(|(_, ty)| ty.clone()).collect(),
             _ => Vec::new(),
         }
@@ -204,6 +206,7 @@ impl fmt::Display for Type {
             Self::Struct(item) => f.write_str(item.name),
             Self::Enum(item) => f.write_str(item.name),
             Self::Option(payload) => write!(f, "Option<{payload}>"),
+            Self::Committed(held) => write!(f, "Committed<{held}>"),
         }
     }
 }

@@ -190,6 +190,7 @@ impl Value {
                 });
                 format!("{} {{{}}}", item.name, list(fields))
             }
+            (Self::Parts(parts), Type::Committed(held)) => parts[0].literal(held),
             (Self::Parts(parts), Type::Tuple(fields)) => tuple(&all(parts, fields)),
             (Self::Parts(parts) | Self::Items(parts), _) => {
                 format!("[{}]", list(all(parts, &ty.parts())))

@@ -27,7 +27,8 @@ impl Generator {
             | Type::List(..)
             | Type::Set(..)
             | Type::Map(..)
-            | Type::SealedRows(..) => {
+            | Type::SealedRows(..)
+            | Type::Committed(_) => {
                 unreachable!("only services have these, and they give their variables whole")
             }
             Type::Array(_, length) => (0..length.least() as i128)

@@ -8,6 +8,7 @@ mod arithmetic;
 mod assignments;
 mod branches;
 mod chains;
+mod committed;
 mod composites;
 mod conditions;
 mod constants;
@@ -33,6 +34,7 @@ mod syntax;
 use std::ops::RangeInclusive;
 
 pub use self::chains::chains;
+pub use self::committed::committed;
 use self::functions::Function;
 use self::items::Items;
 use self::scope::Scope;

@@ -27,14 +27,19 @@ struct Lookups {
 }
 
 pub fn sealed(seed: u64) -> Case {
+    with_server_type(seed).0
+}
+
+/// Also gives the server's type as it is written, since a [`Type`] has no sealed capacities.
+pub fn with_server_type(seed: u64) -> (Case, String) {
     let mut random = Random::new(seed, "sealed");
     let key = match random.below(5) {
         0 => Type::Id(random.pick(&["Id", "CaselessId"])),
         _ => Type::Int(random.pick(&Int::ALL[..9])),
     };
     let mut lookups = Lookups { random, key, keys: vec!["v0".into(), "v1".into()] };
-    let (text, parameters, result) = lookups.program();
-    Case {
+    let (text, server_type, parameters, result) = lookups.program();
+    let case = Case {
         seed,
         marked: indent(&text),
         parameters,
@@ -42,11 +47,12 @@ pub fn sealed(seed: u64) -> Case {
         compares_items: false,
         approximates: false,
         thresholds: vec![0, 2],
-    }
+    };
+    (case, server_type)
 }
 
 impl Lookups {
-    fn program(&mut self) -> (String, [Type; 2], Type) {
+    fn program(&mut self) -> (String, String, [Type; 2], Type) {
         let (key, mut items) = (self.key.clone(), Vec::new());
         let value = self.value(&mut items);
         let row = Rc::new(Type::Tuple(vec![key.clone(), value.clone()]));
@@ -64,15 +70,16 @@ impl Lookups {
             [set, map].map(|start| format!("{start}{}>", self.random.pick(&CAPACITIES)));
         let parts =
             [Type::Set(key.clone().into(), ROWS), Type::SealedRows(row.clone(), ROWS), BYTE];
-        let (server, parameter) = if self.random.percent(50) {
-            (Type::Tuple(parts.into()), format!("(set, map, limit): ({set}, {map}, u8)"))
+        let (server, pattern, written) = if self.random.percent(50) {
+            (Type::Tuple(parts.into()), "(set, map, limit)", format!("({set}, {map}, u8)"))
         } else {
             // On the wires the map comes first.
             items.push(format!("struct Tables {{ set: {set}, map: {map}, limit: u8 }}"));
             let fields = ["set", "map", "limit"].into_iter().zip(parts).collect();
             (
                 Type::Struct(Rc::new(Struct { name: "Tables", fields })),
-                "Tables { set, map, limit }: Tables".into(),
+                "Tables { set, map, limit }",
+                "Tables".into(),
             )
         };
 
@@ -90,10 +97,10 @@ impl Lookups {
         lines.push(RESULT.into());
         let result = Type::Tuple(vec![Type::Int(Int::U32), found, Type::Tuple(vec![keys, rows])]);
         items.push(format!(
-            "pub fn main({parameter}, ((v0, v1), keys, n): {client}) -> {result} {}",
+            "pub fn main({pattern}: {written}, ((v0, v1), keys, n): {client}) -> {result} {}",
             braces(&lines)
         ));
-        (items.join("\n"), [server, client], result)
+        (items.join("\n"), written, [server, client], result)
     }
 
     fn value(&mut self, items: &mut Vec<String>) -> Type {

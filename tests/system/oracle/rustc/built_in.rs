@@ -1,5 +1,5 @@
-// The rest of the prelude: floats, ids, lists, sets, maps, sealed collections, `join` as a value,
-// and the hashes. It is text for rustc, and no module of the tests.
+// The rest of the prelude: floats, ids, lists, sets, maps, sealed collections, committed values,
+// `join` as a value, and the hashes. It is text for rustc, and no module of the tests.
 
 mod built_in {
     use std::collections::{HashMap, HashSet};
@@ -257,6 +257,20 @@ mod built_in {
             Self(Box::leak(Box::new(indices)), values)
         }
 
+        fn put(self, _: &mut Wire) { unreachable!() }
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Committed<T>(T);
+
+    impl<T: Copy> Committed<T> {
+        pub fn value(&self) -> T {
+            self.0
+        }
+    }
+
+    impl<T: Words> Words for Committed<T> {
+        fn take(wire: &mut Wire) -> Self { Self(T::take(wire)) }
         fn put(self, _: &mut Wire) { unreachable!() }
     }
 
