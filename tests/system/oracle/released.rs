@@ -1,4 +1,4 @@
-//! The circuits of 3,400 generated programs are the released ones. This needs no rustc.
+//! The circuits of 3,430 generated programs are the released ones. This needs no rustc.
 //!
 //! A batch's name in `released.txt` has a digest of its texts. So a change to the generator shows as
 //! a batch that is not listed, and a change to the compiler as a listed batch with other circuits.
@@ -6,42 +6,47 @@
 use tandem_http_server::Compiler;
 
 use super::case::Case;
-use super::generate::{Dialect, chains, kernel, program, sealed, service};
+use super::generate::{Dialect, chains, committed, kernel, program, sealed, service};
 use super::judge::compile;
 use super::spelling::Spelling;
 use crate::language::released::assert_released;
 
-/// The programs that share a digest.
+/// The most programs that share a digest.
 const BATCH: u64 = 100;
 
 #[test]
 fn programs_keep_their_circuits() {
-    assert_batches_released("programs", 15, |seed| program(seed, Dialect::Whole));
+    assert_batches_released("programs", 1500, |seed| program(seed, Dialect::Whole));
 }
 
 #[test]
 fn kernels_keep_their_circuits() {
-    assert_batches_released("kernels", 12, kernel);
+    assert_batches_released("kernels", 1200, kernel);
 }
 
 #[test]
 fn services_keep_their_circuits() {
-    assert_batches_released("services", 3, service);
+    assert_batches_released("services", 300, service);
 }
 
 #[test]
 fn programs_with_lookups_keep_their_circuits() {
-    assert_batches_released("lookups", 1, sealed);
+    assert_batches_released("lookups", 100, sealed);
 }
 
 #[test]
 fn chains_keep_their_circuits() {
-    assert_batches_released("chains", 3, chains);
+    assert_batches_released("chains", 300, chains);
 }
 
-fn assert_batches_released(kind: &str, batches: u64, generate: impl Fn(u64) -> Case) {
-    for batch in 0..batches {
-        let seeds = batch * BATCH..(batch + 1) * BATCH;
+#[test]
+fn programs_with_commitments_keep_their_circuits() {
+    assert_batches_released("commitments", 30, committed);
+}
+
+fn assert_batches_released(kind: &str, count: u64, generate: impl Fn(u64) -> Case) {
+    for first in (0..count).step_by(BATCH as usize) {
+        let seeds = first..count.min(first + BATCH);
         let mut texts = blake3::Hasher::new();
         let mut circuits = blake3::Hasher::new();
         for case in seeds.clone().map(&generate) {

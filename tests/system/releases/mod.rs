@@ -6,7 +6,7 @@
 //! |---|---|
 //! | The 0.3.0 interface | `tests/compat` and `tests/system/releases/v0_3.rs` |
 //! | Later releases' commands, as client and as server | The other files in `tests/system/releases` |
-//! | The circuits of `native` | `tests/system/language/released.txt`, with digests over 3,100 of the oracle's programs. `REWRITE_SNAPSHOTS=1` only appends to it. Any other lowering needs a new compiler name |
+//! | The circuits of `native` | `tests/system/language/released.txt`, with digests over 3,430 of the oracle's programs. `REWRITE_SNAPSHOTS=1` only appends to it. Any other lowering needs a new compiler name |
 //! | Stored quotas | `tests/fixtures/store-v1.sqlite`, and each store shared with each release |
 //! | Stored results | `tests/fixtures/result-v1.json`, and a result that 0.5.0 left in each store |
 //! | The bytes of `krrw18` | The digests of three seeded sessions, of one tile, of six and with a result for the server, in `src/protocol/krrw18/tests` |
