@@ -1,9 +1,10 @@
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 use super::assert_quotes_nothing;
+use crate::value::token::Claims;
 use crate::value::{
-    self, Collection, Data, FloatType, IdKind, IntType, Notation, Output, Reading, SealedType,
-    Type, Value, Variant,
+    self, Collection, Commitment, Credential, Data, FloatType, IdKind, IntType, Notation, Output,
+    Reading, SealedType, Type, Value, Variant,
 };
 
 static TYPES: LazyLock<Vec<Type>> = LazyLock::new(|| {
@@ -81,6 +82,7 @@ pub fn data(input: &[u8]) {
         }
     }
     assert_keys_agree(&data);
+    checked_credential(&data);
     let streamed = choose(Data::in_pieces(file_name, bytes, usize::MAX, 4 + bytes.len() % 13));
     let (id, integer) = (Type::Id(IdKind::Caseless), Type::Int(IntType::I16));
     for (key, value) in [
@@ -95,6 +97,28 @@ pub fn data(input: &[u8]) {
             SealedType { key: key.clone(), value, capacity: Some(6) },
         );
     }
+}
+
+/// The credential that the data has, alone or as a field. It has the digest that its token states.
+pub(super) fn checked_credential(data: &Data) -> Option<Arc<Credential>> {
+    let pet = TYPES.last().expect("there are types");
+    let alone = Type::Committed(pet.clone().into());
+    let mut found = None;
+    for ty in [Type::Tuple(vec![alone.clone(), Type::Bool]), alone] {
+        let Ok(reading) = value::read(data, &ty).inspect_err(assert_quotes_nothing) else {
+            continue;
+        };
+        let input = value::encode(&reading.value, &ty).expect("what is read has its type");
+        let field = &ty.committed_fields()[0];
+        if let Some(Value::Credential(credential)) = reading.value.field_at(&field.path) {
+            let digest = Commitment::of(&credential.salt, &field.bytes_in(input.bits()));
+            let claims = Claims::unverified(&credential.token).expect("it has been read");
+            assert_eq!((claims.digest, credential.digest), (digest, digest));
+            assert!(claims.type_hash == field.type_hash);
+            found = Some(credential.clone());
+        }
+    }
+    found
 }
 
 /// A stream gives what the whole text does, and a sealed collection what any other does.

@@ -5,7 +5,7 @@
 //! | `compiler` | A program, which must be refused, or give a result or a panic |
 //! | `envelope` | The body of a turn |
 //! | `literal` | Text, read as each of 32 types |
-//! | `data` | A file in any form, read as each of 16 types and as keyed rows |
+//! | `data` | A file in any form, read as each of 19 types, as keyed rows and as a credential |
 //! | `json_lines`, `hosts`, `lines` | Text in those formats, and as `raw`, `hex` and a numbered column |
 //! | `gzip`, `workbook` | A stream, or the text for one; a sheet's XML, and edits to its archive |
 //! | `bristol` | A Bristol Fashion file |
@@ -71,6 +71,15 @@ mod tests {
             input.bits().chunks(8).map(|bits| value::read_number(bits) as u8).collect()
         };
         std::fs::read_to_string(path).unwrap().lines().map(unescape).collect()
+    }
+
+    #[test]
+    fn the_seeds_have_a_credential_alone_as_a_field_and_as_text() {
+        let is_credential = |seed: &&Vec<u8>| {
+            let data = value::Data::named("a.json", &seed[1..]);
+            data.is_ok_and(|data| data::checked_credential(&data).is_some())
+        };
+        assert_eq!(seeds("data").iter().filter(is_credential).count(), 3);
     }
 
     #[test]

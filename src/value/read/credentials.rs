@@ -35,14 +35,12 @@ pub(super) fn load(value: &mut Value, ty: &Type, folder: &Path) -> Read<()> {
 }
 
 fn read_file(path: &Path, ty: &Type) -> Read<Value> {
-    let text = text::read(path).map_err(|error| {
+    // A fuzzer's input could name any file.
+    if cfg!(any(target_arch = "wasm32", fuzzing)) {
         let hint = "there are no files here, so give the credential's text or its parsed contents";
-        Fault::new(if cfg!(target_arch = "wasm32") {
-            hint.into()
-        } else {
-            cannot_read(path, &error)
-        })
-    })?;
+        return Err(Fault::new(hint));
+    }
+    let text = text::read(path).map_err(|error| Fault::new(cannot_read(path, &error)))?;
     parse(&Zeroizing::new(text), ty).map_err(|fault| {
         Fault::new(format_args!("in `{}`: {fault}", printable(&path.to_string_lossy(), 400)))
     })
