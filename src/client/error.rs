@@ -192,9 +192,10 @@ impl Error {
                 let shown: Vec<_> = stated.iter().take(4).map(Commitment::to_string).collect();
                 let shown = if shown.is_empty() { "none".into() } else { shown.join(", ") };
                 format!(
-                    "the server's commitment is not the one in `{}`, so it has changed its input or \
-                     its sealing key, and your input was not used. It states {shown}; take a new \
-                     pin only from whoever vouched for the old one",
+                    "the server's commitment is not the one in `{}`, and your input was not used. \
+                     The pin is for another function, metadata or caller, or the server has changed \
+                     its input or its sealing key. It states {shown}; take a new pin only from \
+                     whoever vouched for the old one",
                     spelling(Argument::Pin)
                 )
             }

@@ -150,6 +150,13 @@ impl Issuer {
     ) -> Result<(Vec<Credential>, Vec<String>), IssueError> {
         let (mut credentials, mut lines) = (Vec::new(), HashMap::new());
         let notes = value::read_rows(rows, column, &ty.0, |row| {
+            if row.is_key_in_value {
+                return Err(LiteralError::new(
+                    "the subjects' column is also part of the value, and the server sees each \
+                     subject; choose another, or a copy of it under another name"
+                        .into(),
+                ));
+            }
             let at_line = |cause: &dyn fmt::Display| {
                 LiteralError::new(format!("at line {}, {cause}", row.line))
             };

@@ -130,11 +130,19 @@ impl Policy {
         let tables = |policy: &Self, name: &str| {
             policy.functions.get(name).map(|function| function.table_versions())
         };
+        let are_pins_new = |name: &str| {
+            self.functions.get(name).is_some_and(|function| function.has_commitments())
+                && self.salt_key.get() != before.salt_key.get()
+        };
         let mut functions = FunctionChanges::default();
         for (name, digest) in &now.functions {
             match then.functions.get(name) {
                 None => functions.added.push(name.clone()),
-                Some(old) if old != digest || tables(self, name) != tables(before, name) => {
+                Some(old)
+                    if old != digest
+                        || tables(self, name) != tables(before, name)
+                        || are_pins_new(name) =>
+                {
                     functions.changed.push(name.clone());
                 }
                 Some(_) => {}

@@ -94,6 +94,19 @@ impl Policy {
         Some(self.salt_key.get().map(|key| function.commitments(key, label)).unwrap_or_default())
     }
 
+    /// One for each function whose commitments are not all listed.
+    pub(crate) fn warnings_about_unlisted_commitments(&self) -> impl Iterator<Item = String> {
+        let is_cut =
+            |own: &Function| own.has_commitments() && own.labels(MAX_LISTED + 1).len() > MAX_LISTED;
+        self.functions.iter().filter(move |(_, own)| is_cut(own)).map(|(name, _)| {
+            format!(
+                "only the pins of the first {MAX_LISTED} inputs of {} are listed; each client's \
+                 answer has its own",
+                quoted(name)
+            )
+        })
+    }
+
     /// Those of each function's handlers or first rows. It may block.
     pub(crate) fn list_commitments(&self, sealer: &Sealer) -> Checked<Vec<CommitmentSummary>> {
         let mut all = Vec::new();

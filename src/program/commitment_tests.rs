@@ -105,13 +105,6 @@ fn it_comes_before_a_damaged_table_and_an_unsorted_set() {
 }
 
 #[test]
-fn one_lookup_of_a_committed_key_is_no_match() {
-    let source =
-        "struct K { k: u8 } fn f(a: SealedSet<u8, 4>, b: Committed<K>) -> bool { a.contains(&7) }";
-    assert!(!build(source).is_match());
-}
-
-#[test]
 fn where_the_result_is_split_the_client_tells_a_broken_commitment_from_another_panic() {
     for (body, other) in
         [("a.value()", None), ("a.value() + b / (b - 1) + [1][b as usize]", Some("1"))]

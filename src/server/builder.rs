@@ -254,7 +254,8 @@ impl Builder {
         let sealer = self.take_sealer(&settings)?;
         self.policy.read_collections()?;
         if self.policy.has_commitments() {
-            self.policy.warnings.extend(sealer.warning_about_new_key());
+            let unlisted = Vec::from_iter(self.policy.warnings_about_unlisted_commitments());
+            self.policy.warnings.extend(sealer.warning_about_new_key().into_iter().chain(unlisted));
         }
         banner::inspect(&self.assemble(settings, sealer)?)
     }

@@ -171,7 +171,8 @@ impl Server {
             policy.snapshot.wait_for_writers(&current.snapshot);
             check_whole(&policy, &current, caution)?;
         }
-        policy.seal(&self.sealer)?;
+        let keeps_key = current.has_commitments().then(|| self.sealer.with_existing_key());
+        policy.seal(keeps_key.as_ref().unwrap_or(&self.sealer))?;
         // Only sealing counts a collection's rows.
         let overruled = check_whole(&policy, &current, caution)?;
         policy.warnings.extend(policy.snapshot.warnings_since(&current.snapshot));

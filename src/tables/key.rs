@@ -35,6 +35,14 @@ impl KeyFile {
         }
     }
 
+    /// The same file, which is then never made.
+    pub(super) fn existing(&self) -> Self {
+        match self {
+            Self::Own(path) => Self::Named(path.clone()),
+            other => other.clone(),
+        }
+    }
+
     pub(super) fn is_to_be_made(&self) -> bool {
         matches!(self, Self::Own(path) if path.symlink_metadata().is_err())
     }
@@ -67,7 +75,13 @@ fn read(path: &Path) -> Result<SealingKey, String> {
         // It is no text, and so no digits.
         Err(error) if error.kind() == ErrorKind::InvalidData => String::new(),
         digits => digits.map_err(|error| {
-            format!("the sealing key: {}; {HOW_TO_MAKE}", cannot_read(path, &error))
+            let cause = format!("the sealing key: {}", cannot_read(path, &error));
+            match error.kind() {
+                ErrorKind::NotFound => {
+                    format!("{cause}; put it back, or if there was none, {HOW_TO_MAKE}")
+                }
+                _ => cause,
+            }
         })?,
     });
     let mut key = SealingKey::default();

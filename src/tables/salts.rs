@@ -1,6 +1,7 @@
 //! The salts of the server's commitments. They follow from the sealing key, so that replicas and
 //! restarts agree. Clients pin the digests, so this derivation never changes.
 
+use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use super::key::SealingKey;
@@ -10,6 +11,12 @@ use crate::program::Build;
 use crate::value::{Commitment, CommittedField, Salt};
 
 pub(crate) struct SaltKey(Zeroizing<[u8; 32]>);
+
+impl PartialEq for SaltKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.ct_eq(&*other.0).into()
+    }
+}
 
 impl SaltKey {
     pub(super) fn new(key: &SealingKey) -> Self {

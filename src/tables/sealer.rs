@@ -109,6 +109,11 @@ impl Sealer {
         self
     }
 
+    /// A clone that makes no key. Once clients may have pinned a digest, a missing one is a mistake.
+    pub(crate) fn with_existing_key(&self) -> Self {
+        Self { key_file: self.key_file.existing(), ..self.clone() }
+    }
+
     /// Whether it could get its key, with a warning if there is one. It writes nothing.
     pub(crate) fn check_key(&self) -> Result<Option<String>, ConfigError> {
         self.key_file.check().map_err(ConfigError).map(|()| self.key_file.warning())

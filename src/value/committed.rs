@@ -100,6 +100,23 @@ impl Type {
         matches!(self, Self::Open(..)) || self.parts().into_iter().any(Self::is_open)
     }
 
+    /// Whether the number of bytes tells every open length. A digest covers only the bytes, so
+    /// otherwise `([1, 2], [3])` and `([1], [2, 3])` would have the same one.
+    pub(crate) fn is_fixed_by_committed_len(&self) -> bool {
+        let open = self.count_parts(|part| matches!(part, Self::Open(..)));
+        open == 0 || open == 1 && self.grows_with_open_length()
+    }
+
+    fn grows_with_open_length(&self) -> bool {
+        match self {
+            Self::Open(_, item, _) => item.committed_len() > 0,
+            // An enum's longest variant may be another one.
+            Self::Enum(..) => false,
+            Self::Array(_, 0) | Self::List(_, 0) | Self::Set(_, 0) | Self::Map(_, 0) => false,
+            _ => self.parts().into_iter().any(Self::grows_with_open_length),
+        }
+    }
+
     /// The type on one line, with each struct and enum spelt out wherever it is used.
     pub(crate) fn description(&self) -> impl fmt::Display {
         Description(self)

@@ -36,7 +36,7 @@ pub(super) struct Sorter<'a> {
 
 impl<'a> Sorter<'a> {
     pub(super) fn new(ty: &'a SealedType, sought: Option<u64>) -> Self {
-        let value = ty.value.as_ref().filter(|value| !is_open(value));
+        let value = ty.value.as_ref().filter(|value| !value.is_open());
         Self {
             value,
             width: value.map_or(0, Type::bits).div_ceil(8),
@@ -234,10 +234,6 @@ impl Run {
         }
         merged
     }
-}
-
-fn is_open(ty: &Type) -> bool {
-    matches!(ty, Type::Open(..)) || ty.parts().into_iter().any(is_open)
 }
 
 /// A vector that grew by itself would leave a copy in freed memory.

@@ -120,6 +120,11 @@ impl Issuers {
         Ok(all)
     }
 
+    /// The `iss` of each.
+    pub(in crate::access) fn names(&self) -> impl Iterator<Item = &String> {
+        self.by_iss.keys()
+    }
+
     pub(in crate::access) fn published_keys(&self) -> impl Iterator<Item = (&str, &PublishedKeys)> {
         let issuers = self.by_iss.values();
         issuers

@@ -55,6 +55,7 @@ impl QuotaSummary {
 pub(super) struct Summary {
     quotas: BTreeMap<String, QuotaSummary>,
     /// Empty unless there is a lifetime budget.
+    #[serde(flatten)]
     names: Names,
 }
 

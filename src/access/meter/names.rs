@@ -12,12 +12,18 @@ const MAX_NAMES: usize = 20_000;
 
 /// Each name is a short hash, since metadata belongs in no store.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Names([BTreeSet<u32>; 3]);
+pub(super) struct Names {
+    names: [BTreeSet<u32>; 3],
+    /// Apart from the others, since 0.5.0 reads exactly three.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    issuers: BTreeSet<u32>,
+}
 
-const KINDS: [(Part, &str); 3] = [
+const KINDS: [(Part, &str); 4] = [
     (Part::Function, "a function"),
     (Part::Metadata, "a handler's metadata"),
     (Part::Client, "a client or the `client_claim`"),
+    (Part::Credential, "an issuer"),
 ];
 
 fn hashes(names: impl Iterator<Item = impl AsRef<str>>) -> BTreeSet<u32> {
@@ -35,18 +41,23 @@ fn hashes(names: impl Iterator<Item = impl AsRef<str>>) -> BTreeSet<u32> {
 impl Names {
     pub(super) fn of(policy: &AccessPolicy) -> Self {
         let served = &policy.served;
-        Self([
+        let names = [
             hashes(served.functions.iter()),
             hashes(served.metadata.iter()),
             hashes(policy.client_names()),
-        ])
+        ];
+        Self { names, issuers: hashes(policy.issuers.names()) }
+    }
+
+    fn kinds(&self) -> impl Iterator<Item = &BTreeSet<u32>> {
+        self.names.iter().chain([&self.issuers])
     }
 
     /// The kinds of which one name has gone and another has come, each with its description.
     pub(super) fn replaced_since(&self, before: &Self) -> Vec<(Part, &'static str)> {
         let is_replaced =
             |(new, old): (&BTreeSet<_>, _)| !new.is_subset(old) && !new.is_superset(old);
-        let replaced = self.0.iter().zip(&before.0).map(is_replaced);
+        let replaced = self.kinds().zip(before.kinds()).map(is_replaced);
         KINDS.into_iter().zip(replaced).filter_map(|(kind, is_so)| is_so.then_some(kind)).collect()
     }
 }

@@ -34,7 +34,7 @@ pub(crate) struct Issue {
     /// on a line
     #[arg(long, value_name = "FILE", requires = "column", conflicts_with_all = ["value", "subject"])]
     from: Option<PathBuf>,
-    /// The column that names the subjects, by its name or its number from 1
+    /// The column that names the subjects, by its name or its number from 1. The server sees these
     #[arg(long, value_name = "NAME", requires = "from", conflicts_with = "value")]
     column: Option<String>,
     /// The format of the value or of that file [default: by its name and its content]
@@ -79,7 +79,7 @@ fn file_name(subject: &str) -> String {
     subject.char_indices().map(escape).collect::<String>() + ".credential"
 }
 
-/// It writes all of them, or leaves none.
+/// After an error, it leaves none of them.
 fn save(credentials: &[Credential], folder: &Path) -> Result<(), Failure> {
     let names: Vec<_> = credentials.iter().map(|one| file_name(one.subject())).collect();
     let mut seen = HashSet::new();
@@ -87,6 +87,12 @@ fn save(credentials: &[Credential], folder: &Path) -> Result<(), Failure> {
         return Err(mistake(format!(
             "two subjects differ only in their case, and on some systems would share {name}; leave \
              out `--output`"
+        )));
+    }
+    if let Some(taken) = names.iter().map(|name| folder.join(name)).find(|path| path.exists()) {
+        return Err(mistake(format!(
+            "{} exists, and is never replaced; name a new folder",
+            taken.display()
         )));
     }
     std::fs::create_dir_all(folder)

@@ -92,6 +92,10 @@ impl Function {
         rows.key(identity, metadata).unwrap_or_default()
     }
 
+    pub(in crate::policy) fn has_commitments(&self) -> bool {
+        !self.program.first_build().committed(Party::Server).is_empty()
+    }
+
     /// Those of up to `most` inputs.
     pub(in crate::policy) fn labels(&self, most: usize) -> Vec<&str> {
         match &self.secrets {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::cell::checked_text;
 use super::document::{Document, has_no_columns};
-use super::header::HeadedTable;
+use super::header::{HeadedTable, is_same_name};
 use super::json::Json;
 use super::named::{RowReader, field_names};
 use super::records::Record;
@@ -24,6 +24,9 @@ use crate::value::types::Type;
 #[derive(Clone, Copy)]
 pub(crate) struct Row<'a> {
     pub(crate) key: &'a str,
+    /// The key's column is also read for the value.
+    #[cfg_attr(not(feature = "issue"), expect(dead_code))]
+    pub(crate) is_key_in_value: bool,
     /// For an entry of a Rust map, its position counted from 1.
     pub(crate) line: usize,
     pub(crate) value: &'a Value,
@@ -41,13 +44,22 @@ pub(crate) fn read_rows(
     let fields = column.map_or_else(|| field_names(ty), |_| Vec::new());
     let keyed = Keyed::of(data, key_column, &fields, &mut notes)?;
     let has_lines = !matches!(keyed, Keyed::Map(_));
+    let is_key_in_value = match &keyed {
+        Keyed::Table(table, key) => {
+            row_reader(table, (*key, Some(key_column)), column, ty)?.columns.contains(key)
+        }
+        Keyed::JsonLines(_) => {
+            column.iter().chain(&fields).any(|name| is_same_name(name, key_column))
+        }
+        Keyed::Json(_) | Keyed::Map(_) => false,
+    };
     let mut hand_on = |key: &str, line: usize, read: &dyn Fn(&mut Notes) -> Read<Value>| {
         let place = || has_lines.then_some(Location::Line(line));
         let value = notes.at(line - 1, place, |notes| {
             let mut value = read(notes)?;
             review(&mut value, notes).map(|()| value).map_err(|fault| fault.at_any(place()))
         })?;
-        refusal = each(Row { key, line, value: &value }).err();
+        refusal = each(Row { key, is_key_in_value, line, value: &value }).err();
         if refusal.is_some() { Err(Fault::new("the row was refused")) } else { Ok(()) }
     };
     let unread = match keyed {

@@ -90,7 +90,7 @@ fn keys_come_from_a_numbered_column_and_from_json_lines() {
         (lines, "id", &limits, "1 7=L {limit: 5}, 3 b=L {limit: 6}"),
     ] {
         let mut rows = Vec::new();
-        let outcome = read_rows(&data, key, ty, |Row { key, line, value }| {
+        let outcome = read_rows(&data, key, ty, |Row { key, line, value, .. }| {
             rows.push(format!("{line} {key}={}", echo(value, ty)));
             Ok(())
         });

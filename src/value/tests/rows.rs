@@ -8,7 +8,7 @@ use super::*;
 /// Each row as `line key=value`, or else the error.
 fn rows(data: &Data, ty: &Type) -> String {
     let (mut keys, mut shown) = (Vec::new(), Vec::new());
-    let outcome = read_rows(data, "customer", ty, |Row { key, line, value }| {
+    let outcome = read_rows(data, "customer", ty, |Row { key, line, value, .. }| {
         keys.push((line, key.to_owned()));
         shown.push(format!("{line} {key}={}", echo(value, ty)));
         Ok(())

@@ -222,6 +222,10 @@ async fn a_quota_by_credential_outlasts_a_new_credential_and_counts_each_issuer(
     }
     let usage = server.admin().get("/admin/quotas/tries/usage?credential=ann").await;
     usage.assert_error(400, "UnexpectedWireFormat", "ISSUER|SUBJECT");
+
+    edit(&site, "Tandem.toml", "https://bank.example", "https://other.example");
+    server.reload().await;
+    assert!(server.process.log().contains("an issuer has been renamed"));
 }
 
 #[tokio::test]

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use serde_json::{Value, json};
 
 use super::{edit, field, lender, text};
-use crate::support::{Output, SERVER, Site, find_program};
+use crate::support::{CLIENT, Output, SERVER, Site, find_program};
 
 async fn issue(site: &Site, arguments: &str) -> Output {
     let mut words = shlex::split(arguments).unwrap();
@@ -90,7 +90,7 @@ async fn a_table_gives_a_credential_for_each_subject_or_none() {
     }
 
     for (rows, cause) in [
-        ("new,1\nann@example.org,2", "is never replaced"),
+        ("new,1\nann@example.org,2", "is never replaced; name a new folder"),
         ("new,1\nNew,2", "differ only in their case"),
         ("new,1\nnew,2", "line 3, the subject is that of line 2"),
         ("new,1\nnext,many", "line 3"),
@@ -102,6 +102,28 @@ async fn a_table_gives_a_credential_for_each_subject_or_none() {
         site.write("staff.csv", format!("name,income\n{rows}\n"));
         issue(&site, to_folder).await.assert_fails(2, &[cause]);
         assert_eq!(site.path().join("out").read_dir().unwrap().count(), 2, "{rows}");
+    }
+}
+
+#[tokio::test]
+async fn no_part_of_the_value_becomes_a_subject() {
+    let site = lender("")
+        .file("staff.csv", "name,Income,team\nann,52000,a\nbob,61000,b\n")
+        .file("staff.jsonl", r#"{"income": 52000}"#);
+    for (file, column) in [("csv", "2"), ("csv", "income"), ("jsonl", "income")] {
+        let refused = issue(&site, &format!("--from staff.{file} --column {column}")).await;
+        refused.assert_fails(2, &["the server sees each subject"]);
+    }
+    assert_eq!(issue(&site, "--from staff.csv --column 1").await.result().lines().count(), 2);
+}
+
+#[tokio::test]
+async fn a_credential_in_place_of_the_program_is_not_quoted() {
+    let site = lender("").file("program.garble.rs", r#" {"value": {"income": 52000}}"#);
+    let by_client = ["program.garble.rs", "--function", "decide", "--input", "1"];
+    for refused in [issue(&site, ANN).await, site.run(CLIENT, &by_client).await] {
+        refused.assert_fails(2, &["not a program"]);
+        assert!(!refused.stderr.contains("52000"), "{refused:?}");
     }
 }
 

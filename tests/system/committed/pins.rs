@@ -35,6 +35,39 @@ async fn replicas_restarts_and_check_agree_unless_the_sealing_key_differs() {
 }
 
 #[tokio::test]
+async fn a_reload_makes_no_key_in_place_of_a_lost_one_and_reports_a_replaced_one() {
+    let site = lender("");
+    let pin = pins(&site, "quote").await.remove(0);
+    let server = site.start().await;
+    std::fs::remove_file(site.path().join("sealing.key")).unwrap();
+    assert!(server.reload().await.contains("put it back"));
+    assert_eq!(server.compute("quote", "24500", &["--pin", &pin]).await.result(), "true");
+
+    site.write("sealing.key", blake3::hash(b"another key").to_hex().as_bytes());
+    for changed in [json!(["quote"]), json!([])] {
+        let reply = server.admin().send("POST", "/admin/reload", "").await;
+        assert_eq!(reply.json()["functions"]["changed"], changed);
+    }
+}
+
+#[tokio::test]
+async fn check_says_when_it_lists_only_some_pins() {
+    let site = Site::empty()
+        .file("program.garble.rs", "pub fn f(a: Committed<u8>, b: u8) -> bool { a.value() < b }")
+        .file(
+            "Tandem.toml",
+            "functions.f.inputs = { file = 'rows.csv', key = 'name', by = 'metadata' }",
+        );
+    for count in [1000, 1001] {
+        let rows: String = (0..count).map(|row| format!("r{row},1\n")).collect();
+        site.write("rows.csv", format!("name,least\n{rows}"));
+        let report = site.run(SERVER, &["check"]).await;
+        assert_eq!(report.result().matches("pin: ").count(), 1000);
+        assert_eq!(report.result().contains("first 1000 inputs"), count > 1000);
+    }
+}
+
+#[tokio::test]
 async fn a_server_that_changes_its_terms_or_drops_its_commitment_gets_no_opening() {
     let site = lender("");
     let pin = pins(&site, "quote").await.remove(0);

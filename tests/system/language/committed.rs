@@ -48,6 +48,46 @@ fn the_length_of_a_committed_array_follows_the_servers_data() {
 }
 
 #[test]
+fn the_bytes_of_the_servers_value_tell_its_lengths() {
+    let constants = [("N", 2.into()), ("M", 1.into())];
+    for (ty, is_allowed) in [
+        ("(u8, [Option<[u16; N]>; 2])", true),
+        ("List<[u8; N], 2>", true),
+        ("([u8; N], [u8; M])", false),
+        ("[[u8; N]; M]", false),
+        ("Either", false),
+        ("[(); N]", false),
+        ("(u8, [[u8; N]; 0])", false),
+    ] {
+        let source = format!(
+            "const N: usize = PARTY_0::N; const M: usize = PARTY_0::M;
+            enum Either {{ Few([u8; N]), Many([u8; 9]) }}
+            pub fn main(a: (Committed<{ty}>, Committed<[u8; M]>), b: bool) -> bool {{ b }}"
+        );
+        match compile_with_constants(&source, &constants, &[]) {
+            Ok(_) => assert!(is_allowed, "{ty}"),
+            Err(error) => assert!(!is_allowed && error.to_string().contains("one pin"), "{error}"),
+        }
+    }
+}
+
+#[test]
+fn a_match_cannot_take_a_committed_key() {
+    for (known, asked, lookup) in [
+        ("SealedSet<u8, 4>", "Committed<Key>", "contains"),
+        ("SealedSet<u8, 4>", "Committed<Set<u8, 2>>", "intersection"),
+        ("SealedMap<u8, u8, 4>", "Committed<u8>", "contains_key"),
+    ] {
+        let source = format!(
+            "struct Key {{ key: u8 }}
+            pub fn main(known: {known}, asked: {asked}) -> bool {{ known.{lookup}(&asked) }}"
+        );
+        let error = compile(&source).unwrap_err();
+        assert!(error.to_string().contains("value()"), "{error}");
+    }
+}
+
+#[test]
 fn each_party_has_at_most_32() {
     let source = |server, client| {
         let [a, b] = [server, client].map(|count| "C, ".repeat(count));

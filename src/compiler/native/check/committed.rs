@@ -37,7 +37,12 @@ fn check_type(ty: &Type, owner: Party) -> Result<(), Diagnostic> {
         return Err(Diagnostic::limit(message, "commit less"));
     }
     let (message, help) = match ty {
-        _ if owner == Party::Server => return Ok(()),
+        _ if owner == Party::Server && ty.is_fixed_by_committed_len() => return Ok(()),
+        _ if owner == Party::Server => (
+            format!("one pin could fit several values of {name}, which differ in their lengths"),
+            "let one length follow a constant, outside any enum; make the others numbers, or \
+             commit each on its own",
+        ),
         Type::Struct(..) | Type::Enum(..) if !ty.is_open() => return Ok(()),
         Type::Struct(..) | Type::Enum(..) => (
             format!("{name} is a credential's type, so it cannot depend on a party's constant"),

@@ -101,10 +101,8 @@ impl Checker<'_, '_> {
         {
             return Err(self.no_input().at(at));
         }
-        // A match has no circuit in which to check a commitment.
-        let looks_up = self.types.form(first).is_sealed()
-            && signature.output != Type::UNIT
-            && !has_commitments;
+        // A match has no circuit to check a commitment in. It needs none: no key can be committed.
+        let looks_up = self.types.form(first).is_sealed() && signature.output != Type::UNIT;
         let is_match = looks_up && is_one_lookup(function);
         let near_match =
             reworded_lookup(function).filter(|_| looks_up && !is_match).map(str::to_owned);

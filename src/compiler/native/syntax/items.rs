@@ -6,6 +6,7 @@ use super::tokens::{Kind, scan};
 use super::tree::{
     Constant, Definition, Expr, Function, Name, Program, Purpose, Shape, Type, TypeKind,
 };
+use crate::circuit::Reason;
 use crate::compiler::native::budget::Budget;
 use crate::compiler::native::diagnostic::{Diagnostic, Diagnostics, Span};
 
@@ -28,6 +29,11 @@ pub(crate) fn parse<'t>(
     tests: Tests,
     budget: &Budget<'_>,
 ) -> Result<(Program<'t>, Diagnostics), Diagnostics> {
+    // Any other error would quote what may be a secret input or a credential.
+    if text.trim_start().starts_with(['{', '[']) {
+        let diagnostic = Diagnostic::placeless(Reason::Invalid, "this is data, and not a program");
+        return Err(diagnostic.help("a program has functions, as in `pub fn main(…)`").into());
+    }
     let mut parser = Parser::new(scan(text, budget)?);
     let (mut program, mut is_whole) = (Program::default(), true);
     while parser.peek().kind != Kind::End && !parser.diagnostics.is_full() {
