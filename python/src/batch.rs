@@ -92,7 +92,7 @@ impl Batch {
         let result = |row: Row| {
             let result = match row.result {
                 Ok(output) => outcome(python, &output)?.into_pyobject(python)?.into_any(),
-                Err(error) => Fault::from(error).into_pyobject(python)?.into_any(),
+                Err(error) => (*Fault::from(error).0).into_pyobject(python)?.into_any(),
             };
             Ok((row.number - 1, result))
         };

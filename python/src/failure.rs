@@ -10,9 +10,11 @@ use crate::keywords::keyword;
 
 pyo3::create_exception!(_native, Failure, PyException);
 
+pub(crate) struct Fault(pub(crate) Box<Details>);
+
 /// The one argument of a `Failure`, as a dict.
 #[derive(Default, IntoPyObject)]
-pub(crate) struct Fault {
+pub(crate) struct Details {
     name: String,
     message: String,
     /// Only a server's refusal has one, whatever name the server gives it.
@@ -29,7 +31,11 @@ pub(crate) struct Fault {
 
 impl Fault {
     pub(crate) fn new(name: &str, message: impl ToString) -> Self {
-        Self { name: name.into(), message: message.to_string(), ..Self::default() }
+        Self(Box::new(Details {
+            name: name.into(),
+            message: message.to_string(),
+            ..Details::default()
+        }))
     }
 
     pub(crate) fn setting(message: impl ToString) -> Self {
@@ -50,26 +56,29 @@ impl Fault {
         }
     }
 
-    fn at(self, line: Option<usize>) -> Self {
-        Self { line: line.and_then(|line| line.try_into().ok()), ..self }
+    fn at(mut self, line: Option<usize>) -> Self {
+        self.0.line = line.and_then(|line| line.try_into().ok());
+        self
     }
 }
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {
-        let fault = Self::new(error.name(), error.message(keyword));
+        let mut fault = Self::new(error.name(), error.message(keyword));
+        let details = &mut fault.0;
         match error {
-            Error::ServerError(refusal) => Self {
-                status: Some(refusal.status),
-                retry_after: refusal.retry_after.map(|wait| wait.as_secs_f64()),
-                server_learns: refusal.server_learns.map(|asked| (asked.fields().map(Vec::from),)),
-                ..fault
-            },
-            Error::Output(OutputError::Panic { line, .. }) => fault.at(Some(line)),
-            Error::DownloadTooLarge { bytes, .. } => Self { bytes: Some(bytes), ..fault },
-            Error::PinMismatch { stated } => Self { stated: in_hex(&stated), ..fault },
-            _ => fault,
+            Error::ServerError(refusal) => {
+                details.status = Some(refusal.status);
+                details.retry_after = refusal.retry_after.map(|wait| wait.as_secs_f64());
+                details.server_learns =
+                    refusal.server_learns.map(|asked| (asked.fields().map(Vec::from),));
+            }
+            Error::Output(OutputError::Panic { line, .. }) => return fault.at(Some(line)),
+            Error::DownloadTooLarge { bytes, .. } => details.bytes = Some(bytes),
+            Error::PinMismatch { stated } => details.stated = in_hex(&stated),
+            _ => {}
         }
+        fault
     }
 }
 
@@ -91,6 +100,6 @@ impl From<RunError> for Fault {
 
 impl From<Fault> for PyErr {
     fn from(fault: Fault) -> Self {
-        Failure::new_err((fault,))
+        Failure::new_err((*fault.0,))
     }
 }
