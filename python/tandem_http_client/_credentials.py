@@ -43,8 +43,8 @@ def text_of(value: object, plain: Shape) -> str | None:
         return _of_file(value)
     if isinstance(value, str) and _is_object(value):
         return whole_text(value)
-    if isinstance(value, str) and plain["kind"] == "struct":
-        raise UnfitError("expected a credential or its JSON; give a file as a `Path`")
+    if isinstance(value, str | bytes) and plain["kind"] == "struct":
+        raise UnfitError("expected a credential or its JSON as a `str`; give a file as a `Path`")
     if not isinstance(value, Mapping):
         return None
     if value.keys() == {"file"} and "file" not in members:

@@ -193,6 +193,7 @@ def test_a_tampered_file_costs_no_session(lender, connect, saved):
     ("credential", "cause"),
     [
         ("ann.credential", "as a `Path`"),
+        (json.dumps(CONTENTS).encode(), "as a `str`"),
         (Path("missing.credential"), "cannot read missing.credential"),
         (Path(__file__), "expected a credential in"),
         (Path(ANN.json), "not its text"),

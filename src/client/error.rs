@@ -193,9 +193,9 @@ impl Error {
                 let shown = if shown.is_empty() { "none".into() } else { shown.join(", ") };
                 format!(
                     "the server's commitment is not the one in `{}`, and your input was not used. \
-                     The pin is for another function, metadata or caller, or the server has changed \
-                     its input or its sealing key. It states {shown}; take a new pin only from \
-                     whoever vouched for the old one",
+                     The pin is out of order, or for another function, metadata or caller, or else \
+                     the server has changed its input or its sealing key. It states {shown}; take a \
+                     new pin only from whoever vouched for the old one",
                     spelling(Argument::Pin)
                 )
             }

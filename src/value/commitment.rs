@@ -43,7 +43,7 @@ impl FromStr for Commitment {
     type Err = ParseCommitmentError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Hex::parse(text.trim()).map(Self).ok_or(ParseCommitmentError)
+        Hex::parse(text.trim_start_matches('\u{feff}').trim()).map(Self).ok_or(ParseCommitmentError)
     }
 }
 

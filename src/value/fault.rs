@@ -9,8 +9,11 @@ use crate::support::text::count_line_feeds;
 pub(super) type Read<T> = Result<T, Fault>;
 
 /// For what stands in the place of a `Committed<T>`, and is neither a credential nor a `T`.
-pub(super) const GIVE_CREDENTIAL: &str =
-    "for a credential, write the whole input as JSON, with {\"file\": \"NAME\"} here";
+pub(super) const GIVE_CREDENTIAL: &str = if cfg!(target_arch = "wasm32") {
+    "for a credential, give its JSON text or its parsed contents, within an object or JSON"
+} else {
+    "for a credential, write the whole input as JSON, with {\"file\": \"NAME\"} here"
+};
 
 /// Its message is made from the type and from counts, and never quotes the input.
 pub(super) struct Fault {

@@ -197,8 +197,7 @@ async fn the_question_needs_a_key_and_a_wrong_one_counts() {
         server.http.bearer(key).send("POST", "/constants", question).await
     };
     for _ in 0..3 {
-        let expected =
-            json!({"server": {"N": 3, "BONUS": 100}, "client_ceilings": {"M": 4}, "echoes": false});
+        let expected = json!({"server": {"N": 3, "BONUS": 100}, "client_ceilings": {"M": 4}, "echoes": false, "commitments": []});
         assert_eq!(ask("ann-key").await.json(), expected);
     }
     assert_eq!(server.used("sessions", "").await, 0);

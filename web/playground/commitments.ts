@@ -76,7 +76,8 @@ export function expectCommitments(expected: string[]): void {
 
 /** An empty box pins nothing, which an empty array would not say. */
 export function readPins(): string[] | undefined {
-  return page.pins.value.match(/[^\s,]+/g) ?? undefined;
+  const text = page.pins.value.trim();
+  return text ? (text.match(/[^\s,]+/g) ?? [text]) : undefined;
 }
 
 /** Why the pins cannot be used yet, and the control that mends it. */

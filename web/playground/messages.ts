@@ -1,7 +1,7 @@
 // The picture of a run's messages.
 
 import type { Protocol } from "../pkg/tandem_http_client.js";
-import type { Run, Transfer } from "./run.js";
+import { mayHaveSentOnlyTokens, type Run, type Transfer } from "./run.js";
 
 /** What each request of `krrw18` and its reply carry. */
 const KRRW18 = [
@@ -82,5 +82,7 @@ export function drawMessages(list: HTMLElement, run: Run): void {
       row(`${kind} received`, `← ${down}, ${byteSize(received)}`, received),
     ];
   });
+  if (mayHaveSentOnlyTokens(run))
+    ofSession.push(row("clear sent", `${WITH_TOKENS} may have left, with no session →`, 0));
   list.replaceChildren(...ofDownloads, ...ofSession);
 }

@@ -106,8 +106,8 @@ function neverLeft(run: Run | undefined): string {
     : `Your input. You agreed that the server learns ${part}.`;
 }
 
-function drawDisclosure(run: Run | undefined): void {
-  setText(page.sentBy, run ? `in the run of “${run.name}”` : "");
+function drawDisclosure(run: Run | undefined, isLatest: boolean): void {
+  setText(page.sentBy, run ? `in ${isLatest ? "the" : "an earlier"} run of “${run.name}”` : "");
   const tokens = run?.hasCredentials ? " Of a credential, only the token left." : "";
   setText(page.neverLeft, neverLeft(run) + tokens);
   page.doubt.hidden = !isInDoubt(run);
@@ -120,7 +120,7 @@ export function draw({ latest, sent }: State): void {
   drawCurrent(isPast ? undefined : latest);
   drawEarlier(isPast ? latest : undefined);
   setText(page.summary, summary(latest));
-  drawDisclosure(sent);
+  drawDisclosure(sent, sent === latest);
 }
 
 /** Scrolls to what has just happened: a field's mistake, or else the outcome from its top. */

@@ -31,7 +31,7 @@ export interface Run extends Request {
 
 export interface State {
   latest?: Run;
-  /** The last run that began a download or a session. One that sends nothing does not undo what that disclosed. */
+  /** The last run that sent a token, or began a download or a session. One that sends nothing does not undo what that disclosed. */
   sent?: Run;
 }
 
@@ -84,6 +84,19 @@ function advance(run: Run, action: Action): Run {
   }
 }
 
+/** The failures that come before any opening. The page's own have no name. */
+const BEFORE_OPENING = ["", "CompileError", "InvalidInput", "InvalidSetting", "PinMismatch"];
+
+/** A token leaves with the opening, and only one that gets a session counts as an exchange. */
+export function mayHaveSentOnlyTokens({
+  hasCredentials = false,
+  exchanges,
+  outcome,
+}: Run): boolean {
+  const hasFailed = outcome?.kind === "error" && !BEFORE_OPENING.includes(outcome.name);
+  return hasCredentials && hasFailed && exchanges.length === 0;
+}
+
 export function reduce(state: State, action: Action): State {
   const latest: Run | undefined =
     action.kind === "begin"
@@ -96,7 +109,9 @@ export function reduce(state: State, action: Action): State {
           isStale: false,
         }
       : state.latest && advance(state.latest, action);
-  const hasSent = latest && latest.downloads.length + latest.exchanges.length > 0;
+  const hasSent =
+    latest &&
+    (latest.downloads.length + latest.exchanges.length > 0 || mayHaveSentOnlyTokens(latest));
   return { latest, sent: hasSent ? latest : state.sent };
 }
 

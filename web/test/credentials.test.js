@@ -155,7 +155,7 @@ describe("the package", () => {
     assert.deepEqual(await decide.commitments(honest.url), [PIN]);
     assert.deepEqual(await decide.commitments(honest.url, { metadata: "gold" }), [GOLD]);
     assert.deepEqual(await income.commitments(honest.url), []);
-    const pins = [PIN.toUpperCase()];
+    const pins = [`\ufeff${PIN.toUpperCase()}\r\n`];
     assert.deepEqual((await decide.call(honest.url, application, { pins })).commitments, [PIN]);
 
     const stated = await decide.commitments(changed.url);
@@ -172,6 +172,7 @@ describe("the package", () => {
       [decide, { pins: [] }, /one digest for each/],
       [decide, { pins: [PIN, PIN] }, /one digest for each/],
       [decide, { pins: PIN }, /an array of digests/],
+      [decide, { pins: null }, /an array of digests/],
       [decide, { pins: [undefined] }, /an array of digests/],
       [decide, { pins: [PIN.slice(1)] }, /an array of digests/],
       [decide, { pin: [PIN] }, /no option `pin`/],
@@ -273,6 +274,11 @@ describe("the playground", () => {
     assert.equal(await page.locator("img, b").count(), 0);
     assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 320);
     assert.match(await runInPage(page), /^CredentialRefused: .*expired/);
+    assert.match(await page.innerText("#messages"), /token may have left/);
+    assert.match(await page.innerText("#sent-by"), /the run/);
+    await page.fill("#pins", ",");
+    assert.match(await runInPage(page), /Pin 1 is not/);
+    assert.match(await page.innerText("#sent-by"), /an earlier run/);
   });
 
   test("a credential may be the whole input, or stand in one that is text", async (context) => {

@@ -206,8 +206,11 @@ impl Options {
         )?;
         let mut client = self.with_downloads(builder)?.build()?;
         let expected = "`pins` is an array of digests, each a string of 64 hex digits";
-        if let Some(pins) = given(self.pins(), digests, expected)? {
-            client = client.with_pins(pins);
+        // `null` is what a lookup gives for a pin that is missing, and must not turn the check off.
+        let pins = self.pins();
+        if !pins.is_undefined() {
+            client =
+                client.with_pins(digests(pins).ok_or_else(|| Error::Setting(expected.into()))?);
         }
         let expected = "`serverLearns` is \"all\", or an array of fields or positions";
         let reference = given(self.reference(), whole_text, "`reference` is a well-formed string")?;
