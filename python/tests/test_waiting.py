@@ -107,7 +107,8 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(pool.starmap_async(compute, [(program, 8), (program, 9)]).get(30), compute(program, 10))
 """
     with python(code, serve().url) as child:
-        assert child.communicate(timeout=60)[0] == "[42, 41] 40\n"
+        output, errors = child.communicate(timeout=60)
+    assert output == "[42, 41] 40\n", errors
 
 
 def test_the_interpreter_exits_cleanly_in_the_middle_of_a_session(gated):

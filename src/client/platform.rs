@@ -70,9 +70,11 @@ mod native {
             /// One thread waits for all, since the caller's runtime may never run again.
             static LINGERING: Mutex<VecDeque<(Instant, Allowance)>> = Mutex::new(VecDeque::new());
             let lingering = || LINGERING.lock().unwrap_or_else(PoisonError::into_inner);
+            let until = Instant::now() + Duration::from_secs(5);
+            // It takes no lock at its start, which a `fork` right after the call could inherit.
             let release = move || {
                 // The first stays listed while it waits, which shows that this thread runs.
-                let mut next = lingering().front().map(|(until, _)| *until);
+                let mut next = Some(until);
                 while let Some(until) = next {
                     std::thread::sleep(until.saturating_duration_since(Instant::now()));
                     let mut all = lingering();
@@ -87,7 +89,7 @@ mod native {
             if OWNER.swap(std::process::id(), Relaxed) != std::process::id() {
                 all.clear();
             }
-            all.push_back((Instant::now() + Duration::from_secs(5), std::mem::take(&mut self.0)));
+            all.push_back((until, std::mem::take(&mut self.0)));
             if all.len() == 1 && std::thread::Builder::new().spawn(release).is_err() {
                 all.clear();
             }
