@@ -28,9 +28,9 @@ async fn none_is_open_when_a_result_or_a_panic_returns() {
         let client = Client::builder(&mock.url).protocol(protocol).build().unwrap();
         for (input, expected) in [(2, Ok(42)), (255, Err("Panic"))] {
             let (template, ()) = tokio::join!(client.fetch("add"), client.prepare());
-            assert_ne!(mock.open_connections(), 0);
+            assert_ne!(mock.sockets_held_here(), 0);
             let result = client.call::<u8>(&template.unwrap(), "_", &input).await;
-            assert_eq!(mock.open_connections(), 0, "{protocol}");
+            assert_eq!(mock.sockets_held_here(), 0, "{protocol}");
             assert_eq!(result.as_ref().copied().map_err(|error| error.name()), expected);
         }
     }
@@ -42,7 +42,7 @@ async fn none_is_open_when_the_server_has_learnt_its_part() {
     let mock = mock(&server).await;
     let client = Client::builder(&mock.url).build().unwrap().with_consent(Consent::to_all());
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
-    assert_eq!((mock.open_connections(), result), (0, 42));
+    assert_eq!((mock.sockets_held_here(), result), (0, 42));
 }
 
 #[tokio::test]
@@ -68,7 +68,7 @@ async fn none_is_open_after_an_opening_was_sent_twice() {
     let client = Client::builder(&mock.url).protocol(Protocol::Yao);
     let client = client.timeout(Duration::from_secs(9)).build().unwrap();
     let result: u8 = client.call(&Template::new(ADD, "add").unwrap(), "_", &2).await.unwrap();
-    assert_eq!((mock.open_connections(), mock.connections(), result), (0, 2, 42));
+    assert_eq!((mock.sockets_held_here(), mock.connections(), result), (0, 2, 42));
 }
 
 #[tokio::test]
@@ -82,7 +82,7 @@ async fn computations_at_once_keep_theirs_until_the_last_has_ended() {
         }
     };
     join_all([1, 2, 3].map(series)).await;
-    assert_eq!(mock.open_connections(), 0);
+    assert_eq!(mock.sockets_held_here(), 0);
 }
 
 #[tokio::test]

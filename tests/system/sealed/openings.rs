@@ -188,7 +188,7 @@ async fn a_server_sees_the_same_requests_for_any_key_even_if_it_spoils_some_buck
                 }
             });
             let requests = std::mem::take(&mut *seen.lock().unwrap());
-            traces.insert((requests, mock.connections() - connections, mock.open_connections()));
+            traces.insert((requests, mock.connections() - connections, mock.sockets_held_here()));
         }
         assert_eq!(traces.len(), 1, "{traces:?}");
         assert_eq!(Vec::from_iter(outcomes), [("Panic".into(), true), ("a result".into(), true)]);

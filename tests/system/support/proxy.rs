@@ -4,6 +4,7 @@ use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
+use nix::sys::socket::{SockaddrIn, getpeername};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 
@@ -131,6 +132,17 @@ impl Scripted {
 
     pub fn connections(&self) -> usize {
         self.connections.lock().unwrap().len()
+    }
+
+    /// The sockets to it that this process holds. Its own end can see a close late: a command that
+    /// another test is starting has a copy of every socket until it runs.
+    pub fn sockets_held_here(&self) -> usize {
+        let leads_here = |name: &str| {
+            let peer = name.parse().ok().and_then(|fd| getpeername::<SockaddrIn>(fd).ok());
+            peer.is_some_and(|peer| format!("http://{peer}") == self.url)
+        };
+        let descriptors = std::fs::read_dir("/dev/fd").unwrap().flatten();
+        descriptors.filter(|entry| leads_here(&entry.file_name().to_string_lossy())).count()
     }
 
     /// It asks the kernel, and so does not wait for a task to notice that its client has gone.
