@@ -70,7 +70,7 @@ impl Client {
         subject: &FunctionAndMetadata,
         build: &Build,
     ) -> Result<Vec<Commitment>, Error> {
-        if build.committed(Party::Server).is_empty() {
+        if !build.server_commits() {
             return Ok(Vec::new());
         }
         let recalled = self.stated.recall(subject).and_then(|all| self.accept(&all, build).ok());

@@ -131,7 +131,7 @@ impl Policy {
             policy.functions.get(name).map(|function| function.table_versions())
         };
         let are_pins_new = |name: &str| {
-            self.functions.get(name).is_some_and(|function| function.has_commitments())
+            self.functions.get(name).is_some_and(|function| function.server_commits())
                 && self.salt_key.get() != before.salt_key.get()
         };
         let mut functions = FunctionChanges::default();

@@ -71,7 +71,7 @@ impl Policy {
 
     /// Whether the server commits to an input of any function that has handlers.
     pub(crate) fn has_commitments(&self) -> bool {
-        self.programs().any(|program| !program.first_build().committed(Party::Server).is_empty())
+        self.programs().any(|program| program.first_build().server_commits())
     }
 
     /// The first call blocks. [`Policy::seal`] has made it for the policy's own functions.
@@ -97,7 +97,7 @@ impl Policy {
     /// One for each function whose commitments are not all listed.
     pub(crate) fn warnings_about_unlisted_commitments(&self) -> impl Iterator<Item = String> {
         let is_cut =
-            |own: &Function| own.has_commitments() && own.labels(MAX_LISTED + 1).len() > MAX_LISTED;
+            |own: &Function| own.server_commits() && own.labels(MAX_LISTED + 1).len() > MAX_LISTED;
         self.functions.iter().filter(move |(_, own)| is_cut(own)).map(|(name, _)| {
             format!(
                 "only the pins of the first {MAX_LISTED} inputs of {} are listed; each client's \
@@ -110,9 +110,9 @@ impl Policy {
     /// Those of each function's handlers or first rows. It may block.
     pub(crate) fn list_commitments(&self, sealer: &Sealer) -> Checked<Vec<CommitmentSummary>> {
         let mut all = Vec::new();
-        for (name, function) in &self.functions {
+        for (name, function) in self.functions.iter().filter(|(_, own)| own.server_commits()) {
             let fields = function.program.first_build().committed(Party::Server);
-            for label in function.labels(if fields.is_empty() { 0 } else { MAX_LISTED }) {
+            for label in function.labels(MAX_LISTED) {
                 let digests = function.commitments(self.load_salt_key(sealer)?, label);
                 all.extend(fields.iter().zip(digests).map(|(field, digest)| CommitmentSummary {
                     function: name.clone(),

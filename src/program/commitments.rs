@@ -19,6 +19,10 @@ impl Build {
         self.committed.iter().any(|fields| !fields.is_empty())
     }
 
+    pub(crate) fn server_commits(&self) -> bool {
+        !self.committed(Party::Server).is_empty()
+    }
+
     /// One for each committed field of the client's. A plain value in the place of any is an error.
     pub(crate) fn credentials(&self, client: &Value) -> Result<Vec<Arc<Credential>>, LiteralError> {
         let find = |CommittedField { path, ty, .. }: &CommittedField| match client.field_at(path) {

@@ -92,8 +92,8 @@ impl Function {
         rows.key(identity, metadata).unwrap_or_default()
     }
 
-    pub(in crate::policy) fn has_commitments(&self) -> bool {
-        !self.program.first_build().committed(Party::Server).is_empty()
+    pub(in crate::policy) fn server_commits(&self) -> bool {
+        self.program.first_build().server_commits()
     }
 
     /// Those of up to `most` inputs.

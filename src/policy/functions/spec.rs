@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 use super::function::Function;
 use super::secrets::{Findings, Instances, Secrets};
 use crate::circuit::{CompileError, CompileErrorKind};
-use crate::compiler::{Compiler, Party};
+use crate::compiler::Compiler;
 use crate::policy::constants::{ConstantRules, check_names};
 use crate::policy::input_url::InputUrl;
 use crate::policy::terms::Allowed;
@@ -159,7 +159,7 @@ impl<'a> Spec<'a> {
         let runs_circuits = |protocol: &Protocol| !protocol.properties().runs_matches;
         self.named_at.error(if build.is_match() {
             "this function is a match, which runs only on voprf; add \"voprf\" to `protocols`"
-        } else if !build.committed(Party::Server).is_empty() {
+        } else if build.server_commits() {
             "the server commits to its input here, which only krrw18 can hold it to; allow that in \
              `protocols`"
         } else if self.allowed.protocols.iter().any(runs_circuits) {

@@ -57,9 +57,7 @@ impl CommitmentWires {
         let digests = policy.access.issuers.digests(function, fields, tokens)?;
 
         let (salts, stated) = match (build, &agreed.input) {
-            (Some(build), ServerInput::Known(input))
-                if !build.committed(Party::Server).is_empty() =>
-            {
+            (Some(build), ServerInput::Known(input)) if build.server_commits() => {
                 let served = policy.functions.get(function);
                 let label = served.map_or(metadata, |own| own.label(caller.identity(), metadata));
                 salt_key(client, policy).await?.commit(build, label, input)
